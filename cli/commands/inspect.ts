@@ -1,0 +1,31 @@
+import { timelineTypes } from '../../protocol/timeline.js'
+import { connect, type GlobalOptions } from '../connect.js'
+import { oneLine, paint, print, printJson, shorten } from '../terminal.js'
+
+const ROWS_SHOWN = 20
+
+export async function run(url: string, options: GlobalOptions & { json?: boolean }): Promise<void> {
+  const client = connect(options)
+  const [entity, state] = await Promise.all([client.get(url), client.state(url)])
+  if (options.json) return printJson({ ...entity, state })
+
+  for (const [field, value] of Object.entries(entity)) {
+    const text = typeof value === 'string' ? value : JSON.stringify(value)
+    if (value !== null && text !== '{}') print(`${paint.dim(field.padEnd(13))}${oneLine(text)}`)
+  }
+
+  const collections = Object.entries(state)
+  const isOwn = (name: string) => !Object.hasOwn(timelineTypes, name) || name === 'errors'
+  const counts = collections.filter(([name, rows]) => !isOwn(name) && rows.length > 0)
+  print(
+    paint.dim('timeline'.padEnd(13)) +
+      counts.map(([name, rows]) => `${name} ${rows.length}`).join(', '),
+  )
+
+  for (const [name, rows] of collections) {
+    if (!isOwn(name) || (name === 'errors' && rows.length === 0)) continue
+    print(`\n${paint.bold(oneLine(name))} (${rows.length})`)
+    if (rows.length > ROWS_SHOWN) print(paint.dim(`  The last ${ROWS_SHOWN}; --json has all.`))
+    for (const row of rows.slice(-ROWS_SHOWN)) print(`  ${shorten(JSON.stringify(row), 300)}`)
+  }
+}

@@ -1,0 +1,51 @@
+import type { EntityInfo, EntityStatus } from '../../protocol/entities.js'
+import { parseTags } from '../../protocol/tags.js'
+import { connect, type GlobalOptions } from '../connect.js'
+import { printJson, printTable, say } from '../terminal.js'
+
+interface Options extends GlobalOptions {
+  type?: string
+  status?: EntityStatus
+  parent?: string
+  tag?: string[]
+  all?: boolean
+  json?: boolean
+}
+
+export async function run(options: Options): Promise<void> {
+  const client = connect(options)
+  const { type, status, parent } = options
+  const query = { type, status, parent, tags: parseTags(options.tag ?? []) }
+
+  const entities: EntityInfo[] = []
+  let cursor: string | undefined
+  do {
+    const page = await client.list({ ...query, cursor })
+    entities.push(...page.entities)
+    cursor = page.cursor ?? undefined
+  } while (cursor && (options.all || options.json))
+
+  if (options.json) return printJson(entities)
+  if (entities.length === 0) {
+    if (type) await client.type(type)
+    return say('No entities. Create one with "agents spawn /type/id".')
+  }
+  printTable(['ENTITY', 'STATUS', 'QUEUED', 'ACTIVE', 'TAGS'], entities.map(toRow))
+  if (cursor) say(`These are the ${entities.length} most recently active. Add --all for the rest.`)
+}
+
+function toRow({ url, status, queued, lastActiveAt, tags }: EntityInfo): string[] {
+  const pairs = Object.entries(tags).map(([key, value]) => `${key}=${value}`)
+  return [url, status, String(queued), ago(lastActiveAt), pairs.join(' ')]
+}
+
+function ago(time: string): string {
+  const seconds = Math.max(0, (Date.now() - Date.parse(time)) / 1000)
+  const units = [
+    ['d', 86_400],
+    ['h', 3600],
+    ['m', 60],
+  ] as const
+  const [unit, size] = units.find(([, length]) => seconds >= length) ?? ['s', 1]
+  return `${Math.floor(seconds / size)}${unit} ago`
+}

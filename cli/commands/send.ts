@@ -1,0 +1,34 @@
+import { WakelogError } from '../../protocol/errors.js'
+import { textOf } from '../../protocol/json.js'
+import { connect, type GlobalOptions } from '../connect.js'
+import { readJson, readStandardInput } from '../input.js'
+import { plain, print } from '../terminal.js'
+
+interface Options extends GlobalOptions {
+  json?: boolean
+  type?: string
+  wait?: boolean
+  spawn?: boolean
+  key?: string
+}
+
+export async function run(url: string, words: string[], options: Options): Promise<void> {
+  const { type, spawn, key: idempotencyKey } = options
+  const payload = await readPayload(words.join(' '), options)
+  const { id } = await connect(options).send(url, payload, { type, spawn, idempotencyKey })
+  if (!options.wait) return print(id)
+
+  const outcome = await connect(options, { patient: true }).outcome(url, id)
+  const answer = outcome.text || textOf(outcome.result)
+  if (answer) print(plain(answer))
+  if (outcome.status === 'completed') return
+  throw new WakelogError(
+    'HANDLER_FAILED',
+    outcome.error?.message ?? `The message was ${outcome.status}.`,
+  )
+}
+
+async function readPayload(argument: string, { json }: Options): Promise<unknown> {
+  if (json) return readJson(argument, 'The payload')
+  return { text: argument === '-' ? (await readStandardInput()).replace(/\r?\n$/, '') : argument }
+}

@@ -1,0 +1,36 @@
+import { WakelogError } from '../../protocol/errors.js'
+import { isObject } from '../../protocol/json.js'
+import { parseTags } from '../../protocol/tags.js'
+import { connect, type GlobalOptions } from '../connect.js'
+import { readJson } from '../input.js'
+import { plain, print, printJson } from '../terminal.js'
+
+interface Options extends GlobalOptions {
+  args?: string
+  message?: string
+  tag?: string[]
+  json?: boolean
+}
+
+export async function run(url: string, options: Options): Promise<void> {
+  const args = options.args === undefined ? {} : await readJson(options.args, '--args')
+  if (!isObject(args)) {
+    throw new WakelogError(
+      'INVALID_VALUE',
+      '--args must be a JSON object, such as {"name": "value"}.',
+    )
+  }
+
+  const { created, ...entity } = await connect(options).spawn<string>(url, {
+    args,
+    tags: parseTags(options.tag ?? []),
+    initialMessage: options.message === undefined ? undefined : { text: options.message },
+  })
+  if (!created && options.message !== undefined) {
+    const message = `${entity.url} already exists, so the message was not sent. Use "agents send".`
+    throw new WakelogError('ENTITY_EXISTS', message)
+  }
+
+  if (options.json) printJson(entity)
+  else print(plain(created ? `Spawned ${entity.url}` : `${entity.url} already exists`))
+}

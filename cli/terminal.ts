@@ -1,0 +1,58 @@
+/** Everything printed goes through here, so that no text from elsewhere can drive the terminal. */
+import picocolors from 'picocolors'
+
+const { NO_COLOR, FORCE_COLOR, TERM } = process.env
+const wantsColour = FORCE_COLOR ? FORCE_COLOR !== '0' : process.stdout.isTTY && TERM !== 'dumb'
+
+/** Colours for standard output. */
+export const paint = picocolors.createColors(Boolean(wantsColour) && !NO_COLOR)
+
+/** Control characters but for tab and line feed, and those that reorder text. */
+const unsafe = /[^\P{Cc}\t\n]|[\u202A-\u202E\u2066-\u2069]/gu
+
+function escape(character: string): string {
+  return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
+}
+
+/** Text with its control characters written out. In JSON, it still means the same. */
+export function plain(text: string): string {
+  return text.replaceAll('\r\n', '\n').replace(unsafe, escape)
+}
+
+export function oneLine(text: string): string {
+  return plain(text.trim().replace(/\s*[\r\n]\s*/g, ' '))
+}
+
+export function shorten(text: string, length: number): string {
+  const line = oneLine(text.slice(0, length * 2))
+  return line.length > length ? `${line.slice(0, length - 1).toWellFormed()}…` : line
+}
+
+/** Prints a result. It must have been made safe already. */
+export function print(line: string): void {
+  process.stdout.write(`${line}\n`)
+}
+
+export function printJson(value: unknown, indent = 2): void {
+  print(plain(JSON.stringify(value, undefined, indent)))
+}
+
+/** Prints something that is not a result. */
+export function say(line: string): void {
+  process.stderr.write(`${plain(line)}\n`)
+}
+
+export function printTable(heading: string[], given: string[][]): void {
+  const rows = given.map((row) => row.map(oneLine))
+  const widths = heading.map((title, column) =>
+    rows.reduce((widest, row) => Math.max(widest, row[column]?.length ?? 0), title.length),
+  )
+  const format = (row: string[]) =>
+    row
+      .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+      .join('  ')
+      .trimEnd()
+
+  print(paint.dim(format(heading)))
+  for (const row of rows) print(format(row))
+}

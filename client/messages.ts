@@ -1,0 +1,77 @@
+/** Sending a message, and waiting for what becomes of it. */
+import { parseDuration, type Duration } from '../protocol/durations.js'
+import { isFinal, type Outcome } from '../protocol/entities.js'
+import { quote, WakelogError } from '../protocol/errors.js'
+import { entityRoute } from '../protocol/urls.js'
+import type { Transport } from './transport.js'
+
+/** How to send a message. */
+export interface SendOptions<Type extends string = string> {
+  /** The message type. */
+  type?: Type
+  /** The sender. The default is the client's identity. */
+  from?: string
+  /** Sending again with the same key changes nothing. It is also the message's id. */
+  idempotencyKey?: string
+  /** Creates the entity if it is missing. */
+  spawn?: boolean
+  signal?: AbortSignal
+}
+
+/** How long to wait for an outcome. */
+export interface WaitOptions {
+  /** When it runs out, the outcome is given as it stands. The default is to wait for the end. */
+  timeout?: Duration
+  signal?: AbortSignal
+}
+
+/** One request waits this long, and then another takes over. */
+const POLL_MS = 25_000
+
+export function postMessage<Reply>(
+  transport: Transport,
+  url: string,
+  payload: unknown,
+  { idempotencyKey = randomKey(), type, from, spawn, signal }: SendOptions,
+  wait?: number,
+): Promise<Reply> {
+  // A header would lose or change anything else.
+  if (!/^[!-~]([ -~]*[!-~])?$/.test(idempotencyKey) || /^\.\.?$/.test(idempotencyKey)) {
+    const message = `The idempotency key ${quote(idempotencyKey)} cannot be sent. Use printable ASCII, with no space at either end.`
+    throw new WakelogError('INVALID_VALUE', message)
+  }
+  return transport.json(`${entityRoute(url)}/messages`, {
+    method: 'POST',
+    query: { wait },
+    headers: { 'Idempotency-Key': idempotencyKey },
+    body: { payload, type, from, spawn },
+    signal,
+  })
+}
+
+/** Asks until the outcome is final or the time is up. `first` may stand in for the first request. */
+export async function awaitOutcome<Result>(
+  transport: Transport,
+  url: string,
+  first: string | ((wait: number) => Promise<Outcome<Result>>),
+  { timeout, signal }: WaitOptions,
+): Promise<Outcome<Result>> {
+  const end =
+    Date.now() + (timeout === undefined ? Infinity : parseDuration(timeout, 'The timeout'))
+  const wait = () => Math.max(0, Math.min(end - Date.now(), POLL_MS))
+  const poll = (id: string) =>
+    transport.json<Outcome<Result>>(`${entityRoute(url)}/messages/${encodeURIComponent(id)}`, {
+      query: { wait: wait() },
+      signal,
+    })
+
+  let outcome = await (typeof first === 'string' ? poll(first) : first(wait()))
+  while (!isFinal(outcome.status) && Date.now() < end) outcome = await poll(outcome.id)
+  return outcome
+}
+
+/** `crypto.randomUUID` is missing on pages that are served over plain HTTP. */
+function randomKey(): string {
+  const words = crypto.getRandomValues(new Uint32Array(4))
+  return Array.from(words, (word) => word.toString(16).padStart(8, '0')).join('')
+}

@@ -1,0 +1,82 @@
+import type { Failure } from './errors.js'
+import type { Json, JsonObject } from './json.js'
+
+export const entityStatuses = ['idle', 'running', 'waiting', 'paused', 'stopped'] as const
+
+/** What an entity is doing. */
+export type EntityStatus = (typeof entityStatuses)[number]
+
+/** Labels on an entity, by which it can be found. */
+export type Tags = Record<string, string>
+
+/** An entity, as the server describes it. */
+export interface EntityInfo {
+  url: string
+  type: string
+  status: EntityStatus
+  args: JsonObject
+  tags: Tags
+  /** The URL of the entity that spawned it. */
+  parent: string | null
+  /** Wakes that have not been taken up yet. */
+  queued: number
+  createdAt: string
+  lastActiveAt: string
+}
+
+/** Which entities to list. Every given field must match. */
+export interface EntityQuery {
+  type?: string
+  status?: EntityStatus
+  parent?: string
+  tags?: Tags
+  /** From the page before. */
+  cursor?: string
+  limit?: number
+}
+
+/** One page of entities, most recently active first. `cursor` is null on the last. */
+export interface EntityPage {
+  entities: EntityInfo[]
+  cursor: string | null
+}
+
+/** How an entity starts. */
+export interface SpawnOptions<Args = unknown, Payload = unknown> {
+  args?: Args
+  tags?: Tags
+  /** Stored in the same commit as the entity, and handled in place of `entity_created`. */
+  initialMessage?: Payload
+  /** The message type of `initialMessage`. */
+  initialMessageType?: string
+  /** Readable as `ctx.secrets`. Never in a stream, never returned. */
+  secrets?: Record<string, string>
+}
+
+/** How far a message has come. */
+export type OutcomeStatus = 'queued' | 'running' | 'waiting' | 'completed' | 'failed' | 'cancelled'
+
+/** What became of a message. */
+export interface Outcome<Result = Json> {
+  id: string
+  status: OutcomeStatus
+  /** The handler's reply. */
+  result?: Result
+  /** The text of the wake's last run. */
+  text?: string
+  error?: Failure
+}
+
+export function isFinal(status: OutcomeStatus): boolean {
+  return status === 'completed' || status === 'failed' || status === 'cancelled'
+}
+
+/** An entity type, with its schemas as JSON Schema. */
+export interface TypeInfo {
+  name: string
+  description?: string
+  creationSchema?: JsonObject
+  inboxSchemas: Record<string, JsonObject>
+  outputSchemas: Record<string, JsonObject>
+  state: Record<string, { type: string; primaryKey: string; schema?: JsonObject }>
+}

@@ -1,0 +1,49 @@
+import { timelineNames } from './timeline.js'
+
+/** A row of a collection. */
+export type Row = Record<string, unknown>
+
+/** What an event does to its row. */
+export type Operation = 'insert' | 'update' | 'delete'
+
+/** A change to one row, before the engine has given it a place in a stream. */
+export interface Change {
+  type: string
+  key: string
+  operation: Operation
+  /** The whole row. Absent for a delete. */
+  value?: object
+  /** The collection's name, where it does not follow from the type. */
+  collection?: string
+}
+
+/** One entry of a stream, in the State Protocol's form. */
+export interface StreamEvent {
+  type: string
+  key: string
+  /** The whole row. Absent for a delete. */
+  value?: Row
+  headers: {
+    operation: Operation
+    timestamp: string
+    /** Reading from this offset gives the events after this one. */
+    offset: string
+    /** The collection's name, where it does not follow from the type. */
+    collection?: string
+  }
+}
+
+const STATE_PREFIX = 'state:'
+
+export function defaultEventType(collection: string): string {
+  return STATE_PREFIX + collection
+}
+
+/** The name of the collection that an event belongs to. */
+export function collectionOf({ type, headers }: StreamEvent): string {
+  return (
+    headers.collection ??
+    timelineNames.get(type) ??
+    (type.startsWith(STATE_PREFIX) ? type.slice(STATE_PREFIX.length) : type)
+  )
+}

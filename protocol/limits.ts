@@ -1,0 +1,79 @@
+import { quote, WakelogError } from './errors.js'
+import { unknownKey } from './suggest.js'
+
+const KiB = 1024
+const MiB = 1024 * KiB
+
+/** Every limit, at its default. The config key `limits` changes them. */
+export const defaultLimits = {
+  /** A message's payload, or an entity's arguments. */
+  messageBytes: 4 * MiB,
+  /** A state row, a reply or a step's result. */
+  valueBytes: 16 * MiB,
+  /** Nesting of arrays and objects. */
+  jsonDepth: 100,
+  /** Characters in an id, an idempotency key, a message type, a sender, or a tag's key or value. */
+  idLength: 256,
+  /** Tags on one entity. */
+  tags: 100,
+  /** Wakes in one mailbox. */
+  mailbox: 100_000,
+  /** Payload bytes in one mailbox. */
+  mailboxBytes: 256 * MiB,
+  /** Handlers running at once. The rest queue. */
+  handlers: 1000,
+  /** Entities kept in memory between wakes. */
+  cacheBytes: 64 * MiB,
+  /** Rows of each timeline collection that a handler sees. */
+  recentRows: 200,
+  /** Bytes of each timeline collection that a handler sees. */
+  recentBytes: 8 * MiB,
+  /** Events written before a snapshot is worth taking. */
+  snapshotBytes: 64 * KiB,
+  /** What one observer is sent at a time. A larger commit still goes whole. */
+  observerBytes: 1 * MiB,
+  /** Rows in one page of a listing. */
+  pageSize: 1000,
+  /** How long one HTTP request waits for an outcome. */
+  waitMs: 300_000,
+  /** How long a waiting handler stays in memory. */
+  lingerMs: 1000,
+  /** How long a shutdown waits for steps in progress. */
+  shutdownMs: 10_000,
+}
+
+/** The limits of a server. */
+export type Limits = typeof defaultLimits
+
+export function resolveLimits(given: Partial<Limits> = {}): Limits {
+  const problem = unknownKey(given, Object.keys(defaultLimits))
+  if (problem) throw new WakelogError('INVALID_CONFIG', `"limits" has an ${problem}`)
+
+  const set = Object.entries<number | undefined>(given).filter(([, value]) => value !== undefined)
+  for (const [name, value] of set) {
+    const least = name.endsWith('Ms') ? 0 : 1
+    if (!Number.isSafeInteger(value) || Number(value) < least) {
+      const message = `limits.${name} is ${quote(value)}. Give a whole number, ${least} or more.`
+      throw new WakelogError('INVALID_CONFIG', message)
+    }
+  }
+  return { ...defaultLimits, ...Object.fromEntries(set) }
+}
+
+export function overLimit(what: string, name: keyof Limits, limits: Limits): WakelogError {
+  return new WakelogError(
+    name === 'mailbox' || name === 'mailboxBytes' ? 'MAILBOX_FULL' : 'LIMIT_EXCEEDED',
+    `${what}: the limit is ${limits[name]}. Stay under it, or raise limits.${name} in the config.`,
+  )
+}
+
+/** Checks a short text that names something. */
+export function checkName(what: string, name: unknown, limits: Limits): string {
+  if (typeof name !== 'string' || name === '') {
+    throw new WakelogError('INVALID_VALUE', `${what} is ${quote(name)}. Give a non-empty string.`)
+  }
+  if (name.length > limits.idLength) {
+    throw overLimit(`${what} has ${name.length} characters`, 'idLength', limits)
+  }
+  return name
+}

@@ -1,0 +1,48 @@
+import type { Json } from './json.js'
+
+/** Text for or from a model. */
+export interface TextPart {
+  type: 'text'
+  text: string
+}
+
+/** An image, as base64. */
+export interface ImagePart {
+  type: 'image'
+  data: string
+  mimeType: string
+}
+
+/** What a model thought before it answered. */
+export interface ReasoningPart {
+  type: 'reasoning'
+  text: string
+  /** The block as its provider sent it. It goes back to that provider alone, unchanged. */
+  original?: { provider: string; block: Json }
+}
+
+/** A model's wish to call a tool. */
+export interface ToolCallPart {
+  type: 'tool_call'
+  id: string
+  name: string
+  /** JSON as the model wrote it, which may be broken. */
+  arguments: string
+}
+
+/** A part of a model's reply. */
+export type ReplyPart = TextPart | ReasoningPart | ToolCallPart
+
+/** One message of a conversation, in a form that no provider owns. */
+export type ModelMessage =
+  | { role: 'user'; content: (TextPart | ImagePart)[] }
+  | { role: 'assistant'; content: ReplyPart[] }
+  | { role: 'tool'; toolCallId: string; content: (TextPart | ImagePart)[]; isError: boolean }
+
+/** Tokens used. `inputTokens` counts the whole prompt, cached tokens included. */
+export interface Usage {
+  inputTokens: number
+  outputTokens: number
+  cacheReadTokens: number
+  cacheWriteTokens: number
+}

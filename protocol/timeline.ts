@@ -1,0 +1,115 @@
+import type { EntityStatus, OutcomeStatus } from './entities.js'
+import type { Failure } from './errors.js'
+import type { Json, JsonObject } from './json.js'
+import type { ModelMessage, Usage } from './models.js'
+import type { WakePayload } from './wakes.js'
+
+/** How far a run has come. */
+export type RunStatus = 'started' | 'completed' | 'failed' | 'cancelled'
+
+/** How far a text has come. An interrupted one stays visible and is no part of the answer. */
+export type TextStatus = 'streaming' | 'completed' | 'interrupted'
+
+/** How far a tool call has come. */
+export type ToolCallStatus =
+  'started' | 'args_complete' | 'waiting' | 'executing' | 'completed' | 'failed'
+
+interface TimelineFields {
+  inbox: { from: string; payload: Json; timestamp: string; message_type: string }
+  /** One row for each wake that has been taken up, under the key of its message or wake. */
+  outcomes: { status: OutcomeStatus; result?: Json; text?: string; error?: Failure }
+  runs: { status: RunStatus; finish_reason?: string; wake_id: string; run_number: number }
+  steps: {
+    run_id: string
+    step_number: number
+    status: RunStatus
+    finish_reason?: string
+    model_provider: string
+    model_id: string
+    duration_ms?: number
+    usage?: Usage
+  }
+  /** `text` is there once the model has finished it. Until then it is in `textDeltas`. */
+  texts: { run_id: string; step_id?: string; status: TextStatus; text?: string }
+  textDeltas: { text_id: string; run_id: string; delta: string }
+  reasoning: { run_id: string; step_id?: string; status: TextStatus; text: string }
+  toolCalls: {
+    run_id: string
+    tool_call_id: string
+    tool_name: string
+    args: Json
+    status: ToolCallStatus
+    /** The text that the model was given. */
+    result?: string
+    details?: Json
+    error?: string
+    duration_ms?: number
+  }
+  /** The conversation as a model is shown it. */
+  modelMessages: { run_id: string; message: ModelMessage }
+  errors: {
+    error_code: string
+    message: string
+    wake_id?: string
+    run_id?: string
+    step_id?: string
+    tool_call_id?: string
+  }
+  wakes: WakePayload
+  entityCreated: { entity_type: string; timestamp: string; args: JsonObject; parent_url?: string }
+  entityStopped: { timestamp: string; reason: string }
+  childStatus: { entity_url: string; entity_type: string; status: EntityStatus }
+  tags: { value: string }
+  contextInserted: { name: string; content: string; attrs: JsonObject; timestamp: string }
+  contextRemoved: { name: string; timestamp: string }
+  manifests: { kind: string; [field: string]: Json | undefined }
+  requests: {
+    kind: string
+    payload: Json
+    status: 'open' | 'answered' | 'expired' | 'cancelled'
+    answer?: Json
+  }
+}
+
+/** The name of a built-in collection. */
+export type TimelineName = keyof TimelineFields
+
+/** The row of each built-in collection. */
+export type Timeline = { [Name in TimelineName]: { key: string } & TimelineFields[Name] }
+
+/** The event type of each built-in collection. */
+export const timelineTypes = {
+  inbox: 'message_received',
+  outcomes: 'outcome',
+  runs: 'run',
+  steps: 'step',
+  texts: 'text',
+  textDeltas: 'text_delta',
+  reasoning: 'reasoning',
+  toolCalls: 'tool_call',
+  modelMessages: 'model_message',
+  errors: 'error',
+  wakes: 'wake',
+  entityCreated: 'entity_created',
+  entityStopped: 'entity_stopped',
+  childStatus: 'child_status',
+  tags: 'tags',
+  contextInserted: 'context_inserted',
+  contextRemoved: 'context_removed',
+  manifests: 'manifest',
+  requests: 'request',
+} as const satisfies Record<TimelineName, string>
+
+/** The built-in collection of each event type. */
+export const timelineNames: ReadonlyMap<string, TimelineName> = new Map(
+  (Object.keys(timelineTypes) as TimelineName[]).map((name) => [timelineTypes[name], name]),
+)
+
+/** The change that writes a row of a built-in collection. */
+export function timelineChange<Name extends TimelineName>(
+  name: Name,
+  row: Timeline[Name],
+  operation: 'insert' | 'update' = 'insert',
+): { type: string; key: string; operation: 'insert' | 'update'; value: object } {
+  return { type: timelineTypes[name], key: row.key, operation, value: row }
+}

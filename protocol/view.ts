@@ -1,0 +1,141 @@
+import { isFinal } from './entities.js'
+import type { Row, StreamEvent } from './events.js'
+import { sizeOf } from './json.js'
+import type { Limits } from './limits.js'
+import { timelineTypes, type Timeline, type TimelineName } from './timeline.js'
+
+/** A view as it is stored. */
+export interface Snapshot {
+  offset: number
+  collections: [type: string, rows: [key: string, row: Row][]][]
+}
+
+interface Rows {
+  byKey: Map<string, Row>
+  bytes: number
+}
+
+/** These grow with every wake, so a view keeps only their recent rows. */
+const trimmedTypes = (
+  [
+    'runs',
+    'steps',
+    'texts',
+    'textDeltas',
+    'reasoning',
+    'toolCalls',
+    'errors',
+    'contextRemoved',
+    'requests',
+  ] as const
+).map((name) => timelineTypes[name])
+
+const noRows: ReadonlyMap<string, Row> = new Map()
+
+/**
+ * What a handler sees of a stream: all of its state and its recent timeline. It is a pure fold of
+ * the events up to `offset`, so a replay can rebuild exactly what the first call saw.
+ */
+export class View {
+  offset = 0
+  /** Bytes folded since the last snapshot. */
+  unsaved = 0
+  readonly #collections = new Map<string, Rows>()
+  /** Bytes of the messages in the inbox that have been taken up. */
+  #handledBytes = 0
+
+  constructor(
+    private readonly limits: Pick<Limits, 'recentRows' | 'recentBytes'>,
+    snapshot?: Snapshot,
+  ) {
+    if (!snapshot) return
+    this.offset = snapshot.offset
+    for (const [type, rows] of snapshot.collections) {
+      for (const [key, row] of rows) this.#set(type, key, row)
+    }
+    for (const key of this.rows(timelineTypes.outcomes).keys()) {
+      this.#handledBytes += this.#causeBytes(key)
+    }
+  }
+
+  get bytes(): number {
+    let bytes = 0
+    for (const rows of this.#collections.values()) bytes += rows.bytes
+    return bytes
+  }
+
+  /** The rows of an event type, oldest first. They are shared: copy one before changing it. */
+  rows(type: string): ReadonlyMap<string, Row> {
+    return this.#collections.get(type)?.byKey ?? noRows
+  }
+
+  timeline<Name extends TimelineName>(name: Name): ReadonlyMap<string, Timeline[Name]> {
+    return this.rows(timelineTypes[name]) as ReadonlyMap<string, unknown> as ReadonlyMap<
+      string,
+      Timeline[Name]
+    >
+  }
+
+  apply(events: readonly StreamEvent[]): void {
+    for (const { type, key, value } of events) {
+      const isOutcome = type === timelineTypes.outcomes
+      if (isOutcome && !this.rows(type).has(key)) this.#handledBytes += this.#causeBytes(key)
+
+      this.unsaved += this.#set(type, key, value) + 100
+      this.offset++
+
+      const outcome = isOutcome ? this.timeline('outcomes').get(key) : undefined
+      if (outcome && isFinal(outcome.status)) this.#trim()
+    }
+  }
+
+  snapshot(): Snapshot {
+    const collections = [...this.#collections].map(
+      ([type, rows]): Snapshot['collections'][number] => [type, [...rows.byKey]],
+    )
+    return { offset: this.offset, collections }
+  }
+
+  #set(type: string, key: string, row: Row | undefined): number {
+    let rows = this.#collections.get(type)
+    if (!rows) {
+      if (!row) return 0
+      this.#collections.set(type, (rows = { byKey: new Map(), bytes: 0 }))
+    }
+
+    const before = rows.byKey.get(key)
+    const size = row ? sizeOf(row) : 0
+    rows.bytes += size - (before ? sizeOf(before) : 0)
+    if (row) rows.byKey.set(key, row)
+    else rows.byKey.delete(key)
+    return size
+  }
+
+  #causeBytes(key: string): number {
+    const cause = this.rows(timelineTypes.inbox).get(key) ?? this.rows(timelineTypes.wakes).get(key)
+    return cause ? sizeOf(cause) : 0
+  }
+
+  /** Runs only when a wake ends, so no row leaves while a handler may be reading it. */
+  #trim(): void {
+    for (const type of trimmedTypes) {
+      for (let key; (key = this.#surplus(type, 0)) !== undefined;) this.#set(type, key, undefined)
+    }
+
+    // A message leaves with its outcome, so one that is still queued stays.
+    const { outcomes, inbox, wakes } = timelineTypes
+    for (let key; (key = this.#surplus(outcomes, this.#handledBytes)) !== undefined;) {
+      this.#handledBytes -= this.#causeBytes(key)
+      for (const type of [outcomes, inbox, wakes]) this.#set(type, key, undefined)
+    }
+  }
+
+  /** The oldest key of a collection that is over its limits. */
+  #surplus(type: string, extraBytes: number): string | undefined {
+    const rows = this.#collections.get(type)
+    if (!rows || rows.byKey.size <= 1) return undefined
+    const { recentRows, recentBytes } = this.limits
+    const over = rows.byKey.size > recentRows || rows.bytes + extraBytes > recentBytes
+    return over ? rows.byKey.keys().next().value : undefined
+  }
+}

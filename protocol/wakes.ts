@@ -1,0 +1,33 @@
+import type { EntityStatus } from './entities.js'
+import type { Operation } from './events.js'
+import type { Json } from './json.js'
+
+/** The message type of a message that names none. */
+export const DEFAULT_MESSAGE_TYPE = 'message'
+
+/** A child whose run has ended. */
+export interface FinishedChild {
+  url: string
+  type: string
+  run_status: 'completed' | 'failed' | 'cancelled'
+  response?: string
+  error?: string
+}
+
+/** Why an entity was woken, when it was not by a message. */
+export interface WakePayload {
+  timestamp: string
+  source: string
+  /** True when the time ran out before anything changed. */
+  timeout: boolean
+  changes: { collection: string; kind: Operation; key: string }[]
+  finished_child?: FinishedChild
+  other_children?: { url: string; type: string; status: EntityStatus }[]
+  schedule?: { id: string; payload?: Json; scheduledAt: string; missed: number }
+}
+
+/** What a wake is about. */
+export type Cause =
+  | { type: 'entity_created' }
+  | { type: 'message_received'; from: string; messageType: string; payload: Json }
+  | { type: 'wake'; payload: WakePayload }

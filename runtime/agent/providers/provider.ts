@@ -1,0 +1,69 @@
+import type { Json, JsonObject } from '../../../protocol/json.js'
+import type { ModelMessage, ReasoningPart, ToolCallPart, Usage } from '../../../protocol/models.js'
+
+/** A tool as a model is told of it. */
+export interface ToolSpec {
+  name: string
+  description: string
+  parameters: JsonObject
+}
+
+/** One call of a model. */
+export interface ModelRequest {
+  model: string
+  systemPrompt: string
+  messages: ModelMessage[]
+  tools: ToolSpec[]
+  maxTokens?: number
+  temperature?: number
+  signal: AbortSignal
+}
+
+/** Why a model stopped. */
+export type FinishReason = 'stop' | 'tool_calls' | 'length' | 'refusal'
+
+/** A piece of a model's reply. Text and reasoning come as deltas, a tool call whole. */
+export type ModelEvent =
+  | { type: 'text'; text: string }
+  | { type: 'reasoning'; text: string }
+  | { type: 'reasoning_end'; original: ReasoningPart['original'] }
+  | ToolCallPart
+  | { type: 'finish'; reason: FinishReason; usage?: Partial<Usage>; detail?: string }
+
+/** A model service. Its stream must end with a `finish` event, or the reply counts as cut off. */
+export interface StreamingProvider {
+  name?: string
+  stream(request: ModelRequest): AsyncIterable<ModelEvent>
+}
+
+/** A model service that answers all at once. */
+export interface GeneratingProvider {
+  name?: string
+  generate(
+    messages: ModelMessage[],
+    tools: ToolSpec[],
+    request: ModelRequest,
+  ): Promise<{
+    text?: string
+    toolCalls?: { id?: string; name: string; arguments?: Json }[]
+    usage?: Partial<Usage>
+  }>
+}
+
+/** The built-in providers. */
+export type ProviderName =
+  'anthropic' | 'openai' | 'openai-compatible' | 'ollama' | 'openrouter' | 'google'
+
+/** A model, and where to reach it. */
+export interface ModelChoice {
+  model?: string
+  /** The default is `anthropic`. */
+  provider?: ProviderName | StreamingProvider | GeneratingProvider
+  baseUrl?: string
+}
+
+/** How a built-in provider reaches its service. */
+export interface Connection {
+  apiKey?: string
+  baseUrl: string
+}

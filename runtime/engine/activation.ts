@@ -1,0 +1,167 @@
+import { sleep } from '../../protocol/clock.js'
+import type { Logger } from '../../protocol/log.js'
+import type { Execution, Handlers } from '../../protocol/work.js'
+import { claimWake, type Claimed } from './claims.js'
+import type { Notice } from './draft.js'
+import { LocalSession, pauseAfter, type SessionParts } from './session.js'
+import type { Slots } from './slots.js'
+import type { Batch } from './writer.js'
+
+export interface ActivationParts extends SessionParts {
+  handlers: Handlers
+  slots: Slots
+  logger: Logger
+  /** Fires when the engine begins to shut down. */
+  stopping: AbortSignal
+}
+
+/**
+ * Works through one entity's mailbox, a wake at a time, and ends when there is nothing to do. An
+ * entity has at most one, which is why its handler never overlaps itself.
+ */
+export class Activation {
+  /** The mailbox may hold work that this activation has not seen. */
+  #stirred = true
+  #hasSlot = false
+  #current?: { session: LocalSession; execution: Execution; origin: Batch }
+  /** Notices that came when the handler could not take them. */
+  #notices: Notice[] = []
+  /** Set while the handler waits in memory. It cancels the timer that would drop it. */
+  #stopLingering?: () => void
+
+  constructor(
+    private readonly stream: number,
+    private readonly type: string,
+    private readonly parts: ActivationParts,
+  ) {}
+
+  /** True unless the handler is only waiting. */
+  get busy(): boolean {
+    return !this.#stopLingering
+  }
+
+  /** `onEnd` is called in the same tick as the last look at the mailbox. */
+  async run(onEnd: () => void): Promise<void> {
+    const { clock, logger, stopping } = this.parts
+    let failures = 0
+    while (this.#stirred && !stopping.aborted) {
+      try {
+        await this.#runWake()
+        failures = 0
+      } catch (error) {
+        if (stopping.aborted) break
+        logger.error({ err: error, stream: this.stream }, 'A wake could not be run. Trying again.')
+        this.#stirred = true
+        await sleep(clock, pauseAfter(++failures), stopping)
+      }
+    }
+    onEnd()
+  }
+
+  stir(): void {
+    this.#stirred = true
+  }
+
+  notify(notice: Notice): void {
+    this.#notices.push(notice)
+    if (notice.kind === 'settled' && this.#stopLingering) void this.#resume()
+    else this.#passNotices()
+  }
+
+  /** After a failed write: a handler that began on what was lost must not go on. */
+  dropIfUnfounded(): void {
+    if (this.#current?.origin.failure) this.abandon()
+  }
+
+  drain(): void {
+    this.#current?.execution.drain()
+  }
+
+  abandon(reason?: Error): void {
+    this.#current?.session.close()
+    this.#current?.execution.abandon(reason)
+  }
+
+  async #runWake(): Promise<void> {
+    const { slots, writer, stopping } = this.parts
+    await slots.acquire(this.type)
+    this.#hasSlot = true
+    try {
+      if (stopping.aborted) return
+      const { value: claimed, batch } = await writer.apply((draft) => {
+        // The claim takes in everything that has happened up to here.
+        this.#stirred = false
+        this.#notices = []
+        return claimWake(draft, this.stream)
+      })
+      if (claimed) await this.#execute(claimed, batch)
+    } finally {
+      this.#current = undefined
+      this.#stopLingering?.()
+      this.#stopLingering = undefined
+      this.#releaseSlot()
+    }
+  }
+
+  async #execute(claimed: Claimed, origin: Batch): Promise<void> {
+    const { views, handlers, stopping } = this.parts
+    const view = await views.take(this.stream, claimed.ticket.start, claimed.tail)
+    if (origin.failure || stopping.aborted) return
+
+    const session = new LocalSession(claimed, origin, view, this.parts, (parked) => {
+      if (parked && this.#notices.length === 0) this.#linger()
+      else if (this.#stopLingering) void this.#resume()
+    })
+    const execution = handlers.run(session)
+    this.#current = { session, execution, origin }
+    this.#passNotices()
+
+    try {
+      await execution.done
+    } finally {
+      session.close()
+    }
+    // After a failed write the engine looks for work again, with a pause.
+    if (!origin.failure) this.#stirred ||= session.ended?.more ?? true
+  }
+
+  /** A waiting handler gives up its slot at once, and its memory a little later. */
+  #linger(): void {
+    const { clock, limits } = this.parts
+    this.#releaseSlot()
+    this.#stopLingering?.()
+    this.#stopLingering = clock.at(clock.now() + limits.lingerMs, () => this.drain())
+  }
+
+  async #resume(): Promise<void> {
+    const current = this.#current
+    this.#stopLingering?.()
+    this.#stopLingering = undefined
+
+    await this.parts.slots.acquire(this.type)
+    if (this.#current !== current || this.#hasSlot) return this.parts.slots.release(this.type)
+    this.#hasSlot = true
+    this.#passNotices()
+  }
+
+  #passNotices(): void {
+    if (!this.#current || this.#notices.length === 0) return
+    const { session, execution } = this.#current
+
+    this.#notices = this.#notices.filter((notice) => {
+      if (notice.kind === 'interrupted') {
+        if (notice.wakeId === session.claim.wakeId) this.abandon(notice.reason)
+      } else if (notice.count > session.settled) {
+        if (!this.#hasSlot) return true
+        session.settled = notice.count
+        execution.settle(notice.key, notice.result)
+      }
+      return false
+    })
+  }
+
+  #releaseSlot(): void {
+    if (this.#hasSlot) this.parts.slots.release(this.type)
+    this.#hasSlot = false
+  }
+}

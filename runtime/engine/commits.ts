@@ -1,0 +1,134 @@
+/** What a handler's commits do. */
+import { WakelogError } from '../../protocol/errors.js'
+import type { Commit, Effect, Ending } from '../../protocol/work.js'
+import type { EntityRecord, StoredWake } from '../store/records.js'
+import type { Ticket } from './claims.js'
+import type { Draft, Tail } from './draft.js'
+import { applyEffects, type Rules } from './effects.js'
+import { stopEntity } from './lifecycle.js'
+import { firstWake, saveEntity, setOutcome } from './mailbox.js'
+import { BACKOFF_KEY, beginWait, setParked } from './waits.js'
+import { addCheckpoint, announce, endWake, recordError } from './wakes.js'
+
+/** Where a stream stands after a commit. */
+export interface Committed {
+  offset: number
+  tail: Tail
+}
+
+export interface NumberedCommit extends Commit {
+  /** Counts a wake's commits from 1. Sending one again, after a lost reply, changes nothing. */
+  number: number
+  /** How many settled waits the handler had heard of. */
+  settled: number
+}
+
+/** A commit in the middle of a wake. */
+export async function applyCommit(
+  draft: Draft,
+  ticket: Ticket,
+  commit: NumberedCommit,
+  rules: Rules,
+): Promise<Committed> {
+  const { entity, wake: found } = await fence(draft, ticket)
+  if (found.commits >= commit.number) {
+    return { offset: found.committedAt ?? entity.head, tail: draft.tail(entity) }
+  }
+
+  let wake = begin(draft, entity, found)
+  const { stop } = await applyEffects(draft, entity, wake.id, commit.effects, rules)
+  if (stop !== undefined) wake = { ...wake, stop }
+
+  for (const key of commit.taken ?? []) draft.delete('triggers', entity, key)
+  for (const { key, wait } of commit.waits ?? []) beginWait(draft, entity, key, wait)
+  if (commit.waits?.length) wake = { ...wake, hasWaits: true }
+
+  await setParked(draft, entity, commit.parked === true && commit.settled === entity.settled)
+  if (commit.checkpoint) {
+    const { start, firstWake } = ticket
+    wake = addCheckpoint(draft, entity, { ...wake, start, firstWake }, commit.checkpoint)
+    entity.worked = true
+  }
+
+  wake = { ...wake, commits: commit.number, committedAt: entity.head }
+  draft.put('mailbox', entity, entity.first, wake)
+  saveEntity(draft, entity)
+  return { offset: entity.head, tail: draft.tail(entity) }
+}
+
+/** A handler's last commit. Says whether the entity has more to do. */
+export async function applyEnding(
+  draft: Draft,
+  ticket: Ticket,
+  effects: Effect[],
+  ending: Ending,
+  rules: Rules,
+): Promise<Committed & { more: boolean }> {
+  const { entity, wake: found } = await fence(draft, ticket)
+  const ends = ending.status === 'completed' || ending.status === 'failed'
+  let wake = ends ? announce(draft, entity, found) : begin(draft, entity, found)
+
+  const { stop = wake.stop } = await applyEffects(draft, entity, wake.id, effects, rules)
+  if (ending.status === 'completed' || effects.length > 0) entity.worked = true
+  if (ending.status !== 'completed' && !ending.recorded) {
+    recordError(draft, entity, wake.id, ending.error)
+  }
+  if ('rerun' in ending && ending.rerun.length > 0) {
+    wake = addCheckpoint(draft, entity, wake, { entries: [], effects: {}, rerun: ending.rerun })
+  }
+
+  switch (ending.status) {
+    case 'completed':
+      await endWake(draft, entity, wake, ending)
+      break
+    case 'failed':
+      await endWake(draft, entity, wake, {
+        status: 'failed',
+        error: ending.error,
+        text: ending.text,
+      })
+      break
+    case 'retrying':
+      wake = { ...wake, failures: wake.failures + 1, backingOff: true, hasWaits: true }
+      draft.put('mailbox', entity, entity.first, wake)
+      draft.put('triggers', entity, BACKOFF_KEY, {
+        kind: 'backoff',
+        dueAt: draft.now + ending.afterMs,
+      })
+      await setParked(draft, entity, true)
+      break
+    case 'stuck':
+      draft.put('mailbox', entity, entity.first, wake)
+      entity.paused = true
+      saveEntity(draft, entity)
+      break
+  }
+
+  if (ends && stop !== undefined) await stopEntity(draft, entity, stop)
+  return { offset: entity.head, tail: draft.tail(entity), more: entity.status === 'running' }
+}
+
+async function fence(
+  draft: Draft,
+  ticket: Ticket,
+): Promise<{ entity: EntityRecord; wake: StoredWake }> {
+  const entity = await draft.entity(ticket.stream)
+  const wake = entity && (await firstWake(draft, entity))
+  if (!entity || wake?.id !== ticket.wakeId) throw fenced()
+  return { entity, wake }
+}
+
+export function fenced(): WakelogError {
+  return new WakelogError('FENCED', 'The wake has ended, so its handler can commit nothing more.')
+}
+
+/** A wake shows as `running` from its first commit, unless that is also its last. */
+function begin(draft: Draft, entity: EntityRecord, wake: StoredWake): StoredWake {
+  if (entity.begun) return wake
+  entity.begun = true
+  const begunAt = entity.head
+  const announced = announce(draft, entity, wake)
+  const outcome = { id: wake.id, status: 'running', number: entity.first } as const
+  setOutcome(draft, entity, outcome, wake.begunAt === undefined ? 'insert' : 'update')
+  return { ...announced, begunAt }
+}

@@ -1,0 +1,107 @@
+import type { Clock } from '../../protocol/clock.js'
+import type { WakelogError } from '../../protocol/errors.js'
+import type { Limits } from '../../protocol/limits.js'
+import type { Logger } from '../../protocol/log.js'
+import type { Handlers } from '../../protocol/work.js'
+import type { Store, Writes } from '../store/store.js'
+import { Commands } from './commands.js'
+import type { Notice } from './draft.js'
+import { Live } from './live.js'
+import { Queries } from './queries.js'
+import { Scheduler } from './scheduler.js'
+import { pauseAfter } from './session.js'
+import { Timers } from './timers.js'
+import { Views } from './views.js'
+import { Writer } from './writer.js'
+
+export interface EngineOptions {
+  store: Store
+  handlers: Handlers
+  limits: Limits
+  clock: Clock
+  logger: Logger
+}
+
+/** Joins the parts: commands go to the writer, and what it makes durable sets the rest going. */
+export class Engine {
+  readonly commands: Commands
+  readonly queries: Queries
+  readonly #writer: Writer
+  readonly #views: Views
+  readonly #scheduler: Scheduler
+  readonly #timers: Timers
+  readonly #live = new Live()
+  #failures = 0
+  #cancelRecovery?: () => void
+  #stopped = false
+
+  constructor(private readonly options: EngineOptions) {
+    const { store, handlers, limits, clock } = options
+    const writer = new Writer(store, clock, {
+      durable: (writes, notices) => this.#onDurable(writes, notices),
+      failed: (error) => this.#onFailed(error),
+    })
+    this.#writer = writer
+    this.#views = new Views(store, limits)
+    this.#scheduler = new Scheduler({ ...options, writer, views: this.#views })
+    this.#timers = new Timers({ ...options, writer })
+    this.commands = new Commands(writer, this.#scheduler, options)
+    this.queries = new Queries(store, this.#live, handlers, limits)
+  }
+
+  /** Whether anything is under way, or could start without time passing or a caller. */
+  get busy(): boolean {
+    return this.#writer.busy || this.#scheduler.busy || this.#timers.busy
+  }
+
+  /** The size of the entities that are kept in memory between wakes. */
+  get cacheBytes(): number {
+    return this.#views.bytes
+  }
+
+  /** Takes up whatever the store says is unfinished. Idle and waiting entities are not read. */
+  async recover(): Promise<void> {
+    for (const entity of await this.options.store.runnable()) this.#scheduler.wake(entity)
+    this.#timers.expect(this.options.clock.now())
+  }
+
+  /** Lets steps in progress finish, for up to `graceMs`. The store is left open. */
+  async stop(graceMs = this.options.limits.shutdownMs): Promise<void> {
+    this.#stopped = true
+    this.#cancelRecovery?.()
+    await Promise.all([this.#scheduler.stop(graceMs), this.#timers.stop()])
+    await this.#writer.close()
+  }
+
+  #onDurable(writes: Writes, notices: Notice[]): void {
+    if (writes.streams.length > 0) this.#failures = 0
+    this.#live.publish(writes)
+    for (const notice of notices) this.#scheduler.notify(notice)
+    for (const id of writes.erased) this.#views.forget(id)
+
+    for (const { record } of writes.streams) {
+      if (record.status === 'running') this.#scheduler.wake(record)
+    }
+    for (const { table, value } of writes.rows) {
+      if (table === 'triggers' && value?.dueAt !== undefined) this.#timers.expect(value.dueAt)
+    }
+  }
+
+  /** Whatever was built on the lost transaction is dropped, and the store is the truth again. */
+  #onFailed(error: WakelogError): void {
+    this.options.logger.error({ code: error.code }, error.message)
+    this.#views.clear()
+    this.#scheduler.dropUnfounded()
+    this.#live.stir()
+    this.#recoverSoon()
+  }
+
+  #recoverSoon(): void {
+    if (this.#stopped || this.#cancelRecovery) return
+    const { clock } = this.options
+    this.#cancelRecovery = clock.at(clock.now() + pauseAfter(++this.#failures), () => {
+      this.#cancelRecovery = undefined
+      this.recover().catch(() => this.#recoverSoon())
+    })
+  }
+}

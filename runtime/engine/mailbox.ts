@@ -1,0 +1,127 @@
+/** An entity's queue of wakes, and the status that follows from it. */
+import { randomUUID } from 'node:crypto'
+import type { EntityStatus, Outcome } from '../../protocol/entities.js'
+import { WakelogError } from '../../protocol/errors.js'
+import { sizeOf, type Json } from '../../protocol/json.js'
+import { overLimit, type Limits } from '../../protocol/limits.js'
+import { timelineChange } from '../../protocol/timeline.js'
+import type { Cause } from '../../protocol/wakes.js'
+import type { EntityRecord, StoredOutcome, StoredWake } from '../store/records.js'
+import type { Draft } from './draft.js'
+
+export interface Message {
+  /** The idempotency key, if the sender gave one. */
+  id?: string
+  from: string
+  messageType: string
+  payload: Json
+}
+
+/** Puts a message in an entity's stream and mailbox, unless its id has been seen. Gives the id. */
+export async function deliver(
+  draft: Draft,
+  entity: EntityRecord,
+  message: Message,
+  limits: Limits,
+): Promise<string> {
+  const { id = randomUUID(), from, messageType, payload } = message
+  if (message.id !== undefined && (await draft.get('outcomes', entity, id))) return id
+
+  if (entity.stopped) throw entityStopped(entity.path)
+  if (entity.pending >= limits.mailbox) {
+    throw overLimit(`The mailbox of ${entity.path} is full`, 'mailbox', limits)
+  }
+  if (entity.pendingBytes >= limits.mailboxBytes) {
+    throw overLimit(`The mailbox of ${entity.path} is full`, 'mailboxBytes', limits)
+  }
+
+  const offset = entity.head
+  const row = { key: id, from, payload, timestamp: draft.timestamp, message_type: messageType }
+  draft.append(entity, timelineChange('inbox', row))
+  enqueue(
+    draft,
+    entity,
+    newWake(id, { type: 'message_received', from, messageType, payload }, offset),
+  )
+  return id
+}
+
+export function newWake(id: string, cause: Cause, causeOffset?: number): StoredWake {
+  const bytes = cause.type === 'entity_created' ? 0 : sizeOf(cause.payload)
+  return { id, cause, causeOffset, bytes, commits: 0, checkpoints: 0, failures: 0 }
+}
+
+/** Adds a wake at the back. Gives its number. */
+export function enqueue(draft: Draft, entity: EntityRecord, wake: StoredWake): number {
+  const number = entity.next++
+  entity.pending++
+  entity.pendingBytes += wake.bytes
+  draft.add('mailbox', entity, number, wake)
+  draft.put('outcomes', entity, wake.id, { id: wake.id, status: 'queued', number })
+  saveEntity(draft, entity)
+  return number
+}
+
+export function firstWake(draft: Draft, entity: EntityRecord): Promise<StoredWake | undefined> {
+  if (entity.pending === 0) return Promise.resolve(undefined)
+  return draft.get('mailbox', entity, entity.first)
+}
+
+/** Takes a wake out, wherever it stands. */
+export async function dequeue(
+  draft: Draft,
+  entity: EntityRecord,
+  number: number,
+  wake: StoredWake,
+): Promise<void> {
+  draft.delete('mailbox', entity, number)
+  entity.pending--
+  entity.pendingBytes -= wake.bytes
+
+  if (number === entity.first) {
+    entity.begun = entity.parked = undefined
+    entity.first = entity.pending === 0 ? entity.next : number + 1
+    while (entity.pending > 0 && !(await firstWake(draft, entity))) entity.first++
+  }
+  saveEntity(draft, entity)
+}
+
+/** Records how far a wake has come, in the stream and in the index that answers for it. */
+export function setOutcome(
+  draft: Draft,
+  entity: EntityRecord,
+  outcome: StoredOutcome,
+  operation: 'insert' | 'update',
+): void {
+  const { id, status, result, text, error } = outcome
+  draft.put('outcomes', entity, id, outcome)
+  const row = { key: id, status, result, text, error }
+  draft.append(entity, timelineChange('outcomes', row, operation))
+}
+
+export function publicOutcome({ id, status, result, text, error }: StoredOutcome): Outcome {
+  return { id, status, result, text, error }
+}
+
+/** Saves an entity's record with the status that its other fields imply. */
+export function saveEntity(draft: Draft, entity: EntityRecord): void {
+  entity.status = statusOf(entity)
+  draft.save(entity)
+}
+
+function statusOf({ stopped, paused, parked, pending }: EntityRecord): EntityStatus {
+  if (stopped) return 'stopped'
+  if (paused) return 'paused'
+  if (pending === 0) return 'idle'
+  return parked ? 'waiting' : 'running'
+}
+
+export function entityStopped(url: string): WakelogError {
+  const message = `${url} is stopped and takes no messages. Use another id, or free this one with "agents kill --purge".`
+  return new WakelogError('ENTITY_STOPPED', message)
+}
+
+export function entityNotFound(url: string): WakelogError {
+  const message = `No entity ${url}. Create it with "agents spawn", or list the entities with "agents ps".`
+  return new WakelogError('ENTITY_NOT_FOUND', message)
+}

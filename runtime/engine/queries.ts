@@ -1,0 +1,185 @@
+/** Everything that only reads. It sees what is durable and nothing else. */
+import {
+  isFinal,
+  type EntityInfo,
+  type EntityPage,
+  type EntityQuery,
+  type Outcome,
+} from '../../protocol/entities.js'
+import { quote, WakelogError } from '../../protocol/errors.js'
+import { collectionOf, type Row } from '../../protocol/events.js'
+import { overLimit, type Limits } from '../../protocol/limits.js'
+import { parseOffset } from '../../protocol/offsets.js'
+import type { Handlers } from '../../protocol/work.js'
+import { ONLY, type Address, type EntityRecord, type StreamRecord } from '../store/records.js'
+import type { Reader } from '../store/store.js'
+import type { Listening, Live } from './live.js'
+import { linesFrom, linesToArray, readPages, streamGone } from './log.js'
+import { entityNotFound, publicOutcome } from './mailbox.js'
+
+/** A place in a stream. */
+export interface Position {
+  stream: number
+  offset: number
+}
+
+/** Whole commits of a stream, and the place after them. */
+export interface Page extends Position {
+  /** The events, as a JSON array. */
+  json: string
+  isEmpty: boolean
+  upToDate: boolean
+}
+
+const DEFAULT_PAGE_SIZE = 100
+
+export class Queries {
+  constructor(
+    private readonly store: Reader,
+    private readonly live: Live,
+    private readonly handlers: Pick<Handlers, 'has'>,
+    private readonly limits: Limits,
+  ) {}
+
+  async entity(address: Address): Promise<EntityRecord> {
+    const record = await this.store.streamAt(address)
+    if (record?.kind !== 'entity') throw entityNotFound(address.path)
+    return record
+  }
+
+  async describe(record: EntityRecord): Promise<EntityInfo> {
+    const origin = await this.store.row('origins', record.id, ONLY)
+    const unserved = record.status === 'running' && !this.handlers.has(record.type)
+    return {
+      url: record.path,
+      type: record.type,
+      status: unserved ? 'waiting' : record.status,
+      args: origin?.args ?? {},
+      tags: record.tags,
+      parent: record.parent ?? null,
+      queued: record.pending - (record.begun ? 1 : 0),
+      createdAt: new Date(record.createdAt).toISOString(),
+      lastActiveAt: new Date(record.lastActiveAt).toISOString(),
+    }
+  }
+
+  async list(workspace: string, query: EntityQuery): Promise<EntityPage> {
+    const { cursor, limit = Math.min(DEFAULT_PAGE_SIZE, this.limits.pageSize), ...filter } = query
+    if (limit > this.limits.pageSize) throw overLimit(`A page of ${limit}`, 'pageSize', this.limits)
+
+    const after = cursor === undefined ? undefined : parseCursor(cursor)
+    const found = await this.store.entities({ ...filter, workspace, after, limit: limit + 1 })
+    const last = found.length > limit ? found[limit - 1] : undefined
+    return {
+      entities: await Promise.all(found.slice(0, limit).map((record) => this.describe(record))),
+      cursor: last ? `${last.lastActiveAt}-${last.id}` : null,
+    }
+  }
+
+  /** Every collection of a stream that has had a row, or only the named ones. */
+  async state(record: StreamRecord, only?: readonly string[]): Promise<Map<string, Row[]>> {
+    const collections = new Map<string, Map<string, Row>>()
+    for await (const page of readPages(this.store, record.id, 0, record.head)) {
+      for (const event of page) {
+        const name = collectionOf(event)
+        if (only && !only.includes(name)) continue
+        const rows = collections.get(name) ?? new Map<string, Row>()
+        collections.set(name, rows)
+        if (event.value) rows.set(event.key, event.value)
+        else rows.delete(event.key)
+      }
+    }
+    return new Map([...collections].map(([name, rows]) => [name, [...rows.values()]]))
+  }
+
+  /** What has become of a message. With a signal, it waits for the end until the signal fires. */
+  async outcome(stream: number, id: string, signal?: AbortSignal): Promise<Outcome> {
+    const read = async () => {
+      const outcome = await this.store.row('outcomes', stream, id)
+      if (outcome) return outcome
+      const message = `The entity has no message ${quote(id)}. Use the id that sending it gave.`
+      throw new WakelogError('MESSAGE_NOT_FOUND', message)
+    }
+    if (!signal) return publicOutcome(await read())
+
+    const listen = () => this.live.finalOutcome(stream, id, signal)
+    return publicOutcome(await follow(listen, read, ({ status }) => isFinal(status), signal))
+  }
+
+  /** Reads an offset that a client gave. */
+  position(record: StreamRecord, text: string): Position {
+    const { stream = record.id, offset } = parseOffset(text)
+    if (stream !== record.id) throw streamGone()
+    if (offset !== 'now' && offset > record.head) {
+      const message = `The offset ${quote(text)} is past the end of ${record.path}. Read from -1 to start afresh.`
+      throw new WakelogError('INVALID_OFFSET', message)
+    }
+    return { stream, offset: offset === 'now' ? record.head : offset }
+  }
+
+  /**
+   * The events after a position: what every live transport frames. With a signal, it waits until
+   * there are some or the signal fires.
+   */
+  read(position: Position, signal?: AbortSignal): Promise<Page> {
+    if (!signal) return this.#readStored(position)
+
+    const listen = (): Listening<Page> => {
+      const { next, stop } = this.live.nextChunk(position.stream, signal)
+      const page = next.then((chunk) =>
+        chunk?.from === position.offset ? toPage(position, chunk.lines, chunk.to, true) : undefined,
+      )
+      return { next: page, stop }
+    }
+    return follow(
+      listen,
+      () => this.#readStored(position),
+      (page) => !page.isEmpty,
+      signal,
+    )
+  }
+
+  async #readStored(position: Position): Promise<Page> {
+    const { stream, offset } = position
+    const record = await this.store.stream(stream)
+    if (!record) throw streamGone()
+
+    const { observerBytes } = this.limits
+    const chunks =
+      offset < record.head ? await this.store.chunks(stream, offset, observerBytes) : []
+    const lines = chunks.map((chunk) => linesFrom(chunk, offset)).join('\n')
+    const end = chunks.at(-1)?.to ?? offset
+    return toPage(position, lines, end, end >= record.head)
+  }
+}
+
+/** Reads until there is enough. It listens before each read, so that nothing falls in between. */
+async function follow<Value>(
+  listen: () => Listening<Value>,
+  read: () => Promise<Value>,
+  isEnough: (value: Value) => boolean,
+  signal: AbortSignal,
+): Promise<Value> {
+  for (;;) {
+    const listening = listen()
+    try {
+      const stored = await read()
+      if (isEnough(stored) || signal.aborted) return stored
+      const heard = await listening.next
+      if (heard) return heard
+    } finally {
+      listening.stop()
+    }
+  }
+}
+
+function toPage({ stream }: Position, lines: string, offset: number, upToDate: boolean): Page {
+  return { stream, offset, json: linesToArray(lines), isEmpty: lines === '', upToDate }
+}
+
+function parseCursor(cursor: string): { lastActiveAt: number; id: number } {
+  const match = /^(\d{1,15})-(\d{1,15})$/.exec(cursor)
+  if (match) return { lastActiveAt: Number(match[1]), id: Number(match[2]) }
+  const message = `${quote(cursor)} is not a cursor. Use the one from the page before.`
+  throw new WakelogError('INVALID_REQUEST', message)
+}

@@ -1,0 +1,68 @@
+import { LRUCache } from 'lru-cache'
+import type { Limits } from '../../protocol/limits.js'
+import { View } from '../../protocol/view.js'
+import { ONLY } from '../store/records.js'
+import type { Reader } from '../store/store.js'
+import type { Tail } from './draft.js'
+import { readPages } from './log.js'
+
+/** What a view takes in memory besides its rows, and how much more rows take than their JSON. */
+const VIEW_OVERHEAD = 2048
+const HEAP_PER_BYTE = 2
+
+/** Views of recently used streams, within a bound on bytes. The rest load from a snapshot. */
+export class Views {
+  readonly #cache: LRUCache<number, View>
+
+  constructor(
+    private readonly store: Reader,
+    private readonly limits: Limits,
+  ) {
+    this.#cache = new LRUCache({
+      maxSize: limits.cacheBytes,
+      sizeCalculation: (view) => VIEW_OVERHEAD + view.bytes * HEAP_PER_BYTE,
+    })
+  }
+
+  get bytes(): number {
+    return this.#cache.calculatedSize
+  }
+
+  /** A stream as of an offset. The view is the caller's alone, until it is given to `keep`. */
+  async take(stream: number, offset: number, tail?: Tail): Promise<View> {
+    let view = this.#cache.get(stream)
+    this.#cache.delete(stream)
+    if (!view || view.offset > offset) {
+      const snapshot = await this.store.row('snapshots', stream, ONLY)
+      view = new View(this.limits, snapshot && snapshot.offset <= offset ? snapshot : undefined)
+    }
+    await this.advance(view, stream, offset, tail)
+    return view
+  }
+
+  async advance(view: View, stream: number, offset: number, tail?: Tail): Promise<void> {
+    if (tail && view.offset >= tail.from) {
+      return view.apply(tail.events.slice(view.offset - tail.from, offset - tail.from))
+    }
+    for await (const page of readPages(this.store, stream, view.offset, offset, tail)) {
+      view.apply(page)
+    }
+  }
+
+  keep(stream: number, view: View): void {
+    this.#cache.set(stream, view)
+  }
+
+  /** A snapshot costs the view's size, so one is taken each time the log has grown by as much. */
+  needsSnapshot(view: View): boolean {
+    return view.unsaved > this.limits.snapshotBytes && view.unsaved > view.bytes
+  }
+
+  forget(stream: number): void {
+    this.#cache.delete(stream)
+  }
+
+  clear(): void {
+    this.#cache.clear()
+  }
+}

@@ -1,0 +1,179 @@
+import { hasCode, toFailure } from '../../protocol/errors.js'
+import { clone, toJson, type Json } from '../../protocol/json.js'
+import { backoffMs } from '../../protocol/retry.js'
+import { validate } from '../../protocol/schema.js'
+import type { Ending, Execution, Result, Session } from '../../protocol/work.js'
+import { AgentSlot } from '../agent/slot.js'
+import { createContext } from './context.js'
+import type { AnyDefinition, Wake } from './definition.js'
+import type { Host } from './host.js'
+import { Journal, type Halt } from './journal.js'
+import { schemaFor } from './messages.js'
+import { toEffects } from './scope.js'
+import { toWake } from './wake.js'
+
+/** A handler that takes longer than this shows as running before it has committed anything. */
+const SLOW_MS = 20
+
+type Return = { reply: Json | undefined } | { thrown: unknown }
+
+/** One call of a handler, from its claim to its last commit. */
+export class HandlerExecution implements Execution {
+  readonly done: Promise<void>
+  readonly #journal: Journal
+  readonly #agent: AgentSlot
+
+  constructor(
+    private readonly definition: AnyDefinition,
+    private readonly session: Session,
+    private readonly host: Host,
+  ) {
+    this.#journal = new Journal(session, host)
+    this.#agent = new AgentSlot({ session, host, journal: this.#journal })
+    this.done = this.#run()
+  }
+
+  settle(key: string, result: Result): void {
+    this.#journal.settle(key, result)
+  }
+
+  abandon(reason?: Error): void {
+    this.#journal.halt({}, reason)
+  }
+
+  drain(): void {
+    this.#journal.drain()
+  }
+
+  async #run(): Promise<void> {
+    const { clock } = this.host
+    const cancel = clock.at(clock.now() + SLOW_MS, () => this.#journal.showRunning())
+    const end: Return | Halt = await Promise.race([this.#call(), this.#journal.halted])
+    cancel()
+    this.#journal.close()
+
+    try {
+      if ('reply' in end) await this.#complete(end.reply)
+      else if ('thrown' in end) await this.#fail(end.thrown)
+      else if ('refused' in end) await this.#refused(end.refused)
+    } catch (error) {
+      if (!hasCode(error, 'FENCED')) throw error
+    }
+  }
+
+  async #call(): Promise<Return> {
+    const { definition, session, host } = this
+    let end: Return
+    try {
+      const args = definition.creationSchema ? await this.#readArgs() : this.#storedArgs()
+      const payload = this.#readPayload()
+      const wake = toWake(session.claim, payload instanceof Promise ? await payload : payload)
+      const parts = { definition, session, host, args, journal: this.#journal, agent: this.#agent }
+
+      const reply = await definition.handler(createContext(parts) as never, wake)
+      end = { reply: toJson(reply, 'The reply', host.limits) }
+      if (definition.outputSchemas) await this.#checkReply(wake, end.reply)
+    } catch (thrown) {
+      end = { thrown }
+    }
+    await this.#journal.end('thrown' in end)
+    return end
+  }
+
+  #storedArgs(): object {
+    return this.session.view.timeline('entityCreated').get('created')?.args ?? {}
+  }
+
+  /** Arguments are stored as they were given. An entity keeps them even if its schema moves on. */
+  async #readArgs(): Promise<object> {
+    const stored = this.#storedArgs()
+    const schema = this.definition.creationSchema
+    if (!schema || !('~standard' in schema)) return stored
+    try {
+      return (await validate(schema, clone(stored), 'The arguments')) as object
+    } catch {
+      return stored
+    }
+  }
+
+  #readPayload(): unknown {
+    const { cause } = this.session.claim
+    if (cause.type !== 'message_received') return undefined
+    const schema = schemaFor(this.definition.inboxSchemas, cause.messageType)
+    const payload = clone(cause.payload)
+    return schema && '~standard' in schema ? validate(schema, payload, 'The payload') : payload
+  }
+
+  async #checkReply(wake: Wake, reply: Json | undefined): Promise<void> {
+    const isMessage = wake.type === 'message_received'
+    const schema = isMessage && schemaFor(this.definition.outputSchemas, wake.summary)
+    if (schema) await validate(schema, reply, `The reply to "${wake.summary}"`)
+  }
+
+  async #complete(result: Json | undefined): Promise<void> {
+    const { session } = this
+    const leftovers = this.#journal.leftovers()
+    if (leftovers.length > 0) return this.#diverged(leftovers)
+
+    const { text, failure } = this.#agent.lastRun ?? {}
+    const ending: Ending = failure
+      ? {
+          status: 'failed',
+          error: toFailure(failure, 'HANDLER_FAILED'),
+          text,
+          recorded: true,
+          rerun: this.#journal.blame(failure),
+        }
+      : { status: 'completed', result, text }
+
+    try {
+      await session.finish(toEffects(this.#journal.root.scope.pending, session.view), ending)
+    } catch (error) {
+      await this.#refused(error)
+    }
+  }
+
+  /** A commit that the engine refuses fails the wake. Trouble with the store is not the wake's. */
+  async #refused(error: unknown): Promise<void> {
+    const passing = hasCode(error, 'FENCED', 'STORE_FAILED', 'STORE_FULL', 'SHUTTING_DOWN')
+    if (passing) throw error
+    await this.#fail(error)
+  }
+
+  async #fail(thrown: unknown): Promise<void> {
+    const { claim } = this.session
+    const { retry } = this.definition
+    this.host.logger.warn({ entity: claim.url, err: thrown }, 'A handler failed.')
+
+    const fault = { error: toFailure(thrown, 'HANDLER_FAILED'), rerun: this.#journal.blame(thrown) }
+    const failures = claim.failures + 1
+    const afterMs = retry && failures < retry.maxAttempts ? this.#backoff(failures) : undefined
+    await this.session.finish(
+      [],
+      afterMs === undefined
+        ? { status: 'failed', ...fault }
+        : { status: 'retrying', ...fault, afterMs },
+    )
+  }
+
+  #backoff(failures: number): number | undefined {
+    const { retry } = this.definition
+    try {
+      return retry && backoffMs(retry, failures)
+    } catch (error) {
+      this.host.logger.error(
+        { entity: this.session.claim.url, err: error },
+        'retry.backoff failed.',
+      )
+      return undefined
+    }
+  }
+
+  async #diverged(leftovers: string[]): Promise<void> {
+    const { url } = this.session.claim
+    const named = leftovers.slice(0, 10).join(', ') + (leftovers.length > 10 ? ' and more' : '')
+    const message = `The handler of ${url} ended without making calls that it made before: ${named}. The entity is paused. Restore those calls and resume it, or cancel the wake.`
+    this.host.logger.error({ entity: url }, message)
+    await this.session.finish([], { status: 'stuck', error: { code: 'REPLAY_DIVERGED', message } })
+  }
+}

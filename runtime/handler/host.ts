@@ -1,0 +1,25 @@
+import type { Clock } from '../../protocol/clock.js'
+import type { Limits } from '../../protocol/limits.js'
+import type { Logger } from '../../protocol/log.js'
+import type { ModelChoice } from '../agent/providers/provider.js'
+
+/** The part of `AsyncLocalStorage` that tells which step some code is running in. */
+export interface AsyncStorage {
+  run<Result>(store: unknown, callback: () => Result): Result
+  getStore(): unknown
+}
+
+/** What handlers need from the place that they run in, be it the server or a worker. */
+export interface Host {
+  limits: Limits
+  clock: Clock
+  logger: Logger
+  scopes: AsyncStorage
+  /** Resolves after every promise callback that is ready now, and those that they make ready. */
+  nextTurn(): Promise<void>
+  /** For tests: a handler is left and replayed after each checkpoint where that is possible. */
+  replaysAlways?: boolean
+  env: Record<string, string | undefined>
+  /** The model of an agent that names none. */
+  model?: string | ModelChoice
+}

@@ -1,0 +1,21 @@
+/** A call's key is its path: `/step:charge#0/wait:delay#0`. The handler's own scope is ''. */
+
+export type CallKind = 'step' | 'wait'
+
+export function callName(kind: CallKind, name: string): string {
+  return `${kind}:${name.replaceAll('%', '%25').replaceAll('/', '%2F')}`
+}
+
+export function parentKey(key: string): string {
+  return key.slice(0, key.lastIndexOf('/'))
+}
+
+/** The keys of the steps around a call, innermost first. */
+export function ancestorKeys(key: string): string[] {
+  const parent = parentKey(key)
+  return parent === '' ? [] : [parent, ...ancestorKeys(parent)]
+}
+
+export function isWaitKey(key: string): boolean {
+  return key.startsWith('/wait:', key.lastIndexOf('/'))
+}

@@ -1,0 +1,46 @@
+import { Hono } from 'hono'
+import type { ContentfulStatusCode } from 'hono/utils/http-status'
+import { quote, WakelogError } from '../../protocol/errors.js'
+import type { Logger } from '../../protocol/log.js'
+import { guard } from './guard.js'
+import type { RouteContext, RouteEnv } from './input.js'
+import { entityRoutes } from './routes/entities.js'
+import { messageRoutes } from './routes/messages.js'
+import { typeRoutes } from './routes/types.js'
+import type { Services } from './services.js'
+
+export function createApp(
+  services: Services,
+  { token, logger }: { token?: string; logger: Logger },
+): Hono<RouteEnv> {
+  const app = new Hono<RouteEnv>()
+  app.use(guard(token))
+  app.get('/health', (c) => c.json({ status: 'ok' }))
+  for (const routes of [messageRoutes, entityRoutes, typeRoutes]) app.route('/v1', routes(services))
+
+  app.notFound((c) => refuse(c, noRoute(app, c)))
+  app.onError((error, c) => {
+    if (error instanceof WakelogError) return refuse(c, error)
+    if (!c.req.raw.signal.aborted) logger.error({ err: error }, 'A request failed.')
+    return refuse(c, new WakelogError('INTERNAL', "The request failed. The server's log says why."))
+  })
+  return app
+}
+
+function refuse(c: RouteContext, { code, message, status }: WakelogError): Response {
+  return c.json({ error: { code, message } }, status as ContentfulStatusCode)
+}
+
+function noRoute(app: Hono<RouteEnv>, c: RouteContext): WakelogError {
+  const { method, path } = c.req
+  const allowed = ['GET', 'POST', 'PUT', 'DELETE'].filter((other) =>
+    app.router.match(other, path)[0].some(([[, route]]) => route.method === other),
+  )
+  if (allowed.length > 0) {
+    c.header('Allow', allowed.join(', '))
+    const message = `${quote(path)} takes no ${method}. Use ${allowed.join(' or ')}.`
+    return new WakelogError('METHOD_NOT_ALLOWED', message)
+  }
+  const message = `No route ${quote(path)}. An entity is at /v1/entities/{type}/{id}, with its id percent-encoded.`
+  return new WakelogError('UNKNOWN_ROUTE', message)
+}

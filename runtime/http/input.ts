@@ -1,0 +1,101 @@
+/** Reading requests. Everything is checked here, and trusted inside. */
+import type { Context } from 'hono'
+import { decodeText, parseJson } from '../../protocol/decode.js'
+import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
+import { isObject } from '../../protocol/json.js'
+import { overLimit, type Limits } from '../../protocol/limits.js'
+import { validate, type Infer } from '../../protocol/schema.js'
+import { unknownKey } from '../../protocol/suggest.js'
+import { entityName } from '../../protocol/urls.js'
+import type { Address } from '../store/records.js'
+
+/** What the guard in front of the routes has found out. */
+export interface RouteEnv {
+  Variables: { workspace: string }
+}
+
+export type RouteContext = Context<RouteEnv>
+
+/** Room in a body for what is around its payload, and for JSON's white space and escapes. */
+const ENVELOPE_BYTES = 256 * 1024
+
+export function entityAddress(c: RouteContext): Address {
+  return { workspace: c.get('workspace'), path: entityName(param(c, 'type'), param(c, 'id')).url }
+}
+
+/** Hono leaves a broken escape as it is, which would give one entity two names. */
+export function param(c: RouteContext, name: string): string {
+  const { url } = c.req
+  if (url.includes('%')) {
+    const { pathname } = new URL(url)
+    try {
+      decodeURIComponent(pathname)
+    } catch {
+      const message = `The path ${quote(pathname)} has a broken escape. Write "%" as "%25".`
+      throw new WakelogError('INVALID_URL', message)
+    }
+  }
+  return c.req.param(name) ?? ''
+}
+
+/** The JSON body. An empty one counts as `{}`. */
+export async function jsonBody<const Schema extends { properties: object }>(
+  c: RouteContext,
+  schema: Schema,
+  limits: Limits,
+): Promise<Infer<Schema>> {
+  const text = decodeText(await bodyBytes(c, limits), 'The body')
+  const body = text.trim() === '' ? {} : parseJson(text, 'The body')
+  if (!isObject(body)) throw invalid(`The body is ${quote(body)}. Send a JSON object.`)
+
+  const unknown = unknownKey(body, Object.keys(schema.properties))
+  if (unknown) throw invalid(`The body has an ${unknown}`)
+  try {
+    return validate(schema, body, 'The body') as Infer<Schema>
+  } catch (error) {
+    throw invalid(messageOf(error))
+  }
+}
+
+async function bodyBytes(c: RouteContext, limits: Limits): Promise<Uint8Array> {
+  const most = 2 * limits.messageBytes + ENVELOPE_BYTES
+  const tooLarge = () => overLimit('The body is too large', 'messageBytes', limits)
+
+  const declared = c.req.header('content-length')
+  if (declared !== undefined && c.req.header('transfer-encoding') === undefined) {
+    if (Number(declared) > most) throw tooLarge()
+    return new Uint8Array(await c.req.arrayBuffer())
+  }
+
+  const pieces: Uint8Array[] = []
+  let size = 0
+  for await (const piece of c.req.raw.body?.values({ preventCancel: true }) ?? []) {
+    size += piece.length
+    if (size > most) throw tooLarge()
+    pieces.push(piece)
+  }
+  return Buffer.concat(pieces)
+}
+
+export function numberQuery(c: RouteContext, name: string, least = 0): number | undefined {
+  const text = c.req.query(name)
+  if (text === undefined || text === '') return undefined
+  if (/^\d{1,15}$/.test(text) && Number(text) >= least) return Number(text)
+  throw invalid(`"${name}" is ${quote(text)}. Give a whole number, ${least} or more.`)
+}
+
+export function choiceQuery<const Choice extends string>(
+  c: RouteContext,
+  name: string,
+  choices: readonly Choice[],
+): Choice | undefined {
+  const text = c.req.query(name)
+  if (text === undefined || text === '') return undefined
+  const choice = choices.find((each) => each === text)
+  if (choice) return choice
+  throw invalid(`"${name}" is ${quote(text)}. Use one of: ${choices.join(', ')}.`)
+}
+
+function invalid(message: string): WakelogError {
+  return new WakelogError('INVALID_REQUEST', message)
+}

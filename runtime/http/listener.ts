@@ -1,0 +1,53 @@
+/** The port that the server listens on. */
+import { createServer, type Server } from 'node:http'
+import type { AddressInfo } from 'node:net'
+import { getRequestListener } from '@hono/node-server'
+import { codeOf, messageOf, WakelogError } from '../../protocol/errors.js'
+
+/** How long the last responses have to reach their callers at shutdown. */
+const LAST_WORDS_MS = 1000
+
+export interface Listener {
+  url: string
+  close(): Promise<void>
+}
+
+export async function listen(
+  fetch: (request: Request) => Response | Promise<Response>,
+  { host, port, ownsProcess }: { host: string; port: number; ownsProcess: boolean },
+): Promise<Listener> {
+  // The adapter is faster with its own Request and Response, which it installs as globals.
+  const handle = getRequestListener(fetch, { overrideGlobalObjects: ownsProcess })
+  const server = createServer({ keepAliveTimeout: 65_000 }, (request, response) => {
+    void handle(request, response)
+  })
+
+  await new Promise<void>((resolve, reject) => {
+    server.once('error', (error) => reject(explain(error, host, port)))
+    server.listen({ host, port, backlog: 4096 }, resolve)
+  })
+
+  const shown =
+    host === '0.0.0.0' || host === '::' ? 'localhost' : host.includes(':') ? `[${host}]` : host
+  return {
+    url: `http://${shown}:${(server.address() as AddressInfo).port}`,
+    close: () => close(server),
+  }
+}
+
+async function close(server: Server): Promise<void> {
+  const sweep = setInterval(() => server.closeIdleConnections(), 10)
+  const deadline = setTimeout(() => server.closeAllConnections(), LAST_WORDS_MS)
+  await new Promise((resolve) => server.close(resolve))
+  clearInterval(sweep)
+  clearTimeout(deadline)
+}
+
+function explain(error: unknown, host: string, port: number): WakelogError {
+  if (codeOf(error) === 'EADDRINUSE') {
+    const message = `Port ${port} is in use. Stop what is using it, or choose another with --port.`
+    return new WakelogError('PORT_IN_USE', message)
+  }
+  const message = `Cannot listen on ${host}, port ${port}: ${messageOf(error)}. Choose another with --host or --port.`
+  return new WakelogError('INVALID_CONFIG', message)
+}

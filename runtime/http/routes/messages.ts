@@ -1,0 +1,41 @@
+import { Hono } from 'hono'
+import { messageBody } from '../../../protocol/bodies.js'
+import { isFinal } from '../../../protocol/entities.js'
+import {
+  entityAddress,
+  jsonBody,
+  numberQuery,
+  param,
+  type RouteContext,
+  type RouteEnv,
+} from '../input.js'
+import type { Services } from '../services.js'
+
+export function messageRoutes({ commands, queries, limits, patience }: Services): Hono<RouteEnv> {
+  async function answer(c: RouteContext, stream: number, id: string, wait = 0): Promise<Response> {
+    let outcome = await queries.outcome(stream, id)
+    if (wait > 0 && !isFinal(outcome.status)) {
+      outcome = await patience.during(Math.min(wait, limits.waitMs), c.req.raw.signal, (signal) =>
+        queries.outcome(stream, id, signal),
+      )
+    }
+    return c.json<object>(outcome, isFinal(outcome.status) ? 200 : 202)
+  }
+
+  return new Hono<RouteEnv>()
+    .post('/entities/:type/:id/messages', async (c) => {
+      const address = entityAddress(c)
+      const wait = numberQuery(c, 'wait')
+      const { stream, id } = await commands.send(address, {
+        ...(await jsonBody(c, messageBody, limits)),
+        idempotencyKey: c.req.header('idempotency-key'),
+        awaited: Boolean(wait),
+      })
+      return wait === undefined ? c.json({ id }, 202) : answer(c, stream, id, wait)
+    })
+
+    .get('/entities/:type/:id/messages/:message', async (c) => {
+      const entity = await queries.entity(entityAddress(c))
+      return answer(c, entity.id, param(c, 'message'), numberQuery(c, 'wait'))
+    })
+}

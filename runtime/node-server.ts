@@ -1,0 +1,105 @@
+import { systemClock } from '../protocol/clock.js'
+import { WakelogError } from '../protocol/errors.js'
+import { assemble, localClient, type Runtime } from './assemble.js'
+import { resolveConfig, type AgentsConfig, type Settings } from './config.js'
+import { isLoopback } from './http/guard.js'
+import { listen } from './http/listener.js'
+import { createLogger } from './logger.js'
+import { openSqliteStore } from './store/sqlite/sqlite-store.js'
+
+/** A server in this process. */
+export interface AgentsServer {
+  /** Opens the data, listens, and takes up unfinished work. Gives the URL. */
+  start(): Promise<string>
+  /** Lets steps in progress finish, answers those who wait, and closes the port and the data. */
+  stop(): Promise<void>
+  /** Known once it has started. */
+  readonly url: string
+  /** The HTTP API, to mount in another app. */
+  readonly fetch: (request: Request) => Promise<Response>
+}
+
+/** What the `agents` command tells a server that it runs. */
+interface Owner {
+  /** Nothing else runs in the process, so the server may change its globals. */
+  ownsProcess?: boolean
+  onListening?: (url: string) => void
+}
+
+interface Running {
+  runtime: Runtime
+  url: string
+  stop(): Promise<void>
+}
+
+export function createServer(config: AgentsConfig, owner: Owner = {}): AgentsServer {
+  const settings = resolveConfig(config)
+  const { host, token } = settings
+  if (!isLoopback(host) && token === undefined) {
+    const message = `Listening on ${host} would let anyone on the network drive your agents. Add --token, or leave --host out.`
+    throw new WakelogError('INVALID_CONFIG', message)
+  }
+
+  let running: Running | undefined
+  // Starts and stops take turns, in the order in which they were asked for.
+  let turn: Promise<unknown> = Promise.resolve()
+  function inTurn<Value>(action: () => Promise<Value>): Promise<Value> {
+    const done = turn.then(action)
+    turn = done.catch(() => {})
+    return done
+  }
+
+  function current(): Running {
+    if (running) return running
+    throw new WakelogError('SERVER_UNREACHABLE', 'The server is not running. Call start() first.')
+  }
+
+  return {
+    start: () => inTurn(async () => (running ??= await run(settings, owner)).url),
+    stop: () =>
+      inTurn(async () => {
+        await running?.stop()
+        running = undefined
+      }),
+    get url() {
+      return current().url
+    },
+    fetch: async (request) => current().runtime.app.fetch(request),
+  }
+}
+
+async function run(settings: Settings, owner: Owner): Promise<Running> {
+  const { host, port, dataDir, token, logger = createLogger() } = settings
+  const store = openSqliteStore(dataDir)
+  const runtime = assemble(settings, { store, clock: systemClock, logger })
+
+  const onRejection = (err: unknown) => logger.error({ err }, 'A promise was rejected unheard.')
+  let listener: Awaited<ReturnType<typeof listen>> | undefined
+
+  async function stop(): Promise<void> {
+    await runtime.stop()
+    await listener?.close()
+    await store.close()
+    process.off('unhandledRejection', onRejection)
+  }
+
+  try {
+    // One handler's forgotten await must not end every other entity's work.
+    process.on('unhandledRejection', onRejection)
+    if (port !== false)
+      listener = await listen(runtime.app.fetch, {
+        host,
+        port,
+        ownsProcess: owner.ownsProcess ?? false,
+      })
+    await runtime.engine.recover()
+
+    const url = listener?.url ?? 'http://localhost'
+    owner.onListening?.(url)
+    await settings.onStart?.(localClient(runtime, { baseUrl: url, token }))
+    return { runtime, url, stop }
+  } catch (error) {
+    await stop()
+    throw error
+  }
+}

@@ -1,0 +1,10 @@
+/** `wakelog/server` */
+import type { AgentsConfig } from './config.js'
+import { createServer, type AgentsServer } from './node-server.js'
+
+export type { AgentsConfig, AgentsServer }
+
+/** Does what `agents start` does, in your own process. */
+export function createAgentsServer(config: AgentsConfig = {}): AgentsServer {
+  return createServer(config)
+}

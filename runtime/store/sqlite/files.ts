@@ -1,0 +1,79 @@
+/** Opens a data folder: the driver, the lock and the database. */
+import { mkdirSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { join, resolve } from 'node:path'
+import type Driver from 'better-sqlite3'
+import { codeOf, messageOf, WakelogError } from '../../../protocol/errors.js'
+import { checkVersion, migrate } from './migrations.js'
+
+export interface Files {
+  database: Driver.Database
+  close(): void
+}
+
+export function openFolder(dataDir: string): Files {
+  const Database = loadDriver()
+  const folder = resolve(dataDir)
+  const file = join(folder, 'wakelog.db')
+  const opened: Driver.Database[] = []
+  const close = () => opened.toReversed().forEach((each) => each.close())
+
+  try {
+    // The folder holds secrets, so it is its owner's alone.
+    mkdirSync(folder, { recursive: true, mode: 0o700 })
+
+    // The system drops this lock when the process dies, so it is never stale.
+    const lock = new Database(join(folder, 'lock'), { timeout: 0 })
+    opened.push(lock)
+    lock.exec('PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE')
+
+    const database = new Database(file)
+    opened.push(database)
+    checkVersion(database, file)
+    database.pragma('journal_mode = WAL')
+    database.pragma('synchronous = FULL')
+    // On macOS a plain fsync stops at the drive's cache.
+    database.pragma('fullfsync = ON')
+    database.pragma(`journal_size_limit = ${64 * 1024 * 1024}`)
+    migrate(database, file)
+    // The driver would block the whole process while it waits. The store waits without doing so.
+    database.pragma('busy_timeout = 0')
+    return { database, close }
+  } catch (error) {
+    close()
+    throw explain(error, folder)
+  }
+}
+
+export function openMemory(): Files {
+  const database = new (loadDriver())(':memory:')
+  migrate(database, ':memory:')
+  return { database, close: () => database.close() }
+}
+
+function explain(error: unknown, folder: string): WakelogError {
+  if (error instanceof WakelogError) return error
+  if (codeOf(error)?.startsWith('SQLITE_BUSY')) {
+    const message = `The data folder ${folder} is in use by another process. Stop that one, or choose another folder with --data.`
+    return new WakelogError('DATA_IN_USE', message)
+  }
+  const message = `Cannot open the data folder ${folder}: ${messageOf(error).split('\n')[0]}. Mend that, or choose another folder with --data.`
+  return new WakelogError('DATA_UNREADABLE', message, { cause: error })
+}
+
+function loadDriver(): typeof Driver {
+  const require = createRequire(import.meta.url)
+  const { version } = require('better-sqlite3/package.json') as { version: string }
+  checkPairing(version, process.versions.node)
+  return require('better-sqlite3') as typeof Driver
+}
+
+/** Version 13 of the driver ends a Node 20 process with a segmentation fault. */
+export function checkPairing(driverVersion: string, nodeVersion: string): void {
+  if (parseInt(driverVersion) >= 13 && parseInt(nodeVersion) < 22) {
+    throw new WakelogError(
+      'INVALID_CONFIG',
+      `better-sqlite3 ${driverVersion} needs Node 22, and this is Node ${nodeVersion}. Run "npm install better-sqlite3@12", or upgrade Node.`,
+    )
+  }
+}

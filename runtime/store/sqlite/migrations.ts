@@ -1,0 +1,91 @@
+import type { Database } from 'better-sqlite3'
+import { WakelogError } from '../../../protocol/errors.js'
+
+/** Marks a file as ours: "WKLG". */
+const APPLICATION_ID = 0x574b4c47
+
+/** The schema's version is the number of these that have been applied. Only ever add to the end. */
+export const migrations: readonly string[] = [
+  `
+  CREATE TABLE streams (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    workspace TEXT NOT NULL,
+    path TEXT NOT NULL,
+    type TEXT,
+    parent TEXT,
+    status TEXT,
+    last_active_at INTEGER NOT NULL,
+    record TEXT NOT NULL
+  ) STRICT;
+  CREATE UNIQUE INDEX streams_by_path ON streams (workspace, path);
+  CREATE INDEX streams_by_activity ON streams (workspace, last_active_at) WHERE type IS NOT NULL;
+  CREATE INDEX streams_by_type ON streams (workspace, type) WHERE type IS NOT NULL;
+  CREATE INDEX streams_by_parent ON streams (workspace, parent) WHERE parent IS NOT NULL;
+  CREATE INDEX streams_runnable ON streams (id) WHERE status = 'running';
+
+  CREATE TABLE tags (
+    stream INTEGER NOT NULL,
+    tag TEXT NOT NULL,
+    PRIMARY KEY (stream, tag)
+  ) STRICT, WITHOUT ROWID;
+  CREATE INDEX tags_by_tag ON tags (tag);
+
+  CREATE TABLE chunks (
+    stream INTEGER NOT NULL,
+    from_offset INTEGER NOT NULL,
+    to_offset INTEGER NOT NULL,
+    lines TEXT NOT NULL
+  ) STRICT;
+  CREATE UNIQUE INDEX chunks_in_order ON chunks (stream, to_offset);
+
+  CREATE TABLE triggers (
+    stream INTEGER NOT NULL,
+    key TEXT NOT NULL,
+    value TEXT NOT NULL,
+    due_at INTEGER GENERATED ALWAYS AS (value ->> 'dueAt') STORED,
+    PRIMARY KEY (stream, key)
+  ) STRICT;
+  CREATE INDEX triggers_by_time ON triggers (due_at) WHERE due_at IS NOT NULL;
+
+  ${['mailbox', 'outcomes', 'journal', 'origins', 'snapshots'].map(plainTable).join('\n')}
+  `,
+]
+
+function plainTable(name: string): string {
+  return `CREATE TABLE ${name} (
+    stream INTEGER NOT NULL,
+    key TEXT NOT NULL,
+    value TEXT NOT NULL,
+    PRIMARY KEY (stream, key)
+  ) STRICT;`
+}
+
+/** Throws unless this version can use the file. It writes nothing. */
+export function checkVersion(database: Database, file: string, steps = migrations): number {
+  const version = Number(database.pragma('user_version', { simple: true }))
+  if (version > steps.length) {
+    throw new WakelogError(
+      'DATA_TOO_NEW',
+      `${file} was written by a newer Wakelog (format ${version}; this one reads up to ${steps.length}). Upgrade Wakelog, or use another data folder.`,
+    )
+  }
+
+  const isEmpty = !database.prepare('SELECT 1 FROM sqlite_schema').get()
+  if (!isEmpty && database.pragma('application_id', { simple: true }) !== APPLICATION_ID) {
+    const message = `${file} is a database of some other program. Use another data folder.`
+    throw new WakelogError('DATA_UNREADABLE', message)
+  }
+  return version
+}
+
+/** Brings the schema up to date, wholly or not at all. */
+export function migrate(database: Database, file: string, steps = migrations): void {
+  const version = checkVersion(database, file, steps)
+  if (version === steps.length) return
+
+  database.transaction(() => {
+    for (const step of steps.slice(version)) database.exec(step)
+    database.pragma(`application_id = ${APPLICATION_ID}`)
+    database.pragma(`user_version = ${steps.length}`)
+  })()
+}

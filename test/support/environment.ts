@@ -1,0 +1,10 @@
+// No test may reach a real model service or a developer's own server, whatever the shell has set.
+for (const name of Object.keys(process.env)) {
+  if (
+    /^(ANTHROPIC|OPENAI|OPENROUTER|GEMINI|BRAVE|AGENTS|ELECTRIC_AGENTS)_|^(FORCE_COLOR|DATABASE_URL)$/.test(
+      name,
+    )
+  ) {
+    delete process.env[name]
+  }
+}

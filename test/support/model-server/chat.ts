@@ -1,0 +1,59 @@
+import { checkTools, checkTurns, demand, halves, parseArguments, textIn } from './rules.js'
+
+export const chat = {
+  endingEvents: 2,
+
+  read(body) {
+    demand(body.model, 'model is required')
+    checkTools(body.tools?.map((tool) => tool.function))
+
+    const turns = body.messages
+      .filter(({ role }) => role !== 'system')
+      .map(({ role, content, tool_calls, tool_call_id }) => {
+        const text = textIn(content)
+        if (role === 'tool')
+          return { role, id: tool_call_id, text, isError: text.startsWith('Error: ') }
+        if (role === 'user') return { role, text }
+
+        demand(
+          tool_calls ? tool_calls.length > 0 : text,
+          'An assistant message with no content or calls',
+        )
+        const calls = (tool_calls ?? []).map(({ id, function: { name, arguments: json } }) => ({
+          id,
+          name,
+          args: parseArguments(json),
+        }))
+        return { role, text, calls }
+      })
+    return checkTurns(turns)
+  },
+
+  *write({ thinking, chunks, calls, stop }) {
+    const chunk = (delta, finish_reason = null) => ({
+      choices: [{ index: 0, delta, finish_reason }],
+    })
+
+    yield chunk({ role: 'assistant', content: '' })
+    for (const text of thinking ? halves(thinking) : []) yield chunk({ reasoning_content: text })
+    for (const content of chunks) yield typeof content === 'function' ? content : chunk({ content })
+    for (const [index, { id, name, json }] of calls.entries()) {
+      yield chunk({
+        tool_calls: [{ index, id, type: 'function', function: { name, arguments: '' } }],
+      })
+      for (const half of halves(json))
+        yield chunk({ tool_calls: [{ index, function: { arguments: half } }] })
+    }
+
+    yield chunk(
+      {},
+      stop === 'refusal' ? 'content_filter' : (stop ?? (calls.length > 0 ? 'tool_calls' : 'stop')),
+    )
+    const usage = {
+      prompt_tokens: 10,
+      prompt_tokens_details: { cached_tokens: 3 },
+      completion_tokens: 5,
+    }
+    yield { choices: [], usage }
+  },
+}
