@@ -3,7 +3,6 @@ export * from './client/index.js'
 
 export type { Limits } from './protocol/limits.js'
 export type { Logger } from './protocol/log.js'
-export type * from './protocol/models.js'
 export type { RetryPolicy } from './protocol/retry.js'
 export type { Infer, Schema } from './protocol/schema.js'
 export type { FinishedChild, WakePayload } from './protocol/wakes.js'
@@ -31,16 +30,4 @@ export {
   type RegisteredType,
 } from './runtime/handler/registry.js'
 
-export type { Agent, AgentConfig, RunResult, ToolCallSummary } from './runtime/agent/config.js'
-export type {
-  FinishReason,
-  GeneratingProvider,
-  ModelChoice,
-  ModelEvent,
-  ModelRequest,
-  ProviderName,
-  StreamingProvider,
-  ToolSpec,
-} from './runtime/agent/providers/provider.js'
-export type { TestBridge, TestResponses } from './runtime/agent/test-responses.js'
-export { defineTool, type AgentTool, type ToolResult } from './runtime/agent/tool.js'
+export * from './runtime/agent/index.js'

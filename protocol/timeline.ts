@@ -15,7 +15,7 @@ export type ToolCallStatus =
   'started' | 'args_complete' | 'waiting' | 'executing' | 'completed' | 'failed'
 
 interface TimelineFields {
-  inbox: { from: string; payload: Json; timestamp: string; message_type: string }
+  inbox: { from: string; payload: Json; timestamp: string; message_type: string; mode?: 'steer' }
   /** One row for each wake that has been taken up, under the key of its message or wake. */
   outcomes: { status: OutcomeStatus; result?: Json; text?: string; error?: Failure }
   runs: { status: RunStatus; finish_reason?: string; wake_id: string; run_number: number }
@@ -68,6 +68,7 @@ interface TimelineFields {
     payload: Json
     status: 'open' | 'answered' | 'expired' | 'cancelled'
     answer?: Json
+    expires_at?: string
   }
 }
 

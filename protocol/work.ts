@@ -81,6 +81,8 @@ export interface Claim {
   /** Differs between entities that have had the same URL. */
   uid: string
   secrets: Record<string, string>
+  /** What its parent's agent passed down when it spawned it. */
+  inherited?: JsonObject
   wakeId: string
   cause: Cause
   /** The place in the stream of the event behind the wake. */

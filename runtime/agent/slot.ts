@@ -1,5 +1,5 @@
 import { toFailure, WakelogError } from '../../protocol/errors.js'
-import { textOf } from '../../protocol/json.js'
+import { textOf, type JsonObject } from '../../protocol/json.js'
 import { unknownKey } from '../../protocol/suggest.js'
 import { agentConfigKeys, type Agent, type AgentConfig, type RunResult } from './config.js'
 import { emptyResult, runLoop } from './loop.js'
@@ -15,6 +15,11 @@ export class AgentSlot {
 
   get handle(): Agent {
     return (this.#handle ??= { run: (input) => this.#run(input) })
+  }
+
+  /** What binds the children that the entity spawns now. They get it as `claim.inherited`. */
+  inheritance(): JsonObject | undefined {
+    return this.parts.session.claim.inherited
   }
 
   configure(config: AgentConfig): Agent {

@@ -2,7 +2,7 @@ import type { Duration } from '../../protocol/durations.js'
 import type { Tags } from '../../protocol/entities.js'
 import type { RetryPolicy } from '../../protocol/retry.js'
 import type { Timeline } from '../../protocol/timeline.js'
-import type { Agent, AgentConfig } from '../agent/config.js'
+import type { AgentMembers } from '../agent/members.js'
 import type {
   InputRowOf,
   ReadCollection,
@@ -53,7 +53,7 @@ export interface HandlerContext<
   State = StateDefinition,
   Args = Record<string, Untyped>,
   Actions = Untyped,
-> {
+> extends AgentMembers {
   /** `/type/id` */
   readonly entityUrl: string
   readonly entityType: string
@@ -90,8 +90,4 @@ export interface HandlerContext<
   ): Promise<Stored<Awaited<Value>>>
   /** Waits durably: it holds no memory and survives restarts. */
   delay(duration: Duration): Promise<void>
-
-  /** Sets up `agent`. */
-  useAgent(config: AgentConfig): Agent
-  readonly agent: Agent
 }

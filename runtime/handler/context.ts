@@ -6,6 +6,7 @@ import { checkTags } from '../../protocol/tags.js'
 import { timelineTypes } from '../../protocol/timeline.js'
 import { parseEntityUrl } from '../../protocol/urls.js'
 import type { Session } from '../../protocol/work.js'
+import { agentMembers } from '../agent/members.js'
 import type { AgentSlot } from '../agent/slot.js'
 import type { HandlerContext } from './context-types.js'
 import type { AnyDefinition } from './definition.js'
@@ -62,9 +63,6 @@ export function createContext(parts: ContextParts): HandlerContext {
     get db() {
       return (db ??= createDb(state, rows))
     },
-    get agent() {
-      return agent.handle
-    },
 
     send(target, given, { type } = {}) {
       const { url } = parseEntityUrl(target)
@@ -94,6 +92,6 @@ export function createContext(parts: ContextParts): HandlerContext {
       return journal.wait('delay', { for: 'time', milliseconds }) as Promise<undefined>
     },
 
-    useAgent: (config) => agent.configure(config),
+    ...agentMembers(agent),
   }
 }
