@@ -10,7 +10,10 @@ export type { FinishedChild, WakePayload } from './protocol/wakes.js'
 export { defineConfig, type AgentsConfig } from './runtime/config.js'
 
 export type {
+  ChildOptions,
   EntityDb,
+  MembersHandle,
+  StepOptions,
   HandlerContext,
   StepContext,
   Stored,
@@ -23,6 +26,9 @@ export type {
   StateDefinition,
   Wake,
 } from './runtime/handler/definition.js'
+export type { EntityHandle } from './runtime/handler/handles.js'
+export type { RecordedRun } from './runtime/handler/recorded-runs.js'
+export type { SharedHandle } from './runtime/handler/shared.js'
 export {
   createEntityRegistry,
   defineEntity,

@@ -10,7 +10,7 @@ export async function readStandardInput(): Promise<string> {
 
 /** Reads JSON itself, `@file`, or `-` for standard input. */
 export async function readJson(argument: string, what: string): Promise<unknown> {
-  const file = argument.startsWith('@') ? argument.slice(1) : undefined
+  const file = /^@./.test(argument) ? argument.slice(1) : undefined
   const source = argument === '-' ? 'Standard input' : (file ?? what)
   const text = argument === '-' ? await readStandardInput() : file ? await readText(file) : argument
 

@@ -70,6 +70,8 @@ export function createProgram(): Command {
     .option('--json', 'the words are the payload as JSON, or @file')
     .option('--type <type>', 'the message type')
     .option('--wait', 'print the answer, and exit with 1 if it failed')
+    .option('--after <duration>', 'deliver it later, such as 2h')
+    .option('--steer', 'join the run that is in progress')
     .option('--spawn', 'create the entity if it is missing')
     .option('--key <key>', 'an idempotency key: sending it again changes nothing')
 
@@ -109,24 +111,102 @@ export function createProgram(): Command {
   command(
     program,
     'kill <entity>',
-    'stop an entity for good, keeping its timeline',
+    'stop an entity and its descendants for good, keeping their timelines',
     'kill /chat/a --purge',
     () => import('./commands/kill.js'),
   ).option('--purge', 'erase it too, and free its id')
 
+  const control = () => import('./commands/control.js')
+  command(
+    program,
+    'cancel <entity>',
+    'end the current work of an entity and its descendants',
+    'cancel /chat/a',
+    pick(control, 'cancel'),
+  )
+  command(
+    program,
+    'pause <entity>',
+    'hold an entity; its messages queue',
+    'pause /chat/a',
+    pick(control, 'pause'),
+  )
+  command(
+    program,
+    'resume <entity>',
+    'let a paused entity go on',
+    'resume /chat/a',
+    pick(control, 'resume'),
+  )
+  command(
+    program,
+    'retry <entity> [message]',
+    'run a failed wake again, by default the last',
+    'retry /order/a --wait',
+    pick(control, 'retry'),
+  ).option('--wait', 'print the answer, and exit with 1 if it failed')
+  command(
+    program,
+    'fork <entity> [new-id]',
+    'copy an entity as it stood after a message',
+    'fork /chat/a b',
+    pick(control, 'fork'),
+  ).option('--at <message>', 'the id of that message (default: the last)')
+
+  const requests = () => import('./commands/requests.js')
+  command(
+    program,
+    'requests [entity]',
+    'list the open requests',
+    'requests /chat/a',
+    pick(requests, 'list'),
+  ).option('--json', 'print JSON')
+  command(
+    program,
+    'approve <request>',
+    'approve a request, or answer it',
+    'approve req-1-12',
+    pick(requests, 'approve'),
+  )
+    .option('--args <json>', "in place of a tool call's arguments")
+    .option('--result <json>', 'the answer to a request that is no approval')
+  command(
+    program,
+    'deny <request> [reason...]',
+    'deny a request',
+    'deny req-1-12 not today',
+    pick(requests, 'deny'),
+  ).option('--reason <text>', 'why')
+
+  command(
+    program,
+    'schedules [entity]',
+    'list schedules, with the time each fires next',
+    'schedules',
+    () => import('./commands/schedules.js'),
+  ).option('--json', 'print JSON')
+
   const types = () => import('./commands/types.js')
-  const list = command(program, 'types', 'list the entity types', 'types', async () => ({
-    run: (await types()).list,
-  })).option('--json', 'print JSON')
-  command(list, 'inspect <name>', "show a type's schemas", 'types inspect chat', async () => ({
-    run: (await types()).inspect,
-  }))
+  const list = command(
+    program,
+    'types',
+    'list the entity types',
+    'types',
+    pick(types, 'list'),
+  ).option('--json', 'print JSON')
+  command(
+    list,
+    'inspect <name>',
+    "show a type's schemas",
+    'types inspect chat',
+    pick(types, 'inspect'),
+  )
   command(
     list,
     'delete <name>',
     'forget a type that a worker registered',
     'types delete chat',
-    async () => ({ run: (await types()).remove }),
+    pick(types, 'remove'),
   )
 
   return program
@@ -139,4 +219,12 @@ function collect(value: string, earlier: string[] = []): string[] {
 function port(text: string): number {
   if (/^\d{1,5}$/.test(text) && Number(text) < 65536) return Number(text)
   throw new InvalidArgumentError('Give a whole number from 0 to 65535.')
+}
+
+/** One command of a module that holds several. */
+function pick<Name extends string>(
+  load: () => Promise<Record<NoInfer<Name>, Action['run']>>,
+  name: Name,
+): () => Promise<Action> {
+  return async () => ({ run: (await load())[name] })
 }

@@ -7,16 +7,24 @@ import type {
   TypeInfo,
 } from '../protocol/entities.js'
 import type { Row } from '../protocol/events.js'
-import type { EntitySource } from '../protocol/sources.js'
+import type { DbSource, EntitySource } from '../protocol/sources.js'
 import { entityRoute } from '../protocol/urls.js'
+import { createControls, type Controls } from './controls.js'
 import { awaitOutcome, postMessage, type SendOptions, type WaitOptions } from './messages.js'
 import { observeStream, type Observation } from './observation.js'
-import { readStream, type EventBatch, type ReadOptions } from './stream.js'
+import { readStream, type EventBatch, type ReadOptions, type Route } from './stream.js'
 import { Transport, type ClientOptions } from './transport.js'
-import type { ArgsAt, CollectionsAt, MessageTypeAt, PayloadAt, ReplyAt } from './typed.js'
+import type {
+  ArgsAt,
+  CollectionsAt,
+  CollectionsOf,
+  MessageTypeAt,
+  PayloadAt,
+  ReplyAt,
+} from './typed.js'
 
 /** Talks to a server. Give it `typeof registry`, and URLs decide the types of the rest. */
-export interface AgentsClient<Registry = unknown> {
+export interface AgentsClient<Registry = unknown> extends Controls {
   readonly baseUrl: string
 
   /** Creates an entity. If it exists with the same arguments, nothing changes or is sent. */
@@ -50,6 +58,7 @@ export interface AgentsClient<Registry = unknown> {
   observe<Url extends string>(
     source: EntitySource<Url>,
   ): Promise<Observation<CollectionsAt<Registry, Url>>>
+  observe<State>(source: DbSource<State>): Promise<Observation<CollectionsOf<State>>>
   /** An entity's raw events, each once and in order. */
   events(url: string, options?: ReadOptions): AsyncGenerator<EventBatch>
 
@@ -60,6 +69,10 @@ export interface AgentsClient<Registry = unknown> {
   list(query?: EntityQuery): Promise<EntityPage>
   /** Stops an entity for good. With `purge`, erases it too and frees its id. */
   kill(url: string, options?: { purge?: boolean }): Promise<void>
+
+  /** Creates shared state if it is missing. */
+  mkdb(id: string): Promise<void>
+  sharedState(id: string): Promise<Record<string, Row[]>>
 
   types(): Promise<TypeInfo[]>
   type(name: string): Promise<TypeInfo>
@@ -74,10 +87,11 @@ export function createAgentsClient<Registry = unknown>(
   const from = options.identity
   const typeRoute = (name: string) => `/v1/types/${encodeURIComponent(name)}`
   const events = (url: string, read: ReadOptions = {}) =>
-    readStream(transport, `${entityRoute(url)}/stream`, read)
+    readStream(transport, { path: `${entityRoute(url)}/stream` }, read)
 
   return {
     baseUrl: transport.baseUrl,
+    ...createControls(transport),
 
     spawn: async (url, spawn) =>
       transport.json(entityRoute(url), { method: 'PUT', body: { from, ...spawn } }),
@@ -91,7 +105,12 @@ export function createAgentsClient<Registry = unknown>(
       ),
     outcome: (url, id, wait = {}) => awaitOutcome(transport, url, id, wait),
 
-    observe: (source) => observeStream((read) => events(source.url, read)),
+    observe: (source: EntitySource | DbSource) =>
+      observeStream<never>((read) =>
+        source.kind === 'db'
+          ? readStream(transport, sharedRoute(source.id, '/stream'), read)
+          : events(source.url, read),
+      ),
     events,
 
     get: async (url) => transport.json(entityRoute(url)),
@@ -112,10 +131,26 @@ export function createAgentsClient<Registry = unknown>(
       })
     },
 
+    async mkdb(id) {
+      const { path, query } = sharedRoute(id, '')
+      await transport.json(path, { method: 'PUT', query })
+    },
+    sharedState(id) {
+      const { path, query } = sharedRoute(id, '/state')
+      return transport.json(path, { query })
+    },
+
     types: async () => (await transport.json<{ types: TypeInfo[] }>('/v1/types')).types,
     type: (name) => transport.json(typeRoute(name)),
     async deleteType(name) {
       await transport.json(typeRoute(name), { method: 'DELETE' })
     },
   }
+}
+
+/** Dots would be folded out of a path, and a lone surrogate cannot be escaped in one. */
+function sharedRoute(id: string, rest: string): Route {
+  const fitsInPath = !/^\.{0,2}$|\p{Cs}/u.test(id)
+  if (fitsInPath) return { path: `/v1/shared/${encodeURIComponent(id)}${rest}` }
+  return { path: `/v1/shared/-${rest}`, query: { id: JSON.stringify(id) } }
 }

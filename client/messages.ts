@@ -15,6 +15,10 @@ export interface SendOptions<Type extends string = string> {
   idempotencyKey?: string
   /** Creates the entity if it is missing. */
   spawn?: boolean
+  /** Delivers it later. */
+  afterMs?: Duration
+  /** With `steer`, it joins a run that is in progress. */
+  mode?: 'queue' | 'steer'
   signal?: AbortSignal
 }
 
@@ -32,7 +36,7 @@ export function postMessage<Reply>(
   transport: Transport,
   url: string,
   payload: unknown,
-  { idempotencyKey = randomKey(), type, from, spawn, signal }: SendOptions,
+  { idempotencyKey = randomKey(), type, from, spawn, afterMs, mode, signal }: SendOptions,
   wait?: number,
 ): Promise<Reply> {
   // A header would lose or change anything else.
@@ -44,8 +48,10 @@ export function postMessage<Reply>(
     method: 'POST',
     query: { wait },
     headers: { 'Idempotency-Key': idempotencyKey },
-    body: { payload, type, from, spawn },
+    body: { payload, type, from, spawn, afterMs, mode },
     signal,
+    // A caller that waits only so long does not try for longer either.
+    retryMs: wait !== undefined && wait < POLL_MS ? wait : undefined,
   })
 }
 
@@ -62,6 +68,7 @@ export async function awaitOutcome<Result>(
   const poll = (id: string) =>
     transport.json<Outcome<Result>>(`${entityRoute(url)}/messages/${encodeURIComponent(id)}`, {
       query: { wait: wait() },
+      retryMs: end - Date.now(),
       signal,
     })
 

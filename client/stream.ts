@@ -24,13 +24,15 @@ export interface ReadOptions {
   onConnection?: (connected: boolean) => void
 }
 
+export type Route = { path: string; query?: Record<string, string> }
+
 /** The server speaks every 20 seconds, so a longer silence is a dead connection. */
 const SILENCE_MS = 45_000
 
 /** Gives each event once and in order. Once it has connected, it reconnects for as long as it takes. */
 export async function* readStream(
   transport: Transport,
-  path: string,
+  { path, query }: Route,
   { offset = '-1', follow = true, signal, onConnection }: ReadOptions,
 ): AsyncGenerator<EventBatch> {
   let isFirst = true
@@ -41,8 +43,11 @@ export async function* readStream(
 
     try {
       const open = () =>
-        transport.open(path, { query: { offset, live: 'sse' }, signal: connection.signal })
-      const response = await (isFirst ? transport.retry(open, signal) : open())
+        transport.open(path, {
+          query: { ...query, offset, live: 'sse' },
+          signal: connection.signal,
+        })
+      const response = await (isFirst ? transport.retry(open, { signal }) : open())
       if (!isFirst) onConnection?.(true)
       isFirst = false
 

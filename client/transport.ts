@@ -26,6 +26,8 @@ export interface Call {
   signal?: AbortSignal
   /** Making it twice is not the same as making it once, so it is not tried again. */
   once?: boolean
+  /** Gives up on a server that is away sooner than the client would. */
+  retryMs?: number
 }
 
 const DEFAULT_RETRY_MS = 30_000
@@ -53,16 +55,19 @@ export class Transport {
       const text = await response.text().catch((error: unknown) => this.#unreachable(error, call))
       return (parseBody(text) ?? this.#notOurs(response)) as Value
     }
-    return call.once ? attempt() : this.retry(attempt, call.signal)
+    return call.once ? attempt() : this.retry(attempt, call)
   }
 
-  async retry<Value>(attempt: () => Promise<Value>, signal?: AbortSignal): Promise<Value> {
+  async retry<Value>(
+    attempt: () => Promise<Value>,
+    { signal, retryMs = Infinity }: Call,
+  ): Promise<Value> {
     let deadline: number | undefined
     for (let failures = 0; ; failures++) {
       try {
         return await attempt()
       } catch (error) {
-        deadline ??= Date.now() + (this.options.retryMs ?? DEFAULT_RETRY_MS)
+        deadline ??= Date.now() + Math.min(retryMs, this.options.retryMs ?? DEFAULT_RETRY_MS)
         if (!isPassing(error) || Date.now() >= deadline) throw error
         await pause(failures, signal)
       }
@@ -74,6 +79,13 @@ export class Transport {
     const { token, fetch: send = fetch } = this.options
     const bearer = typeof token === 'function' ? await token() : token
     const headers = new Headers(call.headers)
+    // The platform's own error would show the token.
+    if (bearer && !/^[ -~]+$/.test(bearer)) {
+      throw new WakelogError(
+        'UNAUTHORIZED',
+        'The token holds a line break or a character that is not ASCII. Copy it again.',
+      )
+    }
     if (bearer) headers.set('Authorization', `Bearer ${bearer}`)
     if (call.body) headers.set('Content-Type', 'application/json')
 
@@ -85,7 +97,12 @@ export class Transport {
       body: JSON.stringify(call.body && toJson(call.body, 'The request', unlimited)),
     }
     const response = await send(url, init).catch((error: unknown) => this.#unreachable(error, call))
-    if (response.ok) return response
+    const isStream = call.query?.live === 'sse'
+    if (
+      response.ok &&
+      (!isStream || response.headers.get('content-type')?.includes('event-stream'))
+    )
+      return response
 
     const { error } = parseBody(await response.text().catch(() => '')) ?? {}
     if (!isObject(error) || typeof error.message !== 'string') return this.#notOurs(response)

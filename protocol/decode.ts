@@ -1,4 +1,4 @@
-import { messageOf, WakelogError } from './errors.js'
+import { messageOf, quote, WakelogError } from './errors.js'
 
 /** Text as people save it: UTF-8, or UTF-16 with a byte-order mark. Nothing is guessed. */
 export function decodeText(bytes: Uint8Array, what: string): string {
@@ -21,10 +21,25 @@ export function decodeText(bytes: Uint8Array, what: string): string {
 const utf8 = new TextDecoder('utf-8', { fatal: true })
 
 export function parseJson(text: string, what: string): unknown {
+  const value = parse(text, what)
+  // Most texts have no long run of digits, and are not searched for numbers.
+  const tokens = /\d{16}/.test(text) ? text.replace(/\\./g, '').replace(/"[^"]*"/g, '') : ''
+  for (const [number] of tokens.matchAll(/(?<![\d.])\d{16,}(?![\d.eE])/g)) {
+    if (String(Number(number)) === number) continue
+    const message = `${what} holds the number ${quote(number)}, which would lose digits. Send it as a string.`
+    throw new WakelogError('INVALID_VALUE', message)
+  }
+  return value
+}
+
+function parse(text: string, what: string): unknown {
   try {
     return JSON.parse(text.replace(/^\uFEFF/, ''))
   } catch (error) {
-    const cause = messageOf(error).replace(/\s+/g, ' ')
+    // The parser quotes the text around the fault, which may be a secret.
+    const cause = messageOf(error)
+      .replace(/, (\.\.\.)?"[^]*$/, '')
+      .replace(/\s+/g, ' ')
     const remedy = text.includes('\0')
       ? 'It looks like UTF-16 with no byte-order mark; save it as UTF-8.'
       : 'Write it like {"name": "value"}.'

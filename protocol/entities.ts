@@ -1,5 +1,6 @@
 import type { Failure } from './errors.js'
 import type { Json, JsonObject } from './json.js'
+import type { WakeCondition } from './sources.js'
 
 export const entityStatuses = ['idle', 'running', 'waiting', 'paused', 'stopped'] as const
 
@@ -51,6 +52,10 @@ export interface SpawnOptions<Args = unknown, Payload = unknown> {
   initialMessageType?: string
   /** Readable as `ctx.secrets`. Never in a stream, never returned. */
   secrets?: Record<string, string>
+  /** The URL of an entity to make its parent. */
+  parent?: string
+  /** When it wakes that parent. */
+  wake?: WakeCondition
 }
 
 /** How far a message has come. */

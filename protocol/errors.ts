@@ -6,6 +6,7 @@ const statuses = {
   INVALID_OFFSET: 400,
   INVALID_DURATION: 400,
   INVALID_VALUE: 400,
+  INVALID_SCHEDULE: 400,
   SCHEMA_VALIDATION_FAILED: 400,
   UNAUTHORIZED: 401,
   FORBIDDEN: 403,
@@ -14,17 +15,25 @@ const statuses = {
   ENTITY_NOT_FOUND: 404,
   MESSAGE_NOT_FOUND: 404,
   ROW_NOT_FOUND: 404,
+  SHARED_STATE_NOT_FOUND: 404,
+  REQUEST_NOT_FOUND: 404,
   METHOD_NOT_ALLOWED: 405,
   ENTITY_EXISTS: 409,
   DUPLICATE_KEY: 409,
   TYPE_IN_USE: 409,
   FENCED: 409,
+  REQUEST_CLOSED: 409,
+  NOT_RETRYABLE: 409,
+  NOT_FORKABLE: 409,
+  WAIT_CYCLE: 409,
   ENTITY_STOPPED: 410,
   STREAM_GONE: 410,
   LIMIT_EXCEEDED: 413,
   MAILBOX_FULL: 429,
   HANDLER_FAILED: 500,
   REPLAY_DIVERGED: 500,
+  MIGRATION_FAILED: 500,
+  WAKE_PARKED: 500,
   CANCELLED: 500,
   INVALID_DEFINITION: 500,
   INVALID_CONFIG: 500,
@@ -88,8 +97,17 @@ export function hasCode(error: unknown, ...codes: ErrorCode[]): error is Wakelog
   return error instanceof WakelogError && codes.includes(error.code)
 }
 
+const LONGEST_MESSAGE = 100_000
+
 /** The message of anything that can be thrown. */
 export function messageOf(error: unknown): string {
+  const message = wholeMessage(error)
+  return message.length > LONGEST_MESSAGE
+    ? `${message.slice(0, LONGEST_MESSAGE).toWellFormed()}…`
+    : message
+}
+
+function wholeMessage(error: unknown): string {
   try {
     if (typeof error !== 'object' || error === null) return String(error)
     if ('message' in error && typeof error.message === 'string' && error.message) {
@@ -127,4 +145,14 @@ function json(value: unknown): string {
   } catch {
     return `a value of type ${typeof value}`
   }
+}
+
+export function duplicateKey(collection: string, key: string): WakelogError {
+  const message = `"${collection}" already has a row ${quote(key)}. Use upsert or update to change it.`
+  return new WakelogError('DUPLICATE_KEY', message)
+}
+
+export function rowNotFound(collection: string, key: string): WakelogError {
+  const message = `"${collection}" has no row ${quote(key)} to update. Use insert or upsert first.`
+  return new WakelogError('ROW_NOT_FOUND', message)
 }

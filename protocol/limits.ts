@@ -20,6 +20,10 @@ export const defaultLimits = {
   mailbox: 100_000,
   /** Payload bytes in one mailbox. */
   mailboxBytes: 256 * MiB,
+  /** Generations of children below an entity that has no parent. */
+  spawnDepth: 16,
+  /** Changes merged into one wake. More begin another. */
+  changesPerWake: 1000,
   /** Handlers running at once. The rest queue. */
   handlers: 1000,
   /** Entities kept in memory between wakes. */

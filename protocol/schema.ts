@@ -1,6 +1,6 @@
 import { Validator, type OutputUnit } from '@cfworker/json-schema'
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec'
-import { WakelogError } from './errors.js'
+import { messageOf, WakelogError } from './errors.js'
 import type { FromJsonSchema } from './json-schema-type.js'
 import type { JsonObject } from './json.js'
 
@@ -30,6 +30,19 @@ function isStandard(schema: Schema): schema is StandardSchemaV1 & Partial<Standa
  * promise only if the schema itself is asynchronous.
  */
 export function validate(schema: Schema, value: unknown, what: string): unknown {
+  // A check that throws has not accepted the value.
+  const refuse = (error: unknown): never => {
+    throw error instanceof WakelogError ? error : mismatch(what, [messageOf(error)])
+  }
+  try {
+    const result = check(schema, value, what)
+    return result instanceof Promise ? result.catch(refuse) : result
+  } catch (error) {
+    return refuse(error)
+  }
+}
+
+function check(schema: Schema, value: unknown, what: string): unknown {
   if (isStandard(schema)) {
     const result = schema['~standard'].validate(value)
     if (result instanceof Promise) return result.then((settled) => accepted(settled, what))

@@ -13,6 +13,8 @@ export interface Snapshot {
 interface Rows {
   byKey: Map<string, Row>
   bytes: number
+  /** Somebody else holds `byKey`, so it is copied before it changes. */
+  lent?: boolean
 }
 
 /** These grow with every wake, so a view keeps only their recent rows. */
@@ -89,6 +91,12 @@ export class View {
     }
   }
 
+  /** The collections as they are now, which later events do not change. */
+  lend(): ReadonlyMap<string, ReadonlyMap<string, Row>> {
+    for (const rows of this.#collections.values()) rows.lent = true
+    return new Map([...this.#collections].map(([type, { byKey }]) => [type, byKey]))
+  }
+
   snapshot(): Snapshot {
     const collections = [...this.#collections].map(
       ([type, rows]): Snapshot['collections'][number] => [type, [...rows.byKey]],
@@ -103,6 +111,7 @@ export class View {
       this.#collections.set(type, (rows = { byKey: new Map(), bytes: 0 }))
     }
 
+    if (rows.lent) Object.assign(rows, { byKey: new Map(rows.byKey), lent: false })
     const before = rows.byKey.get(key)
     const size = row ? sizeOf(row) : 0
     rows.bytes += size - (before ? sizeOf(before) : 0)

@@ -1,7 +1,10 @@
 /** What passes between the engine and whatever runs a handler: a claim out, commits back. */
+import type { EntityStatus, Tags } from './entities.js'
 import type { Failure } from './errors.js'
-import type { Change, StreamEvent } from './events.js'
+import type { Change, Row, StreamEvent } from './events.js'
 import type { Json, JsonObject } from './json.js'
+import type { Schedule } from './schedules.js'
+import type { Condition, Source } from './sources.js'
 import type { View } from './view.js'
 import type { Cause } from './wakes.js'
 
@@ -27,8 +30,13 @@ export interface Entry {
 
 export interface Checkpoint {
   entries: Entry[]
-  /** How many effects it committed from each scope that it covers. */
+  /**
+   * The scopes whose effects it committed: all those collected before its calls were made, and this
+   * many more.
+   */
   effects: Record<string, number>
+  /** What was spawned, and what was read from outside the entity, by key. */
+  notes?: Record<string, Json>
   /** Milliseconds that plain code took since the checkpoint before. */
   pace?: number
   /** Made in the middle of a replay, so it has no place in the order. */
@@ -39,14 +47,49 @@ export interface Checkpoint {
   offset: number
 }
 
+export interface Child {
+  url: string
+  args: JsonObject
+  tags: Tags
+  message?: { payload: Json; type?: string }
+  inherited?: JsonObject
+}
+
+export interface SharedWrite extends Omit<Change, 'operation'> {
+  kind: 'shared'
+  id: string
+  /** The key must be free. */
+  claims?: boolean
+  /** Makes the row from the one that is current when it commits, so that no update is lost. */
+  redo?: (current: Row) => Row
+}
+
 /** Something that a handler did, to take effect with its next commit. */
 export type Effect =
   | { kind: 'change'; change: Change }
-  | { kind: 'send'; url: string; payload: Json; type?: string }
+  | { kind: 'send'; url: string; payload: Json; type?: string; afterMs?: number }
+  | { kind: 'spawn'; child: Child }
+  | { kind: 'observe'; source: Exclude<Source, { kind: 'cron' }>; condition: Condition }
+  | { kind: 'unobserve'; name: string }
+  | { kind: 'mkdb'; id: string }
+  | SharedWrite
+  | { kind: 'schedule'; schedule: Schedule }
+  | { kind: 'unschedule'; id: string }
+  | { kind: 'cancel'; url: string }
+  /** Takes a steering message into this wake. */
+  | { kind: 'steer'; id: string }
+  | { kind: 'migrated'; version: number }
   | { kind: 'stop'; reason: string }
 
 /** What a durable wait is for. */
-export type Wait = { for: 'time'; milliseconds: number }
+export type Wait =
+  | { for: 'time'; milliseconds: number }
+  /** Sends a message, and settles with the reply. */
+  | { for: 'reply'; url: string; payload: Json; type?: string }
+  /** Settles, with the texts of its runs, once an entity has handled what this one has sent it. */
+  | { for: 'runs'; url: string }
+  /** Settles with the answer as it was posted. Edited `args` in it must fit `argsSchema`. */
+  | { for: 'request'; kind: string; payload: Json; timeoutMs?: number; argsSchema?: JsonObject }
 
 interface Fault {
   error: Failure
@@ -83,6 +126,10 @@ export interface Claim {
   secrets: Record<string, string>
   /** What its parent's agent passed down when it spawned it. */
   inherited?: JsonObject
+  /** The version of the type that the entity's state is at. */
+  version: number
+  /** How many ancestors the entity has. */
+  depth: number
   wakeId: string
   cause: Cause
   /** The place in the stream of the event behind the wake. */
@@ -95,6 +142,16 @@ export interface Claim {
   waits: { key: string; result?: Result }[]
 }
 
+/** Another stream at one moment. */
+export interface Glimpse {
+  offset: number
+  collections: ReadonlyMap<string, ReadonlyMap<string, Row>>
+  entity?: { status: EntityStatus; parent?: string }
+}
+
+/** An entity that a tag query has found. */
+export type Member = { key: string; url: string; type: string; status: EntityStatus; tags: Tags }
+
 /** A handler's line to the engine, for one wake. */
 export interface Session {
   readonly claim: Claim
@@ -106,6 +163,15 @@ export interface Session {
   finish(effects: Effect[], ending: Ending): Promise<void>
   /** The events from the view's offset up to the given one. */
   read(offset: number): Promise<StreamEvent[]>
+  /** Up to `limit` of the entity's own events before an offset, and where they begin if there are more. */
+  history(before: number, limit: number): Promise<{ events: StreamEvent[]; before?: number }>
+  /** An entity or shared state as it is now, with its rows or without. */
+  look(path: string, options?: { rows?: boolean }): Promise<Glimpse | undefined>
+  members(tags: Tags): Promise<Member[]>
+  /** Throws unless the child's type exists and accepts its arguments and its first message. Gives the message's type. */
+  checkChild(child: Child): Promise<string | undefined>
+  /** Paths to look at before the handler is called. What is added stays for the wake's next call. */
+  readonly preload: Set<string>
 }
 
 /** A handler at work, as the engine holds it. */
@@ -124,6 +190,9 @@ export interface Handlers {
   has(type: string): boolean
   /** How many entities of the type may run at once. */
   concurrency(type: string): number
+  version(type: string): number
+  /** How long the timeline, and a stopped entity, are kept. */
+  retainMs(type: string): number | undefined
   /** Throws unless the type exists. */
   checkType(type: string): void
   /** Throws unless the type exists and accepts the arguments. */

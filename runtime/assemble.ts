@@ -4,6 +4,7 @@ import { createAgentsClient, type AgentsClient, type ClientOptions } from '../cl
 import type { Clock } from '../protocol/clock.js'
 import type { Logger } from '../protocol/log.js'
 import type { Settings } from './config.js'
+import { noCrashWatch, type CrashWatch } from './engine/crash-watch.js'
 import { Engine } from './engine/engine.js'
 import type { Host } from './handler/host.js'
 import { LocalHandlers } from './handler/local-handlers.js'
@@ -24,6 +25,7 @@ interface Surroundings extends Pick<Host, 'replaysAlways'> {
   store: Store
   clock: Clock
   logger: Logger
+  crashWatch?: CrashWatch
 }
 
 /** Node switches its promise hooks on at the first `run`, so an app with no steps never pays. */
@@ -31,7 +33,7 @@ const scopes = new AsyncLocalStorage()
 
 export function assemble(
   settings: Pick<Settings, 'registry' | 'limits' | 'model' | 'token'>,
-  { store, clock, logger, replaysAlways }: Surroundings,
+  { store, clock, logger, replaysAlways, crashWatch = noCrashWatch }: Surroundings,
 ): Runtime {
   const { registry, limits, model, token } = settings
   const nextTurn = () => new Promise<void>((resolve) => process.nextTick(resolve))
@@ -48,7 +50,7 @@ export function assemble(
   }
 
   const handlers = new LocalHandlers(registry, host)
-  const engine = new Engine({ store, handlers, limits, clock, logger })
+  const engine = new Engine({ store, handlers, limits, clock, logger, crashWatch })
   const patience = new Patience()
   const { commands, queries } = engine
   const app = createApp({ commands, queries, types: handlers, limits, patience }, { token, logger })

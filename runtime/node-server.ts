@@ -2,6 +2,7 @@ import { systemClock } from '../protocol/clock.js'
 import { WakelogError } from '../protocol/errors.js'
 import { assemble, localClient, type Runtime } from './assemble.js'
 import { resolveConfig, type AgentsConfig, type Settings } from './config.js'
+import { CrashMarker } from './crash-marker.js'
 import { isLoopback } from './http/guard.js'
 import { listen } from './http/listener.js'
 import { createLogger } from './logger.js'
@@ -49,18 +50,35 @@ export function createServer(config: AgentsConfig, owner: Owner = {}): AgentsSer
     return done
   }
 
+  const stop = () =>
+    inTurn(async () => {
+      await running?.stop()
+      running = undefined
+    })
+
   function current(): Running {
     if (running) return running
     throw new WakelogError('SERVER_UNREACHABLE', 'The server is not running. Call start() first.')
   }
 
   return {
-    start: () => inTurn(async () => (running ??= await run(settings, owner)).url),
-    stop: () =>
-      inTurn(async () => {
-        await running?.stop()
-        running = undefined
-      }),
+    async start() {
+      let isNew = false
+      const { runtime, url } = await inTurn(async () => {
+        isNew = !running
+        return (running ??= await run(settings, owner))
+      })
+      // This is outside the turn, so that a stop does not have to wait for it.
+      try {
+        if (isNew)
+          await settings.onStart?.(localClient(runtime, { baseUrl: url, token, retryMs: 0 }))
+      } catch (error) {
+        await stop()
+        throw error
+      }
+      return url
+    },
+    stop,
     get url() {
       return current().url
     },
@@ -69,9 +87,10 @@ export function createServer(config: AgentsConfig, owner: Owner = {}): AgentsSer
 }
 
 async function run(settings: Settings, owner: Owner): Promise<Running> {
-  const { host, port, dataDir, token, logger = createLogger() } = settings
+  const { host, port, dataDir, logger = createLogger() } = settings
   const store = openSqliteStore(dataDir)
-  const runtime = assemble(settings, { store, clock: systemClock, logger })
+  const crashWatch = new CrashMarker(dataDir)
+  const runtime = assemble(settings, { store, clock: systemClock, logger, crashWatch })
 
   const onRejection = (err: unknown) => logger.error({ err }, 'A promise was rejected unheard.')
   let listener: Awaited<ReturnType<typeof listen>> | undefined
@@ -79,6 +98,7 @@ async function run(settings: Settings, owner: Owner): Promise<Running> {
   async function stop(): Promise<void> {
     await runtime.stop()
     await listener?.close()
+    crashWatch.close()
     await store.close()
     process.off('unhandledRejection', onRejection)
   }
@@ -92,11 +112,10 @@ async function run(settings: Settings, owner: Owner): Promise<Running> {
         port,
         ownsProcess: owner.ownsProcess ?? false,
       })
-    await runtime.engine.recover()
+    await runtime.engine.start()
 
     const url = listener?.url ?? 'http://localhost'
     owner.onListening?.(url)
-    await settings.onStart?.(localClient(runtime, { baseUrl: url, token }))
     return { runtime, url, stop }
   } catch (error) {
     await stop()

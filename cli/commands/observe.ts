@@ -12,9 +12,11 @@ interface Options extends GlobalOptions {
 
 export async function run(url: string, options: Options): Promise<void> {
   const drawer = new TimelineDrawer()
-  const batches = connect(options).events(url, {
+  const client = connect(options)
+  const { status } = await client.get(url)
+  const batches = client.events(url, {
     offset: options.from,
-    follow: options.follow,
+    follow: options.follow && status !== 'stopped',
     onConnection: (connected) =>
       say(connected ? 'Connected again.' : 'The connection is lost. Retrying.'),
   })

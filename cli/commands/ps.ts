@@ -25,9 +25,9 @@ export async function run(options: Options): Promise<void> {
     cursor = page.cursor ?? undefined
   } while (cursor && (options.all || options.json))
 
+  if (type && entities.length === 0) await client.type(type)
   if (options.json) return printJson(entities)
   if (entities.length === 0) {
-    if (type) await client.type(type)
     return say('No entities. Create one with "agents spawn /type/id".')
   }
   printTable(['ENTITY', 'STATUS', 'QUEUED', 'ACTIVE', 'TAGS'], entities.map(toRow))

@@ -1,3 +1,4 @@
+import { parseDuration } from '../../protocol/durations.js'
 import { WakelogError } from '../../protocol/errors.js'
 import { textOf } from '../../protocol/json.js'
 import { connect, type GlobalOptions } from '../connect.js'
@@ -10,14 +11,28 @@ interface Options extends GlobalOptions {
   wait?: boolean
   spawn?: boolean
   key?: string
+  after?: string
+  steer?: boolean
 }
 
 export async function run(url: string, words: string[], options: Options): Promise<void> {
   const { type, spawn, key: idempotencyKey } = options
   const payload = await readPayload(words.join(' '), options)
-  const { id } = await connect(options).send(url, payload, { type, spawn, idempotencyKey })
-  if (!options.wait) return print(id)
+  const afterMs = options.after === undefined ? undefined : parseDuration(options.after, '--after')
+  const mode = options.steer ? 'steer' : undefined
+  const { id } = await connect(options).send(url, payload, {
+    type,
+    spawn,
+    idempotencyKey,
+    afterMs,
+    mode,
+  })
+  if (options.wait) await printOutcome(url, id, options)
+  else print(id)
+}
 
+/** Waits for a message's outcome, through restarts of the server. */
+export async function printOutcome(url: string, id: string, options: GlobalOptions): Promise<void> {
   const outcome = await connect(options, { patient: true }).outcome(url, id)
   const answer = outcome.text || textOf(outcome.result)
   if (answer) print(plain(answer))

@@ -2,6 +2,7 @@ import { sleep } from '../../protocol/clock.js'
 import type { Logger } from '../../protocol/log.js'
 import type { Execution, Handlers } from '../../protocol/work.js'
 import { claimWake, type Claimed } from './claims.js'
+import type { CrashWatch } from './crash-watch.js'
 import type { Notice } from './draft.js'
 import { LocalSession, pauseAfter, type SessionParts } from './session.js'
 import type { Slots } from './slots.js'
@@ -11,6 +12,7 @@ export interface ActivationParts extends SessionParts {
   handlers: Handlers
   slots: Slots
   logger: Logger
+  crashWatch: CrashWatch
   /** Fires when the engine begins to shut down. */
   stopping: AbortSignal
 }
@@ -23,7 +25,9 @@ export class Activation {
   /** The mailbox may hold work that this activation has not seen. */
   #stirred = true
   #hasSlot = false
-  #current?: { session: LocalSession; execution: Execution; origin: Batch }
+  #lastBatch?: Batch
+  readonly #preload = new Set<string>()
+  #current?: { session: LocalSession; execution: Execution }
   /** Notices that came when the handler could not take them. */
   #notices: Notice[] = []
   /** Set while the handler waits in memory. It cancels the timer that would drop it. */
@@ -70,7 +74,7 @@ export class Activation {
 
   /** After a failed write: a handler that began on what was lost must not go on. */
   dropIfUnfounded(): void {
-    if (this.#current?.origin.failure) this.abandon()
+    if (this.#current?.session.unfounded) this.abandon()
   }
 
   drain(): void {
@@ -88,11 +92,14 @@ export class Activation {
     this.#hasSlot = true
     try {
       if (stopping.aborted) return
-      const { value: claimed, batch } = await writer.apply((draft) => {
+      const { value: claimed, batch } = await writer.apply(async (draft) => {
         // The claim takes in everything that has happened up to here.
         this.#stirred = false
         this.#notices = []
-        return claimWake(draft, this.stream)
+        // After a failed write the engine looks for work again, with a pause.
+        const hasFailed = this.#lastBatch?.failure
+        this.#lastBatch = undefined
+        return hasFailed ? undefined : claimWake(draft, this.stream)
       })
       if (claimed) await this.#execute(claimed, batch)
     } finally {
@@ -104,16 +111,24 @@ export class Activation {
   }
 
   async #execute(claimed: Claimed, origin: Batch): Promise<void> {
-    const { views, handlers, stopping } = this.parts
+    const { views, handlers, stopping, crashWatch } = this.parts
     const view = await views.take(this.stream, claimed.ticket.start, claimed.tail)
     if (origin.failure || stopping.aborted) return
 
-    const session = new LocalSession(claimed, origin, view, this.parts, (parked) => {
-      if (parked && this.#notices.length === 0) this.#linger()
-      else if (this.#stopLingering) void this.#resume()
-    })
-    const execution = handlers.run(session)
-    this.#current = { session, execution, origin }
+    const session = new LocalSession(
+      claimed,
+      origin,
+      view,
+      this.#preload,
+      this.parts,
+      async (parked) => {
+        if (parked && this.#notices.length === 0) this.#linger()
+        else if (this.#stopLingering) await this.#resume()
+      },
+    )
+    const { stream, wakeId } = claimed.ticket
+    const execution = crashWatch.watch({ stream, wakeId }, () => handlers.run(session))
+    this.#current = { session, execution }
     this.#passNotices()
 
     try {
@@ -121,8 +136,8 @@ export class Activation {
     } finally {
       session.close()
     }
-    // After a failed write the engine looks for work again, with a pause.
-    if (!origin.failure) this.#stirred ||= session.ended?.more ?? true
+    this.#lastBatch = session.ended?.batch
+    if (!session.unfounded) this.#stirred ||= session.ended?.more ?? true
   }
 
   /** A waiting handler gives up its slot at once, and its memory a little later. */
@@ -151,9 +166,13 @@ export class Activation {
     this.#notices = this.#notices.filter((notice) => {
       if (notice.kind === 'interrupted') {
         if (notice.wakeId === session.claim.wakeId) this.abandon(notice.reason)
+      } else if (notice.kind === 'paused') {
+        execution.drain()
       } else if (notice.count > session.settled) {
         if (!this.#hasSlot) return true
-        session.settled = notice.count
+        // A write that was reported as failed may have settled a wait unheard. A new claim has it.
+        if (notice.count === session.settled + 1) session.settled++
+        else execution.drain()
         execution.settle(notice.key, notice.result)
       }
       return false

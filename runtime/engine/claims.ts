@@ -1,10 +1,10 @@
 /** Handing a wake to a handler. */
 import type { Claim } from '../../protocol/work.js'
-import { ONLY } from '../store/records.js'
+import { ONLY, type EntityRecord, type StoredWake } from '../store/records.js'
 import type { Draft, Tail } from './draft.js'
 import { firstWake } from './mailbox.js'
 import { openWaits } from './waits.js'
-import { readJournal } from './wakes.js'
+import { addCheckpoint, readJournal } from './wakes.js'
 
 /** What each commit of a handler shows, to prove that its wake is still the first. */
 export interface Ticket {
@@ -24,14 +24,15 @@ export interface Claimed {
   settled: number
 }
 
-/** The first wake of an entity that has work to do. Claiming it writes nothing. */
+/** The first wake of an entity that has work to do. As a rule, claiming it writes nothing. */
 export async function claimWake(draft: Draft, stream: number): Promise<Claimed | undefined> {
   const entity = await draft.entity(stream)
-  const wake = entity?.status === 'running' ? await firstWake(draft, entity) : undefined
-  if (!entity || !wake) return undefined
+  const found = entity?.status === 'running' ? await firstWake(draft, entity) : undefined
+  if (!entity || !found) return undefined
+  const wake = found.earlier ? restoreJournal(draft, entity, found) : found
 
   const isFirst = wake.firstWake ?? !entity.worked
-  const origin = entity.hasSecrets ? await draft.get('origins', entity, ONLY) : undefined
+  const origin = entity.hasEndowment ? await draft.get('origins', entity, ONLY) : undefined
   return {
     claim: {
       workspace: entity.workspace,
@@ -39,6 +40,9 @@ export async function claimWake(draft: Draft, stream: number): Promise<Claimed |
       type: entity.type,
       uid: entity.uid,
       secrets: origin?.secrets ?? {},
+      inherited: origin?.inherited,
+      version: entity.version,
+      depth: entity.depth,
       wakeId: wake.id,
       cause: wake.cause,
       causeOffset: wake.causeOffset ?? entity.head,
@@ -52,4 +56,17 @@ export async function claimWake(draft: Draft, stream: number): Promise<Claimed |
     commits: wake.commits,
     settled: entity.settled,
   }
+}
+
+/** A retried wake replays on the state of its time. A last checkpoint brings it to the present. */
+function restoreJournal(
+  draft: Draft,
+  entity: EntityRecord,
+  { earlier = [], ...rest }: StoredWake,
+): StoredWake {
+  let wake: StoredWake = rest
+  for (const checkpoint of earlier) wake = addCheckpoint(draft, entity, wake, checkpoint)
+  if (earlier.length > 0) wake = addCheckpoint(draft, entity, wake, { entries: [], effects: {} })
+  draft.put('mailbox', entity, entity.first, wake)
+  return wake
 }

@@ -1,16 +1,26 @@
 /** What callers outside ask the engine to change. Input is checked before anything is stored. */
+import { parseDuration, type Duration } from '../../protocol/durations.js'
 import type { SpawnOptions } from '../../protocol/entities.js'
 import { WakelogError } from '../../protocol/errors.js'
-import { isObject, toJson } from '../../protocol/json.js'
+import { isObject, toJson, type JsonObject } from '../../protocol/json.js'
 import { checkName } from '../../protocol/limits.js'
+import type { Schedule } from '../../protocol/schedules.js'
+import { entity as entitySource, parseCondition } from '../../protocol/sources.js'
 import { checkTags } from '../../protocol/tags.js'
-import { parseEntityUrl } from '../../protocol/urls.js'
-import type { Address, EntityRecord } from '../store/records.js'
+import { entityName, parseEntityUrl } from '../../protocol/urls.js'
+import type { Effect } from '../../protocol/work.js'
+import type { Address, EntityRecord, Message } from '../store/records.js'
+import { cancelTree, killTree, retryWake, setPaused } from './control.js'
 import type { Draft } from './draft.js'
-import type { Rules } from './effects.js'
-import { checkSameSpawn, createEntity, stopEntity, type Spawn } from './lifecycle.js'
-import { deliver, entityNotFound, type Message } from './mailbox.js'
-import type { Scheduler } from './scheduler.js'
+import { applyEffects } from './effects.js'
+import { forkEntity } from './fork.js'
+import { checkSameSpawn, createEntity, type Spawn } from './lifecycle.js'
+import { deliver, entityNotFound, entityStopped } from './mailbox.js'
+import { checkAnswer, closeRequest, requestNotFound, streamOfRequest } from './requests.js'
+import type { Rules } from './rules.js'
+import { ensureShared } from './shared.js'
+import { subscribe } from './subscriptions.js'
+import { settleWait } from './waits.js'
 import type { Writer } from './writer.js'
 
 export interface SendInput {
@@ -18,6 +28,8 @@ export interface SendInput {
   type?: string
   from?: string
   idempotencyKey?: string
+  afterMs?: Duration
+  mode?: 'queue' | 'steer'
   /** Creates the entity if it is missing. */
   spawn?: boolean
   /** The caller will wait for the outcome, so a short handler may share the message's fsync. */
@@ -26,74 +38,156 @@ export interface SendInput {
 
 const ANONYMOUS = 'user'
 
+/** Each resolves once what it did is durable. */
 export class Commands {
   constructor(
     private readonly writer: Writer,
-    private readonly scheduler: Pick<Scheduler, 'wake'>,
     private readonly rules: Rules,
+    /** Starts an entity's handler while the batch is still open. */
+    private readonly hurry: (entity: EntityRecord) => void,
   ) {}
 
   async spawn(
     address: Address,
-    options: SpawnOptions & { from?: string },
+    options: Omit<SpawnOptions, 'wake'> & { from?: string; wake?: unknown },
   ): Promise<{ entity: EntityRecord; created: boolean }> {
     const spawn = await this.#checkSpawn(address, options)
+    const parentUrl = options.parent === undefined ? undefined : parseEntityUrl(options.parent).url
     const { initialMessage: payload, initialMessageType: type, from } = options
     if (payload !== undefined) {
-      spawn.message = await this.#checkMessage(address, { payload, type, from })
+      spawn.message = await this.#checkMessage(address, { payload, type, from: parentUrl ?? from })
     }
 
+    const source = entitySource(address.path)
+    const condition = options.wake === undefined ? undefined : parseCondition(options.wake, source)
+    if (condition && !parentUrl)
+      throw new WakelogError(
+        'INVALID_REQUEST',
+        '"wake" says when to wake the parent. Give a "parent" too.',
+      )
+
     return this.writer.commit(async (draft) => {
+      const parent =
+        parentUrl === undefined ? undefined : await living(draft, { ...address, path: parentUrl })
       const existing = await draft.entityAt(address)
-      if (existing) await checkSameSpawn(draft, existing, spawn)
-      const entity =
-        existing ?? (await createEntity(draft, address, spawn, this.rules.limits)).entity
-      return { entity, created: !existing }
+      if (existing) {
+        await checkSameSpawn(draft, existing, { ...spawn, parent })
+        return { entity: existing, created: false }
+      }
+      const { entity } = await createEntity(draft, address, { ...spawn, parent }, this.rules)
+      if (parent && condition)
+        await subscribe(draft, parent, { kind: 'observe', source, condition })
+      return { entity, created: true }
     })
   }
 
-  /** Resolves once the message is durable. */
   async send(address: Address, input: SendInput): Promise<{ stream: number; id: string }> {
     const message = await this.#checkMessage(address, input)
-    const { limits } = this.rules
+    const afterMs = parseDuration(input.afterMs ?? 0, '"afterMs"')
+
+    const { limits, handlers } = this.rules
+    // That the type needs arguments matters only if the entity turns out to be missing.
+    const [spawn] = await Promise.allSettled(input.spawn ? [this.#checkSpawn(address, {})] : [])
 
     return this.writer.commit(async (draft) => {
-      const existing = await draft.entityAt(address)
-      const { entity, wakeId } = existing
-        ? { entity: existing, wakeId: await deliver(draft, existing, message, limits) }
-        : await this.#spawnFor(draft, address, message, input)
-      if (input.awaited) this.scheduler.wake(entity)
-      return { stream: entity.id, id: wakeId }
+      let entity = await draft.entityAt(address)
+      let id: string | undefined
+      if (!entity) {
+        // A mistyped type is the likelier fault, and its error has a suggestion.
+        handlers.checkType(parseEntityUrl(address.path).type)
+        if (spawn?.status !== 'fulfilled') throw spawn ? spawn.reason : entityNotFound(address.path)
+        const first = afterMs === 0 ? message : undefined
+        const created = await createEntity(
+          draft,
+          address,
+          { ...spawn.value, message: first },
+          this.rules,
+        )
+        entity = created.entity
+        id = first && created.wakeId
+      }
+      id ??= await deliver(draft, entity, message, limits, afterMs)
+      if (input.awaited) this.hurry(entity)
+      return { stream: entity.id, id }
     })
   }
 
-  /** Stops an entity. With `purge`, erases it too and frees its id. */
-  kill(address: Address, { purge = false }): Promise<void> {
+  async schedule(address: Address, { send, ...schedule }: Schedule): Promise<void> {
+    const url = send && parseEntityUrl(send.url).url
+    const message =
+      url &&
+      (await this.#checkMessage(
+        { ...address, path: url },
+        { type: send.type, payload: schedule.payload },
+      ))
+    const checked = message ? { url, type: message.messageType } : undefined
+    await this.act(address, () => [{ kind: 'schedule', schedule: { ...schedule, send: checked } }])
+  }
+
+  /** Stops an entity and its descendants. With `purge`, erases them too and frees their ids. */
+  kill(address: Address, options: { purge?: boolean }): Promise<void> {
+    return this.#on(address, (draft, entity) => killTree(draft, entity, options))
+  }
+
+  cancel(address: Address): Promise<string[]> {
+    return this.#on(address, cancelTree)
+  }
+
+  setPaused(address: Address, paused: boolean): Promise<void> {
+    return this.#on(address, async (draft, entity) => setPaused(draft, entity, paused))
+  }
+
+  retry(address: Address, id?: string): Promise<string> {
+    return this.#on(address, (draft, entity) => retryWake(draft, entity, id))
+  }
+
+  async fork(address: Address, id: string, message?: string): Promise<EntityRecord> {
+    const { url } = entityName(
+      parseEntityUrl(address.path).type,
+      checkName('The id', id, this.rules.limits),
+    )
+    return this.#on(address, (draft, entity) => forkEntity(draft, entity, url, message))
+  }
+
+  /** Does on an entity's behalf what its handler could do: tags, subscriptions and schedules. */
+  act(address: Address, effects: (entity: EntityRecord) => Effect[]): Promise<void> {
+    return this.writer.commit(async (draft) => {
+      const entity = await living(draft, address)
+      await applyEffects(draft, entity, effects(entity), this.rules)
+    })
+  }
+
+  async ensureShared(workspace: string, id: string): Promise<void> {
+    checkName('The id', id, this.rules.limits)
+    await this.writer.commit((draft) => ensureShared(draft, workspace, id))
+  }
+
+  async answer(workspace: string, id: string, given: object): Promise<void> {
+    const answer = toJson(given, 'The answer', this.rules.limits, 'messageBytes') as JsonObject
+    await this.writer.commit(async (draft) => {
+      const entity = await draft.entity(streamOfRequest(id))
+      const request = entity?.workspace === workspace && (await draft.get('requests', entity, id))
+      if (!entity || !request) throw requestNotFound(id)
+
+      checkAnswer(request, answer, draft.now)
+      if (request.status !== 'open') return
+      await closeRequest(draft, entity, id, 'answered', answer)
+      await settleWait(draft, entity, request.waitKey, { value: answer })
+    })
+  }
+
+  #on<Value>(
+    address: Address,
+    act: (draft: Draft, entity: EntityRecord) => Promise<Value>,
+  ): Promise<Value> {
     return this.writer.commit(async (draft) => {
       const entity = await draft.entityAt(address)
       if (!entity) throw entityNotFound(address.path)
-      await stopEntity(draft, entity, 'killed')
-      if (purge) draft.erase(entity)
+      return act(draft, entity)
     })
   }
 
-  async #spawnFor(
-    draft: Draft,
-    address: Address,
-    message: Message,
-    { spawn }: SendInput,
-  ): Promise<{ entity: EntityRecord; wakeId: string }> {
-    const { handlers, limits } = this.rules
-    if (spawn) {
-      const checked = await this.#checkSpawn(address, {})
-      return createEntity(draft, address, { ...checked, message }, limits)
-    }
-    // A mistyped type is the likelier fault, and its error has a suggestion.
-    handlers.checkType(parseEntityUrl(address.path).type)
-    throw entityNotFound(address.path)
-  }
-
-  async #checkSpawn({ path }: Address, options: SpawnOptions): Promise<Spawn> {
+  async #checkSpawn({ path }: Address, options: Omit<SpawnOptions, 'wake'>): Promise<Spawn> {
     const { handlers, limits } = this.rules
     const { type, id } = parseEntityUrl(path)
     const { tags = {}, secrets = {} } = options
@@ -118,6 +212,13 @@ export class Commands {
 
     const payload = toJson(input.payload, 'The payload', limits, 'messageBytes') ?? null
     const messageType = await handlers.checkMessage(parseEntityUrl(path).type, type, payload)
-    return { id, from, messageType, payload }
+    return { id, from, messageType, payload, mode: input.mode === 'steer' ? 'steer' : undefined }
   }
+}
+
+async function living(draft: Draft, address: Address): Promise<EntityRecord> {
+  const entity = await draft.entityAt(address)
+  if (!entity) throw entityNotFound(address.path)
+  if (entity.stopped) throw entityStopped(address.path)
+  return entity
 }

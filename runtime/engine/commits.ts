@@ -2,13 +2,16 @@
 import { WakelogError } from '../../protocol/errors.js'
 import type { Commit, Effect, Ending } from '../../protocol/work.js'
 import type { EntityRecord, StoredWake } from '../store/records.js'
+import { beginWait } from './awaiting.js'
 import type { Ticket } from './claims.js'
 import type { Draft, Tail } from './draft.js'
-import { applyEffects, type Rules } from './effects.js'
+import { applyEffects } from './effects.js'
 import { stopEntity } from './lifecycle.js'
 import { firstWake, saveEntity, setOutcome } from './mailbox.js'
-import { BACKOFF_KEY, beginWait, setParked } from './waits.js'
-import { addCheckpoint, announce, endWake, recordError } from './wakes.js'
+import type { Rules } from './rules.js'
+import { recordError } from './sending.js'
+import { BACKOFF_KEY, setParked, takeWait } from './waits.js'
+import { addCheckpoint, announce, endWake } from './wakes.js'
 
 /** Where a stream stands after a commit. */
 export interface Committed {
@@ -36,11 +39,12 @@ export async function applyCommit(
   }
 
   let wake = begin(draft, entity, found)
-  const { stop } = await applyEffects(draft, entity, wake.id, commit.effects, rules)
-  if (stop !== undefined) wake = { ...wake, stop }
+  wake = { ...wake, ...(await applyEffects(draft, entity, commit.effects, rules, wake)) }
 
-  for (const key of commit.taken ?? []) draft.delete('triggers', entity, key)
-  for (const { key, wait } of commit.waits ?? []) beginWait(draft, entity, key, wait)
+  for (const key of commit.taken ?? []) await takeWait(draft, entity, key)
+  for (const { key, wait } of commit.waits ?? []) {
+    await beginWait(draft, entity, { stream: entity.id, wakeId: wake.id, key }, wait, rules)
+  }
   if (commit.waits?.length) wake = { ...wake, hasWaits: true }
 
   await setParked(draft, entity, commit.parked === true && commit.settled === entity.settled)
@@ -65,10 +69,11 @@ export async function applyEnding(
   rules: Rules,
 ): Promise<Committed & { more: boolean }> {
   const { entity, wake: found } = await fence(draft, ticket)
+  const since = entity.head
   const ends = ending.status === 'completed' || ending.status === 'failed'
   let wake = ends ? announce(draft, entity, found) : begin(draft, entity, found)
 
-  const { stop = wake.stop } = await applyEffects(draft, entity, wake.id, effects, rules)
+  wake = { ...wake, ...(await applyEffects(draft, entity, effects, rules, wake)) }
   if (ending.status === 'completed' || effects.length > 0) entity.worked = true
   if (ending.status !== 'completed' && !ending.recorded) {
     recordError(draft, entity, wake.id, ending.error)
@@ -79,14 +84,20 @@ export async function applyEnding(
 
   switch (ending.status) {
     case 'completed':
-      await endWake(draft, entity, wake, ending)
+      await endWake(draft, entity, wake, ending, { since })
       break
     case 'failed':
-      await endWake(draft, entity, wake, {
-        status: 'failed',
-        error: ending.error,
-        text: ending.text,
-      })
+      await endWake(
+        draft,
+        entity,
+        wake,
+        {
+          status: 'failed',
+          error: ending.error,
+          text: ending.text,
+        },
+        { since },
+      )
       break
     case 'retrying':
       wake = { ...wake, failures: wake.failures + 1, backingOff: true, hasWaits: true }
@@ -104,7 +115,7 @@ export async function applyEnding(
       break
   }
 
-  if (ends && stop !== undefined) await stopEntity(draft, entity, stop)
+  if (ends && wake.stop !== undefined) await stopEntity(draft, entity, wake.stop)
   return { offset: entity.head, tail: draft.tail(entity), more: entity.status === 'running' }
 }
 

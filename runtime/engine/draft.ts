@@ -3,11 +3,13 @@ import { formatOffset } from '../../protocol/offsets.js'
 import type { Result } from '../../protocol/work.js'
 import type {
   Address,
+  Chunk,
   EntityRecord,
   Keyed,
   StreamRecord,
   TableName,
   Tables,
+  Trigger,
 } from '../store/records.js'
 import type { Reader, RowWrite, Transaction, Writes } from '../store/store.js'
 
@@ -20,9 +22,20 @@ export interface Tail {
 /** What the rest of the engine must hear of, once a draft is durable. */
 export type Notice =
   | { kind: 'settled'; stream: number; key: string; result: Result; count: number }
+  | { kind: 'paused'; stream: number }
   | { kind: 'interrupted'; stream: number; wakeId: string; reason: Error }
 
+/** What one operation has done to one stream. */
+export interface Touched {
+  /** Absent for a new stream. */
+  before?: StreamRecord
+  record: StreamRecord
+  erased: boolean
+  events: StreamEvent[]
+}
+
 interface OpenStream extends Tail {
+  condensed?: Chunk
   record: StreamRecord
   lines: string[]
   /** The record as it was read. Absent for a new stream. */
@@ -54,7 +67,10 @@ export class Draft {
   readonly #ids = new Map<string, number | undefined>()
   readonly #timestamp: string
   #undo: (() => void)[] = []
-  readonly #guarded = new Set<OpenStream>()
+  /** The streams that the operation has been handed, and their records as they were then. */
+  readonly #guarded = new Map<OpenStream, StreamRecord | undefined>()
+  /** For each topic, the triggers that may be on it: those in the store, and those put since. */
+  readonly #topics = new Map<string, { loaded: boolean; keys: Map<string, [number, string]> }>()
 
   constructor(
     private readonly transaction: Transaction,
@@ -123,12 +139,54 @@ export class Draft {
     const name = nameOf(fields)
     const before = this.#ids.get(name)
     // The caller's fields complete one of the kinds of record.
-    this.#open(record as unknown as StreamRecord).changed = true
+    const stream = this.#open(record as unknown as StreamRecord)
+    stream.changed = true
+    this.#guarded.set(stream, undefined)
     this.#undo.push(() => {
       this.#streams.delete(id)
       this.#ids.set(name, before)
     })
     return record
+  }
+
+  /** The children of an entity that have been created in this draft. */
+  newChildren(parent: EntityRecord): number[] {
+    return [...this.#streams.values()].flatMap(({ record, stored }) => {
+      const isChild = record.kind === 'entity' && record.parent === parent.path
+      return isChild && !stored && record.workspace === parent.workspace ? record.id : []
+    })
+  }
+
+  async subscribers(
+    topic: string,
+  ): Promise<{ entity: EntityRecord; key: string; trigger: Trigger }[]> {
+    const known = this.#topic(topic)
+    if (!known.loaded) {
+      for (const { stream, key } of await this.transaction.subscribers(topic)) {
+        known.keys.set(`${stream} ${key}`, [stream, key])
+      }
+      known.loaded = true
+    }
+
+    const found = []
+    for (const [stream, key] of known.keys.values()) {
+      const entity = await this.entity(stream)
+      const trigger = entity && (await this.get('triggers', entity, key))
+      if (entity && trigger?.topic === topic) found.push({ entity, key, trigger })
+    }
+    return found
+  }
+
+  /** The streams that the operation has read, including those that it reads while this is walked. */
+  *touched(): Iterable<Touched> {
+    for (const [{ record, erased, events, from }, before] of this.#guarded) {
+      yield { before, record, erased, events: events.slice((before?.head ?? 0) - from) }
+    }
+  }
+
+  /** Replaces the stream's durable events up to the chunk's end. */
+  condense(record: StreamRecord, chunk: Chunk): void {
+    this.#opened(record).condensed = chunk
   }
 
   save(record: StreamRecord): void {
@@ -139,10 +197,10 @@ export class Draft {
     this.#opened(record).erased = true
   }
 
-  append(record: StreamRecord, change: Change): void {
+  append(record: StreamRecord, change: Change, timestamp = this.#timestamp): void {
     const { type, key, value, operation, collection } = change
     const offset = formatOffset(record.id, ++record.head)
-    const headers: StreamEvent['headers'] = { operation, timestamp: this.#timestamp, offset }
+    const headers: StreamEvent['headers'] = { operation, timestamp, offset }
     if (collection !== undefined) headers.collection = collection
 
     const event: StreamEvent = { type, key, value: value as Row | undefined, headers }
@@ -205,6 +263,9 @@ export class Draft {
     value: Tables[Name],
   ): void {
     this.#setRow(table, owner, String(key), value, true)
+    if ('topic' in value && value.topic !== undefined) {
+      this.#topic(value.topic).keys.set(`${owner.id} ${key}`, [owner.id, String(key)])
+    }
   }
 
   delete(table: TableName, owner: StreamRecord, key: string | number): void {
@@ -221,8 +282,14 @@ export class Draft {
       }
 
       if (stream.changed) {
-        writes.streams.push({ record, isNew: !stored, tagsChanged: record.tags !== stored?.tags })
+        const tagsOf = (each?: StreamRecord) => (each?.kind === 'entity' ? each.tags : undefined)
+        writes.streams.push({
+          record,
+          isNew: !stored,
+          tagsChanged: tagsOf(record) !== tagsOf(stored),
+        })
       }
+      if (stream.condensed) writes.chunks.push({ stream: id, ...stream.condensed })
       if (lines.length > 0) {
         writes.chunks.push({ stream: id, from, to: record.head, lines: lines.join('\n') })
       }
@@ -259,15 +326,24 @@ export class Draft {
     if (!stream || stream.erased) return undefined
     if (this.#guarded.has(stream)) return stream.record
 
-    this.#guarded.add(stream)
-    const { changed, events, lines } = stream
+    const { changed, condensed, events, lines } = stream
     const record = { ...stream.record }
     const length = events.length
+    this.#guarded.set(stream, record)
     this.#undo.push(() => {
-      Object.assign(stream, { record, changed, erased: false })
+      Object.assign(stream, { record, changed, condensed, erased: false })
       events.length = lines.length = length
     })
     return stream.record
+  }
+
+  #topic(topic: string): { loaded: boolean; keys: Map<string, [number, string]> } {
+    const known = this.#topics.get(topic) ?? {
+      loaded: false,
+      keys: new Map<string, [number, string]>(),
+    }
+    this.#topics.set(topic, known)
+    return known
   }
 
   #opened(record: StreamRecord): OpenStream {

@@ -1,47 +1,87 @@
 /** Carrying out what a handler did. */
-import { hasCode, toFailure } from '../../protocol/errors.js'
 import type { Change } from '../../protocol/events.js'
-import type { Limits } from '../../protocol/limits.js'
 import { timelineTypes, type Timeline } from '../../protocol/timeline.js'
-import type { Effect, Handlers } from '../../protocol/work.js'
-import type { EntityRecord } from '../store/records.js'
+import { parseEntityUrl } from '../../protocol/urls.js'
+import { DEFAULT_MESSAGE_TYPE } from '../../protocol/wakes.js'
+import type { Child, Effect } from '../../protocol/work.js'
+import type { EntityRecord, StoredWake } from '../store/records.js'
+import { cancelTree } from './control.js'
 import type { Draft } from './draft.js'
-import { deliver, entityNotFound, entityStopped } from './mailbox.js'
-import { recordError } from './wakes.js'
+import { createEntity, entityExists } from './lifecycle.js'
+import { dequeue, setOutcome } from './mailbox.js'
+import type { Rules } from './rules.js'
+import { deleteSchedule, putSchedule } from './schedules.js'
+import { send } from './sending.js'
+import { ensureShared, SharedWriter } from './shared.js'
+import { subscribe, unsubscribe } from './subscriptions.js'
 
-/** What operations check their input against. */
-export interface Rules {
-  limits: Limits
-  handlers: Pick<Handlers, 'checkType' | 'checkArgs' | 'checkMessage'>
-}
-
-/** Gives the reason for stopping the entity, if the handler asked for that. */
+/** Gives the changes to the row of the wake that the effects are of, if they are of one. */
 export async function applyEffects(
   draft: Draft,
   entity: EntityRecord,
-  wakeId: string,
   effects: readonly Effect[],
   rules: Rules,
-): Promise<{ stop?: string }> {
-  let stop: string | undefined
+  wake?: StoredWake,
+): Promise<Partial<StoredWake>> {
+  const { workspace } = entity
+  const changes: Partial<StoredWake> = {}
+  let shared: SharedWriter | undefined
+
   for (const effect of effects) {
     switch (effect.kind) {
       case 'change':
         applyChange(draft, entity, effect.change)
         break
       case 'send':
-        await send(draft, entity, wakeId, effect, rules)
+        await send(draft, entity, effect, rules, wake?.id)
+        break
+      case 'spawn':
+        await spawnChild(draft, entity, effect.child, rules)
+        break
+      case 'observe':
+        await subscribe(draft, entity, effect)
+        break
+      case 'unobserve':
+        await unsubscribe(draft, entity, effect.name)
+        break
+      case 'mkdb':
+        await ensureShared(draft, workspace, effect.id)
+        break
+      case 'shared':
+        await (shared ??= new SharedWriter(draft, workspace, rules.views)).write(effect)
+        break
+      case 'schedule':
+        await putSchedule(draft, entity, effect.schedule)
+        break
+      case 'unschedule':
+        await deleteSchedule(draft, entity, effect.id)
+        break
+      case 'cancel': {
+        const target = await draft.entityAt({ workspace, path: effect.url })
+        if (target) await cancelTree(draft, target, entity)
+        break
+      }
+      case 'steer':
+        Object.assign(changes, await takeIn(draft, entity, effect.id, { ...wake, ...changes }))
+        break
+      case 'migrated':
+        entity.version = effect.version
         break
       case 'stop':
-        stop = effect.reason
+        changes.stop = effect.reason
         break
     }
   }
-  return { stop }
+  return changes
 }
 
-export function applyChange(draft: Draft, entity: EntityRecord, change: Change): void {
-  draft.append(entity, change)
+export function applyChange(
+  draft: Draft,
+  entity: EntityRecord,
+  change: Change,
+  timestamp?: string,
+): void {
+  draft.append(entity, change, timestamp)
   if (change.type !== timelineTypes.tags) return
 
   const others = Object.entries(entity.tags).filter(([key]) => key !== change.key)
@@ -49,30 +89,45 @@ export function applyChange(draft: Draft, entity: EntityRecord, change: Change):
   entity.tags = Object.fromEntries(tag ? [...others, [tag.key, tag.value]] : others)
 }
 
-/** A message that its target refuses does not fail the sender's wake. It leaves an error row. */
-async function send(
+async function spawnChild(
   draft: Draft,
-  sender: EntityRecord,
-  wakeId: string,
-  { url, type, payload }: Extract<Effect, { kind: 'send' }>,
-  { handlers, limits }: Rules,
+  parent: EntityRecord,
+  child: Child,
+  rules: Rules,
 ): Promise<void> {
-  try {
-    const target = await draft.entityAt({ workspace: sender.workspace, path: url })
-    if (!target) throw entityNotFound(url)
-    if (target.stopped) throw entityStopped(url)
-    const messageType = await handlers.checkMessage(target.type, type, payload)
-    await deliver(draft, target, { from: sender.path, messageType, payload }, limits)
-  } catch (error) {
-    if (!hasCode(error, ...refusals)) throw error
-    const { code, message } = toFailure(error, 'INTERNAL')
-    recordError(draft, sender, wakeId, { code, message: `Not sent to ${url}. ${message}` })
+  const { url, args, tags, inherited, message: given } = child
+  const address = { workspace: parent.workspace, path: url }
+  const existing = await draft.entityAt(address)
+  if (existing?.parent === parent.path) return
+  if (existing) throw entityExists(url, `and is no child of ${parent.path}`)
+
+  const { type } = parseEntityUrl(url)
+  const message = given && {
+    from: parent.path,
+    payload: given.payload,
+    messageType: given.type ?? DEFAULT_MESSAGE_TYPE,
   }
+  await createEntity(
+    draft,
+    address,
+    { type, args, tags, secrets: {}, inherited, parent, message },
+    rules,
+  )
 }
 
-const refusals = [
-  'ENTITY_NOT_FOUND',
-  'ENTITY_STOPPED',
-  'MAILBOX_FULL',
-  'SCHEMA_VALIDATION_FAILED',
-] as const
+/** A steering message leaves the mailbox, and shares the outcome of the wake that takes it in. */
+async function takeIn(
+  draft: Draft,
+  entity: EntityRecord,
+  id: string,
+  { joined = [] }: Partial<StoredWake>,
+): Promise<Partial<StoredWake>> {
+  const { number = -1, status } = (await draft.get('outcomes', entity, id)) ?? {}
+  const queued =
+    status === 'queued' && number > entity.first && (await draft.get('mailbox', entity, number))
+  if (!queued) return {}
+
+  await dequeue(draft, entity, number, queued)
+  setOutcome(draft, entity, { id, status: 'running' }, 'insert')
+  return { joined: [...joined, id] }
+}

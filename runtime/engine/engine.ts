@@ -3,9 +3,13 @@ import type { WakelogError } from '../../protocol/errors.js'
 import type { Limits } from '../../protocol/limits.js'
 import type { Logger } from '../../protocol/log.js'
 import type { Handlers } from '../../protocol/work.js'
+import { CONDENSED } from '../store/records.js'
 import type { Store, Writes } from '../store/store.js'
 import { Commands } from './commands.js'
+import { blameCrash } from './control.js'
+import type { CrashWatch } from './crash-watch.js'
 import type { Notice } from './draft.js'
+import { followUp } from './follow-up.js'
 import { Live } from './live.js'
 import { Queries } from './queries.js'
 import { Scheduler } from './scheduler.js'
@@ -20,6 +24,7 @@ export interface EngineOptions {
   limits: Limits
   clock: Clock
   logger: Logger
+  crashWatch: CrashWatch
 }
 
 /** Joins the parts: commands go to the writer, and what it makes durable sets the rest going. */
@@ -36,16 +41,22 @@ export class Engine {
   #stopped = false
 
   constructor(private readonly options: EngineOptions) {
-    const { store, handlers, limits, clock } = options
+    const { store, handlers, limits, clock, crashWatch } = options
+    const views = new Views(store, limits)
     const writer = new Writer(store, clock, {
+      followUp: (draft) => followUp(draft, parts),
+      detach: (work) => crashWatch.detach(work),
       durable: (writes, notices) => this.#onDurable(writes, notices),
       failed: (error) => this.#onFailed(error),
     })
+    const parts: EngineOptions & { writer: Writer; views: Views } = { ...options, writer, views }
     this.#writer = writer
-    this.#views = new Views(store, limits)
-    this.#scheduler = new Scheduler({ ...options, writer, views: this.#views })
-    this.#timers = new Timers({ ...options, writer })
-    this.commands = new Commands(writer, this.#scheduler, options)
+    this.#views = views
+    this.#scheduler = new Scheduler(parts)
+    this.#timers = new Timers(parts)
+    this.commands = new Commands(writer, parts, (entity) => {
+      if (!crashWatch.wary) this.#scheduler.wake(entity)
+    })
     this.queries = new Queries(store, this.#live, handlers, limits)
   }
 
@@ -54,13 +65,24 @@ export class Engine {
     return this.#writer.busy || this.#scheduler.busy || this.#timers.busy
   }
 
-  /** The size of the entities that are kept in memory between wakes. */
-  get cacheBytes(): number {
-    return this.#views.bytes
+  async start(): Promise<void> {
+    const {
+      crashWatch: { culprit },
+      logger,
+    } = this.options
+    if (culprit) {
+      await this.#writer.commit(async (draft) => {
+        const entity = await draft.entity(culprit.stream)
+        if (entity && (await blameCrash(draft, entity, culprit.wakeId))) {
+          logger.error({ entity: entity.path }, 'A wake kept killing the process, and is parked.')
+        }
+      })
+    }
+    await this.#recover()
   }
 
   /** Takes up whatever the store says is unfinished. Idle and waiting entities are not read. */
-  async recover(): Promise<void> {
+  async #recover(): Promise<void> {
     for (const entity of await this.options.store.runnable()) this.#scheduler.wake(entity)
     this.#timers.expect(this.options.clock.now())
   }
@@ -78,9 +100,10 @@ export class Engine {
     this.#live.publish(writes)
     for (const notice of notices) this.#scheduler.notify(notice)
     for (const id of writes.erased) this.#views.forget(id)
+    for (const { stream, from } of writes.chunks) if (from === CONDENSED) this.#views.forget(stream)
 
     for (const { record } of writes.streams) {
-      if (record.status === 'running') this.#scheduler.wake(record)
+      if (record.kind === 'entity' && record.status === 'running') this.#scheduler.wake(record)
     }
     for (const { table, value } of writes.rows) {
       if (table === 'triggers' && value?.dueAt !== undefined) this.#timers.expect(value.dueAt)
@@ -101,7 +124,7 @@ export class Engine {
     const { clock } = this.options
     this.#cancelRecovery = clock.at(clock.now() + pauseAfter(++this.#failures), () => {
       this.#cancelRecovery = undefined
-      this.recover().catch(() => this.#recoverSoon())
+      this.#recover().catch(() => this.#recoverSoon())
     })
   }
 }

@@ -1,7 +1,7 @@
 /** Reading a stream's events back. */
 import { WakelogError } from '../../protocol/errors.js'
 import type { StreamEvent } from '../../protocol/events.js'
-import type { Chunk } from '../store/records.js'
+import { CONDENSED, type Chunk } from '../store/records.js'
 import type { Reader } from '../store/store.js'
 import type { Tail } from './draft.js'
 
@@ -9,6 +9,10 @@ const PAGE_BYTES = 1024 * 1024
 
 /** A chunk's events from an offset on, as lines of JSON. */
 export function linesFrom({ from, lines }: Chunk, offset: number): string {
+  if (from === CONDENSED) {
+    if (offset > 0) throw streamGone()
+    return lines
+  }
   let start = 0
   for (let skipped = from; skipped < offset; skipped++) start = lines.indexOf('\n', start) + 1
   return lines.slice(start)
@@ -36,6 +40,7 @@ export async function* readPages(
     for (const chunk of chunks) {
       if (offset >= durableEnd) break
       const events = JSON.parse(linesToArray(linesFrom(chunk, offset))) as StreamEvent[]
+      if (chunk.from === CONDENSED && chunk.to > durableEnd) throw streamGone()
       yield events.slice(0, durableEnd - offset)
       offset = Math.min(chunk.to, durableEnd)
     }
@@ -52,6 +57,7 @@ export async function readEvents(...range: Parameters<typeof readPages>): Promis
 }
 
 export function streamGone(): WakelogError {
-  const message = 'The stream at this offset was purged. Read from offset -1 to start afresh.'
+  const message =
+    'The stream at this offset was purged or is past its retention. Read from offset -1 to start afresh.'
   return new WakelogError('STREAM_GONE', message)
 }

@@ -2,20 +2,12 @@
 import { randomUUID } from 'node:crypto'
 import type { EntityStatus, Outcome } from '../../protocol/entities.js'
 import { WakelogError } from '../../protocol/errors.js'
-import { sizeOf, type Json } from '../../protocol/json.js'
+import { sizeOf } from '../../protocol/json.js'
 import { overLimit, type Limits } from '../../protocol/limits.js'
 import { timelineChange } from '../../protocol/timeline.js'
-import type { Cause } from '../../protocol/wakes.js'
-import type { EntityRecord, StoredOutcome, StoredWake } from '../store/records.js'
+import type { Cause, WakePayload } from '../../protocol/wakes.js'
+import type { EntityRecord, Message, StoredOutcome, StoredWake } from '../store/records.js'
 import type { Draft } from './draft.js'
-
-export interface Message {
-  /** The idempotency key, if the sender gave one. */
-  id?: string
-  from: string
-  messageType: string
-  payload: Json
-}
 
 /** Puts a message in an entity's stream and mailbox, unless its id has been seen. Gives the id. */
 export async function deliver(
@@ -23,8 +15,9 @@ export async function deliver(
   entity: EntityRecord,
   message: Message,
   limits: Limits,
+  afterMs = 0,
 ): Promise<string> {
-  const { id = randomUUID(), from, messageType, payload } = message
+  const { id = randomUUID() } = message
   if (message.id !== undefined && (await draft.get('outcomes', entity, id))) return id
 
   if (entity.stopped) throw entityStopped(entity.path)
@@ -35,15 +28,62 @@ export async function deliver(
     throw overLimit(`The mailbox of ${entity.path} is full`, 'mailboxBytes', limits)
   }
 
+  if (afterMs === 0) {
+    admit(draft, entity, id, message)
+  } else {
+    draft.put('outcomes', entity, id, { id, status: 'queued' })
+    draft.put('triggers', entity, `message:${id}`, {
+      kind: 'message',
+      message: { ...message, id },
+      dueAt: draft.now + afterMs,
+    })
+  }
+  return id
+}
+
+/** Takes in a message that has been accepted, now or earlier. */
+export function admit(draft: Draft, entity: EntityRecord, id: string, message: Message): void {
+  const { from, messageType, payload, mode } = message
   const offset = entity.head
-  const row = { key: id, from, payload, timestamp: draft.timestamp, message_type: messageType }
+  const row = {
+    key: id,
+    from,
+    payload,
+    timestamp: draft.timestamp,
+    message_type: messageType,
+    mode,
+  }
   draft.append(entity, timelineChange('inbox', row))
   enqueue(
     draft,
     entity,
     newWake(id, { type: 'message_received', from, messageType, payload }, offset),
   )
-  return id
+}
+
+/** Queues a wake that no message is behind. Gives its number. */
+export function rouse(
+  draft: Draft,
+  entity: EntityRecord,
+  fields: Partial<WakePayload> & { source: string },
+): number {
+  const payload = { timestamp: draft.timestamp, timeout: false, changes: [], ...fields }
+  return enqueue(draft, entity, newWake(randomUUID(), { type: 'wake', payload }))
+}
+
+/** Changes a queued wake's payload, unless a handler may have seen it. Says whether it did. */
+export async function amend(
+  draft: Draft,
+  entity: EntityRecord,
+  number: number | undefined,
+  change: (payload: WakePayload) => WakePayload | undefined,
+): Promise<boolean> {
+  if (number === undefined || number <= entity.first) return false
+  const wake = await draft.get('mailbox', entity, number)
+  const payload = wake?.cause.type === 'wake' ? change(wake.cause.payload) : undefined
+  if (wake && payload)
+    draft.put('mailbox', entity, number, { ...wake, cause: { type: 'wake', payload } })
+  return payload !== undefined
 }
 
 export function newWake(id: string, cause: Cause, causeOffset?: number): StoredWake {

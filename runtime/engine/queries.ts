@@ -10,12 +10,16 @@ import { quote, WakelogError } from '../../protocol/errors.js'
 import { collectionOf, type Row } from '../../protocol/events.js'
 import { overLimit, type Limits } from '../../protocol/limits.js'
 import { parseOffset } from '../../protocol/offsets.js'
+import type { RequestInfo } from '../../protocol/requests.js'
+import type { ScheduleInfo } from '../../protocol/schedules.js'
+import { sharedPath } from '../../protocol/sources.js'
 import type { Handlers } from '../../protocol/work.js'
 import { ONLY, type Address, type EntityRecord, type StreamRecord } from '../store/records.js'
-import type { Reader } from '../store/store.js'
+import type { Reader, RequestFilter } from '../store/store.js'
 import type { Listening, Live } from './live.js'
 import { linesFrom, linesToArray, readPages, streamGone } from './log.js'
 import { entityNotFound, publicOutcome } from './mailbox.js'
+import { publicRequest, requestNotFound, streamOfRequest } from './requests.js'
 
 /** A place in a stream. */
 export interface Position {
@@ -76,6 +80,49 @@ export class Queries {
     }
   }
 
+  async shared(workspace: string, id: string): Promise<StreamRecord> {
+    const record = await this.store.streamAt({ workspace, path: sharedPath(id) })
+    if (record) return record
+    throw new WakelogError(
+      'SHARED_STATE_NOT_FOUND',
+      `No shared state ${quote(id)}. An entity creates it with ctx.mkdb().`,
+    )
+  }
+
+  async requests(
+    filter: Pick<RequestFilter, 'workspace' | 'status' | 'entity' | 'after'>,
+  ): Promise<{ requests: RequestInfo[]; cursor: string | null }> {
+    const limit = this.limits.pageSize
+    const found = await this.store.requests({ ...filter, limit: limit + 1 })
+    const requests = found.slice(0, limit).map(({ request }) => publicRequest(request))
+    return { requests, cursor: found.length > limit ? String(found[limit - 1]?.place) : null }
+  }
+
+  async request(workspace: string, id: string): Promise<RequestInfo> {
+    const request = await this.store.row('requests', streamOfRequest(id), id)
+    if (request?.workspace !== workspace) throw requestNotFound(id)
+    return publicRequest(request)
+  }
+
+  /** The schedules of an entity, or the soonest page of a workspace's. */
+  async schedules(workspace: string, entity?: EntityRecord): Promise<ScheduleInfo[]> {
+    const { store, limits } = this
+    const rows = await (entity
+      ? store.rows('triggers', entity.id)
+      : store.schedules(workspace, limits.pageSize))
+    const schedules: ScheduleInfo[] = []
+    for (const { stream, value } of rows) {
+      const owner = entity ?? (await store.stream(stream))
+      if (!owner || value.kind !== 'schedule' || value.dueAt === undefined) continue
+      schedules.push({
+        entityUrl: owner.path,
+        ...value.schedule,
+        nextAt: new Date(value.dueAt).toISOString(),
+      })
+    }
+    return schedules.sort((a, b) => Date.parse(a.nextAt) - Date.parse(b.nextAt))
+  }
+
   /** Every collection of a stream that has had a row, or only the named ones. */
   async state(record: StreamRecord, only?: readonly string[]): Promise<Map<string, Row[]>> {
     const collections = new Map<string, Map<string, Row>>()
@@ -97,6 +144,8 @@ export class Queries {
     const read = async () => {
       const outcome = await this.store.row('outcomes', stream, id)
       if (outcome) return outcome
+      if (!(await this.store.stream(stream)))
+        throw new WakelogError('STREAM_GONE', 'The entity was purged, with its messages.')
       const message = `The entity has no message ${quote(id)}. Use the id that sending it gave.`
       throw new WakelogError('MESSAGE_NOT_FOUND', message)
     }
@@ -109,7 +158,9 @@ export class Queries {
   /** Reads an offset that a client gave. */
   position(record: StreamRecord, text: string): Position {
     const { stream = record.id, offset } = parseOffset(text)
-    if (stream !== record.id) throw streamGone()
+    const trimmedTo = (record.kind === 'entity' && record.trimmedTo) || 0
+    const isDropped = offset !== 'now' && offset > 0 && offset < trimmedTo
+    if (stream !== record.id || isDropped) throw streamGone()
     if (offset !== 'now' && offset > record.head) {
       const message = `The offset ${quote(text)} is past the end of ${record.path}. Read from -1 to start afresh.`
       throw new WakelogError('INVALID_OFFSET', message)

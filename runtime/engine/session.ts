@@ -1,17 +1,30 @@
 import { sleep, type Clock } from '../../protocol/clock.js'
+import type { Tags } from '../../protocol/entities.js'
 import { hasCode, WakelogError } from '../../protocol/errors.js'
 import type { StreamEvent } from '../../protocol/events.js'
+import { clone } from '../../protocol/json.js'
+import { parseEntityUrl } from '../../protocol/urls.js'
 import type { View } from '../../protocol/view.js'
-import type { Claim, Commit, Effect, Ending, Session } from '../../protocol/work.js'
+import type {
+  Child,
+  Claim,
+  Commit,
+  Effect,
+  Ending,
+  Glimpse,
+  Member,
+  Session,
+} from '../../protocol/work.js'
 import { ONLY } from '../store/records.js'
 import type { Reader } from '../store/store.js'
 import type { Claimed } from './claims.js'
-import { applyCommit, applyEnding, fenced, type NumberedCommit } from './commits.js'
-import type { Tail } from './draft.js'
-import type { Rules } from './effects.js'
+import { applyCommit, applyEnding, fenced } from './commits.js'
+import type { Draft, Tail } from './draft.js'
 import { readEvents } from './log.js'
+import type { Rules } from './rules.js'
+import { vetCommit, vetEffects } from './vetting.js'
 import type { Views } from './views.js'
-import type { Batch, Writer } from './writer.js'
+import type { Batch, Operation, Writer } from './writer.js'
 
 export interface SessionParts extends Rules {
   store: Reader
@@ -33,40 +46,56 @@ export class LocalSession implements Session {
   /** How many of the entity's settled waits the handler has been told of. */
   settled: number
   /** Set once the last commit is applied. */
-  ended?: { more: boolean }
+  ended?: { more: boolean; batch: Batch }
   #commits: number
   #tail: Tail
   /** The commit in progress. The next one waits for it, since it may have to be sent again. */
   #previous?: Promise<unknown>
+  /** The batches that the handler has read from. If one fails, what it read may never have been. */
+  readonly #bases: Batch[]
   #closed = false
 
   constructor(
     private readonly claimed: Claimed,
-    /** The batch that the claim was read in. If it fails, the wake may never have existed. */
-    private readonly origin: Batch,
+    origin: Batch,
     readonly view: View,
+    readonly preload: Set<string>,
     private readonly parts: SessionParts,
-    private readonly onCommitted: (parked: boolean) => void,
+    private readonly onCommitted: (parked: boolean) => Promise<void>,
   ) {
     this.claim = claimed.claim
+    this.#bases = [origin]
     this.settled = claimed.settled
     this.#commits = claimed.commits
     this.#tail = claimed.tail
   }
 
+  get unfounded(): boolean {
+    return this.#bases.some((batch) => batch.failure)
+  }
+
   commit(commit: Commit): Promise<number> {
     const { settled } = this
     const result = (this.#previous ?? Promise.resolve()).then(async () => {
-      const offset = await this.#persist({ ...commit, number: this.#commits + 1, settled })
+      const numbered = {
+        ...(await vetCommit(commit, this.parts.handlers)),
+        number: this.#commits + 1,
+        settled,
+      }
+      const { offset, tail } = await this.#persist((draft) =>
+        applyCommit(draft, this.claimed.ticket, numbered, this.parts),
+      )
+      this.#tail = tail
       this.#commits++
-      if (!this.#closed) this.onCommitted(commit.parked === true && settled === this.settled)
+      if (!this.#closed) await this.onCommitted(commit.parked === true && settled === this.settled)
       return offset
     })
     this.#previous = result.catch(() => {})
     return result
   }
 
-  async finish(effects: Effect[], ending: Ending): Promise<void> {
+  async finish(given: Effect[], ending: Ending): Promise<void> {
+    const effects = await vetEffects(given, this.parts.handlers)
     if (this.#previous) await this.#previous
     const { writer, views } = this.parts
     const { ticket } = this.claimed
@@ -75,7 +104,7 @@ export class LocalSession implements Session {
       this.#check()
       return applyEnding(draft, ticket, effects, ending, this.parts)
     })
-    this.ended = { more: value.more }
+    this.ended = { more: value.more, batch }
 
     // An attempt that is to be made again starts from an earlier view than this one.
     if (ending.status === 'retrying' || ending.status === 'stuck') return
@@ -90,21 +119,68 @@ export class LocalSession implements Session {
     return readEvents(this.parts.store, stream, this.view.offset, offset, this.#tail)
   }
 
+  async history(
+    before: number,
+    limit: number,
+  ): Promise<{ events: StreamEvent[]; before?: number }> {
+    const { stream } = this.claimed.ticket
+    const record = await this.parts.store.stream(stream)
+    const floor = (record?.kind === 'entity' && record.trimmedTo) || 0
+    const from = Math.max(floor, before - limit)
+    const events = await readEvents(this.parts.store, stream, from, before, this.#tail)
+    return { events: clone(events), before: from > floor ? from : undefined }
+  }
+
+  async look(path: string, { rows = true } = {}): Promise<Glimpse | undefined> {
+    const { writer, views } = this.parts
+    const glimpse = async (draft: Draft): Promise<Glimpse | undefined> => {
+      const record = await draft.streamAt({ workspace: this.claim.workspace, path })
+      if (!record) return undefined
+      const collections = rows
+        ? (await views.current(draft, record)).lend()
+        : new Map<string, never>()
+      if (record.kind !== 'entity') return { offset: record.head, collections }
+      const { status, parent } = record
+      return { offset: record.head, collections, entity: { status, parent } }
+    }
+
+    // Once there may be finished work to lose, nothing is built on what could still fail.
+    if (this.#previous) return this.#persist(glimpse)
+    const { value, batch } = await writer.apply(glimpse)
+    if (this.#bases.at(-1) !== batch) this.#bases.push(batch)
+    return value
+  }
+
+  async members(tags: Tags): Promise<Member[]> {
+    const filter = { workspace: this.claim.workspace, tags, limit: Number.MAX_SAFE_INTEGER }
+    // The change that caused this wake may be in a batch that is still open.
+    await this.#persist(async () => {})
+    const found = (await this.parts.store.entities(filter)).filter(({ stopped }) => !stopped)
+    return found
+      .sort((a, b) => a.id - b.id)
+      .map(({ path, type, status, tags }) => ({ key: path, url: path, type, status, tags }))
+  }
+
+  async checkChild({ url, args, message }: Child): Promise<string | undefined> {
+    const { handlers } = this.parts
+    const { type } = parseEntityUrl(url)
+    await handlers.checkArgs(type, args)
+    return message && handlers.checkMessage(type, message.type, message.payload)
+  }
+
   /** Nothing more is committed, and a commit that the store keeps failing is given up. */
   close(): void {
     this.#closed = true
   }
 
   /** A checkpoint may hold the only record of finished work, so it outlasts a failing store. */
-  async #persist(commit: NumberedCommit): Promise<number> {
+  async #persist<Value>(operation: Operation<Value>): Promise<Value> {
     for (let failures = 1; ; failures++) {
       try {
-        const { offset, tail } = await this.parts.writer.commit((draft) => {
+        return await this.parts.writer.commit((draft) => {
           this.#check()
-          return applyCommit(draft, this.claimed.ticket, commit, this.parts)
+          return operation(draft)
         })
-        this.#tail = tail
-        return offset
       } catch (error) {
         if (error instanceof WakelogError && !hasCode(error, 'STORE_FAILED', 'STORE_FULL'))
           throw error
@@ -115,7 +191,7 @@ export class LocalSession implements Session {
   }
 
   #check(): void {
-    if (this.#closed || this.origin.failure) throw fenced()
+    if (this.#closed || this.unfounded) throw fenced()
   }
 
   #saveSnapshot(basis: Batch): void {

@@ -3,8 +3,13 @@ import type { Logger } from '../../protocol/log.js'
 import type { Keyed, Trigger } from '../store/records.js'
 import type { Reader } from '../store/store.js'
 import type { Draft } from './draft.js'
+import { admit } from './mailbox.js'
+import { fireRetention } from './retention.js'
+import type { Rules } from './rules.js'
+import { fireSchedule } from './schedules.js'
 import { pauseAfter } from './session.js'
-import { endBackoff, settleWait } from './waits.js'
+import { fireSubscription } from './subscriptions.js'
+import { endBackoff, fireWait } from './waits.js'
 import type { Writer } from './writer.js'
 
 const FIRED_AT_ONCE = 256
@@ -18,7 +23,7 @@ export class Timers {
   #stopped = false
 
   constructor(
-    private readonly parts: { store: Reader; writer: Writer; clock: Clock; logger: Logger },
+    private readonly parts: Rules & { store: Reader; writer: Writer; clock: Clock; logger: Logger },
   ) {}
 
   get busy(): boolean {
@@ -56,7 +61,9 @@ export class Timers {
 
       const timers = await store.timers(FIRED_AT_ONCE)
       const due = timers.filter(({ value }) => isDue(value, clock.now()))
-      await Promise.all(due.map((timer) => writer.commit((draft) => fire(draft, timer))))
+      await Promise.all(
+        due.map((timer) => writer.commit((draft) => fire(draft, timer, this.parts))),
+      )
       this.#failures = 0
       this.expect(clock.now())
     } catch (error) {
@@ -72,14 +79,23 @@ function isDue({ dueAt }: Trigger, now: number): boolean {
 }
 
 /** The trigger is read again here, so that it fires once however often this is called. */
-async function fire(draft: Draft, { stream, key }: Keyed<Trigger>): Promise<void> {
+async function fire(draft: Draft, { stream, key }: Keyed<Trigger>, rules: Rules): Promise<void> {
   const entity = await draft.entity(stream)
   const trigger = entity && (await draft.get('triggers', entity, key))
   if (!entity || !trigger || !isDue(trigger, draft.now)) return
 
   switch (trigger.kind) {
     case 'wait':
-      return settleWait(draft, entity, key, {})
+      return fireWait(draft, entity, key, trigger)
+    case 'subscription':
+      return fireSubscription(draft, { entity, key, trigger }, rules.limits)
+    case 'schedule':
+      return fireSchedule(draft, entity, trigger, rules)
+    case 'message':
+      draft.delete('triggers', entity, key)
+      return admit(draft, entity, trigger.message.id ?? key, trigger.message)
+    case 'retention':
+      return fireRetention(draft, entity, trigger.offset, rules)
     case 'backoff':
       return endBackoff(draft, entity)
   }

@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache'
 import type { Limits } from '../../protocol/limits.js'
 import { View } from '../../protocol/view.js'
-import { ONLY } from '../store/records.js'
+import { ONLY, type StreamRecord } from '../store/records.js'
 import type { Reader } from '../store/store.js'
-import type { Tail } from './draft.js'
+import type { Draft, Tail } from './draft.js'
 import { readPages } from './log.js'
 
 /** What a view takes in memory besides its rows, and how much more rows take than their JSON. */
@@ -47,6 +47,20 @@ export class Views {
     for await (const page of readPages(this.store, stream, view.offset, offset, tail)) {
       view.apply(page)
     }
+    // Retention leaves fewer events than offsets.
+    view.offset = offset
+  }
+
+  /** A stream as it stood when the operation began. The view stays the cache's: do not keep it. */
+  async current(draft: Draft, record: StreamRecord, offset = record.head): Promise<View> {
+    const view = await this.take(record.id, offset, draft.tail(record))
+    // An entity's snapshot is taken between its wakes, by whoever runs them.
+    if (record.kind === 'shared' && this.needsSnapshot(view)) {
+      draft.put('snapshots', record, ONLY, view.snapshot())
+      view.unsaved = 0
+    }
+    this.keep(record.id, view)
+    return view
   }
 
   keep(stream: number, view: View): void {

@@ -1,13 +1,15 @@
-/** The life of a wake after it is queued: taken up, waiting, ended. */
+/** The life of a wake after it is queued: taken up, checkpointed, ended. */
 import type { Outcome } from '../../protocol/entities.js'
-import type { Failure, WakelogError } from '../../protocol/errors.js'
+import type { WakelogError } from '../../protocol/errors.js'
 import { timelineChange } from '../../protocol/timeline.js'
 import { closeUnfinished } from '../../protocol/unfinished.js'
 import type { Checkpoint } from '../../protocol/work.js'
 import type { EntityRecord, StoredWake } from '../store/records.js'
+import { releaseWaiters } from './awaiting.js'
 import type { Draft } from './draft.js'
 import { readEvents } from './log.js'
 import { dequeue, setOutcome } from './mailbox.js'
+import { report } from './reports.js'
 import { clearWaits } from './waits.js'
 
 /** A wake that no message is behind enters the stream when it is taken up. */
@@ -29,21 +31,15 @@ export function addCheckpoint(
   wake: StoredWake,
   checkpoint: Omit<Checkpoint, 'offset'>,
 ): StoredWake {
-  draft.put('journal', entity, wake.checkpoints, { ...checkpoint, offset: entity.head })
+  draft.put('journal', entity, wake.checkpoints, { offset: entity.head, ...checkpoint })
   return { ...wake, checkpoints: wake.checkpoints + 1 }
 }
 
-export function recordError(
-  draft: Draft,
-  entity: EntityRecord,
-  wakeId: string,
-  { code, message }: Failure,
-): void {
-  const key = `error-${entity.head}`
-  draft.append(
-    entity,
-    timelineChange('errors', { key, error_code: code, message, wake_id: wakeId }),
-  )
+interface EndOptions {
+  /** Where the stream ended before this commit. */
+  since?: number
+  /** Entities that the end must not wake. */
+  quiet?: ReadonlySet<number>
 }
 
 /** Ends the first wake of a mailbox, and with it everything that it had begun. */
@@ -52,19 +48,41 @@ export async function endWake(
   entity: EntityRecord,
   wake: StoredWake,
   outcome: Omit<Outcome, 'id'>,
+  { since = entity.head, quiet }: EndOptions = {},
 ): Promise<void> {
-  const number = entity.first
-  if (wake.begunAt !== undefined) await closeOpenRows(draft, entity, wake.begunAt, outcome)
+  const tail = draft.tail(entity)
+  const start = entity.begun ? (wake.begunAt ?? since) : since
+  const events =
+    start >= tail.from
+      ? tail.events.slice(start - tail.from)
+      : await readEvents(draft.stored, entity.id, start, entity.head, tail)
+
+  const hasFailed = outcome.status === 'failed'
+  if (entity.begun) {
+    for (const change of closeUnfinished(events, hasFailed ? 'failed' : 'cancelled'))
+      draft.append(entity, change)
+  }
   if (wake.hasWaits) await clearWaits(draft, entity)
 
-  const keepsJournal = outcome.status === 'failed' && wake.checkpoints > 0
-  const journal = keepsJournal ? await readJournal(draft, entity) : []
+  const journal = hasFailed && wake.checkpoints > 0 ? await readJournal(draft, entity) : []
   for (let index = 0; index < wake.checkpoints; index++) draft.delete('journal', entity, index)
 
-  const failed = outcome.status === 'failed' ? { wake, journal } : undefined
-  const operation = wake.begunAt === undefined ? 'insert' : 'update'
-  setOutcome(draft, entity, { id: wake.id, ...outcome, number, failed }, operation)
-  await dequeue(draft, entity, number, wake)
+  const joined = wake.joined ?? []
+  const ended = { offset: entity.head + joined.length + 1, version: entity.version }
+  for (const id of joined) setOutcome(draft, entity, { id, ...outcome, ended }, 'update')
+  const failed = hasFailed ? { wake, journal } : undefined
+  setOutcome(
+    draft,
+    entity,
+    { id: wake.id, ...outcome, ended, failed },
+    wake.begunAt === undefined ? 'insert' : 'update',
+  )
+  entity.lastEnded = wake.id
+  if (hasFailed) entity.lastFailed = wake.id
+  await dequeue(draft, entity, entity.first, wake)
+
+  await report(draft, entity, wake, outcome, { events, quiet })
+  if (wake.waiters) await releaseWaiters(draft, entity, wake.waiters, outcome)
 }
 
 /** Ends the first wake from outside. Its handler, if it is in memory, can commit nothing more. */
@@ -73,19 +91,15 @@ export async function cancelWake(
   entity: EntityRecord,
   wake: StoredWake,
   reason: WakelogError,
+  quiet?: ReadonlySet<number>,
 ): Promise<void> {
   const error = { code: reason.code, message: reason.message }
-  await endWake(draft, entity, announce(draft, entity, wake), { status: 'cancelled', error })
+  await endWake(
+    draft,
+    entity,
+    announce(draft, entity, wake),
+    { status: 'cancelled', error },
+    { quiet },
+  )
   draft.notices.push({ kind: 'interrupted', stream: entity.id, wakeId: wake.id, reason })
-}
-
-async function closeOpenRows(
-  draft: Draft,
-  entity: EntityRecord,
-  since: number,
-  { status }: Pick<Outcome, 'status'>,
-): Promise<void> {
-  const events = await readEvents(draft.stored, entity.id, since, entity.head, draft.tail(entity))
-  const changes = closeUnfinished(events, status === 'failed' ? 'failed' : 'cancelled')
-  for (const change of changes) draft.append(entity, change)
 }

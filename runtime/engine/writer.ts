@@ -15,6 +15,10 @@ export interface Batch {
 }
 
 export interface WriterListener {
+  /** Adds what follows from an operation, as part of it. */
+  followUp(draft: Draft): Promise<void>
+  /** Runs the writer's own work apart from the handler that happened to set it off. */
+  detach<Value>(work: () => Value): Value
   durable(writes: Writes, notices: Notice[]): void
   /** The transaction may or may not be on disk. */
   failed(error: WakelogError): void
@@ -75,7 +79,11 @@ export class Writer {
 
       const run = async (draft: Draft, batch: Batch) => {
         try {
-          const value = await draft.attempt(operation)
+          const value = await draft.attempt(async () => {
+            const value = await operation(draft)
+            await this.listener.followUp(draft)
+            return value
+          })
           resolve({ batch, outcome: () => value })
         } catch (error) {
           const outcome = () => {
@@ -85,7 +93,7 @@ export class Writer {
         }
       }
       this.#queue.push({ run, reject })
-      this.#flushing ??= this.#flush()
+      this.#flushing ??= this.listener.detach(() => this.#flush())
     })
   }
 

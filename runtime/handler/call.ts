@@ -76,6 +76,8 @@ export class Call {
   /** What it does when the checkpoint that says it has begun is passed. */
   onBegun?: () => void
   awaited = false
+  /** How many effects its caller had collected when it was made. */
+  readonly place: number
   readonly promise: Promise<Value>
   resolve!: (value: Value) => void
   reject!: (error: Error) => void
@@ -86,6 +88,7 @@ export class Call {
     readonly caller: Caller,
     onAwaited: () => void,
   ) {
+    this.place = caller.scope.collected
     const promise = new Watched((resolve, reject) => {
       this.resolve = resolve
       this.reject = reject

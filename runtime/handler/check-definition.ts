@@ -1,3 +1,4 @@
+import { parseDuration } from '../../protocol/durations.js'
 import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
 import { isObject } from '../../protocol/json.js'
 import { checkRetryPolicy } from '../../protocol/retry.js'
@@ -16,6 +17,9 @@ const fields = [
   'actions',
   'retry',
   'concurrency',
+  'version',
+  'migrate',
+  'retain',
   'handler',
 ] satisfies (keyof AnyDefinition)[]
 
@@ -51,8 +55,10 @@ function check(name: string, definition: AnyDefinition): void {
   }
 
   if (retry) checkRetryPolicy(retry, 'retry')
-  if (concurrency !== undefined && !(Number.isInteger(concurrency) && concurrency >= 1)) {
-    throw new Error(`concurrency is ${quote(concurrency)}. Give a whole number, 1 or more.`)
+  if (definition.retain !== undefined) parseDuration(definition.retain, 'retain')
+  for (const [field, value] of Object.entries({ concurrency, version: definition.version })) {
+    if (value === undefined || (Number.isInteger(value) && value >= 1)) continue
+    throw new Error(`${field} is ${quote(value)}. Give a whole number, 1 or more.`)
   }
 }
 

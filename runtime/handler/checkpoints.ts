@@ -17,6 +17,10 @@ export interface CheckpointListener {
   deliver(call: Call, entry: Entry): void
   /** Nothing is left to pass or commit. Says whether it has set some code going again. */
   quiet(): boolean
+  /** Results are about to be handed to code that goes on live. */
+  beforeResuming(): Promise<void> | undefined
+  /** Lookups that are under way. Code that awaits one has not come to rest. */
+  lookups(): Promise<unknown> | undefined
   halt(halt: { refused?: unknown }): void
 }
 
@@ -142,6 +146,8 @@ export class Checkpoints {
   async #loop(): Promise<void> {
     while (this.#stirred) {
       await this.host.nextTurn()
+      for (let lookups; (lookups = this.listener.lookups());)
+        await lookups.then(() => this.host.nextTurn())
       if (this.#closed) return
       this.#stirred = false
       if (await this.#advance()) this.#stirred = true
@@ -178,8 +184,8 @@ export class Checkpoints {
     this.#stall = undefined
 
     const missing = checkpoint.entries.map(({ key }) => key).filter((key) => !this.#isMade(key))
-    const short = this.#scopesOf(checkpoint).some(
-      (scope) => !scope.ended && scope.pending.length < (checkpoint.effects[scope.key] ?? 0),
+    const short = [...this.#committedBy(checkpoint)].some(
+      ([scope, place]) => !scope.ended && scope.collected < place,
     )
     if (missing.length === 0 && !short) return this.#passRecorded(checkpoint, [])
 
@@ -213,21 +219,40 @@ export class Checkpoints {
     return ancestorKeys(key).some((outer) => this.#open.has(outer) && !this.#open.get(outer)?.inner)
   }
 
-  #scopesOf({ effects }: Pick<Checkpoint, 'effects'>): Scope[] {
-    return Object.keys(effects).flatMap(
-      (key) => (key === '' ? this.root : this.#open.get(key)?.inner)?.scope ?? [],
-    )
+  /** For each scope that a checkpoint covers, the place up to which its effects are committed. */
+  #committedBy({ effects, entries }: Checkpoint): Map<Scope, number> {
+    const places = this.#placesOf(entries)
+    const committed = new Map<Scope, number>()
+    for (const [key, more] of Object.entries(effects)) {
+      const scope = (key === '' ? this.root : this.#open.get(key)?.inner)?.scope
+      if (scope) committed.set(scope, (places.get(scope) ?? scope.collected) + more)
+    }
+    return committed
+  }
+
+  /** For each scope around some calls, the effects that it had collected when it last made one. */
+  #placesOf(entries: Entry[]): Map<Scope, number> {
+    const places = new Map<Scope, number>()
+    for (const key of entries.flatMap((entry) => [entry.key, ...ancestorKeys(entry.key)])) {
+      const call = this.#open.get(key)
+      const scope = call?.caller.scope
+      if (scope) places.set(scope, Math.max(places.get(scope) ?? scope.dropped, call.place))
+    }
+    return places
   }
 
   async #passRecorded(checkpoint: Checkpoint, missing: string[]): Promise<true> {
-    const scopes = this.#scopesOf(checkpoint)
-    const taken = new Map(scopes.map((scope) => [scope, scope.pending.length]))
+    const taken = this.#committedBy(checkpoint)
+    // Effects are owed only by code that is on its way to them, not by a call that is gone.
+    if (missing.length > 0)
+      for (const [scope, place] of taken) taken.set(scope, Math.min(place, scope.collected))
     // A failure that is being retried is passed like a beginning, and its call runs afterwards.
     const entries = checkpoint.entries.map((entry) =>
       this.replay.isEnding(entry) ? entry : { key: entry.key },
     )
 
     const events = await this.session.read(this.replay.isLast ? this.replay.end : checkpoint.offset)
+    if (this.replay.isLast) await this.listener.beforeResuming()
     if (this.#closed) return true
     this.session.view.apply(events)
     this.replay.pass(missing)
@@ -267,8 +292,13 @@ export class Checkpoints {
     const around = outOfTurn ? [] : due.flatMap(({ call }) => call.caller.scope.chain())
     const own = due.flatMap(({ call, entry }) => (entry.result && call.inner?.scope) ?? [])
     const scopes = [...new Set([...around, ...own])]
-    const taken = new Map(scopes.map((scope) => [scope, scope.pending.length]))
+    const taken = new Map(scopes.map((scope) => [scope, scope.collected]))
     const entries = due.map(({ entry }) => entry)
+    const covered = [...this.#placesOf(outOfTurn ? [] : entries)].filter(
+      ([scope]) => !scope.rolledBack,
+    )
+    const notes = covered.flatMap(([scope]) => [...scope.notes])
+    for (const [scope] of covered) scope.notes.clear()
 
     const offset = await this.#commit({
       effects: toEffects(
@@ -277,7 +307,10 @@ export class Checkpoints {
       ),
       checkpoint: {
         entries,
-        effects: Object.fromEntries(scopes.map((scope) => [scope.key, scope.pending.length])),
+        effects: Object.fromEntries(
+          covered.map(([scope, place]) => [scope.key, Math.max(0, scope.collected - place)]),
+        ),
+        notes: notes.length > 0 ? Object.fromEntries(notes) : undefined,
         pace: this.#pace || undefined,
         outOfTurn: outOfTurn || undefined,
       },
@@ -290,6 +323,7 @@ export class Checkpoints {
     if (this.host.replaysAlways && this.#canLeaveAfter(due)) this.listener.halt({})
     if (outOfTurn) this.replay.end = offset
     const events = outOfTurn ? [] : await this.session.read(offset)
+    await this.listener.beforeResuming()
     if (this.#closed) return true
     this.session.view.apply(events)
     this.#release(taken, entries)
@@ -319,7 +353,7 @@ export class Checkpoints {
 
   /** The view now holds what was committed, so the effects go and the calls continue. */
   #release(taken: Map<Scope, number>, entries: Entry[]): void {
-    for (const [scope, count] of taken) scope.drop(count)
+    for (const [scope, place] of taken) scope.drop(place)
     this.#passedAt = performance.now()
     this.#pace = 0
 

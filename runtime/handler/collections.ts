@@ -1,4 +1,4 @@
-import { quote, WakelogError } from '../../protocol/errors.js'
+import { duplicateKey, quote, rowNotFound, WakelogError } from '../../protocol/errors.js'
 import { defaultEventType, type Row } from '../../protocol/events.js'
 import { clone, isObject, toJson } from '../../protocol/json.js'
 import type { Limits } from '../../protocol/limits.js'
@@ -65,7 +65,7 @@ export class WritableRows extends Rows implements StateCollection<Row> {
     const value = this.#check(row)
     const key = this.#keyOf(value)
     if (this.has(key)) throw duplicateKey(this.shape.name, key)
-    this.#write(key, value)
+    this.#write(key, value, { claims: true })
   }
 
   upsert(row: Row): void {
@@ -85,17 +85,17 @@ export class WritableRows extends Rows implements StateCollection<Row> {
       if (this.#keyOf(value) !== key) this.#refuse(`cannot change the key of ${quote(key)}`)
       return value
     }
-    this.#write(key, redo(base), { base, redo })
+    this.#write(key, redo(base), { update: { base, redo } })
   }
 
   delete(key: string | number): void {
     this.#write(String(key), undefined)
   }
 
-  #write(key: string, value: Row | undefined, update?: Write['update']): void {
+  #write(key: string, value: Row | undefined, how?: Pick<Write, 'update' | 'claims'>): void {
     const { name, type } = this.shape
     const collection = type === defaultEventType(name) ? undefined : name
-    this.store.write({ kind: 'write', type, key, collection, value, update })
+    this.store.write({ kind: 'write', type, key, collection, value, ...how })
   }
 
   #check(row: unknown): Row {
@@ -122,14 +122,4 @@ export class WritableRows extends Rows implements StateCollection<Row> {
   #refuse(fault: string): never {
     throw new WakelogError('INVALID_VALUE', `The collection "${this.shape.name}" ${fault}.`)
   }
-}
-
-export function duplicateKey(collection: string, key: string): WakelogError {
-  const message = `"${collection}" already has a row ${quote(key)}. Use upsert or update to change it.`
-  return new WakelogError('DUPLICATE_KEY', message)
-}
-
-export function rowNotFound(collection: string, key: string): WakelogError {
-  const message = `"${collection}" has no row ${quote(key)} to update. Use insert or upsert first.`
-  return new WakelogError('ROW_NOT_FOUND', message)
 }

@@ -1,8 +1,20 @@
 import type { Duration } from '../../protocol/durations.js'
 import type { Tags } from '../../protocol/entities.js'
+import type { StreamEvent } from '../../protocol/events.js'
 import type { RetryPolicy } from '../../protocol/retry.js'
+import type { When } from '../../protocol/schedules.js'
+import type {
+  CronSource,
+  DbSource,
+  EntitiesSource,
+  EntitySource,
+  Source,
+  WakeCondition,
+} from '../../protocol/sources.js'
 import type { Timeline } from '../../protocol/timeline.js'
+import type { Member } from '../../protocol/work.js'
 import type { AgentMembers } from '../agent/members.js'
+import type { AgentTool } from '../agent/tool.js'
 import type {
   InputRowOf,
   ReadCollection,
@@ -12,6 +24,9 @@ import type {
   Untyped,
   WakeCauseEvent,
 } from './definition.js'
+import type { EntityHandle } from './handles.js'
+import type { RecordedRun } from './recorded-runs.js'
+import type { SharedHandle } from './shared.js'
 
 /** A value after it has been through JSON: a date is a string. */
 export type Stored<Value> = Value extends { toJSON(): infer Converted }
@@ -48,12 +63,79 @@ export interface EntityDb<State> {
   } & Record<Named<State, 'delete'>, (input: { key: string | number }) => void>
 }
 
+/** How a step is run. */
+export interface StepOptions {
+  retry?: RetryPolicy
+  /** An attempt that takes longer fails with `TIMEOUT`, and its signal fires. */
+  timeout?: Duration
+}
+
+/** How an entity sends a message. */
+export interface SendOptions {
+  type?: string
+  /** Delivers it later. */
+  afterMs?: Duration
+}
+
+/** How a child starts. */
+export interface ChildOptions {
+  initialMessage?: unknown
+  initialMessageType?: string
+  /** When the child wakes this entity. */
+  wake?: WakeCondition
+  tags?: Tags
+  /** With `false`, the handle on an existing child does not load its `db`. */
+  observe?: boolean
+}
+
+/** The entities that a tag query found. */
+export interface MembersHandle {
+  members: ReadCollection<Member>
+  db: { collections: { members: ReadCollection<Member> } }
+}
+
+interface Observing {
+  /** With none, the source is only read. */
+  wake?: WakeCondition
+}
+
+/** How entities work together. */
+export interface Coordination {
+  /** Sends a message with the next commit. If the target refuses it, this entity gets an error row. */
+  send(url: string, payload?: unknown, options?: SendOptions): void
+  /** Sends a message and waits durably for the reply. It rejects if the handler there fails. */
+  ask<Reply = Untyped>(url: string, payload?: unknown, options?: { type?: string }): Promise<Reply>
+  /** Waits durably for an answer from outside: its `result`, or `{ approved, reason }`. */
+  request<Answer = Untyped>(
+    kind: string,
+    payload?: unknown,
+    options?: { timeout?: Duration },
+  ): Promise<Answer>
+
+  /** Creates a child with the next commit. For an existing child of this entity, it only gives the handle. */
+  spawn(type: string, id: string, args?: object, options?: ChildOptions): Promise<EntityHandle>
+
+  /** Reads a source, and with `wake`, subscribes to it. Declaring the same again changes nothing. */
+  observe(source: EntitySource, options?: Observing): Promise<EntityHandle>
+  observe<State>(source: DbSource<State>, options?: Observing): Promise<SharedHandle<State>>
+  observe(source: EntitiesSource, options?: Observing): Promise<MembersHandle>
+  observe(source: CronSource, options?: Observing): Promise<{ id: string }>
+  unobserve(source: Source): void
+  /** Creates shared state if it is missing. */
+  mkdb<const State extends StateDefinition>(id: string, schema: State): SharedHandle<State>
+
+  /** Wakes this entity at a time, or again and again. Declaring the same again does not postpone it. */
+  schedule(id: string, when: When, payload?: unknown): void
+  unschedule(id: string): void
+}
+
 /** What a handler works with. Its effects are collected, and commit together. */
 export interface HandlerContext<
   State = StateDefinition,
   Args = Record<string, Untyped>,
   Actions = Untyped,
-> extends AgentMembers {
+>
+  extends Coordination, AgentMembers {
   /** `/type/id` */
   readonly entityUrl: string
   readonly entityType: string
@@ -73,8 +155,16 @@ export interface HandlerContext<
   readonly actions: Actions
   readonly db: EntityDb<State>
 
-  /** Sends a message with the next commit. If the target refuses it, this entity gets an error row. */
-  send(url: string, payload?: unknown, options?: { type?: string }): void
+  /** The host's tools for an agent: those that manage the entity's schedules. */
+  readonly electricTools: AgentTool[]
+  /** A page of the entity's own events, oldest first. `before` is where the page before it ends. */
+  history(options?: {
+    before?: number
+    limit?: number
+  }): Promise<{ events: StreamEvent[]; before?: number }>
+  /** Begins a run with no model, for those who wait for runs. */
+  recordRun(): RecordedRun
+
   setTag(key: string, value: string): void
   removeTag(key: string): void
   /** Says that the wake needs nothing more. Returning does the same. */
@@ -86,7 +176,7 @@ export interface HandlerContext<
   step<Value>(
     name: string,
     code: (step: StepContext) => Value,
-    options?: { retry?: RetryPolicy },
+    options?: StepOptions,
   ): Promise<Stored<Awaited<Value>>>
   /** Waits durably: it holds no memory and survives restarts. */
   delay(duration: Duration): Promise<void>

@@ -1,26 +1,23 @@
 import { parseDuration } from '../../protocol/durations.js'
 import type { Tags } from '../../protocol/entities.js'
-import { clone, toJson } from '../../protocol/json.js'
-import { checkName } from '../../protocol/limits.js'
+import { WakelogError } from '../../protocol/errors.js'
+import { clone } from '../../protocol/json.js'
 import { checkTags } from '../../protocol/tags.js'
 import { timelineTypes } from '../../protocol/timeline.js'
-import { parseEntityUrl } from '../../protocol/urls.js'
-import type { Session } from '../../protocol/work.js'
 import { agentMembers } from '../agent/members.js'
 import type { AgentSlot } from '../agent/slot.js'
 import type { HandlerContext } from './context-types.js'
+import { checkOptions, coordination, type CoordinationParts } from './coordination.js'
 import type { AnyDefinition } from './definition.js'
-import type { Host } from './host.js'
-import type { Journal } from './journal.js'
+import type { RecordedRuns } from './recorded-runs.js'
+import { scheduleTools } from './schedule-tools.js'
 import { createDb, createState, ownRows } from './state.js'
 import { runStep } from './steps.js'
 import { causeEvents } from './wake.js'
 
-export interface ContextParts {
+export interface ContextParts extends CoordinationParts {
   definition: AnyDefinition
-  session: Session
-  journal: Journal
-  host: Host
+  runs: () => RecordedRuns
   agent: AgentSlot
   args: object
 }
@@ -64,11 +61,25 @@ export function createContext(parts: ContextParts): HandlerContext {
       return (db ??= createDb(state, rows))
     },
 
-    send(target, given, { type } = {}) {
-      const { url } = parseEntityUrl(target)
-      if (type !== undefined) checkName('The message type', type, limits)
-      const payload = toJson(given, 'The payload', limits, 'messageBytes') ?? null
-      journal.add({ kind: 'send', url, payload, type })
+    get electricTools() {
+      return scheduleTools(parts)
+    },
+
+    ...coordination(parts),
+
+    recordRun: () => parts.runs().begin(),
+
+    history({ before = session.view.offset, limit = limits.pageSize } = {}) {
+      if (![before, limit].every((number) => Number.isSafeInteger(number) && number >= 0)) {
+        throw new WakelogError(
+          'INVALID_VALUE',
+          'ctx.history takes whole numbers as "before" and "limit".',
+        )
+      }
+      // The past does not change, so a replay can read it again.
+      return journal.lookUp(
+        session.history(Math.min(before, session.view.offset), Math.min(limit, limits.pageSize)),
+      )
     },
 
     setTag(key, value) {
@@ -84,8 +95,11 @@ export function createContext(parts: ContextParts): HandlerContext {
 
     stop: (reason = 'stopped') => journal.add({ kind: 'stop', reason: String(reason) }),
 
-    // The journal holds JSON, which is what `Stored` describes.
-    step: (name, code, { retry } = {}) => runStep(journal, name, code, retry) as never,
+    step(name, code, options = {}) {
+      checkOptions('step', options, ['retry', 'timeout'])
+      // The journal holds JSON, which is what `Stored` describes.
+      return runStep(journal, host.clock, name, code, options) as never
+    },
 
     delay(duration) {
       const milliseconds = parseDuration(duration, 'The delay')

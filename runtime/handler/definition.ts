@@ -1,3 +1,4 @@
+import type { Duration } from '../../protocol/durations.js'
 import type { Row, StreamEvent } from '../../protocol/events.js'
 import type { RetryPolicy } from '../../protocol/retry.js'
 import type { Infer, InferInput, Schema } from '../../protocol/schema.js'
@@ -93,6 +94,12 @@ export type WakeCauseEvent = Pick<StreamEvent, 'type' | 'key' | 'value'> & {
 /** The spawn arguments that a schema describes. */
 export type ArgsOf<Creation> = Creation extends Schema ? Infer<Creation> : Record<string, Untyped>
 
+/** What `migrate` works with. It makes one commit, so it has no steps and no waits. */
+export type MigrationContext<State, Args> = Omit<
+  HandlerContext<State, Args>,
+  'step' | 'delay' | 'ask' | 'request' | 'agent' | 'useAgent'
+>
+
 /** An entity type. */
 export interface EntityDefinition<
   State = Untyped,
@@ -116,6 +123,12 @@ export interface EntityDefinition<
   retry?: RetryPolicy
   /** How many entities of the type run at once. */
   concurrency?: number
+  /** The version of the state's shape. The default is 1. */
+  version?: number
+  /** Brings the state of an entity at an older version forward, once, before its next wake. */
+  migrate?(ctx: MigrationContext<NoInfer<State>, ArgsOf<NoInfer<Creation>>>, from: number): unknown
+  /** How long timeline events, and stopped entities, are kept. The default is for ever. */
+  retain?: Duration
   /** Called once for each wake. What it returns is the reply. */
   handler(
     ctx: HandlerContext<NoInfer<State>, ArgsOf<NoInfer<Creation>>, NoInfer<Actions>>,

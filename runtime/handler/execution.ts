@@ -1,15 +1,19 @@
-import { hasCode, toFailure } from '../../protocol/errors.js'
+import { hasCode, messageOf, toFailure, WakelogError } from '../../protocol/errors.js'
 import { clone, toJson, type Json } from '../../protocol/json.js'
 import { backoffMs } from '../../protocol/retry.js'
 import { validate } from '../../protocol/schema.js'
 import type { Ending, Execution, Result, Session } from '../../protocol/work.js'
 import { AgentSlot } from '../agent/slot.js'
 import { createContext } from './context.js'
+import type { HandlerContext } from './context-types.js'
 import type { AnyDefinition, Wake } from './definition.js'
 import type { Host } from './host.js'
 import { Journal, type Halt } from './journal.js'
 import { schemaFor } from './messages.js'
+import { Outside } from './outside.js'
+import { RecordedRuns } from './recorded-runs.js'
 import { toEffects } from './scope.js'
+import { SharedState } from './shared.js'
 import { toWake } from './wake.js'
 
 /** A handler that takes longer than this shows as running before it has committed anything. */
@@ -22,6 +26,12 @@ export class HandlerExecution implements Execution {
   readonly done: Promise<void>
   readonly #journal: Journal
   readonly #agent: AgentSlot
+  readonly #shared: SharedState
+  /** Most wakes need neither of these. */
+  #outside?: Outside
+  #runs?: RecordedRuns
+  /** The state is at another version than the code. That is put right only between wakes. */
+  readonly #migrating: boolean
 
   constructor(
     private readonly definition: AnyDefinition,
@@ -29,7 +39,11 @@ export class HandlerExecution implements Execution {
     private readonly host: Host,
   ) {
     this.#journal = new Journal(session, host)
-    this.#agent = new AgentSlot({ session, host, journal: this.#journal })
+    this.#shared = new SharedState(this.#journal, () => this.#openOutside(), host.limits)
+    const parts = { session, host, journal: this.#journal, shared: this.#shared }
+    this.#agent = new AgentSlot(parts)
+    const { version, journal } = session.claim
+    this.#migrating = version !== (definition.version ?? 1) && journal.length === 0
     this.done = this.#run()
   }
 
@@ -53,7 +67,8 @@ export class HandlerExecution implements Execution {
     this.#journal.close()
 
     try {
-      if ('reply' in end) await this.#complete(end.reply)
+      if (this.#migrating && ('reply' in end || 'thrown' in end)) await this.#endMigration(end)
+      else if ('reply' in end) await this.#complete(end.reply)
       else if ('thrown' in end) await this.#fail(end.thrown)
       else if ('refused' in end) await this.#refused(end.refused)
     } catch (error) {
@@ -66,18 +81,66 @@ export class HandlerExecution implements Execution {
     let end: Return
     try {
       const args = definition.creationSchema ? await this.#readArgs() : this.#storedArgs()
-      const payload = this.#readPayload()
-      const wake = toWake(session.claim, payload instanceof Promise ? await payload : payload)
-      const parts = { definition, session, host, args, journal: this.#journal, agent: this.#agent }
-
-      const reply = await definition.handler(createContext(parts) as never, wake)
-      end = { reply: toJson(reply, 'The reply', host.limits) }
-      if (definition.outputSchemas) await this.#checkReply(wake, end.reply)
+      for (const path of session.preload) await this.#openOutside().follow(path)
+      const ctx = createContext({
+        definition,
+        session,
+        host,
+        args,
+        journal: this.#journal,
+        agent: this.#agent,
+        shared: this.#shared,
+        outside: () => this.#openOutside(),
+        runs: () => (this.#runs ??= new RecordedRuns(session, this.#journal, this.#agent)),
+      })
+      end = { reply: await (this.#migrating ? this.#migrate(ctx) : this.#handle(ctx)) }
     } catch (thrown) {
       end = { thrown }
     }
     await this.#journal.end('thrown' in end)
     return end
+  }
+
+  async #handle(ctx: HandlerContext): Promise<Json | undefined> {
+    const { definition, session, host } = this
+    const payload = this.#readPayload()
+    const wake = toWake(session, payload instanceof Promise ? await payload : payload)
+
+    const reply = toJson(await definition.handler(ctx as never, wake), 'The reply', host.limits)
+    if (definition.outputSchemas) await this.#checkReply(wake, reply)
+    this.#runs?.endAll()
+    return reply
+  }
+
+  async #migrate(ctx: HandlerContext): Promise<undefined> {
+    const { version: from } = this.session.claim
+    const { version = 1 } = this.definition
+    if (from > version)
+      throw new Error(`its state is at version ${from}, and this code is at ${version}`)
+
+    this.#journal.refuseCalls(
+      new WakelogError('INVALID_VALUE', 'migrate can have no steps or waits'),
+    )
+    await this.definition.migrate?.(ctx as never, from)
+    this.#journal.add({ kind: 'migrated', version })
+  }
+
+  /** After a migration the wake is claimed again. One that fails pauses the entity, losing nothing. */
+  async #endMigration(end: Return): Promise<void> {
+    const { session } = this
+    try {
+      if ('thrown' in end) throw end.thrown
+      await session.commit({ effects: toEffects(this.#journal.root.scope.pending, session.view) })
+    } catch (error) {
+      if (hasCode(error, 'FENCED')) return
+      const message = `${session.claim.url} could not be migrated: ${messageOf(error)}. It is paused. Mend the code, and resume it.`
+      this.host.logger.error({ entity: session.claim.url, err: error }, message)
+      await session.finish([], { status: 'stuck', error: { code: 'MIGRATION_FAILED', message } })
+    }
+  }
+
+  #openOutside(): Outside {
+    return (this.#outside ??= new Outside(this.session, this.#journal))
   }
 
   #storedArgs(): object {

@@ -1,7 +1,7 @@
 import { v5 as uuid } from 'uuid'
 import { deferred, type Deferred } from '../../protocol/deferred.js'
 import type { Change } from '../../protocol/events.js'
-import { clone, toJson } from '../../protocol/json.js'
+import { clone, toJson, type Json } from '../../protocol/json.js'
 import type { Entry, Result, Session, Wait } from '../../protocol/work.js'
 import { Call, Caller, type Value } from './call.js'
 import { Checkpoints } from './checkpoints.js'
@@ -43,6 +43,8 @@ export class Journal {
   readonly root: Caller
   /** Resolves if the handler is stopped short. Its open calls then never settle. */
   readonly halted: Promise<Halt>
+  beforeResuming?: () => Promise<void>
+  readonly #lookups = new Set<Promise<unknown>>()
   readonly #halt: (halt: Halt) => void
   readonly #replay: Replay
   readonly #checkpoints: Checkpoints
@@ -51,6 +53,7 @@ export class Journal {
   readonly #blame = new Map<string | Error, string[]>()
   /** Callers whose code has ended, and who wait for their steps to end. */
   readonly #closing = new Map<Caller, Deferred<void>>()
+  #refusal?: Error
   #controller?: AbortController
   #closed = false
 
@@ -66,6 +69,8 @@ export class Journal {
     this.#checkpoints = new Checkpoints(session, host, this.#replay, this.root, {
       deliver: (call, entry) => this.#deliver(call, entry),
       quiet: () => this.#releaseClosing(),
+      beforeResuming: () => this.beforeResuming?.(),
+      lookups: () => this.#pendingLookups(),
       halt: (halt) => this.halt(halt),
     })
 
@@ -82,6 +87,24 @@ export class Journal {
   /** The scope of the code that is running. */
   get scope(): Scope {
     return this.#caller().scope
+  }
+
+  /** Whether there are checkpoints still to pass. */
+  get replaying(): boolean {
+    return this.#replay.next !== undefined
+  }
+
+  recordedNote(key: string): Json | undefined {
+    return this.#replay.notes.get(key)
+  }
+
+  /** A read from the engine. No checkpoint is made and no step starts while it is under way. */
+  lookUp<Value>(lookup: Promise<Value>): Promise<Value> {
+    const forget = () => void this.#lookups.delete(settled)
+    const settled: Promise<void> = lookup.then(forget, forget)
+    this.#lookups.add(settled)
+    // A handler that has been let go does not go on.
+    return settled.then(() => (this.#closed ? new Promise<never>(() => {}) : lookup))
   }
 
   /** Collects an effect for the next commit of the running code's scope. */
@@ -116,10 +139,14 @@ export class Journal {
 
       this.#checkpoints.hold(call, () => {
         const interrupted = past?.begun ?? false
-        if (options.announce) return this.#checkpoints.begin(call, () => enter(interrupted))
+        // A claim on a shared row must hold before anything is done on the strength of it.
+        const announce = options.announce || call.caller.scope.chain().some(hasClaim)
+        if (announce) return this.#checkpoints.begin(call, () => enter(interrupted))
         // Outside work must not rest on a message that could still be lost.
         call.state = 'active'
-        void this.#checkpoints.running().then(() => enter(interrupted))
+        void Promise.all([this.#checkpoints.running(), this.#pendingLookups()]).then(() =>
+          enter(interrupted),
+        )
       })
     })
   }
@@ -156,8 +183,15 @@ export class Journal {
   }
 
   /** The handler's code has ended. Gives a promise if steps of its own are still at work. */
-  end(threw: boolean): Promise<void> | undefined {
-    return this.#close(this.root, threw)
+  end(threw: boolean): Promise<unknown> | undefined {
+    const closing = this.#close(this.root, threw)
+    const lookups = this.#pendingLookups()
+    return lookups ? Promise.all([closing, lookups]) : closing
+  }
+
+  /** From here on, making a call throws. */
+  refuseCalls(refusal: Error): void {
+    this.#refusal = refusal
   }
 
   leftovers(): string[] {
@@ -181,6 +215,7 @@ export class Journal {
   }
 
   #open(kind: CallKind, name: string, start: (call: Call) => void): Promise<Value> {
+    if (this.#refusal) throw this.#refusal
     const caller = this.#caller()
     if (this.#isLate(caller.scope)) return new Promise(() => {})
 
@@ -227,6 +262,7 @@ export class Journal {
 
   #close(caller: Caller, rollBack: boolean): Promise<void> | undefined {
     caller.scope.ended = true
+    caller.scope.rolledBack = rollBack
     if (rollBack) caller.scope.drop()
     if (caller.calls.size === 0) return undefined
 
@@ -257,6 +293,10 @@ export class Journal {
     call.reject(error)
   }
 
+  #pendingLookups(): Promise<unknown> | undefined {
+    return this.#lookups.size > 0 ? Promise.all(this.#lookups) : undefined
+  }
+
   #caller(): Caller {
     // The storage may hold a step of another wake, from which this one's promises descend.
     const stored = this.host.scopes.getStore()
@@ -274,4 +314,8 @@ export class Journal {
     }
     return scope.ended || this.#closed
   }
+}
+
+function hasClaim({ pending }: Scope): boolean {
+  return pending.some((each) => each.kind === 'write' && each.claims && each.shared !== undefined)
 }

@@ -1,3 +1,4 @@
+import { parseDuration } from '../../protocol/durations.js'
 import type { TypeInfo } from '../../protocol/entities.js'
 import { quote, WakelogError } from '../../protocol/errors.js'
 import type { Json, JsonObject } from '../../protocol/json.js'
@@ -24,6 +25,15 @@ export class LocalHandlers implements Handlers {
 
   concurrency(type: string): number {
     return this.#definition(type).concurrency ?? Infinity
+  }
+
+  version(type: string): number {
+    return this.#definition(type).version ?? 1
+  }
+
+  retainMs(type: string): number | undefined {
+    const retain = this.registry.get(type)?.definition.retain
+    return retain === undefined ? undefined : parseDuration(retain, 'retain')
   }
 
   checkType(type: string): void {

@@ -1,3 +1,4 @@
+import type { Json } from '../../protocol/json.js'
 import type { Checkpoint, Entry } from '../../protocol/work.js'
 import { ancestorKeys, isWaitKey } from './keys.js'
 
@@ -23,6 +24,7 @@ const NO_PLACE = -1
 export class Replay {
   /** The end of the stream after the last commit in the journal. */
   end: number
+  readonly notes = new Map<string, Json>()
   readonly #checkpoints: Checkpoint[] = []
   readonly #calls = new Map<string, Past>()
   /** Calls made after a failure that is being retried. The retry may well not make them. */
@@ -35,6 +37,7 @@ export class Replay {
     this.end = journal.at(-1)?.offset ?? 0
     for (const checkpoint of journal) {
       const place = checkpoint.outOfTurn ? NO_PLACE : this.#checkpoints.push(checkpoint) - 1
+      for (const [key, value] of Object.entries(checkpoint.notes ?? {})) this.notes.set(key, value)
       for (const entry of checkpoint.entries) this.#note(entry, place)
       for (const key of checkpoint.rerun ?? []) this.#reopen(key)
     }

@@ -1,8 +1,9 @@
 import type { Row } from '../../protocol/events.js'
+import type { Json } from '../../protocol/json.js'
 import type { View } from '../../protocol/view.js'
 import type { Effect } from '../../protocol/work.js'
 
-/** A change to one of the entity's own rows, not yet committed. */
+/** A change to a row, not yet committed. */
 export interface Write {
   kind: 'write'
   type: string
@@ -10,8 +11,12 @@ export interface Write {
   collection?: string
   /** Absent for a delete. */
   value?: Row
+  /** The id of the shared state that the row is in, if it is not the entity's own. */
+  shared?: string
+  /** An insert: the key must be free. */
+  claims?: boolean
   /** For an update: the row that it was made from, and how to make it from another. */
-  update?: { base: Row; redo(current: Row): Row }
+  update?: { base: Row; redo: (current: Row) => Row }
 }
 
 export type Pending = Write | Effect
@@ -26,6 +31,12 @@ export class Scope {
   pending: Pending[] = []
   /** Set once its code has returned or thrown. */
   ended = false
+  /** Set once it has thrown, and its effects are taken back. */
+  rolledBack = false
+  /** How many effects it has ever collected, and how many of those are committed or taken back. */
+  collected = 0
+  #dropped = 0
+  readonly notes = new Map<string, Json>()
   #overlay: Overlay = new Map()
   #counts?: Map<string, number>
 
@@ -48,26 +59,43 @@ export class Scope {
   }
 
   add(pending: Pending): void {
-    this.pending.push(pending)
-    if (pending.kind === 'write') setRow(this.#overlay, pending.type, pending.key, pending.value)
+    if (++this.collected > this.#dropped) this.#keep(pending)
   }
 
-  /** Forgets the oldest effects, because they are committed or rolled back. */
-  drop(count = Infinity): void {
-    const rest = this.pending.slice(count)
+  /** The place that the oldest pending effect has among all that were collected. */
+  get dropped(): number {
+    return this.#dropped
+  }
+
+  /**
+   * Forgets the effects up to a place, because they are committed or taken back. On a replay, slow
+   * code may not have made them all yet; those are forgotten as they come.
+   */
+  drop(place = this.collected): void {
+    if (place <= this.#dropped) return
+    const rest = this.pending.slice(place - this.#dropped)
+    this.#dropped = place
     this.pending = []
     this.#overlay = new Map()
-    for (const pending of rest) this.add(pending)
+    for (const pending of rest) this.#keep(pending)
   }
 
-  get(type: string, key: string): Row | undefined {
+  #keep(pending: Pending): void {
+    this.pending.push(pending)
+    if (pending.kind !== 'write') return
+    setRow(this.#overlay, overlayType(pending.type, pending.shared), pending.key, pending.value)
+  }
+
+  /** `committed` stands in for the view, for rows that are not the entity's own. */
+  get(type: string, key: string, committed?: () => Row | undefined): Row | undefined {
     const own = this.#overlay.get(type)
     if (own?.has(key)) return own.get(key)
-    return this.parent ? this.parent.get(type, key) : this.view.rows(type).get(key)
+    if (this.parent) return this.parent.get(type, key, committed)
+    return committed ? committed() : this.view.rows(type).get(key)
   }
 
-  rows(type: string): ReadonlyMap<string, Row> {
-    const outer = this.parent ? this.parent.rows(type) : this.view.rows(type)
+  rows(type: string, committed?: () => ReadonlyMap<string, Row>): ReadonlyMap<string, Row> {
+    const outer = this.parent?.rows(type, committed) ?? committed?.() ?? this.view.rows(type)
     const own = this.#overlay.get(type)
     if (!own) return outer
 
@@ -90,7 +118,22 @@ export function toEffects(pending: readonly Pending[], view: View): Effect[] {
   return pending.flatMap((each): Effect[] => {
     if (each.kind !== 'write') return [each]
 
-    const { type, key, collection, update } = each
+    const { type, key, collection, update, shared: id, claims } = each
+    if (id !== undefined) {
+      return [
+        {
+          kind: 'shared',
+          id,
+          type,
+          key,
+          collection,
+          value: each.value,
+          claims,
+          redo: update?.redo,
+        },
+      ]
+    }
+
     const rows = written.get(type)
     const current = rows?.has(key) ? rows.get(key) : view.rows(type).get(key)
     const value = update && update.base !== current ? current && redo(each, current) : each.value
@@ -109,6 +152,10 @@ function redo({ update, value }: Write, current: Row): Row | undefined {
   } catch {
     return value
   }
+}
+
+export function overlayType(type: string, shared: string | undefined): string {
+  return shared === undefined ? type : JSON.stringify([shared, type])
 }
 
 function setRow(overlay: Overlay, type: string, key: string, row: Row | undefined): void {

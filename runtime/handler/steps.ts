@@ -1,20 +1,29 @@
+import type { Clock } from '../../protocol/clock.js'
+import { parseDuration } from '../../protocol/durations.js'
 import { quote, WakelogError } from '../../protocol/errors.js'
-import { backoffMs, checkRetryPolicy, type RetryPolicy } from '../../protocol/retry.js'
+import { backoffMs, checkRetryPolicy } from '../../protocol/retry.js'
 import type { Value } from './call.js'
-import type { StepContext } from './context-types.js'
+import type { StepContext, StepOptions } from './context-types.js'
 import type { Journal } from './journal.js'
+
+type Code = (step: StepContext) => unknown
 
 /** `ctx.step`. With a retry policy, each attempt is a step inside it and each pause a wait. */
 export function runStep(
   journal: Journal,
+  clock: Clock,
   name: string,
-  code: (step: StepContext) => unknown,
-  retry?: RetryPolicy,
+  given: Code,
+  { retry, timeout }: StepOptions,
 ): Promise<Value> {
-  if (typeof name !== 'string' || typeof code !== 'function') {
+  if (typeof name !== 'string' || typeof given !== 'function') {
     const message = `A step takes a name and a function, and was given ${quote(name)}. Write ctx.step("charge", () => ...).`
     throw new WakelogError('INVALID_VALUE', message)
   }
+  const code =
+    timeout === undefined
+      ? given
+      : withTimeout(given, clock, name, parseDuration(timeout, '"timeout"'))
   if (!retry) {
     return journal.step(name, ({ idempotencyKey, signal }) => code({ idempotencyKey, signal }))
   }
@@ -31,4 +40,29 @@ export function runStep(
     }
   }
   return journal.step(name, attempts, { resumable: true })
+}
+
+function withTimeout(code: Code, clock: Clock, name: string, milliseconds: number): Code {
+  return async ({ idempotencyKey, signal }) => {
+    const controller = new AbortController()
+    let cancel = () => {}
+    const expiry = new Promise((_, reject) => {
+      cancel = clock.at(clock.now() + milliseconds, () => {
+        const error = new WakelogError(
+          'TIMEOUT',
+          `The step ${quote(name)} did not end within ${milliseconds} ms.`,
+        )
+        reject(error)
+        controller.abort(error)
+      })
+    })
+    try {
+      return await Promise.race([
+        expiry,
+        code({ idempotencyKey, signal: AbortSignal.any([signal, controller.signal]) }),
+      ])
+    } finally {
+      cancel()
+    }
+  }
 }

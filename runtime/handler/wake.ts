@@ -1,10 +1,15 @@
 /** A claim as the handler's second argument. */
 import { clone } from '../../protocol/json.js'
 import { timelineTypes } from '../../protocol/timeline.js'
-import type { Claim, Session } from '../../protocol/work.js'
+import type { View } from '../../protocol/view.js'
+import type { WakePayload } from '../../protocol/wakes.js'
+import type { Session } from '../../protocol/work.js'
 import type { Wake, WakeCauseEvent } from './definition.js'
 
-export function toWake({ cause, causeOffset, url }: Claim, payload: unknown): Wake {
+export function toWake(
+  { claim: { cause, causeOffset, url }, view }: Session,
+  payload: unknown,
+): Wake {
   const place = { fromOffset: causeOffset, toOffset: causeOffset + 1, eventCount: 1 }
   switch (cause.type) {
     case 'entity_created':
@@ -17,11 +22,22 @@ export function toWake({ cause, causeOffset, url }: Claim, payload: unknown): Wa
         type: cause.type,
         source,
         summary: undefined,
-        payload: clone(cause.payload),
+        payload: withSiblings(clone(cause.payload), view),
         ...place,
       }
     }
   }
+}
+
+/** `other_children` costs as much as there are children, so it is made only if it is read. */
+function withSiblings(payload: WakePayload, view: View): WakePayload {
+  const finished = payload.finished_child?.url
+  if (finished === undefined) return payload
+  const get = () =>
+    [...view.timeline('childStatus').values()]
+      .filter(({ key }) => key !== finished)
+      .map(({ key, entity_type, status }) => ({ url: key, type: entity_type, status }))
+  return Object.defineProperty(payload, 'other_children', { get, enumerable: true })
 }
 
 export function causeEvents({ claim: { cause, wakeId }, view }: Session): WakeCauseEvent[] {

@@ -4,8 +4,12 @@ import { quote, WakelogError } from '../../protocol/errors.js'
 import type { Logger } from '../../protocol/log.js'
 import { guard } from './guard.js'
 import type { RouteContext, RouteEnv } from './input.js'
+import { controlRoutes } from './routes/control.js'
 import { entityRoutes } from './routes/entities.js'
 import { messageRoutes } from './routes/messages.js'
+import { requestRoutes } from './routes/requests.js'
+import { scheduleRoutes } from './routes/schedules.js'
+import { sharedRoutes } from './routes/shared.js'
 import { typeRoutes } from './routes/types.js'
 import type { Services } from './services.js'
 
@@ -16,7 +20,16 @@ export function createApp(
   const app = new Hono<RouteEnv>()
   app.use(guard(token))
   app.get('/health', (c) => c.json({ status: 'ok' }))
-  for (const routes of [messageRoutes, entityRoutes, typeRoutes]) app.route('/v1', routes(services))
+  for (const routes of [
+    messageRoutes,
+    entityRoutes,
+    controlRoutes,
+    scheduleRoutes,
+    requestRoutes,
+    sharedRoutes,
+    typeRoutes,
+  ])
+    app.route('/v1', routes(services))
 
   app.notFound((c) => refuse(c, noRoute(app, c)))
   app.onError((error, c) => {

@@ -90,9 +90,10 @@ export function choiceQuery<const Choice extends string>(
   choices: readonly Choice[],
 ): Choice | undefined {
   const text = c.req.query(name)
-  if (text === undefined || text === '') return undefined
+  if (text === undefined) return undefined
   const choice = choices.find((each) => each === text)
-  if (choice) return choice
+  // An empty filter is no filter, but an empty switch such as `?purge` is a mistake.
+  if (choice || (text === '' && !choices.includes('true' as Choice))) return choice
   throw invalid(`"${name}" is ${quote(text)}. Use one of: ${choices.join(', ')}.`)
 }
 

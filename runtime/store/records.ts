@@ -1,9 +1,13 @@
 /** What the store keeps besides events. All of it is written in the transaction of those events. */
 import type { EntityStatus, Outcome, Tags } from '../../protocol/entities.js'
-import type { JsonObject } from '../../protocol/json.js'
+import type { Failure } from '../../protocol/errors.js'
+import type { Json, JsonObject } from '../../protocol/json.js'
+import type { RequestInfo } from '../../protocol/requests.js'
+import type { Schedule } from '../../protocol/schedules.js'
+import type { Condition } from '../../protocol/sources.js'
 import type { Snapshot } from '../../protocol/view.js'
-import type { Cause } from '../../protocol/wakes.js'
-import type { Checkpoint, Result, Wait } from '../../protocol/work.js'
+import type { Cause, FinishedChild, WakePayload } from '../../protocol/wakes.js'
+import type { Checkpoint, Result } from '../../protocol/work.js'
 
 /** How callers name a stream. An entity's path is its URL. */
 export interface Address {
@@ -18,6 +22,12 @@ interface StreamFields extends Address {
   head: number
   createdAt: number
   lastActiveAt: number
+  /** Some entity has subscribed to it. */
+  watched?: boolean
+}
+
+export interface SharedRecord extends StreamFields {
+  kind: 'shared'
 }
 
 export interface EntityRecord extends StreamFields {
@@ -26,9 +36,14 @@ export interface EntityRecord extends StreamFields {
   uid: string
   status: EntityStatus
   tags: Tags
-  hasSecrets?: boolean
+  version: number
+  /** Its origin holds something that a claim needs. */
+  hasEndowment?: boolean
   /** The URL of the parent. */
   parent?: string
+  /** How many ancestors it has. */
+  depth: number
+  hasChildren?: boolean
   /** The mailbox is the wakes numbered from `first` up to `next`, some of which may be gone. */
   first: number
   next: number
@@ -44,9 +59,34 @@ export interface EntityRecord extends StreamFields {
   stopped?: boolean
   /** Some work of a handler has been committed. */
   worked?: boolean
+  /** The number of rows that it has put in `reports`. */
+  reports?: number
+  /** The ids of the wakes that ended, and that failed, last. */
+  lastEnded?: string
+  lastFailed?: string
+  /** A retention trigger is armed. */
+  retaining?: boolean
+  /** Retention has dropped timeline events before this offset. */
+  trimmedTo?: number
 }
 
-export type StreamRecord = EntityRecord
+export type StreamRecord = EntityRecord | SharedRecord
+
+/** A wait of some entity's that settles when a wake ends. */
+export interface Waiter {
+  stream: number
+  wakeId: string
+  key: string
+}
+
+export interface Message {
+  /** The idempotency key, if the sender gave one. */
+  id?: string
+  from: string
+  messageType: string
+  payload: Json
+  mode?: 'steer'
+}
 
 /** A wake in a mailbox. */
 export interface StoredWake {
@@ -71,24 +111,80 @@ export interface StoredWake {
   hasWaits?: boolean
   /** It is pausing between attempts. */
   backingOff?: boolean
+  waiters?: Waiter[]
+  /** Steering messages that share its outcome. */
+  joined?: string[]
+  /** For a wake that is retried, the journal that it failed with. */
+  earlier?: Checkpoint[]
+  /** How often the process has died while running its code. */
+  crashes?: number
 }
 
 export interface StoredOutcome extends Outcome {
-  /** The wake's number in its mailbox. */
-  number: number
+  /** The wake's number in its mailbox. A delayed message has none yet. */
+  number?: number
+  /** Where the stream ended, and the version that the state was at, once the wake had ended. */
+  ended?: { offset: number; version: number }
   /** What a retry of a failed wake starts from. */
   failed?: { wake: StoredWake; journal: Checkpoint[] }
 }
 
 /** Something armed by an entity, which goes off at a time or on a change. */
-export type Trigger = { dueAt?: number } & (
-  { kind: 'wait'; wait: Wait; result?: Result; order?: number } | { kind: 'backoff' }
+export type Trigger = { dueAt?: number; topic?: string } & (
+  | WaitTrigger
+  | Subscription
+  | { kind: 'backoff' }
+  | { kind: 'schedule'; schedule: Schedule; wake?: number }
+  | { kind: 'message'; message: Message }
+  | { kind: 'retention'; offset: number }
 )
+
+export interface WaitTrigger {
+  kind: 'wait'
+  for: 'time' | 'reply' | 'runs' | 'request'
+  /** The entity, or the key of the request, that it waits for. */
+  target?: string
+  result?: Result
+  /** Its place among the entity's settled waits, and the end of the mailbox at that moment. */
+  order?: number
+  mailboxEnd?: number
+}
+
+export interface Subscription {
+  kind: 'subscription'
+  source: string
+  condition: Condition
+  tags?: Tags
+  /** The numbers of the wakes that it has queued, some of which may be over. */
+  wakes: number[]
+  /** Changes that wait out the debounce. */
+  held?: WakePayload['changes']
+}
+
+/** A run that has ended, or a parent's message that was handled with none. */
+export interface Report {
+  status: FinishedChild['run_status']
+  text: string
+  error?: Failure
+  /** Who sent the message behind it. */
+  from?: string
+  /** Where the stream ended at the time. */
+  offset: number
+}
+
+export interface StoredRequest extends RequestInfo {
+  workspace: string
+  /** The entity and its ancestors, under each of which it is listed. */
+  lineage: string[]
+  waitKey: string
+  argsSchema?: JsonObject
+}
 
 /** What an entity was given at spawn. Apart from its record, which every wake rewrites. */
 export interface Origin {
   args: JsonObject
   secrets: Record<string, string>
+  inherited?: JsonObject
 }
 
 /** The tables whose rows belong to a stream, with the value of each. */
@@ -97,6 +193,8 @@ export interface Tables {
   outcomes: StoredOutcome
   journal: Checkpoint
   triggers: Trigger
+  reports: Report
+  requests: StoredRequest
   origins: Origin
   snapshots: Snapshot
 }
@@ -111,6 +209,9 @@ export interface Keyed<Value> {
   key: string
   value: Value
 }
+
+/** The `from` of the chunk that stands for all that retention has dropped. It is read whole or not at all. */
+export const CONDENSED = -1
 
 /** The events that one transaction added to one stream, as lines of JSON. */
 export interface Chunk {

@@ -1,9 +1,11 @@
 import type { EntityStatus, Tags } from '../../protocol/entities.js'
+import type { RequestStatus } from '../../protocol/requests.js'
 import type {
   Address,
   Chunk,
   EntityRecord,
   Keyed,
+  StoredRequest,
   StreamRecord,
   TableName,
   Tables,
@@ -18,6 +20,15 @@ export interface EntityFilter {
   tags?: Tags
   /** Only those listed after this one. */
   after?: { lastActiveAt: number; id: number }
+  limit: number
+}
+
+export interface RequestFilter {
+  workspace: string
+  status?: RequestStatus
+  /** An entity's own requests, and those of its descendants. */
+  entity?: string
+  after?: number
   limit: number
 }
 
@@ -40,6 +51,11 @@ export interface Reader {
   runnable(): Promise<{ id: number; type: string }[]>
   /** The triggers that have a time, soonest first. */
   timers(limit: number): Promise<Keyed<Trigger>[]>
+  subscribers(topic: string): Promise<Keyed<Trigger>[]>
+  /** The schedules that are still to fire, soonest first. */
+  schedules(workspace: string, limit: number): Promise<Keyed<Trigger>[]>
+  /** Oldest first. `place` is what `after` takes. */
+  requests(filter: RequestFilter): Promise<{ place: number; request: StoredRequest }[]>
 }
 
 export type RowWrite = {
@@ -49,6 +65,7 @@ export type RowWrite = {
 /** Everything that one transaction changes. */
 export interface Writes {
   streams: { record: StreamRecord; isNew: boolean; tagsChanged: boolean }[]
+  /** A condensed chunk replaces all those up to its end. */
   chunks: (Chunk & { stream: number })[]
   /** A row with no value is deleted. */
   rows: RowWrite[]

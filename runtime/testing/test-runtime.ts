@@ -52,7 +52,7 @@ export function testRuntimeOn<Types>(
   function start(): Promise<void> {
     const settings = resolveConfig({ ...config, registry, limits })
     runtime = assemble(settings, { store, clock, logger, replaysAlways: replay })
-    return runtime.engine.recover()
+    return runtime.engine.start()
   }
 
   async function settle(): Promise<void> {

@@ -43,11 +43,26 @@ export const migrations: readonly string[] = [
     key TEXT NOT NULL,
     value TEXT NOT NULL,
     due_at INTEGER GENERATED ALWAYS AS (value ->> 'dueAt') STORED,
+    topic TEXT GENERATED ALWAYS AS (value ->> 'topic') STORED,
+    kind TEXT GENERATED ALWAYS AS (value ->> 'kind') STORED,
     PRIMARY KEY (stream, key)
   ) STRICT;
   CREATE INDEX triggers_by_time ON triggers (due_at) WHERE due_at IS NOT NULL;
+  CREATE INDEX triggers_by_topic ON triggers (topic) WHERE topic IS NOT NULL;
+  CREATE INDEX triggers_of_schedules ON triggers (due_at) WHERE kind = 'schedule';
 
-  ${['mailbox', 'outcomes', 'journal', 'origins', 'snapshots'].map(plainTable).join('\n')}
+  CREATE TABLE requests (
+    place INTEGER PRIMARY KEY AUTOINCREMENT,
+    stream INTEGER NOT NULL,
+    key TEXT NOT NULL,
+    value TEXT NOT NULL,
+    workspace TEXT GENERATED ALWAYS AS (value ->> 'workspace') STORED,
+    status TEXT GENERATED ALWAYS AS (value ->> 'status') STORED,
+    UNIQUE (stream, key)
+  ) STRICT;
+  CREATE INDEX requests_by_status ON requests (workspace, status);
+
+  ${['mailbox', 'outcomes', 'journal', 'reports', 'origins', 'snapshots'].map(plainTable).join('\n')}
   `,
 ]
 

@@ -1,6 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { codeOf, messageOf, WakelogError } from '../../../protocol/errors.js'
+import { requestStatuses } from '../../../protocol/requests.js'
+import { CONDENSED } from '../records.js'
 import type {
+  StoredRequest,
   Address,
   Chunk,
   EntityRecord,
@@ -10,7 +13,7 @@ import type {
   Tables,
   Trigger,
 } from '../records.js'
-import type { EntityFilter, Store, Transaction, Writes } from '../store.js'
+import type { EntityFilter, RequestFilter, Store, Transaction, Writes } from '../store.js'
 import { openFolder, openMemory, type Files } from './files.js'
 import {
   decode,
@@ -91,6 +94,21 @@ class SqliteStore implements Store, Transaction {
     return this.#sql.timers.all(limit).map(parseRow<Trigger>)
   }
 
+  async subscribers(topic: string): Promise<Keyed<Trigger>[]> {
+    return this.#sql.subscribers.all(topic).map(parseRow<Trigger>)
+  }
+
+  async schedules(workspace: string, limit: number): Promise<Keyed<Trigger>[]> {
+    return this.#sql.schedules.all(encode(workspace), limit).map(parseRow<Trigger>)
+  }
+
+  async requests(filter: RequestFilter): Promise<{ place: number; request: StoredRequest }[]> {
+    const { workspace, status, entity = null, after = 0, limit } = filter
+    const statuses = JSON.stringify(status ? [status] : requestStatuses)
+    const rows = this.#sql.requests.all({ workspace, statuses, entity, after, limit })
+    return rows.map(({ place, value }) => ({ place, request: JSON.parse(value) as StoredRequest }))
+  }
+
   async begin(): Promise<Transaction> {
     return this
   }
@@ -128,7 +146,13 @@ class SqliteStore implements Store, Transaction {
     }
 
     for (const { record, isNew, tagsChanged } of streams) {
-      const { id, workspace, path, type, parent, status, lastActiveAt, tags } = record
+      const { id, workspace, path, lastActiveAt } = record
+      const {
+        type = null,
+        status = null,
+        parent,
+        tags = {},
+      } = record.kind === 'entity' ? record : {}
       const json = JSON.stringify(record)
       if (isNew) {
         const names = [encode(workspace), encode(path), type, parent ? encode(parent) : null]
@@ -142,7 +166,10 @@ class SqliteStore implements Store, Transaction {
       for (const tag of Object.entries(tags)) sql.insertTag.run(id, encodeTag(tag))
     }
 
-    for (const { stream, from, to, lines } of chunks) sql.insertChunk.run(stream, from, to, lines)
+    for (const { stream, from, to, lines } of chunks) {
+      if (from === CONDENSED) sql.trimChunks.run(stream, to)
+      sql.insertChunk.run(stream, from, to, lines)
+    }
 
     for (const { table, stream, key, value } of rows) {
       if (value === undefined) sql.tables[table].delete.run(stream, encode(key))

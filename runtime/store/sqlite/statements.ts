@@ -53,6 +53,20 @@ export function prepareStatements(database: Database) {
     ),
     eraseChunks: write('DELETE FROM chunks WHERE stream = ?'),
 
+    trimChunks: write('DELETE FROM chunks WHERE stream = ? AND to_offset <= ?'),
+
+    subscribers: read<StoredRow>('SELECT stream, key, value FROM triggers WHERE topic = ?'),
+    schedules: read<StoredRow>(
+      `SELECT stream, key, value FROM triggers CROSS JOIN streams ON streams.id = stream
+       WHERE kind = 'schedule' AND due_at IS NOT NULL AND workspace = ? ORDER BY due_at LIMIT ?`,
+    ),
+    requests: read<{ place: number; value: string }>(
+      `SELECT place, value FROM requests
+       WHERE workspace = @workspace AND status IN (SELECT value FROM json_each(@statuses))
+         AND place > @after
+         AND (@entity IS NULL OR @entity IN (SELECT each.value FROM json_each(requests.value, '$.lineage') AS each))
+       ORDER BY place LIMIT @limit`,
+    ),
     timers: read<StoredRow>(
       `SELECT stream, key, value FROM triggers
        WHERE due_at IS NOT NULL ORDER BY due_at, rowid LIMIT ?`,
@@ -63,6 +77,8 @@ export function prepareStatements(database: Database) {
       outcomes: table('outcomes'),
       journal: table('journal'),
       triggers: table('triggers'),
+      reports: table('reports'),
+      requests: table('requests'),
       origins: table('origins'),
       snapshots: table('snapshots'),
     } satisfies Record<TableName, unknown>,

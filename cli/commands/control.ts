@@ -1,0 +1,43 @@
+import { WakelogError } from '../../protocol/errors.js'
+import { parseEntityUrl } from '../../protocol/urls.js'
+import { connect, type GlobalOptions } from '../connect.js'
+import { plain, print, say } from '../terminal.js'
+import { printOutcome } from './send.js'
+
+export async function cancel(url: string, options: GlobalOptions): Promise<void> {
+  const { cancelled } = await connect(options).cancel(url)
+  for (const each of cancelled) print(plain(`Cancelled the work of ${each}`))
+  if (cancelled.length === 0) say('Nothing was at work.')
+}
+
+export async function pause(url: string, options: GlobalOptions): Promise<void> {
+  print(plain(`Paused ${(await connect(options).pause(url)).url}`))
+}
+
+export async function resume(url: string, options: GlobalOptions): Promise<void> {
+  print(plain(`Resumed ${(await connect(options).resume(url)).url}`))
+}
+
+export async function retry(
+  url: string,
+  given: string | undefined,
+  options: GlobalOptions & { wait?: boolean },
+): Promise<void> {
+  const { id } = await connect(options).retry(url, { id: given })
+  if (options.wait) await printOutcome(url, id, options)
+  else print(plain(id))
+}
+
+export async function fork(
+  url: string,
+  target: string | undefined,
+  options: GlobalOptions & { at?: string },
+): Promise<void> {
+  const named = target?.includes('/') ? parseEntityUrl(target) : undefined
+  const { type } = parseEntityUrl(url)
+  if (named && named.type !== type) {
+    throw new WakelogError('INVALID_URL', `A fork keeps its type. Write /${type}/${named.id}.`)
+  }
+  const forked = await connect(options).fork(url, { id: named?.id ?? target, message: options.at })
+  print(plain(forked.url))
+}

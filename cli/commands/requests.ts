@@ -1,0 +1,53 @@
+import { WakelogError } from '../../protocol/errors.js'
+import type { JsonObject } from '../../protocol/json.js'
+import { connect, type GlobalOptions } from '../connect.js'
+import { readJson } from '../input.js'
+import { plain, print, printJson, printTable, say } from '../terminal.js'
+
+export async function list(
+  entity: string | undefined,
+  options: GlobalOptions & { json?: boolean },
+): Promise<void> {
+  const requests = await connect(options).requests({ entity })
+  if (options.json) return printJson(requests)
+  if (requests.length === 0) return say('No open requests.')
+  // A payload is never shortened: it is what somebody is about to approve.
+  const rows = requests.map(({ id, entityUrl, kind, payload }) => [
+    id,
+    entityUrl,
+    kind,
+    JSON.stringify(payload),
+  ])
+  printTable(['REQUEST', 'ENTITY', 'KIND', 'PAYLOAD'], rows)
+}
+
+export async function approve(
+  id: string,
+  options: GlobalOptions & { args?: string; result?: string },
+): Promise<void> {
+  if (options.args !== undefined && options.result !== undefined) {
+    throw new WakelogError('INVALID_VALUE', 'Give either --args or --result.')
+  }
+  const args =
+    options.args === undefined
+      ? undefined
+      : ((await readJson(options.args, '--args')) as JsonObject)
+  const answer =
+    options.result === undefined
+      ? { approved: true, args }
+      : { result: await readJson(options.result, '--result') }
+  await connect(options).answer(id, answer)
+  print(plain(`${'result' in answer ? 'Answered' : 'Approved'} ${id}`))
+}
+
+export async function deny(
+  id: string,
+  words: string[],
+  options: GlobalOptions & { reason?: string },
+): Promise<void> {
+  await connect(options).answer(id, {
+    approved: false,
+    reason: options.reason ?? (words.join(' ') || undefined),
+  })
+  print(plain(`Denied ${id}`))
+}

@@ -1,0 +1,89 @@
+/** The client's methods for stepping in: control, requests, schedules, tags and subscriptions. */
+import type { EntityInfo } from '../protocol/entities.js'
+import type { Answer, RequestInfo, RequestStatus } from '../protocol/requests.js'
+import type { Schedule, ScheduleInfo, When } from '../protocol/schedules.js'
+import type { WakeCondition } from '../protocol/sources.js'
+import { entityRoute } from '../protocol/urls.js'
+import type { Call, Transport } from './transport.js'
+
+export interface Controls {
+  /** Ends the current wake of an entity and of its descendants. Queued messages remain. */
+  cancel(url: string): Promise<{ cancelled: string[] }>
+  /** Messages queue, and a handler at work stops before its next step. */
+  pause(url: string): Promise<EntityInfo>
+  resume(url: string): Promise<EntityInfo>
+  /** Queues a failed wake again, by default the last. Only what failed in it runs again. */
+  retry(url: string, options?: { id?: string }): Promise<{ id: string }>
+  /** Copies an entity as it stood after a message, by default the last, to a new id. */
+  fork(url: string, options?: { id?: string; message?: string }): Promise<EntityInfo>
+
+  /** The open requests, or those with another status. Those of an entity include its descendants'. */
+  requests(query?: { entity?: string; status?: RequestStatus | 'all' }): Promise<RequestInfo[]>
+  /** The first answer counts. */
+  answer(id: string, answer: Answer): Promise<RequestInfo>
+
+  /** The schedules of one entity or of all, soonest first. */
+  schedules(url?: string): Promise<ScheduleInfo[]>
+  /** With `send` it sends the payload as a message. Otherwise it wakes the entity. */
+  schedule(
+    url: string,
+    id: string,
+    schedule: When & { payload?: unknown; send?: Schedule['send'] },
+  ): Promise<void>
+  unschedule(url: string, id: string): Promise<void>
+
+  setTag(url: string, key: string, value: string): Promise<EntityInfo>
+  removeTag(url: string, key: string): Promise<EntityInfo>
+  /** Has one entity woken by another. */
+  subscribe(url: string, source: string, condition: WakeCondition): Promise<void>
+}
+
+export function createControls(transport: Transport): Controls {
+  const call = async <Value>(
+    method: Call['method'],
+    url: string,
+    path: string[],
+    rest: Call = {},
+  ) =>
+    transport.json<Value>([entityRoute(url), ...path.map(encodeURIComponent)].join('/'), {
+      method,
+      ...rest,
+    })
+
+  return {
+    // Made twice, these would end the next wake, retry a second failure or find the id taken.
+    cancel: (url) => call('POST', url, ['cancel'], { once: true }),
+    retry: (url, body = {}) => call('POST', url, ['retry'], { body, once: true }),
+    fork: (url, body = {}) => call('POST', url, ['fork'], { body, once: true }),
+    pause: (url) => call('POST', url, ['pause']),
+    resume: (url) => call('POST', url, ['resume']),
+
+    async requests(query = {}) {
+      const all: RequestInfo[] = []
+      let cursor: string | undefined
+      do {
+        const page = await transport.json<{ requests: RequestInfo[]; cursor: string | null }>(
+          '/v1/requests',
+          { query: { ...query, cursor } },
+        )
+        all.push(...page.requests)
+        cursor = page.cursor ?? undefined
+      } while (cursor)
+      return all
+    },
+    answer: (id, body) =>
+      transport.json(`/v1/requests/${encodeURIComponent(id)}`, { method: 'POST', body }),
+
+    async schedules(url) {
+      const path = `${url === undefined ? '/v1' : entityRoute(url)}/schedules`
+      return (await transport.json<{ schedules: ScheduleInfo[] }>(path)).schedules
+    },
+    schedule: async (url, id, body) => void (await call('PUT', url, ['schedules', id], { body })),
+    unschedule: async (url, id) => void (await call('DELETE', url, ['schedules', id])),
+
+    setTag: (url, key, value) => call('PUT', url, ['tags', key], { body: { value } }),
+    removeTag: (url, key) => call('DELETE', url, ['tags', key]),
+    subscribe: async (url, source, condition) =>
+      void (await call('POST', url, ['subscriptions'], { body: { source, condition } })),
+  }
+}

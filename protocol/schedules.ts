@@ -1,0 +1,27 @@
+import type { Duration } from './durations.js'
+import type { Json } from './json.js'
+
+/** When a schedule fires. */
+export type When =
+  | { cron: string; timezone?: string }
+  | { every: Duration }
+  | { at: string | number | Date }
+  | { after: Duration }
+
+/** A `When` that has been checked, in milliseconds. */
+export type Timing =
+  { cron: string; timezone: string } | { every: number } | { at: number } | { after: number }
+
+export interface Schedule {
+  id: string
+  timing: Timing
+  payload?: Json
+  /** With this it sends the payload as a message, and does not wake its owner. */
+  send?: { url: string; type?: string }
+}
+
+/** A schedule, as the server lists it. */
+export interface ScheduleInfo extends Schedule {
+  entityUrl: string
+  nextAt: string
+}

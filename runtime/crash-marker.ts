@@ -1,0 +1,92 @@
+import { AsyncLocalStorage, createHook } from 'node:async_hooks'
+import { closeSync, existsSync, openSync, readFileSync, rmSync, writeSync } from 'node:fs'
+import { join } from 'node:path'
+import type { CrashWatch, Suspect } from './engine/crash-watch.js'
+
+/** Wakes that start this soon after an unclean start are watched, for as long as they run. */
+const WARY_MS = 30_000
+
+const NOBODY = '\n'
+
+/**
+ * A file that exists while the server runs, so one that is found at the start means a crash. After
+ * a crash it names the wake whose code is on the stack at each moment. A wake that kills the process
+ * is thus caught in the act, and one that merely awaits something when the process dies is not.
+ */
+export class CrashMarker implements CrashWatch {
+  readonly culprit?: Suspect
+  readonly #path: string
+  readonly #file: number
+  readonly #waryUntil: number
+  readonly #running = new AsyncLocalStorage<string>()
+  readonly #outer: string[] = []
+  #marked = NOBODY
+
+  readonly #hook = createHook({
+    before: () => this.#enter(this.#running.getStore() ?? NOBODY),
+    after: () => this.#leave(),
+  })
+
+  constructor(dataDir: string) {
+    this.#path = join(dataDir, 'running')
+    const crashed = existsSync(this.#path)
+    if (crashed) this.culprit = parseMark(readFileSync(this.#path, 'utf8'))
+    this.#waryUntil = crashed ? performance.now() + WARY_MS : 0
+    this.#file = openSync(this.#path, 'w')
+  }
+
+  get wary(): boolean {
+    return this.#waryUntil > 0 && performance.now() < this.#waryUntil
+  }
+
+  watch<Value>(suspect: Suspect, start: () => Value): Value {
+    if (!this.wary) return start()
+    const mark = `${JSON.stringify(suspect)}\n`
+    this.#hook.enable()
+    this.#enter(mark)
+    try {
+      return this.#running.run(mark, start)
+    } finally {
+      this.#leave()
+    }
+  }
+
+  detach<Value>(work: () => Value): Value {
+    return this.#running.getStore() === undefined ? work() : this.#running.run(NOBODY, work)
+  }
+
+  close(): void {
+    this.#hook.disable()
+    this.#running.disable()
+    closeSync(this.#file)
+    rmSync(this.#path, { force: true })
+  }
+
+  #enter(mark: string): void {
+    this.#outer.push(this.#marked)
+    this.#mark(mark)
+  }
+
+  #leave(): void {
+    this.#mark(this.#outer.pop() ?? NOBODY)
+  }
+
+  /** No fsync: the system keeps what a dying process has written. */
+  #mark(mark: string): void {
+    if (mark === this.#marked) return
+    this.#marked = mark
+    try {
+      writeSync(this.#file, mark, 0)
+    } catch {
+      // A full disk must not stop the handler. It only goes unwatched.
+    }
+  }
+}
+
+function parseMark(text: string): Suspect | undefined {
+  try {
+    return JSON.parse(text.slice(0, text.indexOf('\n'))) as Suspect
+  } catch {
+    return undefined
+  }
+}

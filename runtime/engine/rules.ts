@@ -1,0 +1,10 @@
+import type { Limits } from '../../protocol/limits.js'
+import type { Handlers } from '../../protocol/work.js'
+import type { Views } from './views.js'
+
+/** What operations need besides their draft. */
+export interface Rules {
+  limits: Limits
+  handlers: Omit<Handlers, 'run'>
+  views: Pick<Views, 'current'>
+}

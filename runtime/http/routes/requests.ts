@@ -1,0 +1,31 @@
+import { Hono } from 'hono'
+import { answerBody } from '../../../protocol/bodies.js'
+import { requestStatuses } from '../../../protocol/requests.js'
+import { parseEntityUrl } from '../../../protocol/urls.js'
+import { choiceQuery, jsonBody, numberQuery, param, type RouteEnv } from '../input.js'
+import type { Services } from '../services.js'
+
+export function requestRoutes({ commands, queries, limits }: Services): Hono<RouteEnv> {
+  return new Hono<RouteEnv>()
+    .get('/requests', async (c) => {
+      const entity = c.req.query('entity')
+      const status = choiceQuery(c, 'status', [...requestStatuses, 'all']) ?? 'open'
+      const page = await queries.requests({
+        workspace: c.get('workspace'),
+        status: status === 'all' ? undefined : status,
+        entity: entity ? parseEntityUrl(entity).url : undefined,
+        after: numberQuery(c, 'cursor'),
+      })
+      return c.json<object>(page)
+    })
+
+    .get('/requests/:id', async (c) =>
+      c.json<object>(await queries.request(c.get('workspace'), param(c, 'id'))),
+    )
+
+    .post('/requests/:id', async (c) => {
+      const [workspace, id] = [c.get('workspace'), param(c, 'id')]
+      await commands.answer(workspace, id, await jsonBody(c, answerBody, limits))
+      return c.json<object>(await queries.request(workspace, id))
+    })
+}
