@@ -1,11 +1,6 @@
-import { createEntityRegistry, defineConfig } from 'wakelog'
-import { defineChat } from './chat.js'
-import { defineCounter } from './counter.js'
-import { defineOrder } from './order.js'
+import { defineConfig } from 'wakelog'
+import { registry } from './registry.js'
 import { tour } from './tour.js'
-
-const registry = createEntityRegistry()
-for (const define of [defineCounter, defineOrder, defineChat]) define(registry)
 
 export default defineConfig({
   registry,

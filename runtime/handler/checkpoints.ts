@@ -246,10 +246,7 @@ export class Checkpoints {
     // Effects are owed only by code that is on its way to them, not by a call that is gone.
     if (missing.length > 0)
       for (const [scope, place] of taken) taken.set(scope, Math.min(place, scope.collected))
-    // A failure that is being retried is passed like a beginning, and its call runs afterwards.
-    const entries = checkpoint.entries.map((entry) =>
-      this.replay.isEnding(entry) ? entry : { key: entry.key },
-    )
+    const entries = this.replay.entries()
 
     const events = await this.session.read(this.replay.isLast ? this.replay.end : checkpoint.offset)
     if (this.replay.isLast) await this.listener.beforeResuming()

@@ -31,6 +31,7 @@ export class Replay {
   readonly #optional = new Set<string>()
   /** Calls whose checkpoint was passed without them. */
   readonly #skipped = new Set<string>()
+  readonly #outOfTurn: Entry[] = []
   #place = 0
 
   constructor(journal: readonly Checkpoint[]) {
@@ -39,6 +40,7 @@ export class Replay {
       const place = checkpoint.outOfTurn ? NO_PLACE : this.#checkpoints.push(checkpoint) - 1
       for (const [key, value] of Object.entries(checkpoint.notes ?? {})) this.notes.set(key, value)
       for (const entry of checkpoint.entries) this.#note(entry, place)
+      if (checkpoint.outOfTurn) this.#outOfTurn.push(...checkpoint.entries)
       for (const key of checkpoint.rerun ?? []) this.#reopen(key)
     }
 
@@ -46,6 +48,7 @@ export class Replay {
       for (const ancestor of ancestorKeys(key)) {
         const outer = this.#pastOf(ancestor)
         outer.hasChildren = true
+        outer.last = Math.max(outer.last, past.last)
         outer.waiting ||= isWaitKey(key) && past.begun && !this.#endedInside(key, ancestor)
       }
     }
@@ -80,8 +83,19 @@ export class Replay {
     return past?.ending !== undefined && past.last > this.#place
   }
 
-  isEnding(entry: Entry): boolean {
-    return this.#calls.get(entry.key)?.ending === entry
+  /**
+   * What passing the next checkpoint hands over. A failure that is being retried counts as a
+   * beginning. A result that was committed out of turn comes after its call's last entry in turn.
+   */
+  entries(): Entry[] {
+    const own = (this.next?.entries ?? []).map((entry) =>
+      this.#calls.get(entry.key)?.ending === entry ? entry : { key: entry.key },
+    )
+    const late = this.#outOfTurn.filter((entry) => {
+      const past = this.#calls.get(entry.key)
+      return past?.ending === entry && past.last === this.#place
+    })
+    return [...own, ...late]
   }
 
   isOptional(key: string): boolean {
@@ -115,7 +129,7 @@ export class Replay {
     const isNew = !this.#calls.has(entry.key)
     const past = this.#pastOf(entry.key)
     if (isNew && !entry.result) past.first = place
-    past.last = place
+    past.last = Math.max(past.last, place)
     past.begun = !entry.result
     past.ending = entry.result && entry
   }

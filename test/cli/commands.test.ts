@@ -114,3 +114,41 @@ test('SIGTERM stops the server cleanly, and an observer carries on after it', as
   await observer.printed(/reply +2/)
   expect(observer.output.stdout.match(/reply/g)).toHaveLength(2)
 })
+
+test('requests are listed and answered, and an entity is paused, cancelled, retried and forked', async () => {
+  const { run } = await start()
+  const out = async (...args) => {
+    const { stdout, stderr } = await run(...args)
+    return stdout + stderr
+  }
+  const openRequest = async () => {
+    await expect
+      .poll(() => out('requests'))
+      .toMatch(/^req-\S+ +\/gate\/a +approval +\{"text":"ship"\}$/m)
+    return JSON.parse(await out('requests', '/gate/a', '--json'))[0].id
+  }
+
+  const first = (await out('send', '/gate/a', 'ship', '--spawn')).trim()
+  await run('deny', await openRequest(), 'not', 'today')
+  await run('send', '/gate/a', 'ship')
+  await run('approve', await openRequest())
+  await run('send', '/gate/a', 'ship')
+  await openRequest()
+  expect(await out('cancel', '/gate/a')).toBe('Cancelled the work of /gate/a\n')
+  expect(JSON.parse(await out('inspect', '/gate/a', '--json')).state.outcomes).toMatchObject([
+    { result: { approved: false, reason: 'not today' } },
+    { result: { approved: true } },
+    { status: 'cancelled' },
+  ])
+
+  expect(await out('schedules')).toMatch(/^\/gate\/a +review +0 9 1 1 \* UTC +\d{4}-01-01T09:00/m)
+  expect(await out('fork', '/gate/a', '/gate/b', '--at', first)).toBe('/gate/b\n')
+  expect([await out('pause', '/gate/b'), await out('resume', '/gate/b')]).toEqual([
+    'Paused /gate/b\n',
+    'Resumed /gate/b\n',
+  ])
+  expect(await out('send', '/echo/a', 'throw', '--spawn', '--after', '10ms', '--wait')).toBe(
+    'error: As you asked\n',
+  )
+  expect(await out('retry', '/echo/a', '--wait')).toBe('error: As you asked\n')
+})

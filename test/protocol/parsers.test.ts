@@ -1,5 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
+import { parseJson } from '../../protocol/decode.js'
 import { parseDuration } from '../../protocol/durations.js'
 import { clone, sameJson, toJson } from '../../protocol/json.js'
 import { defaultLimits } from '../../protocol/limits.js'
@@ -79,4 +80,15 @@ test('toJson refuses what JSON would destroy', () => {
   ]) {
     expect(() => toJson({ value }, 'It', defaultLimits)).toThrow(/^It /)
   }
+})
+
+test('JSON with a whole number that would lose digits is refused, and its errors quote no text', () => {
+  expect(() => parseJson('{"id": 12345678901234567890}', 'It')).toThrow(/would lose digits/)
+  expect(
+    parseJson(
+      '["\\"12345678901234567890", 0.12345678901234567890, 9007199254740991, 10000000000000000]',
+      'It',
+    ),
+  ).toHaveLength(4)
+  expect(() => parseJson('{"key": hunter2}', 'It')).toThrow(/^(?!.*hunter2).*not valid JSON/)
 })

@@ -205,3 +205,27 @@ test('mail for a type that is not registered waits, visibly, until it is', async
   await runtime.restart({ registry: registryOf({ counter }) })
   expect((await runtime.outcome('/counter/a', id)).result).toBe(2)
 })
+
+test("a target's slow or throwing schema holds up only the sender", async () => {
+  const checking = gate()
+  const schema = {
+    '~standard': {
+      validate: () => checking.pass().then(() => Promise.reject(new Error('Offline'))),
+    },
+  }
+  const runtime = startRuntime({
+    counter,
+    picky: onMessage(counter, { inboxSchemas: { message: schema } }),
+    sender: (ctx) => ctx.send('/picky/a'),
+  })
+  await runtime.spawn('/picky/a')
+  const sending = runtime.call('/sender/a')
+  await checking.reached
+
+  expect((await runtime.call('/counter/a')).result).toBe(1)
+  checking.open()
+  expect((await sending).status).toBe('completed')
+  expect(await runtime.rows('/sender/a', 'errors')).toMatchObject([
+    { message: expect.stringContaining('Offline') },
+  ])
+})

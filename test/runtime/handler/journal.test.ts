@@ -322,3 +322,53 @@ describe('after a deploy', () => {
     ])
   })
 })
+
+test('a retry keeps the effects that a throw took back while a step was inside or beside them', async () => {
+  const attempts = { inside: 0, beside: 0 }
+  const once = (ctx, name) => {
+    count(ctx, name)
+    if (++attempts[name] === 1) throw new Error('Not yet')
+  }
+  const handle = async (ctx) => {
+    await ctx.step('outer', () => ctx.step('inner', () => {}).then(() => once(ctx, 'inside')))
+    const slow = ctx.step('slow', () => sleep(5))
+    once(ctx, 'beside')
+    await slow
+  }
+  const runtime = startRuntime({
+    job: onMessage(handle, { retry: { maxAttempts: 3, backoff: 0 } }),
+  })
+
+  expect((await runtime.call('/job/a')).status).toBe('completed')
+  expect(await runtime.rows('/job/a')).toEqual([
+    { key: 'inside', value: 1 },
+    { key: 'beside', value: 1 },
+  ])
+})
+
+test.each([
+  ['quicker', [50, 0], 0],
+  ['slower', [0, 400], 50],
+])('plain code beside a step that is %s on the replay writes once', async (_, pauses, stepMs) => {
+  const runtime = startRuntime({
+    async job(ctx) {
+      const step = ctx.step('work', () => sleep(stepMs))
+      const pause = pauses.shift()
+      if (pause) await sleep(pause)
+      count(ctx)
+      await step
+    },
+  })
+  await runtime.call('/job/a')
+  expect(await runtime.rows('/job/a')).toEqual([{ key: 'n', value: 1 }])
+})
+
+test('a step that overruns its timeout fails, and its signal fires', async () => {
+  const started = gate()
+  let signal
+  const hang = (step) => ((signal = step.signal), started.pass())
+  const runtime = startRuntime({ job: (ctx) => ctx.step('hung', hang, { timeout: 0 }) })
+
+  expect((await runtime.call('/job/a')).error.code).toBe('TIMEOUT')
+  expect(signal.aborted).toBe(true)
+})
