@@ -13,6 +13,17 @@ export interface ImagePart {
   mimeType: string
 }
 
+/** A PDF, as base64. */
+export interface DocumentPart {
+  type: 'document'
+  data: string
+  mimeType: string
+  name?: string
+}
+
+/** A part of a message to a model. */
+export type InputPart = TextPart | ImagePart | DocumentPart
+
 /** What a model thought before it answered. */
 export interface ReasoningPart {
   type: 'reasoning'
@@ -35,7 +46,7 @@ export type ReplyPart = TextPart | ReasoningPart | ToolCallPart
 
 /** One message of a conversation, in a form that no provider owns. */
 export type ModelMessage =
-  | { role: 'user'; content: (TextPart | ImagePart)[] }
+  | { role: 'user'; content: InputPart[] }
   | { role: 'assistant'; content: ReplyPart[] }
   | { role: 'tool'; toolCallId: string; content: (TextPart | ImagePart)[]; isError: boolean }
 

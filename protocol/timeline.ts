@@ -18,7 +18,15 @@ interface TimelineFields {
   inbox: { from: string; payload: Json; timestamp: string; message_type: string; mode?: 'steer' }
   /** One row for each wake that has been taken up, under the key of its message or wake. */
   outcomes: { status: OutcomeStatus; result?: Json; text?: string; error?: Failure }
-  runs: { status: RunStatus; finish_reason?: string; wake_id: string; run_number: number }
+  runs: {
+    status: RunStatus
+    finish_reason?: string
+    wake_id: string
+    run_number: number
+    /** The messages and wakes that it put into the conversation. */
+    inputs?: string[]
+    usage?: Usage
+  }
   steps: {
     run_id: string
     step_number: number
@@ -42,14 +50,35 @@ interface TimelineFields {
     /** The text that the model was given. */
     result?: string
     details?: Json
+    /** What the tool last reported while it was executing. */
+    progress?: Json
     error?: string
     duration_ms?: number
   }
   /** The conversation as a model is shown it. */
-  modelMessages: { run_id: string; message: ModelMessage }
+  modelMessages: {
+    run_id: string
+    message: ModelMessage
+    /** How many events the stream had when it joined the conversation. */
+    at: number
+    /** The whole of a tool result of which `message` has a preview. */
+    offloaded?: string
+  }
+  /** Each time that the conversation was shortened. The token counts are estimates. */
+  compactions: {
+    run_id: string
+    strategy: 'clear' | 'summarize' | 'drop'
+    /** The key of the model's latest reply at the time. */
+    after?: string
+    tokens_before: number
+    tokens_after: number
+    summary?: string
+  }
   errors: {
     error_code: string
     message: string
+    /** Whether trying again can help. */
+    retryable?: boolean
     wake_id?: string
     run_id?: string
     step_id?: string
@@ -89,6 +118,7 @@ export const timelineTypes = {
   reasoning: 'reasoning',
   toolCalls: 'tool_call',
   modelMessages: 'model_message',
+  compactions: 'compaction',
   errors: 'error',
   wakes: 'wake',
   entityCreated: 'entity_created',

@@ -26,7 +26,14 @@ export function closeUnfinished(
         type,
         key,
         operation: 'update',
-        value: { ...row, ...fields },
+        value: { ...row, ...fields, ...(type === timelineTypes.texts && shownText(events, key)) },
       }))
   })
+}
+
+function shownText(events: readonly StreamEvent[], key: string): Row {
+  const deltas = events.filter(
+    ({ type, value }) => type === timelineTypes.textDeltas && value?.text_id === key,
+  )
+  return { text: deltas.map(({ value }) => String(value?.delta)).join('') }
 }

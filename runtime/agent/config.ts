@@ -1,7 +1,16 @@
+import type { Duration } from '../../protocol/durations.js'
 import type { Failure } from '../../protocol/errors.js'
 import type { Json } from '../../protocol/json.js'
-import type { Usage } from '../../protocol/models.js'
-import type { ModelChoice } from './providers/provider.js'
+import type { InputPart, Usage } from '../../protocol/models.js'
+import type { Schema } from '../../protocol/schema.js'
+import type { Untyped } from '../handler/definition.js'
+import type { Budget } from './budget.js'
+import type { CompactionOptions } from './compaction.js'
+import type { GatedCall, Permissions } from './gates.js'
+import type { Hooks } from './hooks.js'
+import type { OffloadOptions } from './offload.js'
+import type { ModelChoice, ModelEvent, ModelRequest, Thinking } from './providers/provider.js'
+import type { ModelRetry } from './recovery.js'
 import type { TestResponses } from './test-responses.js'
 import type { AgentTool } from './tool.js'
 
@@ -10,28 +19,50 @@ export interface AgentConfig extends ModelChoice {
   systemPrompt: string
   tools?: readonly AgentTool[]
   /** Asked before each model call. If it gives nothing, the provider's variable is read. */
-  getApiKey?: (provider: string) => string | undefined | Promise<string | undefined>
+  getApiKey?: (
+    provider: string,
+    target: { model: string; baseUrl: string },
+  ) => string | undefined | Promise<string | undefined>
+  /** Sees the body of each request to a built-in provider. It may change it, or return another. */
+  onPayload?: (body: Untyped, model: { provider: string; model: string }) => unknown
+  /** Stands between the loop and the provider, which `next` calls. */
+  streamFn?: (
+    request: ModelRequest,
+    next: (request: ModelRequest) => AsyncIterable<ModelEvent>,
+  ) => AsyncIterable<ModelEvent>
   /** Answers in place of a model. */
   testResponses?: TestResponses
-  /** Model calls in one run. The default is 50. */
+  /** Replies of the model in one run. The default is 50. */
   maxTurns?: number
-  /** Output tokens in one model call. */
+  /** Output tokens in one model call. It is raised once in a run, if a reply is cut off at it. */
   maxTokens?: number
   temperature?: number
+  thinking?: Thinking | false
+  /** How long one model call may take. The default is 10 minutes. */
+  turnTimeout?: Duration
+  /** How long a model may send nothing. The default is 5 minutes. */
+  stallTimeout?: Duration
+  /** How long a run's model and tool calls may take, waits not counted. The default is 30 minutes. */
+  runTimeout?: Duration
+  /** Tokens for one run, or for it and all of the children under it. */
+  budget?: number | Budget
+  /** The schema of the answer, which the run gives as `result`. */
+  output?: Schema
+  /** The calls that a person must approve: names of tools, with `*` for any text, or a function. */
+  approval?: readonly string[] | ((call: GatedCall) => boolean | Promise<boolean>)
+  /** How long an approval stays open. The default is for ever. */
+  approvalTimeout?: Duration
+  permissions?: Permissions | 'open' | 'locked'
+  hooks?: Hooks
+  /** How the conversation is shortened as it nears the model's window. */
+  compaction?: CompactionOptions | false
+  /** Shows the model a preview of each long tool result, and lets it fetch the rest. */
+  offload?: OffloadOptions | boolean
+  /** How a failed model call is tried again. */
+  retry?: ModelRetry | false
+  /** Models to go on with, in order, when one keeps failing. A name is of the same provider. */
+  fallback?: string | ModelChoice | readonly (string | ModelChoice)[]
 }
-
-export const agentConfigKeys = [
-  'systemPrompt',
-  'model',
-  'provider',
-  'baseUrl',
-  'tools',
-  'getApiKey',
-  'testResponses',
-  'maxTurns',
-  'maxTokens',
-  'temperature',
-] satisfies (keyof AgentConfig)[]
 
 /** One tool call of a run. */
 export interface ToolCallSummary {
@@ -47,10 +78,11 @@ export interface RunResult {
   status: 'completed' | 'failed'
   /** The model's last answer. */
   text: string
+  /** The answer as a value, if there is an `output` schema. */
   result?: Json
   toolCalls: ToolCallSummary[]
   usage: Usage
-  error?: Failure
+  error?: Failure & { retryable: boolean }
 }
 
 /** The agent loop of an entity. */
@@ -59,5 +91,5 @@ export interface Agent {
    * Has the model answer the wake, and `input` if it is given, calling tools as it goes. It does not
    * throw when a model or a tool fails.
    */
-  run(input?: string): Promise<RunResult>
+  run(input?: string | InputPart[]): Promise<RunResult>
 }

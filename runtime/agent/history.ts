@@ -1,65 +1,48 @@
 /** The conversation as a model is shown it. */
-import { isObject, textOf } from '../../protocol/json.js'
-import type { ImagePart, ModelMessage, ReplyPart, TextPart } from '../../protocol/models.js'
+import { isObject } from '../../protocol/json.js'
+import type { InputPart, ModelMessage, ReplyPart, TextPart } from '../../protocol/models.js'
 import type { Timeline } from '../../protocol/timeline.js'
 import type { View } from '../../protocol/view.js'
-import type { Cause } from '../../protocol/wakes.js'
-import type { AgentParts } from './run.js'
 
-export function causeText(cause: Cause): string {
-  return cause.type === 'entity_created' ? '' : textOf(cause.payload)
+export type MessageRow = Timeline['modelMessages']
+
+export function conversation(view: View): MessageRow[] {
+  return [...view.timeline('modelMessages').values()]
 }
 
-/**
- * What a run adds to the conversation as it starts: the messages handled since the last run, in the
- * order in which they were taken up, then this wake's, then the handler's own input.
- */
-export function newInputs(
-  { claim, view }: AgentParts['session'],
-  runId: string,
-  input: string | undefined,
-): Timeline['modelMessages'][] {
-  const lastRun = [...view.timeline('runs').values()].at(-1)
-  const outcomes = [...view.timeline('outcomes').values()]
-  const since = outcomes.findIndex(({ key }) => key === lastRun?.wake_id) + 1
+export function userMessage(text: string): ModelMessage {
+  return { role: 'user', content: [{ type: 'text', text }] }
+}
 
-  const texts = new Map<string, string>()
-  for (const { key, status } of outcomes.slice(since)) {
-    const message = view.timeline('inbox').get(key)
-    if (message && status === 'completed') texts.set(`input-${key}`, textOf(message.payload))
-  }
-  if (claim.cause.type !== 'entity_created')
-    texts.set(`input-${claim.wakeId}`, causeText(claim.cause))
-
-  const fresh = [...texts].filter(([key]) => !view.timeline('modelMessages').has(key))
-  if (input !== undefined && input !== fresh.at(-1)?.[1]) fresh.push([`${runId}-input`, input])
-  return fresh.map(([key, text]) => ({
-    key,
-    run_id: runId,
-    message: { role: 'user', content: [{ type: 'text', text }] },
-  }))
+export function hasMedia(view: View): boolean {
+  return conversation(view).some(({ message }) =>
+    message.content.some(({ type }) => type === 'image' || type === 'document'),
+  )
 }
 
 export function awaitsAnswer(view: View): boolean {
-  const last = [...view.timeline('modelMessages').values()].at(-1)
+  const last = conversation(view).at(-1)
   return last !== undefined && last.message.role !== 'assistant'
 }
 
 /**
- * The conversation in a form that every provider accepts, whatever happened to it: each tool call
- * is followed by exactly one result, no text is blank, and every string is well formed.
+ * Messages in a form that every provider accepts, whatever happened to them: the user speaks first,
+ * each tool call is followed by exactly one result, no text is blank, every string is well formed.
  */
-export function modelHistory(view: View): ModelMessage[] {
-  const stored = [...view.timeline('modelMessages').values()].map(({ message }) => message)
+export function mendHistory(stored: readonly ModelMessage[], withMedia = true): ModelMessage[] {
   const results = new Map(
     stored.flatMap((each) => (each.role === 'tool' ? [[each.toolCallId, each]] : [])),
   )
+  const seen = new Set<string>()
+  const isNew = (part: ReplyPart) => part.type !== 'tool_call' || seen.size < seen.add(part.id).size
 
-  return stored.flatMap((message): ModelMessage[] => {
+  const mended = stored.flatMap((message): ModelMessage[] => {
     if (message.role === 'tool') return []
-    if (message.role === 'user') return [{ role: 'user', content: mendInput(message.content) }]
+    if (message.role === 'user') {
+      return [{ role: 'user', content: mendInput(message.content, withMedia) }]
+    }
 
-    const content = message.content.flatMap(mendReply)
+    const content = message.content.filter(isNew).flatMap(mendReply)
     // Reasoning that leads to nothing is refused.
     while (content.at(-1)?.type === 'reasoning') content.pop()
     if (content.length === 0) return []
@@ -67,21 +50,33 @@ export function modelHistory(view: View): ModelMessage[] {
     const answers = content.flatMap((part): ModelMessage[] => {
       if (part.type !== 'tool_call') return []
       const { content = [interrupted], isError = true } = results.get(part.id) ?? {}
-      return [{ role: 'tool', toolCallId: part.id, content: mendInput(content), isError }]
+      return [
+        { role: 'tool', toolCallId: part.id, content: mendInput(content, withMedia), isError },
+      ]
     })
     return [{ role: 'assistant', content }, ...answers]
   })
+  return mended[0]?.role === 'assistant' ? [userMessage(LEFT_OUT), ...mended] : mended
 }
+
+export const LEFT_OUT = '[Earlier messages are left out.]'
 
 const interrupted: TextPart = {
   type: 'text',
   text: 'Interrupted: the run ended before this call had a result. It may or may not have run.',
 }
 
-function mendInput(parts: (TextPart | ImagePart)[]): (TextPart | ImagePart)[] {
-  const mended = parts.flatMap((part): (TextPart | ImagePart)[] =>
-    part.type === 'text' ? mendText(part) : [part],
-  )
+const mediaTypes = { image: /^image\/(png|jpeg|gif|webp)$/, document: /^application\/pdf$/ }
+
+function mendInput<Part extends InputPart>(parts: Part[], withMedia: boolean): (Part | TextPart)[] {
+  const mended = parts.flatMap((part): (Part | TextPart)[] => {
+    if (part.type === 'text') return mendText(part)
+    const leftOut = (why: string) =>
+      mendText({ type: 'text', text: `[A file of type ${part.mimeType} is left out: ${why}.]` })
+    if (!mediaTypes[part.type].test(part.mimeType)) return leftOut('models cannot read that type')
+    if (part.data === '' || /[^A-Za-z0-9+/=]/.test(part.data)) return leftOut('it is not base64')
+    return withMedia ? [part] : leftOut('the model service refused it')
+  })
   return mended.length > 0 ? mended : [{ type: 'text', text: '(empty)' }]
 }
 
@@ -100,9 +95,14 @@ function mendReply(part: ReplyPart): ReplyPart[] {
 /** The object that a model wrote as a call's arguments, or nothing if it wrote something else. */
 export function parseArguments(json: string): Record<string, unknown> | undefined {
   try {
-    const parsed: unknown = JSON.parse(json.trim() || '{}', (_key, value: unknown) =>
-      typeof value === 'string' ? value.toWellFormed() : value,
-    )
+    const parsed: unknown = JSON.parse(json.trim() || '{}', (_key, value: unknown) => {
+      if (typeof value === 'string') return value.toWellFormed()
+      if (typeof value === 'number' && !Number.isFinite(value)) throw new RangeError()
+      if (!isObject(value) || Object.keys(value).every((key) => key.isWellFormed())) return value
+      return Object.fromEntries(
+        Object.entries(value).map(([key, each]) => [key.toWellFormed(), each]),
+      )
+    })
     return isObject(parsed) ? parsed : undefined
   } catch {
     return undefined

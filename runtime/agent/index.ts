@@ -9,7 +9,22 @@ export type {
   ModelRequest,
   ProviderName,
   StreamingProvider,
+  Thinking,
   ToolSpec,
 } from './providers/provider.js'
 export type { TestBridge, TestResponses } from './test-responses.js'
 export { defineTool, type AgentTool, type ToolResult } from './tool.js'
+export type { Budget } from './budget.js'
+export type { CompactionOptions } from './compaction.js'
+export type { ContextEntry, ContextEntryInput } from './context-entries.js'
+export type {
+  ContextConfig,
+  ContextSource,
+  SourceMessage,
+  TimelineMessage,
+  TimelineOptions,
+} from './context.js'
+export type { Action, Decision, GatedCall, PermissionRule, Permissions } from './gates.js'
+export type { Hooks, Turn } from './hooks.js'
+export type { OffloadOptions } from './offload.js'
+export type { ModelFailure, ModelRetry } from './recovery.js'

@@ -1,15 +1,24 @@
 /** The agent loop: ask the model, run the tools that it calls, and ask again until it is done. */
+import { parseDuration } from '../../protocol/durations.js'
 import { fromFailure, toFailure, WakelogError } from '../../protocol/errors.js'
+import { Asker } from './asker.js'
 import type { AgentConfig, RunResult } from './config.js'
-import { awaitsAnswer, newInputs } from './history.js'
-import { callModel, type Reply } from './model-call.js'
-import { chooseModel } from './providers/choose.js'
-import { addUsage, record, type AgentParts, type Run } from './run.js'
+import { awaitsAnswer, userMessage } from './history.js'
+import { fire } from './hooks.js'
+import { addInput, newInputs, takeSteers, waitingSteers } from './inputs.js'
+import type { Reply } from './model-call.js'
+import { fetchDataTool } from './offload.js'
+import { readOutput } from './output.js'
+import { chooseModel, type ChosenModel } from './providers/choose.js'
+import { faultOf } from './providers/errors.js'
+import { addMessage, addUsage, record, step, type AgentParts, type Run } from './run.js'
 import { respondForTest } from './test-responses.js'
-import { callTool } from './tool-call.js'
-import { toSpecs } from './tool.js'
+import { fairShare, shorten } from './text.js'
+import { callTools } from './tool-calls.js'
 
 const DEFAULT_MAX_TURNS = 50
+const MOST_CONTINUATIONS = 3
+const CONTINUE = '[Your reply was cut off at the token limit. Go on from exactly where it stopped.]'
 
 export function emptyResult(): RunResult {
   return { status: 'completed', text: '', toolCalls: [], usage: addUsage() }
@@ -17,70 +26,136 @@ export function emptyResult(): RunResult {
 
 /**
  * Gives nothing if there is nothing to answer. A failed run throws, so that a retry of the wake
- * enters it again; the error carries what the run had come to, as `partial`.
+ * enters it again; the error carries the run's result, as `partial`.
  */
 export async function runLoop(
   parts: AgentParts,
-  config: AgentConfig,
-  id: string,
-  input: string | undefined,
+  { id, config, context }: Pick<Run, 'id' | 'config' | 'context'>,
+  input: unknown,
 ): Promise<RunResult | undefined> {
   const { claim, view } = parts.session
   const inputs = newInputs(parts.session, id, input)
   if (inputs.length === 0 && !awaitsAnswer(view)) return undefined
 
   const earlier = [...view.timeline('runs').values()].at(-1)
-  const run: Run = { ...parts, id, number: earlier ? earlier.run_number + 1 : 0, config }
-  const row = { key: id, wake_id: claim.wakeId, run_number: run.number }
-  record(run, 'runs', { ...row, status: 'started' })
-  for (const message of inputs) record(run, 'modelMessages', message)
-
   const result = emptyResult()
+  const run: Run = {
+    ...parts,
+    id,
+    number: earlier ? earlier.run_number + 1 : 0,
+    config,
+    context,
+    tools: [...(config.tools ?? []), ...(config.offload ? [fetchDataTool(view)] : [])],
+    models: [],
+    inputs: [],
+    remainingMs: parseDuration(config.runTimeout ?? '30m', 'runTimeout'),
+    result,
+  }
+  const row = { key: id, wake_id: claim.wakeId, run_number: run.number }
+  record(run, 'runs', { ...row, status: 'started', inputs: inputs.map(({ key }) => key) })
+  for (const each of inputs) addInput(run, each)
+
+  let finish_reason = 'error'
+  let cause: unknown
   try {
-    await converse(run, result)
-    record(run, 'runs', { ...row, status: 'completed', finish_reason: 'stop' }, 'update')
-    return result
+    await fire(run, 'preRun', {})
+    finish_reason = await (config.testResponses
+      ? pretend(run, config.testResponses)
+      : converse(run))
   } catch (error) {
-    const failure = toFailure(error, 'ERR_API')
-    const { code: error_code, message } = failure
+    cause = error
+    result.status = 'failed'
+    result.error = { ...toFailure(error, 'ERR_API'), retryable: faultOf(error).retryable ?? false }
+  }
+
+  // The result is journaled as one value, and a character can take six bytes as JSON.
+  const texts = result.toolCalls.map((call) => call.result)
+  const longest = fairShare(texts, parts.host.limits.valueBytes / 8)
+  for (const call of result.toolCalls) call.result = shorten(call.result, longest)
+
+  const { status, usage, error } = result
+  await fire(run, 'postRun', result, status)
+  if (error) {
+    const { code: error_code, ...rest } = error
     record(run, 'errors', {
       key: `${id}-error`,
       error_code,
-      message,
+      ...rest,
       run_id: id,
       wake_id: claim.wakeId,
     })
-    record(run, 'runs', { ...row, status: 'failed', finish_reason: 'error' }, 'update')
-    throw Object.assign(fromFailure(failure), { cause: error, partial: JSON.stringify(result) })
   }
+  record(run, 'runs', { ...row, status, finish_reason, usage, inputs: run.inputs }, 'update')
+  if (error) throw Object.assign(fromFailure(error), { cause, partial: JSON.stringify(result) })
+  return result
 }
 
-async function converse(run: Run, result: RunResult): Promise<void> {
-  const { config, host } = run
-  if (config.testResponses) {
-    result.text = await respondForTest(run, config.testResponses)
-    return
-  }
+async function pretend(
+  run: Run,
+  responses: NonNullable<AgentConfig['testResponses']>,
+): Promise<string> {
+  run.result.text = await respondForTest(run, responses)
+  const fault = await takeOutput(run)
+  if (fault) throw fault
+  return 'stop'
+}
 
-  const { maxTurns = DEFAULT_MAX_TURNS, getApiKey } = config
-  const model = chooseModel(config, host.model, { env: host.env, getApiKey })
-  const tools = toSpecs(config.tools ?? [])
+/** Gives the run's finish reason. */
+async function converse(run: Run): Promise<string> {
+  const { config, result } = run
+  const { maxTurns = DEFAULT_MAX_TURNS } = config
+  run.models = chooseModels(run)
+  const asker = new Asker(run)
+  let cutOffs = 0
+  let begun = ''
+  let repaired = false
 
   for (let turn = 1; turn <= maxTurns; turn++) {
-    const reply = await callModel(run, model, tools, turn)
-    result.usage = addUsage(result.usage, reply.usage)
-    result.text = reply.text || result.text
-    if (reply.calls.length === 0) return checkStop(reply)
+    await fire(run, 'preTurn', { turn })
+    if (!begun) takeSteers(run)
+    const reply = await asker.ask(turn)
+    const text = begun + reply.text
+    result.text = text || result.text
 
-    for (const call of reply.calls) result.toolCalls.push(await callTool(run, call))
+    const toolCalls = await callTools(run, reply.calls)
+    result.toolCalls.push(...toolCalls)
+    const ended = { turn, text: reply.text, toolCalls, usage: result.usage }
+    await fire(run, 'postTurn', ended)
+
+    cutOffs = reply.reason === 'length' ? cutOffs + 1 : 0
+    checkStop(reply, cutOffs)
+    const tell = (note: string) => addMessage(run, `${run.id}.${turn}-note`, userMessage(note))
+    begun = ''
+
+    if (toolCalls.length === 0 && cutOffs > 0) {
+      begun = text
+      tell(CONTINUE)
+    } else if (toolCalls.length === 0 && (turn === maxTurns || waitingSteers(run).length === 0)) {
+      const fault = await takeOutput(run)
+      if (!fault) return 'stop'
+      if (repaired || turn === maxTurns) throw fault
+      repaired = true
+      tell(`[${fault.message} Answer again, with the corrected JSON alone.]`)
+    }
+    if (await fire(run, 'stop', ended)) return 'stop_hook'
   }
   const message = `The run was still going after ${maxTurns} model calls. Raise maxTurns to allow more.`
   throw new WakelogError('ERR_MAX_TURNS', message)
 }
 
-function checkStop({ reason, detail }: Reply): void {
-  if (reason === 'length') {
-    const message = 'The answer was cut off at the token limit. Raise maxTokens to allow more.'
+function chooseModels({ config, host }: Run): ChosenModel[] {
+  const { provider, baseUrl, getApiKey, onPayload, fallback = [] } = config
+  const others = [fallback].flat().map((given) => {
+    const choice = typeof given === 'string' ? { model: given } : given
+    return (choice.provider ?? provider) === provider ? { provider, baseUrl, ...choice } : choice
+  })
+  const access = { env: host.env, getApiKey, onPayload }
+  return [config, ...others].map((choice) => chooseModel(choice, host.model, access))
+}
+
+function checkStop({ reason, detail }: Reply, cutOffs: number): void {
+  if (cutOffs > MOST_CONTINUATIONS) {
+    const message = `The answer was still cut off at the token limit after ${MOST_CONTINUATIONS} continuations. Raise maxTokens to allow more.`
     throw new WakelogError('ERR_MAX_TOKENS', message)
   }
   if (reason === 'refusal') {
@@ -89,4 +164,14 @@ function checkStop({ reason, detail }: Reply): void {
       `The model refused to answer. ${detail ?? ''}`.trim(),
     )
   }
+}
+
+/** Sets the run's `result` from its text, or gives what is wrong with that text. */
+async function takeOutput(run: Run): Promise<Error | undefined> {
+  const { output } = run.config
+  if (!output) return undefined
+  const read = await step(run, 'output', () => readOutput(output, run.result.text))
+  if ('failure' in read) return fromFailure(read.failure)
+  run.result.result = read.value
+  return undefined
 }

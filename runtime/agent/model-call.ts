@@ -1,13 +1,17 @@
 /** One call of a model, as a step. */
-import { WakelogError } from '../../protocol/errors.js'
-import type { Json } from '../../protocol/json.js'
-import type { ReplyPart, ToolCallPart, Usage } from '../../protocol/models.js'
+import { toJson, type Json } from '../../protocol/json.js'
+import type { ReplyPart, ToolCallPart } from '../../protocol/models.js'
 import { timelineChange, type Timeline } from '../../protocol/timeline.js'
 import type { View } from '../../protocol/view.js'
-import { modelHistory, parseArguments } from './history.js'
+import { charge } from './budget.js'
+import { isFull } from './compaction.js'
+import { assemblePrompt } from './context.js'
+import { parseArguments } from './history.js'
+import { listen, type Ending } from './listen.js'
 import type { ChosenModel } from './providers/choose.js'
-import type { FinishReason, ToolSpec } from './providers/provider.js'
-import { addUsage, record, type Run } from './run.js'
+import type { FinishReason, ModelRequest } from './providers/provider.js'
+import { withRecovery } from './recovery.js'
+import { addMessage, addUsage, record, type Run } from './run.js'
 import { ReplyStream } from './streaming.js'
 
 /** A tool call as the loop handles it. `key` is that of its timeline row. */
@@ -17,95 +21,90 @@ export interface ToolCall extends ToolCallPart {
   cutShort?: boolean
 }
 
-export interface Ending {
-  reason: FinishReason
-  detail?: string
-  usage?: Partial<Usage>
-}
-
 export interface Reply extends Ending {
   text: string
   calls: ToolCall[]
+  /** It was cut off at the token limit and is no part of the conversation. */
+  discarded?: boolean
 }
 
-export function callModel(
-  run: Run,
-  model: ChosenModel,
-  tools: ToolSpec[],
-  turn: number,
-): Promise<Reply> {
-  return modelStep(run, model, turn, async (reply, signal) => {
-    const { systemPrompt, maxTokens, temperature } = run.config
-    const messages = modelHistory(run.session.view)
-    const request = {
-      model: model.model,
-      systemPrompt: systemPrompt.toWellFormed(),
-      messages,
-      tools,
-    }
+/** What one call asks for, beyond the agent's config. */
+export interface Asking extends Pick<ModelRequest, 'tools' | 'output'> {
+  turn: number
+  withMedia: boolean
+  /** The token limit is the higher one. */
+  raised: boolean
+  /** A text that is cut off will be asked for again. */
+  mayRaise: boolean
+  mayCompact: boolean
+}
 
-    let ending: Ending | undefined
-    for await (const event of model.stream({ ...request, maxTokens, temperature, signal })) {
-      if (event.type === 'finish') ending = event
-      else if (event.type === 'tool_call') reply.add(event)
-      else if (event.type === 'reasoning_end') reply.endReasoning(event.original)
-      else reply.append(event.type, event.text)
+const RAISE_FACTOR = 4
+
+/** Below the limit on JSON, because arguments are stored inside requests and results. */
+const ARGUMENT_DEPTH = 64
+
+/** Gives `full`, and calls no model, if the conversation must be compacted first. */
+export function callModel(run: Run, asking: Asking): Promise<Reply | 'full'> {
+  return withRecovery(run, 'model', async (model) => {
+    const { temperature, thinking, maxTokens: limit = model.maxTokens } = run.config
+    const request = {
+      ...(await assemblePrompt(run, asking.withMedia)),
+      tools: asking.tools,
+      output: asking.output,
+      maxTokens: limit && limit * (asking.raised ? RAISE_FACTOR : 1),
+      temperature,
+      thinking: thinking || undefined,
     }
-    if (ending) return ending
-    throw new WakelogError('ERR_STREAM_INCOMPLETE', "The model's reply broke off before its end.")
+    if (asking.mayCompact && isFull(run, model, request)) return 'full'
+
+    const produce = (stream: ReplyStream) =>
+      listen(run, model, request, (event) => {
+        if (event.type === 'tool_call') stream.add(event)
+        else if (event.type === 'reasoning_end') stream.endReasoning(event.original)
+        else stream.append(event.type, event.text)
+      })
+    return showReply(run, model, asking.turn, produce, asking.mayRaise && limit !== undefined)
   })
 }
 
-/** Journals whatever produces a reply, and writes the rows that show it. */
-export async function modelStep(
+/** Inside a step: writes the rows that show whatever produces a reply. */
+export async function showReply(
   run: Run,
   { provider, model }: Pick<ChosenModel, 'provider' | 'model'>,
   turn: number,
-  produce: (reply: ReplyStream, signal: AbortSignal) => Promise<Ending>,
+  produce: (reply: ReplyStream) => Promise<Ending>,
+  mayDiscard = false,
 ): Promise<Reply> {
   const { journal, host, session } = run
+  const earlier = [...session.view.timeline('steps').values()].filter(
+    (step) => step.run_id === run.id && step.step_number === turn,
+  )
+  closeCutOff(run, earlier)
 
-  async function attempt({ signal }: { signal: AbortSignal }): Promise<Reply> {
-    const earlier = [...session.view.timeline('steps').values()].filter(
-      (step) => step.run_id === run.id && step.step_number === turn,
-    )
-    closeCutOff(run, earlier)
+  const key = `${run.id}.${turn}${earlier.length > 0 ? `r${earlier.length}` : ''}`
+  const row = { key, run_id: run.id, step_number: turn, model_provider: provider, model_id: model }
+  journal.emit([timelineChange('steps', { ...row, status: 'started' })])
 
-    const key = `${run.id}.${turn}${earlier.length > 0 ? `r${earlier.length}` : ''}`
-    const row = {
-      key,
-      run_id: run.id,
-      step_number: turn,
-      model_provider: provider,
-      model_id: model,
-    }
-    journal.emit([timelineChange('steps', { ...row, status: 'started' })])
+  const startedAt = host.clock.now()
+  const end = (fields: Pick<Timeline['steps'], 'status' | 'finish_reason' | 'usage'>) =>
+    record(run, 'steps', { ...row, ...fields, duration_ms: host.clock.now() - startedAt }, 'update')
 
-    const startedAt = host.clock.now()
-    const end = (fields: Pick<Timeline['steps'], 'status' | 'finish_reason' | 'usage'>) =>
-      record(
-        run,
-        'steps',
-        { ...row, ...fields, duration_ms: host.clock.now() - startedAt },
-        'update',
-      )
-
-    const stream = new ReplyStream(run, key)
-    try {
-      const { reason, detail, usage } = await produce(stream, signal)
-      stream.close('completed')
-      const calls = recordReply(run, key, stream, reason)
-      end({ status: 'completed', finish_reason: reason, usage: addUsage(usage) })
-      return { reason, detail, usage, text: stream.text, calls }
-    } catch (error) {
-      stream.close('interrupted')
-      end({ status: 'failed', finish_reason: 'error' })
-      throw error
-    }
+  const stream = new ReplyStream(run, key)
+  try {
+    const { reason, detail, usage } = await produce(stream)
+    await charge(run, usage)
+    const hasCalls = stream.parts.some(({ type }) => type === 'tool_call')
+    const discarded = mayDiscard && reason === 'length' && !hasCalls
+    stream.close(discarded ? 'interrupted' : 'completed')
+    const calls = discarded ? [] : recordReply(run, key, stream, reason)
+    end({ status: 'completed', finish_reason: reason, usage: addUsage(usage) })
+    return { reason, detail, usage, text: stream.text, calls, discarded }
+  } catch (error) {
+    stream.close('interrupted')
+    end({ status: 'failed', finish_reason: 'error' })
+    throw error
   }
-
-  const reply = await journal.step('model', attempt, { announce: true, keepEffects: true })
-  return reply as unknown as Reply
 }
 
 /** What an attempt showed before a crash stays in the timeline, marked as interrupted. */
@@ -151,7 +150,7 @@ function recordReply(
     return [call]
   })
 
-  record(run, 'modelMessages', { key, run_id: run.id, message: { role: 'assistant', content } })
+  addMessage(run, key, { role: 'assistant', content })
   for (const call of calls)
     record(run, 'toolCalls', { ...callRow(run, call), status: 'args_complete' })
   return calls
@@ -164,7 +163,19 @@ function usedCallIds(view: View): Set<string> {
   return new Set(parts.flatMap((part) => (part.type === 'tool_call' ? part.id : [])))
 }
 
+/** Nothing if they are not an object that can be stored. */
+export function readArguments(run: Run, call: ToolCall): Json | undefined {
+  try {
+    return toJson(parseArguments(call.arguments), 'The arguments', {
+      ...run.host.limits,
+      jsonDepth: ARGUMENT_DEPTH,
+    })
+  } catch {
+    return undefined
+  }
+}
+
 export function callRow(run: Run, call: ToolCall): Omit<Timeline['toolCalls'], 'status'> {
-  const args = (parseArguments(call.arguments) ?? call.arguments) as Json
+  const args = readArguments(run, call) ?? call.arguments
   return { key: call.key, run_id: run.id, tool_call_id: call.id, tool_name: call.name, args }
 }

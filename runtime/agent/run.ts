@@ -1,15 +1,20 @@
-import type { Usage } from '../../protocol/models.js'
+import type { ModelMessage, Usage } from '../../protocol/models.js'
 import { timelineChange, type Timeline, type TimelineName } from '../../protocol/timeline.js'
 import type { Session } from '../../protocol/work.js'
 import type { Host } from '../handler/host.js'
-import type { Journal } from '../handler/journal.js'
-import type { AgentConfig } from './config.js'
+import type { Journal, StepInfo, StepOptions } from '../handler/journal.js'
+import type { SharedState } from '../handler/shared.js'
+import type { AgentConfig, RunResult } from './config.js'
+import type { ContextConfig } from './context.js'
+import type { ChosenModel } from './providers/choose.js'
+import type { AgentTool } from './tool.js'
 
 /** What an agent needs of the wake that it runs in. */
 export interface AgentParts {
   session: Pick<Session, 'claim' | 'view'>
   journal: Journal
   host: Host
+  shared: SharedState
 }
 
 /** One pass of the agent loop. */
@@ -18,6 +23,37 @@ export interface Run extends AgentParts {
   /** How many runs the entity had before this one. */
   number: number
   config: AgentConfig
+  context?: ContextConfig
+  tools: readonly AgentTool[]
+  /** The model in use, then its fallbacks. */
+  models: ChosenModel[]
+  /** The keys of the messages and wakes that it has put into the conversation. */
+  inputs: string[]
+  /** What is left of `runTimeout`. It follows from the results of steps, so a replay agrees. */
+  remainingMs: number
+  /** What it has come to so far. */
+  result: RunResult
+}
+
+/** A step whose result is plain JSON, and so comes back from the journal as it went in. */
+export async function step<Value>(
+  { journal }: Pick<Run, 'journal'>,
+  name: string,
+  code: (info: StepInfo) => Value | Promise<Value>,
+  options?: StepOptions,
+): Promise<Value> {
+  return (await journal.step(name, code, options)) as Value
+}
+
+/** Adds to the conversation, with the next checkpoint. */
+export function addMessage(run: Run, key: string, message: ModelMessage, offloaded?: string): void {
+  record(run, 'modelMessages', {
+    key,
+    run_id: run.id,
+    at: run.session.view.offset,
+    message,
+    offloaded,
+  })
 }
 
 /** Writes a timeline row with the next checkpoint. */

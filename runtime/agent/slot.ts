@@ -1,17 +1,22 @@
 import { toFailure, WakelogError } from '../../protocol/errors.js'
-import { textOf, type JsonObject } from '../../protocol/json.js'
-import { unknownKey } from '../../protocol/suggest.js'
-import { agentConfigKeys, type Agent, type AgentConfig, type RunResult } from './config.js'
+import type { JsonObject } from '../../protocol/json.js'
+import { capsOf } from './budget.js'
+import { checkAgentConfig, checkContextConfig } from './check-config.js'
+import type { Agent, AgentConfig, RunResult } from './config.js'
+import type { ContextConfig } from './context.js'
+import { policiesForChildren } from './gates.js'
+import { inheritedBy, type Inheritance } from './inheritance.js'
 import { emptyResult, runLoop } from './loop.js'
-import type { AgentParts } from './run.js'
+import { step, type AgentParts } from './run.js'
 
 /** The agent of one wake: its config, and how its last run ended. */
 export class AgentSlot {
   lastRun?: { text?: string; failure?: Error }
   #config?: AgentConfig
+  #context?: ContextConfig
   #handle?: Agent
 
-  constructor(private readonly parts: AgentParts) {}
+  constructor(readonly parts: AgentParts) {}
 
   get handle(): Agent {
     return (this.#handle ??= { run: (input) => this.#run(input) })
@@ -19,44 +24,57 @@ export class AgentSlot {
 
   /** What binds the children that the entity spawns now. They get it as `claim.inherited`. */
   inheritance(): JsonObject | undefined {
-    return this.parts.session.claim.inherited
+    const { claim } = this.parts.session
+    if (!this.#config) return claim.inherited
+    const policies = [...inheritedBy(claim).policies, ...policiesForChildren(this.#config)]
+    const caps = capsOf(this.parts, this.#config)
+    return policies.length + caps.length > 0
+      ? ({ policies, caps } satisfies Inheritance)
+      : undefined
   }
 
   configure(config: AgentConfig): Agent {
-    const problem = unknownKey(config, agentConfigKeys)
-    if (problem) throw new WakelogError('ERR_CONFIG', `useAgent was given an ${problem}`)
-    if (typeof config.systemPrompt !== 'string') {
-      throw new WakelogError('ERR_CONFIG', 'useAgent needs a systemPrompt. Give it a string.')
-    }
+    checkAgentConfig(config, 'useAgent')
     this.#config = config
     return this.handle
   }
 
+  useContext(context: ContextConfig): void {
+    checkContextConfig(context, 'useContext')
+    this.#context = context
+  }
+
   /** A run is a step, so a replay after its end gets the result without entering the loop. */
-  async #run(given: string | undefined): Promise<RunResult> {
+  async #run(input: unknown): Promise<RunResult> {
     const { parts } = this
     const config = this.#config
+    const context = this.#context
     if (!config) {
       throw new WakelogError('ERR_CONFIG', 'There is no agent to run. Call ctx.useAgent() first.')
     }
-    const input = given === undefined ? undefined : textOf(given)
     if (input === undefined && parts.session.claim.cause.type === 'entity_created') {
       return emptyResult()
     }
 
     try {
-      const result = (await parts.journal.step(
+      const result = await step(
+        parts,
         'run',
-        ({ idempotencyKey }) => runLoop(parts, config, `run-${idempotencyKey.slice(-12)}`, input),
+        ({ idempotencyKey }) =>
+          runLoop(parts, { id: `run-${idempotencyKey.slice(-12)}`, config, context }, input),
         { resumable: true, keepEffects: true },
-      )) as unknown as RunResult | undefined
+      )
       if (result) this.lastRun = { text: result.text }
       return result ?? emptyResult()
     } catch (error) {
       const { partial } = error as { partial?: string }
       const soFar = partial ? (JSON.parse(partial) as RunResult) : emptyResult()
       this.lastRun = { text: soFar.text || undefined, failure: error as Error }
-      return { ...soFar, status: 'failed', error: toFailure(error, 'INTERNAL') }
+      return {
+        error: { ...toFailure(error, 'INTERNAL'), retryable: false },
+        ...soFar,
+        status: 'failed',
+      }
     }
   }
 }

@@ -2,9 +2,10 @@
 import { WakelogError } from '../../protocol/errors.js'
 import { textOf, toJson } from '../../protocol/json.js'
 import { timelineChange, type Timeline } from '../../protocol/timeline.js'
-import { modelHistory } from './history.js'
-import { modelStep } from './model-call.js'
-import type { Run } from './run.js'
+import { conversation } from './history.js'
+import { showReply } from './model-call.js'
+import type { Ending } from './listen.js'
+import { step, type Run } from './run.js'
 import type { ReplyStream } from './streaming.js'
 
 /** Lets a test response show streamed text, reasoning and tool calls. No tool is run. */
@@ -30,7 +31,7 @@ export async function respondForTest(run: Run, responses: TestResponses): Promis
     throw new WakelogError('ERR_CONFIG', 'testResponses is empty. Give it at least one text.')
   }
 
-  const reply = await modelStep(run, { provider: 'test', model: 'test' }, 1, async (stream) => {
+  async function produce(stream: ReplyStream): Promise<Ending> {
     const text =
       typeof responses === 'function'
         ? await responses(latestMessage(run), createBridge(run, stream))
@@ -38,12 +39,16 @@ export async function respondForTest(run: Run, responses: TestResponses): Promis
     stream.endBlock()
     if (text) stream.append('text', text)
     return { reason: 'stop' }
-  })
-  return reply.text
+  }
+
+  const respond = () => showReply(run, { provider: 'test', model: 'test' }, 1, produce)
+  return (await step(run, 'model', respond, { announce: true, keepEffects: true })).text
 }
 
 function latestMessage(run: Run): string {
-  const latest = modelHistory(run.session.view).findLast(({ role }) => role === 'user')
+  const latest = conversation(run.session.view).findLast(
+    ({ message }) => message.role === 'user',
+  )?.message
   return latest?.content.map((part) => (part.type === 'text' ? part.text : '')).join('\n') ?? ''
 }
 

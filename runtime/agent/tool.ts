@@ -1,3 +1,5 @@
+import { parseDuration, type Duration } from '../../protocol/durations.js'
+import { checkRetryPolicy, type RetryPolicy } from '../../protocol/retry.js'
 import { quote, WakelogError } from '../../protocol/errors.js'
 import { isObject } from '../../protocol/json.js'
 import type { ImagePart, TextPart } from '../../protocol/models.js'
@@ -22,8 +24,11 @@ export interface AgentTool<Params = Untyped> {
   description: string
   /** The schema of an object. A call that does not fit goes back to the model as an error. */
   parameters: Schema
-  /** Returns a `ToolResult`, a string or any JSON value. What it throws, the model is told. */
-  execute(
+  /**
+   * Returns a `ToolResult`, a string or any JSON value. What it throws, the model is told. Without
+   * it, a call opens a request, and the answer is the result.
+   */
+  execute?(
     toolCallId: string,
     params: Params,
     signal: AbortSignal,
@@ -32,6 +37,14 @@ export interface AgentTool<Params = Untyped> {
   ): unknown
   /** If it is cut off half-way it is run again. Otherwise the model hears "outcome unknown". */
   retrySafe?: boolean
+  /** For a `retrySafe` tool: how often it is tried when it throws or times out. */
+  retry?: RetryPolicy
+  /** It may run at the same time as other such calls of the same reply. */
+  concurrencySafe?: boolean
+  /** A person must approve each call, or those for which this returns true. */
+  needsApproval?: boolean | ((params: Params) => boolean | Promise<boolean>)
+  /** How long a call may take, waits not counted. Without `execute`, how long its request is open. */
+  timeout?: Duration
 }
 
 /** Makes a tool whose parameters are typed from its schema. */
@@ -55,16 +68,25 @@ export function toSpecs(tools: readonly AgentTool[]): ToolSpec[] {
   return specs
 }
 
-function toSpec({ name, description = '', parameters: schema }: AgentTool): ToolSpec {
+function toSpec(tool: AgentTool): ToolSpec {
+  if (!isObject(tool)) throw badTool(tool, 'is not an object. Make it with defineTool()')
+  const { name, description = '', parameters: schema, retry, timeout } = tool
   if (typeof name !== 'string' || !TOOL_NAME.test(name)) {
     throw badTool(name, 'has a name that models refuse. Use up to 64 letters, digits, "_" and "-"')
   }
+  if (retry && !tool.retrySafe) throw badTool(name, 'has a retry, so it must be marked retrySafe')
+  if (retry) checkRetryPolicy(retry, `The retry of the tool "${name}"`)
+  if (timeout !== undefined) parseDuration(timeout, `The timeout of the tool "${name}"`)
   const parameters = schema && describeSchema(schema)
   if (!isObject(parameters) || (parameters.type ?? 'object') !== 'object') {
     throw badTool(name, 'needs parameters that can be written as the JSON Schema of an object')
   }
   const { $schema: _dialect, ...rest } = parameters
-  return { name, description, parameters: { type: 'object', properties: {}, ...rest } }
+  return {
+    name,
+    description: description.toWellFormed(),
+    parameters: { type: 'object', properties: {}, ...rest },
+  }
 }
 
 function badTool(name: unknown, fault: string): WakelogError {

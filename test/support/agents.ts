@@ -1,5 +1,7 @@
 import { Type } from '@sinclair/typebox'
+import { vi } from 'vitest'
 import { defineTool } from 'wakelog'
+import { ManualClock } from '../../runtime/testing/clock.js'
 import { startModelServer } from './model-server/index.js'
 import { startRuntime } from './runtimes.js'
 
@@ -42,5 +44,29 @@ export async function startAgent(
     runtime,
     say: (text) => runtime.call('/agent/a', { text }),
     rows: (name) => runtime.rows('/agent/a', name),
+    post: (text, options?) => runtime.post('/agent/a', { text }, options),
+    outcome: (id) => runtime.outcome('/agent/a', id),
+    /** Asks, and moves the clock through any pauses. */
+    async sayAndWait(text, duration = '1m') {
+      const id = await runtime.post('/agent/a', { text })
+      await runtime.advance(duration)
+      return runtime.peek('/agent/a', id)
+    },
   }
 }
+
+/** Moves a test runtime's clock while a step is at work, which `advance` would wait for. */
+export function jump(runtime, milliseconds) {
+  const spy = vi.spyOn(ManualClock.prototype, 'now')
+  const now = runtime.clock.now()
+  const [clock] = spy.mock.contexts
+  spy.mockRestore()
+  clock.moveTo(now + milliseconds)
+}
+
+/** A reply that calls these tools with no arguments. */
+export const calling = (...names) => ({ calls: names.map((name) => ({ name })) })
+
+export const textsOf = (request) => request.turns.map(({ text }) => text)
+
+export const resultsOf = (request) => request.turns.filter(({ role }) => role === 'tool')

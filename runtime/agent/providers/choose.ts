@@ -1,5 +1,6 @@
 /** From an agent's config to the provider that serves it. */
 import { quote, WakelogError } from '../../../protocol/errors.js'
+import { clone, isObject } from '../../../protocol/json.js'
 import { didYouMean } from '../../../protocol/suggest.js'
 import { explainModelError } from './errors.js'
 import type {
@@ -21,7 +22,12 @@ interface Preset {
   baseUrlVariable?: string
   keyVariable?: string
   model?: string
+  /** For an API that requires a limit. */
+  maxTokens?: number
+  contextWindow?: number
 }
+
+const DEFAULT_CONTEXT_WINDOW = 128_000
 
 const chatCompletions = () => import('./chat-completions.js')
 
@@ -32,6 +38,8 @@ const presets: Record<ProviderName, Preset> = {
     baseUrlVariable: 'ANTHROPIC_BASE_URL',
     keyVariable: 'ANTHROPIC_API_KEY',
     model: 'claude-sonnet-5-5',
+    maxTokens: 8192,
+    contextWindow: 200_000,
   },
   openai: {
     load: () => import('./responses.js'),
@@ -57,19 +65,25 @@ const presets: Record<ProviderName, Preset> = {
 export interface ChosenModel {
   provider: string
   model: string
+  maxTokens?: number
+  contextWindow: number
   stream(request: ModelRequest): AsyncIterable<ModelEvent>
 }
 
-export interface KeySources {
+export interface Access {
   env: Record<string, string | undefined>
-  getApiKey?: (provider: string) => string | undefined | Promise<string | undefined>
+  getApiKey?: (
+    provider: string,
+    target: { model: string; baseUrl: string },
+  ) => string | undefined | Promise<string | undefined>
+  onPayload?: (body: object, model: { provider: string; model: string }) => unknown
 }
 
 /** The server's choice fills the gaps in an agent's, unless the agent names another provider. */
 export function chooseModel(
   own: ModelChoice,
   serverChoice: string | ModelChoice | undefined,
-  keys: KeySources,
+  access: Access,
 ): ChosenModel {
   const server = typeof serverChoice === 'string' ? { model: serverChoice } : (serverChoice ?? {})
   const provider = own.provider ?? server.provider ?? 'anthropic'
@@ -89,7 +103,7 @@ export function chooseModel(
   if (!chosen) throw configError(`The provider "${provider}" has no default model. Set "model".`)
 
   async function* stream(request: ModelRequest): AsyncIterable<ModelEvent> {
-    const connection = await connect(provider as ProviderName, baseUrl, keys)
+    const connection = await connect(provider as ProviderName, request.model, baseUrl, access)
     const wire = await preset.load()
     try {
       yield* wire.stream(request, connection)
@@ -97,29 +111,46 @@ export function chooseModel(
       throw explainModelError(error, connection)
     }
   }
-  return { provider, model: chosen, stream }
+  const { maxTokens, contextWindow = DEFAULT_CONTEXT_WINDOW } = preset
+  return { provider, model: chosen, maxTokens, contextWindow, stream }
 }
 
 async function connect(
   provider: ProviderName,
+  model: string,
   given: string | undefined,
-  { env, getApiKey }: KeySources,
+  { env, getApiKey, onPayload }: Access,
 ): Promise<Connection> {
   const { keyVariable, baseUrlVariable, baseUrl: usual } = presets[provider]
   const baseUrl = given || (baseUrlVariable && env[baseUrlVariable]) || usual
   if (!baseUrl) throw configError(`The provider "${provider}" needs an address. Set "baseUrl".`)
 
-  const apiKey = ((await getApiKey?.(provider)) || (keyVariable && env[keyVariable]))?.trim()
+  const apiKey = (
+    (await getApiKey?.(provider, { model, baseUrl })) ||
+    (keyVariable && env[keyVariable])
+  )?.trim()
   if (keyVariable && !apiKey) {
     throw configError(
       `There is no API key for ${provider}. Set ${keyVariable} where the server runs, or give useAgent a getApiKey.`,
     )
   }
-  return { baseUrl, apiKey }
+  if (!URL.canParse(baseUrl)) {
+    throw configError(
+      `The address of "${provider}" is not a URL. Begin it with http:// or https://.`,
+    )
+  }
+
+  async function finish<Body extends object>(body: Body): Promise<Body> {
+    // A copy, because the body shares its parts with the stored conversation.
+    const copy = onPayload ? clone(body) : body
+    const changed = await onPayload?.(copy, { provider, model })
+    return isObject(changed) ? (changed as Body) : copy
+  }
+  return { baseUrl, apiKey, finish }
 }
 
 function customModel(provider: StreamingProvider | GeneratingProvider, model: string): ChosenModel {
-  if (!('stream' in provider || 'generate' in provider)) {
+  if (!isObject(provider) || !('stream' in provider || 'generate' in provider)) {
     throw configError('A provider of your own needs a stream() or a generate() method.')
   }
 
@@ -130,7 +161,12 @@ function customModel(provider: StreamingProvider | GeneratingProvider, model: st
       throw explainModelError(error)
     }
   }
-  return { provider: provider.name ?? 'custom', model, stream }
+  return {
+    provider: provider.name ?? 'custom',
+    model,
+    contextWindow: DEFAULT_CONTEXT_WINDOW,
+    stream,
+  }
 }
 
 async function* generateAsStream(

@@ -1,52 +1,88 @@
 /** Anthropic's Messages API. */
 import Anthropic from '@anthropic-ai/sdk'
-import type { Json } from '../../../protocol/json.js'
-import type {
-  ImagePart,
-  ModelMessage,
-  ReplyPart,
-  TextPart,
-  Usage,
-} from '../../../protocol/models.js'
+import { transformJSONSchema } from '@anthropic-ai/sdk/lib/transform-json-schema'
+import type { Json, JsonObject } from '../../../protocol/json.js'
+import type { InputPart, ModelMessage, ReplyPart, Usage } from '../../../protocol/models.js'
 import type { Connection, FinishReason, ModelEvent, ModelRequest } from './provider.js'
+import { sdkOptions } from './sdk-options.js'
 
 const PROVIDER = 'anthropic'
 
-/** The API requires a limit. */
-const DEFAULT_MAX_TOKENS = 8192
+const cacheMark = { cache_control: { type: 'ephemeral' } } as const
 
 export async function* stream(
   request: ModelRequest,
-  { apiKey, baseUrl }: Connection,
+  connection: Connection,
 ): AsyncIterable<ModelEvent> {
-  const client = new Anthropic({ apiKey, authToken: null, baseURL: baseUrl, maxRetries: 0 })
-  yield* read(await client.messages.create(toBody(request), { signal: request.signal }))
+  const { apiKey, baseUrl } = connection
+  const client = new Anthropic({ apiKey, authToken: null, baseURL: baseUrl, ...sdkOptions })
+  const body = await connection.finish(toBody(request))
+  yield* read(await client.messages.create(body, { signal: request.signal }))
 }
 
+/** A request may have four cache marks: two go to the system prompt, two to the messages. */
 function toBody(request: ModelRequest): Anthropic.MessageCreateParamsStreaming {
+  const { systemBlocks = [request.systemPrompt], maxTokens = 8192 } = request
+  const system = systemBlocks
+    .filter((text) => text.trim())
+    .map((text, index) => ({ type: 'text' as const, text, ...(index < 2 && cacheMark) }))
   const tools = request.tools.map(({ name, description, parameters }) => ({
     name,
     description,
     input_schema: { ...parameters, type: 'object' as const },
   }))
+
+  const thinking = toThinking(request)
+  const effort = typeof request.thinking === 'string' ? request.thinking : undefined
+  const format = request.output && toFormat(request.output)
   return {
     model: request.model,
-    max_tokens: request.maxTokens ?? DEFAULT_MAX_TOKENS,
+    // Thinking counts towards the limit, which must be above its budget.
+    max_tokens: maxTokens + (thinking?.type === 'enabled' ? thinking.budget_tokens : 0),
     // The SDK's types have dropped it, and only older models take it.
-    ...(request.temperature === undefined ? {} : { temperature: request.temperature }),
-    system: request.systemPrompt.trim() ? request.systemPrompt : undefined,
-    messages: toMessages(request.messages),
+    ...(request.temperature === undefined || thinking ? {} : { temperature: request.temperature }),
+    system: system.length > 0 ? system : undefined,
+    messages: toMessages(request),
     tools: tools.length > 0 ? tools : undefined,
+    thinking,
+    output_config: effort || format ? { effort, format } : undefined,
     stream: true,
   }
 }
 
+function toThinking({
+  thinking,
+  messages,
+}: ModelRequest): Anthropic.ThinkingConfigParam | undefined {
+  if (!thinking) return undefined
+  if (typeof thinking !== 'object') return { type: 'adaptive', display: 'summarized' }
+
+  // With a budget, a turn must begin with thinking. One that another provider began does not.
+  const turn = messages.slice(messages.findLastIndex(({ role }) => role === 'user') + 1)
+  const first = turn[0]?.content[0]
+  const isForeign = first && !(first.type === 'reasoning' && first.original?.provider === PROVIDER)
+  return isForeign ? undefined : { type: 'enabled', budget_tokens: thinking.budgetTokens }
+}
+
+/** The API takes a subset of JSON Schema, which has no objects with keys of the model's choice. */
+function toFormat(schema: JsonObject): Anthropic.JSONOutputFormat | undefined {
+  if (/"(patternProperties|additionalProperties)":(\{|true)/.test(JSON.stringify(schema))) return
+  try {
+    return { type: 'json_schema', schema: transformJSONSchema(schema) }
+  } catch {
+    return undefined
+  }
+}
+
 /** Tool results are user content here, and those of one turn must share one message. */
-function toMessages(history: ModelMessage[]): Anthropic.MessageParam[] {
+function toMessages({ messages: history, stableMessages }: ModelRequest): Anthropic.MessageParam[] {
   const messages: { role: 'user' | 'assistant'; content: Anthropic.ContentBlockParam[] }[] = []
-  for (const message of history) {
+  for (const [index, message] of history.entries()) {
     const role = message.role === 'assistant' ? 'assistant' : 'user'
     const content = toBlocks(message)
+    const endsPrefix = index + 1 === history.length || index + 1 === stableMessages
+    if (endsPrefix) Object.assign(content.at(-1) ?? {}, cacheMark)
+
     const last = messages.at(-1)
     if (last?.role === role) last.content.push(...content)
     else if (content.length > 0) messages.push({ role, content })
@@ -71,9 +107,13 @@ function toBlocks(message: ModelMessage): Anthropic.ContentBlockParam[] {
 }
 
 function toInputBlock(
-  part: TextPart | ImagePart,
-): Anthropic.TextBlockParam | Anthropic.ImageBlockParam {
+  part: InputPart,
+): Anthropic.TextBlockParam | Anthropic.ImageBlockParam | Anthropic.DocumentBlockParam {
   if (part.type === 'text') return { type: 'text', text: part.text }
+  if (part.type === 'document') {
+    const source = { type: 'base64', media_type: 'application/pdf', data: part.data } as const
+    return { type: 'document', source, title: part.name }
+  }
   const media_type = part.mimeType as Anthropic.Base64ImageSource['media_type']
   return { type: 'image', source: { type: 'base64', media_type, data: part.data } }
 }
@@ -98,6 +138,7 @@ async function* read(
   let ending: Anthropic.RawMessageDeltaEvent.Delta | undefined
 
   for await (const event of events) {
+    yield { type: 'progress' }
     switch (event.type) {
       case 'message_start':
         counts = event.message.usage

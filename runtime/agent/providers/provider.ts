@@ -12,12 +12,22 @@ export interface ToolSpec {
 export interface ModelRequest {
   model: string
   systemPrompt: string
+  /** The same text in pieces. Each changes less often than the next. */
+  systemBlocks?: string[]
   messages: ModelMessage[]
+  /** How many of the first messages the next run will send again as they are. */
+  stableMessages?: number
   tools: ToolSpec[]
   maxTokens?: number
   temperature?: number
+  thinking?: Thinking
+  /** The JSON Schema of the answer. The system prompt asks for it too. */
+  output?: JsonObject
   signal: AbortSignal
 }
+
+/** How hard a model thinks before it answers. `true` leaves that to the model. */
+export type Thinking = true | 'low' | 'medium' | 'high' | { budgetTokens: number }
 
 /** Why a model stopped. */
 export type FinishReason = 'stop' | 'tool_calls' | 'length' | 'refusal'
@@ -28,6 +38,8 @@ export type ModelEvent =
   | { type: 'reasoning'; text: string }
   | { type: 'reasoning_end'; original: ReasoningPart['original'] }
   | ToolCallPart
+  /** Nothing to show, but the reply has not stalled. */
+  | { type: 'progress' }
   | { type: 'finish'; reason: FinishReason; usage?: Partial<Usage>; detail?: string }
 
 /** A model service. Its stream must end with a `finish` event, or the reply counts as cut off. */
@@ -66,4 +78,6 @@ export interface ModelChoice {
 export interface Connection {
   apiKey?: string
   baseUrl: string
+  /** Has the last word on the body of a request. */
+  finish<Body extends object>(body: Body): Promise<Body>
 }

@@ -1,8 +1,8 @@
 /** OpenAI's Responses API, used without storage: each request carries the whole conversation. */
 import type { Responses } from 'openai/resources/responses/responses'
 import type { Json } from '../../../protocol/json.js'
-import type { ImagePart, ModelMessage, ReplyPart, TextPart } from '../../../protocol/models.js'
-import { createClient, dataUrl, resultText } from './openai-client.js'
+import type { InputPart, ModelMessage, ReplyPart } from '../../../protocol/models.js'
+import { createClient, dataUrl, resultText, toEffort, toFile } from './openai-client.js'
 import type { Connection, FinishReason, ModelEvent, ModelRequest } from './provider.js'
 
 const PROVIDER = 'openai'
@@ -12,11 +12,13 @@ export async function* stream(
   connection: Connection,
 ): AsyncIterable<ModelEvent> {
   const { responses } = createClient(connection, true)
-  yield* read(await responses.create(toBody(request), { signal: request.signal }))
+  const body = await connection.finish(toBody(request))
+  yield* read(await responses.create(body, { signal: request.signal }))
 }
 
 function toBody(request: ModelRequest): Responses.ResponseCreateParamsStreaming {
   const tools = request.tools.map((tool) => ({ ...tool, type: 'function' as const, strict: false }))
+  const { output: schema, thinking } = request
   return {
     model: request.model,
     instructions: request.systemPrompt || undefined,
@@ -24,6 +26,12 @@ function toBody(request: ModelRequest): Responses.ResponseCreateParamsStreaming 
     tools: tools.length > 0 ? tools : undefined,
     max_output_tokens: request.maxTokens,
     temperature: request.temperature,
+    reasoning: thinking && { effort: toEffort(thinking), summary: 'auto' },
+    // Strict mode refuses optional properties, and neither mode takes a root that is no object.
+    text:
+      schema?.type === 'object'
+        ? { format: { type: 'json_schema', name: 'answer', schema, strict: false } }
+        : undefined,
     store: false,
     include: ['reasoning.encrypted_content'],
     stream: true,
@@ -46,9 +54,8 @@ function toItems(message: ModelMessage): Responses.ResponseInputItem[] {
   }
 }
 
-function toInputPart(
-  part: TextPart | ImagePart,
-): Responses.ResponseInputText | Responses.ResponseInputImage {
+function toInputPart(part: InputPart): Responses.ResponseInputContent {
+  if (part.type === 'document') return { type: 'input_file', ...toFile(part) }
   if (part.type === 'text') return { type: 'input_text', text: part.text }
   return { type: 'input_image', image_url: dataUrl(part), detail: 'auto' }
 }
@@ -74,6 +81,7 @@ async function* read(
   let refusal: string | undefined
 
   for await (const event of events) {
+    yield { type: 'progress' }
     switch (event.type) {
       case 'response.output_text.delta':
         yield { type: 'text', text: event.delta }
@@ -103,9 +111,9 @@ async function* read(
         break
       }
       case 'response.failed':
-        throw new Error(event.response.error?.message ?? 'The response failed.')
+        throw Object.assign(new Error('The response failed.'), event.response.error)
       case 'error':
-        throw new Error(event.message)
+        throw Object.assign(new Error(event.message), { code: event.code })
       default:
         break
     }

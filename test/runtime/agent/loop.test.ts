@@ -124,7 +124,9 @@ describe.each(formats)('over %s', (format) => {
   })
 
   test('a stream that ends early is not taken for an answer', async () => {
-    const { say, rows } = await startAgent(format, [{ text: 'Half an ans', cut: true }])
+    const { say, rows } = await startAgent(format, [{ text: 'Half an ans', cut: true }], {
+      retry: false,
+    })
     expect((await say('Hi')).error.code).toBe('ERR_STREAM_INCOMPLETE')
     expect(await rows('texts')).toMatchObject([{ status: 'interrupted' }])
   })

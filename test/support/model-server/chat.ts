@@ -11,6 +11,7 @@ export const chat = {
       .filter(({ role }) => role !== 'system')
       .map(({ role, content, tool_calls, tool_call_id }) => {
         const text = textIn(content)
+        demand(role !== 'tool' || typeof content === 'string', 'A tool message holds text alone')
         if (role === 'tool')
           return { role, id: tool_call_id, text, isError: text.startsWith('Error: ') }
         if (role === 'user') return { role, text }

@@ -18,10 +18,11 @@ export const KEY = 'sk-local-test-key'
  * Any refusal fails the test.
  *
  * The script is a list of replies, or a function of the request. A reply is a text, or
- * - `{ thinking, text, calls: [{ name, args, id }], stop: 'length' | 'refusal' }`, where `text` may
+ * - `{ thinking, redacted, text, calls: [{ name, args, id }], stop: 'length' | 'refusal' }`, where `text` may
  *   be a list of chunks, and a function among them is awaited before the stream goes on;
  * - `{ status, message, headers }` for an HTTP error;
- * - `{ events }` for raw events, and `cut: true` for a stream that ends before its last event.
+ * - `{ hangUp: true }` for a connection that breaks;
+ * - `{ events }` for raw events (a string goes out as it is), and `cut: true` for a stream that ends before its last event.
  */
 export async function startModelServer(script) {
   const model = { requests: [], refusals: [], url: '', issued: new Map(), config, env: {} }
@@ -55,6 +56,7 @@ export async function startModelServer(script) {
     const given = typeof script === 'function' ? await script(seen, index) : script[index]
     if (given === undefined) model.refusals.push(`The script has no reply number ${index}`)
     const reply = typeof given === 'object' ? given : { text: given }
+    if (reply.hangUp) return response.destroy()
     if (reply.status) return fail(reply.status, reply.message ?? 'It failed.', reply.headers)
 
     const calls = (reply.calls ?? []).map(({ name, args = {}, id = `call_${++ids}` }) => ({
@@ -70,6 +72,7 @@ export async function startModelServer(script) {
     response.writeHead(200, { 'content-type': 'text/event-stream' })
     for (const event of reply.cut ? events.slice(0, -wire.endingEvents) : events) {
       if (typeof event === 'function') await event()
+      else if (typeof event === 'string') response.write(event)
       else
         response.write(
           `${event.type ? `event: ${event.type}\n` : ''}data: ${JSON.stringify(event)}\n\n`,

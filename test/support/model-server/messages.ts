@@ -6,6 +6,11 @@ function checkBlocks(blocks, issued) {
     : (blocks ?? [])) {
     if (block.type === 'text') demand(block.text.trim(), 'A blank text block')
     if (block.type === 'tool_result') checkBlocks(block.content, issued)
+    if (block.type === 'redacted_thinking')
+      demand(issued.has(block.data), 'Redacted thinking was altered')
+    if (block.type.endsWith('thinking')) demand(!block.cache_control, 'A cache mark on thinking')
+    if (block.type === 'image')
+      demand(/^image\/(png|jpeg|gif|webp)$/.test(block.source.media_type), 'A bad image type')
     if (block.type === 'thinking') {
       demand(issued.get(block.signature) === block.thinking, 'A thinking block was altered')
     }
@@ -19,6 +24,11 @@ export const messages = {
     demand(body.model && body.max_tokens > 0, 'model and max_tokens are required')
     checkTools(body.tools?.map(({ name, input_schema }) => ({ name, parameters: input_schema })))
     checkBlocks(body.system, issued)
+    demand(JSON.stringify(body).split('"cache_control":').length <= 5, 'More than 4 cache marks')
+    demand(
+      body.max_tokens > (body.thinking?.budget_tokens ?? 0),
+      'max_tokens must be above the thinking budget',
+    )
 
     const turns = body.messages.flatMap(({ role, content }, index) => {
       demand(content.length > 0, 'A message with no content')
@@ -51,7 +61,7 @@ export const messages = {
     return checkTurns(turns)
   },
 
-  *write({ id, thinking, chunks, calls, stop }, issued) {
+  *write({ id, thinking, redacted, chunks, calls, stop }, issued) {
     let index = -1
     function* block(content_block, deltas) {
       yield { type: 'content_block_start', index: ++index, content_block }
@@ -74,6 +84,10 @@ export const messages = {
         ...deltas,
         { type: 'signature_delta', signature },
       ])
+    }
+    if (redacted) {
+      issued.set(redacted, true)
+      yield* block({ type: 'redacted_thinking', data: redacted }, [])
     }
     if (chunks.length > 0) {
       const deltas = chunks.map((text) =>

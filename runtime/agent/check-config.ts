@@ -1,0 +1,165 @@
+/** Refuses a mistake in an agent's options where it is made. One in a gate must never pass. */
+import { parseDuration } from '../../protocol/durations.js'
+import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
+import { isObject } from '../../protocol/json.js'
+import { unknownKey } from '../../protocol/suggest.js'
+import type { AgentConfig } from './config.js'
+import { cacheTiers } from './context.js'
+
+/** Throws unless the value at the path is right. */
+type Check = (value: unknown, path: string) => void
+
+function refuse(message: string): never {
+  throw new WakelogError('ERR_CONFIG', message)
+}
+
+const is =
+  (test: (value: unknown) => boolean, wanted: string): Check =>
+  (value, path) => {
+    if (!test(value)) refuse(`${path} is ${quote(value)}. Give ${wanted}.`)
+  }
+
+const text = is((value) => typeof value === 'string', 'a string')
+const code = is((value) => typeof value === 'function', 'a function')
+const object = is(isObject, 'an object')
+const whole = (least: number) =>
+  is(
+    (value) => value === Infinity || (Number.isInteger(value) && Number(value) >= least),
+    `a whole number, ${least} or more`,
+  )
+const oneOf = (...values: unknown[]) =>
+  is((value) => values.includes(value), `one of ${values.map(quote).join(', ')}`)
+
+const duration: Check = (value, path) => {
+  try {
+    parseDuration(value, path)
+  } catch (error) {
+    refuse(messageOf(error))
+  }
+}
+
+const listOf =
+  (item: Check): Check =>
+  (value, path) => {
+    if (!Array.isArray(value)) refuse(`${path} is ${quote(value)}. Give a list.`)
+    value.forEach((each, index) => item(each, `${path}[${index}]`))
+  }
+
+const recordOf =
+  (item: Check): Check =>
+  (value, path) => {
+    object(value, path)
+    for (const [key, each] of Object.entries(value as object)) item(each, `${path}.${key}`)
+  }
+
+const shape =
+  (fields: Record<string, Check>, ...required: string[]): Check =>
+  (value, path) => {
+    if (!isObject(value)) return object(value, path)
+    const problem = unknownKey(value, Object.keys(fields))
+    if (problem) refuse(`${path} was given an ${problem}`)
+    for (const [key, check] of Object.entries(fields)) {
+      if (value[key] !== undefined || required.includes(key)) check(value[key], `${path}.${key}`)
+    }
+  }
+
+/** For an option with two forms. */
+const when =
+  (test: (value: unknown) => boolean, then: Check, otherwise: Check): Check =>
+  (value, path) =>
+    (test(value) ? then : otherwise)(value, path)
+
+const oneOrMany = (item: Check) => when(Array.isArray, listOf(item), item)
+const hook = oneOrMany(code)
+const choice = { model: text, provider: when(isObject, object, text), baseUrl: text }
+const rule = shape(
+  { tool: text, args: recordOf(text), action: oneOf('allow', 'ask', 'deny'), reason: text },
+  'tool',
+  'action',
+)
+
+const options: Record<keyof AgentConfig, Check> = {
+  ...choice,
+  systemPrompt: text,
+  tools: listOf(object),
+  getApiKey: code,
+  onPayload: code,
+  streamFn: code,
+  testResponses: when(Array.isArray, listOf(text), code),
+  maxTurns: whole(1),
+  maxTokens: whole(1),
+  temperature: is(Number.isFinite, 'a number'),
+  thinking: when(
+    isObject,
+    shape({ budgetTokens: whole(1024) }, 'budgetTokens'),
+    oneOf(true, false, 'low', 'medium', 'high'),
+  ),
+  turnTimeout: duration,
+  stallTimeout: duration,
+  runTimeout: duration,
+  budget: when(
+    isObject,
+    shape({ tokens: whole(1), scope: oneOf('run', 'tree') }, 'tokens'),
+    whole(1),
+  ),
+  output: is((value) => isObject(value) || typeof value === 'function', 'a schema'),
+  approval: when((value) => typeof value === 'function', code, listOf(text)),
+  approvalTimeout: duration,
+  permissions: when(
+    isObject,
+    shape({ mode: oneOf('open', 'rules', 'locked'), rules: listOf(rule) }),
+    oneOf('open', 'locked'),
+  ),
+  hooks: shape({
+    preRun: hook,
+    postRun: hook,
+    preTurn: hook,
+    postTurn: hook,
+    preToolCall: hook,
+    postToolCall: hook,
+    stop: hook,
+    gateBeforeTool: code,
+  }),
+  compaction: when(
+    isObject,
+    shape({
+      strategy: oneOf('auto', 'clear', 'summarize', 'drop'),
+      contextWindow: whole(1),
+      threshold: is(
+        (value) => typeof value === 'number' && value > 0 && value <= 1,
+        'a share above 0 and up to 1',
+      ),
+      keepLast: whole(1),
+      summarize: code,
+    }),
+    is((value) => value === false, 'an object, or false'),
+  ),
+  offload: when(
+    isObject,
+    shape({ thresholdBytes: whole(0), previewChars: whole(0), summarize: code }),
+    oneOf(true, false),
+  ),
+  retry: when(
+    isObject,
+    shape({
+      maxAttempts: whole(1),
+      backoff: when(
+        (value) => typeof value === 'function' || value === 'linear' || value === 'exponential',
+        () => {},
+        duration,
+      ),
+      retryOn: code,
+    }),
+    is((value) => value === false, 'an object, or false'),
+  ),
+  fallback: oneOrMany(when(isObject, shape(choice), text)),
+}
+
+export const checkAgentConfig = shape(options, 'systemPrompt')
+
+const source = shape({ content: code, max: whole(0), cache: oneOf(...cacheTiers) }, 'content')
+
+export const checkContextConfig = shape(
+  { sourceBudget: whole(0), sources: recordOf(source) },
+  'sources',
+)

@@ -1,0 +1,162 @@
+/** What a model call is shown: the system prompt, the context and the conversation. */
+import { messageOf, WakelogError } from '../../protocol/errors.js'
+import { clone } from '../../protocol/json.js'
+import type { ModelMessage } from '../../protocol/models.js'
+import type { View } from '../../protocol/view.js'
+import { showEntries } from './context-entries.js'
+import { conversation, LEFT_OUT, mendHistory, userMessage } from './history.js'
+import { outputInstruction } from './output.js'
+import type { ModelRequest } from './providers/provider.js'
+import type { Run } from './run.js'
+import { shorten, tokensIn, tokensOf } from './text.js'
+
+export const cacheTiers = ['pinned', 'stable', 'slow-changing', 'volatile'] as const
+
+/** A message that a source gives. */
+export type SourceMessage = ModelMessage | { role: 'user' | 'assistant'; content: string }
+
+/** A message of the conversation. `at` grows with the stream. */
+export type TimelineMessage = ModelMessage & { key: string; at: number }
+
+type Content = string | readonly SourceMessage[] | undefined
+
+/** Something that the model is shown. It is read again for each model call. */
+export interface ContextSource {
+  /** Messages take the place of the conversation before this run. */
+  content(): Content | Promise<Content>
+  /** Tokens. Past it a text loses its end, and messages their oldest. */
+  max?: number
+  /** How often it changes. The default is `volatile`. */
+  cache?: (typeof cacheTiers)[number]
+}
+
+/** What `ctx.useContext` takes. */
+export interface ContextConfig {
+  /** Tokens for all sources together. The later tiers give way first. */
+  sourceBudget?: number
+  sources: Record<string, ContextSource>
+}
+
+/** What `ctx.timelineMessages` takes. */
+export interface TimelineOptions {
+  /** Leaves out the messages whose `at` is lower. */
+  since?: number
+  /** Gives what stands in for a message: `[]` leaves it out, and nothing leaves it as it is. */
+  projection?: (message: TimelineMessage) => readonly SourceMessage[] | null | undefined
+}
+
+export function timelineMessages(
+  view: View,
+  { since = 0, projection }: TimelineOptions = {},
+): TimelineMessage[] {
+  return conversation(view)
+    .filter(({ at }) => !(at < since))
+    .flatMap(({ key, at, message }) => {
+      const own = { ...clone(message), key, at }
+      return projection?.(own)?.map((each) => ({ ...toMessage(each), key, at })) ?? own
+    })
+}
+
+function toMessage(message: SourceMessage): ModelMessage {
+  const { role, content } = message
+  return typeof content === 'string'
+    ? ({ role, content: [{ type: 'text', text: content }] } as ModelMessage)
+    : (message as ModelMessage)
+}
+
+export type Prompt = Pick<
+  ModelRequest,
+  'systemPrompt' | 'systemBlocks' | 'messages' | 'stableMessages'
+>
+
+/** What changes least comes first, so that a provider's cache of the prefix stays of use. */
+export async function assemblePrompt(run: Run, withMedia: boolean): Promise<Prompt> {
+  const { view } = run.session
+  const rows = conversation(view)
+  const firstOwn = rows.findIndex((row) => row.run_id === run.id)
+  // A run that adds no input answers what an earlier one left, so that counts as its own.
+  const start = rows.findLastIndex(
+    ({ message }, index) => message.role === 'user' && (firstOwn < 0 || index <= firstOwn),
+  )
+  const own = rows.slice(Math.max(0, start))
+  const { texts, messages } = await readSources(run.context, new Set(own.map(({ key }) => key)))
+
+  const join = (...pieces: string[]) => pieces.filter(Boolean).join('\n\n').toWellFormed()
+  const asUser = (text: string) => (text ? [userMessage(text)] : [])
+  const systemBlocks = [
+    join(run.config.systemPrompt, outputInstruction(run.config), ...texts.pinned, ...texts.stable),
+    join(...texts['slow-changing']),
+  ].filter(Boolean)
+
+  const earlier = messages ?? rows.slice(0, rows.length - own.length).map((row) => row.message)
+  const stable = [...asUser(showEntries(view)), ...earlier]
+  const rest = [...asUser(join(...texts.volatile)), ...own.map((row) => row.message)]
+  return {
+    systemPrompt: join(...systemBlocks),
+    systemBlocks,
+    messages: mendHistory([...stable, ...rest], withMedia),
+    stableMessages: mendHistory(stable, false).length,
+  }
+}
+
+interface Read {
+  texts: Record<(typeof cacheTiers)[number], string[]>
+  messages?: ModelMessage[]
+}
+
+async function readSources(
+  context: ContextConfig | undefined,
+  ownKeys: Set<string>,
+): Promise<Read> {
+  const read: Read = { texts: { pinned: [], stable: [], 'slow-changing': [], volatile: [] } }
+  let left = context?.sourceBudget ?? Infinity
+
+  for (const tier of cacheTiers) {
+    for (const [name, source] of Object.entries(context?.sources ?? {})) {
+      if ((source.cache ?? 'volatile') !== tier) continue
+      const content = await contentOf(name, source)
+      const room = Math.min(left, source.max ?? Infinity)
+
+      if (typeof content === 'string') {
+        const text = fitText(content, room)
+        read.texts[tier].push(text)
+        left -= tokensIn(text)
+      } else {
+        const earlier = content.filter((each) => !('key' in each && ownKeys.has(String(each.key))))
+        const kept = fitMessages(earlier.map(toMessage), room)
+        read.messages = [...(read.messages ?? []), ...kept]
+        left = Math.max(0, left - tokensOf(kept))
+      }
+    }
+  }
+  return read
+}
+
+async function contentOf(name: string, source: ContextSource): Promise<NonNullable<Content>> {
+  try {
+    const content = (await source.content()) ?? ''
+    if (typeof content === 'string' || content.every(isMessage)) return content
+    throw new Error('Give a text, or a list of messages with a role and content.')
+  } catch (error) {
+    throw new WakelogError('ERR_CONFIG', `The context source "${name}" failed: ${messageOf(error)}`)
+  }
+}
+
+function isMessage({ role, content }: SourceMessage): boolean {
+  if (Array.isArray(content)) return ['user', 'assistant', 'tool'].includes(role)
+  return typeof content === 'string' && (role === 'user' || role === 'assistant')
+}
+
+function fitText(text: string, room: number): string {
+  let fitted = text
+  for (let tokens; (tokens = tokensIn(fitted)) > room;) {
+    fitted = shorten(text, Math.floor((fitted.length * room) / tokens))
+  }
+  return fitted
+}
+
+function fitMessages(messages: ModelMessage[], room: number): ModelMessage[] {
+  let left = room
+  const lastDropped = messages.findLastIndex((message) => (left -= tokensOf([message])) < 0)
+  return lastDropped < 0 ? messages : [userMessage(LEFT_OUT), ...messages.slice(lastDropped + 1)]
+}

@@ -1,0 +1,139 @@
+/** Messages and wakes, as a model reads them. */
+import { isObject, textOf } from '../../protocol/json.js'
+import type { InputPart } from '../../protocol/models.js'
+import type { WakePayload } from '../../protocol/wakes.js'
+import { addMessage, type AgentParts, type Run } from './run.js'
+import { plainText } from './text.js'
+
+export interface Input {
+  /** The key of its message or wake. */
+  key: string
+  content: InputPart[]
+}
+
+const MOST_CHANGES = 50
+
+/**
+ * What a run adds to the conversation as it starts: the messages and finished children handled since
+ * the last run, in the order in which they were taken up, then this wake, then the handler's input.
+ */
+export function newInputs(
+  { claim, view }: AgentParts['session'],
+  runId: string,
+  given: unknown,
+): Input[] {
+  const runs = [...view.timeline('runs').values()]
+  const outcomes = [...view.timeline('outcomes').values()]
+  const since = outcomes.findIndex(({ key }) => key === runs.at(-1)?.wake_id) + 1
+
+  const found = new Map<string, InputPart[]>()
+  for (const { key, status } of outcomes.slice(since)) {
+    if (status !== 'completed') continue
+    const message = view.timeline('inbox').get(key)
+    const wake = view.timeline('wakes').get(key)
+    if (message) found.set(key, toParts(message.payload))
+    else if (wake?.finished_child) found.set(key, toParts(describeWake(wake)))
+  }
+  const { cause, wakeId } = claim
+  if (cause.type !== 'entity_created') {
+    found.set(wakeId, toParts(cause.type === 'wake' ? describeWake(cause.payload) : cause.payload))
+  }
+
+  const taken = new Set(runs.flatMap(({ inputs = [] }) => inputs))
+  const fresh = [...found].flatMap(([key, content]) => (taken.has(key) ? [] : { key, content }))
+  if (given === undefined) return fresh
+
+  const content = toParts(Array.isArray(given) ? { content: given } : given)
+  const last = fresh.at(-1)?.content
+  const repeats =
+    last &&
+    content.length === 1 &&
+    content[0]?.type === 'text' &&
+    content[0].text === plainText(last.slice(0, 1))
+  return repeats ? fresh : [...fresh, { key: runId, content }]
+}
+
+export function addInput(run: Run, { key, content }: Input): void {
+  run.inputs.push(key)
+  addMessage(run, `input-${key}`, { role: 'user', content })
+}
+
+/** The steering messages that had arrived by the last checkpoint, and that no run has taken. */
+export function waitingSteers({ session: { claim, view }, inputs }: Run): Input[] {
+  return [...view.timeline('inbox').values()]
+    .filter(({ key, mode }) => mode === 'steer' && key !== claim.wakeId)
+    .filter(({ key }) => !view.timeline('outcomes').has(key) && !inputs.includes(key))
+    .map(({ key, payload }) => ({ key, content: toParts(payload) }))
+}
+
+export function takeSteers(run: Run): void {
+  for (const steer of waitingSteers(run)) {
+    run.journal.add({ kind: 'steer', id: steer.key })
+    addInput(run, steer)
+  }
+}
+
+/** A payload may be `{ content: [parts] }`, or have `attachments`. Anything else is text. */
+function toParts(payload: unknown): InputPart[] {
+  if (isObject(payload)) {
+    const { content, attachments, ...rest } = payload
+    const parts = Object.keys(payload).length === 1 ? readParts(content) : undefined
+    if (parts) return parts
+
+    const files = readParts(attachments)
+    const said = content === undefined ? rest : { ...rest, content }
+    if (files) return [...(Object.keys(said).length > 0 ? toParts(said) : []), ...files]
+  }
+  return [{ type: 'text', text: textOf(payload) }]
+}
+
+function readParts(list: unknown): InputPart[] | undefined {
+  if (!Array.isArray(list)) return undefined
+  const parts = list.flatMap((item): InputPart[] => {
+    const { type, text, data, mimeType, name } = isObject(item)
+      ? item
+      : ({} as Record<string, unknown>)
+    if (type === 'text' && typeof text === 'string') return [{ type, text }]
+    if (typeof data !== 'string' || typeof mimeType !== 'string') return []
+    if (mimeType.startsWith('image/')) return [{ type: 'image', data, mimeType }]
+    return [
+      {
+        type: 'document',
+        data,
+        mimeType,
+        ...(typeof name === 'string' && { name: name.toWellFormed() }),
+      },
+    ]
+  })
+  return parts.length === list.length ? parts : undefined
+}
+
+function describeWake(wake: WakePayload): string {
+  const { source, changes, finished_child: child, other_children: others = [], schedule } = wake
+  const lines: string[] = []
+
+  if (child) {
+    lines.push(`[The run of your child ${child.url} has ended as ${child.run_status}.]`)
+    if (child.response) lines.push(`Its response:\n${child.response}`)
+    if (child.error) lines.push(`Its error: ${child.error}`)
+    const states = others.map(({ url, status }) => `${url} (${status})`)
+    if (states.length > 0) lines.push(`[Your other children: ${states.join(', ')}.]`)
+  } else if (schedule) {
+    const missed = schedule.missed > 0 ? ` ${schedule.missed} earlier times were missed.` : ''
+    lines.push(`[The schedule "${schedule.id}" was due at ${schedule.scheduledAt}.${missed}]`)
+    if (schedule.payload !== undefined) lines.push(textOf(schedule.payload))
+  } else if (changes.length > 0) {
+    lines.push(`[${source} has changed.]`)
+    for (const { kind, collection, key } of changes.slice(0, MOST_CHANGES)) {
+      lines.push(`- ${kind} in ${collection}: ${key}`)
+    }
+    if (changes.length > MOST_CHANGES) lines.push(`- and ${changes.length - MOST_CHANGES} more`)
+  } else {
+    lines.push(
+      wake.timeout
+        ? `[The time ran out with no change in ${source}.]`
+        : `[Woken by ${source} at ${wake.timestamp}.]`,
+    )
+  }
+  return lines.join('\n')
+}

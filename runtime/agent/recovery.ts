@@ -1,0 +1,99 @@
+/** The one layer that tries a model again: durable pauses, then the fallback models. */
+import { hasCode, toFailure, type Failure } from '../../protocol/errors.js'
+import { backoffMs, type RetryPolicy } from '../../protocol/retry.js'
+import type { ChosenModel } from './providers/choose.js'
+import { faultOf } from './providers/errors.js'
+import { record, step, type Run } from './run.js'
+
+/** A failed model call, as `retryOn` is shown it. */
+export interface ModelFailure extends Failure {
+  /** The HTTP status, if there was one. */
+  status?: number
+  /** What happens if `retryOn` returns nothing. */
+  retryable: boolean
+  /** 1 for the first. */
+  attempt: number
+}
+
+/** How a failed model call is tried again. The default is 4 attempts, with exponential pauses. */
+export interface ModelRetry extends Partial<RetryPolicy> {
+  retryOn?: (failure: ModelFailure) => boolean | undefined
+}
+
+/** What a failed attempt adds to its error, for the journal to keep. */
+interface Verdict {
+  spentMs?: number
+  /** Absent if it is not to be tried again. */
+  pauseMs?: number
+}
+
+const DEFAULT_ATTEMPTS = 4
+const LONGEST_PAUSE_MS = 3_600_000
+
+/** Each attempt is a step. A model that has been given up on is left for the rest of the run. */
+export async function withRecovery<Value>(
+  run: Run,
+  name: string,
+  code: (model: ChosenModel) => Promise<Value>,
+): Promise<Value> {
+  const { clock } = run.host
+
+  async function attempt(model: ChosenModel, number: number) {
+    const startedAt = clock.now()
+    try {
+      return { value: await code(model), spentMs: clock.now() - startedAt }
+    } catch (error) {
+      if (!(error instanceof Error)) throw error
+      const pauseMs = pauseAfter(run, error, number)
+      throw Object.assign(error, { spentMs: clock.now() - startedAt, pauseMs } satisfies Verdict)
+    }
+  }
+
+  for (let number = 1; ; number++) {
+    const [model, fallback] = run.models as [ChosenModel, ...ChosenModel[]]
+    try {
+      const options = { announce: true, keepEffects: true }
+      const { value, spentMs } = await step(run, name, () => attempt(model, number), options)
+      run.remainingMs -= spentMs
+      return value
+    } catch (error) {
+      const { spentMs = 0, pauseMs } = error as Verdict
+      run.remainingMs -= spentMs
+      if (pauseMs !== undefined) {
+        await run.journal.wait('backoff', { for: 'time', milliseconds: pauseMs })
+        continue
+      }
+      if (!fallback || hasCode(error, 'ERR_RUN_TIMEOUT') || faultOf(error).tooLong) throw error
+
+      const { code: error_code, message } = toFailure(error, 'ERR_API')
+      record(run, 'errors', {
+        key: `${run.id}-fallback${run.models.length}`,
+        error_code,
+        message: `Going on with ${fallback.model} in place of ${model.model}. ${message}`,
+        run_id: run.id,
+      })
+      run.models.shift()
+      number = 0
+    }
+  }
+}
+
+function pauseAfter(run: Run, error: Error, attempt: number): number | undefined {
+  const { retry = {} } = run.config
+  const { httpStatus: status, retryable = false, retryAfter = '', tooLong } = faultOf(error)
+  if (!retry || tooLong || hasCode(error, 'ERR_RUN_TIMEOUT')) return undefined
+
+  const { maxAttempts = DEFAULT_ATTEMPTS, backoff, retryOn } = retry
+  if (attempt >= maxAttempts) return undefined
+  const failure = { ...toFailure(error, 'ERR_API'), status, retryable, attempt }
+  if (!(retryOn?.(failure) ?? retryable)) return undefined
+
+  const asked = /^[\d.]+$/.test(retryAfter)
+    ? Number(retryAfter) * 1000
+    : Date.parse(retryAfter) - run.host.clock.now()
+  if (asked >= 0) return Math.ceil(Math.min(asked, LONGEST_PAUSE_MS))
+
+  // Entities that failed together do not all come back together.
+  const jitter = backoff === undefined ? 1 - Math.random() / 4 : 1
+  return Math.ceil(backoffMs({ maxAttempts, backoff }, attempt) * jitter)
+}

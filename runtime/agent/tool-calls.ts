@@ -1,0 +1,151 @@
+/** The calls of one reply, from their gates to their results. Each gets exactly one. */
+import { parseDuration, type Duration } from '../../protocol/durations.js'
+import { hasCode, messageOf, quote } from '../../protocol/errors.js'
+import type { Json, JsonObject } from '../../protocol/json.js'
+import { toJsonSchema, validate } from '../../protocol/schema.js'
+import { didYouMean } from '../../protocol/suggest.js'
+import type { ToolCallSummary } from './config.js'
+import { decide } from './gates.js'
+import { fire } from './hooks.js'
+import { callRow, readArguments, type ToolCall } from './model-call.js'
+import { FETCH_DATA } from './offload.js'
+import { record, step, type Run } from './run.js'
+import { conclude, executeTool, type Concluded, type OpenCall } from './tool-execution.js'
+import { errorResult, toToolResult, type AgentTool, type ToolResult } from './tool.js'
+
+const MOST_AT_ONCE = 10
+
+/** Neighbours that are `concurrencySafe` run together. Any other call runs alone, in its turn. */
+export async function callTools(run: Run, calls: ToolCall[]): Promise<ToolCallSummary[]> {
+  const groups: ToolCall[][] = []
+  const isSafe = (call?: ToolCall) => call && findTool(run, call)?.concurrencySafe
+  for (const call of calls) {
+    const group = groups.at(-1)
+    if (group && isSafe(call) && isSafe(group[0])) group.push(call)
+    else groups.push([call])
+  }
+
+  const summaries: ToolCallSummary[] = []
+  for (const group of groups) {
+    const queue = [...group]
+    const before = run.remainingMs
+    const lanes = group.slice(0, MOST_AT_ONCE).map(async () => {
+      let remainingMs = before
+      for (let call; (call = queue.shift());) {
+        const { spentMs, ...summary } = await callTool({ ...run, remainingMs }, call)
+        summaries[calls.indexOf(call)] = summary
+        remainingMs -= spentMs
+      }
+      return remainingMs
+    })
+    run.remainingMs = Math.min(...(await Promise.all(lanes)))
+  }
+  return summaries
+}
+
+function findTool(run: Run, call: ToolCall): AgentTool | undefined {
+  return run.tools.find(({ name }) => name === call.name)
+}
+
+async function callTool(run: Run, call: ToolCall): Promise<ToolCallSummary & Concluded> {
+  const open: OpenCall = { call, row: callRow(run, call) }
+  const { spentMs, ...ending } = await settle(run, open)
+  const summary = { id: call.id, name: call.name, args: open.row.args, ...ending }
+  await fire(run, 'postToolCall', summary, call.id)
+  return { ...summary, spentMs }
+}
+
+async function settle(run: Run, open: OpenCall): Promise<Concluded> {
+  const { call } = open
+  const answerWith = (result: ToolResult) =>
+    step(run, `result:${call.id}`, () => conclude(run, open, result))
+
+  let verdict = await step(run, `gate:${call.id}`, () => judge(run, call, readArguments(run, call)))
+  if (verdict.action === 'ask') verdict = await askPerson(run, open, verdict)
+  if (verdict.action === 'deny') return answerWith(errorResult(verdict.reason))
+
+  await fire(run, 'preToolCall', { id: call.id, name: call.name, args: open.row.args }, call.id)
+  const tool = findTool(run, call)
+  if (!verdict.outside) return executeTool(run, open, tool)
+
+  const answer = await request(run, open, 'tool', {}, tool?.timeout)
+  if (!answer) return answerWith(errorResult('Nobody answered this call in time.'))
+  if (answer.approved === false) return answerWith(errorResult(denial(answer.reason)))
+  return answerWith(toToolResult(answer.result))
+}
+
+type Verdict =
+  | { action: 'deny'; reason: string }
+  | { action: 'allow' | 'ask'; reason?: string; outside: boolean }
+
+async function judge(run: Run, call: ToolCall, args: Json | undefined): Promise<Verdict> {
+  const deny = (reason: string): Verdict => ({ action: 'deny', reason })
+  const tool = findTool(run, call)
+  if (!tool) {
+    const names = run.tools.map(({ name }) => name)
+    const known = names.length > 0 ? `The tools are: ${names.join(', ')}.` : 'There are no tools.'
+    return deny(`There is no tool ${quote(call.name)}.${didYouMean(call.name, names)} ${known}`)
+  }
+  if (call.cutShort) {
+    return deny('The call was cut short at the token limit, and did not run. Make a shorter one.')
+  }
+  if (!args) return deny('The arguments are not a valid JSON object, so the tool did not run.')
+  if (run.remainingMs <= 0) return deny('The run was out of time, so the tool did not run.')
+
+  try {
+    const params = await validate(tool.parameters, args, `The call of "${tool.name}"`)
+    // It shows nothing but results of calls that were allowed.
+    if (run.config.offload && tool.name === FETCH_DATA) return { action: 'allow', outside: false }
+
+    const { action, reason } = await decide(run, tool, params)
+    return action === 'deny' ? deny(denial(reason)) : { action, reason, outside: !tool.execute }
+  } catch (error) {
+    return deny(messageOf(error))
+  }
+}
+
+function denial(reason: Json | undefined): string {
+  const why = typeof reason === 'string' && reason ? ` The reason: ${reason}` : ''
+  return `The call was denied, and did not run.${why}`
+}
+
+async function askPerson(run: Run, open: OpenCall, verdict: Verdict): Promise<Verdict> {
+  const { call } = open
+  const fields: JsonObject = verdict.reason === undefined ? {} : { reason: verdict.reason }
+  const answer = await request(run, open, 'approval', fields, run.config.approvalTimeout)
+  if (!answer)
+    return { action: 'deny', reason: 'Nobody approved the call in time, so it did not run.' }
+  if (answer.approved !== true) return { action: 'deny', reason: denial(answer.reason) }
+  if (answer.args === undefined) return verdict
+
+  // A person's edit answers the question, but passes no schema and no denial.
+  const { args } = answer
+  open.row = { ...open.row, args }
+  open.edited = true
+  return step(run, `gate:${call.id}`, () => judge(run, call, args))
+}
+
+/** Parks the call on a request. Gives the answer, or nothing if the request expired. */
+async function request(
+  run: Run,
+  { call, row }: OpenCall,
+  kind: 'approval' | 'tool',
+  fields: JsonObject,
+  timeout: Duration | undefined,
+): Promise<JsonObject | undefined> {
+  const tool = findTool(run, call)
+  record(run, 'toolCalls', { ...row, status: 'waiting' }, 'update')
+  try {
+    const answer = await run.journal.wait(`${kind}:${call.id}`, {
+      for: 'request',
+      kind,
+      payload: { toolName: call.name, args: row.args, ...fields },
+      timeoutMs: timeout === undefined ? undefined : parseDuration(timeout, 'The timeout'),
+      argsSchema: tool && kind === 'approval' ? toJsonSchema(tool.parameters) : undefined,
+    })
+    return answer as JsonObject
+  } catch (error) {
+    if (hasCode(error, 'TIMEOUT')) return undefined
+    throw error
+  }
+}
