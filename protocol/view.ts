@@ -26,6 +26,7 @@ const trimmedTypes = (
     'textDeltas',
     'reasoning',
     'toolCalls',
+    'compactions',
     'errors',
     'contextRemoved',
     'requests',
