@@ -31,10 +31,10 @@ export interface Entry {
 export interface Checkpoint {
   entries: Entry[]
   /**
-   * The scopes whose effects it committed: all those collected before its calls were made, and this
-   * many more.
+   * How many effects it committed from each scope that it covers. `beside` says that some came from
+   * code that ran beside its calls, which a replay may have to wait for.
    */
-  effects: Record<string, number>
+  effects: Record<string, { count: number; beside?: true }>
   /** What was spawned, and what was read from outside the entity, by key. */
   notes?: Record<string, Json>
   /** Milliseconds that plain code took since the checkpoint before. */

@@ -223,9 +223,12 @@ export class Checkpoints {
   #committedBy({ effects, entries }: Checkpoint): Map<Scope, number> {
     const places = this.#placesOf(entries)
     const committed = new Map<Scope, number>()
-    for (const [key, more] of Object.entries(effects)) {
+    for (const [key, { count, beside }] of Object.entries(effects)) {
       const scope = (key === '' ? this.root : this.#open.get(key)?.inner)?.scope
-      if (scope) committed.set(scope, (places.get(scope) ?? scope.collected) + more)
+      if (!scope) continue
+      // All that led up to the calls goes, even if the code has changed how much that is.
+      const counted = Math.min(scope.dropped + count, beside ? Infinity : scope.collected)
+      committed.set(scope, Math.max(counted, places.get(scope) ?? scope.collected))
     }
     return committed
   }
@@ -305,7 +308,10 @@ export class Checkpoints {
       checkpoint: {
         entries,
         effects: Object.fromEntries(
-          covered.map(([scope, place]) => [scope.key, Math.max(0, scope.collected - place)]),
+          covered.map(([scope, place]) => [
+            scope.key,
+            { count: scope.pending.length, beside: scope.collected > place || undefined },
+          ]),
         ),
         notes: notes.length > 0 ? Object.fromEntries(notes) : undefined,
         pace: this.#pace || undefined,

@@ -7,6 +7,7 @@ import { Call, Caller, type Value } from './call.js'
 import { Checkpoints } from './checkpoints.js'
 import type { Host } from './host.js'
 import { callName, type CallKind } from './keys.js'
+import { Lookups } from './lookups.js'
 import { recordError, reviveError } from './recorded-error.js'
 import { Replay } from './replay.js'
 import { Scope, type Pending } from './scope.js'
@@ -44,7 +45,7 @@ export class Journal {
   /** Resolves if the handler is stopped short. Its open calls then never settle. */
   readonly halted: Promise<Halt>
   beforeResuming?: () => Promise<void>
-  readonly #lookups = new Set<Promise<unknown>>()
+  readonly #lookups: Lookups
   readonly #halt: (halt: Halt) => void
   readonly #replay: Replay
   readonly #checkpoints: Checkpoints
@@ -64,13 +65,14 @@ export class Journal {
     const { promise, resolve } = deferred<Halt>()
     this.halted = promise
     this.#halt = resolve
+    this.#lookups = new Lookups(() => host.nextTurn())
     this.root = new Caller(new Scope('', undefined, session.view))
     this.#replay = new Replay(session.claim.journal)
     this.#checkpoints = new Checkpoints(session, host, this.#replay, this.root, {
       deliver: (call, entry) => this.#deliver(call, entry),
       quiet: () => this.#releaseClosing(),
       beforeResuming: () => this.beforeResuming?.(),
-      lookups: () => this.#pendingLookups(),
+      lookups: () => this.#lookups.pending,
       halt: (halt) => this.halt(halt),
     })
 
@@ -100,11 +102,7 @@ export class Journal {
 
   /** A read from the engine. No checkpoint is made and no step starts while it is under way. */
   lookUp<Value>(lookup: Promise<Value>): Promise<Value> {
-    const forget = () => void this.#lookups.delete(settled)
-    const settled: Promise<void> = lookup.then(forget, forget)
-    this.#lookups.add(settled)
-    // A handler that has been let go does not go on.
-    return settled.then(() => (this.#closed ? new Promise<never>(() => {}) : lookup))
+    return this.#lookups.add(lookup)
   }
 
   /** Collects an effect for the next commit of the running code's scope. */
@@ -144,7 +142,7 @@ export class Journal {
         if (announce) return this.#checkpoints.begin(call, () => enter(interrupted))
         // Outside work must not rest on a message that could still be lost.
         call.state = 'active'
-        void Promise.all([this.#checkpoints.running(), this.#pendingLookups()]).then(() =>
+        void Promise.all([this.#checkpoints.running(), this.#lookups.pending]).then(() =>
           enter(interrupted),
         )
       })
@@ -185,7 +183,7 @@ export class Journal {
   /** The handler's code has ended. Gives a promise if steps of its own are still at work. */
   end(threw: boolean): Promise<unknown> | undefined {
     const closing = this.#close(this.root, threw)
-    const lookups = this.#pendingLookups()
+    const lookups = this.#lookups.pending
     return lookups ? Promise.all([closing, lookups]) : closing
   }
 
@@ -211,6 +209,7 @@ export class Journal {
   /** From here on, nothing that the handler does has any effect. */
   close(): void {
     this.#closed = true
+    this.#lookups.close()
     this.#checkpoints.close()
   }
 
@@ -291,10 +290,6 @@ export class Journal {
     this.#blame.set(key, [key, ...blame]).set(error, [key, ...blame])
     call.caller.failures.push(key)
     call.reject(error)
-  }
-
-  #pendingLookups(): Promise<unknown> | undefined {
-    return this.#lookups.size > 0 ? Promise.all(this.#lookups) : undefined
   }
 
   #caller(): Caller {

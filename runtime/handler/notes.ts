@@ -40,10 +40,10 @@ export class Notes {
     const { scope } = journal
     const key = scope.nextKey(name)
     const recorded = journal.recordedNote(key)
-    if (recorded !== undefined) return recorded as Value
-
-    const value = await journal.lookUp(lookUp())
-    scope.notes.set(key, value as Json)
+    const value = await journal.lookUp(
+      recorded === undefined ? lookUp() : Promise.resolve(recorded as Value),
+    )
+    if (recorded === undefined) scope.notes.set(key, value as Json)
     return value
   }
 }

@@ -27,9 +27,9 @@ export class Outside {
   }
 
   async follow(path: string): Promise<void> {
-    if (this.#followed.has(path) && this.#glimpses.has(path)) return
+    const isKnown = this.#followed.has(path) && this.#glimpses.has(path)
     this.#followed.add(path)
-    await this.journal.lookUp(this.#load(path))
+    await this.journal.lookUp(isKnown ? Promise.resolve() : this.#load(path))
   }
 
   /** For a caller that cannot wait. If it reads too early and guesses wrong, it is called again. */
@@ -46,8 +46,9 @@ export class Outside {
 
   /** Reads a stream once. A replay needs it only after its last checkpoint. */
   async catchUp(path: string): Promise<void> {
-    if (this.journal.replaying) this.#stale.add(path)
-    else await this.journal.lookUp(this.#load(path))
+    const { replaying } = this.journal
+    if (replaying) this.#stale.add(path)
+    await this.journal.lookUp(replaying ? Promise.resolve() : this.#load(path))
   }
 
   /** The rows of another stream. Each read is journaled. */
