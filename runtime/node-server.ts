@@ -73,6 +73,8 @@ export function createServer(config: AgentsConfig, owner: Owner = {}): AgentsSer
         if (isNew)
           await settings.onStart?.(localClient(runtime, { baseUrl: url, token, retryMs: 0 }))
       } catch (error) {
+        const wasStopped = await inTurn(async () => running?.runtime !== runtime)
+        if (wasStopped) return url
         await stop()
         throw error
       }

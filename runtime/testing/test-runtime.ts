@@ -24,6 +24,8 @@ export interface TestRuntime<Types = unknown> extends AgentsClient<Types> {
     now(): number
     /** Moves time on, stopping at each timer on the way to let its work settle. */
     advance(duration: Duration): Promise<void>
+    /** Moves time on without waiting for work, so that a step at work can overrun a timeout. */
+    jump(duration: Duration): void
   }
   /** The same as `clock.advance`. */
   advance(duration: Duration): Promise<void>
@@ -78,6 +80,9 @@ export function testRuntimeOn<Types>(
     } while (clock.now() < end)
   }
 
+  const jump = (duration: Duration) =>
+    clock.moveTo(clock.now() + parseDuration(duration, 'The time'))
+
   const client = localClient<Types>({
     get app() {
       return runtime.app
@@ -87,13 +92,13 @@ export function testRuntimeOn<Types>(
   return {
     ...client,
     client,
-    clock: { now: () => clock.now(), advance },
+    clock: { now: () => clock.now(), advance, jump },
     advance,
     settle,
 
     async restart(options = {}) {
       await runtime.stop(0)
-      clock.moveTo(clock.now() + parseDuration(options.downtime ?? 0, 'The downtime'))
+      jump(options.downtime ?? 0)
       registry = options.registry ?? registry
       await (started = start())
     },

@@ -1,7 +1,5 @@
 import { Type } from '@sinclair/typebox'
-import { vi } from 'vitest'
 import { defineTool } from 'wakelog'
-import { ManualClock } from '../../runtime/testing/clock.js'
 import { startModelServer } from './model-server/index.js'
 import { startRuntime } from './runtimes.js'
 
@@ -53,15 +51,6 @@ export async function startAgent(
       return runtime.peek('/agent/a', id)
     },
   }
-}
-
-/** Moves a test runtime's clock while a step is at work, which `advance` would wait for. */
-export function jump(runtime, milliseconds) {
-  const spy = vi.spyOn(ManualClock.prototype, 'now')
-  const now = runtime.clock.now()
-  const [clock] = spy.mock.contexts
-  spy.mockRestore()
-  clock.moveTo(now + milliseconds)
 }
 
 /** A reply that calls these tools with no arguments. */

@@ -1,6 +1,7 @@
 import { Hono } from 'hono'
 import { messageBody } from '../../../protocol/bodies.js'
 import { isFinal } from '../../../protocol/entities.js'
+import { shuttingDown } from '../../engine/writer.js'
 import {
   entityAddress,
   jsonBody,
@@ -35,6 +36,8 @@ export function messageRoutes({ commands, queries, limits, patience }: Services)
     })
 
     .get('/entities/:type/:id/messages/:message', async (c) => {
+      // A caller that asks again and again must hear that nothing more will happen here.
+      if (patience.closed) throw shuttingDown()
       const entity = await queries.entity(entityAddress(c))
       return answer(c, entity.id, param(c, 'message'), numberQuery(c, 'wait'))
     })

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { createAgentsClient, WakelogError } from 'wakelog'
-import { calling, jump, resultsOf, startAgent, textsOf, tool } from '../../support/agents.js'
+import { calling, resultsOf, startAgent, textsOf, tool } from '../../support/agents.js'
 import { formats, startModelServer } from '../../support/model-server/index.js'
 import { fixture, startProcess } from '../../support/processes.js'
 import { gate, never, range } from '../../support/runtimes.js'
@@ -16,7 +16,7 @@ describe.each(formats)('over %s', (format) => {
     ])
     const id = await post('Count')
     const deltas = async () => (
-      jump(runtime, 30),
+      runtime.clock.jump(30),
       (await rows('textDeltas')).map(({ delta }) => delta).join('')
     )
     await expect.poll(deltas).toBe(shown.join(''))

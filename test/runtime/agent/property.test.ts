@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { jump, startAgent, tool } from '../../support/agents.js'
+import { startAgent, tool } from '../../support/agents.js'
 import { formats } from '../../support/model-server/index.js'
 
 const seed = Number(process.env.SEED ?? 20_261)
@@ -94,7 +94,7 @@ async function play({ replies, actions, keepLast, strategy, offload, replay }) {
     crash: () => runtime.restart(),
     approve: () => answer(true),
     deny: () => answer(false),
-    wait: () => jump(runtime, 2000),
+    wait: () => runtime.clock.jump(2000),
     switch: () => format++,
   }
   for (const { what, after } of actions) await turns(after).then(acts[what])

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import { add, agentType, calling, jump, startAgent, textsOf, tool } from '../../support/agents.js'
+import { add, agentType, calling, startAgent, textsOf, tool } from '../../support/agents.js'
 import { formats, startModelServer } from '../../support/model-server/index.js'
 import { never, range, startRuntime } from '../../support/runtimes.js'
 
@@ -58,7 +58,7 @@ describe.each(formats)('over %s', (format) => {
     const id = await post('Hi')
     for (const attempt of range(2)) {
       await expect.poll(() => rows('texts')).toHaveLength(attempt + 1)
-      jump(runtime, 1000)
+      runtime.clock.jump(1000)
       await model.requests[attempt].closed
     }
 
@@ -183,7 +183,7 @@ test('runTimeout adds up the work of a run, and leaves out its waits', async () 
     (ctx) => ({
       runTimeout: '10m',
       tools: [
-        tool('work', () => (jump(runtime, 360_000), 'worked')),
+        tool('work', () => (runtime.clock.jump(360_000), 'worked')),
         tool('nap', () => ctx.delay('1d').then(() => 'rested')),
         tool('hang', (_id, _args, given) => ((signal = given), never())),
       ],
@@ -193,9 +193,9 @@ test('runTimeout adds up the work of a run, and leaves out its waits', async () 
   await runtime.settle()
   await runtime.restart({ downtime: '1d' })
   await expect.poll(() => signal).toBeDefined()
-  jump(runtime, 239_999)
+  runtime.clock.jump(239_999)
   expect(signal.aborted).toBe(false)
-  jump(runtime, 1)
+  runtime.clock.jump(1)
 
   expect((await outcome(id)).error.code).toBe('ERR_RUN_TIMEOUT')
   expect(signal.aborted).toBe(true)
@@ -215,7 +215,7 @@ test('turnTimeout ends a provider of your own that ignores its signal', async ()
   })
   const asking = runtime.call('/agent/a', 'Hi')
   await expect.poll(() => calls).toBe(1)
-  jump(runtime, 5000)
+  runtime.clock.jump(5000)
   expect((await asking).error.message).toContain('turnTimeout')
 })
 

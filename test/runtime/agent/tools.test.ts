@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import { calling, jump, resultsOf, startAgent, tool } from '../../support/agents.js'
+import { calling, resultsOf, startAgent, tool } from '../../support/agents.js'
 import { formats } from '../../support/model-server/index.js'
 import { count, gate, never, range } from '../../support/runtimes.js'
 
@@ -50,9 +50,9 @@ test('a tool shows its progress, and at its timeout is aborted and rolled back',
   )
   const asking = say('Go')
   await expect.poll(() => rows('toolCalls')).toMatchObject([{ progress: { percent: 10 } }])
-  jump(runtime, 100)
+  runtime.clock.jump(100)
   await expect.poll(() => rows('toolCalls')).toMatchObject([{ progress: { percent: 30 } }])
-  jump(runtime, 4900)
+  runtime.clock.jump(4900)
   await asking
 
   expect([signal.aborted, await rows('rows')]).toEqual([true, []])

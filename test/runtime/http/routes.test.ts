@@ -176,3 +176,17 @@ test('the API can be mounted in another app, with no port of its own', async () 
   await server.stop()
   expect(await response.json()).toMatchObject({ result: 1 })
 })
+
+test('a server stops while its onStart is still waiting for a reply', async () => {
+  const asked = gate()
+  const server = createAgentsServer({
+    registry: registryOf({ slow: (ctx) => (asked.pass(), ctx.delay('1h')) }),
+    port: 0,
+    dataDir: scratchFolder(),
+    onStart: (client) => client.ask('/slow/a', 1, { spawn: true }),
+  })
+  const starting = server.start()
+  await asked.reached
+  await server.stop()
+  await expect(starting).resolves.toMatch(/^http/)
+})
