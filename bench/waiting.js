@@ -7,20 +7,14 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { createAgentsClient, createEntityRegistry } from 'wakelog'
 import { createAgentsServer } from 'wakelog/server'
 
-const PER_SPAWNER = 1000
-const STARTS = 5
+const CALLERS = 64
+const STARTS = 11
 const IDLE_MS = 5000
 
 const registry = createEntityRegistry()
   .define('sleeper', { handler: (ctx) => ctx.delay('30d') })
   .define('asker', { handler: (ctx) => ctx.request('input', 'Go on?') })
   .define('echo', { handler: () => 'here' })
-  .define('spawner', {
-    async handler(ctx, { payload: from }) {
-      const ids = Array.from({ length: PER_SPAWNER }, (_, index) => from + index)
-      await Promise.all(ids.map((id) => ctx.spawn(id % 2 ? 'sleeper' : 'asker', String(id))))
-    },
-  })
 
 async function start(dataDir) {
   const server = createAgentsServer({ registry, dataDir, port: 0 })
@@ -29,9 +23,10 @@ async function start(dataDir) {
 
 async function measureRest() {
   await sleep(2000)
+  // The collector goes on for a while after it is called.
   globalThis.gc()
   const heapMb = process.memoryUsage().heapUsed / 1e6
-  await sleep(1000)
+  await sleep(10_000)
   const before = process.cpuUsage()
   await sleep(IDLE_MS)
   const { user, system } = process.cpuUsage(before)
@@ -58,9 +53,12 @@ async function compare(count) {
   await client.ask('/echo/a', null, { spawn: true })
   const before = await measureRest()
 
-  for (let from = 0; from < count; from += PER_SPAWNER) {
-    await client.ask(`/spawner/${from}`, from, { spawn: true })
-  }
+  let next = 0
+  const callers = Array.from({ length: CALLERS }, async () => {
+    for (let id; (id = next++) < count;)
+      await client.spawn(`/${id % 2 ? 'sleeper' : 'asker'}/${id}`)
+  })
+  await Promise.all(callers)
   while ((await client.list({ status: 'running', limit: 1 })).entities.length > 0) await sleep(500)
   const waiting = await countWaiting(client)
   if (waiting !== count) throw new Error(`${waiting} entities are waiting, not ${count}`)
