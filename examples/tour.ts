@@ -3,10 +3,8 @@ import type { AgentsClient, Outcome } from 'wakelog'
 /** What `npm start` shows: the examples at work, and what to type next. */
 export async function tour(client: AgentsClient): Promise<void> {
   async function show(url: string, payload: { text: string } | object): Promise<void> {
-    const { result, text, error }: Outcome<string | number> = await client.ask(url, payload, {
-      spawn: true,
-      timeout: '5s',
-    })
+    const outcome = await client.ask(url, payload, { spawn: true, timeout: '5s' })
+    const { result, text, error } = outcome as Outcome<string | number>
     const sent = 'text' in payload ? payload.text : JSON.stringify(payload)
     console.log(
       `  ${url.padEnd(14)} ${sent}  →  ${error?.message ?? text ?? result ?? 'still at work'}`,
