@@ -26,6 +26,10 @@ export const defaultLimits = {
   changesPerWake: 1000,
   /** Handlers running at once. The rest queue. */
   handlers: 1000,
+  /** Tool calls of one reply running at once. */
+  parallelTools: 10,
+  /** Characters of a tool's result that a model is shown. */
+  toolResultLength: 100_000,
   /** Entities kept in memory between wakes. */
   cacheBytes: 64 * MiB,
   /** Rows of each timeline collection that a handler sees. */

@@ -1,4 +1,4 @@
-import { messageOf } from '../../protocol/errors.js'
+import { hasCode, messageOf } from '../../protocol/errors.js'
 import { clone, type Json } from '../../protocol/json.js'
 import type { Usage } from '../../protocol/models.js'
 import type { RunResult, ToolCallSummary } from './config.js'
@@ -16,8 +16,8 @@ export interface Turn {
 
 interface HookEvents {
   preRun: object
-  /** After a run that completed or failed. */
-  postRun: RunResult
+  /** After every run, except one that is cancelled while it waits out of memory. */
+  postRun: Omit<RunResult, 'status'> & { status: RunResult['status'] | 'cancelled' }
   preTurn: { turn: number }
   postTurn: Turn
   /** Before a call that the gates have let through. */
@@ -63,4 +63,28 @@ export async function fire<Name extends keyof HookEvents>(
     said ||= returned
   }
   return said
+}
+
+/**
+ * A cancel ends the journal, so `postRun` is called directly then, and `ctx` has no effect in it.
+ * Gives a function that stops listening.
+ */
+export function firePostRunOnCancel({ config, journal, host, result, id }: Run): () => void {
+  const hooks = [config.hooks?.postRun ?? []].flat()
+  if (hooks.length === 0) return () => {}
+  const { signal } = journal
+
+  async function tell(): Promise<void> {
+    if (!hasCode(signal.reason, 'CANCELLED')) return
+    for (const hook of hooks) {
+      try {
+        await hook({ ...clone(result), status: 'cancelled', runId: id })
+      } catch (err) {
+        host.logger.warn({ err }, 'The postRun hook threw after a cancel.')
+      }
+    }
+  }
+  const listener = () => void tell()
+  signal.addEventListener('abort', listener)
+  return () => signal.removeEventListener('abort', listener)
 }

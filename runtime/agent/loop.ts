@@ -4,7 +4,7 @@ import { fromFailure, toFailure, WakelogError } from '../../protocol/errors.js'
 import { Asker } from './asker.js'
 import type { AgentConfig, RunResult } from './config.js'
 import { awaitsAnswer, userMessage } from './history.js'
-import { fire } from './hooks.js'
+import { fire, firePostRunOnCancel } from './hooks.js'
 import { addInput, newInputs, takeSteers, waitingSteers } from './inputs.js'
 import type { Reply } from './model-call.js'
 import { fetchDataTool } from './offload.js'
@@ -57,6 +57,7 @@ export async function runLoop(
 
   let finish_reason = 'error'
   let cause: unknown
+  const stopListening = firePostRunOnCancel(run)
   try {
     await fire(run, 'preRun', {})
     finish_reason = await (config.testResponses
@@ -74,6 +75,7 @@ export async function runLoop(
   for (const call of result.toolCalls) call.result = shorten(call.result, longest)
 
   const { status, usage, error } = result
+  stopListening()
   await fire(run, 'postRun', result, status)
   if (error) {
     const { code: error_code, ...rest } = error

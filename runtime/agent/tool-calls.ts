@@ -13,8 +13,6 @@ import { record, step, type Run } from './run.js'
 import { conclude, executeTool, type Concluded, type OpenCall } from './tool-execution.js'
 import { errorResult, toToolResult, type AgentTool, type ToolResult } from './tool.js'
 
-const MOST_AT_ONCE = 10
-
 /** Neighbours that are `concurrencySafe` run together. Any other call runs alone, in its turn. */
 export async function callTools(run: Run, calls: ToolCall[]): Promise<ToolCallSummary[]> {
   const groups: ToolCall[][] = []
@@ -29,7 +27,7 @@ export async function callTools(run: Run, calls: ToolCall[]): Promise<ToolCallSu
   for (const group of groups) {
     const queue = [...group]
     const before = run.remainingMs
-    const lanes = group.slice(0, MOST_AT_ONCE).map(async () => {
+    const lanes = group.slice(0, run.host.limits.parallelTools).map(async () => {
       let remainingMs = before
       for (let call; (call = queue.shift());) {
         const { spentMs, ...summary } = await callTool({ ...run, remainingMs }, call)

@@ -29,7 +29,6 @@ export interface Concluded {
   spentMs: number
 }
 
-const MOST_CHARACTERS = 100_000
 const PROGRESS_MS = 100
 
 const OUTCOME_UNKNOWN =
@@ -144,7 +143,7 @@ export async function conclude(
       : undefined
 
   const note = edited ? `[A person changed the arguments to ${JSON.stringify(row.args)}.]\n` : ''
-  const text = shorten(note + (preview ?? whole), MOST_CHARACTERS)
+  const text = shorten(note + (preview ?? whole), run.host.limits.toolResultLength)
   const images = given.filter(({ type }) => type === 'image')
   const content = text === whole ? given : [{ type: 'text', text } as const, ...images]
 

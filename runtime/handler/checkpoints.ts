@@ -9,7 +9,7 @@ import type {
 } from '../../protocol/work.js'
 import type { Call, Caller } from './call.js'
 import type { Host } from './host.js'
-import { ancestorKeys } from './keys.js'
+import { OpenCalls } from './open-calls.js'
 import type { Replay } from './replay.js'
 import { toEffects, type Scope } from './scope.js'
 
@@ -40,7 +40,7 @@ const PATIENCE_FACTOR = 3
  * collected the same effects at each checkpoint: the first run commits them, a replay drops them.
  */
 export class Checkpoints {
-  readonly #open = new Map<string, Call>()
+  readonly #open: OpenCalls
   readonly #held = new Set<Call>()
   readonly #settled = new Map<string, Result>()
   #due: Due[] = []
@@ -61,7 +61,9 @@ export class Checkpoints {
     private readonly replay: Replay,
     private readonly root: Caller,
     private readonly listener: CheckpointListener,
-  ) {}
+  ) {
+    this.#open = new OpenCalls(root)
+  }
 
   /** Whether the engine has been told that the handler only waits. */
   get parked(): boolean {
@@ -183,8 +185,10 @@ export class Checkpoints {
     clearTimeout(this.#stall)
     this.#stall = undefined
 
-    const missing = checkpoint.entries.map(({ key }) => key).filter((key) => !this.#isMade(key))
-    const short = [...this.#committedBy(checkpoint)].some(
+    const missing = checkpoint.entries
+      .map(({ key }) => key)
+      .filter((key) => !this.#open.isMade(key))
+    const short = [...this.#open.committedBy(checkpoint)].some(
       ([scope, place]) => !scope.ended && scope.collected < place,
     )
     if (missing.length === 0 && !short) return this.#passRecorded(checkpoint, [])
@@ -213,39 +217,8 @@ export class Checkpoints {
     this.stir()
   }
 
-  /** A call inside a step that is not entered counts as made when that step is. */
-  #isMade(key: string): boolean {
-    if (this.#open.has(key)) return true
-    return ancestorKeys(key).some((outer) => this.#open.has(outer) && !this.#open.get(outer)?.inner)
-  }
-
-  /** For each scope that a checkpoint covers, the place up to which its effects are committed. */
-  #committedBy({ effects, entries }: Checkpoint): Map<Scope, number> {
-    const places = this.#placesOf(entries)
-    const committed = new Map<Scope, number>()
-    for (const [key, { count, beside }] of Object.entries(effects)) {
-      const scope = (key === '' ? this.root : this.#open.get(key)?.inner)?.scope
-      if (!scope) continue
-      // All that led up to the calls goes, even if the code has changed how much that is.
-      const counted = Math.min(scope.dropped + count, beside ? Infinity : scope.collected)
-      committed.set(scope, Math.max(counted, places.get(scope) ?? scope.collected))
-    }
-    return committed
-  }
-
-  /** For each scope around some calls, the effects that it had collected when it last made one. */
-  #placesOf(entries: Entry[]): Map<Scope, number> {
-    const places = new Map<Scope, number>()
-    for (const key of entries.flatMap((entry) => [entry.key, ...ancestorKeys(entry.key)])) {
-      const call = this.#open.get(key)
-      const scope = call?.caller.scope
-      if (scope) places.set(scope, Math.max(places.get(scope) ?? scope.dropped, call.place))
-    }
-    return places
-  }
-
   async #passRecorded(checkpoint: Checkpoint, missing: string[]): Promise<true> {
-    const taken = this.#committedBy(checkpoint)
+    const taken = this.#open.committedBy(checkpoint)
     // Effects are owed only by code that is on its way to them, not by a call that is gone.
     if (missing.length > 0)
       for (const [scope, place] of taken) taken.set(scope, Math.min(place, scope.collected))
@@ -294,7 +267,7 @@ export class Checkpoints {
     const scopes = [...new Set([...around, ...own])]
     const taken = new Map(scopes.map((scope) => [scope, scope.collected]))
     const entries = due.map(({ entry }) => entry)
-    const covered = [...this.#placesOf(outOfTurn ? [] : entries)].filter(
+    const covered = [...this.#open.placesOf(outOfTurn ? [] : entries)].filter(
       ([scope]) => !scope.rolledBack,
     )
     const notes = covered.flatMap(([scope]) => [...scope.notes])

@@ -51,6 +51,24 @@ describe('hooks', () => {
     expect(await rows('errors')).toMatchObject([{ message: 'The preRun hook threw: Oops' }])
   })
 
+  test('postRun is told of a cancel, and not of a restart', async () => {
+    const ends = []
+    let calls = 0
+    const slow = tool('slow', () => (calls++, new Promise(() => {})), { retrySafe: true })
+    const hooks = { postRun: ({ status }) => ends.push(status) }
+    const { post, runtime } = await startAgent('messages', [calling('slow')], {
+      tools: [slow],
+      hooks,
+    })
+    await post('Go')
+    await expect.poll(() => calls).toBe(1)
+    await runtime.restart()
+    await expect.poll(() => calls).toBe(2)
+
+    await runtime.cancel('/agent/a')
+    expect(ends).toEqual(['cancelled'])
+  })
+
   test('postRun is told of a failure, and whether a retry can help', async () => {
     const ends = []
     const hooks = { postRun: ({ error }) => ends.push(error) }

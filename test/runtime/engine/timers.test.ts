@@ -176,3 +176,16 @@ test('a model manages its schedules through tools', async () => {
     expect.stringContaining('Drink water'),
   ])
 })
+
+test("100 entities on requests and 100 on tomorrow's timers stay put through 5 restarts", async () => {
+  let calls = 0
+  const job = (ctx, id) => (calls++, id % 2 ? ctx.delay('1d') : ctx.request('approval'))
+  const runtime = startRuntime({ job })
+  await Promise.all(range(200).map((id) => runtime.post(`/job/${id}`, id)))
+  await runtime.settle()
+  for (const minutes of range(5))
+    await runtime.restart({ downtime: `${minutes}m` }).then(runtime.settle)
+
+  const { entities } = await runtime.list({ status: 'waiting', limit: 1000 })
+  expect([calls, entities.length]).toEqual([200, 200])
+})
