@@ -1,5 +1,6 @@
 /** Imports point one way. docs/architecture.md gives the reasons. */
-const ours = '^(index\\.ts|protocol|runtime|entities|client|react|console|cli|examples|test|bench)'
+const ours =
+  '^(index\\.ts|protocol|runtime|entities|client|react/|console|cli|examples|templates|test|bench)'
 
 const mayImport = (from, ...allowed) => ({
   name: `imports-of-${from.replaceAll('/', '-')}`,
@@ -12,17 +13,33 @@ export default {
   forbidden: [
     mayImport('protocol'),
     mayImport('client', 'protocol'),
+    mayImport('react', 'client', 'protocol'),
+    mayImport('console', 'client/index', 'react/index'),
     mayImport('runtime/store', 'protocol'),
-    mayImport('runtime/engine', 'protocol', 'runtime/store/(store|records)'),
+    mayImport('runtime/engine', 'protocol', 'runtime/store/(store|records|membership)'),
     mayImport('runtime/handler', 'protocol', 'runtime/agent'),
     mayImport('runtime/agent', 'protocol', 'runtime/handler'),
+    mayImport('runtime/worker', 'protocol', 'client', 'runtime/handler', 'runtime/agent'),
+    mayImport('runtime/remote', 'protocol', 'runtime/(engine|handler|agent)'),
+    mayImport('runtime/mcp', 'protocol', 'client', 'runtime/(agent|handler|logger)'),
+    mayImport('runtime/telemetry', 'protocol', 'runtime/engine', 'runtime/store/store'),
     mayImport('runtime/http', 'protocol', 'runtime/engine', 'runtime/store/records'),
-    mayImport('examples', 'index\\.ts', 'client/index', 'runtime/server'),
+    mayImport('runtime/rpc', 'protocol', 'client', 'runtime/http/input'),
+    // They reach the runtime as users do. What they take from protocol/ is pure, and opens no door.
+    mayImport('entities', 'index\\.ts', 'protocol'),
+    mayImport(
+      'examples',
+      'index\\.ts',
+      'entities/(tools/)?index',
+      'client/index',
+      'react/index',
+      'runtime/server',
+    ),
     {
       name: 'runs-anywhere',
       severity: 'error',
-      from: { path: '^(index\\.ts|protocol|client|runtime/(handler|agent|config))' },
-      to: { dependencyTypes: ['core'] },
+      from: { path: '^(index\\.ts|protocol|client|react|runtime/(handler|agent|worker|config))' },
+      to: { dependencyTypes: ['core'], pathNot: '^react$' },
     },
     {
       name: 'sql-in-stores-alone',
@@ -39,8 +56,10 @@ export default {
     { name: 'resolvable', severity: 'error', from: {}, to: { couldNotResolve: true } },
   ],
   options: {
-    exclude: '^(dist|\\.agents)/',
+    exclude: '^(dist|\\.agents|bench/peers)/',
     doNotFollow: 'node_modules',
+    // Or the package would be taken for our folder of that name.
+    builtInModules: { add: ['react'] },
     tsPreCompilationDeps: true,
     tsConfig: { fileName: 'tsconfig.json' },
     enhancedResolveOptions: {

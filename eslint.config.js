@@ -1,5 +1,6 @@
 import js from '@eslint/js'
 import { defineConfig } from 'eslint/config'
+import reactHooks from 'eslint-plugin-react-hooks'
 import globals from 'globals'
 import typescript from 'typescript-eslint'
 
@@ -21,6 +22,10 @@ export default defineConfig(
       // An interface is asynchronous for the sake of its slowest implementation.
       '@typescript-eslint/require-await': 'off',
     },
+  },
+  {
+    files: ['react/**', '{console,examples,templates}/**/*.{ts,tsx}'],
+    ...reactHooks.configs.flat.recommended,
   },
   {
     rules: {

@@ -1,13 +1,22 @@
 /** `wakelog`: what entities are written with, and the clients. It runs in Node, browsers and Workers. */
 export * from './client/index.js'
 
+export { parseDuration } from './protocol/durations.js'
+export type {
+  Delivery,
+  IncomingWebhook,
+  RawDelivery,
+  WebhookTarget,
+} from './protocol/incoming-webhooks.js'
 export type { Limits } from './protocol/limits.js'
 export type { Logger } from './protocol/log.js'
 export type { RetryPolicy } from './protocol/retry.js'
-export type { Infer, Schema } from './protocol/schema.js'
+export { describeSchema, validate, type Infer, type Schema } from './protocol/schema.js'
 export type { FinishedChild, WakePayload } from './protocol/wakes.js'
 
 export { defineConfig, type AgentsConfig } from './runtime/config.js'
+
+export type { McpConfig, McpPolicy, McpServerConfig } from './runtime/mcp/config.js'
 
 export type {
   ChildOptions,
@@ -17,17 +26,22 @@ export type {
   HandlerContext,
   StepContext,
   Stored,
+  TimelineCollections,
 } from './runtime/handler/context-types.js'
 export type {
   CollectionDefinition,
   EntityDefinition,
+  MigrationContext,
   ReadCollection,
   StateCollection,
   StateDefinition,
+  StateOf,
   Wake,
+  WakeCauseEvent,
 } from './runtime/handler/definition.js'
 export type { EntityHandle } from './runtime/handler/handles.js'
 export type { RecordedRun } from './runtime/handler/recorded-runs.js'
+export type { StreamHandle } from './runtime/handler/stream-handle.js'
 export type { SharedHandle } from './runtime/handler/shared.js'
 export {
   createEntityRegistry,
@@ -37,3 +51,6 @@ export {
 } from './runtime/handler/registry.js'
 
 export * from './runtime/agent/index.js'
+
+export type { RuntimeHandlerOptions } from './runtime/worker/options.js'
+export { createRuntimeHandler, type RuntimeHandler } from './runtime/worker/runtime-handler.js'

@@ -23,7 +23,8 @@ const utf8 = new TextDecoder('utf-8', { fatal: true })
 export function parseJson(text: string, what: string): unknown {
   const value = parse(text, what)
   // Most texts have no long run of digits, and are not searched for numbers.
-  const tokens = /\d{16}/.test(text) ? text.replace(/\\./g, '').replace(/"[^"]*"/g, '') : ''
+  if (!/\d{16}/.test(text)) return value
+  const tokens = text.replace(/\\./g, '').replace(/"[^"]*"/g, '')
   for (const [number] of tokens.matchAll(/(?<![\d.])\d{16,}(?![\d.eE])/g)) {
     if (String(Number(number)) === number) continue
     const message = `${what} holds the number ${quote(number)}, which would lose digits. Send it as a string.`

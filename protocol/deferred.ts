@@ -14,3 +14,6 @@ export function deferred<Value = void>(): Deferred<Value> {
   })
   return { promise, resolve, reject }
 }
+
+/** A value that is given at once where it can be. Await it. */
+export type Soon<Value> = Value | Promise<Value>

@@ -6,7 +6,8 @@ export type Duration = number | string
 const units: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 }
 const CENTURY = 36_525 * 86_400_000
 
-export function parseDuration(duration: unknown, what: string): number {
+/** A duration in milliseconds. `what` names it in the error if it is none. */
+export function parseDuration(duration: unknown, what = 'The value'): number {
   const milliseconds = typeof duration === 'string' ? fromText(duration) : duration
   if (typeof milliseconds !== 'number' || !(milliseconds >= 0 && milliseconds <= CENTURY)) {
     const message = `${what} is ${quote(duration)}, which is not a duration. Give milliseconds, or text such as 5s, 30m, 2h or 1d, up to 100 years.`

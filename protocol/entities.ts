@@ -21,6 +21,8 @@ export interface EntityInfo {
   parent: string | null
   /** Wakes that have not been taken up yet. */
   queued: number
+  /** The id of the last wake that failed, even if a retry has mended it since. */
+  lastFailed?: string
   createdAt: string
   lastActiveAt: string
 }

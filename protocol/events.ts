@@ -40,7 +40,13 @@ export function defaultEventType(collection: string): string {
 }
 
 /** The name of the collection that an event belongs to. */
-export function collectionOf({ type, headers }: StreamEvent): string {
+export function collectionOf({
+  type,
+  headers,
+}: {
+  type: string
+  headers: { collection?: string }
+}): string {
   return (
     headers.collection ??
     timelineNames.get(type) ??

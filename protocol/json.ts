@@ -63,8 +63,11 @@ export function toJson(
   }
 
   const json = copy(value)
+  const size = sizeOf(json)
+  // The estimate is never eight times too high, and an exact count would take two more copies.
+  if (size > 8 * limits[limit]) throw overLimit(`${what} has about ${size} bytes`, limit, limits)
   // One character takes at most six bytes as JSON, so most values need no exact count.
-  if (sizeOf(json) * 6 > limits[limit]) {
+  if (size * 6 > limits[limit]) {
     const bytes = new TextEncoder().encode(JSON.stringify(json)).length
     if (bytes > limits[limit]) throw overLimit(`${what} has ${bytes} bytes`, limit, limits)
   }

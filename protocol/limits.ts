@@ -22,6 +22,8 @@ export const defaultLimits = {
   mailboxBytes: 256 * MiB,
   /** Generations of children below an entity that has no parent. */
   spawnDepth: 16,
+  /** Generations of forks of a general stream. */
+  forkDepth: 256,
   /** Changes merged into one wake. More begin another. */
   changesPerWake: 1000,
   /** Handlers running at once. The rest queue. */
@@ -30,6 +32,16 @@ export const defaultLimits = {
   parallelTools: 10,
   /** Characters of a tool's result that a model is shown. */
   toolResultLength: 100_000,
+  /** How long a call to an MCP server may go with neither a result nor progress. */
+  mcpCallMs: 30_000,
+  /** How long an MCP server has to start and answer. */
+  mcpConnectMs: 60_000,
+  /** Sampling requests of one MCP server that are open at once. */
+  mcpSamplingDepth: 3,
+  /** Characters of an offloaded result that stay in the stream when there is a `storage`. */
+  inlineLength: 65_536,
+  /** An uploaded file. */
+  fileBytes: 32 * MiB,
   /** Entities kept in memory between wakes. */
   cacheBytes: 64 * MiB,
   /** Rows of each timeline collection that a handler sees. */
@@ -40,6 +52,8 @@ export const defaultLimits = {
   snapshotBytes: 64 * KiB,
   /** What one observer is sent at a time. A larger commit still goes whole. */
   observerBytes: 1 * MiB,
+  /** Observations on one live connection. */
+  observations: 10_000,
   /** Rows in one page of a listing. */
   pageSize: 1000,
   /** How long one HTTP request waits for an outcome. */
@@ -49,6 +63,9 @@ export const defaultLimits = {
   /** How long a shutdown waits for steps in progress. */
   shutdownMs: 10_000,
 }
+
+/** How long a node or a worker may be silent, unless the config key `leaseMs` says otherwise. */
+export const DEFAULT_LEASE_MS = 10_000
 
 /** The limits of a server. */
 export type Limits = typeof defaultLimits

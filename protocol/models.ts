@@ -10,6 +10,8 @@ export interface TextPart {
 export interface ImagePart {
   type: 'image'
   data: string
+  /** An uploaded file, which gives the data when a model is called. */
+  file?: string
   mimeType: string
 }
 
@@ -17,6 +19,7 @@ export interface ImagePart {
 export interface DocumentPart {
   type: 'document'
   data: string
+  file?: string
   mimeType: string
   name?: string
 }

@@ -100,7 +100,10 @@ function at(path: string, fault: string): string {
 
 function mismatch(what: string, faults: string[]): WakelogError {
   const shown = [...new Set(faults)].slice(0, 5).join('; ')
-  return new WakelogError('SCHEMA_VALIDATION_FAILED', `${what} does not fit its schema: ${shown}.`)
+  return new WakelogError(
+    'SCHEMA_VALIDATION_FAILED',
+    `${what} does not fit its schema: ${shown}${shown.endsWith('?') ? '' : '.'}`,
+  )
 }
 
 /** A schema as JSON Schema, or nothing if its library cannot say. */

@@ -1,6 +1,7 @@
 /** Things that can be observed, and the conditions on which they wake an observer. */
+import { generalPath, parseStreamPath } from './appends.js'
 import { parseDuration } from './durations.js'
-import type { Tags } from './entities.js'
+import type { EntityStatus, Tags } from './entities.js'
 import { quote, WakelogError } from './errors.js'
 import type { Operation } from './events.js'
 import { isObject } from './json.js'
@@ -13,10 +14,13 @@ export interface EntitySource<Url extends string = string> {
   url: Url
 }
 
-/** The entities that have all of some tags. */
+/** The entities that have all of some tags. A client can narrow them further. */
 export interface EntitiesSource {
   kind: 'entities'
   tags: Tags
+  type?: string
+  status?: EntityStatus
+  parent?: string
 }
 
 /** Shared state. */
@@ -33,17 +37,28 @@ export interface CronSource {
   timezone?: string
 }
 
+/** A general stream, at `/v1/stream/{path}`. */
+export interface StreamSource {
+  kind: 'stream'
+  path: string
+}
+
 /** Something to observe. */
-export type Source = EntitySource | EntitiesSource | DbSource | CronSource
+export type Source = EntitySource | EntitiesSource | DbSource | CronSource | StreamSource
 
 /** Names an entity to observe. */
 export function entity<const Url extends string>(url: Url): EntitySource<Url> {
   return { kind: 'entity', url: parseEntityUrl(url).url as Url }
 }
 
-/** Names the entities that have all of these tags. */
-export function entities({ tags = {} }: { tags?: Tags } = {}): EntitiesSource {
-  return { kind: 'entities', tags }
+/** Names the entities that have all of these tags. A client can also give a type, status or parent. */
+export function entities({
+  tags = {},
+  ...rest
+}: Partial<Omit<EntitiesSource, 'kind'>> = {}): EntitiesSource {
+  const unknown = unknownKey(rest, ['tags', 'type', 'status', 'parent'])
+  if (unknown) throw new WakelogError('INVALID_VALUE', `entities() has an ${unknown}`)
+  return { kind: 'entities', tags, ...rest }
 }
 
 /** Names shared state, and its collections. */
@@ -54,6 +69,11 @@ export function db<const State extends object>(id: string, schema?: State): DbSo
 /** Names a cron schedule of five fields, or six with seconds first. The default zone is UTC. */
 export function cron(expression: string, { timezone }: { timezone?: string } = {}): CronSource {
   return { kind: 'cron', expression, timezone }
+}
+
+/** Names a general stream. It need not exist yet. */
+export function stream(path: string): StreamSource {
+  return { kind: 'stream', path: parseStreamPath(path) }
 }
 
 /** The path of the stream behind shared state. No entity has such a path. */
@@ -68,26 +88,33 @@ export function sourceName(source: Source): string {
       return source.url
     case 'db':
       return sharedPath(source.id)
+    case 'stream':
+      return generalPath(source.path)
     case 'entities':
+      if (source.type ?? source.status ?? source.parent) {
+        const message =
+          'A handler finds entities by their tags alone. Tag the ones that it should find.'
+        throw new WakelogError('INVALID_VALUE', message)
+      }
       return `entities:${JSON.stringify(Object.entries(source.tags).sort())}`
     case 'cron':
       return `cron:${source.expression}${source.timezone ? ` ${source.timezone}` : ''}`
     default: {
-      const message = `${quote(source)} is not a source. Use entity(), entities(), db() or cron().`
+      const message = `${quote(source)} is not a source. Use entity(), entities(), db(), cron() or stream().`
       throw new WakelogError('INVALID_VALUE', message)
     }
   }
 }
 
 /** Wakes the observer each time a run of the entity ends. */
-export interface RunFinishedCondition {
+interface RunFinishedCondition {
   on: 'runFinished'
   /** With `false`, the wake leaves the run's text out. */
   includeResponse?: boolean
 }
 
 /** Wakes the observer when rows change. */
-export interface ChangeCondition {
+interface ChangeCondition {
   on: 'change'
   collections?: readonly string[]
   ops?: readonly Operation[]

@@ -5,7 +5,7 @@ import type { ModelMessage, Usage } from './models.js'
 import type { WakePayload } from './wakes.js'
 
 /** How far a run has come. */
-export type RunStatus = 'started' | 'completed' | 'failed' | 'cancelled'
+type RunStatus = 'started' | 'completed' | 'failed' | 'cancelled'
 
 /** How far a text has come. An interrupted one stays visible and is no part of the answer. */
 export type TextStatus = 'streaming' | 'completed' | 'interrupted'
@@ -25,6 +25,8 @@ interface TimelineFields {
     run_number: number
     /** The messages and wakes that it put into the conversation. */
     inputs?: string[]
+    /** The tools that the model called, and that no runner was there for. */
+    capabilities_missing?: string[]
     usage?: Usage
   }
   steps: {
@@ -62,7 +64,7 @@ interface TimelineFields {
     /** How many events the stream had when it joined the conversation. */
     at: number
     /** The whole of a tool result of which `message` has a preview. */
-    offloaded?: string
+    offloaded?: string | { file: string }
   }
   /** Each time that the conversation was shortened. The token counts are estimates. */
   compactions: {
@@ -73,6 +75,9 @@ interface TimelineFields {
     tokens_before: number
     tokens_after: number
     summary?: string
+    /** The model that wrote the summary, and what that cost. */
+    model_id?: string
+    usage?: Partial<Usage>
   }
   errors: {
     error_code: string

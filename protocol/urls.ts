@@ -41,3 +41,7 @@ export function entityRoute(url: string): string {
   const { type, id } = parseEntityUrl(url)
   return `/v1/entities/${type}/${encodeURIComponent(id)}`
 }
+
+export function isLoopback(hostname: string): boolean {
+  return /^(localhost|.+\.localhost|127(\.\d{1,3}){3}|\[?::1\]?)$/i.test(hostname)
+}

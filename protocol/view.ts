@@ -1,5 +1,5 @@
 import { isFinal } from './entities.js'
-import type { Row, StreamEvent } from './events.js'
+import { collectionOf, type Row, type StreamEvent } from './events.js'
 import { sizeOf } from './json.js'
 import type { Limits } from './limits.js'
 import { timelineTypes, type Timeline, type TimelineName } from './timeline.js'
@@ -7,12 +7,14 @@ import { timelineTypes, type Timeline, type TimelineName } from './timeline.js'
 /** A view as it is stored. */
 export interface Snapshot {
   offset: number
-  collections: [type: string, rows: [key: string, row: Row][]][]
+  collections: [type: string, rows: [key: string, row: Row][], name?: string][]
 }
 
 interface Rows {
   byKey: Map<string, Row>
   bytes: number
+  /** The collection's name, where it does not follow from the type. */
+  name?: string
   /** Somebody else holds `byKey`, so it is copied before it changes. */
   lent?: boolean
 }
@@ -53,8 +55,8 @@ export class View {
   ) {
     if (!snapshot) return
     this.offset = snapshot.offset
-    for (const [type, rows] of snapshot.collections) {
-      for (const [key, row] of rows) this.#set(type, key, row)
+    for (const [type, rows, name] of snapshot.collections) {
+      for (const [key, row] of rows) this.#set(type, key, row, name)
     }
     for (const key of this.rows(timelineTypes.outcomes).keys()) {
       this.#handledBytes += this.#causeBytes(key)
@@ -72,6 +74,16 @@ export class View {
     return this.#collections.get(type)?.byKey ?? noRows
   }
 
+  /** The event types that have had rows. */
+  types(): Iterable<string> {
+    return this.#collections.keys()
+  }
+
+  /** The name of an event type's collection. */
+  nameOf(type: string): string {
+    return collectionOf({ type, headers: { collection: this.#collections.get(type)?.name } })
+  }
+
   timeline<Name extends TimelineName>(name: Name): ReadonlyMap<string, Timeline[Name]> {
     return this.rows(timelineTypes[name]) as ReadonlyMap<string, unknown> as ReadonlyMap<
       string,
@@ -80,11 +92,11 @@ export class View {
   }
 
   apply(events: readonly StreamEvent[]): void {
-    for (const { type, key, value } of events) {
+    for (const { type, key, value, headers } of events) {
       const isOutcome = type === timelineTypes.outcomes
       if (isOutcome && !this.rows(type).has(key)) this.#handledBytes += this.#causeBytes(key)
 
-      this.unsaved += this.#set(type, key, value) + 100
+      this.unsaved += this.#set(type, key, value, headers.collection) + 100
       this.offset++
 
       const outcome = isOutcome ? this.timeline('outcomes').get(key) : undefined
@@ -100,18 +112,20 @@ export class View {
 
   snapshot(): Snapshot {
     const collections = [...this.#collections].map(
-      ([type, rows]): Snapshot['collections'][number] => [type, [...rows.byKey]],
+      ([type, rows]): Snapshot['collections'][number] =>
+        rows.name === undefined ? [type, [...rows.byKey]] : [type, [...rows.byKey], rows.name],
     )
     return { offset: this.offset, collections }
   }
 
-  #set(type: string, key: string, row: Row | undefined): number {
+  #set(type: string, key: string, row: Row | undefined, name?: string): number {
     let rows = this.#collections.get(type)
     if (!rows) {
       if (!row) return 0
       this.#collections.set(type, (rows = { byKey: new Map(), bytes: 0 }))
     }
 
+    if (name !== undefined) rows.name = name
     if (rows.lent) Object.assign(rows, { byKey: new Map(rows.byKey), lent: false })
     const before = rows.byKey.get(key)
     const size = row ? sizeOf(row) : 0

@@ -1,4 +1,5 @@
 /** What passes between the engine and whatever runs a handler: a claim out, commits back. */
+import type { Appends } from './appends.js'
 import type { EntityStatus, Tags } from './entities.js'
 import type { Failure } from './errors.js'
 import type { Change, Row, StreamEvent } from './events.js'
@@ -51,6 +52,7 @@ export interface Child {
   url: string
   args: JsonObject
   tags: Tags
+  secrets?: Record<string, string>
   message?: { payload: Json; type?: string }
   inherited?: JsonObject
 }
@@ -62,6 +64,17 @@ export interface SharedWrite extends Omit<Change, 'operation'> {
   claims?: boolean
   /** Makes the row from the one that is current when it commits, so that no update is lost. */
   redo?: (current: Row) => Row
+  /** The row that `redo` made `value` from. */
+  base?: Row
+  /** The holder of the turn that it is written in, if one was booked. */
+  holder?: string
+}
+
+/** A time in which nobody but its holder writes to some shared state. */
+export interface Turn {
+  holder: string
+  from: number
+  until: number
 }
 
 /** Something that a handler did, to take effect with its next commit. */
@@ -69,7 +82,13 @@ export type Effect =
   | { kind: 'change'; change: Change }
   | { kind: 'send'; url: string; payload: Json; type?: string; afterMs?: number }
   | { kind: 'spawn'; child: Child }
-  | { kind: 'observe'; source: Exclude<Source, { kind: 'cron' }>; condition: Condition }
+  /** The engine adds `since`: where the source ended when the handler first read it. */
+  | {
+      kind: 'observe'
+      source: Exclude<Source, { kind: 'cron' }>
+      condition: Condition
+      since?: number
+    }
   | { kind: 'unobserve'; name: string }
   | { kind: 'mkdb'; id: string }
   | SharedWrite
@@ -132,6 +151,8 @@ export interface Claim {
   depth: number
   wakeId: string
   cause: Cause
+  /** The span that caused the wake, as a W3C `traceparent`. */
+  trace?: string
   /** The place in the stream of the event behind the wake. */
   causeOffset: number
   firstWake: boolean
@@ -168,10 +189,22 @@ export interface Session {
   /** An entity or shared state as it is now, with its rows or without. */
   look(path: string, options?: { rows?: boolean }): Promise<Glimpse | undefined>
   members(tags: Tags): Promise<Member[]>
+  /** Puts a text in the server's storage. Gives its reference, or nothing if it could not. */
+  saveText(text: string): Promise<string | undefined>
+  readFile(reference: string, encoding: 'utf8' | 'base64'): Promise<string | undefined>
+  /** A page of a general stream. */
+  readStream(path: string, offset: string): Promise<Appends>
   /** Throws unless the child's type exists and accepts its arguments and its first message. Gives the message's type. */
   checkChild(child: Child): Promise<string | undefined>
   /** Paths to look at before the handler is called. What is added stays for the wake's next call. */
   readonly preload: Set<string>
+}
+
+/** A session as the engine gives it, with what it takes to carry it to another process. */
+export interface EngineSession extends Session {
+  /** Resolves once all that the claim and the view rest on is durable. */
+  durable(): Promise<void>
+  bookTurn(sharedIds: string[], holder: string, milliseconds: number): Promise<Turn>
 }
 
 /** A handler at work, as the engine holds it. */
@@ -185,19 +218,32 @@ export interface Execution {
   drain(): void
 }
 
+/** A type is known by its name and its workspace. An entity's record will do, and so will a claim. */
+export interface TypeRef {
+  workspace: string
+  type: string
+}
+
 /** The entity types of a server, as the engine needs them. */
 export interface Handlers {
-  has(type: string): boolean
+  /** Awaited before the engine takes up any work. */
+  load?(): Promise<void>
+  /** Whether this node can run the type now. */
+  has(type: TypeRef): boolean
+  /** An entity has work that this node cannot run. Once it can, `engine.takeUp()` is called. */
+  want?(type: TypeRef): void
   /** How many entities of the type may run at once. */
-  concurrency(type: string): number
-  version(type: string): number
+  concurrency(type: TypeRef): number
+  /** How many this node has room for. The rest wait without a slot, and hold up no other type. */
+  room?(type: TypeRef): number
+  version(type: TypeRef): number
   /** How long the timeline, and a stopped entity, are kept. */
-  retainMs(type: string): number | undefined
+  retainMs(type: TypeRef): number | undefined
   /** Throws unless the type exists. */
-  checkType(type: string): void
+  checkType(type: TypeRef): void
   /** Throws unless the type exists and accepts the arguments. */
-  checkArgs(type: string, args: JsonObject): Promise<void>
+  checkArgs(type: TypeRef, args: JsonObject): Promise<void>
   /** Throws unless the type accepts the message. Gives the message's type. */
-  checkMessage(type: string, messageType: string | undefined, payload: Json): Promise<string>
-  run(session: Session): Execution
+  checkMessage(type: TypeRef, messageType: string | undefined, payload: Json): Promise<string>
+  run(session: EngineSession): Execution
 }

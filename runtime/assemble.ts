@@ -3,20 +3,30 @@ import type { Hono } from 'hono'
 import { createAgentsClient, type AgentsClient, type ClientOptions } from '../client/index.js'
 import type { Clock } from '../protocol/clock.js'
 import type { Logger } from '../protocol/log.js'
+import { writeBackup } from './backup/format.js'
 import type { Settings } from './config.js'
 import { noCrashWatch, type CrashWatch } from './engine/crash-watch.js'
 import { Engine } from './engine/engine.js'
 import type { Host } from './handler/host.js'
 import { LocalHandlers } from './handler/local-handlers.js'
+import { Tokens } from './http/access/tokens.js'
+import { withRunnerTypes } from './handler/runner-types.js'
 import { createApp } from './http/app.js'
 import type { RouteEnv } from './http/input.js'
 import { Patience } from './http/patience.js'
+import { AllHandlers } from './remote/all-handlers.js'
+import { McpRegistry } from './mcp/registry.js'
+import { BucketFiles } from './storage/files.js'
+import { rpcRoutes } from './rpc/json-rpc.js'
 import type { Store } from './store/store.js'
+import { Health } from './telemetry/health.js'
+import { Metrics } from './telemetry/metrics.js'
 
 /** An engine, its handlers and its routes, over one store. */
 export interface Runtime {
   engine: Engine
   app: Hono<RouteEnv>
+  mcp: McpRegistry
   /** Lets work in progress reach a checkpoint, then answers those who still wait. */
   stop(graceMs?: number): Promise<void>
 }
@@ -32,11 +42,18 @@ interface Surroundings extends Pick<Host, 'replaysAlways'> {
 const scopes = new AsyncLocalStorage()
 
 export function assemble(
-  settings: Pick<Settings, 'registry' | 'limits' | 'model' | 'token'>,
+  settings: Settings,
   { store, clock, logger, replaysAlways, crashWatch = noCrashWatch }: Surroundings,
 ): Runtime {
-  const { registry, limits, model, token } = settings
+  const { registry, limits, model, token, auth, allowedOrigins } = settings
   const nextTurn = () => new Promise<void>((resolve) => process.nextTick(resolve))
+  const mcp = new McpRegistry({
+    config: settings.mcp ?? {},
+    clock,
+    logger,
+    limits,
+    workingDirectory: settings.workingDirectory ?? '.',
+  })
   const host: Host = {
     limits,
     clock,
@@ -45,21 +62,68 @@ export function assemble(
     model,
     replaysAlways,
     env: process.env,
+    toolProviders: { mcp: mcp.toolProvider },
     // A tick that is asked for from a promise callback comes after all the others.
     nextTurn: () => Promise.resolve().then(nextTurn),
   }
 
-  const handlers = new LocalHandlers(registry, host)
-  const engine = new Engine({ store, handlers, limits, clock, logger, crashWatch })
+  const local = new LocalHandlers(withRunnerTypes(registry, settings.runnerTools), host)
+  const handlers: AllHandlers = new AllHandlers(local, {
+    ...settings,
+    logger,
+    engine: () => engine,
+  })
+  const { workers } = handlers
+  const health = new Health(store)
+  const metrics = new Metrics(store, workers)
+  const files = settings.storage
+    ? new BucketFiles(settings.storage, { store, clock, limits })
+    : undefined
+  const backup = () => writeBackup(store.dump(), clock.now())
+  const engine = new Engine({
+    store,
+    handlers,
+    limits,
+    clock,
+    logger,
+    crashWatch,
+    files,
+    monitor: metrics,
+  })
   const patience = new Patience()
-  const { commands, queries } = engine
-  const app = createApp({ commands, queries, types: handlers, limits, patience }, { token, logger })
+  const { commands, queries, lists, streams } = engine
+  const tokens = new Tokens(engine.catalog, clock)
+  const app = createApp(
+    {
+      commands,
+      queries,
+      lists,
+      streams,
+      tokens,
+      clock,
+      files,
+      backup,
+      types: handlers,
+      limits,
+      patience,
+      workers,
+      health,
+      metrics,
+      webhooks: settings.webhooks,
+      mcp: { registry: mcp, server: () => import('./mcp/serve.js') },
+    },
+    { token, auth, allowedOrigins, logger },
+  )
+  app.route('/', rpcRoutes(app.fetch, limits))
 
   async function stop(graceMs?: number): Promise<void> {
+    health.phase = 'stopping'
     await engine.stop(graceMs)
+    workers.stop()
     patience.close()
+    await mcp.close()
   }
-  return { engine, app, stop }
+  return { engine, app, mcp, stop }
 }
 
 /** A client that calls the routes directly, with no port in between. */

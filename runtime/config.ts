@@ -1,12 +1,18 @@
 import type { AgentsClient } from '../client/client.js'
+import type { Auth } from '../protocol/access.js'
+import type { BuiltinsConfig } from '../entities/index.js'
 import { quote, WakelogError } from '../protocol/errors.js'
+import type { StorageOptions } from '../protocol/files.js'
+import { checkIncomingWebhooks, type IncomingWebhook } from '../protocol/incoming-webhooks.js'
 import { isObject } from '../protocol/json.js'
 import { resolveLimits, type Limits } from '../protocol/limits.js'
 import type { Logger } from '../protocol/log.js'
 import { unknownKey } from '../protocol/suggest.js'
 import { DEFAULT_PORT } from '../protocol/urls.js'
 import type { ModelChoice } from './agent/providers/provider.js'
+import type { AgentTool } from './agent/tool.js'
 import { defaultRegistry, type EntityRegistry } from './handler/registry.js'
+import type { McpConfig } from './mcp/config.js'
 
 /** What `agents start` and `createAgentsServer` take. */
 export interface AgentsConfig {
@@ -18,10 +24,30 @@ export interface AgentsConfig {
   host?: string
   /** The default is `.agents`. */
   dataDir?: string
-  /** What callers must send as `Authorization: Bearer`. */
+  /** A Postgres URL, which makes this a node of a cluster. The default is `DATABASE_URL`; `false` ignores that. */
+  databaseUrl?: string | false
+  /** How long a node or a worker may be silent before others take its work. The default is 10,000. */
+  leaseMs?: number
+  /** The operator's token, which callers send as `Authorization: Bearer`. */
   token?: string
+  /** Your own way to tell who is calling. It is asked about requests that have no token of ours. */
+  auth?: Auth
+  /** Web pages that may call the server, such as `https://app.example.com`, or `*` for any. */
+  allowedOrigins?: readonly string[]
+  /** Where attachments and long offloaded results are kept, such as `s3://bucket/folder`. */
+  storage?: string | StorageOptions
   /** The model of an agent that names none. */
   model?: string | ModelChoice
+  /** Tools that this server runs for agents in workers, which declare them with `runner: true`. */
+  runnerTools?: readonly AgentTool[]
+  /** The MCP servers that `mcp.tools()` stands for. */
+  mcp?: McpConfig
+  /** The types `horton` and `worker`, and their tools. They are on unless this is `false`. */
+  builtins?: boolean | BuiltinsConfig
+  /** Where the built-in tools work. The default is the working directory of the process. */
+  workingDirectory?: string
+  /** The senders that may post to `/v1/webhooks/{name}`, by name. */
+  webhooks?: Record<string, IncomingWebhook>
   limits?: Partial<Limits>
   /** The default writes JSON lines to standard error. */
   logger?: Logger
@@ -47,15 +73,36 @@ const checks: Record<keyof AgentsConfig, Check> = {
   ],
   host: text,
   dataDir: text,
+  databaseUrl: ['a Postgres URL', (value) => value === false || text[1](value)],
+  leaseMs: [
+    'a whole number of milliseconds, from 100 to 3,600,000',
+    (value) => Number.isInteger(value) && Number(value) >= 100 && Number(value) <= 3_600_000,
+  ],
   token: [
     'ASCII text with no spaces',
     (value) => typeof value === 'string' && /^[!-~]+$/.test(value),
+  ],
+  auth: ['a function', (value) => typeof value === 'function'],
+  allowedOrigins: [
+    'a list such as ["https://app.example.com"], with no paths or patterns, or ["*"]',
+    (value) =>
+      Array.isArray(value) &&
+      value.every((each) => /^(\*|[a-z][\w+.-]*:\/\/[^/*\s?#]+\/?)$/i.test(String(each))),
+  ],
+  storage: [
+    's3://bucket/folder, or { url, endpoint }',
+    (value) => value !== '' && (typeof value === 'string' || isObject(value)),
   ],
   model: [
     'a name, or { provider, model }',
     (value) => typeof value === 'string' || isObject(value),
   ],
+  builtins: ['true, false or an object', (value) => typeof value === 'boolean' || isObject(value)],
+  workingDirectory: text,
   onStart: ['a function', (value) => typeof value === 'function'],
+  runnerTools: ['a list of tools', Array.isArray],
+  mcp: ['an object', isObject],
+  webhooks: ['an object', isObject],
   limits: ['an object', isObject],
   logger: ['an object with info, warn and error', (value) => hasMethod(value, 'warn')],
 }
@@ -74,11 +121,19 @@ export function resolveConfig(config: AgentsConfig): Settings {
   for (const [key, [expected, holds]] of Object.entries(checks)) {
     const value: unknown = Reflect.get(config, key)
     if (value === undefined || holds(value)) continue
-    const shown = key === 'token' ? 'not usable' : quote(value)
+    const shown = key === 'token' || key === 'databaseUrl' ? 'not usable' : quote(value)
     throw new WakelogError('INVALID_CONFIG', `The config's "${key}" is ${shown}. Give ${expected}.`)
   }
 
+  checkIncomingWebhooks(config.webhooks)
   const { registry = defaultRegistry, port = DEFAULT_PORT, host = '127.0.0.1' } = config
   const { dataDir = '.agents' } = config
-  return { ...config, registry, port, host, dataDir, limits: resolveLimits(config.limits) }
+  // With `auth` the server is never open, and its own calls still need a token.
+  const { token = config.auth && crypto.randomUUID() } = config
+  if (token === undefined && config.allowedOrigins?.includes('*')) {
+    const message =
+      'With no token, "allowedOrigins": ["*"] would let any web page drive your agents. Name the origins, or add --token.'
+    throw new WakelogError('INVALID_CONFIG', message)
+  }
+  return { ...config, registry, port, host, dataDir, token, limits: resolveLimits(config.limits) }
 }

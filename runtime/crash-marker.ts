@@ -1,19 +1,44 @@
 import { AsyncLocalStorage, createHook } from 'node:async_hooks'
-import { closeSync, existsSync, openSync, readFileSync, rmSync, writeSync } from 'node:fs'
+import {
+  closeSync,
+  existsSync,
+  mkdirSync,
+  openSync,
+  readFileSync,
+  rmSync,
+  writeSync,
+} from 'node:fs'
 import { join } from 'node:path'
-import type { CrashWatch, Suspect } from './engine/crash-watch.js'
+import { messageOf } from '../protocol/errors.js'
+import type { Logger } from '../protocol/log.js'
+import { noCrashWatch, type CrashWatch, type Suspect } from './engine/crash-watch.js'
 
 /** Wakes that start this soon after an unclean start are watched, for as long as they run. */
 const WARY_MS = 30_000
 
 const NOBODY = '\n'
 
+/** A node of a cluster may have no folder to write in. It then runs without. */
+export function watchCrashes(
+  dataDir: string,
+  name: string,
+  logger: Logger,
+): CrashWatch & { close(): void } {
+  try {
+    mkdirSync(dataDir, { recursive: true, mode: 0o700 })
+    return new CrashMarker(join(dataDir, name))
+  } catch (error) {
+    logger.warn({}, `A wake that kills the process will not be caught: ${messageOf(error)}`)
+    return { ...noCrashWatch, close() {} }
+  }
+}
+
 /**
  * A file that exists while the server runs, so one that is found at the start means a crash. After
  * a crash it names the wake whose code is on the stack at each moment. A wake that kills the process
  * is thus caught in the act, and one that merely awaits something when the process dies is not.
  */
-export class CrashMarker implements CrashWatch {
+class CrashMarker implements CrashWatch {
   readonly culprit?: Suspect
   readonly #path: string
   readonly #file: number
@@ -27,8 +52,8 @@ export class CrashMarker implements CrashWatch {
     after: () => this.#leave(),
   })
 
-  constructor(dataDir: string) {
-    this.#path = join(dataDir, 'running')
+  constructor(path: string) {
+    this.#path = path
     const crashed = existsSync(this.#path)
     if (crashed) this.culprit = parseMark(readFileSync(this.#path, 'utf8'))
     this.#waryUntil = crashed ? performance.now() + WARY_MS : 0

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module'
 import type pino from 'pino'
-import type { Logger } from '../protocol/log.js'
+import { plainError, type Logger } from '../protocol/log.js'
 
 /** JSON lines on standard error. A server that has nothing to report never loads pino. */
 export function createLogger(): Logger {
@@ -11,6 +11,7 @@ export function createLogger(): Logger {
     const create = createRequire(import.meta.url)('pino') as typeof pino
     const options = {
       base: null,
+      serializers: { err: plainError },
       timestamp: create.stdTimeFunctions.isoTime,
       formatters: { level: (level: string) => ({ level }) },
     }

@@ -1,12 +1,15 @@
+import { withBuiltins } from '../entities/index.js'
 import { systemClock } from '../protocol/clock.js'
 import { WakelogError } from '../protocol/errors.js'
+import { isLoopback } from '../protocol/urls.js'
 import { assemble, localClient, type Runtime } from './assemble.js'
 import { resolveConfig, type AgentsConfig, type Settings } from './config.js'
-import { CrashMarker } from './crash-marker.js'
-import { isLoopback } from './http/guard.js'
+import { watchCrashes } from './crash-marker.js'
 import { listen } from './http/listener.js'
 import { createLogger } from './logger.js'
-import { openSqliteStore } from './store/sqlite/sqlite-store.js'
+import { openStore } from './store/open.js'
+import { checkMcpConfig } from './mcp/options.js'
+import type { McpRegistry } from './mcp/registry.js'
 
 /** A server in this process. */
 export interface AgentsServer {
@@ -16,6 +19,8 @@ export interface AgentsServer {
   stop(): Promise<void>
   /** Known once it has started. */
   readonly url: string
+  /** The MCP servers that agents can use. Known once it has started. */
+  readonly mcpRegistry: McpRegistry
   /** The HTTP API, to mount in another app. */
   readonly fetch: (request: Request) => Promise<Response>
 }
@@ -35,6 +40,8 @@ interface Running {
 
 export function createServer(config: AgentsConfig, owner: Owner = {}): AgentsServer {
   const settings = resolveConfig(config)
+  settings.registry = withBuiltins(settings.registry, settings)
+  checkMcpConfig(settings.mcp ?? {})
   const { host, token } = settings
   if (!isLoopback(host) && token === undefined) {
     const message = `Listening on ${host} would let anyone on the network drive your agents. Add --token, or leave --host out.`
@@ -84,14 +91,20 @@ export function createServer(config: AgentsConfig, owner: Owner = {}): AgentsSer
     get url() {
       return current().url
     },
+    get mcpRegistry() {
+      return current().runtime.mcp
+    },
     fetch: async (request) => current().runtime.app.fetch(request),
   }
 }
 
 async function run(settings: Settings, owner: Owner): Promise<Running> {
   const { host, port, dataDir, logger = createLogger() } = settings
-  const store = openSqliteStore(dataDir)
-  const crashWatch = new CrashMarker(dataDir)
+  const databaseUrl = (settings.databaseUrl ?? process.env.DATABASE_URL) || undefined
+  const store = await openStore({ ...settings, databaseUrl })
+  // Nodes may share a folder. A port tells them apart, and is the same after a restart.
+  const marker = databaseUrl ? `running-${port || `process-${process.pid}`}` : 'running'
+  const crashWatch = watchCrashes(dataDir, marker, logger)
   const runtime = assemble(settings, { store, clock: systemClock, logger, crashWatch })
 
   const onRejection = (err: unknown) => logger.error({ err }, 'A promise was rejected unheard.')
@@ -114,6 +127,7 @@ async function run(settings: Settings, owner: Owner): Promise<Running> {
         port,
         ownsProcess: owner.ownsProcess ?? false,
       })
+    await runtime.mcp.start({ url: listener?.url, dataDir })
     await runtime.engine.start()
 
     const url = listener?.url ?? 'http://localhost'

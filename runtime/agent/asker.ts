@@ -1,9 +1,10 @@
 import { checkBudget } from './budget.js'
 import { compact } from './compaction.js'
 import { hasMedia } from './history.js'
-import { callModel, type Asking, type Reply } from './model-call.js'
+import { callModel, type ModelCall } from './model-call.js'
 import { outputSchema } from './output.js'
 import { faultOf } from './providers/errors.js'
+import type { Reply } from './reply.js'
 import { addUsage, type Run } from './run.js'
 import { runLimit } from './stopwatch.js'
 import { toSpecs } from './tool.js'
@@ -13,11 +14,11 @@ const MOST_REFUSALS = 3
 
 /** Gets each turn's reply, and changes the request where the same one would fail again. */
 export class Asker {
-  readonly #asking: Omit<Asking, 'turn' | 'mayCompact'>
+  readonly #call: Omit<ModelCall, 'turn' | 'mayCompact'>
 
   constructor(private readonly run: Run) {
     const output = outputSchema(run.config)
-    this.#asking = {
+    this.#call = {
       tools: toSpecs(run.tools),
       output,
       withMedia: true,
@@ -28,8 +29,9 @@ export class Asker {
 
   async ask(turn: number): Promise<Reply> {
     const { run } = this
-    const asking = this.#asking
+    const call = this.#call
     const compacts = run.config.compaction !== false
+    const isMendable = (error: unknown) => this.#lessFor(error) !== undefined
 
     for (let refusals = 0, mayCompact = compacts; ; mayCompact = false) {
       if (run.remainingMs <= 0) throw runLimit(run).error()
@@ -37,9 +39,11 @@ export class Asker {
 
       let reply: Reply | 'full'
       try {
-        reply = await callModel(run, { ...asking, turn, mayCompact })
+        reply = await callModel(run, { ...call, turn, mayCompact }, isMendable)
       } catch (error) {
-        if (this.#askForLess(error)) continue
+        const less = this.#lessFor(error)
+        Object.assign(call, less)
+        if (less) continue
         if (!compacts || !faultOf(error).tooLong) throw error
         do {
           if (++refusals > MOST_REFUSALS) throw error
@@ -52,25 +56,22 @@ export class Asker {
         continue
       }
       run.result.usage = addUsage(run.result.usage, reply.usage)
-      if (reply.reason === 'length' && asking.mayRaise)
-        Object.assign(asking, { raised: true, mayRaise: false })
+      if (reply.reason === 'length' && call.mayRaise)
+        Object.assign(call, { raised: true, mayRaise: false })
       if (!reply.discarded) return reply
     }
   }
 
-  /** Gives up, for the rest of the run, something that the model turns out not to take. */
-  #askForLess(error: unknown): boolean {
-    const asking = this.#asking
+  /** What to do without, for the rest of the run, because the model turns out not to take it. */
+  #lessFor(error: unknown): Partial<ModelCall> | undefined {
+    const { raised, output, withMedia } = this.#call
     const { httpStatus } = faultOf(error)
-    if (!(error instanceof Error) || (httpStatus !== 400 && httpStatus !== 422)) return false
+    if (!(error instanceof Error) || (httpStatus !== 400 && httpStatus !== 422)) return undefined
 
     const { message } = error
+    if (raised && /max_\w*tokens/i.test(message)) return { raised: false }
+    if (output && /(?<!in)format|schema|output_config/i.test(message)) return { output: undefined }
     const isAboutMedia = /image|pdf|document|file/i.test(message) && hasMedia(this.run.session.view)
-    if (asking.raised && /max_\w*tokens/i.test(message)) asking.raised = false
-    else if (asking.output && /(?<!in)format|schema|output_config/i.test(message))
-      asking.output = undefined
-    else if (asking.withMedia && isAboutMedia) asking.withMedia = false
-    else return false
-    return true
+    return withMedia && isAboutMedia ? { withMedia: false } : undefined
   }
 }

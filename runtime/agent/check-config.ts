@@ -4,7 +4,7 @@ import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
 import { isObject } from '../../protocol/json.js'
 import { unknownKey } from '../../protocol/suggest.js'
 import type { AgentConfig } from './config.js'
-import { cacheTiers } from './context.js'
+import { cacheTiers, isMessage } from './context.js'
 
 /** Throws unless the value at the path is right. */
 type Check = (value: unknown, path: string) => void
@@ -82,10 +82,12 @@ const options: Record<keyof AgentConfig, Check> = {
   ...choice,
   systemPrompt: text,
   tools: listOf(object),
+  history: listOf(is(isMessage, 'a message with a role and content')),
   getApiKey: code,
   onPayload: code,
   streamFn: code,
   testResponses: when(Array.isArray, listOf(text), code),
+  parallelTools: whole(1),
   maxTurns: whole(1),
   maxTokens: whole(1),
   temperature: is(Number.isFinite, 'a number'),
@@ -156,6 +158,12 @@ const options: Record<keyof AgentConfig, Check> = {
 }
 
 export const checkAgentConfig = shape(options, 'systemPrompt')
+
+/** Checks what `ctx.useAgent` takes where it is written, so that no wake is the first to find a fault. */
+export function defineAgent(config: AgentConfig): AgentConfig {
+  checkAgentConfig(config, 'agent')
+  return config
+}
 
 const source = shape({ content: code, max: whole(0), cache: oneOf(...cacheTiers) }, 'content')
 

@@ -1,14 +1,12 @@
 /** Shortens the conversation by events that replace or delete its rows. The log keeps them all. */
-import type { ModelMessage, Usage } from '../../protocol/models.js'
+import type { ModelMessage } from '../../protocol/models.js'
 import { timelineTypes, type Timeline } from '../../protocol/timeline.js'
-import { charge } from './budget.js'
 import { conversation, LEFT_OUT, userMessage, type MessageRow } from './history.js'
-import { listen } from './listen.js'
 import type { ChosenModel } from './providers/choose.js'
-import { faultOf } from './providers/errors.js'
 import type { ModelRequest } from './providers/provider.js'
 import { withRecovery } from './recovery.js'
 import { addUsage, record, type Run } from './run.js'
+import { askForSummary } from './summary.js'
 import { fairShare, plainText, shorten, tokensIn, tokensOf } from './text.js'
 
 /** When the conversation is shortened, and how. */
@@ -25,21 +23,17 @@ export interface CompactionOptions {
   summarize?: (messages: ModelMessage[]) => string | Promise<string>
 }
 
-interface Shortened extends Pick<Timeline['compactions'], 'strategy' | 'summary'> {
+interface Shortened extends Pick<
+  Timeline['compactions'],
+  'strategy' | 'summary' | 'model_id' | 'usage'
+> {
   /** What is left of the old rows. They keep their keys, and so their places. */
   rows: MessageRow[]
-  usage?: Partial<Usage>
 }
 
 /** Compaction is not worth its cost for less than this share of the prompt. */
 const LEAST_SHARE = 0.1
-/** How much of the window the text to be summarised may fill. */
-const TRANSCRIPT_SHARE = 0.75
-const SUMMARY_TOKENS = 4096
 const CLEARED = '[This old result was cleared to save room.]'
-
-const SUMMARY_PROMPT =
-  'Summarise this conversation for an assistant who will go on with it and see nothing else of it. Keep what the user asked for, decisions, facts, names, paths and numbers, what has been done and what remains. Reply with the summary alone.'
 
 const optionsOf = (run: Run): CompactionOptions => run.config.compaction || {}
 const tokensOfRows = (rows: MessageRow[]): number => tokensOf(rows.map(({ message }) => message))
@@ -50,7 +44,7 @@ const latestReply = (rows: MessageRow[]) =>
 function oldRows(run: Run, refusals: number): MessageRow[] {
   const { keepLast = 6 } = optionsOf(run)
   const rows = conversation(run.session.view)
-  let cut = rows.length - Math.max(1, keepLast >> Math.max(0, refusals - 1))
+  let cut = rows.length - Math.max(1, Math.floor(keepLast / 2 ** Math.max(0, refusals - 1)))
   while (rows[cut]?.message.role === 'tool') cut--
   return rows.slice(0, Math.max(0, cut))
 }
@@ -78,17 +72,44 @@ function counted({ session: { view } }: Run): number {
 /** Says whether the conversation has become shorter. */
 export async function compact(run: Run, refusals: number): Promise<boolean> {
   const { changed, usage } = await withRecovery(run, 'compact', async (model) => {
+    if (refusals > 0 && cutLatestResults(run, model)) return { changed: true }
     const old = oldRows(run, refusals)
     if (old.length === 0) return { changed: false }
     const shortened = await shortenRows(run, model, old)
-    return { changed: replace(run, old, shortened), usage: shortened.usage }
+    return {
+      changed: replace(run, old, { ...shortened, model_id: shortened.usage && model.model }),
+      usage: shortened.usage,
+    }
   })
   run.result.usage = addUsage(run.result.usage, usage)
   return changed
 }
 
+/** Where the results of the last reply are most of the conversation, shortening the rest is no help. */
+function cutLatestResults(run: Run, model: ChosenModel): boolean {
+  const { contextWindow = model.contextWindow } = optionsOf(run)
+  const all = conversation(run.session.view)
+  const latest = all.slice(all.findLastIndex(({ message }) => message.role !== 'tool') + 1)
+  const tokens = tokensOfRows(latest)
+  if (tokens * 2 <= tokensOfRows(all)) return false
+
+  const texts = latest.map(({ message }) => plainText(message.content))
+  const share = Math.min(1, contextWindow / tokens) / 2
+  const longest = fairShare(texts, texts.join('').length * share)
+  const rows = latest.map((row, index): MessageRow => {
+    const { message } = row
+    const text = texts[index] ?? ''
+    if (message.role !== 'tool' || text.length <= longest) return row
+    return {
+      ...row,
+      message: { ...message, content: [{ type: 'text', text: shorten(text, longest) }] },
+    }
+  })
+  return replace(run, latest, { strategy: 'clear', rows })
+}
+
 async function shortenRows(run: Run, model: ChosenModel, old: MessageRow[]): Promise<Shortened> {
-  const { strategy = 'auto', summarize } = optionsOf(run)
+  const { strategy = 'auto', summarize, contextWindow = model.contextWindow } = optionsOf(run)
   if (strategy === 'drop') return drop(old)
 
   const cleared = old.map(clear)
@@ -100,7 +121,7 @@ async function shortenRows(run: Run, model: ChosenModel, old: MessageRow[]): Pro
   const messages = old.map(({ message }) => message)
   const { summary, usage } = summarize
     ? { summary: await summarize(structuredClone(messages)), usage: undefined }
-    : await askForSummary(run, model, messages)
+    : await askForSummary(run, model, messages, contextWindow)
   if (!summary.trim()) return { ...drop(old), usage }
 
   const text = `[A summary of the conversation so far.]\n${summary}`
@@ -132,44 +153,7 @@ function drop(old: MessageRow[]): Shortened {
   return { strategy: 'drop', rows }
 }
 
-/** Gives an empty summary if the model will not write one. */
-async function askForSummary(
-  run: Run,
-  model: ChosenModel,
-  messages: ModelMessage[],
-): Promise<{ summary: string; usage?: Partial<Usage> }> {
-  const { contextWindow = model.contextWindow } = optionsOf(run)
-  const texts = messages.map(({ role, content }) => `${role}: ${plainText(content)}`)
-  const whole = texts.join('')
-  const longest = fairShare(
-    texts,
-    (whole.length * contextWindow * TRANSCRIPT_SHARE) / tokensIn(whole),
-  )
-  const transcript = texts
-    .map((text) => shorten(text, longest))
-    .join('\n\n')
-    .toWellFormed()
-  const request = { systemPrompt: SUMMARY_PROMPT, messages: [userMessage(transcript)], tools: [] }
-
-  let summary = ''
-  try {
-    const { reason, usage } = await listen(
-      run,
-      model,
-      { ...request, maxTokens: SUMMARY_TOKENS },
-      (event) => {
-        if (event.type === 'text') summary += event.text
-      },
-    )
-    await charge(run, usage)
-    return { summary: reason === 'refusal' ? '' : summary, usage }
-  } catch (error) {
-    if (faultOf(error).tooLong) return { summary: '' }
-    throw error
-  }
-}
-
-function replace(run: Run, old: MessageRow[], { strategy, summary, rows }: Shortened): boolean {
+function replace(run: Run, old: MessageRow[], { rows, ...how }: Shortened): boolean {
   const saved = tokensOfRows(old) - tokensOfRows(rows)
   if (saved <= 0) return false
 
@@ -179,8 +163,7 @@ function replace(run: Run, old: MessageRow[], { strategy, summary, rows }: Short
   record(run, 'compactions', {
     key: `${run.id}-compaction${view.offset}`,
     run_id: run.id,
-    strategy,
-    summary,
+    ...how,
     after: latestReply(all)?.key,
     tokens_before: before,
     tokens_after: before - saved,

@@ -6,18 +6,22 @@ import type { Schema } from '../../protocol/schema.js'
 import type { Untyped } from '../handler/definition.js'
 import type { Budget } from './budget.js'
 import type { CompactionOptions } from './compaction.js'
+import type { SourceMessage } from './context.js'
 import type { GatedCall, Permissions } from './gates.js'
 import type { Hooks } from './hooks.js'
 import type { OffloadOptions } from './offload.js'
 import type { ModelChoice, ModelEvent, ModelRequest, Thinking } from './providers/provider.js'
 import type { ModelRetry } from './recovery.js'
 import type { TestResponses } from './test-responses.js'
+import type { ToolSource } from './tool-sources.js'
 import type { AgentTool } from './tool.js'
 
 /** What `ctx.useAgent` takes. */
 export interface AgentConfig extends ModelChoice {
   systemPrompt: string
-  tools?: readonly AgentTool[]
+  tools?: readonly (AgentTool | ToolSource)[]
+  /** Messages that the conversation begins with, if it has not begun. They are compacted like any. */
+  history?: readonly SourceMessage[]
   /** Asked before each model call. If it gives nothing, the provider's variable is read. */
   getApiKey?: (
     provider: string,
@@ -32,6 +36,8 @@ export interface AgentConfig extends ModelChoice {
   ) => AsyncIterable<ModelEvent>
   /** Answers in place of a model. */
   testResponses?: TestResponses
+  /** Calls of one reply that run at once, if that is to be fewer than `limits.parallelTools`. */
+  parallelTools?: number
   /** Replies of the model in one run. The default is 50. */
   maxTurns?: number
   /** Output tokens in one model call. It is raised once in a run, if a reply is cut off at it. */
@@ -82,6 +88,8 @@ export interface RunResult {
   result?: Json
   toolCalls: ToolCallSummary[]
   usage: Usage
+  /** The tools that the model called, and that no runner was there for. */
+  capabilitiesMissing?: string[]
   error?: Failure & { retryable: boolean }
 }
 

@@ -1,6 +1,6 @@
 /** What a model call is shown: the system prompt, the context and the conversation. */
 import { messageOf, WakelogError } from '../../protocol/errors.js'
-import { clone } from '../../protocol/json.js'
+import { clone, isObject } from '../../protocol/json.js'
 import type { ModelMessage } from '../../protocol/models.js'
 import type { View } from '../../protocol/view.js'
 import { showEntries } from './context-entries.js'
@@ -8,6 +8,7 @@ import { conversation, LEFT_OUT, mendHistory, userMessage } from './history.js'
 import { outputInstruction } from './output.js'
 import type { ModelRequest } from './providers/provider.js'
 import type { Run } from './run.js'
+import { withFiles } from './stored-files.js'
 import { shorten, tokensIn, tokensOf } from './text.js'
 
 export const cacheTiers = ['pinned', 'stable', 'slow-changing', 'volatile'] as const
@@ -57,7 +58,7 @@ export function timelineMessages(
     })
 }
 
-function toMessage(message: SourceMessage): ModelMessage {
+export function toMessage(message: SourceMessage): ModelMessage {
   const { role, content } = message
   return typeof content === 'string'
     ? ({ role, content: [{ type: 'text', text: content }] } as ModelMessage)
@@ -94,7 +95,7 @@ export async function assemblePrompt(run: Run, withMedia: boolean): Promise<Prom
   return {
     systemPrompt: join(...systemBlocks),
     systemBlocks,
-    messages: mendHistory([...stable, ...rest], withMedia),
+    messages: mendHistory(await withFiles(run.session, [...stable, ...rest]), withMedia),
     stableMessages: mendHistory(stable, false).length,
   }
 }
@@ -142,9 +143,24 @@ async function contentOf(name: string, source: ContextSource): Promise<NonNullab
   }
 }
 
-function isMessage({ role, content }: SourceMessage): boolean {
-  if (Array.isArray(content)) return ['user', 'assistant', 'tool'].includes(role)
-  return typeof content === 'string' && (role === 'user' || role === 'assistant')
+export function isMessage(message: unknown): boolean {
+  if (!isObject(message)) return false
+  const { role, content, toolCallId } = message
+  if (role === 'tool' ? typeof toolCallId !== 'string' : role !== 'user' && role !== 'assistant')
+    return false
+  if (typeof content === 'string') return role !== 'tool'
+  const kinds = role === 'assistant' ? replyParts : inputParts
+  return Array.isArray(content) && content.every((part) => isPart(part, kinds))
+}
+
+/** The strings that each type of part must have. */
+const inputParts = { text: ['text'], image: ['data', 'mimeType'], document: ['data', 'mimeType'] }
+const replyParts = { text: ['text'], reasoning: ['text'], tool_call: ['id', 'name', 'arguments'] }
+
+function isPart(part: unknown, kinds: Record<string, string[]>): boolean {
+  if (!isObject(part)) return false
+  const [, fields] = Object.entries(kinds).find(([type]) => type === part.type) ?? []
+  return fields?.every((field) => typeof part[field] === 'string') ?? false
 }
 
 function fitText(text: string, room: number): string {

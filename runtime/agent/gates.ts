@@ -1,10 +1,12 @@
 /** Every gate option, and those of the entity's ancestors, as one decision on a call. */
 import { messageOf, quote } from '../../protocol/errors.js'
 import { isObject } from '../../protocol/json.js'
+import { matches } from '../../protocol/patterns.js'
 import type { Untyped } from '../handler/definition.js'
 import type { AgentConfig } from './config.js'
 import { inheritedBy } from './inheritance.js'
 import type { Run } from './run.js'
+import { ownTools } from './tool-sources.js'
 import type { AgentTool } from './tool.js'
 
 /** What happens to a call. */
@@ -60,7 +62,9 @@ function ownPolicies({ permissions = {}, approval }: AgentConfig): Policy[] {
 export function policiesForChildren(config: AgentConfig): Policy[] {
   const { approval, hooks, tools = [] } = config
   const asksAll = typeof approval === 'function' || hooks?.gateBeforeTool !== undefined
-  const names = tools.filter((tool) => tool.needsApproval).map(({ name }) => name)
+  const names = ownTools(tools).flatMap((tool) =>
+    tool.needsApproval || tool.gate ? tool.name : [],
+  )
   return [...ownPolicies(config), askFor(asksAll ? ['*'] : names)].filter(
     ({ length }) => length > 0,
   )
@@ -78,7 +82,7 @@ export async function decide(run: Run, tool: AgentTool, args: unknown): Promise<
   const call = { toolName: tool.name, args }
   const policies = [...inheritedBy(session.claim).policies, ...ownPolicies(config)]
   const rulings: Ruling[] = policies.flatMap(
-    (rules) => rules.find((rule) => applies(rule, call)) ?? [],
+    (rules) => rules.find((rule) => applies(rule, tool, args)) ?? [],
   )
 
   try {
@@ -86,6 +90,7 @@ export async function decide(run: Run, tool: AgentTool, args: unknown): Promise<
       (typeof needsApproval === 'function' ? await needsApproval(args) : needsApproval) ||
       (typeof approval === 'function' && (await approval(call)))
     if (asks) rulings.push({ action: 'ask' })
+    rulings.push(toRuling((await tool.gate?.(args)) ?? 'allow'))
     rulings.push(toRuling((await hooks?.gateBeforeTool?.(call)) ?? 'allow'))
   } catch (error) {
     rulings.push({ action: 'deny', reason: `A gate failed: ${messageOf(error)}` })
@@ -100,12 +105,12 @@ export async function decide(run: Run, tool: AgentTool, args: unknown): Promise<
 function toRuling(decision: Decision): Ruling {
   const ruling = typeof decision === 'string' ? { action: decision } : decision
   if (strictestFirst.includes(ruling.action)) return ruling
-  throw new Error(`gateBeforeTool returned ${quote(decision)}. Return "allow", "ask" or "deny".`)
+  throw new Error(`It returned ${quote(decision)}. Return "allow", "ask" or "deny".`)
 }
 
 /** In a list, one item is enough to stop a call, and every item is needed to allow it. */
-function applies(rule: PermissionRule, { toolName, args }: GatedCall): boolean {
-  if (!matches(rule.tool, toolName)) return false
+function applies(rule: PermissionRule, { name, aliases = [] }: AgentTool, args: unknown): boolean {
+  if (![name, ...aliases].some((each) => matches(rule.tool, each))) return false
   return Object.entries(rule.args ?? {}).every(([path, pattern]) => {
     const values = path
       .split('.')
@@ -118,20 +123,4 @@ function applies(rule: PermissionRule, { toolName, args }: GatedCall): boolean {
       matches(pattern, typeof value === 'string' ? value : JSON.stringify(value))
     return rule.action === 'allow' ? values.length > 0 && values.every(fits) : values.some(fits)
   })
-}
-
-/** No regular expression, so that a model's argument cannot make it slow. */
-function matches(pattern: string, text: string): boolean {
-  const [first = '', ...rest] = pattern.split('*')
-  const last = rest.pop()
-  if (last === undefined) return text === first
-  if (!text.startsWith(first)) return false
-
-  let from = first.length
-  for (const piece of rest) {
-    const found = text.indexOf(piece, from)
-    if (found < 0) return false
-    from = found + piece.length
-  }
-  return text.length - last.length >= from && text.endsWith(last)
 }

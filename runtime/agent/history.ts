@@ -66,7 +66,8 @@ const interrupted: TextPart = {
   text: 'Interrupted: the run ended before this call had a result. It may or may not have run.',
 }
 
-const mediaTypes = { image: /^image\/(png|jpeg|gif|webp)$/, document: /^application\/pdf$/ }
+/** What every provider takes. */
+export const mediaTypes = { image: /^image\/(png|jpeg|gif|webp)$/, document: /^application\/pdf$/ }
 
 function mendInput<Part extends InputPart>(parts: Part[], withMedia: boolean): (Part | TextPart)[] {
   const mended = parts.flatMap((part): (Part | TextPart)[] => {

@@ -1,8 +1,10 @@
 /** Messages and wakes, as a model reads them. */
-import { isObject, textOf } from '../../protocol/json.js'
+import { isFileReference } from '../../protocol/files.js'
+import { clone, isObject, textOf } from '../../protocol/json.js'
 import type { InputPart } from '../../protocol/models.js'
 import type { WakePayload } from '../../protocol/wakes.js'
-import { addMessage, type AgentParts, type Run } from './run.js'
+import { toMessage } from './context.js'
+import { addMessage, record, type AgentParts, type Run } from './run.js'
 import { plainText } from './text.js'
 
 export interface Input {
@@ -53,6 +55,17 @@ export function newInputs(
   return repeats ? fresh : [...fresh, { key: runId, content }]
 }
 
+/** Begins a conversation that has not begun with the agent's `history`. */
+export function addHistory(run: Run): void {
+  const { view } = run.session
+  if (view.timeline('modelMessages').size > 0) return
+  for (const [index, given] of (run.config.history ?? []).entries()) {
+    const message = clone(toMessage(given))
+    // They are of no run, so they count as the conversation before this one.
+    record(run, 'modelMessages', { key: `history${index}`, run_id: '', at: view.offset, message })
+  }
+}
+
 export function addInput(run: Run, { key, content }: Input): void {
   run.inputs.push(key)
   addMessage(run, `input-${key}`, { role: 'user', content })
@@ -90,16 +103,25 @@ function toParts(payload: unknown): InputPart[] {
 function readParts(list: unknown): InputPart[] | undefined {
   if (!Array.isArray(list)) return undefined
   const parts = list.flatMap((item): InputPart[] => {
-    const { type, text, data, mimeType, name } = isObject(item)
-      ? item
-      : ({} as Record<string, unknown>)
+    const {
+      type,
+      text,
+      file,
+      data: given = isFileReference(file) ? '' : undefined,
+      mimeType: label,
+      name,
+    } = isObject(item) ? item : ({} as Record<string, unknown>)
     if (type === 'text' && typeof text === 'string') return [{ type, text }]
-    if (typeof data !== 'string' || typeof mimeType !== 'string') return []
-    if (mimeType.startsWith('image/')) return [{ type: 'image', data, mimeType }]
+    if (typeof given !== 'string' || typeof label !== 'string') return []
+    // A browser gives a data URL, and the base64 command breaks its lines.
+    const data = given.replace(/^data:[^,]*;base64,|\s/g, '')
+    const mimeType = label.toLowerCase().replace(/^image\/jpg$/, 'image/jpeg')
+    const source = data === '' && isFileReference(file) ? { data, file } : { data }
+    if (mimeType.startsWith('image/')) return [{ type: 'image', ...source, mimeType }]
     return [
       {
         type: 'document',
-        data,
+        ...source,
         mimeType,
         ...(typeof name === 'string' && { name: name.toWellFormed() }),
       },

@@ -1,9 +1,11 @@
 import { parseDuration } from '../../protocol/durations.js'
 import type { Usage } from '../../protocol/models.js'
+import { charge } from './budget.js'
 import type { ChosenModel } from './providers/choose.js'
 import { explainModelError, modelError } from './providers/errors.js'
 import type { FinishReason, ModelEvent, ModelRequest } from './providers/provider.js'
 import type { Run } from './run.js'
+import { inModelSpan } from './spans.js'
 import { runLimit, Stopwatch, type TimeLimit } from './stopwatch.js'
 
 export interface Ending {
@@ -40,13 +42,29 @@ export async function listen(
     return ending
   }
 
-  try {
-    return await watch.race(read())
-  } catch (error) {
-    throw explainModelError(error)
-  } finally {
-    watch.stop()
-  }
+  return inModelSpan(run, model, async () => {
+    try {
+      return await watch.race(read())
+    } catch (error) {
+      throw explainModelError(error)
+    } finally {
+      watch.stop()
+    }
+  })
+}
+
+/** A call that is no part of the conversation, and of which only the text counts. It is charged. */
+export async function askForText(
+  run: Run,
+  model: ChosenModel,
+  asked: Omit<ModelRequest, 'model' | 'signal' | 'tools'>,
+): Promise<Ending & { text: string }> {
+  let text = ''
+  const ending = await listen(run, model, { ...asked, tools: [] }, (event) => {
+    if (event.type === 'text') text += event.text
+  })
+  await charge(run, ending.usage)
+  return { ...ending, text }
 }
 
 function limit(option: string, duration: unknown, fault: string): TimeLimit {

@@ -5,16 +5,17 @@ import { Asker } from './asker.js'
 import type { AgentConfig, RunResult } from './config.js'
 import { awaitsAnswer, userMessage } from './history.js'
 import { fire, firePostRunOnCancel } from './hooks.js'
-import { addInput, newInputs, takeSteers, waitingSteers } from './inputs.js'
-import type { Reply } from './model-call.js'
+import { addHistory, addInput, newInputs, takeSteers, waitingSteers } from './inputs.js'
 import { fetchDataTool } from './offload.js'
 import { readOutput } from './output.js'
 import { chooseModel, type ChosenModel } from './providers/choose.js'
 import { faultOf } from './providers/errors.js'
+import type { Reply } from './reply.js'
 import { addMessage, addUsage, record, step, type AgentParts, type Run } from './run.js'
 import { respondForTest } from './test-responses.js'
 import { fairShare, shorten } from './text.js'
 import { callTools } from './tool-calls.js'
+import { ownTools, resolveSources } from './tool-sources.js'
 
 const DEFAULT_MAX_TURNS = 50
 const MOST_CONTINUATIONS = 3
@@ -45,7 +46,7 @@ export async function runLoop(
     number: earlier ? earlier.run_number + 1 : 0,
     config,
     context,
-    tools: [...(config.tools ?? []), ...(config.offload ? [fetchDataTool(view)] : [])],
+    tools: [...ownTools(config.tools), ...(config.offload ? [fetchDataTool(parts.session)] : [])],
     models: [],
     inputs: [],
     remainingMs: parseDuration(config.runTimeout ?? '30m', 'runTimeout'),
@@ -53,6 +54,7 @@ export async function runLoop(
   }
   const row = { key: id, wake_id: claim.wakeId, run_number: run.number }
   record(run, 'runs', { ...row, status: 'started', inputs: inputs.map(({ key }) => key) })
+  addHistory(run)
   for (const each of inputs) addInput(run, each)
 
   let finish_reason = 'error'
@@ -60,6 +62,7 @@ export async function runLoop(
   const stopListening = firePostRunOnCancel(run)
   try {
     await fire(run, 'preRun', {})
+    await resolveSources(run)
     finish_reason = await (config.testResponses
       ? pretend(run, config.testResponses)
       : converse(run))
@@ -87,7 +90,8 @@ export async function runLoop(
       wake_id: claim.wakeId,
     })
   }
-  record(run, 'runs', { ...row, status, finish_reason, usage, inputs: run.inputs }, 'update')
+  const ended = { status, finish_reason, usage, capabilities_missing: result.capabilitiesMissing }
+  record(run, 'runs', { ...row, ...ended, inputs: run.inputs }, 'update')
   if (error) throw Object.assign(fromFailure(error), { cause, partial: JSON.stringify(result) })
   return result
 }

@@ -1,8 +1,9 @@
 /** Long tool results stay out of the prompt until the model asks for them. */
 import { quote } from '../../protocol/errors.js'
+import { head } from '../../protocol/head.js'
 import { isObject } from '../../protocol/json.js'
-import type { View } from '../../protocol/view.js'
-import { head } from './text.js'
+import type { Run } from './run.js'
+import { takeOut } from './stored-files.js'
 import type { AgentTool } from './tool.js'
 
 /** When a result is offloaded, and what stands in for it. */
@@ -59,7 +60,9 @@ function shape(value: unknown): string {
 }
 
 /** It reads the entity's own conversation, so no ref leads anywhere else. */
-export function fetchDataTool(view: View): AgentTool<{ ref: string; offset?: number }> {
+export function fetchDataTool(
+  session: Run['session'],
+): AgentTool<{ ref: string; offset?: number }> {
   return {
     name: FETCH_DATA,
     description: `Reads a tool result of which you were shown a preview, ${PAGE} characters at a time.`,
@@ -74,8 +77,11 @@ export function fetchDataTool(view: View): AgentTool<{ ref: string; offset?: num
     retrySafe: true,
     concurrencySafe: true,
 
-    execute(_id, { ref, offset = 0 }) {
-      const text = view.timeline('modelMessages').get(ref)?.offloaded
+    async execute(_id, { ref, offset = 0 }) {
+      const text = await takeOut(
+        session,
+        session.view.timeline('modelMessages').get(ref)?.offloaded,
+      )
       if (text === undefined) {
         throw new Error(`This conversation has no data under the ref ${quote(ref)}, or no longer.`)
       }

@@ -30,11 +30,15 @@ interface Verdict {
 const DEFAULT_ATTEMPTS = 4
 const LONGEST_PAUSE_MS = 3_600_000
 
-/** Each attempt is a step. A model that has been given up on is left for the rest of the run. */
+/**
+ * Each attempt is a step. A model that has been given up on is left for the rest of the run. It is not
+ * given up on for an error that `isMendable`: the caller asks it again, for less.
+ */
 export async function withRecovery<Value>(
   run: Run,
   name: string,
   code: (model: ChosenModel) => Promise<Value>,
+  isMendable?: (error: unknown) => boolean,
 ): Promise<Value> {
   const { clock } = run.host
 
@@ -64,6 +68,7 @@ export async function withRecovery<Value>(
         continue
       }
       if (!fallback || hasCode(error, 'ERR_RUN_TIMEOUT') || faultOf(error).tooLong) throw error
+      if (isMendable?.(error)) throw error
 
       const { code: error_code, message } = toFailure(error, 'ERR_API')
       record(run, 'errors', {

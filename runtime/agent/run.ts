@@ -6,12 +6,13 @@ import type { Journal, StepInfo, StepOptions } from '../handler/journal.js'
 import type { SharedState } from '../handler/shared.js'
 import type { AgentConfig, RunResult } from './config.js'
 import type { ContextConfig } from './context.js'
+import { conversation } from './history.js'
 import type { ChosenModel } from './providers/choose.js'
 import type { AgentTool } from './tool.js'
 
 /** What an agent needs of the wake that it runs in. */
 export interface AgentParts {
-  session: Pick<Session, 'claim' | 'view'>
+  session: Pick<Session, 'claim' | 'view' | 'saveText' | 'readFile'>
   journal: Journal
   host: Host
   shared: SharedState
@@ -46,14 +47,16 @@ export async function step<Value>(
 }
 
 /** Adds to the conversation, with the next checkpoint. */
-export function addMessage(run: Run, key: string, message: ModelMessage, offloaded?: string): void {
-  record(run, 'modelMessages', {
-    key,
-    run_id: run.id,
-    at: run.session.view.offset,
-    message,
-    offloaded,
-  })
+export function addMessage(
+  run: Run,
+  key: string,
+  message: ModelMessage,
+  offloaded?: Timeline['modelMessages']['offloaded'],
+): void {
+  const { view } = run.session
+  // A fork's stream may be shorter than the one in which its first messages were written.
+  const at = Math.max(view.offset, (conversation(view).at(-1)?.at ?? -1) + 1)
+  record(run, 'modelMessages', { key, run_id: run.id, at, message, offloaded })
 }
 
 /** Writes a timeline row with the next checkpoint. */

@@ -25,6 +25,9 @@ export class ReplyStream {
   readonly #blocks: Block[] = []
   #open?: Block
   #cancelFlush?: () => void
+  /** While the last delta is on its way to the store, text gathers, so that no backlog can grow. */
+  #isWriting = false
+  #isOverdue = false
 
   constructor(
     private readonly run: Run,
@@ -38,14 +41,15 @@ export class ReplyStream {
   append(type: 'text' | 'reasoning', text: string): void {
     if (text === '') return
     this.#block(type).part.text += text
-    if (this.#cancelFlush) return
+    if (this.#cancelFlush || this.#isOverdue) return
 
     // The first delta goes out at once, and those that follow it at a steady rate.
     const { clock } = this.run.host
     if (!this.#open?.started) this.#flush()
     this.#cancelFlush = clock.at(clock.now() + COALESCE_MS, () => {
       this.#cancelFlush = undefined
-      this.#flush()
+      if (this.#isWriting) this.#isOverdue = true
+      else this.#flush()
     })
   }
 
@@ -89,8 +93,14 @@ export class ReplyStream {
   }
 
   #flush(all = false): void {
+    this.#isOverdue = false
     const changes = this.#blocks.flatMap((block) => this.#news(block, all || block !== this.#open))
-    if (changes.length > 0) this.run.journal.emit(changes)
+    if (changes.length === 0) return
+    this.#isWriting = true
+    this.run.journal.emit(changes, () => {
+      this.#isWriting = false
+      if (this.#isOverdue) this.#flush()
+    })
   }
 
   #news(block: Block, isWhole: boolean): Change[] {

@@ -1,4 +1,5 @@
 /** Measuring and cutting what a model is shown. */
+import { head } from '../../protocol/head.js'
 import type { ModelMessage } from '../../protocol/models.js'
 
 const CHARACTERS_PER_TOKEN = 4
@@ -22,12 +23,6 @@ export function tokensOf(messages: readonly ModelMessage[]): number {
     else tokens += 4 + tokensIn(part.type === 'tool_call' ? part.name + part.arguments : part.text)
   }
   return tokens
-}
-
-/** The start of a text, with no half of a surrogate pair at its end. */
-export function head(text: string, length: number): string {
-  if (text.length <= length) return text
-  return text.slice(0, Math.max(0, length)).replace(/[\uD800-\uDBFF]$/, '')
 }
 
 /** A text of at most that length, which says so if it was cut. */

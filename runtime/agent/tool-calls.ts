@@ -7,9 +7,10 @@ import { didYouMean } from '../../protocol/suggest.js'
 import type { ToolCallSummary } from './config.js'
 import { decide } from './gates.js'
 import { fire } from './hooks.js'
-import { callRow, readArguments, type ToolCall } from './model-call.js'
 import { FETCH_DATA } from './offload.js'
-import { record, step, type Run } from './run.js'
+import { callRow, readArguments, type ToolCall } from './reply.js'
+import { addUsage, record, step, type Run } from './run.js'
+import { callRunner } from './runner-calls.js'
 import { conclude, executeTool, type Concluded, type OpenCall } from './tool-execution.js'
 import { errorResult, toToolResult, type AgentTool, type ToolResult } from './tool.js'
 
@@ -23,48 +24,67 @@ export async function callTools(run: Run, calls: ToolCall[]): Promise<ToolCallSu
     else groups.push([call])
   }
 
+  const width = Math.min(run.host.limits.parallelTools, run.config.parallelTools ?? Infinity)
   const summaries: ToolCallSummary[] = []
+  let stoppedBy: string | undefined
   for (const group of groups) {
     const queue = [...group]
     const before = run.remainingMs
-    const lanes = group.slice(0, run.host.limits.parallelTools).map(async () => {
+    const lanes = group.slice(0, width).map(async () => {
       let remainingMs = before
       for (let call; (call = queue.shift());) {
-        const { spentMs, ...summary } = await callTool({ ...run, remainingMs }, call)
+        const { spentMs, ...summary } = await callTool({ ...run, remainingMs }, call, stoppedBy)
         summaries[calls.indexOf(call)] = summary
         remainingMs -= spentMs
       }
       return remainingMs
     })
     run.remainingMs = Math.min(...(await Promise.all(lanes)))
+    stoppedBy ??= group.find(
+      (call) => summaries[calls.indexOf(call)]?.isError && findTool(run, call)?.stopsSiblings,
+    )?.name
   }
   return summaries
 }
 
 function findTool(run: Run, call: ToolCall): AgentTool | undefined {
-  return run.tools.find(({ name }) => name === call.name)
+  return (
+    run.tools.find(({ name }) => name === call.name) ??
+    run.tools.find(({ aliases }) => aliases?.includes(call.name))
+  )
 }
 
-async function callTool(run: Run, call: ToolCall): Promise<ToolCallSummary & Concluded> {
+/** `stoppedBy` names an earlier call of the reply whose failure keeps this one from running. */
+async function callTool(
+  run: Run,
+  call: ToolCall,
+  stoppedBy: string | undefined,
+): Promise<ToolCallSummary & Concluded> {
   const open: OpenCall = { call, row: callRow(run, call) }
-  const { spentMs, ...ending } = await settle(run, open)
+  const { spentMs, usage, ...ending } = await settle(run, open, stoppedBy)
+  if (usage) run.result.usage = addUsage(run.result.usage, usage)
   const summary = { id: call.id, name: call.name, args: open.row.args, ...ending }
   await fire(run, 'postToolCall', summary, call.id)
   return { ...summary, spentMs }
 }
 
-async function settle(run: Run, open: OpenCall): Promise<Concluded> {
+async function settle(run: Run, open: OpenCall, stoppedBy: string | undefined): Promise<Concluded> {
   const { call } = open
   const answerWith = (result: ToolResult) =>
     step(run, `result:${call.id}`, () => conclude(run, open, result))
 
-  let verdict = await step(run, `gate:${call.id}`, () => judge(run, call, readArguments(run, call)))
+  let verdict = await step(run, `gate:${call.id}`, (): Verdict | Promise<Verdict> => {
+    if (stoppedBy === undefined) return judge(run, call, readArguments(run, call))
+    const reason = `The call did not run, because a call of ${stoppedBy} before it failed.`
+    return { action: 'deny', reason }
+  })
   if (verdict.action === 'ask') verdict = await askPerson(run, open, verdict)
   if (verdict.action === 'deny') return answerWith(errorResult(verdict.reason))
 
   await fire(run, 'preToolCall', { id: call.id, name: call.name, args: open.row.args }, call.id)
   const tool = findTool(run, call)
   if (!verdict.outside) return executeTool(run, open, tool)
+  if (tool?.runner) return answerWith(await callRunner(run, open, tool))
 
   const answer = await request(run, open, 'tool', {}, tool?.timeout)
   if (!answer) return answerWith(errorResult('Nobody answered this call in time.'))

@@ -6,10 +6,13 @@ import { backoffMs } from '../../protocol/retry.js'
 import { validate } from '../../protocol/schema.js'
 import { timelineChange, type Timeline } from '../../protocol/timeline.js'
 import type { StepInfo } from '../handler/journal.js'
-import type { ToolCall } from './model-call.js'
+import { callingAgent } from './calling-agent.js'
 import { FETCH_DATA, previewOf } from './offload.js'
+import type { ToolCall } from './reply.js'
 import { addMessage, record, step, type Run } from './run.js'
+import { putAway } from './stored-files.js'
 import { hideSecrets } from './secrets.js'
+import { inToolSpan } from './spans.js'
 import { runLimit, Stopwatch, type TimeLimit } from './stopwatch.js'
 import { plainText, shorten } from './text.js'
 import { errorResult, toToolResult, type AgentTool, type ToolResult } from './tool.js'
@@ -27,6 +30,7 @@ export interface Concluded {
   result: string
   isError: boolean
   spentMs: number
+  usage?: ToolResult['usage']
 }
 
 const PROGRESS_MS = 100
@@ -52,13 +56,16 @@ export async function executeTool(
 
     const remainingMs = run.remainingMs - spentMs
     const watch = new Stopwatch(run, [runLimit({ ...run, remainingMs }), ...ownLimit(tool)])
+    run.journal.passOn(watch.signal)
     const progress = reportProgress(run, open)
     let result: ToolResult
     try {
       const params = await validate(tool.parameters, clone(row.args), `The call of "${tool.name}"`)
-      const about = { idempotencyKey: run.journal.stableId(call.key) }
-      const running = tool.execute(call.id, params, watch.signal, progress.report, about)
-      result = toToolResult(toJson(await watch.race(running), "The tool's result", run.host.limits))
+      const about = { idempotencyKey: run.journal.stableId(call.key), agent: callingAgent(run) }
+      const running = inToolSpan(run, call, () =>
+        watch.race(tool.execute?.(call.id, params, watch.signal, progress.report, about)),
+      )
+      result = toToolResult(toJson(await running, "The tool's result", run.host.limits))
     } catch (error) {
       // As with a handler, a throw takes back what the tool had done to the entity.
       run.journal.scope.drop()
@@ -153,7 +160,7 @@ export async function conclude(
     : ({ status: 'completed' } as const)
   const fields = { result, details: details as Json, duration_ms: spentMs }
   record(run, 'toolCalls', { ...row, ...ending, ...fields }, 'update')
-  const offloaded = preview === undefined ? undefined : whole
+  const offloaded = preview === undefined ? undefined : await putAway(run, whole)
   addMessage(run, call.key, { role: 'tool', toolCallId: call.id, content, isError }, offloaded)
-  return { result, isError, spentMs }
+  return { result, isError, spentMs, usage: returned.usage }
 }

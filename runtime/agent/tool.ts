@@ -2,9 +2,11 @@ import { parseDuration, type Duration } from '../../protocol/durations.js'
 import { checkRetryPolicy, type RetryPolicy } from '../../protocol/retry.js'
 import { quote, WakelogError } from '../../protocol/errors.js'
 import { isObject } from '../../protocol/json.js'
-import type { ImagePart, TextPart } from '../../protocol/models.js'
+import type { ImagePart, TextPart, Usage } from '../../protocol/models.js'
 import { describeSchema, type Infer, type Schema } from '../../protocol/schema.js'
 import type { Untyped } from '../handler/definition.js'
+import type { CallingAgent } from './calling-agent.js'
+import type { Decision } from './gates.js'
 import type { ToolSpec } from './providers/provider.js'
 
 /** What a tool gives the model. `details` goes to the timeline alone. */
@@ -12,12 +14,16 @@ export interface ToolResult {
   content: (TextPart | ImagePart)[]
   details?: unknown
   isError?: boolean
+  /** Tokens that the tool spent on models. They count as the run's. */
+  usage?: Usage
 }
 
 /** Something that a model can call. */
 export interface AgentTool<Params = Untyped> {
   /** Up to 64 letters, digits, `_` and `-`. */
   name: string
+  /** Other names under which a model may call it, and a permission rule may name it. */
+  aliases?: readonly string[]
   /** For people. */
   label?: string
   /** For the model. */
@@ -33,16 +39,22 @@ export interface AgentTool<Params = Untyped> {
     params: Params,
     signal: AbortSignal,
     onUpdate: (progress: unknown) => void,
-    call: { idempotencyKey: string },
+    call: { idempotencyKey: string; agent?: CallingAgent },
   ): unknown
+  /** In place of `execute`: a runner that has a tool of this name makes each call. */
+  runner?: boolean
   /** If it is cut off half-way it is run again. Otherwise the model hears "outcome unknown". */
   retrySafe?: boolean
   /** For a `retrySafe` tool: how often it is tried when it throws or times out. */
   retry?: RetryPolicy
   /** It may run at the same time as other such calls of the same reply. */
   concurrencySafe?: boolean
+  /** If a call fails or is denied, those that come after it in the same reply do not run. */
+  stopsSiblings?: boolean
   /** A person must approve each call, or those for which this returns true. */
   needsApproval?: boolean | ((params: Params) => boolean | Promise<boolean>)
+  /** Decides on each call, together with the agent's other gates. Returning nothing allows it. */
+  gate?(params: Params): Decision | undefined | Promise<Decision | undefined>
   /** How long a call may take, waits not counted. Without `execute`, how long its request is open. */
   timeout?: Duration
 }
@@ -57,7 +69,7 @@ export function defineTool(tool: AgentTool): AgentTool {
 }
 
 /** Every provider accepts such a name. */
-export const TOOL_NAME = /^[\w-]{1,64}$/
+const TOOL_NAME = /^[\w-]{1,64}$/
 
 export function toSpecs(tools: readonly AgentTool[]): ToolSpec[] {
   const specs = tools.map(toSpec)
@@ -74,6 +86,7 @@ function toSpec(tool: AgentTool): ToolSpec {
   if (typeof name !== 'string' || !TOOL_NAME.test(name)) {
     throw badTool(name, 'has a name that models refuse. Use up to 64 letters, digits, "_" and "-"')
   }
+  if (tool.runner && tool.execute) throw badTool(name, 'has both runner and execute. Keep one')
   if (retry && !tool.retrySafe) throw badTool(name, 'has a retry, so it must be marked retrySafe')
   if (retry) checkRetryPolicy(retry, `The retry of the tool "${name}"`)
   if (timeout !== undefined) parseDuration(timeout, `The timeout of the tool "${name}"`)
@@ -96,8 +109,8 @@ function badTool(name: unknown, fault: string): WakelogError {
 /** Reads whatever a tool returned. */
 export function toToolResult(returned: unknown): ToolResult {
   if (isObject(returned) && Array.isArray(returned.content) && returned.content.every(isPart)) {
-    const { content, details, isError } = returned
-    return { content, details, isError: isError === true }
+    const { content, details, isError, usage } = returned
+    return { content, details, isError: isError === true, usage: usage as Usage | undefined }
   }
   const text = typeof returned === 'string' ? returned : (JSON.stringify(returned) ?? '')
   return { content: [{ type: 'text', text }] }

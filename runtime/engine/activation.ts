@@ -1,9 +1,11 @@
-import { sleep } from '../../protocol/clock.js'
+import { sleep, systemClock } from '../../protocol/clock.js'
 import type { Logger } from '../../protocol/log.js'
-import type { Execution, Handlers } from '../../protocol/work.js'
+import type { Execution, Handlers, TypeRef } from '../../protocol/work.js'
+import type { StreamRecord } from '../store/records.js'
 import { claimWake, type Claimed } from './claims.js'
 import type { CrashWatch } from './crash-watch.js'
 import type { Notice } from './draft.js'
+import type { Leases } from './leases.js'
 import { LocalSession, pauseAfter, type SessionParts } from './session.js'
 import type { Slots } from './slots.js'
 import type { Batch } from './writer.js'
@@ -13,9 +15,16 @@ export interface ActivationParts extends SessionParts {
   slots: Slots
   logger: Logger
   crashWatch: CrashWatch
+  /** Gives nothing on a single node. */
+  leases(): Leases | undefined
+  /** Has the engine look for work, after a pause that spares a failing store. */
+  lookAgain(): void
   /** Fires when the engine begins to shut down. */
   stopping: AbortSignal
 }
+
+/** How soon to look again for a place, when a type is at its bound across the cluster. */
+const FULL_PAUSE_MS = 50
 
 /**
  * Works through one entity's mailbox, a wake at a time, and ends when there is nothing to do. An
@@ -35,7 +44,7 @@ export class Activation {
 
   constructor(
     private readonly stream: number,
-    private readonly type: string,
+    private readonly type: TypeRef,
     private readonly parts: ActivationParts,
   ) {}
 
@@ -46,9 +55,14 @@ export class Activation {
 
   /** `onEnd` is called in the same tick as the last look at the mailbox. */
   async run(onEnd: () => void): Promise<void> {
-    const { clock, logger, stopping } = this.parts
+    const { clock, logger, stopping, handlers } = this.parts
     let failures = 0
     while (this.#stirred && !stopping.aborted) {
+      // A worker may have gone since the last wake.
+      if (!handlers.has(this.type)) {
+        handlers.want?.(this.type)
+        break
+      }
       try {
         await this.#runWake()
         failures = 0
@@ -72,6 +86,10 @@ export class Activation {
     else this.#passNotices()
   }
 
+  compare(record: StreamRecord | undefined): void {
+    this.#current?.session.compare(record)
+  }
+
   /** After a failed write: a handler that began on what was lost must not go on. */
   dropIfUnfounded(): void {
     if (this.#current?.session.unfounded) this.abandon()
@@ -87,21 +105,31 @@ export class Activation {
   }
 
   async #runWake(): Promise<void> {
-    const { slots, writer, stopping } = this.parts
+    const { slots, writer, stopping, handlers } = this.parts
+    const bound = handlers.concurrency(this.type)
     await slots.acquire(this.type)
     this.#hasSlot = true
     try {
       if (stopping.aborted) return
-      const { value: claimed, batch } = await writer.apply(async (draft) => {
-        // The claim takes in everything that has happened up to here.
-        this.#stirred = false
-        this.#notices = []
-        // After a failed write the engine looks for work again, with a pause.
-        const hasFailed = this.#lastBatch?.failure
-        this.#lastBatch = undefined
-        return hasFailed ? undefined : claimWake(draft, this.stream)
-      })
-      if (claimed) await this.#execute(claimed, batch)
+      const { value: claimed, batch } = await writer.apply(
+        async (draft) => {
+          // The claim takes in everything that has happened up to here.
+          this.#stirred = false
+          this.#notices = []
+          const hasFailed = this.#lastBatch?.failure
+          this.#lastBatch = undefined
+          // The look that the failure itself set off may be over, and this claim has used up its stir.
+          if (hasFailed) return void this.parts.lookAgain()
+          return claimWake(draft, this.stream, this.parts.leases(), bound)
+        },
+        { stream: this.stream },
+      )
+      if (claimed === 'full') {
+        this.#stirred = true
+        await sleep(systemClock, FULL_PAUSE_MS, stopping)
+      } else if (claimed) {
+        await this.#execute(claimed, batch)
+      }
     } finally {
       this.#current = undefined
       this.#stopLingering?.()
@@ -111,8 +139,8 @@ export class Activation {
   }
 
   async #execute(claimed: Claimed, origin: Batch): Promise<void> {
-    const { views, handlers, stopping, crashWatch } = this.parts
-    const view = await views.take(this.stream, claimed.ticket.start, claimed.tail)
+    const { views, writer, handlers, stopping, crashWatch } = this.parts
+    const view = await writer.holdFor(views.take(this.stream, claimed.ticket.start, claimed.tail))
     if (origin.failure || stopping.aborted) return
 
     const session = new LocalSession(
@@ -127,6 +155,7 @@ export class Activation {
       },
     )
     const { stream, wakeId } = claimed.ticket
+    const startedAt = performance.now()
     const execution = crashWatch.watch({ stream, wakeId }, () => handlers.run(session))
     this.#current = { session, execution }
     this.#passNotices()
@@ -136,13 +165,16 @@ export class Activation {
     } finally {
       session.close()
     }
+    this.parts.monitor?.handled(claimed.claim, performance.now() - startedAt, session.ended?.ending)
     this.#lastBatch = session.ended?.batch
     if (!session.unfounded) this.#stirred ||= session.ended?.more ?? true
   }
 
   /** A waiting handler gives up its slot at once, and its memory a little later. */
   #linger(): void {
-    const { clock, limits } = this.parts
+    const { clock, limits, handlers } = this.parts
+    // Only a claim counts the entities of a type that run on the other nodes.
+    if (this.parts.leases() && handlers.concurrency(this.type) < Infinity) return this.drain()
     this.#releaseSlot()
     this.#stopLingering?.()
     this.#stopLingering = clock.at(clock.now() + limits.lingerMs, () => this.drain())
@@ -165,7 +197,7 @@ export class Activation {
 
     this.#notices = this.#notices.filter((notice) => {
       if (notice.kind === 'interrupted') {
-        if (notice.wakeId === session.claim.wakeId) this.abandon(notice.reason)
+        if (notice.wakeId === session.claim.wakeId && !session.ended) this.abandon(notice.reason)
       } else if (notice.kind === 'paused') {
         execution.drain()
       } else if (notice.count > session.settled) {

@@ -2,6 +2,7 @@
 import type { Claim } from '../../protocol/work.js'
 import { ONLY, type EntityRecord, type StoredWake } from '../store/records.js'
 import type { Draft, Tail } from './draft.js'
+import { dropLease, takeLease, type Leases } from './leases.js'
 import { firstWake } from './mailbox.js'
 import { openWaits } from './waits.js'
 import { addCheckpoint, readJournal } from './wakes.js'
@@ -10,6 +11,10 @@ import { addCheckpoint, readJournal } from './wakes.js'
 export interface Ticket {
   stream: number
   wakeId: string
+  /** The wake's number in its mailbox. */
+  number: number
+  /** In a cluster, the node that must still own the entity. */
+  node?: string
   /** The offset that the handler starts from. */
   start: number
   firstWake: boolean
@@ -19,16 +24,28 @@ export interface Claimed {
   claim: Claim
   ticket: Ticket
   tail: Tail
-  /** The wake's commits, and the entity's settled waits, so far. */
+  /** The entity's commits and settled waits so far. */
   commits: number
   settled: number
 }
 
-/** The first wake of an entity that has work to do. As a rule, claiming it writes nothing. */
-export async function claimWake(draft: Draft, stream: number): Promise<Claimed | undefined> {
+/**
+ * The first wake of an entity that has work to do. On a single node, claiming it writes nothing as a
+ * rule. In a cluster it is `full` while `bound` entities of the type are running.
+ */
+export async function claimWake(
+  draft: Draft,
+  stream: number,
+  leases: Leases | undefined,
+  bound: number,
+): Promise<Claimed | 'full' | undefined> {
   const entity = await draft.entity(stream)
   const found = entity?.status === 'running' ? await firstWake(draft, entity) : undefined
+  if (entity && !found) dropLease(draft, entity, leases?.node)
   if (!entity || !found) return undefined
+
+  const lease = leases ? await takeLease(draft, entity, leases, bound) : 'taken'
+  if (lease !== 'taken') return lease === 'full' ? lease : undefined
   const wake = found.earlier ? restoreJournal(draft, entity, found) : found
 
   const isFirst = wake.firstWake ?? !entity.worked
@@ -45,15 +62,23 @@ export async function claimWake(draft: Draft, stream: number): Promise<Claimed |
       depth: entity.depth,
       wakeId: wake.id,
       cause: wake.cause,
+      trace: wake.trace,
       causeOffset: wake.causeOffset ?? entity.head,
       firstWake: isFirst,
       failures: wake.failures,
       journal: wake.checkpoints > 0 ? await readJournal(draft, entity) : [],
       waits: wake.hasWaits ? await openWaits(draft, entity) : [],
     },
-    ticket: { stream, wakeId: wake.id, start: wake.start ?? entity.head, firstWake: isFirst },
+    ticket: {
+      stream,
+      wakeId: wake.id,
+      number: entity.first,
+      node: leases?.node,
+      start: wake.start ?? entity.head,
+      firstWake: isFirst,
+    },
     tail: draft.tail(entity),
-    commits: wake.commits,
+    commits: entity.commits ?? 0,
     settled: entity.settled,
   }
 }

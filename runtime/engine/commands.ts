@@ -1,6 +1,6 @@
 /** What callers outside ask the engine to change. Input is checked before anything is stored. */
 import { parseDuration, type Duration } from '../../protocol/durations.js'
-import type { SpawnOptions } from '../../protocol/entities.js'
+import type { Outcome, SpawnOptions } from '../../protocol/entities.js'
 import { WakelogError } from '../../protocol/errors.js'
 import { isObject, toJson, type JsonObject } from '../../protocol/json.js'
 import { checkName } from '../../protocol/limits.js'
@@ -15,7 +15,7 @@ import type { Draft } from './draft.js'
 import { applyEffects } from './effects.js'
 import { forkEntity } from './fork.js'
 import { checkSameSpawn, createEntity, type Spawn } from './lifecycle.js'
-import { deliver, entityNotFound, entityStopped } from './mailbox.js'
+import { deliver, entityNotFound, entityStopped, publicOutcome } from './mailbox.js'
 import { checkAnswer, closeRequest, requestNotFound, streamOfRequest } from './requests.js'
 import type { Rules } from './rules.js'
 import { ensureShared } from './shared.js'
@@ -36,6 +36,13 @@ export interface SendInput {
   awaited?: boolean
 }
 
+export interface Sent {
+  stream: number
+  id: string
+  /** As it stood when the message's transaction ended. */
+  outcome?: Outcome
+}
+
 const ANONYMOUS = 'user'
 
 /** Each resolves once what it did is durable. */
@@ -43,8 +50,6 @@ export class Commands {
   constructor(
     private readonly writer: Writer,
     private readonly rules: Rules,
-    /** Starts an entity's handler while the batch is still open. */
-    private readonly hurry: (entity: EntityRecord) => void,
   ) {}
 
   async spawn(
@@ -76,40 +81,42 @@ export class Commands {
       }
       const { entity } = await createEntity(draft, address, { ...spawn, parent }, this.rules)
       if (parent && condition)
-        await subscribe(draft, parent, { kind: 'observe', source, condition })
+        await subscribe(draft, parent, { kind: 'observe', source, condition }, this.rules.limits)
       return { entity, created: true }
     })
   }
 
-  async send(address: Address, input: SendInput): Promise<{ stream: number; id: string }> {
+  async send(address: Address, input: SendInput): Promise<Sent> {
     const message = await this.#checkMessage(address, input)
     const afterMs = parseDuration(input.afterMs ?? 0, '"afterMs"')
 
     const { limits, handlers } = this.rules
+    const type = { workspace: address.workspace, type: parseEntityUrl(address.path).type }
     // That the type needs arguments matters only if the entity turns out to be missing.
-    const [spawn] = await Promise.allSettled(input.spawn ? [this.#checkSpawn(address, {})] : [])
+    const refusal = input.spawn ? await handlers.checkArgs(type, {}).catch(asError) : undefined
 
-    return this.writer.commit(async (draft) => {
+    const foreseen = { stream: address, outcome: message.id }
+    const { stream, id, draft } = await this.writer.commit(async (draft) => {
       let entity = await draft.entityAt(address)
       let id: string | undefined
       if (!entity) {
         // A mistyped type is the likelier fault, and its error has a suggestion.
-        handlers.checkType(parseEntityUrl(address.path).type)
-        if (spawn?.status !== 'fulfilled') throw spawn ? spawn.reason : entityNotFound(address.path)
+        handlers.checkType(type)
+        if (!input.spawn) throw entityNotFound(address.path)
+        checkName('The id', parseEntityUrl(address.path).id, limits)
+        if (refusal) throw refusal
         const first = afterMs === 0 ? message : undefined
-        const created = await createEntity(
-          draft,
-          address,
-          { ...spawn.value, message: first },
-          this.rules,
-        )
+        const spawn = { type: type.type, args: {}, tags: {}, secrets: {}, message: first }
+        const created = await createEntity(draft, address, spawn, this.rules)
         entity = created.entity
         id = first && created.wakeId
       }
       id ??= await deliver(draft, entity, message, limits, afterMs)
-      if (input.awaited) this.hurry(entity)
-      return { stream: entity.id, id }
-    })
+      if (input.awaited) this.rules.hurry(entity)
+      return { stream: entity.id, id, draft }
+    }, foreseen)
+    const outcome = draft.known('outcomes', stream, id)
+    return { stream, id, outcome: outcome && publicOutcome(outcome) }
   }
 
   async schedule(address: Address, { send, ...schedule }: Schedule): Promise<void> {
@@ -187,7 +194,10 @@ export class Commands {
     })
   }
 
-  async #checkSpawn({ path }: Address, options: Omit<SpawnOptions, 'wake'>): Promise<Spawn> {
+  async #checkSpawn(
+    { workspace, path }: Address,
+    options: Omit<SpawnOptions, 'wake'>,
+  ): Promise<Spawn> {
     const { handlers, limits } = this.rules
     const { type, id } = parseEntityUrl(path)
     const { tags = {}, secrets = {} } = options
@@ -199,11 +209,11 @@ export class Commands {
       const message = 'The arguments must be a JSON object, such as {"name": "value"}.'
       throw new WakelogError('INVALID_VALUE', message)
     }
-    await handlers.checkArgs(type, args)
+    await handlers.checkArgs({ workspace, type }, args)
     return { type, args, tags, secrets }
   }
 
-  async #checkMessage({ path }: Address, input: SendInput): Promise<Message> {
+  async #checkMessage({ workspace, path }: Address, input: SendInput): Promise<Message> {
     const { handlers, limits } = this.rules
     const { idempotencyKey: id, type, from = ANONYMOUS } = input
     if (id !== undefined) checkName('The idempotency key', id, limits)
@@ -211,10 +221,13 @@ export class Commands {
     checkName('The sender', from, limits)
 
     const payload = toJson(input.payload, 'The payload', limits, 'messageBytes') ?? null
-    const messageType = await handlers.checkMessage(parseEntityUrl(path).type, type, payload)
+    const target = { workspace, type: parseEntityUrl(path).type }
+    const messageType = await handlers.checkMessage(target, type, payload)
     return { id, from, messageType, payload, mode: input.mode === 'steer' ? 'steer' : undefined }
   }
 }
+
+const asError = (error: Error) => error
 
 async function living(draft: Draft, address: Address): Promise<EntityRecord> {
   const entity = await draft.entityAt(address)

@@ -6,6 +6,7 @@ import { beginWait } from './awaiting.js'
 import type { Ticket } from './claims.js'
 import type { Draft, Tail } from './draft.js'
 import { applyEffects } from './effects.js'
+import { dropLease } from './leases.js'
 import { stopEntity } from './lifecycle.js'
 import { firstWake, saveEntity, setOutcome } from './mailbox.js'
 import type { Rules } from './rules.js'
@@ -20,7 +21,7 @@ export interface Committed {
 }
 
 export interface NumberedCommit extends Commit {
-  /** Counts a wake's commits from 1. Sending one again, after a lost reply, changes nothing. */
+  /** Counts an entity's commits from 1. Sending one again, after a lost reply, changes nothing. */
   number: number
   /** How many settled waits the handler had heard of. */
   settled: number
@@ -34,12 +35,12 @@ export async function applyCommit(
   rules: Rules,
 ): Promise<Committed> {
   const { entity, wake: found } = await fence(draft, ticket)
-  if (found.commits >= commit.number) {
-    return { offset: found.committedAt ?? entity.head, tail: draft.tail(entity) }
+  if ((entity.commits ?? 0) >= commit.number) {
+    return { offset: entity.committedAt ?? entity.head, tail: draft.tail(entity) }
   }
 
-  let wake = begin(draft, entity, found)
-  wake = { ...wake, ...(await applyEffects(draft, entity, commit.effects, rules, wake)) }
+  let wake = begin(draft, entity, found, ticket)
+  wake = amended(wake, await applyEffects(draft, entity, commit.effects, rules, wake))
 
   for (const key of commit.taken ?? []) await takeWait(draft, entity, key)
   for (const { key, wait } of commit.waits ?? []) {
@@ -48,14 +49,20 @@ export async function applyCommit(
   if (commit.waits?.length) wake = { ...wake, hasWaits: true }
 
   await setParked(draft, entity, commit.parked === true && commit.settled === entity.settled)
+  // The other nodes may now give its place away, so it must not go on without a new claim.
+  if (entity.parked && ticket.node && rules.handlers.concurrency(entity) < Infinity) {
+    dropLease(draft, entity, ticket.node)
+  }
   if (commit.checkpoint) {
     const { start, firstWake } = ticket
     wake = addCheckpoint(draft, entity, { ...wake, start, firstWake }, commit.checkpoint)
     entity.worked = true
   }
 
-  wake = { ...wake, commits: commit.number, committedAt: entity.head }
-  draft.put('mailbox', entity, entity.first, wake)
+  // The row holds the whole message, and streamed text leaves it as it is.
+  if (wake !== found) draft.put('mailbox', entity, entity.first, wake)
+  entity.commits = commit.number
+  entity.committedAt = entity.head
   saveEntity(draft, entity)
   return { offset: entity.head, tail: draft.tail(entity) }
 }
@@ -71,9 +78,9 @@ export async function applyEnding(
   const { entity, wake: found } = await fence(draft, ticket)
   const since = entity.head
   const ends = ending.status === 'completed' || ending.status === 'failed'
-  let wake = ends ? announce(draft, entity, found) : begin(draft, entity, found)
+  let wake = ends ? announce(draft, entity, found) : begin(draft, entity, found, ticket)
 
-  wake = { ...wake, ...(await applyEffects(draft, entity, effects, rules, wake)) }
+  wake = amended(wake, await applyEffects(draft, entity, effects, rules, wake))
   if (ending.status === 'completed' || effects.length > 0) entity.worked = true
   if (ending.status !== 'completed' && !ending.recorded) {
     recordError(draft, entity, wake.id, ending.error)
@@ -116,7 +123,13 @@ export async function applyEnding(
   }
 
   if (ends && wake.stop !== undefined) await stopEntity(draft, entity, wake.stop)
-  return { offset: entity.head, tail: draft.tail(entity), more: entity.status === 'running' }
+  const more = entity.status === 'running'
+  if (!more) dropLease(draft, entity, ticket.node)
+  return { offset: entity.head, tail: draft.tail(entity), more }
+}
+
+function amended(wake: StoredWake, changes: Partial<StoredWake> | undefined): StoredWake {
+  return changes ? { ...wake, ...changes } : wake
 }
 
 async function fence(
@@ -125,19 +138,25 @@ async function fence(
 ): Promise<{ entity: EntityRecord; wake: StoredWake }> {
   const entity = await draft.entity(ticket.stream)
   const wake = entity && (await firstWake(draft, entity))
-  if (!entity || wake?.id !== ticket.wakeId) throw fenced()
+  if (!entity || wake?.id !== ticket.wakeId || entity.owner !== ticket.node) throw fenced()
+  // A claim is not stored, so retention may pass a handler that stalls before its first commit.
+  if (wake.start === undefined && ticket.start < (entity.trimmedTo ?? 0)) throw fenced()
   return { entity, wake }
 }
 
 export function fenced(): WakelogError {
-  return new WakelogError('FENCED', 'The wake has ended, so its handler can commit nothing more.')
+  return new WakelogError(
+    'FENCED',
+    'The wake has ended or moved, so its handler can commit nothing more.',
+  )
 }
 
 /** A wake shows as `running` from its first commit, unless that is also its last. */
-function begin(draft: Draft, entity: EntityRecord, wake: StoredWake): StoredWake {
+function begin(draft: Draft, entity: EntityRecord, wake: StoredWake, ticket: Ticket): StoredWake {
   if (entity.begun) return wake
   entity.begun = true
-  const begunAt = entity.head
+  // Until a checkpoint stores its start, this is what keeps retention from passing that.
+  const begunAt = wake.start === undefined ? ticket.start : entity.head
   const announced = announce(draft, entity, wake)
   const outcome = { id: wake.id, status: 'running', number: entity.first } as const
   setOutcome(draft, entity, outcome, wake.begunAt === undefined ? 'insert' : 'update')

@@ -60,7 +60,7 @@ export async function retryWake(
     )
   }
 
-  const { cause, causeOffset, bytes, start, firstWake, commits, joined, stop } = failed.wake
+  const { cause, causeOffset, bytes, start, firstWake, joined, stop } = failed.wake
   const kept = {
     id: failed.wake.id,
     cause,
@@ -68,7 +68,6 @@ export async function retryWake(
     bytes,
     start,
     firstWake,
-    commits,
     joined,
     stop,
   }

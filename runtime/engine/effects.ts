@@ -22,10 +22,17 @@ export async function applyEffects(
   effects: readonly Effect[],
   rules: Rules,
   wake?: StoredWake,
-): Promise<Partial<StoredWake>> {
+): Promise<Partial<StoredWake> | undefined> {
   const { workspace } = entity
-  const changes: Partial<StoredWake> = {}
+  let changes: Partial<StoredWake> | undefined
   let shared: SharedWriter | undefined
+
+  if (draft.readsAhead) {
+    const urls = effects.flatMap((each) =>
+      each.kind === 'spawn' ? each.child.url : each.kind === 'send' ? each.url : [],
+    )
+    await draft.foresee(urls.map((path) => ({ stream: { workspace: entity.workspace, path } })))
+  }
 
   for (const effect of effects) {
     switch (effect.kind) {
@@ -39,7 +46,7 @@ export async function applyEffects(
         await spawnChild(draft, entity, effect.child, rules)
         break
       case 'observe':
-        await subscribe(draft, entity, effect)
+        await subscribe(draft, entity, effect, rules.limits)
         break
       case 'unobserve':
         await unsubscribe(draft, entity, effect.name)
@@ -62,13 +69,16 @@ export async function applyEffects(
         break
       }
       case 'steer':
-        Object.assign(changes, await takeIn(draft, entity, effect.id, { ...wake, ...changes }))
+        changes = {
+          ...changes,
+          ...(await takeIn(draft, entity, effect.id, { ...wake, ...changes })),
+        }
         break
       case 'migrated':
         entity.version = effect.version
         break
       case 'stop':
-        changes.stop = effect.reason
+        changes = { ...changes, stop: effect.reason }
         break
     }
   }
@@ -95,7 +105,7 @@ async function spawnChild(
   child: Child,
   rules: Rules,
 ): Promise<void> {
-  const { url, args, tags, inherited, message: given } = child
+  const { url, args, tags, secrets = {}, inherited, message: given } = child
   const address = { workspace: parent.workspace, path: url }
   const existing = await draft.entityAt(address)
   if (existing?.parent === parent.path) return
@@ -110,7 +120,7 @@ async function spawnChild(
   await createEntity(
     draft,
     address,
-    { type, args, tags, secrets: {}, inherited, parent, message },
+    { type, args, tags, secrets, inherited, parent, message },
     rules,
   )
 }
@@ -120,7 +130,7 @@ async function takeIn(
   draft: Draft,
   entity: EntityRecord,
   id: string,
-  { joined = [] }: Partial<StoredWake>,
+  { joined = [], waiters = [] }: Partial<StoredWake>,
 ): Promise<Partial<StoredWake>> {
   const { number = -1, status } = (await draft.get('outcomes', entity, id)) ?? {}
   const queued =
@@ -129,5 +139,6 @@ async function takeIn(
 
   await dequeue(draft, entity, number, queued)
   setOutcome(draft, entity, { id, status: 'running' }, 'insert')
-  return { joined: [...joined, id] }
+  const waiting = queued.waiters && { waiters: [...waiters, ...queued.waiters] }
+  return { joined: [...joined, id], ...waiting }
 }

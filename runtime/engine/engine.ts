@@ -1,19 +1,25 @@
 import type { Clock } from '../../protocol/clock.js'
 import type { WakelogError } from '../../protocol/errors.js'
+import type { FileStore } from '../../protocol/files.js'
 import type { Limits } from '../../protocol/limits.js'
 import type { Logger } from '../../protocol/log.js'
 import type { Handlers } from '../../protocol/work.js'
 import { CONDENSED } from '../store/records.js'
 import type { Store, Writes } from '../store/store.js'
+import { Catalog } from './catalog.js'
 import { Commands } from './commands.js'
 import { blameCrash } from './control.js'
 import type { CrashWatch } from './crash-watch.js'
 import type { Notice } from './draft.js'
 import { followUp } from './follow-up.js'
+import { Lists } from './lists.js'
+import { GeneralStreams } from './general/general-streams.js'
 import { Live } from './live.js'
+import type { Monitor } from './monitor.js'
+import { Peers } from './peers.js'
 import { Queries } from './queries.js'
 import { Scheduler } from './scheduler.js'
-import { pauseAfter } from './session.js'
+import { pauseAfter, type SessionParts } from './session.js'
 import { Timers } from './timers.js'
 import { Views } from './views.js'
 import { Writer } from './writer.js'
@@ -25,17 +31,24 @@ export interface EngineOptions {
   clock: Clock
   logger: Logger
   crashWatch: CrashWatch
+  files?: FileStore
+  monitor?: Monitor
 }
 
 /** Joins the parts: commands go to the writer, and what it makes durable sets the rest going. */
 export class Engine {
   readonly commands: Commands
   readonly queries: Queries
+  readonly lists: Lists
+  readonly catalog: Catalog
+  readonly streams: GeneralStreams
   readonly #writer: Writer
   readonly #views: Views
   readonly #scheduler: Scheduler
   readonly #timers: Timers
   readonly #live = new Live()
+  /** Only in a cluster. */
+  readonly #peers?: Peers
   #failures = 0
   #cancelRecovery?: () => void
   #stopped = false
@@ -47,17 +60,37 @@ export class Engine {
       followUp: (draft) => followUp(draft, parts),
       detach: (work) => crashWatch.detach(work),
       durable: (writes, notices) => this.#onDurable(writes, notices),
+      transacted: (milliseconds, failed) => options.monitor?.transacted(milliseconds, failed),
       failed: (error) => this.#onFailed(error),
     })
-    const parts: EngineOptions & { writer: Writer; views: Views } = { ...options, writer, views }
+    this.queries = new Queries(store, this.#live, views, handlers, limits)
+    this.streams = new GeneralStreams({ ...options, writer, queries: this.queries })
+    const parts: EngineOptions & SessionParts = {
+      ...options,
+      writer,
+      views,
+      streams: this.streams,
+      hurry: (entity) => void (crashWatch.wary || this.#scheduler.wake(entity)),
+    }
     this.#writer = writer
     this.#views = views
-    this.#scheduler = new Scheduler(parts)
-    this.#timers = new Timers(parts)
-    this.commands = new Commands(writer, parts, (entity) => {
-      if (!crashWatch.wary) this.#scheduler.wake(entity)
+    this.#scheduler = new Scheduler({
+      ...parts,
+      leases: () => this.#peers,
+      lookAgain: () => this.#recoverSoon(),
     })
-    this.queries = new Queries(store, this.#live, handlers, limits)
+    this.#timers = new Timers(parts)
+    this.#peers =
+      store.join &&
+      new Peers(store.join.bind(store), {
+        ...parts,
+        scheduler: this.#scheduler,
+        timers: this.#timers,
+        live: this.#live,
+      })
+    this.commands = new Commands(writer, parts)
+    this.catalog = new Catalog(store, writer)
+    this.lists = new Lists(store, this.#live, (entity) => this.queries.describe(entity), limits)
   }
 
   /** Whether anything is under way, or could start without time passing or a caller. */
@@ -66,10 +99,9 @@ export class Engine {
   }
 
   async start(): Promise<void> {
-    const {
-      crashWatch: { culprit },
-      logger,
-    } = this.options
+    const { crashWatch, logger } = this.options
+    const { culprit } = crashWatch
+    await this.options.handlers.load?.()
     if (culprit) {
       await this.#writer.commit(async (draft) => {
         const entity = await draft.entity(culprit.stream)
@@ -78,12 +110,20 @@ export class Engine {
         }
       })
     }
+    await this.#peers?.start()
     await this.#recover()
   }
 
+  /** Looks for work again, because this node can now run a type that it could not. */
+  takeUp(): void {
+    this.#scheduler.admit()
+    if (!this.#stopped) this.#recover(true).catch(() => this.#recoverSoon())
+  }
+
   /** Takes up whatever the store says is unfinished. Idle and waiting entities are not read. */
-  async #recover(): Promise<void> {
-    for (const entity of await this.options.store.runnable()) this.#scheduler.wake(entity)
+  async #recover(eager = false): Promise<void> {
+    if (this.#peers) await this.#peers.findWork({ eager })
+    else for (const entity of await this.options.store.runnable()) this.#scheduler.wake(entity)
     this.#timers.expect(this.options.clock.now())
   }
 
@@ -93,6 +133,7 @@ export class Engine {
     this.#cancelRecovery?.()
     await Promise.all([this.#scheduler.stop(graceMs), this.#timers.stop()])
     await this.#writer.close()
+    await this.#peers?.stop()
   }
 
   #onDurable(writes: Writes, notices: Notice[]): void {
@@ -102,7 +143,8 @@ export class Engine {
     for (const id of writes.erased) this.#views.forget(id)
     for (const { stream, from } of writes.chunks) if (from === CONDENSED) this.#views.forget(stream)
 
-    for (const { record } of writes.streams) {
+    this.#peers?.announce(writes)
+    for (const { record } of this.#peers ? [] : writes.streams) {
       if (record.kind === 'entity' && record.status === 'running') this.#scheduler.wake(record)
     }
     for (const { table, value } of writes.rows) {
@@ -124,7 +166,15 @@ export class Engine {
     const { clock } = this.options
     this.#cancelRecovery = clock.at(clock.now() + pauseAfter(++this.#failures), () => {
       this.#cancelRecovery = undefined
-      this.#recover().catch(() => this.#recoverSoon())
+      Promise.all([this.#recover(), this.#catchUp()]).catch(() => this.#recoverSoon())
     })
+  }
+
+  /** A failed write may be on disk, with a cancel that nobody was told of. A cluster polls for that. */
+  async #catchUp(): Promise<void> {
+    if (this.#peers) return
+    for (const id of [...this.#scheduler.streams()]) {
+      this.#scheduler.compare(id, await this.options.store.stream(id))
+    }
   }
 }

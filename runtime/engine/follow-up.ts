@@ -1,24 +1,26 @@
 /** What follows from any operation, in the same transaction: news for parents and subscribers. */
 import type { Tags } from '../../protocol/entities.js'
-import { collectionOf } from '../../protocol/events.js'
 import { timelineChange, timelineTypes } from '../../protocol/timeline.js'
 import type { EntityRecord, StreamRecord } from '../store/records.js'
-import type { Draft, Touched } from './draft.js'
+import type { Draft } from './draft.js'
+import type { Touched } from './open-stream.js'
 import { armRetention } from './retention.js'
 import type { Rules } from './rules.js'
-import { subscribersOf, tagSubjects, tellOfChanges } from './subscriptions.js'
+import { concernsRunners, tendRunners } from './runners.js'
+import { changesOf, subscribersOf, tagSubjects, tellOfChanges } from './subscriptions.js'
 
 export async function followUp(draft: Draft, rules: Rules): Promise<void> {
-  for (const touched of draft.touched()) {
+  for (const touched of draft.touched) {
     const { before, record, erased } = touched
     if (!before) await noteWatchers(draft, record)
+    if (concernsRunners(touched)) await tendRunners(draft, touched, rules)
     if (record.watched && !erased) await tellWatchers(draft, touched, rules)
     if (memberTags(before) !== memberTags(erased ? undefined : record))
       await tellQueries(draft, touched, rules)
   }
 
   // Statuses come last, since the wakes queued above change them.
-  for (const { before, record, erased } of draft.touched()) {
+  for (const { before, record, erased } of draft.touched) {
     if (record.kind !== 'entity') continue
     if (record.head !== before?.head && !erased) armRetention(draft, record, rules)
     if (record.parent === undefined) continue
@@ -42,11 +44,7 @@ async function tellWatchers(
   { limits }: Rules,
 ): Promise<void> {
   if (events.length === 0) return
-  const changes = events.map((event) => ({
-    collection: collectionOf(event),
-    kind: event.headers.operation,
-    key: event.key,
-  }))
+  const changes = changesOf(events)
   for (const subscriber of await subscribersOf(draft, record.workspace, record.path, 'change')) {
     await tellOfChanges(draft, subscriber, changes, limits)
   }

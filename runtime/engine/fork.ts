@@ -39,19 +39,24 @@ export async function forkEntity(
   const handled = new Set(
     events.flatMap(({ type, key }) => (type === timelineTypes.outcomes ? key : [])),
   )
+  const outcomes = await draft.list('outcomes', source)
+  const versions = new Map(outcomes.map(({ key, value }) => [key, value.ended?.version]))
   for (const { type, key, value, headers } of events) {
     if (leftBehind.includes(type) || (type === timelineTypes.inbox && !handled.has(key))) continue
+    // A retry that was queued stays behind, like any other queued work.
+    if (type === timelineTypes.outcomes && value?.status === 'queued') continue
     const isOrigin = type === timelineTypes.entityCreated
     const row = isOrigin ? { ...value, parent_url: undefined, forked_from: source.path } : value
     const { operation, collection, timestamp } = headers
     applyChange(draft, fork, { type, key, value: row, operation, collection }, timestamp)
     if (type === timelineTypes.outcomes && row) {
       const { key: _, ...outcome } = row
+      const version = Math.min(versions.get(key) ?? Infinity, ended.version)
       draft.put('outcomes', fork, key, {
         id: key,
         status: 'completed',
         ...outcome,
-        ended: { ...ended, offset: fork.head },
+        ended: { offset: fork.head, version },
       })
       fork.lastEnded = key
     }

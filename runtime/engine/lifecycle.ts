@@ -13,7 +13,7 @@ import {
   type Origin,
 } from '../store/records.js'
 import type { Draft } from './draft.js'
-import { deliver, enqueue, firstWake, newWake, saveEntity } from './mailbox.js'
+import { deliver, enqueue, firstWake, newWake, newWakeId, saveEntity } from './mailbox.js'
 import { putManifest } from './manifests.js'
 import type { Rules } from './rules.js'
 import { cancelWake } from './wakes.js'
@@ -34,7 +34,8 @@ export async function createRecord(
   version: number,
 ): Promise<EntityRecord> {
   const entity: EntityRecord = await draft.create({
-    ...address,
+    workspace: address.workspace,
+    path: address.path,
     kind: 'entity',
     type,
     uid: randomUUID(),
@@ -65,7 +66,7 @@ export async function createEntity(
   if (parent && parent.depth >= limits.spawnDepth) {
     throw overLimit(`${address.path} would be too many generations deep`, 'spawnDepth', limits)
   }
-  const entity = await createRecord(draft, address, spawn, handlers.version(type))
+  const entity = await createRecord(draft, address, spawn, handlers.version({ type, ...address }))
 
   const created = {
     key: 'created',
@@ -87,7 +88,7 @@ export async function createEntity(
   }
 
   if (message) return { entity, wakeId: await deliver(draft, entity, message, limits) }
-  const wake = newWake(randomUUID(), { type: 'entity_created' }, 0)
+  const wake = newWake(newWakeId(draft), { type: 'entity_created' }, 0)
   enqueue(draft, entity, wake)
   return { entity, wakeId: wake.id }
 }

@@ -1,5 +1,6 @@
 /** An entity's queue of wakes, and the status that follows from it. */
 import { randomUUID } from 'node:crypto'
+import type { Soon } from '../../protocol/deferred.js'
 import type { EntityStatus, Outcome } from '../../protocol/entities.js'
 import { WakelogError } from '../../protocol/errors.js'
 import { sizeOf } from '../../protocol/json.js'
@@ -17,7 +18,7 @@ export async function deliver(
   limits: Limits,
   afterMs = 0,
 ): Promise<string> {
-  const { id = randomUUID() } = message
+  const { id = newWakeId(draft) } = message
   if (message.id !== undefined && (await draft.get('outcomes', entity, id))) return id
 
   if (entity.stopped) throw entityStopped(entity.path)
@@ -68,7 +69,7 @@ export function rouse(
   fields: Partial<WakePayload> & { source: string },
 ): number {
   const payload = { timestamp: draft.timestamp, timeout: false, changes: [], ...fields }
-  return enqueue(draft, entity, newWake(randomUUID(), { type: 'wake', payload }))
+  return enqueue(draft, entity, newWake(newWakeId(draft), { type: 'wake', payload }))
 }
 
 /** Changes a queued wake's payload, unless a handler may have seen it. Says whether it did. */
@@ -86,9 +87,15 @@ export async function amend(
   return payload !== undefined
 }
 
+/** A version 7 UUID. Ids in the order of time are added to an index at its end, on one page. */
+export function newWakeId({ now }: Draft): string {
+  const time = Math.floor(now).toString(16).padStart(12, '0')
+  return `${time.slice(0, 8)}-${time.slice(8)}-7${randomUUID().slice(15)}`
+}
+
 export function newWake(id: string, cause: Cause, causeOffset?: number): StoredWake {
   const bytes = cause.type === 'entity_created' ? 0 : sizeOf(cause.payload)
-  return { id, cause, causeOffset, bytes, commits: 0, checkpoints: 0, failures: 0 }
+  return { id, cause, causeOffset, bytes, checkpoints: 0, failures: 0 }
 }
 
 /** Adds a wake at the back. Gives its number. */
@@ -96,15 +103,14 @@ export function enqueue(draft: Draft, entity: EntityRecord, wake: StoredWake): n
   const number = entity.next++
   entity.pending++
   entity.pendingBytes += wake.bytes
-  draft.add('mailbox', entity, number, wake)
+  draft.add('mailbox', entity, number, draft.trace ? { ...wake, trace: draft.trace } : wake)
   draft.put('outcomes', entity, wake.id, { id: wake.id, status: 'queued', number })
   saveEntity(draft, entity)
   return number
 }
 
-export function firstWake(draft: Draft, entity: EntityRecord): Promise<StoredWake | undefined> {
-  if (entity.pending === 0) return Promise.resolve(undefined)
-  return draft.get('mailbox', entity, entity.first)
+export function firstWake(draft: Draft, entity: EntityRecord): Soon<StoredWake | undefined> {
+  return entity.pending === 0 ? undefined : draft.get('mailbox', entity, entity.first)
 }
 
 /** Takes a wake out, wherever it stands. */

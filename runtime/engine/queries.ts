@@ -9,6 +9,7 @@ import {
 import { quote, WakelogError } from '../../protocol/errors.js'
 import { collectionOf, type Row } from '../../protocol/events.js'
 import { overLimit, type Limits } from '../../protocol/limits.js'
+import type { RecentPage } from '../../protocol/live.js'
 import { parseOffset } from '../../protocol/offsets.js'
 import type { RequestInfo } from '../../protocol/requests.js'
 import type { ScheduleInfo } from '../../protocol/schedules.js'
@@ -16,24 +17,14 @@ import { sharedPath } from '../../protocol/sources.js'
 import type { Handlers } from '../../protocol/work.js'
 import { ONLY, type Address, type EntityRecord, type StreamRecord } from '../store/records.js'
 import type { Reader, RequestFilter } from '../store/store.js'
-import type { Listening, Live } from './live.js'
-import { linesFrom, linesToArray, readPages, streamGone } from './log.js'
+import { Follower, readPage, type Page, type Position } from './follower.js'
+import type { Live } from './live.js'
+import { readPages, streamGone } from './log.js'
 import { entityNotFound, publicOutcome } from './mailbox.js'
+import { schedulesWithin } from './prefixed.js'
+import { readRecent } from './recent.js'
 import { publicRequest, requestNotFound, streamOfRequest } from './requests.js'
-
-/** A place in a stream. */
-export interface Position {
-  stream: number
-  offset: number
-}
-
-/** Whole commits of a stream, and the place after them. */
-export interface Page extends Position {
-  /** The events, as a JSON array. */
-  json: string
-  isEmpty: boolean
-  upToDate: boolean
-}
+import type { Views } from './views.js'
 
 const DEFAULT_PAGE_SIZE = 100
 
@@ -41,6 +32,7 @@ export class Queries {
   constructor(
     private readonly store: Reader,
     private readonly live: Live,
+    private readonly views: Pick<Views, 'durable'>,
     private readonly handlers: Pick<Handlers, 'has'>,
     private readonly limits: Limits,
   ) {}
@@ -53,7 +45,7 @@ export class Queries {
 
   async describe(record: EntityRecord): Promise<EntityInfo> {
     const origin = await this.store.row('origins', record.id, ONLY)
-    const unserved = record.status === 'running' && !this.handlers.has(record.type)
+    const unserved = record.status === 'running' && !record.owner && !this.handlers.has(record)
     return {
       url: record.path,
       type: record.type,
@@ -62,12 +54,13 @@ export class Queries {
       tags: record.tags,
       parent: record.parent ?? null,
       queued: record.pending - (record.begun ? 1 : 0),
+      lastFailed: record.lastFailed,
       createdAt: new Date(record.createdAt).toISOString(),
       lastActiveAt: new Date(record.lastActiveAt).toISOString(),
     }
   }
 
-  async list(workspace: string, query: EntityQuery): Promise<EntityPage> {
+  async list(workspace: string, query: EntityQuery & { prefix?: string }): Promise<EntityPage> {
     const { cursor, limit = Math.min(DEFAULT_PAGE_SIZE, this.limits.pageSize), ...filter } = query
     if (limit > this.limits.pageSize) throw overLimit(`A page of ${limit}`, 'pageSize', this.limits)
 
@@ -90,7 +83,7 @@ export class Queries {
   }
 
   async requests(
-    filter: Pick<RequestFilter, 'workspace' | 'status' | 'entity' | 'after'>,
+    filter: Pick<RequestFilter, 'workspace' | 'prefix' | 'status' | 'entity' | 'after'>,
   ): Promise<{ requests: RequestInfo[]; cursor: string | null }> {
     const limit = this.limits.pageSize
     const found = await this.store.requests({ ...filter, limit: limit + 1 })
@@ -98,18 +91,23 @@ export class Queries {
     return { requests, cursor: found.length > limit ? String(found[limit - 1]?.place) : null }
   }
 
-  async request(workspace: string, id: string): Promise<RequestInfo> {
+  async request(workspace: string, id: string, prefix = ''): Promise<RequestInfo> {
     const request = await this.store.row('requests', streamOfRequest(id), id)
-    if (request?.workspace !== workspace) throw requestNotFound(id)
+    if (request?.workspace !== workspace || !request.entityUrl.startsWith(prefix))
+      throw requestNotFound(id)
     return publicRequest(request)
   }
 
   /** The schedules of an entity, or the soonest page of a workspace's. */
-  async schedules(workspace: string, entity?: EntityRecord): Promise<ScheduleInfo[]> {
+  async schedules(
+    workspace: string,
+    entity?: EntityRecord,
+    prefix?: string,
+  ): Promise<ScheduleInfo[]> {
     const { store, limits } = this
     const rows = await (entity
       ? store.rows('triggers', entity.id)
-      : store.schedules(workspace, limits.pageSize))
+      : schedulesWithin(store, workspace, prefix, limits.pageSize))
     const schedules: ScheduleInfo[] = []
     for (const { stream, value } of rows) {
       const owner = entity ?? (await store.stream(stream))
@@ -139,6 +137,17 @@ export class Queries {
     return new Map([...collections].map(([name, rows]) => [name, [...rows.values()]]))
   }
 
+  /** The present state with the last wakes of the timeline, or the wakes before an offset. */
+  async recent(given: StreamRecord, wakes: number, before?: string): Promise<RecentPage> {
+    const query = { wakes, bytes: this.limits.recentBytes }
+    if (before !== undefined) {
+      const { offset } = this.position(given, before)
+      return readRecent(this.store, given, { ...query, before: offset })
+    }
+    const { record, view } = await this.views.durable(given.id)
+    return readRecent(this.store, record, { ...query, before: record.head, view })
+  }
+
   /** What has become of a message. With a signal, it waits for the end until the signal fires. */
   async outcome(stream: number, id: string, signal?: AbortSignal): Promise<Outcome> {
     const read = async () => {
@@ -151,8 +160,17 @@ export class Queries {
     }
     if (!signal) return publicOutcome(await read())
 
-    const listen = () => this.live.finalOutcome(stream, id, signal)
-    return publicOutcome(await follow(listen, read, ({ status }) => isFinal(status), signal))
+    // It listens before each read, so that nothing falls in between.
+    for (;;) {
+      const { next, stop } = this.live.finalOutcome(stream, id, signal)
+      try {
+        const stored = await read()
+        const outcome = isFinal(stored.status) || signal.aborted ? stored : await next
+        if (outcome) return publicOutcome(outcome)
+      } finally {
+        stop()
+      }
+    }
   }
 
   /** Reads an offset that a client gave. */
@@ -168,64 +186,27 @@ export class Queries {
     return { stream, offset: offset === 'now' ? record.head : offset }
   }
 
-  /**
-   * The events after a position: what every live transport frames. With a signal, it waits until
-   * there are some or the signal fires.
-   */
-  read(position: Position, signal?: AbortSignal): Promise<Page> {
-    if (!signal) return this.#readStored(position)
-
-    const listen = (): Listening<Page> => {
-      const { next, stop } = this.live.nextChunk(position.stream, signal)
-      const page = next.then((chunk) =>
-        chunk?.from === position.offset ? toPage(position, chunk.lines, chunk.to, true) : undefined,
-      )
-      return { next: page, stop }
-    }
-    return follow(
-      listen,
-      () => this.#readStored(position),
-      (page) => !page.isEmpty,
-      signal,
-    )
-  }
-
-  async #readStored(position: Position): Promise<Page> {
-    const { stream, offset } = position
+  async positionIn(stream: number, text: string): Promise<Position> {
     const record = await this.store.stream(stream)
     if (!record) throw streamGone()
-
-    const { observerBytes } = this.limits
-    const chunks =
-      offset < record.head ? await this.store.chunks(stream, offset, observerBytes) : []
-    const lines = chunks.map((chunk) => linesFrom(chunk, offset)).join('\n')
-    const end = chunks.at(-1)?.to ?? offset
-    return toPage(position, lines, end, end >= record.head)
+    return this.position(record, text)
   }
-}
 
-/** Reads until there is enough. It listens before each read, so that nothing falls in between. */
-async function follow<Value>(
-  listen: () => Listening<Value>,
-  read: () => Promise<Value>,
-  isEnough: (value: Value) => boolean,
-  signal: AbortSignal,
-): Promise<Value> {
-  for (;;) {
-    const listening = listen()
+  /** The events after a position. With a signal, it waits until there are some or that fires. */
+  async read(position: Position, signal?: AbortSignal): Promise<Page> {
+    if (!signal) return readPage(this.store, position, this.limits.observerBytes)
+    const follower = this.follow(position.stream, signal)
     try {
-      const stored = await read()
-      if (isEnough(stored) || signal.aborted) return stored
-      const heard = await listening.next
-      if (heard) return heard
+      return await follower.next(position.offset)
     } finally {
-      listening.stop()
+      follower.close()
     }
   }
-}
 
-function toPage({ stream }: Position, lines: string, offset: number, upToDate: boolean): Page {
-  return { stream, offset, json: linesToArray(lines), isEmpty: lines === '', upToDate }
+  /** Close it when it is done with. */
+  follow(stream: number, signal: AbortSignal): Follower {
+    return new Follower(stream, (position) => this.read(position), this.live, signal)
+  }
 }
 
 function parseCursor(cursor: string): { lastActiveAt: number; id: number } {

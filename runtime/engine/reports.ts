@@ -47,6 +47,8 @@ export async function report(
 }
 
 function summarise(events: readonly StreamEvent[]): Summary[] {
+  if (!events.some(({ type }) => type === timelineTypes.runs)) return []
+
   function rows<Name extends TimelineName>(name: Name): Timeline[Name][] {
     const own = events.filter(({ type, value }) => type === timelineTypes[name] && value)
     return [...new Map(own.map(({ key, value }) => [key, value as Timeline[Name]])).values()]

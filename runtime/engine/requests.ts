@@ -26,18 +26,23 @@ export async function openRequest(
   const expiresAt =
     timeoutMs === undefined ? undefined : new Date(draft.now + timeoutMs).toISOString()
   const times = { createdAt: draft.timestamp, expiresAt }
-  save(draft, entity, {
-    id,
-    entityUrl,
-    kind,
-    payload,
-    status: 'open',
-    ...times,
-    workspace,
-    lineage,
-    waitKey,
-    argsSchema,
-  })
+  saveRequest(
+    draft,
+    entity,
+    {
+      id,
+      entityUrl,
+      kind,
+      payload,
+      status: 'open',
+      ...times,
+      workspace,
+      lineage,
+      waitKey,
+      argsSchema,
+    },
+    true,
+  )
   return id
 }
 
@@ -49,14 +54,19 @@ export async function closeRequest(
   answer?: JsonObject,
 ): Promise<void> {
   const request = await draft.get('requests', entity, id)
-  if (request?.status === 'open') save(draft, entity, { ...request, status, answer })
+  if (request?.status === 'open') saveRequest(draft, entity, { ...request, status, answer })
 }
 
-function save(draft: Draft, entity: EntityRecord, request: StoredRequest): void {
+export function saveRequest(
+  draft: Draft,
+  entity: EntityRecord,
+  request: StoredRequest,
+  isNew = false,
+): void {
   const { id, kind, payload, status, answer, expiresAt } = request
   draft.put('requests', entity, id, request)
   const row = { key: id, kind, payload, status, answer, expires_at: expiresAt }
-  draft.append(entity, timelineChange('requests', row, status === 'open' ? 'insert' : 'update'))
+  draft.append(entity, timelineChange('requests', row, isNew ? 'insert' : 'update'))
 }
 
 /** The stream that a request's id names, or 0, which none has. */

@@ -5,7 +5,6 @@ import { CONDENSED, ONLY, type EntityRecord } from '../store/records.js'
 import type { Draft } from './draft.js'
 import { treeOf } from './lifecycle.js'
 import { readPages } from './log.js'
-import { firstWake } from './mailbox.js'
 import type { Rules } from './rules.js'
 
 const KEY = 'retention'
@@ -22,7 +21,7 @@ const lasting = new Set<TimelineName>([
 
 /** When the trigger fires, every event that the stream has now will be old enough to go. */
 export function armRetention(draft: Draft, entity: EntityRecord, { handlers }: Rules): void {
-  const retainMs = entity.retaining ? undefined : handlers.retainMs(entity.type)
+  const retainMs = entity.retaining ? undefined : handlers.retainMs(entity)
   if (retainMs === undefined) return
   entity.retaining = true
   draft.save(entity)
@@ -42,7 +41,7 @@ export async function fireRetention(
   draft.delete('triggers', entity, KEY)
   entity.retaining = undefined
   draft.save(entity)
-  if (rules.handlers.retainMs(entity.type) === undefined) return
+  if (rules.handlers.retainMs(entity) === undefined) return
 
   if (entity.stopped) {
     // A descendant still names it as its parent, so it outlasts those that are at work.
@@ -52,10 +51,13 @@ export async function fireRetention(
     return
   }
 
-  // A wake in progress replays from its start, and ends by reading its own events.
+  // A wake in progress replays from its start, and ends by reading its own events. So does one that
+  // is retried, wherever it stands in the mailbox.
   const [chunk] = await draft.stored.chunks(entity.id, offset - 1, 1)
-  const wake = await firstWake(draft, entity)
-  const needed = Math.min(wake?.start ?? Infinity, wake?.begunAt ?? Infinity)
+  const needed = (await draft.list('mailbox', entity)).reduce(
+    (least, { value }) => Math.min(least, value.start ?? Infinity, value.begunAt ?? Infinity),
+    Infinity,
+  )
   if (chunk && chunk.to <= needed) await condense(draft, entity, chunk.to)
   if (entity.head > (entity.trimmedTo ?? 0)) armRetention(draft, entity, rules)
 }

@@ -1,5 +1,6 @@
 import type { Limits } from '../../protocol/limits.js'
 import type { Handlers } from '../../protocol/work.js'
+import type { EntityRecord } from '../store/records.js'
 import type { Views } from './views.js'
 
 /** What operations need besides their draft. */
@@ -7,4 +8,6 @@ export interface Rules {
   limits: Limits
   handlers: Omit<Handlers, 'run'>
   views: Pick<Views, 'current'>
+  /** Starts an entity's handler while the batch is still open. */
+  hurry(entity: EntityRecord): void
 }

@@ -1,5 +1,7 @@
 import { setMaxListeners } from 'node:events'
 import { sleep } from '../../protocol/clock.js'
+import type { TypeRef } from '../../protocol/work.js'
+import type { StreamRecord } from '../store/records.js'
 import { Activation, type ActivationParts } from './activation.js'
 import type { Notice } from './draft.js'
 import { shuttingDown } from './writer.js'
@@ -12,7 +14,10 @@ export class Scheduler {
   readonly #parts: ActivationParts
 
   constructor(parts: Omit<ActivationParts, 'slots' | 'stopping'>) {
-    const slots = new Slots(parts.limits.handlers, (type) => parts.handlers.concurrency(type))
+    const { handlers } = parts
+    const slots = new Slots(parts.limits.handlers, (type) =>
+      Math.min(handlers.concurrency(type), handlers.room?.(type) ?? Infinity),
+    )
     setMaxListeners(0, this.#stopping.signal)
     this.#parts = { ...parts, slots, stopping: this.#stopping.signal }
   }
@@ -23,15 +28,39 @@ export class Scheduler {
     return false
   }
 
-  /** Mail for a type that is not registered stays in its mailbox. */
-  wake({ id, type }: { id: number; type: string }): void {
+  /** Says whether this node can run it. Mail for a type that is not registered stays in its mailbox. */
+  wake({ id, workspace, type }: TypeRef & { id: number }): boolean {
     const known = this.#activations.get(id)
-    if (known) return known.activation.stir()
-    if (this.#stopping.signal.aborted || !this.#parts.handlers.has(type)) return
+    known?.activation.stir()
+    if (known) return true
+    if (this.#stopping.signal.aborted) return false
+    const ref = { workspace, type }
+    if (!this.#parts.handlers.has(ref)) {
+      this.#parts.handlers.want?.(ref)
+      return false
+    }
 
-    const activation = new Activation(id, type, this.#parts)
+    const activation = new Activation(id, ref, this.#parts)
     const done = activation.run(() => this.#activations.delete(id))
     this.#activations.set(id, { activation, done })
+    return true
+  }
+
+  admit(): void {
+    this.#parts.slots.admit()
+  }
+
+  has(stream: number): boolean {
+    return this.#activations.has(stream)
+  }
+
+  streams(): Iterable<number> {
+    return this.#activations.keys()
+  }
+
+  /** Shows an entity's handler the record as it is stored, which another node may have changed. */
+  compare(stream: number, record: StreamRecord | undefined): void {
+    this.#activations.get(stream)?.activation.compare(record)
   }
 
   notify(notice: Notice): void {

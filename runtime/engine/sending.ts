@@ -23,7 +23,7 @@ export async function trySend(
   draft: Draft,
   sender: EntityRecord,
   { url, type, payload, id, afterMs, refusal }: Letter,
-  { limits }: Rules,
+  rules: Rules,
 ): Promise<{ target: EntityRecord } | { refusal: Failure }> {
   try {
     const target = await draft.entityAt({ workspace: sender.workspace, path: url })
@@ -31,7 +31,14 @@ export async function trySend(
     if (target.stopped) throw entityStopped(url)
     if (refusal) throw fromFailure(refusal)
     const messageType = type ?? DEFAULT_MESSAGE_TYPE
-    await deliver(draft, target, { id, from: sender.path, messageType, payload }, limits, afterMs)
+    await deliver(
+      draft,
+      target,
+      { id, from: sender.path, messageType, payload },
+      rules.limits,
+      afterMs,
+    )
+    if (!afterMs) rules.hurry(target)
     return { target }
   } catch (error) {
     if (
@@ -66,7 +73,8 @@ export function recordError(
   wakeId: string | undefined,
   { code, message }: Failure,
 ): void {
-  const key = `error-${entity.head}`
+  // A fork has the errors of another stream, whose offsets may come again in its own.
+  const key = `error-${entity.id}-${entity.head}`
   draft.append(
     entity,
     timelineChange('errors', { key, error_code: code, message, wake_id: wakeId }),

@@ -1,8 +1,10 @@
+import type { Appends } from '../../protocol/appends.js'
 import { sleep, type Clock } from '../../protocol/clock.js'
 import type { Tags } from '../../protocol/entities.js'
 import { hasCode, WakelogError } from '../../protocol/errors.js'
 import type { StreamEvent } from '../../protocol/events.js'
 import { clone } from '../../protocol/json.js'
+import { sourceName } from '../../protocol/sources.js'
 import { parseEntityUrl } from '../../protocol/urls.js'
 import type { View } from '../../protocol/view.js'
 import type {
@@ -11,26 +13,35 @@ import type {
   Commit,
   Effect,
   Ending,
+  EngineSession,
   Glimpse,
   Member,
-  Session,
+  Turn,
 } from '../../protocol/work.js'
-import { ONLY } from '../store/records.js'
+import { ONLY, type StreamRecord } from '../store/records.js'
 import type { Reader } from '../store/store.js'
 import type { Claimed } from './claims.js'
 import { applyCommit, applyEnding, fenced } from './commits.js'
 import type { Draft, Tail } from './draft.js'
+import type { GeneralStreams } from './general/general-streams.js'
+import { hasNews, noticeNews } from './leases.js'
 import { readEvents } from './log.js'
+import type { Monitor } from './monitor.js'
 import type { Rules } from './rules.js'
-import { vetCommit, vetEffects } from './vetting.js'
+import { ensureShared } from './shared.js'
+import { betweenTurns, bookTurn } from './turns.js'
+import { readFile, saveText, type FileParts } from './session-files.js'
+import { vetEffects, vetWaits } from './vetting.js'
 import type { Views } from './views.js'
 import type { Batch, Operation, Writer } from './writer.js'
 
-export interface SessionParts extends Rules {
+export interface SessionParts extends Rules, FileParts {
   store: Reader
   writer: Writer
   views: Views
+  streams: Pick<GeneralStreams, 'readOnce'>
   clock: Clock
+  monitor?: Monitor
 }
 
 const LONGEST_PAUSE_MS = 5000
@@ -41,18 +52,20 @@ export function pauseAfter(failures: number): number {
 }
 
 /** The engine's side of a wake whose handler runs in this process. */
-export class LocalSession implements Session {
+export class LocalSession implements EngineSession {
   readonly claim: Claim
   /** How many of the entity's settled waits the handler has been told of. */
   settled: number
   /** Set once the last commit is applied. */
-  ended?: { more: boolean; batch: Batch }
+  ended?: { more: boolean; batch: Batch; ending: Ending }
   #commits: number
   #tail: Tail
   /** The commit in progress. The next one waits for it, since it may have to be sent again. */
   #previous?: Promise<unknown>
   /** The batches that the handler has read from. If one fails, what it read may never have been. */
   readonly #bases: Batch[]
+  /** Where each stream ended when the handler first read its rows. */
+  readonly #read = new Map<string, number>()
   #closed = false
 
   constructor(
@@ -77,14 +90,13 @@ export class LocalSession implements Session {
   commit(commit: Commit): Promise<number> {
     const { settled } = this
     const result = (this.#previous ?? Promise.resolve()).then(async () => {
-      const numbered = {
-        ...(await vetCommit(commit, this.parts.handlers)),
-        number: this.#commits + 1,
-        settled,
-      }
-      const { offset, tail } = await this.#persist((draft) =>
-        applyCommit(draft, this.claimed.ticket, numbered, this.parts),
+      const numbered = { number: this.#commits + 1, settled, ...commit }
+      numbered.effects = await vetEffects(this.#dated(commit.effects), this.#checker)
+      numbered.waits &&= await vetWaits(numbered.waits, this.#checker)
+      const { offset, tail } = await betweenTurns(this.parts.clock, () =>
+        this.#persist((draft) => applyCommit(draft, this.claimed.ticket, numbered, this.parts)),
       )
+      this.parts.monitor?.committed(this.claim, commit.effects)
       this.#tail = tail
       this.#commits++
       if (!this.#closed) await this.onCommitted(commit.parked === true && settled === this.settled)
@@ -95,20 +107,24 @@ export class LocalSession implements Session {
   }
 
   async finish(given: Effect[], ending: Ending): Promise<void> {
-    const effects = await vetEffects(given, this.parts.handlers)
+    const effects = await vetEffects(this.#dated(given), this.#checker)
     if (this.#previous) await this.#previous
-    const { writer, views } = this.parts
+    const { views, writer } = this.parts
     const { ticket } = this.claimed
 
-    const { value, batch } = await writer.apply((draft) => {
-      this.#check()
-      return applyEnding(draft, ticket, effects, ending, this.parts)
-    })
-    this.ended = { more: value.more, batch }
+    const { value, batch } = await betweenTurns(this.parts.clock, () =>
+      this.#apply((draft) => applyEnding(draft, ticket, effects, ending, this.parts)),
+    )
+    this.ended = { more: value.more, batch, ending }
 
     // An attempt that is to be made again starts from an earlier view than this one.
     if (ending.status === 'retrying' || ending.status === 'stuck') return
-    await views.advance(this.view, ticket.stream, value.offset, value.tail)
+    try {
+      await writer.holdFor(views.advance(this.view, ticket.stream, value.offset, value.tail))
+    } catch {
+      // The wake has ended all the same, and the next one loads its own view.
+      return
+    }
     if (batch.failure) return
     if (views.needsSnapshot(this.view)) this.#saveSnapshot(batch)
     views.keep(ticket.stream, this.view)
@@ -116,7 +132,9 @@ export class LocalSession implements Session {
 
   read(offset: number): Promise<StreamEvent[]> {
     const { stream } = this.claimed.ticket
-    return readEvents(this.parts.store, stream, this.view.offset, offset, this.#tail)
+    return this.#outlast(() =>
+      readEvents(this.parts.store, stream, this.view.offset, offset, this.#tail),
+    )
   }
 
   async history(
@@ -124,15 +142,17 @@ export class LocalSession implements Session {
     limit: number,
   ): Promise<{ events: StreamEvent[]; before?: number }> {
     const { stream } = this.claimed.ticket
-    const record = await this.parts.store.stream(stream)
+    const record = await this.#outlast(() => this.parts.store.stream(stream))
     const floor = (record?.kind === 'entity' && record.trimmedTo) || 0
     const from = Math.max(floor, before - limit)
-    const events = await readEvents(this.parts.store, stream, from, before, this.#tail)
+    const events = await this.#outlast(() =>
+      readEvents(this.parts.store, stream, from, before, this.#tail),
+    )
     return { events: clone(events), before: from > floor ? from : undefined }
   }
 
   async look(path: string, { rows = true } = {}): Promise<Glimpse | undefined> {
-    const { writer, views } = this.parts
+    const { views } = this.parts
     const glimpse = async (draft: Draft): Promise<Glimpse | undefined> => {
       const record = await draft.streamAt({ workspace: this.claim.workspace, path })
       if (!record) return undefined
@@ -144,28 +164,63 @@ export class LocalSession implements Session {
       return { offset: record.head, collections, entity: { status, parent } }
     }
 
-    // Once there may be finished work to lose, nothing is built on what could still fail.
-    if (this.#previous) return this.#persist(glimpse)
-    const { value, batch } = await writer.apply(glimpse)
-    if (this.#bases.at(-1) !== batch) this.#bases.push(batch)
-    return value
+    const found = await this.#readFirmly(glimpse)
+    if (rows && !this.#read.has(path)) this.#read.set(path, found?.offset ?? 0)
+    return found
   }
 
   async members(tags: Tags): Promise<Member[]> {
     const filter = { workspace: this.claim.workspace, tags, limit: Number.MAX_SAFE_INTEGER }
     // The change that caused this wake may be in a batch that is still open.
-    await this.#persist(async () => {})
-    const found = (await this.parts.store.entities(filter)).filter(({ stopped }) => !stopped)
-    return found
+    await this.durable()
+    return (await this.#outlast(() => this.parts.store.entities(filter)))
+      .filter(({ stopped }) => !stopped)
       .sort((a, b) => a.id - b.id)
       .map(({ path, type, status, tags }) => ({ key: path, url: path, type, status, tags }))
   }
 
+  async readStream(path: string, offset: string): Promise<Appends> {
+    await this.durable()
+    return this.#outlast(() => this.parts.streams.readOnce(this.claim.workspace, path, offset))
+  }
+
+  saveText(text: string): Promise<string | undefined> {
+    return saveText(this.parts, this.claim, text)
+  }
+
+  readFile(reference: string, encoding: 'utf8' | 'base64'): Promise<string | undefined> {
+    return readFile(this.parts, this.claim, reference, encoding)
+  }
+
   async checkChild({ url, args, message }: Child): Promise<string | undefined> {
     const { handlers } = this.parts
-    const { type } = parseEntityUrl(url)
+    const type = { workspace: this.claim.workspace, type: parseEntityUrl(url).type }
     await handlers.checkArgs(type, args)
     return message && handlers.checkMessage(type, message.type, message.payload)
+  }
+
+  durable(): Promise<void> {
+    return this.#persist(async () => {})
+  }
+
+  bookTurn(sharedIds: string[], holder: string, milliseconds: number): Promise<Turn> {
+    return this.#persist(async (draft) => {
+      const records = []
+      for (const id of sharedIds) records.push(await ensureShared(draft, this.claim.workspace, id))
+      return bookTurn(draft, records, holder, milliseconds)
+    })
+  }
+
+  get #checker() {
+    return { workspace: this.claim.workspace, handlers: this.parts.handlers }
+  }
+
+  /** If the stored record shows news from another node, the handler is given its notices. */
+  compare(record: StreamRecord | undefined): void {
+    const { ticket } = this.claimed
+    if (this.ended || !hasNews(record, ticket, this.settled)) return
+    // If this fails, the next poll finds the same news.
+    this.parts.writer.apply((draft) => noticeNews(draft, ticket, this.settled)).catch(() => {})
   }
 
   /** Nothing more is committed, and a commit that the store keeps failing is given up. */
@@ -173,14 +228,46 @@ export class LocalSession implements Session {
     this.#closed = true
   }
 
-  /** A checkpoint may hold the only record of finished work, so it outlasts a failing store. */
-  async #persist<Value>(operation: Operation<Value>): Promise<Value> {
+  /** A subscription begins where its source was read, so that no change falls in between. */
+  #dated(effects: Effect[]): Effect[] {
+    return effects.map((each) =>
+      each.kind === 'observe' ? { ...each, since: this.#read.get(sourceName(each.source)) } : each,
+    )
+  }
+
+  /** Once there may be finished work to lose, nothing is built on what could still fail. */
+  async #readFirmly<Value>(read: Operation<Value>): Promise<Value> {
+    const early = this.#previous ? undefined : await this.#apply(read)
+    // A read that was put off may have been overtaken by a commit, on which a step can start.
+    if (!early || this.#previous) return this.#persist(read)
+    if (this.#bases.at(-1) !== early.batch) this.#bases.push(early.batch)
+    return early.value
+  }
+
+  #persist<Value>(operation: Operation<Value>): Promise<Value> {
+    return this.#outlast(() =>
+      this.parts.writer.commit(this.#checked(operation), this.claimed.ticket),
+    )
+  }
+
+  #apply<Value>(operation: Operation<Value>): Promise<{ value: Value; batch: Batch }> {
+    return this.#outlast(() =>
+      this.parts.writer.apply(this.#checked(operation), this.claimed.ticket),
+    )
+  }
+
+  #checked<Value>(operation: Operation<Value>): Operation<Value> {
+    return (draft) => {
+      this.#check()
+      return operation(draft)
+    }
+  }
+
+  /** A handler never hears of a failing store: it may hold the only record of finished work. */
+  async #outlast<Value>(attempt: () => Promise<Value>): Promise<Value> {
     for (let failures = 1; ; failures++) {
       try {
-        return await this.parts.writer.commit((draft) => {
-          this.#check()
-          return operation(draft)
-        })
+        return await attempt()
       } catch (error) {
         if (error instanceof WakelogError && !hasCode(error, 'STORE_FAILED', 'STORE_FULL'))
           throw error

@@ -4,28 +4,30 @@ import type { Row } from '../../protocol/events.js'
 import { sharedPath } from '../../protocol/sources.js'
 import type { View } from '../../protocol/view.js'
 import type { SharedWrite } from '../../protocol/work.js'
-import type { StreamRecord } from '../store/records.js'
+import type { SharedRecord } from '../store/records.js'
 import type { Draft } from './draft.js'
 import type { Rules } from './rules.js'
+import { takeTurn } from './turns.js'
 
 export async function ensureShared(
   draft: Draft,
   workspace: string,
   id: string,
-): Promise<StreamRecord> {
+): Promise<SharedRecord> {
   const address = { workspace, path: sharedPath(id) }
-  return (await draft.streamAt(address)) ?? draft.create({ ...address, kind: 'shared' } as const)
+  const found = await draft.streamAt(address)
+  return found?.kind === 'shared' ? found : draft.create({ ...address, kind: 'shared' } as const)
 }
 
 /**
  * The shared writes of one commit. Updaters run here, inside the transaction and on the current
- * rows, so two commits never conflict and none can starve.
+ * rows, so two commits never conflict. A remote commit's updaters only compare: see turns.ts.
  */
 export class SharedWriter {
   /** The view takes in nothing of this commit, which may yet be refused. */
   readonly #open = new Map<
     string,
-    { record: StreamRecord; view: View; written: Map<string, Row | undefined> }
+    { record: SharedRecord; view: View; written: Map<string, Row | undefined> }
   >()
 
   constructor(
@@ -42,10 +44,12 @@ export class SharedWriter {
     value: given,
     claims,
     redo,
+    holder,
   }: SharedWrite): Promise<void> {
     let open = this.#open.get(id)
     if (!open) {
       const record = await ensureShared(this.draft, this.workspace, id)
+      takeTurn(this.draft, record, holder)
       open = { record, view: await this.views.current(this.draft, record), written: new Map() }
       this.#open.set(id, open)
     }

@@ -1,4 +1,5 @@
 import { deferred } from '../../protocol/deferred.js'
+import type { TypeRef } from '../../protocol/work.js'
 
 /** Lets a number of holders in at a time, first come first served. */
 class Gate {
@@ -6,10 +7,11 @@ class Gate {
   /** A set keeps its order, and gives up its first member in constant time. */
   readonly #queue = new Set<() => void>()
 
-  constructor(private readonly size: number) {}
+  /** The size may change, as it does when a worker is deployed anew. */
+  constructor(private readonly size: () => number) {}
 
   tryEnter(): boolean {
-    return this.#inside < this.size && ++this.#inside > 0
+    return this.#inside < this.size() && this.#queue.size === 0 && ++this.#inside > 0
   }
 
   async enter(): Promise<void> {
@@ -20,10 +22,17 @@ class Gate {
   }
 
   leave(): void {
-    const [next] = this.#queue
-    if (!next) return void this.#inside--
-    this.#queue.delete(next)
-    next()
+    this.#inside--
+    this.admit()
+  }
+
+  admit(): void {
+    for (const next of this.#queue) {
+      if (this.#inside >= this.size()) break
+      this.#inside++
+      this.#queue.delete(next)
+      next()
+    }
   }
 }
 
@@ -34,26 +43,32 @@ export class Slots {
 
   constructor(
     size: number,
-    private readonly sizeOfType: (type: string) => number,
+    private readonly sizeOfType: (type: TypeRef) => number,
   ) {
-    this.#all = new Gate(size)
+    this.#all = new Gate(() => size)
   }
 
   /** The type's gate comes first, so that a type at its bound holds up no other. */
-  async acquire(type: string): Promise<void> {
+  async acquire(type: TypeRef): Promise<void> {
     const gate = this.#gateOf(type)
     if (!gate.tryEnter()) await gate.enter()
     if (!this.#all.tryEnter()) await this.#all.enter()
   }
 
-  release(type: string): void {
+  release(type: TypeRef): void {
     this.#all.leave()
     this.#gateOf(type).leave()
   }
 
-  #gateOf(type: string): Gate {
-    let gate = this.#byType.get(type)
-    if (!gate) this.#byType.set(type, (gate = new Gate(this.sizeOfType(type))))
+  /** Some type's bound may have risen. */
+  admit(): void {
+    for (const gate of this.#byType.values()) gate.admit()
+  }
+
+  #gateOf(type: TypeRef): Gate {
+    const name = `${type.type} ${type.workspace}`
+    let gate = this.#byType.get(name)
+    if (!gate) this.#byType.set(name, (gate = new Gate(() => this.sizeOfType(type))))
     return gate
   }
 }

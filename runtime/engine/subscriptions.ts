@@ -1,12 +1,14 @@
 /** Subscriptions. One is a trigger of the observer's, on the topic of what it observes. */
 import type { Tags } from '../../protocol/entities.js'
+import { collectionOf, type StreamEvent } from '../../protocol/events.js'
 import { sameJson, type JsonObject } from '../../protocol/json.js'
 import type { Limits } from '../../protocol/limits.js'
 import { sourceName, type Condition } from '../../protocol/sources.js'
 import type { WakePayload } from '../../protocol/wakes.js'
 import type { Effect } from '../../protocol/work.js'
-import type { EntityRecord, Report, Subscription, Trigger } from '../store/records.js'
+import type { EntityRecord, Report, StreamRecord, Subscription, Trigger } from '../store/records.js'
 import type { Draft } from './draft.js'
+import { readEvents } from './log.js'
 import { amend, dequeue, rouse } from './mailbox.js'
 import { deleteManifest, putManifest } from './manifests.js'
 
@@ -18,7 +20,7 @@ export interface Subscriber {
 
 type Changes = WakePayload['changes']
 
-export function topicOf(workspace: string, subject: string): string {
+function topicOf(workspace: string, subject: string): string {
   return JSON.stringify([workspace, subject])
 }
 
@@ -46,7 +48,8 @@ export async function subscribersOf(
 export async function subscribe(
   draft: Draft,
   entity: EntityRecord,
-  { source, condition }: Extract<Effect, { kind: 'observe' }>,
+  { source, condition, since }: Extract<Effect, { kind: 'observe' }>,
+  limits: Limits,
 ): Promise<void> {
   const name = sourceName(source)
   const key = keyOf(name, condition.on)
@@ -77,11 +80,32 @@ export async function subscribe(
   if (!target) return
   target.watched = true
   draft.save(target)
+  if (!before && condition.on === 'change' && since !== undefined) {
+    await tellOfChanges(draft, subscriber, changesOf(await missed(draft, target, since)), limits)
+  }
 
+  // What was appended before this commit would otherwise wait for the next append.
+  if (!before && target.kind === 'general' && (target.length > 0 || target.closed))
+    return queue(draft, subscriber, {})
   if (before || condition.on !== 'runFinished' || target.kind !== 'entity' || target.pending > 0)
     return
   const last = target.reports ? await draft.get('reports', target, target.reports - 1) : undefined
   if (last) tellOfRun(draft, subscriber, target, last)
+}
+
+/** What others have added to a stream since an offset. This operation's own events follow anyway. */
+function missed(draft: Draft, target: StreamRecord, since: number): Promise<StreamEvent[]> {
+  const end = draft.touched.find(({ record }) => record === target)?.before?.head ?? 0
+  const from = Math.max(since, (target.kind === 'entity' && target.trimmedTo) || 0)
+  return readEvents(draft.stored, target.id, from, end, draft.tail(target))
+}
+
+export function changesOf(events: StreamEvent[]): Changes {
+  return events.map((event) => ({
+    collection: collectionOf(event),
+    kind: event.headers.operation,
+    key: event.key,
+  }))
 }
 
 /** Wakes that the subscription has queued and no handler has seen go with it. */
@@ -195,12 +219,16 @@ async function release(
 ): Promise<void> {
   const { entity, trigger } = subscriber
   save(draft, subscriber, { held: undefined, dueAt: timeoutAt(draft, trigger.condition) })
-  const merged = await amend(draft, entity, trigger.wakes.at(-1), (queued) =>
-    queued.changes.length < limits.changesPerWake && !queued.timeout
-      ? { ...queued, changes: [...queued.changes, ...changes] }
-      : undefined,
-  )
-  if (!merged) queue(draft, subscriber, { changes })
+  const most = limits.changesPerWake
+  let merged = 0
+  await amend(draft, entity, trigger.wakes.at(-1), (queued) => {
+    if (queued.timeout || queued.changes.length >= most) return undefined
+    merged = most - queued.changes.length
+    return { ...queued, changes: [...queued.changes, ...changes.slice(0, merged)] }
+  })
+  for (let from = merged; from < changes.length; from += most) {
+    queue(draft, subscriber, { changes: changes.slice(from, from + most) })
+  }
 }
 
 function queue(draft: Draft, subscriber: Subscriber, fields: Partial<WakePayload>): void {

@@ -3,6 +3,7 @@ import type { Logger } from '../../protocol/log.js'
 import type { Keyed, Trigger } from '../store/records.js'
 import type { Reader } from '../store/store.js'
 import type { Draft } from './draft.js'
+import { fireExpiry } from './general/lifetime.js'
 import { admit } from './mailbox.js'
 import { fireRetention } from './retention.js'
 import type { Rules } from './rules.js'
@@ -80,9 +81,11 @@ function isDue({ dueAt }: Trigger, now: number): boolean {
 
 /** The trigger is read again here, so that it fires once however often this is called. */
 async function fire(draft: Draft, { stream, key }: Keyed<Trigger>, rules: Rules): Promise<void> {
-  const entity = await draft.entity(stream)
+  const entity = await draft.stream(stream)
   const trigger = entity && (await draft.get('triggers', entity, key))
   if (!entity || !trigger || !isDue(trigger, draft.now)) return
+  if (trigger.kind === 'expiry') return fireExpiry(draft, entity)
+  if (entity.kind !== 'entity') return
 
   switch (trigger.kind) {
     case 'wait':

@@ -1,10 +1,11 @@
 import { LRUCache } from 'lru-cache'
+import { hasCode } from '../../protocol/errors.js'
 import type { Limits } from '../../protocol/limits.js'
 import { View } from '../../protocol/view.js'
 import { ONLY, type StreamRecord } from '../store/records.js'
 import type { Reader } from '../store/store.js'
 import type { Draft, Tail } from './draft.js'
-import { readPages } from './log.js'
+import { readPages, streamGone } from './log.js'
 
 /** What a view takes in memory besides its rows, and how much more rows take than their JSON. */
 const VIEW_OVERHEAD = 2048
@@ -30,12 +31,21 @@ export class Views {
 
   /** A stream as of an offset. The view is the caller's alone, until it is given to `keep`. */
   async take(stream: number, offset: number, tail?: Tail): Promise<View> {
-    let view = this.#cache.get(stream)
+    const cached = this.#cache.get(stream)
     this.#cache.delete(stream)
-    if (!view || view.offset > offset) {
-      const snapshot = await this.store.row('snapshots', stream, ONLY)
-      view = new View(this.limits, snapshot && snapshot.offset <= offset ? snapshot : undefined)
+    try {
+      if (cached && cached.offset <= offset) {
+        await this.advance(cached, stream, offset, tail)
+        return cached
+      }
+    } catch (error) {
+      // Retention on another node has dropped the events that it lacks.
+      if (!hasCode(error, 'STREAM_GONE')) throw error
     }
+
+    const isNew = tail?.from === 0
+    const snapshot = isNew ? undefined : await this.store.row('snapshots', stream, ONLY)
+    const view = new View(this.limits, snapshot && snapshot.offset <= offset ? snapshot : undefined)
     await this.advance(view, stream, offset, tail)
     return view
   }
@@ -61,6 +71,15 @@ export class Views {
     }
     this.keep(record.id, view)
     return view
+  }
+
+  /** A stream as it is on disk, for a reader outside. The cache is left to those who write. */
+  async durable(stream: number): Promise<{ record: StreamRecord; view: View }> {
+    const view = new View(this.limits, await this.store.row('snapshots', stream, ONLY))
+    const record = await this.store.stream(stream)
+    if (!record) throw streamGone()
+    await this.advance(view, stream, record.head)
+    return { record, view }
   }
 
   keep(stream: number, view: View): void {

@@ -1,3 +1,4 @@
+import { context } from '@opentelemetry/api'
 import type { Json } from '../../protocol/json.js'
 import type { CallKind } from './keys.js'
 import type { Scope } from './scope.js'
@@ -28,13 +29,17 @@ export class Caller {
   readonly calls = new Set<Call>()
   /** Its calls that have failed since it last made one. */
   failures: string[] = []
+  /** What its steps are given in place of the wake's signal, if it has a time limit. */
+  signal?: AbortSignal
 
   constructor(
     readonly scope: Scope,
     readonly outer?: Caller,
     /** A step that may be left between two of its calls, and entered again. */
     readonly resumable = true,
-  ) {}
+  ) {
+    this.signal = outer?.signal
+  }
 
   /** Whether it, and all around it, may be left at its next call. */
   get canBeLeft(): boolean {
@@ -76,6 +81,8 @@ export class Call {
   /** What it does when the checkpoint that says it has begun is passed. */
   onBegun?: () => void
   awaited = false
+  /** The span that it was made in. A step's code starts later, and from elsewhere. */
+  readonly context = context.active()
   /** How many effects its caller had collected when it was made. */
   readonly place: number
   readonly promise: Promise<Value>

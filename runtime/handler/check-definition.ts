@@ -2,6 +2,7 @@ import { parseDuration } from '../../protocol/durations.js'
 import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
 import { isObject } from '../../protocol/json.js'
 import { checkRetryPolicy } from '../../protocol/retry.js'
+import { isRunnerType, RUNNER_PREFIX } from '../../protocol/runners.js'
 import { unknownKey } from '../../protocol/suggest.js'
 import { timelineNames, timelineTypes } from '../../protocol/timeline.js'
 import { TYPE_NAME } from '../../protocol/urls.js'
@@ -37,6 +38,7 @@ function check(name: string, definition: AnyDefinition): void {
   if (typeof name !== 'string' || !TYPE_NAME.test(name)) {
     throw new Error('a name is up to 64 letters, digits, "-", "_" and ".".')
   }
+  if (isRunnerType(name)) throw new Error(`names that begin with "${RUNNER_PREFIX}" are built in.`)
   if (!isObject(definition)) throw new Error('give an object with a handler.')
   const unknown = unknownKey(definition, fields)
   if (unknown) throw new Error(unknown)

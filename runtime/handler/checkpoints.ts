@@ -8,12 +8,14 @@ import type {
   Wait,
 } from '../../protocol/work.js'
 import type { Call, Caller } from './call.js'
+import { gather, type Due } from './gathering.js'
 import type { Host } from './host.js'
 import { OpenCalls } from './open-calls.js'
 import type { Replay } from './replay.js'
-import { toEffects, type Scope } from './scope.js'
+import type { Scope } from './scope.js'
 
 export interface CheckpointListener {
+  commit(commit: Commit): Promise<number>
   deliver(call: Call, entry: Entry): void
   /** Nothing is left to pass or commit. Says whether it has set some code going again. */
   quiet(): boolean
@@ -22,12 +24,6 @@ export interface CheckpointListener {
   /** Lookups that are under way. Code that awaits one has not come to rest. */
   lookups(): Promise<unknown> | undefined
   halt(halt: { refused?: unknown }): void
-}
-
-interface Due {
-  call: Call
-  entry: Entry
-  wait?: Wait
 }
 
 /** How long a replay waits for plain code, beyond what it took the first time. */
@@ -114,8 +110,8 @@ export class Checkpoints {
     this.stir()
   }
 
-  emit(effects: Effect[]): void {
-    void this.#commit({ effects })
+  emit(effects: Effect[]): Promise<unknown> {
+    return this.#commit({ effects })
   }
 
   /** Resolves once the wake is durable and shows as running. */
@@ -252,49 +248,17 @@ export class Checkpoints {
     this.stir()
   }
 
-  /**
-   * Commits every entry that is ready, with the effects of their scopes and of those around them.
-   * Out of turn, the scopes around them may hold effects that are committed already, and stay out.
-   */
+  /** Commits every entry that is ready. Says whether there was any. */
   async #commitDue(outOfTurn: boolean): Promise<boolean> {
     this.#takeInSettled()
     const due = this.#due.filter(({ call }) => this.#open.get(call.key) === call)
     this.#due = []
     if (due.length === 0) return false
 
-    const around = outOfTurn ? [] : due.flatMap(({ call }) => call.caller.scope.chain())
-    const own = due.flatMap(({ call, entry }) => (entry.result && call.inner?.scope) ?? [])
-    const scopes = [...new Set([...around, ...own])]
-    const taken = new Map(scopes.map((scope) => [scope, scope.collected]))
     const entries = due.map(({ entry }) => entry)
-    const covered = [...this.#open.placesOf(outOfTurn ? [] : entries)].filter(
-      ([scope]) => !scope.rolledBack,
-    )
-    const notes = covered.flatMap(([scope]) => [...scope.notes])
-    for (const [scope] of covered) scope.notes.clear()
-
-    const offset = await this.#commit({
-      effects: toEffects(
-        scopes.flatMap((scope) => scope.pending),
-        this.session.view,
-      ),
-      checkpoint: {
-        entries,
-        effects: Object.fromEntries(
-          covered.map(([scope, place]) => [
-            scope.key,
-            { count: scope.pending.length, beside: scope.collected > place || undefined },
-          ]),
-        ),
-        notes: notes.length > 0 ? Object.fromEntries(notes) : undefined,
-        pace: this.#pace || undefined,
-        outOfTurn: outOfTurn || undefined,
-      },
-      waits: due.flatMap(({ call, wait }) => (wait ? { key: call.key, wait } : [])),
-      taken: due.flatMap(({ call, entry }) =>
-        call.kind === 'wait' && entry.result ? call.key : [],
-      ),
-    })
+    const options = { outOfTurn, pace: this.#pace }
+    const { commit, taken } = gather(due, this.#open, this.session.view, options)
+    const offset = await this.#commit(commit)
 
     if (this.host.replaysAlways && this.#canLeaveAfter(due)) this.listener.halt({})
     if (outOfTurn) this.replay.end = offset
@@ -349,7 +313,7 @@ export class Checkpoints {
     try {
       if (this.#closed) return await new Promise(() => {})
       this.#parked = commit.parked === true
-      const committing = this.session.commit(commit)
+      const committing = this.listener.commit(commit)
       const ignore = () => {}
       this.#running = commit.parked ? undefined : committing.then(ignore, () => new Promise(ignore))
       return await committing

@@ -1,6 +1,7 @@
 import type { Duration } from '../../protocol/durations.js'
 import type { Tags } from '../../protocol/entities.js'
 import type { StreamEvent } from '../../protocol/events.js'
+import type { Json } from '../../protocol/json.js'
 import type { RetryPolicy } from '../../protocol/retry.js'
 import type { When } from '../../protocol/schedules.js'
 import type {
@@ -9,6 +10,7 @@ import type {
   EntitiesSource,
   EntitySource,
   Source,
+  StreamSource,
   WakeCondition,
 } from '../../protocol/sources.js'
 import type { Timeline } from '../../protocol/timeline.js'
@@ -27,19 +29,22 @@ import type {
 import type { EntityHandle } from './handles.js'
 import type { RecordedRun } from './recorded-runs.js'
 import type { SharedHandle } from './shared.js'
+import type { StreamHandle } from './stream-handle.js'
 
 /** A value after it has been through JSON: a date is a string. */
 export type Stored<Value> = Value extends { toJSON(): infer Converted }
   ? Converted
-  : Value extends object
-    ? { [Key in keyof Value]: Stored<Value[Key]> }
-    : Value
+  : Value extends Json
+    ? Value
+    : Value extends object
+      ? { [Key in keyof Value]: Stored<Value[Key]> }
+      : Value
 
 /** What the code of a step is given. */
 export interface StepContext {
   /** The same for every attempt at this step, and for no other. Pass it to outside services. */
   idempotencyKey: string
-  /** Fires when the wake is cancelled. */
+  /** Fires when the wake is cancelled, and at the timeout of this step or of what it is inside. */
   signal: AbortSignal
 }
 
@@ -84,6 +89,8 @@ export interface ChildOptions {
   /** When the child wakes this entity. */
   wake?: WakeCondition
   tags?: Tags
+  /** Its `ctx.secrets`. They are in no stream. */
+  secrets?: Record<string, string>
   /** With `false`, the handle on an existing child does not load its `db`. */
   observe?: boolean
 }
@@ -120,6 +127,10 @@ export interface Coordination {
   observe<State>(source: DbSource<State>, options?: Observing): Promise<SharedHandle<State>>
   observe(source: EntitiesSource, options?: Observing): Promise<MembersHandle>
   observe(source: CronSource, options?: Observing): Promise<{ id: string }>
+  observe<Message = Json | Uint8Array>(
+    source: StreamSource,
+    options?: Observing,
+  ): Promise<StreamHandle<Message>>
   unobserve(source: Source): void
   /** Creates shared state if it is missing. */
   mkdb<const State extends StateDefinition>(id: string, schema: State): SharedHandle<State>
@@ -139,6 +150,10 @@ export interface HandlerContext<
   /** `/type/id` */
   readonly entityUrl: string
   readonly entityType: string
+  /** The tenant that the entity belongs to. */
+  readonly workspace: string
+  /** How many ancestors the entity has. */
+  readonly depth: number
   /** The spawn arguments. */
   readonly args: Args
   readonly tags: Readonly<Tags>

@@ -4,9 +4,10 @@ import { WakelogError } from '../../protocol/errors.js'
 import { clone } from '../../protocol/json.js'
 import { checkTags } from '../../protocol/tags.js'
 import { timelineTypes } from '../../protocol/timeline.js'
-import { agentMembers } from '../agent/members.js'
+import { agentMembers, type AgentMembers } from '../agent/members.js'
 import type { AgentSlot } from '../agent/slot.js'
-import type { HandlerContext } from './context-types.js'
+import type { AgentTool } from '../agent/tool.js'
+import type { Coordination, HandlerContext } from './context-types.js'
 import { checkOptions, coordination, type CoordinationParts } from './coordination.js'
 import type { AnyDefinition } from './definition.js'
 import type { RecordedRuns } from './recorded-runs.js'
@@ -20,7 +21,27 @@ export interface ContextParts extends CoordinationParts {
   runs: () => RecordedRuns
   agent: AgentSlot
   args: object
+  /** The host's own tools. They take the place of built-in ones of the same name. */
+  hostTools: readonly AgentTool[]
 }
+
+const computedNames = ['args', 'tags', 'events', 'signal', 'db', 'electricTools'] as const
+type Computed = (typeof computedNames)[number]
+type Computers = { [Name in Computed]: () => HandlerContext[Name] }
+
+/**
+ * Every `ctx` shares these getters. V8 keeps a getter in its old generation, so one made for each
+ * wake would hold all of that wake's memory until the next full collection.
+ */
+const computers = Symbol('computers')
+const getters: PropertyDescriptorMap = Object.fromEntries(
+  computedNames.map((name) => {
+    function get(this: { [computers]: Computers }): unknown {
+      return this[computers][name]()
+    }
+    return [name, { get, enumerable: true, configurable: true }]
+  }),
+)
 
 /** Builds `ctx`. Its methods are closures, so that a handler may take them apart. */
 export function createContext(parts: ContextParts): HandlerContext {
@@ -37,35 +58,27 @@ export function createContext(parts: ContextParts): HandlerContext {
     return Object.fromEntries(entries.map(([key, row]) => [key, String(row.value)]))
   }
 
-  return {
+  const computed: Computers = {
+    args: () => (args ??= clone(parts.args)),
+    tags: readTags,
+    events: () => causeEvents(session),
+    signal: () => journal.signal,
+    db: () => (db ??= createDb(state, rows)),
+    electricTools() {
+      const isFree = ({ name }: AgentTool) => parts.hostTools.every((tool) => tool.name !== name)
+      return [...scheduleTools(parts).filter(isFree), ...parts.hostTools]
+    },
+  }
+
+  const own: Omit<HandlerContext, Computed | keyof Coordination | keyof AgentMembers> = {
     entityUrl: claim.url,
     entityType: claim.type,
+    workspace: claim.workspace,
+    depth: claim.depth,
     secrets: claim.secrets,
     firstWake: claim.firstWake,
     state,
     actions: definition.actions?.(state),
-
-    get args() {
-      return (args ??= clone(parts.args))
-    },
-    get tags() {
-      return readTags()
-    },
-    get events() {
-      return causeEvents(session)
-    },
-    get signal() {
-      return journal.signal
-    },
-    get db() {
-      return (db ??= createDb(state, rows))
-    },
-
-    get electricTools() {
-      return scheduleTools(parts)
-    },
-
-    ...coordination(parts),
 
     recordRun: () => parts.runs().begin(),
 
@@ -105,7 +118,10 @@ export function createContext(parts: ContextParts): HandlerContext {
       const milliseconds = parseDuration(duration, 'The delay')
       return journal.wait('delay', { for: 'time', milliseconds }) as Promise<undefined>
     },
-
-    ...agentMembers(agent),
   }
+
+  const ctx = Object.assign(own, coordination(parts), agentMembers(agent), {
+    [computers]: computed,
+  })
+  return Object.defineProperties(ctx, getters) as typeof ctx & Pick<HandlerContext, Computed>
 }

@@ -18,6 +18,7 @@ import type { Host } from './host.js'
 import type { Journal } from './journal.js'
 import type { Outside } from './outside.js'
 import type { SharedState } from './shared.js'
+import { streamHandle } from './stream-handle.js'
 
 export interface CoordinationParts {
   session: Session
@@ -48,7 +49,7 @@ export function coordination(parts: CoordinationParts): Coordination {
     checkOptions('send', options, ['type', 'afterMs'])
     const afterMs =
       options.afterMs === undefined ? undefined : parseDuration(options.afterMs, '"afterMs"')
-    journal.add({ kind: 'send', ...letter(target, given, options.type), afterMs })
+    journal.add({ kind: 'send', afterMs, ...letter(target, given, options.type) })
   }
 
   /** Gives the child's URL, and whether this wake creates it. */
@@ -92,6 +93,7 @@ export function coordination(parts: CoordinationParts): Coordination {
       'wake',
       'tags',
       'observe',
+      'secrets',
     ])
     const { initialMessage, initialMessageType, wake, tags = {}, observe = true } = options
     const { url: wanted } = entityName(type, checkName('The id', id, limits))
@@ -112,6 +114,7 @@ export function coordination(parts: CoordinationParts): Coordination {
       url: wanted,
       args: stored,
       tags: { ...tags },
+      secrets: options.secrets && { ...options.secrets },
       message,
       inherited: agent.inheritance(),
     }
@@ -164,6 +167,7 @@ export function coordination(parts: CoordinationParts): Coordination {
 
     if (source.kind === 'db')
       return shared.open(source.id, (source.schema ?? {}) as StateDefinition)
+    if (source.kind === 'stream') return streamHandle(source.path, session, outside().notes)
     if (source.kind === 'entity') {
       await outside().follow(source.url)
       return handleOf(source.url)

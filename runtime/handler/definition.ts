@@ -92,7 +92,7 @@ export type WakeCauseEvent = Pick<StreamEvent, 'type' | 'key' | 'value'> & {
 }
 
 /** The spawn arguments that a schema describes. */
-export type ArgsOf<Creation> = Creation extends Schema ? Infer<Creation> : Record<string, Untyped>
+type ArgsOf<Creation> = Creation extends Schema ? Infer<Creation> : Record<string, Untyped>
 
 /** What `migrate` works with. It makes one commit, so it has no steps and no waits. */
 export type MigrationContext<State, Args> = Omit<

@@ -2,11 +2,14 @@ import { hasCode, messageOf, toFailure, WakelogError } from '../../protocol/erro
 import { clone, toJson, type Json } from '../../protocol/json.js'
 import { backoffMs } from '../../protocol/retry.js'
 import { validate } from '../../protocol/schema.js'
-import type { Ending, Execution, Result, Session } from '../../protocol/work.js'
+import type { Effect, Ending, Execution, Result, Session } from '../../protocol/work.js'
+import { hideSecrets } from '../agent/secrets.js'
 import { AgentSlot } from '../agent/slot.js'
+import type { AgentTool } from '../agent/tool.js'
 import { createContext } from './context.js'
 import type { HandlerContext } from './context-types.js'
 import type { AnyDefinition, Wake } from './definition.js'
+import { logFailure } from './failure-log.js'
 import type { Host } from './host.js'
 import { Journal, type Halt } from './journal.js'
 import { schemaFor } from './messages.js'
@@ -32,6 +35,7 @@ export class HandlerExecution implements Execution {
   #runs?: RecordedRuns
   /** The state is at another version than the code. That is put right only between wakes. */
   readonly #migrating: boolean
+  #ending?: Ending
 
   constructor(
     private readonly definition: AnyDefinition,
@@ -44,7 +48,7 @@ export class HandlerExecution implements Execution {
     this.#agent = new AgentSlot(parts)
     const { version, journal } = session.claim
     this.#migrating = version !== (definition.version ?? 1) && journal.length === 0
-    this.done = this.#run()
+    this.done = this.#journal.spans.inWake(() => this.#run())
   }
 
   settle(key: string, result: Result): void {
@@ -73,7 +77,20 @@ export class HandlerExecution implements Execution {
       else if ('refused' in end) await this.#refused(end.refused)
     } catch (error) {
       if (!hasCode(error, 'FENCED')) throw error
+    } finally {
+      this.#journal.spans.end(this.#ending, this.#journal.abortReason)
     }
+  }
+
+  async #finish(effects: Effect[], given: Ending, thrown?: unknown): Promise<void> {
+    const { claim } = this.session
+    const ending =
+      'error' in given ? { ...given, error: hideSecrets(given.error, claim.secrets) } : given
+    await this.session.finish(effects, ending)
+    this.#ending = ending
+    logFailure(this.host.logger, claim, ending, {
+      stack: thrown instanceof Error ? thrown.stack : undefined,
+    })
   }
 
   async #call(): Promise<Return> {
@@ -82,17 +99,20 @@ export class HandlerExecution implements Execution {
     try {
       const args = definition.creationSchema ? await this.#readArgs() : this.#storedArgs()
       for (const path of session.preload) await this.#openOutside().follow(path)
+      const hostTools: AgentTool[] = []
       const ctx = createContext({
         definition,
         session,
         host,
         args,
+        hostTools,
         journal: this.#journal,
         agent: this.#agent,
         shared: this.#shared,
         outside: () => this.#openOutside(),
         runs: () => (this.#runs ??= new RecordedRuns(session, this.#journal, this.#agent)),
       })
+      if (host.createElectricTools) hostTools.push(...(await host.createElectricTools(ctx)))
       end = { reply: await (this.#migrating ? this.#migrate(ctx) : this.#handle(ctx)) }
     } catch (thrown) {
       end = { thrown }
@@ -134,8 +154,11 @@ export class HandlerExecution implements Execution {
     } catch (error) {
       if (hasCode(error, 'FENCED')) return
       const message = `${session.claim.url} could not be migrated: ${messageOf(error)}. It is paused. Mend the code, and resume it.`
-      this.host.logger.error({ entity: session.claim.url, err: error }, message)
-      await session.finish([], { status: 'stuck', error: { code: 'MIGRATION_FAILED', message } })
+      await this.#finish(
+        [],
+        { status: 'stuck', error: { code: 'MIGRATION_FAILED', message } },
+        error,
+      )
     }
   }
 
@@ -190,7 +213,7 @@ export class HandlerExecution implements Execution {
       : { status: 'completed', result, text }
 
     try {
-      await session.finish(toEffects(this.#journal.root.scope.pending, session.view), ending)
+      await this.#finish(toEffects(this.#journal.root.scope.pending, session.view), ending)
     } catch (error) {
       await this.#refused(error)
     }
@@ -206,16 +229,15 @@ export class HandlerExecution implements Execution {
   async #fail(thrown: unknown): Promise<void> {
     const { claim } = this.session
     const { retry } = this.definition
-    this.host.logger.warn({ entity: claim.url, err: thrown }, 'A handler failed.')
-
     const fault = { error: toFailure(thrown, 'HANDLER_FAILED'), rerun: this.#journal.blame(thrown) }
     const failures = claim.failures + 1
     const afterMs = retry && failures < retry.maxAttempts ? this.#backoff(failures) : undefined
-    await this.session.finish(
+    await this.#finish(
       [],
       afterMs === undefined
         ? { status: 'failed', ...fault }
         : { status: 'retrying', ...fault, afterMs },
+      thrown,
     )
   }
 
@@ -236,7 +258,6 @@ export class HandlerExecution implements Execution {
     const { url } = this.session.claim
     const named = leftovers.slice(0, 10).join(', ') + (leftovers.length > 10 ? ' and more' : '')
     const message = `The handler of ${url} ended without making calls that it made before: ${named}. The entity is paused. Restore those calls and resume it, or cancel the wake.`
-    this.host.logger.error({ entity: url }, message)
-    await this.session.finish([], { status: 'stuck', error: { code: 'REPLAY_DIVERGED', message } })
+    await this.#finish([], { status: 'stuck', error: { code: 'REPLAY_DIVERGED', message } })
   }
 }

@@ -2,6 +2,9 @@ import type { Clock } from '../../protocol/clock.js'
 import type { Limits } from '../../protocol/limits.js'
 import type { Logger } from '../../protocol/log.js'
 import type { ModelChoice } from '../agent/providers/provider.js'
+import type { ToolProvider } from '../agent/tool-sources.js'
+import type { AgentTool } from '../agent/tool.js'
+import type { HandlerContext } from './context-types.js'
 
 /** The part of `AsyncLocalStorage` that tells which step some code is running in. */
 export interface AsyncStorage {
@@ -22,4 +25,10 @@ export interface Host {
   env: Record<string, string | undefined>
   /** The model of an agent that names none. */
   model?: string | ModelChoice
+  /** Called before each call of a handler. Gives tools to add to `ctx.electricTools`. */
+  createElectricTools?: (
+    ctx: HandlerContext,
+  ) => readonly AgentTool[] | Promise<readonly AgentTool[]>
+  /** What stands behind the tool sources of agents, such as `mcp.tools()`. */
+  toolProviders?: Record<string, ToolProvider>
 }

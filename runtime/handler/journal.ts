@@ -1,3 +1,4 @@
+import { context } from '@opentelemetry/api'
 import { v5 as uuid } from 'uuid'
 import { deferred, type Deferred } from '../../protocol/deferred.js'
 import type { Change } from '../../protocol/events.js'
@@ -11,6 +12,7 @@ import { Lookups } from './lookups.js'
 import { recordError, reviveError } from './recorded-error.js'
 import { Replay } from './replay.js'
 import { Scope, type Pending } from './scope.js'
+import { Spans } from './spans.js'
 
 /** What a step's code is given. */
 export interface StepInfo {
@@ -42,6 +44,7 @@ export type Halt = { refused?: unknown }
  */
 export class Journal {
   readonly root: Caller
+  readonly spans: Spans
   /** Resolves if the handler is stopped short. Its open calls then never settle. */
   readonly halted: Promise<Halt>
   beforeResuming?: () => Promise<void>
@@ -64,11 +67,13 @@ export class Journal {
   ) {
     const { promise, resolve } = deferred<Halt>()
     this.halted = promise
+    this.spans = new Spans(session.claim)
     this.#halt = resolve
     this.#lookups = new Lookups(() => host.nextTurn())
     this.root = new Caller(new Scope('', undefined, session.view))
-    this.#replay = new Replay(session.claim.journal)
+    this.#replay = Replay.of(session.claim.journal)
     this.#checkpoints = new Checkpoints(session, host, this.#replay, this.root, {
+      commit: (commit) => this.spans.inWake(() => session.commit(commit)),
       deliver: (call, entry) => this.#deliver(call, entry),
       quiet: () => this.#releaseClosing(),
       beforeResuming: () => this.beforeResuming?.(),
@@ -96,6 +101,16 @@ export class Journal {
     return this.#replay.next !== undefined
   }
 
+  /** Whether the running step was entered by an earlier call of the handler too, and made calls. */
+  get isReentered(): boolean {
+    return this.#replay.find(this.scope.key)?.hasChildren ?? false
+  }
+
+  /** Why the handler was cut off, if it was. */
+  get abortReason(): unknown {
+    return this.#controller?.signal.reason as unknown
+  }
+
   recordedNote(key: string): Json | undefined {
     return this.#replay.notes.get(key)
   }
@@ -113,8 +128,15 @@ export class Journal {
   }
 
   /** Writes to the stream now. It is no checkpoint, and a throw does not take it back. */
-  emit(changes: Change[]): void {
-    this.#checkpoints.emit(changes.map((change) => ({ kind: 'change', change })))
+  emit(changes: Change[], onWritten?: () => void): void {
+    const effects = changes.map((change) => ({ kind: 'change', change }) as const)
+    void this.#checkpoints.emit(effects).then(onWritten)
+  }
+
+  /** The steps that the running step makes get this signal too. Gives what they are given. */
+  passOn(signal: AbortSignal): AbortSignal {
+    const caller = this.#caller()
+    return (caller.signal = AbortSignal.any([caller.signal ?? this.signal, signal]))
   }
 
   /** Shows the wake as running, unless a commit has already done so. */
@@ -241,10 +263,13 @@ export class Journal {
     const inner = (call.inner = new Caller(scope, call.caller, resumable))
     call.state = 'active'
 
-    const info = { idempotencyKey: this.stableId(call.key), signal: this.signal, interrupted }
+    const signal = inner.signal ?? this.signal
+    const info = { idempotencyKey: this.stableId(call.key), signal, interrupted }
     let entry: Entry
     try {
-      const given: unknown = await this.host.scopes.run(inner, () => code(info))
+      const given: unknown = await this.host.scopes.run(inner, () =>
+        context.with(call.context, () => code(info)),
+      )
       const value = toJson(given, "The step's result", this.host.limits)
       entry = { key: call.key, result: { value } }
     } catch (error) {

@@ -6,7 +6,7 @@ export function callName(kind: CallKind, name: string): string {
   return `${kind}:${name.replaceAll('%', '%25').replaceAll('/', '%2F')}`
 }
 
-export function parentKey(key: string): string {
+function parentKey(key: string): string {
   return key.slice(0, key.lastIndexOf('/'))
 }
 

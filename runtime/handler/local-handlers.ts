@@ -1,57 +1,57 @@
 import { parseDuration } from '../../protocol/durations.js'
 import type { TypeInfo } from '../../protocol/entities.js'
-import { quote, WakelogError } from '../../protocol/errors.js'
 import type { Json, JsonObject } from '../../protocol/json.js'
-import { toJsonSchema, validate } from '../../protocol/schema.js'
-import { didYouMean } from '../../protocol/suggest.js'
-import type { Execution, Handlers, Session } from '../../protocol/work.js'
+import { toJsonSchema } from '../../protocol/schema.js'
+import type { Execution, Handlers, Session, TypeRef } from '../../protocol/work.js'
+import type { TypeSpec } from '../../protocol/workers.js'
 import { shapeOf } from './collections.js'
 import type { AnyDefinition, Schemas } from './definition.js'
 import { HandlerExecution } from './execution.js'
 import type { Host } from './host.js'
-import { resolveMessageType, schemaFor } from './messages.js'
-import type { EntityRegistry } from './registry.js'
+import { checkArgs, checkMessage, unknownType } from './messages.js'
+import type { EntityRegistry, RegisteredType } from './registry.js'
 
-/** Runs the types of a registry in this process. */
+/** Runs the types of a registry in this process, alike for every workspace. */
 export class LocalHandlers implements Handlers {
   constructor(
     private readonly registry: Pick<EntityRegistry, 'get' | 'list'>,
     private readonly host: Host,
   ) {}
 
-  has(type: string): boolean {
+  get names(): string[] {
+    return this.registry.list().map(({ name }) => name)
+  }
+
+  has({ type }: TypeRef): boolean {
     return this.registry.get(type) !== undefined
   }
 
-  concurrency(type: string): number {
+  isBuiltin({ type }: TypeRef): boolean {
+    return this.registry.get(type)?.builtin === true
+  }
+
+  concurrency({ type }: TypeRef): number {
     return this.#definition(type).concurrency ?? Infinity
   }
 
-  version(type: string): number {
+  version({ type }: TypeRef): number {
     return this.#definition(type).version ?? 1
   }
 
-  retainMs(type: string): number | undefined {
-    const retain = this.registry.get(type)?.definition.retain
-    return retain === undefined ? undefined : parseDuration(retain, 'retain')
+  retainMs({ type }: TypeRef): number | undefined {
+    return retainMsOf(this.registry.get(type)?.definition)
   }
 
-  checkType(type: string): void {
+  checkType({ type }: TypeRef): void {
     this.#definition(type)
   }
 
-  async checkArgs(type: string, args: JsonObject): Promise<void> {
-    const { creationSchema } = this.#definition(type)
-    if (creationSchema) await validate(creationSchema, args, `The "args" object of "${type}"`)
+  async checkArgs({ type }: TypeRef, args: JsonObject): Promise<void> {
+    await checkArgs(type, this.#definition(type), args)
   }
 
-  /** A type that is not registered takes any message, which waits until it is. */
-  async checkMessage(type: string, given: string | undefined, payload: Json): Promise<string> {
-    const schemas = this.registry.get(type)?.definition.inboxSchemas
-    const messageType = resolveMessageType(type, schemas, given)
-    const schema = schemaFor(schemas, messageType)
-    if (schema) await validate(schema, payload, `The payload of "${messageType}"`)
-    return messageType
+  checkMessage({ type }: TypeRef, given: string | undefined, payload: Json): Promise<string> {
+    return checkMessage(type, this.registry.get(type)?.definition, given, payload)
   }
 
   run(session: Session): Execution {
@@ -59,34 +59,43 @@ export class LocalHandlers implements Handlers {
   }
 
   list(): TypeInfo[] {
-    return this.registry.list().map(({ name }) => this.describe(name))
+    return this.registry.list().map(infoOf)
   }
 
   describe(name: string): TypeInfo {
-    const { description, creationSchema, inboxSchemas, outputSchemas, state } =
-      this.#definition(name)
-    const collections = Object.entries(state ?? {}).map(([collection, definition]) => {
-      const { type, primaryKey, schema } = shapeOf(collection, definition)
-      return [collection, { type, primaryKey, schema: schema && toJsonSchema(schema) }] as const
-    })
-    return {
-      name,
-      description,
-      creationSchema: creationSchema && toJsonSchema(creationSchema),
-      inboxSchemas: toJsonSchemas(inboxSchemas),
-      outputSchemas: toJsonSchemas(outputSchemas),
-      state: Object.fromEntries(collections),
-    }
+    return infoOf({ name, definition: this.#definition(name) })
   }
 
   #definition(type: string): AnyDefinition {
     const found = this.registry.get(type)
     if (found) return found.definition
-
-    const names = this.registry.list().map(({ name }) => name)
-    const message = `No entity type ${quote(type)}.${didYouMean(type, names)} Run "agents types".`
-    throw new WakelogError('UNKNOWN_TYPE', message)
+    throw unknownType(type, this.names)
   }
+}
+
+export function specOf(type: RegisteredType): TypeSpec {
+  const { version = 1, concurrency } = type.definition
+  return { ...infoOf(type), version, concurrency, retainMs: retainMsOf(type.definition) }
+}
+
+function infoOf({ name, definition }: RegisteredType): TypeInfo {
+  const { description, creationSchema, inboxSchemas, outputSchemas, state } = definition
+  const collections = Object.entries(state ?? {}).map(([collection, definition]) => {
+    const { type, primaryKey, schema } = shapeOf(collection, definition)
+    return [collection, { type, primaryKey, schema: schema && toJsonSchema(schema) }] as const
+  })
+  return {
+    name,
+    description,
+    creationSchema: creationSchema && toJsonSchema(creationSchema),
+    inboxSchemas: toJsonSchemas(inboxSchemas),
+    outputSchemas: toJsonSchemas(outputSchemas),
+    state: Object.fromEntries(collections),
+  }
+}
+
+function retainMsOf(definition: AnyDefinition | undefined): number | undefined {
+  return definition?.retain === undefined ? undefined : parseDuration(definition.retain, 'retain')
 }
 
 function toJsonSchemas(schemas: Schemas = {}): Record<string, JsonObject> {

@@ -7,6 +7,8 @@ import type { AnyDefinition, EntityDefinition, Schemas, StateDefinition } from '
 export interface RegisteredType {
   name: string
   definition: AnyDefinition
+  /** It comes with the server, and gives way to any other type of its name. */
+  builtin?: true
 }
 
 type Nothing = Record<never, never>

@@ -34,7 +34,14 @@ export class Replay {
   readonly #outOfTurn: Entry[] = []
   #place = 0
 
-  constructor(journal: readonly Checkpoint[]) {
+  /** Most wakes have no journal. With nothing to pass, nothing in it ever changes. */
+  static readonly #none = new Replay([])
+
+  static of(journal: readonly Checkpoint[]): Replay {
+    return journal.length === 0 ? Replay.#none : new Replay(journal)
+  }
+
+  private constructor(journal: readonly Checkpoint[]) {
     this.end = journal.at(-1)?.offset ?? 0
     for (const checkpoint of journal) {
       const place = checkpoint.outOfTurn ? NO_PLACE : this.#checkpoints.push(checkpoint) - 1

@@ -130,6 +130,7 @@ export function toEffects(pending: readonly Pending[], view: View): Effect[] {
           value: each.value,
           claims,
           redo: update?.redo,
+          base: update?.base,
         },
       ]
     }

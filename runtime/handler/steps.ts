@@ -20,10 +20,12 @@ export function runStep(
     const message = `A step takes a name and a function, and was given ${quote(name)}. Write ctx.step("charge", () => ...).`
     throw new WakelogError('INVALID_VALUE', message)
   }
-  const code =
+  const timed =
     timeout === undefined
       ? given
-      : withTimeout(given, clock, name, parseDuration(timeout, '"timeout"'))
+      : withTimeout(given, journal, clock, name, parseDuration(timeout, '"timeout"'))
+  const labels = () => ({ name: `step ${name}`, attributes: {} })
+  const code: Code = (step) => journal.spans.around(labels, journal.isReentered, () => timed(step))
   if (!retry) {
     return journal.step(name, ({ idempotencyKey, signal }) => code({ idempotencyKey, signal }))
   }
@@ -42,8 +44,14 @@ export function runStep(
   return journal.step(name, attempts, { resumable: true })
 }
 
-function withTimeout(code: Code, clock: Clock, name: string, milliseconds: number): Code {
-  return async ({ idempotencyKey, signal }) => {
+function withTimeout(
+  code: Code,
+  journal: Journal,
+  clock: Clock,
+  name: string,
+  milliseconds: number,
+): Code {
+  return async ({ idempotencyKey }) => {
     const controller = new AbortController()
     let cancel = () => {}
     const expiry = new Promise((_, reject) => {
@@ -59,7 +67,7 @@ function withTimeout(code: Code, clock: Clock, name: string, milliseconds: numbe
     try {
       return await Promise.race([
         expiry,
-        code({ idempotencyKey, signal: AbortSignal.any([signal, controller.signal]) }),
+        code({ idempotencyKey, signal: journal.passOn(controller.signal) }),
       ])
     } finally {
       cancel()

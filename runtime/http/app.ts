@@ -2,34 +2,61 @@ import { Hono } from 'hono'
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
 import { quote, WakelogError } from '../../protocol/errors.js'
 import type { Logger } from '../../protocol/log.js'
+import type { AccessSettings } from './access/callers.js'
 import { guard } from './guard.js'
 import type { RouteContext, RouteEnv } from './input.js'
+import { backupRoutes } from './routes/backup.js'
+import { consoleRoutes } from './routes/console.js'
 import { controlRoutes } from './routes/control.js'
 import { entityRoutes } from './routes/entities.js'
+import { fileRoutes } from './routes/files.js'
+import { liveRoutes } from './routes/live.js'
+import { generalStreamRoutes } from './routes/general-streams.js'
+import { mcpRoutes } from './routes/mcp.js'
 import { messageRoutes } from './routes/messages.js'
+import { joinTrace, monitoringRoutes } from './routes/monitoring.js'
+import { openApiRoutes } from './routes/openapi.js'
 import { requestRoutes } from './routes/requests.js'
+import { runRoutes } from './routes/runs.js'
 import { scheduleRoutes } from './routes/schedules.js'
+import { shapeRoutes } from './routes/shapes.js'
 import { sharedRoutes } from './routes/shared.js'
+import { tokenRoutes } from './routes/tokens.js'
 import { typeRoutes } from './routes/types.js'
+import { webhookRoutes } from './routes/webhooks.js'
+import { workerRoutes } from './routes/workers.js'
 import type { Services } from './services.js'
 
 export function createApp(
   services: Services,
-  { token, logger }: { token?: string; logger: Logger },
+  { logger, ...access }: AccessSettings & { logger: Logger },
 ): Hono<RouteEnv> {
   const app = new Hono<RouteEnv>()
-  app.use(guard(token))
-  app.get('/health', (c) => c.json({ status: 'ok' }))
+  app.route('/', consoleRoutes())
+  app.use(guard(access, services))
+  app.use(joinTrace)
+  app.route('/', monitoringRoutes(services))
+  app.route('/', openApiRoutes(app))
   for (const routes of [
     messageRoutes,
     entityRoutes,
     controlRoutes,
     scheduleRoutes,
     requestRoutes,
+    runRoutes,
+    shapeRoutes,
     sharedRoutes,
     typeRoutes,
+    generalStreamRoutes,
+    tokenRoutes,
+    webhookRoutes,
+    workerRoutes,
+    fileRoutes,
+    backupRoutes,
   ])
     app.route('/v1', routes(services))
+  app.route('/v1', liveRoutes(services, app.fetch))
+  app.route('/', mcpRoutes(services, app.fetch))
 
   app.notFound((c) => refuse(c, noRoute(app, c)))
   app.onError((error, c) => {

@@ -1,72 +1,100 @@
-/** Who may call. */
-import { createHash, timingSafeEqual } from 'node:crypto'
+/** What every request passes first: its origin, its caller, and the rule of its route. */
 import type { MiddlewareHandler } from 'hono'
-import { quote, WakelogError } from '../../protocol/errors.js'
-import { DEFAULT_WORKSPACE } from '../../protocol/urls.js'
+import { matchedRoutes } from 'hono/route'
+import type { RouterRoute } from 'hono/types'
+import type { Access } from '../../protocol/access.js'
+import { WakelogError } from '../../protocol/errors.js'
+import { AuthFailure, identifier, type AccessSettings } from './access/callers.js'
+import { allowOrigin, checkHost, originRefused, standingOf } from './access/origins.js'
+import { enforce, rules, type Rule } from './access/rules.js'
 import type { RouteContext, RouteEnv } from './input.js'
+import type { Services } from './services.js'
 
-export function isLoopback(hostname: string): boolean {
-  return /^(localhost|.+\.localhost|127(\.\d{1,3}){3}|\[?::1\]?)$/i.test(hostname)
-}
+/** How long a live read goes on before its caller is checked again. */
+const TRUSTED_MS = 20_000
 
-/**
- * With a token, whoever shows it is let in. Without one the server is on loopback, where the danger
- * is a web page from elsewhere: by a cross-site request, or by a name that it points at 127.0.0.1.
- */
-export function guard(token: string | undefined): MiddlewareHandler<RouteEnv> {
-  const expected = token === undefined ? undefined : digest(token)
+export function guard(settings: AccessSettings, services: Services): MiddlewareHandler<RouteEnv> {
+  const { clock } = services
+  const identify = identifier(settings, services)
+
+  async function admit(c: RouteContext, matched: Matched[]): Promise<Access> {
+    const access = await identify(c)
+    c.set('access', access)
+    c.set('workspace', access.workspace)
+    c.set('prefix', access.prefix)
+
+    // Hono gives the parameters of the route at this index.
+    const { routeIndex } = c.req
+    try {
+      for (const { index, rule } of matched) {
+        c.req.routeIndex = index
+        enforce(c, rule, access)
+      }
+    } finally {
+      c.req.routeIndex = routeIndex
+    }
+    return access
+  }
+
+  function confirmer(c: RouteContext, matched: Matched[], first: Access): () => Promise<void> {
+    const trustedUntil = ({ expiresAt }: Access) =>
+      Math.min(clock.now() + TRUSTED_MS, expiresAt ? Date.parse(expiresAt) : Infinity)
+    let until = trustedUntil(first)
+    return async () => {
+      if (clock.now() < until) return
+      const access = await admit(c, matched).catch((error: unknown) => {
+        // A function that throws at an expired credential must not keep a connection open.
+        if (!(error instanceof AuthFailure)) throw error
+        throw new WakelogError('UNAUTHORIZED', 'The caller could not be checked again.')
+      })
+      if (access.workspace !== first.workspace)
+        throw new WakelogError('UNAUTHORIZED', 'The caller is now in another workspace.')
+      until = trustedUntil(access)
+    }
+  }
 
   return async (c, next) => {
-    const origin = c.req.header('origin')
-    if (!expected) checkLocal(c, origin)
-
-    if (origin !== undefined && isLoopback(hostnameOf(origin))) {
-      allowOrigin(c, origin)
+    const standing = standingOf(c.req.raw, settings.allowedOrigins)
+    const isOpen = settings.token === undefined
+    if (isOpen) checkHost(c.req.raw)
+    // A browser lets any page read from a WebSocket, so there the server must refuse.
+    if (standing === 'foreign' && (isOpen || c.req.header('upgrade') !== undefined))
+      throw originRefused(c.req.raw)
+    if (standing !== 'foreign' && c.req.header('origin') !== undefined) {
+      allowOrigin(c, standing)
       if (c.req.method === 'OPTIONS') return c.body(null, 204)
     }
-    if (expected && c.req.path !== '/health') checkToken(c, expected)
 
-    c.set('workspace', DEFAULT_WORKSPACE)
+    const matched = rulesFor(c)
+    if (matched.length === 0 || matched.some(({ rule }) => rule !== 'public'))
+      c.set('confirm', confirmer(c, matched, await admit(c, matched)))
     await next()
   }
 }
 
-function checkLocal(c: RouteContext, origin: string | undefined): void {
-  const host = c.req.header('host') ?? new URL(c.req.url).host
-  if (!isLoopback(host.replace(/:\d+$/, ''))) {
-    const message = `The host ${quote(host)} is refused. Use localhost, or start the server with --token.`
-    throw new WakelogError('FORBIDDEN', message)
-  }
-  if (origin !== undefined && !isLoopback(hostnameOf(origin))) {
-    const message = `The origin ${quote(origin)} is refused. With no token, only pages on localhost may call this server.`
-    throw new WakelogError('FORBIDDEN', message)
-  }
+interface Matched {
+  index: number
+  rule: Rule
 }
 
-function checkToken(c: RouteContext, expected: Buffer): void {
-  const given = /^Bearer +(.+)$/i.exec(c.req.header('authorization') ?? '')?.[1]
-  if (given !== undefined && timingSafeEqual(digest(given), expected)) return
-
-  c.header('WWW-Authenticate', 'Bearer')
-  const fault = given === undefined ? 'This server needs a token' : 'The token is wrong'
-  const message = `${fault}. Set AGENTS_TOKEN, or send "Authorization: Bearer <token>".`
-  throw new WakelogError('UNAUTHORIZED', message)
+/** A route may pass a request on to the next that matches, so the rules of all of them count. */
+function rulesFor(c: RouteContext): Matched[] {
+  const matched: Matched[] = []
+  matchedRoutes(c).forEach((route, index) => {
+    if (!isMiddleware(route)) matched.push({ index, rule: ruleOf(route) })
+  })
+  return matched
 }
 
-function allowOrigin(c: RouteContext, origin: string): void {
-  c.header('Access-Control-Allow-Origin', origin)
-  c.header('Access-Control-Expose-Headers', '*')
-  c.header('Vary', 'Origin')
-  if (c.req.method !== 'OPTIONS') return
-  c.header('Access-Control-Allow-Methods', 'GET, HEAD, POST, PUT, DELETE')
-  c.header('Access-Control-Allow-Headers', c.req.header('access-control-request-headers') ?? '')
-  c.header('Access-Control-Max-Age', '600')
+const known = new WeakMap<RouterRoute, Rule>()
+
+function ruleOf(route: RouterRoute): Rule {
+  let rule = known.get(route)
+  if (!rule) known.set(route, (rule = rules[`${route.method} ${route.path}`] ?? 'operator'))
+  return rule
 }
 
-function hostnameOf(origin: string): string {
-  return URL.canParse(origin) ? new URL(origin).hostname : ''
-}
-
-function digest(token: string): Buffer {
-  return createHash('sha256').update(token).digest()
+/** What `app.use(handler)` adds. */
+export function isMiddleware({ method, path, handler }: RouterRoute): boolean {
+  return method === 'ALL' && path === '/*' && handler.length > 1
 }

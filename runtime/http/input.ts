@@ -1,5 +1,6 @@
 /** Reading requests. Everything is checked here, and trusted inside. */
 import type { Context } from 'hono'
+import type { Access } from '../../protocol/access.js'
 import { decodeText, parseJson } from '../../protocol/decode.js'
 import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
 import { isObject } from '../../protocol/json.js'
@@ -11,7 +12,13 @@ import type { Address } from '../store/records.js'
 
 /** What the guard in front of the routes has found out. */
 export interface RouteEnv {
-  Variables: { workspace: string }
+  Variables: {
+    access: Access
+    workspace: string
+    prefix: string | undefined
+    /** Throws if the caller has since lost its access. A live read calls it before it sends. */
+    confirm: () => Promise<void>
+  }
 }
 
 export type RouteContext = Context<RouteEnv>
@@ -57,9 +64,13 @@ export async function jsonBody<const Schema extends { properties: object }>(
   }
 }
 
-async function bodyBytes(c: RouteContext, limits: Limits): Promise<Uint8Array> {
-  const most = 2 * limits.messageBytes + ENVELOPE_BYTES
-  const tooLarge = () => overLimit('The body is too large', 'messageBytes', limits)
+export async function bodyBytes(
+  c: RouteContext,
+  limits: Limits,
+  limit: 'messageBytes' | 'fileBytes' = 'messageBytes',
+): Promise<Uint8Array> {
+  const most = limit === 'fileBytes' ? limits.fileBytes : 2 * limits.messageBytes + ENVELOPE_BYTES
+  const tooLarge = () => overLimit('The body is too large', limit, limits)
 
   const declared = c.req.header('content-length')
   if (declared !== undefined && c.req.header('transfer-encoding') === undefined) {

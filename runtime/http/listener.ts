@@ -3,6 +3,7 @@ import { createServer, type Server } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { getRequestListener } from '@hono/node-server'
 import { codeOf, messageOf, WakelogError } from '../../protocol/errors.js'
+import { serveUpgrades, type Fetch } from './upgrades.js'
 
 /** How long the last responses have to reach their callers at shutdown. */
 const LAST_WORDS_MS = 1000
@@ -13,7 +14,7 @@ export interface Listener {
 }
 
 export async function listen(
-  fetch: (request: Request) => Response | Promise<Response>,
+  fetch: Fetch,
   { host, port, ownsProcess }: { host: string; port: number; ownsProcess: boolean },
 ): Promise<Listener> {
   // The adapter is faster with its own Request and Response, which it installs as globals.
@@ -21,6 +22,8 @@ export async function listen(
   const server = createServer({ keepAliveTimeout: 65_000 }, (request, response) => {
     void handle(request, response)
   })
+
+  const endSockets = serveUpgrades(server, fetch)
 
   await new Promise<void>((resolve, reject) => {
     server.once('error', (error) => reject(explain(error, host, port)))
@@ -31,7 +34,10 @@ export async function listen(
     host === '0.0.0.0' || host === '::' ? 'localhost' : host.includes(':') ? `[${host}]` : host
   return {
     url: `http://${shown}:${(server.address() as AddressInfo).port}`,
-    close: () => close(server),
+    close() {
+      endSockets()
+      return close(server)
+    },
   }
 }
 

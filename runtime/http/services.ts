@@ -1,14 +1,38 @@
+import type { Clock } from '../../protocol/clock.js'
 import type { TypeInfo } from '../../protocol/entities.js'
+import type { FileStore } from '../../protocol/files.js'
+import type { IncomingWebhook } from '../../protocol/incoming-webhooks.js'
 import type { Limits } from '../../protocol/limits.js'
+import type { TypeRef } from '../../protocol/work.js'
 import type { Commands } from '../engine/commands.js'
+import type { Lists } from '../engine/lists.js'
+import type { GeneralStreams } from '../engine/general/general-streams.js'
 import type { Queries } from '../engine/queries.js'
+import type { Tokens } from './access/tokens.js'
 import type { Patience } from './patience.js'
+import type { Socket } from './sockets.js'
+import type { McpService } from './routes/mcp.js'
 
 /** What the routes call. */
 export interface Services {
   commands: Commands
   queries: Queries
-  types: { list(): TypeInfo[]; describe(name: string): TypeInfo }
+  lists: Lists
+  streams: GeneralStreams
+  tokens: Tokens
+  clock: Clock
+  files?: FileStore
+  backup: () => AsyncIterable<Uint8Array>
+  types: {
+    list(workspace: string): Promise<TypeInfo[]>
+    describe(type: TypeRef): Promise<TypeInfo>
+    delete(type: TypeRef): Promise<void>
+  }
+  workers: { accept(workspace: string, socket: Socket): void }
+  health: { check(): Promise<string> }
+  metrics: { text(): Promise<string> }
   limits: Limits
   patience: Patience
+  mcp: McpService
+  webhooks?: Record<string, IncomingWebhook>
 }

@@ -1,6 +1,8 @@
 /** Durable Streams reads: catching up, long-polling and server-sent events. */
+import { formatOf } from '../../protocol/appends.js'
+import { WakelogError } from '../../protocol/errors.js'
 import { formatOffset } from '../../protocol/offsets.js'
-import type { Page, Position } from '../engine/queries.js'
+import type { Position } from '../engine/follower.js'
 import type { StreamRecord } from '../store/records.js'
 import { choiceQuery, type RouteContext } from './input.js'
 import type { Services } from './services.js'
@@ -8,73 +10,135 @@ import type { Services } from './services.js'
 /** Short enough for proxies that close quiet connections after 30 seconds. */
 const QUIET_MS = 20_000
 
+/** What one response, or one event of a live one, carries. */
+export interface Portion {
+  body: string | Buffer<ArrayBuffer>
+  isEmpty: boolean
+  offset: string
+  upToDate: boolean
+  closed?: boolean
+}
+
+/** A stream, from the place that the caller asked for. */
+export interface Feed {
+  contentType: string
+  /** Gives what follows the last it gave. With a signal, it waits for some until that fires. */
+  next(signal?: AbortSignal): Promise<Portion>
+}
+
+/** Serves the events of an entity or of shared state. */
 export async function serveStream(
   c: RouteContext,
   record: StreamRecord,
   services: Services,
 ): Promise<Response> {
-  const { queries, patience } = services
-  const live = choiceQuery(c, 'live', ['long-poll', 'sse'])
-  const isHead = c.req.method === 'HEAD'
-  const position = queries.position(record, isHead ? 'now' : (c.req.query('offset') ?? '-1'))
-  c.header('Cache-Control', 'no-store')
+  const { queries } = services
+  const from = c.req.method === 'HEAD' ? 'now' : (offsetQuery(c) ?? '-1')
+  let position: Position = queries.position(record, from)
 
-  if (live === 'sse' && !isHead) {
-    const headers = { 'Content-Type': 'text/event-stream', 'X-Accel-Buffering': 'no' }
-    return c.body(eventStream(c, position, services), 200, headers)
+  async function next(signal?: AbortSignal): Promise<Portion> {
+    const { json, isEmpty, upToDate, stream, offset } = await queries.read(position, signal)
+    position = { stream, offset }
+    return { body: json, isEmpty, upToDate, offset: formatOffset(stream, offset) }
+  }
+  return serveFeed(c, { contentType: 'application/json', next }, services)
+}
+
+export function offsetQuery(c: RouteContext): string | undefined {
+  const [offset, ...more] = c.req.queries('offset') ?? []
+  if (more.length === 0) return offset
+  throw new WakelogError('INVALID_OFFSET', '"offset" is given more than once. Give one.')
+}
+
+export async function serveFeed(
+  c: RouteContext,
+  feed: Feed,
+  services: Services,
+): Promise<Response> {
+  const live = c.req.method === 'HEAD' ? undefined : choiceQuery(c, 'live', ['long-poll', 'sse'])
+  if (live === 'sse') {
+    if (formatOf(feed.contentType) === 'binary') c.header('Stream-SSE-Data-Encoding', 'base64')
+    return c.body(eventStream(c, feed, services), 200, {
+      'Content-Type': 'text/event-stream',
+      'Cache-Control': 'no-cache, no-store',
+      'X-Accel-Buffering': 'no',
+    })
   }
 
-  const waits = live === 'long-poll' && !isHead
-  const page = await (waits
-    ? patience.during(QUIET_MS, c.req.raw.signal, (signal) => queries.read(position, signal))
-    : queries.read(position))
+  const portion = await (live ? awaitNext(c, feed, c.req.raw.signal, services) : feed.next())
+  c.header('Cache-Control', 'no-store')
+  describeEnd(c, portion)
+  if (portion.upToDate) c.header('Stream-Up-To-Date', 'true')
+  if (live && !portion.closed) c.header('Stream-Cursor', nextCursor(c))
+  if (live && portion.isEmpty) return c.body(null, 204)
 
-  c.header('Stream-Next-Offset', formatOffset(page.stream, page.offset))
-  if (page.upToDate) c.header('Stream-Up-To-Date', 'true')
-  if (waits) c.header('Stream-Cursor', nextCursor(c))
-  if (waits && page.isEmpty) return c.body(null, 204)
-  return c.body(page.json, 200, { 'Content-Type': 'application/json' })
+  const from = offsetQuery(c) ?? '-1'
+  if (from !== 'now') {
+    const state = portion.closed ? ':closed' : portion.upToDate ? '' : ':more'
+    const tag = `"${from}:${portion.offset}${state}"`
+    c.header('ETag', tag)
+    if (c.req.header('if-none-match')?.includes(tag)) return c.body(null, 304)
+  }
+  return c.body(portion.body, 200, { 'Content-Type': feed.contentType })
+}
+
+export function describeEnd(c: RouteContext, end: Pick<Portion, 'offset' | 'closed'>): void {
+  c.header('Stream-Next-Offset', end.offset)
+  if (end.closed) c.header('Stream-Closed', 'true')
+}
+
+async function awaitNext(
+  c: RouteContext,
+  feed: Feed,
+  left: AbortSignal,
+  services: Services,
+): Promise<Portion> {
+  const { patience, limits } = services
+  const quietMs = Math.min(QUIET_MS, Math.max(limits.waitMs, 1000))
+  const portion = await patience.during(quietMs, left, (signal) => feed.next(signal))
+  await c.get('confirm')()
+  return portion
 }
 
 /** It reads a page only when the connection has taken the last, so a slow observer costs nothing. */
-function eventStream(
-  c: RouteContext,
-  start: Position,
-  { queries, patience }: Services,
-): ReadableStream<Uint8Array> {
-  const encoder = new TextEncoder()
+function eventStream(c: RouteContext, feed: Feed, services: Services): ReadableStream<Uint8Array> {
   const left = new AbortController()
   const streamCursor = nextCursor(c)
-  let last: Page | undefined
+  const isBinary = formatOf(feed.contentType) === 'binary'
+  let isFirst = true
 
-  async function nextPage(): Promise<Page | undefined> {
-    if (!last) return queries.read(start)
-    const position = last
-    const page = await patience.during(QUIET_MS, left.signal, (signal) =>
-      queries.read(position, signal),
-    )
-    return patience.closed && page.isEmpty ? undefined : page
+  async function nextPortion(): Promise<Portion | undefined> {
+    if (isFirst) return feed.next()
+    const portion = await awaitNext(c, feed, left.signal, services)
+    return services.patience.closed && portion.isEmpty ? undefined : portion
   }
 
   return new ReadableStream(
     {
       async pull(controller) {
         // After an error the observer connects again, and is told the cause then.
-        last = await nextPage().catch(() => undefined)
+        const portion = await nextPortion().catch(() => undefined)
+        isFirst = false
         if (left.signal.aborted) return
-        if (!last) return controller.close()
+        if (!portion) return controller.close()
 
-        const streamNextOffset = formatOffset(last.stream, last.offset)
-        const control = { streamNextOffset, streamCursor, upToDate: last.upToDate || undefined }
-        const data = last.isEmpty ? '' : `event: data\ndata:${last.json}\n\n`
-        controller.enqueue(
-          encoder.encode(`${data}event: control\ndata:${JSON.stringify(control)}\n\n`),
-        )
+        const { body, isEmpty, offset, upToDate, closed } = portion
+        const state = closed ? { streamClosed: true } : { streamCursor }
+        const control = { streamNextOffset: offset, ...state, upToDate: upToDate || undefined }
+        const data = isEmpty ? '' : event('data', body.toString(isBinary ? 'base64' : 'utf8'))
+        controller.enqueue(Buffer.from(data + event('control', JSON.stringify(control))))
+        if (closed) controller.close()
       },
       cancel: () => left.abort(),
     },
     { highWaterMark: 0 },
   )
+}
+
+/** A reader drops one space after `data:`, so a line that begins with one gets another. */
+function event(name: string, data: string): string {
+  const lines = data.split(/\r\n|\r|\n/).map((line) => `data:${line.replace(/^ /, '  ')}\n`)
+  return `event: ${name}\n${lines.join('')}\n`
 }
 
 /** The protocol's cursor only keeps caches from answering a live read twice. It must always grow. */

@@ -7,7 +7,7 @@ import type { Schedule } from '../../protocol/schedules.js'
 import type { Condition } from '../../protocol/sources.js'
 import type { Snapshot } from '../../protocol/view.js'
 import type { Cause, FinishedChild, WakePayload } from '../../protocol/wakes.js'
-import type { Checkpoint, Result } from '../../protocol/work.js'
+import type { Checkpoint, Result, Turn } from '../../protocol/work.js'
 
 /** How callers name a stream. An entity's path is its URL. */
 export interface Address {
@@ -28,6 +28,12 @@ interface StreamFields extends Address {
 
 export interface SharedRecord extends StreamFields {
   kind: 'shared'
+  turns?: Turn[]
+}
+
+/** It has no events, only `entries`. */
+interface CatalogRecord extends StreamFields {
+  kind: 'catalog'
 }
 
 export interface EntityRecord extends StreamFields {
@@ -41,6 +47,8 @@ export interface EntityRecord extends StreamFields {
   hasEndowment?: boolean
   /** The URL of the parent. */
   parent?: string
+  /** In a cluster, the node that is running it. */
+  owner?: string
   /** How many ancestors it has. */
   depth: number
   hasChildren?: boolean
@@ -51,6 +59,9 @@ export interface EntityRecord extends StreamFields {
   pendingBytes: number
   /** The first wake has made a commit. */
   begun?: boolean
+  /** How many commits its handlers have made in mid-wake, and where the last one ended. */
+  commits?: number
+  committedAt?: number
   /** The first wake can do nothing until a wait settles. */
   parked?: boolean
   /** How many waits have settled, ever. It shows whether a handler that parks has missed one. */
@@ -70,7 +81,30 @@ export interface EntityRecord extends StreamFields {
   trimmedTo?: number
 }
 
-export type StreamRecord = EntityRecord | SharedRecord
+/** A stream that callers write themselves. Its `entries` say how far each producer has come. */
+export interface GeneralRecord extends StreamFields {
+  kind: 'general'
+  contentType: string
+  /** The number of appends, with those that it inherits. */
+  length: number
+  /** Whose appends come before its own, and up to where. */
+  inherited: { stream: number; end: number }[]
+  /** What it is a fork of, and how many forks lie between it and a stream that is none. */
+  source?: { stream: number; place: number; subOffset: number }
+  depth: number
+  /** How many streams are forks of it. Until there are none, deleting it only marks it. */
+  forks: number
+  deleted?: boolean
+  closed?: boolean
+  /** The last `Stream-Seq`. */
+  seq?: string
+  /** Seconds that it may go unused, or a fixed end, and the time that follows from either. */
+  ttl?: number
+  expiresAt?: string
+  deadline?: number
+}
+
+export type StreamRecord = EntityRecord | SharedRecord | CatalogRecord | GeneralRecord
 
 /** A wait of some entity's that settles when a wake ends. */
 export interface Waiter {
@@ -94,15 +128,14 @@ export interface StoredWake {
   cause: Cause
   /** The place in the stream of the event behind it, once that is written. */
   causeOffset?: number
+  /** The span that caused it. */
+  trace?: string
   bytes: number
-  /** Where the stream ended before its first commit. */
+  /** No event that it wrote, or that its handler has yet to read, lies before this. */
   begunAt?: number
   /** The offset that its handler started from, fixed by the first checkpoint. */
   start?: number
   firstWake?: boolean
-  /** The number of its commits, by which a repeated one is recognised. */
-  commits: number
-  committedAt?: number
   checkpoints: number
   failures: number
   /** Its handler has asked to stop the entity, for this reason, once the wake ends. */
@@ -134,6 +167,7 @@ export type Trigger = { dueAt?: number; topic?: string } & (
   | WaitTrigger
   | Subscription
   | { kind: 'backoff' }
+  | { kind: 'expiry' }
   | { kind: 'schedule'; schedule: Schedule; wake?: number }
   | { kind: 'message'; message: Message }
   | { kind: 'retention'; offset: number }
@@ -197,6 +231,8 @@ export interface Tables {
   requests: StoredRequest
   origins: Origin
   snapshots: Snapshot
+  /** For streams that are not entities. Each kind gives them its own shape. */
+  entries: object
 }
 
 export type TableName = keyof Tables
@@ -218,4 +254,18 @@ export interface Chunk {
   from: number
   to: number
   lines: string
+}
+
+/** Which rows a live list has. Of these, a row can change only its status and its tags. */
+export interface ListFilter {
+  table: 'entities' | 'requests'
+  workspace: string
+  /** How the URL of the entity begins. */
+  prefix?: string
+  type?: string
+  parent?: string
+  /** An entity's own requests, and those of its descendants. */
+  entity?: string
+  status?: string
+  tags?: Tags
 }

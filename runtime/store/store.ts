@@ -1,10 +1,12 @@
 import type { EntityStatus, Tags } from '../../protocol/entities.js'
 import type { RequestStatus } from '../../protocol/requests.js'
+import type { Hint, Membership } from './membership.js'
 import type {
   Address,
   Chunk,
   EntityRecord,
   Keyed,
+  ListFilter,
   StoredRequest,
   StreamRecord,
   TableName,
@@ -14,6 +16,8 @@ import type {
 
 export interface EntityFilter {
   workspace: string
+  /** How their URLs begin. */
+  prefix?: string
   type?: string
   status?: EntityStatus
   parent?: string
@@ -26,10 +30,44 @@ export interface EntityFilter {
 export interface RequestFilter {
   workspace: string
   status?: RequestStatus
+  prefix?: string
   /** An entity's own requests, and those of its descendants. */
   entity?: string
   after?: number
   limit: number
+}
+
+/** Every transaction has a revision, and stamps the entities and requests that it writes with it. */
+export interface Revisions {
+  /** Differs between stores, and between a store and its restored copy. */
+  identity: string
+  /** No transaction up to this one is still to commit. */
+  latest: number
+  /** Rows that were removed up to this one are forgotten. */
+  earliest: number
+}
+
+/** How many removed rows are remembered. A list that has missed more starts afresh. */
+export const REMOVALS_KEPT = 10_000
+
+/** Rows in the order of their revisions, and within one, of their places. */
+export interface Stretch {
+  after: { revision: number; place: number }
+  until: number
+  limit: number
+}
+
+export type Listed = EntityRecord | StoredRequest
+
+/** A row of a live list. With no value, it has been removed. */
+export interface Revised {
+  key: string
+  value?: Listed
+  place: number
+  revision: number
+  /** The revisions at which it was created, and at which its status or tags last changed. */
+  born: number
+  regrouped: number
 }
 
 /** Reads of what is durable. Every call gives fresh objects. */
@@ -48,7 +86,9 @@ export interface Reader {
   /** Most recently active first. */
   entities(filter: EntityFilter): Promise<EntityRecord[]>
   /** The entities that have work to do, in every workspace. */
-  runnable(): Promise<{ id: number; type: string }[]>
+  runnable(): Promise<{ id: number; workspace: string; type: string }[]>
+  /** For each type, those entities, the wakes in their mailboxes, and the most that one has. */
+  backlog(): Promise<{ type: string; entities: number; wakes: number; deepest: number }[]>
   /** The triggers that have a time, soonest first. */
   timers(limit: number): Promise<Keyed<Trigger>[]>
   subscribers(topic: string): Promise<Keyed<Trigger>[]>
@@ -56,6 +96,12 @@ export interface Reader {
   schedules(workspace: string, limit: number): Promise<Keyed<Trigger>[]>
   /** Oldest first. `place` is what `after` takes. */
   requests(filter: RequestFilter): Promise<{ place: number; request: StoredRequest }[]>
+
+  revisions(): Promise<Revisions>
+  /** The rows of a list after a place, in the order of their places. */
+  listed(filter: ListFilter, after: number, limit: number): Promise<Revised[]>
+  /** The rows of a list that were last written, or were removed, in a stretch. */
+  revised(filter: ListFilter, stretch: Stretch): Promise<Revised[]>
 }
 
 export type RowWrite = {
@@ -73,11 +119,28 @@ export interface Writes {
   erased: number[]
 }
 
+export type StreamName = Address | number
+
+/** A stream that an operation is going to read, and perhaps one of its outcomes. */
+export interface Foreseen {
+  stream: StreamName
+  outcome?: string
+}
+
+/** Thrown by a transaction's read of a stream that another node has locked. */
+export class StreamBusy extends Error {
+  constructor(readonly wanted: StreamName) {
+    super('The stream is locked by another node.')
+  }
+}
+
 /**
  * Reads, then one write. No other transaction changes a stream that this one has read, or that
  * stream's rows, until this one ends.
  */
 export interface Transaction extends Reader {
+  /** A store across a network reads these ahead, all at once. */
+  foresee?(reads: readonly Foreseen[]): Promise<void>
   newStreamId(): Promise<number>
   /** Resolves once all of it is on disk. If it rejects, all or none of it is there. */
   commit(writes: Writes): Promise<void>
@@ -86,7 +149,15 @@ export interface Transaction extends Reader {
 
 /** Where everything is kept. It stores and finds; the engine decides. */
 export interface Store extends Reader {
-  /** An engine has one transaction open at a time. */
-  begin(): Promise<Transaction>
+  /** An engine has one transaction open at a time. It first waits a little for the `wanted` streams. */
+  begin(wanted?: readonly StreamName[]): Promise<Transaction>
+  /** Only a store that several nodes can share has this. */
+  join?(onHint: (hint: Hint) => void): Membership
+  /** Whether a read or a write is on its way. */
+  readonly busy?: boolean
+  /** Everything as of one moment, in pieces, while writes go on. */
+  dump(): AsyncIterable<Writes>
+  /** Fills an empty store with a dump of either kind of store, wholly or not at all. */
+  load(pieces: AsyncIterable<Writes>): Promise<void>
   close(): Promise<void>
 }

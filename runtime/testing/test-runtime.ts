@@ -10,7 +10,10 @@ import { ManualClock } from './clock.js'
 type Registry = NonNullable<AgentsConfig['registry']>
 
 /** How a test runtime differs from the default. */
-export interface TestRuntimeOptions extends Pick<AgentsConfig, 'limits' | 'model' | 'logger'> {
+export interface TestRuntimeOptions extends Pick<
+  AgentsConfig,
+  'limits' | 'model' | 'logger' | 'mcp' | 'webhooks' | 'token'
+> {
   /** Where the clock starts. The default is the real time. */
   now?: number | string | Date
   /** With `false`, handlers are not replayed at every checkpoint, but only when a server would. */
@@ -54,6 +57,7 @@ export function testRuntimeOn<Types>(
   function start(): Promise<void> {
     const settings = resolveConfig({ ...config, registry, limits })
     runtime = assemble(settings, { store, clock, logger, replaysAlways: replay })
+    void runtime.mcp.start()
     return runtime.engine.start()
   }
 
@@ -63,7 +67,7 @@ export function testRuntimeOn<Types>(
     // A call that has just been made takes a few turns to reach the engine.
     for (let quiet = 0, turns = 0; quiet < 3; turns++) {
       await (turns < 1000 ? new Promise(setImmediate) : sleep(1))
-      quiet = runtime.engine.busy || clock.next <= clock.now() ? 0 : quiet + 1
+      quiet = runtime.engine.busy || store.busy || clock.next <= clock.now() ? 0 : quiet + 1
       if (performance.now() < deadline) continue
       const message =
         'The runtime is still busy after a minute. Is a handler stuck, or are entities waking each other for ever?'
@@ -83,11 +87,12 @@ export function testRuntimeOn<Types>(
   const jump = (duration: Duration) =>
     clock.moveTo(clock.now() + parseDuration(duration, 'The time'))
 
-  const client = localClient<Types>({
+  const current = {
     get app() {
       return runtime.app
     },
-  })
+  }
+  const client = localClient<Types>(current, { token: config.token })
 
   return {
     ...client,

@@ -1,16 +1,14 @@
 /** The Chat Completions API, as the many services that imitate it speak it. */
 import type OpenAI from 'openai'
-import { isObject, type Json, type JsonObject } from '../../../protocol/json.js'
-import type { InputPart, ModelMessage, ToolCallPart, Usage } from '../../../protocol/models.js'
+import type { InputPart, ModelMessage, Usage } from '../../../protocol/models.js'
+import { CallAssembly } from './chat-calls.js'
+import { keptOf, Reasoning, type ReasoningDelta } from './chat-reasoning.js'
 import { createClient, dataUrl, resultText, toEffort, toFile } from './openai-client.js'
 import type { Connection, FinishReason, ModelEvent, ModelRequest } from './provider.js'
 
-/** Mistral sends content as parts, and DeepSeek and OpenRouter add fields for reasoning. */
-interface Delta extends Omit<OpenAI.ChatCompletionChunk.Choice.Delta, 'content'> {
+/** Mistral sends content as parts. */
+interface Delta extends Omit<OpenAI.ChatCompletionChunk.Choice.Delta, 'content'>, ReasoningDelta {
   content?: string | null | { type: string; text?: string; thinking?: { text?: string }[] }[]
-  reasoning_content?: string | null
-  reasoning?: string | null
-  reasoning_details?: Json[] | null
 }
 
 export async function* stream(
@@ -19,12 +17,7 @@ export async function* stream(
 ): AsyncIterable<ModelEvent> {
   const { completions } = createClient(connection, false).chat
   const body = await connection.finish(toBody(request))
-  yield* read(await completions.create(body, { signal: request.signal }), originOf(request))
-}
-
-/** Each service has its own fields for reasoning, so they go back to the same model alone. */
-function originOf({ model }: ModelRequest): string {
-  return `chat:${model}`
+  yield* read(await completions.create(body, { signal: request.signal }), request)
 }
 
 function toBody(request: ModelRequest): OpenAI.ChatCompletionCreateParamsStreaming {
@@ -61,7 +54,7 @@ function toMessages(request: ModelRequest): OpenAI.ChatCompletionMessageParam[] 
     if (images.length > 0 && request.messages[index + 1]?.role !== 'tool') {
       messages.push({ role: 'user', content: images.splice(0) })
     }
-    return messages.map((each) => toMessage(each, originOf(request)))
+    return messages.map((each) => toMessage(each, request))
   })
 }
 
@@ -71,7 +64,10 @@ function toPart(part: InputPart): OpenAI.ChatCompletionContentPart {
   return { type: 'image_url', image_url: { url: dataUrl(part) } }
 }
 
-function toMessage(message: ModelMessage, origin: string): OpenAI.ChatCompletionMessageParam {
+function toMessage(
+  message: ModelMessage,
+  request: ModelRequest,
+): OpenAI.ChatCompletionMessageParam {
   switch (message.role) {
     case 'user': {
       const parts = message.content.map(toPart)
@@ -80,14 +76,7 @@ function toMessage(message: ModelMessage, origin: string): OpenAI.ChatCompletion
       return { role: 'user', content: isText ? resultText(message.content, false) : parts }
     }
     case 'assistant': {
-      const kept: JsonObject = {}
-      for (const part of message.content) {
-        if (part.type === 'reasoning' && part.original?.provider === origin) {
-          Object.assign(kept, part.original.block)
-        }
-      }
-      const { callExtras, ...reasoning } = kept
-
+      const { fields, callExtras } = keptOf(message.content, request)
       const text = message.content.flatMap((part) => (part.type === 'text' ? part.text : []))
       const calls = message.content
         .filter((part) => part.type === 'tool_call')
@@ -95,10 +84,10 @@ function toMessage(message: ModelMessage, origin: string): OpenAI.ChatCompletion
           id,
           type: 'function' as const,
           function: { name, arguments: json },
-          ...(isObject(callExtras) && { extra_content: callExtras[index] }),
+          extra_content: callExtras[index],
         }))
       const tool_calls = calls.length > 0 ? calls : undefined
-      return { role: 'assistant', content: text.join('') || null, tool_calls, ...reasoning }
+      return { role: 'assistant', content: text.join('') || null, tool_calls, ...fields }
     }
     case 'tool': {
       const content = resultText(message.content, message.isError)
@@ -109,14 +98,13 @@ function toMessage(message: ModelMessage, origin: string): OpenAI.ChatCompletion
 
 async function* read(
   chunks: AsyncIterable<OpenAI.ChatCompletionChunk>,
-  origin: string,
+  request: ModelRequest,
 ): AsyncIterable<ModelEvent> {
   const calls = new CallAssembly()
+  const reasoning = new Reasoning(request)
   let reason: FinishReason | undefined
   let usage: Partial<Usage> | undefined
   let refusal: string | undefined
-  let thought = ''
-  const details: Json[] = []
 
   for await (const chunk of chunks) {
     yield { type: 'progress' }
@@ -129,9 +117,11 @@ async function* read(
     }
     const choice = chunk.choices?.[0]
     const delta: Delta = choice?.delta ?? {}
-    yield* textEvents(delta)
-    thought += delta.reasoning_content ?? ''
-    details.push(...(delta.reasoning_details ?? []))
+    reasoning.add(delta)
+    for (const event of textEvents(delta)) {
+      if (event.type === 'text') yield* reasoning.keepThought()
+      yield event
+    }
     for (const piece of delta.tool_calls ?? []) calls.add(piece)
     if (delta.refusal) refusal = (refusal ?? '') + delta.refusal
     // A reply with no finish event counts as broken off.
@@ -140,15 +130,7 @@ async function* read(
   }
 
   if (!reason) return
-  // Services that think between tool calls want that thinking back with the calls.
-  const block: JsonObject = {
-    ...(thought && { reasoning_content: thought }),
-    ...(details.length > 0 && { reasoning_details: details }),
-    ...(Object.keys(calls.extras).length > 0 && { callExtras: calls.extras }),
-  }
-  if (calls.all.length > 0 && Object.keys(block).length > 0) {
-    yield { type: 'reasoning_end', original: { provider: origin, block } }
-  }
+  if (calls.all.length > 0) yield* reasoning.keepAll(calls.extras)
   yield* calls.all
   yield { type: 'finish', reason: refusal ? 'refusal' : reason, detail: refusal, usage }
 }
@@ -171,28 +153,5 @@ function* textEvents({ content, reasoning_content, reasoning }: Delta): Iterable
   for (const { text, thinking = [] } of parts) {
     for (const part of thinking) yield { type: 'reasoning', text: part.text ?? '' }
     if (text) yield { type: 'text', text }
-  }
-}
-
-type CallPiece = OpenAI.ChatCompletionChunk.Choice.Delta.ToolCall & { extra_content?: Json }
-
-/** Puts tool calls together from pieces, which may lack an index, or share one between calls. */
-class CallAssembly {
-  readonly all: ToolCallPart[] = []
-  /** Google's thought signatures, by the place of their call. */
-  readonly extras: JsonObject = {}
-  readonly #byIndex = new Map<number | undefined, ToolCallPart>()
-
-  add({ index, id, function: piece, extra_content }: CallPiece): void {
-    let call = this.#byIndex.get(index)
-    if (!call || (id && call.id && id !== call.id && piece?.name)) {
-      call = { type: 'tool_call', id: '', name: '', arguments: '' }
-      this.#byIndex.set(index, call)
-      this.all.push(call)
-    }
-    if (extra_content) this.extras[this.all.indexOf(call)] = extra_content
-    call.id ||= id ?? ''
-    call.name ||= piece?.name ?? ''
-    call.arguments += piece?.arguments ?? ''
   }
 }

@@ -131,10 +131,11 @@ async function connect(
   )?.trim()
   if (keyVariable && !apiKey) {
     throw configError(
-      `There is no API key for ${provider}. Set ${keyVariable} where the server runs, or give useAgent a getApiKey.`,
+      `There is no API key for ${provider}. Set ${keyVariable} where the handler runs, or give useAgent a getApiKey.`,
     )
   }
-  if (!URL.canParse(baseUrl)) {
+  // "localhost:11434" parses too, with "localhost" for its scheme.
+  if (!URL.canParse(baseUrl) || !/^https?:$/.test(new URL(baseUrl).protocol)) {
     throw configError(
       `The address of "${provider}" is not a URL. Begin it with http:// or https://.`,
     )

@@ -1,9 +1,10 @@
 import { codeOf, messageOf, WakelogError, type ErrorCode } from '../../../protocol/errors.js'
 import { isObject } from '../../../protocol/json.js'
+import { hideSecrets } from '../secrets.js'
 import type { Connection } from './provider.js'
 
 /** What is known of a failed model call. These are plain fields, so the journal keeps them. */
-export interface Fault {
+export interface ModelFault {
   httpStatus?: number
   /** Whether the same call can succeed later. */
   retryable?: boolean
@@ -13,16 +14,27 @@ export interface Fault {
   tooLong?: boolean
 }
 
-export function modelError(code: ErrorCode, message: string, fault: Fault): WakelogError & Fault {
+export function modelError(
+  code: ErrorCode,
+  message: string,
+  fault: ModelFault,
+): WakelogError & ModelFault {
   return Object.assign(new WakelogError(code, message), fault)
 }
 
-export function faultOf(error: unknown): Fault {
+export function faultOf(error: unknown): ModelFault {
   return isObject(error) ? error : {}
 }
 
-const TOO_LONG =
-  /prompt is too long|context.(length|window|limit|size)|too many tokens|input token count|request.too.large/i
+/** No two services say it alike, and few have a code for it. */
+const TOO_LONG = [
+  /(prompt|input) is too long/i,
+  /context.(length|window|limit|size)/i,
+  /(input|prompt) token count/i,
+  /maximum (prompt|allowed input) length/i,
+  /too many tokens|model token limit|token limit exceeded/i,
+  /request.too.large|reduce the length of the messages/i,
+]
 
 /** The statuses that go with the errors that come inside a stream. */
 const statusOfKind: Record<string, number> = {
@@ -49,15 +61,15 @@ export function explainModelError(error: unknown, connection?: Connection): Wake
   const kinds = [fields.code, fields.type].map(String)
   const given = [fields.status, fields.code].find((each) => typeof each === 'number')
   const status = given ?? kinds.map((kind) => statusOfKind[kind]).find(Number.isInteger)
-  const key = connection?.apiKey
-  const said = (key ? describe(error).replaceAll(key, '[key]') : describe(error)).slice(0, 1000)
+  const said = hideSecrets(describe(error), { key: connection?.apiKey ?? '' }).slice(0, 1000)
   const message = `The model call failed${given ? ` with status ${given}` : ''}: ${said}`
 
   if (error instanceof SyntaxError)
     return modelError('ERR_STREAM_PARSE', message, { retryable: true })
   if (status === undefined) return modelError('ERR_API', message, { retryable: isNetwork(error) })
 
-  const tooLong = status === 413 || (status === 400 && TOO_LONG.test(`${kinds[0]} ${said}`))
+  const saysTooLong = TOO_LONG.some((wording) => wording.test(`${kinds[0]} ${said}`))
+  const tooLong = status === 413 || (status === 400 && saysTooLong)
   const passes = status === 408 || status === 409 || status === 429 || status >= 500
   return modelError(codeFor(status), message, {
     httpStatus: status,

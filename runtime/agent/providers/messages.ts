@@ -3,8 +3,13 @@ import Anthropic from '@anthropic-ai/sdk'
 import { transformJSONSchema } from '@anthropic-ai/sdk/lib/transform-json-schema'
 import type { Json, JsonObject } from '../../../protocol/json.js'
 import type { InputPart, ModelMessage, ReplyPart, Usage } from '../../../protocol/models.js'
-import type { Connection, FinishReason, ModelEvent, ModelRequest } from './provider.js'
-import { sdkOptions } from './sdk-options.js'
+import {
+  sdkOptions,
+  type Connection,
+  type FinishReason,
+  type ModelEvent,
+  type ModelRequest,
+} from './provider.js'
 
 const PROVIDER = 'anthropic'
 
@@ -15,7 +20,14 @@ export async function* stream(
   connection: Connection,
 ): AsyncIterable<ModelEvent> {
   const { apiKey, baseUrl } = connection
-  const client = new Anthropic({ apiKey, authToken: null, baseURL: baseUrl, ...sdkOptions })
+  // The call has a span already, and a second would count its tokens twice.
+  const client = new Anthropic({
+    apiKey,
+    authToken: null,
+    baseURL: baseUrl,
+    openTelemetry: false,
+    ...sdkOptions,
+  })
   const body = await connection.finish(toBody(request))
   yield* read(await client.messages.create(body, { signal: request.signal }))
 }

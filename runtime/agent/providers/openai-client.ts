@@ -1,11 +1,25 @@
 import OpenAI from 'openai'
+import { isObject } from '../../../protocol/json.js'
 import type { DocumentPart, ImagePart, InputPart } from '../../../protocol/models.js'
-import type { Connection, Thinking } from './provider.js'
-import { sdkOptions } from './sdk-options.js'
+import { sdkOptions, type Connection, type Thinking } from './provider.js'
+
+/** The SDK keeps only the `error` of a body. Google puts that in a list, and Mistral and vLLM have none. */
+class Client extends OpenAI {
+  protected override makeStatusError(
+    status: number,
+    body: unknown,
+    text: string | undefined,
+    headers: Headers,
+  ) {
+    const [first] = [body].flat()
+    const error = isObject(first) ? (first.error ?? first) : undefined
+    return super.makeStatusError(status, { error }, text, headers)
+  }
+}
 
 /** The SDK would fall back on `OPENAI_API_KEY`, which must never reach some other service. */
 export function createClient({ apiKey, baseUrl }: Connection, isOpenAi: boolean): OpenAI {
-  return new OpenAI({
+  return new Client({
     apiKey: apiKey ?? 'none',
     adminAPIKey: null,
     baseURL: baseUrl,

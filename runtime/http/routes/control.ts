@@ -6,6 +6,7 @@ import { entity, parseCondition } from '../../../protocol/sources.js'
 import { checkTags } from '../../../protocol/tags.js'
 import { timelineTypes } from '../../../protocol/timeline.js'
 import type { Effect } from '../../../protocol/work.js'
+import { checkReach } from '../access/prefix.js'
 import { entityAddress, jsonBody, param, type RouteContext, type RouteEnv } from '../input.js'
 import type { Services } from '../services.js'
 
@@ -48,6 +49,7 @@ export function controlRoutes({ commands, queries, limits }: Services): Hono<Rou
 
     .post('/entities/:type/:id/fork', async (c) => {
       const { id = randomUUID(), message } = await jsonBody(c, forkBody, limits)
+      checkReach(c, `/${param(c, 'type')}/${id}`)
       return c.json<object>(
         await queries.describe(await commands.fork(entityAddress(c), id, message)),
         201,
@@ -63,6 +65,7 @@ export function controlRoutes({ commands, queries, limits }: Services): Hono<Rou
     .post('/entities/:type/:id/subscriptions', async (c) => {
       const body = await jsonBody(c, subscriptionBody, limits)
       const source = entity(body.source)
+      checkReach(c, source.url)
       const condition = parseCondition(body.condition, source)
       await commands.act(entityAddress(c), () => [{ kind: 'observe', source, condition }])
       return c.json<object>({ source: source.url, condition })

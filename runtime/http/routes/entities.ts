@@ -1,9 +1,11 @@
 import { Hono } from 'hono'
 import { spawnBody } from '../../../protocol/bodies.js'
 import { entityStatuses } from '../../../protocol/entities.js'
+import { RECENT_WAKES } from '../../../protocol/live.js'
 import { parseTags } from '../../../protocol/tags.js'
 import { timelineTypes } from '../../../protocol/timeline.js'
 import { parseEntityUrl } from '../../../protocol/urls.js'
+import { checkReach, checkSender } from '../access/prefix.js'
 import { choiceQuery, entityAddress, jsonBody, numberQuery, type RouteEnv } from '../input.js'
 import type { Services } from '../services.js'
 import { serveStream } from '../streams.js'
@@ -15,6 +17,7 @@ export function entityRoutes(services: Services): Hono<RouteEnv> {
     .get('/entities', async (c) => {
       const { type, parent, cursor } = c.req.query()
       const page = await queries.list(c.get('workspace'), {
+        prefix: c.get('prefix'),
         type: type || undefined,
         status: choiceQuery(c, 'status', entityStatuses),
         parent: parent ? parseEntityUrl(parent).url : undefined,
@@ -27,10 +30,10 @@ export function entityRoutes(services: Services): Hono<RouteEnv> {
 
     .put('/entities/:type/:id', async (c) => {
       const address = entityAddress(c)
-      const { entity, created } = await commands.spawn(
-        address,
-        await jsonBody(c, spawnBody, limits),
-      )
+      const body = await jsonBody(c, spawnBody, limits)
+      checkReach(c, body.parent)
+      checkSender(c, body.from)
+      const { entity, created } = await commands.spawn(address, body)
       return c.json<object>({ ...(await queries.describe(entity)), created }, created ? 201 : 200)
     })
 
@@ -48,11 +51,17 @@ export function entityRoutes(services: Services): Hono<RouteEnv> {
     .get('/entities/:type/:id/state', async (c) => {
       const entity = await queries.entity(entityAddress(c))
       const only = c.req.query('collections')?.split(',')
-      const declared = types.list().find(({ name }) => name === entity.type)?.state ?? {}
+      const declared = (await types.describe(entity).catch(() => undefined))?.state ?? {}
 
       const names = only ?? [...Object.keys(declared), ...Object.keys(timelineTypes)]
       const empty = names.map((name): [string, unknown[]] => [name, []])
       return c.json<object>(Object.fromEntries([...empty, ...(await queries.state(entity, only))]))
+    })
+
+    .get('/entities/:type/:id/recent', async (c) => {
+      const entity = await queries.entity(entityAddress(c))
+      const wakes = numberQuery(c, 'wakes', 1) ?? RECENT_WAKES
+      return c.json<object>(await queries.recent(entity, wakes, c.req.query('before')))
     })
 
     .get('/entities/:type/:id/stream', async (c) => {

@@ -1,7 +1,9 @@
 import { Hono } from 'hono'
 import { messageBody } from '../../../protocol/bodies.js'
 import { isFinal } from '../../../protocol/entities.js'
+import type { Sent } from '../../engine/commands.js'
 import { shuttingDown } from '../../engine/writer.js'
+import { checkSender } from '../access/prefix.js'
 import {
   entityAddress,
   jsonBody,
@@ -13,8 +15,12 @@ import {
 import type { Services } from '../services.js'
 
 export function messageRoutes({ commands, queries, limits, patience }: Services): Hono<RouteEnv> {
-  async function answer(c: RouteContext, stream: number, id: string, wait = 0): Promise<Response> {
-    let outcome = await queries.outcome(stream, id)
+  async function answer(
+    c: RouteContext,
+    { stream, id, outcome: known }: Sent,
+    wait = 0,
+  ): Promise<Response> {
+    let outcome = known ?? (await queries.outcome(stream, id))
     if (wait > 0 && !isFinal(outcome.status)) {
       outcome = await patience.during(Math.min(wait, limits.waitMs), c.req.raw.signal, (signal) =>
         queries.outcome(stream, id, signal),
@@ -27,18 +33,20 @@ export function messageRoutes({ commands, queries, limits, patience }: Services)
     .post('/entities/:type/:id/messages', async (c) => {
       const address = entityAddress(c)
       const wait = numberQuery(c, 'wait')
-      const { stream, id } = await commands.send(address, {
-        ...(await jsonBody(c, messageBody, limits)),
+      const body = await jsonBody(c, messageBody, limits)
+      checkSender(c, body.from)
+      const sent = await commands.send(address, {
         idempotencyKey: c.req.header('idempotency-key'),
         awaited: Boolean(wait),
+        ...body,
       })
-      return wait === undefined ? c.json({ id }, 202) : answer(c, stream, id, wait)
+      return wait === undefined ? c.json({ id: sent.id }, 202) : answer(c, sent, wait)
     })
 
     .get('/entities/:type/:id/messages/:message', async (c) => {
       // A caller that asks again and again must hear that nothing more will happen here.
       if (patience.closed) throw shuttingDown()
       const entity = await queries.entity(entityAddress(c))
-      return answer(c, entity.id, param(c, 'message'), numberQuery(c, 'wait'))
+      return answer(c, { stream: entity.id, id: param(c, 'message') }, numberQuery(c, 'wait'))
     })
 }

@@ -12,6 +12,7 @@ export function requestRoutes({ commands, queries, limits }: Services): Hono<Rou
       const status = choiceQuery(c, 'status', [...requestStatuses, 'all']) ?? 'open'
       const page = await queries.requests({
         workspace: c.get('workspace'),
+        prefix: c.get('prefix'),
         status: status === 'all' ? undefined : status,
         entity: entity ? parseEntityUrl(entity).url : undefined,
         after: numberQuery(c, 'cursor'),
@@ -20,11 +21,12 @@ export function requestRoutes({ commands, queries, limits }: Services): Hono<Rou
     })
 
     .get('/requests/:id', async (c) =>
-      c.json<object>(await queries.request(c.get('workspace'), param(c, 'id'))),
+      c.json<object>(await queries.request(c.get('workspace'), param(c, 'id'), c.get('prefix'))),
     )
 
     .post('/requests/:id', async (c) => {
       const [workspace, id] = [c.get('workspace'), param(c, 'id')]
+      if (c.get('prefix')) await queries.request(workspace, id, c.get('prefix'))
       await commands.answer(workspace, id, await jsonBody(c, answerBody, limits))
       return c.json<object>(await queries.request(workspace, id))
     })

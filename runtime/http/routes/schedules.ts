@@ -3,6 +3,7 @@ import { scheduleBody } from '../../../protocol/bodies.js'
 import { toJson } from '../../../protocol/json.js'
 import { checkName } from '../../../protocol/limits.js'
 import { parseTiming } from '../../../protocol/timing.js'
+import { checkReach } from '../access/prefix.js'
 import { entityAddress, jsonBody, param, type RouteContext, type RouteEnv } from '../input.js'
 import type { Services } from '../services.js'
 
@@ -14,13 +15,16 @@ export function scheduleRoutes({ commands, queries, limits }: Services): Hono<Ro
 
   return new Hono<RouteEnv>()
     .get('/schedules', async (c) =>
-      c.json<object>({ schedules: await queries.schedules(c.get('workspace')) }),
+      c.json<object>({
+        schedules: await queries.schedules(c.get('workspace'), undefined, c.get('prefix')),
+      }),
     )
 
     .get('/entities/:type/:id/schedules', list)
 
     .put('/entities/:type/:id/schedules/:name', async (c) => {
       const { payload, send, ...when } = await jsonBody(c, scheduleBody, limits)
+      checkReach(c, send?.url)
       await commands.schedule(entityAddress(c), {
         id: checkName('The id of a schedule', param(c, 'name'), limits),
         timing: parseTiming(when),

@@ -5,7 +5,7 @@ import type { Services } from '../services.js'
 import { serveStream } from '../streams.js'
 
 /** An id that no path can hold, such as "..", comes as a JSON string in `?id=`. */
-function sharedId(c: RouteContext): string {
+export function sharedId(c: RouteContext): string {
   const quoted = c.req.query('id')
   return quoted === undefined ? param(c, 'id') : String(parseJson(quoted, '"id"'))
 }
@@ -23,6 +23,8 @@ export function sharedRoutes(services: Services): Hono<RouteEnv> {
     .get('/shared/:id/state', async (c) =>
       c.json<object>(Object.fromEntries(await queries.state(await find(c)))),
     )
+
+    .get('/shared/:id/recent', async (c) => c.json<object>(await queries.recent(await find(c), 0)))
 
     .get('/shared/:id/stream', async (c) => serveStream(c, await find(c), services))
 }

@@ -1,17 +1,21 @@
 import { Hono } from 'hono'
-import { WakelogError } from '../../../protocol/errors.js'
-import { param, type RouteEnv } from '../input.js'
+import type { TypeRef } from '../../../protocol/work.js'
+import { param, type RouteContext, type RouteEnv } from '../input.js'
 import type { Services } from '../services.js'
+
+const refOf = (c: RouteContext): TypeRef => ({
+  workspace: c.get('workspace'),
+  type: param(c, 'name'),
+})
 
 export function typeRoutes({ types }: Services): Hono<RouteEnv> {
   return new Hono<RouteEnv>()
-    .get('/types', (c) => c.json<object>({ types: types.list() }))
+    .get('/types', async (c) => c.json<object>({ types: await types.list(c.get('workspace')) }))
 
-    .get('/types/:name', (c) => c.json<object>(types.describe(param(c, 'name'))))
+    .get('/types/:name', async (c) => c.json<object>(await types.describe(refOf(c))))
 
-    .delete('/types/:name', (c) => {
-      const { name } = types.describe(param(c, 'name'))
-      const message = `The type "${name}" is defined in the server's own code. Remove it there, and restart the server.`
-      throw new WakelogError('TYPE_IN_USE', message)
+    .delete('/types/:name', async (c) => {
+      await types.delete(refOf(c))
+      return c.json({})
     })
 }

@@ -8,6 +8,8 @@ import { checkVersion, migrate } from './migrations.js'
 
 export interface Files {
   database: Driver.Database
+  /** A second connection, which goes on seeing this moment while the first writes. */
+  snapshot(): Driver.Database
   close(): void
 }
 
@@ -30,15 +32,21 @@ export function openFolder(dataDir: string): Files {
     const database = new Database(file)
     opened.push(database)
     checkVersion(database, file)
+    // A wake changes a few bytes on each of three pages, and the log takes whole pages.
+    database.pragma('page_size = 2048')
     database.pragma('journal_mode = WAL')
     database.pragma('synchronous = FULL')
     // On macOS a plain fsync stops at the drive's cache.
     database.pragma('fullfsync = ON')
+    // Busy pages are written many times between checkpoints, and copied once.
+    database.pragma('wal_autocheckpoint = 16000')
     database.pragma(`journal_size_limit = ${64 * 1024 * 1024}`)
     migrate(database, file)
     // The driver would block the whole process while it waits. The store waits without doing so.
     database.pragma('busy_timeout = 0')
-    return { database, close }
+    const snapshot = () =>
+      new Database(file, { readonly: true }).exec('BEGIN; SELECT count(*) FROM sqlite_schema')
+    return { database, snapshot, close }
   } catch (error) {
     close()
     throw explain(error, folder)
@@ -46,12 +54,17 @@ export function openFolder(dataDir: string): Files {
 }
 
 export function openMemory(): Files {
-  const database = new (loadDriver())(':memory:')
+  const Database = loadDriver()
+  const database = new Database(':memory:')
   migrate(database, ':memory:')
-  return { database, close: () => database.close() }
+  return {
+    database,
+    snapshot: () => new Database(database.serialize()),
+    close: () => database.close(),
+  }
 }
 
-function explain(error: unknown, folder: string): WakelogError {
+export function explain(error: unknown, folder: string): WakelogError {
   if (error instanceof WakelogError) return error
   if (codeOf(error)?.startsWith('SQLITE_BUSY')) {
     const message = `The data folder ${folder} is in use by another process. Stop that one, or choose another folder with --data.`
@@ -61,11 +74,19 @@ function explain(error: unknown, folder: string): WakelogError {
   return new WakelogError('DATA_UNREADABLE', message, { cause: error })
 }
 
-function loadDriver(): typeof Driver {
+export function loadDriver(): typeof Driver {
   const require = createRequire(import.meta.url)
   const { version } = require('better-sqlite3/package.json') as { version: string }
   checkPairing(version, process.versions.node)
-  return require('better-sqlite3') as typeof Driver
+  try {
+    const Database = require('better-sqlite3') as typeof Driver
+    // Its native part is loaded on first use.
+    new Database(':memory:').close()
+    return Database
+  } catch (error) {
+    const message = `The SQLite driver is not built for this Node: ${messageOf(error).split('\n')[0]} Run "npm rebuild better-sqlite3", with install scripts allowed. That may take Python, make and a C++ compiler.`
+    throw new WakelogError('INVALID_CONFIG', message, { cause: error })
+  }
 }
 
 /** Version 13 of the driver ends a Node 20 process with a segmentation fault. */

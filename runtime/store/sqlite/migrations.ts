@@ -7,6 +7,13 @@ const APPLICATION_ID = 0x574b4c47
 /** The schema's version is the number of these that have been applied. Only ever add to the end. */
 export const migrations: readonly string[] = [
   `
+  CREATE TABLE store (
+    identity TEXT NOT NULL,
+    latest INTEGER NOT NULL,
+    earliest INTEGER NOT NULL
+  ) STRICT;
+  INSERT INTO store VALUES (hex(randomblob(16)), 0, 0);
+
   CREATE TABLE streams (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     workspace TEXT NOT NULL,
@@ -15,10 +22,14 @@ export const migrations: readonly string[] = [
     parent TEXT,
     status TEXT,
     last_active_at INTEGER NOT NULL,
+    revision INTEGER NOT NULL,
+    born INTEGER NOT NULL,
+    regrouped INTEGER NOT NULL,
     record TEXT NOT NULL
   ) STRICT;
   CREATE UNIQUE INDEX streams_by_path ON streams (workspace, path);
   CREATE INDEX streams_by_activity ON streams (workspace, last_active_at) WHERE type IS NOT NULL;
+  CREATE INDEX streams_by_revision ON streams (workspace, revision) WHERE type IS NOT NULL;
   CREATE INDEX streams_by_type ON streams (workspace, type) WHERE type IS NOT NULL;
   CREATE INDEX streams_by_parent ON streams (workspace, parent) WHERE parent IS NOT NULL;
   CREATE INDEX streams_runnable ON streams (id) WHERE status = 'running';
@@ -56,13 +67,32 @@ export const migrations: readonly string[] = [
     stream INTEGER NOT NULL,
     key TEXT NOT NULL,
     value TEXT NOT NULL,
-    workspace TEXT GENERATED ALWAYS AS (value ->> 'workspace') STORED,
-    status TEXT GENERATED ALWAYS AS (value ->> 'status') STORED,
+    workspace TEXT,
+    status TEXT,
+    lineage TEXT,
+    revision INTEGER,
+    born INTEGER,
     UNIQUE (stream, key)
   ) STRICT;
   CREATE INDEX requests_by_status ON requests (workspace, status);
+  CREATE INDEX requests_by_revision ON requests (workspace, revision);
 
-  ${['mailbox', 'outcomes', 'journal', 'reports', 'origins', 'snapshots'].map(plainTable).join('\n')}
+  CREATE TABLE removals (
+    number INTEGER PRIMARY KEY,
+    list TEXT NOT NULL,
+    place INTEGER NOT NULL,
+    revision INTEGER NOT NULL,
+    born INTEGER NOT NULL,
+    workspace TEXT NOT NULL,
+    key TEXT NOT NULL,
+    path TEXT,
+    type TEXT,
+    parent TEXT,
+    lineage TEXT
+  ) STRICT;
+  CREATE INDEX removals_in_order ON removals (revision);
+
+  ${['mailbox', 'outcomes', 'journal', 'reports', 'origins', 'snapshots', 'entries'].map(plainTable).join('\n')}
   `,
 ]
 

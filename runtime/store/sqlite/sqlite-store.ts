@@ -1,29 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { codeOf, messageOf, WakelogError } from '../../../protocol/errors.js'
-import { requestStatuses } from '../../../protocol/requests.js'
-import { CONDENSED } from '../records.js'
-import type {
-  StoredRequest,
-  Address,
-  Chunk,
-  EntityRecord,
-  Keyed,
-  StreamRecord,
-  TableName,
-  Tables,
-  Trigger,
-} from '../records.js'
-import type { EntityFilter, RequestFilter, Store, Transaction, Writes } from '../store.js'
+import { encode, parse } from '../columns.js'
+import { highestId, notEmpty, parseRow, toPieces } from '../pieces.js'
+import type { Address, Chunk, Keyed, StreamRecord, TableName, Tables, Trigger } from '../records.js'
+import { Searches, type Search } from '../searches.js'
+import type { Revisions, Store, Transaction, Writes } from '../store.js'
 import { openFolder, openMemory, type Files } from './files.js'
-import {
-  decode,
-  encode,
-  encodeTag,
-  entitiesQuery,
-  prepareStatements,
-  type Statements,
-  type StoredRow,
-} from './statements.js'
+import { narrow, prepareStatements, type Statements } from './statements.js'
+import { write } from './writes.js'
 
 const BUSY_PAUSE_MS = 10
 const BUSY_ATTEMPTS = 3000
@@ -35,16 +19,23 @@ export function openSqliteStore(dataDir?: string): Store {
 
 /**
  * This process owns the folder and its engine is the only writer, so a transaction needs no locks:
- * the store is its own transaction, and SQLite's begins only when there is something to write.
+ * the store is its own transaction, and asks SQLite for the write lock only when there is something to write.
  */
-class SqliteStore implements Store, Transaction {
+class SqliteStore extends Searches implements Store, Transaction {
   readonly #sql: Statements
   readonly #writeAtomically: (writes: Writes) => void
   #lastStreamId: number
 
   constructor(private readonly files: Files) {
+    super({
+      table: (name) => name,
+      indexable: encode,
+      narrow,
+      all: async <Row>([sql, ...parameters]: Search) =>
+        files.database.prepare<unknown[], Row>(sql).all(...parameters),
+    })
     this.#sql = prepareStatements(files.database)
-    const transaction = files.database.transaction((writes: Writes) => this.#write(writes))
+    const transaction = files.database.transaction((writes: Writes) => write(this.#sql, writes))
     this.#writeAtomically = (writes) => transaction.immediate(writes)
     this.#lastStreamId = this.#sql.lastStreamId.get() ?? 0
   }
@@ -80,13 +71,11 @@ class SqliteStore implements Store, Transaction {
     return chunks
   }
 
-  async entities(filter: EntityFilter): Promise<EntityRecord[]> {
-    const [sql, parameters] = entitiesQuery(filter)
-    const records = this.files.database.prepare<unknown[], string>(sql).pluck()
-    return records.all(...parameters).map((record) => JSON.parse(record) as EntityRecord)
+  async backlog(): ReturnType<Store['backlog']> {
+    return this.#sql.backlog.all()
   }
 
-  async runnable(): Promise<{ id: number; type: string }[]> {
+  async runnable(): ReturnType<Store['runnable']> {
     return this.#sql.runnable.all()
   }
 
@@ -102,14 +91,13 @@ class SqliteStore implements Store, Transaction {
     return this.#sql.schedules.all(encode(workspace), limit).map(parseRow<Trigger>)
   }
 
-  async requests(filter: RequestFilter): Promise<{ place: number; request: StoredRequest }[]> {
-    const { workspace, status, entity = null, after = 0, limit } = filter
-    const statuses = JSON.stringify(status ? [status] : requestStatuses)
-    const rows = this.#sql.requests.all({ workspace, statuses, entity, after, limit })
-    return rows.map(({ place, value }) => ({ place, request: JSON.parse(value) as StoredRequest }))
+  async revisions(): Promise<Revisions> {
+    return this.#sql.revisions.get() as Revisions
   }
 
+  /** Reads that share a transaction do not each ask the system for a lock. */
   async begin(): Promise<Transaction> {
+    if (!this.files.database.inTransaction) this.#sql.beginReading.run()
     return this
   }
 
@@ -118,6 +106,7 @@ class SqliteStore implements Store, Transaction {
   }
 
   async commit(writes: Writes): Promise<void> {
+    this.#endReading()
     for (let attempt = 1; ; attempt++) {
       try {
         return this.#writeAtomically(writes)
@@ -130,60 +119,52 @@ class SqliteStore implements Store, Transaction {
     }
   }
 
-  async rollback(): Promise<void> {}
+  async rollback(): Promise<void> {
+    this.#endReading()
+  }
 
   async close(): Promise<void> {
     this.files.close()
   }
 
-  #write({ erased, streams, chunks, rows }: Writes): void {
-    const sql = this.#sql
-
-    // Erasing comes first, since a new stream may take the path.
-    for (const id of erased) {
-      for (const statement of [sql.eraseStream, sql.eraseTags, sql.eraseChunks]) statement.run(id)
-      for (const table of Object.values(sql.tables)) table.erase.run(id)
-    }
-
-    for (const { record, isNew, tagsChanged } of streams) {
-      const { id, workspace, path, lastActiveAt } = record
-      const {
-        type = null,
-        status = null,
-        parent,
-        tags = {},
-      } = record.kind === 'entity' ? record : {}
-      const json = JSON.stringify(record)
-      if (isNew) {
-        const names = [encode(workspace), encode(path), type, parent ? encode(parent) : null]
-        sql.insertStream.run(id, ...names, status, lastActiveAt, json)
-      } else {
-        sql.updateStream.run(status, lastActiveAt, json, id)
-      }
-
-      if (!tagsChanged) continue
-      sql.eraseTags.run(id)
-      for (const tag of Object.entries(tags)) sql.insertTag.run(id, encodeTag(tag))
-    }
-
-    for (const { stream, from, to, lines } of chunks) {
-      if (from === CONDENSED) sql.trimChunks.run(stream, to)
-      sql.insertChunk.run(stream, from, to, lines)
-    }
-
-    for (const { table, stream, key, value } of rows) {
-      if (value === undefined) sql.tables[table].delete.run(stream, encode(key))
-      else sql.tables[table].put.run(stream, encode(key), JSON.stringify(value))
+  async *dump(): AsyncGenerator<Writes> {
+    const database = this.files.snapshot()
+    try {
+      const sql = prepareStatements(database)
+      yield* toPieces({
+        lastStreamId: sql.lastStreamId.get() ?? 0,
+        streams: () => sql.allStreams.iterate(),
+        chunks: () => sql.allChunks.iterate(),
+        rows: (table) => sql.tables[table].all.iterate(),
+      })
+    } finally {
+      database.close()
     }
   }
-}
 
-function parse<Value>(json: string | undefined): Value | undefined {
-  return json === undefined ? undefined : (JSON.parse(json) as Value)
-}
+  async load(pieces: AsyncIterable<Writes>): Promise<void> {
+    const { database } = this.files
+    const sql = this.#sql
+    if (sql.allStreams.get()) throw notEmpty()
 
-function parseRow<Value>({ stream, key, value }: StoredRow): Keyed<Value> {
-  return { stream, key: decode(key), value: JSON.parse(value) as Value }
+    database.exec('BEGIN IMMEDIATE')
+    try {
+      for await (const piece of pieces) {
+        write(sql, piece)
+        this.#lastStreamId = Math.max(this.#lastStreamId, highestId(piece))
+      }
+      sql.forgetLastStreamId.run()
+      sql.setLastStreamId.run(this.#lastStreamId)
+      database.exec('COMMIT')
+    } catch (error) {
+      if (database.inTransaction) database.exec('ROLLBACK')
+      throw codeOf(error)?.startsWith('SQLITE') ? explain(error) : error
+    }
+  }
+
+  #endReading(): void {
+    if (this.files.database.inTransaction) this.#sql.endReading.run()
+  }
 }
 
 function explain(cause: unknown): WakelogError {

@@ -1,7 +1,8 @@
-/** Every SQL statement that runs after the migrations. */
+/** Every SQL statement that runs after the migrations, but for the searches. */
 import type { Database, Statement } from 'better-sqlite3'
-import type { TableName } from '../records.js'
-import type { EntityFilter } from '../store.js'
+import type { StoredRow } from '../pieces.js'
+import type { Chunk, ListFilter, TableName } from '../records.js'
+import type { Revisions } from '../store.js'
 
 type Write = Pick<Statement, 'run'>
 type Read<Row> = Pick<Statement<unknown[], Row>, 'get' | 'all' | 'iterate'>
@@ -17,6 +18,7 @@ export function prepareStatements(database: Database) {
   const table = (name: TableName) => ({
     get: column<string>(`SELECT value FROM ${name} WHERE stream = ? AND key = ?`),
     list: read<StoredRow>(`SELECT stream, key, value FROM ${name} WHERE stream = ?`),
+    all: read<StoredRow>(`SELECT stream, key, value FROM ${name} ORDER BY rowid`),
     put: write(
       `INSERT INTO ${name} (stream, key, value) VALUES (?, ?, ?)
        ON CONFLICT DO UPDATE SET value = excluded.value`,
@@ -25,28 +27,68 @@ export function prepareStatements(database: Database) {
     erase: write(`DELETE FROM ${name} WHERE stream = ?`),
   })
 
+  const noteRequests = (where: string) =>
+    write(
+      `INSERT INTO removals (list, place, revision, born, workspace, key, lineage)
+       SELECT 'requests', -place, ?, born, workspace, key, lineage FROM requests WHERE ${where}`,
+    )
+
   return {
+    revisions: read<Revisions>('SELECT identity, latest, earliest FROM store'),
+    beginReading: write('BEGIN'),
+    endReading: write('COMMIT'),
+    advanceRevision: write('UPDATE store SET latest = latest + 1'),
+    noteErasedEntity: write(
+      `INSERT INTO removals (list, place, revision, born, workspace, key, path, type, parent)
+       SELECT 'entities', -id, ?, born, workspace, path, path, type, parent
+       FROM streams WHERE id = ? AND type IS NOT NULL`,
+    ),
+    noteErasedRequests: noteRequests('stream = ?'),
+    noteDeletedRequest: noteRequests('stream = ? AND key = ?'),
+    raiseEarliest: write(
+      `UPDATE store SET earliest = coalesce(
+         (SELECT revision FROM removals WHERE number = (SELECT max(number) FROM removals) - ?), earliest)`,
+    ),
+    forgetRemovals: write('DELETE FROM removals WHERE revision <= (SELECT earliest FROM store)'),
+
+    forgetLastStreamId: write(`DELETE FROM sqlite_sequence WHERE name = 'streams'`),
+    setLastStreamId: write(`INSERT INTO sqlite_sequence (name, seq) VALUES ('streams', ?)`),
     lastStreamId: column<number>(`SELECT seq FROM sqlite_sequence WHERE name = 'streams'`),
     streamAt: column<string>('SELECT record FROM streams WHERE workspace = ? AND path = ?'),
     stream: column<string>('SELECT record FROM streams WHERE id = ?'),
-    runnable: read<{ id: number; type: string }>(
-      `SELECT id, type FROM streams WHERE status = 'running'`,
+    backlog: read<{ type: string; entities: number; wakes: number; deepest: number }>(
+      `SELECT type, count(*) AS entities, sum(record ->> 'pending') AS wakes,
+         max(record ->> 'pending') AS deepest
+       FROM streams INDEXED BY streams_runnable WHERE status = 'running' GROUP BY type`,
     ),
+    runnable: read<{ id: number; workspace: string; type: string }>(
+      `SELECT id, workspace, type FROM streams WHERE status = 'running'`,
+    ),
+    allStreams: read<{ record: string }>('SELECT record FROM streams ORDER BY id'),
     insertStream: write(
-      `INSERT INTO streams (id, workspace, path, type, parent, status, last_active_at, record)
-       VALUES (?, ?, ?, ?, ?, ?, ?, ?)`,
+      `INSERT INTO streams
+         (id, workspace, path, type, parent, status, last_active_at, revision, born, regrouped, record)
+       VALUES (@id, @workspace, @path, @type, @parent, @status, @last_active_at,
+         @revision, @revision, 0, @record)`,
     ),
+    // Each message runs this, and named parameters take the driver much longer to bind.
     updateStream: write(
-      'UPDATE streams SET status = ?, last_active_at = ?, record = ? WHERE id = ?',
+      `UPDATE streams SET status = ?, last_active_at = ?, record = ?, revision = ?,
+         regrouped = iif(? OR status IS NOT ?, ?, regrouped)
+       WHERE id = ?`,
     ),
     eraseStream: write('DELETE FROM streams WHERE id = ?'),
 
     insertTag: write('INSERT INTO tags (stream, tag) VALUES (?, ?)'),
     eraseTags: write('DELETE FROM tags WHERE stream = ?'),
 
-    chunks: read<{ from: number; to: number; lines: string }>(
+    chunks: read<Chunk>(
       `SELECT from_offset AS "from", to_offset AS "to", lines FROM chunks
        WHERE stream = ? AND to_offset > ? ORDER BY to_offset`,
+    ),
+    allChunks: read<Chunk & { stream: number }>(
+      `SELECT stream, from_offset AS "from", to_offset AS "to", lines FROM chunks
+       ORDER BY stream, to_offset`,
     ),
     insertChunk: write(
       'INSERT INTO chunks (stream, from_offset, to_offset, lines) VALUES (?, ?, ?, ?)',
@@ -60,12 +102,10 @@ export function prepareStatements(database: Database) {
       `SELECT stream, key, value FROM triggers CROSS JOIN streams ON streams.id = stream
        WHERE kind = 'schedule' AND due_at IS NOT NULL AND workspace = ? ORDER BY due_at LIMIT ?`,
     ),
-    requests: read<{ place: number; value: string }>(
-      `SELECT place, value FROM requests
-       WHERE workspace = @workspace AND status IN (SELECT value FROM json_each(@statuses))
-         AND place > @after
-         AND (@entity IS NULL OR @entity IN (SELECT each.value FROM json_each(requests.value, '$.lineage') AS each))
-       ORDER BY place LIMIT @limit`,
+    putRequest: write(
+      `INSERT INTO requests (stream, key, value, workspace, status, lineage, revision, born)
+       VALUES (@stream, @key, @value, @workspace, @status, @lineage, @revision, @revision)
+       ON CONFLICT DO UPDATE SET value = @value, status = @status, revision = @revision`,
     ),
     timers: read<StoredRow>(
       `SELECT stream, key, value FROM triggers
@@ -81,49 +121,13 @@ export function prepareStatements(database: Database) {
       requests: table('requests'),
       origins: table('origins'),
       snapshots: table('snapshots'),
+      entries: table('entries'),
     } satisfies Record<TableName, unknown>,
   }
 }
 
-export interface StoredRow {
-  stream: number
-  key: string
-  value: string
-}
-
-/** The statement that lists entities, and its parameters. */
-export function entitiesQuery(filter: EntityFilter): [sql: string, parameters: unknown[]] {
-  const { workspace, type, status, parent, tags = {}, after, limit } = filter
-  const conditions: [sql: string, ...parameters: unknown[]][] = [
-    ['workspace = ? AND type IS NOT NULL', encode(workspace)],
-  ]
-  if (type !== undefined) conditions.push(['type = ?', type])
-  if (status !== undefined) conditions.push(['status = ?', status])
-  if (parent !== undefined) conditions.push(['parent = ?', encode(parent)])
-  if (after) conditions.push(['(last_active_at, id) < (?, ?)', after.lastActiveAt, after.id])
-  for (const tag of Object.entries(tags)) {
-    conditions.push(['id IN (SELECT stream FROM tags WHERE tag = ?)', encodeTag(tag)])
-  }
-
-  // With no statistics SQLite would walk every entity in order of activity to find a few.
-  const narrow = parent !== undefined ? 'INDEXED BY streams_by_parent' : ''
-  const index = narrow || (Object.keys(tags).length > 0 ? 'NOT INDEXED' : '')
-  return [
-    `SELECT record FROM streams ${index} WHERE ${conditions.map(([sql]) => sql).join(' AND ')}
-     ORDER BY last_active_at DESC, id DESC LIMIT ?`,
-    [...conditions.flatMap(([, ...parameters]) => parameters), limit],
-  ]
-}
-
-/** Keys are stored with JSON's escapes, since SQL text cannot hold every JavaScript string. */
-export function encode(key: string): string {
-  return JSON.stringify(key).slice(1, -1)
-}
-
-export function decode(key: string): string {
-  return JSON.parse(`"${key}"`) as string
-}
-
-export function encodeTag([key, value]: [string, string]): string {
-  return encode(`${key}=${value}`)
+/** With no statistics SQLite would walk every entity in order to find a few. */
+export function narrow({ parent, tags = {} }: Pick<ListFilter, 'parent' | 'tags'>): string {
+  if (parent !== undefined) return 'INDEXED BY streams_by_parent'
+  return Object.keys(tags).length > 0 ? 'NOT INDEXED' : ''
 }

@@ -1,0 +1,107 @@
+/** What a server and a remote worker say to each other: a `Session` one way, an `Execution` the other. */
+import type { TypeInfo } from './entities.js'
+import type { Failure } from './errors.js'
+import type { Row, StreamEvent } from './events.js'
+import type { Limits } from './limits.js'
+import type { Snapshot } from './view.js'
+import type { Claim, Commit, Effect, Ending, Glimpse, Result, Session } from './work.js'
+
+export const WORKERS_ROUTE = '/v1/workers'
+
+/** Goes up when a worker and a server of different releases could misread each other. */
+export const WORKER_PROTOCOL = 1
+
+/** Each side shows this many signs of life in a lease. */
+export const BEATS_PER_LEASE = 4
+
+/** A type, with all that a server must know of it. */
+export interface TypeSpec extends TypeInfo {
+  version: number
+  concurrency?: number
+  retainMs?: number
+}
+
+export interface Webhook {
+  url: string
+  /** In the form of Standard Webhooks: `whsec_` and base64. */
+  secret: string
+}
+
+export interface Hello {
+  protocol: number
+  /** For the server's log. */
+  name: string
+  types: TypeSpec[]
+  /** How long ago the worker started. A later worker's definitions replace an earlier one's. */
+  ageMs: number
+  webhook?: Webhook
+}
+
+export interface Welcome {
+  limits: Limits
+  leaseMs: number
+  model?: { provider?: string; model?: string; baseUrl?: string }
+  /** Types that are registered at a later version. The worker gets none of their wakes. */
+  outdated: string[]
+}
+
+/** The body of a webhook. It carries no work: it asks the worker to connect. */
+export interface Prompt {
+  type: 'wakes.waiting'
+  timestamp: string
+  data: { entityType: string }
+}
+
+/** A glimpse, as what has changed since the wake's last one of that stream. `null` deletes a row. */
+export interface GlimpseChanges extends Omit<Glimpse, 'collections'> {
+  collections: [type: string, whole: boolean, rows: [key: string, row: Row | null][]][]
+}
+
+/** The methods of a session that cross the wire as they are. */
+export const plainReads = [
+  'history',
+  'members',
+  'readStream',
+  'checkChild',
+  'saveText',
+  'readFile',
+] as const satisfies (keyof Session)[]
+export type PlainRead = (typeof plainReads)[number]
+
+/** `wake` numbers the calls of handlers on one connection. */
+type For<Fields = unknown> = { wake: number } & Fields
+
+/** `number` counts a wake's commits, and `trace` is the span that makes this one. */
+type Committing<Fields> = For<Fields & { number: number; trace?: string }>
+
+export interface ServerMethods {
+  hello(hello: Hello): Promise<Welcome>
+  /** From now on the worker takes wakes, up to this many at once. */
+  serve(input: { capacity: number }): void
+  /** No wake comes after the reply. */
+  leave(input: null): void
+  /** The stream as of the wake's start: the events after `since`, if those are all there. */
+  view(input: For<{ since?: number }>): Promise<{ events: StreamEvent[] } | { snapshot: Snapshot }>
+  /** `heard` counts the waits that the handler knows to be settled. A checkpoint brings its events. */
+  commit(
+    input: Committing<{ commit: Commit; heard: number }>,
+  ): Promise<{ offset: number; events?: StreamEvent[] }>
+  finish(input: Committing<{ effects: Effect[]; ending: Ending }>): Promise<void>
+  read(input: For<{ offset: number }>): Promise<StreamEvent[]>
+  look(input: For<{ path: string; rows: boolean }>): Promise<GlimpseChanges | undefined>
+  ask(input: For<{ method: PlainRead; args: unknown[] }>): Promise<unknown>
+}
+
+export interface WorkerMethods {
+  /** Replies when the wake has ended or its handler has been let go. */
+  run(input: For<{ claim: Claim; preload: string[] }>): Promise<{ preload: string[] }>
+  settle(input: For<{ key: string; result: Result }>): void
+  abandon(input: For<{ reason?: Failure }>): void
+  drain(input: For): void
+  /** Runs a commit's updaters again, each on the row at its place. Gives their rows, in order. */
+  redo(input: For<{ number: number; rows: Row[] }>): { base: Row; value: Row }[]
+}
+
+export function longestMessage({ valueBytes }: Limits): number {
+  return Math.max(8 * valueBytes, 64 * 1024 * 1024)
+}

@@ -1,0 +1,114 @@
+/** Finding out who has made a request. */
+import { timingSafeEqual } from 'node:crypto'
+import {
+  parseGrant,
+  parseWorkspace,
+  scopes,
+  WORKSPACE_HEADER,
+  type Access,
+  type Auth,
+  type Grant,
+} from '../../../protocol/access.js'
+import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
+import { isObject } from '../../../protocol/json.js'
+import { unknownKey } from '../../../protocol/suggest.js'
+import { DEFAULT_WORKSPACE } from '../../../protocol/urls.js'
+import type { RouteContext } from '../input.js'
+import type { Services } from '../services.js'
+import { originRefused, standingOf } from './origins.js'
+import { digest, looksLikeToken } from './tokens.js'
+
+export interface AccessSettings {
+  /** The operator's token. With none, the server is open. */
+  token?: string
+  auth?: Auth
+  allowedOrigins?: readonly string[]
+}
+
+type Caller = 'operator' | (Grant & { expiresAt?: string })
+
+/** Tries the operator's token, then the stored tokens, then the user's own function. */
+export function identifier(
+  { token, auth, allowedOrigins }: AccessSettings,
+  { tokens, clock }: Pick<Services, 'tokens' | 'clock'>,
+): (c: RouteContext) => Promise<Access> {
+  const operator = token === undefined ? undefined : digest(token)
+  const open = !operator
+
+  async function callerOf(c: RouteContext): Promise<Caller> {
+    const given = /^Bearer +(.+)$/i.exec(c.req.header('authorization') ?? '')?.[1]
+    if (operator && given !== undefined && timingSafeEqual(digest(given), operator))
+      return 'operator'
+
+    // An open server holds a token to its limits too, so that they can be tried out there.
+    if (given !== undefined && looksLikeToken(given)) {
+      const info = await tokens.find(given)
+      if (!info) throw unauthorized(c, 'The token is wrong, or was revoked')
+      const { workspace, scopes, prefix, expiresAt } = info
+      if (expiresAt !== undefined && Date.parse(expiresAt) <= clock.now())
+        throw unauthorized(c, `The token expired at ${expiresAt}`)
+      return { workspace, scopes, prefix, expiresAt }
+    }
+    if (open) return 'operator'
+
+    const caller = auth && (await ask(auth, shownToAuth(c.req.raw, given, allowedOrigins)))
+    if (caller) return caller
+    throw unauthorized(c, given === undefined ? 'This server needs a token' : 'The token is wrong')
+  }
+
+  return async (c) => {
+    const caller = await callerOf(c)
+    const named = namedWorkspace(c)
+    if (caller === 'operator')
+      return { workspace: named ?? DEFAULT_WORKSPACE, scopes, operator: true, open }
+    if (named === undefined || named === caller.workspace)
+      return { operator: false, open, ...caller }
+
+    const message = `The token is for the workspace ${quote(caller.workspace)}, not ${quote(named)}.`
+    throw new WakelogError('FORBIDDEN', message)
+  }
+}
+
+export function namedWorkspace(c: RouteContext): string | undefined {
+  const name = c.req.header(WORKSPACE_HEADER) ?? c.req.query('workspace')
+  return name === undefined ? undefined : parseWorkspace(name)
+}
+
+/** A browser adds cookies and the like by itself, even to a request that a hostile page makes. */
+function shownToAuth(
+  request: Request,
+  bearer?: string,
+  allowedOrigins?: readonly string[],
+): Request {
+  const headers = new Headers(request.headers)
+  const standing = standingOf(request, allowedOrigins)
+  if (standing !== 'own' && standing !== 'named') {
+    if (bearer === undefined) throw originRefused(request)
+    headers.delete('cookie')
+  }
+  return new Request(request.url, { method: request.method, headers })
+}
+
+/** It is no WakelogError, so its cause goes to the log and not to the caller. */
+export class AuthFailure extends Error {}
+
+/** A slip in the function's answer must never widen it, so nothing in it has a default. */
+async function ask(auth: Auth, request: Request): Promise<Caller | undefined> {
+  try {
+    const answer: unknown = await auth(request)
+    if (!answer) return undefined
+    if (!isObject(answer)) throw new Error('Give { workspace, scopes }, or nothing.')
+    if (answer.operator === true && Object.keys(answer).length === 1) return 'operator'
+    const unknown = unknownKey(answer, ['workspace', 'scopes', 'prefix'])
+    if (unknown) throw new Error(`Its answer has an ${unknown}`)
+    return parseGrant(answer)
+  } catch (cause) {
+    throw new AuthFailure(`The config's "auth" failed. ${messageOf(cause)}`, { cause })
+  }
+}
+
+function unauthorized(c: RouteContext, fault: string): WakelogError {
+  c.header('WWW-Authenticate', 'Bearer')
+  const message = `${fault}. Set AGENTS_TOKEN, or send "Authorization: Bearer <token>".`
+  return new WakelogError('UNAUTHORIZED', message)
+}

@@ -1,0 +1,18 @@
+/** Keeping a caller within its prefix, for routes that list things or take names in their body. */
+import { isWithin } from '../../../protocol/access.js'
+import { quote, WakelogError } from '../../../protocol/errors.js'
+import type { RouteContext } from '../input.js'
+
+/** It refuses alike whether or not such a thing exists. */
+export function checkReach(c: RouteContext, ...names: (string | undefined)[]): void {
+  const prefix = c.get('prefix')
+  const outside = names.find((name) => name !== undefined && !isWithin(prefix, name))
+  if (outside === undefined) return
+  const message = `The token reaches only what begins with ${quote(prefix)}, and ${quote(outside)} does not.`
+  throw new WakelogError('FORBIDDEN', message)
+}
+
+/** A handler may answer to a sender that is an entity, so the caller cannot pose as just any. */
+export function checkSender(c: RouteContext, from: string | undefined): void {
+  if (from?.includes('/')) checkReach(c, from)
+}

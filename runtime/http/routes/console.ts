@@ -1,0 +1,60 @@
+/** The console's built files. They hold no data, so they need no token. */
+import { readFile } from 'node:fs/promises'
+import { createRequire } from 'node:module'
+import { dirname, extname, join } from 'node:path'
+import { Hono } from 'hono'
+import { codeOf, quote, WakelogError } from '../../../protocol/errors.js'
+import type { RouteContext, RouteEnv } from '../input.js'
+
+const contentTypes: Record<string, string> = {
+  '.html': 'text/html; charset=utf-8',
+  '.js': 'text/javascript; charset=utf-8',
+  '.css': 'text/css; charset=utf-8',
+  '.svg': 'image/svg+xml',
+  '.woff2': 'font/woff2',
+}
+
+/** The page may load its own files and call its own server. Nothing may frame it. */
+const policy = [
+  "default-src 'none'",
+  ...['script', 'style', 'img', 'font', 'connect'].map((kind) => `${kind}-src 'self'`),
+  ...['base-uri', 'form-action', 'frame-ancestors'].map((name) => `${name} 'none'`),
+].join('; ')
+
+export function consoleRoutes(): Hono<RouteEnv> {
+  return (
+    new Hono<RouteEnv>()
+      .get('/', (c) => serve(c, 'index.html', 'no-cache'))
+      // An asset's name holds a hash of its content.
+      .get('/assets/:name', (c) =>
+        serve(c, `assets/${c.req.param('name')}`, 'public, max-age=31536000, immutable'),
+      )
+  )
+}
+
+async function serve(c: RouteContext, path: string, caching: string): Promise<Response> {
+  const type = contentTypes[extname(path)]
+  const content = type && /^(assets\/)?[\w-][\w.-]{0,200}$/.test(path) && (await read(path))
+  if (!content) {
+    const message = `The console has no file ${quote(path)}. Reload the page, or in a checkout run "npm run build".`
+    throw new WakelogError('UNKNOWN_ROUTE', message)
+  }
+
+  return c.body(new Uint8Array(content), 200, {
+    'Content-Type': type,
+    'Cache-Control': caching,
+    'Content-Security-Policy': policy,
+    'X-Content-Type-Options': 'nosniff',
+    'Referrer-Policy': 'no-referrer',
+  })
+}
+
+async function read(path: string): Promise<Buffer | undefined> {
+  const root = dirname(createRequire(import.meta.url).resolve('wakelog/package.json'))
+  try {
+    return await readFile(join(root, 'dist/console', path))
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined
+    throw error
+  }
+}

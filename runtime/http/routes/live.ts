@@ -1,0 +1,224 @@
+/** `/v1/live`. It decides nothing: each read is put to the ordinary routes, with its own token. */
+import { setMaxListeners } from 'node:events'
+import { Hono } from 'hono'
+import { messageOf, WakelogError } from '../../../protocol/errors.js'
+import { overLimit } from '../../../protocol/limits.js'
+import {
+  HEARTBEAT_MS,
+  PAGES_AHEAD,
+  parseClientFrame,
+  type ReadFrame,
+  type ResponseFrame,
+} from '../../../protocol/live.js'
+import { formatOffset, parseOffset } from '../../../protocol/offsets.js'
+import type { Position } from '../../engine/follower.js'
+import { shuttingDown } from '../../engine/writer.js'
+import type { RouteEnv } from '../input.js'
+import { Outlet } from '../outlet.js'
+import type { Services } from '../services.js'
+import { acceptSocket, type Socket } from '../sockets.js'
+
+type Fetch = (request: Request) => Response | Promise<Response>
+
+const FRAME_BYTES = 64 * 1024
+
+/** A frame sets no other header, since a proxy in front may vouch for the rest. */
+const SETTABLE = /^(authorization|wakelog-[a-z-]+)$/i
+
+/** The routes that can be followed, and those whose one answer ends by itself. */
+const readable = {
+  follow: /^\/v1\/(entities\/[^/]+|shared)\/[^/]+\/stream$/,
+  get: /^\/v1\/shape$/,
+}
+
+export function liveRoutes(services: Services, fetch: Fetch): Hono<RouteEnv> {
+  return new Hono<RouteEnv>().get('/live', (c) =>
+    acceptSocket(c, { frameBytes: FRAME_BYTES }, (socket) => {
+      new LiveConnection(socket, c.req.raw, services, fetch).start()
+    }),
+  )
+}
+
+interface Read {
+  ending: AbortController
+  /** The pages that may still be sent unasked. */
+  credit: number
+  onCredit?: () => void
+}
+
+class LiveConnection {
+  readonly #reads = new Map<number, Read>()
+  readonly #outlet: Outlet
+
+  constructor(
+    private readonly socket: Socket,
+    private readonly upgrade: Request,
+    private readonly services: Services,
+    private readonly fetch: Fetch,
+  ) {
+    this.#outlet = new Outlet(socket, services.limits.observerBytes)
+  }
+
+  start(): void {
+    const { socket } = this
+    const heartbeat = setInterval(() => this.#outlet.send('{}'), HEARTBEAT_MS)
+    socket.closed.addEventListener('abort', () => {
+      clearInterval(heartbeat)
+      for (const id of this.#reads.keys()) this.#end(id)
+    })
+    socket.onMessage((text) => {
+      try {
+        if (!socket.closed.aborted) this.#take(text)
+      } catch (error) {
+        socket.close(messageOf(error))
+      }
+    })
+  }
+
+  #take(text: string): void {
+    const frame = parseClientFrame(text)
+    const known = this.#reads.get(frame.id)
+    if (!('path' in frame)) {
+      if (frame.op === 'close') return this.#end(frame.id)
+      if (known) known.credit += frame.pages
+      return known?.onCredit?.()
+    }
+
+    const { limits } = this.services
+    if (known) throw new WakelogError('INVALID_REQUEST', `The id ${frame.id} is in use.`)
+    const read: Read = { ending: new AbortController(), credit: PAGES_AHEAD }
+    if (this.#reads.size >= limits.observations) {
+      const refusal = overLimit('The connection has too many reads', 'observations', limits)
+      // Whoever goes on asking and does not listen would otherwise have refusals pile up.
+      if (this.#outlet.isFull) throw refusal
+      return this.#outlet.send(JSON.stringify(refusalFrame(frame.id, refusal)))
+    }
+    setMaxListeners(0, read.ending.signal)
+    this.#reads.set(frame.id, read)
+    void this.#serve(frame, read)
+  }
+
+  #end(id: number): void {
+    const read = this.#reads.get(id)
+    this.#reads.delete(id)
+    read?.ending.abort()
+    read?.onCredit?.()
+  }
+
+  async #serve(frame: ReadFrame, read: Read): Promise<void> {
+    const { signal } = read.ending
+    const work = frame.op === 'get' ? this.#get(frame, signal) : this.#follow(frame, read)
+    const last = await work.catch((error: unknown) => refusalFrame(frame.id, error))
+    await this.#outlet.room()
+    if (signal.aborted) return
+    this.#outlet.send(JSON.stringify(last))
+    this.#end(frame.id)
+  }
+
+  /** An answer that finds the socket full is not kept. It is asked for again later. */
+  async #get(frame: ReadFrame, signal: AbortSignal): Promise<ResponseFrame> {
+    for (;;) {
+      await this.#outlet.room()
+      const answer = await responseFrame(frame.id, await this.#ask(frame, signal))
+      if (!this.#outlet.isFull || signal.aborted) return answer
+    }
+  }
+
+  async #follow(frame: ReadFrame, read: Read): Promise<ResponseFrame | undefined> {
+    const { queries, patience } = this.services
+    const { signal } = read.ending
+    const from = this.#url(frame).searchParams.get('offset') ?? '-1'
+    let position: Position | undefined
+
+    // A token may expire or be revoked, so the route is asked again at each heartbeat.
+    while (!signal.aborted) {
+      if (patience.closed) throw shuttingDown()
+      const response = await this.#ask(frame, signal, { offset: 'now' })
+      if (!response.ok) return responseFrame(frame.id, response)
+
+      const isFirst = !position
+      const { stream = 0 } = parseOffset(response.headers.get('Stream-Next-Offset') ?? '')
+      const start = position ?? (await queries.positionIn(stream, from))
+      try {
+        position = await patience.during(HEARTBEAT_MS, signal, (until) =>
+          this.#sendPages(frame.id, read, start, isFirst, until),
+        )
+      } catch (error) {
+        // The route knows better why a stream has gone.
+        const again = await this.#ask(frame, signal, { offset: 'now' })
+        if (again.ok) throw error
+        return responseFrame(frame.id, again)
+      }
+    }
+    return undefined
+  }
+
+  /** Sends pages until the signal fires. Gives the place after the last. */
+  async #sendPages(
+    id: number,
+    read: Read,
+    start: Position,
+    isFirst: boolean,
+    until: AbortSignal,
+  ): Promise<Position> {
+    const { queries } = this.services
+    const { stream } = start
+    let { offset } = start
+    const follower = queries.follow(stream, until)
+    until.addEventListener('abort', () => read.onCredit?.())
+    try {
+      // The first page is sent even if it is empty, to say that the reader is up to date.
+      while (isFirst ? !read.ending.signal.aborted : !until.aborted) {
+        if (read.credit <= 0) {
+          await new Promise<void>((resolve) => (read.onCredit = resolve))
+          continue
+        }
+        if (this.#outlet.isFull) await this.#outlet.room()
+        const page = await (isFirst ? queries.read(start) : follower.next(offset))
+        if (this.#outlet.isFull || (page.isEmpty && !isFirst)) continue
+
+        offset = page.offset
+        this.#outlet.send(
+          `{"id":${id},"offset":"${formatOffset(stream, offset)}","upToDate":${page.upToDate},"events":${page.json}}`,
+        )
+        read.credit--
+        isFirst = false
+      }
+    } finally {
+      follower.close()
+    }
+    return { stream, offset }
+  }
+
+  #url({ op, path }: ReadFrame): URL {
+    const url = new URL(path, this.upgrade.url)
+    if (readable[op].test(url.pathname)) return url
+    const fits = op === 'get' ? '/v1/shape' : 'the stream of an entity or of shared state'
+    throw new WakelogError('INVALID_REQUEST', `"${op}" takes ${fits}.`)
+  }
+
+  async #ask(frame: ReadFrame, signal: AbortSignal, from?: { offset: string }): Promise<Response> {
+    const url = this.#url(frame)
+    if (from) {
+      url.searchParams.delete('live')
+      url.searchParams.set('offset', from.offset)
+    }
+    const headers = new Headers(this.upgrade.headers)
+    for (const name of ['upgrade', 'connection']) headers.delete(name)
+    for (const [name, value] of Object.entries(frame.headers)) {
+      if (SETTABLE.test(name)) headers.set(name, value)
+    }
+    return this.fetch(new Request(url, { headers, signal }))
+  }
+}
+
+async function responseFrame(id: number, response: Response): Promise<ResponseFrame> {
+  const { status, headers } = response
+  return { id, status, headers: Object.fromEntries(headers), body: await response.text() }
+}
+
+function refusalFrame(id: number, error: unknown): ResponseFrame {
+  const { code, message, status } =
+    error instanceof WakelogError ? error : new WakelogError('STORE_FAILED', 'The read failed.')
+  return { id, status, headers: {}, body: JSON.stringify({ error: { code, message } }) }
+}

@@ -1,0 +1,145 @@
+/** `/v1/shape`: live lists in Electric's protocol. The handle and the offset hold all the state. */
+import { createHash } from 'node:crypto'
+import { Hono } from 'hono'
+import { sleep, systemClock } from '../../../protocol/clock.js'
+import { quote, WakelogError } from '../../../protocol/errors.js'
+import { HEARTBEAT_MS } from '../../../protocol/live.js'
+import { toCell } from '../../../protocol/shapes.js'
+import type { ListChange, ListPosition } from '../../engine/lists.js'
+import { shuttingDown } from '../../engine/writer.js'
+import type { RouteContext, RouteEnv } from '../input.js'
+import type { Services } from '../services.js'
+import { parseShape, type Shape } from '../shape-query.js'
+
+interface Asked {
+  shape: Shape
+  handle?: string
+  /** Absent for a reader that starts afresh. */
+  position?: ListPosition
+  /** For a live request, what ends the wait. */
+  signal?: AbortSignal
+}
+
+/** With no page, the reader must start afresh under the handle. */
+interface Answer {
+  handle: string
+  page?: { changes: (Omit<ListChange, 'row'> & { row?: object })[]; position: ListPosition }
+}
+
+/** A busy server changes with every commit, and a list need not be read that often. */
+const LIVE_PAUSE_MS = 40
+const TYPES_POLL_MS = 500
+
+export function shapeRoutes(services: Services): Hono<RouteEnv> {
+  const { lists, patience } = services
+
+  async function readList(c: RouteContext, asked: Asked): Promise<Answer> {
+    const { shape, position, signal } = asked
+    const table = shape.table === 'entities' ? 'entities' : 'requests'
+    const filter = {
+      ...shape.filter,
+      table,
+      workspace: c.get('workspace'),
+      prefix: c.get('prefix'),
+    } as const
+
+    const start = await lists.start()
+    const name = hashOf([start.identity, filter, shape.columns])
+    const fresh = `${name}-${start.position.since}`
+    const handle = asked.handle?.startsWith(`${name}-`) ? asked.handle : undefined
+    if (position && !handle) return { handle: fresh }
+
+    if (signal) await sleep(systemClock, LIVE_PAUSE_MS, signal)
+    const page = await lists.read(filter, position ?? start.position, signal)
+    if (page) return { handle: handle ?? fresh, page }
+    return { handle: `${name}-${(await lists.start()).position.since}` }
+  }
+
+  /** Types are few and change seldom, so any change is a new shape. */
+  async function readTypes(c: RouteContext, { handle, position, signal }: Asked): Promise<Answer> {
+    for (;;) {
+      const types = await services.types.list(c.get('workspace'))
+      const current = hashOf([c.get('workspace'), types])
+      if (position && handle !== current) return { handle: current }
+      if (!position || !signal || signal.aborted) {
+        const changes = types.map((row) => ({ operation: 'insert', key: row.name, row }) as const)
+        return {
+          handle: current,
+          page: { changes: position ? [] : changes, position: { since: 0 } },
+        }
+      }
+      await sleep(systemClock, TYPES_POLL_MS, signal)
+    }
+  }
+
+  return new Hono<RouteEnv>().get('/shape', async (c) => {
+    if (patience.closed) throw shuttingDown()
+    const query = new URL(c.req.url).searchParams
+    const shape = parseShape(query)
+    const position = parsePosition(query.get('offset') ?? '-1')
+    const asked = { shape, position, handle: query.get('handle') ?? undefined }
+    const read = shape.table === 'entity_types' ? readTypes : readList
+
+    const isLive = query.get('live') === 'true'
+    const answer = await (isLive && position && query.get('wait') !== '0'
+      ? patience.during(HEARTBEAT_MS, c.req.raw.signal, (signal) => read(c, { ...asked, signal }))
+      : read(c, asked))
+    if (isLive) c.header('electric-cursor', nextCursor(query.get('cursor')))
+    return respond(c, shape, answer)
+  })
+}
+
+function respond(c: RouteContext, { table, columns }: Shape, { handle, page }: Answer): Response {
+  c.header('Cache-Control', 'no-store')
+  c.header('electric-handle', handle)
+  if (!page) return c.json([{ headers: { control: 'must-refetch' } }], 409)
+
+  const schema = columns.map(({ name, type }, index) => [
+    name,
+    index === 0 ? { type, not_null: true, pk_index: 0 } : { type },
+  ])
+  c.header('electric-schema', JSON.stringify(Object.fromEntries(schema)))
+  c.header('electric-offset', formatPosition(page.position))
+
+  const messages: object[] = page.changes.map(({ operation, key, row }) => {
+    const cells = row
+      ? columns.map(({ name, field, type }) => [name, toCell(Reflect.get(row, field), type)])
+      : [[columns[0]?.name, key]]
+    return {
+      key: `"public"."${table}"/"${key.replaceAll('/', '//')}"`,
+      value: Object.fromEntries(cells) as object,
+      headers: { operation, relation: ['public', table] },
+    }
+  })
+  if (!page.position.after) {
+    c.header('electric-up-to-date', '')
+    messages.push({ headers: { control: 'up-to-date' } })
+  }
+  return c.json(messages)
+}
+
+/** Electric's offsets are two numbers. Between pages, the second has the third as its fraction. */
+export function formatPosition({ since, after }: ListPosition): string {
+  return `${since}_${after ? `${after.revision}.${after.place}` : 0}`
+}
+
+export function parsePosition(text: string): ListPosition | undefined {
+  if (text === '-1') return undefined
+  const [, since, revision, place] = /^(\d{1,15})_(?:0|(\d{1,15})\.(-?\d{1,15}))$/.exec(text) ?? []
+  if (since === undefined) {
+    const message = `${quote(text)} is not an offset of a shape. Use -1, or the one from "electric-offset".`
+    throw new WakelogError('INVALID_OFFSET', message)
+  }
+  const after = place ? { revision: Number(revision), place: Number(place) } : undefined
+  return { since: Number(since), after }
+}
+
+/** The client puts it in the next URL, which must differ from the last so that no cache answers. */
+function nextCursor(given: string | null): string {
+  const last = Number(given)
+  return String(Math.max(Date.now(), Number.isSafeInteger(last) ? last + 1 : 0))
+}
+
+function hashOf(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 16)
+}

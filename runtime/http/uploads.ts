@@ -1,0 +1,20 @@
+/** Content whose type is the caller's choice: that of general streams, and of files. */
+import { quote, WakelogError } from '../../protocol/errors.js'
+import { checkName, type Limits } from '../../protocol/limits.js'
+import type { RouteContext } from './input.js'
+
+export function contentTypeOf(c: RouteContext, limits: Limits): string | undefined {
+  const given = c.req.header('content-type')
+  if (!given) return undefined
+  if (/^[\w.+-]+\/[\w.+-]+\s*(;[ -~]*)?$/.test(given))
+    return checkName('Content-Type', given, limits)
+  const message = `Content-Type is ${quote(given)}. Write it like application/json.`
+  throw new WakelogError('INVALID_REQUEST', message)
+}
+
+/** It may be HTML or a script, and must never act as a page of ours, or inside another's. */
+export function makeInert(c: RouteContext): void {
+  c.header('X-Content-Type-Options', 'nosniff')
+  c.header('Content-Security-Policy', "sandbox; default-src 'none'")
+  c.header('Cross-Origin-Resource-Policy', 'same-origin')
+}

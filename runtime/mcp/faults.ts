@@ -1,0 +1,37 @@
+import { codeOf, messageOf } from '../../protocol/errors.js'
+import type { McpErrorKind } from '../../protocol/mcp.js'
+
+/** A failure of an MCP server, or of the way to it. It ends as a status or as a tool's result. */
+export class Fault extends Error {
+  constructor(
+    readonly kind: McpErrorKind,
+    message: string,
+    readonly about: {
+      /** The server has certainly not acted on the request, so it may be made again. */
+      undelivered?: boolean
+      /** A person must give consent there. */
+      authUrl?: string
+      status?: number
+    } = {},
+  ) {
+    super(message)
+  }
+}
+
+export function toFault(error: unknown, kind: McpErrorKind = 'transport_error'): Fault {
+  return error instanceof Fault ? error : new Fault(kind, explain(error))
+}
+
+/** `fetch` says only that it failed. Its cause says why. */
+export function explain(error: unknown): string {
+  const cause = error instanceof Error ? codeOf(error.cause) : undefined
+  return sentence(cause ? `${messageOf(error)} (${cause})` : messageOf(error))
+}
+
+const LONGEST_SENTENCE = 2000
+
+/** Someone else's text, made fit to stand among ours. */
+export function sentence(text: string): string {
+  const line = text.replace(/\s+/g, ' ').trim().slice(0, LONGEST_SENTENCE).toWellFormed()
+  return /[.!?]$|^$/.test(line) ? line : `${line}.`
+}

@@ -1,0 +1,41 @@
+/** `wakelog/mcp` */
+import { systemClock } from '../../protocol/clock.js'
+import { resolveLimits, type Limits } from '../../protocol/limits.js'
+import type { Logger } from '../../protocol/log.js'
+import { createLogger } from '../logger.js'
+import type { McpConfig } from './config.js'
+import { McpRegistry } from './registry.js'
+
+export type {
+  McpErrorKind,
+  McpServerInfo,
+  McpSnapshot,
+  McpStatus,
+  McpToolInfo,
+} from '../../protocol/mcp.js'
+export { mcp } from '../agent/mcp.js'
+export type * from './config.js'
+export { keychainPersistence } from './keychain.js'
+export { filePersistence } from './sign-in-file.js'
+export type { McpRegistry, McpServerResult } from './registry.js'
+
+/** What `createMcpRegistry` takes. */
+export interface McpRegistryOptions extends McpConfig {
+  workingDirectory?: string
+  limits?: Partial<Limits>
+  logger?: Logger
+}
+
+/** A registry apart from any server, as a remote worker needs one. Close it when you are done. */
+export async function createMcpRegistry(options: McpRegistryOptions = {}): Promise<McpRegistry> {
+  const { workingDirectory = '.', limits, logger = createLogger(), ...config } = options
+  const registry = new McpRegistry({
+    config,
+    workingDirectory,
+    logger,
+    clock: systemClock,
+    limits: resolveLimits(limits),
+  })
+  await registry.start()
+  return registry
+}

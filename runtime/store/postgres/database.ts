@@ -1,0 +1,133 @@
+/** The connections to one Postgres, and what its errors mean to us. */
+import pg from 'pg'
+import { codeOf, messageOf, quote, WakelogError } from '../../../protocol/errors.js'
+import type { Search } from '../searches.js'
+
+/** Runs a statement that has `?` for each parameter, and `$schema` for our schema. */
+export type Query = <Row>(...search: Search) => Promise<Row[]>
+
+/** A connection that is held for a transaction. */
+export interface Held {
+  query: Query
+  /** Gives it back, or after a failure closes it. */
+  release(hasFailed?: boolean): void
+}
+
+const CONNECTIONS = 10
+const CONNECT_MS = 5000
+/** A connection that is cut off without a word would otherwise be waited on for many minutes. */
+const QUERY_MS = 120_000
+
+const { INT8, NUMERIC } = pg.types.builtins
+
+export class Database {
+  readonly schema: string
+  /** Where it is, without the password. */
+  readonly name: string
+  /** The statements that are under way. */
+  pending = 0
+  readonly #config: pg.ClientConfig
+  readonly #pool: pg.Pool
+
+  constructor(databaseUrl: string) {
+    const url = parseUrl(databaseUrl)
+    this.schema = url.searchParams.get('schema') ?? 'wakelog'
+    if (!/^[a-z_][a-z0-9_]{0,62}$/.test(this.schema)) {
+      const message = `The schema ${quote(this.schema)} cannot be used. Name it with small letters, digits and "_".`
+      throw new WakelogError('INVALID_CONFIG', message)
+    }
+    this.name = `${url.host}${url.pathname}`
+
+    // A library of the user's may have set the driver's global parsers, so ours are apart.
+    const types = new pg.TypeOverrides()
+    for (const type of [INT8, NUMERIC]) types.setTypeParser(type, Number)
+    this.#config = {
+      connectionString: url.href,
+      connectionTimeoutMillis: CONNECT_MS,
+      query_timeout: QUERY_MS,
+      fallback_application_name: 'wakelog',
+      keepAlive: true,
+      keepAliveInitialDelayMillis: 10_000,
+      types,
+    }
+    this.#pool = new pg.Pool({ ...this.#config, max: CONNECTIONS })
+    // Whoever next uses a broken connection hears of it. Unheard, the event would end the process.
+    this.#pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}))
+  }
+
+  /** A statement of its own, on any connection. */
+  readonly query: Query = (...search) => this.#run(this.#pool, search)
+
+  async hold(): Promise<Held> {
+    const client = await this.#track(this.#pool.connect())
+    let isHeld = true
+    return {
+      query: (...search) => this.#run(client, search),
+      release(hasFailed = false) {
+        if (isHeld) client.release(hasFailed)
+        isHeld = false
+      },
+    }
+  }
+
+  /** Runs `work` in a transaction, which it commits unless `work` throws. */
+  async transact<Value>(work: (query: Query) => Promise<Value>): Promise<Value> {
+    const held = await this.hold()
+    try {
+      await held.query('BEGIN ISOLATION LEVEL READ COMMITTED')
+      const value = await work(held.query)
+      await held.query('COMMIT')
+      held.release()
+      return value
+    } finally {
+      held.release(true)
+    }
+  }
+
+  /** A connection outside the pool. The caller connects and ends it. */
+  separate(): pg.Client {
+    return new pg.Client(this.#config)
+  }
+
+  async close(): Promise<void> {
+    if (!this.#pool.ending) await this.#pool.end()
+  }
+
+  /** No statement is prepared by name, and no setting outlasts a transaction: PgBouncer keeps neither. */
+  async #run<Row>(on: pg.Pool | pg.PoolClient, [sql, ...parameters]: Search): Promise<Row[]> {
+    let count = 0
+    const text = sql.replaceAll('$schema', `"${this.schema}"`).replaceAll('?', () => `$${++count}`)
+    return (await this.#track(on.query(text, parameters))).rows as Row[]
+  }
+
+  async #track<Value>(work: Promise<Value>): Promise<Value> {
+    this.pending++
+    try {
+      return await work
+    } catch (error) {
+      throw this.#explain(error)
+    } finally {
+      this.pending--
+    }
+  }
+
+  #explain(cause: unknown): WakelogError {
+    if (codeOf(cause) === '53100') {
+      const message =
+        "The database's disk is full, so nothing was stored. Free some space and try again."
+      return new WakelogError('STORE_FULL', message, { cause })
+    }
+    // The driver's error is left out, since its other fields can quote stored values.
+    const reason = messageOf(cause) || codeOf(cause)
+    return new WakelogError('STORE_FAILED', `Postgres at ${this.name} failed: ${reason}.`)
+  }
+}
+
+function parseUrl(text: string): URL {
+  const url = URL.canParse(text) ? new URL(text) : undefined
+  if (url && /^postgres(ql)?:$/.test(url.protocol)) return url
+  // The text is not shown, since it may hold a password.
+  const message =
+    'The database URL is not usable. Write it like postgres://user:password@host:5432/database, with any "/", "#" or "?" in the password percent-encoded.'
+  throw new WakelogError('INVALID_CONFIG', message)
+}

@@ -1,0 +1,124 @@
+import { messageOf, hasCode, WakelogError } from '../../../protocol/errors.js'
+import type { Hint, Membership } from '../membership.js'
+import { highestId, notEmpty, toPieces } from '../pieces.js'
+import type { Store, StreamName, Transaction, Writes } from '../store.js'
+import { Database, type Held, type Query } from './database.js'
+import { PostgresMembership } from './membership.js'
+import { migrate } from './migrations.js'
+import { adoptIfMoved } from './moved.js'
+import { CHUNK, PostgresReader, ROW, rowsOf } from './reader.js'
+import { beginTransaction } from './transaction.js'
+import { write } from './writes.js'
+
+const IDS_AT_ONCE = 16
+const ROWS_PER_FETCH = 100
+
+export async function openPostgresStore(databaseUrl: string, leaseMs: number): Promise<Store> {
+  const database = new Database(databaseUrl)
+  try {
+    await migrate(database)
+    await adoptIfMoved(database)
+    return new PostgresStore(database, leaseMs)
+  } catch (error) {
+    await database.close()
+    throw explainOpening(error)
+  }
+}
+
+export function explainOpening(error: unknown): unknown {
+  if (!hasCode(error, 'STORE_FAILED')) return error
+  const message = `${messageOf(error)} Check the database URL, and that the database is running.`
+  return new WakelogError('DATA_UNREADABLE', message)
+}
+
+export class PostgresStore extends PostgresReader implements Store {
+  #label = 'wakelog'
+  #spareIds: number[] = []
+
+  constructor(
+    private readonly database: Database,
+    private readonly leaseMs: number,
+  ) {
+    super(database.query)
+  }
+
+  get busy(): boolean {
+    return this.database.pending > 0
+  }
+
+  join(onHint: (hint: Hint) => void): Membership {
+    const membership = new PostgresMembership(this.database, this.leaseMs, onHint)
+    this.#label = membership.label
+    return membership
+  }
+
+  begin(wanted: readonly StreamName[] = []): Promise<Transaction> {
+    return beginTransaction(this.database, wanted, {
+      label: this.#label,
+      idleMs: this.leaseMs,
+      newStreamId: (held) => this.#newStreamId(held),
+    })
+  }
+
+  async *dump(): AsyncGenerator<Writes> {
+    const held = await this.database.hold()
+    const { query } = held
+    try {
+      await query(`BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
+        SET LOCAL idle_in_transaction_session_timeout = 0`)
+      const [last] = await query<{ id: number }>('SELECT last_value AS id FROM $schema.stream_ids')
+      yield* toPieces({
+        lastStreamId: last?.id ?? 0,
+        streams: () => walk(query, 'record FROM $schema.streams ORDER BY id'),
+        chunks: () =>
+          walk(query, `stream, ${CHUNK} FROM $schema.chunks ORDER BY stream, to_offset`),
+        rows(table) {
+          const order = table === 'triggers' || table === 'requests' ? 'ORDER BY place' : ''
+          return walk(query, `${ROW} FROM ${rowsOf(table)} ${order}`)
+        },
+      })
+    } finally {
+      held.release(true)
+    }
+  }
+
+  load(pieces: AsyncIterable<Writes>): Promise<void> {
+    return this.database.transact(async (query) => {
+      await query('LOCK TABLE $schema.streams IN EXCLUSIVE MODE')
+      if ((await query('SELECT FROM $schema.streams LIMIT 1')).length > 0) throw notEmpty()
+      // A node holds ids that it has not used yet, which the copy may have too.
+      if ((await query('SELECT FROM $schema.nodes WHERE expires_at > now()')).length > 0) {
+        const message = 'A server is running on this database. Stop it, and restore again.'
+        throw new WakelogError('DATA_IN_USE', message)
+      }
+
+      let lastId = 1
+      for await (const piece of pieces) {
+        await write(query, piece)
+        lastId = Math.max(lastId, highestId(piece))
+      }
+      await query(`SELECT setval('$schema.stream_ids', ?)`, lastId)
+      this.#spareIds = []
+    })
+  }
+
+  close(): Promise<void> {
+    return this.database.close()
+  }
+
+  async #newStreamId({ query }: Held): Promise<number> {
+    if (this.#spareIds.length === 0) {
+      const sql = `SELECT nextval('$schema.stream_ids') AS id FROM generate_series(1, ?)`
+      this.#spareIds = (await query<{ id: number }>(sql, IDS_AT_ONCE)).map(({ id }) => id)
+    }
+    return this.#spareIds.shift() as number
+  }
+}
+
+async function* walk<Row>(query: Query, selection: string): AsyncGenerator<Row> {
+  await query(`DECLARE walk NO SCROLL CURSOR FOR SELECT ${selection}`)
+  for (let rows; (rows = await query<Row>(`FETCH ${ROWS_PER_FETCH} FROM walk`)).length > 0;) {
+    yield* rows
+  }
+  await query('CLOSE walk')
+}

@@ -1,0 +1,114 @@
+import { parse } from '../columns.js'
+import { parseRow, type StoredRow } from '../pieces.js'
+import type { Address, Chunk, Keyed, StreamRecord, TableName, Tables, Trigger } from '../records.js'
+import { Searches } from '../searches.js'
+import type { Reader, Revisions } from '../store.js'
+import type { Query } from './database.js'
+import { indexable } from './writes.js'
+
+export const ROW = 'stream, coalesce(long_key, key) AS key, value'
+export const CHUNK = 'from_offset AS "from", to_offset AS "to", lines'
+
+const CHUNKS_PER_READ = 1000
+
+/** The rows of one of our tables, as the start of a condition. Most share one table in Postgres. */
+export function rowsOf(table: TableName): string {
+  const hasItsOwn = table === 'triggers' || table === 'requests'
+  return hasItsOwn ? `$schema.${table} WHERE true` : `$schema.rows WHERE name = '${table}'`
+}
+
+/** Reads that take no lock, in a transaction or outside one. */
+export class PostgresReader extends Searches implements Reader {
+  constructor(protected readonly query: Query) {
+    super({
+      table: (name) => `$schema.${name}`,
+      indexable,
+      narrow: () => '',
+      all: (search) => query(...search),
+    })
+  }
+
+  async streamAt({ workspace, path }: Address): Promise<StreamRecord | undefined> {
+    const sql = 'SELECT record AS value FROM $schema.streams WHERE workspace = ? AND path = ?'
+    return parse(await this.value(sql, indexable(workspace), indexable(path)))
+  }
+
+  async stream(id: number): Promise<StreamRecord | undefined> {
+    return parse(await this.value('SELECT record AS value FROM $schema.streams WHERE id = ?', id))
+  }
+
+  async row<Name extends TableName>(
+    table: Name,
+    stream: number,
+    key: string,
+  ): Promise<Tables[Name] | undefined> {
+    const sql = `SELECT value FROM ${rowsOf(table)} AND stream = ? AND key = ?`
+    return parse(await this.value(sql, stream, indexable(key)))
+  }
+
+  rows<Name extends TableName>(table: Name, stream: number): Promise<Keyed<Tables[Name]>[]> {
+    return this.#rows(`SELECT ${ROW} FROM ${rowsOf(table)} AND stream = ?`, stream)
+  }
+
+  /** A value's size is known without reading it, so the chunks past the bound are not unpacked. */
+  chunks(stream: number, offset: number, bytes: number): Promise<Chunk[]> {
+    return this.query(
+      `SELECT ${CHUNK} FROM (
+         SELECT *, sum(octet_length(lines)) OVER (ORDER BY to_offset) - octet_length(lines) AS before
+         FROM $schema.chunks WHERE stream = ? AND to_offset > ? ORDER BY to_offset LIMIT ?
+       ) AS first WHERE before < ? ORDER BY to_offset`,
+      stream,
+      offset,
+      Math.min(bytes, CHUNKS_PER_READ),
+      bytes,
+    )
+  }
+
+  runnable(): ReturnType<Reader['runnable']> {
+    return this.query(`SELECT id, workspace, type FROM $schema.streams WHERE status = 'running'`)
+  }
+
+  backlog(): ReturnType<Reader['backlog']> {
+    return this.query(
+      `SELECT type, count(*) AS entities, sum(pending) AS wakes, max(pending) AS deepest
+       FROM $schema.streams WHERE status = 'running' GROUP BY type`,
+    )
+  }
+
+  timers(limit: number): Promise<Keyed<Trigger>[]> {
+    const due = 'due_at IS NOT NULL ORDER BY due_at, place LIMIT ?'
+    return this.#rows(`SELECT ${ROW} FROM $schema.triggers WHERE ${due}`, limit)
+  }
+
+  subscribers(topic: string): Promise<Keyed<Trigger>[]> {
+    const sql = `SELECT ${ROW} FROM $schema.triggers WHERE topic = ? ORDER BY place`
+    return this.#rows(sql, indexable(topic))
+  }
+
+  schedules(workspace: string, limit: number): Promise<Keyed<Trigger>[]> {
+    return this.#rows(
+      `SELECT ${ROW} FROM $schema.triggers JOIN $schema.streams ON id = stream
+       WHERE kind = 'schedule' AND due_at IS NOT NULL AND workspace = ? ORDER BY due_at LIMIT ?`,
+      indexable(workspace),
+      limit,
+    )
+  }
+
+  /** Transactions commit out of order, so the latest is the one before the oldest that is open. */
+  async revisions(): Promise<Revisions> {
+    const [revisions] = await this.query<Revisions>(
+      `SELECT identity, earliest, pg_snapshot_xmin(pg_current_snapshot())::text::bigint - 1 AS latest
+       FROM $schema.wakelog`,
+    )
+    return revisions as Revisions
+  }
+
+  protected async value(...search: Parameters<Query>): Promise<string | undefined> {
+    const [row] = await this.query<{ value: string | null }>(...search)
+    return row?.value ?? undefined
+  }
+
+  async #rows<Value>(...search: Parameters<Query>): Promise<Keyed<Value>[]> {
+    return (await this.query<StoredRow>(...search)).map(parseRow<Value>)
+  }
+}

@@ -1,0 +1,62 @@
+/** Puts one transaction's writes in the tables. The caller begins and ends the transaction. */
+import { createHash } from 'node:crypto'
+import { encode, requestColumns, streamColumns, tagColumns } from '../columns.js'
+import type { Writes } from '../store.js'
+import type { Query } from './database.js'
+
+/** An index entry holds 2,704 bytes, and a character takes up to three. */
+const INDEXED_LENGTH = 400
+
+/** Long text is indexed by its start and its hash, with a tab between, which no encoded text has. */
+export function indexable(text: string): string {
+  const encoded = encode(text)
+  if (encoded.length <= INDEXED_LENGTH) return encoded
+  const hash = createHash('sha256').update(encoded).digest('base64')
+  return `${encoded.slice(0, INDEXED_LENGTH).toWellFormed()}\t${hash}`
+}
+
+/** The whole of a text that `indexable` shortens. */
+function ifLong(text: string): string | undefined {
+  const encoded = encode(text)
+  return encoded.length > INDEXED_LENGTH ? encoded : undefined
+}
+
+export async function write(query: Query, writes: Writes): Promise<void> {
+  const streams: object[] = []
+  const tags: object[] = []
+  for (const { record, isNew, tagsChanged } of writes.streams) {
+    const entity = record.kind === 'entity' ? record : undefined
+    streams.push({
+      long_path: ifLong(record.path),
+      owner: entity?.owner,
+      pending: entity?.pending,
+      retagged: tagsChanged,
+      is_new: isNew,
+      ...streamColumns(record, indexable),
+    })
+    if (entity && tagsChanged)
+      tags.push({ stream: record.id, tags: tagColumns(entity.tags, indexable) })
+  }
+
+  const rows: object[] = []
+  const triggers: object[] = []
+  const requests: object[] = []
+  for (const { table, stream, key, value } of writes.rows) {
+    const row = { stream, key: indexable(key), long_key: ifLong(key), value: JSON.stringify(value) }
+    if (table === 'triggers' && value) {
+      const { dueAt, topic, kind } = value
+      triggers.push({ ...row, due_at: dueAt, topic: topic && indexable(topic), kind })
+    } else if (table === 'requests' && value) {
+      requests.push({ ...row, ...requestColumns(value, indexable) })
+    } else {
+      rows.push({ ...row, name: table })
+    }
+  }
+
+  const parts = [streams, tags, writes.chunks, rows, triggers, requests]
+  await query(
+    'SELECT $schema.write(?, ?, ?, ?, ?, ?, ?)',
+    writes.erased.length > 0 ? writes.erased : null,
+    ...parts.map((part) => (part.length > 0 ? JSON.stringify(part) : null)),
+  )
+}

@@ -1,0 +1,143 @@
+/** The statements that are put together from a filter. They are the same in both stores. */
+import { decode, encode, lineageColumn, parse, tagColumns, type Indexable } from './columns.js'
+import type { EntityRecord, ListFilter, StoredRequest } from './records.js'
+import type { EntityFilter, Listed, RequestFilter, Revised, Stretch } from './store.js'
+
+/** A statement with `?` for each parameter. */
+export type Search = [sql: string, ...parameters: unknown[]]
+
+export interface Dialect {
+  /** A table's name as a statement needs it. */
+  table(name: string): string
+  indexable: Indexable
+  /** What follows `streams` to make a search start from its narrowest condition. */
+  narrow(filter: Pick<ListFilter, 'parent' | 'tags'>): string
+  all<Row>(search: Search): Promise<Row[]>
+}
+
+type RevisedRow = Omit<Revised, 'value'> & { value: string | null }
+
+/** The columns and the table of a list's rows, and the column that gives each its place. */
+type List = { source: string; place: string }
+
+export class Searches {
+  constructor(private readonly dialect: Dialect) {}
+
+  async entities({ after, limit, ...filter }: EntityFilter): Promise<EntityRecord[]> {
+    const { dialect } = this
+    const conditions = this.#conditions({ ...filter, table: 'entities' })
+    if (after) conditions.push(['(last_active_at, id) < (?, ?)', after.lastActiveAt, after.id])
+    const rows = await this.#select<{ record: string }>(
+      `record FROM ${dialect.table('streams')} ${dialect.narrow(filter)}`,
+      conditions,
+      ['last_active_at DESC, id DESC', limit],
+    )
+    return rows.map(({ record }) => JSON.parse(record) as EntityRecord)
+  }
+
+  async requests({
+    after = 0,
+    limit,
+    ...filter
+  }: RequestFilter): Promise<{ place: number; request: StoredRequest }[]> {
+    const rows = await this.#select<{ place: number; value: string }>(
+      `place, value FROM ${this.dialect.table('requests')}`,
+      [...this.#conditions({ ...filter, table: 'requests' }), ['place > ?', after]],
+      ['place', limit],
+    )
+    return rows.map(({ place, value }) => ({ place, request: JSON.parse(value) as StoredRequest }))
+  }
+
+  listed(filter: ListFilter, after: number, limit: number): Promise<Revised[]> {
+    const { source, place } = this.#list(filter, this.dialect.narrow(filter))
+    return this.#listRows(
+      source,
+      [...this.#conditions(filter), [`${place} > ?`, after]],
+      [place, limit],
+    )
+  }
+
+  /** A removal has a negative place, so it comes before a new row with the same key. */
+  async revised(filter: ListFilter, { after, until, limit }: Stretch): Promise<Revised[]> {
+    const inStretch = ({ source, place }: List, ...more: Search[]) =>
+      this.#listRows(
+        source,
+        [
+          ...this.#conditions(filter),
+          ...more,
+          [`(revision, ${place}) > (?, ?) AND revision <= ?`, after.revision, after.place, until],
+        ],
+        [`revision, ${place}`, limit],
+      )
+
+    const written = await inStretch(this.#list(filter))
+    const source = `place, key, NULL AS value, revision AS regrouped FROM ${this.dialect.table('removals')}`
+    const removed = await inStretch({ source, place: 'place' }, ['list = ?', filter.table])
+    return [...written, ...removed]
+      .sort((a, b) => a.revision - b.revision || a.place - b.place)
+      .slice(0, limit)
+  }
+
+  #list({ table }: ListFilter, hint = ''): List {
+    const { dialect } = this
+    return table === 'entities'
+      ? {
+          source: `id AS place, path AS key, record AS value, regrouped FROM ${dialect.table('streams')} ${hint}`,
+          place: 'id',
+        }
+      : {
+          source: `place, key, value, revision AS regrouped FROM ${dialect.table('requests')}`,
+          place: 'place',
+        }
+  }
+
+  async #listRows(
+    source: string,
+    conditions: Search[],
+    order: [string, number],
+  ): Promise<Revised[]> {
+    const rows = await this.#select<RevisedRow>(`revision, born, ${source}`, conditions, order)
+    return rows.map((row) => {
+      const value = parse<Listed>(row.value ?? undefined)
+      return { ...row, value, key: value && 'path' in value ? value.path : decode(row.key) }
+    })
+  }
+
+  #conditions(filter: ListFilter): Search[] {
+    const { table, workspace, prefix, type, parent, entity, status, tags = {} } = filter
+    const { dialect } = this
+    const { indexable } = dialect
+    const conditions: Search[] = [['workspace = ?', indexable(workspace)]]
+
+    if (table === 'entities') conditions.push(['type IS NOT NULL'])
+    if (type !== undefined) conditions.push(['type = ?', encode(type)])
+    if (status !== undefined) conditions.push(['status = ?', status])
+    if (parent !== undefined) conditions.push(['parent = ?', indexable(parent)])
+    if (entity !== undefined) {
+      conditions.push([`replace(lineage, ?, '') <> lineage`, lineageColumn([entity])])
+    }
+    if (prefix !== undefined) {
+      const [column, start] =
+        table === 'entities' ? ['path', encode(prefix)] : ['lineage', `\n${encode(prefix)}`]
+      conditions.push([`substr(${column}, 1, ?) = ?`, [...start].length, start])
+    }
+    for (const tag of tagColumns(tags, indexable)) {
+      conditions.push([`id IN (SELECT stream FROM ${dialect.table('tags')} WHERE tag = ?)`, tag])
+    }
+    return conditions
+  }
+
+  #select<Row>(
+    what: string,
+    conditions: Search[],
+    [order, limit]: [string, number],
+  ): Promise<Row[]> {
+    const where = conditions.map(([sql]) => sql).join(' AND ')
+    const parameters = conditions.flatMap(([, ...each]) => each)
+    return this.dialect.all([
+      `SELECT ${what} WHERE ${where} ORDER BY ${order} LIMIT ?`,
+      ...parameters,
+      limit,
+    ])
+  }
+}
