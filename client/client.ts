@@ -1,82 +1,62 @@
-import type {
-  EntityInfo,
-  EntityPage,
-  EntityQuery,
-  Outcome,
-  SpawnOptions,
-  TypeInfo,
-} from '../protocol/entities.js'
-import type { Row } from '../protocol/events.js'
-import type { DbSource, EntitySource } from '../protocol/sources.js'
+import type { EntityInfo, TypeInfo } from '../protocol/entities.js'
+import { quote, WakelogError } from '../protocol/errors.js'
+import type { RequestInfo } from '../protocol/requests.js'
+import type { DbSource, EntitiesSource, EntitySource } from '../protocol/sources.js'
 import { entityRoute } from '../protocol/urls.js'
-import { createControls, type Controls } from './controls.js'
-import { awaitOutcome, postMessage, type SendOptions, type WaitOptions } from './messages.js'
-import { observeStream, type Observation } from './observation.js'
-import { readStream, type EventBatch, type ReadOptions, type Route } from './stream.js'
+import { createCalls, sharedRoute, type Calls } from './calls.js'
+import type { LiveCollection } from './collection.js'
+import { LiveReads, type Connection } from './connection.js'
+import type { ListSource, RequestsSource, TypesSource } from './lists.js'
+import type { Observation } from './observation.js'
+import { observeStream, type ObserveOptions } from './observe-stream.js'
+import { createRuns, type Runs } from './runs.js'
+import { readStream, type EventBatch, type ReadOptions } from './stream.js'
 import { Transport, type ClientOptions } from './transport.js'
-import type {
-  ArgsAt,
-  CollectionsAt,
-  CollectionsOf,
-  MessageTypeAt,
-  PayloadAt,
-  ReplyAt,
-} from './typed.js'
+import type { CollectionsAt, CollectionsOf } from './typed.js'
+
+type LiveList<Name extends string, Item> = Observation<
+  Record<Name, LiveCollection<Item & { key: string }>>
+>
+
+/** An observed entity. It knows its client, so that whoever holds it can also send. */
+export interface EntityObservation<Collections> extends Observation<Collections> {
+  readonly url: string
+  readonly client: AgentsClient
+}
 
 /** Talks to a server. Give it `typeof registry`, and URLs decide the types of the rest. */
-export interface AgentsClient<Registry = unknown> extends Controls {
-  readonly baseUrl: string
-
-  /** Creates an entity. If it exists with the same arguments, nothing changes or is sent. */
-  spawn<Url extends string>(
-    url: Url,
-    options?: SpawnOptions<
-      ArgsAt<Registry, Url>,
-      PayloadAt<Registry, Url, MessageTypeAt<Registry, Url>>
-    >,
-  ): Promise<EntityInfo & { created: boolean }>
-  /** Resolves once the message is on disk. It is stored once, however often it has to be sent. */
-  send<Url extends string, Type extends MessageTypeAt<Registry, Url>>(
-    url: Url,
-    payload?: NoInfer<PayloadAt<Registry, Url, Type>>,
-    options?: SendOptions<Type>,
-  ): Promise<{ id: string }>
-  /** Sends a message and waits for its outcome. A failed handler is an outcome, not a rejection. */
-  ask<Url extends string, Type extends MessageTypeAt<Registry, Url>>(
-    url: Url,
-    payload?: NoInfer<PayloadAt<Registry, Url, Type>>,
-    options?: SendOptions<Type> & WaitOptions,
-  ): Promise<Outcome<ReplyAt<Registry, Url>>>
-  /** Waits for the outcome of a message that was sent before. */
-  outcome<Url extends string>(
-    url: Url,
-    id: string,
-    options?: WaitOptions,
-  ): Promise<Outcome<ReplyAt<Registry, Url>>>
+export interface AgentsClient<Registry = unknown> extends Calls<Registry> {
+  /** How the one connection that all observations share is doing. */
+  readonly connection: Connection
+  /** One-off tasks, for workflows. */
+  readonly runs: Runs
 
   /** Resolves once it has caught up, and stays up to date until it is closed. */
   observe<Url extends string>(
     source: EntitySource<Url>,
-  ): Promise<Observation<CollectionsAt<Registry, Url>>>
-  observe<State>(source: DbSource<State>): Promise<Observation<CollectionsOf<State>>>
+    options?: ObserveOptions,
+  ): Promise<EntityObservation<CollectionsAt<Registry, Url>>>
+  observe<State>(
+    source: DbSource<State>,
+    options?: ObserveOptions,
+  ): Promise<Observation<CollectionsOf<State>>>
+  observe(
+    source: EntitiesSource,
+    options?: ObserveOptions,
+  ): Promise<LiveList<'members', EntityInfo>>
+  observe(
+    source: RequestsSource,
+    options?: ObserveOptions,
+  ): Promise<LiveList<'requests', RequestInfo>>
+  observe(source: TypesSource, options?: ObserveOptions): Promise<LiveList<'types', TypeInfo>>
   /** An entity's raw events, each once and in order. */
   events(url: string, options?: ReadOptions): AsyncGenerator<EventBatch>
 
-  get(url: string): Promise<EntityInfo>
-  /** An entity's collections as they stand, all of them or the named ones. */
-  state(url: string, collections?: string[]): Promise<Record<string, Row[]>>
-  /** One page of entities, most recently active first. */
-  list(query?: EntityQuery): Promise<EntityPage>
-  /** Stops an entity for good. With `purge`, erases it too and frees its id. */
-  kill(url: string, options?: { purge?: boolean }): Promise<void>
-
-  /** Creates shared state if it is missing. */
-  mkdb(id: string): Promise<void>
-  sharedState(id: string): Promise<Record<string, Row[]>>
-
-  types(): Promise<TypeInfo[]>
-  type(name: string): Promise<TypeInfo>
-  deleteType(name: string): Promise<void>
+  /**
+   * Calls any route, such as `/health` or `/v1/stream/{path}`, with the client's credentials. It is
+   * tried once, and gives the response whatever its status.
+   */
+  fetch(path: string, init?: RequestInit): Promise<Response>
 }
 
 /** Makes a client. It runs in Node and in browsers. */
@@ -84,73 +64,45 @@ export function createAgentsClient<Registry = unknown>(
   options: ClientOptions = {},
 ): AgentsClient<Registry> {
   const transport = new Transport(options)
-  const from = options.identity
-  const typeRoute = (name: string) => `/v1/types/${encodeURIComponent(name)}`
-  const events = (url: string, read: ReadOptions = {}) =>
-    readStream(transport, { path: `${entityRoute(url)}/stream` }, read)
+  const reads = new LiveReads(transport)
 
-  return {
-    baseUrl: transport.baseUrl,
-    ...createControls(transport),
+  const client: AgentsClient<Registry> = {
+    ...createCalls<Registry>(transport, options.identity),
+    connection: reads,
+    runs: createRuns(transport),
 
-    spawn: async (url, spawn) =>
-      transport.json(entityRoute(url), { method: 'PUT', body: { from, ...spawn } }),
-    send: async (url, payload, send) => postMessage(transport, url, payload, { from, ...send }),
-    ask: (url, payload, ask = {}) =>
-      awaitOutcome(
-        transport,
-        url,
-        (wait) => postMessage(transport, url, payload, { from, ...ask }, wait),
-        ask,
-      ),
-    outcome: (url, id, wait = {}) => awaitOutcome(transport, url, id, wait),
-
-    observe: (source: EntitySource | DbSource) =>
-      observeStream<never>((read) =>
-        source.kind === 'db'
-          ? readStream(transport, sharedRoute(source.id, '/stream'), read)
-          : events(source.url, read),
-      ),
-    events,
-
-    get: async (url) => transport.json(entityRoute(url)),
-    state: async (url, collections) =>
-      transport.json(`${entityRoute(url)}/state`, {
-        query: { collections: collections?.join(',') },
-      }),
-    list({ tags = {}, ...query } = {}) {
-      const tag = Object.entries(tags).map(([key, value]) => `${key}=${value}`)
-      return transport.json('/v1/entities', { query: { ...query, tag } })
+    async observe(source: Observable, opening: ObserveOptions = {}) {
+      const observation = await observe(reads, source, opening)
+      if (source.kind === 'entity') Object.assign(observation, { url: source.url, client })
+      return observation as EntityObservation<never>
     },
-    async kill(url, { purge = false } = {}) {
-      // A second purge could erase a new entity that has taken the id.
-      await transport.json(entityRoute(url), {
-        method: 'DELETE',
-        query: { purge: String(purge) },
-        once: purge,
-      })
-    },
+    events: (url, read = {}) => readStream(reads, { path: `${entityRoute(url)}/stream` }, read),
 
-    async mkdb(id) {
-      const { path, query } = sharedRoute(id, '')
-      await transport.json(path, { method: 'PUT', query })
-    },
-    sharedState(id) {
-      const { path, query } = sharedRoute(id, '/state')
-      return transport.json(path, { query })
-    },
-
-    types: async () => (await transport.json<{ types: TypeInfo[] }>('/v1/types')).types,
-    type: (name) => transport.json(typeRoute(name)),
-    async deleteType(name) {
-      await transport.json(typeRoute(name), { method: 'DELETE' })
-    },
+    fetch: (path, init) =>
+      transport.fetch(path, { ...init, headers: Object.fromEntries(new Headers(init?.headers)) }),
   }
+  return client
 }
 
-/** Dots would be folded out of a path, and a lone surrogate cannot be escaped in one. */
-function sharedRoute(id: string, rest: string): Route {
-  const fitsInPath = !/^\.{0,2}$|\p{Cs}/u.test(id)
-  if (fitsInPath) return { path: `/v1/shared/${encodeURIComponent(id)}${rest}` }
-  return { path: `/v1/shared/-${rest}`, query: { id: JSON.stringify(id) } }
+type Observable = EntitySource | DbSource | ListSource
+
+async function observe(
+  reads: LiveReads,
+  source: Observable,
+  options: ObserveOptions,
+): Promise<Observation<never>> {
+  switch (source?.kind) {
+    case 'entity':
+      return observeStream(reads, { path: entityRoute(source.url) }, options)
+    case 'db':
+      return observeStream(reads, sharedRoute(source.id, ''), options)
+    case 'entities':
+    case 'requests':
+    case 'types':
+      return (await import('./observe-list.js')).observeList(reads, source, options.signal)
+    default: {
+      const message = `A client cannot observe ${quote(source)}. Use entity(), db(), entities(), requests() or entityTypes().`
+      throw new WakelogError('INVALID_VALUE', message)
+    }
+  }
 }

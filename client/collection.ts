@@ -16,6 +16,8 @@ export interface LiveCollection<Item = Row> {
   readonly size: number
   get(key: string | number): Item | undefined
   has(key: string | number): boolean
+  /** The place in the stream of a timeline row's first event, to order rows across collections. */
+  placeOf(key: string | number): number | undefined
   /** Calls the listener after each batch of whole commits. Gives a function that unsubscribes. */
   subscribeChanges(listener: (changes: RowChange<Item>[]) => void): Unsubscribe
 }
@@ -46,7 +48,11 @@ export class Listeners<Value> {
 }
 
 export class Collection implements LiveCollection {
-  readonly #rows = new Map<string, Row>()
+  #rows = new Map<string, Row>()
+  /** It keeps those of deleted rows too, so that an older page does not bring them back. */
+  readonly #places = new Map<string, number>()
+  #isSorted = true
+  #isPaged = false
   readonly #listeners = new Listeners<RowChange[]>()
   #changes: RowChange[] = []
   #array?: Row[]
@@ -67,13 +73,19 @@ export class Collection implements LiveCollection {
     return this.#rows.has(String(key))
   }
 
+  placeOf(key: string | number): number | undefined {
+    return this.has(key) ? this.#places.get(String(key)) : undefined
+  }
+
   subscribeChanges(listener: (changes: RowChange[]) => void): Unsubscribe {
     return this.#listeners.add(listener)
   }
 
   /** Writes or deletes a row. Listeners hear of it at `flush`. */
-  set(key: string, value: Row | undefined): void {
+  set(key: string, value: Row | undefined, place?: number): void {
     const previousValue = this.#rows.get(key)
+    if (place !== undefined && !previousValue) this.#places.set(key, place)
+    if (!value && !this.#isPaged) this.#places.delete(key)
     this.#array = undefined
     if (value) {
       this.#rows.set(key, value)
@@ -84,7 +96,22 @@ export class Collection implements LiveCollection {
     }
   }
 
+  /** Takes in a row from before all that it has seen. What it knows of the row is newer. */
+  setOlder(key: string, value: Row | undefined, place?: number): void {
+    if (place === undefined) return this.set(key, value)
+    this.#isPaged = true
+    this.#isSorted = false
+    if (!this.#places.has(key)) this.set(key, value)
+    this.#places.set(key, place)
+  }
+
   flush(): void {
+    if (!this.#isSorted) {
+      const placeOf = ([key]: [string, Row]) => this.#places.get(key) ?? 0
+      this.#rows = new Map([...this.#rows].sort((a, b) => placeOf(a) - placeOf(b)))
+      this.#array = undefined
+      this.#isSorted = true
+    }
     const changes = this.#changes
     this.#changes = []
     if (changes.length > 0) this.#listeners.tell(changes)

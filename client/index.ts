@@ -1,17 +1,22 @@
 /** `wakelog/client` */
-export { createAgentsClient, type AgentsClient } from './client.js'
+export { createAgentsClient, type AgentsClient, type EntityObservation } from './client.js'
 export type { LiveCollection, RowChange, Unsubscribe } from './collection.js'
+export type { Connection } from './connection.js'
+export { entityTypes, requests, type RequestsSource, type TypesSource } from './lists.js'
 export type { SendOptions, WaitOptions } from './messages.js'
 export type { Observation } from './observation.js'
+export type { ObserveOptions } from './observe-stream.js'
 export {
   createRuntimeServerClient,
   type RuntimeEntityInfo,
   type RuntimeServerClient,
 } from './runtime-client.js'
 export type { EventBatch, ReadOptions } from './stream.js'
+export * from './timeline/index.js'
 export type { ClientOptions } from './transport.js'
-export type { LiveTimeline } from './typed.js'
+export type { CollectionsAt, CollectionsOf, LiveTimeline } from './typed.js'
 
+export type { Access, Auth, Grant, Scope, TokenInfo, TokenOptions } from '../protocol/access.js'
 export type { Duration } from '../protocol/durations.js'
 export type {
   EntityInfo,
@@ -26,7 +31,9 @@ export type {
 } from '../protocol/entities.js'
 export { WakelogError, type ErrorCode, type Failure } from '../protocol/errors.js'
 export type { Row, StreamEvent } from '../protocol/events.js'
+export type { Attachment, StorageOptions } from '../protocol/files.js'
 export type { Json, JsonObject } from '../protocol/json.js'
+export type { Usage } from '../protocol/models.js'
 export type { Answer, RequestInfo, RequestStatus } from '../protocol/requests.js'
 export type { ScheduleInfo, When } from '../protocol/schedules.js'
 export {
@@ -34,11 +41,35 @@ export {
   db,
   entities,
   entity,
+  stream,
   type CronSource,
   type DbSource,
   type EntitiesSource,
   type EntitySource,
   type Source,
+  type StreamSource,
   type WakeCondition,
 } from '../protocol/sources.js'
-export type { Timeline, TimelineName } from '../protocol/timeline.js'
+export type { TextStatus, Timeline, TimelineName, ToolCallStatus } from '../protocol/timeline.js'
+export type {
+  McpAction,
+  McpErrorKind,
+  McpServerInfo,
+  McpSnapshot,
+  McpStatus,
+  McpToolInfo,
+} from '../protocol/mcp.js'
+export type { CallerTool, RunAnswer, Runs, RunWaitOptions } from './runs.js'
+export type {
+  DeclaredTool,
+  RunArgs,
+  RunModel,
+  RunOptions,
+  RunWebhook,
+} from '../protocol/run-options.js'
+export type {
+  PendingToolCall,
+  RunResponse,
+  WebhookAttempt,
+  WebhookDelivery,
+} from '../protocol/runs.js'

@@ -77,8 +77,11 @@ export async function awaitOutcome<Result>(
   return outcome
 }
 
-/** `crypto.randomUUID` is missing on pages that are served over plain HTTP. */
-function randomKey(): string {
-  const words = crypto.getRandomValues(new Uint32Array(4))
-  return Array.from(words, (word) => word.toString(16).padStart(8, '0')).join('')
+/**
+ * It begins with the time, since the server's index takes keys in order fastest.
+ * `crypto.randomUUID` is missing on pages that are served over plain HTTP.
+ */
+export function randomKey(): string {
+  const words = [Math.floor(Date.now() / 1000), ...crypto.getRandomValues(new Uint32Array(3))]
+  return words.map((word) => word.toString(16).padStart(8, '0')).join('')
 }

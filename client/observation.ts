@@ -1,9 +1,8 @@
 import { deferred } from '../protocol/deferred.js'
-import { collectionOf, type StreamEvent } from '../protocol/events.js'
+import type { StreamEvent } from '../protocol/events.js'
 import { Collection, Listeners, type Unsubscribe } from './collection.js'
-import type { EventBatch, ReadOptions } from './stream.js'
 
-/** A stream, folded into collections and kept up to date. */
+/** A stream or a list, folded into collections and kept up to date. */
 export interface Observation<Collections> {
   /** By name. One that has no rows yet is empty. */
   readonly collections: Collections
@@ -12,67 +11,82 @@ export interface Observation<Collections> {
   /** `failed` is for good, and `error` says why. */
   readonly status: 'live' | 'reconnecting' | 'closed' | 'failed'
   readonly error?: Error
-  /** Calls the listener with each batch of events, and with none when the status changes. */
+  /** Whether the timeline goes back further than what has been loaded. */
+  readonly hasOlder: boolean
+  /** Adds the page of the timeline before the oldest that has been loaded. */
+  loadOlder(): Promise<void>
+  /** Calls the listener after each change, with the events behind it if there are any. */
   subscribe(listener: (events: StreamEvent[]) => void): Unsubscribe
   close(): void
 }
 
-/** Resolves once the observation has caught up. */
-export function observeStream<Collections>(
-  read: (options: ReadOptions) => AsyncIterable<EventBatch>,
-): Promise<Observation<Collections>> {
-  const byName = new Map<string, Collection>()
-  const listeners = new Listeners<StreamEvent[]>()
-  const closing = new AbortController()
-  const ready = deferred<Observation<Collections>>()
+type Writable<Value> = { -readonly [Key in keyof Value]: Value[Key] }
 
-  function collection(name: string): Collection {
-    const found = byName.get(name) ?? new Collection()
-    byName.set(name, found)
-    return found
-  }
+/** The side of an observation that whatever feeds it holds. */
+export class Feed<Collections> {
+  readonly observation: Writable<Observation<Collections>>
+  readonly #byName = new Map<string, Collection>()
+  readonly #listeners = new Listeners<StreamEvent[]>()
+  readonly #closing = new AbortController()
+  readonly #ready = deferred<Observation<Collections>>()
+  readonly signal = this.#closing.signal
 
-  const observation: {
-    -readonly [Key in keyof Observation<Collections>]: Observation<Collections>[Key]
-  } = {
-    collections: collectionsByName(byName, collection) as Collections,
-    offset: '-1',
-    status: 'live',
-    subscribe: (listener) => listeners.add(listener),
-    close() {
-      closing.abort()
-      if (observation.status !== 'failed') observation.status = 'closed'
-    },
-  }
-
-  function setStatus(status: Observation<Collections>['status']): void {
-    if (closing.signal.aborted) return
-    observation.status = status
-    listeners.tell([])
-  }
-
-  async function follow(): Promise<void> {
-    const onConnection = (connected: boolean) => setStatus(connected ? 'live' : 'reconnecting')
-    for await (const { events, offset, upToDate } of read({
-      signal: closing.signal,
-      onConnection,
-    })) {
-      if (closing.signal.aborted) return
-      // Every collection changes before any listener runs, so that a commit is seen whole.
-      for (const event of events) collection(collectionOf(event)).set(event.key, event.value)
-      observation.offset = offset
-      for (const each of [...byName.values()]) each.flush()
-      if (events.length > 0) listeners.tell(events)
-      if (upToDate) ready.resolve(observation)
+  constructor() {
+    this.observation = {
+      collections: collectionsByName(this.#byName, (name) => this.collection(name)) as Collections,
+      offset: '-1',
+      status: 'live',
+      hasOlder: false,
+      loadOlder: async () => {},
+      subscribe: (listener) => this.#listeners.add(listener),
+      close: () => {
+        if (this.observation.status !== 'failed') this.observation.status = 'closed'
+        this.#closing.abort()
+      },
     }
   }
 
-  follow().catch((error: Error) => {
-    observation.error = error
-    setStatus('failed')
-    ready.reject(error)
-  })
-  return ready.promise
+  collection(name: string): Collection {
+    const found = this.#byName.get(name) ?? new Collection()
+    this.#byName.set(name, found)
+    return found
+  }
+
+  /** Listeners run only here, after every collection has changed, so that a commit is seen whole. */
+  publish(events: StreamEvent[] = []): void {
+    if (this.signal.aborted) return
+    for (const each of [...this.#byName.values()]) each.flush()
+    this.#listeners.tell(events)
+  }
+
+  caughtUp(): void {
+    this.#ready.resolve(this.observation)
+  }
+
+  readonly onConnection = (connected: boolean): void => {
+    if (this.signal.aborted) return
+    this.observation.status = connected ? 'live' : 'reconnecting'
+    this.publish()
+  }
+
+  /** Resolves once the work has caught up. The signal gives up on that, and has no effect later. */
+  async run(work: Promise<void>, signal?: AbortSignal): Promise<Observation<Collections>> {
+    work.catch((error: Error) => {
+      this.#ready.reject(error)
+      if (this.signal.aborted) return
+      Object.assign(this.observation, { error, status: 'failed' })
+      this.publish()
+      this.#closing.abort()
+    })
+
+    const giveUp = () => {
+      this.#ready.reject(signal?.reason)
+      this.observation.close()
+    }
+    if (signal?.aborted) giveUp()
+    signal?.addEventListener('abort', giveUp)
+    return this.#ready.promise.finally(() => signal?.removeEventListener('abort', giveUp))
+  }
 }
 
 /** A collection exists from the first time that it is asked for, so it can be watched while empty. */

@@ -1,8 +1,9 @@
-/** Reading a stream over HTTP, across reconnects. */
+/** Reading a stream across reconnects: on the shared socket, or else by server-sent events. */
 import { EventSourceParserStream } from 'eventsource-parser/stream'
-import { WakelogError } from '../protocol/errors.js'
 import type { StreamEvent } from '../protocol/events.js'
-import { isPassing, pause, type Transport } from './transport.js'
+import type { LiveReads, WatchOptions } from './connection.js'
+import { lost, SILENCE_MS, toResponse } from './line.js'
+import { queryString, type Transport } from './transport.js'
 
 /** One or more whole commits. */
 export interface EventBatch {
@@ -14,71 +15,92 @@ export interface EventBatch {
 }
 
 /** Which part of a stream to read. */
-export interface ReadOptions {
+export interface ReadOptions extends WatchOptions {
   /** The default is `-1`, the start. */
   offset?: string
   /** With `false`, the read ends when it is up to date. */
   follow?: boolean
-  signal?: AbortSignal
-  /** Told when the connection is lost, and when it is back. */
-  onConnection?: (connected: boolean) => void
 }
 
 export type Route = { path: string; query?: Record<string, string> }
 
-/** The server speaks every 20 seconds, so a longer silence is a dead connection. */
-const SILENCE_MS = 45_000
-
 /** Gives each event once and in order. Once it has connected, it reconnects for as long as it takes. */
 export async function* readStream(
+  reads: LiveReads,
+  { path, query }: Route,
+  { offset = '-1', follow = true, ...options }: ReadOptions,
+  hasReached = false,
+): AsyncGenerator<EventBatch> {
+  const { signal } = options
+  const watch = reads.watch(options, hasReached)
+  try {
+    while (!signal?.aborted) {
+      try {
+        for await (const batch of connect(reads, { path, query: { ...query, offset } }, signal)) {
+          offset = batch.offset
+          watch.succeeded()
+          yield batch
+          if (batch.upToDate && !follow) return
+        }
+      } catch (error) {
+        await watch.failed(error)
+      }
+    }
+  } catch (error) {
+    if (!signal?.aborted) throw error
+  } finally {
+    watch.end()
+  }
+}
+
+/** The batches of one connection. It throws when that ends. */
+async function* connect(
+  { line, transport }: LiveReads,
+  route: Route,
+  signal?: AbortSignal,
+): AsyncGenerator<EventBatch, void> {
+  const socket = await line.connect()
+  if (!socket) return yield* readEventStream(transport, route, signal)
+
+  const path = route.path + queryString(route.query)
+  for await (const { id: _, ...frame } of line.read(socket, 'follow', path, signal)) {
+    if ('events' in frame) yield frame
+    else await transport.refused(toResponse(frame))
+  }
+}
+
+async function* readEventStream(
   transport: Transport,
   { path, query }: Route,
-  { offset = '-1', follow = true, signal, onConnection }: ReadOptions,
-): AsyncGenerator<EventBatch> {
-  let isFirst = true
-  for (let failures = 0; !signal?.aborted; failures++) {
-    const connection = new AbortController()
-    const hangUp = () => connection.abort()
-    signal?.addEventListener('abort', hangUp)
-
-    try {
-      const open = () =>
-        transport.open(path, {
-          query: { ...query, offset, live: 'sse' },
-          signal: connection.signal,
-        })
-      const response = await (isFirst ? transport.retry(open, { signal }) : open())
-      if (!isFirst) onConnection?.(true)
-      isFirst = false
-
-      for await (const batch of batchesOf(response, hangUp)) {
-        offset = batch.offset
-        failures = 0
-        yield batch
-        if (batch.upToDate && !follow) return
-      }
-      onConnection?.(false)
-    } catch (error) {
-      if (signal?.aborted) return
-      if (isFirst || (error instanceof WakelogError && !isPassing(error))) throw error
-    } finally {
-      signal?.removeEventListener('abort', hangUp)
-      hangUp()
-    }
-    await pause(failures, signal).catch(() => {})
+  signal?: AbortSignal,
+): AsyncGenerator<EventBatch, void> {
+  const connection = new AbortController()
+  const hangUp = () => connection.abort()
+  signal?.addEventListener('abort', hangUp)
+  try {
+    signal?.throwIfAborted()
+    const call = { query: { ...query, live: 'sse' }, signal: connection.signal }
+    yield* batchesOf(await transport.open(path, call), connection)
+    throw lost()
+  } finally {
+    signal?.removeEventListener('abort', hangUp)
+    hangUp()
   }
 }
 
 /** Events count only once the offset after them has come too. It ends when the connection does. */
-async function* batchesOf(response: Response, hangUp: () => void): AsyncGenerator<EventBatch> {
+async function* batchesOf(
+  response: Response,
+  connection: AbortController,
+): AsyncGenerator<EventBatch> {
   const reader = response.body
-    ?.pipeThrough(new TextDecoderStream())
+    ?.pipeThrough(new TextDecoderStream(), { signal: connection.signal })
     .pipeThrough(new EventSourceParserStream())
     .getReader()
   let events: StreamEvent[] = []
 
   while (reader) {
-    const silence = setTimeout(hangUp, SILENCE_MS)
+    const silence = setTimeout(() => connection.abort(), SILENCE_MS)
     const message = await reader.read().then(
       ({ value }) => value,
       () => undefined,

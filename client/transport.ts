@@ -1,3 +1,4 @@
+import { parseWorkspace, WORKSPACE_HEADER } from '../protocol/access.js'
 import { sleep, systemClock } from '../protocol/clock.js'
 import { codeOf, fromFailure, hasCode, quote, WakelogError } from '../protocol/errors.js'
 import { isObject, toJson } from '../protocol/json.js'
@@ -8,13 +9,15 @@ import { DEFAULT_PORT } from '../protocol/urls.js'
 export interface ClientOptions {
   /** The default is `http://127.0.0.1:4437`. */
   baseUrl?: string
-  /** A function is asked again for each request. */
+  /** A function is asked again for each request, and once more after a 401. */
   token?: string | (() => string | undefined | Promise<string | undefined>)
+  /** For the operator's token, the workspace to act in. Any other token has its own. */
+  workspace?: string
   /** The sender of this client's messages. */
   identity?: string
   /** How long to keep trying a server that is away. The default is 30 seconds. */
   retryMs?: number
-  /** In place of the global `fetch`. */
+  /** In place of the global `fetch`. Live reads then go through it too, with no WebSocket. */
   fetch?: (url: string, init: RequestInit) => Promise<Response>
 }
 
@@ -22,6 +25,8 @@ export interface Call {
   method?: 'GET' | 'POST' | 'PUT' | 'DELETE'
   query?: Record<string, string | number | string[] | undefined>
   body?: object
+  /** In place of a JSON body. */
+  blob?: Blob
   headers?: Record<string, string>
   signal?: AbortSignal
   /** Making it twice is not the same as making it once, so it is not tried again. */
@@ -39,6 +44,9 @@ const unlimited = { ...defaultLimits, valueBytes: Infinity, jsonDepth: 1000 }
 /** HTTP calls, tried again while the server is away. Each is safe to repeat, unless it says not. */
 export class Transport {
   readonly baseUrl: string
+  readonly retryMs: number
+  /** A `fetch` of the caller's may lead where no socket does. */
+  readonly allowsSockets: boolean
 
   constructor(private readonly options: ClientOptions) {
     const { baseUrl = `http://127.0.0.1:${DEFAULT_PORT}` } = options
@@ -46,12 +54,18 @@ export class Transport {
       const message = `${quote(baseUrl)} is not a server's address. Write it like http://localhost:${DEFAULT_PORT}.`
       throw new WakelogError('INVALID_URL', message)
     }
+    this.retryMs = options.retryMs ?? DEFAULT_RETRY_MS
+    this.allowsSockets = !options.fetch
     this.baseUrl = baseUrl.replace(/\/+$/, '')
   }
 
   json<Value>(path: string, call: Call = {}): Promise<Value> {
     const attempt = async () => {
-      const response = await this.open(path, call)
+      // A refused call has done nothing, so it is safe to make again with a fresh token.
+      const response = await this.open(path, call).catch((error: unknown) => {
+        if (!this.mayRefresh(error)) throw error
+        return this.open(path, call)
+      })
       const text = await response.text().catch((error: unknown) => this.#unreachable(error, call))
       return (parseBody(text) ?? this.#notOurs(response)) as Value
     }
@@ -67,18 +81,22 @@ export class Transport {
       try {
         return await attempt()
       } catch (error) {
-        deadline ??= Date.now() + Math.min(retryMs, this.options.retryMs ?? DEFAULT_RETRY_MS)
+        deadline ??= Date.now() + Math.min(retryMs, this.retryMs)
         if (!isPassing(error) || Date.now() >= deadline) throw error
         await pause(failures, signal)
       }
     }
   }
 
-  /** One attempt. It gives the response only if its status is a success. */
-  async open(path: string, call: Call): Promise<Response> {
-    const { token, fetch: send = fetch } = this.options
+  /** Whether an error may be gone with the next token. */
+  mayRefresh(error: unknown): boolean {
+    return typeof this.options.token === 'function' && hasCode(error, 'UNAUTHORIZED')
+  }
+
+  /** The headers that say who is calling. */
+  async credentials(): Promise<Record<string, string>> {
+    const { token, workspace } = this.options
     const bearer = typeof token === 'function' ? await token() : token
-    const headers = new Headers(call.headers)
     // The platform's own error would show the token.
     if (bearer && !/^[ -~]+$/.test(bearer)) {
       throw new WakelogError(
@@ -86,30 +104,62 @@ export class Transport {
         'The token holds a line break or a character that is not ASCII. Copy it again.',
       )
     }
-    if (bearer) headers.set('Authorization', `Bearer ${bearer}`)
-    if (call.body) headers.set('Content-Type', 'application/json')
-
-    const url = this.baseUrl + path + queryString(call.query)
-    const init = {
-      method: call.method,
-      headers,
-      signal: call.signal,
-      body: JSON.stringify(call.body && toJson(call.body, 'The request', unlimited)),
+    return {
+      ...(bearer && { Authorization: `Bearer ${bearer}` }),
+      ...(workspace !== undefined && { [WORKSPACE_HEADER]: parseWorkspace(workspace) }),
     }
-    const response = await send(url, init).catch((error: unknown) => this.#unreachable(error, call))
-    const isStream = call.query?.live === 'sse'
-    if (
-      response.ok &&
-      (!isStream || response.headers.get('content-type')?.includes('event-stream'))
-    )
-      return response
+  }
 
+  /** One attempt. It gives the response only if its status is a success. */
+  async open(path: string, call: Call): Promise<Response> {
+    const response = await this.send(path, call)
+    const isStream = response.headers.get('content-type')?.includes('event-stream')
+    return response.ok && (call.query?.live !== 'sse' || isStream)
+      ? response
+      : this.refused(response)
+  }
+
+  /** One attempt, whatever its status. */
+  async send(path: string, call: Call): Promise<Response> {
+    return this.fetch(path + queryString(call.query), {
+      method: call.method,
+      headers: { ...call.headers, ...(call.body && { 'Content-Type': 'application/json' }) },
+      signal: call.signal,
+      body: call.blob ?? JSON.stringify(call.body && toJson(call.body, 'The request', unlimited)),
+    })
+  }
+
+  /** Adds the server's address and the credentials to a request. */
+  async fetch(
+    path: string,
+    init: Omit<RequestInit, 'headers'> & Pick<Call, 'headers'>,
+  ): Promise<Response> {
+    // Anything else could carry the credentials to another host.
+    if (!/^\/(?![/\\\s])/.test(path)) {
+      const message = `${quote(path)} is not a route. Write it like /v1/stream/news.`
+      throw new WakelogError('INVALID_URL', message)
+    }
+    // A `fetch` that calls the routes directly answers at once, and a loop of waits would spin.
+    init.signal?.throwIfAborted()
+    const { fetch: send = fetch } = this.options
+    // Not a `Headers`, which would have Node load its whole `fetch` for a caller that has its own.
+    const headers: Record<string, string> = {}
+    for (const [name, value] of Object.entries({ ...(await this.credentials()), ...init.headers }))
+      headers[name.toLowerCase()] = value
+
+    return send(this.baseUrl + path, { ...init, headers }).catch((error: unknown) =>
+      this.#unreachable(error, init),
+    )
+  }
+
+  /** Throws the error that a response stands for. */
+  async refused(response: Response): Promise<never> {
     const { error } = parseBody(await response.text().catch(() => '')) ?? {}
     if (!isObject(error) || typeof error.message !== 'string') return this.#notOurs(response)
     throw fromFailure({ code: String(error.code), message: error.message })
   }
 
-  #unreachable(cause: unknown, { signal }: Call): never {
+  #unreachable(cause: unknown, { signal }: Pick<RequestInit, 'signal'>): never {
     signal?.throwIfAborted()
     const code = cause instanceof Error ? codeOf(cause.cause) : undefined
     const message = `No server answers at ${this.baseUrl}${code ? ` (${code})` : ''}. Start one with "agents start", or check the address.`
@@ -143,7 +193,7 @@ function parseBody(text: string): Record<string, unknown> | undefined {
   }
 }
 
-function queryString(query: Call['query'] = {}): string {
+export function queryString(query: Call['query'] = {}): string {
   const pairs = Object.entries(query).flatMap(([name, given]) =>
     [given ?? []].flat().map((value) => [name, String(value)]),
   )

@@ -39,6 +39,7 @@ export type PayloadAt<Registry, Url, Type> = Type extends keyof InboxAt<Registry
 export type ReplyAt<Registry, Url> =
   NameIn<Url> extends keyof TypesOf<Registry> ? Field<Registry, Url, 'reply'> : Untyped
 
+/** The live collections of a state definition. */
 export type CollectionsOf<State> = {
   -readonly [Name in keyof State]: LiveCollection<
     State[Name] extends { schema: infer Schema } ? Infer<Schema> : Record<string, Untyped>
@@ -48,6 +49,7 @@ export type CollectionsOf<State> = {
 /** The built-in collections of an observed entity. */
 export type LiveTimeline = { [Name in keyof Timeline]: LiveCollection<Timeline[Name]> }
 
+/** The live collections of the entity at a URL: its timeline and its state. */
 export type CollectionsAt<Registry, Url> = LiveTimeline &
   (Field<Registry, Url, 'state'> extends object
     ? CollectionsOf<Field<Registry, Url, 'state'>>

@@ -1,0 +1,143 @@
+/** The one WebSocket that all of a client's reads share. It is open only while there are some. */
+import { deferred } from '../protocol/deferred.js'
+import { WakelogError } from '../protocol/errors.js'
+import {
+  HEARTBEAT_MS,
+  PAGES_AHEAD,
+  type ClientFrame,
+  type PageFrame,
+  type ReadFrame,
+  type ResponseFrame,
+  type ServerFrame,
+} from '../protocol/live.js'
+import { openSocket, type ClientSocket } from './socket.js'
+import type { Transport } from './transport.js'
+
+/** The server speaks at each heartbeat, so a longer silence is a dead connection. */
+export const SILENCE_MS = 2 * HEARTBEAT_MS + 5000
+
+/** Half of what may be under way, so that the server need not wait and few frames are spent. */
+const PAGES_ASKED = PAGES_AHEAD / 2
+
+type Frame = PageFrame | ResponseFrame
+
+export class Line {
+  #socket?: Promise<ClientSocket | undefined>
+  #hasOpened = false
+  #isUsable: boolean
+  #holders = 0
+  #lastId = 0
+  readonly #readers = new Map<number, (frame?: Frame) => void>()
+
+  constructor(private readonly transport: Transport) {
+    this.#isUsable = transport.allowsSockets
+  }
+
+  /** Keeps the socket open between reads, until the function that this gives is called. */
+  hold(): () => void {
+    this.#holders++
+    return () => {
+      if (--this.#holders > 0) return
+      void this.#socket?.then(
+        (socket) => this.#holders === 0 && socket?.close(),
+        () => {},
+      )
+    }
+  }
+
+  /** The open socket, or none where only HTTP gets through. Call it while holding the line. */
+  async connect(): Promise<ClientSocket | undefined> {
+    if (!this.#isUsable) return undefined
+    return (this.#socket ??= this.#openOrGiveUp().catch((error: unknown) => {
+      this.#socket = undefined
+      throw error
+    }))
+  }
+
+  /** The frames of one read. It throws when the connection is lost. */
+  async *read(
+    socket: ClientSocket,
+    op: ReadFrame['op'],
+    path: string,
+    signal?: AbortSignal | null,
+  ): AsyncGenerator<Frame> {
+    const id = ++this.#lastId
+    const send = (frame: ClientFrame) => socket.send(JSON.stringify(frame))
+    const queue: (Frame | undefined)[] = []
+    let arrived = deferred()
+    const take = (frame?: Frame) => {
+      queue.push(frame)
+      arrived.resolve()
+    }
+    const stop = () => take()
+
+    const headers = await this.transport.credentials()
+    if (socket !== (await this.#socket)) throw lost()
+    this.#readers.set(id, take)
+    signal?.addEventListener('abort', stop)
+    try {
+      send({ op, id, path, headers })
+      for (let taken = 1; ; taken++) {
+        signal?.throwIfAborted()
+        if (queue.length === 0) await (arrived = deferred()).promise
+        const frame = queue.shift()
+        signal?.throwIfAborted()
+        if (!frame) throw lost()
+        yield frame
+        if (taken % PAGES_ASKED === 0) send({ op: 'more', id, pages: PAGES_ASKED })
+      }
+    } finally {
+      signal?.removeEventListener('abort', stop)
+      this.#readers.delete(id)
+      send({ op: 'close', id })
+    }
+  }
+
+  /** A socket does not say why it failed. If HTTP works and it fails again, it is blocked. */
+  async #openOrGiveUp(): Promise<ClientSocket | undefined> {
+    try {
+      return await this.#open()
+    } catch (error) {
+      if (this.#hasOpened) throw error
+    }
+    const checkHealth = () => this.transport.json('/health', { once: true })
+    await checkHealth()
+    return this.#open().catch(async () => {
+      await checkHealth()
+      this.#isUsable = false
+      return undefined
+    })
+  }
+
+  async #open(): Promise<ClientSocket> {
+    let silence: ReturnType<typeof setTimeout> | undefined
+    const listen = () => {
+      clearTimeout(silence)
+      silence = setTimeout(() => socket.close(), SILENCE_MS)
+    }
+
+    const socket = await openSocket(`${this.transport.baseUrl}/v1/live`, {
+      onMessage: (text) => {
+        listen()
+        const frame = JSON.parse(text) as ServerFrame
+        if (frame.id !== undefined) this.#readers.get(frame.id)?.(frame)
+      },
+      onClose: () => {
+        clearTimeout(silence)
+        this.#socket = undefined
+        for (const tell of this.#readers.values()) tell()
+      },
+    })
+    listen()
+    this.#hasOpened = true
+    return socket
+  }
+}
+
+export function toResponse({ status, headers, body }: Omit<ResponseFrame, 'id'>): Response {
+  return new Response(body, { status, headers })
+}
+
+export function lost(): WakelogError {
+  return new WakelogError('SERVER_UNREACHABLE', 'The connection to the server was lost.')
+}

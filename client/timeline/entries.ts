@@ -1,0 +1,111 @@
+/** The rows of several collections, as one list in the order of the conversation. */
+import { textOf } from '../../protocol/json.js'
+import type { Usage } from '../../protocol/models.js'
+import type { Timeline } from '../../protocol/timeline.js'
+import type { LiveTimeline } from '../typed.js'
+import type { MessageSection, ResponseItem, ToolCallItem, WakeSection } from './types.js'
+
+/** Something that happened in a wake. With no more fields, it only shows that the wake was at work. */
+export interface Entry {
+  wakeId: string
+  place: number
+  /** The entry that opens the wake. The wake of a spawn has no section. */
+  opens?: boolean
+  cause?: MessageSection | WakeSection
+  item?: ResponseItem
+  usage?: Usage
+  warning?: string
+}
+
+/** Puts what has not been taken up behind everything else. */
+const QUEUED = 2 ** 50
+
+export function entriesOf(timeline: LiveTimeline): Entry[] {
+  const work = workOf(timeline)
+  const begun = new Map<string, number>()
+  for (const { wakeId, place } of work) {
+    begun.set(wakeId, Math.min(place, begun.get(wakeId) ?? place))
+  }
+
+  const { inbox, wakes, outcomes } = timeline
+  const ids = new Set([inbox, wakes, outcomes].flatMap(({ toArray }) => toArray.map(keyOf)))
+  const openings = [...ids].map((wakeId): Entry => {
+    // A short wake commits its work first and its outcome last.
+    const place = Math.min(
+      outcomes.placeOf(wakeId) ?? QUEUED + (inbox.placeOf(wakeId) ?? 0),
+      begun.get(wakeId) ?? Infinity,
+    )
+    return { wakeId, place, opens: true, cause: causeOf(timeline, wakeId) }
+  })
+  return [...openings, ...work].sort((a, b) => a.place - b.place)
+}
+
+const keyOf = ({ key }: { key: string }) => key
+
+function causeOf(timeline: LiveTimeline, key: string): Entry['cause'] {
+  const wake = timeline.wakes.get(key)
+  if (wake) return { kind: 'wake', key, timestamp: wake.timestamp, payload: wake }
+
+  const message = timeline.inbox.get(key)
+  if (!message) return undefined
+  const { from, payload, timestamp, message_type: type, mode } = message
+  const unhandled = timeline.entityStopped.size > 0 ? 'cancelled' : 'queued'
+  const status = timeline.outcomes.get(key)?.status ?? unhandled
+  const text = textOf(payload)
+  return { kind: 'user_message', key, from, text, timestamp, payload, type, mode, status }
+}
+
+function workOf(timeline: LiveTimeline): Entry[] {
+  const entries: Entry[] = []
+  function add<Name extends 'runs' | 'steps' | 'texts' | 'reasoning' | 'toolCalls' | 'errors'>(
+    name: Name,
+    describe: (row: Timeline[Name]) => Partial<Entry>,
+  ): void {
+    const collection: LiveTimeline[Name] = timeline[name]
+    for (const row of collection.toArray) {
+      const { wake_id, run_id = '' }: { key: string; wake_id?: string; run_id?: string } = row
+      const wakeId = wake_id ?? timeline.runs.get(run_id)?.wake_id
+      const place = collection.placeOf(row.key) ?? 0
+      if (wakeId !== undefined) entries.push({ wakeId, place, ...describe(row) })
+    }
+  }
+
+  const streamed = streamedTexts(timeline)
+  add('runs', () => ({}))
+  add('steps', ({ usage }) => ({ usage }))
+  add('texts', ({ key, status, text = streamed.get(key) ?? '' }) => ({
+    item: { kind: 'text', key, text, status },
+  }))
+  add('reasoning', ({ key, status, text }) => ({ item: { kind: 'reasoning', key, text, status } }))
+  add('toolCalls', (row) => ({ item: toolCallItem(row) }))
+  add('errors', ({ message }) => ({ warning: message }))
+  return entries
+}
+
+/** The texts that are only in their deltas so far. */
+function streamedTexts({ texts, textDeltas }: LiveTimeline): Map<string, string> {
+  const unfinished = texts.toArray.filter(({ text }) => text === undefined)
+  const streamed = new Map(unfinished.map(({ key }) => [key, '']))
+  for (const { text_id, delta } of streamed.size > 0 ? textDeltas.toArray : []) {
+    const text = streamed.get(text_id)
+    if (text !== undefined) streamed.set(text_id, text + delta)
+  }
+  return streamed
+}
+
+function toolCallItem(row: Timeline['toolCalls']): ToolCallItem {
+  const { key, args, status, details, progress } = row
+  return {
+    kind: 'tool_call',
+    key,
+    toolCallId: row.tool_call_id,
+    toolName: row.tool_name,
+    args,
+    status,
+    result: row.result ?? row.error,
+    isError: status === 'failed',
+    details,
+    progress,
+    durationMs: row.duration_ms,
+  }
+}

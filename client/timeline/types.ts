@@ -1,0 +1,99 @@
+/** An entity's timeline, in the form in which a conversation is drawn. */
+import type { EntityStatus, OutcomeStatus } from '../../protocol/entities.js'
+import type { Json } from '../../protocol/json.js'
+import type { Usage } from '../../protocol/models.js'
+import type { TextStatus, Timeline, ToolCallStatus } from '../../protocol/timeline.js'
+import type { WakePayload } from '../../protocol/wakes.js'
+
+/** What a model said, or what it thought first. */
+export interface TextItem<Kind = 'text'> {
+  kind: Kind
+  key: string
+  text: string
+  status: TextStatus
+}
+
+/** A call of a tool, and what came of it. */
+export interface ToolCallItem {
+  kind: 'tool_call'
+  key: string
+  toolCallId: string
+  toolName: string
+  args: Json
+  status: ToolCallStatus
+  /** The text that the model was given, or why the call failed. */
+  result?: string
+  isError: boolean
+  details?: Json
+  /** What the tool last reported while it was executing. */
+  progress?: Json
+  durationMs?: number
+}
+
+/** A part of a response. */
+export type ResponseItem = TextItem | TextItem<'reasoning'> | ToolCallItem
+
+/** A message to the entity, from a person or from another entity. */
+export interface MessageSection {
+  kind: 'user_message'
+  /** The message's id. */
+  key: string
+  from: string
+  /** The payload's text, or its JSON. */
+  text: string
+  timestamp: string
+  payload: Json
+  type: string
+  mode?: 'steer'
+  /** A message that the server does not have is `pending`, or `unsent` if sending it failed. */
+  status: OutcomeStatus | 'pending' | 'unsent'
+  /** Why it is unsent. */
+  error?: string
+}
+
+/** What the entity did in one wake. A steering message divides it in two. */
+export interface ResponseSection {
+  kind: 'agent_response'
+  key: string
+  /** The id of the message or wake, as `retry` and `fork` take it. */
+  wakeId: string
+  items: ResponseItem[]
+  status: OutcomeStatus
+  done: boolean
+  /** Why it failed. */
+  error?: string
+  /** Errors that did not end it, such as a message that could not be sent. */
+  warnings: string[]
+  /** The handler's reply. */
+  result?: Json
+  /** Of all its model calls. */
+  usage?: Usage
+}
+
+/** A wake by a child, a schedule or a change. */
+export interface WakeSection {
+  kind: 'wake'
+  key: string
+  timestamp: string
+  payload: WakePayload
+}
+
+/** One row of a conversation. It is the same object until it changes. */
+export type Section = MessageSection | ResponseSection | WakeSection
+
+/** What the conversation is doing. It is `pending` until it has loaded, or a send has arrived. */
+export type ChatState = 'pending' | 'queued' | 'working' | 'waiting' | 'idle' | 'error'
+
+/** A timeline at one moment. */
+export interface ChatTimeline {
+  /** In the order in which the entity took things up. What is still queued comes last. */
+  sections: Section[]
+  state: ChatState
+  runs: Timeline['runs'][]
+  inbox: Timeline['inbox'][]
+  wakes: Timeline['wakes'][]
+  /** The entity's children. */
+  entities: { url: string; type: string; status?: EntityStatus }[]
+  /** The entity's own open requests. */
+  requests: (Timeline['requests'] & { id: string })[]
+}

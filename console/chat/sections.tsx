@@ -1,0 +1,147 @@
+import {
+  AlarmClock,
+  Bell,
+  ChartNoAxesGantt,
+  CornerDownRight,
+  RotateCw,
+  TriangleAlert,
+} from 'lucide-react'
+import { memo } from 'react'
+import type { MessageSection, ResponseSection, Section, WakeSection } from 'wakelog/client'
+import { useAgentsClient, type Chat } from 'wakelog/react'
+import { ForkButton } from '../entity/fork-button.js'
+import { count, tokens } from '../format.js'
+import { Button, IconButton } from '../parts/button.js'
+import { Disclosure } from '../parts/disclosure.js'
+import { EntityLink } from '../parts/entity-name.js'
+import { Fields, isObject, Json } from '../parts/json.js'
+import { Markdown } from '../parts/markdown.js'
+import { Status } from '../parts/status.js'
+import { Time } from '../parts/time.js'
+import { entityLink, go } from '../route.js'
+import { Item } from './items.js'
+
+type Actions = Pick<Chat, 'send' | 'discard'>
+
+/** A section keeps its identity until it changes, so a token draws one row again. */
+export const SectionRow = memo(function SectionRow(
+  props: Actions & { url: string; section: Section },
+) {
+  const { url, section, ...actions } = props
+  switch (section.kind) {
+    case 'user_message':
+      return <Message message={section} {...actions} />
+    case 'agent_response':
+      return <Response url={url} response={section} />
+    case 'wake':
+      return <Wake wake={section} />
+  }
+})
+
+const messageNotes: Partial<Record<MessageSection['status'], string>> = {
+  pending: 'Sending…',
+  queued: 'Queued',
+}
+
+function Message({ message, send, discard }: Actions & { message: MessageSection }) {
+  const { key, from, text, payload, type, mode, status, timestamp, error } = message
+  const isText = typeof payload === 'string' || (isObject(payload) && payload.text === text)
+
+  return (
+    <article className="message" data-status={status}>
+      <div className="bubble">{isText ? text : <Fields value={payload} />}</div>
+      <footer className="meta">
+        {type !== 'message' && <span className="tag">{type}</span>}
+        {mode === 'steer' && <span className="tag">steer</span>}
+        <EntityLink url={from} />
+        {messageNotes[status] ? <span>{messageNotes[status]}</span> : <Time at={timestamp} />}
+      </footer>
+      {status === 'unsent' && (
+        <div className="problem" role="alert">
+          <span>Not sent. {error}</span>
+          <Button
+            onClick={() =>
+              void send(payload, {
+                type: type === 'message' ? undefined : type,
+                mode,
+                idempotencyKey: key,
+                json: true,
+              })
+            }
+          >
+            Send again
+          </Button>
+          <Button look="plain" onClick={() => discard(key)}>
+            Discard
+          </Button>
+        </div>
+      )}
+    </article>
+  )
+}
+
+function Response({ url, response }: { url: string; response: ResponseSection }) {
+  const client = useAgentsClient()
+  const { wakeId, items, status, done, error, warnings, result, usage } = response
+
+  return (
+    <article className="response" data-status={status}>
+      {items.map((item, index) => (
+        <Item key={`${item.kind} ${item.key}`} item={item} isLast={index === items.length - 1} />
+      ))}
+      {items.length === 0 &&
+        result !== undefined &&
+        (typeof result === 'string' ? <Markdown text={result} /> : <Json value={result} />)}
+      {warnings.map((warning, index) => (
+        <p key={index} className="warning">
+          <TriangleAlert /> {warning}
+        </p>
+      ))}
+      {error && (
+        <div className="problem">
+          <span>{error}</span>
+          <Button icon={RotateCw} onClick={() => client.retry(url, { id: wakeId })}>
+            Retry
+          </Button>
+        </div>
+      )}
+
+      <footer className="meta">
+        {status !== 'completed' && status !== 'failed' && <Status status={status} />}
+        {tokens(usage) && <span title="Tokens">{tokens(usage)}</span>}
+        <span className="on-hover">
+          <IconButton
+            icon={ChartNoAxesGantt}
+            label="Show the trace"
+            onClick={() => go(entityLink(url, 'trace', { wake: wakeId }))}
+          />
+          {done && <ForkButton url={url} message={wakeId} />}
+        </span>
+      </footer>
+    </article>
+  )
+}
+
+function Wake({ wake: { payload, timestamp } }: { wake: WakeSection }) {
+  const { source, schedule, finished_child: child, changes, timeout } = payload
+  const Icon = child ? CornerDownRight : schedule ? AlarmClock : Bell
+  const what = child
+    ? child.run_status
+    : schedule
+      ? `is due${schedule.missed > 0 ? `, ${schedule.missed} missed` : ''}`
+      : timeout
+        ? 'did not change in time'
+        : `has ${count(changes.length, 'change')}`
+
+  const summary = (
+    <>
+      <Icon /> <EntityLink url={child?.url ?? schedule?.id ?? source} /> {what} ·{' '}
+      <Time at={timestamp} />
+    </>
+  )
+  return (
+    <Disclosure className="wake" summary={summary}>
+      <Fields value={child ?? schedule ?? { changes }} />
+    </Disclosure>
+  )
+}

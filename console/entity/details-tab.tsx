@@ -1,0 +1,75 @@
+import { useCollection, useEntities, useEntityTypes } from 'wakelog/react'
+import { brief } from '../format.js'
+import { SchedulesTable, useSchedules } from '../pages/schedules.js'
+import { EntitiesTable } from '../parts/entities-table.js'
+import { EntityLink, Tags } from '../parts/entity-name.js'
+import { Fields } from '../parts/json.js'
+import { Group, Table } from '../parts/page.js'
+import { Time } from '../parts/time.js'
+import type { TabProps } from './entity-page.js'
+
+export function DetailsTab({ entity }: TabProps) {
+  const { url, args, tags, parent } = entity
+  const type = useEntityTypes().types.find(({ name }) => name === entity.type)
+  const children = useEntities().entities.filter((each) => each.parent === url)
+  const sources = useCollection(url, 'manifests').filter(({ kind }) => kind === 'source')
+  const { value: schedules = [], refresh } = useSchedules(url)
+
+  const facts = {
+    URL: <code>{url}</code>,
+    Type: [entity.type, type?.description].filter(Boolean).join(': '),
+    Parent: parent && <EntityLink url={parent} tab="details" />,
+    Tags: Object.keys(tags).length > 0 && <Tags tags={tags} />,
+    Spawned: <Time at={entity.createdAt} />,
+    'Last active': <Time at={entity.lastActiveAt} />,
+  }
+
+  return (
+    <div className="scroll">
+      <div className="page">
+        <dl className="card facts">
+          {Object.entries(facts).map(
+            ([name, fact]) =>
+              fact && (
+                <div key={name}>
+                  <dt>{name}</dt>
+                  <dd>{fact}</dd>
+                </div>
+              ),
+          )}
+        </dl>
+        {Object.keys(args).length > 0 && (
+          <Group title="Arguments">
+            <Fields value={args} />
+          </Group>
+        )}
+        {children.length > 0 && (
+          <Group title="Children" note={children.length}>
+            <EntitiesTable entities={children} />
+          </Group>
+        )}
+        {schedules.length > 0 && (
+          <Group title="Schedules" note={schedules.length}>
+            <SchedulesTable schedules={schedules} onChange={refresh} />
+          </Group>
+        )}
+        {sources.length > 0 && (
+          <Group title="Observes" note={sources.length}>
+            <Table columns={['Source', 'Wakes on']}>
+              {sources.map(({ key, source, wake }) => (
+                <tr key={key}>
+                  <td>
+                    <EntityLink url={brief(source, Infinity)} />
+                  </td>
+                  <td>
+                    <code>{brief(wake)}</code>
+                  </td>
+                </tr>
+              ))}
+            </Table>
+          </Group>
+        )}
+      </div>
+    </div>
+  )
+}

@@ -1,0 +1,79 @@
+import { Pause, Play, Power } from 'lucide-react'
+import { useState } from 'react'
+import type { EntityInfo } from 'wakelog/client'
+import { useAgentsClient } from 'wakelog/react'
+import { Form } from '../forms/form.js'
+import { Button, IconButton } from '../parts/button.js'
+import { Dialog } from '../parts/dialog.js'
+import { EntityLink, EntityName, Tags } from '../parts/entity-name.js'
+import { Status } from '../parts/status.js'
+import { go, pageLink } from '../route.js'
+import { ForkButton } from './fork-button.js'
+
+export function Header({ entity }: { entity: EntityInfo }) {
+  const client = useAgentsClient()
+  const [isKilling, setKilling] = useState(false)
+  const { url, parent, status, queued, tags } = entity
+
+  return (
+    <header className="entity-header">
+      {parent && (
+        <span className="parent">
+          <EntityLink url={parent} /> ›
+        </span>
+      )}
+      <h1>
+        <EntityName url={url} />
+      </h1>
+      <Status status={status} />
+      <span className="meta">
+        {queued > 0 && <span>{queued} queued</span>}
+        <Tags tags={tags} />
+      </span>
+
+      {status === 'paused' ? (
+        <Button icon={Play} onClick={() => client.resume(url)}>
+          Resume
+        </Button>
+      ) : (
+        status !== 'stopped' && (
+          <IconButton icon={Pause} label="Pause" onClick={() => client.pause(url)} />
+        )
+      )}
+      <ForkButton url={url} />
+      <IconButton icon={Power} label="Kill" onClick={() => setKilling(true)} />
+      {isKilling && <KillDialog entity={entity} onClose={() => setKilling(false)} />}
+    </header>
+  )
+}
+
+function KillDialog(props: { entity: EntityInfo; onClose: () => void }) {
+  const client = useAgentsClient()
+  const { url, status } = props.entity
+
+  async function kill(data: FormData): Promise<void> {
+    const purge = data.has('purge')
+    await client.kill(url, { purge })
+    if (purge) go(pageLink(''))
+    props.onClose()
+  }
+
+  return (
+    <Dialog title={`Kill ${url}`} onClose={props.onClose}>
+      <Form
+        onSubmit={kill}
+        actions={
+          <Button type="submit" look="danger">
+            Kill
+          </Button>
+        }
+      >
+        <p className="quiet">It and its descendants stop for good. Their timelines are kept.</p>
+        <label className="check">
+          <input name="purge" type="checkbox" required={status === 'stopped'} /> Erase them too, and
+          free their ids
+        </label>
+      </Form>
+    </Dialog>
+  )
+}

@@ -1,0 +1,15 @@
+import { StrictMode } from 'react'
+import { createRoot } from 'react-dom/client'
+import { App } from './shell/app.js'
+import { Session } from './shell/session.js'
+import { restoreTheme } from './shell/theme.js'
+
+restoreTheme()
+
+createRoot(document.getElementById('root') ?? document.body).render(
+  <StrictMode>
+    <Session>
+      <App />
+    </Session>
+  </StrictMode>,
+)

@@ -1,0 +1,34 @@
+import { Hand } from 'lucide-react'
+import { useRequests } from 'wakelog/react'
+import { RequestCard } from '../forms/request-card.js'
+import { Empty, Loading, Problem } from '../parts/empty.js'
+import { Page } from '../parts/page.js'
+import { usePaging } from '../parts/paging.js'
+
+export function Requests() {
+  const { requests, status, error } = useRequests()
+  const [shown, more] = usePaging(
+    requests.toSorted((a, b) => a.createdAt.localeCompare(b.createdAt)),
+    50,
+  )
+
+  return (
+    <Page title="Requests" lead="Approvals and questions that wait for an answer, oldest first.">
+      {shown.map((request) => (
+        <RequestCard key={request.id} request={request} />
+      ))}
+      {more}
+      {error && <Problem>{error.message}</Problem>}
+      {status === 'loading' && <Loading />}
+      {status === 'live' && requests.length === 0 && (
+        <Empty
+          icon={Hand}
+          title="Nothing waits for you"
+          code="defineTool({ name: 'deploy', needsApproval: true, … })"
+        >
+          A call of a tool that needs approval shows here, and so does <code>ctx.request()</code>.
+        </Empty>
+      )}
+    </Page>
+  )
+}

@@ -1,0 +1,22 @@
+import { TriangleAlert } from 'lucide-react'
+import { Component, type ReactNode } from 'react'
+import { messageOf } from '../format.js'
+import { Empty } from './empty.js'
+
+/** Keeps a page that cannot be drawn from taking the console with it. */
+export class Boundary extends Component<{ children: ReactNode }, { message?: string }> {
+  override state: { message?: string } = {}
+
+  static getDerivedStateFromError(error: unknown) {
+    return { message: messageOf(error) }
+  }
+
+  override render() {
+    if (this.state.message === undefined) return this.props.children
+    return (
+      <Empty icon={TriangleAlert} title="This cannot be shown">
+        {this.state.message}
+      </Empty>
+    )
+  }
+}

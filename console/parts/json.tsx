@@ -1,0 +1,61 @@
+/** Data, drawn as text. */
+import type { ReactNode } from 'react'
+
+/** Beyond this, colours would cost more than they give. */
+const LONGEST_COLOURED = 50_000
+
+const token = /("(?:[^"\\]|\\.)*")(:)?|\btrue\b|\bfalse\b|\bnull\b|-?\d[\d.e+-]*/g
+
+export function Json({ value }: { value: unknown }) {
+  const text = visible(JSON.stringify(value, undefined, 2) ?? '')
+  return <pre className="data">{text.length > LONGEST_COLOURED ? text : colour(text)}</pre>
+}
+
+/** A text as it reads, and anything else as JSON. */
+export function Value({ value }: { value: unknown }) {
+  if (typeof value !== 'string' || value === '') return <Json value={value} />
+  return <pre className="data">{visible(value)}</pre>
+}
+
+/** An object as a list of its fields, so that a long text among them keeps its lines. */
+export function Fields({ value }: { value: unknown }) {
+  if (!isObject(value) || Object.keys(value).length === 0) return <Value value={value} />
+  return (
+    <dl className="fields">
+      {Object.entries(value).map(([name, field]) => (
+        <div key={name}>
+          <dt>{visible(name)}</dt>
+          <dd>
+            <Value value={field} />
+          </dd>
+        </div>
+      ))}
+    </dl>
+  )
+}
+
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value)
+}
+
+/** Writes out the characters that reorder text, so that a command reads as it will run. */
+function visible(text: string): string {
+  const escape = (character: string) => `\\u${character.charCodeAt(0).toString(16)}`
+  return text.replace(/[\u202A-\u202E\u2066-\u2069]/g, escape)
+}
+
+function colour(json: string): ReactNode[] {
+  const pieces: ReactNode[] = []
+  let end = 0
+  for (const { 0: text, 1: string, 2: colon, index } of json.matchAll(token)) {
+    const kind = colon ? 'key' : string ? 'string' : 'literal'
+    pieces.push(
+      json.slice(end, index),
+      <span key={index} className={kind}>
+        {text}
+      </span>,
+    )
+    end = index + text.length
+  }
+  return [...pieces, json.slice(end)]
+}

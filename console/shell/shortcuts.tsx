@@ -1,0 +1,56 @@
+import { useEffect, useEffectEvent } from 'react'
+import { Dialog } from '../parts/dialog.js'
+
+/** Single keys, which work while nothing is being typed and no dialog is open. */
+export function useShortcuts(actions: Record<string, () => void>): void {
+  const onKeyDown = useEffectEvent((event: KeyboardEvent) => {
+    const { key, target, ctrlKey, metaKey, altKey } = event
+    if (ctrlKey || metaKey || altKey || document.querySelector('dialog[open]')) return
+    if (
+      target instanceof HTMLElement &&
+      target.matches('input:not([type=range]), textarea, select')
+    ) {
+      if (key === 'Escape') target.blur()
+    } else if (Object.hasOwn(actions, key)) {
+      event.preventDefault()
+      actions[key]?.()
+    }
+  })
+
+  useEffect(() => {
+    addEventListener('keydown', onKeyDown)
+    return () => removeEventListener('keydown', onKeyDown)
+  }, [])
+}
+
+const shortcuts = [
+  [['/'], 'Search the entities'],
+  [['↑', '↓', '←', '→'], 'Move in the tree'],
+  [['n'], 'Spawn an entity'],
+  [['o', 'r', 's', 'f', 'p'], 'Overview, requests, schedules, failures, MCP'],
+  [['1', '2', '3', '4', '5'], "An entity's tabs"],
+  [['m'], 'Write a message'],
+  [['Ctrl', 'Enter'], 'Steer the run with the message'],
+  [['Esc'], 'Leave a field or a dialog'],
+  [['t'], 'Switch the theme'],
+  [['?'], 'This list'],
+] as const
+
+export function ShortcutsDialog({ onClose }: { onClose: () => void }) {
+  return (
+    <Dialog title="Keyboard" onClose={onClose}>
+      <dl className="shortcuts">
+        {shortcuts.map(([keys, meaning]) => (
+          <div key={meaning}>
+            <dt>{meaning}</dt>
+            <dd>
+              {keys.map((key) => (
+                <kbd key={key}>{key}</kbd>
+              ))}
+            </dd>
+          </div>
+        ))}
+      </dl>
+    </Dialog>
+  )
+}

@@ -1,0 +1,121 @@
+/** An entity's events as spans of time: its wakes, and the calls in each. */
+import {
+  collectionOf,
+  type StreamEvent,
+  type Timeline,
+  type TimelineName,
+  type Usage,
+} from 'wakelog/client'
+import { describeCause } from '../format.js'
+
+export interface Span {
+  key: string
+  kind: 'wake' | 'model' | 'tool' | 'request'
+  label: string
+  status: string
+  start: number
+  /** Missing while it goes on. */
+  end?: number
+  usage?: Usage
+  /** Its row in the timeline. */
+  row: object
+}
+
+export interface WakeSpan extends Span {
+  /** The sender of its message, or the source of the wake. */
+  from?: string
+  /** When that arrived. */
+  arrived: number
+  calls: Span[]
+}
+
+type TimelineEvent = { [Name in TimelineName]: { name: Name; row: Timeline[Name] } }[TimelineName]
+
+const endings = new Set(['completed', 'failed', 'cancelled', 'answered', 'expired'])
+
+/** An event has the time of its commit, so a short wake is taken to start as soon as it could. */
+export function wakesOf(events: StreamEvent[]): WakeSpan[] {
+  const causes = new Map<string, Pick<WakeSpan, 'label' | 'from' | 'arrived'>>()
+  const wakes = new Map<string, WakeSpan>()
+  const calls = new Map<string, Span>()
+  /** A wake's first commit may have its calls before its outcome. */
+  let unclaimed: Span[] = []
+  let current: WakeSpan | undefined
+  let idleSince = 0
+
+  for (const event of events) {
+    if (!event.value) continue
+    const { key } = event
+    const time = Date.parse(event.headers.timestamp)
+    const change = { name: collectionOf(event), row: event.value } as TimelineEvent
+    const cause = causeIn(change)
+    if (cause) causes.set(key, { ...cause, arrived: time })
+    if (change.name === 'entityCreated') idleSince = time
+
+    const call = callIn(change)
+    if (call) {
+      const id = `${call.kind} ${key}`
+      const span = calls.get(id) ?? { ...call, key: id, start: time }
+      if (!calls.has(id)) (current?.calls ?? unclaimed).push(span)
+      // A tool's time does not count its wait for a turn, or for an approval.
+      if (call.status === 'executing' && span.status !== 'executing') span.start = time
+      calls.set(id, Object.assign(span, call, { end: endings.has(call.status) ? time : undefined }))
+    }
+
+    if (change.name !== 'outcomes') continue
+    const { row } = change
+    // A steering message has an outcome too, inside the wake that took it in.
+    if (current && current.key !== key) continue
+    const { label = 'Spawned', from, arrived = idleSince } = causes.get(key) ?? {}
+    const start = Math.max(arrived, idleSince)
+    const fresh: WakeSpan = {
+      key,
+      kind: 'wake',
+      label,
+      from,
+      arrived,
+      start,
+      status: '',
+      row,
+      calls: [],
+    }
+    const wake = Object.assign(wakes.get(key) ?? fresh, { status: row.status, row })
+    wake.calls.push(...unclaimed)
+    wake.end = endings.has(row.status) ? time : undefined
+    wakes.set(key, wake)
+
+    unclaimed = []
+    current = row.status === 'running' || row.status === 'waiting' ? wake : undefined
+    if (!current) idleSince = time
+  }
+  return [...wakes.values()]
+}
+
+function causeIn({ name, row }: TimelineEvent): Pick<WakeSpan, 'label' | 'from'> | undefined {
+  if (name !== 'inbox' && name !== 'wakes') return undefined
+  return { label: describeCause(row), from: name === 'inbox' ? row.from : row.source }
+}
+
+function callIn({ name, row }: TimelineEvent): Omit<Span, 'key' | 'start'> | undefined {
+  switch (name) {
+    case 'steps':
+      return {
+        kind: 'model',
+        label: row.model_id || row.model_provider,
+        status: row.status,
+        usage: row.usage,
+        row,
+      }
+    case 'toolCalls':
+      return { kind: 'tool', label: row.tool_name, status: row.status, row }
+    case 'requests':
+      return {
+        kind: 'request',
+        label: row.kind,
+        status: row.status === 'open' ? 'waiting' : row.status,
+        row,
+      }
+    default:
+      return undefined
+  }
+}

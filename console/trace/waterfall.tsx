@@ -1,0 +1,125 @@
+import { Box, Hand, Sparkles, Wrench } from 'lucide-react'
+import { count, duration, tokens } from '../format.js'
+import { Disclosure } from '../parts/disclosure.js'
+import { EntityLink } from '../parts/entity-name.js'
+import { Fields } from '../parts/json.js'
+import { Figures } from '../parts/page.js'
+import { usePaging } from '../parts/paging.js'
+import { useNow } from '../parts/time.js'
+import { axisOf, type Axis } from './axis.js'
+import type { Trace, TraceRow } from './tree.js'
+
+const icons = { wake: Box, model: Sparkles, tool: Wrench, request: Hand }
+
+export function Waterfall({ trace: { rows, omitted } }: { trace: Trace }) {
+  const spans = rows.map(({ span }) => span)
+  const now = useNow(spans.some(({ end }) => end === undefined) ? 250 : undefined)
+  const axis = axisOf(spans, now)
+  const [shown, more] = usePaging(rows)
+
+  const countOf = (kind: string) => spans.filter((span) => span.kind === kind).length
+  const { inputTokens, outputTokens } = usageOf(rows)
+  const totals = {
+    Time: duration(axis.length),
+    'Model calls': countOf('model'),
+    'Tool calls': countOf('tool'),
+    'Tokens in': inputTokens,
+    'Tokens out': outputTokens,
+  }
+
+  return (
+    <div className="scroll">
+      <div className="page wide">
+        <Figures figures={totals} />
+
+        <div className="card waterfall">
+          <header>
+            <span>Span</span>
+            <span className="axis">
+              <span>0</span>
+              <span>{duration(axis.length)}</span>
+            </span>
+            <span className="figure">Time</span>
+            <span className="figure tokens">Tokens</span>
+          </header>
+          {shown.map((row, index) => (
+            <SpanRow
+              key={`${row.url} ${row.span.key}`}
+              row={row}
+              axis={axis}
+              used={tokens(usageOf(branchAt(rows, index)))}
+            />
+          ))}
+        </div>
+        {more}
+        {omitted > 0 && (
+          <p className="quiet">{count(omitted, 'more child is', 'more children are')} left out.</p>
+        )}
+      </div>
+    </div>
+  )
+}
+
+function SpanRow({
+  row: { url, depth, span },
+  axis,
+  used,
+}: {
+  row: TraceRow
+  axis: Axis
+  used: string
+}) {
+  const Icon = icons[span.kind]
+  const { start, end = Math.max(start, axis.now) } = span
+
+  const summary = (
+    <>
+      <span className="label" style={{ paddingLeft: depth * 14 }}>
+        <Icon />
+        {span.kind === 'wake' ? (
+          <EntityLink url={url} tab="trace" />
+        ) : (
+          <span className="clip">{span.label}</span>
+        )}
+      </span>
+      <span className="track">
+        <span
+          className="bar"
+          title={span.status}
+          data-kind={span.kind}
+          data-status={span.status}
+          data-open={span.end === undefined}
+          style={axis.place({ start, end })}
+        />
+        {axis.folds.map((fold) => (
+          <span
+            key={fold.start}
+            className="fold"
+            title={`A wait of ${duration(fold.end - fold.start)}, drawn short`}
+            style={axis.place(fold)}
+          />
+        ))}
+      </span>
+      <span className="figure">{duration(end - start)}</span>
+      <span className="figure tokens">{used}</span>
+    </>
+  )
+  return (
+    <Disclosure className="span" summary={summary}>
+      <Fields value={span.row} />
+    </Disclosure>
+  )
+}
+
+/** A row and those below it. */
+function branchAt(rows: TraceRow[], index: number): TraceRow[] {
+  const depth = rows[index]?.depth ?? 0
+  const end = rows.findIndex((row, at) => at > index && row.depth <= depth)
+  return rows.slice(index, end < 0 ? undefined : end)
+}
+
+function usageOf(rows: TraceRow[]): { inputTokens: number; outputTokens: number } {
+  const sum = (field: 'inputTokens' | 'outputTokens') =>
+    rows.reduce((total, { span }) => total + (span.usage?.[field] ?? 0), 0)
+  return { inputTokens: sum('inputTokens'), outputTokens: sum('outputTokens') }
+}

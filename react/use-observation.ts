@@ -1,0 +1,43 @@
+import { useCallback, useContext, useSyncExternalStore } from 'react'
+import { entity, type CollectionsAt, type EntityObservation } from '../client/index.js'
+import { ClientContext, required } from './provider.js'
+import { currentOf, loading, watch, type Observed } from './shared-observations.js'
+
+export type { Observed }
+
+/** How much of a timeline to open with. */
+export interface EntityOptions {
+  /** A number of wakes. The default is 50, and `Infinity` reads everything. */
+  recent?: number
+}
+
+/** Observes any source while the component is mounted. Nothing is opened on a server. */
+export function useObservation<View>(
+  source: object | null | undefined,
+  { recent }: EntityOptions = {},
+): Observed<View> {
+  const provided = useContext(ClientContext)
+  const client = source ? required(provided) : undefined
+  // A schema only gives types, and JSON has no Infinity.
+  const key = JSON.stringify([
+    { ...source, schema: undefined },
+    { recent: recent === Infinity ? Number.MAX_SAFE_INTEGER : recent },
+  ])
+
+  return useSyncExternalStore(
+    useCallback((listener) => (client ? watch(client, key, listener) : () => {}), [client, key]),
+    () => (client ? currentOf(client, key) : loading),
+    () => loading,
+  ) as Observed<View>
+}
+
+/**
+ * Observes an entity. Components that name the same one share an observation. It renders again
+ * when the status changes: for rows, pass the view's collections to `useCollection`.
+ */
+export function useEntity<Registry = unknown, Url extends string = string>(
+  url: Url | null | undefined,
+  options?: EntityOptions,
+): Observed<EntityObservation<CollectionsAt<Registry, Url>>> {
+  return useObservation(url ? entity(url) : null, options)
+}
