@@ -1,0 +1,63 @@
+/** Spawn arguments that need more checks than JSON Schema can make, or better words. */
+import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec'
+import { validate } from '../index.js'
+import { messageOf } from '../protocol/errors.js'
+import type { AssistantArgs, AssistantOptions } from './assistant.js'
+import { checkListed } from './skills/listed.js'
+import { parameters, text } from './tools/calls.js'
+
+/** The schema of a built-in type's spawn arguments. */
+export type ArgsSchema<Args> = StandardSchemaV1<Args> & StandardJSONSchemaV1<Args>
+
+// Arguments are in the entity's stream, so a skill here has no headers, which may be secret.
+const skill = parameters(
+  {
+    name: text('Its name.'),
+    description: text('When to use it.'),
+    body: text('Its text.'),
+    url: text('Where its text is, at one of the allowed hosts.'),
+    pages: { type: 'object', description: 'By name: a text, or { url }.' },
+  },
+  'name',
+  'description',
+)
+
+const common = {
+  origin: {
+    ...parameters({ tags: { type: 'object' }, args: { type: 'object' } }, 'tags', 'args'),
+    description: "What the config's configure() goes by. Spawners set it for their workers.",
+  },
+  model: { ...text('A model of the same provider, in place of the configured one.'), minLength: 1 },
+  skills: { type: 'array', items: skill, description: 'In place of the configured skills.' },
+}
+
+/** The schema of a built-in type's arguments. `check` throws for what else is wrong with them. */
+export function argsSchema<Args extends AssistantArgs>(
+  options: AssistantOptions,
+  own: { properties?: object; required?: string[]; additionalProperties?: boolean },
+  check?: (args: Args) => void,
+): ArgsSchema<Args> {
+  const schema = { type: 'object', ...own, properties: { ...own.properties, ...common } }
+  return checkedSchema<Args>(schema, (args) => {
+    checkListed('skills', args.skills ?? [], options.skills?.allowedHosts ?? [])
+    check?.(args)
+  })
+}
+
+/** A JSON Schema, and a function that throws for what else is wrong with a value that fits it. */
+export function checkedSchema<Value>(
+  schema: Record<string, unknown>,
+  check: (value: Value) => void,
+): ArgsSchema<Value> {
+  function read(given: unknown): StandardSchemaV1.Result<Value> {
+    try {
+      const value = validate(schema, given, 'It') as Value
+      check(value)
+      return { value }
+    } catch (error) {
+      return { issues: [{ message: messageOf(error).replace('It does not fit its schema: ', '') }] }
+    }
+  }
+  const jsonSchema = { input: () => schema, output: () => schema }
+  return { '~standard': { version: 1, vendor: 'wakelog', validate: read, jsonSchema } }
+}

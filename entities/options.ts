@@ -1,0 +1,66 @@
+/** Refuses a mistake in the options of a tool or a built-in type where it is made. */
+import { parseDuration, WakelogError } from '../index.js'
+import { isObject } from '../protocol/json.js'
+import { didYouMean } from '../protocol/suggest.js'
+
+const kinds = {
+  text: ['a non-empty string', (value) => typeof value === 'string' && value !== ''],
+  count: ['a whole number, 1 or more', (value) => Number.isInteger(value) && Number(value) > 0],
+  flag: ['true or false', (value) => typeof value === 'boolean'],
+  code: ['a function', (value) => typeof value === 'function'],
+  object: ['an object', isObject],
+  list: ['a list', Array.isArray],
+  texts: ['a list of strings', (value) => Array.isArray(value) && value.every(isText)],
+  duration: ['a duration, such as 30s', isDuration],
+} satisfies Record<string, [wanted: string, holds: (value: unknown) => boolean]>
+
+type Kind = keyof typeof kinds
+
+/** What each option must be. */
+export type Fields<Options> = Record<keyof Options, Kind | Kind[]>
+
+/** Values are never shown, since some are secrets. */
+export function checkOptions<Options extends object>(
+  what: string,
+  options: Options,
+  fields: Fields<Options>,
+  ...required: (keyof Options & string)[]
+): void {
+  if (!isObject(options)) throw badOption(`${what} must be an object.`)
+  const known = Object.keys(fields)
+  for (const key of Object.keys(options)) checkChoice(`${what} has no option`, key, known)
+
+  for (const [key, given] of Object.entries<Kind | Kind[]>(fields)) {
+    const value: unknown = Reflect.get(options, key)
+    if (value === undefined && !required.some((each) => each === key)) continue
+    const allowed = [given].flat().map((kind) => kinds[kind])
+    if (allowed.some(([, holds]) => holds(value))) continue
+    throw badOption(`${what}.${key} must be ${allowed.map(([wanted]) => wanted).join(', or ')}.`)
+  }
+}
+
+export function checkChoice(fault: string, given: string, known: readonly string[]): void {
+  if (!known.includes(given)) throw badOption(notAmong(fault, given, known))
+}
+
+/** Such as: `There is no tool "raed". Did you mean "read"?` */
+export function notAmong(fault: string, given: string, known: readonly string[]): string {
+  const choices = known.length > 0 ? ` Use one of: ${known.join(', ')}.` : ' There are none.'
+  return `${fault} ${JSON.stringify(given)}.${didYouMean(String(given), known) || choices}`
+}
+
+export function badOption(message: string): WakelogError {
+  return new WakelogError('INVALID_CONFIG', message)
+}
+
+function isText(value: unknown): boolean {
+  return typeof value === 'string'
+}
+
+function isDuration(value: unknown): boolean {
+  try {
+    return parseDuration(value, 'It') > 0
+  } catch {
+    return false
+  }
+}

@@ -1,0 +1,57 @@
+/** `orchestrator`: takes a change through fixed phases, and undoes it if it does not pass. */
+import type { StateCollection } from '../../index.js'
+import {
+  agentConfig,
+  checkAssistantOptions,
+  toolOptionsFor,
+  type AssistantOptions,
+  type Builtin,
+} from '../assistant.js'
+import { flag, parameters, whole } from '../tools/calls.js'
+import { delegatorSchema, goalOf, isGoal, workerTools, type DelegatorArgs } from './delegation.js'
+import { Orchestration, PHASES, type Phase, type PhaseRow } from './phases.js'
+
+/** The spawn arguments of `orchestrator`. */
+export interface OrchestratorArgs extends DelegatorArgs {
+  /** Has the change reviewed once it has passed verification. */
+  review?: boolean
+  /** With `false`, a change that fails stays in the files. */
+  rollback?: boolean
+  /** Further attempts, by phase. The default is 1, and 2 for `verify`. */
+  retries?: Partial<Record<Phase, number>>
+  /** Researchers at work at once. The default is 3. */
+  maxResearchers?: number
+}
+
+const state = { phases: {} }
+
+/** The definition of `orchestrator`. */
+export function createOrchestrator(
+  options: AssistantOptions = {},
+): Builtin<typeof state, OrchestratorArgs> {
+  checkAssistantOptions(options)
+  const retries = Object.fromEntries(PHASES.map((phase) => [phase, whole('Further attempts.', 0)]))
+
+  return {
+    description: 'Plans, researches, implements and verifies a change, and undoes one that fails.',
+    state,
+    creationSchema: delegatorSchema(options, {
+      review: flag('Has the change reviewed once it has passed verification.'),
+      rollback: flag('With false, a change that fails stays in the files.'),
+      retries: parameters(retries),
+      maxResearchers: whole('Researchers at work at once. The default is 3.'),
+    }),
+
+    async handler(ctx, wake) {
+      if (!isGoal(ctx, wake)) return undefined
+      const own = toolOptionsFor(ctx, options)
+      return new Orchestration(ctx, ctx.state.phases as StateCollection<PhaseRow>, {
+        ...ctx.args,
+        goal: goalOf(wake.payload),
+        tools: workerTools(ctx.args, own),
+        agent: agentConfig(ctx, options),
+        options: own,
+      }).run()
+    },
+  }
+}

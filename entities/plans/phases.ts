@@ -1,0 +1,209 @@
+/** One goal's way through the phases of the orchestrator. */
+import { tmpdir } from 'node:os'
+import { resolve } from 'node:path'
+import { WakelogError, type AgentConfig, type StateCollection } from '../../index.js'
+import { Folder } from '../tools/files/folder.js'
+import { asText, clip } from '../tools/text.js'
+import type { ToolContext, ToolOptions } from '../tools/toolset.js'
+import { assign, brief, READING_TOOLS, type Report } from './delegation.js'
+import type { OrchestratorArgs } from './orchestrator.js'
+import { outlineSchema, prompts, verdictSchema, type Outline, type Verdict } from './roles.js'
+import { Snapshot } from './snapshot.js'
+
+export const PHASES = ['plan', 'research', 'implement', 'verify', 'review', 'finalize'] as const
+
+/** A phase of the orchestrator. */
+export type Phase = (typeof PHASES)[number]
+
+/** A row of the orchestrator's collection `phases`, which is about its latest goal. */
+export type PhaseRow = {
+  key: Phase
+  status: 'running' | 'done' | 'failed'
+  /** How often it has been begun. */
+  attempts: number
+  error?: string
+}
+
+interface Setting extends OrchestratorArgs {
+  goal: string
+  tools: string[]
+  agent: Omit<AgentConfig, 'systemPrompt'>
+  options: ToolOptions
+}
+
+const CHANGES_FILES = ['bash', 'write', 'edit', 'notebook_edit']
+
+export class Orchestration {
+  readonly #failures = new Map<Phase, number>()
+
+  constructor(
+    private readonly ctx: ToolContext,
+    private readonly rows: StateCollection<PhaseRow>,
+    private readonly setting: Setting,
+  ) {}
+
+  /** Gives the final report, and throws if a phase has used up its attempts. */
+  async run(): Promise<string> {
+    for (const { key } of this.rows.toArray) this.rows.delete(key)
+    const outline = (await this.#think('plan', { output: outlineSchema })) as Outline
+    const known = {
+      'The goal': this.setting.goal,
+      'The plan': outline.steps.map((step, index) => `${index + 1}. ${step}`).join('\n'),
+      'How to check it': outline.check,
+      'What is known': await this.#research(outline.questions),
+    }
+
+    const snapshot = await this.#takeSnapshot()
+    let setback: string | undefined
+    for (let round = 1; ; round++) {
+      const made = await this.#change({ ...known, 'The attempt before': setback })
+      const undone = 'fault' in made && (await this.#undo(snapshot, round))
+      if ('fault' in made && this.#mayRetry(made.phase)) {
+        setback = `It failed in the phase ${made.phase}: ${made.fault}${undone ? '\nIts changes were undone.' : ''}`
+        continue
+      }
+
+      if (snapshot) await this.ctx.step('remove snapshot', () => snapshot.remove())
+      if ('fault' in made)
+        throw failure(made.phase, [made.fault, undone].filter(Boolean).join('\n'))
+      return asText(await this.#think('finalize', {}, brief(made.reports)))
+    }
+  }
+
+  /** A phase of the orchestrator's own model. */
+  async #think(phase: 'plan' | 'finalize', config: Partial<AgentConfig>, given?: string) {
+    const agent = this.ctx.useAgent({
+      ...this.setting.agent,
+      ...config,
+      systemPrompt: prompts[phase],
+    })
+    for (let input = given; ;) {
+      const report = await this.#attempt(phase, async () => {
+        const { result, text, error } = await agent.run(input)
+        return error ? { error: error.message } : { reply: result ?? text }
+      })
+      if (report.error === undefined) return report.reply
+      if (!this.#mayRetry(phase)) throw failure(phase, report.error)
+      input = `[That failed: ${report.error} Answer again.]`
+    }
+  }
+
+  /** Each question has the phase's retries to itself. */
+  async #research(questions: string[]): Promise<string> {
+    const { goal, maxResearchers = 3 } = this.setting
+    const findings: string[] = []
+    const queue = [...questions.entries()]
+    let error: string | undefined
+
+    const research = async () => {
+      for (let next; error === undefined && (next = queue.shift());) {
+        const [index, question] = next
+        const task = brief({ 'The goal': goal, 'Your question': question })
+        let report = await this.#assign('research', task, index + 1)
+        for (let left = this.#retries('research'); report.error !== undefined && left > 0; left--)
+          report = await this.#assign('research', task, index + 1)
+        if (report.error === undefined) findings[index] = `## ${question}\n${asText(report.reply)}`
+        else error ??= report.error
+      }
+    }
+    await this.#attempt('research', async () => {
+      await Promise.all(questions.slice(0, maxResearchers).map(research))
+      return error === undefined ? { reply: null } : { error }
+    })
+    if (error !== undefined) throw failure('research', error)
+    return findings.join('\n\n')
+  }
+
+  /** One attempt at the change, through the phases that judge it. */
+  async #change(
+    known: Record<string, string | undefined>,
+  ): Promise<{ reports: Record<string, string> } | { phase: Phase; fault: string }> {
+    const made = await this.#attempt('implement', () => this.#assign('implement', brief(known)))
+    if (made.error !== undefined) return { phase: 'implement', fault: made.error }
+    const reports: Record<string, string> = { 'The report on the change': asText(made.reply) }
+
+    for (const phase of this.setting.review
+      ? (['verify', 'review'] as const)
+      : (['verify'] as const)) {
+      const judged = await this.#attempt(phase, async () => {
+        const report = await this.#assign(phase, brief({ ...known, ...reports }))
+        if (report.error !== undefined) return report
+        const { passed, reason } = report.reply as Verdict
+        return passed === true ? { reply: reason } : { error: String(reason) }
+      })
+      if (judged.error !== undefined) return { phase, fault: judged.error }
+      reports[`The report of the phase ${phase}`] = asText(judged.reply)
+    }
+    return { reports }
+  }
+
+  #assign(phase: Exclude<Phase, 'plan' | 'finalize'>, task: string, number?: number) {
+    const { tools, options } = this.setting
+    const allowed = {
+      research: READING_TOOLS,
+      review: READING_TOOLS,
+      verify: [...READING_TOOLS, 'bash'],
+    }
+    const args = {
+      ...options.workerArgs,
+      systemPrompt: prompts[phase],
+      ...(phase === 'implement'
+        ? { tools }
+        : { tools: tools.filter((name) => allowed[phase].includes(name)), mcp: [] }),
+      output: phase === 'verify' || phase === 'review' ? verdictSchema : undefined,
+    }
+    return assign(this.ctx, { name: [phase, number].filter(Boolean).join(' '), args, task })
+  }
+
+  async #attempt(phase: Phase, work: () => Promise<Report>): Promise<Report> {
+    const attempts = (this.rows.get(phase)?.attempts ?? 0) + 1
+    this.rows.upsert({ key: phase, status: 'running', attempts })
+    const report = await work()
+    const { error } = report
+    const status = error === undefined ? 'done' : 'failed'
+    // A step, because the throw that may follow would take a plain write back.
+    await this.ctx.step(`end ${phase}`, () =>
+      this.rows.upsert({ key: phase, status, attempts, error }),
+    )
+    return report
+  }
+
+  #retries(phase: Phase): number {
+    return this.setting.retries?.[phase] ?? (phase === 'verify' ? 2 : 1)
+  }
+
+  /** Counts a failure. */
+  #mayRetry(phase: Phase): boolean {
+    const failures = (this.#failures.get(phase) ?? 0) + 1
+    this.#failures.set(phase, failures)
+    return failures <= this.#retries(phase)
+  }
+
+  async #takeSnapshot(): Promise<Snapshot | undefined> {
+    const { rollback = true, tools, options } = this.setting
+    if (!rollback || !tools.some((name) => CHANGES_FILES.includes(name))) return undefined
+    const { workingDirectory, dataDir } = options
+    const folder = new Folder({ workingDirectory, dataDir, ...options.files })
+
+    const home = await this.ctx.step('snapshot', async ({ idempotencyKey, signal }) => {
+      const path = resolve(dataDir ?? tmpdir(), 'wakelog-snapshots', idempotencyKey)
+      await new Snapshot(folder, path).take(signal)
+      return path
+    })
+    return new Snapshot(folder, home)
+  }
+
+  /** Says what it has restored, if anything. */
+  async #undo(snapshot: Snapshot | undefined, round: number): Promise<string | undefined> {
+    if (!snapshot) return undefined
+    return this.ctx.step('restore', async ({ signal }) => {
+      const { names, keptIn } = await snapshot.restore(`attempt-${round}`, signal)
+      if (names.length === 0) return undefined
+      return `These files were restored: ${clip(names.join(', '), 2000)}. What stood in their place is in ${keptIn}`
+    })
+  }
+}
+
+function failure(phase: Phase, cause: string): WakelogError {
+  return new WakelogError('HANDLER_FAILED', `The phase ${phase} failed: ${cause}`)
+}

@@ -1,0 +1,25 @@
+import type { CallingAgent } from '../../index.js'
+
+/** A skill, wherever it comes from. */
+export interface Skill {
+  name: string
+  description: string
+  /** Where its files are, if it has a folder. */
+  folder?: string
+  /** Why it cannot be used. */
+  fault?: string
+  pages(): Promise<string[]>
+  /** The skill's own text if `page` is left out. */
+  load(page: string | undefined, call: Loading): Promise<Page>
+}
+
+export interface Loading {
+  signal?: AbortSignal
+  agent?: CallingAgent
+}
+
+export interface Page {
+  text: string
+  /** Where it has just been fetched from. */
+  url?: string
+}

@@ -1,0 +1,34 @@
+/** What a spawner or a caller may choose from the tools that the config has. */
+import { mcp, type ToolSource } from '../../index.js'
+import type { AssistantOptions } from '../assistant.js'
+import { notAmong } from '../options.js'
+import { refusal } from './calls.js'
+import { canonicalName } from './names.js'
+import { knownNames, toolNames, type ToolOptions } from './toolset.js'
+
+/** `own` are tools that the entity brings with it. */
+export function checkToolNames(
+  names: string[] = [],
+  options: AssistantOptions,
+  own: string[] = [],
+): void {
+  const offered = [...toolNames(options), ...own]
+  for (const name of names.map(canonicalName)) {
+    if (!knownNames(options).includes(name))
+      throw refusal(notAmong('tools: there is no tool', name, offered))
+    // With `configure`, only the entity itself can tell what it has.
+    if (!offered.includes(name) && !options.configure) throw notOn(name)
+  }
+}
+
+export function notOn(name: string): Error {
+  return refusal(`tools: "${name}" is not turned on in the config's "builtins".`)
+}
+
+/** The tools of those of the MCP servers that the options allow. With none named, of all those. */
+export function mcpTools(
+  servers: readonly string[] | undefined,
+  options: ToolOptions,
+): ToolSource[] {
+  return mcp.tools(servers?.filter((name) => options.mcp?.includes(name) ?? true) ?? options.mcp)
+}

@@ -1,0 +1,41 @@
+import { defineTool, type AgentTool } from '../../../index.js'
+import { parameters, refusal, text, textResult } from '../calls.js'
+import { decode, lineEndOf, withLineEnds } from '../encodings.js'
+import { counted } from '../text.js'
+import { inTurn, readIfThere, writeText } from './disk.js'
+import { Folder, type FileOptions } from './folder.js'
+import { filePath } from './read.js'
+import { seen } from './versions.js'
+
+/** `write`: creates or replaces a file, atomically. */
+export function createWriteTool(options?: FileOptions): AgentTool {
+  const folder = new Folder(options)
+  return defineTool({
+    name: 'write',
+    label: 'Write a file',
+    description:
+      'Creates a text file, with any missing folders, or replaces all of one. To change a part of a file, use edit.',
+    parameters: parameters({ path: filePath, content: text('The whole text.') }, 'path', 'content'),
+    retrySafe: true,
+
+    async execute(_id, { path, content }, _signal, _onUpdate, call) {
+      if (path.endsWith('/')) throw refusal(`${path} names a folder. Give the path of a file.`)
+      const place = await folder.locate(path, 'write')
+
+      return inTurn(place, async () => {
+        const before = await readIfThere(place)
+        const old = before && (await decode(before))
+        const lineEnd = old && lineEndOf(old.text)
+        const given = old?.hasMark ? content.replace(/^\uFEFF/, '') : content
+        const bytes = await writeText(place, {
+          ...(old ?? { encoding: 'utf-8', hasMark: false }),
+          text: lineEnd ? withLineEnds(given, lineEnd) : given,
+        })
+        return textResult(
+          `${before ? 'Replaced' : 'Created'} ${place.name} with ${counted(bytes.length, 'byte')}.`,
+          seen(place, bytes, call?.agent),
+        )
+      })
+    },
+  })
+}

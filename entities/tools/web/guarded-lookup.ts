@@ -1,0 +1,25 @@
+import { lookup as resolveName } from 'node:dns'
+import { isIP, type LookupFunction } from 'node:net'
+import { WakelogError } from '../../../index.js'
+import { mayConnect, type Allowed } from './address-rule.js'
+
+/**
+ * The `lookup` for a connection to a URL. It judges the very addresses that are then connected to,
+ * so a name cannot stand for one address when it is checked and for another when it is used. Node
+ * looks up no host that is an address already, so such a URL is judged at once, and this throws.
+ */
+export function guardedLookup(url: URL, allowed?: Allowed): LookupFunction {
+  const refusal = () =>
+    new WakelogError('FORBIDDEN', `${url.host} is a private address, and is not allowed.`)
+  const literal = url.hostname.replace(/^\[|\]$/g, '')
+  if (isIP(literal) && !mayConnect(url, literal, allowed)) throw refusal()
+
+  return (hostname, options, done) =>
+    resolveName(hostname, { ...options, all: true }, (error, found) => {
+      if (error) return done(error, [])
+      const usable = found.filter(({ address }) => mayConnect(url, address, allowed))
+      const [first] = usable
+      if (!first) return done(refusal(), [])
+      return options.all ? done(null, usable) : done(null, first.address, first.family)
+    })
+}

@@ -1,0 +1,54 @@
+/** `worker`, an agent that is set up by whoever spawns it. */
+import { db, type AgentTool, type Json } from '../index.js'
+import {
+  checkAssistantOptions,
+  runAssistant,
+  toolOptionsFor,
+  type AssistantOptions,
+  type Builtin,
+} from './assistant.js'
+import { createSharedTools } from './shared-tools.js'
+import { mcpTools } from './tools/choices.js'
+import { canonicalName } from './tools/names.js'
+import { taskState } from './tools/tasks.js'
+import { createTools, type ToolContext } from './tools/toolset.js'
+import { workerSchema, type WorkerArgs } from './worker-args.js'
+
+const REPORTING =
+  'Your last reply goes to whoever gave you the task, who sees nothing else of your work and cannot be asked questions. Put the whole result in it, and say what failed or is left.'
+
+/** The definition of `worker`. */
+export function createWorker(
+  options: AssistantOptions = {},
+): Builtin<typeof taskState, WorkerArgs, Json> {
+  checkAssistantOptions(options)
+  return {
+    description: 'An agent with the prompt and the tools that its spawner gives it.',
+    state: taskState,
+    creationSchema: workerSchema(options),
+
+    async handler(ctx, wake) {
+      if (wake.type === 'entity_created') return undefined
+      const { systemPrompt, history, output, tools: names = [] } = ctx.args
+      // A message to a stranger could have it use tools that this worker was not given.
+      const own = { ...toolOptionsFor(ctx, options), messages: { reach: 'family' } as const }
+      const named = new Set(names.map(canonicalName))
+      const tools = [
+        ...createTools(ctx, own).filter(({ name }) => named.has(name)),
+        ...(await sharedTools(ctx, ctx.args)),
+        ...mcpTools(ctx.args.mcp, own),
+      ]
+
+      const config = { systemPrompt: `${systemPrompt}\n\n${REPORTING}`, history, output, tools }
+      const { result, text } = await runAssistant(ctx, options, own, config)
+      return result === undefined ? text : result
+    },
+  }
+}
+
+async function sharedTools(ctx: ToolContext, args: WorkerArgs): Promise<AgentTool[]> {
+  if (!args.sharedDb) return []
+  const { id, schema } = args.sharedDb
+  const shared = await ctx.observe(db(id, schema))
+  return createSharedTools(shared, schema, args.sharedDbToolMode)
+}
