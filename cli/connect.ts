@@ -1,21 +1,44 @@
-import { createAgentsClient, type AgentsClient } from '../client/client.js'
+import { createCalls, type Calls } from '../client/calls.js'
+import type { AgentsClient } from '../client/client.js'
+import { Transport, type ClientOptions } from '../client/transport.js'
+import { fetchJson } from './fetch.js'
 
 /** The options that every command has. */
 export interface GlobalOptions {
   url?: string
+  workspace?: string
 }
 
 /** How long a command waits for a server that it has already reached to come back. */
 const RESTART_MS = 60_000
 
-/** A client that gives up at once if no server is there, unless the caller knows that one was. */
-export function connect({ url }: GlobalOptions, { patient = false } = {}): AgentsClient {
+/** Plain calls. They give up at once if no server is there, unless the caller knows that one was. */
+export function connect(
+  options: GlobalOptions,
+  { patient = false, fetch = fetchJson }: { patient?: boolean } & Pick<ClientOptions, 'fetch'> = {},
+): Calls {
+  const server = serverOf(options)
+  const transport = new Transport({ ...server, fetch, retryMs: patient ? RESTART_MS : 0 })
+  return createCalls(transport, server.identity)
+}
+
+/** The whole client, which takes longer to load. */
+export async function connectLive(
+  options: GlobalOptions,
+  { patient = false } = {},
+): Promise<AgentsClient> {
+  const { createAgentsClient } = await import('../client/client.js')
+  return createAgentsClient({ ...serverOf(options), retryMs: patient ? RESTART_MS : 0 })
+}
+
+/** The server that the flags or the environment name, and who is calling it. */
+export function serverOf({ url, workspace }: GlobalOptions) {
   const { env } = process
   const address = url || env.AGENTS_URL || env.ELECTRIC_AGENTS_URL || undefined
-  return createAgentsClient({
+  return {
     baseUrl: address && /^[\w.-]+:\d+\/?$/.test(address) ? `http://${address}` : address,
     token: env.AGENTS_TOKEN || undefined,
+    workspace: workspace ?? (env.AGENTS_WORKSPACE || undefined),
     identity: env.AGENTS_IDENTITY || env.ELECTRIC_AGENTS_IDENTITY || undefined,
-    retryMs: patient ? RESTART_MS : 0,
-  })
+  }
 }

@@ -1,28 +1,54 @@
 /** Text and JSON from the command line, a file or standard input. */
 import { readFile } from 'node:fs/promises'
-import { buffer } from 'node:stream/consumers'
 import { decodeText, parseJson } from '../protocol/decode.js'
-import { messageOf, WakelogError } from '../protocol/errors.js'
+import { hasCode, messageOf, WakelogError } from '../protocol/errors.js'
 
 export async function readStandardInput(): Promise<string> {
-  return decodeText(await buffer(process.stdin), 'Standard input')
+  const pieces: Buffer[] = []
+  for await (const piece of process.stdin) pieces.push(piece as Buffer)
+  return decode(Buffer.concat(pieces), 'Standard input')
 }
 
 /** Reads JSON itself, `@file`, or `-` for standard input. */
 export async function readJson(argument: string, what: string): Promise<unknown> {
-  const file = /^@./.test(argument) ? argument.slice(1) : undefined
-  const source = argument === '-' ? 'Standard input' : (file ?? what)
-  const text = argument === '-' ? await readStandardInput() : file ? await readText(file) : argument
-
-  return parseJson(text, source)
+  if (argument === '-') return parseFile(await readStandardInput(), 'Standard input')
+  if (/^@./.test(argument)) return parseFile(await readText(argument.slice(1)), argument.slice(1))
+  try {
+    return parseJson(argument, what)
+  } catch (error) {
+    // Shells differ in what they do to quotes, and a file is the same in all of them.
+    const message = `${messageOf(error)} To read it from a file, write @ before the file's name.`
+    throw new WakelogError('INVALID_JSON', message)
+  }
 }
 
-async function readText(file: string): Promise<string> {
+async function parseFile(text: string, what: string): Promise<unknown> {
+  try {
+    return parseJson(text, what)
+  } catch (error) {
+    const fault =
+      hasCode(error, 'INVALID_JSON') && (await import('./json-fault.js')).jsonFault(text)
+    throw fault ? new WakelogError('INVALID_JSON', `${what} is not valid JSON: ${fault}.`) : error
+  }
+}
+
+export async function readText(file: string): Promise<string> {
   const bytes = await readFile(file).catch((error: unknown) => {
     throw new WakelogError(
       'INVALID_VALUE',
       `Cannot read ${file}: ${messageOf(error)}. Check the path.`,
     )
   })
-  return decodeText(bytes, file)
+  return decode(bytes, file)
+}
+
+/** Also UTF-16 with no byte-order mark, which shows as a zero beside a first letter that is ASCII. */
+function decode(bytes: Buffer, what: string): string {
+  const [first, second] = bytes
+  const isUnmarked = bytes.length % 2 === 0 && (first === 0) !== (second === 0)
+  const mark = first === 0 ? [0xfe, 0xff] : [0xff, 0xfe]
+  const text = decodeText(isUnmarked ? Buffer.concat([Buffer.from(mark), bytes]) : bytes, what)
+  if (!text.includes('\0')) return text
+  const message = `${what} is not text in one encoding: it holds zero bytes. Save it as UTF-8.`
+  throw new WakelogError('INVALID_VALUE', message)
 }

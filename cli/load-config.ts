@@ -1,20 +1,21 @@
-import { existsSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { relative, resolve } from 'node:path'
+import { fileURLToPath } from 'node:url'
 import { createJiti } from 'jiti'
 import { messageOf, WakelogError } from '../protocol/errors.js'
 import { isObject } from '../protocol/json.js'
 import type { AgentsConfig } from '../runtime/config.js'
+import { findConfig } from './find-config.js'
+import { manifest, ownPath } from './own-package.js'
 
-const usualNames = ['ts', 'mts', 'js', 'mjs'].map((extension) => `agents.config.${extension}`)
-
-export function findConfig(given: string | undefined): string | undefined {
-  if (given === undefined || existsSync(given)) return given ?? usualNames.find(existsSync)
-  throw new WakelogError('INVALID_CONFIG', `There is no config file ${given}. Check the path.`)
+/** The config that is named, or else the one in the working directory, or else an empty one. */
+export async function loadUsualConfig(given?: string): Promise<AgentsConfig> {
+  const file = findConfig(given)
+  return file ? loadConfig(file) : {}
 }
 
 /** Loads TypeScript or JavaScript with no build step. */
-export async function loadConfig(file: string): Promise<AgentsConfig> {
+async function loadConfig(file: string): Promise<AgentsConfig> {
   const jiti = createJiti(import.meta.url, { alias: ownEntries(), interopDefault: false })
   let loaded: { default?: unknown }
   try {
@@ -24,7 +25,9 @@ export async function loadConfig(file: string): Promise<AgentsConfig> {
       .replace(/\nRequire stack:[^]*/, '')
       .trim()
       .replace(/\.$/, '')
-    const message = `${file} could not be loaded: ${cause}${placeOf(error)}. Mend it and start again.`
+    const lacksPackage = /^Cannot find (module|package) '[@\w][^:']*'/.test(cause)
+    const remedy = lacksPackage ? ' Run "npm install", or add the package.' : ''
+    const message = `${file} could not be loaded: ${cause}${placeOf(error)}.${remedy}`
     throw new WakelogError('INVALID_CONFIG', message, { cause: error })
   }
 
@@ -38,18 +41,18 @@ export async function loadConfig(file: string): Promise<AgentsConfig> {
 /** A config gets the Wakelog that is running it, whether or not another is installed beside it. */
 function ownEntries(): Record<string, string> {
   const require = createRequire(import.meta.url)
-  const { exports } = require('wakelog/package.json') as { exports: object }
-  const names = Object.keys(exports).map((entry) => `wakelog${entry.slice(1)}`)
+  const names = Object.keys(manifest.exports).map((entry) => `wakelog${entry.slice(1)}`)
   return Object.fromEntries(names.map((name) => [name, require.resolve(name)]))
 }
 
 /** The first line of the user's own code in a stack. */
 function placeOf(error: unknown): string {
-  const own = new URL('..', import.meta.url).pathname
+  const own = ownPath('dist')
   const frames = error instanceof Error ? (error.stack?.split('\n') ?? []) : []
   for (const frame of frames) {
-    const [, path, line] = /^\s+at (?:.*\()?(?:file:\/\/)?(.+?):(\d+):\d+\)?$/.exec(frame) ?? []
-    if (path && !/node_modules|^node:/.test(path) && !path.startsWith(own)) {
+    const [, name = '', line] = /^\s+at (?:.*?\(|async )?(.+?):(\d+):\d+\)?$/.exec(frame) ?? []
+    const path = name.startsWith('file:') ? fileURLToPath(name) : name
+    if (path && !/node_modules|^node:/.test(path) && !resolve(path).startsWith(own)) {
       return ` (${relative('.', path)}:${line})`
     }
   }

@@ -28,8 +28,19 @@ export function shorten(text: string, length: number): string {
   return line.length > length ? `${line.slice(0, length - 1).toWellFormed()}…` : line
 }
 
+let hasStatus = false
+
+/** Shows a line on standard error, which must be a terminal, until anything else is printed. */
+export function showStatus(text: string): void {
+  if (!hasStatus && !text) return
+  hasStatus = text !== ''
+  // A line that wraps could not be taken back.
+  process.stderr.write(`\r${shorten(text, (process.stderr.columns || 80) - 1)}\x1b[K`)
+}
+
 /** Prints a result. It must have been made safe already. */
 export function print(line: string): void {
+  showStatus('')
   process.stdout.write(`${line}\n`)
 }
 
@@ -39,6 +50,7 @@ export function printJson(value: unknown, indent = 2): void {
 
 /** Prints something that is not a result. */
 export function say(line: string): void {
+  showStatus('')
   process.stderr.write(`${plain(line)}\n`)
 }
 
@@ -55,4 +67,9 @@ export function printTable(heading: string[], given: string[][]): void {
 
   print(paint.dim(format(heading)))
   for (const row of rows) print(format(row))
+}
+
+/** Ends the process once its output is out. A config may have left timers or sockets behind. */
+export function finish(exitCode: number): void {
+  process.stdout.write('', () => process.stderr.write('', () => process.exit(exitCode)))
 }

@@ -1,6 +1,6 @@
 /** Draws events as a timeline that a person can read. */
 import { collectionOf, type StreamEvent } from '../protocol/events.js'
-import { textOf } from '../protocol/json.js'
+import { isObject, textOf } from '../protocol/json.js'
 import { timelineNames, type Timeline, type TimelineName } from '../protocol/timeline.js'
 import { DEFAULT_MESSAGE_TYPE } from '../protocol/wakes.js'
 import { oneLine, paint, plain, shorten } from './terminal.js'
@@ -50,10 +50,10 @@ const drawings: Drawings = {
   errors: ({ error_code, message }) => ['error', paint.red, block(`${error_code}: ${message}`)],
   tags: ({ key, value }) => ['tag', paint.dim, oneLine(`${key}=${value}`)],
   childStatus: ({ entity_url, status }) => ['child', paint.dim, `${oneLine(entity_url)} ${status}`],
-  requests: ({ key, kind, status, payload }) => [
+  requests: (row) => [
     'request',
     paint.magenta,
-    `${oneLine(`${kind} ${key}`)} ${status === 'open' ? brief(payload) : status}`,
+    `${oneLine(`${row.kind} ${row.key}`)} ${standing(row)}`,
   ],
 }
 
@@ -84,6 +84,15 @@ export class TimelineDrawer {
     this.#streaming = undefined
     return text
   }
+}
+
+/** What a request asks while it is open, and then what came of it. */
+function standing({ status, payload, answer }: Timeline['requests']): string {
+  if (status === 'open') return brief(payload)
+  if (!isObject(answer)) return status
+  if (typeof answer.approved !== 'boolean') return `${status} ${brief(answer)}`
+  const { approved, ...details } = answer
+  return `${approved ? 'approved' : 'denied'} ${Object.keys(details).length > 0 ? brief(details) : ''}`
 }
 
 function stateLine(event: StreamEvent): Line {

@@ -1,5 +1,5 @@
 import { createEntityRegistry } from 'wakelog'
-import { defineChat } from './chat.js'
+import { defineChat } from './calculator.js'
 import { defineCounter } from './counter.js'
 import { defineOrder } from './order.js'
 import { defineBlackboard } from './patterns/blackboard.js'

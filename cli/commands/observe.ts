@@ -1,6 +1,6 @@
 import { once } from 'node:events'
 import { timelineTypes } from '../../protocol/timeline.js'
-import { connect, type GlobalOptions } from '../connect.js'
+import { connectLive, type GlobalOptions } from '../connect.js'
 import { plain, say } from '../terminal.js'
 import { TimelineDrawer } from '../timeline.js'
 
@@ -12,7 +12,7 @@ interface Options extends GlobalOptions {
 
 export async function run(url: string, options: Options): Promise<void> {
   const drawer = new TimelineDrawer()
-  const client = connect(options)
+  const client = await connectLive(options)
   const { status } = await client.get(url)
   const batches = client.events(url, {
     offset: options.from,

@@ -26,6 +26,7 @@ export async function run(options: Options): Promise<void> {
   } while (cursor && (options.all || options.json))
 
   if (type && entities.length === 0) await client.type(type)
+  if (parent && entities.length === 0) await client.get(parent)
   if (options.json) return printJson(entities)
   if (entities.length === 0) {
     return say('No entities. Create one with "agents spawn /type/id".')

@@ -9,6 +9,7 @@ export async function list(
   options: GlobalOptions & { json?: boolean },
 ): Promise<void> {
   const requests = await connect(options).requests({ entity })
+  if (entity && requests.length === 0) await connect(options).get(entity)
   if (options.json) return printJson(requests)
   if (requests.length === 0) return say('No open requests.')
   // A payload is never shortened: it is what somebody is about to approve.

@@ -7,6 +7,7 @@ export async function run(
   options: GlobalOptions & { json?: boolean },
 ): Promise<void> {
   const schedules = await connect(options).schedules(url)
+  if (url && schedules.length === 0) await connect(options).get(url)
   if (options.json) return printJson(schedules)
   if (schedules.length === 0) return say('No schedules.')
   const rows = schedules.map(({ entityUrl, id, timing, nextAt }) => [

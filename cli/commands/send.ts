@@ -3,6 +3,7 @@ import { WakelogError } from '../../protocol/errors.js'
 import { textOf } from '../../protocol/json.js'
 import { connect, type GlobalOptions } from '../connect.js'
 import { readJson, readStandardInput } from '../input.js'
+import { withProgress } from '../progress.js'
 import { plain, print } from '../terminal.js'
 
 interface Options extends GlobalOptions {
@@ -33,7 +34,10 @@ export async function run(url: string, words: string[], options: Options): Promi
 
 /** Waits for a message's outcome, through restarts of the server. */
 export async function printOutcome(url: string, id: string, options: GlobalOptions): Promise<void> {
-  const outcome = await connect(options, { patient: true }).outcome(url, id)
+  const outcome = await withProgress(
+    `Waiting for ${url}`,
+    connect(options, { patient: true }).outcome(url, id),
+  )
   const answer = outcome.text || textOf(outcome.result)
   if (answer) print(plain(answer))
   if (outcome.status === 'completed') return

@@ -1,38 +1,31 @@
-import { createServer } from '../../runtime/node-server.js'
-import { findConfig, loadConfig } from '../load-config.js'
-import { print, say } from '../terminal.js'
+import { loadEnvFile } from '../env-file.js'
+import { configRemedy, findConfig } from '../find-config.js'
+import { withFlags, type ServerFlags } from '../serve/settings.js'
+import { say } from '../terminal.js'
 
-interface Options {
-  port?: number
-  host?: string
-  data?: string
-  token?: string
+interface Options extends ServerFlags {
+  watch?: boolean
+  detach?: boolean
 }
+
+/** The process that runs the server reads it, which may be another. */
+export const skipsEnvFile = true
 
 export async function run(given: string | undefined, options: Options): Promise<void> {
   const file = findConfig(given)
-  if (!file) say('There is no agents.config.ts here, so the server has no entity types of yours.')
-  const config = file ? await loadConfig(file) : {}
+  if (!file)
+    say(
+      `There is no agents.config.ts here, so the server has no entity types of yours. ${configRemedy()}`,
+    )
 
-  const flags = {
-    port: options.port ?? config.port,
-    host: options.host ?? config.host,
-    dataDir: options.data ?? config.dataDir,
-    token: options.token ?? config.token ?? (process.env.AGENTS_TOKEN || undefined),
-  }
-  const onListening = (url: string) => print(`Wakelog is listening on ${url}`)
-  const server = createServer({ ...config, ...flags }, { ownsProcess: true, onListening })
+  const job = { file: given, flags: options, watch: options.watch === true }
+  if (options.detach) return (await import('../serve/detach.js')).detach(job)
+  if (options.watch) return (await import('../serve/supervisor.js')).superviseHere(job)
 
-  let stoppingSince: number | undefined
-  function stop(): void {
-    // One Ctrl-C can arrive twice, from the terminal and from npm.
-    if (stoppingSince !== undefined)
-      return void (Date.now() - stoppingSince > 500 && process.exit(1))
-    stoppingSince = Date.now()
-    say('Stopping once the steps in progress have ended. Press Ctrl-C again to stop now.')
-    void server.stop().then(() => process.exit(0))
-  }
-  process.on('SIGINT', stop).on('SIGTERM', stop)
-
-  await server.start()
+  await loadEnvFile()
+  const [{ loadUsualConfig }, { serveHere }] = await Promise.all([
+    import('../load-config.js'),
+    import('../serve/here.js'),
+  ])
+  await serveHere(withFlags(await loadUsualConfig(file), options))
 }

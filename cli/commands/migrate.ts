@@ -1,0 +1,27 @@
+import { WakelogError } from '../../protocol/errors.js'
+import { readFormat } from '../../runtime/store/format.js'
+import { openStore } from '../../runtime/store/open.js'
+import { withProgress } from '../progress.js'
+import { storeOfStart, type StoreFlags } from '../store-place.js'
+import { finish, plain, print } from '../terminal.js'
+
+export async function run(options: StoreFlags & { check?: boolean }): Promise<void> {
+  print(plain(await migrate(options)))
+  finish(0)
+}
+
+async function migrate(options: StoreFlags & { check?: boolean }): Promise<string> {
+  const place = await storeOfStart(options)
+  const { name, found, latest } = await readFormat(place)
+  if (found === latest) return `${name} is up to date, in format ${latest}.`
+  if (options.check) {
+    const state = found === 0 ? 'has no tables yet' : `is in format ${found} of ${latest}`
+    throw new WakelogError('DATA_UNREADABLE', `${name} ${state}. Run "agents migrate".`)
+  }
+
+  // A store brings itself up to date as it opens.
+  await (await withProgress('Migrating', openStore(place))).close()
+  return found === 0
+    ? `Set up ${name}, in format ${latest}.`
+    : `Migrated ${name} from format ${found} to ${latest}.`
+}

@@ -1,0 +1,44 @@
+import { withBuiltins } from '../../entities/index.js'
+import { WakelogError } from '../../protocol/errors.js'
+import { resolveConfig } from '../../runtime/config.js'
+import { createLogger } from '../../runtime/logger.js'
+import { createMcpRegistry } from '../../runtime/mcp/index.js'
+import { createRuntimeHandler } from '../../runtime/worker/runtime-handler.js'
+import { connect, serverOf, type GlobalOptions } from '../connect.js'
+import { loadUsualConfig } from '../load-config.js'
+import { stopOnSignal } from '../serve/signals.js'
+import { plain, print } from '../terminal.js'
+
+export async function run(file: string | undefined, options: GlobalOptions): Promise<void> {
+  const settings = resolveConfig(await loadUsualConfig(file))
+  const { workingDirectory, dataDir, limits, model, logger = createLogger() } = settings
+  // One config may serve a server, which it keeps from running them itself, and this worker too.
+  const chosen = typeof settings.builtins === 'object' ? settings.builtins : {}
+  // Runs and webhooks stay with the server, which knows who can reach it.
+  const builtins = { ...chosen, runs: false, webhooks: false }
+  const registry = withBuiltins(undefined, { builtins, workingDirectory, dataDir })
+  if (registry.list().length === 0)
+    throw new WakelogError('INVALID_CONFIG', 'The config\'s "builtins" leaves out every type.')
+
+  const mcpRegistry = await createMcpRegistry({
+    configFiles: true,
+    ...settings.mcp,
+    workingDirectory,
+    limits,
+    logger,
+  })
+  const { identity: _, ...server } = serverOf(options)
+  const worker = createRuntimeHandler({ ...server, registry, mcpRegistry, model, logger })
+  let stopped: Promise<void> | undefined
+  const stop = () =>
+    (stopped ??= worker.stop({ grace: limits.shutdownMs }).finally(() => mcpRegistry.close()))
+  stopOnSignal(stop)
+
+  await worker.start().catch(async (error: unknown) => {
+    await stop()
+    throw error
+  })
+  // A start that waits for its server also returns when it is stopped.
+  if (!stopped)
+    print(plain(`Running ${worker.typeNames.join(', ')} for ${connect(options).baseUrl}`))
+}

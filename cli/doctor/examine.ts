@@ -1,0 +1,63 @@
+/** The checks of `agents doctor`, in the order in which a start would meet their faults. */
+import { messageOf } from '../../protocol/errors.js'
+import { resolveConfig } from '../../runtime/config.js'
+import { createServer } from '../../runtime/node-server.js'
+import { envFile, loadEnvFile } from '../env-file.js'
+import { configRemedy, findConfig } from '../find-config.js'
+import { loadUsualConfig } from '../load-config.js'
+import { withFlags, type ServerFlags } from '../serve/settings.js'
+import { storeOf } from '../store-place.js'
+import { checkData, checkDriver, checkNode, checkPort } from './machine.js'
+import { checkMcp } from './mcp.js'
+import { checkKeys, checkModel } from './model.js'
+import { fault, ok, warning, type Verdict } from './verdict.js'
+
+export interface Finding extends Verdict {
+  check: string
+}
+
+type Check = () => Verdict | Verdict[] | Promise<Verdict | Verdict[]>
+
+export async function* examine(
+  given: string | undefined,
+  flags: ServerFlags & { live?: boolean },
+): AsyncGenerator<Finding> {
+  // With a config that cannot be used, the rest is checked for the flags and the defaults.
+  let settings = resolveConfig(withFlags({}, flags))
+
+  async function checkConfig(): Promise<Verdict> {
+    const file = findConfig(given)
+    const config = withFlags(await loadUsualConfig(file), flags)
+    // This refuses what a start would refuse, and opens nothing.
+    createServer(config)
+    settings = resolveConfig(config)
+    if (!file) return warning(`There is no agents.config.ts here. ${configRemedy()}`)
+    const names = settings.registry.list().map(({ name }) => name)
+    return ok(`${file} defines ${names.join(', ') || 'no entity types'}.`)
+  }
+
+  const checks: Record<string, Check> = {
+    node: checkNode,
+    env: checkEnvFile,
+    config: checkConfig,
+    driver: () => checkDriver(storeOf(settings)),
+    port: () => checkPort(settings),
+    data: () => checkData(storeOf(settings)),
+    keys: checkKeys,
+    model: () => checkModel(settings, flags.live === true),
+    mcp: () => checkMcp(settings),
+  }
+  for (const [check, run] of Object.entries(checks)) {
+    const verdicts = await (async () => run())().catch((error: unknown) => fault(messageOf(error)))
+    for (const verdict of [verdicts].flat()) yield { check, ...verdict }
+  }
+}
+
+async function checkEnvFile(): Promise<Verdict[]> {
+  const doubts: Verdict[] = []
+  const variables = await loadEnvFile((doubt) => doubts.push(warning(doubt)))
+  if (!variables) return [ok('There is no .env file.')]
+
+  const names = Object.entries(variables).map(([name, value]) => (value ? name : `${name} (empty)`))
+  return [ok(`${envFile} has ${names.join(', ') || 'no variables'}.`), ...doubts]
+}

@@ -1,0 +1,58 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { systemClock } from '../../protocol/clock.js'
+import type { McpServerInfo, McpSnapshot } from '../../protocol/mcp.js'
+import type { Settings } from '../../runtime/config.js'
+import { McpRegistry } from '../../runtime/mcp/registry.js'
+import { runningServer } from './running-server.js'
+import { fault, ok, warning, type Verdict } from './verdict.js'
+
+const silent = { info() {}, warn() {}, error() {} }
+
+/** A server that is running has the connections and the sign-ins already, so it is asked. */
+export async function checkMcp(settings: Settings): Promise<Verdict[]> {
+  const running = await runningServer(settings)
+  const asked = await running?.mcpServers().catch(() => undefined)
+  const { servers, problems } = asked ?? (await connectOnce(settings))
+  const verdicts = [...problems.map(fault), ...servers.map(judge)]
+  return verdicts.length > 0 ? verdicts : [ok('No MCP servers are set up.')]
+}
+
+async function connectOnce({
+  mcp,
+  workingDirectory,
+  limits,
+  dataDir,
+}: Settings): Promise<McpSnapshot> {
+  const registry = new McpRegistry({
+    config: { ...mcp, openAuthorizeUrl() {} },
+    workingDirectory: workingDirectory ?? '.',
+    limits,
+    clock: systemClock,
+    logger: silent,
+  })
+  try {
+    await registry.start({ dataDir })
+    // `limits.mcpConnectMs` bounds this.
+    while (registry.list().some(({ status }) => status === 'connecting')) await sleep(20)
+    return registry.snapshot()
+  } finally {
+    await registry.close()
+  }
+}
+
+function judge({ name, status, toolCount, error, file }: McpServerInfo): Verdict {
+  switch (status) {
+    case 'ready':
+      return ok(`${name} has ${toolCount} ${toolCount === 1 ? 'tool' : 'tools'}.`)
+    case 'disabled':
+      return ok(`${name} is disabled.`)
+    case 'connecting':
+      return warning(`${name} is still connecting. Run "agents mcp" in a moment.`)
+    case 'authenticating':
+      return warning(
+        `${name} needs a sign-in. With the server running: agents mcp authorize ${name}`,
+      )
+    case 'error':
+      return fault(`${name}: ${error?.message} It is set up in ${file ?? 'the config'}.`)
+  }
+}

@@ -1,0 +1,58 @@
+/** The keys, and the server's model. No key is ever shown. */
+import { messageOf } from '../../protocol/errors.js'
+import { chooseModel, type ChosenModel } from '../../runtime/agent/providers/choose.js'
+import type { Settings } from '../../runtime/config.js'
+import { fault, ok, warning, type Verdict } from './verdict.js'
+
+const KEYS = ['ANTHROPIC', 'OPENAI', 'OPENROUTER', 'GEMINI', 'BRAVE_SEARCH', 'BRAVE'].map(
+  (name) => `${name}_API_KEY`,
+)
+const CALL_MS = 60_000
+
+export function checkKeys(): Verdict[] {
+  const given = KEYS.filter((name) => process.env[name]?.trim())
+  const spoilt = given.filter((name) =>
+    /[^!-~]|["'<>]|\.\.\./.test(process.env[name]?.trim() ?? ''),
+  )
+  if (spoilt.length === 0)
+    return [ok(given.length > 0 ? `Set: ${given.join(', ')}.` : 'No API key is set.')]
+  return spoilt.map((name) =>
+    fault(`${name} holds a space, a quote or something else that no key has. Copy it again.`),
+  )
+}
+
+export async function checkModel({ model: choice }: Settings, live: boolean): Promise<Verdict> {
+  let isReady = false
+  // A request passes this once its key and its address are known, and before it leaves.
+  function onPayload(): void {
+    isReady = true
+    if (!live) throw new Error('It is not to be sent.')
+  }
+
+  const model = chooseModel({}, choice, { env: process.env, onPayload })
+  const name = `${model.provider}, ${model.model}`
+  if (live) {
+    await call(model)
+    return ok(`The model (${name}) has answered.`)
+  }
+  if (typeof choice === 'object' && typeof choice.provider === 'object')
+    return ok(`The model is the config's own provider, ${model.provider}.`)
+
+  const error = await call(model).catch((error: unknown) => error)
+  if (isReady) return ok(`The model (${name}) has what it needs. Add --live to call it.`)
+  // Many entities need no model, and an agent may bring its own.
+  return warning(`${messageOf(error)} A .env file here is read.`)
+}
+
+async function call(model: ChosenModel): Promise<void> {
+  const events = model.stream({
+    model: model.model,
+    systemPrompt: 'Answer with one word.',
+    messages: [{ role: 'user', content: [{ type: 'text', text: 'Hello' }] }],
+    tools: [],
+    maxTokens: 16,
+    signal: AbortSignal.timeout(CALL_MS),
+  })
+  for await (const { type } of events) if (type === 'finish') return
+  throw new Error("The model's answer broke off. Check its address.")
+}

@@ -1,0 +1,33 @@
+/** The `.env` file of the working directory. */
+import { createRequire } from 'node:module'
+import { say } from './terminal.js'
+
+// An import would read every export of the module, and so load parts that no short command needs.
+const { statSync } = createRequire(import.meta.url)('node:fs') as typeof import('node:fs')
+
+/** The environment as it was given, for a process that reads the file anew. */
+export const givenEnvironment = { ...process.env }
+
+/** Where the file would be. An empty `AGENTS_ENV_FILE` stands for none. */
+export const envFile = process.env.AGENTS_ENV_FILE ?? '.env'
+
+/** Sets the file's variables, except those that are set already. Gives what the file holds. */
+export async function loadEnvFile(
+  warn = (doubt: string) => say(`warning: ${doubt}`),
+): Promise<Record<string, string> | undefined> {
+  // A folder of that name is a Python environment. A file that is asked for by name must be there.
+  const isThere = statSync('.env', { throwIfNoEntry: false })?.isDirectory() === false
+  if (envFile === '' || (envFile === '.env' && !isThere)) return undefined
+
+  const [{ parse }, { readText }, { doubtsIn }] = await Promise.all([
+    import('dotenv'),
+    import('./input.js'),
+    import('./env-doubts.js'),
+  ])
+  const text = await readText(envFile)
+  const variables = parse(text)
+  for (const [name, value] of Object.entries(variables)) process.env[name] ??= value
+
+  for (const doubt of doubtsIn(text, variables, envFile)) warn(doubt)
+  return variables
+}

@@ -1,0 +1,27 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { WakelogError } from '../../protocol/errors.js'
+import { say } from '../terminal.js'
+
+/** What an outer npm or npx has set about its own project and command, and would steer this one. */
+const OUTER =
+  /^npm_(config_(local_prefix|workspaces?|package|call|global|omit|dry_run|pack_destination)|package_.*)$/i
+
+/** npm's own output is shown only if it fails. */
+export async function runNpm(command: 'install' | 'pack', cwd: string): Promise<void> {
+  const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !OUTER.test(name)))
+  // On Windows npm is a script that only a shell can run. No text of the user's is on this line.
+  const npm = spawn(`npm ${command} --include=dev --no-audit --no-fund`, {
+    cwd,
+    env,
+    shell: true,
+    stdio: ['ignore', 'ignore', 'pipe'],
+  })
+  let complaints = ''
+  npm.stderr.setEncoding('utf8').on('data', (text: string) => (complaints += text))
+
+  const [code] = (await once(npm, 'close')) as [number | null]
+  if (code === 0) return
+  say(complaints.trimEnd())
+  throw new WakelogError('INVALID_CONFIG', `"npm ${command}" has failed, as it says above.`)
+}

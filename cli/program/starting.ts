@@ -1,0 +1,103 @@
+/** The commands that set a project up, and that start and stop servers. */
+import { InvalidArgumentError, type Command } from 'commander'
+import { command } from './command.js'
+
+export function addSetUpCommands(program: Command): void {
+  command(
+    program,
+    'init [folder]',
+    'make a small project, by default in my-app',
+    'init my-app --react',
+    () => import('../commands/init.js'),
+  )
+    .option('--react', 'with a chat page')
+    .option('--no-install', 'do not run npm install')
+
+  const doctor = command(
+    program,
+    'doctor [config]',
+    'check what "agents start" needs, and say what to do',
+    'doctor --port 5000',
+    () => import('../commands/doctor.js'),
+  )
+  withServerFlags(doctor)
+    .option('--live', 'also make one small call to the model, which may cost money')
+    .option('--json', 'print JSON')
+
+  const completion = command(
+    program,
+    'completion <shell>',
+    'print a script that completes commands and entities: bash, zsh or fish',
+    'completion fish > ~/.config/fish/completions/agents.fish',
+    () => import('../commands/completion.js'),
+  )
+  completion.registeredArguments[0]?.choices(['bash', 'zsh', 'fish'])
+
+  // What those scripts call, with the words so far after "--".
+  program.command('__complete [words...]', { hidden: true }).action(async (words: string[]) => {
+    await (await import('../completion/candidates.js')).printCandidates(program, words)
+  })
+}
+
+export function addStartCommands(program: Command): void {
+  const start = command(
+    program,
+    'start [config]',
+    'start the server',
+    'start agents.config.ts --port 5000 --watch',
+    () => import('../commands/start.js'),
+  )
+  withServerFlags(start)
+    .option('--watch', 'start again when the code or .env changes, keeping all state')
+    .option('--detach', 'run in the background, until "agents stop"')
+
+  command(
+    program,
+    'stop',
+    'stop the server that was started here with --detach',
+    'stop',
+    () => import('../commands/stop.js'),
+  ).option('--data <folder>', 'the --data that it was started with')
+
+  const quickstart = command(
+    program,
+    'quickstart',
+    'start a server with a counter, a chat and the built-in types, and say what to try',
+    'quickstart',
+    () => import('../commands/quickstart.js'),
+  )
+  withServerFlags(quickstart)
+
+  command(
+    program,
+    'start-builtin [config]',
+    'run the built-in types in this folder, as a worker of a server',
+    'start-builtin --url https://agents.example.com',
+    () => import('../commands/start-builtin.js'),
+  )
+
+  // The processes behind --watch and --detach.
+  program.command('__serve', { hidden: true }).action(async () => {
+    await (await import('../serve/child.js')).serveForSupervisor()
+  })
+  program.command('__supervise', { hidden: true }).action(async () => {
+    await (await import('../serve/detach.js')).superviseDetached()
+  })
+}
+
+function withServerFlags(described: Command): Command {
+  return described
+    .option('--port <number>', 'the port, or 0 for a free one (default: 4437)', port)
+    .option('--host <host>', 'the address to listen on (default: 127.0.0.1)')
+    .option('--data <folder>', 'where the data is kept (default: .agents)')
+    .option(
+      '--database-url <url>',
+      'keep it in Postgres, as a node of a cluster (default: DATABASE_URL)',
+    )
+    .option('--token <token>', 'what callers must show (default: AGENTS_TOKEN)')
+}
+
+function port(text: string): number {
+  if (/^\d{1,5}$/.test(text) && Number(text) < 65536) return Number(text)
+  throw new InvalidArgumentError('Give a whole number from 0 to 65535.')
+}

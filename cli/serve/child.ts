@@ -1,0 +1,65 @@
+/** A server in a process of its own, which does as its supervisor says. */
+import { once } from 'node:events'
+import { Session } from 'node:inspector'
+import { createRequire } from 'node:module'
+import { isAbsolute, sep } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { messageOf } from '../../protocol/errors.js'
+import { resolveLimits } from '../../protocol/limits.js'
+import { createServer } from '../../runtime/node-server.js'
+import { loadEnvFile } from '../env-file.js'
+import { loadUsualConfig } from '../load-config.js'
+import { ownPath } from '../own-package.js'
+import type { Job, Report } from './server-process.js'
+import { withFlags } from './settings.js'
+
+/** It gets a job, loads the code, waits for the word to start, and stops when it is left alone. */
+export async function serveForSupervisor(): Promise<void> {
+  let server: ReturnType<typeof createServer> | undefined
+  const stop = () => void Promise.resolve(server?.stop()).finally(() => process.exit())
+  // A terminal's Ctrl-C comes here too. It is for the supervisor to act on.
+  process
+    .on('SIGINT', () => {})
+    .on('SIGTERM', stop)
+    .on('disconnect', stop)
+
+  try {
+    const [job] = (await once(process, 'message')) as [Job]
+    const reportData = job.watch ? reportLoadedFiles() : undefined
+    await loadEnvFile()
+    const config = withFlags(await loadUsualConfig(job.file), job.flags)
+    reportData?.()
+
+    if (config.port === 0) config.port = job.lastPort ?? 0
+    const onListening = (url: string) => report({ kind: 'listening', url })
+    server = createServer(config, { ownsProcess: true, onListening })
+    report({ kind: 'loaded', shutdownMs: resolveLimits(config.limits).shutdownMs })
+    await once(process, 'message')
+    await server.start()
+  } catch (error) {
+    report({ kind: 'failed', message: messageOf(error) }, () => process.exit(1))
+  }
+}
+
+function report(message: Report, then = () => {}): void {
+  process.send?.(message, undefined, undefined, then)
+}
+
+/**
+ * The debugger hears of every script, whichever loader reads it, and however late. JSON is no
+ * script, so this gives a function that reports what has been read of that.
+ */
+function reportLoadedFiles(): () => void {
+  const ownCode = ownPath('dist', sep)
+  function note(name: string): void {
+    const file = name.startsWith('file:') ? fileURLToPath(name) : name
+    if (isAbsolute(file) && !/[\\/]node_modules[\\/]/.test(file) && !file.startsWith(ownCode))
+      report({ kind: 'file', file })
+  }
+
+  const session = new Session()
+  session.connect()
+  session.on('Debugger.scriptParsed', ({ params }) => note(params.url))
+  session.post('Debugger.enable')
+  return () => Object.keys(createRequire(import.meta.url).cache).forEach(note)
+}

@@ -1,0 +1,25 @@
+import { isObject } from '../../protocol/json.js'
+import type { AgentsConfig } from '../../runtime/config.js'
+
+/** What may be said of a server on the command line. */
+export interface ServerFlags {
+  port?: number
+  host?: string
+  data?: string
+  databaseUrl?: string
+  token?: string
+}
+
+/** A flag wins over the config. */
+export function withFlags(config: AgentsConfig, flags: ServerFlags): AgentsConfig {
+  return {
+    ...config,
+    port: flags.port ?? config.port,
+    host: flags.host ?? config.host,
+    // Anything but an object is left for the server to refuse.
+    mcp: isObject(config.mcp ?? {}) ? { configFiles: true, ...config.mcp } : config.mcp,
+    dataDir: flags.data ?? config.dataDir,
+    databaseUrl: flags.databaseUrl ?? config.databaseUrl,
+    token: flags.token ?? config.token ?? (process.env.AGENTS_TOKEN || undefined),
+  }
+}

@@ -1,0 +1,92 @@
+/** Keeps a server running in a child process, and with `watch` replaces it when its code changes. */
+import { dirname, relative } from 'node:path'
+import { deferred } from '../../protocol/deferred.js'
+import { envFile } from '../env-file.js'
+import { configNames } from '../find-config.js'
+import { oneLine, print, say } from '../terminal.js'
+import { ServerProcess, type Job } from './server-process.js'
+import { stopOnSignal } from './signals.js'
+import { WatchedFiles } from './watched-files.js'
+
+/** `agents start --watch`, in the terminal. */
+export async function superviseHere(job: Job): Promise<void> {
+  const supervisor = new Supervisor(job)
+  stopOnSignal(() => supervisor.stop())
+  await supervisor.ended
+}
+
+export class Supervisor {
+  readonly #job: Job
+  readonly #files?: WatchedFiles
+  readonly #first = deferred<{ url?: string; failure?: string }>()
+  readonly #ended = deferred()
+  /** The process that has the data and the port. */
+  #serving?: ServerProcess
+  /** The process with the newest code, or none once the supervisor is stopping. */
+  #newest?: ServerProcess
+
+  constructor(job: Job) {
+    this.#job = { ...job }
+    if (job.watch) {
+      this.#files = new WatchedFiles((file) => {
+        say(`${relative('.', file)} has changed. Reloading.`)
+        void this.#load()
+      })
+    }
+    void this.#load()
+  }
+
+  /** How the first start went. */
+  get first(): Promise<{ url?: string; failure?: string }> {
+    return this.#first.promise
+  }
+
+  /** Without `watch`, it ends when its server does. */
+  get ended(): Promise<void> {
+    return this.#ended.promise
+  }
+
+  async stop(): Promise<void> {
+    const running = new Set([this.#newest, this.#serving])
+    this.#newest = undefined
+    this.#files?.close()
+    await Promise.all([...running].map(async (server) => server?.stop()))
+    this.#first.resolve({})
+    this.#ended.resolve()
+  }
+
+  /** The old code goes on serving until the new has loaded, so a mistake in it takes nothing down. */
+  async #load(): Promise<void> {
+    const { file } = this.#job
+    const before = this.#files?.files ?? []
+    this.#files?.reset([...(file ? [file] : configNames), ...(envFile ? [envFile] : [])])
+    if (this.#newest !== this.#serving) void this.#newest?.stop()
+    const server = (this.#newest = new ServerProcess(this.#job, (each) => this.#files?.add(each)))
+    const isNewest = () => server === this.#newest
+
+    if ((await server.loaded) && isNewest()) await this.#serving?.stop()
+    if ((await server.loaded) && isNewest()) await this.#serve(server)
+
+    const failure = await server.ended
+    // One that has been replaced was told to end.
+    if (!isNewest()) return
+    if (failure) say(`error: ${oneLine(failure)}`)
+    this.#first.resolve({ failure: failure })
+    if (!this.#files) return this.#ended.resolve()
+
+    // The fault may be in a file that never got as far as being loaded, or that is missing.
+    for (const each of before) this.#files.add(each)
+    this.#files.addFolder(dirname(file ?? '.'))
+    if (this.#serving === server) this.#serving = undefined
+    say(`${this.#serving ? 'The code from before is still running. ' : ''}Waiting for a change.`)
+  }
+
+  async #serve(server: ServerProcess): Promise<void> {
+    this.#serving = server
+    const url = await server.start()
+    if (!url) return
+    this.#job.lastPort = Number(new URL(url).port)
+    print(`Wakelog is listening on ${url}`)
+    this.#first.resolve({ url })
+  }
+}

@@ -1,0 +1,95 @@
+/** Looks at files for changes. Polling sees every editor's way of saving, on every file system. */
+import { readdirSync, statSync, type Stats } from 'node:fs'
+import { join, resolve } from 'node:path'
+
+const POLL_MS = 150
+/** Bounds the search for code that has not been loaded. */
+const MOST_FOLDERS = 200
+
+export class WatchedFiles {
+  readonly #stamps = new Map<string, string>()
+  readonly #timer: NodeJS.Timeout
+  /** When the files began to be read. One that was written later has changed, even if it is new here. */
+  #readAt = Date.now()
+  #folder?: string
+  #changed?: string
+
+  /** `onChange` is called once the files are at rest, since a save can be several writes. */
+  constructor(onChange: (file: string) => void) {
+    this.#timer = setInterval(() => {
+      const [earlier, now] = [this.#changed, this.#look()]
+      this.#changed = now && (earlier ?? now)
+      if (earlier && !now) onChange(earlier)
+    }, POLL_MS)
+  }
+
+  /** Begins anew, with the files that are about to be read. */
+  reset(files: string[]): void {
+    this.#stamps.clear()
+    this.#folder = undefined
+    this.#readAt = Date.now() + 1
+    for (const file of files) this.add(file)
+  }
+
+  get files(): string[] {
+    return [...this.#stamps.keys()]
+  }
+
+  add(file: string): void {
+    const path = resolve(file)
+    if (this.#stamps.has(path)) return
+    const writtenAt = statOf(path)?.ctimeMs ?? 0
+    const isNewer = writtenAt > this.#readAt && writtenAt <= Date.now() + 1
+    this.#stamps.set(path, isNewer ? '' : stampOf(path))
+  }
+
+  /** Adds all the code under a folder, and whatever code comes to be there. */
+  addFolder(folder: string): void {
+    this.#folder = folder
+  }
+
+  close(): void {
+    clearInterval(this.#timer)
+  }
+
+  #look(): string | undefined {
+    if (this.#folder) for (const file of codeUnder(this.#folder)) this.add(file)
+    let changed: string | undefined
+    for (const [path, before] of this.#stamps) {
+      const stamp = stampOf(path)
+      if (stamp !== before) changed ??= path
+      this.#stamps.set(path, stamp)
+    }
+    return changed
+  }
+}
+
+function* codeUnder(root: string): Generator<string> {
+  const folders = [root]
+  for (const folder of folders) {
+    for (const entry of orNothing(() => readdirSync(folder, { withFileTypes: true })) ?? []) {
+      const path = join(folder, entry.name)
+      if (/^(\.|node_modules$)/.test(entry.name)) continue
+      if (entry.isDirectory() && folders.length < MOST_FOLDERS) folders.push(path)
+      else if (/\.([cm]?[jt]sx?|json)$/.test(entry.name)) yield path
+    }
+  }
+}
+
+function stampOf(path: string): string {
+  const stats = statOf(path)
+  return stats ? `${stats.mtimeMs} ${stats.size} ${stats.ino}` : 'missing'
+}
+
+function statOf(path: string): Stats | undefined {
+  return orNothing(() => statSync(path, { throwIfNoEntry: false }))
+}
+
+/** What cannot be read is as good as missing. */
+function orNothing<Value>(read: () => Value): Value | undefined {
+  try {
+    return read()
+  } catch {
+    return undefined
+  }
+}
