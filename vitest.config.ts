@@ -7,6 +7,8 @@ const alias = Object.entries(tsconfig.compilerOptions.paths).map(([name, [path]]
   replacement: fileURLToPath(new URL(path, import.meta.url)),
 }))
 
+const globalSetup = ['test/support/shared-postgres.ts']
+
 export default defineConfig({
   resolve: { alias },
   test: {
@@ -20,8 +22,23 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'product',
+          globalSetup,
           include: ['test/**/*.test.{ts,tsx}'],
           exclude: ['test/package/**'],
+        },
+      },
+      {
+        extends: true,
+        test: {
+          name: 'postgres',
+          globalSetup,
+          env: { WAKELOG_TEST_STORE: 'postgres' },
+          include: [
+            'test/runtime/{engine,handler,http}/**/*.test.ts',
+            'test/runtime/agent/{loop,tools,approvals,interruptions,trees}.test.ts',
+            'test/client/{client,live}.test.ts',
+            'test/runs/{runs,webhooks-in,webhooks-out}.test.ts',
+          ],
         },
       },
       {

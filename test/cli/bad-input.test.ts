@@ -28,7 +28,7 @@ test('what a running server refuses is one line, and stores nothing', async () =
     [['spawn', '/chat/a', '--args', '[]'], /must be a JSON object/],
     [['spawn', '/chat/a', '--tag', 'red'], /Write key=value/],
     [['spawn', `/chat/${'x'.repeat(257)}`], /limits\.idLength/],
-    [['send', '/chat/nobody', 'hi'], /No entity \/chat\/nobody\. Create it with "agents spawn"/],
+    [['send', '/chat/nobody', 'hi'], /No entity \/chat\/nobody\. Add --spawn to create it/],
     [
       ['send', '/order/a', '{"cents": "ten"}', '--json', '--spawn'],
       /cents: expected "integer", got string/,

@@ -140,6 +140,9 @@ test('requests are listed and answered, and an entity is paused, cancelled, retr
     { result: { approved: true } },
     { status: 'cancelled' },
   ])
+  expect(await out('observe', '/gate/a', '--no-follow')).toMatch(
+    /req-\S+ denied \{"reason":"not today"\}\n[^]*req-\S+ approved\n[^]*req-\S+ cancelled\n/,
+  )
 
   expect(await out('schedules')).toMatch(/^\/gate\/a +review +0 9 1 1 \* UTC +\d{4}-01-01T09:00/m)
   expect(await out('fork', '/gate/a', '/gate/b', '--at', first)).toBe('/gate/b\n')

@@ -55,9 +55,19 @@ async function expectCounterToRun(source) {
   )
   await run(app, agents, 'spawn', '/counter/a', '--message', 'one', '--url', url)
   expect(await run(app, agents, 'send', '/counter/a', 'two', '--wait', '--url', url)).toBe('2\n')
+  await expectConsole(url)
 }
 
-test("the tarball installs in an empty folder and runs the README's counter", async () => {
+async function expectConsole(url) {
+  const page = await (await fetch(url)).text()
+  const assets = [...page.matchAll(/(?:src|href)="(\S*assets\/[^"]+)"/g)].map(([, path]) => path)
+  expect(assets).toEqual(
+    expect.arrayContaining([expect.stringMatching(/\.js$/), expect.stringMatching(/\.css$/)]),
+  )
+  for (const path of assets) expect((await fetch(new URL(path, url))).status).toBe(200)
+}
+
+test("the tarball installs in an empty folder, runs the README's counter and serves the console", async () => {
   const folder = scratchFolder()
   const [{ filename }] = JSON.parse(
     await run(root, 'npm', 'pack', '--json', '--pack-destination', folder),

@@ -8,3 +8,7 @@ for (const name of Object.keys(process.env)) {
     delete process.env[name]
   }
 }
+
+// Nor may it read a developer's .env, or their global mcp.json and start the commands in it.
+process.env.AGENTS_ENV_FILE = ''
+process.env.AGENTS_CONFIG_DIR = '/dev/null/wakelog'

@@ -1,9 +1,10 @@
 import { onTestFinished } from 'vitest'
 import { createAgentsClient, createEntityRegistry } from 'wakelog'
 import { createAgentsServer } from 'wakelog/server'
-import { openSqliteStore } from '../../runtime/store/sqlite/sqlite-store.js'
 import { testRuntimeOn } from '../../runtime/testing/test-runtime.js'
 import { scratchFolder } from './folders.js'
+import { databaseOfProject } from './postgres.js'
+import { openTestStore } from './stores.js'
 
 /** A registry from definitions by name. A bare function is a handler for messages alone. */
 export function registryOf(types) {
@@ -53,7 +54,7 @@ function withShortcuts(client) {
 }
 
 /** The engine in memory, on a clock that the test moves. */
-export function startRuntime(types, { store = openSqliteStore(), ...options } = {}) {
+export function startRuntime(types, { store = openTestStore(), ...options } = {}) {
   const runtime = testRuntimeOn(store, registryOf(types), options)
   onTestFinished(() => runtime.stop())
   return withShortcuts(runtime)
@@ -66,6 +67,8 @@ export async function startServer(types, config = {}) {
     registry: registryOf(types),
     port: 0,
     dataDir: scratchFolder(),
+    databaseUrl: databaseOfProject(),
+    builtins: false,
     logger,
     ...config,
   }
@@ -82,6 +85,7 @@ export async function startServer(types, config = {}) {
     url,
     logger,
     dataDir: settings.dataDir,
+    databaseUrl: settings.databaseUrl,
     start,
     stop: () => server.stop(),
     restart: (changes?) => server.stop().then(() => start(changes)),

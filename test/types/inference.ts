@@ -1,7 +1,7 @@
 // The compiler checks this file. Each @ts-expect-error is an assertion too.
 import { Type } from '@sinclair/typebox'
 import { expectTypeOf } from 'vitest'
-import { createAgentsClient, createEntityRegistry, defineTool, entity } from 'wakelog'
+import { createAgentsClient, createEntityRegistry, type Json, defineTool, entity } from 'wakelog'
 import { z } from 'zod'
 
 const registry = createEntityRegistry()
@@ -71,3 +71,11 @@ expectTypeOf(
 await createAgentsClient().send('/anything/a', { at: 'all' }, { type: 'whatever' })
 
 export { registry }
+
+// A step may give any JSON.
+createEntityRegistry().define('stepper', {
+  async handler(ctx) {
+    const value: Json = await ctx.step('read', (): Json => ({ nested: [1] }))
+    return value
+  },
+})

@@ -111,3 +111,71 @@ test('one message that can never fit fails its run, and not the next', async () 
   expect((await say('x'.repeat(10_000))).error.message).toContain('too long')
   expect((await say('Hi')).text).toBe('Ok.')
 })
+
+/** A model that takes this many characters of messages. */
+const takingUpTo = (length, script) => (request) =>
+  JSON.stringify(request.body.messages).length > length
+    ? { status: 400, message: 'prompt is too long' }
+    : script(request)
+
+test('results that are too long together are cut, and the run goes on with its task', async () => {
+  const script = takingUpTo(20_000, ({ last }) =>
+    last.role === 'tool' ? 'Done.' : calling('big', 'big', 'small'),
+  )
+  const tools = [tool('big', () => 'x'.repeat(30_000)), tool('small', () => 'Short')]
+  const { say, model } = await startAgent('messages', script, { tools })
+  expect((await say('The task')).text).toBe('Done.')
+
+  const cut = expect.stringMatching(/^x{7000,}\n\[Cut off/)
+  expect(textsOf(model.requests.at(-1))).toEqual(['The task', '', cut, cut, 'Short'])
+})
+
+test('a model with a smaller window than is assumed still gets to write the summary', async () => {
+  const { say, rows } = await startAgent('messages', takingUpTo(5000, chatting), {
+    compaction: { keepLast: 1 },
+  })
+  await say('x'.repeat(4000))
+  await say('y'.repeat(6000))
+  expect((await say('Hi')).text).toBe('Ok.')
+  expect((await rows('compactions')).at(-1)).toMatchObject({ summary: 'They counted.' })
+})
+
+test('keepLast: Infinity keeps every message', async () => {
+  const { say, rows } = await startAgent('messages', chatting, {
+    compaction: { contextWindow: 100, keepLast: Infinity },
+  })
+  for (const n of range(3)) await say(long(n))
+  expect(await rows('compactions')).toEqual([])
+})
+
+test.each([
+  ["This model's maximum prompt length is 8 but the request contains 9 tokens.", 'sk-long-enough'],
+  ['Input is too long for requested model.', 'sk-long-enough'],
+  ['Please reduce the length of the messages or completion.', 'sk-long-enough'],
+  ['The input token count (9) exceeds the maximum number of tokens allowed (8).', 'sk-long-enough'],
+  ['prompt token count of 9 exceeds the limit of 8', 'sk-long-enough'],
+  ['the request exceeds the available context size', 'sk-long-enough'],
+  ['Your input exceeds the context window of this model.', 'sk-long-enough'],
+  ['The maximum context length is 8 tokens.', 'x'],
+])('%j starts a compaction, with the key %j', async (message, key) => {
+  const { say } = await startAgent('chat', ['Ok.', { status: 400, message }, 'Fits.'], {
+    getApiKey: () => key,
+    compaction: { keepLast: 1, strategy: 'drop' },
+  })
+  await say(long(0))
+  expect((await say('Hi')).text).toBe('Fits.')
+})
+
+test.each([
+  ['in a list, as Google has it', (message) => [{ error: { code: 400, message } }]],
+  ['with no "error", as Mistral and vLLM have it', (message) => ({ object: 'error', message })],
+  ['as a bare text under "error"', (error) => ({ error })],
+])('a refusal %s is understood', async (_how, bodyOf) => {
+  const refusal = (message) => ({ status: 400, body: bodyOf(message) })
+  const script = ['Ok.', refusal('Over the context length.'), 'Fits.', refusal('No such model.')]
+  const compaction = { keepLast: 1, strategy: 'drop' }
+  const { say } = await startAgent('chat', script, { compaction })
+  await say(long(0))
+  expect((await say('Hi')).text).toBe('Fits.')
+  expect((await say('Hi')).error.message).toContain('No such model.')
+})

@@ -233,3 +233,52 @@ test('a budget for thinking is added to the limit, and left out in a turn that a
     [{ type: 'enabled', budget_tokens: 10_000 }, 18_192],
   ])
 })
+
+test('an attachment may be a data URL, or base64 in lines', async () => {
+  const { runtime, model } = await startAgent('messages', ['Seen.'])
+  const attachments = [
+    { data: 'data:image/png;base64,AAAA', mimeType: 'image/png' },
+    { data: 'AAAA\r\nBBBB\n', mimeType: 'image/JPG' },
+  ]
+  await runtime.call('/agent/a', { attachments })
+  expect(model.requests[0].body.messages[0].content.map(({ source }) => source)).toEqual([
+    { type: 'base64', media_type: 'image/png', data: 'AAAA' },
+    { type: 'base64', media_type: 'image/jpeg', data: 'AAAABBBB' },
+  ])
+})
+
+test('a conversation begins with its history, once', async () => {
+  const history = [
+    { role: 'user', content: 'Earlier' },
+    { role: 'assistant', content: 'Yes.' },
+  ]
+  const { say, model } = await startAgent('messages', ['One.', 'Two.'], { history })
+  await say('First')
+  await say('Second')
+  expect(textsOf(model.requests[1])).toEqual(['Earlier', 'Yes.', 'First', 'One.', 'Second'])
+})
+
+test('a source whose message has a broken part is named', async () => {
+  const { say } = await startAgent('messages', [], (ctx) => {
+    const content = () => [{ role: 'user', content: [{ type: 'text' }] }]
+    ctx.useContext({ sources: { notes: { content } } })
+    return {}
+  })
+  expect((await say('Hi')).error.message).toContain('The context source "notes" failed')
+})
+
+test("a message's at goes on growing in a fork, whose stream is shorter than its source's", async () => {
+  const model = await startModelServer(() => 'Yes.')
+  const handler = async (ctx) => {
+    await ctx.useAgent(model.config()).run()
+    return ctx.timelineMessages().map(({ at }) => at)
+  }
+  const runtime = startRuntime({ agent: { retain: '1d', handler } })
+  for (const text of ['One', 'Two', 'Three']) await runtime.call('/agent/a', text)
+  await runtime.advance('2d')
+  const { result: before } = await runtime.call('/agent/a', 'Four')
+  await runtime.fork('/agent/a', { id: 'b' })
+
+  const { result: after } = await runtime.call('/agent/b', 'Five')
+  expect(after.filter((at) => at > before.at(-1))).toHaveLength(2)
+})

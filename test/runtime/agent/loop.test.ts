@@ -113,7 +113,7 @@ describe.each(formats)('over %s', (format) => {
 
     expect(await say('Hi')).toMatchObject({
       status: 'failed',
-      error: { code: 'ERR_AUTH', message: expect.stringContaining('Bad key [key]') },
+      error: { code: 'ERR_AUTH', message: expect.stringContaining('Bad key [secret key]') },
     })
     expect([await rows('runs'), await rows('errors')]).toMatchObject([
       [{ status: 'failed' }],

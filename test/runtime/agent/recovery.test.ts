@@ -230,3 +230,23 @@ test('getApiKey can tell a fallback from the first service of the same provider'
     'Bearer second',
   ])
 })
+
+test('a model that refuses only the higher limit is asked for less, and not left for the fallback', async () => {
+  const script = [
+    { text: 'Half', stop: 'length' },
+    { status: 400, message: 'max_tokens is too high' },
+    'Whole.',
+  ]
+  const { say, model, rows } = await startAgent('messages', script, { fallback: 'other' })
+  expect((await say('Hi')).text).toBe('Whole.')
+  expect(model.requests.map(({ body }) => body.model)).toEqual(['local', 'local', 'local'])
+  expect(await rows('errors')).toEqual([])
+})
+
+test('an address with no scheme is a mistake in the config, and is not tried', async () => {
+  const { sayAndWait } = await startAgent('chat', [], { baseUrl: 'local:1/v1' })
+  expect((await sayAndWait('Hi')).error).toMatchObject({
+    code: 'ERR_CONFIG',
+    message: expect.stringContaining('Begin it with http://'),
+  })
+})

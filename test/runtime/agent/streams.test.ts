@@ -37,6 +37,88 @@ test('a call whose name comes between the halves of its arguments is one call, a
   expect(model.requests[1].body.messages[2].tool_calls).toMatchObject([{ extra_content }])
 })
 
+test('calls with no index and no id stay apart, and a name that is repeated makes no new call', async () => {
+  const pieces = [
+    ['echo', '{"n":1}'],
+    ['echo', '{"n":'],
+    ['echo', '{"m":2}}'],
+    ['echo', ''],
+    ['other', '{}'],
+  ]
+  const events = [
+    ...pieces.map(([name, json]) =>
+      chunk({ tool_calls: [{ id: '', function: { name, arguments: json } }] }),
+    ),
+    chunk({}, 'stop'),
+  ]
+  const { say } = await startAgent('chat', [{ events }, 'Done.'], {
+    tools: ['echo', 'other'].map(echo),
+  })
+  const { toolCalls } = (await say('Go')).result
+  expect(toolCalls.map(({ name, result }) => `${name} ${result}`)).toEqual([
+    'echo {"n":1}',
+    'echo {"n":{"m":2}}',
+    'other {}',
+  ])
+})
+
+test('reasoning details that come in pieces go back as whole blocks', async () => {
+  const text = { type: 'reasoning.text', index: 0 }
+  const sealed = { type: 'reasoning.encrypted', index: 0, data: 'AAAA' }
+  const pieces = [
+    { ...text, text: 'Let', signature: null },
+    { ...text, text: ' me see.' },
+    { ...text, signature: 'signed' },
+    sealed,
+    sealed,
+  ]
+  const events = [
+    ...pieces.map((piece) => chunk({ reasoning_details: [piece] })),
+    chunk({ tool_calls: [{ index: 0, id: 'a', function: { name: 'echo' } }] }, 'tool_calls'),
+  ]
+  const { say, model } = await startAgent('chat', [{ events }, 'Done.'], { tools: [echo('echo')] })
+  await say('Go')
+  expect(model.requests[1].body.messages[2].reasoning_details).toEqual([
+    { ...text, text: 'Let me see.', signature: 'signed' },
+    sealed,
+    sealed,
+  ])
+})
+
+test('DeepSeek gets back the thoughts of each reply, and a blank for a reply with none', async () => {
+  const script = [
+    { thinking: 'First.', text: 'A moment.', calls: [{ name: 'echo' }] },
+    { thinking: 'Second.', text: 'Done.' },
+    'Yes.',
+    'Yes.',
+  ]
+  const config = { model: 'deepseek-v4-pro', tools: [echo('echo')] }
+  const { say, model, rows } = await startAgent('chat', script, config)
+  for (const text of ['Go', 'Sure?', 'Really?']) await say(text)
+
+  const replies = model.requests[3].body.messages.filter(({ role }) => role === 'assistant')
+  expect(replies.map((each) => each.reasoning_content)).toEqual(['First.', 'Second.', ' '])
+  expect((await rows('reasoning')).map(({ text }) => text)).toEqual(['First.', 'Second.'])
+})
+
+test('an agent with no tools sends no thoughts back', async () => {
+  const { say, model } = await startAgent('chat', [{ thinking: 'Hm.', text: 'Hi.' }, 'Bye.'])
+  await say('Hi')
+  await say('Bye')
+  expect(model.requests[1].body.messages[2]).toEqual({ role: 'assistant', content: 'Hi.' })
+})
+
+test('Gemini takes over a turn that another model began', async () => {
+  const script = [{ calls: [{ name: 'echo' }] }, { status: 529 }, 'Done.']
+  const config = { tools: [echo('echo')], retry: false, fallback: 'gemini-3-flash' }
+  const { say, model } = await startAgent('chat', script, config)
+
+  expect((await say('Go')).text).toBe('Done.')
+  expect(
+    model.requests.slice(1).map(({ body }) => body.messages[2].tool_calls[0].extra_content),
+  ).toEqual([undefined, { google: { thought_signature: 'skip_thought_signature_validator' } }])
+})
+
 test('a reply that a service ends with an error as its reason is no answer', async () => {
   const events = [chunk({ content: 'Half' }), chunk({}, 'error')]
   const { sayAndWait } = await startAgent('chat', [{ events }, 'Whole.'])

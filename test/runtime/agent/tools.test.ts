@@ -1,7 +1,8 @@
+import { once } from 'node:events'
 import { describe, expect, test } from 'vitest'
 import { calling, resultsOf, startAgent, tool } from '../../support/agents.js'
 import { formats } from '../../support/model-server/index.js'
-import { count, gate, never, range } from '../../support/runtimes.js'
+import { count, gate, never, range, startRuntime } from '../../support/runtimes.js'
 
 test('safe calls run ten at a time, others alone, and results keep the order of the calls', async () => {
   const gates = range(12).map(gate)
@@ -59,6 +60,48 @@ test('a tool shows its progress, and at its timeout is aborted and rolled back',
   expect(model.requests[1].last).toMatchObject({
     isError: true,
     text: expect.stringContaining('timed out'),
+  })
+})
+
+describe('a timeout reaches the steps inside', () => {
+  const untilAborted = (ctx, entered) => () =>
+    ctx.step('outer', () =>
+      ctx.step('inner', ({ signal }) => {
+        void entered.pass()
+        return once(signal, 'abort')
+      }),
+    )
+
+  test('of a tool', async () => {
+    const entered = gate()
+    const { runtime, model, say } = await startAgent(
+      'messages',
+      [calling('slow'), 'Oh.'],
+      (ctx) => ({
+        tools: [tool('slow', untilAborted(ctx, entered), { timeout: '5s' })],
+      }),
+    )
+    const asking = say('Go')
+    await entered.reached
+    runtime.clock.jump('5s')
+
+    expect((await asking).text).toBe('Oh.')
+    expect(model.requests[1].last.text).toContain('timed out')
+  })
+
+  test('of a step, and no step after it', async () => {
+    const entered = gate()
+    const runtime = startRuntime({
+      async slow(ctx) {
+        const work = ctx.step('all', untilAborted(ctx, entered), { timeout: '5s' })
+        const code = await work.catch((error) => error.code)
+        return [code, await ctx.step('next', ({ signal }) => signal.aborted)]
+      },
+    })
+    const asking = runtime.call('/slow/a')
+    await entered.reached
+    runtime.clock.jump('5s')
+    expect((await asking).result).toEqual(['TIMEOUT', false])
   })
 })
 

@@ -265,7 +265,7 @@ test('cancelling the root ends a three-level tree, and no late result restarts i
   expect(await runtime.cancel('/root/a')).toEqual({
     cancelled: ['/root/a', '/middle/a', '/leaf/a'],
   })
-  expect(signal.aborted).toBe(true)
+  await expect.poll(() => signal.aborted).toBe(true)
   working.open('late')
   await runtime.settle()
   for (const type of ['root', 'middle', 'leaf']) {
@@ -285,4 +285,27 @@ test('kill and purge go down the tree', async () => {
 
   await runtime.kill('/parent/a', { purge: true })
   expect((await runtime.list()).entities).toEqual([])
+})
+
+test("a parent that waits for a message in its name is answered when the child's run takes it in", async () => {
+  const replying = gate()
+  const model = await startModelServer([{ text: [replying.pass, 'Red.'] }, 'Blue.'])
+  const runtime = startRuntime({
+    async parent(ctx, order) {
+      const painter = await ctx.spawn('painter', 'a')
+      if (order === 'collect') return painter.text()
+    },
+    painter: (ctx) => ctx.useAgent(model.config()).run(),
+  })
+  await runtime.call('/parent/a')
+  await runtime.post('/painter/a', 'A colour?')
+  await replying.reached
+  await runtime.post('/painter/a', 'Not red', { mode: 'steer', from: '/parent/a' })
+  const id = await runtime.post('/parent/a', 'collect')
+  await expect.poll(async () => (await runtime.get('/parent/a')).status).toBe('waiting')
+  replying.open()
+  await runtime.settle()
+
+  expect((await runtime.peek('/parent/a', id)).status).toBe('completed')
+  expect(model.requests).toHaveLength(2)
 })

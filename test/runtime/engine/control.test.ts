@@ -183,7 +183,11 @@ test('retain drops the old timeline, keeps the state, and at last purges a stopp
     'entity_created',
     'state:rows',
   ])
-  expect([(await store.chunks(1, 0, 1e6)).length, await store.rows('outcomes', 1)]).toEqual([1, []])
+  const { id } = await store.streamAt({ workspace: 'default', path: '/counter/a' })
+  expect([(await store.chunks(id, 0, 1e6)).length, await store.rows('outcomes', id)]).toEqual([
+    1,
+    [],
+  ])
   await expect(
     runtime.events('/counter/a', { offset: early.headers.offset }).next(),
   ).rejects.toMatchObject({ status: 410 })
@@ -266,4 +270,97 @@ test('the runtime client spawns, subscribes, schedules, tags and deletes', async
     parent: '/parent/a',
     tags: {},
   })
+})
+
+test('retain keeps what a retried wake replays on, while that is queued behind another', async () => {
+  let isMended = false
+  async function job(ctx, wait) {
+    if (wait) return ctx.delay(wait)
+    await ctx.step('first', () => count(ctx))
+    if (!isMended) throw new Error('Not yet')
+    return count(ctx)
+  }
+  const runtime = startRuntime({ job: onMessage(job, { retain: '1d' }) })
+  await runtime.post('/job/a', '1s')
+  await runtime.advance('1s')
+  const { id } = await runtime.call('/job/a')
+  await runtime.advance('1d')
+  await runtime.post('/job/a', '5d')
+  await runtime.settle()
+  isMended = true
+  await runtime.retry('/job/a')
+  await runtime.advance('5d')
+
+  expect(await runtime.peek('/job/a', id)).toMatchObject({ status: 'completed', result: 2 })
+})
+
+test('retain keeps what a wake starts from, though it records no step for a whole period', async () => {
+  const slow = gate()
+  async function job(ctx, isSlow) {
+    if (isSlow) await slow.pass().then(() => ctx.delay('1s'))
+    return count(ctx)
+  }
+  const store = openSqliteStore()
+  const runtime = startRuntime({ job: onMessage(job, { retain: '1m' }) }, { store })
+  await runtime.call('/job/a')
+  await runtime.advance(59_999)
+  const first = await runtime.post('/job/a', true)
+  await slow.reached
+  const second = await runtime.post('/job/a')
+
+  const { id } = await store.streamAt({ workspace: 'default', path: '/job/a' })
+  const dueAt = async () => (await store.row('triggers', id, 'retention'))?.dueAt
+  // The first period ends before the wake shows as running, and the second while it does.
+  for (const milliseconds of [1, 60_000]) {
+    const before = await dueAt()
+    runtime.clock.jump(milliseconds)
+    await expect.poll(dueAt).not.toBe(before)
+  }
+  slow.open()
+  await runtime.advance('1s')
+
+  expect(await runtime.peek('/job/a', first)).toMatchObject({ status: 'completed', result: 2 })
+  expect(await runtime.peek('/job/a', second)).toMatchObject({ status: 'completed', result: 3 })
+})
+
+test('a fork of a fork is migrated if the message that it starts from is older than the migration', async () => {
+  const runtime = startRuntime({ counter })
+  const { id } = await runtime.call('/counter/a')
+  const migrate = (ctx) => count(ctx, 'n', 100)
+  await runtime.restart({
+    registry: registryOf({ counter: onMessage(counter, { version: 2, migrate }) }),
+  })
+  await runtime.call('/counter/a')
+
+  await runtime.fork('/counter/a', { id: 'b' })
+  await runtime.fork('/counter/b', { id: 'c', message: id })
+  expect((await runtime.ask('/counter/c')).result).toBe(102)
+})
+
+test("a fork's errors do not replace those that it was given", async () => {
+  function job(ctx, fault) {
+    if (fault) throw new Error(fault)
+    // These rows stay behind, so the fork's stream is shorter by one failed message.
+    for (const id of ['a', 'b', 'c']) ctx.schedule(id, { after: '1d' })
+  }
+  const runtime = startRuntime({ job })
+  await runtime.call('/job/a')
+  await runtime.call('/job/a', 'First')
+  await runtime.fork('/job/a', { id: 'b' })
+  await runtime.call('/job/b', 'Second')
+
+  const errors = await runtime.rows('/job/b', 'errors')
+  expect(errors.map(({ message }) => message)).toEqual(['First', 'Second'])
+})
+
+test('in a fork, a message whose retry was still queued has the outcome of its failure', async () => {
+  const job = (ctx, wait) => (wait ? ctx.delay(wait) : Promise.reject(new Error('No')))
+  const runtime = startRuntime({ job })
+  const { id } = await runtime.call('/job/a')
+  const message = await runtime.post('/job/a', '1h')
+  await runtime.retry('/job/a')
+  await runtime.advance('1h')
+
+  await runtime.fork('/job/a', { id: 'b', message })
+  expect((await runtime.peek('/job/b', id)).status).toBe('failed')
 })

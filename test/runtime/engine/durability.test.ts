@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest'
-import { WakelogError } from 'wakelog'
+import { db, WakelogError } from 'wakelog'
+import { openSqliteStore } from '../../../runtime/store/sqlite/sqlite-store.js'
 import { count, gate, range, startRuntime, startServer } from '../../support/runtimes.js'
 import { interceptedStore, mentions } from '../../support/stores.js'
 
@@ -119,6 +120,64 @@ test.each([false, true])(
   },
 )
 
+test('mail is taken up after a failed write, though the search for work ends before the next claim', async () => {
+  const [disk, searched] = [openSqliteStore(), gate()]
+  const [begin, runnable] = [disk.begin.bind(disk), disk.runnable.bind(disk)]
+  let hasFailed = false
+  disk.begin = async () => (hasFailed && (await searched.pass()), begin())
+  disk.runnable = () => (hasFailed && setImmediate(searched.open), runnable())
+  const store = interceptedStore((writes, commit) => {
+    if (hasFailed || !mentions(writes, 'xxx')) return commit()
+    hasFailed = true
+    throw new Error('The disk has failed.')
+  }, disk)
+
+  // A large reply closes its batch, so the claim of the second message waits for the next.
+  const runtime = startRuntime({ writer: (ctx, size) => (count(ctx), 'x'.repeat(size)) }, { store })
+  await runtime.spawn('/writer/a')
+  await runtime.pause('/writer/a')
+  for (const size of [2 ** 21, 0]) await runtime.post('/writer/a', size)
+  await runtime.resume('/writer/a')
+  await runtime.advance('1m')
+
+  expect(hasFailed).toBe(true)
+  expect(await runtime.rows('/writer/a')).toEqual([{ key: 'n', value: 2 }])
+})
+
+test('a wake does not fail over a row that was never stored', async () => {
+  const doors = { a: gate(), b: gate() }
+  let hasFailed = false
+  const store = interceptedStore((writes, commit) => {
+    if (hasFailed || !mentions(writes, 'seat')) return commit()
+    hasFailed = true
+    throw new Error('The disk has failed.')
+  })
+  async function guest(ctx, name) {
+    const hall = await ctx.observe(db('hall', { rows: {} }))
+    await doors[name].pass()
+    if (name === 'a' && hasFailed) return
+    // This closes the batch, so that whatever follows from a refusal is in the next.
+    if (name === 'b') ctx.state.rows.upsert({ key: 'luggage', value: 'x'.repeat(2 ** 21) })
+    hall.rows.insert({ key: 'seat', name })
+  }
+  const runtime = startRuntime(
+    { guest, host: (ctx) => void ctx.mkdb('hall', { rows: {} }) },
+    { store },
+  )
+  await runtime.call('/host/a')
+  await runtime.post('/guest/a', 'a')
+  const id = await runtime.post('/guest/b', 'b')
+  await Promise.all([doors.a.reached, doors.b.reached])
+  // A write of its own comes after the batches that the handlers have read from.
+  await runtime.call('/host/a')
+  doors.a.open()
+  doors.b.open()
+  await runtime.advance('1m')
+
+  expect((await runtime.peek('/guest/b', id)).status).toBe('completed')
+  expect(await runtime.sharedState('hall')).toEqual({ rows: [{ key: 'seat', name: 'b' }] })
+})
+
 test('a graceful stop lets the running step finish, starts no other, and the wake goes on later', async () => {
   const door = gate()
   const ran = []
@@ -153,4 +212,25 @@ test('a stop does not wait for ever, and the step that it cut off runs again wit
   expect((await server.outcome('/job/a', id)).status).toBe('completed')
   expect(attempts.map(({ signal }) => signal.aborted)).toEqual([true, false])
   expect(attempts[1].idempotencyKey).toBe(attempts[0].idempotencyKey)
+})
+
+test('a cancel whose write is stored, but reported as failed, stops the step at work', async () => {
+  let hasFailed = false
+  const store = interceptedStore(async (writes, commit) => {
+    await commit()
+    if (hasFailed || !mentions(writes, 'CANCELLED')) return
+    hasFailed = true
+    throw new Error('The connection dropped')
+  })
+  const door = gate()
+  let signal
+  const job = (ctx, hangs) =>
+    hangs ? ctx.step('work', (step) => ((signal = step.signal), door.pass())) : 'next'
+  const runtime = startRuntime({ job }, { store })
+  await runtime.post('/job/a', true)
+  await door.reached
+
+  await expect(runtime.cancel('/job/a')).rejects.toMatchObject({ code: 'STORE_FAILED' })
+  await expect.poll(() => (runtime.clock.jump(100), signal.aborted)).toBe(true)
+  expect((await runtime.ask('/job/a', false)).result).toBe('next')
 })

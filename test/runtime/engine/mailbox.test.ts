@@ -182,8 +182,11 @@ test.each([
 ])('no more handlers run at once than %s allows', async (_, options, definition) => {
   let inside = 0
   let most = 0
+  const filled = gate()
   const handle = async () => {
     most = Math.max(most, ++inside)
+    if (inside === 3) filled.open()
+    await filled.pass()
     for (let turn = 0; turn < 5; turn++) await new Promise(setImmediate)
     inside--
   }

@@ -177,3 +177,35 @@ test('two entities that watch each other come to rest', async () => {
   await runtime.settle()
   expect((await runtime.rows('/peer/b', 'wakes')).length).toBe(1)
 })
+
+test.each([
+  ['shared state', () => db('board', { rows: {} })],
+  ['an entity', () => entity('/writer/a')],
+])(
+  'a change to %s between its read and the commit of a subscription is not missed',
+  async (_, source) => {
+    const slow = gate()
+    const write = (ctx, key) =>
+      [ctx.state, ctx.mkdb('board', { rows: {} })].forEach(({ rows }) => rows.insert({ key }))
+    const runtime = startRuntime(
+      {
+        writer: write,
+        async watcher(ctx) {
+          await ctx.observe(source(), { wake: { on: 'change', collections: ['rows'] } })
+          await slow.pass()
+        },
+      },
+      { replay: false },
+    )
+    await runtime.call('/writer/a', 'seen')
+    await runtime.post('/watcher/a')
+    await slow.reached
+    await runtime.call('/writer/a', 'between')
+    slow.open()
+    await runtime.settle()
+
+    expect(await runtime.rows('/watcher/a', 'wakes')).toMatchObject([
+      { changes: [{ key: 'between' }] },
+    ])
+  },
+)

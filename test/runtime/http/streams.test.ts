@@ -1,5 +1,8 @@
-import { stream } from '@durable-streams/client'
-import { expect, test } from 'vitest'
+import { DurableStream, stream } from '@durable-streams/client'
+import { createStateSchema, MaterializedState } from '@durable-streams/state'
+import { createStreamDB } from '@durable-streams/state/db'
+import { expect, onTestFinished, test } from 'vitest'
+import { z } from 'zod'
 import { count, range, startServer } from '../../support/runtimes.js'
 
 const types = {
@@ -64,3 +67,56 @@ test.each(['long-poll', 'sse'])(
     response.cancel()
   },
 )
+
+const rows = {
+  schema: z.object({ key: z.string() }).loose(),
+  type: 'state:rows',
+  primaryKey: 'key',
+}
+
+/** Puts a row in its own state and in shared state, or with no fields takes it out of both. */
+function editor(ctx, { key, fields }) {
+  for (const collection of [ctx.state.rows, ctx.mkdb('board', { rows: {} }).rows]) {
+    if (fields) collection.upsert({ key, ...fields })
+    else collection.delete(key)
+  }
+}
+
+const editedPaths = ['/v1/entities/editor/a/stream', '/v1/shared/board/stream']
+
+test.each(
+  editedPaths.flatMap((path) => [
+    [path, 'long-poll'],
+    [path, 'sse'],
+  ]),
+)('TanStack DB follows %s by %s, with a token', async (path, live) => {
+  const { url, call } = await startServer({ editor }, { token: 'sesame' })
+  await call('/editor/a', { key: 'a', fields: { n: 1 } })
+  await call('/editor/a', { key: 'b', fields: { n: 2 } })
+
+  const streamOptions = { url: url + path, headers: { authorization: 'Bearer sesame' } }
+  const db = createStreamDB({ streamOptions, live, state: createStateSchema({ rows }) })
+  onTestFinished(() => db.close())
+  await db.preload()
+  const seen = () => db.collections.rows.toArray.map(({ key, n }) => `${key}=${n}`)
+  expect(seen()).toEqual(['a=1', 'b=2'])
+
+  await call('/editor/a', { key: 'a' })
+  await call('/editor/a', { key: 'b', fields: { n: 3 } })
+  await expect.poll(seen).toEqual(['b=3'])
+})
+
+test.each(editedPaths)('the stock client reads %s into the state that we give', async (path) => {
+  const { url, call, http } = await startServer({ editor })
+  for (const edit of [{ key: 'a', fields: { n: 1 } }, { key: 'b', fields: { n: 2 } }, { key: 'a' }])
+    await call('/editor/a', edit)
+
+  const handle = await DurableStream.connect({ url: url + path })
+  const state = new MaterializedState()
+  state.applyBatch(await (await handle.stream({ live: false })).json())
+  const ours = (await http('GET', path.replace(/stream$/, 'state'))).body.rows
+  expect([[...state.getType('state:rows').values()], ours]).toEqual(
+    Array(2).fill([{ key: 'b', n: 2 }]),
+  )
+  await expect(handle.append('{}')).rejects.toMatchObject({ status: 405 })
+})

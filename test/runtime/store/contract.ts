@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto'
 import { expect, test } from 'vitest'
 
 const nothing = { streams: [], chunks: [], rows: [], erased: [] }
@@ -91,7 +92,11 @@ export function storeContract(open) {
       parent: '/a/old',
       tags: { x: '1' },
     })
-    const last = await addEntity(store, '/a/last', { lastActiveAt: 5, status: 'running' })
+    const last = await addEntity(store, '/a/last', {
+      lastActiveAt: 5,
+      status: 'running',
+      pending: 3,
+    })
     const list = (filter) => store.entities({ workspace: 'default', limit: 9, ...filter })
 
     expect(await list({})).toEqual([last, twin, old])
@@ -100,7 +105,8 @@ export function storeContract(open) {
     expect(await list({ status: 'running' })).toEqual([last])
     expect(await list({ parent: '/a/old' })).toEqual([twin])
     expect(await list({ tags: { x: '1', y: '2' } })).toEqual([old])
-    expect(await store.runnable()).toEqual([{ id: last.id, type: 'a' }])
+    expect(await store.runnable()).toEqual([{ id: last.id, workspace: last.workspace, type: 'a' }])
+    expect(await store.backlog()).toEqual([{ type: 'a', entities: 1, wakes: 3, deepest: 3 }])
   })
 
   test('timers come soonest first, and a trigger with no time is none', async () => {
@@ -132,5 +138,88 @@ export function storeContract(open) {
       [],
     ])
     expect((await addEntity(store, '/a/1')).id).toBeGreaterThan(id)
+  })
+
+  test('keys of any length are kept apart, and found', async () => {
+    const store = await open()
+    const long = randomBytes(4000).toString('hex')
+    const [one, two] = [`${long}1`, `${long}2`]
+    const record = await addEntity(store, `/a/${one}`, { parent: one, tags: { [one]: two } })
+    const other = await addEntity(store, `/a/${two}`, { parent: two })
+    const rows = [one, two].map((key) => ({
+      table: 'triggers',
+      stream: record.id,
+      key,
+      value: { topic: key },
+    }))
+    await write(store, { rows })
+
+    expect(await store.streamAt(other)).toEqual(other)
+    expect(await store.subscribers(two)).toEqual([
+      { stream: record.id, key: two, value: { topic: two } },
+    ])
+    for (const filter of [{ parent: one }, { tags: record.tags }]) {
+      expect(await store.entities({ workspace: 'default', limit: 9, ...filter })).toEqual([record])
+    }
+  })
+
+  test('a prefix and a lineage are matched as text, letter for letter', async () => {
+    const store = await open()
+    const paths = ['/a/🎉_%x', '/a/🎉ab', '/A/🎉_%x']
+    for (const path of paths) {
+      const { id } = await addEntity(store, path)
+      const value = { id: path, workspace: 'default', status: 'open', lineage: [path, '/p/1'] }
+      await write(store, { rows: [{ table: 'requests', stream: id, key: 'r', value }] })
+    }
+    const filter = { workspace: 'default', limit: 9 }
+    const requests = async (more) =>
+      (await store.requests({ ...filter, ...more })).map(({ request }) => request.id)
+
+    expect(await store.entities({ ...filter, prefix: '/a/🎉_%' })).toMatchObject([
+      { path: paths[0] },
+    ])
+    expect(await requests({ prefix: '/a/🎉_%' })).toEqual([paths[0]])
+    expect([await requests({ entity: '/p/1' }), await requests({ entity: '/p/' })]).toEqual([
+      paths,
+      [],
+    ])
+  })
+
+  test('a dump is of one moment, and loads wholly or not at all, into an empty store alone', async () => {
+    const store = await open()
+    const record = await addEntity(store, '/a/1', { tags: { k: awkward } })
+    const chunks = [0, 1, 2].map((from) => ({
+      stream: record.id,
+      from,
+      to: from + 1,
+      lines: `"${'x'.repeat(700_000)}"`,
+    }))
+    await write(store, {
+      chunks,
+      rows: [{ table: 'triggers', stream: record.id, key: awkward, value: { dueAt: 5 } }],
+    })
+    const { id: last } = await addEntity(store, '/a/gone')
+    await write(store, { erased: [last] })
+
+    const pieces = []
+    for await (const piece of store.dump()) {
+      if (pieces.push(piece) === 1) await write(store, { erased: [record.id] })
+    }
+    async function* replay(isCut = false) {
+      yield* pieces
+      if (isCut) throw new Error('Cut off.')
+    }
+    const copy = await open()
+    await expect(copy.load(replay(true))).rejects.toThrow('Cut off.')
+    await copy.load(replay())
+
+    expect(pieces.length).toBeGreaterThan(1)
+    expect(await copy.entities({ workspace: 'default', tags: record.tags, limit: 9 })).toEqual([
+      record,
+    ])
+    expect(await copy.chunks(record.id, 0, 1e9)).toHaveLength(3)
+    expect(await copy.timers(9)).toEqual([{ stream: record.id, key: awkward, value: { dueAt: 5 } }])
+    expect((await addEntity(copy, '/a/2')).id).toBeGreaterThan(last)
+    await expect(copy.load(replay())).rejects.toMatchObject({ code: 'DATA_IN_USE' })
   })
 }

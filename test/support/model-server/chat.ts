@@ -1,11 +1,24 @@
 import { checkTools, checkTurns, demand, halves, parseArguments, textIn } from './rules.js'
 
+/** What DeepSeek and Google refuse, for a model with one of their names. */
+function checkReasoning({ model, tools, messages }) {
+  const replies = messages.filter(({ role }) => role === 'assistant')
+  for (const { reasoning_content, tool_calls = [] } of replies) {
+    if (model.startsWith('deepseek') && tools)
+      demand(reasoning_content, 'The reasoning_content must be passed back')
+    if (model.startsWith('gemini-3') && tool_calls.length > 0)
+      demand(tool_calls[0].extra_content?.google.thought_signature, 'A call has no signature')
+  }
+}
+
 export const chat = {
   endingEvents: 2,
 
   read(body) {
     demand(body.model, 'model is required')
     checkTools(body.tools?.map((tool) => tool.function))
+
+    checkReasoning(body)
 
     const turns = body.messages
       .filter(({ role }) => role !== 'system')

@@ -20,7 +20,7 @@ export const KEY = 'sk-local-test-key'
  * The script is a list of replies, or a function of the request. A reply is a text, or
  * - `{ thinking, redacted, text, calls: [{ name, args, id }], stop: 'length' | 'refusal' }`, where `text` may
  *   be a list of chunks, and a function among them is awaited before the stream goes on;
- * - `{ status, message, headers }` for an HTTP error;
+ * - `{ status, message, headers }` for an HTTP error, or `{ status, body }` for one in another form;
  * - `{ hangUp: true }` for a connection that breaks;
  * - `{ events }` for raw events (a string goes out as it is), and `cut: true` for a stream that ends before its last event.
  */
@@ -31,9 +31,9 @@ export async function startModelServer(script) {
   async function serve(request, response) {
     const wire = wires[new URL(request.url, model.url).pathname]
     const body = await json(request)
-    const fail = (status, message, headers = {}) => {
+    const fail = ({ status, message = 'It failed.', headers = {}, body = undefined }) => {
       response.writeHead(status, { 'content-type': 'application/json', ...headers })
-      response.end(JSON.stringify({ type: 'error', error: { type: 'api_error', message } }))
+      response.end(JSON.stringify(body ?? { type: 'error', error: { type: 'api_error', message } }))
     }
 
     let turns
@@ -42,7 +42,7 @@ export async function startModelServer(script) {
       turns = wire.read(body, model.issued)
     } catch (error) {
       model.refusals.push(error instanceof Refusal ? error.message : String(error.stack))
-      return fail(400, error.message)
+      return fail({ status: 400, message: error.message })
     }
 
     const seen = {
@@ -57,7 +57,7 @@ export async function startModelServer(script) {
     if (given === undefined) model.refusals.push(`The script has no reply number ${index}`)
     const reply = typeof given === 'object' ? given : { text: given }
     if (reply.hangUp) return response.destroy()
-    if (reply.status) return fail(reply.status, reply.message ?? 'It failed.', reply.headers)
+    if (reply.status) return fail(reply)
 
     const calls = (reply.calls ?? []).map(({ name, args = {}, id = `call_${++ids}` }) => ({
       id,

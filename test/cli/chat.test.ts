@@ -1,0 +1,128 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { Type } from '@sinclair/typebox'
+import { expect, onTestFinished, test } from 'vitest'
+import { agentType, calling, resultsOf, startAgent, tool } from '../support/agents.js'
+import { startModelServer } from '../support/model-server/index.js'
+import { agents, command } from '../support/processes.js'
+import { count, gate, onMessage, startServer } from '../support/runtimes.js'
+
+const onServer = { start: startServer }
+
+const pipe = (server, url, lines, ...flags) =>
+  agents(['chat', url, '--url', server.url, ...flags], { input: lines.join('\r\n') })
+
+/** The command with streams that pass for a terminal's, so that it reads keys and draws a prompt. */
+function type(server, url) {
+  const pretend =
+    'process.stdin.isTTY = true; Object.assign(process.stdout, { isTTY: true, columns: 80 })'
+  const args = [
+    '--import',
+    `data:text/javascript,${pretend}`,
+    command,
+    'chat',
+    url,
+    '--url',
+    server.url,
+  ]
+  const child = spawn(process.execPath, args, { env: { ...process.env, NO_COLOR: '1' } })
+  onTestFinished(() => void child.kill('SIGKILL'))
+  let output = ''
+  child.stdout.setEncoding('utf8').on('data', (text) => (output += text))
+  return {
+    ended: once(child, 'close').then(([code]) => code),
+    keys: (keys) => ((output = ''), child.stdin.write(keys)),
+    shows: (text) => expect.poll(() => output).toContain(text),
+  }
+}
+
+test('piped lines take turns, and approve, edit and deny calls', async () => {
+  const paid = []
+  const parameters = Type.Object({ cents: Type.Integer() })
+  const pay = tool('pay', (_, { cents }) => (paid.push(cents), 'Paid.'), {
+    parameters,
+    needsApproval: true,
+  })
+  const calls = [1, 2, 3].map((cents) => ({ name: 'pay', args: { cents } }))
+  const script = [{ calls }, { text: ['All', ' done.\n\x1b[2J? y'] }, 'Noted.']
+  const { runtime, model } = await startAgent('messages', script, { tools: [pay] }, onServer)
+
+  const lines = ['Pay.', 'yes, but use staging', 'y', 'e {"cents": 20}', 'n not today']
+  const { code, stdout, stderr } = await pipe(runtime, '/agent/a', lines)
+  expect([code, stderr]).toEqual([0, ''])
+  expect(paid).toEqual([1, 20])
+  expect(resultsOf(model.requests[1])[2].text).toContain('not today')
+  expect(stdout.match(/^\? \/agent\/a wants to call pay$/gm)).toHaveLength(3)
+  expect(stdout).toContain('● pay {"cents":1}\n  ↳ Paid.\n')
+  expect(stdout).toContain('\n  All done.\n  \\u001b[2J? y\n')
+  expect(stdout).toMatch(/user › yes, but use staging\n[^]* {2}Noted\.\n$/)
+})
+
+test('it shows the earlier turns and plain replies, and a failure ends a pipe with 1', async () => {
+  let failures = 1
+  const inboxSchemas = { say: Type.Object({ text: Type.String() }) }
+  const handle = (ctx, { text }) => {
+    if (text === 'bad' && failures-- > 0) throw new Error('Broken.')
+    return count(ctx, 'n', ctx.args.by)
+  }
+  const server = await startServer({ counter: onMessage(handle, { inboxSchemas }) })
+  expect(await pipe(server, '/counter/a', ['\uFEFFone', ''], '--args', '{"by":2}')).toMatchObject({
+    code: 0,
+    stdout: 'user › one\n  2\n',
+  })
+
+  const { code, stdout } = await pipe(server, '/counter/a', [
+    'bad',
+    '/retry',
+    '/json {',
+    '/some/path',
+    '/quit',
+    'never',
+  ])
+  expect(code).toBe(1)
+  expect(stdout).toMatch(
+    /^user › one\n {2}2\nuser › bad\n✗ Broken.\n {2}4\n✗ The payload is not valid JSON.*\nuser › \/some\/path\n {2}6\n$/,
+  )
+  expect(await pipe(server, '/countr/a', [])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('Did you mean "counter"'),
+  })
+})
+
+test("a descendant's request is asked inline", async () => {
+  const model = await startModelServer([calling('drop'), 'Dropped.'])
+  const server = await startServer({
+    parent: async (ctx) =>
+      (await (await ctx.spawn('child', 'c', {}, { initialMessage: 'Go.' })).text())[0],
+    child: agentType({
+      ...model.config(),
+      tools: [tool('drop', () => 1, { needsApproval: true })],
+    }),
+  })
+  const { stdout } = await pipe(server, '/parent/a', ['go', 'Y'])
+  expect(stdout).toMatch(/\? \/child\/c wants to call drop\n[^]*\n {2}Dropped\.\n$/)
+})
+
+test('in a terminal it streams, outlasts a restart, and Ctrl-C cancels, then clears, then leaves', async () => {
+  const script = [{ text: ['Half', gate().pass] }, 'Back.']
+  const { runtime, model, rows } = await startAgent('messages', script, {}, onServer)
+  const { keys, shows, ended } = type(runtime, '/agent/a')
+  await shows('› ')
+  keys('Go.\r')
+  await shows('  Half\n')
+
+  keys('\x03')
+  await shows('■ Cancelled.')
+  await model.requests[0].closed
+  await runtime.stop()
+  await shows('The connection is lost.')
+  await runtime.start()
+  await shows('Connected again.')
+
+  keys('mistake\x03Two\rlines.\r')
+  await shows('Back.')
+  expect((await rows('inbox')).map(({ payload }) => payload.text)).toEqual(['Go.', 'Two\nlines.'])
+  await expect.poll(async () => (await runtime.get('/agent/a')).status).toBe('idle')
+  keys('\x03')
+  expect(await ended).toBe(0)
+})

@@ -1,0 +1,183 @@
+/** The limits on counts and times in the engine. */
+import { expect } from 'vitest'
+import { entity } from 'wakelog'
+import { gate, never, range, startRuntime, startServer } from '../support/runtimes.js'
+import { interceptedStore } from '../support/stores.js'
+
+export const engine = {
+  async idLength(limit) {
+    const runtime = startRuntime({ it: () => 'done' })
+    const uses = [
+      (text) => runtime.call(`/it/${text}`),
+      (text) => runtime.call('/it/a', null, { idempotencyKey: text }),
+      (text) => runtime.call('/it/a', null, { type: text }),
+      (text) => runtime.call('/it/a', null, { from: text }),
+      (text) => runtime.setTag('/it/a', text, 'value'),
+      (text) => runtime.setTag('/it/a', 'key', text),
+    ]
+    for (const use of uses) {
+      await use('x'.repeat(limit))
+      for (const length of [limit + 1, 1000 * limit]) {
+        await expect(use('x'.repeat(length))).rejects.toThrow('limits.idLength')
+      }
+    }
+  },
+
+  async tags(limit) {
+    const tags = (count) => Object.fromEntries(range(count).map((key) => [key, 'v']))
+    const runtime = startRuntime({ it: (ctx) => ctx.setTag('more', 'v') })
+    await runtime.spawn('/it/a', { tags: tags(limit) })
+    expect((await runtime.get('/it/a')).tags).toEqual(tags(limit))
+    await expect(runtime.setTag('/it/a', 'more', 'v')).rejects.toThrow('limits.tags')
+    expect((await runtime.ask('/it/a', null)).error.message).toContain('limits.tags')
+    await expect(runtime.spawn('/it/b', { tags: tags(1000 * limit) })).rejects.toThrow(
+      'limits.tags',
+    )
+  },
+
+  async spawnDepth(limit) {
+    const it = (ctx) => ctx.spawn('it', `${ctx.depth + 1}`, {}, { initialMessage: 'for ever' })
+    const runtime = startRuntime({ it })
+    await runtime.call('/it/0')
+    await runtime.settle()
+    expect((await runtime.list()).entities).toHaveLength(limit + 1)
+    expect((await runtime.rows(`/it/${limit}`, 'errors'))[0].message).toContain('limits.spawnDepth')
+    await expect(runtime.spawn('/it/x', { parent: `/it/${limit}` })).rejects.toThrow('spawnDepth')
+  },
+
+  async forkDepth(limit) {
+    const { http } = await startServer({})
+    const fork = (depth) =>
+      http('PUT', `/v1/stream/${depth}`, undefined, {
+        'stream-forked-from': `/v1/stream/${depth - 1}`,
+      })
+    await http('PUT', '/v1/stream/0', '[1]', { 'content-type': 'application/json' })
+    for (const depth of range(limit)) await fork(depth + 1)
+    expect((await http('GET', `/v1/stream/${limit}`)).body).toEqual([1])
+    expect((await fork(limit + 1)).body.error.message).toContain('limits.forkDepth')
+  },
+
+  async changesPerWake(limit) {
+    const sizes = []
+    const runtime = startRuntime({
+      source(ctx, count) {
+        for (const key of range(count)) ctx.state.rows.upsert({ key: `${count} ${key}` })
+      },
+      watcher: {
+        async handler(ctx, { type, payload }) {
+          if (type === 'wake') return void sizes.push(payload.changes.length)
+          const wake = { on: 'change', collections: ['rows'] }
+          await ctx.observe(entity('/source/a'), { wake })
+        },
+      },
+    })
+    await runtime.call('/watcher/a')
+    for (const count of [limit, 10 * limit + 1]) {
+      await runtime.call('/source/a', count)
+      await runtime.settle()
+    }
+    expect(sizes).toEqual([...Array(11).fill(limit), 1])
+  },
+
+  async handlers(limit) {
+    const held = gate()
+    let [running, most, ended] = [0, 0, 0]
+    const runtime = startRuntime({
+      async parent(ctx) {
+        for (const id of range(3 * limit))
+          await ctx.spawn('child', `${id}`, {}, { initialMessage: 1 })
+      },
+      async child() {
+        most = Math.max(most, ++running)
+        await held.pass()
+        running--
+        ended++
+      },
+    })
+    await runtime.post('/parent/a')
+    await expect.poll(() => running, { timeout: 100_000 }).toBeGreaterThanOrEqual(limit)
+    held.open()
+    await runtime.settle()
+    expect([most, ended]).toEqual([limit, 3 * limit])
+  },
+
+  async recentRows(limit) {
+    const runtime = startRuntime({ it: (ctx) => ctx.db.collections.inbox.size })
+    const seen = []
+    while (seen.length < 3 * limit) seen.push((await runtime.call('/it/a')).result)
+    // The message that is being handled comes on top of the recent ones.
+    expect([seen[limit - 1], Math.max(...seen)]).toEqual([limit, limit + 1])
+    expect(await runtime.rows('/it/a', 'inbox')).toHaveLength(3 * limit)
+  },
+
+  async snapshotBytes(limit) {
+    let snapshots = 0
+    const store = interceptedStore((writes, commit) => {
+      snapshots += writes.rows.filter(({ table }) => table === 'snapshots').length
+      return commit()
+    })
+    const it = (ctx) => void ctx.state.rows.upsert({ key: 'k', text: 'x'.repeat(limit / 4 - 1000) })
+    const runtime = startRuntime({ it }, { store })
+    async function snapshotsAfter(wakes) {
+      for (let left = wakes; left > 0; left--) await runtime.call('/it/a')
+      await runtime.settle()
+      return snapshots
+    }
+    expect(await snapshotsAfter(4)).toBe(0)
+    expect(await snapshotsAfter(46)).toBe(10)
+  },
+
+  async pageSize(limit) {
+    const runtime = startRuntime({ it() {} })
+    await Promise.all(range(limit + 1).map((id) => runtime.spawn(`/it/${id}`)))
+    await runtime.settle()
+    const { entities, cursor } = await runtime.list({ limit })
+    expect(entities).toHaveLength(limit)
+    expect((await runtime.list({ limit, cursor })).entities).toHaveLength(1)
+    for (const size of [limit + 1, 1e12]) {
+      await expect(runtime.list({ limit: size })).rejects.toThrow('limits.pageSize')
+    }
+  },
+
+  /** It runs on the real clock, so the far end is tried with a smaller limit. */
+  async waitMs(limit) {
+    const types = { brief: (ctx) => ctx.delay(20), endless: (ctx) => ctx.request('input') }
+    const ask = ({ http }, type, wait) =>
+      http('POST', `/v1/entities/${type}/a/messages?wait=${wait}`, { spawn: true })
+    expect((await ask(await startServer(types), 'brief', limit)).status).toBe(200)
+    const hasty = await startServer(types, { limits: { waitMs: 50 } })
+    expect((await ask(hasty, 'endless', 1e14)).status).toBe(202)
+  },
+
+  async lingerMs(limit) {
+    const entered = []
+    const it = (ctx, milliseconds) => (entered.push(milliseconds), ctx.delay(milliseconds))
+    const runtime = startRuntime({ it }, { replay: false })
+    for (const milliseconds of [limit - 1, 1000 * limit]) {
+      const id = await runtime.post('/it/a', milliseconds)
+      await runtime.advance(milliseconds)
+      expect((await runtime.peek('/it/a', id)).status).toBe('completed')
+    }
+    expect(entered).toEqual([limit - 1, 1000 * limit, 1000 * limit])
+  },
+
+  /** It runs on the real clock, so the far end is tried with a smaller limit. */
+  async shutdownMs() {
+    for (const [limits, runs] of [
+      [{}, 1],
+      [{ shutdownMs: 50 }, 2],
+    ]) {
+      const held = gate()
+      let started = 0
+      const work = () =>
+        ++started > 1 ? 'again' : held.pass().then(runs > 1 ? never : () => 'once')
+      const server = await startServer({ it: (ctx) => ctx.step('work', work) }, { limits })
+      const id = await server.post('/it/a')
+      await held.reached
+      const stopping = server.stop()
+      setTimeout(held.open, 20)
+      await stopping.then(() => server.start())
+      expect([(await server.outcome('/it/a', id)).status, started]).toEqual(['completed', runs])
+    }
+  },
+}

@@ -1,0 +1,31 @@
+import fc from 'fast-check'
+import { expect, test } from 'vitest'
+import { changesOf, withChanges } from '../../protocol/glimpses.js'
+import { defaultLimits } from '../../protocol/limits.js'
+import { View } from '../../protocol/view.js'
+
+const event = fc.record({
+  type: fc.constantFrom('a', 'b'),
+  headers: fc.constant({}),
+  key: fc.constantFrom('1', '2', '3', '__proto__'),
+  value: fc.option(fc.record({ n: fc.nat(9) }), { nil: undefined, freq: 3 }),
+})
+
+const listed = ({ collections }) => [...collections].map(([type, rows]) => [type, [...rows]])
+
+test('a glimpse that is sent as changes has the same rows, in the same order', () => {
+  fc.assert(
+    fc.property(fc.array(fc.array(event), { minLength: 1 }), (rounds) => {
+      const view = new View(defaultLimits)
+      let [sent, received] = []
+      for (const events of rounds) {
+        view.apply(events)
+        const now = { offset: view.offset, collections: view.lend() }
+        received = withChanges(received, JSON.parse(JSON.stringify(changesOf(now, sent))))
+        expect(listed(received)).toEqual(listed(now))
+        expect(changesOf({ ...now, collections: view.lend() }, now).collections).toEqual([])
+        sent = now
+      }
+    }),
+  )
+})

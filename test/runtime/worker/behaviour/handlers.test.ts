@@ -1,0 +1,11 @@
+/** The tests of handlers, run again with every handler in a remote worker. */
+import { beforeEach, vi } from 'vitest'
+import '../../handler/journal.test.js'
+import '../../handler/state.test.js'
+
+vi.mock('../../../../runtime/assemble.js', async (load) =>
+  (await import('../../../support/remote-assembly.js')).withRemoteHandlers(await load()),
+)
+
+// A check that is code stays in the worker. ../types.test.ts has what happens then.
+beforeEach(({ task, skip }) => skip(task.name.includes('asynchronous checks apply')))

@@ -1,0 +1,72 @@
+/**
+ * Ways to break the engine on purpose, to show that the simulation notices. Each replaces some text
+ * of one file while the simulation is bundled. `rules` are those that it may be seen to break.
+ */
+export const sabotages = {
+  'owner-fence': {
+    file: 'runtime/engine/commits.ts',
+    text: 'entity.owner !== ticket.node',
+    by: 'false',
+    rules: /^G[2357]/,
+  },
+  'wake-fence': {
+    file: 'runtime/engine/commits.ts',
+    text: 'wake?.id !== ticket.wakeId',
+    by: '!wake',
+    rules: /^G[2345]/,
+  },
+  'repeated-message': {
+    file: 'runtime/engine/mailbox.ts',
+    text: 'message.id !== undefined &&',
+    by: 'false &&',
+    rules: /^G[135]/,
+  },
+  'repeated-commit': {
+    file: 'runtime/engine/commits.ts',
+    text: '(entity.commits ?? 0) >= commit.number',
+    by: 'false',
+    rules: /^G[23579]/,
+  },
+  'early-reply': {
+    file: 'runtime/engine/writer.ts',
+    text: 'if (awaitsDisk) held.push({ settle: resolve, outcome: value, reject })',
+    by: 'if (awaitsDisk) resolve(value as never)',
+    rules: /^G1:/,
+  },
+  'stolen-lease': {
+    file: 'runtime/engine/leases.ts',
+    text: '!leases.hasLapsed(owner)',
+    by: 'false',
+    rules: /^G2/,
+  },
+  'kept-handler': {
+    file: 'runtime/engine/activation.ts',
+    text: 'limits.lingerMs',
+    by: '1e9',
+    rules: /^(G6|progress)/,
+  },
+  'open-run': {
+    file: 'runtime/engine/wakes.ts',
+    text: 'closeUnfinished(events,',
+    by: 'closeUnfinished([],',
+    rules: /^G7/,
+  },
+  'deaf-observer': {
+    file: 'runtime/engine/live.ts',
+    text: 'this.#chunks.stir(streams)',
+    by: '',
+    rules: /^G8/,
+  },
+  'lost-update': {
+    file: 'runtime/engine/shared.ts',
+    text: 'redo && current ?',
+    by: 'false ?',
+    rules: /^G9/,
+  },
+  'early-timer': {
+    file: 'runtime/engine/awaiting.ts',
+    text: 'draft.now + milliseconds',
+    by: 'draft.now + milliseconds / 2',
+    rules: /^G10/,
+  },
+}

@@ -1,0 +1,61 @@
+import { join } from 'node:path'
+import { expect, test } from 'vitest'
+import { root } from '../support/folders.js'
+import { launch } from '../support/processes.js'
+import { sabotages } from './sabotage.js'
+
+/** A history takes over the timers of its process, so it runs in one of its own. */
+function simulate(...args) {
+  const program = [join(root, 'node_modules/jiti/lib/jiti-cli.mjs'), 'test/simulation/simulate.ts']
+  return launch(process.execPath, [...program, ...args.map(String)]).ended
+}
+
+async function histories(...args) {
+  const { stdout, stderr } = await simulate('--json', ...args)
+  expect(stderr).toMatch(/^Seeds /)
+  return stdout
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line))
+}
+
+test('200 histories keep every guarantee, and meet every kind of fault', async () => {
+  const all = await histories('--seeds', 200)
+  expect(all).toHaveLength(200)
+  expect(all.filter(({ fault }) => fault)).toEqual([])
+
+  const kinds = [
+    ...['single nodes', 'clusters', 'crashes', 'power cuts', 'freezes', 'stops', 'joins'],
+    ...['partitions', 'database crashes', 'stalls', 'lost replies', 'lost hints', 'busy streams'],
+    ...['takeovers', 'steps run again', 'cancels', 'tool calls', 'restarts at rest'],
+  ]
+  const isRare = (kind) => all.filter(({ tally }) => tally[kind] > 0).length < 10
+  expect(kinds.filter(isRare)).toEqual([])
+}, 600_000)
+
+test('a seed gives the same history, whatever ran before it, and no other seed does', async () => {
+  const digests = async (...args) => (await histories(...args)).map(({ digest }) => digest)
+  const [long, short] = await Promise.all([
+    digests('--seeds', 20),
+    digests('--from', 11, '--seeds', 10),
+  ])
+  expect(short).toEqual(long.slice(10))
+  expect(new Set(long).size).toBe(20)
+})
+
+test.each(Object.entries(sabotages))(
+  'it notices the sabotage %s',
+  async (name, { rules }) => {
+    const all = await histories('--break', name, '--bail', '--seeds', 1000)
+    expect(all.at(-1).fault).toMatch(rules)
+  },
+  600_000,
+)
+
+test('a replay prints the trace up to the broken rule, and exits with 1', async () => {
+  const { seed, fault } = (await histories('--break', 'repeated-message', '--bail')).at(-1)
+  const { code, stdout } = await simulate('--break', 'repeated-message', '--replay', seed)
+  expect(code).toBe(1)
+  expect(stdout).toMatch(/^ +\d+\.\d{3} node-\d+ +commits \/actor\/a /m)
+  expect(stdout).toContain(`Seed ${seed} breaks ${fault}`)
+})
