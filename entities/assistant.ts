@@ -91,7 +91,8 @@ export function toolOptionsFor(ctx: AssistantContext, options: AssistantOptions)
   return {
     ...own,
     skills: skills ? { ...own.skills, list: skills } : own.skills,
-    workerArgs: { ...own.workerArgs, ...(model && { model }), skills, origin },
+    // A run's model may be more than a name, and then its workers have the server's.
+    workerArgs: { ...own.workerArgs, ...(typeof model === 'string' && { model }), skills, origin },
   }
 }
 

@@ -7,7 +7,7 @@ import {
   type ToolSource,
 } from '../../index.js'
 import { toolOptionsFor, type AssistantOptions } from '../assistant.js'
-import { checkListed } from '../skills/listed.js'
+import { checkListed, type ListedSkill } from '../skills/listed.js'
 import { refusal } from '../tools/calls.js'
 import { checkToolNames, mcpTools, notOn } from '../tools/choices.js'
 import { canonicalName } from '../tools/names.js'
@@ -49,10 +49,12 @@ export function toolsOf(
   args: RunArgs,
   options: AssistantOptions,
 ): { tools: (AgentTool | ToolSource)[]; toolOptions: ToolOptions } {
-  const skills = args.skills?.map((skill) => withHeaders('skills', skill, ctx.secrets))
-  const granted = toolOptionsFor({ ...ctx, args: { ...args, skills } as never }, options)
+  // What this is given reaches the arguments of workers, so the headers of skills are added after.
+  const granted = toolOptionsFor({ ...ctx, args: args as never }, options)
+  const list = args.skills?.map((each) => withHeaders('skills', each, ctx.secrets) as ListedSkill)
+  const skills = list ? { ...granted.skills, list } : granted.skills
   // A message to a stranger could have it use tools that this run was not given.
-  const own = { ...granted, messages: { reach: 'family' } as const }
+  const own = { ...granted, skills, messages: { reach: 'family' } as const }
 
   const api = apiCallOf(args, own, ctx.secrets)
   const available = choose([...createTools(ctx, own), ...api], own)

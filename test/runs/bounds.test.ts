@@ -200,3 +200,26 @@ test('send starts a run, approve resumes it, and a prefix keeps a token to its o
     await expect(refused()).rejects.toMatchObject({ code: 'FORBIDDEN' })
   expect((await approver.resume(runId, { result: 1 })).data).toBe('Done.')
 })
+
+test("a run's worker gets the server's model, and none of the headers of its skills", async () => {
+  const site = await startSite(() => 'Five, seven, five.')
+  const builtins = { skills: { allowedHosts: [new URL(site.url).host] }, configure: () => ({}) }
+  const { runs, server, model } = await startRuns(
+    [
+      { calls: [{ name: 'skill_page', args: { skill: 'haiku' } }] },
+      { calls: [{ name: 'spawn_worker', args: { initialMessage: 'Write.' } }] },
+      'A poem.',
+      'Done.',
+    ],
+    builtins,
+  )
+  const headers = { 'x-own': 's3cr3t' }
+  const skills = [{ name: 'haiku', description: 'For poems.', url: site.url, headers }]
+  const { data } = await runs.run({ task: 'Delegate.', model: { model: 'own' }, skills })
+
+  expect(model.requests[2].last.text).toBe('Write.')
+  expect(data).toBe('Done.')
+  expect(model.requests.map(({ body }) => body.model === 'own')).toEqual([true, true, false, true])
+  expect(site.requests).toMatchObject([{ headers }])
+  expect(await everything(server)).not.toContain('s3cr3t')
+})
