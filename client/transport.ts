@@ -61,11 +61,7 @@ export class Transport {
 
   json<Value>(path: string, call: Call = {}): Promise<Value> {
     const attempt = async () => {
-      // A refused call has done nothing, so it is safe to make again with a fresh token.
-      const response = await this.open(path, call).catch((error: unknown) => {
-        if (!this.mayRefresh(error)) throw error
-        return this.open(path, call)
-      })
+      const response = await this.openFresh(path, call)
       const text = await response.text().catch((error: unknown) => this.#unreachable(error, call))
       return (parseBody(text) ?? this.#notOurs(response)) as Value
     }
@@ -117,6 +113,14 @@ export class Transport {
     return response.ok && (call.query?.live !== 'sse' || isStream)
       ? response
       : this.refused(response)
+  }
+
+  /** A refused call has done nothing, so it is safe to make again with a fresh token. */
+  openFresh(path: string, call: Call): Promise<Response> {
+    return this.open(path, call).catch((error: unknown) => {
+      if (!this.mayRefresh(error)) throw error
+      return this.open(path, call)
+    })
   }
 
   /** One attempt, whatever its status. */

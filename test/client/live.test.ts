@@ -86,6 +86,14 @@ test('a call that is refused is made once more with a fresh token', async () => 
   await expect(client.get('/counter/a')).rejects.toMatchObject({ code: 'UNAUTHORIZED' })
 })
 
+test('so is one whose answer is bytes', async () => {
+  const server = await startServer(types, { token: 'new' })
+  const tokens = ['old', 'new']
+  const client = createAgentsClient({ baseUrl: server.url, token: () => tokens.shift() })
+
+  expect((await new Response(await client.backup()).blob()).size).toBeGreaterThan(0)
+})
+
 test('an observer that is cut twice gets exactly what was added meanwhile', async () => {
   const server = await startServer(types)
   const proxy = await startProxy(server.url)
