@@ -10,6 +10,7 @@ import { serveLines } from '../../runtime/rpc/jsonl.js'
 import { connect, connectLive, type GlobalOptions } from '../connect.js'
 import { readJson, readStandardInput } from '../input.js'
 import { withProgress } from '../progress.js'
+import { withMcpFiles } from '../serve/settings.js'
 import { finish, oneLine, plain, print, printJson, say } from '../terminal.js'
 
 interface Options extends GlobalOptions {
@@ -110,7 +111,7 @@ async function open(options: Options): Promise<Place> {
   const runs = await openRuns({
     ...config,
     logger: config.logger ?? withoutRunFailures(createLogger()),
-    mcp: { configFiles: true, ...config.mcp },
+    mcp: withMcpFiles(config.mcp),
     // The config's data is its server's.
     dataDir: options.data,
     databaseUrl: false,

@@ -6,6 +6,7 @@ import { createMcpRegistry } from '../../runtime/mcp/index.js'
 import { createRuntimeHandler } from '../../runtime/worker/runtime-handler.js'
 import { connect, serverOf, type GlobalOptions } from '../connect.js'
 import { loadUsualConfig } from '../load-config.js'
+import { withMcpFiles } from '../serve/settings.js'
 import { stopOnSignal } from '../serve/signals.js'
 import { plain, print } from '../terminal.js'
 
@@ -21,8 +22,7 @@ export async function run(file: string | undefined, options: GlobalOptions): Pro
     throw new WakelogError('INVALID_CONFIG', 'The config\'s "builtins" leaves out every type.')
 
   const mcpRegistry = await createMcpRegistry({
-    configFiles: true,
-    ...settings.mcp,
+    ...withMcpFiles(settings.mcp),
     workingDirectory,
     limits,
     logger,

@@ -16,10 +16,14 @@ export function withFlags(config: AgentsConfig, flags: ServerFlags): AgentsConfi
     ...config,
     port: flags.port ?? config.port,
     host: flags.host ?? config.host,
-    // Anything but an object is left for the server to refuse.
-    mcp: isObject(config.mcp ?? {}) ? { configFiles: true, ...config.mcp } : config.mcp,
+    mcp: withMcpFiles(config.mcp),
     dataDir: flags.data ?? config.dataDir,
     databaseUrl: flags.databaseUrl ?? config.databaseUrl,
     token: flags.token ?? config.token ?? (process.env.AGENTS_TOKEN || undefined),
   }
+}
+
+/** Commands read `mcp.json` unless the config says not to. Anything but an object is left to be refused. */
+export function withMcpFiles(mcp: AgentsConfig['mcp']): AgentsConfig['mcp'] {
+  return isObject(mcp ?? {}) ? { configFiles: true, ...mcp } : mcp
 }

@@ -85,3 +85,8 @@ test('with no server, a failure is told once, and a missing task in the words of
   })
   expect((await run([])).stderr).toBe('error: Give a task, as in: agents run Sum up README.md\n')
 })
+
+test('a run refuses a config whose "mcp" a server would refuse', async () => {
+  const { run } = await start(['Done.'], { 'agents.config.js': 'export default { mcp: false }' })
+  expect(await run(['Go.'])).toMatchObject({ code: 1, stderr: expect.stringContaining('mcp') })
+})
