@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { AgentsClient, Runs } from '../client/index.js'
 import { withBuiltins } from '../entities/index.js'
 import { systemClock } from '../protocol/clock.js'
-import { assemble, localClient } from './assemble.js'
+import { assemble, localClient, type Runtime } from './assemble.js'
 import { resolveConfig, type AgentsConfig } from './config.js'
 import { createLogger } from './logger.js'
 import { openStore } from './store/open.js'
@@ -29,7 +29,13 @@ export async function openRuns(config: AgentsConfig = {}): Promise<LocalRuns> {
     config.dataDir === undefined && databaseUrl === undefined
       ? (await import('./store/sqlite/sqlite-store.js')).openSqliteStore()
       : await openStore({ ...settings, databaseUrl })
-  const runtime = assemble(settings, { store, clock: systemClock, logger })
+  let runtime: Runtime
+  try {
+    runtime = assemble(settings, { store, clock: systemClock, logger })
+  } catch (error) {
+    await store.close()
+    throw error
+  }
   let closed: Promise<void> | undefined
 
   async function close(): Promise<void> {

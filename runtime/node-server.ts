@@ -105,13 +105,13 @@ async function run(settings: Settings, owner: Owner): Promise<Running> {
   // Nodes may share a folder. A port tells them apart, and is the same after a restart.
   const marker = databaseUrl ? `running-${port || `process-${process.pid}`}` : 'running'
   const crashWatch = watchCrashes(dataDir, marker, logger)
-  const runtime = assemble(settings, { store, clock: systemClock, logger, crashWatch })
 
   const onRejection = (err: unknown) => logger.error({ err }, 'A promise was rejected unheard.')
+  let runtime: Runtime | undefined
   let listener: Awaited<ReturnType<typeof listen>> | undefined
 
   async function stop(): Promise<void> {
-    await runtime.stop()
+    await runtime?.stop()
     await listener?.close()
     crashWatch.close()
     await store.close()
@@ -119,6 +119,7 @@ async function run(settings: Settings, owner: Owner): Promise<Running> {
   }
 
   try {
+    runtime = assemble(settings, { store, clock: systemClock, logger, crashWatch })
     // One handler's forgotten await must not end every other entity's work.
     process.on('unhandledRejection', onRejection)
     if (port !== false)
