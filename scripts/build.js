@@ -9,7 +9,9 @@ const { include } = JSON.parse(readFileSync('tsconfig.json', 'utf8'))
 const { exclude } = JSON.parse(readFileSync('tsconfig.build.json', 'utf8'))
 const compiled = include.filter((path) => !exclude.includes(path.split('/')[0]))
 
-await build('dist', [...compiled, 'tsconfig.json', 'scripts'], async () => {
+const settings = ['tsconfig.json', 'tsconfig.build.json', 'package.json', 'package-lock.json']
+
+await build('dist', [...compiled, ...settings, 'scripts'], async () => {
   const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc')
   const { status } = spawnSync(process.execPath, [tsc, '-p', 'tsconfig.build.json'], {
     stdio: ['ignore', 2, 2],
