@@ -26,10 +26,14 @@ export async function keepLedger(client, faults) {
   // Progress sets the faults off, so each lands among messages in flight however fast the machine is.
   let sent = 0
   const crashes = []
+  const struckAt = []
+  let earlier
   const replies = range(ACCOUNTS).map(() => [])
   async function call(caller) {
     const account = caller % ACCOUNTS
     for (const number of range(EACH)) {
+      // The messages that are meant for a fault wait until the one before it is over.
+      await earlier
       const options = { idempotencyKey: `${caller}-${number}`, spawn: true }
       const outcome = await client[caller % 3 ? 'ask' : 'send'](
         `/account/${account}`,
@@ -39,7 +43,8 @@ export async function keepLedger(client, faults) {
       if ('result' in outcome) replies[account].push(outcome.result)
       if (++sent % Math.ceil(TOTAL / (faults.length + 0.5)) === 0) {
         const fault = faults[crashes.length]
-        crashes.push(Promise.resolve(crashes.at(-1)).then(fault))
+        earlier = crashes.at(-1)
+        crashes.push(Promise.resolve(earlier).then(() => (struckAt.push(sent), fault())))
       }
     }
   }
@@ -47,6 +52,7 @@ export async function keepLedger(client, faults) {
   await Promise.all(crashes)
   await expect.poll(async () => (await client.list({ status: 'running' })).entities).toEqual([])
   expect(crashes).toHaveLength(faults.length)
+  expect(Math.max(...struckAt)).toBeLessThan(TOTAL)
 
   const totals = async (url) =>
     Object.fromEntries(

@@ -13,6 +13,7 @@ import {
 } from 'wakelog/react'
 import { agentType } from '../support/agents.js'
 import { startModelServer } from '../support/model-server/index.js'
+import { newDatabase } from '../support/postgres.js'
 import { fixture, startProcess } from '../support/processes.js'
 import { startProxy } from '../support/proxy.js'
 import { count, gate, never, onMessage, range, startServer } from '../support/runtimes.js'
@@ -115,25 +116,32 @@ test('20 components under StrictMode in mid-reply share one observation, which u
   expect((await observe.mock.results[0].value).status).toBe('closed')
 })
 
-test('after a SIGKILL in mid-reply, the hook and the CLI stop showing the run as at work', async () => {
-  const model = await startModelServer([{ text: [...'0123456789', never] }, 'Whole.'])
-  const server = await startProcess(fixture('app.config.ts'), { env: model.env })
-  const client = createAgentsClient({ baseUrl: server.url })
-  const listed = async () => JSON.parse((await server.run('ps', '--json')).stdout)
-  await client.send('/chat/a', { text: 'Count' }, { spawn: true })
-  const { Probe, last, said } = probe(() => useChat('/chat/a'))
-  mount(under(client, <Probe />))
-  await expect.poll(said).toEqual(['Count (running)', '0123456789'])
-  expect([last().state, await listed()]).toMatchObject(['working', [{ status: 'running' }]])
+test.each([
+  ['SQLite', () => undefined],
+  ['Postgres', newDatabase],
+])(
+  'on %s, after a SIGKILL in mid-reply, the hook and the CLI stop showing the run as at work',
+  async (_, database) => {
+    const model = await startModelServer([{ text: [...'0123456789', never] }, 'Whole.'])
+    const env = { ...model.env, DATABASE_URL: database() }
+    const server = await startProcess(fixture('app.config.ts'), { env })
+    const client = createAgentsClient({ baseUrl: server.url })
+    const listed = async () => JSON.parse((await server.run('ps', '--json')).stdout)
+    await client.send('/chat/a', { text: 'Count' }, { spawn: true })
+    const { Probe, last, said } = probe(() => useChat('/chat/a'))
+    mount(under(client, <Probe />))
+    await expect.poll(said).toEqual(['Count (running)', '0123456789'])
+    expect([last().state, await listed()]).toMatchObject(['working', [{ status: 'running' }]])
 
-  await server.crash()
-  await expect.poll(() => last().state).toBe('idle')
-  expect(last().sections[1]).toMatchObject({
-    done: true,
-    items: [{ status: 'interrupted' }, { status: 'completed', text: 'Whole.' }],
-  })
-  expect(await listed()).toMatchObject([{ status: 'idle' }])
-})
+    await server.crash()
+    await expect.poll(() => last().state).toBe('idle')
+    expect(last().sections[1]).toMatchObject({
+      done: true,
+      items: [{ status: 'interrupted' }, { status: 'completed', text: 'Whole.' }],
+    })
+    expect(await listed()).toMatchObject([{ status: 'idle' }])
+  },
+)
 
 test('20 entities on one page update over one socket', async () => {
   const server = await startServer({ counter })

@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest'
 import { createAgentsClient, WakelogError } from 'wakelog'
 import { calling, resultsOf, startAgent, textsOf, tool } from '../../support/agents.js'
 import { formats, startModelServer } from '../../support/model-server/index.js'
+import { databaseOfProject } from '../../support/postgres.js'
 import { fixture, startProcess } from '../../support/processes.js'
 import { gate, never, range } from '../../support/runtimes.js'
 import { interceptedStore, mentions } from '../../support/stores.js'
@@ -100,7 +101,8 @@ test('a steering message with no run to join is an ordinary message', async () =
 
 test('after a SIGKILL in the middle of a reply, the run goes on with no new message', async () => {
   const model = await startModelServer([{ text: [...'0123456789', never] }, 'Whole.'])
-  const server = await startProcess(fixture('app.config.ts'), { env: model.env })
+  const env = { ...model.env, DATABASE_URL: databaseOfProject() }
+  const server = await startProcess(fixture('app.config.ts'), { env })
   const client = createAgentsClient({ baseUrl: server.url })
   const { id } = await client.send('/chat/a', { text: 'Count' }, { spawn: true })
   const deltas = async () =>

@@ -265,7 +265,10 @@ test('cancelling the root ends a three-level tree, and no late result restarts i
   expect(await runtime.cancel('/root/a')).toEqual({
     cancelled: ['/root/a', '/middle/a', '/leaf/a'],
   })
-  await expect.poll(() => signal.aborted).toBe(true)
+  // A remote worker hears of it over its connection, which the reply does not wait for.
+  if (process.env.WAKELOG_TEST_HANDLERS === 'remote')
+    await expect.poll(() => signal.aborted).toBe(true)
+  expect(signal.aborted).toBe(true)
   working.open('late')
   await runtime.settle()
   for (const type of ['root', 'middle', 'leaf']) {

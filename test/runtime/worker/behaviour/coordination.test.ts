@@ -9,3 +9,5 @@ import '../../engine/general-streams.test.js'
 vi.mock('../../../../runtime/assemble.js', async (load) =>
   (await import('../../../support/remote-assembly.js')).withRemoteHandlers(await load()),
 )
+
+process.env.WAKELOG_TEST_HANDLERS = 'remote'
