@@ -20,7 +20,7 @@ const MOST_CHILDREN = 50
 export class TraceReader {
   readonly #logs = new Map<
     string,
-    { events: StreamEvent[]; offset: string; version?: EntityInfo }
+    { events: StreamEvent[]; wakes: WakeSpan[]; offset: string; version?: EntityInfo }
   >()
 
   constructor(private readonly client: AgentsClient) {}
@@ -40,7 +40,7 @@ export class TraceReader {
           continue
         }
         read.add(child.url)
-        for (const each of wakesOf(await this.#events(child))) {
+        for (const each of await this.#wakes(child)) {
           const isGiven = (each.from ?? url) === url && isDuring(each.arrived)
           if (isGiven) parts.push(await branch(child.url, each, depth + 1))
         }
@@ -53,17 +53,18 @@ export class TraceReader {
     return trace
   }
 
-  async #events(child: EntityInfo): Promise<StreamEvent[]> {
-    const log = this.#logs.get(child.url) ?? { events: [], offset: '-1' }
-    if (log.version === child && child.status !== 'running') return log.events
+  async #wakes(child: EntityInfo): Promise<WakeSpan[]> {
+    const log = this.#logs.get(child.url) ?? { events: [], wakes: [], offset: '-1' }
+    if (log.version === child && child.status !== 'running') return log.wakes
 
     let { events, offset } = log
     for await (const batch of this.client.events(child.url, { offset, follow: false })) {
       events = events.concat(batch.events)
       offset = batch.offset
     }
-    this.#logs.set(child.url, { events, offset, version: child })
-    return events
+    const wakes = wakesOf(events)
+    this.#logs.set(child.url, { events, wakes, offset, version: child })
+    return wakes
   }
 }
 
