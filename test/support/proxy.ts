@@ -11,7 +11,7 @@ export async function startProxy(target, { refuses = (_data) => false } = {}) {
     /** Called with what the client sends, and with a function that cuts the connection. */
     onData: undefined,
     sockets: () => [...pairs].filter((pair) => pair.isSocket).length,
-    cut: (which = (_pair) => true) => [...pairs].filter(which).forEach((pair) => pair.cut()),
+    cut: () => [...pairs].forEach((pair) => pair.cut()),
   }
 
   const server = createServer((near) => {
@@ -20,7 +20,6 @@ export async function startProxy(target, { refuses = (_data) => false } = {}) {
     const pair = {
       near,
       far,
-      sent: '',
       cut: () => (near.destroy(), far.destroy(), pairs.delete(pair)),
     }
     pairs.add(pair)
@@ -28,7 +27,6 @@ export async function startProxy(target, { refuses = (_data) => false } = {}) {
     near.on('data', (data) => {
       if (refuses(data)) return pair.cut()
       pair.isSocket ||= /^upgrade: websocket/im.test(data)
-      pair.sent = (pair.sent + data.toString('latin1', 0, 1000)).slice(0, 4000)
       far.write(data)
       proxy.onData?.(data, pair)
     })
