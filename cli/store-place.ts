@@ -1,6 +1,5 @@
 import { WakelogError } from '../protocol/errors.js'
-import type { AgentsConfig } from '../runtime/config.js'
-import type { StorePlace } from '../runtime/store/open.js'
+import { storeOf, type StorePlace } from '../runtime/store/open.js'
 import { loadUsualConfig } from './load-config.js'
 
 export interface StoreFlags {
@@ -19,10 +18,6 @@ export async function storeOfStart({ data, databaseUrl, url }: StoreFlags): Prom
   if (data !== undefined || databaseUrl !== undefined)
     return { dataDir: data ?? '.agents', databaseUrl }
   return storeOf(await loadUsualConfig())
-}
-
-export function storeOf({ dataDir = '.agents', databaseUrl }: AgentsConfig): StorePlace {
-  return { dataDir, databaseUrl: (databaseUrl ?? process.env.DATABASE_URL) || undefined }
 }
 
 /** An empty flag is most likely a variable that is not set, and must not stand for the default. */

@@ -55,6 +55,14 @@ export function postMessage<Reply>(
   })
 }
 
+/** When a wait ends, and how long its next request may take. */
+export function pollsUntil(timeout: Duration | undefined): { end: number; wait: () => number } {
+  const end =
+    Date.now() + (timeout === undefined ? Infinity : parseDuration(timeout, 'The timeout'))
+  const wait = () => Math.max(0, Math.min(end - Date.now(), POLL_MS))
+  return { end, wait }
+}
+
 /** Asks until the outcome is final or the time is up. `first` may stand in for the first request. */
 export async function awaitOutcome<Result>(
   transport: Transport,
@@ -62,9 +70,7 @@ export async function awaitOutcome<Result>(
   first: string | ((wait: number) => Promise<Outcome<Result>>),
   { timeout, signal }: WaitOptions,
 ): Promise<Outcome<Result>> {
-  const end =
-    Date.now() + (timeout === undefined ? Infinity : parseDuration(timeout, 'The timeout'))
-  const wait = () => Math.max(0, Math.min(end - Date.now(), POLL_MS))
+  const { end, wait } = pollsUntil(timeout)
   const poll = (id: string) =>
     transport.json<Outcome<Result>>(`${entityRoute(url)}/messages/${encodeURIComponent(id)}`, {
       query: { wait: wait() },

@@ -1,4 +1,3 @@
-import { parseDuration } from '../protocol/durations.js'
 import { messageOf, WakelogError } from '../protocol/errors.js'
 import type { Json } from '../protocol/json.js'
 import type { Answer } from '../protocol/requests.js'
@@ -6,7 +5,7 @@ import type { DeclaredTool, RunOptions } from '../protocol/run-options.js'
 import { isAtRest, type RunResponse } from '../protocol/runs.js'
 import { describeSchema, type Infer, type Schema } from '../protocol/schema.js'
 import { entityName } from '../protocol/urls.js'
-import { randomKey, type WaitOptions } from './messages.js'
+import { pollsUntil, randomKey, type WaitOptions } from './messages.js'
 import type { Call, Transport } from './transport.js'
 
 /** A tool of the caller's. With `execute`, the client answers its calls while it waits. */
@@ -45,9 +44,6 @@ export interface Runs {
   retryWebhook(runId: string, deliveryId?: string): Promise<RunResponse>
 }
 
-/** One request waits this long, and then another takes over. */
-const POLL_MS = 25_000
-
 export function createRuns(transport: Transport): Runs {
   const call = async (runId: string, path: string, rest?: Call) =>
     transport.json<RunResponse>(
@@ -70,11 +66,9 @@ export function createRuns(transport: Transport): Runs {
   }
 
   async function waitFor(runId: string, { timeout, signal, tools }: RunWaitOptions = {}) {
-    const end =
-      Date.now() + (timeout === undefined ? Infinity : parseDuration(timeout, 'The timeout'))
+    const { end, wait } = pollsUntil(timeout)
     for (;;) {
-      const wait = Math.max(0, Math.min(end - Date.now(), POLL_MS))
-      const response = await call(runId, '', { query: { wait }, signal })
+      const response = await call(runId, '', { query: { wait: wait() }, signal })
       const body = await callBack(response, tools, signal)
       if (body) await call(runId, '/resume', { body, signal })
       else if (isAtRest(response) || Date.now() >= end) return response

@@ -53,3 +53,12 @@ export function collectionOf({
     (type.startsWith(STATE_PREFIX) ? type.slice(STATE_PREFIX.length) : type)
   )
 }
+
+/** Applies an event to rows that are kept by key, by the collection's name. */
+export function foldEvent(collections: Map<string, Map<string, Row>>, event: StreamEvent): void {
+  const name = collectionOf(event)
+  const rows = collections.get(name) ?? new Map<string, Row>()
+  collections.set(name, rows)
+  if (event.value) rows.set(event.key, event.value)
+  else rows.delete(event.key)
+}

@@ -102,3 +102,10 @@ export function checkName(what: string, name: unknown, limits: Limits): string {
   }
   return name
 }
+
+/** Room in a body for what is around its payload, and for JSON's white space and escapes. */
+const ENVELOPE_BYTES = 256 * KiB
+
+export function longestBody({ messageBytes }: Limits): number {
+  return 2 * messageBytes + ENVELOPE_BYTES
+}

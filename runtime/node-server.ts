@@ -1,13 +1,14 @@
 import { withBuiltins } from '../entities/index.js'
 import { systemClock } from '../protocol/clock.js'
 import { WakelogError } from '../protocol/errors.js'
+import { oneAtATime } from '../protocol/one-at-a-time.js'
 import { isLoopback } from '../protocol/urls.js'
 import { assemble, localClient, type Runtime } from './assemble.js'
 import { resolveConfig, type AgentsConfig, type Settings } from './config.js'
 import { watchCrashes } from './crash-marker.js'
 import { listen } from './http/listener.js'
 import { createLogger } from './logger.js'
-import { openStore } from './store/open.js'
+import { openStore, storeOf } from './store/open.js'
 import { checkMcpConfig } from './mcp/options.js'
 import type { McpRegistry } from './mcp/registry.js'
 
@@ -50,12 +51,7 @@ export function createServer(config: AgentsConfig, owner: Owner = {}): AgentsSer
 
   let running: Running | undefined
   // Starts and stops take turns, in the order in which they were asked for.
-  let turn: Promise<unknown> = Promise.resolve()
-  function inTurn<Value>(action: () => Promise<Value>): Promise<Value> {
-    const done = turn.then(action)
-    turn = done.catch(() => {})
-    return done
-  }
+  const inTurn = oneAtATime()
 
   const stop = () =>
     inTurn(async () => {
@@ -100,7 +96,7 @@ export function createServer(config: AgentsConfig, owner: Owner = {}): AgentsSer
 
 async function run(settings: Settings, owner: Owner): Promise<Running> {
   const { host, port, dataDir, logger = createLogger() } = settings
-  const databaseUrl = (settings.databaseUrl ?? process.env.DATABASE_URL) || undefined
+  const { databaseUrl } = storeOf(settings)
   const store = await openStore({ ...settings, databaseUrl })
   // Nodes may share a folder. A port tells them apart, and is the same after a restart.
   const marker = databaseUrl ? `running-${port || `process-${process.pid}`}` : 'running'

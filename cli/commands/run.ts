@@ -7,7 +7,7 @@ import { isObject } from '../../protocol/json.js'
 import { defaultLimits, resolveLimits, type Limits } from '../../protocol/limits.js'
 import type { Logger } from '../../protocol/log.js'
 import { serveLines } from '../../runtime/rpc/jsonl.js'
-import { connect, connectLive, type GlobalOptions } from '../connect.js'
+import { connect, connectLive, serverOf, type GlobalOptions } from '../connect.js'
 import { readJson, readStandardInput } from '../input.js'
 import { withProgress } from '../progress.js'
 import { withMcpFiles } from '../serve/settings.js'
@@ -93,10 +93,9 @@ function set(fields: object): object {
 }
 
 async function open(options: Options): Promise<Place> {
-  const { AGENTS_URL, ELECTRIC_AGENTS_URL } = process.env
   const isLocal = options.config !== undefined || options.data !== undefined
   if (isLocal && options.url) throw mistake('--config and --data are for a run with no --url.')
-  if (!isLocal && (options.url || AGENTS_URL || ELECTRIC_AGENTS_URL)) {
+  if (!isLocal && serverOf(options).baseUrl) {
     // This fails at once if no server is there. From then on, one that restarts is waited for.
     await connect(options).access()
     const client = await connectLive(options, { patient: true })

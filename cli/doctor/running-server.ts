@@ -1,6 +1,7 @@
 import { createCalls, type Calls } from '../../client/calls.js'
 import { Transport } from '../../client/transport.js'
 import { hasCode } from '../../protocol/errors.js'
+import { serverUrl } from '../../protocol/urls.js'
 import type { Settings } from '../../runtime/config.js'
 import { fetchJson } from '../fetch.js'
 
@@ -9,15 +10,10 @@ const PATIENCE_MS = 3000
 /** The Wakelog server that has the config's port, if one has. */
 export async function runningServer({ host, port, token }: Settings): Promise<Calls | undefined> {
   if (!port) return undefined
-  const name = /^(0\.0\.0\.0|::)$/.test(host)
-    ? 'localhost'
-    : host.includes(':')
-      ? `[${host}]`
-      : host
   const clientWith = (shown?: string) =>
     createCalls(
       new Transport({
-        baseUrl: `http://${name}:${port}`,
+        baseUrl: serverUrl(host, port),
         token: shown,
         retryMs: 0,
         fetch: (url, init) => fetchJson(url, { ...init, signal: AbortSignal.timeout(PATIENCE_MS) }),

@@ -1,6 +1,6 @@
 /** Groups a timeline's entries into sections. */
 import { isFinal } from '../../protocol/entities.js'
-import type { Usage } from '../../protocol/models.js'
+import { addUsage } from '../../protocol/models.js'
 import type { Timeline } from '../../protocol/timeline.js'
 import type { LiveTimeline } from '../typed.js'
 import { entriesOf, type Entry } from './entries.js'
@@ -56,14 +56,7 @@ function isWorthShowing(outcome: Timeline['outcomes'] | undefined, cause: Entry[
 function addTo(response: ResponseSection, { item, usage, warning }: Entry): void {
   if (item) response.items.push(item)
   if (warning) response.warnings.push(warning)
-  if (!usage) return
-  const sum = (field: keyof Usage) => usage[field] + (response.usage?.[field] ?? 0)
-  response.usage = {
-    inputTokens: sum('inputTokens'),
-    outputTokens: sum('outputTokens'),
-    cacheReadTokens: sum('cacheReadTokens'),
-    cacheWriteTokens: sum('cacheWriteTokens'),
-  }
+  if (usage) response.usage = addUsage(response.usage, usage)
 }
 
 /** The last response of a wake carries its outcome. */

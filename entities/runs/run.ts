@@ -6,6 +6,7 @@ import {
   type EntityDefinition,
   type RunArgs,
 } from '../../index.js'
+import { isFinal } from '../../protocol/entities.js'
 import { partSecrets, runArgsSchema } from '../../protocol/run-options.js'
 import { checkAssistantOptions, type AssistantOptions } from '../assistant.js'
 import { brief } from '../plans/delegation.js'
@@ -53,9 +54,7 @@ export function createRun(given: RunTypeOptions = {}): EntityDefinition {
     creationSchema,
 
     async handler(ctx, wake) {
-      const hasEnded = ctx.db.collections.outcomes.toArray.some(({ status }) =>
-        ['completed', 'failed', 'cancelled'].includes(status),
-      )
+      const hasEnded = ctx.db.collections.outcomes.toArray.some(({ status }) => isFinal(status))
       if (hasEnded && wake.type !== 'message_received') return undefined
       if (hasEnded) throw refusal('This run has ended, and takes no messages. Start another.')
 

@@ -1,3 +1,4 @@
+import { addUsage } from '../../protocol/models.js'
 import { checkBudget } from './budget.js'
 import { compact } from './compaction.js'
 import { hasMedia } from './history.js'
@@ -5,7 +6,7 @@ import { callModel, type ModelCall } from './model-call.js'
 import { outputSchema } from './output.js'
 import { faultOf } from './providers/errors.js'
 import type { Reply } from './reply.js'
-import { addUsage, type Run } from './run.js'
+import type { Run } from './run.js'
 import { runLimit } from './stopwatch.js'
 import { toSpecs } from './tool.js'
 

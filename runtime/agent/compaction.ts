@@ -1,11 +1,11 @@
 /** Shortens the conversation by events that replace or delete its rows. The log keeps them all. */
-import type { ModelMessage } from '../../protocol/models.js'
+import { addUsage, type ModelMessage } from '../../protocol/models.js'
 import { timelineTypes, type Timeline } from '../../protocol/timeline.js'
 import { conversation, LEFT_OUT, userMessage, type MessageRow } from './history.js'
 import type { ChosenModel } from './providers/choose.js'
 import type { ModelRequest } from './providers/provider.js'
 import { withRecovery } from './recovery.js'
-import { addUsage, record, type Run } from './run.js'
+import { record, type Run } from './run.js'
 import { askForSummary } from './summary.js'
 import { fairShare, plainText, shorten, tokensIn, tokensOf } from './text.js'
 

@@ -1,6 +1,6 @@
 /** A model's reply, as rows of the timeline and as a message of the conversation. */
 import { toJson, type Json } from '../../protocol/json.js'
-import type { ReplyPart, ToolCallPart } from '../../protocol/models.js'
+import { addUsage, type ReplyPart, type ToolCallPart } from '../../protocol/models.js'
 import { timelineChange, type Timeline } from '../../protocol/timeline.js'
 import type { View } from '../../protocol/view.js'
 import { charge } from './budget.js'
@@ -8,7 +8,7 @@ import { conversation, parseArguments } from './history.js'
 import type { Ending } from './listen.js'
 import type { ChosenModel } from './providers/choose.js'
 import type { FinishReason } from './providers/provider.js'
-import { addMessage, addUsage, record, type Run } from './run.js'
+import { addMessage, record, type Run } from './run.js'
 import { ReplyStream } from './streaming.js'
 
 /** A tool call as the loop handles it. `key` is that of its timeline row. */

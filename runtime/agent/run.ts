@@ -1,4 +1,4 @@
-import type { ModelMessage, Usage } from '../../protocol/models.js'
+import type { ModelMessage } from '../../protocol/models.js'
 import { timelineChange, type Timeline, type TimelineName } from '../../protocol/timeline.js'
 import type { Session } from '../../protocol/work.js'
 import type { Host } from '../handler/host.js'
@@ -67,15 +67,4 @@ export function record<Name extends TimelineName>(
   operation?: 'insert' | 'update',
 ): void {
   journal.add({ kind: 'change', change: timelineChange(name, row, operation) })
-}
-
-export function addUsage(...usages: (Partial<Usage> | undefined)[]): Usage {
-  const sum = (field: keyof Usage) =>
-    usages.reduce((total, each) => total + (each?.[field] ?? 0), 0)
-  return {
-    inputTokens: sum('inputTokens'),
-    outputTokens: sum('outputTokens'),
-    cacheReadTokens: sum('cacheReadTokens'),
-    cacheWriteTokens: sum('cacheWriteTokens'),
-  }
 }

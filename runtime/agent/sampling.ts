@@ -1,12 +1,12 @@
 /** Model calls that a tool makes while it runs. They are no part of the conversation. */
 import { WakelogError } from '../../protocol/errors.js'
-import type { Usage } from '../../protocol/models.js'
+import { addUsage, type Usage } from '../../protocol/models.js'
 import { oneAtATime } from '../../protocol/one-at-a-time.js'
 import { checkBudget } from './budget.js'
 import { mendHistory } from './history.js'
 import { askForText } from './listen.js'
 import type { FinishReason, ModelRequest } from './providers/provider.js'
-import { addUsage, type Run } from './run.js'
+import type { Run } from './run.js'
 
 /** What a tool asks a model. */
 export type SampleRequest = Pick<

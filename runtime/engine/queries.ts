@@ -7,7 +7,7 @@ import {
   type Outcome,
 } from '../../protocol/entities.js'
 import { quote, WakelogError } from '../../protocol/errors.js'
-import { collectionOf, type Row } from '../../protocol/events.js'
+import { collectionOf, foldEvent, type Row } from '../../protocol/events.js'
 import { overLimit, type Limits } from '../../protocol/limits.js'
 import type { RecentPage } from '../../protocol/live.js'
 import { parseOffset } from '../../protocol/offsets.js'
@@ -126,12 +126,7 @@ export class Queries {
     const collections = new Map<string, Map<string, Row>>()
     for await (const page of readPages(this.store, record.id, 0, record.head)) {
       for (const event of page) {
-        const name = collectionOf(event)
-        if (only && !only.includes(name)) continue
-        const rows = collections.get(name) ?? new Map<string, Row>()
-        collections.set(name, rows)
-        if (event.value) rows.set(event.key, event.value)
-        else rows.delete(event.key)
+        if (!only || only.includes(collectionOf(event))) foldEvent(collections, event)
       }
     }
     return new Map([...collections].map(([name, rows]) => [name, [...rows.values()]]))

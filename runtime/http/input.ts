@@ -4,7 +4,7 @@ import type { Access } from '../../protocol/access.js'
 import { decodeText, parseJson } from '../../protocol/decode.js'
 import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
 import { isObject } from '../../protocol/json.js'
-import { overLimit, type Limits } from '../../protocol/limits.js'
+import { longestBody, overLimit, type Limits } from '../../protocol/limits.js'
 import { validate, type Infer } from '../../protocol/schema.js'
 import { unknownKey } from '../../protocol/suggest.js'
 import { entityName } from '../../protocol/urls.js'
@@ -22,9 +22,6 @@ export interface RouteEnv {
 }
 
 export type RouteContext = Context<RouteEnv>
-
-/** Room in a body for what is around its payload, and for JSON's white space and escapes. */
-const ENVELOPE_BYTES = 256 * 1024
 
 export function entityAddress(c: RouteContext): Address {
   return { workspace: c.get('workspace'), path: entityName(param(c, 'type'), param(c, 'id')).url }
@@ -69,7 +66,7 @@ export async function bodyBytes(
   limits: Limits,
   limit: 'messageBytes' | 'fileBytes' = 'messageBytes',
 ): Promise<Uint8Array> {
-  const most = limit === 'fileBytes' ? limits.fileBytes : 2 * limits.messageBytes + ENVELOPE_BYTES
+  const most = limit === 'fileBytes' ? limits.fileBytes : longestBody(limits)
   const tooLarge = () => overLimit('The body is too large', limit, limits)
 
   const declared = c.req.header('content-length')

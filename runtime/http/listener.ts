@@ -3,6 +3,7 @@ import { createServer, type Server } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { getRequestListener } from '@hono/node-server'
 import { codeOf, messageOf, WakelogError } from '../../protocol/errors.js'
+import { serverUrl } from '../../protocol/urls.js'
 import { serveUpgrades, type Fetch } from './upgrades.js'
 
 /** How long the last responses have to reach their callers at shutdown. */
@@ -30,10 +31,8 @@ export async function listen(
     server.listen({ host, port, backlog: 4096 }, resolve)
   })
 
-  const shown =
-    host === '0.0.0.0' || host === '::' ? 'localhost' : host.includes(':') ? `[${host}]` : host
   return {
-    url: `http://${shown}:${(server.address() as AddressInfo).port}`,
+    url: serverUrl(host, (server.address() as AddressInfo).port),
     close() {
       endSockets()
       return close(server)

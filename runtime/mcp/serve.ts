@@ -12,16 +12,13 @@ import { CfWorkerJsonSchemaValidator } from '@modelcontextprotocol/sdk/validatio
 import type { AgentsClient } from '../../client/index.js'
 import { clientOnBehalf, type App } from '../../client/on-behalf.js'
 import { quote, toFailure } from '../../protocol/errors.js'
-import type { Limits } from '../../protocol/limits.js'
+import { longestBody, type Limits } from '../../protocol/limits.js'
 import { validate } from '../../protocol/schema.js'
 import { entityTools } from './entity-tools.js'
 import { implementation } from './version.js'
 
 const instructions =
   'Wakelog runs long-lived agents, called entities, each at a URL such as /chat/a. Call list_types to see what can be spawned, and ask_entity to talk to one.'
-
-/** Room in a body for what is around a message. */
-const ENVELOPE_BYTES = 256 * 1024
 
 export async function serveMcp(request: Request, app: App, limits: Limits): Promise<Response> {
   const client = clientOnBehalf(request, app, 'mcp')
@@ -44,7 +41,7 @@ export async function serveMcp(request: Request, app: App, limits: Limits): Prom
 
   const transport = new WebStandardStreamableHTTPServerTransport({
     enableJsonResponse: true,
-    maxRequestBodySize: 2 * limits.messageBytes + ENVELOPE_BYTES,
+    maxRequestBodySize: longestBody(limits),
   })
   await server.connect(transport)
   try {

@@ -2,6 +2,7 @@ import { quote, WakelogError } from '../../protocol/errors.js'
 import type { StreamEvent } from '../../protocol/events.js'
 import { changesOf } from '../../protocol/glimpses.js'
 import type { Limits } from '../../protocol/limits.js'
+import { oneAtATime } from '../../protocol/one-at-a-time.js'
 import { inTrace } from '../../protocol/tracing.js'
 import type { Effect, Ending, EngineSession, Glimpse } from '../../protocol/work.js'
 import { plainReads, type ServerMethods, type WorkerMethods } from '../../protocol/workers.js'
@@ -32,7 +33,7 @@ const MOST_EVENTS = 1000
 export class ServedSession {
   /** How many settled waits the worker has been told of. */
   told = 0
-  #last: Promise<unknown> = Promise.resolve()
+  readonly #inTurn = oneAtATime()
   readonly #glimpses = new Map<string, Glimpse | undefined>()
 
   constructor(
@@ -43,7 +44,7 @@ export class ServedSession {
 
   /** Resolves once the calls that have arrived are served. */
   get quiet(): Promise<unknown> {
-    return this.#last
+    return this.#inTurn(() => {})
   }
 
   view({ since = -Infinity }: Input<'view'>): Output<'view'> {
@@ -122,11 +123,5 @@ export class ServedSession {
     const events = await this.session.read(offset)
     this.session.view.apply(events)
     return events
-  }
-
-  #inTurn<Value>(serve: () => Promise<Value>): Promise<Value> {
-    const served = this.#last.then(serve)
-    this.#last = served.catch(() => {})
-    return served
   }
 }

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { WakelogError } from '../../protocol/errors.js'
 import { sameJson } from '../../protocol/json.js'
+import { oneAtATime } from '../../protocol/one-at-a-time.js'
 import type { TypeRef } from '../../protocol/work.js'
 import type { Hello, TypeSpec, Webhook } from '../../protocol/workers.js'
 import type { Shelf } from '../engine/catalog.js'
@@ -31,7 +32,7 @@ export const keyOf = ({ workspace, type }: TypeRef): string => `${type} ${worksp
 export class StoredTypes {
   #types = new Map<string, StoredType>()
   #revision: unknown
-  #turn: Promise<unknown> = Promise.resolve()
+  readonly #inTurn = oneAtATime()
   #queuedRefresh?: Promise<void>
 
   constructor(
@@ -98,12 +99,6 @@ export class StoredTypes {
     this.#types = new Map(rows.filter((row): row is [string, StoredType] => 'spec' in row[1]))
     this.#revision = revision
     this.onChange()
-  }
-
-  #inTurn<Value>(action: () => Promise<Value>): Promise<Value> {
-    const done = this.#turn.then(action)
-    this.#turn = done.catch(() => {})
-    return done
   }
 }
 

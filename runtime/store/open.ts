@@ -7,6 +7,12 @@ export interface StorePlace {
   leaseMs?: number
 }
 
+/** The store that a config names, or else the environment. */
+export function storeOf(config: { dataDir?: string; databaseUrl?: string | false }): StorePlace {
+  const { dataDir = '.agents', databaseUrl } = config
+  return { dataDir, databaseUrl: (databaseUrl ?? process.env.DATABASE_URL) || undefined }
+}
+
 /** Postgres if there is a URL for it, and otherwise SQLite in the data folder. */
 export async function openStore(place: StorePlace): Promise<Store> {
   const { dataDir, databaseUrl, leaseMs = DEFAULT_LEASE_MS } = place
