@@ -60,14 +60,3 @@ export interface Usage {
   cacheReadTokens: number
   cacheWriteTokens: number
 }
-
-export function addUsage(...usages: (Partial<Usage> | undefined)[]): Usage {
-  const sum = (field: keyof Usage) =>
-    usages.reduce((total, each) => total + (each?.[field] ?? 0), 0)
-  return {
-    inputTokens: sum('inputTokens'),
-    outputTokens: sum('outputTokens'),
-    cacheReadTokens: sum('cacheReadTokens'),
-    cacheWriteTokens: sum('cacheWriteTokens'),
-  }
-}

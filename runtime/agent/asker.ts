@@ -1,4 +1,4 @@
-import { addUsage } from '../../protocol/models.js'
+import { addUsage } from '../../protocol/usage.js'
 import { checkBudget } from './budget.js'
 import { compact } from './compaction.js'
 import { hasMedia } from './history.js'

@@ -1,6 +1,7 @@
 /** Shortens the conversation by events that replace or delete its rows. The log keeps them all. */
-import { addUsage, type ModelMessage } from '../../protocol/models.js'
+import type { ModelMessage } from '../../protocol/models.js'
 import { timelineTypes, type Timeline } from '../../protocol/timeline.js'
+import { addUsage } from '../../protocol/usage.js'
 import { conversation, LEFT_OUT, userMessage, type MessageRow } from './history.js'
 import type { ChosenModel } from './providers/choose.js'
 import type { ModelRequest } from './providers/provider.js'

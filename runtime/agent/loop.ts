@@ -1,7 +1,7 @@
 /** The agent loop: ask the model, run the tools that it calls, and ask again until it is done. */
 import { parseDuration } from '../../protocol/durations.js'
 import { fromFailure, toFailure, WakelogError } from '../../protocol/errors.js'
-import { addUsage } from '../../protocol/models.js'
+import { addUsage } from '../../protocol/usage.js'
 import { Asker } from './asker.js'
 import type { AgentConfig, RunResult } from './config.js'
 import { awaitsAnswer, userMessage } from './history.js'

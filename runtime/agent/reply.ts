@@ -1,7 +1,8 @@
 /** A model's reply, as rows of the timeline and as a message of the conversation. */
 import { toJson, type Json } from '../../protocol/json.js'
-import { addUsage, type ReplyPart, type ToolCallPart } from '../../protocol/models.js'
+import type { ReplyPart, ToolCallPart } from '../../protocol/models.js'
 import { timelineChange, type Timeline } from '../../protocol/timeline.js'
+import { addUsage } from '../../protocol/usage.js'
 import type { View } from '../../protocol/view.js'
 import { charge } from './budget.js'
 import { conversation, parseArguments } from './history.js'
