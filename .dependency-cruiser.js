@@ -19,14 +19,16 @@ export default {
     mayImport('runtime/engine', 'protocol', 'runtime/store/(store|records|membership)'),
     mayImport('runtime/handler', 'protocol', 'runtime/agent'),
     mayImport('runtime/agent', 'protocol', 'runtime/handler'),
-    mayImport('runtime/worker', 'protocol', 'client', 'runtime/handler', 'runtime/agent'),
-    mayImport('runtime/remote', 'protocol', 'runtime/(engine|handler|agent)'),
-    mayImport('runtime/mcp', 'protocol', 'client', 'runtime/(agent|handler|logger)'),
+    mayImport('runtime/network', 'protocol'),
+    mayImport('runtime/worker', 'protocol', 'client', 'runtime/(handler|agent|network)'),
+    mayImport('runtime/remote', 'protocol', 'runtime/(engine|handler|agent|network)'),
+    mayImport('runtime/mcp', 'protocol', 'client', 'runtime/(agent|handler|logger|network)'),
     mayImport('runtime/telemetry', 'protocol', 'runtime/engine', 'runtime/store/store'),
     mayImport('runtime/http', 'protocol', 'runtime/engine', 'runtime/store/records'),
     mayImport('runtime/rpc', 'protocol', 'client', 'runtime/http/input'),
     // They reach the runtime as users do. What they take from protocol/ is pure, and opens no door.
-    mayImport('entities', 'index\\.ts', 'protocol'),
+    // The address rule needs the proxy's settings and connections.
+    mayImport('entities', 'index\\.ts', 'protocol', 'runtime/network'),
     mayImport(
       'examples',
       'index\\.ts',
@@ -40,6 +42,12 @@ export default {
       severity: 'error',
       from: { path: '^(index\\.ts|protocol|client|react|runtime/(handler|agent|worker|config))' },
       to: { dependencyTypes: ['core'], pathNot: '^react$' },
+    },
+    {
+      name: 'bundles-anywhere',
+      severity: 'error',
+      from: { path: '^runtime/network/' },
+      to: { dependencyTypes: ['core'], dependencyTypesNot: ['type-only', 'type-import'] },
     },
     {
       name: 'sql-in-stores-alone',

@@ -9,7 +9,18 @@ const alias = Object.entries(tsconfig.compilerOptions.paths).map(([name, [path]]
 
 const globalSetup = ['test/support/shared-postgres.ts']
 
-export default defineConfig({
+/** It spends money, so it exists only under `--mode live`. It has no set-up that removes the keys. */
+const live = {
+  resolve: { alias },
+  test: {
+    name: 'live',
+    include: ['test/live/conversation.ts'],
+    testTimeout: 600_000,
+    expect: { requireAssertions: true, poll: { timeout: 120_000 } },
+  },
+}
+
+export default defineConfig(({ mode }) => ({
   resolve: { alias },
   test: {
     // No test is timed. These only end one that hangs.
@@ -24,7 +35,7 @@ export default defineConfig({
           name: 'product',
           globalSetup,
           include: ['test/**/*.test.{ts,tsx}'],
-          exclude: ['test/package/**'],
+          exclude: ['test/{package,llama}/**'],
         },
       },
       {
@@ -45,6 +56,15 @@ export default defineConfig({
         extends: true,
         test: { name: 'package', include: ['test/package/*.test.ts'], testTimeout: 1_200_000 },
       },
+      {
+        extends: true,
+        test: {
+          name: 'llama',
+          globalSetup: ['test/llama/find-server.ts'],
+          include: ['test/llama/*.test.ts'],
+        },
+      },
+      ...(mode === 'live' ? [live] : []),
     ],
   },
-})
+}))
