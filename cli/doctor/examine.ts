@@ -10,6 +10,7 @@ import { withFlags, type ServerFlags } from '../serve/settings.js'
 import { checkData, checkDriver, checkNode, checkPort } from './machine.js'
 import { checkMcp } from './mcp.js'
 import { checkKeys, checkModel } from './model.js'
+import { checkProxies } from './proxy.js'
 import { fault, ok, warning, type Verdict } from './verdict.js'
 
 export interface Finding extends Verdict {
@@ -43,6 +44,7 @@ export async function* examine(
     driver: () => checkDriver(storeOf(settings)),
     port: () => checkPort(settings),
     data: () => checkData(storeOf(settings)),
+    proxy: checkProxies,
     keys: checkKeys,
     model: () => checkModel(settings, flags.live === true),
     mcp: () => checkMcp(settings),

@@ -1,7 +1,8 @@
 /** The few calls of the S3 API that are needed. `aws4fetch` signs them. */
 import { createHash } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { codeOf, messageOf, WakelogError } from '../../protocol/errors.js'
+import { WakelogError } from '../../protocol/errors.js'
+import { boundedFetch, reasonOf } from '../network/fetch.js'
 import type { Location } from './location.js'
 
 /** R2 wants all parts but the last of one size, and S3 takes 10,000 of them. */
@@ -119,7 +120,7 @@ export class Bucket {
     for (let attempt = 1; ; attempt++) {
       const signed = await new AwsV4Signer({ ...signing, method, url, headers }).sign()
       try {
-        const response = await fetch(url, {
+        const response = await boundedFetch(url, {
           method,
           headers: signed.headers,
           body,
@@ -132,7 +133,7 @@ export class Bucket {
         await response.body?.cancel()
       } catch (error) {
         if (attempt === ATTEMPTS || signal?.aborted) {
-          const cause = (error instanceof Error && codeOf(error.cause)) || messageOf(error)
+          const cause = reasonOf(error)
           throw this.#failure(`does not answer (${cause}). Check the endpoint and the network`)
         }
       }

@@ -23,10 +23,14 @@ export function isPublicAddress(address: string): boolean {
 
 /** Whether a URL may be fetched from an address that its host stands for. */
 export function mayConnect(url: URL, address: string, allowed: Allowed = false): boolean {
-  if (allowed === true || isPublicAddress(address)) return true
-  return (allowed || []).some((entry) =>
-    entry.includes('/') ? isIn(address, entry) : matchesHost(url, entry),
-  )
+  if (allowed === true || isPublicAddress(address) || allowsHost(url, allowed)) return true
+  return (allowed || []).some((entry) => isIn(address, entry))
+}
+
+/** Whether a URL may be fetched whatever address its host stands for. */
+export function allowsHost(url: URL, allowed: Allowed = false): boolean {
+  if (typeof allowed === 'boolean') return allowed
+  return allowed.some((entry) => !entry.includes('/') && matchesHost(url, entry))
 }
 
 /** Whether a URL is at a host such as `example.com`, `*.example.com` or `example.com:8080`. */

@@ -1,6 +1,7 @@
 import { lookup as resolveName } from 'node:dns'
 import { isIP, type LookupFunction } from 'node:net'
 import { WakelogError } from '../../../index.js'
+import { refuseBun } from '../../../protocol/bun.js'
 import { mayConnect, type Allowed } from './address-rule.js'
 
 /**
@@ -9,6 +10,7 @@ import { mayConnect, type Allowed } from './address-rule.js'
  * looks up no host that is an address already, so such a URL is judged at once, and this throws.
  */
 export function guardedLookup(url: URL, allowed?: Allowed): LookupFunction {
+  refuseBun('A web tool')
   const refusal = () =>
     new WakelogError('FORBIDDEN', `${url.host} is a private address, and is not allowed.`)
   const literal = url.hostname.replace(/^\[|\]$/g, '')

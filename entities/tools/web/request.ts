@@ -1,10 +1,12 @@
 /** HTTP requests under the address rule, with a cap on what is read. */
+import type { Dispatcher } from 'undici'
 import { WakelogError } from '../../../index.js'
 import { messageOf } from '../../../protocol/errors.js'
+import { NO_TIMEOUTS } from '../../../runtime/network/fetch.js'
 import { refusal } from '../calls.js'
 import { decode } from '../encodings.js'
 import type { Allowed } from './address-rule.js'
-import { guardedLookup } from './guarded-lookup.js'
+import { guardedRoute } from './guarded-route.js'
 
 export interface Outgoing {
   method?: string
@@ -38,10 +40,12 @@ export function parseUrl(given: string, base?: URL): URL {
 /** One request. It follows no redirect. */
 export async function exchange(url: URL, outgoing: Outgoing): Promise<Received> {
   const { method, body, signal, allowed, maxBytes } = outgoing
-  const lookup = guardedLookup(url, allowed)
   const { Agent, fetch } = await import('undici')
-  // A connection of its own, because one from a pool was judged for some other request.
-  const dispatcher = new Agent({ connect: { lookup } })
+  const route = await guardedRoute(Agent, url, allowed, signal)
+  // The signal keeps the time, so a tool's `timeout` may be longer than undici's.
+  const dispatcher = {
+    dispatch: (options, handler) => route.dispatch({ ...options, ...NO_TIMEOUTS }, handler),
+  } as Dispatcher
   const headers = { 'user-agent': 'Mozilla/5.0 (compatible; Wakelog)', ...outgoing.headers }
 
   try {
@@ -67,7 +71,7 @@ export async function exchange(url: URL, outgoing: Outgoing): Promise<Received> 
     const first: unknown = cause instanceof AggregateError ? cause.errors[0] : cause
     throw refusal(`The request to ${url.host} failed: ${messageOf(first)}`)
   } finally {
-    await dispatcher.destroy()
+    await route.destroy()
   }
 }
 
