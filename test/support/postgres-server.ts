@@ -1,6 +1,6 @@
 import { execFile, spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import { chownSync, existsSync, mkdtempSync, rmSync } from 'node:fs'
+import { chownSync, existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
@@ -62,6 +62,11 @@ export async function startPostgres(...settings) {
   return {
     url: `postgres://postgres:password@127.0.0.1:${port}/postgres`,
     start,
+    /** Writes a file in its data folder, such as a key, which only it may read. */
+    put(name, content) {
+      writeFileSync(join(folder, name), content, { mode: 0o600 })
+      if (user) chownSync(join(folder, name), user.uid, user.gid)
+    },
     stop: () => stop('fast'),
     /** Ends it with no checkpoint, so that the next start recovers as after a crash. */
     crash: () => stop('immediate'),

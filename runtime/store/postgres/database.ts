@@ -2,6 +2,7 @@
 import pg from 'pg'
 import { codeOf, messageOf, quote, WakelogError } from '../../../protocol/errors.js'
 import type { Search } from '../searches.js'
+import { Connector, Refusal } from './connector.js'
 
 /** Runs a statement that has `?` for each parameter, and `$schema` for our schema. */
 export type Query = <Row>(...search: Search) => Promise<Row[]>
@@ -20,6 +21,9 @@ const QUERY_MS = 120_000
 
 const { INT8, NUMERIC } = pg.types.builtins
 
+/** A failure whose message says what to do already. */
+export class TlsFailure extends WakelogError {}
+
 export class Database {
   readonly schema: string
   /** Where it is, without the password. */
@@ -27,6 +31,7 @@ export class Database {
   /** The statements that are under way. */
   pending = 0
   readonly #config: pg.ClientConfig
+  readonly #connector: Connector
   readonly #pool: pg.Pool
 
   constructor(databaseUrl: string) {
@@ -42,7 +47,6 @@ export class Database {
     const types = new pg.TypeOverrides()
     for (const type of [INT8, NUMERIC]) types.setTypeParser(type, Number)
     this.#config = {
-      connectionString: url.href,
       connectionTimeoutMillis: CONNECT_MS,
       query_timeout: QUERY_MS,
       fallback_application_name: 'wakelog',
@@ -50,7 +54,8 @@ export class Database {
       keepAliveInitialDelayMillis: 10_000,
       types,
     }
-    this.#pool = new pg.Pool({ ...this.#config, max: CONNECTIONS })
+    this.#connector = new Connector(url)
+    this.#pool = new pg.Pool({ ...this.#config, Client: this.#connector.Client, max: CONNECTIONS })
     // Whoever next uses a broken connection hears of it. Unheard, the event would end the process.
     this.#pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}))
   }
@@ -59,7 +64,7 @@ export class Database {
   readonly query: Query = (...search) => this.#run(this.#pool, search)
 
   async hold(): Promise<Held> {
-    const client = await this.#track(this.#pool.connect())
+    const client = await this.#track(() => this.#pool.connect())
     let isHeld = true
     return {
       query: (...search) => this.#run(client, search),
@@ -86,7 +91,7 @@ export class Database {
 
   /** A connection outside the pool. The caller connects and ends it. */
   separate(): pg.Client {
-    return new pg.Client(this.#config)
+    return new this.#connector.Client(this.#config)
   }
 
   async close(): Promise<void> {
@@ -97,13 +102,13 @@ export class Database {
   async #run<Row>(on: pg.Pool | pg.PoolClient, [sql, ...parameters]: Search): Promise<Row[]> {
     let count = 0
     const text = sql.replaceAll('$schema', `"${this.schema}"`).replaceAll('?', () => `$${++count}`)
-    return (await this.#track(on.query(text, parameters))).rows as Row[]
+    return (await this.#track(() => on.query(text, parameters))).rows as Row[]
   }
 
-  async #track<Value>(work: Promise<Value>): Promise<Value> {
+  async #track<Value>(work: () => Promise<Value>): Promise<Value> {
     this.pending++
     try {
-      return await work
+      return await this.#connector.withFallback(work)
     } catch (error) {
       throw this.#explain(error)
     } finally {
@@ -119,7 +124,10 @@ export class Database {
     }
     // The driver's error is left out, since its other fields can quote stored values.
     const reason = messageOf(cause) || codeOf(cause)
-    return new WakelogError('STORE_FAILED', `Postgres at ${this.name} failed: ${reason}.`)
+    const message = `Postgres at ${this.name} failed: ${reason}.`
+    return cause instanceof Refusal && cause.remedy
+      ? new TlsFailure('STORE_FAILED', `${message} ${cause.remedy}`)
+      : new WakelogError('STORE_FAILED', message)
   }
 }
 

@@ -2,7 +2,7 @@ import { messageOf, hasCode, WakelogError } from '../../../protocol/errors.js'
 import type { Hint, Membership } from '../membership.js'
 import { highestId, notEmpty, toPieces } from '../pieces.js'
 import type { Store, StreamName, Transaction, Writes } from '../store.js'
-import { Database, type Held, type Query } from './database.js'
+import { Database, TlsFailure, type Held, type Query } from './database.js'
 import { PostgresMembership } from './membership.js'
 import { migrate } from './migrations.js'
 import { adoptIfMoved } from './moved.js'
@@ -27,7 +27,8 @@ export async function openPostgresStore(databaseUrl: string, leaseMs: number): P
 
 export function explainOpening(error: unknown): unknown {
   if (!hasCode(error, 'STORE_FAILED')) return error
-  const message = `${messageOf(error)} Check the database URL, and that the database is running.`
+  const remedy = ' Check the database URL, and that the database is running.'
+  const message = messageOf(error) + (error instanceof TlsFailure ? '' : remedy)
   return new WakelogError('DATA_UNREADABLE', message)
 }
 
