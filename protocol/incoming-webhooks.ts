@@ -1,6 +1,6 @@
 /** The config key `webhooks`: what `/v1/webhooks/{name}` accepts, and where it goes. */
 import { parseWorkspace } from './access.js'
-import { messageOf, WakelogError } from './errors.js'
+import { messageOf, quote, WakelogError } from './errors.js'
 import { unknownKey } from './suggest.js'
 import { parseEntityUrl, TYPE_NAME } from './urls.js'
 import { checkWebhookSecret } from './webhooks.js'
@@ -21,17 +21,23 @@ export interface Delivery extends RawDelivery {
 /** The entity that gets a delivery, with the message's type and a payload in place of the body. */
 export type WebhookTarget = string | { url: string; type?: string; payload?: unknown }
 
+const SCHEMES: SchemeName[] = ['standard', 'github', 'slack', 'stripe']
+
+/** The senders whose signatures are known. */
+export type SchemeName = 'standard' | 'github' | 'slack' | 'stripe'
+
+/** What `route` gives. A `reply` is for a sender's challenge: it is answered, and not stored. */
+type Routing = WebhookTarget | { reply: string | object } | undefined
+
 /** One sender of webhooks. */
 export interface IncomingWebhook {
   /** The default is `standard`. A function must give `true`; anything else, or a throw, refuses. */
-  verify?: 'standard' | 'github' | ((delivery: RawDelivery) => boolean | Promise<boolean>)
+  verify?: SchemeName | ((delivery: RawDelivery) => boolean | Promise<boolean>)
   /** With a list, any one will do, which is how to change a secret. */
   secret?: string | readonly string[]
   /** The entity is created if it is missing. A function that gives nothing drops the delivery. */
-  route:
-    | string
-    | ((delivery: Delivery) => WebhookTarget | undefined | Promise<WebhookTarget | undefined>)
-  /** What tells a repeat. The default is the scheme's header, or else a hash of the body. */
+  route: string | ((delivery: Delivery) => Routing | Promise<Routing>)
+  /** What tells a repeat. The default is the sender's own id, or else a hash of the body. */
   id?: (delivery: Delivery) => string | number | null | undefined
   /** The default is `default`. */
   workspace?: string
@@ -58,11 +64,17 @@ function check(webhook: IncomingWebhook): void {
   if (id !== undefined && typeof id !== 'function') throw new Error('"id" must be a function.')
   if (workspace !== undefined) parseWorkspace(workspace)
   if (typeof verify === 'function') return
-  if (verify !== 'standard' && verify !== 'github')
-    throw new Error('"verify" must be "standard", "github" or a function.')
+  if (!SCHEMES.includes(verify))
+    throw new Error(`"verify" must be ${SCHEMES.map(quote).join(', ')} or a function.`)
 
   const secrets = [secret].flat()
-  if (secrets.length === 0 || secrets.some((each) => typeof each !== 'string' || each === ''))
+  if (
+    secrets.length === 0 ||
+    secrets.some((each) => typeof each !== 'string' || each.trim() === '')
+  )
     throw new Error('It needs a "secret". If that comes from a variable, check that it is set.')
   if (verify === 'standard') for (const each of secrets) checkWebhookSecret('Its secret', each)
+  const isApiKey = (each: string) => /^(xox[a-z]-|xapp-|[spr]k_(live|test)_)/.test(each)
+  if ((verify === 'slack' || verify === 'stripe') && secrets.some(isApiKey))
+    throw new Error('Its secret is a key for the API. Give the signing secret in its place.')
 }

@@ -7,7 +7,7 @@ import type { IncomingWebhook, RawDelivery } from '../../../protocol/incoming-we
 import { DEFAULT_WORKSPACE, parseEntityUrl } from '../../../protocol/urls.js'
 import { bodyBytes, param, type RouteEnv } from '../input.js'
 import type { Services } from '../services.js'
-import { verifyDelivery } from '../signatures.js'
+import { schemeOf } from '../signatures.js'
 
 export function webhookRoutes({
   webhooks = {},
@@ -24,12 +24,20 @@ export function webhookRoutes({
       throw new WakelogError('UNKNOWN_ROUTE', `The config's "webhooks" has no ${quote(name)}.`)
 
     const raw = { body: await bodyBytes(c, limits), headers: c.req.raw.headers }
-    const signedId = await verifyDelivery(webhook, raw, clock.now())
+    const { route, secret = [], workspace = DEFAULT_WORKSPACE } = webhook
+    const scheme = schemeOf(webhook)
+    if (scheme.isProbe?.(raw)) return c.body(null)
+    await scheme.verify(raw, [secret].flat(), clock.now())
     const delivery = { ...raw, payload: payloadOf(raw) }
+    const handshake = scheme.handshake?.(delivery)
+    if (handshake) return c.json(handshake)
 
-    const { route, workspace = DEFAULT_WORKSPACE } = webhook
+    const acknowledge = (body: object, status: 200 | 202) =>
+      scheme.wantsEmptyAnswer ? c.body(null) : c.json(body, status)
     const target = typeof route === 'function' ? await route(delivery) : route
-    if (!target) return c.json({ dropped: true })
+    if (!target) return acknowledge({ dropped: true }, 200)
+    if (typeof target === 'object' && !('url' in target) && 'reply' in target)
+      return typeof target.reply === 'string' ? c.text(target.reply) : c.json(target.reply)
     const {
       url,
       type,
@@ -37,14 +45,14 @@ export function webhookRoutes({
     } = typeof target === 'string' ? { url: target } : target
 
     // The message's id is what drops a repeat, on whichever node that arrives.
-    const given = String(webhook.id?.(delivery) ?? signedId ?? '') || hash(raw.body)
+    const given = String(webhook.id?.(delivery) ?? scheme.idOf?.(delivery) ?? '') || hash(raw.body)
     const from = `webhook:${name}`
     const idempotencyKey = `${from}:${/^[\w-]{1,100}$/.test(given) ? given : hash(given)}`
     const { id } = await commands.send(
       { workspace, path: parseEntityUrl(url).url },
       { payload, type, from, idempotencyKey, spawn: true },
     )
-    return c.json({ id }, 202)
+    return acknowledge({ id }, 202)
   })
 }
 
