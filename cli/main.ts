@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander'
+import { refuseBun } from '../protocol/bun.js'
 import { codeOf, messageOf } from '../protocol/errors.js'
 import { createProgram } from './program.js'
 import { oneLine } from './terminal.js'
@@ -11,6 +12,7 @@ process.stdout.on('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? 0
 process.stderr.on('error', () => {})
 
 try {
+  refuseBun('The agents command')
   await createProgram().parseAsync()
 } catch (error) {
   if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? 0 : USAGE_ERROR)

@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { AgentsClient, Runs } from '../client/index.js'
 import { withBuiltins } from '../entities/index.js'
+import { refuseBun } from '../protocol/bun.js'
 import { systemClock } from '../protocol/clock.js'
 import { assemble, localClient, type Runtime } from './assemble.js'
 import { resolveConfig, type AgentsConfig } from './config.js'
@@ -18,6 +19,7 @@ export interface LocalRuns extends Runs {
 
 /** With a `dataDir` or a `databaseUrl`, runs outlive the process. Otherwise they are in memory. */
 export async function openRuns(config: AgentsConfig = {}): Promise<LocalRuns> {
+  refuseBun('openRuns')
   // Nobody can call but the owner of the process.
   const access = { host: undefined, token: undefined, auth: undefined, allowedOrigins: undefined }
   const settings = resolveConfig({ ...config, ...access, port: false })

@@ -1,4 +1,5 @@
 import { withBuiltins } from '../entities/index.js'
+import { refuseBun } from '../protocol/bun.js'
 import { systemClock } from '../protocol/clock.js'
 import { WakelogError } from '../protocol/errors.js'
 import { oneAtATime } from '../protocol/one-at-a-time.js'
@@ -40,6 +41,7 @@ interface Running {
 }
 
 export function createServer(config: AgentsConfig, owner: Owner = {}): AgentsServer {
+  refuseBun('The server')
   const settings = resolveConfig(config)
   settings.registry = withBuiltins(settings.registry, settings)
   checkMcpConfig(settings.mcp ?? {})

@@ -26,6 +26,10 @@ export interface BashOptions {
 const PASSED_ON =
   /^(PATH|HOME|USER|LOGNAME|SHELL|LANG|LANGUAGE|LC_[A-Z]+|TZ|TMPDIR|XDG_[A-Z]+_(HOME|DIRS?)|(JAVA|CARGO|RUSTUP|ANDROID|PNPM|VOLTA|GEM)_HOME|(PYENV|RBENV|DOTNET)_ROOT|GOPATH|GOROOT|NVM_DIR|VIRTUAL_ENV|CONDA_PREFIX|SSL_CERT_(FILE|DIR)|NODE_EXTRA_CA_CERTS)$/
 
+/** Many programs on Windows do not start without these. */
+const PASSED_ON_WINDOWS =
+  /^(PATHEXT|COMSPEC|SYSTEM(ROOT|DRIVE)|WINDIR|TE?MP|USER(NAME|PROFILE)|HOME(DRIVE|PATH)|(LOCAL)?APPDATA|PROGRAM(DATA|W6432|FILES(\(X86\))?)|OS|PROCESSOR_ARCHITECTURE|NUMBER_OF_PROCESSORS|MSYSTEM)$/
+
 /** Nobody is there to press a key. */
 const UNATTENDED = { TERM: 'dumb', NO_COLOR: '1', PAGER: 'cat', GIT_TERMINAL_PROMPT: '0' }
 
@@ -92,8 +96,16 @@ export function createBashTool(options: BashOptions = {}): AgentTool {
 }
 
 function environment(extra: BashOptions['env']): Record<string, string | undefined> {
-  const safe = Object.entries(process.env).filter(([name]) => PASSED_ON.test(name))
-  return { ...Object.fromEntries(safe), ...UNATTENDED, ...extra }
+  const isWindows = process.platform === 'win32'
+  // Windows takes `Path` and `PATH` for one variable.
+  const entriesOf = (variables: BashOptions['env'] = {}) =>
+    Object.entries(variables).map(
+      ([name, value]) => [isWindows ? name.toUpperCase() : name, value] as const,
+    )
+  const safe = entriesOf(process.env).filter(
+    ([name]) => PASSED_ON.test(name) || (isWindows && PASSED_ON_WINDOWS.test(name)),
+  )
+  return { ...Object.fromEntries(safe), ...UNATTENDED, ...Object.fromEntries(entriesOf(extra)) }
 }
 
 function describe({ code, signal }: Exit): string | undefined {

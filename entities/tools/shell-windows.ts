@@ -1,0 +1,72 @@
+/** Commands on Windows, in the bash of Git for Windows or of MSYS2. */
+import { execFile, spawn } from 'node:child_process'
+import { existsSync } from 'node:fs'
+import { isAbsolute, join, sep } from 'node:path'
+import { refusal } from './calls.js'
+import type { Command, Running } from './shell.js'
+
+const TASKKILL_MS = 10_000
+
+/**
+ * The command comes in a variable, since this bash would take backslashes out of an argument, and
+ * it inherits no pipe but the standard three. So the guard waits for the end of standard input.
+ */
+const LAUNCHER = `set -- "$WAKELOG_COMMAND"; unset WAKELOG_COMMAND
+exec 3<&0 </dev/null 2>&1
+( (read -r _ <&3; kill -KILL -- -$$) >/dev/null 2>&1 & )
+exec "$BASH" -c "$1" bash 3<&-`
+
+/**
+ * Windows has no signals, and two kinds of family. `taskkill` follows Windows' own tree, which
+ * breaks where bash starts one of its own programs. The guard ends those by their process group.
+ */
+export function startOnWindows({ command, cwd, env }: Command): Running {
+  const system = process.env.SystemRoot ?? 'C:\\Windows'
+  const child = spawn(findBash(env.PATH ?? '', system), ['--norc', '-c', LAUNCHER], {
+    cwd,
+    env: { ...env, WAKELOG_COMMAND: command },
+    stdio: ['pipe', 'pipe', 'ignore'],
+    windowsHide: true,
+  })
+
+  return {
+    child,
+    async terminate() {
+      // Once it has ended, its id may be another process's.
+      if (child.exitCode !== null || child.signalCode !== null) return
+      const args = ['/pid', String(child.pid), '/t', '/f']
+      const options = { windowsHide: true, timeout: TASKKILL_MS }
+      // It needs the root of the tree alive, so `kill` waits for it, and follows even if it fails.
+      await new Promise((done) =>
+        execFile(join(system, 'System32', 'taskkill.exe'), args, options, done),
+      )
+    },
+    kill() {
+      child.stdin.destroy()
+      child.kill('SIGKILL')
+    },
+  }
+}
+
+/** The `bash.exe` that comes with Windows starts WSL, whose paths and processes are not ours. */
+function findBash(path: string, system: string): string {
+  const isWindowsOwn = (folder: string) =>
+    (folder + sep).toLowerCase().startsWith(join(system, sep).toLowerCase()) ||
+    /[\\/]WindowsApps[\\/]?$/i.test(folder)
+  const folders = path
+    .split(';')
+    .map((folder) => folder.replaceAll('"', ''))
+    .filter((folder) => isAbsolute(folder) && !isWindowsOwn(folder))
+  // Git's installer puts only its folder `cmd` on the path.
+  const besideGit = folders
+    .filter((folder) => existsSync(join(folder, 'git.exe')))
+    .map((folder) => join(folder, '..', 'bin'))
+
+  const found = [...folders, ...besideGit]
+    .map((folder) => join(folder, 'bash.exe'))
+    .find(existsSync)
+  if (found) return found
+  throw refusal(
+    'There is no bash on the Path of the server. Install Git for Windows, which has one.',
+  )
+}
