@@ -48,6 +48,12 @@ const drawings: Drawings = {
     return status === 'failed' && ['failed', paint.red, `${name}: ${brief(error)}`]
   },
   errors: ({ error_code, message }) => ['error', paint.red, block(`${error_code}: ${message}`)],
+  runtimeWarnings: ({ message }) => ['warning', paint.yellow, block(message)],
+  compactions: ({ strategy, tokens_before: before, tokens_after: after, dropped }) => [
+    'compact',
+    dropped ? paint.yellow : paint.dim,
+    `${strategy}, from ${before} to ${after} tokens${dropped ? `, with ${dropped} messages left out` : ''}`,
+  ],
   tags: ({ key, value }) => ['tag', paint.dim, oneLine(`${key}=${value}`)],
   childStatus: ({ entity_url, status }) => ['child', paint.dim, `${oneLine(entity_url)} ${status}`],
   requests: (row) => [

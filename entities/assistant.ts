@@ -10,7 +10,7 @@ import {
 } from '../index.js'
 import type { ArgsSchema } from './args.js'
 import { badOption, checkOptions, type Fields } from './options.js'
-import { buildPrompt } from './prompt.js'
+import { describeSurroundings } from './prompt.js'
 import type { ListedSkill } from './skills/listed.js'
 import { tenantOptions } from './tenants.js'
 import {
@@ -112,17 +112,20 @@ export function agentConfig(
     ...ROOM,
     ...agent,
     model: args.model ?? agent?.model,
+    profile: (args.model ?? agent?.model) === agent?.model ? agent?.profile : undefined,
     permissions: askingForBash(permissions),
   }
 }
 
+/** One run of a conversation that may last for days, with the date and the memory as notes. */
 export async function runAssistant(
   ctx: AssistantContext,
   options: AssistantOptions,
   toolOptions: ToolOptions,
   own: AgentConfig,
 ): Promise<RunResult> {
-  const surroundings = await buildPrompt(ctx, own.tools ?? [], toolOptions)
-  const systemPrompt = `${own.systemPrompt}\n\n${surroundings}`
-  return ctx.useAgent({ ...agentConfig(ctx, options), ...own, systemPrompt }).run()
+  const surroundings = await describeSurroundings(ctx, own.tools ?? [], toolOptions)
+  const systemPrompt = `${own.systemPrompt}\n\n${surroundings.prompt}`
+  const notes = { ...surroundings.notes, ...options.agent?.notes }
+  return ctx.useAgent({ ...agentConfig(ctx, options), ...own, systemPrompt, notes }).run()
 }

@@ -13,7 +13,7 @@ import { titleOf } from './title.js'
 import { taskState } from './tools/tasks.js'
 import { choose, createTools, type ToolContext, type ToolOptions } from './tools/toolset.js'
 
-/** What `horton` is told about its role. `buildPrompt` gives the rest of its system prompt. */
+/** What `horton` is told about its role. `describeSurroundings` gives the rest of its system prompt. */
 export const HORTON_PROMPT = `You are Horton, a capable and friendly assistant. You answer questions, do research, and work on the user's files and code. You last: this conversation survives restarts, and a schedule or a worker can wake you days from now.
 
 # How to work

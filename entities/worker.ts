@@ -1,12 +1,13 @@
 /** `worker`, an agent that is set up by whoever spawns it. */
 import { db, type AgentTool, type Json } from '../index.js'
 import {
+  agentConfig,
   checkAssistantOptions,
-  runAssistant,
   toolOptionsFor,
   type AssistantOptions,
   type Builtin,
 } from './assistant.js'
+import { buildPrompt } from './prompt.js'
 import { createSharedTools } from './shared-tools.js'
 import { mcpTools } from './tools/choices.js'
 import { canonicalName } from './tools/names.js'
@@ -39,8 +40,9 @@ export function createWorker(
         ...mcpTools(ctx.args.mcp, own),
       ]
 
-      const config = { systemPrompt: `${systemPrompt}\n\n${REPORTING}`, history, output, tools }
-      const { result, text } = await runAssistant(ctx, options, own, config)
+      const prompt = [systemPrompt, REPORTING, await buildPrompt(ctx, tools, own)].join('\n\n')
+      const config = { ...agentConfig(ctx, options), systemPrompt: prompt, history, output, tools }
+      const { result, text } = await ctx.useAgent(config).run()
       return result === undefined ? text : result
     },
   }

@@ -13,6 +13,11 @@ export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 
+/** The fields of a value that may be anything. What is no object has none. */
+export function recordOf(value: unknown): Record<string, unknown> {
+  return isObject(value) ? value : {}
+}
+
 /**
  * Copies a value as it will come back from the store, so that a handler sees the same thing before
  * and after a restart. What JSON would silently destroy is refused.

@@ -27,12 +27,24 @@ export interface DocumentPart {
 /** A part of a message to a model. */
 export type InputPart = TextPart | ImagePart | DocumentPart
 
+/** What a provider wants back with a part of its reply. It goes to that provider alone, unchanged. */
+export interface Original {
+  provider: string
+  block: Json
+}
+
+/** Text that a model wrote. */
+export interface ReplyText extends TextPart {
+  /** The model marked it as a remark on its work, and no part of its answer. */
+  commentary?: boolean
+  original?: Original
+}
+
 /** What a model thought before it answered. */
 export interface ReasoningPart {
   type: 'reasoning'
   text: string
-  /** The block as its provider sent it. It goes back to that provider alone, unchanged. */
-  original?: { provider: string; block: Json }
+  original?: Original
 }
 
 /** A model's wish to call a tool. */
@@ -42,10 +54,11 @@ export interface ToolCallPart {
   name: string
   /** JSON as the model wrote it, which may be broken. */
   arguments: string
+  original?: Original
 }
 
 /** A part of a model's reply. */
-export type ReplyPart = TextPart | ReasoningPart | ToolCallPart
+export type ReplyPart = ReplyText | ReasoningPart | ToolCallPart
 
 /** One message of a conversation, in a form that no provider owns. */
 export type ModelMessage =

@@ -21,7 +21,9 @@ export type InferInput<Given, Otherwise = unknown> = Given extends StandardSchem
   ? StandardSchemaV1.InferInput<Given>
   : Infer<Given, Otherwise>
 
-function isStandard(schema: Schema): schema is StandardSchemaV1 & Partial<StandardJSONSchemaV1> {
+export function isStandard(
+  schema: Schema,
+): schema is StandardSchemaV1 & Partial<StandardJSONSchemaV1> {
   return '~standard' in schema
 }
 

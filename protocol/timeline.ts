@@ -38,6 +38,10 @@ interface TimelineFields {
     model_id: string
     duration_ms?: number
     usage?: Usage
+    /** What Wakelog took the prompt's size for. Later estimates are corrected by it and `usage`. */
+    estimated_tokens?: number
+    /** The service would not take the request, in any form that was tried. */
+    refused?: boolean
   }
   /** `text` is there once the model has finished it. Until then it is in `textDeltas`. */
   texts: { run_id: string; step_id?: string; status: TextStatus; text?: string }
@@ -65,6 +69,12 @@ interface TimelineFields {
     at: number
     /** The whole of a tool result of which `message` has a preview. */
     offloaded?: string | { file: string }
+    /** Tells one tool result from another, where the text of `message` is not all of it. */
+    digest?: string
+    /** The agent's `notes` that were new or had changed, which the model reads ahead of it. */
+    notes?: Record<string, string>
+    /** The run before it was cancelled, which the model is told. */
+    after_cancel?: boolean
   }
   /** Each time that the conversation was shortened. The token counts are estimates. */
   compactions: {
@@ -75,6 +85,8 @@ interface TimelineFields {
     tokens_before: number
     tokens_after: number
     summary?: string
+    /** How many messages left the conversation with no summary of them. */
+    dropped?: number
     /** The model that wrote the summary, and what that cost. */
     model_id?: string
     usage?: Partial<Usage>
@@ -88,6 +100,14 @@ interface TimelineFields {
     run_id?: string
     step_id?: string
     tool_call_id?: string
+  }
+  /** What the runtime did otherwise than it was asked to. Each is written once. */
+  runtimeWarnings: {
+    message: string
+    wake_id: string
+    run_id?: string
+    /** How later requests to the same model are changed. */
+    adaptation?: JsonObject
   }
   wakes: WakePayload
   entityCreated: { entity_type: string; timestamp: string; args: JsonObject; parent_url?: string }
@@ -125,6 +145,7 @@ export const timelineTypes = {
   modelMessages: 'model_message',
   compactions: 'compaction',
   errors: 'error',
+  runtimeWarnings: 'wakelog:warning',
   wakes: 'wake',
   entityCreated: 'entity_created',
   entityStopped: 'entity_stopped',

@@ -30,6 +30,7 @@ const trimmedTypes = (
     'toolCalls',
     'compactions',
     'errors',
+    'runtimeWarnings',
     'contextRemoved',
     'requests',
   ] as const

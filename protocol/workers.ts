@@ -40,7 +40,7 @@ export interface Hello {
 export interface Welcome {
   limits: Limits
   leaseMs: number
-  model?: { provider?: string; model?: string; baseUrl?: string }
+  model?: { provider?: string; model?: string; baseUrl?: string; profile?: object }
   /** Types that are registered at a later version. The worker gets none of their wakes. */
   outdated: string[]
 }

@@ -16,6 +16,7 @@ import type { RouteEnv } from './http/input.js'
 import { Patience } from './http/patience.js'
 import { AllHandlers } from './remote/all-handlers.js'
 import { McpRegistry } from './mcp/registry.js'
+import { outboundFetch } from './network/fetch.js'
 import { BucketFiles } from './storage/files.js'
 import { rpcRoutes } from './rpc/json-rpc.js'
 import type { Store } from './store/store.js'
@@ -62,6 +63,7 @@ export function assemble(
     model,
     replaysAlways,
     env: process.env,
+    fetch: outboundFetch,
     toolProviders: { mcp: mcp.toolProvider },
     // A tick that is asked for from a promise callback comes after all the others.
     nextTurn: () => Promise.resolve().then(nextTurn),

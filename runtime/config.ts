@@ -1,7 +1,7 @@
 import type { AgentsClient } from '../client/client.js'
 import type { Auth } from '../protocol/access.js'
 import type { BuiltinsConfig } from '../entities/index.js'
-import { quote, WakelogError } from '../protocol/errors.js'
+import { messageOf, quote, WakelogError } from '../protocol/errors.js'
 import type { StorageOptions } from '../protocol/files.js'
 import { checkIncomingWebhooks, type IncomingWebhook } from '../protocol/incoming-webhooks.js'
 import { isObject } from '../protocol/json.js'
@@ -9,7 +9,9 @@ import { resolveLimits, type Limits } from '../protocol/limits.js'
 import type { Logger } from '../protocol/log.js'
 import { unknownKey } from '../protocol/suggest.js'
 import { DEFAULT_PORT } from '../protocol/urls.js'
-import type { ModelChoice } from './agent/providers/provider.js'
+import { checkProfile } from './agent/check-config.js'
+import { toChoice } from './agent/providers/choose.js'
+import type { ModelOption } from './agent/providers/provider.js'
 import type { AgentTool } from './agent/tool.js'
 import { defaultRegistry, type EntityRegistry } from './handler/registry.js'
 import type { McpConfig } from './mcp/config.js'
@@ -37,7 +39,7 @@ export interface AgentsConfig {
   /** Where attachments and long offloaded results are kept, such as `s3://bucket/folder`. */
   storage?: string | StorageOptions
   /** The model of an agent that names none. */
-  model?: string | ModelChoice
+  model?: ModelOption
   /** Tools that this server runs for agents in workers, which declare them with `runner: true`. */
   runnerTools?: readonly AgentTool[]
   /** The MCP servers that `mcp.tools()` stands for. */
@@ -94,7 +96,7 @@ const checks: Record<keyof AgentsConfig, Check> = {
     (value) => value !== '' && (typeof value === 'string' || isObject(value)),
   ],
   model: [
-    'a name, or { provider, model }',
+    'a name, an AI SDK model, or { provider, model }',
     (value) => typeof value === 'string' || isObject(value),
   ],
   builtins: ['true, false or an object', (value) => typeof value === 'boolean' || isObject(value)],
@@ -111,6 +113,14 @@ function hasMethod(value: unknown, name: string): boolean {
   return isObject(value) && typeof value[name] === 'function'
 }
 
+function checkModelProfile(model: ModelOption | undefined): void {
+  try {
+    checkProfile(toChoice(model).profile ?? {}, "The config's model.profile")
+  } catch (error) {
+    throw new WakelogError('INVALID_CONFIG', messageOf(error))
+  }
+}
+
 export type Settings = AgentsConfig &
   Required<Pick<AgentsConfig, 'registry' | 'port' | 'host' | 'dataDir'>> & { limits: Limits }
 
@@ -125,6 +135,7 @@ export function resolveConfig(config: AgentsConfig): Settings {
     throw new WakelogError('INVALID_CONFIG', `The config's "${key}" is ${shown}. Give ${expected}.`)
   }
 
+  checkModelProfile(config.model)
   checkIncomingWebhooks(config.webhooks)
   const { registry = defaultRegistry, port = DEFAULT_PORT, host = '127.0.0.1' } = config
   const { dataDir = '.agents' } = config

@@ -1,7 +1,8 @@
 /** The keys, and the server's model. No key is ever shown. */
 import { messageOf } from '../../protocol/errors.js'
-import { chooseModel, type ChosenModel } from '../../runtime/agent/providers/choose.js'
+import { chooseModel, toChoice, type ChosenModel } from '../../runtime/agent/providers/choose.js'
 import type { Settings } from '../../runtime/config.js'
+import { outboundFetch } from '../../runtime/network/fetch.js'
 import { fault, ok, warning, type Verdict } from './verdict.js'
 
 const KEYS = ['ANTHROPIC', 'OPENAI', 'OPENROUTER', 'GEMINI', 'BRAVE_SEARCH', 'BRAVE'].map(
@@ -29,13 +30,14 @@ export async function checkModel({ model: choice }: Settings, live: boolean): Pr
     if (!live) throw new Error('It is not to be sent.')
   }
 
-  const model = chooseModel({}, choice, { env: process.env, onPayload })
+  const model = chooseModel({}, choice, { env: process.env, fetch: outboundFetch, onPayload })
   const name = `${model.provider}, ${model.model}`
   if (live) {
     await call(model)
     return ok(`The model (${name}) has answered.`)
   }
-  if (typeof choice === 'object' && typeof choice.provider === 'object')
+  const { provider, model: given } = toChoice(choice)
+  if (typeof provider === 'object' || typeof given === 'object')
     return ok(`The model is the config's own provider, ${model.provider}.`)
 
   const error = await call(model).catch((error: unknown) => error)
@@ -50,7 +52,6 @@ async function call(model: ChosenModel): Promise<void> {
     systemPrompt: 'Answer with one word.',
     messages: [{ role: 'user', content: [{ type: 'text', text: 'Hello' }] }],
     tools: [],
-    maxTokens: 16,
     signal: AbortSignal.timeout(CALL_MS),
   })
   for await (const { type } of events) if (type === 'finish') return

@@ -55,9 +55,19 @@ function causeOf(timeline: LiveTimeline, key: string): Entry['cause'] {
   return { kind: 'user_message', key, from, text, timestamp, payload, type, mode, status }
 }
 
+type WorkName =
+  | 'runs'
+  | 'steps'
+  | 'texts'
+  | 'reasoning'
+  | 'toolCalls'
+  | 'errors'
+  | 'runtimeWarnings'
+  | 'compactions'
+
 function workOf(timeline: LiveTimeline): Entry[] {
   const entries: Entry[] = []
-  function add<Name extends 'runs' | 'steps' | 'texts' | 'reasoning' | 'toolCalls' | 'errors'>(
+  function add<Name extends WorkName>(
     name: Name,
     describe: (row: Timeline[Name]) => Partial<Entry>,
   ): void {
@@ -79,6 +89,12 @@ function workOf(timeline: LiveTimeline): Entry[] {
   add('reasoning', ({ key, status, text }) => ({ item: { kind: 'reasoning', key, text, status } }))
   add('toolCalls', (row) => ({ item: toolCallItem(row) }))
   add('errors', ({ message }) => ({ warning: message }))
+  add('runtimeWarnings', ({ message }) => ({ warning: message }))
+  add('compactions', ({ dropped }) => ({
+    warning: dropped
+      ? `To fit the model's window, ${dropped} earlier messages are left out.`
+      : undefined,
+  }))
   return entries
 }
 

@@ -27,6 +27,8 @@ const shaping = [
   'reasoning',
   'toolCalls',
   'errors',
+  'runtimeWarnings',
+  'compactions',
   'requests',
   'manifests',
   'childStatus',

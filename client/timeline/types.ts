@@ -62,7 +62,7 @@ export interface ResponseSection {
   done: boolean
   /** Why it failed. */
   error?: string
-  /** Errors that did not end it, such as a message that could not be sent. */
+  /** What went wrong and did not end it, such as a setting that the model refused. */
   warnings: string[]
   /** The handler's reply. */
   result?: Json

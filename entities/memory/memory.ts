@@ -141,6 +141,19 @@ async function toPrompt(store: MemoryStore, budget: number): Promise<string> {
   return prompt && HEADING + prompt
 }
 
+/** What `prompt()` gives, as a note for each entry, so that a new one changes no earlier message. */
+export function memoryNotes(prompt: string): Record<string, string> {
+  const notes: Record<string, string> = { memory: HEADING }
+  let section = ''
+  for (const line of prompt.split('\n')) {
+    if (line.startsWith('## ')) section = line.slice(3)
+    if (!line.startsWith('- ')) continue
+    const name = createHash('sha256').update(line).digest('hex').slice(0, 12)
+    notes[`memory ${name}`] = `${line} (Memory: ${section})`
+  }
+  return notes
+}
+
 /** On one line, so that no entry can pass for another part of the prompt. */
 export function showEntry({ id, topic, text }: MemoryEntry): string {
   return oneLine(`[${id}] ${topic ? `${topic}: ` : ''}${text}`)

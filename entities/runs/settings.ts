@@ -61,12 +61,17 @@ export function agentSettings(
 
 function modelSettings(given: RunModel, own: Own, apiKey?: string): Partial<AgentConfig> {
   const provider = (given.provider ?? own.provider) as AgentConfig['provider']
-  const isSame = given.provider === undefined || given.provider === (own.provider ?? 'anthropic')
+  // An AI SDK model is its own provider, so nothing of a caller's choice can be added to it.
+  const isSame =
+    typeof own.model === 'object'
+      ? (given.provider ?? given.baseUrl ?? apiKey) === undefined
+      : given.provider === undefined || given.provider === (own.provider ?? 'anthropic')
   const key = given.baseUrl === undefined ? apiKey : apiKey?.trim() || NO_KEY
   return {
     provider,
     model: given.model ?? (isSame ? own.model : undefined),
     baseUrl: given.baseUrl ?? (isSame ? own.baseUrl : undefined),
+    profile: isSame && (given.model ?? given.baseUrl) === undefined ? own.profile : undefined,
     getApiKey: key === undefined ? (isSame ? own.getApiKey : undefined) : () => key,
     // A fallback would take the caller's key to another address.
     fallback: key === undefined && isSame ? own.fallback : undefined,

@@ -1,38 +1,32 @@
 import { addUsage } from '../../protocol/usage.js'
 import { checkBudget } from './budget.js'
-import { compact } from './compaction.js'
+import { compact, MOST_REFUSALS } from './compaction.js'
 import { hasMedia } from './history.js'
-import { callModel, type ModelCall } from './model-call.js'
+import { callModel } from './model-call.js'
 import { outputSchema } from './output.js'
 import { faultOf } from './providers/errors.js'
 import type { Reply } from './reply.js'
 import type { Run } from './run.js'
 import { runLimit } from './stopwatch.js'
 import { toSpecs } from './tool.js'
+import type { TurnPlan } from './turn.js'
 
-/** How often one turn is compacted because the provider finds it too long. */
-const MOST_REFUSALS = 3
-
-/** Gets each turn's reply, and changes the request where the same one would fail again. */
+/** Gets each turn's reply. It makes room for one in the window, and for a long one in the limit. */
 export class Asker {
-  readonly #call: Omit<ModelCall, 'turn' | 'mayCompact'>
+  readonly #specs: ReturnType<typeof toSpecs>
+  readonly #output: ReturnType<typeof outputSchema>
+  #raised = false
 
   constructor(private readonly run: Run) {
-    const output = outputSchema(run.config)
-    this.#call = {
-      tools: toSpecs(run.tools),
-      output,
-      withMedia: true,
-      raised: false,
-      mayRaise: true,
-    }
+    this.#specs = toSpecs(run.tools)
+    this.#output = outputSchema(run.config)
   }
 
-  async ask(turn: number): Promise<Reply> {
+  async ask(turn: number, { offered, toolChoice, models }: TurnPlan): Promise<Reply> {
     const { run } = this
-    const call = this.#call
+    const tools = this.#specs.filter(({ name }) => offered.has(name))
     const compacts = run.config.compaction !== false
-    const isMendable = (error: unknown) => this.#lessFor(error) !== undefined
+    const isRepeated = (error: unknown) => this.#wasRepeatedByFormat1(error)
 
     for (let refusals = 0, mayCompact = compacts; ; mayCompact = false) {
       if (run.remainingMs <= 0) throw runLimit(run).error()
@@ -40,39 +34,40 @@ export class Asker {
 
       let reply: Reply | 'full'
       try {
-        reply = await callModel(run, { ...call, turn, mayCompact }, isMendable)
+        const call = { turn, tools, toolChoice, output: this.#output, raised: this.#raised }
+        reply = await callModel(run, { ...call, mayCompact }, { models, isRepeated })
       } catch (error) {
-        const less = this.#lessFor(error)
-        Object.assign(call, less)
-        if (less) continue
+        if (isRepeated(error)) continue
         if (!compacts || !faultOf(error).tooLong) throw error
         do {
           if (++refusals > MOST_REFUSALS) throw error
-        } while (!(await compact(run, refusals)))
+        } while (!(await compact(run, models, { tools, refusals })))
         continue
       }
 
       if (reply === 'full') {
-        await compact(run, 0)
+        await compact(run, models, { tools, refusals: 0 })
         continue
       }
       run.result.usage = addUsage(run.result.usage, reply.usage)
-      if (reply.reason === 'length' && call.mayRaise)
-        Object.assign(call, { raised: true, mayRaise: false })
+      this.#raised ||= reply.reason === 'length'
       if (!reply.discarded) return reply
     }
   }
 
-  /** What to do without, for the rest of the run, because the model turns out not to take it. */
-  #lessFor(error: unknown): Partial<ModelCall> | undefined {
-    const { raised, output, withMedia } = this.#call
-    const { httpStatus } = faultOf(error)
-    if (!(error instanceof Error) || (httpStatus !== 400 && httpStatus !== 422)) return undefined
-
+  /**
+   * A journal of format 1 has a failed step for each refused limit, format or file, and then the step
+   * that asked again. Its errors lack `refused`. Today a request is changed within its step.
+   */
+  #wasRepeatedByFormat1(error: unknown): boolean {
+    const { httpStatus, refused } = faultOf(error)
+    const isOld = refused === undefined && (httpStatus === 400 || httpStatus === 422)
+    if (!isOld || !(error instanceof Error) || !this.run.journal.replaying) return false
     const { message } = error
-    if (raised && /max_\w*tokens/i.test(message)) return { raised: false }
-    if (output && /(?<!in)format|schema|output_config/i.test(message)) return { output: undefined }
-    const isAboutMedia = /image|pdf|document|file/i.test(message) && hasMedia(this.run.session.view)
-    return withMedia && isAboutMedia ? { withMedia: false } : undefined
+    return (
+      (this.#raised && /max_\w*tokens/i.test(message)) ||
+      (this.#output !== undefined && /(?<!in)format|schema|output_config/i.test(message)) ||
+      (/image|pdf|document|file/i.test(message) && hasMedia(this.run.session.view))
+    )
   }
 }

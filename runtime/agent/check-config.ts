@@ -3,8 +3,13 @@ import { parseDuration } from '../../protocol/durations.js'
 import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
 import { isObject } from '../../protocol/json.js'
 import { unknownKey } from '../../protocol/suggest.js'
-import type { AgentConfig } from './config.js'
+import type { AgentConfig, TurnSettings } from './config.js'
 import { cacheTiers, isMessage } from './context.js'
+import { isLanguageModel } from './providers/ai-sdk/language-model.js'
+import { checkProvider, toChoice } from './providers/choose.js'
+import { modelFeatures, type ModelProfile } from './providers/profiles.js'
+import { ownTools } from './tool-sources.js'
+import { toSpecs } from './tool.js'
 
 /** Throws unless the value at the path is right. */
 type Check = (value: unknown, path: string) => void
@@ -71,7 +76,37 @@ const when =
 
 const oneOrMany = (item: Check) => when(Array.isArray, listOf(item), item)
 const hook = oneOrMany(code)
-const choice = { model: text, provider: when(isObject, object, text), baseUrl: text }
+const flag = oneOf(true, false)
+export const checkProfile = shape({
+  contextWindow: whole(1),
+  maxOutputTokens: whole(1),
+  thinksByDefault: flag,
+  truncates: flag,
+  refuses: listOf(oneOf(...modelFeatures)),
+} satisfies Record<keyof ModelProfile, Check>)
+const model = is(
+  (value) => typeof value === 'string' || isLanguageModel(value),
+  'a name, or an AI SDK language model',
+)
+const choice = {
+  model,
+  provider: when(isObject, object, text),
+  baseUrl: text,
+  profile: checkProfile,
+}
+const checkModelOption = when(
+  (value) => isObject(value) && !isLanguageModel(value),
+  shape(choice),
+  model,
+)
+const toolChoice = when(isObject, shape({ name: text }, 'name'), oneOf('auto', 'required', 'none'))
+
+export const checkTurnSettings = shape({
+  activeTools: listOf(text),
+  toolChoice,
+  model: checkModelOption,
+} satisfies Record<keyof TurnSettings, Check>)
+
 const rule = shape(
   { tool: text, args: recordOf(text), action: oneOf('allow', 'ask', 'deny'), reason: text },
   'tool',
@@ -82,6 +117,10 @@ const options: Record<keyof AgentConfig, Check> = {
   ...choice,
   systemPrompt: text,
   tools: listOf(object),
+  toolChoice,
+  prepareTurn: code,
+  notes: recordOf(text),
+  providerOptions: recordOf(object),
   history: listOf(is(isMessage, 'a message with a role and content')),
   getApiKey: code,
   onPayload: code,
@@ -89,6 +128,7 @@ const options: Record<keyof AgentConfig, Check> = {
   testResponses: when(Array.isArray, listOf(text), code),
   parallelTools: whole(1),
   maxTurns: whole(1),
+  maxRepeats: whole(2),
   maxTokens: whole(1),
   temperature: is(Number.isFinite, 'a number'),
   thinking: when(
@@ -139,7 +179,7 @@ const options: Record<keyof AgentConfig, Check> = {
   offload: when(
     isObject,
     shape({ thresholdBytes: whole(0), previewChars: whole(0), summarize: code }),
-    oneOf(true, false),
+    flag,
   ),
   retry: when(
     isObject,
@@ -154,7 +194,7 @@ const options: Record<keyof AgentConfig, Check> = {
     }),
     is((value) => value === false, 'an object, or false'),
   ),
-  fallback: oneOrMany(when(isObject, shape(choice), text)),
+  fallback: oneOrMany(checkModelOption),
 }
 
 export const checkAgentConfig = shape(options, 'systemPrompt')
@@ -162,6 +202,10 @@ export const checkAgentConfig = shape(options, 'systemPrompt')
 /** Checks what `ctx.useAgent` takes where it is written, so that no wake is the first to find a fault. */
 export function defineAgent(config: AgentConfig): AgentConfig {
   checkAgentConfig(config, 'agent')
+  for (const { provider } of [config, ...[config.fallback ?? []].flat().map(toChoice)]) {
+    if (provider !== undefined) checkProvider(provider)
+  }
+  toSpecs(ownTools(config.tools))
   return config
 }
 

@@ -1,20 +1,21 @@
-/** Shortens the conversation by events that replace or delete its rows. The log keeps them all. */
+/** Decides when and how the conversation is shortened. */
 import type { ModelMessage } from '../../protocol/models.js'
-import { timelineTypes, type Timeline } from '../../protocol/timeline.js'
 import { addUsage } from '../../protocol/usage.js'
-import { conversation, LEFT_OUT, userMessage, type MessageRow } from './history.js'
+import { Adapter } from './adapt/adapter.js'
+import { CLEARED, conversation, LEFT_OUT, type MessageRow } from './history.js'
 import type { ChosenModel } from './providers/choose.js'
 import type { ModelRequest } from './providers/provider.js'
 import { withRecovery } from './recovery.js'
-import { record, type Run } from './run.js'
-import { askForSummary } from './summary.js'
-import { fairShare, plainText, shorten, tokensIn, tokensOf } from './text.js'
+import { latestReply, rewrite, saying, tokensOfRows, type Shortened } from './rewrite.js'
+import type { Run } from './run.js'
+import { askForSummary, type Summary } from './summary.js'
+import { fairShare, plainText, shorten, tokensOf, tokensOfPrompt } from './text.js'
 
 /** When the conversation is shortened, and how. */
 export interface CompactionOptions {
   /** `auto`, the default, clears old tool results if that halves the conversation, or summarises. */
   strategy?: 'auto' | 'clear' | 'summarize' | 'drop'
-  /** The model's window in tokens. The default is 200,000 for Anthropic, else 128,000. */
+  /** The tokens that the conversation is kept within. The default is the model's window. */
   contextWindow?: number
   /** The share of the window at which it happens. The default is 0.85. */
   threshold?: number
@@ -24,41 +25,50 @@ export interface CompactionOptions {
   summarize?: (messages: ModelMessage[]) => string | Promise<string>
 }
 
-interface Shortened extends Pick<
-  Timeline['compactions'],
-  'strategy' | 'summary' | 'model_id' | 'usage'
-> {
-  /** What is left of the old rows. They keep their keys, and so their places. */
-  rows: MessageRow[]
+/** The turn for which room is made. */
+interface Crowding extends Pick<ModelRequest, 'tools'> {
+  /** How often the provider has found it too long. */
+  refusals: number
 }
+
+/** How often one turn is compacted because the provider finds it too long. */
+export const MOST_REFUSALS = 3
 
 /** Compaction is not worth its cost for less than this share of the prompt. */
 const LEAST_SHARE = 0.1
-const CLEARED = '[This old result was cleared to save room.]'
 
 const optionsOf = (run: Run): CompactionOptions => run.config.compaction || {}
-const tokensOfRows = (rows: MessageRow[]): number => tokensOf(rows.map(({ message }) => message))
-const latestReply = (rows: MessageRow[]) =>
-  rows.findLast(({ message }) => message.role === 'assistant')
 
-/** The rows that may be changed. Each refusal by the provider halves the number that are kept. */
-function oldRows(run: Run, refusals: number): MessageRow[] {
+const thresholdOf = (run: Run): number => optionsOf(run).threshold ?? 0.85
+
+/**
+ * The rows that may be changed. Each refusal by the provider halves the number that are kept, and no
+ * more are kept than the model has room for.
+ */
+function oldRows(run: Run, adapter: Adapter, { tools, refusals }: Crowding): MessageRow[] {
   const { keepLast = 6 } = optionsOf(run)
   const rows = conversation(run.session.view)
-  let cut = rows.length - Math.max(1, Math.floor(keepLast / 2 ** Math.max(0, refusals - 1)))
+  const fixed = tokensOfPrompt({ systemPrompt: run.config.systemPrompt, tools, messages: [] })
+  const room = ((adapter.capacity ?? Infinity) * thresholdOf(run)) / adapter.density - fixed
+
+  let kept = Math.max(1, Math.floor(keepLast / 2 ** Math.max(0, refusals - 1)))
+  // With no room at all, keeping fewer is no help.
+  while (room > 0 && kept > 1 && tokensOfRows(rows.slice(-kept)) > room) kept--
+  let cut = rows.length - kept
   while (rows[cut]?.message.role === 'tool') cut--
   return rows.slice(0, Math.max(0, cut))
 }
 
 export function isFull(
   run: Run,
-  model: ChosenModel,
-  { systemPrompt, messages, tools }: Pick<ModelRequest, 'systemPrompt' | 'messages' | 'tools'>,
+  adapter: Adapter,
+  prompt: Pick<ModelRequest, 'systemPrompt' | 'messages' | 'tools'>,
 ): boolean {
-  const { contextWindow = model.contextWindow, threshold = 0.85 } = optionsOf(run)
-  const estimate = tokensIn(systemPrompt + JSON.stringify(tools)) + tokensOf(messages)
-  if (Math.max(estimate, counted(run)) < contextWindow * threshold) return false
-  return tokensOfRows(oldRows(run, 0)) > estimate * LEAST_SHARE
+  const estimate = tokensOfPrompt(prompt)
+  const tokens = Math.max(estimate * adapter.density, counted(run))
+  if (tokens < adapter.window * thresholdOf(run)) return false
+  const old = oldRows(run, adapter, { tools: prompt.tools, refusals: 0 })
+  return tokensOfRows(old) > estimate * LEAST_SHARE
 }
 
 /** The provider's own count at its latest reply, and an estimate of what has come since. */
@@ -71,24 +81,36 @@ function counted({ session: { view } }: Run): number {
 }
 
 /** Says whether the conversation has become shorter. */
-export async function compact(run: Run, refusals: number): Promise<boolean> {
-  const { changed, usage } = await withRecovery(run, 'compact', async (model) => {
-    if (refusals > 0 && cutLatestResults(run, model)) return { changed: true }
-    const old = oldRows(run, refusals)
+export async function compact(
+  run: Run,
+  models: ChosenModel[],
+  crowding: Crowding,
+): Promise<boolean> {
+  const { refusals } = crowding
+  async function attempt(
+    model: ChosenModel,
+  ): Promise<{ changed: boolean } & Pick<Summary, 'usage'>> {
+    const adapter = await Adapter.open(run, model)
+    if (refusals > 0 && cutLatestResults(run, adapter.window / adapter.density))
+      return { changed: true }
+    const old = oldRows(run, adapter, crowding)
     if (old.length === 0) return { changed: false }
-    const shortened = await shortenRows(run, model, old)
-    return {
-      changed: replace(run, old, { ...shortened, model_id: shortened.usage && model.model }),
-      usage: shortened.usage,
-    }
-  })
+    const shortened = await shortenRows(run, adapter, old)
+    const { usage } = shortened
+    const cost = { usage, model_id: usage && model.model }
+    const changed =
+      replace(run, old, { ...shortened, ...cost }) ||
+      // All else has been tried, and the prompt must become shorter.
+      (refusals === MOST_REFUSALS && replace(run, old, { ...drop(old, 0), ...cost }))
+    return { changed, usage }
+  }
+  const { changed, usage } = await withRecovery(run, 'compact', attempt, { models })
   run.result.usage = addUsage(run.result.usage, usage)
   return changed
 }
 
 /** Where the results of the last reply are most of the conversation, shortening the rest is no help. */
-function cutLatestResults(run: Run, model: ChosenModel): boolean {
-  const { contextWindow = model.contextWindow } = optionsOf(run)
+function cutLatestResults(run: Run, contextWindow: number): boolean {
   const all = conversation(run.session.view)
   const latest = all.slice(all.findLastIndex(({ message }) => message.role !== 'tool') + 1)
   const tokens = tokensOfRows(latest)
@@ -109,8 +131,8 @@ function cutLatestResults(run: Run, model: ChosenModel): boolean {
   return replace(run, latest, { strategy: 'clear', rows })
 }
 
-async function shortenRows(run: Run, model: ChosenModel, old: MessageRow[]): Promise<Shortened> {
-  const { strategy = 'auto', summarize, contextWindow = model.contextWindow } = optionsOf(run)
+async function shortenRows(run: Run, adapter: Adapter, old: MessageRow[]): Promise<Shortened> {
+  const { strategy = 'auto', summarize } = optionsOf(run)
   if (strategy === 'drop') return drop(old)
 
   const cleared = old.map(clear)
@@ -120,9 +142,9 @@ async function shortenRows(run: Run, model: ChosenModel, old: MessageRow[]): Pro
     return { strategy: 'clear', rows: cleared }
 
   const messages = old.map(({ message }) => message)
-  const { summary, usage } = summarize
-    ? { summary: await summarize(structuredClone(messages)), usage: undefined }
-    : await askForSummary(run, model, messages, contextWindow)
+  const { summary, usage, dropped }: Summary = summarize
+    ? { summary: await summarize(structuredClone(messages)) }
+    : await askForSummary(run, adapter, messages)
   if (!summary.trim()) return { ...drop(old), usage }
 
   const text = `[A summary of the conversation so far.]\n${summary}`
@@ -130,12 +152,9 @@ async function shortenRows(run: Run, model: ChosenModel, old: MessageRow[]): Pro
     strategy: 'summarize',
     summary,
     usage,
+    dropped,
     rows: old.slice(0, 1).map((row) => saying(row, text)),
   }
-}
-
-function saying({ key, run_id, at }: MessageRow, text: string): MessageRow {
-  return { key, run_id, at, message: userMessage(text) }
 }
 
 function clear(row: MessageRow): MessageRow {
@@ -146,34 +165,19 @@ function clear(row: MessageRow): MessageRow {
 }
 
 /** The first message usually says what the work is, so it stays unless it is most of the bulk. */
-function drop(old: MessageRow[]): Shortened {
-  const kept = tokensOfRows(old.slice(0, 1)) * 2 <= tokensOfRows(old) ? 1 : 0
+function drop(
+  old: MessageRow[],
+  kept = tokensOfRows(old.slice(0, 1)) * 2 <= tokensOfRows(old) ? 1 : 0,
+): Shortened {
   const rows = old
     .slice(0, kept + 1)
     .map((row, index) => (index < kept ? row : saying(row, LEFT_OUT)))
-  return { strategy: 'drop', rows }
+  return { strategy: 'drop', rows, dropped: old.length - kept }
 }
 
-function replace(run: Run, old: MessageRow[], { rows, ...how }: Shortened): boolean {
-  const saved = tokensOfRows(old) - tokensOfRows(rows)
-  if (saved <= 0) return false
-
-  const { view } = run.session
-  const all = conversation(view)
-  const before = tokensOfRows(all)
-  record(run, 'compactions', {
-    key: `${run.id}-compaction${view.offset}`,
-    run_id: run.id,
-    ...how,
-    after: latestReply(all)?.key,
-    tokens_before: before,
-    tokens_after: before - saved,
-  })
-  for (const [index, row] of old.entries()) {
-    const now = rows[index]
-    const change = { type: timelineTypes.modelMessages, key: row.key, operation: 'delete' } as const
-    if (!now) run.journal.add({ kind: 'change', change })
-    else if (now !== row) record(run, 'modelMessages', now, 'update')
-  }
-  return true
+/** Says whether that has made it shorter. */
+function replace(run: Run, old: MessageRow[], shortened: Shortened): boolean {
+  const isShorter = tokensOfRows(shortened.rows) < tokensOfRows(old)
+  if (isShorter) rewrite(run, old, shortened)
+  return isShorter
 }

@@ -10,7 +10,15 @@ import type { SourceMessage } from './context.js'
 import type { GatedCall, Permissions } from './gates.js'
 import type { Hooks } from './hooks.js'
 import type { OffloadOptions } from './offload.js'
-import type { ModelChoice, ModelEvent, ModelRequest, Thinking } from './providers/provider.js'
+import type {
+  ModelChoice,
+  ModelEvent,
+  ModelOption,
+  ModelRequest,
+  ProviderOptions,
+  Thinking,
+  ToolChoice,
+} from './providers/provider.js'
 import type { ModelRetry } from './recovery.js'
 import type { TestResponses } from './test-responses.js'
 import type { ToolSource } from './tool-sources.js'
@@ -20,6 +28,20 @@ import type { AgentTool } from './tool.js'
 export interface AgentConfig extends ModelChoice {
   systemPrompt: string
   tools?: readonly (AgentTool | ToolSource)[]
+  /** The default is `auto`. One tool is demanded until a call of it has succeeded, and `required` in every turn. */
+  toolChoice?: ToolChoice
+  /** Called before each reply is asked for, with the run's calls so far. What it gives holds for that turn. */
+  prepareTurn?: (state: {
+    turn: number
+    toolCalls: ToolCallSummary[]
+  }) => TurnSettings | undefined | void | Promise<TurnSettings | undefined | void>
+  /**
+   * Facts that change, such as the date, by name. Each joins the conversation when it is new or has
+   * changed, and leaves it when its name is no longer given.
+   */
+  notes?: Record<string, string>
+  /** Passed on to an AI SDK model. */
+  providerOptions?: ProviderOptions
   /** Messages that the conversation begins with, if it has not begun. They are compacted like any. */
   history?: readonly SourceMessage[]
   /** Asked before each model call. If it gives nothing, the provider's variable is read. */
@@ -40,11 +62,13 @@ export interface AgentConfig extends ModelChoice {
   parallelTools?: number
   /** Replies of the model in one run. The default is 50. */
   maxTurns?: number
+  /** Fails a run that has made one call with one result this often. By default the model is only told. */
+  maxRepeats?: number
   /** Output tokens in one model call. It is raised once in a run, if a reply is cut off at it. */
   maxTokens?: number
   temperature?: number
   thinking?: Thinking | false
-  /** How long one model call may take. The default is 10 minutes. */
+  /** How long one model call may take. The default is 20 minutes, or four times `stallTimeout`. */
   turnTimeout?: Duration
   /** How long a model may send nothing. The default is 5 minutes. */
   stallTimeout?: Duration
@@ -67,7 +91,16 @@ export interface AgentConfig extends ModelChoice {
   /** How a failed model call is tried again. */
   retry?: ModelRetry | false
   /** Models to go on with, in order, when one keeps failing. A name is of the same provider. */
-  fallback?: string | ModelChoice | readonly (string | ModelChoice)[]
+  fallback?: ModelOption | readonly ModelOption[]
+}
+
+/** What `prepareTurn` may give. */
+export interface TurnSettings {
+  /** The names of the tools that the model may call. The default is all. */
+  activeTools?: readonly string[]
+  toolChoice?: ToolChoice
+  /** A name is of the agent's provider. */
+  model?: ModelOption
 }
 
 /** One tool call of a run. */
@@ -77,6 +110,8 @@ export interface ToolCallSummary {
   args: Json
   result: string
   isError: boolean
+  /** Its result asked for the run to end. */
+  terminate?: true
 }
 
 /** How a run ended. */

@@ -4,9 +4,11 @@ import { clone, isObject } from '../../protocol/json.js'
 import type { ModelMessage } from '../../protocol/models.js'
 import type { View } from '../../protocol/view.js'
 import { showEntries } from './context-entries.js'
-import { conversation, LEFT_OUT, mendHistory, userMessage } from './history.js'
+import { conversation, LEFT_OUT, userMessage, type MessageRow, type Placed } from './history.js'
+import { lostNotes, showNotes, withNotes } from './notes.js'
 import { outputInstruction } from './output.js'
 import type { ModelRequest } from './providers/provider.js'
+import { noteRepeats } from './repeats.js'
 import type { Run } from './run.js'
 import { withFiles } from './stored-files.js'
 import { shorten, tokensIn, tokensOf } from './text.js'
@@ -65,13 +67,12 @@ export function toMessage(message: SourceMessage): ModelMessage {
     : (message as ModelMessage)
 }
 
-export type Prompt = Pick<
-  ModelRequest,
-  'systemPrompt' | 'systemBlocks' | 'messages' | 'stableMessages'
->
+interface Prompt extends Pick<ModelRequest, 'systemPrompt' | 'systemBlocks' | 'stableMessages'> {
+  messages: Placed[]
+}
 
 /** What changes least comes first, so that a provider's cache of the prefix stays of use. */
-export async function assemblePrompt(run: Run, withMedia: boolean): Promise<Prompt> {
+export async function assemblePrompt(run: Run): Promise<Prompt> {
   const { view } = run.session
   const rows = conversation(view)
   const firstOwn = rows.findIndex((row) => row.run_id === run.id)
@@ -89,14 +90,20 @@ export async function assemblePrompt(run: Run, withMedia: boolean): Promise<Prom
     join(...texts['slow-changing']),
   ].filter(Boolean)
 
-  const earlier = messages ?? rows.slice(0, rows.length - own.length).map((row) => row.message)
+  const { notes } = run.config
+  const show = (some: MessageRow[]) => some.flatMap((row) => withNotes(row, notes))
+  const earlier =
+    messages?.map((message) => ({ at: -1, ...message })) ??
+    show(rows.slice(0, rows.length - own.length))
   const stable = [...asUser(showEntries(view)), ...earlier]
-  const rest = [...asUser(join(...texts.volatile)), ...own.map((row) => row.message)]
+  // These went with messages that a compaction or a source has left out.
+  const missing = showNotes(lostNotes(messages ? own : rows, own, notes))
+  const rest = [...missing, ...asUser(join(...texts.volatile)), ...show(own)]
   return {
     systemPrompt: join(...systemBlocks),
     systemBlocks,
-    messages: mendHistory(await withFiles(run.session, [...stable, ...rest]), withMedia),
-    stableMessages: mendHistory(stable, false).length,
+    messages: noteRepeats(view, await withFiles(run.session, [...stable, ...rest])),
+    stableMessages: stable.length,
   }
 }
 

@@ -1,13 +1,15 @@
 /** Every gate option, and those of the entity's ancestors, as one decision on a call. */
 import { messageOf, quote } from '../../protocol/errors.js'
 import { isObject } from '../../protocol/json.js'
+import { defaultLimits } from '../../protocol/limits.js'
 import { matches } from '../../protocol/patterns.js'
 import type { Untyped } from '../handler/definition.js'
 import type { AgentConfig } from './config.js'
 import { inheritedBy } from './inheritance.js'
 import type { Run } from './run.js'
 import { ownTools } from './tool-sources.js'
-import type { AgentTool } from './tool.js'
+import type { AgentTool, CallContext } from './tool.js'
+import { toStorable } from './tools/storable.js'
 
 /** What happens to a call. */
 export type Action = 'allow' | 'ask' | 'deny'
@@ -75,7 +77,12 @@ function askFor(tools: readonly string[]): Policy {
 }
 
 /** The strictest of all gates wins. One that throws, or that makes no sense, denies. */
-export async function decide(run: Run, tool: AgentTool, args: unknown): Promise<Ruling> {
+export async function decide(
+  run: Run,
+  tool: AgentTool,
+  args: unknown,
+  context: CallContext,
+): Promise<Ruling> {
   const { config, session } = run
   const { approval, hooks } = config
   const { needsApproval } = tool
@@ -87,7 +94,7 @@ export async function decide(run: Run, tool: AgentTool, args: unknown): Promise<
 
   try {
     const asks =
-      (typeof needsApproval === 'function' ? await needsApproval(args) : needsApproval) ||
+      (typeof needsApproval === 'function' ? await needsApproval(args, context) : needsApproval) ||
       (typeof approval === 'function' && (await approval(call)))
     if (asks) rulings.push({ action: 'ask' })
     rulings.push(toRuling((await tool.gate?.(args)) ?? 'allow'))
@@ -114,13 +121,21 @@ function applies(rule: PermissionRule, { name, aliases = [] }: AgentTool, args: 
   return Object.entries(rule.args ?? {}).every(([path, pattern]) => {
     const values = path
       .split('.')
-      .reduce<unknown[]>(
-        (found, key) => found.flatMap((each) => (isObject(each) ? each[key] : undefined)),
-        [args],
-      )
-    const fits = (value: unknown) =>
-      value !== undefined &&
-      matches(pattern, typeof value === 'string' ? value : JSON.stringify(value))
+      .reduce<unknown[]>((found, key) => found.flatMap((each) => valuesAt(each, key)), [args])
+    const fits = (value: unknown) => value !== undefined && matches(pattern, asText(value))
     return rule.action === 'allow' ? values.length > 0 && values.every(fits) : values.some(fits)
   })
+}
+
+function valuesAt(holder: unknown, key: string): unknown {
+  const value: unknown =
+    holder instanceof Map ? holder.get(key) : isObject(holder) ? holder[key] : undefined
+  return value instanceof Set ? [...value] : value
+}
+
+/** A date or a bigint that the schema has made is compared as its text, with no quotes. */
+function asText(value: unknown): string {
+  if (typeof value === 'string') return value
+  const { json } = toStorable(() => value, defaultLimits)
+  return typeof json === 'string' ? json : JSON.stringify(json ?? null)
 }

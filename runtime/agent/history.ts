@@ -1,10 +1,25 @@
 /** The conversation as a model is shown it. */
 import { isObject } from '../../protocol/json.js'
-import type { InputPart, ModelMessage, ReplyPart, TextPart } from '../../protocol/models.js'
+import type {
+  DocumentPart,
+  ImagePart,
+  InputPart,
+  ModelMessage,
+  ReplyPart,
+  TextPart,
+} from '../../protocol/models.js'
 import type { Timeline } from '../../protocol/timeline.js'
 import type { View } from '../../protocol/view.js'
 
 export type MessageRow = Timeline['modelMessages']
+
+/** A message with the `key` and `at` of its row, if it has one. One from a source has an `at` of -1. */
+export type Placed = ModelMessage & {
+  key?: string
+  at?: number
+  /** The key of a row without which it is not shown. */
+  goesWith?: string
+}
 
 export function conversation(view: View): MessageRow[] {
   return [...view.timeline('modelMessages').values()]
@@ -29,7 +44,7 @@ export function awaitsAnswer(view: View): boolean {
  * Messages in a form that every provider accepts, whatever happened to them: the user speaks first,
  * each tool call is followed by exactly one result, no text is blank, every string is well formed.
  */
-export function mendHistory(stored: readonly ModelMessage[], withMedia = true): ModelMessage[] {
+export function mendHistory(stored: readonly ModelMessage[]): ModelMessage[] {
   const results = new Map(
     stored.flatMap((each) => (each.role === 'tool' ? [[each.toolCallId, each]] : [])),
   )
@@ -39,7 +54,7 @@ export function mendHistory(stored: readonly ModelMessage[], withMedia = true): 
   const mended = stored.flatMap((message): ModelMessage[] => {
     if (message.role === 'tool') return []
     if (message.role === 'user') {
-      return [{ role: 'user', content: mendInput(message.content, withMedia) }]
+      return [{ role: 'user', content: mendInput(message.content) }]
     }
 
     const content = message.content.filter(isNew).flatMap(mendReply)
@@ -50,9 +65,7 @@ export function mendHistory(stored: readonly ModelMessage[], withMedia = true): 
     const answers = content.flatMap((part): ModelMessage[] => {
       if (part.type !== 'tool_call') return []
       const { content = [interrupted], isError = true } = results.get(part.id) ?? {}
-      return [
-        { role: 'tool', toolCallId: part.id, content: mendInput(content, withMedia), isError },
-      ]
+      return [{ role: 'tool', toolCallId: part.id, content: mendInput(content), isError }]
     })
     return [{ role: 'assistant', content }, ...answers]
   })
@@ -60,6 +73,7 @@ export function mendHistory(stored: readonly ModelMessage[], withMedia = true): 
 }
 
 export const LEFT_OUT = '[Earlier messages are left out.]'
+export const CLEARED = '[This old result was cleared to save room.]'
 
 const interrupted: TextPart = {
   type: 'text',
@@ -69,20 +83,23 @@ const interrupted: TextPart = {
 /** What every provider takes. */
 export const mediaTypes = { image: /^image\/(png|jpeg|gif|webp)$/, document: /^application\/pdf$/ }
 
-function mendInput<Part extends InputPart>(parts: Part[], withMedia: boolean): (Part | TextPart)[] {
+function mendInput<Part extends InputPart>(parts: Part[]): (Part | TextPart)[] {
   const mended = parts.flatMap((part): (Part | TextPart)[] => {
     if (part.type === 'text') return mendText(part)
-    const leftOut = (why: string) =>
-      mendText({ type: 'text', text: `[A file of type ${part.mimeType} is left out: ${why}.]` })
+    const leftOut = (why: string) => mendText(leftOutFile(part, why))
     if (!mediaTypes[part.type].test(part.mimeType)) return leftOut('models cannot read that type')
     if (part.data === '' || /[^A-Za-z0-9+/=]/.test(part.data)) return leftOut('it is not base64')
-    return withMedia ? [part] : leftOut('the model service refused it')
+    return [part]
   })
   return mended.length > 0 ? mended : [{ type: 'text', text: '(empty)' }]
 }
 
-function mendText({ text }: TextPart): TextPart[] {
-  return text.trim() === '' ? [] : [{ type: 'text', text: text.toWellFormed() }]
+export function leftOutFile({ mimeType }: ImagePart | DocumentPart, why: string): TextPart {
+  return { type: 'text', text: `[A file of type ${mimeType} is left out: ${why}.]` }
+}
+
+function mendText<Part extends TextPart>(part: Part): Part[] {
+  return part.text.trim() === '' ? [] : [{ ...part, text: part.text.toWellFormed() }]
 }
 
 function mendReply(part: ReplyPart): ReplyPart[] {

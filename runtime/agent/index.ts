@@ -1,15 +1,20 @@
 /** What `wakelog` exports of the agent loop. */
 export type * from '../../protocol/models.js'
-export type { Agent, AgentConfig, RunResult, ToolCallSummary } from './config.js'
+export type { Agent, AgentConfig, RunResult, ToolCallSummary, TurnSettings } from './config.js'
+export type { LanguageModel } from './providers/ai-sdk/language-model.js'
+export type { ModelFeature, ModelProfile } from './providers/profiles.js'
 export type {
   FinishReason,
   GeneratingProvider,
   ModelChoice,
   ModelEvent,
+  ModelOption,
   ModelRequest,
   ProviderName,
+  ProviderOptions,
   StreamingProvider,
   Thinking,
+  ToolChoice,
   ToolSpec,
 } from './providers/provider.js'
 export type { TestBridge, TestResponses } from './test-responses.js'

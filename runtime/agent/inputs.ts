@@ -2,8 +2,12 @@
 import { isFileReference } from '../../protocol/files.js'
 import { clone, isObject, textOf } from '../../protocol/json.js'
 import type { InputPart } from '../../protocol/models.js'
+import type { View } from '../../protocol/view.js'
 import type { WakePayload } from '../../protocol/wakes.js'
+import { otherChildren } from '../handler/wake.js'
 import { toMessage } from './context.js'
+import { conversation } from './history.js'
+import { newNotes } from './notes.js'
 import { addMessage, record, type AgentParts, type Run } from './run.js'
 import { plainText } from './text.js'
 
@@ -13,7 +17,7 @@ export interface Input {
   content: InputPart[]
 }
 
-const MOST_CHANGES = 50
+const MOST_LISTED = 50
 
 /**
  * What a run adds to the conversation as it starts: the messages and finished children handled since
@@ -34,11 +38,14 @@ export function newInputs(
     const message = view.timeline('inbox').get(key)
     const wake = view.timeline('wakes').get(key)
     if (message) found.set(key, toParts(message.payload))
-    else if (wake?.finished_child) found.set(key, toParts(describeWake(wake)))
+    else if (wake?.finished_child) found.set(key, toParts(describeWake(wake, view)))
   }
   const { cause, wakeId } = claim
   if (cause.type !== 'entity_created') {
-    found.set(wakeId, toParts(cause.type === 'wake' ? describeWake(cause.payload) : cause.payload))
+    found.set(
+      wakeId,
+      toParts(cause.type === 'wake' ? describeWake(cause.payload, view) : cause.payload),
+    )
   }
 
   const taken = new Set(runs.flatMap(({ inputs = [] }) => inputs))
@@ -66,9 +73,16 @@ export function addHistory(run: Run): void {
   }
 }
 
-export function addInput(run: Run, { key, content }: Input): void {
+/** The first of a run's inputs carries what the model is to read ahead of them. */
+export function addInputs(run: Run, inputs: Input[], afterCancel: boolean): void {
+  const notes = newNotes(conversation(run.session.view), run.config.notes)
+  const ahead = { notes, after_cancel: afterCancel || undefined }
+  for (const [index, input] of inputs.entries()) addInput(run, input, index === 0 ? ahead : {})
+}
+
+function addInput(run: Run, { key, content }: Input, ahead = {}): void {
   run.inputs.push(key)
-  addMessage(run, `input-${key}`, { role: 'user', content })
+  addMessage(run, `input-${key}`, { role: 'user', content }, ahead)
 }
 
 /** The steering messages that had arrived by the last checkpoint, and that no run has taken. */
@@ -130,15 +144,17 @@ function readParts(list: unknown): InputPart[] | undefined {
   return parts.length === list.length ? parts : undefined
 }
 
-function describeWake(wake: WakePayload): string {
-  const { source, changes, finished_child: child, other_children: others = [], schedule } = wake
+function describeWake(wake: WakePayload, view: View): string {
+  const { source, changes, finished_child: child, schedule } = wake
   const lines: string[] = []
 
   if (child) {
     lines.push(`[The run of your child ${child.url} has ended as ${child.run_status}.]`)
     if (child.response) lines.push(`Its response:\n${child.response}`)
     if (child.error) lines.push(`Its error: ${child.error}`)
-    const states = others.map(({ url, status }) => `${url} (${status})`)
+    const others = otherChildren(view, child.url)
+    const states = others.slice(-MOST_LISTED).map(({ url, status }) => `${url} (${status})`)
+    if (others.length > MOST_LISTED) states.push(`and ${others.length - MOST_LISTED} earlier ones`)
     if (states.length > 0) lines.push(`[Your other children: ${states.join(', ')}.]`)
   } else if (schedule) {
     const missed = schedule.missed > 0 ? ` ${schedule.missed} earlier times were missed.` : ''
@@ -146,10 +162,10 @@ function describeWake(wake: WakePayload): string {
     if (schedule.payload !== undefined) lines.push(textOf(schedule.payload))
   } else if (changes.length > 0) {
     lines.push(`[${source} has changed.]`)
-    for (const { kind, collection, key } of changes.slice(0, MOST_CHANGES)) {
+    for (const { kind, collection, key } of changes.slice(0, MOST_LISTED)) {
       lines.push(`- ${kind} in ${collection}: ${key}`)
     }
-    if (changes.length > MOST_CHANGES) lines.push(`- and ${changes.length - MOST_CHANGES} more`)
+    if (changes.length > MOST_LISTED) lines.push(`- and ${changes.length - MOST_LISTED} more`)
   } else {
     lines.push(
       wake.timeout

@@ -1,12 +1,17 @@
 import { parseDuration } from '../../protocol/durations.js'
 import type { Usage } from '../../protocol/models.js'
+import { addUsage } from '../../protocol/usage.js'
+import { Adapter } from './adapt/adapter.js'
+import type { Asked, Request } from './adapt/features.js'
 import { charge } from './budget.js'
+import { digest } from './digest.js'
 import type { ChosenModel } from './providers/choose.js'
-import { explainModelError, modelError } from './providers/errors.js'
+import { explainModelError, faultOf, modelError, type ModelFault } from './providers/errors.js'
 import type { FinishReason, ModelEvent, ModelRequest } from './providers/provider.js'
 import type { Run } from './run.js'
 import { inModelSpan } from './spans.js'
 import { runLimit, Stopwatch, type TimeLimit } from './stopwatch.js'
+import { warn } from './warnings.js'
 
 export interface Ending {
   reason: FinishReason
@@ -14,28 +19,96 @@ export interface Ending {
   usage?: Partial<Usage>
 }
 
-/** Makes one request of a model and reads its reply, within the time limits. */
+type Listener = (event: Exclude<ModelEvent, { type: 'finish' | 'progress' | 'warning' }>) => void
+
+/** A reply that has ended, with what has yet to be shown of it. */
+interface Held {
+  ending: Ending
+  events: Parameters<Listener>[0][]
+}
+
+/** The default `turnTimeout`, in `stallTimeout`s. */
+const STALLS_PER_TURN = 4
+const LEAST_TURN_MS = 1_200_000
+
+/** Gets one reply of a model. For as long as nothing of it is shown, a refused request is changed. */
 export async function listen(
   run: Run,
-  model: ChosenModel,
-  asked: Omit<ModelRequest, 'model' | 'signal'>,
-  onEvent: (event: Exclude<ModelEvent, { type: 'finish' | 'progress' }>) => void,
+  adapter: Adapter,
+  asked: Asked,
+  onEvent: Listener,
 ): Promise<Ending> {
-  const { streamFn, turnTimeout = '10m', stallTimeout = '5m' } = run.config
+  let isShown = false
+  let usage: Ending['usage']
+
+  /** A reply that may not be used is held back. */
+  async function ask(fields: Request, holds: boolean): Promise<Held> {
+    const events: Held['events'] = []
+    const ending = await request(run, adapter.model, fields, (event) => {
+      isShown ||= !holds
+      if (holds) events.push(event)
+      else onEvent(event)
+    })
+    usage = usage ? addUsage(usage, ending.usage) : ending.usage
+    return { ending, events }
+  }
+
+  let reply: Held
+  for (;;) {
+    try {
+      // A model that has declined may do so again, in mid-reply.
+      reply = await ask(adapter.toRequest(asked), adapter.isGuessing || adapter.declinedRuns > 0)
+    } catch (error) {
+      if (!isShown && adapter.adapt(error, asked)) continue
+      throw error
+    }
+    if (!isDeclined(reply) || isShown || !adapter.adaptToDecline(asked)) break
+  }
+
+  async function isStillRefused(control: Request): Promise<boolean> {
+    const whole = await ask(control, true).catch((error: unknown) => {
+      if (!faultOf(error).refused) throw error
+    })
+    if (!whole || isDeclined(whole)) return true
+    reply = whole
+    return false
+  }
+
+  if (!isDeclined(reply)) await adapter.accept(asked, isStillRefused)
+  for (const event of reply.events) onEvent(event)
+  return { ...reply.ending, usage }
+}
+
+function isDeclined({ ending }: Held): boolean {
+  return ending.reason === 'refusal'
+}
+
+/** Makes one request of a model and reads its reply, within the time limits. */
+async function request(
+  run: Run,
+  model: ChosenModel,
+  fields: Request,
+  onEvent: Listener,
+): Promise<Ending> {
+  const { streamFn, turnTimeout, stallTimeout = '5m' } = run.config
+  const stall = limit('stallTimeout', stallTimeout, 'The model sent nothing for')
+  const turnMs = turnTimeout ?? Math.max(LEAST_TURN_MS, stall.milliseconds * STALLS_PER_TURN)
   const watch = new Stopwatch(run, [
     runLimit(run),
-    limit('turnTimeout', turnTimeout, 'The model had not finished after'),
-    { ...limit('stallTimeout', stallTimeout, 'The model sent nothing for'), sliding: true },
+    limit('turnTimeout', turnMs, 'The model had not finished after'),
+    { ...stall, sliding: true },
   ])
-  const request = { ...asked, model: model.model, signal: watch.signal }
+  const keepAlive = () => watch.touch()
+  const whole = { ...fields, model: model.model, signal: watch.signal, keepAlive }
   const next = (given: ModelRequest) => model.stream(given)
+  let ending: Ending | undefined
 
   async function read(): Promise<Ending> {
-    let ending: Ending | undefined
-    for await (const event of streamFn ? streamFn(request, next) : next(request)) {
+    for await (const event of streamFn ? streamFn(whole, next) : next(whole)) {
       watch.signal.throwIfAborted()
       watch.touch()
       if (event.type === 'finish') ending = event
+      else if (event.type === 'warning') warn(run, { key: digest(event), message: event.message })
       else if (event.type !== 'progress') onEvent(event)
     }
     if (!ending) throw incomplete("The model's reply broke off before its end.")
@@ -45,8 +118,11 @@ export async function listen(
   return inModelSpan(run, model, async () => {
     try {
       return await watch.race(read())
-    } catch (error) {
-      throw explainModelError(error)
+    } catch (thrown) {
+      const error = explainModelError(thrown)
+      if (!ending?.usage) throw error
+      await charge(run, ending.usage)
+      throw Object.assign(error, { spent: JSON.stringify(ending.usage) } satisfies ModelFault)
     } finally {
       watch.stop()
     }
@@ -57,10 +133,12 @@ export async function listen(
 export async function askForText(
   run: Run,
   model: ChosenModel,
-  asked: Omit<ModelRequest, 'model' | 'signal' | 'tools'>,
+  asked: Omit<Request, 'tools'>,
 ): Promise<Ending & { text: string }> {
   let text = ''
-  const ending = await listen(run, model, { ...asked, tools: [] }, (event) => {
+  const { providerOptions } = run.config
+  const adapter = await Adapter.open(run, model)
+  const ending = await listen(run, adapter, { ...asked, providerOptions, tools: [] }, (event) => {
     if (event.type === 'text') text += event.text
   })
   await charge(run, ending.usage)

@@ -2,25 +2,29 @@
 import { parseDuration } from '../../protocol/durations.js'
 import { fromFailure, toFailure, WakelogError } from '../../protocol/errors.js'
 import { addUsage } from '../../protocol/usage.js'
+import { demandFor } from './adapt/features.js'
 import { Asker } from './asker.js'
-import type { AgentConfig, RunResult } from './config.js'
+import type { AgentConfig, RunResult, ToolCallSummary } from './config.js'
 import { awaitsAnswer, userMessage } from './history.js'
 import { fire, firePostRunOnCancel } from './hooks.js'
-import { addHistory, addInput, newInputs, takeSteers, waitingSteers } from './inputs.js'
+import { addHistory, addInputs, newInputs, takeSteers, waitingSteers } from './inputs.js'
 import { fetchDataTool } from './offload.js'
 import { readOutput } from './output.js'
-import { chooseModel, type ChosenModel } from './providers/choose.js'
 import { faultOf } from './providers/errors.js'
+import { Repeats } from './repeats.js'
 import type { Reply } from './reply.js'
 import { addMessage, record, step, type AgentParts, type Run } from './run.js'
 import { respondForTest } from './test-responses.js'
 import { fairShare, shorten } from './text.js'
 import { callTools } from './tool-calls.js'
 import { ownTools, resolveSources } from './tool-sources.js'
+import { chooseModels, planTurn, type TurnPlan } from './turn.js'
 
 const DEFAULT_MAX_TURNS = 50
 const MOST_CONTINUATIONS = 3
 const CONTINUE = '[Your reply was cut off at the token limit. Go on from exactly where it stopped.]'
+const DISOBEYED =
+  'The model did not make the call that toolChoice asks for, even when it was told to in words.'
 
 export function emptyResult(): RunResult {
   return { status: 'completed', text: '', toolCalls: [], usage: addUsage() }
@@ -37,9 +41,10 @@ export async function runLoop(
 ): Promise<RunResult | undefined> {
   const { claim, view } = parts.session
   const inputs = newInputs(parts.session, id, input)
-  if (inputs.length === 0 && !awaitsAnswer(view)) return undefined
-
   const earlier = [...view.timeline('runs').values()].at(-1)
+  const isUnanswered = awaitsAnswer(view) && earlier?.finish_reason !== 'terminate'
+  if (inputs.length === 0 && !isUnanswered) return undefined
+
   const result = emptyResult()
   const run: Run = {
     ...parts,
@@ -49,6 +54,7 @@ export async function runLoop(
     context,
     tools: [...ownTools(config.tools), ...(config.offload ? [fetchDataTool(parts.session)] : [])],
     models: [],
+    abandoned: new Set(),
     inputs: [],
     remainingMs: parseDuration(config.runTimeout ?? '30m', 'runTimeout'),
     result,
@@ -56,7 +62,7 @@ export async function runLoop(
   const row = { key: id, wake_id: claim.wakeId, run_number: run.number }
   record(run, 'runs', { ...row, status: 'started', inputs: inputs.map(({ key }) => key) })
   addHistory(run)
-  for (const each of inputs) addInput(run, each)
+  addInputs(run, inputs, earlier?.status === 'cancelled')
 
   let finish_reason = 'error'
   let cause: unknown
@@ -113,30 +119,39 @@ async function converse(run: Run): Promise<string> {
   const { maxTurns = DEFAULT_MAX_TURNS } = config
   run.models = chooseModels(run)
   const asker = new Asker(run)
+  const repeats = new Repeats(run.session.view)
   let cutOffs = 0
   let begun = ''
   let repaired = false
+  let reminded = false
 
   for (let turn = 1; turn <= maxTurns; turn++) {
     await fire(run, 'preTurn', { turn })
     if (!begun) takeSteers(run)
-    const reply = await asker.ask(turn)
+    const plan = await planTurn(run, turn)
+    const reply = await asker.ask(turn, plan)
     const text = begun + reply.text
     result.text = text || result.text
 
-    const toolCalls = await callTools(run, reply.calls)
+    const toolCalls = await callOffered(run, plan, reply)
     result.toolCalls.push(...toolCalls)
     const ended = { turn, text: reply.text, toolCalls, usage: result.usage }
     await fire(run, 'postTurn', ended)
 
     cutOffs = reply.reason === 'length' ? cutOffs + 1 : 0
     checkStop(reply, cutOffs)
+    if (toolCalls.some(({ terminate }) => terminate)) return 'terminate'
+    checkRepeats(run, reply, toolCalls, repeats)
+    const disobeyed = isDisobeyed(plan, reply)
     const tell = (note: string) => addMessage(run, `${run.id}.${turn}-note`, userMessage(note))
     begun = ''
 
     if (toolCalls.length === 0 && cutOffs > 0) {
       begun = text
       tell(CONTINUE)
+    } else if (disobeyed) {
+      if (reminded || turn === maxTurns) throw new WakelogError('ERR_UNEXPECTED_STOP', DISOBEYED)
+      tell(demandFor(plan.toolChoice))
     } else if (toolCalls.length === 0 && (turn === maxTurns || waitingSteers(run).length === 0)) {
       const fault = await takeOutput(run)
       if (!fault) return 'stop'
@@ -144,20 +159,49 @@ async function converse(run: Run): Promise<string> {
       repaired = true
       tell(`[${fault.message} Answer again, with the corrected JSON alone.]`)
     }
+    reminded = disobeyed
     if (await fire(run, 'stop', ended)) return 'stop_hook'
   }
   const message = `The run was still going after ${maxTurns} model calls. Raise maxTurns to allow more.`
   throw new WakelogError('ERR_MAX_TURNS', message)
 }
 
-function chooseModels({ config, host }: Run): ChosenModel[] {
-  const { provider, baseUrl, getApiKey, onPayload, fallback = [] } = config
-  const others = [fallback].flat().map((given) => {
-    const choice = typeof given === 'string' ? { model: given } : given
-    return (choice.provider ?? provider) === provider ? { provider, baseUrl, ...choice } : choice
-  })
-  const access = { env: host.env, getApiKey, onPayload }
-  return [config, ...others].map((choice) => chooseModel(choice, host.model, access))
+/** A call of a tool that the turn does not allow is answered as that of a tool which does not exist. */
+async function callOffered(
+  run: Run,
+  { offered, toolChoice }: TurnPlan,
+  reply: Reply,
+): Promise<ToolCallSummary[]> {
+  const all = run.tools
+  const isAllowed = (name: string) =>
+    typeof toolChoice === 'object' ? name === toolChoice.name : toolChoice !== 'none'
+  run.tools = all.filter(({ name }) => offered.has(name) && isAllowed(name))
+  try {
+    return await callTools(run, reply.calls)
+  } finally {
+    run.tools = all
+  }
+}
+
+/** Some models cannot be forced, and some services ignore a choice. */
+function isDisobeyed({ toolChoice }: TurnPlan, { calls, reason }: Reply): boolean {
+  if (toolChoice === undefined || toolChoice === 'none' || reason === 'length') return false
+  return !calls.some(({ name }) => toolChoice === 'required' || name === toolChoice.name)
+}
+
+function checkRepeats(
+  { config }: Run,
+  { calls }: Reply,
+  toolCalls: ToolCallSummary[],
+  repeats: Repeats,
+): void {
+  const { maxRepeats } = config
+  if (maxRepeats === undefined) return
+  const counts = repeats.add(toolCalls.map((each, index) => ({ ...each, key: calls[index]?.key })))
+  const call = toolCalls[counts.findIndex((count) => count >= maxRepeats)]
+  if (!call) return
+  const message = `The model has made the same call of ${call.name} ${maxRepeats} times, with the same result. Raise maxRepeats to allow more.`
+  throw new WakelogError('ERR_MAX_REPEATS', message)
 }
 
 function checkStop({ reason, detail }: Reply, cutOffs: number): void {

@@ -1,14 +1,24 @@
 /** An answer that must fit a schema. */
 import { messageOf, toFailure, type Failure } from '../../protocol/errors.js'
 import type { Json, JsonObject } from '../../protocol/json.js'
-import { describeSchema, validate, type Schema } from '../../protocol/schema.js'
+import { defaultLimits } from '../../protocol/limits.js'
+import type { Schema } from '../../protocol/schema.js'
 import type { AgentConfig } from './config.js'
+import { readValue } from './tools/arguments.js'
+import { schemaForModel } from './tools/model-schema.js'
+import { toStorable } from './tools/storable.js'
 
 export function outputSchema({ output }: AgentConfig): JsonObject | undefined {
-  const described = output && describeSchema(output)
-  if (!described) return undefined
-  const { $schema: _dialect, ...schema } = described
-  return schema
+  return output && describe(output).schema
+}
+
+/** An answer can be checked by a schema that cannot be shown, so that fails no run by itself. */
+function describe(output: Schema): { schema?: JsonObject; fault?: string } {
+  try {
+    return { schema: schemaForModel(output) }
+  } catch (error) {
+    return { fault: `The output schema ${messageOf(error)}` }
+  }
 }
 
 /** It is in the prompt for every provider, because not all of them can be held to a schema. */
@@ -31,9 +41,12 @@ export async function readOutput(
     return { failure: { code: 'JSON_PARSE_FAILED', message } }
   }
   try {
-    return { value: (await validate(schema, parsed, 'The answer')) as Json }
+    const value = await readValue(schema, parsed, 'The answer')
+    return { value: toStorable(() => value, defaultLimits).json as Json }
   } catch (error) {
-    return { failure: toFailure(error, 'SCHEMA_VALIDATION_FAILED') }
+    const failure = toFailure(error, 'SCHEMA_VALIDATION_FAILED')
+    const message = [failure.message, describe(schema).fault].filter(Boolean).join(' ')
+    return { failure: { ...failure, message } }
   }
 }
 

@@ -1,8 +1,9 @@
 /** The one layer that tries a model again: durable pauses, then the fallback models. */
 import { hasCode, toFailure, type Failure } from '../../protocol/errors.js'
 import { backoffMs, type RetryPolicy } from '../../protocol/retry.js'
-import type { ChosenModel } from './providers/choose.js'
-import { faultOf } from './providers/errors.js'
+import { addUsage } from '../../protocol/usage.js'
+import { modelId, remaining, type ChosenModel } from './providers/choose.js'
+import { faultOf, spentOn } from './providers/errors.js'
 import { record, step, type Run } from './run.js'
 
 /** A failed model call, as `retryOn` is shown it. */
@@ -30,15 +31,19 @@ interface Verdict {
 const DEFAULT_ATTEMPTS = 4
 const LONGEST_PAUSE_MS = 3_600_000
 
-/**
- * Each attempt is a step. A model that has been given up on is left for the rest of the run. It is not
- * given up on for an error that `isMendable`: the caller asks it again, for less.
- */
+export interface Attempts {
+  /** The model to ask, then its fallbacks. */
+  models: ChosenModel[]
+  /** An error after which the caller asks the same model again. */
+  isRepeated?: (error: unknown) => boolean
+}
+
+/** Each attempt is a step. */
 export async function withRecovery<Value>(
   run: Run,
   name: string,
   code: (model: ChosenModel) => Promise<Value>,
-  isMendable?: (error: unknown) => boolean,
+  { models, isRepeated }: Attempts,
 ): Promise<Value> {
   const { clock } = run.host
 
@@ -54,7 +59,8 @@ export async function withRecovery<Value>(
   }
 
   for (let number = 1; ; number++) {
-    const [model, fallback] = run.models as [ChosenModel, ...ChosenModel[]]
+    const left = remaining(models, run.abandoned)
+    const [model, fallback] = left as [ChosenModel, ...ChosenModel[]]
     try {
       const options = { announce: true, keepEffects: true }
       const { value, spentMs } = await step(run, name, () => attempt(model, number), options)
@@ -63,21 +69,22 @@ export async function withRecovery<Value>(
     } catch (error) {
       const { spentMs = 0, pauseMs } = error as Verdict
       run.remainingMs -= spentMs
+      run.result.usage = addUsage(run.result.usage, spentOn(error))
       if (pauseMs !== undefined) {
         await run.journal.wait('backoff', { for: 'time', milliseconds: pauseMs })
         continue
       }
       if (!fallback || hasCode(error, 'ERR_RUN_TIMEOUT') || faultOf(error).tooLong) throw error
-      if (isMendable?.(error)) throw error
+      if (isRepeated?.(error)) throw error
 
       const { code: error_code, message } = toFailure(error, 'ERR_API')
       record(run, 'errors', {
-        key: `${run.id}-fallback${run.models.length}`,
+        key: `${run.id}-fallback${run.abandoned.size}-${left.length}`,
         error_code,
         message: `Going on with ${fallback.model} in place of ${model.model}. ${message}`,
         run_id: run.id,
       })
-      run.models.shift()
+      run.abandoned.add(modelId(model))
       number = 0
     }
   }

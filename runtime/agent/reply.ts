@@ -8,6 +8,7 @@ import { charge } from './budget.js'
 import { conversation, parseArguments } from './history.js'
 import type { Ending } from './listen.js'
 import type { ChosenModel } from './providers/choose.js'
+import { faultOf, spentOn } from './providers/errors.js'
 import type { FinishReason } from './providers/provider.js'
 import { addMessage, record, type Run } from './run.js'
 import { ReplyStream } from './streaming.js'
@@ -34,7 +35,7 @@ export async function showReply(
   run: Run,
   { provider, model }: Pick<ChosenModel, 'provider' | 'model'>,
   turn: number,
-  produce: (reply: ReplyStream) => Promise<Ending>,
+  produce: (reply: ReplyStream) => Promise<Ending & { estimate?: number }>,
   mayDiscard = false,
 ): Promise<Reply> {
   const { journal, host, session } = run
@@ -48,22 +49,29 @@ export async function showReply(
   journal.emit([timelineChange('steps', { ...row, status: 'started' })])
 
   const startedAt = host.clock.now()
-  const end = (fields: Pick<Timeline['steps'], 'status' | 'finish_reason' | 'usage'>) =>
+  const end = (fields: Omit<Timeline['steps'], keyof typeof row>) =>
     record(run, 'steps', { ...row, ...fields, duration_ms: host.clock.now() - startedAt }, 'update')
 
   const stream = new ReplyStream(run, key)
   try {
-    const { reason, detail, usage } = await produce(stream)
+    const { reason, detail, usage, estimate } = await produce(stream)
     await charge(run, usage)
     const hasCalls = stream.parts.some(({ type }) => type === 'tool_call')
     const discarded = mayDiscard && reason === 'length' && !hasCalls
     stream.close(discarded ? 'interrupted' : 'completed')
     const calls = discarded ? [] : recordReply(run, key, stream, reason)
-    end({ status: 'completed', finish_reason: reason, usage: addUsage(usage) })
+    end({
+      status: 'completed',
+      finish_reason: reason,
+      usage: addUsage(usage),
+      estimated_tokens: estimate,
+    })
     return { reason, detail, usage, text: stream.text, calls, discarded }
   } catch (error) {
     stream.close('interrupted')
-    end({ status: 'failed', finish_reason: 'error' })
+    const { refused, tooLong } = faultOf(error)
+    const fault = { usage: spentOn(error), refused: (refused && !tooLong) || undefined }
+    end({ status: 'failed', finish_reason: 'error', ...fault })
     throw error
   }
 }

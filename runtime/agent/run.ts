@@ -26,8 +26,10 @@ export interface Run extends AgentParts {
   config: AgentConfig
   context?: ContextConfig
   tools: readonly AgentTool[]
-  /** The model in use, then its fallbacks. */
+  /** The agent's model, then its fallbacks. */
   models: ChosenModel[]
+  /** The `modelId`s of the models that it has given up on. */
+  abandoned: Set<string>
   /** The keys of the messages and wakes that it has put into the conversation. */
   inputs: string[]
   /** What is left of `runTimeout`. It follows from the results of steps, so a replay agrees. */
@@ -51,12 +53,12 @@ export function addMessage(
   run: Run,
   key: string,
   message: ModelMessage,
-  offloaded?: Timeline['modelMessages']['offloaded'],
+  more?: Omit<Timeline['modelMessages'], 'key' | 'run_id' | 'at' | 'message'>,
 ): void {
   const { view } = run.session
   // A fork's stream may be shorter than the one in which its first messages were written.
   const at = Math.max(view.offset, (conversation(view).at(-1)?.at ?? -1) + 1)
-  record(run, 'modelMessages', { key, run_id: run.id, at, message, offloaded })
+  record(run, 'modelMessages', { key, run_id: run.id, at, message, ...more })
 }
 
 /** Writes a timeline row with the next checkpoint. */

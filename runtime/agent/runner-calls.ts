@@ -4,8 +4,8 @@ import { hasCode } from '../../protocol/errors.js'
 import type { JsonObject } from '../../protocol/json.js'
 import { RUNNER, type RunnerCall } from '../../protocol/runners.js'
 import { record, type Run } from './run.js'
-import type { OpenCall } from './tool-execution.js'
-import { errorResult, toToolResult, type AgentTool, type ToolResult } from './tool.js'
+import { resultOf, type OpenCall } from './tool-execution.js'
+import { errorResult, type AgentTool, type ToolResult } from './tool.js'
 
 /** How long a call waits for a runner that has registered the tool, but is away or busy. */
 const FINDING_MS = 60_000
@@ -33,7 +33,7 @@ export async function callRunner(
     // A person may answer in the runner's place.
     if (answer.approved !== undefined)
       return errorResult('A person stopped this call. It may or may not have taken effect.')
-    return toToolResult(answer.result)
+    return resultOf(run, answer.result)
   } catch (error) {
     if (!hasCode(error, 'TIMEOUT')) throw error
     const asked = [...run.session.view.timeline('requests').values()]

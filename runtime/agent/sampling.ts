@@ -6,6 +6,7 @@ import { addUsage } from '../../protocol/usage.js'
 import { checkBudget } from './budget.js'
 import { mendHistory } from './history.js'
 import { askForText } from './listen.js'
+import { remaining } from './providers/choose.js'
 import type { FinishReason, ModelRequest } from './providers/provider.js'
 import type { Run } from './run.js'
 
@@ -42,7 +43,7 @@ export class Sampler {
 
   async #ask(asked: SampleRequest): ReturnType<Sample> {
     const { run } = this
-    const [model] = run.models
+    const [model] = remaining(run.models, run.abandoned)
     if (this.#closed || !model) {
       throw new WakelogError('ERR_CONFIG', 'No model is at hand: no run with one is waiting.')
     }

@@ -1,7 +1,8 @@
 /** What a conversation keeps in object storage: long results, and uploaded attachments. */
 import { hasCode, messageOf } from '../../protocol/errors.js'
-import type { InputPart, ModelMessage } from '../../protocol/models.js'
+import type { InputPart } from '../../protocol/models.js'
 import type { Timeline } from '../../protocol/timeline.js'
+import { leftOutFile, type Placed } from './history.js'
 import { modelError } from './providers/errors.js'
 import type { Run } from './run.js'
 
@@ -23,10 +24,7 @@ export async function takeOut(
 }
 
 /** The messages, with the data of each attachment that is only referred to. */
-export function withFiles(
-  session: Run['session'],
-  messages: ModelMessage[],
-): Promise<ModelMessage[]> {
+export function withFiles(session: Run['session'], messages: Placed[]): Promise<Placed[]> {
   async function load(part: InputPart): Promise<InputPart> {
     if (part.type === 'text' || part.file === undefined) return part
     const data = await session.readFile(part.file, 'base64').catch((error: unknown) => {
@@ -35,8 +33,7 @@ export function withFiles(
       throw modelError('STORAGE_FAILED', messageOf(error), { retryable: true })
     })
     if (typeof data === 'string') return { ...part, data, file: undefined }
-    const text = `[A file of type ${part.mimeType} is left out: it is not in the storage.]`
-    return { type: 'text', text }
+    return leftOutFile(part, 'it is not in the storage')
   }
 
   return Promise.all(

@@ -1,5 +1,5 @@
 import type { Change } from '../../protocol/events.js'
-import type { ReasoningPart, ReplyPart, TextPart } from '../../protocol/models.js'
+import type { ReasoningPart, ReplyPart, ReplyText } from '../../protocol/models.js'
 import { timelineChange, type TextStatus } from '../../protocol/timeline.js'
 import { record, type Run } from './run.js'
 
@@ -11,7 +11,7 @@ const REASONING_GROWTH = 1.25
 
 interface Block {
   key: string
-  part: TextPart | ReasoningPart
+  part: ReplyText | ReasoningPart
   /** How much of its text is in the stream. */
   shown: number
   deltas: number
@@ -34,8 +34,11 @@ export class ReplyStream {
     private readonly stepId: string,
   ) {}
 
+  /** The answer, which is the commentary only if there is nothing else. */
   get text(): string {
-    return this.parts.map((part) => (part.type === 'text' ? part.text : '')).join('')
+    const texts = this.parts.filter((part) => part.type === 'text')
+    const answer = texts.filter(({ commentary }) => !commentary)
+    return (answer.length > 0 ? answer : texts).map(({ text }) => text).join('')
   }
 
   append(type: 'text' | 'reasoning', text: string): void {
@@ -55,6 +58,12 @@ export class ReplyStream {
 
   endReasoning(original: ReasoningPart['original']): void {
     Object.assign(this.#block('reasoning').part, { original })
+    this.endBlock()
+  }
+
+  endText({ commentary, original }: Pick<ReplyText, 'commentary' | 'original'>): void {
+    if (this.#open?.part.type !== 'text') return
+    Object.assign(this.#open.part, { commentary, original })
     this.endBlock()
   }
 

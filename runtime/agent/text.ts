@@ -1,6 +1,7 @@
 /** Measuring and cutting what a model is shown. */
 import { head } from '../../protocol/head.js'
 import type { ModelMessage } from '../../protocol/models.js'
+import type { ModelRequest } from './providers/provider.js'
 
 const CHARACTERS_PER_TOKEN = 4
 
@@ -23,6 +24,14 @@ export function tokensOf(messages: readonly ModelMessage[]): number {
     else tokens += 4 + tokensIn(part.type === 'tool_call' ? part.name + part.arguments : part.text)
   }
   return tokens
+}
+
+export function tokensOfPrompt({
+  systemPrompt,
+  tools,
+  messages,
+}: Pick<ModelRequest, 'systemPrompt' | 'messages' | 'tools'>): number {
+  return tokensIn(systemPrompt + JSON.stringify(tools)) + tokensOf(messages)
 }
 
 /** A text of at most that length, which says so if it was cut. */

@@ -2,7 +2,6 @@
 import { parseDuration, type Duration } from '../../protocol/durations.js'
 import { hasCode, messageOf, quote } from '../../protocol/errors.js'
 import type { Json, JsonObject } from '../../protocol/json.js'
-import { toJsonSchema, validate } from '../../protocol/schema.js'
 import { didYouMean } from '../../protocol/suggest.js'
 import { addUsage } from '../../protocol/usage.js'
 import type { ToolCallSummary } from './config.js'
@@ -12,8 +11,16 @@ import { FETCH_DATA } from './offload.js'
 import { callRow, readArguments, type ToolCall } from './reply.js'
 import { record, step, type Run } from './run.js'
 import { callRunner } from './runner-calls.js'
-import { conclude, executeTool, type Concluded, type OpenCall } from './tool-execution.js'
-import { errorResult, toToolResult, type AgentTool, type ToolResult } from './tool.js'
+import {
+  conclude,
+  contextOf,
+  executeTool,
+  resultOf,
+  type Concluded,
+  type OpenCall,
+} from './tool-execution.js'
+import { errorResult, type AgentTool, type ToolResult } from './tool.js'
+import { acceptArguments, readValue, schemaForEdits } from './tools/arguments.js'
 
 /** Neighbours that are `concurrencySafe` run together. Any other call runs alone, in its turn. */
 export async function callTools(run: Run, calls: ToolCall[]): Promise<ToolCallSummary[]> {
@@ -74,7 +81,7 @@ async function settle(run: Run, open: OpenCall, stoppedBy: string | undefined): 
   const answerWith = (result: ToolResult) =>
     step(run, `result:${call.id}`, () => conclude(run, open, result))
 
-  let verdict = await step(run, `gate:${call.id}`, (): Verdict | Promise<Verdict> => {
+  let verdict = await passGates(run, open, () => {
     if (stoppedBy === undefined) return judge(run, call, readArguments(run, call))
     const reason = `The call did not run, because a call of ${stoppedBy} before it failed.`
     return { action: 'deny', reason }
@@ -90,12 +97,36 @@ async function settle(run: Run, open: OpenCall, stoppedBy: string | undefined): 
   const answer = await request(run, open, 'tool', {}, tool?.timeout)
   if (!answer) return answerWith(errorResult('Nobody answered this call in time.'))
   if (answer.approved === false) return answerWith(errorResult(denial(answer.reason)))
-  return answerWith(toToolResult(answer.result))
+  return step(run, `result:${call.id}`, async () =>
+    conclude(run, open, resultOf(run, await readAnswer(open, tool, answer.result))),
+  )
 }
 
-type Verdict =
+async function readAnswer({ call, row }: OpenCall, tool: AgentTool | undefined, answer: unknown) {
+  if (!tool?.readAnswer) return answer
+  // The answer counts even if a deploy has changed the schema while the request was open.
+  const params = await readValue(tool.parameters, row.args, 'The call').catch(() => row.args)
+  return tool.readAnswer(call.id, params, answer)
+}
+
+type Verdict = (
   | { action: 'deny'; reason: string }
   | { action: 'allow' | 'ask'; reason?: string; outside: boolean }
+) & {
+  /** The arguments that were judged, if they had to be converted to fit the schema. */
+  converted?: Json
+}
+
+/** Converted arguments are journaled with their verdict, so what runs is what the gates saw. */
+async function passGates(
+  run: Run,
+  open: OpenCall,
+  code: () => Verdict | Promise<Verdict>,
+): Promise<Verdict> {
+  const verdict = await step(run, `gate:${open.call.id}`, code)
+  if (verdict.converted) open.row = { ...open.row, args: verdict.converted }
+  return verdict
+}
 
 async function judge(run: Run, call: ToolCall, args: Json | undefined): Promise<Verdict> {
   const deny = (reason: string): Verdict => ({ action: 'deny', reason })
@@ -112,12 +143,17 @@ async function judge(run: Run, call: ToolCall, args: Json | undefined): Promise<
   if (run.remainingMs <= 0) return deny('The run was out of time, so the tool did not run.')
 
   try {
-    const params = await validate(tool.parameters, args, `The call of "${tool.name}"`)
+    const what = `The call of "${tool.name}"`
+    const parse = (json: string) => readArguments(run, { ...call, arguments: json })
+    const { params, converted } = await acceptArguments(tool.parameters, args, what, parse)
     // It shows nothing but results of calls that were allowed.
-    if (run.config.offload && tool.name === FETCH_DATA) return { action: 'allow', outside: false }
+    if (run.config.offload && tool.name === FETCH_DATA) {
+      return { action: 'allow', outside: false, converted }
+    }
 
-    const { action, reason } = await decide(run, tool, params)
-    return action === 'deny' ? deny(denial(reason)) : { action, reason, outside: !tool.execute }
+    const { action, reason } = await decide(run, tool, params, contextOf(run, call))
+    if (action === 'deny') return { ...deny(denial(reason)), converted }
+    return { action, reason, outside: !tool.execute, converted }
   } catch (error) {
     return deny(messageOf(error))
   }
@@ -137,11 +173,11 @@ async function askPerson(run: Run, open: OpenCall, verdict: Verdict): Promise<Ve
   if (answer.approved !== true) return { action: 'deny', reason: denial(answer.reason) }
   if (answer.args === undefined) return verdict
 
-  // A person's edit answers the question, but passes no schema and no denial.
+  // Edited arguments count as approved, but must still pass the schema and the deny rules.
   const { args } = answer
   open.row = { ...open.row, args }
   open.edited = true
-  return step(run, `gate:${call.id}`, () => judge(run, call, args))
+  return passGates(run, open, () => judge(run, call, args))
 }
 
 /** Parks the call on a request. Gives the answer, or nothing if the request expired. */
@@ -160,7 +196,7 @@ async function request(
       kind,
       payload: { toolName: call.name, args: row.args, ...fields },
       timeoutMs: timeout === undefined ? undefined : parseDuration(timeout, 'The timeout'),
-      argsSchema: tool && kind === 'approval' ? toJsonSchema(tool.parameters) : undefined,
+      argsSchema: tool && kind === 'approval' ? schemaForEdits(tool.parameters) : undefined,
     })
     return answer as JsonObject
   } catch (error) {

@@ -1,12 +1,13 @@
 /** Running a tool, as a step, and recording its result. */
 import { parseDuration } from '../../protocol/durations.js'
 import { messageOf, WakelogError } from '../../protocol/errors.js'
-import { clone, toJson, type Json } from '../../protocol/json.js'
+import type { Json } from '../../protocol/json.js'
 import { backoffMs } from '../../protocol/retry.js'
-import { validate } from '../../protocol/schema.js'
 import { timelineChange, type Timeline } from '../../protocol/timeline.js'
 import type { StepInfo } from '../handler/journal.js'
+import { digest, digestOfFile } from './digest.js'
 import { callingAgent } from './calling-agent.js'
+import { conversation } from './history.js'
 import { FETCH_DATA, previewOf } from './offload.js'
 import type { ToolCall } from './reply.js'
 import { addMessage, record, step, type Run } from './run.js'
@@ -15,7 +16,15 @@ import { hideSecrets } from './secrets.js'
 import { inToolSpan } from './spans.js'
 import { runLimit, Stopwatch, type TimeLimit } from './stopwatch.js'
 import { plainText, shorten } from './text.js'
-import { errorResult, toToolResult, type AgentTool, type ToolResult } from './tool.js'
+import {
+  errorResult,
+  toToolResult,
+  type AgentTool,
+  type CallContext,
+  type ToolResult,
+} from './tool.js'
+import { readValue } from './tools/arguments.js'
+import { isWithinLimits, toField } from './tools/storable.js'
 
 /** A call that has no result yet. */
 export interface OpenCall {
@@ -31,6 +40,7 @@ export interface Concluded {
   isError: boolean
   spentMs: number
   usage?: ToolResult['usage']
+  terminate?: true
 }
 
 const PROGRESS_MS = 100
@@ -60,12 +70,16 @@ export async function executeTool(
     const progress = reportProgress(run, open)
     let result: ToolResult
     try {
-      const params = await validate(tool.parameters, clone(row.args), `The call of "${tool.name}"`)
-      const about = { idempotencyKey: run.journal.stableId(call.key), agent: callingAgent(run) }
-      const running = inToolSpan(run, call, () =>
-        watch.race(tool.execute?.(call.id, params, watch.signal, progress.report, about)),
-      )
-      result = toToolResult(toJson(await running, "The tool's result", run.host.limits))
+      const params = await readValue(tool.parameters, row.args, `The call of "${tool.name}"`)
+      const about = {
+        idempotencyKey: run.journal.stableId(call.key),
+        agent: callingAgent(run),
+        messages: contextOf(run, call).messages,
+      }
+      result = (await inToolSpan(run, call, async () => {
+        const running = tool.execute?.(call.id, params, watch.signal, progress.report, about)
+        return resultOf(run, await watch.race(running))
+      })) as ToolResult
     } catch (error) {
       // As with a handler, a throw takes back what the tool had done to the entity.
       run.journal.scope.drop()
@@ -90,6 +104,19 @@ export async function executeTool(
     spentMs += ended.spentMs
     await run.journal.wait(`backoff:${call.id}`, { for: 'time', milliseconds: ended.pauseMs })
   }
+}
+
+export function resultOf({ host, session }: Run, returned: unknown): ToolResult {
+  return toToolResult(returned, host.limits, session.claim.secrets)
+}
+
+export function contextOf({ session }: Run, { id }: ToolCall): CallContext {
+  function messages() {
+    const all = conversation(session.view).map(({ message }) => message)
+    const reply = all.findLastIndex(({ role }) => role === 'assistant')
+    return all.slice(0, reply)
+  }
+  return { toolCallId: id, messages }
 }
 
 function ownLimit({ timeout }: AgentTool): TimeLimit[] {
@@ -119,7 +146,10 @@ function reportProgress({ host, journal, session }: Run, { row }: OpenCall) {
     report: (progress: unknown): void => {
       if (stopped) return
       waiting = {
-        progress: hideSecrets(toJson(progress, 'The progress', host.limits), session.claim.secrets),
+        progress: hideSecrets(
+          toField(() => progress, host.limits),
+          session.claim.secrets,
+        ),
       }
       if (!cancel) show()
     },
@@ -151,7 +181,7 @@ export async function conclude(
 
   const note = edited ? `[A person changed the arguments to ${JSON.stringify(row.args)}.]\n` : ''
   const text = shorten(note + (preview ?? whole), run.host.limits.toolResultLength)
-  const images = given.filter(({ type }) => type === 'image')
+  const images = given.filter((part) => part.type === 'image')
   const content = text === whole ? given : [{ type: 'text', text } as const, ...images]
 
   const result = plainText(content)
@@ -161,6 +191,16 @@ export async function conclude(
   const fields = { result, details: details as Json, duration_ms: spentMs }
   record(run, 'toolCalls', { ...row, ...ending, ...fields }, 'update')
   const offloaded = preview === undefined ? undefined : await putAway(run, whole)
-  addMessage(run, call.key, { role: 'tool', toolCallId: call.id, content, isError }, offloaded)
-  return { result, isError, spentMs, usage: returned.usage }
+  const message = { role: 'tool', toolCallId: call.id, content, isError } as const
+  const isAllText = preview === undefined && images.length === 0
+  const more = {
+    offloaded,
+    digest: isAllText ? undefined : digest([whole, images.map(digestOfFile)]),
+  }
+  addMessage(run, call.key, message, more)
+  const { usage, terminate } = returned
+  const concluded = { result, isError, spentMs, usage, ...(terminate && { terminate }) }
+  if (isWithinLimits(concluded, run.host.limits)) return concluded
+  // It is journaled as one value, and a character can take six bytes as JSON.
+  return { ...concluded, result: shorten(result, run.host.limits.valueBytes / 8) }
 }

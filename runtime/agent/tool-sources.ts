@@ -1,10 +1,10 @@
 /** Tools that the host supplies, and that are looked up when a run starts. */
-import { messageOf } from '../../protocol/errors.js'
 import type { Json, JsonObject } from '../../protocol/json.js'
 import type { Decision } from './gates.js'
 import type { ToolSpec } from './providers/provider.js'
+import { callProvider } from './provided-calls.js'
 import { step, type Run } from './run.js'
-import { Sampler, type Sample } from './sampling.js'
+import type { Sample } from './sampling.js'
 import { errorResult, type AgentTool, type ToolResult } from './tool.js'
 
 /** Stands in `tools` for the tools that a provider of the host has when a run starts. */
@@ -44,6 +44,14 @@ export interface ProvidedCall extends Asking {
   idempotencyKey: string
   /** Asks the run's model, on the run's budget. Only for a tool that runs alone and once. */
   sample: Sample
+  /** The call had paused with this state. With no answer, its request expired. */
+  resumed?: { state: Json; answer?: JsonObject }
+}
+
+/** A call cannot go on until a request is answered. It is then made again, with `resumed`. */
+export interface Pause {
+  request: { kind: string; payload: Json; timeoutMs?: number; argsSchema?: JsonObject }
+  state: Json
 }
 
 /** The host's side of a source. A tool may be called long after its offer, in another process. */
@@ -53,7 +61,7 @@ export interface ToolProvider {
   /** @internal */
   decide(address: Json, args: JsonObject, asking: Asking): Promise<Decision | undefined>
   /** @internal */
-  call(address: Json, args: JsonObject, call: ProvidedCall): Promise<ToolResult>
+  call(address: Json, args: JsonObject, call: ProvidedCall): Promise<ToolResult | Pause>
 }
 
 /** Tells a marker such as `mcp.tools()` from a tool, in a list that holds both. */
@@ -105,13 +113,10 @@ function toTool(run: Run, name: string, { address, ...tool }: OfferedTool): Agen
 
     async execute(_id, args, signal, onUpdate, { idempotencyKey }) {
       if (!provider) return errorResult('The tool is no longer there.')
-      const sampler = new Sampler(run)
-      const call = { ...askingOf(run), signal, onUpdate, idempotencyKey, sample: sampler.sample }
-      const result = await provider
-        .call(address, args, call)
-        // A throw would take back the count of the tokens that were spent.
-        .catch((error: unknown) => errorResult(messageOf(error)))
-      return { ...result, usage: await sampler.close() }
+      const about = { ...askingOf(run), signal, onUpdate, idempotencyKey }
+      return callProvider(run, signal, (round) =>
+        provider.call(address, args, { ...about, ...round }),
+      )
     },
   }
 }

@@ -1,22 +1,16 @@
 import { parseDuration, type Duration } from '../../protocol/durations.js'
 import { checkRetryPolicy, type RetryPolicy } from '../../protocol/retry.js'
-import { quote, WakelogError } from '../../protocol/errors.js'
-import { isObject } from '../../protocol/json.js'
-import type { ImagePart, TextPart, Usage } from '../../protocol/models.js'
-import { describeSchema, type Infer, type Schema } from '../../protocol/schema.js'
+import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
+import { isObject, type JsonObject } from '../../protocol/json.js'
+import type { ModelMessage } from '../../protocol/models.js'
+import type { Infer, Schema } from '../../protocol/schema.js'
 import type { Untyped } from '../handler/definition.js'
 import type { CallingAgent } from './calling-agent.js'
 import type { Decision } from './gates.js'
 import type { ToolSpec } from './providers/provider.js'
+import { asParameters, schemaForModel } from './tools/model-schema.js'
 
-/** What a tool gives the model. `details` goes to the timeline alone. */
-export interface ToolResult {
-  content: (TextPart | ImagePart)[]
-  details?: unknown
-  isError?: boolean
-  /** Tokens that the tool spent on models. They count as the run's. */
-  usage?: Usage
-}
+export { errorResult, toToolResult, type ToolResult } from './tools/result.js'
 
 /** Something that a model can call. */
 export interface AgentTool<Params = Untyped> {
@@ -39,8 +33,15 @@ export interface AgentTool<Params = Untyped> {
     params: Params,
     signal: AbortSignal,
     onUpdate: (progress: unknown) => void,
-    call: { idempotencyKey: string; agent?: CallingAgent },
+    call: {
+      idempotencyKey: string
+      agent?: CallingAgent
+      /** The conversation before the reply that made the call. @internal */
+      messages?: () => ModelMessage[]
+    },
   ): unknown
+  /** Without `execute`: makes the result from the answer to the request. @internal */
+  readAnswer?(toolCallId: string, params: Params, answer: unknown): unknown
   /** In place of `execute`: a runner that has a tool of this name makes each call. */
   runner?: boolean
   /** If it is cut off half-way it is run again. Otherwise the model hears "outcome unknown". */
@@ -52,11 +53,18 @@ export interface AgentTool<Params = Untyped> {
   /** If a call fails or is denied, those that come after it in the same reply do not run. */
   stopsSiblings?: boolean
   /** A person must approve each call, or those for which this returns true. */
-  needsApproval?: boolean | ((params: Params) => boolean | Promise<boolean>)
+  needsApproval?: boolean | ((params: Params, call?: CallContext) => boolean | Promise<boolean>)
   /** Decides on each call, together with the agent's other gates. Returning nothing allows it. */
   gate?(params: Params): Decision | undefined | Promise<Decision | undefined>
   /** How long a call may take, waits not counted. Without `execute`, how long its request is open. */
   timeout?: Duration
+}
+
+/** What `needsApproval` is told of an agent's call besides its arguments. */
+export interface CallContext {
+  toolCallId: string
+  /** The conversation before the reply that made the call. @internal */
+  messages: () => ModelMessage[]
 }
 
 /** Makes a tool whose parameters are typed from its schema. */
@@ -90,38 +98,21 @@ function toSpec(tool: AgentTool): ToolSpec {
   if (retry && !tool.retrySafe) throw badTool(name, 'has a retry, so it must be marked retrySafe')
   if (retry) checkRetryPolicy(retry, `The retry of the tool "${name}"`)
   if (timeout !== undefined) parseDuration(timeout, `The timeout of the tool "${name}"`)
-  const parameters = schema && describeSchema(schema)
-  if (!isObject(parameters) || (parameters.type ?? 'object') !== 'object') {
-    throw badTool(name, 'needs parameters that can be written as the JSON Schema of an object')
-  }
-  const { $schema: _dialect, ...rest } = parameters
-  return {
-    name,
-    description: description.toWellFormed(),
-    parameters: { type: 'object', properties: {}, ...rest },
-  }
+  if (typeof description !== 'string') throw badTool(name, 'needs a string as its description')
+  return { name, description: description.toWellFormed(), parameters: toParameters(name, schema) }
 }
 
-function badTool(name: unknown, fault: string): WakelogError {
+function toParameters(name: string, schema: Schema | undefined): JsonObject {
+  let parameters: JsonObject | undefined
+  try {
+    parameters = schema && asParameters(schemaForModel(schema))
+  } catch (error) {
+    throw badTool(name, `has a schema that ${messageOf(error).replace(/\.$/, '')}`)
+  }
+  if (parameters) return parameters
+  throw badTool(name, 'needs parameters that can be written as the JSON Schema of an object')
+}
+
+export function badTool(name: unknown, fault: string): WakelogError {
   return new WakelogError('ERR_CONFIG', `The tool ${quote(name)} ${fault}.`)
-}
-
-/** Reads whatever a tool returned. */
-export function toToolResult(returned: unknown): ToolResult {
-  if (isObject(returned) && Array.isArray(returned.content) && returned.content.every(isPart)) {
-    const { content, details, isError, usage } = returned
-    return { content, details, isError: isError === true, usage: usage as Usage | undefined }
-  }
-  const text = typeof returned === 'string' ? returned : (JSON.stringify(returned) ?? '')
-  return { content: [{ type: 'text', text }] }
-}
-
-function isPart(part: unknown): part is TextPart | ImagePart {
-  if (!isObject(part)) return false
-  if (part.type === 'text') return typeof part.text === 'string'
-  return part.type === 'image' && typeof part.data === 'string' && typeof part.mimeType === 'string'
-}
-
-export function errorResult(text: string): ToolResult {
-  return { content: [{ type: 'text', text }], isError: true }
 }

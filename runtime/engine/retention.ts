@@ -17,6 +17,7 @@ const lasting = new Set<TimelineName>([
   'childStatus',
   'contextInserted',
   'modelMessages',
+  'runtimeWarnings',
 ])
 
 /** When the trigger fires, every event that the stream has now will be old enough to go. */

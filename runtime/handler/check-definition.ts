@@ -4,7 +4,7 @@ import { isObject } from '../../protocol/json.js'
 import { checkRetryPolicy } from '../../protocol/retry.js'
 import { isRunnerType, RUNNER_PREFIX } from '../../protocol/runners.js'
 import { unknownKey } from '../../protocol/suggest.js'
-import { timelineNames, timelineTypes } from '../../protocol/timeline.js'
+import { timelineNames, timelineTypes, type TimelineName } from '../../protocol/timeline.js'
 import { TYPE_NAME } from '../../protocol/urls.js'
 import { shapeOf } from './collections.js'
 import type { AnyDefinition, StateDefinition } from './definition.js'
@@ -82,8 +82,12 @@ export function checkCollections(state: StateDefinition): void {
   }
 }
 
+/** Programs may have had these names before we did, so their state hides our collection. */
+const freeNames: string[] = ['runtimeWarnings'] satisfies TimelineName[]
+
 function checkReservedNames(state: StateDefinition): void {
-  const name = Object.keys(state).find((each) => Object.hasOwn(timelineTypes, each))
+  const isTaken = (name: string) => Object.hasOwn(timelineTypes, name) && !freeNames.includes(name)
+  const name = Object.keys(state).find(isTaken)
   if (name) throw new Error(`"${name}" is a built-in collection. Give yours another name.`)
 }
 

@@ -1,7 +1,7 @@
 import type { Clock } from '../../protocol/clock.js'
 import type { Limits } from '../../protocol/limits.js'
 import type { Logger } from '../../protocol/log.js'
-import type { ModelChoice } from '../agent/providers/provider.js'
+import type { ModelOption } from '../agent/providers/provider.js'
 import type { ToolProvider } from '../agent/tool-sources.js'
 import type { AgentTool } from '../agent/tool.js'
 import type { HandlerContext } from './context-types.js'
@@ -23,8 +23,10 @@ export interface Host {
   /** For tests: a handler is left and replayed after each checkpoint where that is possible. */
   replaysAlways?: boolean
   env: Record<string, string | undefined>
+  /** Makes the requests of the built-in model providers. The default is the platform's `fetch`. */
+  fetch?: typeof fetch
   /** The model of an agent that names none. */
-  model?: string | ModelChoice
+  model?: ModelOption
   /** Called before each call of a handler. Gives tools to add to `ctx.electricTools`. */
   createElectricTools?: (
     ctx: HandlerContext,

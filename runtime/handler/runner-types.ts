@@ -3,9 +3,9 @@ import { parseDuration } from '../../protocol/durations.js'
 import { quote, WakelogError } from '../../protocol/errors.js'
 import { APPROVAL } from '../../protocol/requests.js'
 import { RUNNER_PREFIX, type RunnerCall } from '../../protocol/runners.js'
-import { validate } from '../../protocol/schema.js'
 import { TYPE_NAME } from '../../protocol/urls.js'
 import type { Decision } from '../agent/gates.js'
+import { readValue } from '../agent/tools/arguments.js'
 import {
   errorResult,
   toSpecs,
@@ -55,7 +55,7 @@ async function run(
   tool: AgentTool,
   { toolName, toolCallId, args, timeoutMs }: RunnerCall,
 ): Promise<unknown> {
-  const read = (given: unknown) => validate(tool.parameters, given, `The call of "${toolName}"`)
+  const read = (given: unknown) => readValue(tool.parameters, given, `The call of "${toolName}"`)
   let params = await read(args)
 
   // The runner's owner may trust the agent less than the agent trusts itself.

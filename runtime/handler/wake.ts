@@ -33,11 +33,14 @@ export function toWake(
 function withSiblings(payload: WakePayload, view: View): WakePayload {
   const finished = payload.finished_child?.url
   if (finished === undefined) return payload
-  const get = () =>
-    [...view.timeline('childStatus').values()]
-      .filter(({ key }) => key !== finished)
-      .map(({ key, entity_type, status }) => ({ url: key, type: entity_type, status }))
+  const get = () => otherChildren(view, finished)
   return Object.defineProperty(payload, 'other_children', { get, enumerable: true })
+}
+
+export function otherChildren(view: View, url: string): NonNullable<WakePayload['other_children']> {
+  return [...view.timeline('childStatus').values()]
+    .filter(({ key }) => key !== url)
+    .map(({ key, entity_type, status }) => ({ url: key, type: entity_type, status }))
 }
 
 export function causeEvents({ claim: { cause, wakeId }, view }: Session): WakeCauseEvent[] {

@@ -4,10 +4,10 @@
  * keeps its response open while it works, which is what keeps a serverless host from ending it.
  */
 import { randomUUID } from 'node:crypto'
-import { codeOf, messageOf } from '../../protocol/errors.js'
 import type { Logger } from '../../protocol/log.js'
 import type { TypeRef } from '../../protocol/work.js'
 import type { Prompt, Webhook } from '../../protocol/workers.js'
+import { outboundFetch, reasonOf } from '../network/fetch.js'
 import { keyOf } from './stored-types.js'
 
 interface PromptParts {
@@ -76,7 +76,7 @@ export class Prompts {
       this.#failures.delete(keyOf(ref))
       await response.body?.pipeTo(new WritableStream({ write: () => void silence.refresh() }))
     } catch (error) {
-      fault = (error instanceof Error && codeOf(error.cause)) || messageOf(error)
+      fault = reasonOf(error)
     }
     clearTimeout(silence)
     controller.abort()
@@ -124,7 +124,7 @@ async function post(
     'webhook-timestamp': String(Math.floor(now.getTime() / 1000)),
     'webhook-signature': new Signer(secret).sign(id, now, body),
   }
-  return fetch(url, { method: 'POST', headers, body, signal, redirect: 'manual' })
+  return outboundFetch(url, { method: 'POST', headers, body, signal, redirect: 'manual' })
 }
 
 function originOf(url: string): string | undefined {

@@ -3,7 +3,8 @@ import { DEFAULT_LEASE_MS, type Limits } from '../../protocol/limits.js'
 import type { Logger } from '../../protocol/log.js'
 import type { EngineSession, Execution, TypeRef } from '../../protocol/work.js'
 import type { Hello, Welcome } from '../../protocol/workers.js'
-import type { ModelChoice } from '../agent/providers/provider.js'
+import { toChoice } from '../agent/providers/choose.js'
+import type { ModelOption } from '../agent/providers/provider.js'
 import type { Engine } from '../engine/engine.js'
 import { Link, type Line } from './link.js'
 import { Pool } from './pool.js'
@@ -20,7 +21,7 @@ export interface WorkersOptions {
   limits: Limits
   leaseMs?: number
   logger: Logger
-  model?: string | ModelChoice
+  model?: ModelOption
 }
 
 /** How soon a node hears, unasked, of what was registered at another. */
@@ -151,7 +152,8 @@ export class Workers {
 }
 
 /** A provider that is code cannot be sent. */
-function nameOf(given: WorkersOptions['model'] = {}): Welcome['model'] {
-  const { provider, model, baseUrl } = typeof given === 'string' ? { model: given } : given
-  return typeof provider === 'object' ? undefined : { provider, model, baseUrl }
+function nameOf(given: WorkersOptions['model']): Welcome['model'] {
+  const { provider, model, baseUrl, profile } = toChoice(given)
+  if (typeof provider === 'object' || typeof model === 'object') return undefined
+  return { provider, model, baseUrl, profile }
 }

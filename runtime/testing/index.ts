@@ -1,4 +1,5 @@
 /** `wakelog/testing` */
+import { refuseBun } from '../../protocol/bun.js'
 import type { EntityRegistry } from '../handler/registry.js'
 import { openSqliteStore } from '../store/sqlite/sqlite-store.js'
 import { testRuntimeOn, type TestRuntime, type TestRuntimeOptions } from './test-runtime.js'
@@ -10,5 +11,6 @@ export function createTestRuntime<Registry extends Pick<EntityRegistry, 'get' | 
   registry: Registry,
   options: TestRuntimeOptions = {},
 ): TestRuntime<Registry> {
+  refuseBun('The test runtime')
   return testRuntimeOn(openSqliteStore(), registry, options)
 }

@@ -2,7 +2,7 @@ import type { ClientOptions } from '../../client/transport.js'
 import { quote, WakelogError } from '../../protocol/errors.js'
 import type { Logger } from '../../protocol/log.js'
 import { unknownKey } from '../../protocol/suggest.js'
-import type { ModelChoice } from '../agent/providers/provider.js'
+import type { ModelOption } from '../agent/providers/provider.js'
 import type { ToolProvider } from '../agent/tool-sources.js'
 import type { AgentTool } from '../agent/tool.js'
 import type { HandlerContext } from '../handler/context-types.js'
@@ -30,7 +30,7 @@ export interface RuntimeHandlerOptions extends Pick<
   /** The most wakes that one connection works on at once. Those that only wait do not count. */
   concurrency?: number
   /** The model of an agent that names none. The default is the server's. */
-  model?: string | ModelChoice
+  model?: ModelOption
   /** Where the keys and addresses of providers are read. The default is `process.env`. */
   env?: object
   /** What the server's log calls this worker. */

@@ -15,6 +15,7 @@ import type { Host } from '../handler/host.js'
 import { LocalHandlers, specOf } from '../handler/local-handlers.js'
 import { defaultRegistry, type EntityRegistry } from '../handler/registry.js'
 import { withRunnerTypes } from '../handler/runner-types.js'
+import { outboundFetch } from '../network/fetch.js'
 import { Connection, type Dial } from './connection.js'
 import type { RuntimeHandlerOptions } from './options.js'
 import { consoleLogger, environment, findScopes, nextTurn } from './platform.js'
@@ -82,6 +83,7 @@ export class Worker {
       clock: systemClock,
       logger: this.logger,
       env: env as Host['env'],
+      fetch: outboundFetch,
       model: model ?? (welcome.model as ModelChoice | undefined),
       ...surroundings,
     })

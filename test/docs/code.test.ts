@@ -39,7 +39,16 @@ async function compile(chosen, extra = {}) {
   const cwd = scratchFolder()
   mkdirSync(join(cwd, 'node_modules'))
   symlinkSync(root, join(cwd, 'node_modules/wakelog'), 'junction')
-  for (const name of ['@durable-streams', '@sinclair', '@types', 'react', 'vitest', 'zod'])
+  for (const name of [
+    '@ai-sdk',
+    '@durable-streams',
+    '@sinclair',
+    '@types',
+    'ai',
+    'react',
+    'vitest',
+    'zod',
+  ])
     symlinkSync(join(root, 'node_modules', name), join(cwd, 'node_modules', name), 'junction')
 
   const compilerOptions = {

@@ -3,7 +3,7 @@ import { createMemory } from 'wakelog/tools'
 import { openSqliteStore } from '../../runtime/store/sqlite/sqlite-store.js'
 import { range, startRuntime } from '../support/runtimes.js'
 import { interceptedStore, mentions } from '../support/stores.js'
-import { call, startBuiltins, systemOf, together, toolsOf } from './support.js'
+import { call, startBuiltins, together, toolsOf } from './support.js'
 
 /** Runs code with memory, each time in an entity of its own. */
 function withMemory(options?, runtimeOptions?) {
@@ -146,7 +146,7 @@ test('what horton memorizes is in the prompt of the next, which can recall and f
     (request) =>
       together(
         call('recall', { query: 'builds' }),
-        call('forget', { id: /\[(\w+)\] Answer/.exec(systemOf(request))[1] }),
+        call('forget', { id: /\[(\w+)\] Answer/.exec(request.turns[0].text)[1] }),
       ),
     () => 'Gut.',
     () => 'Good.',
@@ -160,7 +160,7 @@ test('what horton memorizes is in the prompt of the next, which can recall and f
   await say('Hi', '/horton/b')
 
   expect((await results('/horton/b'))[0]).toMatch(/^\[\w+\] The build broke. \(episode, \d{4}-/)
-  expect(model.requests.map((each) => systemOf(each).includes('German'))).toEqual([
+  expect(model.requests.map((each) => each.turns[0].text.includes('German'))).toEqual([
     false,
     false,
     true,

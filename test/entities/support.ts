@@ -76,8 +76,12 @@ export const scripts = (horton, workers) => (request) => {
 }
 
 /** The built-in types against the local model server, in a scratch project. They replay at every checkpoint. */
-export async function startBuiltins(script, builtins = {}, { files = {}, types = {} } = {}) {
-  const model = await startModelServer(script)
+export async function startBuiltins(
+  script,
+  builtins = {},
+  { files = {}, types = {}, service = {} } = {},
+) {
+  const model = await startModelServer(script, service)
   const folder = project(files)
   const { systemPrompt, ...access } = model.config()
   const registry = withBuiltins(registryOf(types), {

@@ -56,7 +56,9 @@ export function defineEntities(simulation) {
     async agent(ctx, act) {
       const tools = [tool(act)]
       const config = { systemPrompt: 'Pay.', model: 'simulated', provider: model(ctx, act), tools }
-      return (await ctx.useAgent(config).run(act.name)).status
+      // Without a window, the list of them is loaded, which takes real time.
+      const profile = { contextWindow: 128_000 }
+      return (await ctx.useAgent({ ...config, profile }).run(act.name)).status
     },
 
     throw() {

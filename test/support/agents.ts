@@ -29,9 +29,9 @@ export async function startAgent(
   format,
   script,
   config = {},
-  { start = startRuntime, ...options } = {},
+  { start = startRuntime, service = {}, ...options } = {},
 ) {
-  const model = await startModelServer(script)
+  const model = await startModelServer(script, service)
   const configure = (ctx) => ({
     ...model.config(format),
     ...(typeof config === 'function' ? config(ctx) : config),

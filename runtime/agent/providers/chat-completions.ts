@@ -1,15 +1,19 @@
 /** The Chat Completions API, as the many services that imitate it speak it. */
 import type OpenAI from 'openai'
-import type { InputPart, ModelMessage, Usage } from '../../../protocol/models.js'
-import { CallAssembly } from './chat-calls.js'
-import { keptOf, Reasoning, type ReasoningDelta } from './chat-reasoning.js'
-import { createClient, dataUrl, resultText, toEffort, toFile } from './openai-client.js'
-import type { Connection, FinishReason, ModelEvent, ModelRequest } from './provider.js'
-
-/** Mistral sends content as parts. */
-interface Delta extends Omit<OpenAI.ChatCompletionChunk.Choice.Delta, 'content'>, ReasoningDelta {
-  content?: string | null | { type: string; text?: string; thinking?: { text?: string }[] }[]
-}
+import { isObject } from '../../../protocol/json.js'
+import type { InputPart, ModelMessage } from '../../../protocol/models.js'
+import { keptOf } from './chat-reasoning.js'
+import { read } from './chat-reply.js'
+import { modelError } from './errors.js'
+import { createClient, dataUrl, toEffort, toFile } from './openai-client.js'
+import {
+  endsPrefix,
+  refuses,
+  resultText,
+  type Connection,
+  type ModelEvent,
+  type ModelRequest,
+} from './provider.js'
 
 export async function* stream(
   request: ModelRequest,
@@ -17,28 +21,56 @@ export async function* stream(
 ): AsyncIterable<ModelEvent> {
   const { completions } = createClient(connection, false).chat
   const body = await connection.finish(toBody(request))
-  yield* read(await completions.create(body, { signal: request.signal }), request)
+  const { data, response } = await completions
+    .create(body, { signal: request.signal })
+    .withResponse()
+  // llama.cpp takes a named tool for `auto`, and under `none` puts the model's calls in its text.
+  const choice = request.toolChoice
+  if (response.headers.get('server') === 'llama.cpp' && choice && choice !== 'required') {
+    data.controller.abort()
+    throw modelError('ERR_API', 'llama.cpp does not obey this tool_choice.', { refused: true })
+  }
+  yield* read(data, request)
 }
 
 function toBody(request: ModelRequest): OpenAI.ChatCompletionCreateParamsStreaming {
-  const { systemPrompt, output: schema } = request
-  const system = systemPrompt ? [{ role: 'system', content: systemPrompt } as const] : []
+  const { systemPrompt, output: schema, toolChoice } = request
+  const system = systemPrompt
+    ? [withCacheMark({ role: 'system', content: systemPrompt }, request)]
+    : []
   const tools = request.tools.map((tool) => ({ type: 'function' as const, function: tool }))
   return {
     model: request.model,
     messages: [...system, ...toMessages(request)],
     tools: tools.length > 0 ? tools : undefined,
-    max_tokens: request.maxTokens,
+    tool_choice: isObject(toolChoice)
+      ? { type: 'function', function: { name: toolChoice.name } }
+      : toolChoice,
+    [refuses(request, 'maxTokensName') ? 'max_completion_tokens' : 'max_tokens']: request.maxTokens,
     temperature: request.temperature,
-    reasoning_effort: toEffort(request.thinking),
+    reasoning_effort: toEffort(request),
     // Many services hold the whole reply to the format, which leaves no way to call a tool.
     response_format:
       schema?.type === 'object' && tools.length === 0
         ? { type: 'json_schema', json_schema: { name: 'answer', schema } }
         : undefined,
     stream: true,
-    stream_options: { include_usage: true },
+    stream_options: refuses(request, 'streamUsage') ? undefined : { include_usage: true },
   }
+}
+
+/** Through OpenRouter, and gateways that name models as it does, Claude caches only what is marked. */
+function withCacheMark(
+  message: OpenAI.ChatCompletionMessageParam,
+  request: ModelRequest,
+): OpenAI.ChatCompletionMessageParam {
+  const { content } = message
+  const isWanted = /^~?anthropic\//.test(request.model) && !refuses(request, 'cacheMarks')
+  if (!isWanted || !content) return message
+  const parts: object[] = typeof content === 'string' ? [{ type: 'text', text: content }] : content
+  const last = { ...parts.at(-1), cache_control: { type: 'ephemeral' } }
+  // The SDK's types know nothing of the mark.
+  return { ...message, content: parts.with(-1, last) as never }
 }
 
 /** A tool message holds text alone, so a turn's images follow its results as the user's. */
@@ -54,7 +86,10 @@ function toMessages(request: ModelRequest): OpenAI.ChatCompletionMessageParam[] 
     if (images.length > 0 && request.messages[index + 1]?.role !== 'tool') {
       messages.push({ role: 'user', content: images.splice(0) })
     }
-    return messages.map((each) => toMessage(each, request))
+    const isMarked = endsPrefix(request, index)
+    return messages
+      .map((each) => toMessage(each, request))
+      .map((each, place) => (isMarked && place === 0 ? withCacheMark(each, request) : each))
   })
 }
 
@@ -93,65 +128,5 @@ function toMessage(
       const content = resultText(message.content, message.isError)
       return { role: 'tool', tool_call_id: message.toolCallId, content }
     }
-  }
-}
-
-async function* read(
-  chunks: AsyncIterable<OpenAI.ChatCompletionChunk>,
-  request: ModelRequest,
-): AsyncIterable<ModelEvent> {
-  const calls = new CallAssembly()
-  const reasoning = new Reasoning(request)
-  let reason: FinishReason | undefined
-  let usage: Partial<Usage> | undefined
-  let refusal: string | undefined
-
-  for await (const chunk of chunks) {
-    yield { type: 'progress' }
-    if (chunk.usage) {
-      usage = {
-        inputTokens: chunk.usage.prompt_tokens,
-        outputTokens: chunk.usage.completion_tokens,
-        cacheReadTokens: chunk.usage.prompt_tokens_details?.cached_tokens,
-      }
-    }
-    const choice = chunk.choices?.[0]
-    const delta: Delta = choice?.delta ?? {}
-    reasoning.add(delta)
-    for (const event of textEvents(delta)) {
-      if (event.type === 'text') yield* reasoning.keepThought()
-      yield event
-    }
-    for (const piece of delta.tool_calls ?? []) calls.add(piece)
-    if (delta.refusal) refusal = (refusal ?? '') + delta.refusal
-    // A reply with no finish event counts as broken off.
-    if (brokenOff.has(choice?.finish_reason ?? '')) return
-    if (choice?.finish_reason) reason = finishReasons[choice.finish_reason] ?? 'stop'
-  }
-
-  if (!reason) return
-  if (calls.all.length > 0) yield* reasoning.keepAll(calls.extras)
-  yield* calls.all
-  yield { type: 'finish', reason: refusal ? 'refusal' : reason, detail: refusal, usage }
-}
-
-const brokenOff = new Set(['error', 'insufficient_system_resource'])
-
-const finishReasons: Record<string, FinishReason> = {
-  tool_calls: 'tool_calls',
-  length: 'length',
-  model_length: 'length',
-  content_filter: 'refusal',
-}
-
-function* textEvents({ content, reasoning_content, reasoning }: Delta): Iterable<ModelEvent> {
-  const thought = reasoning_content ?? reasoning
-  if (thought) yield { type: 'reasoning', text: thought }
-
-  const parts = typeof content === 'string' ? [{ type: 'text', text: content }] : (content ?? [])
-
-  for (const { text, thinking = [] } of parts) {
-    for (const part of thinking) yield { type: 'reasoning', text: part.text ?? '' }
-    if (text) yield { type: 'text', text }
   }
 }

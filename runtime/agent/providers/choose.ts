@@ -2,15 +2,20 @@
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import { clone, isObject } from '../../../protocol/json.js'
 import { didYouMean } from '../../../protocol/suggest.js'
+import { digest } from '../digest.js'
+import { isLanguageModel, type LanguageModel } from './ai-sdk/language-model.js'
 import { explainModelError } from './errors.js'
+import { reportingChunks } from './keep-alive.js'
+import { askOllama, ollamaProfile } from './ollama.js'
+import { listedWindow, tableProfile, type ModelProfile } from './profiles.js'
 import type {
   Connection,
   GeneratingProvider,
   ModelChoice,
   ModelEvent,
+  ModelOption,
   ModelRequest,
   ProviderName,
-  StreamingProvider,
 } from './provider.js'
 
 type Wire = (request: ModelRequest, connection: Connection) => AsyncIterable<ModelEvent>
@@ -22,12 +27,20 @@ interface Preset {
   baseUrlVariable?: string
   keyVariable?: string
   model?: string
-  /** For an API that requires a limit. */
+  /** For an API that requires a limit: that of a model whose own is not known. */
   maxTokens?: number
+  /** The window of a model whose own is not known. */
   contextWindow?: number
+  /** What holds for all of the service's models. */
+  profile?: ModelProfile
+  /** Asks the service about a model. */
+  ask?(model: string, connection: Connection, signal: AbortSignal): Promise<ModelProfile>
 }
 
 const DEFAULT_CONTEXT_WINDOW = 128_000
+
+/** Room for long thought and a long answer. A reply that needs more has it raised. */
+const USUAL_MAX_TOKENS = 64_000
 
 const chatCompletions = () => import('./chat-completions.js')
 
@@ -49,7 +62,12 @@ const presets: Record<ProviderName, Preset> = {
     model: 'gpt-5.4',
   },
   'openai-compatible': { load: chatCompletions },
-  ollama: { load: chatCompletions, baseUrl: 'http://localhost:11434/v1' },
+  ollama: {
+    load: chatCompletions,
+    baseUrl: 'http://localhost:11434/v1',
+    profile: ollamaProfile,
+    ask: askOllama,
+  },
   openrouter: {
     load: chatCompletions,
     baseUrl: 'https://openrouter.ai/api/v1',
@@ -65,13 +83,31 @@ const presets: Record<ProviderName, Preset> = {
 export interface ChosenModel {
   provider: string
   model: string
+  baseUrl?: string
+  /** The limit of a reply if the agent sets none. */
   maxTokens?: number
-  contextWindow: number
+  /** The window to go by if its profile has none. */
+  assumedWindow: number
+  /** From the user, or else the service, or else the table. */
+  profile(signal: AbortSignal): Promise<ModelProfile>
   stream(request: ModelRequest): AsyncIterable<ModelEvent>
+}
+
+/** The same for the same model at the same service. */
+export function modelId({ provider, model, baseUrl }: ChosenModel): string {
+  return digest([provider, model, baseUrl])
+}
+
+/** The models that a run has not given up on. The last always stays. */
+export function remaining(models: ChosenModel[], abandoned: ReadonlySet<string>): ChosenModel[] {
+  return models.filter(
+    (each, index) => index === models.length - 1 || !abandoned.has(modelId(each)),
+  )
 }
 
 export interface Access {
   env: Record<string, string | undefined>
+  fetch?: typeof fetch
   getApiKey?: (
     provider: string,
     target: { model: string; baseUrl: string },
@@ -79,50 +115,108 @@ export interface Access {
   onPayload?: (body: object, model: { provider: string; model: string }) => unknown
 }
 
+export function toChoice(option: ModelOption = {}): ModelChoice {
+  return typeof option === 'string' || isLanguageModel(option) ? { model: option } : option
+}
+
 /** The server's choice fills the gaps in an agent's, unless the agent names another provider. */
 export function chooseModel(
   own: ModelChoice,
-  serverChoice: string | ModelChoice | undefined,
+  serverChoice: ModelOption | undefined,
   access: Access,
 ): ChosenModel {
-  const server = typeof serverChoice === 'string' ? { model: serverChoice } : (serverChoice ?? {})
-  const provider = own.provider ?? server.provider ?? 'anthropic'
-  const inherited = (server.provider ?? 'anthropic') === provider ? server : {}
-  const { model = inherited.model, baseUrl = inherited.baseUrl } = own
+  const choice = inherit(own, toChoice(serverChoice))
+  const { model, provider = 'anthropic', profile = {} } = choice
+  if (typeof model === 'object') return languageModel(model, choice)
+  checkProvider(provider)
+  if (typeof provider === 'string') return builtInModel(provider, { ...choice, model }, access)
 
-  if (typeof provider !== 'string') return customModel(provider, model ?? 'custom')
-  if (!Object.hasOwn(presets, provider)) {
+  return explained(provider.name ?? 'custom', model ?? 'custom', profile, (request) =>
+    'stream' in provider ? provider.stream(request) : generateAsStream(provider, request),
+  )
+}
+
+function inherit(own: ModelChoice, server: ModelChoice): ModelChoice {
+  // An AI SDK model is its own provider, so it neither has gaps nor fills them.
+  if (typeof own.model === 'object') return own
+  const provider = own.provider ?? server.provider
+  const isSame =
+    typeof server.model === 'object'
+      ? (own.provider ?? own.model ?? own.baseUrl) === undefined
+      : (server.provider ?? 'anthropic') === (provider ?? 'anthropic')
+  const inherited = isSame ? server : {}
+  const { model = inherited.model, baseUrl = inherited.baseUrl } = own
+  const isSameModel = model === inherited.model && baseUrl === inherited.baseUrl
+  const profile = { ...(isSameModel && inherited.profile), ...own.profile }
+  return { provider, model, baseUrl, profile }
+}
+
+export function checkProvider(provider: NonNullable<ModelChoice['provider']>): void {
+  if (typeof provider === 'string') {
+    if (Object.hasOwn(presets, provider)) return
     const names = Object.keys(presets)
     throw configError(
       `No provider ${quote(provider)}.${didYouMean(provider, names)} Use one of: ${names.join(', ')}.`,
     )
   }
+  if (isLanguageModel(provider)) {
+    throw configError('"provider" is an AI SDK model. Give it as "model".')
+  }
+  if (!isObject(provider) || typeof (provider.stream ?? provider.generate) !== 'function') {
+    throw configError('A "provider" of your own needs a stream() or a generate() method.')
+  }
+}
 
+function builtInModel(
+  provider: ProviderName,
+  { model: name, baseUrl: given, profile: own = {} }: ModelChoice & { model?: string },
+  access: Access,
+): ChosenModel {
   const preset = presets[provider]
-  const chosen = model ?? preset.model
-  if (!chosen) throw configError(`The provider "${provider}" has no default model. Set "model".`)
+  const model = name ?? preset.model
+  if (!model) throw configError(`The provider "${provider}" has no default model. Set "model".`)
+  const { baseUrlVariable, contextWindow: assumedWindow = DEFAULT_CONTEXT_WINDOW } = preset
+  const baseUrl = given || (baseUrlVariable && access.env[baseUrlVariable]) || preset.baseUrl
 
   async function* stream(request: ModelRequest): AsyncIterable<ModelEvent> {
-    const connection = await connect(provider as ProviderName, request.model, baseUrl, access)
+    const connection = await connect(provider, request.model, baseUrl, access)
     const wire = await preset.load()
     try {
-      yield* wire.stream(request, connection)
+      const fetch = reportingChunks(connection.fetch, request.keepAlive)
+      yield* wire.stream(request, { ...connection, fetch })
     } catch (error) {
       throw explainModelError(error, connection)
     }
   }
-  const { maxTokens, contextWindow = DEFAULT_CONTEXT_WINDOW } = preset
-  return { provider, model: chosen, maxTokens, contextWindow, stream }
+
+  const known = { ...tableProfile(model), ...preset.profile }
+  const profile = async (signal: AbortSignal): Promise<ModelProfile> => {
+    const found = preset.ask
+      ? await preset
+          .ask(model, await connect(provider, model, baseUrl, access), signal)
+          // The call itself will fail too, and say why.
+          .catch(() => ({}))
+      : { contextWindow: own.contextWindow ?? (await listedWindow(model, provider, baseUrl)) }
+    return override({ ...known, ...found }, own)
+  }
+
+  const { maxOutputTokens = preset.maxTokens } = override(known, own)
+  const maxTokens = preset.maxTokens && Math.min(maxOutputTokens ?? Infinity, USUAL_MAX_TOKENS)
+  return { provider, model, baseUrl, maxTokens, assumedWindow, profile, stream }
+}
+
+function override(known: ModelProfile, own: ModelProfile): ModelProfile {
+  const given = Object.entries(own).filter(([, value]) => value !== undefined)
+  return { ...known, ...Object.fromEntries(given) }
 }
 
 async function connect(
   provider: ProviderName,
   model: string,
-  given: string | undefined,
-  { env, getApiKey, onPayload }: Access,
+  baseUrl: string | undefined,
+  { env, fetch, getApiKey, onPayload }: Access,
 ): Promise<Connection> {
-  const { keyVariable, baseUrlVariable, baseUrl: usual } = presets[provider]
-  const baseUrl = given || (baseUrlVariable && env[baseUrlVariable]) || usual
+  const { keyVariable } = presets[provider]
   if (!baseUrl) throw configError(`The provider "${provider}" needs an address. Set "baseUrl".`)
 
   const apiKey = (
@@ -147,27 +241,43 @@ async function connect(
     const changed = await onPayload?.(copy, { provider, model })
     return isObject(changed) ? (changed as Body) : copy
   }
-  return { baseUrl, apiKey, finish }
+  return { baseUrl, apiKey, env, fetch, finish }
 }
 
-function customModel(provider: StreamingProvider | GeneratingProvider, model: string): ChosenModel {
-  if (!isObject(provider) || !('stream' in provider || 'generate' in provider)) {
-    throw configError('A provider of your own needs a stream() or a generate() method.')
+function languageModel(
+  model: LanguageModel,
+  { provider, baseUrl, profile = {} }: ModelChoice,
+): ChosenModel {
+  if (provider !== undefined || baseUrl !== undefined) {
+    const option = provider === undefined ? 'baseUrl' : 'provider'
+    throw configError(
+      `The AI SDK model ${quote(model.modelId)} has its own provider and address. Leave out "${option}".`,
+    )
   }
+  return explained(model.provider, model.modelId, profile, async function* (request) {
+    yield* (await import('./ai-sdk/stream.js')).stream(request, model)
+  })
+}
 
+/** A model that the user's code reaches. Its errors are read as those of a built-in provider are. */
+function explained(
+  provider: string,
+  model: string,
+  own: ModelProfile,
+  call: ChosenModel['stream'],
+): ChosenModel {
   async function* stream(request: ModelRequest): AsyncIterable<ModelEvent> {
     try {
-      yield* 'stream' in provider ? provider.stream(request) : generateAsStream(provider, request)
+      yield* call(request)
     } catch (error) {
       throw explainModelError(error)
     }
   }
-  return {
-    provider: provider.name ?? 'custom',
-    model,
-    contextWindow: DEFAULT_CONTEXT_WINDOW,
-    stream,
+  const profile = async (): Promise<ModelProfile> => {
+    const contextWindow = own.contextWindow ?? (await listedWindow(model, provider))
+    return override({ ...tableProfile(model), contextWindow }, own)
   }
+  return { provider, model, assumedWindow: DEFAULT_CONTEXT_WINDOW, profile, stream }
 }
 
 async function* generateAsStream(

@@ -1,5 +1,7 @@
 import { codeOf, messageOf, WakelogError, type ErrorCode } from '../../../protocol/errors.js'
-import { isObject } from '../../../protocol/json.js'
+import { isObject, recordOf } from '../../../protocol/json.js'
+import type { Usage } from '../../../protocol/models.js'
+import { addUsage } from '../../../protocol/usage.js'
 import { hideSecrets } from '../secrets.js'
 import type { Connection } from './provider.js'
 
@@ -8,10 +10,16 @@ export interface ModelFault {
   httpStatus?: number
   /** Whether the same call can succeed later. */
   retryable?: boolean
-  /** The `Retry-After` header: seconds, or a date. */
+  /** How long the service asks us to wait: seconds, or a date. */
   retryAfter?: string
   /** The prompt does not fit the model's window. */
   tooLong?: boolean
+  /** That window, if the service says what it is. */
+  contextWindow?: number
+  /** The service will not take this request, though it may take a changed one. */
+  refused?: boolean
+  /** The `Usage` of a reply that was paid for and is of no use, as JSON. */
+  spent?: string
 }
 
 export function modelError(
@@ -23,7 +31,18 @@ export function modelError(
 }
 
 export function faultOf(error: unknown): ModelFault {
-  return isObject(error) ? error : {}
+  return recordOf(error)
+}
+
+export function spentOn(error: unknown): Usage | undefined {
+  const { spent } = faultOf(error)
+  return spent === undefined ? undefined : addUsage(JSON.parse(spent) as Partial<Usage>)
+}
+
+/** For a reply that ends in a way which is no answer. Another sample often ends well. */
+export function unexpectedStop(reason: string): WakelogError {
+  const message = `The model's reply ended with ${JSON.stringify(reason)}, so it was not used.`
+  return modelError('ERR_UNEXPECTED_STOP', message, { retryable: true })
 }
 
 /** No two services say it alike, and few have a code for it. */
@@ -35,6 +54,21 @@ const TOO_LONG = [
   /too many tokens|model token limit|token limit exceeded/i,
   /request.too.large|reduce the length of the messages/i,
 ]
+
+const WINDOW = [
+  /"n_ctx":\s*(\d+)/,
+  /maximum (?:context|prompt|allowed input) length (?:is|of) (\d+)/i,
+  /(\d+) maximum\b/i,
+  /(?:tokens allowed|context size) \((\d+)/i,
+  /limit(?: of|:) (\d+)\b(?! \+| ?(?:bytes|[kmg]i?b|char|pages|images))/i,
+  /\d+ \+ \d+ > (\d+)/,
+]
+
+/** A smaller number is no model's window. */
+const LEAST_WINDOW = 128
+
+/** llama.cpp refuses with a 500, and OpenRouter with a 404. Only their words tell. */
+const REFUSAL_IN_WORDS = /not support|unsupported|must alternate|that support/i
 
 /** The statuses that go with the errors that come inside a stream. */
 const statusOfKind: Record<string, number> = {
@@ -57,26 +91,82 @@ const statusOfKind: Record<string, number> = {
 export function explainModelError(error: unknown, connection?: Connection): WakelogError {
   if (error instanceof WakelogError) return error
 
-  const fields = isObject(error) ? error : {}
-  const kinds = [fields.code, fields.type].map(String)
-  const given = [fields.status, fields.code].find((each) => typeof each === 'number')
+  const fields = recordOf(error)
+  const response = recordOf(fields.response)
+  const body = parsed(fields.responseBody ?? fields.error)
+  const inner = recordOf(recordOf(body).error)
+  const kinds = [fields.code ?? inner.code, fields.type ?? inner.type].map(String)
+  const given = [
+    fields.status,
+    fields.statusCode,
+    response.status,
+    recordOf(fields.$metadata).httpStatusCode,
+    fields.code,
+  ].find(isErrorStatus)
   const status = given ?? kinds.map((kind) => statusOfKind[kind]).find(Number.isInteger)
   const said = hideSecrets(describe(error), { key: connection?.apiKey ?? '' }).slice(0, 1000)
   const message = `The model call failed${given ? ` with status ${given}` : ''}: ${said}`
 
-  if (error instanceof SyntaxError)
+  if (error instanceof SyntaxError || fields.name === 'AI_JSONParseError')
     return modelError('ERR_STREAM_PARSE', message, { retryable: true })
-  if (status === undefined) return modelError('ERR_API', message, { retryable: isNetwork(error) })
+  if (status === undefined) {
+    const retryable = fields.isRetryable === true || isNetwork(error)
+    return modelError('ERR_API', message, { retryable })
+  }
 
+  const details = `${kinds[0]} ${said} ${asText(body)}`
+  const isBadRequest = [400, 415, 422, 451].includes(status)
   const saysTooLong = TOO_LONG.some((wording) => wording.test(`${kinds[0]} ${said}`))
-  const tooLong = status === 413 || (status === 400 && saysTooLong)
+  const tooLong = status === 413 || (isBadRequest && saysTooLong)
+  // Moderation and firewalls refuse a text with a 403.
+  const refused =
+    isBadRequest || status === 403 || ([404, 500].includes(status) && REFUSAL_IN_WORDS.test(said))
   const passes = status === 408 || status === 409 || status === 429 || status >= 500
   return modelError(codeFor(status), message, {
     httpStatus: status,
     retryable: passes && !kinds.includes('insufficient_quota'),
-    retryAfter: retryAfter(fields.headers),
+    retryAfter:
+      retryAfter(fields.headers ?? fields.responseHeaders ?? response.headers) ??
+      // Google has it in the body.
+      /retryDelay\W+([\d.]+)s/.exec(details)?.[1],
     tooLong,
+    contextWindow: tooLong ? windowIn(details) : undefined,
+    refused,
   })
+}
+
+function isErrorStatus(value: unknown): value is number {
+  return typeof value === 'number' && value >= 300 && value < 600
+}
+
+/** A text that holds JSON as its value. Google wraps its error in a list. */
+function parsed(value: unknown): unknown {
+  if (typeof value !== 'string' || !/^\s*[[{]/.test(value)) return value
+  try {
+    return [JSON.parse(value)].flat()[0]
+  } catch {
+    return value
+  }
+}
+
+function asText(body: unknown): string {
+  try {
+    return JSON.stringify(body) ?? ''
+  } catch {
+    // An error of a user's own provider may hold a cycle.
+    return ''
+  }
+}
+
+/** Makes "131,072" one number. */
+export function joinDigits(text: string): string {
+  return text.replace(/(?<=\d),(?=\d{3}(?!\d))/g, '')
+}
+
+function windowIn(details: string): number | undefined {
+  return WINDOW.map((wording) => Number(wording.exec(joinDigits(details))?.[1])).find(
+    (tokens) => tokens >= LEAST_WINDOW,
+  )
 }
 
 function codeFor(status: number): ErrorCode {
@@ -97,17 +187,31 @@ function isNetwork(error: unknown, depth = 0): boolean {
 }
 
 function retryAfter(headers: unknown): string | undefined {
-  if (!(headers instanceof Headers)) return undefined
-  const milliseconds = Number.parseFloat(headers.get('retry-after-ms') ?? '')
-  return milliseconds >= 0 ? String(milliseconds / 1000) : (headers.get('retry-after') ?? undefined)
+  const entries = headers instanceof Headers ? [...headers] : Object.entries(recordOf(headers))
+  const byName = new Map(entries.map(([name, value]) => [name.toLowerCase(), String(value)]))
+  const milliseconds = Number.parseFloat(byName.get('retry-after-ms') ?? '')
+  return milliseconds >= 0 ? String(milliseconds / 1000) : byName.get('retry-after')
 }
 
-/** The SDKs keep the service's own words under `error`, and a network fault under `cause`. */
+/**
+ * The service's own words. The SDKs keep them under `error`, and a network fault under `cause`.
+ * OpenRouter keeps those of the service behind it under `metadata.raw`.
+ */
 function describe(error: unknown): string {
   let deepest = error
-  for (let depth = 0; depth < 5 && isObject(deepest); depth++) {
-    const next = deepest.error ?? deepest.cause
-    if (!next) break
+  for (let depth = 0; depth < 8 && isObject(deepest); depth++) {
+    const body = parsed(deepest.responseBody)
+    const next =
+      parsed(recordOf(deepest.metadata).raw) ||
+      deepest.error ||
+      recordOf(body).error ||
+      deepest.cause
+    // A bare text under `error` is often only the name of the status, with the cause beside it.
+    if (
+      !next ||
+      (next === deepest.error && depth > 0 && typeof next === 'string' && deepest.message)
+    )
+      break
     deepest = next
   }
   return messageOf(deepest)

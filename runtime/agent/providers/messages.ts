@@ -3,33 +3,52 @@ import Anthropic from '@anthropic-ai/sdk'
 import { transformJSONSchema } from '@anthropic-ai/sdk/lib/transform-json-schema'
 import type { Json, JsonObject } from '../../../protocol/json.js'
 import type { InputPart, ModelMessage, ReplyPart, Usage } from '../../../protocol/models.js'
+import { hasOpenObject } from '../tools/json-schema.js'
+import { modelError, unexpectedStop } from './errors.js'
+import { toThinking } from './messages-thinking.js'
 import {
+  endsPrefix,
+  refuses,
   sdkOptions,
   type Connection,
   type FinishReason,
   type ModelEvent,
   type ModelRequest,
+  type ToolChoice,
 } from './provider.js'
 
 const PROVIDER = 'anthropic'
 
-const cacheMark = { cache_control: { type: 'ephemeral' } } as const
+const BINDING_BETA = 'thinking-binding-controls-2026-08-01'
+
+function cacheMark(request: ModelRequest): { cache_control?: Anthropic.CacheControlEphemeral } {
+  return refuses(request, 'cacheMarks') ? {} : { cache_control: { type: 'ephemeral' } }
+}
 
 export async function* stream(
   request: ModelRequest,
   connection: Connection,
 ): AsyncIterable<ModelEvent> {
-  const { apiKey, baseUrl } = connection
+  const { apiKey, baseUrl, fetch } = connection
   // The call has a span already, and a second would count its tokens twice.
   const client = new Anthropic({
     apiKey,
     authToken: null,
     baseURL: baseUrl,
+    fetch,
     openTelemetry: false,
     ...sdkOptions,
   })
   const body = await connection.finish(toBody(request))
-  yield* read(await client.messages.create(body, { signal: request.signal }))
+  const isBound = body.thinking && 'block_binding' in body.thinking
+  const headers = isBound ? { 'anthropic-beta': withOwnBetas(BINDING_BETA, connection) } : undefined
+  yield* read(await client.messages.create(body, { signal: request.signal, headers }))
+}
+
+/** A request's header replaces the one that the SDK reads from the environment. */
+function withOwnBetas(beta: string, { env }: Connection): string {
+  const own = /^\s*anthropic-beta\s*:(.+)$/im.exec(env.ANTHROPIC_CUSTOM_HEADERS ?? '')?.[1]
+  return own ? `${own.trim()},${beta}` : beta
 }
 
 /** A request may have four cache marks: two go to the system prompt, two to the messages. */
@@ -37,48 +56,42 @@ function toBody(request: ModelRequest): Anthropic.MessageCreateParamsStreaming {
   const { systemBlocks = [request.systemPrompt], maxTokens = 8192 } = request
   const system = systemBlocks
     .filter((text) => text.trim())
-    .map((text, index) => ({ type: 'text' as const, text, ...(index < 2 && cacheMark) }))
+    .map((text, index) => ({ type: 'text' as const, text, ...(index < 2 && cacheMark(request)) }))
   const tools = request.tools.map(({ name, description, parameters }) => ({
     name,
     description,
     input_schema: { ...parameters, type: 'object' as const },
   }))
 
-  const thinking = toThinking(request)
-  const effort = typeof request.thinking === 'string' ? request.thinking : undefined
+  const { thinking, effort } = toThinking(request)
+  // Thinking counts towards the limit, which must be above its budget.
+  const budget = thinking?.type === 'enabled' ? thinking.budget_tokens : 0
+  const most = Math.max(request.profile?.maxOutputTokens ?? Infinity, budget + 1)
+  const thinks = thinking && thinking.type !== 'disabled'
   const format = request.output && toFormat(request.output)
   return {
     model: request.model,
-    // Thinking counts towards the limit, which must be above its budget.
-    max_tokens: maxTokens + (thinking?.type === 'enabled' ? thinking.budget_tokens : 0),
+    max_tokens: Math.min(maxTokens + budget, most),
     // The SDK's types have dropped it, and only older models take it.
-    ...(request.temperature === undefined || thinking ? {} : { temperature: request.temperature }),
+    ...(request.temperature === undefined || thinks ? {} : { temperature: request.temperature }),
     system: system.length > 0 ? system : undefined,
     messages: toMessages(request),
     tools: tools.length > 0 ? tools : undefined,
+    tool_choice: request.toolChoice && toToolChoice(request.toolChoice),
     thinking,
     output_config: effort || format ? { effort, format } : undefined,
     stream: true,
   }
 }
 
-function toThinking({
-  thinking,
-  messages,
-}: ModelRequest): Anthropic.ThinkingConfigParam | undefined {
-  if (!thinking) return undefined
-  if (typeof thinking !== 'object') return { type: 'adaptive', display: 'summarized' }
-
-  // With a budget, a turn must begin with thinking. One that another provider began does not.
-  const turn = messages.slice(messages.findLastIndex(({ role }) => role === 'user') + 1)
-  const first = turn[0]?.content[0]
-  const isForeign = first && !(first.type === 'reasoning' && first.original?.provider === PROVIDER)
-  return isForeign ? undefined : { type: 'enabled', budget_tokens: thinking.budgetTokens }
+function toToolChoice(choice: ToolChoice): Anthropic.ToolChoice {
+  if (typeof choice === 'object') return { type: 'tool', name: choice.name }
+  return { type: choice === 'required' ? 'any' : choice }
 }
 
 /** The API takes a subset of JSON Schema, which has no objects with keys of the model's choice. */
 function toFormat(schema: JsonObject): Anthropic.JSONOutputFormat | undefined {
-  if (/"(patternProperties|additionalProperties)":(\{|true)/.test(JSON.stringify(schema))) return
+  if (hasOpenObject(schema)) return undefined
   try {
     return { type: 'json_schema', schema: transformJSONSchema(schema) }
   } catch {
@@ -87,13 +100,12 @@ function toFormat(schema: JsonObject): Anthropic.JSONOutputFormat | undefined {
 }
 
 /** Tool results are user content here, and those of one turn must share one message. */
-function toMessages({ messages: history, stableMessages }: ModelRequest): Anthropic.MessageParam[] {
+function toMessages(request: ModelRequest): Anthropic.MessageParam[] {
   const messages: { role: 'user' | 'assistant'; content: Anthropic.ContentBlockParam[] }[] = []
-  for (const [index, message] of history.entries()) {
+  for (const [index, message] of request.messages.entries()) {
     const role = message.role === 'assistant' ? 'assistant' : 'user'
     const content = toBlocks(message)
-    const endsPrefix = index + 1 === history.length || index + 1 === stableMessages
-    if (endsPrefix) Object.assign(content.at(-1) ?? {}, cacheMark)
+    if (endsPrefix(request, index)) Object.assign(content.at(-1) ?? {}, cacheMark(request))
 
     const last = messages.at(-1)
     if (last?.role === role) last.content.push(...content)
@@ -189,9 +201,14 @@ async function* read(
       case 'message_stop': {
         // At the token limit, the last block may never be closed.
         for (const { block, json } of blocks.values()) yield* endBlock(block, json)
-        const reason = finishReason(ending?.stop_reason)
+        const given = ending?.stop_reason ?? 'end_turn'
+        const reason = finishReasons[given]
         const detail = ending?.stop_details?.explanation ?? undefined
-        yield { type: 'finish', reason, detail, usage: toUsage(counts) }
+        yield { type: 'finish', reason: reason ?? 'stop', detail, usage: toUsage(counts) }
+        if (given === 'model_context_window_exceeded') {
+          throw modelError('ERR_API', "The reply filled the model's window.", { tooLong: true })
+        }
+        if (!reason) throw unexpectedStop(given)
       }
     }
   }
@@ -209,10 +226,14 @@ function* endBlock(block: Anthropic.ContentBlock, json: string): Iterable<ModelE
   }
 }
 
-function finishReason(reason: Anthropic.StopReason | null | undefined): FinishReason {
-  if (reason === 'max_tokens' || reason === 'model_context_window_exceeded') return 'length'
-  if (reason === 'tool_use') return 'tool_calls'
-  return reason === 'refusal' ? 'refusal' : 'stop'
+/** After any other, such as `schema_enforcement_failed`, the reply's calls must not run. */
+const finishReasons: Partial<Record<Anthropic.StopReason, FinishReason>> = {
+  end_turn: 'stop',
+  stop_sequence: 'stop',
+  pause_turn: 'stop',
+  tool_use: 'tool_calls',
+  max_tokens: 'length',
+  refusal: 'refusal',
 }
 
 /** Anthropic counts cached tokens apart from `input_tokens`. */

@@ -1,7 +1,7 @@
 import OpenAI from 'openai'
 import { isObject } from '../../../protocol/json.js'
-import type { DocumentPart, ImagePart, InputPart } from '../../../protocol/models.js'
-import { sdkOptions, type Connection, type Thinking } from './provider.js'
+import type { DocumentPart, ImagePart } from '../../../protocol/models.js'
+import { effortOf, refuses, sdkOptions, type Connection, type ModelRequest } from './provider.js'
 
 /** The SDK keeps only the `error` of a body. Google puts that in a list, and Mistral and vLLM have none. */
 class Client extends OpenAI {
@@ -18,11 +18,12 @@ class Client extends OpenAI {
 }
 
 /** The SDK would fall back on `OPENAI_API_KEY`, which must never reach some other service. */
-export function createClient({ apiKey, baseUrl }: Connection, isOpenAi: boolean): OpenAI {
+export function createClient({ apiKey, baseUrl, fetch }: Connection, isOpenAi: boolean): OpenAI {
   return new Client({
     apiKey: apiKey ?? 'none',
     adminAPIKey: null,
     baseURL: baseUrl,
+    fetch,
     ...sdkOptions,
     ...(apiKey ? {} : { defaultHeaders: { Authorization: null } }),
     ...(isOpenAi ? {} : { organization: null, project: null }),
@@ -37,15 +38,9 @@ export function toFile(part: DocumentPart): { filename: string; file_data: strin
   return { filename: part.name ?? 'document.pdf', file_data: dataUrl(part) }
 }
 
-/** These APIs have no budget for thinking, so one becomes the nearest effort. */
-export function toEffort(thinking: Thinking | undefined): 'low' | 'medium' | 'high' | undefined {
-  if (typeof thinking !== 'object') return thinking === true ? 'medium' : thinking
-  if (thinking.budgetTokens < 4096) return 'low'
-  return thinking.budgetTokens < 16_384 ? 'medium' : 'high'
-}
-
-/** Neither of OpenAI's formats has a flag for a failed call, so the text says it. */
-export function resultText(content: InputPart[], isError: boolean): string {
-  const text = content.flatMap((part) => (part.type === 'text' ? part.text : [])).join('\n')
-  return isError ? `Error: ${text}` : text
+export function toEffort(request: ModelRequest): 'none' | 'low' | 'medium' | 'high' | undefined {
+  const { thinking, thinkingOff } = request
+  if (refuses(request, 'thinking')) return undefined
+  if (thinkingOff) return refuses(request, 'thinkingOff') ? undefined : 'none'
+  return thinking && effortOf(thinking)
 }

@@ -1,5 +1,14 @@
 import type { Json, JsonObject } from '../../../protocol/json.js'
-import type { ModelMessage, ReasoningPart, ToolCallPart, Usage } from '../../../protocol/models.js'
+import type {
+  InputPart,
+  ModelMessage,
+  ReasoningPart,
+  ReplyText,
+  ToolCallPart,
+  Usage,
+} from '../../../protocol/models.js'
+import type { LanguageModel } from './ai-sdk/language-model.js'
+import type { ModelFeature, ModelProfile } from './profiles.js'
 
 /** A tool as a model is told of it. */
 export interface ToolSpec {
@@ -18,16 +27,38 @@ export interface ModelRequest {
   /** How many of the first messages the next run will send again as they are. */
   stableMessages?: number
   tools: ToolSpec[]
+  /** Absent for `auto`. */
+  toolChoice?: ToolChoice
   maxTokens?: number
   temperature?: number
   thinking?: Thinking
+  /** The agent has `thinking: false`. */
+  thinkingOff?: boolean
   /** The JSON Schema of the answer. The system prompt asks for it too. */
   output?: JsonObject
+  providerOptions?: ProviderOptions
+  /** What is known of the model, with what it has refused before. */
+  profile?: ModelProfile
+  /** Says that the reply has not stalled, as a `progress` event does. */
+  keepAlive?: () => void
   signal: AbortSignal
 }
 
+/** Whether a model may, must or must not call a tool, or which one it must call. */
+export type ToolChoice = 'auto' | 'required' | 'none' | { name: string }
+
+/** Settings for an AI SDK model, by the name of its provider, such as `{ bedrock: { … } }`. */
+export type ProviderOptions = Record<string, JsonObject>
+
 /** How hard a model thinks before it answers. `true` leaves that to the model. */
 export type Thinking = true | 'low' | 'medium' | 'high' | { budgetTokens: number }
+
+/** For a model that has no budget for thinking, the nearest effort. */
+export function effortOf(thinking: Thinking): 'low' | 'medium' | 'high' {
+  if (typeof thinking !== 'object') return thinking === true ? 'medium' : thinking
+  if (thinking.budgetTokens < 4096) return 'low'
+  return thinking.budgetTokens < 16_384 ? 'medium' : 'high'
+}
 
 /** Why a model stopped. */
 export type FinishReason = 'stop' | 'tool_calls' | 'length' | 'refusal'
@@ -35,11 +66,15 @@ export type FinishReason = 'stop' | 'tool_calls' | 'length' | 'refusal'
 /** A piece of a model's reply. Text and reasoning come as deltas, a tool call whole. */
 export type ModelEvent =
   | { type: 'text'; text: string }
+  /** Optional. It ends a text, and says what is to be kept with it. */
+  | ({ type: 'text_end' } & Pick<ReplyText, 'commentary' | 'original'>)
   | { type: 'reasoning'; text: string }
   | { type: 'reasoning_end'; original: ReasoningPart['original'] }
   | ToolCallPart
   /** Nothing to show, but the reply has not stalled. */
   | { type: 'progress' }
+  /** Something that was asked for is not done. The timeline shows each message once. */
+  | { type: 'warning'; message: string }
   | { type: 'finish'; reason: FinishReason; usage?: Partial<Usage>; detail?: string }
 
 /** A model service. Its stream must end with a `finish` event, or the reply counts as cut off. */
@@ -68,16 +103,42 @@ export type ProviderName =
 
 /** A model, and where to reach it. */
 export interface ModelChoice {
-  model?: string
+  /** A name, or an AI SDK model, which needs no `provider` and no `baseUrl`. */
+  model?: string | LanguageModel
   /** The default is `anthropic`. */
   provider?: ProviderName | StreamingProvider | GeneratingProvider
   baseUrl?: string
+  /** What the model accepts, where the built-in table is wrong or lacks it. */
+  profile?: ModelProfile
+}
+
+/** A model as the server's config, a `fallback` or `prepareTurn` names it. */
+export type ModelOption = string | LanguageModel | ModelChoice
+
+export function refuses(
+  { profile }: Pick<ModelRequest, 'profile'>,
+  feature: ModelFeature,
+): boolean {
+  return profile?.refuses?.includes(feature) ?? false
+}
+
+/** Whether a cache mark goes on this message: it is the last of all, or of the stable ones. */
+export function endsPrefix({ messages, stableMessages }: ModelRequest, index: number): boolean {
+  return index + 1 === messages.length || index + 1 === stableMessages
+}
+
+/** Most formats have no flag for a failed call, so the text says it. */
+export function resultText(content: InputPart[], isError: boolean, ifEmpty = ''): string {
+  const text = content.flatMap((part) => (part.type === 'text' ? part.text : [])).join('\n')
+  return `${isError ? 'Error: ' : ''}${text || ifEmpty}`
 }
 
 /** How a built-in provider reaches its service. */
 export interface Connection {
   apiKey?: string
   baseUrl: string
+  env: Record<string, string | undefined>
+  fetch?: typeof fetch
   /** Has the last word on the body of a request. */
   finish<Body extends object>(body: Body): Promise<Body>
 }

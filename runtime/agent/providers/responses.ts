@@ -1,9 +1,17 @@
 /** OpenAI's Responses API, used without storage: each request carries the whole conversation. */
 import type { Responses } from 'openai/resources/responses/responses'
-import type { Json } from '../../../protocol/json.js'
+import { isObject, type Json } from '../../../protocol/json.js'
 import type { InputPart, ModelMessage, ReplyPart } from '../../../protocol/models.js'
-import { createClient, dataUrl, resultText, toEffort, toFile } from './openai-client.js'
-import type { Connection, FinishReason, ModelEvent, ModelRequest } from './provider.js'
+import { unexpectedStop } from './errors.js'
+import { createClient, dataUrl, toEffort, toFile } from './openai-client.js'
+import {
+  refuses,
+  resultText,
+  type Connection,
+  type FinishReason,
+  type ModelEvent,
+  type ModelRequest,
+} from './provider.js'
 
 const PROVIDER = 'openai'
 
@@ -18,22 +26,25 @@ export async function* stream(
 
 function toBody(request: ModelRequest): Responses.ResponseCreateParamsStreaming {
   const tools = request.tools.map((tool) => ({ ...tool, type: 'function' as const, strict: false }))
-  const { output: schema, thinking } = request
+  const { output: schema, thinking, toolChoice } = request
+  const effort = toEffort(request)
+  const summary = thinking && !refuses(request, 'thinkingSummary') ? 'auto' : undefined
   return {
     model: request.model,
     instructions: request.systemPrompt || undefined,
     input: request.messages.flatMap(toItems),
     tools: tools.length > 0 ? tools : undefined,
+    tool_choice: isObject(toolChoice) ? { type: 'function', name: toolChoice.name } : toolChoice,
     max_output_tokens: request.maxTokens,
     temperature: request.temperature,
-    reasoning: thinking && { effort: toEffort(thinking), summary: 'auto' },
+    reasoning: effort && { effort, summary },
     // Strict mode refuses optional properties, and neither mode takes a root that is no object.
     text:
       schema?.type === 'object'
         ? { format: { type: 'json_schema', name: 'answer', schema, strict: false } }
         : undefined,
     store: false,
-    include: ['reasoning.encrypted_content'],
+    include: refuses(request, 'encryptedReasoning') ? undefined : ['reasoning.encrypted_content'],
     stream: true,
   }
 }
@@ -62,8 +73,10 @@ function toInputPart(part: InputPart): Responses.ResponseInputContent {
 
 function toReplyItem(part: ReplyPart): Responses.ResponseInputItem[] {
   switch (part.type) {
-    case 'text':
-      return [{ role: 'assistant', content: part.text }]
+    case 'text': {
+      const kept = part.original?.provider === PROVIDER ? (part.original.block as object) : {}
+      return [{ role: 'assistant', content: part.text, ...kept }]
+    }
     case 'tool_call':
       return [
         { type: 'function_call', call_id: part.id, name: part.name, arguments: part.arguments },
@@ -100,14 +113,16 @@ async function* read(
       case 'response.completed':
       case 'response.incomplete': {
         const { incomplete_details: cutOff, usage } = event.response
-        if (event.type === 'response.incomplete') reason = 'length'
-        if (refusal !== undefined || cutOff?.reason === 'content_filter') reason = 'refusal'
+        const why = event.type === 'response.incomplete' && (cutOff?.reason ?? 'max_output_tokens')
+        if (why) reason = 'length'
+        if (refusal !== undefined || why === 'content_filter') reason = 'refusal'
         const counts = {
           inputTokens: usage?.input_tokens,
           outputTokens: usage?.output_tokens,
           cacheReadTokens: usage?.input_tokens_details?.cached_tokens,
         }
         yield { type: 'finish', reason, detail: refusal, usage: counts }
+        if (why && reason === 'length' && !/^max_\w*tokens$/.test(why)) throw unexpectedStop(why)
         break
       }
       case 'response.failed':
@@ -123,6 +138,9 @@ async function* read(
 function* endItem(item: Responses.ResponseOutputItem): Iterable<ModelEvent> {
   if (item.type === 'function_call') {
     yield { type: 'tool_call', id: item.call_id, name: item.name, arguments: item.arguments }
+  } else if (item.type === 'message' && item.phase) {
+    const original = { provider: PROVIDER, block: { phase: item.phase } }
+    yield { type: 'text_end', commentary: item.phase === 'commentary' || undefined, original }
   } else if (item.type === 'reasoning') {
     // With nothing stored at OpenAI, an item is of use only with its encrypted content.
     const original = { provider: PROVIDER, block: item as unknown as Json }

@@ -116,6 +116,8 @@ export const migrations: readonly string[] = [
   ${locking}
   ${writing}
   `,
+  // Stored values have new fields and event types, which an older version would misread.
+  '',
 ]
 
 /** Brings the schema up to date, wholly or not at all. Nodes that start together take turns. */

@@ -94,6 +94,8 @@ export const migrations: readonly string[] = [
 
   ${['mailbox', 'outcomes', 'journal', 'reports', 'origins', 'snapshots', 'entries'].map(plainTable).join('\n')}
   `,
+  // Stored values have new fields and event types, which an older version would misread.
+  '',
 ]
 
 function plainTable(name: string): string {

@@ -217,7 +217,8 @@ test('a budget for thinking is added to the limit, and left out in a turn that a
     ...model.config('chat'),
     tools,
     retry: false,
-    fallback: { provider, baseUrl },
+    fallback: { provider, baseUrl, model: 'claude-haiku-4-5' },
+    maxTokens: 8192,
     thinking: { budgetTokens: 10_000 },
   }
   const runtime = startRuntime({ agent: onMessage((ctx) => ctx.useAgent(config).run()) })

@@ -1,4 +1,12 @@
-import { checkTools, checkTurns, demand, halves, parseArguments, textIn } from './rules.js'
+import {
+  checkToolChoice,
+  checkTools,
+  checkTurns,
+  demand,
+  halves,
+  parseArguments,
+  textIn,
+} from './rules.js'
 
 /** What DeepSeek and Google refuse, for a model with one of their names. */
 function checkReasoning({ model, tools, messages }) {
@@ -11,20 +19,38 @@ function checkReasoning({ model, tools, messages }) {
   }
 }
 
+/** What OpenAI's reasoning models refuse. */
+function checkParameters({ model, max_tokens, temperature = 1 }) {
+  if (!/^(o\d|gpt-5)/.test(model)) return
+  demand(
+    max_tokens === undefined,
+    "Unsupported parameter: 'max_tokens' is not supported with this model. Use 'max_completion_tokens' instead.",
+  )
+  demand(
+    temperature === 1,
+    `Unsupported value: 'temperature' does not support ${temperature} with this model. Only the default (1) value is supported.`,
+  )
+}
+
 export const chat = {
   endingEvents: 2,
 
   read(body) {
     demand(body.model, 'model is required')
-    checkTools(body.tools?.map((tool) => tool.function))
-
+    const tools = body.tools?.map((tool) => tool.function)
+    checkTools(tools)
+    checkToolChoice(body.tool_choice, body.tool_choice?.function?.name, tools)
+    checkParameters(body)
+    const marks = JSON.stringify(body).split('"cache_control":').length - 1
+    demand(marks <= (body.model.startsWith('anthropic/') ? 4 : 0), 'Too many cache marks')
     checkReasoning(body)
 
     const turns = body.messages
       .filter(({ role }) => role !== 'system')
       .map(({ role, content, tool_calls, tool_call_id }) => {
         const text = textIn(content)
-        demand(role !== 'tool' || typeof content === 'string', 'A tool message holds text alone')
+        const isText = typeof content === 'string' || content?.every(({ type }) => type === 'text')
+        demand(role !== 'tool' || isText, 'A tool message holds text alone')
         if (role === 'tool')
           return { role, id: tool_call_id, text, isError: text.startsWith('Error: ') }
         if (role === 'user') return { role, text }

@@ -18,14 +18,19 @@ export const KEY = 'sk-local-test-key'
  * Any refusal fails the test.
  *
  * The script is a list of replies, or a function of the request. A reply is a text, or
- * - `{ thinking, redacted, text, calls: [{ name, args, id }], stop: 'length' | 'refusal' }`, where `text` may
+ * - `{ thinking, redacted, commentary, text, calls: [{ name, args, id }], stop: 'length' | 'refusal' }`, where `text` may
  *   be a list of chunks, and a function among them is awaited before the stream goes on;
  * - `{ status, message, headers }` for an HTTP error, or `{ status, body }` for one in another form;
  * - `{ hangUp: true }` for a connection that breaks;
  * - `{ events }` for raw events (a string goes out as it is), and `cut: true` for a stream that ends before its last event.
+ *
+ * A Claude model that the server knows by name has its own rules. As a gateway, the server may have it
+ * under another name (`as`), or lose the beta header on the way (`stripsBetas`).
  */
-export async function startModelServer(script) {
+export async function startModelServer(script, { as = undefined, stripsBetas = false } = {}) {
   const model = { requests: [], refusals: [], url: '', issued: new Map(), config, env: {} }
+  /** What each signature is bound to. */
+  const prefixes = new Map()
   let ids = 0
 
   async function serve(request, response) {
@@ -36,10 +41,11 @@ export async function startModelServer(script) {
       response.end(JSON.stringify(body ?? { type: 'error', error: { type: 'api_error', message } }))
     }
 
+    const service = { as, prefixes, dropped: [], headers: stripsBetas ? {} : request.headers }
     let turns
     try {
       checkWellFormed(body)
-      turns = wire.read(body, model.issued)
+      turns = wire.read(body, model.issued, service)
     } catch (error) {
       model.refusals.push(error instanceof Refusal ? error.message : String(error.stack))
       return fail({ status: 400, message: error.message })
@@ -49,6 +55,8 @@ export async function startModelServer(script) {
       body,
       headers: request.headers,
       turns,
+      /** The signatures of the thinking that the service dropped. */
+      dropped: service.dropped,
       last: turns.at(-1),
       closed: once(response, 'close'),
     }
@@ -66,10 +74,10 @@ export async function startModelServer(script) {
     }))
     const chunks = [reply.text ?? []].flat()
     const events = reply.events ?? [
-      ...wire.write({ ...reply, calls, chunks, id: ++ids }, model.issued),
+      ...wire.write({ ...reply, calls, chunks, id: ++ids }, model.issued, body, service),
     ]
 
-    response.writeHead(200, { 'content-type': 'text/event-stream' })
+    response.writeHead(200, { 'content-type': 'text/event-stream', ...reply.headers })
     for (const event of reply.cut ? events.slice(0, -wire.endingEvents) : events) {
       if (typeof event === 'function') await event()
       else if (typeof event === 'string') response.write(event)

@@ -1,4 +1,5 @@
-import { checkTools, checkTurns, demand, halves, textIn } from './rules.js'
+import { checkModel, prefixOf, rulesOf } from './claude.js'
+import { checkToolChoice, checkTools, checkTurns, demand, halves, textIn } from './rules.js'
 
 function checkBlocks(blocks, issued) {
   for (const block of typeof blocks === 'string'
@@ -20,9 +21,11 @@ function checkBlocks(blocks, issued) {
 export const messages = {
   endingEvents: 2,
 
-  read(body, issued) {
+  read(body, issued, service) {
     demand(body.model && body.max_tokens > 0, 'model and max_tokens are required')
     checkTools(body.tools?.map(({ name, input_schema }) => ({ name, parameters: input_schema })))
+    checkToolChoice(body.tool_choice, body.tool_choice?.name, body.tools)
+    checkModel(body, service)
     checkBlocks(body.system, issued)
     demand(JSON.stringify(body).split('"cache_control":').length <= 5, 'More than 4 cache marks')
     demand(
@@ -61,7 +64,7 @@ export const messages = {
     return checkTurns(turns)
   },
 
-  *write({ id, thinking, redacted, chunks, calls, stop }, issued) {
+  *write({ id, thinking, redacted, chunks, calls, stop }, issued, body, service) {
     let index = -1
     function* block(content_block, deltas) {
       yield { type: 'content_block_start', index: ++index, content_block }
@@ -78,8 +81,13 @@ export const messages = {
     }
     if (thinking) {
       const signature = `signature-${id}`
-      issued.set(signature, thinking)
-      const deltas = halves(thinking).map((text) => ({ type: 'thinking_delta', thinking: text }))
+      const isOmitted = rulesOf(body, service)?.isNew && body.thinking?.display !== 'summarized'
+      issued.set(signature, isOmitted ? '' : thinking)
+      service.prefixes.set(signature, prefixOf(body))
+      const deltas = (isOmitted ? [] : halves(thinking)).map((text) => ({
+        type: 'thinking_delta',
+        thinking: text,
+      }))
       yield* block({ type: 'thinking', thinking: '', signature: '' }, [
         ...deltas,
         { type: 'signature_delta', signature },

@@ -1,4 +1,12 @@
-import { checkTools, checkTurns, demand, halves, parseArguments, textIn } from './rules.js'
+import {
+  checkToolChoice,
+  checkTools,
+  checkTurns,
+  demand,
+  halves,
+  parseArguments,
+  textIn,
+} from './rules.js'
 
 export const responses = {
   endingEvents: 1,
@@ -6,6 +14,7 @@ export const responses = {
   read(body, issued) {
     demand(body.model, 'model is required')
     checkTools(body.tools)
+    checkToolChoice(body.tool_choice, body.tool_choice?.name, body.tools)
 
     const turns = []
     const assistant = () => {
@@ -37,6 +46,8 @@ export const responses = {
         const text = textIn(item.output)
         turns.push({ role: 'tool', id: item.call_id, text, isError: text.startsWith('Error: ') })
       } else if (item.role === 'assistant') {
+        const phase = issued.get(`phase of ${textIn(item.content)}`)
+        demand(!phase || item.phase === phase, 'The phase of a message must be sent back')
         assistant().text += textIn(item.content)
       } else {
         turns.push({ role: item.role, text: textIn(item.content) })
@@ -45,7 +56,7 @@ export const responses = {
     return checkTurns(turns)
   },
 
-  *write({ id, thinking, chunks, calls, stop }, issued) {
+  *write({ id, thinking, commentary, chunks, calls, stop }, issued) {
     let output_index = -1
     function* item(whole, type, deltas) {
       yield {
@@ -71,15 +82,18 @@ export const responses = {
       issued.set(whole.id, whole.encrypted_content)
       yield* item(whole, 'response.reasoning_summary_text.delta', halves(thinking))
     }
-    if (chunks.length > 0) {
-      const text = chunks.filter((chunk) => typeof chunk === 'string').join('')
-      const whole = {
-        type: 'message',
-        id: `msg_${id}`,
-        role: 'assistant',
-        content: [{ type: 'output_text', text }],
-      }
-      yield* item(whole, 'response.output_text.delta', chunks)
+    const phases = commentary
+      ? [
+          ['commentary', [commentary]],
+          ['final_answer', chunks],
+        ]
+      : [[undefined, chunks]]
+    for (const [phase, pieces] of phases.filter(([, each]) => each.length > 0)) {
+      const text = pieces.filter((chunk) => typeof chunk === 'string').join('')
+      const content = [{ type: 'output_text', text }]
+      const whole = { type: 'message', id: `msg_${id}`, role: 'assistant', phase, content }
+      issued.set(`phase of ${text}`, phase)
+      yield* item(whole, 'response.output_text.delta', pieces)
     }
     for (const { id, name, json } of calls) {
       const whole = { type: 'function_call', id: `fc_${id}`, call_id: id, name, arguments: json }

@@ -17,10 +17,41 @@ export function checkTools(tools) {
   if (!tools) return
   demand(tools.length > 0, 'An empty list of tools')
   demand(new Set(tools.map(({ name }) => name)).size === tools.length, 'Tool names must be unique')
+  const types = ['object', 'array', 'string', 'number', 'integer', 'boolean', 'null']
+
+  /** What OpenAI refuses anywhere in a schema. */
+  function checkSchema(schema, at) {
+    if (typeof schema !== 'object') return
+    const { type = [], items, properties, patternProperties = {}, $defs, definitions } = schema
+    for (const each of [type].flat()) demand(types.includes(each), `Unknown type ${each} at ${at}`)
+    demand(![type].flat().includes('array') || items, `array schema missing items at ${at}`)
+    demand(!Array.isArray(items), `items is not of type 'object', 'boolean' at ${at}`)
+    demand(!schema.propertyNames, `propertyNames is not permitted at ${at}`)
+    for (const pattern of [schema.pattern ?? '', ...Object.keys(patternProperties)]) {
+      const tokens = pattern.match(/\\.|\(\?<?[=!]/g) ?? []
+      demand(!tokens.some((each) => each[0] === '('), `regex lookaround is not supported at ${at}`)
+      demand(!tokens.some((each) => /[pP0]/.test(each)), `${pattern} is not a 'regex' at ${at}`)
+    }
+
+    const { anyOf = [], oneOf = [], allOf = [], prefixItems = [], additionalProperties } = schema
+    const unnamed = [...anyOf, ...oneOf, ...allOf, ...prefixItems, items, additionalProperties]
+    for (const each of unnamed) checkSchema(each, at)
+    for (const named of [properties, patternProperties, $defs, definitions])
+      for (const [key, each] of Object.entries(named ?? {})) checkSchema(each, `${at}.${key}`)
+  }
+
   for (const { name, parameters } of tools) {
     checkName(name)
     demand(parameters?.type === 'object', `The schema of ${name} must have the type "object"`)
+    const atTop = ['oneOf', 'allOf', 'anyOf'].find((keyword) => keyword in parameters)
+    demand(!atTop, `The schema of ${name} does not support ${atTop} at the top level`)
+    checkSchema(parameters, name)
   }
+}
+
+export function checkToolChoice(choice, name, tools) {
+  demand(!choice || tools, 'tool_choice is only allowed when tools are specified')
+  demand(!name || tools.some((tool) => tool.name === name), `tool_choice names no tool: ${name}`)
 }
 
 export function checkTurns(turns) {

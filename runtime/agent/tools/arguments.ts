@@ -1,0 +1,88 @@
+/** From what a model wrote to what a tool gets. */
+import type { StandardSchemaV1 } from '@standard-schema/spec'
+import { messageOf, WakelogError } from '../../../protocol/errors.js'
+import { clone, type Json, type JsonObject } from '../../../protocol/json.js'
+import { describeSchema, isStandard, validate, type Schema } from '../../../protocol/schema.js'
+import { parseQuoted, reviveNatives } from './conversion.js'
+import { inputSchema } from './input-schema.js'
+import type { SchemaNode } from './json-schema.js'
+import { schemaForModel } from './model-schema.js'
+import { NATIVE } from './native-types.js'
+import { isZod3 } from './zod-3.js'
+
+/**
+ * Checks a call's arguments. Only if they do not fit is JSON in quotes unquoted, and `converted` is
+ * then what everyone must see in their place. `params` is what the schema makes of them. `parse`
+ * reads arguments from JSON, and gives nothing for those that cannot be stored.
+ */
+export async function acceptArguments(
+  schema: Schema,
+  args: Json,
+  what: string,
+  parse: (json: string) => Json | undefined,
+): Promise<{ params: unknown; converted?: Json }> {
+  try {
+    return { params: await readValue(schema, args, what) }
+  } catch (error) {
+    const parsed = parseQuoted(args, inputSchema(schema))
+    const converted = parsed === args ? undefined : parse(JSON.stringify(parsed))
+    if (converted === undefined) throw error
+    return { params: await readValue(schema, converted, what), converted }
+  }
+}
+
+/** As `validate`, for JSON that a model wrote: a schema that asks for a `Date` gets one. */
+export async function readValue(schema: Schema, json: unknown, what: string): Promise<unknown> {
+  const checker = checkerOf(schema)
+  let refusal: unknown
+  try {
+    return await validate(checker, clone(json), what)
+  } catch (error) {
+    refusal = error
+  }
+
+  const input = inputWithNatives(schema)
+  if (!input) throw refusal
+  const { value, fits, badDate } = reviveNatives(clone(json), input)
+  try {
+    if (isStandard(checker)) return await validate(checker, value, what)
+    // JSON Schema can check only the JSON forms.
+    await validate(input, json, what)
+    if (!fits) throw refusal
+    return value
+  } catch (error) {
+    if (fits || !badDate) throw error
+    const message = `${messageOf(error)} Write a date as a string such as "2026-01-31T09:30:00Z", with its offset from UTC.`
+    throw new WakelogError('SCHEMA_VALIDATION_FAILED', message)
+  }
+}
+
+function inputWithNatives(schema: Schema): SchemaNode | undefined {
+  try {
+    const input = inputSchema(schema)
+    return JSON.stringify(input).includes(NATIVE) ? input : undefined
+  } catch {
+    // An `output` needs no JSON Schema.
+    return undefined
+  }
+}
+
+/** Before 3.24, zod's schemas are no Standard Schemas. */
+function checkerOf(schema: Schema): Schema {
+  if (isStandard(schema) || !isZod3(schema)) return schema
+  const standard: StandardSchemaV1.Props = {
+    version: 1,
+    vendor: 'zod',
+    async validate(value) {
+      const { data, error } = await schema.safeParseAsync(value)
+      return error ?? { value: data }
+    },
+  }
+  return { '~standard': standard }
+}
+
+/** The JSON Schema by which the server refuses a person's edit of arguments, before a gate sees it. */
+export function schemaForEdits(schema: Schema): JsonObject {
+  if (!isStandard(checkerOf(schema))) return inputSchema(schema) as JsonObject
+  return (isStandard(schema) && describeSchema(schema)) || schemaForModel(schema)
+}
