@@ -27,6 +27,8 @@ export interface McpServerInfo {
   status: McpStatus
   /** Absent, like the next two, if its config cannot be read. */
   transport?: 'stdio' | 'http' | 'sse'
+  /** While it is `ready`: the revision of the protocol in use, such as `2026-07-28`. */
+  revision?: string
   /** Its command without the arguments, or the origin of its URL. The rest may be secret. */
   target?: string
   authMode?: 'none' | 'apiKey' | 'clientCredentials' | 'authorizationCode'
@@ -52,5 +54,11 @@ export const mcpActions = ['authorize', 'reconnect', 'disable', 'enable'] as con
 /** What an operator can do to an MCP server. */
 export type McpAction = (typeof mcpActions)[number]
 
+/** The kind of a request that holds an MCP server's question. */
+export const ELICITATION = 'elicitation'
+
 /** Where an authorization server sends a person back to. The server's slug follows. */
 export const OAUTH_CALLBACK = '/oauth/callback/'
+
+/** After that address, it names the client ID metadata document. No slug has a dot. */
+export const CLIENT_DOCUMENT = '.json'

@@ -33,6 +33,13 @@ export function addMcpCommands(program: Command): void {
     command(servers, `${name} <server>`, description, `mcp ${name} github`, pick(mcp, name))
   command(
     servers,
+    'serve',
+    'offer the entities to an MCP client, over standard input and output',
+    'mcp serve',
+    () => import('../commands/mcp-serve.js'),
+  )
+  command(
+    servers,
     'import [files...]',
     "copy servers from Claude's and Cursor's configs into mcp.json",
     'mcp import --dry-run',

@@ -13,6 +13,8 @@ export interface ListedTool extends McpToolInfo {
   method: Method
   title?: string
   parameters: JsonObject
+  /** As the server gave it. */
+  inputSchema?: unknown
   /** The server says that a call changes nothing. */
   readOnly: boolean
 }
@@ -74,7 +76,8 @@ export function toCatalog(
     if (!isObject(each) || typeof each.name !== 'string') continue
     const { name, title, description, annotations, execution } = each
     const parameters = toParameters(each.inputSchema)
-    if (!parameters) report(name, 'its input schema is not that of an object, or is too large')
+    if (!parameters)
+      report(name, 'its input schema is not the JSON Schema of an object, or is too large')
     else if (isObject(execution) && execution.taskSupport === 'required')
       report(name, 'it runs only as a task')
     else {
@@ -85,6 +88,7 @@ export function toCatalog(
         description:
           typeof description === 'string' ? shorten(description, LONGEST_DESCRIPTION) : '',
         parameters,
+        inputSchema: each.inputSchema,
         readOnly: isObject(annotations) && annotations.readOnlyHint === true,
       })
     }

@@ -47,6 +47,11 @@ export interface McpServerConfig {
   name: string
   /** The default follows from the rest. A `url` is tried as Streamable HTTP, and then as SSE. */
   transport?: 'stdio' | 'http' | 'sse'
+  /**
+   * `modern` is revision 2026-07-28, and `legacy` any before it. The default, `auto`, takes the
+   * newest that the server speaks.
+   */
+  protocol?: 'auto' | 'modern' | 'legacy'
   command?: string
   args?: readonly string[]
   /** The command gets these, and of the server's own variables only the likes of `PATH` and `HOME`. */
@@ -73,6 +78,10 @@ export interface McpServerConfig {
   workspaces?: readonly string[]
   /** Lets it ask the model of the run that is calling it. */
   allowSampling?: boolean
+  /** Lets it ask a person questions, each of which opens a request. The default is true. */
+  allowElicitation?: boolean
+  /** How long such a request stays open. The default is for ever, or 10 minutes if it is legacy. */
+  elicitationTimeoutMs?: Duration
   disabled?: boolean
 }
 
@@ -107,6 +116,10 @@ export interface AuthorizationCodeAuth extends Persistence {
   scopes?: readonly string[]
   /** Where the sign-in is kept. The default is `file` for a server of a file, else `memory`. */
   persistence?: 'file' | 'keychain' | 'memory'
+  /** The https address of a client ID metadata document, which stands in for a registration. */
+  clientMetadataUrl?: string
+  /** The issuer to accept from an authorization server whose metadata does not name its own address. */
+  issuer?: string
 }
 
 /** What was kept of a sign-in, and how to keep what comes. */
@@ -116,7 +129,7 @@ export interface Persistence {
   tokens?: OAuthTokens
   /** Called after a sign-in and after each refresh. */
   onTokensChanged?: (tokens: OAuthTokens) => unknown
-  /** Called after a dynamic registration. */
+  /** Called after a dynamic registration, or when a metadata document stands in for one. */
   onClientRegistered?: (client: OAuthClient) => unknown
 }
 

@@ -1,36 +1,38 @@
 /** One session with one server. This file and those that it imports load the SDK. */
 import { resolve } from 'node:path'
-import { Client } from '@modelcontextprotocol/sdk/client/index.js'
-import { SseError } from '@modelcontextprotocol/sdk/client/sse.js'
-import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js'
-import type { Transport } from '@modelcontextprotocol/sdk/shared/transport.js'
 import {
-  CreateMessageRequestSchema,
-  McpError,
-  ToolListChangedNotificationSchema,
-} from '@modelcontextprotocol/sdk/types.js'
-import { CfWorkerJsonSchemaValidator } from '@modelcontextprotocol/sdk/validation/cfworker'
+  Client,
+  ProtocolError,
+  SseError,
+  StreamableHTTPClientTransport,
+  type ElicitResult,
+  type Transport,
+  type VersionNegotiationOptions,
+} from '@modelcontextprotocol/client'
+import { CfWorkerJsonSchemaValidator } from '@modelcontextprotocol/client/validators/cf-worker'
 import { sleep, systemClock } from '../../protocol/clock.js'
 import { deferred } from '../../protocol/deferred.js'
 import type { JsonObject } from '../../protocol/json.js'
-import { oneAtATime } from '../../protocol/one-at-a-time.js'
-import type { ProvidedCall } from '../agent/tool-sources.js'
+import { untilAborted } from '../../protocol/until-aborted.js'
 import type { ToolResult } from '../agent/tool.js'
-import { toCatalog, type ListedTool } from './catalog.js'
+import { Askers } from './askers.js'
+import type { ListedTool } from './catalog.js'
 import type { Credentials } from './credentials.js'
+import { toQuestion } from './elicitation.js'
 import { Fault } from './faults.js'
+import type { Handshake } from './handshakes.js'
 import { httpTransport } from './http-transport.js'
+import type { Exchange, InputNeeded } from './open-call.js'
 import { PendingCall } from './pending-call.js'
-import { listTools, perform, requestFault } from './requests.js'
+import { perform, requestFault, type Attempt } from './requests.js'
 import { Sampling } from './sampling.js'
 import type { ServerSettings } from './settings.js'
-import { GroupTransport, stdioTransport } from './stdio-transport.js'
+import { StdioTransport } from './stdio-transport.js'
 import type { Surroundings } from './surroundings.js'
+import { ToolList } from './tool-list.js'
 import { implementation } from './version.js'
 
 export { Credentials } from './credentials.js'
-
-export type TransportName = NonNullable<ServerSettings['transport']>
 
 export interface ConnectionEvents {
   toolsChanged(): void
@@ -41,14 +43,20 @@ export interface ConnectionEvents {
 /** How long a server has to take note that its session is over. */
 const FAREWELL_MS = 1000
 
+const MODERN = '2026-07-28'
+/** A process that has not answered `server/discover` after this long is tried as a legacy server. */
+const SILENCE_MS = 5000
+
 export class Connection {
-  tools: ListedTool[] = []
+  /** Whether the handshake has succeeded. */
+  isIntroduced = false
   readonly #client: Client
   readonly #transport: Transport
   readonly #sampling?: Sampling
+  readonly #askers: Askers
   readonly #pending = new Set<PendingCall>()
   readonly #closed = deferred()
-  readonly #inOrder = oneAtATime()
+  readonly #list: ToolList
   #users = 0
   #retired = false
   #closing = false
@@ -56,15 +64,25 @@ export class Connection {
 
   constructor(
     private readonly settings: ServerSettings,
-    readonly transport: TransportName,
+    readonly handshake: Handshake,
     credentials: Credentials,
     private readonly around: Surroundings,
     private readonly events: ConnectionEvents,
   ) {
-    const { command = '', args = [], env, cwd = '.', url = '', allowSampling } = settings
+    const {
+      command = '',
+      args = [],
+      env,
+      cwd = '.',
+      url = '',
+      allowSampling,
+      allowElicitation = true,
+    } = settings
+    this.#askers = new Askers(around.clock)
+    const { transport } = handshake
     this.#transport =
       transport === 'stdio'
-        ? stdioTransport({
+        ? new StdioTransport({
             command,
             args: [...args],
             env: env as Record<string, string>,
@@ -74,23 +92,44 @@ export class Connection {
         : httpTransport(transport, url, credentials)
 
     const client = new Client(implementation(), {
-      capabilities: allowSampling ? { sampling: {} } : {},
+      capabilities: {
+        ...(allowSampling && { sampling: {} }),
+        ...(allowElicitation && { elicitation: { form: {}, url: {} } }),
+      },
+      versionNegotiation: negotiationOf(handshake),
+      inputRequired: { autoFulfill: false },
       jsonSchemaValidator: new CfWorkerJsonSchemaValidator(),
+      logger: {},
     })
     if (allowSampling) {
       const sampling = (this.#sampling = new Sampling(settings.name, around))
-      client.setRequestHandler(CreateMessageRequestSchema, (request) => sampling.answer(request))
+      client.setRequestHandler('sampling/createMessage', (request) => sampling.answer(request))
     }
-    client.setNotificationHandler(ToolListChangedNotificationSchema, async () => {
-      await this.#list()
-      events.toolsChanged()
+    if (allowElicitation) {
+      client.setRequestHandler(
+        'elicitation/create',
+        ({ params }, { mcpReq }) =>
+          this.#askers.ask(toQuestion(params), mcpReq.signal) as Promise<ElicitResult>,
+      )
+    }
+    this.#list = new ToolList(client, settings, around, {
+      attempt: (...work) => this.#attempt(...work),
+      changed: () => events.toolsChanged(),
     })
     client.onerror = (error) => this.#suspect(error)
     this.#client = client
   }
 
+  get tools(): ListedTool[] {
+    return this.#list.tools
+  }
+
   get instructions(): string | undefined {
     return this.#client.getInstructions()
+  }
+
+  get revision(): string | undefined {
+    return this.#client.getNegotiatedProtocolVersion()
   }
 
   /** Resolves once nothing is left of it. */
@@ -100,21 +139,34 @@ export class Connection {
 
   async open(): Promise<void> {
     const { mcpConnectMs } = this.around.limits
-    const late = `It had not answered after ${mcpConnectMs} ms. Raise limits.mcpConnectMs to allow more.`
+    const orOld =
+      this.handshake.protocol === 'auto'
+        ? ' If it is an old server, set "protocol" to "legacy".'
+        : ''
+    const late = `It had not answered after ${mcpConnectMs} ms. Raise limits.mcpConnectMs to allow more.${orOld}`
     // The SDK closes the transport when a handshake fails, which must not hide why it failed.
-    this.#client.onclose = () => {
-      const ending = this.#transport instanceof GroupTransport ? this.#transport.ending : undefined
-      if (ending || this.#client.getServerVersion())
-        this.#lose(ending ?? 'The connection was closed.')
+    this.#transport.onclose = () => {
+      const ending = this.#transport instanceof StdioTransport ? this.#transport.ending : undefined
+      if (ending || this.isIntroduced) this.#lose(ending ?? 'The connection was closed.')
     }
     await this.#attempt(mcpConnectMs, late, ({ options }) =>
-      Promise.race([this.#client.connect(this.#transport, options), rejection(options.signal)]),
+      untilAborted(options.signal, this.#client.connect(this.#transport, options)),
     )
-    await this.#list()
+    this.isIntroduced = true
+    await this.#list.open(this.#transport)
+  }
+
+  /** Lists the tools again, if they may have changed with no word from the server. */
+  refresh(): Promise<void> | undefined {
+    return this.#list.refresh()?.catch((fault: Fault) => this.events.lost(fault))
   }
 
   /** Throws a `Fault`. */
-  async call(tool: ListedTool, args: JsonObject, given: ProvidedCall): Promise<ToolResult> {
+  async call(
+    tool: ListedTool,
+    args: JsonObject,
+    given: Exchange,
+  ): Promise<ToolResult | InputNeeded> {
     const start = () => this.#call(tool, args, given)
     this.#users++
     try {
@@ -148,9 +200,14 @@ export class Connection {
     this.#closed.resolve()
   }
 
-  async #call(tool: ListedTool, args: JsonObject, given: ProvidedCall): Promise<ToolResult> {
-    const { signal, onUpdate, idempotencyKey, sample } = given
-    const { timeoutMs = this.around.limits.mcpCallMs } = this.settings
+  async #call(
+    tool: ListedTool,
+    args: JsonObject,
+    given: Exchange,
+  ): Promise<ToolResult | InputNeeded> {
+    const { signal, onUpdate, idempotencyKey, sample, retry, onRetry } = given
+    const { timeoutMs = this.around.limits.mcpCallMs, allowElicitation: mayElicit = true } =
+      this.settings
     await this.#probing
     if (this.#closing)
       throw new Fault('transport_error', 'The connection was closed.', { undelivered: true })
@@ -161,14 +218,18 @@ export class Connection {
       if (signal.aborted) cancel()
       signal.addEventListener('abort', cancel)
       this.#sampling?.calls.set(call, sample)
+      const options: Attempt['options'] = {
+        ...call.options,
+        onprogress({ progress, total, message }) {
+          call.touch()
+          onUpdate({ progress, total, message })
+        },
+      }
+      const attempt = { tool, args, idempotencyKey, retry, onRetry, options, mayElicit }
       try {
-        return await perform(this.#client, tool, args, idempotencyKey, {
-          ...call.options,
-          onprogress({ progress, total, message }) {
-            call.touch()
-            onUpdate({ progress, total, message })
-          },
-        })
+        return await this.#askers.during(call, given, () =>
+          perform(this.#client, { ...attempt, sampling: this.#sampling }),
+        )
       } finally {
         signal.removeEventListener('abort', cancel)
         this.#sampling?.calls.delete(call)
@@ -193,34 +254,21 @@ export class Connection {
     }
   }
 
-  /** Listings take turns, so that an older one never has the last word. */
-  #list(): Promise<void> {
-    const { settings, around } = this
-    const report = (tool: string, why: string) =>
-      around.logger.warn({ server: settings.name, tool }, `An MCP tool is left out: ${why}.`)
-
-    return this.#inOrder(async () => {
-      const late = 'It did not list its tools in time.'
-      const listed = await this.#attempt(around.limits.mcpConnectMs, late, ({ options }) =>
-        listTools(this.#client, options),
-      )
-      this.tools = toCatalog(settings, listed, { ...this.#client.getServerCapabilities() }, report)
-    })
-  }
-
   /** When a stream breaks, the SDK leaves the requests that wait on it open. */
   #suspect(error: Error): void {
     // An event source would come back by itself, but to a session that was never set up.
-    if (error instanceof SseError && this.#client.getServerVersion())
-      this.#lose('Its event stream broke.')
+    if (error instanceof SseError && this.isIntroduced) this.#lose('Its event stream broke.')
     if (!error.message.startsWith('SSE stream disconnected') || this.#closing) return
 
     const waiting = [...this.#pending]
+    const isModern = this.#client.getProtocolEra() === 'modern'
     const ping = ({ options }: PendingCall) =>
-      this.#client.ping(options).catch((failure: unknown) => {
-        // Any answer shows that it is there.
-        if (!(failure instanceof McpError)) throw failure
-      })
+      (isModern ? this.#client.discover(options) : this.#client.ping(options)).catch(
+        (failure: unknown) => {
+          // Any answer shows that it is there.
+          if (!(failure instanceof ProtocolError)) throw failure
+        },
+      )
     this.#probing ??= this.#attempt(this.around.limits.mcpCallMs, '', ping)
       .then(
         () => {},
@@ -242,8 +290,7 @@ export class Connection {
   }
 }
 
-function rejection(signal: AbortSignal): Promise<never> {
-  return new Promise((_, reject) =>
-    signal.addEventListener('abort', () => reject(signal.reason as Error)),
-  )
+function negotiationOf({ transport, protocol }: Handshake): VersionNegotiationOptions {
+  if (protocol === 'modern') return { mode: { pin: MODERN } }
+  return { mode: protocol, probe: transport === 'stdio' ? { timeoutMs: SILENCE_MS } : {} }
 }

@@ -5,7 +5,8 @@ import type {
   CreateMessageRequest,
   GetPromptResult,
   ReadResourceResult,
-} from '@modelcontextprotocol/sdk/types.js'
+} from '@modelcontextprotocol/client'
+import { isObject, sameJson } from '../../protocol/json.js'
 import type { ImagePart, ModelMessage, TextPart } from '../../protocol/models.js'
 import { mediaTypes } from '../agent/history.js'
 import type { SampleRequest } from '../agent/sampling.js'
@@ -20,9 +21,9 @@ const text = (value: string): TextPart => ({ type: 'text', text: value })
 
 export function fromCall({ content, structuredContent, isError }: CallToolResult): ToolResult {
   const parts = content.flatMap(fromBlock)
-  if (structuredContent && !content.some(({ type }) => type === 'text')) {
-    parts.unshift(text(JSON.stringify(structuredContent)))
-  }
+  const texts = content.flatMap((block) => (block.type === 'text' ? block.text : []))
+  if (structuredContent !== undefined && !isSerialisedIn(texts, structuredContent))
+    parts.splice(texts.length > 0 ? parts.length : 0, 0, text(JSON.stringify(structuredContent)))
   if (!isError) return { content: parts, details: structuredContent }
 
   const said = parts.flatMap((part) => (part.type === 'text' ? part.text : [])).join('\n')
@@ -30,6 +31,28 @@ export function fromCall({ content, structuredContent, isError }: CallToolResult
     content: [text(`server_error: ${said}`), ...parts.filter(({ type }) => type === 'image')],
     details: { kind: 'server_error' },
     isError,
+  }
+}
+
+/** Whether the texts hold the data already, as the specification advises for older clients' sake. */
+function isSerialisedIn(texts: string[], data: unknown): boolean {
+  if (texts.length === 0) return false
+  const spells = (written: string | undefined, value: unknown) =>
+    written === value || sameJson(parsed(written), value)
+  if (texts.some((each) => spells(each, data))) return true
+  // A list may come as one text for each item.
+  if (Array.isArray(data))
+    return data.length === texts.length && data.every((item, at) => spells(texts[at], item))
+  // SDKs wrap a value that is no object, since earlier revisions allow only objects.
+  const isWrapped = isObject(data) && Object.keys(data).join() === 'result'
+  return isWrapped && isSerialisedIn(texts, data.result)
+}
+
+function parsed(written = ''): unknown {
+  try {
+    return JSON.parse(written)
+  } catch {
+    return undefined
   }
 }
 

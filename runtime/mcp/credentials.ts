@@ -4,7 +4,8 @@ import {
   extractWWWAuthenticateParams,
   fetchToken,
   type OAuthClientProvider,
-} from '@modelcontextprotocol/sdk/client/auth.js'
+} from '@modelcontextprotocol/client'
+import { AuthFetch } from './auth-fetch.js'
 import type { ClientCredentialsAuth } from './config.js'
 import { explain, Fault } from './faults.js'
 import { secretsAmong, type Secrets } from './secrets.js'
@@ -17,6 +18,7 @@ const MARGIN_MS = 30_000
 
 export class Credentials {
   readonly signIn: SignIn
+  readonly #http: AuthFetch
   #machineToken?: Grant
   #renewing?: Promise<void>
   #renewedAt = -Infinity
@@ -28,7 +30,8 @@ export class Credentials {
     private readonly secrets: Secrets,
     private readonly around: Surroundings,
   ) {
-    this.signIn = new SignIn(settings, secrets, around, this.#fetch)
+    this.#http = new AuthFetch(settings, around.limits.mcpConnectMs)
+    this.signIn = new SignIn(settings, secrets, around, this.#http)
   }
 
   /** Whether a person's consent is the way in. */
@@ -145,11 +148,16 @@ export class Credentials {
     const { resourceMetadataUrl, scope: asked } = this.#challenge ?? {}
     this.secrets.add(clientSecret, Buffer.from(`${clientId}:${clientSecret}`).toString('base64'))
 
-    const fetchFn = this.#fetch
+    const fetchFn = this.#http.fetch
     const url = this.settings().url ?? ''
     const found = tokenUrl
       ? undefined
-      : await discoverOAuthServerInfo(url, { resourceMetadataUrl, fetchFn })
+      : await discoverOAuthServerInfo(url, {
+          resourceMetadataUrl,
+          fetchFn,
+          // With no redirect, there is no `iss` that a false issuer could pass for.
+          skipIssuerMetadataValidation: true,
+        })
     const fields = {
       grant_type: 'client_credentials',
       scope: auth.scopes?.join(' ') ?? asked,
@@ -168,12 +176,9 @@ export class Credentials {
     const metadata = found
       ? found.authorizationServerMetadata
       : ({ token_endpoint: tokenUrl } as never)
+    this.#http.permitPlainHttp(metadata)
 
     const server = found?.authorizationServerUrl ?? String(tokenUrl)
     return this.signIn.toGrant(await fetchToken(provider, server, { metadata, fetchFn }))
   }
-
-  /** For authorization servers. It sends none of the MCP server's headers. */
-  readonly #fetch = (url: string | URL, init?: RequestInit): Promise<Response> =>
-    fetch(url, { ...init, signal: AbortSignal.timeout(this.around.limits.mcpConnectMs) })
 }

@@ -1,15 +1,16 @@
 /** The tools that `/mcp` gives to MCP clients. Each is a call or two of the ordinary client. */
 import { Type, type Static, type TObject } from '@sinclair/typebox'
 import type { AgentsClient } from '../../client/index.js'
-import { entityStatuses, isFinal, type Outcome } from '../../protocol/entities.js'
+import { entityStatuses } from '../../protocol/entities.js'
 import { WakelogError } from '../../protocol/errors.js'
+import { followOutcome, type Caller } from './outcomes.js'
 
 export interface EntityTool {
   name: string
   description: string
   inputSchema: { type: 'object' }
   readOnly: boolean
-  run(client: AgentsClient, args: never, signal: AbortSignal): Promise<object>
+  run(client: AgentsClient, args: never, caller: Caller): Promise<object>
 }
 
 function tool<Properties extends TObject['properties']>(
@@ -17,11 +18,7 @@ function tool<Properties extends TObject['properties']>(
   effect: 'reads' | 'writes',
   description: string,
   properties: Properties,
-  run: (
-    client: AgentsClient,
-    args: Static<TObject<Properties>>,
-    signal: AbortSignal,
-  ) => Promise<object>,
+  run: (client: AgentsClient, args: Static<TObject<Properties>>, caller: Caller) => Promise<object>,
 ): EntityTool {
   const inputSchema = Type.Object(properties, { additionalProperties: false })
   return { name, description, inputSchema, readOnly: effect === 'reads', run }
@@ -108,22 +105,20 @@ export const entityTools = [
       idempotencyKey: optional('Sending again with the same key changes nothing.'),
       waitSeconds,
     },
-    async (
-      client,
-      { url, messageType: type, spawn, idempotencyKey, waitSeconds, ...rest },
-      signal,
-    ) => {
-      const options = { type, spawn, idempotencyKey, timeout: toMs(waitSeconds), signal }
-      return explained(client, url, await client.ask(url, payloadOf(rest), options))
-    },
+    (client, { url, messageType: type, spawn, idempotencyKey, waitSeconds, ...rest }, caller) =>
+      followOutcome(client, caller, { url, timeoutMs: toMs(waitSeconds) }, (wait) =>
+        client.ask(url, payloadOf(rest), { type, spawn, idempotencyKey, ...wait }),
+      ),
   ),
   tool(
     'get_outcome',
     'reads',
     'Waits for the answer to a message that was sent before.',
     { url, id: Type.String({ description: 'The id that ask_entity gave.' }), waitSeconds },
-    async (client, { url, id, waitSeconds }, signal) =>
-      explained(client, url, await client.outcome(url, id, { timeout: toMs(waitSeconds), signal })),
+    (client, { url, id, waitSeconds }, caller) =>
+      followOutcome(client, caller, { url, timeoutMs: toMs(waitSeconds) }, (wait) =>
+        client.outcome(url, id, wait),
+      ),
   ),
   tool(
     'inspect_entity',
@@ -169,15 +164,4 @@ function payloadOf({ text, payload }: { text?: string; payload?: unknown }): unk
   if (text === undefined) return payload
   if (payload === undefined) return { text }
   throw new WakelogError('INVALID_REQUEST', 'Give "text" or "payload", not both.')
-}
-
-/** An outcome that is not final says what it waits for. No tool answers a request: that is for people. */
-async function explained(
-  client: AgentsClient,
-  url: string,
-  outcome: Outcome<unknown>,
-): Promise<object> {
-  if (isFinal(outcome.status)) return outcome
-  // A token that may only send cannot list them.
-  return { ...outcome, openRequests: await client.requests({ entity: url }).catch(() => undefined) }
 }

@@ -12,6 +12,8 @@ export class Fault extends Error {
       /** A person must give consent there. */
       authUrl?: string
       status?: number
+      /** That of a JSON-RPC error. */
+      code?: number
     } = {},
   ) {
     super(message)

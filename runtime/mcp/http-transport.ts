@@ -1,8 +1,11 @@
 /** Streamable HTTP and SSE, over a `fetch` that authorises each request and names each failure. */
-import { SSEClientTransport } from '@modelcontextprotocol/sdk/client/sse.js'
-import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js'
-import type { Transport } from '@modelcontextprotocol/sdk/shared/transport.js'
+import {
+  SSEClientTransport,
+  StreamableHTTPClientTransport,
+  type Transport,
+} from '@modelcontextprotocol/client'
 import { codeOf } from '../../protocol/errors.js'
+import { outboundFetch } from '../network/fetch.js'
 import type { Credentials } from './credentials.js'
 import { explain, Fault, sentence } from './faults.js'
 
@@ -44,7 +47,7 @@ async function request(
   for (let unauthorized = false; ; unauthorized = true) {
     const headers = new Headers(init.headers)
     await credentials.apply(headers, unauthorized)
-    const response = await fetch(url, { ...init, headers }).catch(unreachable)
+    const response = await outboundFetch(url, { ...init, headers }).catch(unreachable)
 
     const { status } = response
     // Streamable HTTP offers its own stream and its farewell only if it likes to.
@@ -53,6 +56,9 @@ async function request(
 
     const body = await response.text().catch(() => '')
     if (status === 401 && !unauthorized && (await credentials.recover(response, headers))) continue
+    // A modern server gives some errors of a call with a status of 400, which the SDK reads.
+    if (status === 400 && headers.has('mcp-name') && errorCodeIn(body) !== undefined)
+      return new Response(body, response)
     const inSession = headers.has('mcp-session-id') || (isSse && init.method === 'POST')
     throw refusal(response, body, inSession, credentials)
   }
@@ -90,5 +96,15 @@ function refusal(
   if (inSession && isGone) return new Fault('transport_error', said, { status, undelivered: true })
   return new Fault(status === 500 || status === 429 ? 'server_error' : 'transport_error', said, {
     status,
+    code: errorCodeIn(body),
   })
+}
+
+function errorCodeIn(body: string): number | undefined {
+  try {
+    const { code } = (JSON.parse(body) as { error: { code: unknown } }).error
+    return typeof code === 'number' ? code : undefined
+  } catch {
+    return undefined
+  }
 }

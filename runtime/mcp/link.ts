@@ -4,10 +4,12 @@ import { WakelogError } from '../../protocol/errors.js'
 import { sameJson } from '../../protocol/json.js'
 import type { McpServerInfo, McpStatus } from '../../protocol/mcp.js'
 import type { Declared } from './config-file.js'
-import type { Connection, Credentials, TransportName } from './connection.js'
+import type { Connection, Credentials } from './connection.js'
 import { explain, Fault, toFault } from './faults.js'
+import { firstHandshake, handshakes } from './handshakes.js'
 import { Secrets, secretsIn } from './secrets.js'
 import type { ServerSettings } from './settings.js'
+import type { Redirect } from './sign-in.js'
 import type { Surroundings } from './surroundings.js'
 
 /** A connection that is lost after this long is opened again at once. A younger one may be in a loop. */
@@ -55,7 +57,8 @@ export class Link {
     return {
       name,
       status,
-      transport: settings && (connection?.transport ?? transportsOf(settings)[0]),
+      transport: settings && (connection?.handshake ?? firstHandshake(settings)).transport,
+      revision: connection?.revision,
       target: command ? basename(command).split(' ')[0] : url && new URL(url).origin,
       authMode: settings && (settings.auth?.mode ?? implied),
       file: this.#declared?.file,
@@ -152,11 +155,10 @@ export class Link {
     return this.status === 'authenticating' && fits
   }
 
-  finishAuth(answer: { code?: string; error?: string }): Promise<void> {
+  finishAuth(answer: Redirect): Promise<void> {
     return this.connect(async ({ signIn }) => {
       try {
-        await signIn.finish(answer.code)
-        if (!answer.code) throw new Error(answer.error ?? 'no code came back')
+        await signIn.finish(answer)
       } catch (error) {
         throw new Fault('auth_unavailable', `The sign-in failed: ${explain(error)}`)
       }
@@ -178,10 +180,11 @@ export class Link {
     ))
     await prepare?.(credentials)
 
-    let first: Fault | undefined
-    for (const transport of transportsOf(settings)) {
+    const ways = handshakes(settings)
+    let reported: Fault | undefined
+    for (let way = ways.next(); !way.done;) {
       signal.throwIfAborted()
-      const connection: Connection = new Connection(settings, transport, credentials, this.around, {
+      const connection: Connection = new Connection(settings, way.value, credentials, this.around, {
         toolsChanged: () => this.registry.changed(),
         lost: (fault) => this.#lost(connection, fault),
       })
@@ -194,11 +197,14 @@ export class Link {
       } catch (error) {
         void connection.close()
         const fault = toFault(error)
-        if (!first || fault.kind === 'auth_unavailable') first = fault
-        if (![400, 404, 405].includes(fault.about.status ?? 0)) break
+        if (connection.isIntroduced) throw fault
+        // That a server does not speak SSE either says nothing of what is wrong.
+        if (!reported || way.value.transport !== 'sse' || fault.kind === 'auth_unavailable')
+          reported = fault
+        way = ways.next(fault)
       }
     }
-    throw first ?? new Fault('invalid_config', 'It has no transport.')
+    throw reported ?? new Fault('invalid_config', 'It has no transport.')
   }
 
   #lost(connection: Connection, fault: Fault): void {
@@ -228,11 +234,6 @@ export class Link {
       this.around.logger.warn({ err, server: this.name }, 'The hook openAuthorizeUrl threw.')
     }
   }
-}
-
-/** With no transport named, a server that refuses Streamable HTTP is tried as SSE. */
-function transportsOf({ transport, command }: ServerSettings): TransportName[] {
-  return transport ? [transport] : command ? ['stdio'] : ['http', 'sse']
 }
 
 /** A value as JSON, in which a function counts only by being there. */

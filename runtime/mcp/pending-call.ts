@@ -1,4 +1,4 @@
-import type { RequestOptions } from '@modelcontextprotocol/sdk/shared/protocol.js'
+import type { RequestOptions } from '@modelcontextprotocol/client'
 import type { Clock } from '../../protocol/clock.js'
 import { Fault } from './faults.js'
 

@@ -10,6 +10,7 @@ import type {
   Asking,
   Offer,
   OfferedTool,
+  Pause,
   ProvidedCall,
   ToolProvider,
 } from '../agent/tool-sources.js'
@@ -17,8 +18,10 @@ import { errorResult, type ToolResult } from '../agent/tool.js'
 import { isAmong } from './catalog.js'
 import type { McpPolicy } from './config.js'
 import type { Connection } from './connection.js'
+import { Dialogues, type Topic } from './dialogues.js'
 import { Fault, toFault } from './faults.js'
 import type { Link } from './link.js'
+import type { Exchange, InputNeeded } from './open-call.js'
 import type { Surroundings } from './surroundings.js'
 
 type Address = { server: string; tool: string; retrySafe: boolean }
@@ -29,11 +32,19 @@ const RETRY_WAIT_MS = 2000
 const LONGEST_INSTRUCTIONS = 20_000
 
 export class McpProvider implements ToolProvider {
+  readonly #dialogues: Dialogues
+
   constructor(
     /** Resolves once the config has been read. */
     private readonly links: () => Promise<ReadonlyMap<string, Link>>,
     private readonly around: Surroundings,
-  ) {}
+  ) {
+    this.#dialogues = new Dialogues(around.clock)
+  }
+
+  close(): void {
+    this.#dialogues.close()
+  }
 
   async offer(selections: unknown[], asking: Asking): Promise<Offer> {
     const named = new Set(selections.filter((each) => typeof each === 'string'))
@@ -65,17 +76,25 @@ export class McpProvider implements ToolProvider {
     return action === 'allow' && isAmong(ask, tool) ? 'ask' : decision
   }
 
-  async call(address: unknown, args: JsonObject, given: ProvidedCall): Promise<ToolResult> {
-    const { server } = address as Address
+  async call(address: unknown, args: JsonObject, given: ProvidedCall): Promise<ToolResult | Pause> {
+    const { server, tool } = address as Address
     const link = (await this.links()).get(server)
     if (!link || !mayUse(link, given))
       return failure(server, new Fault('tool_not_found', 'It has been removed.'))
 
     const onUpdate = (progress: unknown) => given.onUpdate(link.secrets.hide(progress))
-    const result = await this.#call(link, address as Address, args, { ...given, onUpdate }).catch(
-      (error: unknown) => failure(server, toFault(error)),
-    )
-    return link.secrets.hide(result)
+    const topic: Topic = {
+      server,
+      tool,
+      timeoutMs: link.settings?.elicitationTimeoutMs,
+      send: (exchange) => this.#call(link, address as Address, args, exchange),
+      failure: (error) => failure(server, toFault(error)),
+    }
+    const next = await this.#dialogues.advance(topic, { ...given, onUpdate })
+    // The state is shown to nobody, and must go back to the server just as it came.
+    return 'request' in next
+      ? { ...next, request: link.secrets.hide(next.request) }
+      : link.secrets.hide(next)
   }
 
   /** A request is made again only if the server has certainly not acted on it. */
@@ -83,8 +102,8 @@ export class McpProvider implements ToolProvider {
     link: Link,
     address: Address,
     args: JsonObject,
-    given: ProvidedCall,
-  ): Promise<ToolResult> {
+    given: Exchange,
+  ): Promise<ToolResult | InputNeeded> {
     for (let isLast = false; ; isLast = true) {
       const connection = await connected(link)
       const tool = connection.tools.find(({ name }) => name === address.tool)
@@ -118,14 +137,20 @@ export class McpProvider implements ToolProvider {
 
   /** A server that is slow or down holds up no run for long. */
   async #prepare(link: Link, isNamed: boolean): Promise<void> {
+    const { clock } = this.around
     link.revive()
+    const refreshing = link.connection?.refresh()
+    if (refreshing) return this.#waitFor(refreshing, clock.now() + RETRY_WAIT_MS)
     if (link.status !== 'connecting') return
     if (isNamed && link.failures === 0) return link.settled()
+    const waitMs = link.failures > 0 ? RETRY_WAIT_MS : UNNAMED_WAIT_MS
+    return this.#waitFor(link.settled(), link.since + waitMs)
+  }
 
+  async #waitFor(work: Promise<void>, end: number): Promise<void> {
     const { clock } = this.around
     const settled = new AbortController()
-    void link.settled().then(() => settled.abort())
-    const end = link.since + (link.failures > 0 ? RETRY_WAIT_MS : UNNAMED_WAIT_MS)
+    void work.then(() => settled.abort())
     if (end > clock.now()) await sleep(clock, end - clock.now(), settled.signal)
   }
 }

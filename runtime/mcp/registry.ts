@@ -6,6 +6,7 @@ import type { McpServerInfo, McpSnapshot, McpStatus } from '../../protocol/mcp.j
 import { didYouMean } from '../../protocol/suggest.js'
 import { DEFAULT_PORT } from '../../protocol/urls.js'
 import type { ToolProvider } from '../agent/tool-sources.js'
+import { addressesOf, clientMetadata } from './client-metadata.js'
 import type { Declared } from './config-file.js'
 import type { McpServerConfig, McpServers } from './config.js'
 import type { Connection } from './connection.js'
@@ -14,6 +15,7 @@ import { checkMcpConfig } from './options.js'
 import { CONFIG_FILE, ownFolder } from './places.js'
 import { McpProvider } from './provider.js'
 import { byName, readServer, saysDisabled } from './settings.js'
+import type { Redirect } from './sign-in.js'
 import type { Surroundings } from './surroundings.js'
 import { Switches } from './switches.js'
 import { WatchedFile } from './watched-file.js'
@@ -27,6 +29,7 @@ export interface McpServerResult extends McpServerInfo {
 export class McpRegistry {
   /** What `mcp.tools()` is resolved through. */
   readonly toolProvider: ToolProvider
+  readonly #provider: McpProvider
   readonly #around: Surroundings
   readonly #links = new Map<string, Link>()
   /** Those that are retiring too. */
@@ -47,7 +50,8 @@ export class McpRegistry {
       url: `http://127.0.0.1:${DEFAULT_PORT}`,
     }
     this.#fromCode = declare(around.config.servers ?? {})
-    this.toolProvider = new McpProvider(() => this.start().then(() => this.#links), this.#around)
+    this.#provider = new McpProvider(() => this.start().then(() => this.#links), this.#around)
+    this.toolProvider = this.#provider
   }
 
   /** Reads the config files and begins to connect. It does not wait for any server. @internal */
@@ -79,6 +83,7 @@ export class McpRegistry {
     this.#phase = 'closed'
     this.#starting ??= Promise.resolve()
     this.#subscribers.clear()
+    this.#provider.close()
     for (const file of this.#files) file.close()
     for (const link of this.#links.values()) link.disable()
     this.#links.clear()
@@ -139,18 +144,26 @@ export class McpRegistry {
     return resultOf(link)
   }
 
-  /** Completes a sign-in with the `code` and `state` that the redirect carried. */
-  async finishAuth(name: string, code: string, state?: string): Promise<McpServerResult> {
-    return this.#finish([this.#link(name)], state, { code })
+  /** Completes a sign-in with the `code`, `state` and `iss` that the redirect carried. */
+  async finishAuth(
+    name: string,
+    code: string,
+    state?: string,
+    iss?: string,
+  ): Promise<McpServerResult> {
+    return this.#finish([this.#link(name)], state, { code, iss, mayLackIss: true })
   }
 
   /** The same for the callback route, which anyone can reach, and which names a server by its slug. @internal */
-  async callback(
-    slug: string,
-    answer: { state: string; code?: string; error?: string },
-  ): Promise<McpServerResult> {
+  async callback(slug: string, answer: Redirect & { state: string }): Promise<McpServerResult> {
     const links = [...this.#links.values()].filter(({ name }) => serverSlug(name) === slug)
     return this.#finish(links, answer.state, answer)
+  }
+
+  /** What an authorization server reads to learn who is signing in to the server of this slug. @internal */
+  clientMetadata(slug: string): object {
+    const { redirectUri, documentUrl } = addressesOf(this.#around, slug)
+    return { client_id: documentUrl, ...clientMetadata(redirectUri) }
   }
 
   /** Closes a server once its calls in flight have ended. Its tokens are kept. */
@@ -183,7 +196,7 @@ export class McpRegistry {
   async #finish(
     links: Link[],
     state: string | undefined,
-    answer: { code?: string; error?: string },
+    answer: Redirect,
   ): Promise<McpServerResult> {
     const link = links.find((each) => each.awaits(state))
     if (!link) {

@@ -1,4 +1,4 @@
-import type { CreateMessageRequest, CreateMessageResult } from '@modelcontextprotocol/sdk/types.js'
+import type { CreateMessageRequest, CreateMessageResult } from '@modelcontextprotocol/client'
 import { oneAtATime } from '../../protocol/one-at-a-time.js'
 import type { Sample, SampleRequest } from '../agent/sampling.js'
 import { toSampleRequest } from './content.js'

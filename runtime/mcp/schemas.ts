@@ -1,9 +1,11 @@
 /**
- * A provider refuses a whole request for one schema that it dislikes, so the usual causes are
- * mended here. The server checks the arguments in the end, so what is loosened is not lost.
+ * A provider refuses a whole request for one schema that it dislikes, so the causes that only
+ * a server's schemas have are mended here. The server checks the arguments in the end, so what is
+ * loosened is not lost.
  */
-import { isObject, toJson, type JsonObject } from '../../protocol/json.js'
+import { isObject, recordOf, toJson, type JsonObject } from '../../protocol/json.js'
 import { defaultLimits } from '../../protocol/limits.js'
+import { asParameters, schemaForModel } from '../agent/tools/model-schema.js'
 
 /** One schema that is larger, or deeper, would cost every run too much or fail it. */
 const schemaLimits = { ...defaultLimits, valueBytes: 256 * 1024, jsonDepth: 64 }
@@ -13,18 +15,10 @@ const PARAMETER_NAME = /^[\w.-]{1,64}$/
 
 /** Gives nothing if the schema is beyond mending. */
 export function toParameters(given: unknown): JsonObject | undefined {
-  let schema: unknown
-  try {
-    schema = JSON.parse(JSON.stringify(toJson(given ?? {}, 'The schema', schemaLimits), portable))
-  } catch {
-    return undefined
-  }
-  if (!isObject(schema) || (schema.type ?? 'object') !== 'object') return undefined
+  const schema = asObject(given)
+  if (!schema) return undefined
 
-  // None of these may stand at the top.
-  const { oneOf, anyOf, allOf, enum: _values, not: _not, ...rest } = schema
-  const branches = [oneOf, anyOf, allOf].flat().flatMap(propertiesOf)
-  const all = [...new Map([...merged(branches), ...propertiesOf(rest)])]
+  const all = Object.entries(schema.properties as JsonObject)
   const odd = all.filter(([name]) => !PARAMETER_NAME.test(name))
   const properties = Object.fromEntries(all.filter((each) => !odd.includes(each)))
 
@@ -33,30 +27,34 @@ export function toParameters(given: unknown): JsonObject | undefined {
     description: `It also takes these properties: ${JSON.stringify(Object.fromEntries(odd))}`,
     additionalProperties: true,
   }
-  return { ...rest, ...inWords, type: 'object', properties } as JsonObject
+  return { ...schema, ...inWords, properties }
 }
 
-function propertiesOf(schema: unknown): [string, unknown][] {
-  return isObject(schema) && isObject(schema.properties) ? Object.entries(schema.properties) : []
-}
+/** Flat already here, since an odd name may be in a branch of a union or behind a reference. */
+function asObject(given: unknown): JsonObject | undefined {
+  try {
+    const json = JSON.stringify(toJson(given ?? {}, 'The schema', schemaLimits), portable)
+    const schema: unknown = JSON.parse(json)
+    if (!isObject(schema)) return undefined
+    // What makes this throw would fail every run that is offered the tool.
+    schemaForModel(schema)
+    const flat = asParameters(schema as JsonObject)
+    if (!flat) return undefined
 
-/** A property that branches describe differently, as they do the one that tells them apart, may fit any. */
-function merged(properties: [string, unknown][]): [string, unknown][] {
-  const byName = new Map<string, Map<string, unknown>>()
-  for (const [name, schema] of properties) {
-    byName.set(
-      name,
-      (byName.get(name) ?? new Map<string, unknown>()).set(JSON.stringify(schema), schema),
-    )
+    const { description: _choices, required, ...rest } = flat
+    const { description } = schema
+    return {
+      ...rest,
+      properties: recordOf(rest.properties) as JsonObject,
+      ...(typeof description === 'string' && { description }),
+      ...(Array.isArray(required) && required.length > 0 && { required }),
+    }
+  } catch {
+    return undefined
   }
-  return [...byName].map(([name, forms]) => {
-    const anyOf = [...forms.values()]
-    return [name, anyOf.length > 1 ? { anyOf } : anyOf[0]]
-  })
 }
 
 function portable(key: string, value: unknown): unknown {
-  if (isObject(value) && value.type === 'array') return { items: {}, ...value }
   // An old draft wrote it so, in the property itself.
   if (key === 'required' && (typeof value === 'boolean' || value === null)) return undefined
   if (typeof value !== 'string') return value

@@ -7,8 +7,12 @@ import type { McpAuth, McpServerConfig } from './config.js'
 import { Fault } from './faults.js'
 
 /** A config that has been checked. */
-export interface ServerSettings extends Omit<McpServerConfig, 'timeoutMs'> {
+export interface ServerSettings extends Omit<
+  McpServerConfig,
+  'timeoutMs' | 'elicitationTimeoutMs'
+> {
   timeoutMs?: number
+  elicitationTimeoutMs?: number
   /** The file that it is written in. */
   file?: string
 }
@@ -56,6 +60,21 @@ const address: Read = (value, key) => {
     refuse(`"${key}" must begin with https:// or http://.`)
   if (url.username || url.password) refuse(`"${key}" holds a password. Put it in "headers".`)
   return given
+}
+
+const documentAddress: Read = (value, key) => {
+  const given = String(address(value, key))
+  const { protocol, pathname } = new URL(given)
+  if (protocol === 'https:' && pathname !== '/') return given
+  return refuse(`"${key}" must begin with https:// and have a path.`)
+}
+
+const duration: Read = (value, key) => {
+  try {
+    return parseDuration(value, `"${key}"`) || refuse(`"${key}" must be more than 0.`)
+  } catch (error) {
+    return refuse(messageOf(error))
+  }
 }
 
 const oneOf =
@@ -109,6 +128,8 @@ const authModes: Record<McpAuth['mode'], Read> = {
     mode: word,
     scopes,
     persistence: oneOf('file', 'keychain', 'memory'),
+    clientMetadataUrl: documentAddress,
+    issuer: word,
     client: shape(
       {
         clientId: word,
@@ -146,6 +167,7 @@ const fields: Record<keyof McpServerConfig, Read> = {
         : value,
       key,
     ),
+  protocol: oneOf('auto', 'modern', 'legacy'),
   command: word,
   args: listOf(text),
   env: texts,
@@ -158,18 +180,14 @@ const fields: Record<keyof McpServerConfig, Read> = {
     const mode = oneOf(...Object.keys(authModes))(value.mode, `${key}.mode`) as McpAuth['mode']
     return authModes[mode](value, key)
   },
-  timeoutMs(value, key) {
-    try {
-      return parseDuration(value, `"${key}"`) || refuse(`"${key}" must be more than 0.`)
-    } catch (error) {
-      return refuse(messageOf(error))
-    }
-  },
+  timeoutMs: duration,
   allow: listOf(word),
   deny: listOf(word),
   ask: listOf(word),
   workspaces: listOf(word),
   allowSampling: flag,
+  allowElicitation: flag,
+  elicitationTimeoutMs: duration,
   disabled: flag,
 }
 
@@ -219,6 +237,8 @@ function checkTransport(settings: ServerSettings): void {
   if ((transport === 'stdio') === !command) {
     refuse(`The transport "${transport}" needs a "${command ? 'url' : 'command'}".`)
   }
+  if (transport === 'sse' && settings.protocol === 'modern')
+    refuse('The transport "sse" has no modern protocol. Use "http".')
   const hasAuth = (auth && auth.mode !== 'none') || settings.headersProvider
   if (command && hasAuth) refuse('A command has no HTTP auth. Give it its key in "env".')
 }

@@ -5,13 +5,14 @@ import {
   auth,
   type OAuthClientProvider,
   type OAuthDiscoveryState,
-} from '@modelcontextprotocol/sdk/client/auth.js'
-import type { OAuthTokens as WireTokens } from '@modelcontextprotocol/sdk/shared/auth.js'
-import type { FetchLike } from '@modelcontextprotocol/sdk/shared/transport.js'
+  type OAuthTokens as WireTokens,
+} from '@modelcontextprotocol/client'
 import { serverSlug } from '../../protocol/mcp-names.js'
-import { OAUTH_CALLBACK } from '../../protocol/mcp.js'
+import type { AuthFetch } from './auth-fetch.js'
+import { addressesOf, clientMetadata } from './client-metadata.js'
 import type { AuthorizationCodeAuth, OAuthClient, OAuthTokens, Persistence } from './config.js'
 import { explain, Fault } from './faults.js'
+import { checkIss, checkIssuer, stampFor } from './issuers.js'
 import { keychainPersistence } from './keychain.js'
 import { ownFolder } from './places.js'
 import type { Secrets } from './secrets.js'
@@ -25,6 +26,15 @@ export type Grant = OAuthTokens
 export interface Challenge {
   resourceMetadataUrl?: URL
   scope?: string
+}
+
+/** What a person's browser came back with. */
+export interface Redirect {
+  code?: string
+  error?: string
+  iss?: string
+  /** A program that caught the redirect itself need not pass `iss` on. */
+  mayLackIss?: boolean
 }
 
 /** One pass through the SDK's `auth`. If it ends with a URL, it waits for a person. */
@@ -48,18 +58,12 @@ export class SignIn {
     private readonly settings: () => ServerSettings,
     private readonly secrets: Secrets,
     private readonly around: Surroundings,
-    private readonly fetchFn: FetchLike,
+    private readonly http: AuthFetch,
   ) {}
 
   get #auth(): Partial<AuthorizationCodeAuth> {
     const { auth } = this.settings()
     return auth?.mode === 'authorizationCode' ? auth : {}
-  }
-
-  get #redirectUri(): string {
-    const { config, url } = this.around
-    const base = (config.oauthRedirectBase ?? url).replace(/\/+$/, '')
-    return base + OAUTH_CALLBACK + serverSlug(this.settings().name)
   }
 
   /** Reads what was kept, once. */
@@ -113,6 +117,7 @@ export class SignIn {
         throw new Error('the authorization server did not answer the refresh')
       if (!/^https?:$/.test(flow.url?.protocol ?? ''))
         throw new Error('the sign-in page is no web page')
+      checkIssuer(flow.discovery, this.#auth.issuer)
       this.tokens = undefined
       this.#waiting = flow
     }
@@ -131,45 +136,67 @@ export class SignIn {
   }
 
   /** Ends the wait for a person, whose link is then good no more. With no code, they refused. */
-  async finish(code: string | undefined): Promise<void> {
+  async finish({ code, error, iss: given, mayLackIss }: Redirect): Promise<void> {
     const flow = this.#waiting
     this.#waiting = undefined
-    if (flow && code) await this.#run(flow, { authorizationCode: code })
+    if (!flow) return
+    const expected = flow.discovery?.authorizationServerMetadata?.issuer
+    const iss = given ?? (mayLackIss ? expected : undefined)
+    // Not even the text of an error is believed, if it comes from another server.
+    checkIss(flow.discovery, iss)
+    if (!code) throw new Error(error ?? 'no code came back')
+    await this.#run(flow, { authorizationCode: code, iss })
   }
 
-  toGrant({ access_token, refresh_token, expires_in, issuer }: WireTokens): Grant {
+  toGrant({ access_token, refresh_token, expires_in }: WireTokens, issuer?: string): Grant {
     this.secrets.add(access_token, refresh_token)
     const now = Math.floor(this.around.clock.now() / 1000)
     const expiresAt = expires_in ? now + expires_in : undefined
     return { accessToken: access_token, refreshToken: refresh_token, expiresAt, issuer }
   }
 
-  #run(flow: Flow, options: Challenge & { authorizationCode?: string }): Promise<string> {
+  #run(
+    flow: Flow,
+    options: Challenge & { authorizationCode?: string; iss?: string },
+  ): Promise<string> {
     const serverUrl = this.settings().url ?? ''
-    return auth(this.#provider(flow), { serverUrl, fetchFn: this.fetchFn, ...options })
+    return auth(this.#provider(flow), {
+      serverUrl,
+      fetchFn: this.http.fetch,
+      // `checkIssuer` does it, and only for a new sign-in, so that one that is kept stays good.
+      skipIssuerMetadataValidation: true,
+      ...options,
+    })
   }
 
   #provider(flow: Flow): OAuthClientProvider {
-    const redirectUri = this.#redirectUri
+    const { redirectUri, documentUrl } = addressesOf(this.around, serverSlug(this.settings().name))
+    const { clientMetadataUrl } = this.#auth
+    const found = () => flow.discovery?.authorizationServerUrl
     return {
+      sdkLogger: {},
       redirectUrl: redirectUri,
-      clientMetadata: {
-        client_name: 'Wakelog',
-        redirect_uris: [redirectUri],
-        grant_types: ['authorization_code', 'refresh_token'],
-        response_types: ['code'],
-        token_endpoint_auth_method: 'none',
+      clientMetadata: clientMetadata(redirectUri),
+      // Our own document may be out of the authorization server's reach, so it is a last resort.
+      get clientMetadataUrl() {
+        const canRegister = flow.discovery?.authorizationServerMetadata?.registration_endpoint
+        const isOfUse = !canRegister && documentUrl.startsWith('https:')
+        return clientMetadataUrl ?? (isOfUse ? documentUrl : undefined)
       },
       state: () => flow.state,
       codeVerifier: () => flow.verifier ?? '',
       saveCodeVerifier: (verifier) => void (flow.verifier = verifier),
       redirectToAuthorization: (url) => void (flow.url = url),
       discoveryState: () => flow.discovery,
-      saveDiscoveryState: (discovery) => void (flow.discovery = discovery),
+      saveDiscoveryState: (discovery) => {
+        flow.discovery = discovery
+        this.http.permitPlainHttp(discovery.authorizationServerMetadata)
+      },
 
       clientInformation: () => {
         if (!this.#client) return undefined
-        const { clientId, clientSecret, issuer, tokenEndpointAuthMethod } = this.#client
+        const { clientId, clientSecret, tokenEndpointAuthMethod } = this.#client
+        const issuer = stampFor(flow.discovery, (this.#client.issuer ??= found()))
         const hasMoved = (this.#client.redirectUri ?? redirectUri) !== redirectUri
         if (hasMoved && !this.tokens?.refreshToken) return undefined
         const method = tokenEndpointAuthMethod && {
@@ -178,11 +205,16 @@ export class SignIn {
         return { client_id: clientId, client_secret: clientSecret, issuer, ...method }
       },
       saveClientInformation: async (given) => {
-        const { client_id: clientId, client_secret: clientSecret, issuer } = given
-        if (!('redirect_uris' in given)) return void (this.#client &&= { ...this.#client, issuer })
-
-        const tokenEndpointAuthMethod = given.token_endpoint_auth_method
-        const client = { clientId, clientSecret, tokenEndpointAuthMethod, redirectUri, issuer }
+        const { client_id: clientId, client_secret: clientSecret } = given
+        const tokenEndpointAuthMethod =
+          'redirect_uris' in given ? given.token_endpoint_auth_method : 'none'
+        const client = {
+          clientId,
+          clientSecret,
+          tokenEndpointAuthMethod,
+          redirectUri,
+          issuer: found(),
+        }
         this.secrets.add(clientSecret)
         this.#client = client
         this.tokens = undefined
@@ -195,17 +227,17 @@ export class SignIn {
           access_token: this.tokens.accessToken,
           refresh_token: this.tokens.refreshToken,
           // Tokens that were given with no issuer belong to the first that is found.
-          issuer: (this.tokens.issuer ??= flow.discovery?.authorizationServerUrl),
+          issuer: stampFor(flow.discovery, (this.tokens.issuer ??= found())),
         },
       saveTokens: async (given) => {
-        const tokens = (this.tokens = this.toGrant(given))
+        const tokens = (this.tokens = this.toGrant(given, found()))
         this.#waiting = undefined
         await this.#keep((place) => place.onTokensChanged?.({ ...tokens }))
       },
       invalidateCredentials: (what) => {
         this.tokens = undefined
         // A client that was registered by hand cannot be replaced by us.
-        if (what === 'all' && this.#client?.redirectUri) this.#client = undefined
+        if (what !== 'tokens' && this.#client?.redirectUri) this.#client = undefined
       },
     }
   }

@@ -1,68 +1,49 @@
 /**
  * A server as a child process. The SDK's transport ends only the process that it started, which is
- * often a wrapper such as `npx` or a shell. This one ends the whole process group.
+ * often a wrapper such as `npx` or a shell. This one ends all that the process has started too.
  */
-import { spawn, type ChildProcess, type ChildProcessWithoutNullStreams } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync } from 'node:fs'
-import { setTimeout as sleep } from 'node:timers/promises'
 import {
-  getDefaultEnvironment,
-  StdioClientTransport,
-} from '@modelcontextprotocol/sdk/client/stdio.js'
-import { ReadBuffer, serializeMessage } from '@modelcontextprotocol/sdk/shared/stdio.js'
-import type { Transport } from '@modelcontextprotocol/sdk/shared/transport.js'
-import type { JSONRPCMessage } from '@modelcontextprotocol/sdk/types.js'
+  ReadBuffer,
+  serializeMessage,
+  type JSONRPCMessage,
+  type Transport,
+} from '@modelcontextprotocol/client'
 import { codeOf, quote } from '../../protocol/errors.js'
 import { explain, Fault, sentence } from './faults.js'
+import { startProcess, type Command, type ProcessTree } from './processes.js'
 
-export interface Command {
-  command: string
-  args: string[]
-  env: Record<string, string>
-  cwd: string
-  maxBufferSize: number
-}
-
-/** How long it has to end by itself once its input has, and then after SIGTERM. */
-const AFTER_INPUT_MS = 300
-const AFTER_SIGNAL_MS = 1000
 const LAST_WORDS = 1500
 
-/** Its input ends only when this process does, however that comes about. */
-const WATCHDOG = 'read _; kill -s TERM -- "-$0"; sleep 1; kill -s KILL -- "-$0"'
-
-export function stdioTransport(command: Command): Transport {
-  // Windows has no process groups, and needs the SDK's way to run a `.cmd`.
-  if (process.platform === 'win32')
-    return new StdioClientTransport({ ...command, stderr: 'ignore' })
-  return new GroupTransport(command)
-}
-
-export class GroupTransport implements Transport {
+export class StdioTransport implements Transport {
   onmessage?: Transport['onmessage']
   onclose?: () => void
   /** Why it ended, if it did so by itself. */
   ending?: string
-  #child?: ChildProcessWithoutNullStreams
-  #watchdog?: ChildProcess
+  #process?: ProcessTree
   #stderr = ''
   #closing?: Promise<void>
 
-  constructor(private readonly command: Command) {}
+  constructor(private readonly command: Command & { maxBufferSize: number }) {}
+
+  /** By this and `stderr` the SDK knows a process, whose silence means a legacy server. */
+  get pid(): number | undefined {
+    return this.#process?.child.pid
+  }
+
+  get stderr(): string {
+    return this.#stderr
+  }
 
   async start(): Promise<void> {
-    const { command, args, env, cwd, maxBufferSize } = this.command
-    const child = spawn(command, args, {
-      cwd,
-      env: { ...getDefaultEnvironment(), ...env },
-      detached: true,
-    })
-    this.#child = child
-    if (child.pid !== undefined) this.#watch(child.pid)
+    const { maxBufferSize } = this.command
+    const { child } = (this.#process = startProcess(this.command))
     await once(child, 'spawn').catch((error: unknown) => {
-      throw new Fault('transport_error', this.#whyNotStarted(error))
+      throw new Fault('transport_error', this.#whyNotStarted(error), { undelivered: true })
     })
+    // On Windows, a missing command shows only when the shell that looked for it ends.
+    child.on('error', (error) => (this.ending ??= this.#whyNotStarted(error)))
 
     const buffer = new ReadBuffer({ maxBufferSize })
     child.stdout.on('data', (chunk: Buffer) => this.#read(buffer, chunk))
@@ -81,20 +62,12 @@ export class GroupTransport implements Transport {
   }
 
   send(message: JSONRPCMessage): Promise<void> {
-    this.#child?.stdin.write(serializeMessage(message))
+    this.#process?.child.stdin.write(serializeMessage(message))
     return Promise.resolve()
   }
 
   close(): Promise<void> {
     return (this.#closing ??= this.#end())
-  }
-
-  #watch(pid: number): void {
-    this.#watchdog = spawn('/bin/sh', ['-c', WATCHDOG, String(pid)], {
-      stdio: ['pipe', 'ignore', 'ignore'],
-      env: getDefaultEnvironment(),
-      detached: true,
-    }).on('error', () => {})
   }
 
   #read(buffer: ReadBuffer, chunk: Buffer): void {
@@ -117,19 +90,7 @@ export class GroupTransport implements Transport {
   async #end(): Promise<void> {
     // Whoever waits for an answer hears at once, and not when the last process has gone.
     queueMicrotask(() => this.onclose?.())
-    const child = this.#child
-    if (child?.pid === undefined) return
-
-    child.stdin.end()
-    for (const [waitMs, signal] of [
-      [AFTER_INPUT_MS, 'SIGTERM'],
-      [AFTER_SIGNAL_MS, 'SIGKILL'],
-    ] as const) {
-      if (!(await isGoneWithin(child.pid, waitMs))) signalGroup(child.pid, signal)
-    }
-    await isGoneWithin(child.pid, AFTER_INPUT_MS)
-    this.#watchdog?.kill('SIGKILL')
-    for (const stream of [child.stdin, child.stdout, child.stderr]) stream.destroy()
+    await this.#process?.end()
   }
 
   #whyNotStarted(error: unknown): string {
@@ -142,20 +103,4 @@ export class GroupTransport implements Transport {
       ? `There is no command ${quote(command)}. Install it, or give its whole path.`
       : `There is no command ${quote(`${program} …`)}. Put its arguments in "args".`
   }
-}
-
-/** Says whether the group has a process left. */
-function signalGroup(pid: number, signal: NodeJS.Signals | 0): boolean {
-  try {
-    return process.kill(-pid, signal)
-  } catch {
-    return false
-  }
-}
-
-async function isGoneWithin(pid: number, milliseconds: number): Promise<boolean> {
-  for (const end = performance.now() + milliseconds; signalGroup(pid, 0); await sleep(10)) {
-    if (performance.now() >= end) return false
-  }
-  return true
 }

@@ -1,13 +1,25 @@
 import { existsSync, mkdirSync, readFileSync, realpathSync, statSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { expect, test } from 'vitest'
+import * as modern from '@modelcontextprotocol/client'
+import { StdioClientTransport as ModernStdio } from '@modelcontextprotocol/client/stdio'
+import { Client } from '@modelcontextprotocol/sdk/client/index.js'
+import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js'
+import { ElicitRequestSchema } from '@modelcontextprotocol/sdk/types.js'
+import { expect, onTestFinished, test } from 'vitest'
 import { startProtected } from '../runtime/mcp/oauth-server.js'
-import { isAlive, pidsIn, stdioServer, stubbornServer } from '../runtime/mcp/support.js'
+import {
+  isAlive,
+  modernStdioServer,
+  pidsIn,
+  stdioServer,
+  stubbornServer,
+} from '../runtime/mcp/support.js'
 import { calling } from '../support/agents.js'
 import { scratchFolder } from '../support/folders.js'
 import { startModelServer } from '../support/model-server/index.js'
-import { fixture, launchAgents } from '../support/processes.js'
+import { command, fixture, launchAgents } from '../support/processes.js'
+import { startServer } from '../support/runtimes.js'
 
 /** A project, and a home folder that stands in for the real one. */
 function project() {
@@ -106,6 +118,54 @@ test('after a SIGKILL in a call, no process is left, and the run goes on without
   await second.kill('SIGTERM')
   expect(pidsIn(pids).map(isAlive)).toEqual([false, false, false, false])
 })
+
+test("a server's question survives a SIGKILL, and is answered from the command line", async () => {
+  const { cwd, save, start, run } = project()
+  const LEDGER = join(cwd, 'ledger')
+  const model = await startModelServer([calling('mcp__s__book'), 'Done.'])
+  save(join(cwd, 'mcp.json'), { servers: { s: modernStdioServer({ LEDGER }) } })
+
+  const first = await start(model.env)
+  await run('send', '/agent/a', 'Go', '--spawn', '--key', 'k')
+  const listed = async () => (await run('requests')).stdout
+  await expect.poll(listed).toMatch(/elicitation .*Which seat/)
+  await first.kill()
+
+  await start(model.env)
+  await run('approve', /req-\S+/.exec(await listed())[0], '--result', '{"seat": "3A"}')
+  expect((await run('send', '/agent/a', 'Go', '--key', 'k', '--wait')).stdout).toContain('Done.')
+  expect(model.requests[1].last.text).toContain('{"action":"accept","content":{"seat":"3A"}}')
+  expect(readFileSync(LEDGER, 'utf8')).toBe('reserved\nbooked\n')
+})
+
+test.each(['2026-07-28', '2025-11-25'])(
+  'agents mcp serve offers entities and their requests on revision %s',
+  async (revision) => {
+    const server = await startServer({ payer: (ctx) => ctx.request('approval', { amount: 60 }) })
+    const bridge = {
+      command: process.execPath,
+      args: [command, 'mcp', 'serve', '--url', server.url],
+      cwd: scratchFolder(),
+    }
+    const [about, capabilities] = [{ name: 'test', version: '1' }, { elicitation: {} }]
+    const isModern = revision === '2026-07-28'
+    const client = isModern
+      ? new modern.Client(about, { capabilities, versionNegotiation: { mode: { pin: revision } } })
+      : new Client(about, { capabilities })
+    client.setRequestHandler(isModern ? 'elicitation/create' : ElicitRequestSchema, () => ({
+      action: 'accept',
+      content: { approved: true },
+    }))
+    await client.connect(isModern ? new ModernStdio(bridge) : new StdioClientTransport(bridge))
+    onTestFinished(() => client.close())
+
+    const asking = { name: 'ask_entity', arguments: { url: '/payer/a', text: 'Pay', spawn: true } }
+    expect((await client.callTool(asking)).structuredContent).toMatchObject({
+      result: { approved: true },
+    })
+    expect(await server.rows('/payer/a', 'inbox')).toMatchObject([{ from: 'mcp' }])
+  },
+)
 
 test('a server with no MCP config runs an agent without loading the SDK', async () => {
   const { cwd, save, start, run } = project()

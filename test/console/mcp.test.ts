@@ -1,8 +1,11 @@
 import { expect, onTestFinished, vi } from 'vitest'
+import { mcp } from 'wakelog'
 import { startProtected } from '../runtime/mcp/oauth-server.js'
-import { startMock } from '../runtime/mcp/support.js'
+import { modernStdioServer, resultsIn, startMock } from '../runtime/mcp/support.js'
+import { agentType, calling } from '../support/agents.js'
 import { browserTest, openPage, press, textsOf } from '../support/browser.js'
 import { scratchFolder } from '../support/folders.js'
+import { startModelServer } from '../support/model-server/index.js'
 import { startServer } from '../support/runtimes.js'
 
 browserTest(
@@ -43,3 +46,18 @@ browserTest(
     await reaches('crm', 'authenticating')
   },
 )
+
+browserTest("an MCP server's question is shown among the requests, and answered", async () => {
+  const model = await startModelServer([calling('mcp__s__book'), 'Done.'])
+  const agent = agentType({ ...model.config(), tools: mcp.tools(['s']) })
+  const server = await startServer({ agent }, { mcp: { servers: { s: modernStdioServer() } } })
+  const id = await server.post('/agent/a', { text: 'Go' })
+  const page = await openPage(`${server.url}/#/requests`)
+  const card = page.getByRole('article', { name: 'Request of /agent/a' })
+
+  await card.getByText('Which seat for trip?').waitFor()
+  await press(card, 'Answer')
+  await card.getByRole('textbox').fill('3A')
+  await press(card, 'Send the answer')
+  expect(resultsIn(await server.outcome('/agent/a', id))[0]).toContain('{"seat":"3A"}')
+})

@@ -3,6 +3,7 @@ import { html } from 'hono/html'
 import { hasCode, quote, WakelogError } from '../../../protocol/errors.js'
 import type { Limits } from '../../../protocol/limits.js'
 import {
+  CLIENT_DOCUMENT,
   mcpActions,
   OAUTH_CALLBACK,
   type McpAction,
@@ -21,9 +22,10 @@ export interface McpService {
   registry: Record<'reauthorize' | 'reconnect' | 'disable' | 'enable', Control> & {
     snapshot(): McpSnapshot
     get(name: string): McpServerInfo
+    clientMetadata(slug: string): object
     callback(
       slug: string,
-      answer: { state: string; code?: string; error?: string },
+      answer: { state: string; code?: string; iss?: string; error?: string },
     ): Promise<McpServerInfo>
   }
   /** Loads the MCP server. */
@@ -53,15 +55,21 @@ export function mcpRoutes({ mcp, limits }: Services, app: App): Hono<RouteEnv> {
       })
 
       // A browser comes here with no token. The state, which is random and good once, stands in for it.
+      // An authorization server comes for the client's metadata, which is public.
       .get(`${OAUTH_CALLBACK}:server`, async (c) => {
-        const { state = '', code, error, error_description: reason } = c.req.query()
+        const slug = param(c, 'server')
+        if (slug.endsWith(CLIENT_DOCUMENT))
+          return c.json(registry.clientMetadata(slug.slice(0, -CLIENT_DOCUMENT.length)))
+
+        const { state = '', code, iss, error, error_description: reason } = c.req.query()
         try {
           const answer = {
             state,
             code,
+            iss,
             error: [error, reason].filter(Boolean).join(': ') || undefined,
           }
-          const server = await registry.callback(param(c, 'server'), answer)
+          const server = await registry.callback(slug, answer)
           if (server.status === 'ready')
             return await page(c, 200, `${server.name} is connected. You can close this page.`)
           throw new WakelogError(

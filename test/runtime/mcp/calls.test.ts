@@ -329,6 +329,7 @@ test('odd schemas and odd content cost a run nothing', async () => {
     },
     list: { inputSchema: { type: 'array' } },
     deep: { inputSchema: deep },
+    dated: { inputSchema: { properties: { at: { type: 'Date', minimumTimestamp: 0 } } } },
   })
   const calls = [
     { name: 'mcp__s__either', args: { by: 'id', id: '7' } },
@@ -358,6 +359,22 @@ test('odd schemas and odd content cost a run nothing', async () => {
       id: { type: 'string' },
       n: { type: 'number' },
     },
+  })
+})
+
+test('an odd name behind a reference at the top of a schema is put into words too', async () => {
+  const query = { properties: { $top: { type: 'number' }, q: { type: 'string' } }, required: ['q'] }
+  const mock = await startMock({
+    find: { inputSchema: { $ref: '#/$defs/query', $defs: { query } } },
+  })
+  const { model, say } = await startMcpAgent(['Hello.'], { servers: { s: { url: mock.url } } })
+  await say('Hi')
+
+  const { properties, required, description } = model.requests[0].body.tools[0].input_schema
+  expect({ properties, required, description }).toEqual({
+    properties: { q: { type: 'string' } },
+    required: ['q'],
+    description: 'It also takes these properties: {"$top":{"type":"number"}}',
   })
 })
 

@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module'
 import { pathToFileURL } from 'node:url'
 import { expect, test } from 'vitest'
+import { calling } from '../../support/agents.js'
 import { fixture, launch } from '../../support/processes.js'
 import { promptOf, resultsIn, startMcpAgent, startRegistry, toolsOf } from './support.js'
 
@@ -70,6 +71,20 @@ test.each([
     )
     expect(model.requests[1].last.text).toContain('Name a colour.')
     if (format === 'messages') expect(promptOf(model.requests[0])).toContain('Everything Server')
+  },
+)
+
+test.each(['stdio', 'http', 'sse'])(
+  'a person answers server-everything over %s',
+  async (transport) => {
+    const script = [calling('mcp__all__trigger-elicitation-request'), 'Done.']
+    const { runtime, post, outcome } = await startMcpAgent(script, {
+      servers: { all: await servers[transport]() },
+    })
+    const id = await post('Go')
+    await runtime.settle()
+    await runtime.answer((await runtime.requests())[0].id, { result: { name: 'Ada' } })
+    expect(resultsIn(await outcome(id))).toEqual([expect.stringContaining('Name: Ada')])
   },
 )
 

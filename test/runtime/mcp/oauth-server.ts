@@ -6,7 +6,7 @@ import { listenOnLoopback, startMock } from './support.js'
  * An MCP server and, at another origin, its authorization server. That one checks the redirect URI,
  * PKCE and the resource, and takes each code and each refresh token once.
  */
-export async function startProtected(tools, { expiresIn = 3600 } = {}) {
+export async function startProtected(tools, { expiresIn = 3600, host } = {}) {
   const codes = new Map()
   const oauth = {
     clients: new Map([['machine', { client_secret: 'machine-secret' }]]),
@@ -16,6 +16,10 @@ export async function startProtected(tools, { expiresIn = 3600 } = {}) {
     registered: 0,
     isDown: false,
     needsScope: undefined,
+    /** Goes over its metadata. */
+    metadata: {},
+    /** Reads a client ID metadata document. */
+    readDocument: undefined,
   }
 
   function issue(client, scope, withRefresh = true) {
@@ -68,6 +72,7 @@ export async function startProtected(tools, { expiresIn = 3600 } = {}) {
         registration_endpoint: `${origin}/clients`,
         response_types_supported: ['code'],
         code_challenge_methods_supported: ['S256'],
+        ...oauth.metadata,
       },
     ],
     '/clients': ({ body }) => {
@@ -75,7 +80,9 @@ export async function startProtected(tools, { expiresIn = 3600 } = {}) {
       oauth.clients.set(client.client_id, client)
       return [201, client]
     },
-    '/consent': ({ query }) => {
+    '/consent': async ({ query }) => {
+      const document = await oauth.readDocument?.(query.client_id)
+      if (document?.client_id === query.client_id) oauth.clients.set(query.client_id, document)
       const isKnown = oauth.clients.get(query.client_id)?.redirect_uris.includes(query.redirect_uri)
       if (!isKnown || query.code_challenge_method !== 'S256')
         return [400, { error: 'invalid_request' }]
@@ -102,8 +109,8 @@ export async function startProtected(tools, { expiresIn = 3600 } = {}) {
       body: await text(request),
       headers: request.headers,
     }
-    answer(response, routes[pathname]?.(given) ?? [404, {}])
-  })
+    answer(response, (await routes[pathname]?.(given)) ?? [404, {}])
+  }, host)
 
   const mock = await startMock(tools, {
     stream: false,
@@ -119,7 +126,7 @@ export async function startProtected(tools, { expiresIn = 3600 } = {}) {
         return refuse(403, `error="insufficient_scope", scope="${needsScope}"`)
     },
   })
-  return Object.assign(oauth, { mock, url: mock.url, tokenUrl: `${origin}/tokens` })
+  return Object.assign(oauth, { mock, origin, url: mock.url, tokenUrl: `${origin}/tokens` })
 }
 
 /** What a person's browser would be sent back to. */

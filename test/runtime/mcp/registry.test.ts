@@ -26,6 +26,7 @@ test('a server goes through its states, and subscribers see each', async () => {
   expect(await registry.addServer(config)).toEqual({
     name: 'docs',
     state: 'ready',
+    revision: '2025-11-25',
     status: 'ready',
     transport: 'http',
     target: mock.origin,

@@ -1,8 +1,13 @@
+import * as modern from '@modelcontextprotocol/client'
 import { Client } from '@modelcontextprotocol/sdk/client/index.js'
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js'
+import { inputRequired } from '@modelcontextprotocol/server'
 import { expect, onTestFinished, test } from 'vitest'
+import { mcp } from 'wakelog'
+import { agentType, calling } from '../../support/agents.js'
+import { startModelServer } from '../../support/model-server/index.js'
 import { count, onMessage, startServer } from '../../support/runtimes.js'
-import { startRegistry } from './support.js'
+import { resultsIn, startModern, startRegistry } from './support.js'
 
 const types = {
   counter: onMessage((ctx, payload) => count(ctx, 'n', payload.by ?? payload.text.length), {
@@ -10,6 +15,11 @@ const types = {
     creationSchema: { type: 'object', properties: { label: { type: 'string' } } },
   }),
   clerk: (ctx) => ctx.request('signature', {}),
+  payer: (ctx) => ctx.request('approval', { amount: 60 }),
+  async spender(ctx) {
+    for (let amount = 0; amount < 12; amount++) await ctx.request('approval', { amount })
+    return 'Spent.'
+  },
   broken: () => JSON.parse('{'),
 }
 
@@ -25,6 +35,159 @@ async function connect(url, headers = {}) {
   }
   return { client, call }
 }
+
+/** A client that insists on revision 2026-07-28. With `reply`, it can ask its user. */
+async function connectModern(url, { token, reply, modes = { form: {}, url: {} } } = {}) {
+  const client = new modern.Client(
+    { name: 'test', version: '1' },
+    {
+      versionNegotiation: { mode: { pin: '2026-07-28' } },
+      capabilities: reply ? { elicitation: modes } : {},
+    },
+  )
+  const asked = []
+  if (reply)
+    client.setRequestHandler(
+      'elicitation/create',
+      ({ params }) => (asked.push(params), reply(params)),
+    )
+  const headers = token ? { Authorization: `Bearer ${token}` } : {}
+  await client.connect(
+    new modern.StreamableHTTPClientTransport(new URL(`${url}/mcp`), { requestInit: { headers } }),
+  )
+  onTestFinished(() => client.close())
+  const ask = async (entity, rest = {}) =>
+    (
+      await client.callTool({
+        name: 'ask_entity',
+        arguments: { url: entity, text: 'abc', spawn: true, ...rest },
+      })
+    ).structuredContent
+  return { client, ask, asked }
+}
+
+const accept = (content) => ({ action: 'accept', content })
+
+test('a client that insists on revision 2026-07-28 is served, within its token', async () => {
+  const server = await startServer(types, { token: 'operator' })
+  const { token } = await server.createToken({ scopes: ['send'], prefix: '/counter/a' })
+  const { client, ask } = await connectModern(server.url, { token })
+
+  expect(client.getInstructions()).toContain('list_types')
+  expect((await client.listTools()).tools.map(({ name }) => name)).toContain('ask_entity')
+  expect(await ask('/counter/a')).toMatchObject({ status: 'completed', result: 3 })
+  expect(await client.callTool({ name: 'list_entities' })).toMatchObject({
+    isError: true,
+    content: [{ text: expect.stringMatching(/^FORBIDDEN: /) }],
+  })
+  await expect(client.callTool({ name: 'nothing' })).rejects.toThrow('Unknown tool')
+  await expect(connectModern(server.url)).rejects.toThrow('401')
+})
+
+test.each([
+  ['/payer/a', accept({ approved: true }), { approved: true }],
+  [
+    '/payer/a',
+    accept({ approved: false, reason: 'Too much' }),
+    { approved: false, reason: 'Too much' },
+  ],
+  ['/payer/a', { action: 'decline' }, { approved: false }],
+  ['/clerk/a', accept({ answer: '3.10' }), '3.10'],
+])(
+  'the request of %s is offered to the user of a client that can ask (%#)',
+  async (url, reply, result) => {
+    const server = await startServer(types)
+    const { ask, asked } = await connectModern(server.url, { reply: () => reply })
+
+    expect(await ask(url)).toMatchObject({ status: 'completed', result })
+    expect(asked).toMatchObject([{ message: expect.stringContaining(url) }])
+    expect(await server.rows(url, 'inbox')).toHaveLength(1)
+  },
+)
+
+test('more questions than a client takes in one call end in an outcome to go on from, not in an error', async () => {
+  const server = await startServer(types)
+  const url = '/spender/a'
+  const { client, ask, asked } = await connectModern(server.url, {
+    reply: () => accept({ approved: true }),
+  })
+
+  let outcome = await ask(url)
+  expect(outcome).toMatchObject({ status: 'waiting', openRequests: [{ payload: { amount: 5 } }] })
+  const again = { name: 'get_outcome', arguments: { url, id: outcome.id } }
+  while (outcome.status === 'waiting') outcome = (await client.callTool(again)).structuredContent
+  expect(outcome).toMatchObject({ status: 'completed', result: 'Spent.' })
+  expect(asked).toHaveLength(12)
+  expect(await server.rows(url, 'inbox')).toHaveLength(1)
+})
+
+test.each([{ action: 'cancel' }, accept({})])(
+  'a request stays open after the reply %j',
+  async (reply) => {
+    const server = await startServer(types)
+    const { ask, asked } = await connectModern(server.url, { reply: () => reply })
+
+    expect(await ask('/payer/a')).toMatchObject({
+      status: 'waiting',
+      openRequests: [{ kind: 'approval' }],
+    })
+    expect(asked).toMatchObject([{ message: expect.stringContaining('"amount": 60') }])
+  },
+)
+
+test('a caller is offered no request that its token cannot answer, and its reply counts for nothing', async () => {
+  const server = await startServer(types, { token: 'operator' })
+  const id = await server.post('/payer/a', {})
+  await expect.poll(() => server.requests()).toHaveLength(1)
+  const [request] = await server.requests()
+
+  for (const grant of [
+    { scopes: ['read', 'send'] },
+    { scopes: ['admin'], prefix: '/clerk/' },
+    { scopes: ['admin'], workspace: 'acme' },
+  ]) {
+    const { token } = await server.createToken(grant)
+    const { client, asked } = await connectModern(server.url, {
+      token,
+      reply: () => accept({ approved: true }),
+    })
+    const call = { name: 'get_outcome', arguments: { url: '/payer/a', id, waitSeconds: 0 } }
+    await client.callTool(call)
+    await client.callTool({
+      ...call,
+      requestState: `1:${id}`,
+      inputResponses: { [request.id]: accept({ approved: true }) },
+    })
+    expect(asked).toEqual([])
+  }
+  expect(await server.requests()).toMatchObject([{ id: request.id, status: 'open' }])
+})
+
+test("an MCP server's question is passed on to a client that can show it", async () => {
+  const page = { message: 'Pay first.', url: 'https://pay.example/7' }
+  const mock = await startModern({
+    pay: (_, { inputResponses }) =>
+      inputResponses?.q.action ??
+      inputRequired({ inputRequests: { q: inputRequired.elicitUrl(page) } }),
+  })
+  const model = await startModelServer([calling('mcp__s__pay'), 'Done.'])
+  const agent = agentType({ ...model.config(), tools: mcp.tools(['s']) })
+  const server = await startServer({ agent }, { mcp: { servers: { s: { url: mock.url } } } })
+  const reply = () => ({ action: 'accept' })
+
+  const id = await server.post('/agent/a', { text: 'Go' })
+  await expect.poll(() => server.requests()).toHaveLength(1)
+  const call = { name: 'get_outcome', arguments: { url: '/agent/a', id, waitSeconds: 0 } }
+  const formsOnly = await connectModern(server.url, { reply, modes: {} })
+  expect((await formsOnly.client.callTool(call)).structuredContent.status).toBe('waiting')
+
+  const { client, asked } = await connectModern(server.url, { reply })
+  await client.callTool(call)
+  expect(asked).toMatchObject([
+    { mode: 'url', url: page.url, message: expect.stringMatching(/"s".*\nPay first/) },
+  ])
+  expect(resultsIn(await server.outcome('/agent/a', id))).toEqual(['accept'])
+})
 
 test('an MCP client lists, spawns, asks and inspects, across a restart', async () => {
   const server = await startServer(types, { token: 'operator' })

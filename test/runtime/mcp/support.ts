@@ -2,25 +2,28 @@ import { randomUUID } from 'node:crypto'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
+import { getRequestListener } from '@hono/node-server'
 import { Server } from '@modelcontextprotocol/sdk/server/index.js'
 import { StreamableHTTPServerTransport } from '@modelcontextprotocol/sdk/server/streamableHttp.js'
 import { CallToolRequestSchema, ListToolsRequestSchema } from '@modelcontextprotocol/sdk/types.js'
+import { createMcpHandler } from '@modelcontextprotocol/server'
 import { onTestFinished } from 'vitest'
 import { mcp } from 'wakelog'
 import { createMcpRegistry } from 'wakelog/mcp'
+import { modernServer } from '../../fixtures/mcp/modern-server.js'
 import { startAgent } from '../../support/agents.js'
 import { fixture } from '../../support/processes.js'
 import { recordingLogger } from '../../support/runtimes.js'
 
 /** An HTTP server on loopback that can go away and come back on its port. */
-export async function listenOnLoopback(handle) {
+export async function listenOnLoopback(handle, host = '127.0.0.1') {
   const server = createServer(handle)
-  const listen = (port) => once(server.listen(port, '127.0.0.1'), 'listening')
+  const listen = (port) => once(server.listen(port, host), 'listening')
   const stop = () => new Promise((resolve) => server.close(resolve).closeAllConnections())
   await listen(0)
   const { port } = server.address()
   onTestFinished(async () => void (await stop()))
-  return { origin: `http://127.0.0.1:${port}`, stop, start: () => listen(port) }
+  return { origin: `http://${host}:${port}`, stop, start: () => listen(port) }
 }
 
 /**
@@ -67,7 +70,14 @@ export async function startMock(
           },
           { relatedRequestId: extra.requestId },
         )
-      const given = await (tool.run ?? tool)(params.arguments, { ...extra, progress, sample })
+      const elicit = (question, options) =>
+        server.elicitInput(question, { relatedRequestId: extra.requestId, ...options })
+      const given = await (tool.run ?? tool)(params.arguments, {
+        ...extra,
+        progress,
+        sample,
+        elicit,
+      })
       return typeof given === 'string' ? { content: [{ type: 'text', text: given }] } : given
     })
 
@@ -95,6 +105,26 @@ export async function startMock(
     stop: () => (sessions.clear(), stop()),
   })
 }
+
+/** An MCP server on version 2 of the SDK. Unless `legacy` says otherwise, it refuses earlier revisions. */
+export async function startModern(tools, { legacy = 'reject', intercept, ...options } = {}) {
+  const mock = { tools, calls: [], listings: 0 }
+  const handler = createMcpHandler(() => modernServer(mock, options), { legacy })
+  const listener = getRequestListener((request) => handler.fetch(request), {
+    overrideGlobalObjects: false,
+  })
+  const { origin, stop, start } = await listenOnLoopback(
+    (request, response) => intercept?.(request, response) || listener(request, response),
+  )
+  onTestFinished(() => handler.close())
+  return Object.assign(mock, { url: `${origin}/mcp`, notify: handler.notify, stop, start })
+}
+
+export const modernStdioServer = (env = {}) => ({
+  command: process.execPath,
+  args: [fixture('mcp/modern-stdio-server.js')],
+  env,
+})
 
 export const readOnly = (run) => ({ run, annotations: { readOnlyHint: true } })
 
