@@ -70,8 +70,10 @@ export async function showReply(
   } catch (error) {
     stream.close('interrupted')
     const { refused, tooLong } = faultOf(error)
-    const fault = { usage: spentOn(error), refused: (refused && !tooLong) || undefined }
-    end({ status: 'failed', finish_reason: 'error', ...fault })
+    const isRefused = (refused && !tooLong) || undefined
+    // A filter on the output refuses a reply that has begun, just as a model that declines does.
+    const finish_reason = isRefused && stream.parts.length > 0 ? 'refusal' : 'error'
+    end({ status: 'failed', finish_reason, usage: spentOn(error), refused: isRefused })
     throw error
   }
 }

@@ -175,7 +175,7 @@ export class Adapter {
 
   /** The runs before this one that the model has declined to answer, with no answer since. */
   get declinedRuns(): number {
-    return this.#standingRefusals.filter(({ refused }) => !refused).length
+    return this.#standingRefusals.filter(({ finish_reason }) => finish_reason === 'refusal').length
   }
 
   /**

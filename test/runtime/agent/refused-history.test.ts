@@ -129,6 +129,34 @@ test.each([
   },
 )
 
+test.each([
+  [
+    'messages',
+    { type: 'content_block_start', index: 0, content_block: { type: 'text', text: 'Well' } },
+    { type: 'error', error: { type: 'invalid_request_error', message: 'Output blocked.' } },
+  ],
+  [
+    'responses',
+    { type: 'response.output_text.delta', delta: 'Well' },
+    { type: 'error', code: 'invalid_prompt', message: 'Flagged.' },
+  ],
+  [
+    'chat',
+    { choices: [{ delta: { content: 'Well' } }] },
+    { error: { type: 'invalid_request_error', message: 'Inappropriate.' } },
+  ],
+])(
+  'over %s, a message that is refused in mid-reply fails its run, and not the next',
+  async (format, ...events) => {
+    const script = (request) => (has(request, 'POISON') ? { events } : 'Ok.')
+    const { say, rows } = await startAgent(format, script)
+    await say('One')
+    expect((await say('POISON')).status).toBe('failed')
+    expect(await statusesOf(say, 2)).toEqual(['completed', 'completed'])
+    expect((await rows('texts')).map(({ text }) => text)).toEqual(['Ok.', 'Well', 'Ok.', 'Ok.'])
+  },
+)
+
 test('each run that is declined reaches further back', async () => {
   let poison = 'nothing yet'
   const script = (request) => (has(request, poison) ? { stop: 'refusal' } : 'Ok.')
