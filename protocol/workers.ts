@@ -41,6 +41,8 @@ export interface Welcome {
   limits: Limits
   leaseMs: number
   model?: { provider?: string; model?: string; baseUrl?: string; profile?: object }
+  /** The server's model, if it is one of the AI SDK, which cannot be sent. */
+  languageModelId?: string
   /** Types that are registered at a later version. The worker gets none of their wakes. */
   outdated: string[]
 }

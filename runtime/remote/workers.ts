@@ -134,7 +134,7 @@ export class Workers {
       const types = hello.types.map(({ name }) => name)
       logger.info({ workspace, worker: hello.name, types }, 'A worker has connected.')
     }
-    return { limits, leaseMs: this.#leaseMs, model: nameOf(model), outdated }
+    return { limits, leaseMs: this.#leaseMs, ...describeModel(model), outdated }
   }
 
   #reportLoss({ workspace, name: worker, wakes }: Link, reason: string): void {
@@ -152,8 +152,8 @@ export class Workers {
 }
 
 /** A provider that is code cannot be sent. */
-function nameOf(given: WorkersOptions['model']): Welcome['model'] {
+function describeModel(given: WorkersOptions['model']): Pick<Welcome, 'model' | 'languageModelId'> {
   const { provider, model, baseUrl, profile } = toChoice(given)
-  if (typeof provider === 'object' || typeof model === 'object') return undefined
-  return { provider, model, baseUrl, profile }
+  if (typeof model === 'object') return { languageModelId: model.modelId }
+  return typeof provider === 'object' ? {} : { model: { provider, model, baseUrl, profile } }
 }

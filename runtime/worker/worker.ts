@@ -10,7 +10,6 @@ import {
   type Webhook,
   type Welcome,
 } from '../../protocol/workers.js'
-import type { ModelChoice } from '../agent/providers/provider.js'
 import type { Host } from '../handler/host.js'
 import { LocalHandlers, specOf } from '../handler/local-handlers.js'
 import { defaultRegistry, type EntityRegistry } from '../handler/registry.js'
@@ -19,6 +18,7 @@ import { outboundFetch } from '../network/fetch.js'
 import { Connection, type Dial } from './connection.js'
 import type { RuntimeHandlerOptions } from './options.js'
 import { consoleLogger, environment, findScopes, nextTurn } from './platform.js'
+import { serverModel } from './server-model.js'
 
 /** What a test puts in place of the network and the time. */
 export interface Surroundings extends Partial<Pick<Host, 'clock' | 'replaysAlways' | 'nextTurn'>> {
@@ -84,7 +84,7 @@ export class Worker {
       logger: this.logger,
       env: env as Host['env'],
       fetch: outboundFetch,
-      model: model ?? (welcome.model as ModelChoice | undefined),
+      model: model ?? serverModel(welcome),
       ...surroundings,
     })
     connection.serve((session) => handlers.run(session), limits, concurrency ?? limits.handlers)

@@ -1,9 +1,10 @@
 import { expect, test } from 'vitest'
 import { createAgentsClient } from 'wakelog'
-import { calling, resultsOf, startAgent, tool } from '../../../support/agents.js'
+import { agentType, calling, resultsOf, startAgent, tool } from '../../../support/agents.js'
 import { startModelServer } from '../../../support/model-server/index.js'
 import { fixture, startProcess } from '../../../support/processes.js'
-import { never } from '../../../support/runtimes.js'
+import { never, startServer } from '../../../support/runtimes.js'
+import { startWorker } from '../../../support/workers.js'
 import { packagesOf, startModel, startSdkAgent } from './models.js'
 
 const tools = [tool('look', () => 'A heron')]
@@ -34,6 +35,22 @@ test('a built-in provider takes over from an AI SDK model of the same service', 
 
   expect((await say('Look')).text).toBe('A bird.')
   expect(JSON.stringify(other.requests[0].body)).not.toContain('Private.')
+})
+
+test("a worker calls no other model in place of the server's, which it cannot have", async () => {
+  const { model } = await startModel('bedrock v4', ['From Bedrock.'])
+  const other = await startModelServer([])
+  const server = await startServer({}, { model })
+  const agent = agentType({ systemPrompt: 'Be brief.' })
+  await startWorker(server, { without: agent }, { env: other.env })
+  await startWorker(server, { with: agent }, { env: other.env, model })
+
+  expect((await server.call('/with/a', 'Hi')).text).toBe('From Bedrock.')
+  expect((await server.call('/without/a', 'Hi')).error).toMatchObject({
+    code: 'ERR_CONFIG',
+    message: expect.stringContaining(`"${model.modelId}", which cannot be sent to a worker`),
+  })
+  expect(other.requests).toEqual([])
 })
 
 test("the server's default model goes on after a kill, with its signature and its tool's one result", async () => {
