@@ -1,6 +1,7 @@
 /** Refuses a mistake in the options of a tool or a built-in type where it is made. */
 import { parseDuration, WakelogError } from '../index.js'
 import { isObject } from '../protocol/json.js'
+import { isLanguageModel } from '../protocol/language-model.js'
 import { didYouMean } from '../protocol/suggest.js'
 
 const kinds = {
@@ -11,6 +12,7 @@ const kinds = {
   object: ['an object', isObject],
   list: ['a list', Array.isArray],
   texts: ['a list of strings', (value) => Array.isArray(value) && value.every(isText)],
+  model: ['an AI SDK language model', isLanguageModel],
   duration: ['a duration, such as 30s', isDuration],
 } satisfies Record<string, [wanted: string, holds: (value: unknown) => boolean]>
 

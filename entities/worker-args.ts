@@ -21,6 +21,8 @@ export interface WorkerArgs extends AssistantArgs {
   output?: object
   /** Messages that its conversation begins with. */
   history?: ModelMessage[]
+  /** The subagent whose AI SDK model it has, in place of `model`. */
+  modelOf?: string
 }
 
 const names = (description: string) => ({ type: 'array', items: { type: 'string' }, description })
@@ -45,6 +47,7 @@ export function workerSchema(options: AssistantOptions): ArgsSchema<WorkerArgs> 
       mcp: names('The MCP servers whose tools it has. The default is all.'),
       output: { type: 'object', description: 'The JSON Schema of its answer.' },
       history: { type: 'array', items: { type: 'object' }, description: 'Earlier messages.' },
+      modelOf: text('The configured subagent whose AI SDK model it has.'),
     },
     'systemPrompt',
   )

@@ -1,5 +1,6 @@
 /** `worker`, an agent that is set up by whoever spawns it. */
-import { db, type AgentTool, type Json } from '../index.js'
+import { db, WakelogError, type AgentConfig, type AgentTool, type Json } from '../index.js'
+import { quote } from '../protocol/errors.js'
 import {
   agentConfig,
   checkAssistantOptions,
@@ -12,7 +13,7 @@ import { createSharedTools } from './shared-tools.js'
 import { mcpTools } from './tools/choices.js'
 import { canonicalName } from './tools/names.js'
 import { taskState } from './tools/tasks.js'
-import { createTools, type ToolContext } from './tools/toolset.js'
+import { createTools, type ToolContext, type ToolOptions } from './tools/toolset.js'
 import { workerSchema, type WorkerArgs } from './worker-args.js'
 
 const REPORTING =
@@ -30,9 +31,14 @@ export function createWorker(
 
     async handler(ctx, wake) {
       if (wake.type === 'entity_created') return undefined
-      const { systemPrompt, history, output, tools: names = [] } = ctx.args
-      // A message to a stranger could have it use tools that this worker was not given.
-      const own = { ...toolOptionsFor(ctx, options), messages: { reach: 'family' } as const }
+      const { systemPrompt, history, output, modelOf, tools: names = [] } = ctx.args
+      const given = toolOptionsFor(ctx, options)
+      const own: ToolOptions = {
+        ...given,
+        workerArgs: { ...given.workerArgs, modelOf },
+        // A message to a stranger could have it use tools that this worker was not given.
+        messages: { reach: 'family' },
+      }
       const named = new Set(names.map(canonicalName))
       const tools = [
         ...createTools(ctx, own).filter(({ name }) => named.has(name)),
@@ -41,11 +47,23 @@ export function createWorker(
       ]
 
       const prompt = [systemPrompt, REPORTING, await buildPrompt(ctx, tools, own)].join('\n\n')
-      const config = { ...agentConfig(ctx, options), systemPrompt: prompt, history, output, tools }
+      const settings = { ...agentConfig(ctx, options), ...subagentModel(modelOf, own) }
+      const config = { ...settings, systemPrompt: prompt, history, output, tools }
       const { result, text } = await ctx.useAgent(config).run()
       return result === undefined ? text : result
     },
   }
+}
+
+function subagentModel(name: string | undefined, { subagents }: ToolOptions): Partial<AgentConfig> {
+  if (name === undefined) return {}
+  const model = subagents?.[name]?.model
+  if (typeof model !== 'object') {
+    const message = `The type worker has no subagent ${quote(name)} with an AI SDK model. Give it the "subagents" of its spawner.`
+    throw new WakelogError('ERR_CONFIG', message)
+  }
+  // The model is its own provider, and these belong to the configured one.
+  return { model, provider: undefined, baseUrl: undefined, profile: undefined, fallback: undefined }
 }
 
 async function sharedTools(ctx: ToolContext, args: WorkerArgs): Promise<AgentTool[]> {

@@ -3,9 +3,10 @@ import {
   type AgentTool,
   type CallingAgent,
   type HandlerContext,
+  type LanguageModel,
   type ModelMessage,
 } from '../../index.js'
-import { checkOptions, notAmong } from '../options.js'
+import { checkOptions, notAmong, type Fields } from '../options.js'
 import type { WorkerArgs } from '../worker-args.js'
 import { flag, oneOf, parameters, refusal, text, textResult } from './calls.js'
 import { answerOf, workerId } from './children.js'
@@ -18,7 +19,8 @@ export interface Subagent {
   systemPrompt: string
   /** It gets those of them that its spawner has. */
   tools?: readonly string[]
-  model?: string
+  /** The `worker` type finds an AI SDK model in its own `subagents`, by this one's name. */
+  model?: string | LanguageModel
 }
 
 /** What `spawn_worker` can spawn. */
@@ -51,12 +53,12 @@ export function checkSpawnOptions(options: SpawnWorkerOptions): void {
   })
   const { subagents = {}, workerTools = TOOL_NAMES } = options
   for (const [name, subagent] of Object.entries(subagents)) {
-    const fields = {
+    const fields: Fields<Subagent> = {
       description: 'text',
       systemPrompt: 'text',
       tools: 'texts',
-      model: 'text',
-    } as const
+      model: ['text', 'model'],
+    }
     checkOptions(`subagents.${name}`, subagent, fields, 'description', 'systemPrompt')
     const known = [...TOOL_NAMES, ...workerTools]
     const unknown = subagent.tools?.find((tool) => !known.includes(canonicalName(tool)))
@@ -114,7 +116,7 @@ export function createSpawnWorkerTool(ctx: Context, options: SpawnWorkerOptions 
         systemPrompt: prompt.filter(Boolean).join('\n\n') || FRESH_PROMPT,
         tools: chooseTools(own, kind?.tools, params.tools),
         mcp: grant ? grant.mcp && [...grant.mcp] : serversOf(agent),
-        model: kind?.model ?? workerArgs?.model,
+        ...modelArgs(params.subagent, kind?.model),
         history: params.fork ? forked(ctx.timelineMessages()) : undefined,
       }
 
@@ -130,6 +132,14 @@ export function createSpawnWorkerTool(ctx: Context, options: SpawnWorkerOptions 
       return textResult(said, { url })
     },
   })
+}
+
+/** Spawn arguments are stored, so they cannot hold an AI SDK model. They say whose it is. */
+function modelArgs(subagent: string | undefined, model: Subagent['model']): Partial<WorkerArgs> {
+  if (model === undefined) return {}
+  return typeof model === 'string'
+    ? { model, modelOf: undefined }
+    : { model: undefined, modelOf: subagent }
 }
 
 function chooseTools(

@@ -1,7 +1,7 @@
 /** What `wakelog` exports of the agent loop. */
 export type * from '../../protocol/models.js'
 export type { Agent, AgentConfig, RunResult, ToolCallSummary, TurnSettings } from './config.js'
-export type { LanguageModel } from './providers/ai-sdk/language-model.js'
+export type { LanguageModel } from '../../protocol/language-model.js'
 export type { ModelFeature, ModelProfile } from './providers/profiles.js'
 export type {
   FinishReason,

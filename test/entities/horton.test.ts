@@ -59,6 +59,10 @@ describe('a server', () => {
       { subagents: { a: { description: 'A', systemPrompt: 'A', tools: ['raed'] } } },
       'Did you mean "read"?',
     ],
+    [
+      { subagents: { a: { description: 'A', systemPrompt: 'A', model: { id: 'small' } } } },
+      'subagents.a.model must be a non-empty string, or an AI SDK language model.',
+    ],
     ['yes', 'true, false or an object'],
   ])('refuses the builtins %j before it starts', (builtins, message) => {
     expect(() => createAgentsServer({ builtins })).toThrow(message)

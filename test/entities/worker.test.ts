@@ -2,7 +2,8 @@ import { describe, expect, test } from 'vitest'
 import { defineTool } from 'wakelog'
 import { createSpawnWorkerTool } from 'wakelog/tools'
 import { z } from 'zod'
-import { textsOf } from '../support/agents.js'
+import { startModel } from '../runtime/agent/ai-sdk/models.js'
+import { resultsOf, textsOf } from '../support/agents.js'
 import { gate, onMessage, range } from '../support/runtimes.js'
 import {
   call,
@@ -252,6 +253,25 @@ describe('spawn_worker', () => {
       expect.stringContaining('cannot give this worker the tool "write"'),
       expect.stringContaining('subagent: expected'),
     ])
+  })
+
+  test("a subagent's AI SDK model is its worker's, and that of the workers below", async () => {
+    const { service, model } = await startModel('bedrock v4', [spawn(), 'Deep.', 'Found.'])
+    const scout = { description: 'Looks.', systemPrompt: 'Look.', tools: ['spawn_worker'], model }
+    const { say, results } = await startBuiltins([spawn({ subagent: 'scout' }), 'Done.'], {
+      subagents: { scout },
+      workerArgs: { model: 'other' },
+    })
+    expect((await say('Go')).result).toBe('Done.')
+    expect(await results()).toEqual([expect.stringContaining('Found.')])
+    expect(resultsOf(service.requests[2])[0].text).toContain('Deep.')
+  })
+
+  test("a worker whose type lacks its subagent's AI SDK model calls no other", async () => {
+    const { runtime, say, model } = await startBuiltins([])
+    await runtime.spawn('/worker/a', { args: { systemPrompt: 'Look.', modelOf: 'scout' } })
+    expect((await say('Go', '/worker/a')).error.message).toContain('no subagent "scout"')
+    expect(model.requests).toEqual([])
   })
 
   test('a worker hands on no tool that it lacks, and workers go five deep', async () => {

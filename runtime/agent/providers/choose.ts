@@ -1,9 +1,9 @@
 /** From an agent's config to the provider that serves it. */
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import { clone, isObject } from '../../../protocol/json.js'
+import { isLanguageModel, type LanguageModel } from '../../../protocol/language-model.js'
 import { didYouMean } from '../../../protocol/suggest.js'
 import { digest } from '../digest.js'
-import { isLanguageModel, type LanguageModel } from './ai-sdk/language-model.js'
 import { explainModelError } from './errors.js'
 import { reportingChunks } from './keep-alive.js'
 import { askOllama, ollamaProfile } from './ollama.js'

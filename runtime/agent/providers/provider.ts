@@ -1,4 +1,5 @@
 import type { Json, JsonObject } from '../../../protocol/json.js'
+import type { LanguageModel } from '../../../protocol/language-model.js'
 import type {
   InputPart,
   ModelMessage,
@@ -7,7 +8,6 @@ import type {
   ToolCallPart,
   Usage,
 } from '../../../protocol/models.js'
-import type { LanguageModel } from './ai-sdk/language-model.js'
 import type { ModelFeature, ModelProfile } from './profiles.js'
 
 /** A tool as a model is told of it. */

@@ -1,7 +1,7 @@
 /** What the specification leaves to each provider package, and we must know of it. */
 import { isObject } from '../../../../protocol/json.js'
+import type { LanguageModel } from '../../../../protocol/language-model.js'
 import { refuses, type ModelRequest, type ProviderOptions } from '../provider.js'
-import type { LanguageModel } from './language-model.js'
 
 export interface Dialect {
   version: LanguageModel['specificationVersion']

@@ -1,11 +1,11 @@
 /** An AI SDK language model as a provider. Only `doStream` is called, so the SDK retries nothing. */
 import { quote, WakelogError } from '../../../../protocol/errors.js'
+import type { LanguageModel } from '../../../../protocol/language-model.js'
 import { modelError } from '../errors.js'
 import type { ModelEvent, ModelRequest } from '../provider.js'
 import { toCall } from './call.js'
 import { dialectOf, type Dialect } from './dialect.js'
 import { reasonIn, toEnding, toError } from './ending.js'
-import type { LanguageModel } from './language-model.js'
 import { ReplyReader } from './reply.js'
 import type { Finish, StreamPart, Warning } from './specification.js'
 

@@ -1,4 +1,4 @@
-import { isObject } from '../../../../protocol/json.js'
+import { isObject } from './json.js'
 
 /** A language model of the AI SDK, version 5 or later, such as `bedrock('…')`. */
 export interface LanguageModel {
