@@ -4,7 +4,8 @@ import type { Usage } from '../../../protocol/models.js'
 import { CallAssembly } from './chat-calls.js'
 import { Reasoning, type ReasoningDelta } from './chat-reasoning.js'
 import { unexpectedStop } from './errors.js'
-import type { FinishReason, ModelEvent, ModelRequest } from './provider.js'
+import { toFinishReason } from './finish-reasons.js'
+import type { ModelEvent, ModelRequest } from './provider.js'
 import { ThinkTags } from './think-tags.js'
 
 /** Mistral sends content as parts. */
@@ -48,23 +49,12 @@ export async function* read(
   yield* show(tags.flush())
   if (calls.all.length > 0) yield* reasoning.keepAll(calls.extras)
   yield* calls.all
-  const reason = refusal ? 'refusal' : toReason(ending)
+  const reason = refusal ? 'refusal' : toFinishReason(ending)
   yield { type: 'finish', reason: reason ?? 'stop', detail: refusal, usage }
   if (!reason) throw unexpectedStop(ending)
 }
 
 const brokenOff = new Set(['error', 'insufficient_system_resource'])
-
-const finishReasons: [wording: RegExp, reason: FinishReason][] = [
-  [/^(stop|stop_sequence|eos|eos_token|end|end_turn|complete)$/i, 'stop'],
-  [/^(tool_calls?|tool_use|function_call)$/i, 'tool_calls'],
-  [/^(length|model_length|max_tokens)$/i, 'length'],
-  [/^(content_filter|refusal|safety|sensitive|recitation|prohibited_content)/i, 'refusal'],
-]
-
-function toReason(ending: string): FinishReason | undefined {
-  return finishReasons.find(([wording]) => wording.test(ending))?.[1]
-}
 
 /** Google's and xAI's `completion_tokens` leave out the thinking, and their total has it. */
 function toUsage(usage: OpenAI.CompletionUsage): Partial<Usage> {

@@ -2,6 +2,7 @@
 import { isObject } from '../../../../protocol/json.js'
 import type { Usage } from '../../../../protocol/models.js'
 import { modelError } from '../errors.js'
+import { toFinishReason } from '../finish-reasons.js'
 import type { FinishReason } from '../provider.js'
 import type { Dialect } from './dialect.js'
 import type { Finish, UsageV2, UsageV3 } from './specification.js'
@@ -46,7 +47,8 @@ export function toEnding(
     Object.values(metadata ?? {})
       .map((fields) => stringAt(fields, 'finishMessage'))
       .find(Boolean)
-  const reason = reasons[unified]
+  // A package knows only the words of its own service, and is used for others that imitate it.
+  const reason = unified === unreported ? toFinishReason(raw ?? '') : reasons[unified]
   if (reason && raw !== TOO_LONG && raw !== PAUSED) return { reason, detail, usage }
 
   const message = `The model stopped for the reason "${raw ?? unified}".${detail ? ` ${detail}` : ''}`

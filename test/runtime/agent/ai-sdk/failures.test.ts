@@ -115,6 +115,16 @@ describe.each(versions)('%s', (version) => {
     })
   })
 
+  test.each([
+    ['openai-chat', 'eos', 'stop'],
+    ['openai-chat', 'model_length', 'length'],
+    ['openai-chat', 'sensitive', 'refusal'],
+    ['bedrock', 'refusal', 'refusal'],
+  ])("%s's ending %s, which its package does not know, is read", async (provider, raw, reason) => {
+    const { model } = await startModel(`${provider} ${version}`, [{ text: 'I', raw, stop: raw }])
+    expect((await eventsOf(model)).at(-1)).toMatchObject({ type: 'finish', reason })
+  })
+
   test('pings count as life', async () => {
     const pauses = [gate(), gate()]
     const seen = []
