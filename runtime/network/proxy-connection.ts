@@ -49,6 +49,8 @@ export async function connectThrough(
     CONNECT_MS,
   ).unref()
   const unreachable = (error: unknown): never => {
+    if (codeOf(error) === 'ERR_SSL_WRONG_VERSION_NUMBER')
+      throw proxyError(proxy, 'does not speak TLS. Begin its URL with http://')
     throw proxyError(proxy, `cannot be reached: ${codeOf(error) ?? messageOf(error)}`)
   }
 

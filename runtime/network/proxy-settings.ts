@@ -50,9 +50,10 @@ export function proxyIn(
     )
 
   if (/^socks\w*:\/\//i.test(value)) throw unusable('names a SOCKS proxy, which is not supported')
-  const text = value.includes('://') ? value : `http://${value}`
+  // A Windows account is written DOMAIN\user, and `URL` would take that backslash for a "/".
+  const text = (value.includes('://') ? value : `http://${value}`).replaceAll('\\', '%5C')
   // A "/" in a password can leave a valid URL, whose host is the user's name.
-  if (!/^https?:\/\/[^/?#\\]+(\/[^@]*)?$/i.test(text) || !URL.canParse(text))
+  if (!/^https?:\/\/[^/?#]+(\/[^@]*)?$/i.test(text) || !URL.canParse(text))
     throw unusable('is not the URL of an HTTP proxy')
 
   const { origin, username, password } = new URL(text)

@@ -62,6 +62,8 @@ test('a failure at the proxy names it and the cause, and never the password', as
   expect(await failureOf(`https://other.test:${site.port}`)).toContain(
     `refused a tunnel to other.test:${site.port} (status 403)`,
   )
+  use(`https://${proxy.host}`)
+  expect(await failureOf(secure)).toContain('does not speak TLS. Begin its URL with http://')
   use(`socks5://me:hunter2@${proxy.host}`)
   expect(await failureOf(plain)).toMatch(/^HTTP_PROXY names a SOCKS proxy/)
   expect(site.requests).toEqual([])

@@ -53,6 +53,7 @@ test.each([
   ['me:p%2Fw%C3%A9', 'me:p/wé'],
   ['me:p@ss é', 'me:p@ss é'],
   ['me:100%', 'me:100%'],
+  ['CORP\\me:pass\\word', 'CORP\\me:pass\\word'],
   ['token', 'token:'],
 ])('the credentials %s are sent as %s', (written, meant) => {
   const proxy = proxyFor(new URL('http://a.test'), { HTTP_PROXY: `http://${written}@proxy.test` })
