@@ -54,7 +54,11 @@ export class Database {
       keepAliveInitialDelayMillis: 10_000,
       types,
     }
-    this.#connector = new Connector(url)
+    try {
+      this.#connector = new Connector(url)
+    } catch (error) {
+      throw error instanceof URIError ? unusableUrl() : error
+    }
     this.#pool = new pg.Pool({ ...this.#config, Client: this.#connector.Client, max: CONNECTIONS })
     // Whoever next uses a broken connection hears of it. Unheard, the event would end the process.
     this.#pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}))
@@ -133,9 +137,15 @@ export class Database {
 
 function parseUrl(text: string): URL {
   const url = URL.canParse(text) ? new URL(text) : undefined
-  if (url && /^postgres(ql)?:$/.test(url.protocol)) return url
-  // The text is not shown, since it may hold a password.
+  if (!url || !/^postgres(ql)?:$/.test(url.protocol)) throw unusableUrl()
+  // A "/" in a password can leave a valid URL, whose path, which errors show, has the rest of it.
+  if (/@.*[:/]/.test(url.pathname)) throw unusableUrl()
+  return url
+}
+
+/** The text is not shown, since it may hold a password. */
+function unusableUrl(): WakelogError {
   const message =
-    'The database URL is not usable. Write it like postgres://user:password@host:5432/database, with any "/", "#" or "?" in the password percent-encoded.'
-  throw new WakelogError('INVALID_CONFIG', message)
+    'The database URL is not usable. Write it like postgres://user:password@host:5432/database, with any "/", "#", "?" or "%" in the password percent-encoded.'
+  return new WakelogError('INVALID_CONFIG', message)
 }

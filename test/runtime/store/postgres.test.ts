@@ -52,6 +52,7 @@ test('migrations keep the data, and one that fails changes nothing', async () =>
 })
 
 test('a URL that is wrong is explained without its password', async () => {
+  const { host } = new URL(inject('postgres'))
   const cases = [
     [
       `postgres://me:hunter2@127.0.0.1:${await freePort()}/db`,
@@ -65,6 +66,11 @@ test('a URL that is wrong is explained without its password', async () => {
     ],
     ['mysql://me:hunter2@127.0.0.1/db', /Write it like postgres:/],
     ['postgres://me:hunter2#@127.0.0.1/db', /percent-encoded/],
+    // A "/" in the password can leave a valid URL, with the rest of it in the path.
+    [`postgres://${host}/hunter2@${host}/db`, /percent-encoded/],
+    [`postgres://me:a@${host}/hunter2@${host}/db`, /percent-encoded/],
+    [`postgres://me:hunter2%ff@${host}/db`, /"%".*percent-encoded/],
+    [`postgres://postgres@${host}/my@db`, /"my@db" does not exist/],
     [`${inject('postgres')}?schema=a";b`, /small letters/],
   ]
   for (const [url, reason] of cases) {
