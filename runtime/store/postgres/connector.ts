@@ -30,10 +30,7 @@ export class Connector {
   #fallbackUntil = 0
 
   constructor(url: URL) {
-    const bare = new URL(url)
-    for (const name of TLS_PARAMETERS)
-      if (bare.searchParams.has(name)) bare.searchParams.delete(name)
-    const connectionString = bare.href
+    const connectionString = withoutTlsParameters(url)
     this.#settings = new TlsSettings(url.searchParams)
     const { host } = new pg.Client({ connectionString, ssl: true })
     // Postgres has no TLS on a Unix socket, and libpq ignores the mode there.
@@ -82,6 +79,17 @@ export class Connector {
     this.#fallbackUntil = transport === this.#transports[0] ? performance.now() + FALLBACK_MS : 0
     return refusal
   }
+}
+
+/** The rest stays as written. Beside a bare "%", the driver would not decode what we had encoded. */
+function withoutTlsParameters(url: URL): string {
+  const isKept = (pair: string) => {
+    const parameter = new URLSearchParams(pair)
+    return !TLS_PARAMETERS.some((name) => parameter.has(name))
+  }
+  const bare = new URL(url)
+  bare.search = url.search.slice(1).split('&').filter(isKept).join('&')
+  return bare.href
 }
 
 function clientClass(

@@ -99,6 +99,10 @@ export class TlsSettings {
     const inUrl = this.#inUrl('sslmode') ?? (implied || undefined)
     const needsTls = this.#setting('sslrootcert') === 'system' || this.negotiation === 'direct'
     const mode = inUrl ?? this.#setting('sslmode') ?? (needsTls ? 'verify-full' : 'prefer')
+    // For libpq, channel binding keeps an impostor out. The driver has no way to insist on it.
+    const wantsBinding = this.#inUrl('channel_binding') === 'require'
+    if (wantsBinding && this.#setting('sslmode') && /^(allow|prefer|require)$/.test(mode))
+      return 'verify-ca'
     if (Object.hasOwn(TRANSPORTS, mode)) return mode as Mode
     throw invalid(
       `${inUrl ? 'sslmode' : 'PGSSLMODE'} is ${quote(mode)}. Give disable, allow, prefer, require, verify-ca or verify-full.`,

@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process'
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest'
+import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest'
 import { Database } from '../../../runtime/store/postgres/database.js'
 import { openPostgresStore } from '../../../runtime/store/postgres/postgres-store.js'
 import { encodings } from '../../cli/support.js'
@@ -120,10 +120,21 @@ test.each([
   ['postgres@localhost?sslmode=no-verify&sslrootcert=STRANGER', 'tls'],
   ['postgres@localhost?sslrootcert=OURS', 'tls'],
   ['postgres@127.0.0.1?sslrootcert=OURS', /for another host/],
+  ['postgres@localhost?sslmode=require&channel_binding=require', /not trusted.*sslrootcert/],
+  ['postgres@localhost?sslmode=prefer&channel_binding=require', /not trusted.*sslrootcert/],
+  ['postgres@localhost?sslmode=require&channel_binding=require&sslrootcert=OURS', 'tls'],
+  ['postgres@localhost?sslmode=require&channel_binding=prefer', 'tls'],
   ['postgres@localhost?uselibpqcompat=true&sslmode=require', 'tls'],
   ['postgres@localhost?sslmode=require&sslrootcert=system', /needs sslmode=verify-full/],
 ])("the driver's own forms are no weaker than they are there, %s: %s", async (short, expected) => {
   expect(await connect(urlOf(short))).toMatch(expected)
+})
+
+test('the other parameters reach the driver as written, beside a password with a bare "%"', async () => {
+  const url = urlOf('postgres:50%off@localhost?sslmode=require&options=-cwork_mem=7MB')
+  const database = new Database(url)
+  onTestFinished(() => database.close())
+  expect(await database.query('SHOW work_mem')).toEqual([{ work_mem: '7MB' }])
 })
 
 test('the variables count where the URL is silent', async () => {
