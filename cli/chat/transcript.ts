@@ -51,12 +51,14 @@ export class Transcript {
         const why = child ? `${child.url} has ${child.run_status}` : (schedule?.id ?? source)
         return this.once(section.key, () => paint.dim(`· Woken: ${oneLine(why)}`))
       }
-      case 'agent_response':
-        return section.items.map((item) => this.#item(item)).join('') + this.#ending(section)
+      case 'agent_response': {
+        const items = section.items.map((item, index, all) => this.#item(item, all[index + 1]))
+        return items.join('') + this.#ending(section)
+      }
     }
   }
 
-  #item(item: ResponseItem): string {
+  #item(item: ResponseItem, next?: ResponseItem): string {
     const key = `${item.kind}:${item.key}`
     if (item.kind === 'tool_call') {
       const { toolName, args, status, result = '', isError } = item
@@ -75,7 +77,9 @@ export class Transcript {
       const lines = indent(fresh).split('\n')
       output += (item.kind === 'text' ? lines : lines.map((line) => paint.dim(line))).join('\n')
     }
-    if (item.status === 'interrupted') {
+    // A reply's reasoning and its text are interrupted together, which is said once.
+    const isSaidNext = next?.kind === 'text' && next.status === 'interrupted'
+    if (item.status === 'interrupted' && !(item.kind === 'reasoning' && isSaidNext)) {
       output += this.once(`${key}:end`, () => paint.dim(`${INDENT}(interrupted)`))
     }
     return item.status !== 'streaming' && this.#open === key ? output + this.#close() : output

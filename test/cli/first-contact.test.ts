@@ -52,7 +52,9 @@ test.each([
     await counting.printed(/One/)
     await server.kill()
     await urlOf(start(new URL(url).port, { NODE_OPTIONS: '--import ./later.mjs' }))
-    expect((await counting.ended).stdout).toContain('Reply to Count')
+    const { stdout } = await counting.ended
+    expect(stdout).toContain('Reply to Count')
+    expect(stdout.match(/\(interrupted\)/g)).toHaveLength(1)
 
     expect(await chat('Next day')).toContain('Reply to Next day')
     const [yesterday, today] = model.requests.slice(-2)
