@@ -1,4 +1,6 @@
 /** The one table of what a model accepts, its window and its output limit. */
+import { LRUCache } from 'lru-cache'
+import { digest } from '../digest.js'
 
 /** The parts of a request that some models or services refuse. */
 export const modelFeatures = [
@@ -81,15 +83,24 @@ export function tableProfile(model: string): ModelProfile {
   return table.find(([pattern]) => pattern.test(name))?.[1] ?? {}
 }
 
+/** A search of the price list takes milliseconds, and every model call asks. */
+const listed = new LRUCache<string, { tokens?: number }>({ max: 1000 })
+
 /** The window in the price list. The list is large, so it is loaded on first use. Nothing is fetched. */
 export async function listedWindow(
   model: string,
   provider: string,
   baseUrl?: string,
 ): Promise<number | undefined> {
+  const key = digest([model, provider, baseUrl])
+  const known = listed.get(key)
+  if (known) return known.tokens
+
   const { calcPrice } = await import('@pydantic/genai-prices')
   const places = [{ providerApiUrl: baseUrl }, { providerId: provider }, {}]
-  return places
+  const tokens = places
     .map((place) => calcPrice({}, model, place)?.model.context_window)
-    .find((tokens) => tokens !== undefined)
+    .find((each) => each !== undefined)
+  listed.set(key, { tokens })
+  return tokens
 }
