@@ -86,8 +86,9 @@ export class SignIn {
       const path = join(ownFolder(), 'mcp-sign-ins', `${server}.json`)
       this.#store = await filePersistence({ path, server: name })
     }
-    this.#client = client ?? this.#store?.client
-    this.tokens = this.#store?.tokens ?? tokens
+    // Copies, because an issuer is written into them, and the config must still equal itself.
+    this.#client = structuredClone(client ?? this.#store?.client)
+    this.tokens = structuredClone(this.#store?.tokens ?? tokens)
     this.secrets.add(
       this.#client?.clientSecret,
       this.tokens?.accessToken,

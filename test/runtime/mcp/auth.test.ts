@@ -121,6 +121,26 @@ test('calls that all meet an expired token share one refresh, and the hooks hear
   expect([...oauth.refresh.keys()]).toEqual([tokens[1].refreshToken])
 })
 
+test.each([
+  ['a client', () => ({ client: { clientId: 'mine' } })],
+  [
+    'tokens',
+    (issuer) => ({ client: { clientId: 'mine', issuer }, tokens: { accessToken: 'old' } }),
+  ],
+])('a config with %s of its own keeps its sign-in when it is given again', async (_, own) => {
+  const oauth = await startProtected({ whoami: () => 'you' })
+  oauth.clients.set('mine', { redirect_uris: ['https://agents.example/oauth/callback/crm'] })
+  const { registry } = await startRegistry({ oauthRedirectBase: 'https://agents.example' })
+  const config = () => ({
+    name: 'crm',
+    url: oauth.url,
+    auth: { mode: 'authorizationCode', ...own(oauth.origin) },
+  })
+  await registry.addServer(config())
+  expect((await signIn(registry, 'crm')).state).toBe('ready')
+  expect((await registry.addServer(config())).state).toBe('ready')
+})
+
 test('a token that is known to have expired is never sent', async () => {
   const kept = {}
   const { oauth, config } = await signedIn({
