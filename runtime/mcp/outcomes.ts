@@ -8,7 +8,7 @@ import {
 import type { AgentsClient, WaitOptions } from '../../client/index.js'
 import { hasScope } from '../../protocol/access.js'
 import { isFinal, type Outcome } from '../../protocol/entities.js'
-import { hasCode, WakelogError } from '../../protocol/errors.js'
+import { fromFailure, hasCode, toFailure, WakelogError } from '../../protocol/errors.js'
 import type { RequestInfo } from '../../protocol/requests.js'
 import { toAnswer, toElicitation } from './request-forms.js'
 
@@ -53,30 +53,44 @@ export async function followOutcome(
   const listRequests = () => client.requests({ entity: url }).catch(() => undefined)
   const end = Date.now() + timeoutMs
 
-  const mayAsk = elicitation !== undefined && hasScope(await client.access(), 'approve')
-  if (mayAsk && id !== undefined) {
-    const isDismissed = !(await passOnReplies(client, caller, (await listRequests()) ?? []))
-    if (isDismissed) return explained(await client.outcome(url, id, { timeout: 0, signal }))
+  let sent = id
+  try {
+    return await follow()
+  } catch (error) {
+    if (sent === undefined) throw error
+    // A model that hears only of a failure sends the message again.
+    const { code, message } = toFailure(error, 'INTERNAL')
+    const advice = `The message was sent, so do not send it again. Call get_outcome with the id ${JSON.stringify(sent)}.`
+    throw fromFailure({ code, message: `${message} ${advice}` })
   }
 
-  const wait = () => ({
-    timeout: Math.max(0, Math.min(end - Date.now(), mayAsk ? LOOK_MS : Infinity)),
-    signal,
-  })
-  let outcome = await (id === undefined ? first(wait()) : client.outcome(url, id, wait()))
-  while (mayAsk && !isFinal(outcome.status)) {
-    for (const request of (outcome.status === 'waiting' && (await listRequests())) || []) {
-      const asking = toElicitation(request, elicitation)
-      if (!asking) continue
-      if (Number(asked) >= MOST_QUESTIONS) return explained(outcome)
-      const requestState = `${Number(asked) + 1}:${outcome.id}`
-      const inputRequests = { [request.id]: asking }
-      return new AskingUser(inputRequired({ inputRequests, requestState }))
+  async function follow(): Promise<object> {
+    const mayAsk = elicitation !== undefined && hasScope(await client.access(), 'approve')
+    if (mayAsk && id !== undefined) {
+      const isDismissed = !(await passOnReplies(client, caller, (await listRequests()) ?? []))
+      if (isDismissed) return explained(await client.outcome(url, id, { timeout: 0, signal }))
     }
-    if (Date.now() >= end) break
-    outcome = await client.outcome(url, outcome.id, wait())
+
+    const wait = () => ({
+      timeout: Math.max(0, Math.min(end - Date.now(), mayAsk ? LOOK_MS : Infinity)),
+      signal,
+    })
+    let outcome = await (id === undefined ? first(wait()) : client.outcome(url, id, wait()))
+    sent = outcome.id
+    while (mayAsk && !isFinal(outcome.status)) {
+      for (const request of (outcome.status === 'waiting' && (await listRequests())) || []) {
+        const asking = toElicitation(request, elicitation)
+        if (!asking) continue
+        if (Number(asked) >= MOST_QUESTIONS) return explained(outcome)
+        const requestState = `${Number(asked) + 1}:${outcome.id}`
+        const inputRequests = { [request.id]: asking }
+        return new AskingUser(inputRequired({ inputRequests, requestState }))
+      }
+      if (Date.now() >= end) break
+      outcome = await client.outcome(url, outcome.id, wait())
+    }
+    return explained(outcome)
   }
-  return explained(outcome)
 
   /** An outcome that is not final says what it waits for. */
   async function explained(last: Outcome<unknown>): Promise<object> {

@@ -167,6 +167,32 @@ test.each(['2026-07-28', '2025-11-25'])(
   },
 )
 
+test('if the server goes away while a user is asked, agents mcp serve names the message that was sent', async () => {
+  const server = await startServer({ payer: (ctx) => ctx.request('approval', { amount: 60 }) })
+  const client = new Client({ name: 'test', version: '1' }, { capabilities: { elicitation: {} } })
+  let asked = 0
+  client.setRequestHandler(ElicitRequestSchema, async () => {
+    if (++asked === 1) await server.stop()
+    return { action: 'accept', content: { approved: true } }
+  })
+  const args = [command, 'mcp', 'serve', '--url', server.url]
+  await client.connect(
+    new StdioClientTransport({ command: process.execPath, args, cwd: scratchFolder() }),
+  )
+  onTestFinished(() => client.close())
+
+  const url = '/payer/a'
+  const asking = { name: 'ask_entity', arguments: { url, text: 'Pay', spawn: true } }
+  const [{ text }] = (await client.callTool(asking)).content
+  expect(text).toContain('do not send it again')
+
+  await server.start()
+  const [, id] = /get_outcome with the id "(.*)"/.exec(text)
+  expect(await client.callTool({ name: 'get_outcome', arguments: { url, id } })).toMatchObject({
+    structuredContent: { result: { approved: true } },
+  })
+})
+
 test('a server with no MCP config runs an agent without loading the SDK', async () => {
   const { cwd, save, start, run } = project()
   const model = await startModelServer(['Hello.'])
