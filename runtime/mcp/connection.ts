@@ -44,7 +44,7 @@ export interface ConnectionEvents {
 const FAREWELL_MS = 1000
 
 const MODERN = '2026-07-28'
-/** A process that has not answered `server/discover` after this long is tried as a legacy server. */
+/** A server that has not answered `server/discover` after this long is tried as a legacy one. */
 const SILENCE_MS = 5000
 
 export class Connection {
@@ -139,11 +139,7 @@ export class Connection {
 
   async open(): Promise<void> {
     const { mcpConnectMs } = this.around.limits
-    const orOld =
-      this.handshake.protocol === 'auto'
-        ? ' If it is an old server, set "protocol" to "legacy".'
-        : ''
-    const late = `It had not answered after ${mcpConnectMs} ms. Raise limits.mcpConnectMs to allow more.${orOld}`
+    const late = `It had not answered after ${mcpConnectMs} ms. Raise limits.mcpConnectMs to allow more.`
     // The SDK closes the transport when a handshake fails, which must not hide why it failed.
     this.#transport.onclose = () => {
       const ending = this.#transport instanceof StdioTransport ? this.#transport.ending : undefined
@@ -290,7 +286,7 @@ export class Connection {
   }
 }
 
-function negotiationOf({ transport, protocol }: Handshake): VersionNegotiationOptions {
+function negotiationOf({ protocol }: Handshake): VersionNegotiationOptions {
   if (protocol === 'modern') return { mode: { pin: MODERN } }
-  return { mode: protocol, probe: transport === 'stdio' ? { timeoutMs: SILENCE_MS } : {} }
+  return { mode: protocol, probe: { timeoutMs: SILENCE_MS } }
 }

@@ -27,8 +27,8 @@ export function* handshakes(settings: ServerSettings): Generator<Handshake, void
   let fault = yield first
 
   if (first.protocol === 'auto') {
-    // A legacy server may crash or refuse on a request that comes before `initialize`.
-    if (mayBeUpset(fault)) fault = yield { transport, protocol: 'legacy' }
+    // A legacy server may crash, hang or refuse on a request that comes before `initialize`.
+    if (mayBeUpset(transport, fault)) fault = yield { transport, protocol: 'legacy' }
     // A modern one may have been too slow to start, or away, when it was first asked.
     if (insistsOnModern(fault)) return void (yield { transport, protocol: 'modern' })
   }
@@ -41,8 +41,9 @@ function insistsOnModern({ about }: Fault): boolean {
   return about.code === UNSUPPORTED_PROTOCOL_VERSION
 }
 
-function mayBeUpset(fault: Fault): boolean {
+function mayBeUpset(transport: TransportName, fault: Fault): boolean {
   const lacksCredentials = fault.kind === 'auth_unavailable' && fault.about.status !== 403
-  const isAway = fault.kind === 'timeout' || fault.about.undelivered
+  // Over HTTP each request stands alone, but one can leave a process deaf to all that follow.
+  const isAway = (fault.kind === 'timeout' && transport !== 'stdio') || fault.about.undelivered
   return !lacksCredentials && !isAway && !insistsOnModern(fault)
 }

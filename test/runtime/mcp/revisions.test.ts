@@ -1,9 +1,10 @@
+import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { inputRequired } from '@modelcontextprotocol/server'
 import { expect, test } from 'vitest'
 import { calling } from '../../support/agents.js'
 import { scratchFolder } from '../../support/folders.js'
-import { gate } from '../../support/runtimes.js'
+import { gate, startRuntime } from '../../support/runtimes.js'
 import {
   isAlive,
   modernStdioServer,
@@ -59,7 +60,20 @@ test('a process that exits or is silent on a request before initialize, or start
   expect(pidsIn(PIDS).map(isAlive)).toEqual([false, true])
 })
 
-test.each([403, 404, 500])(
+test('a process that hangs for good on a request before initialize is started again', async () => {
+  const PIDS = join(scratchFolder(), 'pids')
+  const s = stdioServer({ ON_UNKNOWN: 'hang', PIDS })
+  const runtime = startRuntime({}, { mcp: { servers: { s } } })
+  const server = async () => (await runtime.mcpServers()).servers[0]
+  await expect.poll(() => existsSync(PIDS) && pidsIn(PIDS)[0] > 0).toBe(true)
+  runtime.clock.jump(60_000)
+
+  await expect.poll(async () => (await server()).status).not.toBe('connecting')
+  expect(await server()).toMatchObject({ status: 'ready', revision: LEGACY })
+  await expect.poll(() => pidsIn(PIDS).map(isAlive)).toEqual([false, true])
+})
+
+test.each([202, 403, 404, 500])(
   'an old server that answers server/discover with %i is reached',
   async (status) => {
     const intercept = ({ headers }, response) =>
