@@ -5,6 +5,7 @@ import {
   type RequestOptions,
   type Transport,
 } from '@modelcontextprotocol/client'
+import { sameJson } from '../../protocol/json.js'
 import { oneAtATime } from '../../protocol/one-at-a-time.js'
 import { toCatalog, type ListedTool } from './catalog.js'
 import { Fault } from './faults.js'
@@ -35,8 +36,11 @@ export class ToolList {
   readonly #inOrder = oneAtATime()
   /** Whether a modern server has a stream open on which it tells of changes. */
   #isListening = false
+  #isOpen = false
   #staleAt = Infinity
   #refreshing?: Promise<void>
+  /** A modern server may be asked at every run, and its odd tools are news only once. */
+  readonly #reported = new Set<string>()
 
   constructor(
     private readonly client: Client,
@@ -52,12 +56,10 @@ export class ToolList {
   /** After the handshake. */
   async open(transport: Transport): Promise<void> {
     passToolsUnchecked(transport)
-    this.client.setNotificationHandler('notifications/tools/list_changed', async () => {
-      await this.#list()
-      this.owner.changed()
-    })
+    this.client.setNotificationHandler('notifications/tools/list_changed', () => this.#list())
     await this.#listen()
     await this.#list()
+    this.#isOpen = true
   }
 
   /** Gives nothing if the list is known to hold. */
@@ -65,7 +67,6 @@ export class ToolList {
     if (!this.#isModern || this.#isListening || this.around.clock.now() < this.#staleAt) return
     return (this.#refreshing ??= this.#listen()
       .then(() => this.#list())
-      .then(() => this.owner.changed())
       .finally(() => (this.#refreshing = undefined)))
   }
 
@@ -86,8 +87,11 @@ export class ToolList {
   /** Listings take turns, so that an older one never has the last word. */
   #list(): Promise<void> {
     const { client, settings, around, owner } = this
-    const report = (tool: string, why: string) =>
+    const report = (tool: string, why: string) => {
+      if (this.#reported.has(tool)) return
+      this.#reported.add(tool)
       around.logger.warn({ server: settings.name, tool }, `An MCP tool is left out: ${why}.`)
+    }
 
     return this.#inOrder(async () => {
       const late = 'It did not list its tools in time.'
@@ -97,7 +101,9 @@ export class ToolList {
         ({ options }) => listTools(client, options),
       )
       this.#staleAt = around.clock.now() + ttlMs
+      const before = this.tools
       this.tools = toCatalog(settings, tools, { ...client.getServerCapabilities() }, report)
+      if (this.#isOpen && !sameJson(before, this.tools)) owner.changed()
     })
   }
 }

@@ -126,6 +126,20 @@ test.each([
   expect(promptOf(model.requests[0])).toContain('Be kind.')
 })
 
+test('a list that comes again as it was is no change, and its odd tool is reported once', async () => {
+  const mock = await startModern({ hello, odd: { run: hello, inputSchema: { type: 'string' } } })
+  const { registry, logger } = await startRegistry()
+  await registry.addServer({ name: 's', url: mock.url })
+  const seen = []
+  registry.subscribe(({ servers }) => seen.push(servers[0].toolCount))
+  const offer = () => registry.toolProvider.offer(['s'], { workspace: 'default' })
+
+  await expect.poll(async () => (await offer(), mock.listings)).toBeGreaterThan(2)
+  expect(JSON.stringify(logger.lines).match(/left out/g)).toHaveLength(1)
+  mock.tools = {}
+  await expect.poll(async () => (await offer(), seen)).toEqual([1, 0])
+})
+
 test('a list is kept for as long as its server says', async () => {
   const mock = await startModern({ hello }, { ttlMs: 60_000 })
   const { runtime, say } = await startMcpAgent(() => 'Done.', { servers: { s: { url: mock.url } } })
