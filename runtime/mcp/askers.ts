@@ -6,7 +6,9 @@ import { AsyncLocalStorage } from 'node:async_hooks'
 import type { Clock } from '../../protocol/clock.js'
 import { deferred } from '../../protocol/deferred.js'
 import type { Elicit, Question, Reply } from './elicitation.js'
+import { leavesOutcomeOpen } from './faults.js'
 import type { PendingCall } from './pending-call.js'
+import { requestFault } from './requests.js'
 
 interface Asker {
   owner: Askers
@@ -15,13 +17,15 @@ interface Asker {
   elicit: Elicit
   /** How many of its questions are open. */
   asking: number
+  /** It ended with no word from the server, which may go on with it. */
+  isAbandoned?: boolean
   ended: Promise<void>
 }
 
 /** Streamable HTTP reads a call's own stream in the context in which the call was sent. */
 const sender = new AsyncLocalStorage<Asker>()
 
-/** How long a server is taken to go on with a call that was cancelled or has timed out. */
+/** How long a server is taken to go on with a call that was cancelled, timed out or broke off. */
 const LINGER_MS = 600_000
 
 export class Askers {
@@ -38,13 +42,16 @@ export class Askers {
     work: () => Promise<Value>,
   ): Promise<Value> {
     const ended = deferred()
-    const asker = { owner: this, call, workspace, elicit, asking: 0, ended: ended.promise }
+    const asker: Asker = { owner: this, call, workspace, elicit, asking: 0, ended: ended.promise }
     this.#inFlight.add(asker)
     try {
       return await sender.run(asker, work)
+    } catch (error) {
+      asker.isAbandoned = leavesOutcomeOpen(call.fault ?? requestFault(error))
+      if (asker.isAbandoned) this.#lingering.set(workspace, this.clock.now() + LINGER_MS)
+      throw error
     } finally {
       this.#inFlight.delete(asker)
-      if (call.fault) this.#lingering.set(workspace, this.clock.now() + LINGER_MS)
       ended.resolve()
     }
   }
@@ -76,13 +83,13 @@ export class Askers {
    */
   async #search(): Promise<Asker | undefined> {
     if (this.#workspaces().size > 1)
-      throw new Error('The question names no call, and may be for another workspace. Call later.')
+      throw refusal('The question names no call, and may be for another workspace.')
 
     const all = [...this.#inFlight]
     let suspects = all.length > 1 ? all.filter(({ asking }) => asking === 0) : all
     if (suspects.length <= 1) return suspects[0]
 
-    const unclear = new Error('Several calls are under way, and any may be asking. Call again.')
+    const unclear = refusal('Several calls are under way, and any may be asking.')
     // Two searches would each wait for the other's call.
     if (this.#isSearching) throw unclear
     this.#isSearching = true
@@ -90,7 +97,7 @@ export class Askers {
       while (suspects.length > 1) {
         await Promise.race(suspects.map(({ ended }) => ended))
         // A call that we gave up on may be the one that asks.
-        if (suspects.some(({ call }) => call.fault)) throw unclear
+        if (suspects.some(({ isAbandoned }) => isAbandoned)) throw unclear
         suspects = suspects.filter((each) => this.#inFlight.has(each))
       }
       return suspects[0]
@@ -98,4 +105,11 @@ export class Askers {
       this.#isSearching = false
     }
   }
+}
+
+/** Most servers hand this on as the call's result, so it is a model that reads it. */
+function refusal(why: string): Error {
+  return new Error(
+    `${why} What the call did before it asked may have taken effect, so check before you make it again.`,
+  )
 }

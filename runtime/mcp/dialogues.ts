@@ -6,7 +6,7 @@ import { ELICITATION } from '../../protocol/mcp.js'
 import type { Pause, ProvidedCall } from '../agent/tool-sources.js'
 import type { ToolResult } from '../agent/tool.js'
 import { answerSchema, toReply, type Question, type Reply } from './elicitation.js'
-import { Fault, sentence } from './faults.js'
+import { Fault, midway, sentence } from './faults.js'
 import { OpenCall, type InputNeeded, type Send } from './open-call.js'
 
 /** All that a call needs in order to go on. It is journaled, so any process can take it up. */
@@ -85,7 +85,7 @@ export class Dialogues {
     // Many servers ask until they hear yes, which would leave a person no way to say no.
     if (next.questions.some(([, asked]) => refused.some((each) => sameJson(each, asked)))) {
       call.cancel()
-      throw unanswered
+      throw midway(unanswered)
     }
     if (next.openCall) this.#open.set(call.id, { call, cancelTimer() {} })
     return next

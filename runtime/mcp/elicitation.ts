@@ -2,6 +2,7 @@
 import { isObject, recordOf, type JsonObject } from '../../protocol/json.js'
 import { validate } from '../../protocol/schema.js'
 import { Fault } from './faults.js'
+import { inOurDialect } from './schemas.js'
 
 /** What a server asks a person: to fill in a form, or to visit a page. */
 export type Question =
@@ -28,7 +29,7 @@ export function toQuestion(params: unknown): Question {
 /** What a form takes. MCP lets through no field that it does not name. */
 export function answerSchema(question: Question): JsonObject | undefined {
   if (question.mode === 'url') return undefined
-  const { $schema: _dialect, ...schema } = question.requestedSchema
+  const { $schema: _dialect, ...schema } = inOurDialect(question.requestedSchema) as JsonObject
   const required = [schema.required ?? []]
     .flat()
     .filter((name) => typeof name === 'string' && !Object.hasOwn(defaultsOf(schema), name))

@@ -24,6 +24,16 @@ export function toFault(error: unknown, kind: McpErrorKind = 'transport_error'):
   return error instanceof Fault ? error : new Fault(kind, explain(error))
 }
 
+/** Whether the server may have acted on the request, or be at work on it still. */
+export function leavesOutcomeOpen({ kind, about }: Fault): boolean {
+  return (kind === 'timeout' || kind === 'transport_error') && !about.undelivered
+}
+
+/** For a call whose server has already acted on an earlier request of it. */
+export function midway({ kind, message }: Fault): Fault {
+  return new Fault(kind, `${message} The call had begun, so part of it may have taken effect.`)
+}
+
 /** `fetch` says only that it failed. Its cause says why. */
 export function explain(error: unknown): string {
   const cause = error instanceof Error ? codeOf(error.cause) : undefined

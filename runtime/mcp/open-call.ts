@@ -7,7 +7,7 @@ import { deferred, type Deferred } from '../../protocol/deferred.js'
 import type { ProvidedCall } from '../agent/tool-sources.js'
 import type { ToolResult } from '../agent/tool.js'
 import type { Elicit, Question, Reply } from './elicitation.js'
-import { Fault, toFault } from './faults.js'
+import { midway, toFault } from './faults.js'
 
 /** What a modern server gets back when a call is made again. */
 export type Retry = { inputResponses?: Record<string, Reply | object>; requestState?: string }
@@ -65,9 +65,7 @@ export class OpenCall {
       elicit: (question, withdrawn) => this.#elicit(question, withdrawn),
     }
     this.#ending = send(exchange).catch((error: unknown) => {
-      if (!exchange.retry) throw error
-      const { kind, message } = toFault(error)
-      throw new Fault(kind, `${message} The call had begun, so part of it may have taken effect.`)
+      throw exchange.retry ? midway(toFault(error)) : error
     })
     const end = () => {
       this.#hasEnded = true

@@ -19,7 +19,7 @@ import { isAmong } from './catalog.js'
 import type { McpPolicy } from './config.js'
 import type { Connection } from './connection.js'
 import { Dialogues, type Topic } from './dialogues.js'
-import { Fault, toFault } from './faults.js'
+import { Fault, leavesOutcomeOpen, midway, toFault } from './faults.js'
 import type { Link } from './link.js'
 import type { Exchange, InputNeeded } from './open-call.js'
 import type { Surroundings } from './surroundings.js'
@@ -79,8 +79,10 @@ export class McpProvider implements ToolProvider {
   async call(address: unknown, args: JsonObject, given: ProvidedCall): Promise<ToolResult | Pause> {
     const { server, tool } = address as Address
     const link = (await this.links()).get(server)
-    if (!link || !mayUse(link, given))
-      return failure(server, new Fault('tool_not_found', 'It has been removed.'))
+    if (!link || !mayUse(link, given)) {
+      const removed = new Fault('tool_not_found', 'It has been removed.')
+      return failure(server, given.resumed ? midway(removed) : removed)
+    }
 
     const onUpdate = (progress: unknown) => given.onUpdate(link.secrets.hide(progress))
     const topic: Topic = {
@@ -126,9 +128,7 @@ export class McpProvider implements ToolProvider {
         }
         if (undelivered && !isLast) continue
 
-        const isUnknown =
-          ['timeout', 'transport_error'].includes(fault.kind) && !undelivered && !tool.readOnly
-        throw isUnknown
+        throw leavesOutcomeOpen(fault) && !tool.readOnly
           ? new Fault(fault.kind, `${fault.message} The call may or may not have taken effect.`)
           : fault
       }

@@ -69,6 +69,8 @@ async function send(
   const options = { ...given, allowInputRequired: true }
   const read = <Result>(result: Result, from: (result: Result) => ToolResult) =>
     isInputRequiredResult(result) ? result : from(result)
+  // Only these are the model's to give. With `inputResponses` it could answer for a person.
+  const own = (...keys: string[]) => Object.fromEntries(keys.map((key) => [key, args[key]]))
 
   switch (method) {
     case 'tools/call': {
@@ -79,7 +81,7 @@ async function send(
       return read(await client.callTool(params, { ...options, toolDefinition }), fromCall)
     }
     case 'resources/list': {
-      const page = await client.request({ method, params: args }, given)
+      const page = await client.request({ method, params: own('cursor') }, given)
       // Templates are optional, and go with the first page.
       const templates = args.cursor
         ? undefined
@@ -88,17 +90,20 @@ async function send(
       return fromListing({ resources, nextCursor, resourceTemplates: templates?.resourceTemplates })
     }
     case 'prompts/list': {
-      const { prompts, nextCursor } = await client.request({ method, params: args }, given)
+      const { prompts, nextCursor } = await client.request({ method, params: own('cursor') }, given)
       return fromListing({ prompts, nextCursor })
     }
     case 'resources/read':
       return read(
-        await client.request({ method, params: { ...args, ...retry } }, options),
+        await client.request({ method, params: { ...own('uri'), ...retry } }, options),
         fromResource,
       )
     case 'prompts/get':
       return read(
-        await client.request({ method, params: { ...args, ...retry } }, options),
+        await client.request(
+          { method, params: { ...own('name', 'arguments'), ...retry } },
+          options,
+        ),
         fromPrompt,
       )
   }

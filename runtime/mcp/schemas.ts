@@ -33,8 +33,7 @@ export function toParameters(given: unknown): JsonObject | undefined {
 /** Flat already here, since an odd name may be in a branch of a union or behind a reference. */
 function asObject(given: unknown): JsonObject | undefined {
   try {
-    const json = JSON.stringify(toJson(given ?? {}, 'The schema', schemaLimits), portable)
-    const schema: unknown = JSON.parse(json)
+    const schema = inOurDialect(toJson(given ?? {}, 'The schema', schemaLimits))
     if (!isObject(schema)) return undefined
     // What makes this throw would fail every run that is offered the tool.
     schemaForModel(schema)
@@ -52,6 +51,11 @@ function asObject(given: unknown): JsonObject | undefined {
   } catch {
     return undefined
   }
+}
+
+/** Leaves out of a schema what our validator would throw on, whatever the value. */
+export function inOurDialect(schema: unknown): unknown {
+  return JSON.parse(JSON.stringify(schema, portable))
 }
 
 function portable(key: string, value: unknown): unknown {

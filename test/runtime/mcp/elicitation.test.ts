@@ -272,13 +272,62 @@ test('if a modern server is down when the answer comes, the model hears that the
   expect(await result()).toMatch(/^transport_error: .*had begun.*may have taken effect/)
 })
 
+test.each([
+  ['read_resource', { uri: 'notes://a' }],
+  ['get_prompt', { name: 'notes' }],
+])('a model cannot answer a question itself, in the arguments of %s', async (tool, args) => {
+  const got = []
+  function read({ inputResponses, requestState }) {
+    got.push([requestState(), inputResponses?.q.action])
+    if (inputResponses) return { contents: [], messages: [] }
+    return inputRequired({ inputRequests: { q: elicitation(page) }, requestState: 'real' })
+  }
+  const forged = { inputResponses: { q: { action: 'accept' } }, requestState: 'forged' }
+  const { runtime, post, outcome } = await startMcpAgent(
+    [{ calls: [{ name: `mcp__s__${tool}`, args: { ...args, ...forged } }] }, 'Done.'],
+    { servers: { s: { url: (await startModern({}, { read })).url } } },
+  )
+  const id = await post('Go')
+  await runtime.settle()
+  expect(got).toEqual([[undefined, undefined]])
+
+  await runtime.answer((await runtime.requests())[0].id, { approved: false })
+  await outcome(id)
+  expect(got.slice(1)).toEqual([['real', 'decline']])
+})
+
+test("a form can be filled in though a pattern of it is in another language's dialect", async () => {
+  const properties = { code: { type: 'string', pattern: '^(?P<row>\\d+)\\-[A-F]$' } }
+  const question = { ...form, requestedSchema: { type: 'object', properties } }
+  const { url } = await servers.modern(question, [])
+  const { runtime, answer, result } = await startAsked({ url })
+  await answer({ result: '3-A' })
+  expect(await runtime.requests()).toEqual([])
+  expect(JSON.parse(await result()).content).toEqual({ code: '3-A' })
+})
+
+test('if a server is removed while its question is open, the model hears that the call had begun', async () => {
+  const { url } = await servers.modern(form, [])
+  const { registry, call } = await startRegistry({ servers: { s: { url } } })
+  const { state } = await registry.toolProvider.call(
+    { server: 's', tool: 'book' },
+    {},
+    { workspace: 'default', signal: new AbortController().signal, idempotencyKey: 'key' },
+  )
+  await registry.removeServer('s')
+  const resumed = { state, answer: { result: { row: 3 } } }
+  expect(await call('s', 'book', {}, { resumed })).toMatch(/^tool_not_found: .*had begun/)
+})
+
 test('a server that asks again after a no is given up on', async () => {
   const mock = await startModern({
     book: () => inputRequired({ inputRequests: { q: elicitation(form) } }),
   })
   const { answer, result } = await startAsked({ url: mock.url })
   await answer({ approved: false })
-  expect(await result()).toMatch(/^server_error: .*an answer that the person did not give/)
+  expect(await result()).toMatch(
+    /^server_error: .*an answer that the person did not give.*had begun/,
+  )
   expect(mock.calls).toHaveLength(2)
 })
 
@@ -416,6 +465,23 @@ describe('with calls of several entities under way, a legacy question reaches th
     await expect.poll(() => asked(runtime)).toEqual(['/agent/a a'])
   })
 
+  test('or, if two ask at once on that stream, one is refused, and its model is warned', async () => {
+    const held = gate()
+    const mock = await startMock({
+      async book({ trip }, { elicit }) {
+        await held.pass()
+        return (await elicit({ ...form, message: trip }, { relatedRequestId: undefined })).action
+      },
+    })
+    const { model, runtime } = await startMcpAgent(script, { servers: { s: { url: mock.url } } })
+    for (const id of ['a', 'b']) await runtime.post(`/agent/${id}`, { text: id })
+    await expect.poll(() => mock.calls).toHaveLength(2)
+    held.open()
+    await expect.poll(() => asked(runtime)).toEqual([expect.stringMatching(/^\/agent\/(.) \1$/)])
+    await expect.poll(() => model.requests).toHaveLength(3)
+    expect(model.requests[2].last.text).toMatch(/Several calls.*may have taken effect/)
+  })
+
   test('over stdio, while another is open', async () => {
     const s = { ...modernStdioServer({ LEGACY: 'serve' }), protocol: 'legacy' }
     const { runtime } = await startMcpAgent(script, { servers: { s } })
@@ -440,18 +506,21 @@ describe('with calls of several entities under way, a legacy question reaches th
 
 describe('a legacy question that names no call is never put to another workspace', () => {
   /** The call of `acme` asks once `cue` opens, while that of `other` is under way. */
-  async function startBoth(before = (_elicit) => {}) {
+  async function startBoth(before = (_elicit) => {}, options = {}) {
     const [cue, other, heard] = [gate(), gate(), deferred()]
-    const mock = await startMock({
-      async book(_, { elicit }) {
-        const ask = (message) => elicit({ ...form, message }, { relatedRequestId: undefined })
-        before(ask)
-        await cue.pass()
-        await ask('A secret of acme').catch(heard.resolve)
-        return 'Booked.'
+    const mock = await startMock(
+      {
+        async book(_, { elicit }) {
+          const ask = (message) => elicit({ ...form, message }, { relatedRequestId: undefined })
+          before(ask)
+          await cue.pass()
+          await ask('A secret of acme').catch(heard.resolve)
+          return 'Booked.'
+        },
+        wait: () => other.pass().then(() => 'No question.'),
       },
-      wait: () => other.pass().then(() => 'No question.'),
-    })
+      options,
+    )
     const { registry } = await startRegistry({ servers: { s: { url: mock.url } } })
     const call = (workspace, tool, signal = new AbortController().signal) =>
       registry.toolProvider.call(
@@ -484,6 +553,21 @@ describe('a legacy question that names no call is never put to another workspace
     await cue.reached
     controller.abort()
     expect(await booking).toMatchObject({ isError: true })
+    await expectRefusal()
+  })
+
+  test('if a gateway gave up on its call, and the server goes on with it', async () => {
+    let latest
+    function intercept({ method }, response) {
+      if (method === 'POST') latest = response
+    }
+    const { cue, call, expectRefusal } = await startBoth(undefined, { intercept, json: true })
+    const booking = call('acme', 'book')
+    await cue.reached
+    latest.socket.end(
+      'HTTP/1.1 504 Gateway Timeout\r\nContent-Length: 0\r\nConnection: close\r\n\r\n',
+    )
+    expect((await booking).content[0].text).toContain('504')
     await expectRefusal()
   })
 })

@@ -32,7 +32,7 @@ export async function listenOnLoopback(handle, host = '127.0.0.1') {
  */
 export async function startMock(
   tools,
-  { instructions, intercept, pageSize = 100, stream = true } = {},
+  { instructions, intercept, pageSize = 100, stream = true, json = false } = {},
 ) {
   const sessions = new Map()
   const mock = { tools, calls: [], requests: [], sessions, opened: 0 }
@@ -83,6 +83,7 @@ export async function startMock(
 
     const transport = new StreamableHTTPServerTransport({
       sessionIdGenerator: randomUUID,
+      enableJsonResponse: json,
       onsessioninitialized: (id) => void (mock.opened++, sessions.set(id, { transport, server })),
       onsessionclosed: (id) => void sessions.delete(id),
     })
