@@ -31,6 +31,7 @@ export function lostNotes(
 /** A row's message, after what goes ahead of it. A note that the agent no longer gives is left out. */
 export function withNotes(row: MessageRow, notes: Notes = {}): Placed[] {
   const { key, at, message, after_cancel } = row
+  if (!row.notes && !after_cancel) return [{ key, at, ...message }]
   const kept = Object.entries(row.notes ?? {}).filter(([name]) => Object.hasOwn(notes, name))
   // A note that still holds would come back if its row were left out.
   const goesWith = kept.some(([name, text]) => notes[name] !== text) ? key : undefined

@@ -50,13 +50,17 @@ interface Trial {
 export class Adapter {
   #trials: Trial[] = []
   readonly #tried = new Set<string>()
-  #sent?: Request
+  readonly #modelId: string
+  /** The last request's token limit, and our estimate of its prompt. */
+  #sent?: { maxTokens?: number; estimate: number }
 
   private constructor(
     private readonly run: Run,
     readonly model: ChosenModel,
     private readonly profile: ModelProfile,
-  ) {}
+  ) {
+    this.#modelId = modelId(model)
+  }
 
   static async open(run: Run, model: ChosenModel): Promise<Adapter> {
     return new Adapter(run, model, await model.profile(run.journal.signal))
@@ -87,7 +91,7 @@ export class Adapter {
 
   /** Our estimate of the last prompt that was sent, with no correction. */
   get sentEstimate(): number | undefined {
-    return this.#sent && tokensOfPrompt(this.#sent)
+    return this.#sent?.estimate
   }
 
   /** The most tokens that a reply may be given. */
@@ -134,7 +138,10 @@ export class Adapter {
       if (!refuses.includes(feature) || rule.asked(request) === undefined) continue
       request = { ...request, ...rule.without?.(request) }
     }
-    return (this.#sent = { ...request, maxTokens: this.#fitLimit(request) })
+    const estimate = tokensOfPrompt(request)
+    const maxTokens = request.maxTokens && this.#fitLimit(request.maxTokens, estimate)
+    this.#sent = { maxTokens, estimate }
+    return { ...request, maxTokens }
   }
 
   /** Says whether there is a changed request to try after this error. */
@@ -254,7 +261,7 @@ export class Adapter {
   }
 
   #keep(adaptation: Adaptation, refusal: string): void {
-    const model = modelId(this.model)
+    const model = this.#modelId
     const said = refusal.replace(/^The model call failed.*?: /, '')
     const warning = {
       key: digest([model, subjectOf(adaptation)]),
@@ -271,10 +278,9 @@ export class Adapter {
   }
 
   get #adaptations(): Adaptation[] {
-    const id = modelId(this.model)
     const kept = warningsOf(this.run).flatMap(({ adaptation }) => {
       const { model, ...rest } = adaptation ?? {}
-      return model === id ? (rest as unknown as Adaptation) : []
+      return model === this.#modelId ? (rest as unknown as Adaptation) : []
     })
     return [...kept, ...this.#trials.flatMap(({ changes }) => changes)]
   }
@@ -287,13 +293,10 @@ export class Adapter {
       .sort((a, b) => b.until - a.until || a.tokens - b.tokens)[0]?.tokens
   }
 
-  #fitLimit(request: Request): number | undefined {
-    if (request.maxTokens === undefined) return undefined
+  #fitLimit(maxTokens: number, estimate: number): number {
     const { capacity, density } = this
-    const room =
-      capacity &&
-      Math.max(capacity - tokensOfPrompt(request) * density, capacity * LEAST_REPLY_SHARE)
-    return Math.min(request.maxTokens, this.outputLimit, Math.floor(room ?? Infinity))
+    const room = capacity && Math.max(capacity - estimate * density, capacity * LEAST_REPLY_SHARE)
+    return Math.min(maxTokens, this.outputLimit, Math.floor(room ?? Infinity))
   }
 }
 
