@@ -1,11 +1,11 @@
 /** A call of a provider's tool, which may pause for a person. It runs inside the call's step. */
 import { parseDuration } from '../../protocol/durations.js'
-import { hasCode, messageOf } from '../../protocol/errors.js'
+import { messageOf } from '../../protocol/errors.js'
 import type { JsonObject } from '../../protocol/json.js'
 import type { Usage } from '../../protocol/models.js'
 import { untilAborted } from '../../protocol/until-aborted.js'
 import { addUsage } from '../../protocol/usage.js'
-import { step, type Run } from './run.js'
+import { awaitAnswer, step, type Run } from './run.js'
 import { Sampler } from './sampling.js'
 import { hideSecrets } from './secrets.js'
 import type { Pause, ProvidedCall } from './tool-sources.js'
@@ -47,21 +47,15 @@ export async function callProvider(
 }
 
 /** Gives the answer, or nothing if the request expired. */
-async function ask(run: Run, { request }: Pause): Promise<JsonObject | undefined> {
+function ask(run: Run, { request }: Pause): Promise<JsonObject | undefined> {
   const { approvalTimeout } = run.config
   const shortest = Math.min(
     request.timeoutMs ?? Infinity,
     approvalTimeout === undefined ? Infinity : parseDuration(approvalTimeout, 'The timeout'),
   )
-  try {
-    return (await run.journal.wait(`request:${request.kind}`, {
-      ...request,
-      for: 'request',
-      payload: hideSecrets(request.payload, run.session.claim.secrets),
-      timeoutMs: shortest < Infinity ? shortest : undefined,
-    })) as JsonObject
-  } catch (error) {
-    if (hasCode(error, 'TIMEOUT')) return undefined
-    throw error
-  }
+  return awaitAnswer(run, `request:${request.kind}`, {
+    ...request,
+    payload: hideSecrets(request.payload, run.session.claim.secrets),
+    timeoutMs: shortest < Infinity ? shortest : undefined,
+  })
 }

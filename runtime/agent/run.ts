@@ -1,6 +1,8 @@
+import { hasCode } from '../../protocol/errors.js'
+import type { JsonObject } from '../../protocol/json.js'
 import type { ModelMessage } from '../../protocol/models.js'
 import { timelineChange, type Timeline, type TimelineName } from '../../protocol/timeline.js'
-import type { Session } from '../../protocol/work.js'
+import type { Session, Wait } from '../../protocol/work.js'
 import type { Host } from '../handler/host.js'
 import type { Journal, StepInfo, StepOptions } from '../handler/journal.js'
 import type { SharedState } from '../handler/shared.js'
@@ -59,6 +61,20 @@ export function addMessage(
   // A fork's stream may be shorter than the one in which its first messages were written.
   const at = Math.max(view.offset, (conversation(view).at(-1)?.at ?? -1) + 1)
   record(run, 'modelMessages', { key, run_id: run.id, at, message, ...more })
+}
+
+/** Parks the run on a request. Gives the answer, or nothing if the request expired. */
+export async function awaitAnswer(
+  { journal }: Run,
+  name: string,
+  request: Omit<Extract<Wait, { for: 'request' }>, 'for'>,
+): Promise<JsonObject | undefined> {
+  try {
+    return (await journal.wait(name, { for: 'request', ...request })) as JsonObject
+  } catch (error) {
+    if (hasCode(error, 'TIMEOUT')) return undefined
+    throw error
+  }
 }
 
 /** Writes a timeline row with the next checkpoint. */

@@ -1,9 +1,7 @@
 /** Handing a tool call to a runner, by the tool's name. */
 import { parseDuration } from '../../protocol/durations.js'
-import { hasCode } from '../../protocol/errors.js'
-import type { JsonObject } from '../../protocol/json.js'
 import { RUNNER, type RunnerCall } from '../../protocol/runners.js'
-import { record, type Run } from './run.js'
+import { awaitAnswer, record, type Run } from './run.js'
 import { resultOf, type OpenCall } from './tool-execution.js'
 import { errorResult, type AgentTool, type ToolResult } from './tool.js'
 
@@ -26,22 +24,20 @@ export async function callRunner(
   }
 
   record(run, 'toolCalls', { ...row, status: 'waiting' }, 'update')
-  try {
-    const wait = { for: 'request', kind: RUNNER, payload, timeoutMs: FINDING_MS } as const
-    const answer = (await run.journal.wait(`${RUNNER}:${call.id}`, wait)) as JsonObject
-    if (answer.missing) return missing('no runner offers it')
-    // A person may answer in the runner's place.
-    if (answer.approved !== undefined)
-      return errorResult('A person stopped this call. It may or may not have taken effect.')
-    return resultOf(run, answer.result)
-  } catch (error) {
-    if (!hasCode(error, 'TIMEOUT')) throw error
+  const request = { kind: RUNNER, payload, timeoutMs: FINDING_MS }
+  const answer = await awaitAnswer(run, `${RUNNER}:${call.id}`, request)
+  if (!answer) {
     const asked = [...run.session.view.timeline('requests').values()]
-      .map((request) => (request.kind === RUNNER ? (request.payload as RunnerCall) : undefined))
+      .map((each) => (each.kind === RUNNER ? (each.payload as RunnerCall) : undefined))
       .findLast((each) => each?.toolCallId === call.id)
     if (!asked?.takenUp) return missing(`no runner took it up within ${FINDING_MS / 1000} s`)
     return errorResult(
       `The call timed out after ${timeoutMs} ms. It may or may not have taken effect.`,
     )
   }
+  if (answer.missing) return missing('no runner offers it')
+  // A person may answer in the runner's place.
+  if (answer.approved !== undefined)
+    return errorResult('A person stopped this call. It may or may not have taken effect.')
+  return resultOf(run, answer.result)
 }

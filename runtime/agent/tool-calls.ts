@@ -1,6 +1,6 @@
 /** The calls of one reply, from their gates to their results. Each gets exactly one. */
 import { parseDuration, type Duration } from '../../protocol/durations.js'
-import { hasCode, messageOf, quote } from '../../protocol/errors.js'
+import { messageOf, quote } from '../../protocol/errors.js'
 import type { Json, JsonObject } from '../../protocol/json.js'
 import { didYouMean } from '../../protocol/suggest.js'
 import { addUsage } from '../../protocol/usage.js'
@@ -9,7 +9,7 @@ import { decide } from './gates.js'
 import { fire } from './hooks.js'
 import { FETCH_DATA } from './offload.js'
 import { callRow, readArguments, type ToolCall } from './reply.js'
-import { record, step, type Run } from './run.js'
+import { awaitAnswer, record, step, type Run } from './run.js'
 import { callRunner } from './runner-calls.js'
 import {
   conclude,
@@ -181,7 +181,7 @@ async function askPerson(run: Run, open: OpenCall, verdict: Verdict): Promise<Ve
 }
 
 /** Parks the call on a request. Gives the answer, or nothing if the request expired. */
-async function request(
+function request(
   run: Run,
   { call, row }: OpenCall,
   kind: 'approval' | 'tool',
@@ -190,17 +190,10 @@ async function request(
 ): Promise<JsonObject | undefined> {
   const tool = findTool(run, call)
   record(run, 'toolCalls', { ...row, status: 'waiting' }, 'update')
-  try {
-    const answer = await run.journal.wait(`${kind}:${call.id}`, {
-      for: 'request',
-      kind,
-      payload: { toolName: call.name, args: row.args, ...fields },
-      timeoutMs: timeout === undefined ? undefined : parseDuration(timeout, 'The timeout'),
-      argsSchema: tool && kind === 'approval' ? schemaForEdits(tool.parameters) : undefined,
-    })
-    return answer as JsonObject
-  } catch (error) {
-    if (hasCode(error, 'TIMEOUT')) return undefined
-    throw error
-  }
+  return awaitAnswer(run, `${kind}:${call.id}`, {
+    kind,
+    payload: { toolName: call.name, args: row.args, ...fields },
+    timeoutMs: timeout === undefined ? undefined : parseDuration(timeout, 'The timeout'),
+    argsSchema: tool && kind === 'approval' ? schemaForEdits(tool.parameters) : undefined,
+  })
 }
