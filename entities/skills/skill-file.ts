@@ -1,6 +1,6 @@
 /** `SKILL.md`, as people write it. */
 import { messageOf } from '../../protocol/errors.js'
-import { isObject } from '../../protocol/json.js'
+import { recordOf } from '../../protocol/json.js'
 import { refusal } from '../tools/calls.js'
 import { withLineEnds } from '../tools/encodings.js'
 
@@ -51,7 +51,7 @@ async function parseFields(source: string): Promise<Record<string, unknown>> {
     })
   try {
     const fields: unknown = parse(mended, { schema: 'failsafe', logLevel: 'error' })
-    return isObject(fields) ? fields : {}
+    return recordOf(fields)
   } catch (error) {
     throw refusal(`Its front matter is not YAML: ${messageOf(error).split(' at line')[0]}.`)
   }

@@ -1,6 +1,6 @@
 /** Messages and wakes, as a model reads them. */
 import { isFileReference } from '../../protocol/files.js'
-import { clone, isObject, textOf } from '../../protocol/json.js'
+import { clone, isObject, recordOf, textOf } from '../../protocol/json.js'
 import type { InputPart } from '../../protocol/models.js'
 import type { View } from '../../protocol/view.js'
 import type { WakePayload } from '../../protocol/wakes.js'
@@ -124,7 +124,7 @@ function readParts(list: unknown): InputPart[] | undefined {
       data: given = isFileReference(file) ? '' : undefined,
       mimeType: label,
       name,
-    } = isObject(item) ? item : ({} as Record<string, unknown>)
+    } = recordOf(item)
     if (type === 'text' && typeof text === 'string') return [{ type, text }]
     if (typeof given !== 'string' || typeof label !== 'string') return []
     // A browser gives a data URL, and the base64 command breaks its lines.

@@ -7,7 +7,7 @@ import { createHash } from 'node:crypto'
 import { pipeline, Readable, type Transform } from 'node:stream'
 import { createGunzip, createGzip } from 'node:zlib'
 import { codeOf, WakelogError } from '../../protocol/errors.js'
-import { isObject } from '../../protocol/json.js'
+import { recordOf } from '../../protocol/json.js'
 import { migrations } from '../store/sqlite/migrations.js'
 import type { Writes } from '../store/store.js'
 
@@ -91,7 +91,7 @@ function readHeader(line: string, name: string, refuse: (fault: string) => Error
   } catch {
     throw refuse('is damaged or cut off: its first line cannot be read')
   }
-  const { format, createdAt } = isObject(header) ? header : {}
+  const { format, createdAt } = recordOf(header)
   if (Number(format) > FORMAT) {
     const message = `${name} was made by a newer Wakelog (format ${Number(format)}; this one reads up to ${FORMAT}). Upgrade Wakelog.`
     throw new WakelogError('DATA_TOO_NEW', message)

@@ -7,7 +7,7 @@ import type {
   RawDelivery,
   SchemeName,
 } from '../../protocol/incoming-webhooks.js'
-import { isObject } from '../../protocol/json.js'
+import { recordOf } from '../../protocol/json.js'
 
 /** How far a timestamp may be from now, either way. */
 const TOLERANCE_MS = 5 * 60_000
@@ -119,7 +119,7 @@ function header({ headers }: RawDelivery, name: string): string {
 }
 
 function field({ payload }: Delivery, name: string): string | undefined {
-  const value = isObject(payload) ? payload[name] : undefined
+  const value = recordOf(payload)[name]
   return typeof value === 'string' ? value : undefined
 }
 

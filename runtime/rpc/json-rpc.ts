@@ -4,7 +4,7 @@ import { streamSSE } from 'hono/streaming'
 import { clientOnBehalf, type App } from '../../client/on-behalf.js'
 import { decodeText, parseJson } from '../../protocol/decode.js'
 import { hasCode, messageOf, toFailure, WakelogError } from '../../protocol/errors.js'
-import { isObject } from '../../protocol/json.js'
+import { recordOf } from '../../protocol/json.js'
 import type { Limits } from '../../protocol/limits.js'
 import { bodyBytes, type RouteEnv } from '../http/input.js'
 import { callMethod, type Caller } from './methods.js'
@@ -58,7 +58,7 @@ async function answerAll(body: unknown, caller: Caller, send?: Send): Promise<ob
 }
 
 async function answer(call: unknown, caller: Caller, send?: Send): Promise<object | undefined> {
-  const { jsonrpc, id, method, params }: Record<string, unknown> = isObject(call) ? call : {}
+  const { jsonrpc, id, method, params } = recordOf(call)
   const hasId = id === null || typeof id === 'string' || typeof id === 'number'
   if (jsonrpc !== '2.0' || typeof method !== 'string' || !(hasId || id === undefined)) {
     const form = '{"jsonrpc": "2.0", "id": 1, "method": "run", "params": {"task": "..."}}'

@@ -1,7 +1,7 @@
 /** Jupyter notebooks, in the format of version 4. */
 import { stripVTControlCharacters } from 'node:util'
 import { messageOf } from '../../../protocol/errors.js'
-import { isObject } from '../../../protocol/json.js'
+import { isObject, recordOf } from '../../../protocol/json.js'
 import { refusal } from '../calls.js'
 import { clip } from '../text.js'
 
@@ -52,7 +52,7 @@ function showCell({ id, cell_type: type, source, outputs }: Cell, index: number)
 }
 
 function showOutput({ text, data, ename, evalue }: Cell): string {
-  const { 'text/plain': plain, ...others } = isObject(data) ? data : {}
+  const { 'text/plain': plain, ...others } = recordOf(data)
   const said = typeof ename === 'string' ? `${ename}: ${joined(evalue)}` : joined(text ?? plain)
   const title = ['Output', ...Object.keys(others)].join(', ')
   return `[${title}]\n${clip(stripVTControlCharacters(said).trimEnd(), OUTPUT_LENGTH)}`

@@ -68,7 +68,7 @@ function mendItems(node: SchemaNode): SchemaNode {
   const { first, rest } = itemsOf(node)
   const { additionalItems: _rest, ...list } = node
   const tuple = first.length > 0 && { prefixItems: first }
-  if (rest !== false) return { ...list, ...tuple, items: isObject(rest) ? rest : {} }
+  if (rest !== false) return { ...list, ...tuple, items: recordOf(rest) }
   return { ...list, ...tuple, items: anyOf(first), maxItems: node.maxItems ?? first.length }
 }
 
