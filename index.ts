@@ -1,7 +1,7 @@
 /** `wakelog`: what entities are written with, and the clients. It runs in Node, browsers and Workers. */
 export * from './client/index.js'
 
-export { parseDuration } from './protocol/durations.js'
+export { parseDuration } from './support/durations.js'
 export type {
   Delivery,
   IncomingWebhook,
@@ -9,10 +9,10 @@ export type {
   WebhookTarget,
 } from './protocol/incoming-webhooks.js'
 export type { Limits } from './protocol/limits.js'
-export type { Logger } from './protocol/log.js'
-export type { RetryPolicy } from './protocol/retry.js'
+export type { Logger } from './support/logger.js'
+export type { RetryPolicy } from './support/retry.js'
 export { describeSchema, validate, type Infer, type Schema } from './protocol/schema.js'
-export type { FinishedChild, WakePayload } from './protocol/wakes.js'
+export type { FinishedChild, WakePayload } from './protocol/log/wakes.js'
 
 export { defineConfig, type AgentsConfig } from './runtime/config.js'
 

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander'
-import { refuseBun } from '../protocol/bun.js'
+import { refuseBun } from '../runtime/network/bun.js'
 import { codeOf, messageOf } from '../protocol/errors.js'
 import { createProgram } from './program.js'
 import { oneLine } from './terminal.js'

@@ -1,7 +1,7 @@
 import type { Calls } from '../client/calls.js'
 import { hasCode, WakelogError } from '../protocol/errors.js'
-import { didYouMean } from '../protocol/suggest.js'
-import { parseEntityUrl } from '../protocol/urls.js'
+import { didYouMean } from '../support/suggest.js'
+import { parseEntityUrl } from '../protocol/api/urls.js'
 import { connect, type GlobalOptions } from './connect.js'
 
 /** A better error for an entity that was not found: its type is mistyped, its id is, or it is new. */

@@ -1,8 +1,8 @@
 /** Draws events as a timeline that a person can read. */
-import { collectionOf, type StreamEvent } from '../protocol/events.js'
-import { isObject, textOf } from '../protocol/json.js'
-import { timelineNames, type Timeline, type TimelineName } from '../protocol/timeline.js'
-import { DEFAULT_MESSAGE_TYPE } from '../protocol/wakes.js'
+import { collectionOf, type StreamEvent } from '../protocol/log/events.js'
+import { isObject, textOf } from '../support/json.js'
+import { timelineNames, type Timeline, type TimelineName } from '../protocol/log/timeline.js'
+import { DEFAULT_MESSAGE_TYPE } from '../protocol/log/wakes.js'
 import { oneLine, paint, plain, shorten } from './terminal.js'
 
 const WIDTH = 200

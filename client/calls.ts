@@ -6,9 +6,9 @@ import type {
   Outcome,
   SpawnOptions,
   TypeInfo,
-} from '../protocol/entities.js'
-import type { Row } from '../protocol/events.js'
-import { entityRoute } from '../protocol/urls.js'
+} from '../protocol/api/entities.js'
+import type { Row } from '../protocol/log/events.js'
+import { entityRoute } from '../protocol/api/urls.js'
 import { createControls, type Controls } from './controls.js'
 import { createMcpControls, type McpControls } from './mcp.js'
 import { awaitOutcome, postMessage, type SendOptions, type WaitOptions } from './messages.js'

@@ -1,9 +1,9 @@
 /** The client's methods for stepping in: control, requests, schedules, tags and subscriptions. */
-import type { EntityInfo } from '../protocol/entities.js'
-import type { Answer, RequestInfo, RequestStatus } from '../protocol/requests.js'
-import type { Schedule, ScheduleInfo, When } from '../protocol/schedules.js'
-import type { WakeCondition } from '../protocol/sources.js'
-import { entityRoute } from '../protocol/urls.js'
+import type { EntityInfo } from '../protocol/api/entities.js'
+import type { Answer, RequestInfo, RequestStatus } from '../protocol/api/requests.js'
+import type { Schedule, ScheduleInfo, When } from '../protocol/api/schedules.js'
+import type { WakeCondition } from '../protocol/api/sources.js'
+import { entityRoute } from '../protocol/api/urls.js'
 import type { Call, Transport } from './transport.js'
 
 export interface Controls {

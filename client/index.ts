@@ -16,8 +16,8 @@ export * from './timeline/index.js'
 export type { ClientOptions } from './transport.js'
 export type { CollectionsAt, CollectionsOf, LiveTimeline } from './typed.js'
 
-export type { Access, Auth, Grant, Scope, TokenInfo, TokenOptions } from '../protocol/access.js'
-export type { Duration } from '../protocol/durations.js'
+export type { Access, Auth, Grant, Scope, TokenInfo, TokenOptions } from '../protocol/api/access.js'
+export type { Duration } from '../support/durations.js'
 export type {
   EntityInfo,
   EntityPage,
@@ -28,14 +28,14 @@ export type {
   SpawnOptions,
   Tags,
   TypeInfo,
-} from '../protocol/entities.js'
+} from '../protocol/api/entities.js'
 export { WakelogError, type ErrorCode, type Failure } from '../protocol/errors.js'
-export type { Row, StreamEvent } from '../protocol/events.js'
-export type { Attachment, StorageOptions } from '../protocol/files.js'
-export type { Json, JsonObject } from '../protocol/json.js'
-export type { Usage } from '../protocol/models.js'
-export type { Answer, RequestInfo, RequestStatus } from '../protocol/requests.js'
-export type { ScheduleInfo, When } from '../protocol/schedules.js'
+export type { Row, StreamEvent } from '../protocol/log/events.js'
+export type { Attachment, StorageOptions } from '../protocol/api/files.js'
+export type { Json, JsonObject } from '../support/json.js'
+export type { Usage } from '../protocol/log/models.js'
+export type { Answer, RequestInfo, RequestStatus } from '../protocol/api/requests.js'
+export type { ScheduleInfo, When } from '../protocol/api/schedules.js'
 export {
   cron,
   db,
@@ -49,8 +49,13 @@ export {
   type Source,
   type StreamSource,
   type WakeCondition,
-} from '../protocol/sources.js'
-export type { TextStatus, Timeline, TimelineName, ToolCallStatus } from '../protocol/timeline.js'
+} from '../protocol/api/sources.js'
+export type {
+  TextStatus,
+  Timeline,
+  TimelineName,
+  ToolCallStatus,
+} from '../protocol/log/timeline.js'
 export type {
   McpAction,
   McpErrorKind,

@@ -1,5 +1,5 @@
 /** The one WebSocket that all of a client's reads share. It is open only while there are some. */
-import { deferred } from '../protocol/deferred.js'
+import { deferred } from '../support/deferred.js'
 import { WakelogError } from '../protocol/errors.js'
 import {
   HEARTBEAT_MS,
@@ -9,7 +9,7 @@ import {
   type ReadFrame,
   type ResponseFrame,
   type ServerFrame,
-} from '../protocol/live.js'
+} from '../protocol/api/live.js'
 import { openSocket, type ClientSocket } from './socket.js'
 import type { Transport } from './transport.js'
 

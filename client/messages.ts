@@ -1,8 +1,8 @@
 /** Sending a message, and waiting for what becomes of it. */
-import { parseDuration, type Duration } from '../protocol/durations.js'
-import { isFinal, type Outcome } from '../protocol/entities.js'
+import { parseDuration, type Duration } from '../support/durations.js'
+import { isFinal, type Outcome } from '../protocol/api/entities.js'
 import { quote, WakelogError } from '../protocol/errors.js'
-import { entityRoute } from '../protocol/urls.js'
+import { entityRoute } from '../protocol/api/urls.js'
 import type { Transport } from './transport.js'
 
 /** How to send a message. */

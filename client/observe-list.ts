@@ -1,8 +1,8 @@
 /** Observing a list, with Electric's client. It is loaded only when a list is first observed. */
 import { isChangeMessage, ShapeStream, type Message } from '@electric-sql/client'
-import type { Row } from '../protocol/events.js'
-import { sameJson } from '../protocol/json.js'
-import { columnsOf, fromCell, type ShapeTable } from '../protocol/shapes.js'
+import type { Row } from '../protocol/log/events.js'
+import { sameJson } from '../support/json.js'
+import { columnsOf, fromCell, type ShapeTable } from '../protocol/api/shapes.js'
 import type { LiveReads, Watch } from './connection.js'
 import { lost, toResponse } from './line.js'
 import type { ListSource } from './lists.js'

@@ -1,10 +1,10 @@
 import { messageOf, WakelogError } from '../protocol/errors.js'
-import type { Json } from '../protocol/json.js'
-import type { Answer } from '../protocol/requests.js'
+import type { Json } from '../support/json.js'
+import type { Answer } from '../protocol/api/requests.js'
 import type { DeclaredTool, RunOptions } from '../protocol/run-options.js'
 import { isAtRest, type RunResponse } from '../protocol/runs.js'
 import { describeSchema, type Infer, type Schema } from '../protocol/schema.js'
-import { entityName } from '../protocol/urls.js'
+import { entityName } from '../protocol/api/urls.js'
 import { pollsUntil, randomKey, type WaitOptions } from './messages.js'
 import type { Call, Transport } from './transport.js'
 

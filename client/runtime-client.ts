@@ -1,6 +1,6 @@
-import type { EntityInfo, Tags } from '../protocol/entities.js'
-import type { WakeCondition } from '../protocol/sources.js'
-import { entityName } from '../protocol/urls.js'
+import type { EntityInfo, Tags } from '../protocol/api/entities.js'
+import type { WakeCondition } from '../protocol/api/sources.js'
+import { entityName } from '../protocol/api/urls.js'
 import { createAgentsClient } from './client.js'
 import type { ClientOptions } from './transport.js'
 

@@ -1,5 +1,5 @@
 import { WakelogError } from '../protocol/errors.js'
-import { SOCKET_PROTOCOL, TOKEN_PROTOCOL } from '../protocol/live.js'
+import { SOCKET_PROTOCOL, TOKEN_PROTOCOL } from '../protocol/api/live.js'
 
 export interface ClientSocket {
   send(text: string): void

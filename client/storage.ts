@@ -1,6 +1,6 @@
 /** The client's methods for files and backups. */
-import { parseFileReference, type Attachment } from '../protocol/files.js'
-import { entityRoute } from '../protocol/urls.js'
+import { parseFileReference, type Attachment } from '../protocol/api/files.js'
+import { entityRoute } from '../protocol/api/urls.js'
 import type { Call, Transport } from './transport.js'
 
 export interface StorageMethods {

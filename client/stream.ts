@@ -1,6 +1,6 @@
 /** Reading a stream across reconnects: on the shared socket, or else by server-sent events. */
 import { EventSourceParserStream } from 'eventsource-parser/stream'
-import type { StreamEvent } from '../protocol/events.js'
+import type { StreamEvent } from '../protocol/log/events.js'
 import type { LiveReads, WatchOptions } from './connection.js'
 import { lost, SILENCE_MS, toResponse } from './line.js'
 import { queryString, type Transport } from './transport.js'

@@ -1,5 +1,5 @@
 /** The client's methods for access. */
-import type { Access, TokenInfo, TokenOptions } from '../protocol/access.js'
+import type { Access, TokenInfo, TokenOptions } from '../protocol/api/access.js'
 import type { Transport } from './transport.js'
 
 export interface TokenMethods {

@@ -1,9 +1,9 @@
-import { parseWorkspace, WORKSPACE_HEADER } from '../protocol/access.js'
-import { sleep, systemClock } from '../protocol/clock.js'
+import { parseWorkspace, WORKSPACE_HEADER } from '../protocol/api/access.js'
+import { sleep, systemClock } from '../support/clock.js'
 import { codeOf, fromFailure, hasCode, quote, WakelogError } from '../protocol/errors.js'
-import { isObject, toJson } from '../protocol/json.js'
+import { isObject, toJson } from '../support/json.js'
 import { defaultLimits } from '../protocol/limits.js'
-import { DEFAULT_PORT } from '../protocol/urls.js'
+import { DEFAULT_PORT } from '../protocol/api/urls.js'
 
 /** How a client reaches its server. */
 export interface ClientOptions {

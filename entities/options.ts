@@ -1,8 +1,8 @@
 /** Refuses a mistake in the options of a tool or a built-in type where it is made. */
 import { parseDuration, WakelogError } from '../index.js'
-import { isObject } from '../protocol/json.js'
+import { isObject } from '../support/json.js'
 import { isLanguageModel } from '../protocol/language-model.js'
-import { didYouMean } from '../protocol/suggest.js'
+import { didYouMean } from '../support/suggest.js'
 
 const kinds = {
   text: ['a non-empty string', (value) => typeof value === 'string' && value !== ''],

@@ -1,4 +1,4 @@
-import { isObject } from '../protocol/json.js'
+import { isObject } from '../support/json.js'
 const LENGTH = 60
 
 const COURTESY =

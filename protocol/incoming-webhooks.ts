@@ -1,8 +1,8 @@
 /** The config key `webhooks`: what `/v1/webhooks/{name}` accepts, and where it goes. */
-import { parseWorkspace } from './access.js'
+import { parseWorkspace } from './api/access.js'
 import { messageOf, quote, WakelogError } from './errors.js'
-import { unknownKey } from './suggest.js'
-import { parseEntityUrl, TYPE_NAME } from './urls.js'
+import { unknownKey } from '../support/suggest.js'
+import { parseEntityUrl, TYPE_NAME } from './api/urls.js'
 import { checkWebhookSecret } from './webhooks.js'
 
 /** A delivery as it came, which nobody has vouched for yet. */

@@ -1,4 +1,4 @@
-import { isObject } from './json.js'
+import { isObject } from '../support/json.js'
 
 /** A language model of the AI SDK, version 5 or later, such as `bedrock('…')`. */
 export interface LanguageModel {

@@ -1,5 +1,5 @@
 import { quote, WakelogError } from './errors.js'
-import { unknownKey } from './suggest.js'
+import { unknownKey } from '../support/suggest.js'
 
 const KiB = 1024
 const MiB = 1024 * KiB

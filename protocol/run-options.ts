@@ -1,7 +1,7 @@
 /** What starts a run, and the parting of its credentials from what is stored in its stream. */
-import type { Duration } from './durations.js'
-import type { Tags } from './entities.js'
-import type { InputPart } from './models.js'
+import type { Duration } from '../support/durations.js'
+import type { Tags } from './api/entities.js'
+import type { InputPart } from './log/models.js'
 import type { Schema } from './schema.js'
 
 export const runEvents = ['paused', 'done', 'failed'] as const

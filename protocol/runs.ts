@@ -1,10 +1,10 @@
 /** The one response of a run, which follows from its timeline. */
-import { answerBody } from './bodies.js'
-import { isFinal } from './entities.js'
+import { answerBody } from './api/bodies.js'
+import { isFinal } from './api/entities.js'
 import type { Failure } from './errors.js'
-import { isObject, sameJson, type Json } from './json.js'
-import type { RequestInfo } from './requests.js'
-import type { Timeline } from './timeline.js'
+import { isObject, sameJson, type Json } from '../support/json.js'
+import type { RequestInfo } from './api/requests.js'
+import type { Timeline } from './log/timeline.js'
 
 export const runStatuses = ['queued', 'running', 'paused', 'done', 'failed'] as const
 

@@ -2,7 +2,7 @@ import { Validator, type OutputUnit } from '@cfworker/json-schema'
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec'
 import { messageOf, WakelogError } from './errors.js'
 import type { FromJsonSchema } from './json-schema-type.js'
-import type { JsonObject } from './json.js'
+import type { JsonObject } from '../support/json.js'
 
 /** A TypeBox schema, plain JSON Schema, or any Standard Schema such as zod's. */
 export type Schema = object

@@ -2,8 +2,8 @@
 import type { AgentsClient, Json, MessageSection, SendOptions } from '../client/index.js'
 import { randomKey } from '../client/messages.js'
 import { messageOf } from '../protocol/errors.js'
-import { textOf } from '../protocol/json.js'
-import { DEFAULT_MESSAGE_TYPE } from '../protocol/wakes.js'
+import { textOf } from '../support/json.js'
+import { DEFAULT_MESSAGE_TYPE } from '../protocol/log/wakes.js'
 
 const byClient = new WeakMap<AgentsClient, Map<string, Outbox>>()
 

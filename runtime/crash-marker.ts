@@ -10,7 +10,7 @@ import {
 } from 'node:fs'
 import { join } from 'node:path'
 import { messageOf } from '../protocol/errors.js'
-import type { Logger } from '../protocol/log.js'
+import type { Logger } from '../support/logger.js'
 import { noCrashWatch, type CrashWatch, type Suspect } from './engine/crash-watch.js'
 
 /** Wakes that start this soon after an unclean start are watched, for as long as they run. */

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module'
 import type pino from 'pino'
-import { plainError, type Logger } from '../protocol/log.js'
+import { plainError, type Logger } from '../support/logger.js'
 
 /** JSON lines on standard error. A server that has nothing to report never loads pino. */
 export function createLogger(): Logger {

@@ -1,8 +1,8 @@
 /** Requests, as questions in a conversation. */
 import type { Answer, JsonObject, RequestInfo } from '../../client/index.js'
 import { parseJson } from '../../protocol/decode.js'
-import { isObject } from '../../protocol/json.js'
-import { APPROVAL } from '../../protocol/requests.js'
+import { isObject } from '../../support/json.js'
+import { APPROVAL } from '../../protocol/api/requests.js'
 import { oneLine, paint } from '../terminal.js'
 import { indent } from './transcript.js'
 

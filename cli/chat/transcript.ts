@@ -1,6 +1,6 @@
 /** Turns a conversation into text that only ever grows at its end. */
 import type { ResponseItem, ResponseSection, Section } from '../../client/index.js'
-import { textOf } from '../../protocol/json.js'
+import { textOf } from '../../support/json.js'
 import { oneLine, paint, plain, shorten } from '../terminal.js'
 
 const WIDTH = 160

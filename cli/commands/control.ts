@@ -1,5 +1,5 @@
 import { WakelogError } from '../../protocol/errors.js'
-import { parseEntityUrl } from '../../protocol/urls.js'
+import { parseEntityUrl } from '../../protocol/api/urls.js'
 import { connect, type GlobalOptions } from '../connect.js'
 import { plain, print, say } from '../terminal.js'
 import { printOutcome } from './send.js'

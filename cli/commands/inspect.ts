@@ -1,4 +1,4 @@
-import { timelineTypes } from '../../protocol/timeline.js'
+import { timelineTypes } from '../../protocol/log/timeline.js'
 import { connect, type GlobalOptions } from '../connect.js'
 import { oneLine, paint, print, printJson, shorten } from '../terminal.js'
 

@@ -1,4 +1,4 @@
-import { parseEntityUrl } from '../../protocol/urls.js'
+import { parseEntityUrl } from '../../protocol/api/urls.js'
 import { connect, type GlobalOptions } from '../connect.js'
 import { plain, print } from '../terminal.js'
 

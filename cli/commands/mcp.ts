@@ -1,7 +1,7 @@
-import { sleep, systemClock } from '../../protocol/clock.js'
+import { sleep, systemClock } from '../../support/clock.js'
 import { quote, WakelogError } from '../../protocol/errors.js'
 import type { McpAction, McpServerInfo } from '../../protocol/mcp.js'
-import { didYouMean } from '../../protocol/suggest.js'
+import { didYouMean } from '../../support/suggest.js'
 import { connect, type GlobalOptions } from '../connect.js'
 import { oneLine, print, printJson, printTable, say, shorten } from '../terminal.js'
 

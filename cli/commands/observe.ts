@@ -1,5 +1,5 @@
 import { once } from 'node:events'
-import { timelineTypes } from '../../protocol/timeline.js'
+import { timelineTypes } from '../../protocol/log/timeline.js'
 import { connectLive, type GlobalOptions } from '../connect.js'
 import { plain, say } from '../terminal.js'
 import { TimelineDrawer } from '../timeline.js'

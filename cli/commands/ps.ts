@@ -1,5 +1,5 @@
-import type { EntityInfo, EntityStatus } from '../../protocol/entities.js'
-import { parseTags } from '../../protocol/tags.js'
+import type { EntityInfo, EntityStatus } from '../../protocol/api/entities.js'
+import { parseTags } from '../../protocol/api/tags.js'
 import { connect, type GlobalOptions } from '../connect.js'
 import { printJson, printTable, say } from '../terminal.js'
 

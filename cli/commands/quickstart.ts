@@ -1,4 +1,4 @@
-import { DEFAULT_PORT } from '../../protocol/urls.js'
+import { DEFAULT_PORT } from '../../protocol/api/urls.js'
 import { loadUsualConfig } from '../load-config.js'
 import { ownPath } from '../own-package.js'
 import { serveHere } from '../serve/here.js'

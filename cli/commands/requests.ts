@@ -1,5 +1,5 @@
 import { WakelogError } from '../../protocol/errors.js'
-import type { JsonObject } from '../../protocol/json.js'
+import type { JsonObject } from '../../support/json.js'
 import { connect, type GlobalOptions } from '../connect.js'
 import { readJson } from '../input.js'
 import { plain, print, printJson, printTable, say } from '../terminal.js'

@@ -1,4 +1,4 @@
-import type { Timing } from '../../protocol/schedules.js'
+import type { Timing } from '../../protocol/api/schedules.js'
 import { connect, type GlobalOptions } from '../connect.js'
 import { printJson, printTable, say } from '../terminal.js'
 

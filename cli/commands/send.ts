@@ -1,6 +1,6 @@
-import { parseDuration } from '../../protocol/durations.js'
+import { parseDuration } from '../../support/durations.js'
 import { WakelogError } from '../../protocol/errors.js'
-import { textOf } from '../../protocol/json.js'
+import { textOf } from '../../support/json.js'
 import { connect, type GlobalOptions } from '../connect.js'
 import { readJson, readStandardInput } from '../input.js'
 import { withProgress } from '../progress.js'

@@ -1,6 +1,6 @@
 import { WakelogError } from '../../protocol/errors.js'
-import { isObject } from '../../protocol/json.js'
-import { parseTags } from '../../protocol/tags.js'
+import { isObject } from '../../support/json.js'
+import { parseTags } from '../../protocol/api/tags.js'
 import { connect, type GlobalOptions } from '../connect.js'
 import { readJson } from '../input.js'
 import { plain, print, printJson } from '../terminal.js'

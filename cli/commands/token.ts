@@ -1,4 +1,4 @@
-import type { Scope } from '../../protocol/access.js'
+import type { Scope } from '../../protocol/api/access.js'
 import { WakelogError } from '../../protocol/errors.js'
 import { connect, type GlobalOptions } from '../connect.js'
 import { print, printJson, printTable, say } from '../terminal.js'

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { systemClock } from '../../protocol/clock.js'
+import { systemClock } from '../../support/clock.js'
 import type { McpServerInfo, McpSnapshot } from '../../protocol/mcp.js'
 import type { Settings } from '../../runtime/config.js'
 import { McpRegistry } from '../../runtime/mcp/registry.js'

@@ -1,7 +1,7 @@
 import { createCalls, type Calls } from '../../client/calls.js'
 import { Transport } from '../../client/transport.js'
 import { hasCode } from '../../protocol/errors.js'
-import { serverUrl } from '../../protocol/urls.js'
+import { serverUrl } from '../../protocol/api/urls.js'
 import type { Settings } from '../../runtime/config.js'
 import { fetchJson } from '../fetch.js'
 

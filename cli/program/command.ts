@@ -40,7 +40,7 @@ export function command(
 }
 
 async function refuseSubcommand(parent: Command): Promise<never> {
-  const { didYouMean } = await import('../../protocol/suggest.js')
+  const { didYouMean } = await import('../../support/suggest.js')
   const [given = ''] = parent.args
   const known = parent.commands.map((each) => each.name())
   const hint = didYouMean(given, known) || ` Use one of: ${known.join(', ')}.`

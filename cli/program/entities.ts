@@ -1,6 +1,6 @@
 /** The commands that make entities, talk to them and look at them. */
 import { Option, type Command } from 'commander'
-import { entityStatuses } from '../../protocol/entities.js'
+import { entityStatuses } from '../../protocol/api/entities.js'
 import { collect, command, pick } from './command.js'
 
 export function addEntityCommands(program: Command): void {

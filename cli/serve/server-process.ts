@@ -1,6 +1,6 @@
 /** A supervisor's hold on one process that runs the server. */
 import { fork, type ChildProcess, type ForkOptions } from 'node:child_process'
-import { deferred } from '../../protocol/deferred.js'
+import { deferred } from '../../support/deferred.js'
 import { messageOf } from '../../protocol/errors.js'
 import { givenEnvironment } from '../env-file.js'
 import { manifest, ownPath } from '../own-package.js'

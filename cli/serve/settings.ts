@@ -1,4 +1,4 @@
-import { isObject } from '../../protocol/json.js'
+import { isObject } from '../../support/json.js'
 import type { AgentsConfig } from '../../runtime/config.js'
 
 /** What may be said of a server on the command line. */

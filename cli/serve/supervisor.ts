@@ -1,6 +1,6 @@
 /** Keeps a server running in a child process, and with `watch` replaces it when its code changes. */
 import { dirname, relative } from 'node:path'
-import { deferred } from '../../protocol/deferred.js'
+import { deferred } from '../../support/deferred.js'
 import { envFile } from '../env-file.js'
 import { configNames } from '../find-config.js'
 import { oneLine, print, say } from '../terminal.js'

@@ -1,7 +1,7 @@
 /** The rows of several collections, as one list in the order of the conversation. */
-import { textOf } from '../../protocol/json.js'
-import type { Usage } from '../../protocol/models.js'
-import type { Timeline } from '../../protocol/timeline.js'
+import { textOf } from '../../support/json.js'
+import type { Usage } from '../../protocol/log/models.js'
+import type { Timeline } from '../../protocol/log/timeline.js'
 import type { LiveTimeline } from '../typed.js'
 import type { MessageSection, ResponseItem, ToolCallItem, WakeSection } from './types.js'
 

@@ -1,4 +1,4 @@
-import type { Timeline } from '../../protocol/timeline.js'
+import type { Timeline } from '../../protocol/log/timeline.js'
 import type { LiveTimeline } from '../typed.js'
 import { reuse } from './reuse.js'
 import { sectionsOf, stateOf } from './sections.js'

@@ -1,7 +1,7 @@
 /** Groups a timeline's entries into sections. */
-import { isFinal } from '../../protocol/entities.js'
-import type { Timeline } from '../../protocol/timeline.js'
-import { addUsage } from '../../protocol/usage.js'
+import { isFinal } from '../../protocol/api/entities.js'
+import type { Timeline } from '../../protocol/log/timeline.js'
+import { addUsage } from '../../protocol/log/usage.js'
 import type { LiveTimeline } from '../typed.js'
 import { entriesOf, type Entry } from './entries.js'
 import type { ChatState, ResponseSection, Section } from './types.js'

@@ -1,9 +1,9 @@
 /** An entity's timeline, in the form in which a conversation is drawn. */
-import type { EntityStatus, OutcomeStatus } from '../../protocol/entities.js'
-import type { Json } from '../../protocol/json.js'
-import type { Usage } from '../../protocol/models.js'
-import type { TextStatus, Timeline, ToolCallStatus } from '../../protocol/timeline.js'
-import type { WakePayload } from '../../protocol/wakes.js'
+import type { EntityStatus, OutcomeStatus } from '../../protocol/api/entities.js'
+import type { Json } from '../../support/json.js'
+import type { Usage } from '../../protocol/log/models.js'
+import type { TextStatus, Timeline, ToolCallStatus } from '../../protocol/log/timeline.js'
+import type { WakePayload } from '../../protocol/log/wakes.js'
 
 /** What a model said, or what it thought first. */
 export interface TextItem<Kind = 'text'> {

@@ -1,6 +1,6 @@
 /** `planner`: turns a goal into steps, and has workers do them in the order of their dependencies. */
 import { validate, WakelogError, type StateCollection } from '../../index.js'
-import { isObject } from '../../protocol/json.js'
+import { isObject } from '../../support/json.js'
 import {
   agentConfig,
   checkAssistantOptions,

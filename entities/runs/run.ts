@@ -6,7 +6,7 @@ import {
   type EntityDefinition,
   type RunArgs,
 } from '../../index.js'
-import { isFinal } from '../../protocol/entities.js'
+import { isFinal } from '../../protocol/api/entities.js'
 import { partSecrets, runArgsSchema } from '../../protocol/run-options.js'
 import { checkAssistantOptions, type AssistantOptions } from '../assistant.js'
 import { brief } from '../plans/delegation.js'

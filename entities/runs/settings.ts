@@ -8,7 +8,7 @@ import {
   type SourceMessage,
   type InputPart,
 } from '../../index.js'
-import { matches } from '../../protocol/patterns.js'
+import { matches } from '../../support/patterns.js'
 import { askingForBash, ROOM, type AssistantOptions } from '../assistant.js'
 import { refusal } from '../tools/calls.js'
 import { matchesHost } from '../tools/web/address-rule.js'

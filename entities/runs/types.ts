@@ -1,6 +1,6 @@
 /** The types behind runs and webhooks, as the config's `builtins` sets them up. */
 import type { Duration, EntityRegistry } from '../../index.js'
-import { isLoopback } from '../../protocol/urls.js'
+import { isLoopback } from '../../protocol/api/urls.js'
 import type { AssistantOptions } from '../assistant.js'
 import { checkOptions } from '../options.js'
 import { checkHosts } from '../tools/web/address-rule.js'

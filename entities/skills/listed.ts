@@ -1,5 +1,5 @@
 /** Skills that are given in a list: as text, or as URLs that are fetched when they are needed. */
-import { isObject } from '../../protocol/json.js'
+import { isObject } from '../../support/json.js'
 import { badOption, checkOptions } from '../options.js'
 import { refusal } from '../tools/calls.js'
 import { matchesHost } from '../tools/web/address-rule.js'

@@ -1,6 +1,6 @@
 /** `SKILL.md`, as people write it. */
 import { messageOf } from '../../protocol/errors.js'
-import { recordOf } from '../../protocol/json.js'
+import { recordOf } from '../../support/json.js'
 import { refusal } from '../tools/calls.js'
 import { withLineEnds } from '../tools/encodings.js'
 

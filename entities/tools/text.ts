@@ -1,5 +1,5 @@
 /** Putting things into words for a model, at a length that it can take. */
-import { head } from '../../protocol/head.js'
+import { head } from '../../support/head.js'
 import { refusal } from './calls.js'
 
 export function asText(value: unknown): string {

@@ -1,4 +1,4 @@
-import { addUsage } from '../../protocol/usage.js'
+import { addUsage } from '../../protocol/log/usage.js'
 import { checkBudget } from './budget.js'
 import { compact, MOST_REFUSALS } from './compaction.js'
 import { hasMedia } from './history.js'

@@ -1,6 +1,6 @@
 /** Caps on tokens. They are checked before each model call, so the last call may pass one. */
 import { WakelogError } from '../../protocol/errors.js'
-import type { Usage } from '../../protocol/models.js'
+import type { Usage } from '../../protocol/log/models.js'
 import type { AgentConfig } from './config.js'
 import { inheritedBy } from './inheritance.js'
 import { step, type AgentParts, type Run } from './run.js'

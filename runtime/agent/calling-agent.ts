@@ -1,5 +1,5 @@
-import { clone } from '../../protocol/json.js'
-import type { Timeline } from '../../protocol/timeline.js'
+import { clone } from '../../support/json.js'
+import type { Timeline } from '../../protocol/log/timeline.js'
 import type { Run } from './run.js'
 import { isToolSource, type ToolSource } from './tool-sources.js'
 import type { AgentTool } from './tool.js'

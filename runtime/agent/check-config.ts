@@ -1,9 +1,9 @@
 /** Refuses a mistake in an agent's options where it is made. One in a gate must never pass. */
-import { parseDuration } from '../../protocol/durations.js'
+import { parseDuration } from '../../support/durations.js'
 import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
-import { isObject } from '../../protocol/json.js'
+import { isObject } from '../../support/json.js'
 import { isLanguageModel } from '../../protocol/language-model.js'
-import { unknownKey } from '../../protocol/suggest.js'
+import { unknownKey } from '../../support/suggest.js'
 import type { AgentConfig, TurnSettings } from './config.js'
 import { cacheTiers, isMessage } from './context.js'
 import { checkProvider, toChoice } from './providers/choose.js'

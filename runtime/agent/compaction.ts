@@ -1,6 +1,6 @@
 /** Decides when and how the conversation is shortened. */
-import type { ModelMessage } from '../../protocol/models.js'
-import { addUsage } from '../../protocol/usage.js'
+import type { ModelMessage } from '../../protocol/log/models.js'
+import { addUsage } from '../../protocol/log/usage.js'
 import { Adapter } from './adapt/adapter.js'
 import { CLEARED, conversation, LEFT_OUT, type MessageRow } from './history.js'
 import type { ChosenModel } from './providers/choose.js'

@@ -1,9 +1,9 @@
 /** Texts that an entity keeps in front of its model until it removes them. */
 import { quote, WakelogError } from '../../protocol/errors.js'
-import { clone, sameJson, textOf, toJson, type JsonObject } from '../../protocol/json.js'
+import { clone, sameJson, textOf, toJson, type JsonObject } from '../../support/json.js'
 import { checkName } from '../../protocol/limits.js'
-import { timelineTypes, type Timeline } from '../../protocol/timeline.js'
-import type { View } from '../../protocol/view.js'
+import { timelineTypes, type Timeline } from '../../protocol/log/timeline.js'
+import type { View } from '../../protocol/log/view.js'
 import type { AgentParts } from './run.js'
 
 /** What `ctx.insertContext` takes. */

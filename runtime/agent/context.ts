@@ -1,8 +1,8 @@
 /** What a model call is shown: the system prompt, the context and the conversation. */
 import { messageOf, WakelogError } from '../../protocol/errors.js'
-import { clone, isObject } from '../../protocol/json.js'
-import type { ModelMessage } from '../../protocol/models.js'
-import type { View } from '../../protocol/view.js'
+import { clone, isObject } from '../../support/json.js'
+import type { ModelMessage } from '../../protocol/log/models.js'
+import type { View } from '../../protocol/log/view.js'
 import { showEntries } from './context-entries.js'
 import { conversation, LEFT_OUT, userMessage, type MessageRow, type Placed } from './history.js'
 import { lostNotes, showNotes, withNotes } from './notes.js'

@@ -1,8 +1,8 @@
 /** Every gate option, and those of the entity's ancestors, as one decision on a call. */
 import { messageOf, quote } from '../../protocol/errors.js'
-import { isObject } from '../../protocol/json.js'
+import { isObject } from '../../support/json.js'
 import { defaultLimits } from '../../protocol/limits.js'
-import { matches } from '../../protocol/patterns.js'
+import { matches } from '../../support/patterns.js'
 import type { Untyped } from '../handler/definition.js'
 import type { AgentConfig } from './config.js'
 import { inheritedBy } from './inheritance.js'

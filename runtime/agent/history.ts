@@ -1,5 +1,5 @@
 /** The conversation as a model is shown it. */
-import { isObject } from '../../protocol/json.js'
+import { isObject } from '../../support/json.js'
 import type {
   DocumentPart,
   ImagePart,
@@ -7,9 +7,9 @@ import type {
   ModelMessage,
   ReplyPart,
   TextPart,
-} from '../../protocol/models.js'
-import type { Timeline } from '../../protocol/timeline.js'
-import type { View } from '../../protocol/view.js'
+} from '../../protocol/log/models.js'
+import type { Timeline } from '../../protocol/log/timeline.js'
+import type { View } from '../../protocol/log/view.js'
 
 export type MessageRow = Timeline['modelMessages']
 

@@ -1,6 +1,6 @@
 import { hasCode, messageOf } from '../../protocol/errors.js'
-import { clone, type Json } from '../../protocol/json.js'
-import type { Usage } from '../../protocol/models.js'
+import { clone, type Json } from '../../support/json.js'
+import type { Usage } from '../../protocol/log/models.js'
 import type { RunResult, ToolCallSummary } from './config.js'
 import type { Decision, GatedCall } from './gates.js'
 import { record, step, type Run } from './run.js'

@@ -1,5 +1,5 @@
 /** What `wakelog` exports of the agent loop. */
-export type * from '../../protocol/models.js'
+export type * from '../../protocol/log/models.js'
 export type { Agent, AgentConfig, RunResult, ToolCallSummary, TurnSettings } from './config.js'
 export type { LanguageModel } from '../../protocol/language-model.js'
 export type { ModelFeature, ModelProfile } from './providers/profiles.js'

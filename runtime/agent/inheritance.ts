@@ -1,4 +1,4 @@
-import type { Claim } from '../../protocol/work.js'
+import type { Claim } from '../../protocol/work/claims.js'
 import type { Cap } from './budget.js'
 import type { Policy } from './gates.js'
 

@@ -1,7 +1,7 @@
 /** The agent loop: ask the model, run the tools that it calls, and ask again until it is done. */
-import { parseDuration } from '../../protocol/durations.js'
+import { parseDuration } from '../../support/durations.js'
 import { fromFailure, toFailure, WakelogError } from '../../protocol/errors.js'
-import { addUsage } from '../../protocol/usage.js'
+import { addUsage } from '../../protocol/log/usage.js'
 import { demandFor } from './adapt/features.js'
 import { Asker } from './asker.js'
 import type { AgentConfig, RunResult, ToolCallSummary } from './config.js'

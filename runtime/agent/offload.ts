@@ -1,7 +1,7 @@
 /** Long tool results stay out of the prompt until the model asks for them. */
 import { quote } from '../../protocol/errors.js'
-import { head } from '../../protocol/head.js'
-import { isObject } from '../../protocol/json.js'
+import { head } from '../../support/head.js'
+import { isObject } from '../../support/json.js'
 import type { Run } from './run.js'
 import { takeOut } from './stored-files.js'
 import type { AgentTool } from './tool.js'

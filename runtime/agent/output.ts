@@ -1,6 +1,6 @@
 /** An answer that must fit a schema. */
 import { messageOf, toFailure, type Failure } from '../../protocol/errors.js'
-import type { Json, JsonObject } from '../../protocol/json.js'
+import type { Json, JsonObject } from '../../support/json.js'
 import { defaultLimits } from '../../protocol/limits.js'
 import type { Schema } from '../../protocol/schema.js'
 import type { AgentConfig } from './config.js'

@@ -1,6 +1,6 @@
 /** A model that makes one call again and again, with one result. */
-import { isObject } from '../../protocol/json.js'
-import type { View } from '../../protocol/view.js'
+import { isObject } from '../../support/json.js'
+import type { View } from '../../protocol/log/view.js'
 import { CLEARED, parseArguments, type Placed } from './history.js'
 import { plainText } from './text.js'
 

@@ -1,5 +1,5 @@
 /** Shortens the conversation by events that replace or delete its rows. The log keeps them all. */
-import { timelineTypes, type Timeline } from '../../protocol/timeline.js'
+import { timelineTypes, type Timeline } from '../../protocol/log/timeline.js'
 import { conversation, userMessage, type MessageRow } from './history.js'
 import { record, type Run } from './run.js'
 import { tokensOf } from './text.js'

@@ -1,6 +1,6 @@
 /** Handing a tool call to a runner, by the tool's name. */
-import { parseDuration } from '../../protocol/durations.js'
-import { RUNNER, type RunnerCall } from '../../protocol/runners.js'
+import { parseDuration } from '../../support/durations.js'
+import { RUNNER, type RunnerCall } from '../../protocol/work/runners.js'
 import { awaitAnswer, record, type Run } from './run.js'
 import { resultOf, type OpenCall } from './tool-execution.js'
 import { errorResult, type AgentTool, type ToolResult } from './tool.js'

@@ -1,8 +1,8 @@
 /** Model calls that a tool makes while it runs. They are no part of the conversation. */
 import { WakelogError } from '../../protocol/errors.js'
-import type { Usage } from '../../protocol/models.js'
-import { oneAtATime } from '../../protocol/one-at-a-time.js'
-import { addUsage } from '../../protocol/usage.js'
+import type { Usage } from '../../protocol/log/models.js'
+import { oneAtATime } from '../../support/one-at-a-time.js'
+import { addUsage } from '../../protocol/log/usage.js'
 import { checkBudget } from './budget.js'
 import { mendHistory } from './history.js'
 import { askForText } from './listen.js'

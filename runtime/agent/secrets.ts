@@ -1,4 +1,4 @@
-import { isObject } from '../../protocol/json.js'
+import { isObject } from '../../support/json.js'
 
 /** A shorter value would match ordinary words. */
 const SHORTEST_SECRET = 8

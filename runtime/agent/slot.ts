@@ -1,5 +1,5 @@
 import { toFailure, WakelogError } from '../../protocol/errors.js'
-import type { JsonObject } from '../../protocol/json.js'
+import type { JsonObject } from '../../support/json.js'
 import { capsOf } from './budget.js'
 import { checkAgentConfig, checkContextConfig } from './check-config.js'
 import type { Agent, AgentConfig, RunResult } from './config.js'

@@ -1,4 +1,4 @@
-import { deferred } from '../../protocol/deferred.js'
+import { deferred } from '../../support/deferred.js'
 import { WakelogError } from '../../protocol/errors.js'
 import { Caller } from '../handler/call.js'
 import type { Run } from './run.js'

@@ -1,7 +1,7 @@
 /** What a conversation keeps in object storage: long results, and uploaded attachments. */
 import { hasCode, messageOf } from '../../protocol/errors.js'
-import type { InputPart } from '../../protocol/models.js'
-import type { Timeline } from '../../protocol/timeline.js'
+import type { InputPart } from '../../protocol/log/models.js'
+import type { Timeline } from '../../protocol/log/timeline.js'
 import { leftOutFile, type Placed } from './history.js'
 import { modelError } from './providers/errors.js'
 import type { Run } from './run.js'

@@ -1,6 +1,6 @@
-import type { Change } from '../../protocol/events.js'
-import type { ReasoningPart, ReplyPart, ReplyText } from '../../protocol/models.js'
-import { timelineChange, type TextStatus } from '../../protocol/timeline.js'
+import type { Change } from '../../protocol/log/events.js'
+import type { ReasoningPart, ReplyPart, ReplyText } from '../../protocol/log/models.js'
+import { timelineChange, type TextStatus } from '../../protocol/log/timeline.js'
 import { record, type Run } from './run.js'
 
 /** Deltas that arrive within this time share one event. */

@@ -1,5 +1,5 @@
 /** Has the agent's own model summarise a part of the conversation. */
-import type { ModelMessage, Usage } from '../../protocol/models.js'
+import type { ModelMessage, Usage } from '../../protocol/log/models.js'
 import type { Adapter } from './adapt/adapter.js'
 import { userMessage } from './history.js'
 import { askForText } from './listen.js'

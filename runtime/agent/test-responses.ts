@@ -1,7 +1,7 @@
 /** Runs with no model, for tests and demos. */
 import { WakelogError } from '../../protocol/errors.js'
-import { textOf, toJson } from '../../protocol/json.js'
-import { timelineChange, type Timeline } from '../../protocol/timeline.js'
+import { textOf, toJson } from '../../support/json.js'
+import { timelineChange, type Timeline } from '../../protocol/log/timeline.js'
 import { conversation } from './history.js'
 import type { Ending } from './listen.js'
 import { showReply } from './reply.js'

@@ -1,6 +1,6 @@
 /** Measuring and cutting what a model is shown. */
-import { head } from '../../protocol/head.js'
-import type { ModelMessage } from '../../protocol/models.js'
+import { head } from '../../support/head.js'
+import type { ModelMessage } from '../../protocol/log/models.js'
 import type { ModelRequest } from './providers/provider.js'
 
 const CHARACTERS_PER_TOKEN = 4

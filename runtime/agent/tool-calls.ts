@@ -1,9 +1,9 @@
 /** The calls of one reply, from their gates to their results. Each gets exactly one. */
-import { parseDuration, type Duration } from '../../protocol/durations.js'
+import { parseDuration, type Duration } from '../../support/durations.js'
 import { messageOf, quote } from '../../protocol/errors.js'
-import type { Json, JsonObject } from '../../protocol/json.js'
-import { didYouMean } from '../../protocol/suggest.js'
-import { addUsage } from '../../protocol/usage.js'
+import type { Json, JsonObject } from '../../support/json.js'
+import { didYouMean } from '../../support/suggest.js'
+import { addUsage } from '../../protocol/log/usage.js'
 import type { ToolCallSummary } from './config.js'
 import { decide } from './gates.js'
 import { fire } from './hooks.js'

@@ -1,9 +1,9 @@
 /** Running a tool, as a step, and recording its result. */
-import { parseDuration } from '../../protocol/durations.js'
+import { parseDuration } from '../../support/durations.js'
 import { messageOf, WakelogError } from '../../protocol/errors.js'
-import type { Json } from '../../protocol/json.js'
-import { backoffMs } from '../../protocol/retry.js'
-import { timelineChange, type Timeline } from '../../protocol/timeline.js'
+import type { Json } from '../../support/json.js'
+import { backoffMs } from '../../support/retry.js'
+import { timelineChange, type Timeline } from '../../protocol/log/timeline.js'
 import type { StepInfo } from '../handler/journal.js'
 import { digest, digestOfFile } from './digest.js'
 import { callingAgent } from './calling-agent.js'

@@ -1,5 +1,5 @@
 /** Tools that the host supplies, and that are looked up when a run starts. */
-import type { Json, JsonObject } from '../../protocol/json.js'
+import type { Json, JsonObject } from '../../support/json.js'
 import type { Decision } from './gates.js'
 import type { ToolSpec } from './providers/provider.js'
 import { callProvider } from './provided-calls.js'

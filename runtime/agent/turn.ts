@@ -1,7 +1,7 @@
 /** What one turn of a run may use: its tools, its tool choice and its model. */
 import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
-import { clone, isObject } from '../../protocol/json.js'
-import { didYouMean } from '../../protocol/suggest.js'
+import { clone, isObject } from '../../support/json.js'
+import { didYouMean } from '../../support/suggest.js'
 import { checkTurnSettings } from './check-config.js'
 import type { TurnSettings } from './config.js'
 import { chooseModel, toChoice, type ChosenModel } from './providers/choose.js'

@@ -1,4 +1,4 @@
-import { timelineTypes, type Timeline } from '../../protocol/timeline.js'
+import { timelineTypes, type Timeline } from '../../protocol/log/timeline.js'
 import type { Run } from './run.js'
 
 type Warning = Timeline['runtimeWarnings']

@@ -7,7 +7,7 @@ import { createHash } from 'node:crypto'
 import { pipeline, Readable, type Transform } from 'node:stream'
 import { createGunzip, createGzip } from 'node:zlib'
 import { codeOf, WakelogError } from '../../protocol/errors.js'
-import { recordOf } from '../../protocol/json.js'
+import { recordOf } from '../../support/json.js'
 import { migrations } from '../store/sqlite/migrations.js'
 import type { Writes } from '../store/store.js'
 

@@ -1,8 +1,8 @@
 /** The start of a wait, and one entity waiting for another. */
 import { v5 as uuid } from 'uuid'
-import { isFinal, type Outcome } from '../../protocol/entities.js'
+import { isFinal, type Outcome } from '../../protocol/api/entities.js'
 import type { Failure } from '../../protocol/errors.js'
-import type { Result, Wait } from '../../protocol/work.js'
+import type { Result, Wait } from '../../protocol/work/claims.js'
 import type { EntityRecord, StoredWake, Waiter } from '../store/records.js'
 import type { Draft } from './draft.js'
 import { entityNotFound, firstWake } from './mailbox.js'

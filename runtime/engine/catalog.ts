@@ -1,5 +1,5 @@
 /** Durable named maps, for what belongs to the server itself and to no entity. */
-import type { JsonObject } from '../../protocol/json.js'
+import type { JsonObject } from '../../support/json.js'
 import type { Address, Keyed } from '../store/records.js'
 import type { Reader } from '../store/store.js'
 import type { Writer } from './writer.js'

@@ -1,5 +1,5 @@
 /** Handing a wake to a handler. */
-import type { Claim } from '../../protocol/work.js'
+import type { Claim } from '../../protocol/work/claims.js'
 import { ONLY, type EntityRecord, type StoredWake } from '../store/records.js'
 import type { Draft, Tail } from './draft.js'
 import { dropLease, takeLease, type Leases } from './leases.js'

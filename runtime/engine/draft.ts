@@ -1,6 +1,6 @@
-import type { Soon } from '../../protocol/deferred.js'
-import type { Change, StreamEvent } from '../../protocol/events.js'
-import type { Result } from '../../protocol/work.js'
+import type { Soon } from '../../support/deferred.js'
+import type { Change, StreamEvent } from '../../protocol/log/events.js'
+import type { Result } from '../../protocol/work/claims.js'
 import type {
   Address,
   Chunk,

@@ -1,6 +1,6 @@
 /** What follows from any operation, in the same transaction: news for parents and subscribers. */
-import type { Tags } from '../../protocol/entities.js'
-import { timelineChange, timelineTypes } from '../../protocol/timeline.js'
+import type { Tags } from '../../protocol/api/entities.js'
+import { timelineChange, timelineTypes } from '../../protocol/log/timeline.js'
 import type { EntityRecord, StreamRecord } from '../store/records.js'
 import type { Draft } from './draft.js'
 import type { Touched } from './open-stream.js'

@@ -1,6 +1,6 @@
 /** A new entity that starts as a copy of another's past. */
 import { quote, WakelogError } from '../../protocol/errors.js'
-import { timelineTypes } from '../../protocol/timeline.js'
+import { timelineTypes } from '../../protocol/log/timeline.js'
 import { ONLY, type EntityRecord } from '../store/records.js'
 import type { Draft } from './draft.js'
 import { applyChange } from './effects.js'

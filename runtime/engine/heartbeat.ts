@@ -1,7 +1,7 @@
 /** Renews this node's lease, and knows who else is there. */
-import { sleep, systemClock } from '../../protocol/clock.js'
+import { sleep, systemClock } from '../../support/clock.js'
 import { messageOf } from '../../protocol/errors.js'
-import type { Logger } from '../../protocol/log.js'
+import type { Logger } from '../../support/logger.js'
 import type { Membership } from '../store/membership.js'
 
 const RENEWALS_PER_LEASE = 5

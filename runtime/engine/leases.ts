@@ -3,7 +3,7 @@
  * name is good for as long as that node renews its one lease. With a single node there is no owner.
  */
 import { WakelogError, fromFailure } from '../../protocol/errors.js'
-import type { TypeRef } from '../../protocol/work.js'
+import type { TypeRef } from '../../protocol/work/claims.js'
 import type { EntityRecord, StreamRecord } from '../store/records.js'
 import type { Ticket } from './claims.js'
 import type { Draft } from './draft.js'

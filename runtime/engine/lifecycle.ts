@@ -1,10 +1,10 @@
 /** The start and the end of an entity. */
 import { randomUUID } from 'node:crypto'
-import type { Tags } from '../../protocol/entities.js'
+import type { Tags } from '../../protocol/api/entities.js'
 import { WakelogError } from '../../protocol/errors.js'
-import { sameJson } from '../../protocol/json.js'
+import { sameJson } from '../../support/json.js'
 import { overLimit } from '../../protocol/limits.js'
-import { timelineChange } from '../../protocol/timeline.js'
+import { timelineChange } from '../../protocol/log/timeline.js'
 import {
   ONLY,
   type Address,

@@ -1,8 +1,8 @@
 /** Live lists: the rows that match a filter, and then what changes among them. */
-import type { EntityInfo } from '../../protocol/entities.js'
-import { sizeOf } from '../../protocol/json.js'
+import type { EntityInfo } from '../../protocol/api/entities.js'
+import { sizeOf } from '../../support/json.js'
 import type { Limits } from '../../protocol/limits.js'
-import type { RequestInfo } from '../../protocol/requests.js'
+import type { RequestInfo } from '../../protocol/api/requests.js'
 import type { EntityRecord, ListFilter } from '../store/records.js'
 import type { Listed, Reader } from '../store/store.js'
 import type { Live } from './live.js'

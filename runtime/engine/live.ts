@@ -1,5 +1,5 @@
-import { deferred } from '../../protocol/deferred.js'
-import { isFinal } from '../../protocol/entities.js'
+import { deferred } from '../../support/deferred.js'
+import { isFinal } from '../../protocol/api/entities.js'
 import type { Chunk, StoredOutcome } from '../store/records.js'
 import type { Writes } from '../store/store.js'
 

@@ -1,6 +1,6 @@
 /** Reading a stream's events back. */
 import { WakelogError } from '../../protocol/errors.js'
-import type { StreamEvent } from '../../protocol/events.js'
+import type { StreamEvent } from '../../protocol/log/events.js'
 import { CONDENSED, type Chunk } from '../store/records.js'
 import type { Reader } from '../store/store.js'
 import type { Tail } from './draft.js'

@@ -1,12 +1,12 @@
 /** An entity's queue of wakes, and the status that follows from it. */
 import { randomUUID } from 'node:crypto'
-import type { Soon } from '../../protocol/deferred.js'
-import type { EntityStatus, Outcome } from '../../protocol/entities.js'
+import type { Soon } from '../../support/deferred.js'
+import type { EntityStatus, Outcome } from '../../protocol/api/entities.js'
 import { WakelogError } from '../../protocol/errors.js'
-import { sizeOf } from '../../protocol/json.js'
+import { sizeOf } from '../../support/json.js'
 import { overLimit, type Limits } from '../../protocol/limits.js'
-import { timelineChange } from '../../protocol/timeline.js'
-import type { Cause, WakePayload } from '../../protocol/wakes.js'
+import { timelineChange } from '../../protocol/log/timeline.js'
+import type { Cause, WakePayload } from '../../protocol/log/wakes.js'
 import type { EntityRecord, Message, StoredOutcome, StoredWake } from '../store/records.js'
 import type { Draft } from './draft.js'
 

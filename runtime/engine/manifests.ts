@@ -1,6 +1,6 @@
 /** The rows in which an entity's stream shows what it has spawned, observes and has scheduled. */
-import type { JsonObject } from '../../protocol/json.js'
-import { timelineChange, timelineTypes } from '../../protocol/timeline.js'
+import type { JsonObject } from '../../support/json.js'
+import { timelineChange, timelineTypes } from '../../protocol/log/timeline.js'
 import type { EntityRecord } from '../store/records.js'
 import type { Draft } from './draft.js'
 

@@ -1,4 +1,4 @@
-import type { Claim, Effect, Ending } from '../../protocol/work.js'
+import type { Claim, Effect, Ending } from '../../protocol/work/claims.js'
 
 /** Told of the engine's work as it happens. It is on the hot path, so it only counts. */
 export interface Monitor {

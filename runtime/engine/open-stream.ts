@@ -1,5 +1,5 @@
-import type { Change, Row, StreamEvent } from '../../protocol/events.js'
-import { formatOffset } from '../../protocol/offsets.js'
+import type { Change, Row, StreamEvent } from '../../protocol/log/events.js'
+import { formatOffset } from '../../protocol/log/offsets.js'
 import type { Chunk, StreamRecord, TableName } from '../store/records.js'
 import type { RowWrite, Writes } from '../store/store.js'
 

@@ -1,7 +1,7 @@
 /** This node's part in a cluster: finding work, and hearing what the others have written. */
-import { sleep, systemClock } from '../../protocol/clock.js'
-import type { Logger } from '../../protocol/log.js'
-import type { TypeRef } from '../../protocol/work.js'
+import { sleep, systemClock } from '../../support/clock.js'
+import type { Logger } from '../../support/logger.js'
+import type { TypeRef } from '../../protocol/work/claims.js'
 import type { Hint, Membership, Unheld } from '../store/membership.js'
 import type { EntityRecord, StreamRecord } from '../store/records.js'
 import type { Reader, Store, Writes } from '../store/store.js'

@@ -1,4 +1,4 @@
-import { isWithin } from '../../protocol/access.js'
+import { isWithin } from '../../protocol/api/access.js'
 import type { Keyed, Trigger } from '../store/records.js'
 import type { Reader } from '../store/store.js'
 

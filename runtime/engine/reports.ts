@@ -1,8 +1,8 @@
 /** What others are told of the runs in a wake that has ended. */
-import type { Outcome } from '../../protocol/entities.js'
-import type { StreamEvent } from '../../protocol/events.js'
-import { textOf } from '../../protocol/json.js'
-import { timelineTypes, type Timeline, type TimelineName } from '../../protocol/timeline.js'
+import type { Outcome } from '../../protocol/api/entities.js'
+import type { StreamEvent } from '../../protocol/log/events.js'
+import { textOf } from '../../support/json.js'
+import { timelineTypes, type Timeline, type TimelineName } from '../../protocol/log/timeline.js'
 import type { EntityRecord, Report, StoredWake } from '../store/records.js'
 import { senderOf } from './awaiting.js'
 import type { Draft } from './draft.js'

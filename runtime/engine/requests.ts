@@ -1,10 +1,10 @@
 /** Requests. One is a row in the store, a row in the timeline, and the target of a wait. */
 import { quote, WakelogError } from '../../protocol/errors.js'
-import { sameJson, type JsonObject } from '../../protocol/json.js'
-import { APPROVAL, type RequestInfo, type RequestStatus } from '../../protocol/requests.js'
+import { sameJson, type JsonObject } from '../../support/json.js'
+import { APPROVAL, type RequestInfo, type RequestStatus } from '../../protocol/api/requests.js'
 import { validate } from '../../protocol/schema.js'
-import { timelineChange } from '../../protocol/timeline.js'
-import type { Wait } from '../../protocol/work.js'
+import { timelineChange } from '../../protocol/log/timeline.js'
+import type { Wait } from '../../protocol/work/claims.js'
 import type { EntityRecord, StoredRequest } from '../store/records.js'
 import type { Draft } from './draft.js'
 

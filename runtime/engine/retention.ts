@@ -1,6 +1,6 @@
 /** Dropping old timeline events, and entities that stopped long ago. */
-import type { StreamEvent } from '../../protocol/events.js'
-import { timelineNames, timelineTypes, type TimelineName } from '../../protocol/timeline.js'
+import type { StreamEvent } from '../../protocol/log/events.js'
+import { timelineNames, timelineTypes, type TimelineName } from '../../protocol/log/timeline.js'
 import { CONDENSED, ONLY, type EntityRecord } from '../store/records.js'
 import type { Draft } from './draft.js'
 import { treeOf } from './lifecycle.js'

@@ -1,5 +1,5 @@
 import type { Limits } from '../../protocol/limits.js'
-import type { Handlers } from '../../protocol/work.js'
+import type { Handlers } from '../../protocol/work/claims.js'
 import type { EntityRecord } from '../store/records.js'
 import type { Views } from './views.js'
 

@@ -2,14 +2,19 @@
  * Requests that a runner answers. Each gets an entity of the runner's type, named after it, whose
  * reply is the answer. Whichever of the two ends first ends the other, in the same transaction.
  */
-import { isFinal } from '../../protocol/entities.js'
+import { isFinal } from '../../protocol/api/entities.js'
 import { hasCode } from '../../protocol/errors.js'
-import type { JsonObject } from '../../protocol/json.js'
-import { parseDuration } from '../../protocol/durations.js'
-import { isRunnerType, RUNNER, RUNNER_PREFIX, type RunnerCall } from '../../protocol/runners.js'
-import { timelineTypes, type Timeline } from '../../protocol/timeline.js'
-import { parseEntityUrl } from '../../protocol/urls.js'
-import { DEFAULT_MESSAGE_TYPE } from '../../protocol/wakes.js'
+import type { JsonObject } from '../../support/json.js'
+import { parseDuration } from '../../support/durations.js'
+import {
+  isRunnerType,
+  RUNNER,
+  RUNNER_PREFIX,
+  type RunnerCall,
+} from '../../protocol/work/runners.js'
+import { timelineTypes, type Timeline } from '../../protocol/log/timeline.js'
+import { parseEntityUrl } from '../../protocol/api/urls.js'
+import { DEFAULT_MESSAGE_TYPE } from '../../protocol/log/wakes.js'
 import type { EntityRecord, StoredRequest } from '../store/records.js'
 import type { Draft } from './draft.js'
 import type { Touched } from './open-stream.js'

@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events'
-import { sleep } from '../../protocol/clock.js'
-import type { TypeRef } from '../../protocol/work.js'
+import { sleep } from '../../support/clock.js'
+import type { TypeRef } from '../../protocol/work/claims.js'
 import type { StreamRecord } from '../store/records.js'
 import { Activation, type ActivationParts } from './activation.js'
 import type { Notice } from './draft.js'

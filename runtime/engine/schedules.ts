@@ -1,7 +1,7 @@
 /** Named schedules. One is a trigger, and a manifest row that shows it. */
-import { sameJson, type JsonObject } from '../../protocol/json.js'
-import type { Schedule } from '../../protocol/schedules.js'
-import { firstTick, foldTicks } from '../../protocol/timing.js'
+import { sameJson, type JsonObject } from '../../support/json.js'
+import type { Schedule } from '../../protocol/api/schedules.js'
+import { firstTick, foldTicks } from '../../protocol/api/timing.js'
 import type { EntityRecord, Trigger } from '../store/records.js'
 import type { Draft } from './draft.js'
 import { amend, rouse } from './mailbox.js'

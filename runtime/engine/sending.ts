@@ -1,8 +1,8 @@
 /** Messages from one entity to another. */
 import { fromFailure, hasCode, type Failure } from '../../protocol/errors.js'
-import type { Json } from '../../protocol/json.js'
-import { timelineChange } from '../../protocol/timeline.js'
-import { DEFAULT_MESSAGE_TYPE } from '../../protocol/wakes.js'
+import type { Json } from '../../support/json.js'
+import { timelineChange } from '../../protocol/log/timeline.js'
+import { DEFAULT_MESSAGE_TYPE } from '../../protocol/log/wakes.js'
 import type { EntityRecord } from '../store/records.js'
 import type { Draft } from './draft.js'
 import { deliver, entityNotFound, entityStopped } from './mailbox.js'

@@ -1,8 +1,8 @@
 /** What a handler may do with files: only in its own workspace, and as text that any link can carry. */
 import { messageOf } from '../../protocol/errors.js'
-import type { FileStore } from '../../protocol/files.js'
-import type { Logger } from '../../protocol/log.js'
-import type { Claim } from '../../protocol/work.js'
+import type { FileStore } from '../../protocol/api/files.js'
+import type { Logger } from '../../support/logger.js'
+import type { Claim } from '../../protocol/work/claims.js'
 
 export interface FileParts {
   files?: FileStore

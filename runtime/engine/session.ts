@@ -1,12 +1,12 @@
-import type { Appends } from '../../protocol/appends.js'
-import { sleep, type Clock } from '../../protocol/clock.js'
-import type { Tags } from '../../protocol/entities.js'
+import type { Appends } from '../../protocol/log/appends.js'
+import { sleep, type Clock } from '../../support/clock.js'
+import type { Tags } from '../../protocol/api/entities.js'
 import { hasCode, WakelogError } from '../../protocol/errors.js'
-import type { StreamEvent } from '../../protocol/events.js'
-import { clone } from '../../protocol/json.js'
-import { sourceName } from '../../protocol/sources.js'
-import { parseEntityUrl } from '../../protocol/urls.js'
-import type { View } from '../../protocol/view.js'
+import type { StreamEvent } from '../../protocol/log/events.js'
+import { clone } from '../../support/json.js'
+import { sourceName } from '../../protocol/api/sources.js'
+import { parseEntityUrl } from '../../protocol/api/urls.js'
+import type { View } from '../../protocol/log/view.js'
 import type {
   Child,
   Claim,
@@ -17,7 +17,7 @@ import type {
   Glimpse,
   Member,
   Turn,
-} from '../../protocol/work.js'
+} from '../../protocol/work/claims.js'
 import { ONLY, type StreamRecord } from '../store/records.js'
 import type { Reader } from '../store/store.js'
 import type { Claimed } from './claims.js'

@@ -1,9 +1,9 @@
 /** Shared state: a stream that many entities write, each in its own commit. */
 import { duplicateKey, messageOf, rowNotFound, WakelogError } from '../../protocol/errors.js'
-import type { Row } from '../../protocol/events.js'
-import { sharedPath } from '../../protocol/sources.js'
-import type { View } from '../../protocol/view.js'
-import type { SharedWrite } from '../../protocol/work.js'
+import type { Row } from '../../protocol/log/events.js'
+import { sharedPath } from '../../protocol/api/sources.js'
+import type { View } from '../../protocol/log/view.js'
+import type { SharedWrite } from '../../protocol/work/claims.js'
 import type { SharedRecord } from '../store/records.js'
 import type { Draft } from './draft.js'
 import type { Rules } from './rules.js'

@@ -1,5 +1,5 @@
-import { deferred } from '../../protocol/deferred.js'
-import type { TypeRef } from '../../protocol/work.js'
+import { deferred } from '../../support/deferred.js'
+import type { TypeRef } from '../../protocol/work/claims.js'
 
 /** Lets a number of holders in at a time, first come first served. */
 class Gate {

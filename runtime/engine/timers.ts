@@ -1,5 +1,5 @@
-import type { Clock } from '../../protocol/clock.js'
-import type { Logger } from '../../protocol/log.js'
+import type { Clock } from '../../support/clock.js'
+import type { Logger } from '../../support/logger.js'
 import type { Keyed, Trigger } from '../store/records.js'
 import type { Reader } from '../store/store.js'
 import type { Draft } from './draft.js'

@@ -3,9 +3,9 @@
  * if they have changed. One that keeps losing books a short turn, in which nobody else writes.
  * Turns are times in the stream's record, so every node keeps them and none has to be given back.
  */
-import { sleep, type Clock } from '../../protocol/clock.js'
+import { sleep, type Clock } from '../../support/clock.js'
 import { hasCode, WakelogError } from '../../protocol/errors.js'
-import type { Turn } from '../../protocol/work.js'
+import type { Turn } from '../../protocol/work/claims.js'
 import type { SharedRecord } from '../store/records.js'
 import type { Draft } from './draft.js'
 

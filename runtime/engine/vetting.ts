@@ -2,11 +2,11 @@
  * A user's schema may take its time, and the writer waits for nobody's code. So messages are
  * checked on their way to it, and carry the verdict.
  */
-import type { Soon } from '../../protocol/deferred.js'
+import type { Soon } from '../../support/deferred.js'
 import { toFailure, type Failure } from '../../protocol/errors.js'
-import type { Json } from '../../protocol/json.js'
-import { parseEntityUrl } from '../../protocol/urls.js'
-import type { Commit, Effect, Handlers } from '../../protocol/work.js'
+import type { Json } from '../../support/json.js'
+import { parseEntityUrl } from '../../protocol/api/urls.js'
+import type { Commit, Effect, Handlers } from '../../protocol/work/claims.js'
 
 type Checker = { workspace: string; handlers: Pick<Handlers, 'checkMessage'> }
 

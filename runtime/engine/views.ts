@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import { hasCode } from '../../protocol/errors.js'
 import type { Limits } from '../../protocol/limits.js'
-import { View } from '../../protocol/view.js'
+import { View } from '../../protocol/log/view.js'
 import { ONLY, type StreamRecord } from '../store/records.js'
 import type { Reader } from '../store/store.js'
 import type { Draft, Tail } from './draft.js'

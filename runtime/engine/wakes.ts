@@ -1,9 +1,9 @@
 /** The life of a wake after it is queued: taken up, checkpointed, ended. */
-import type { Outcome } from '../../protocol/entities.js'
+import type { Outcome } from '../../protocol/api/entities.js'
 import type { WakelogError } from '../../protocol/errors.js'
-import { timelineChange } from '../../protocol/timeline.js'
-import { closeUnfinished } from '../../protocol/unfinished.js'
-import type { Checkpoint } from '../../protocol/work.js'
+import { timelineChange } from '../../protocol/log/timeline.js'
+import { closeUnfinished } from '../../protocol/log/unfinished.js'
+import type { Checkpoint } from '../../protocol/work/claims.js'
 import type { EntityRecord, StoredWake } from '../store/records.js'
 import { releaseWaiters } from './awaiting.js'
 import type { Draft } from './draft.js'

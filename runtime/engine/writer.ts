@@ -1,7 +1,7 @@
-import type { Clock } from '../../protocol/clock.js'
-import { deferred } from '../../protocol/deferred.js'
+import type { Clock } from '../../support/clock.js'
+import { deferred } from '../../support/deferred.js'
 import { messageOf, WakelogError } from '../../protocol/errors.js'
-import { currentTrace, inTrace } from '../../protocol/tracing.js'
+import { currentTrace, inTrace } from '../../support/trace-context.js'
 import {
   StreamBusy,
   type Foreseen,

@@ -1,5 +1,5 @@
 import { context } from '@opentelemetry/api'
-import type { Json } from '../../protocol/json.js'
+import type { Json } from '../../support/json.js'
 import type { CallKind } from './keys.js'
 import type { Scope } from './scope.js'
 

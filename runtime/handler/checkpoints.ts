@@ -6,7 +6,7 @@ import type {
   Result,
   Session,
   Wait,
-} from '../../protocol/work.js'
+} from '../../protocol/work/claims.js'
 import type { Call, Caller } from './call.js'
 import { gather, type Due } from './gathering.js'
 import type { Host } from './host.js'

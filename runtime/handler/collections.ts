@@ -1,6 +1,6 @@
 import { duplicateKey, quote, rowNotFound, WakelogError } from '../../protocol/errors.js'
-import { defaultEventType, type Row } from '../../protocol/events.js'
-import { clone, isObject, toJson } from '../../protocol/json.js'
+import { defaultEventType, type Row } from '../../protocol/log/events.js'
+import { clone, isObject, toJson } from '../../support/json.js'
 import type { Limits } from '../../protocol/limits.js'
 import { validate, type Schema } from '../../protocol/schema.js'
 import type { CollectionDefinition, ReadCollection, StateCollection } from './definition.js'

@@ -1,9 +1,9 @@
-import type { Duration } from '../../protocol/durations.js'
-import type { Tags } from '../../protocol/entities.js'
-import type { StreamEvent } from '../../protocol/events.js'
-import type { Json } from '../../protocol/json.js'
-import type { RetryPolicy } from '../../protocol/retry.js'
-import type { When } from '../../protocol/schedules.js'
+import type { Duration } from '../../support/durations.js'
+import type { Tags } from '../../protocol/api/entities.js'
+import type { StreamEvent } from '../../protocol/log/events.js'
+import type { Json } from '../../support/json.js'
+import type { RetryPolicy } from '../../support/retry.js'
+import type { When } from '../../protocol/api/schedules.js'
 import type {
   CronSource,
   DbSource,
@@ -12,9 +12,9 @@ import type {
   Source,
   StreamSource,
   WakeCondition,
-} from '../../protocol/sources.js'
-import type { Timeline } from '../../protocol/timeline.js'
-import type { Member } from '../../protocol/work.js'
+} from '../../protocol/api/sources.js'
+import type { Timeline } from '../../protocol/log/timeline.js'
+import type { Member } from '../../protocol/work/claims.js'
 import type { AgentMembers } from '../agent/members.js'
 import type { AgentTool } from '../agent/tool.js'
 import type {

@@ -1,8 +1,8 @@
-import type { Duration } from '../../protocol/durations.js'
-import type { Row, StreamEvent } from '../../protocol/events.js'
-import type { RetryPolicy } from '../../protocol/retry.js'
+import type { Duration } from '../../support/durations.js'
+import type { Row, StreamEvent } from '../../protocol/log/events.js'
+import type { RetryPolicy } from '../../support/retry.js'
 import type { Infer, InferInput, Schema } from '../../protocol/schema.js'
-import type { WakePayload } from '../../protocol/wakes.js'
+import type { WakePayload } from '../../protocol/log/wakes.js'
 import type { HandlerContext } from './context-types.js'
 
 /** A value that no schema describes. It is `any`, so that code without schemas needs no casts. */

@@ -1,5 +1,5 @@
-import type { Logger } from '../../protocol/log.js'
-import type { Claim, Ending } from '../../protocol/work.js'
+import type { Logger } from '../../support/logger.js'
+import type { Claim, Ending } from '../../protocol/work/claims.js'
 import { hideSecrets } from '../agent/secrets.js'
 
 const LONGEST_TEXT = 4000

@@ -1,6 +1,6 @@
-import type { Clock } from '../../protocol/clock.js'
+import type { Clock } from '../../support/clock.js'
 import type { Limits } from '../../protocol/limits.js'
-import type { Logger } from '../../protocol/log.js'
+import type { Logger } from '../../support/logger.js'
 import type { ModelOption } from '../agent/providers/provider.js'
 import type { ToolProvider } from '../agent/tool-sources.js'
 import type { AgentTool } from '../agent/tool.js'

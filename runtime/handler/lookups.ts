@@ -1,4 +1,4 @@
-import { deferred, type Deferred } from '../../protocol/deferred.js'
+import { deferred, type Deferred } from '../../support/deferred.js'
 
 /**
  * Reads from the engine. One takes time on a first run and none on a replay, which must not change

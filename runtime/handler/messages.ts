@@ -1,9 +1,9 @@
 /** What a type accepts, be it known by its definition or by its stored description. */
 import { quote, WakelogError } from '../../protocol/errors.js'
-import type { Json, JsonObject } from '../../protocol/json.js'
+import type { Json, JsonObject } from '../../support/json.js'
 import { validate, type Schema } from '../../protocol/schema.js'
-import { didYouMean } from '../../protocol/suggest.js'
-import { DEFAULT_MESSAGE_TYPE } from '../../protocol/wakes.js'
+import { didYouMean } from '../../support/suggest.js'
+import { DEFAULT_MESSAGE_TYPE } from '../../protocol/log/wakes.js'
 import type { Schemas } from './definition.js'
 
 export function schemaFor(schemas: Schemas | undefined, messageType: string): Schema | undefined {

@@ -1,4 +1,4 @@
-import type { Json } from '../../protocol/json.js'
+import type { Json } from '../../support/json.js'
 import type { Journal } from './journal.js'
 
 /**

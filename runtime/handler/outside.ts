@@ -1,5 +1,5 @@
-import type { Row } from '../../protocol/events.js'
-import type { Glimpse, Session } from '../../protocol/work.js'
+import type { Row } from '../../protocol/log/events.js'
+import type { Glimpse, Session } from '../../protocol/work/claims.js'
 import type { RowSource } from './collections.js'
 import type { Journal } from './journal.js'
 import { Notes } from './notes.js'

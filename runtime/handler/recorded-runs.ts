@@ -1,7 +1,7 @@
 /** `ctx.recordRun`: a run with no model, for parents and observers that wait for runs. */
 import { WakelogError } from '../../protocol/errors.js'
-import { timelineChange, type Timeline, type TimelineName } from '../../protocol/timeline.js'
-import type { Session } from '../../protocol/work.js'
+import { timelineChange, type Timeline, type TimelineName } from '../../protocol/log/timeline.js'
+import type { Session } from '../../protocol/work/claims.js'
 import type { Journal } from './journal.js'
 
 /** A run that the handler reports itself. One that it leaves open completes with the wake. */

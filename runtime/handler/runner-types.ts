@@ -1,9 +1,9 @@
 /** A runner's tools as entity types. Each call is an entity, so it has every guarantee of a wake. */
-import { parseDuration } from '../../protocol/durations.js'
+import { parseDuration } from '../../support/durations.js'
 import { quote, WakelogError } from '../../protocol/errors.js'
-import { APPROVAL } from '../../protocol/requests.js'
-import { RUNNER_PREFIX, type RunnerCall } from '../../protocol/runners.js'
-import { TYPE_NAME } from '../../protocol/urls.js'
+import { APPROVAL } from '../../protocol/api/requests.js'
+import { RUNNER_PREFIX, type RunnerCall } from '../../protocol/work/runners.js'
+import { TYPE_NAME } from '../../protocol/api/urls.js'
 import type { Decision } from '../agent/gates.js'
 import { readValue } from '../agent/tools/arguments.js'
 import {

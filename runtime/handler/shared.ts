@@ -1,6 +1,6 @@
 import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
 import { checkName, type Limits } from '../../protocol/limits.js'
-import { sharedPath } from '../../protocol/sources.js'
+import { sharedPath } from '../../protocol/api/sources.js'
 import { checkCollections } from './check-definition.js'
 import type { RowStore } from './collections.js'
 import type { StateDefinition, StateOf } from './definition.js'

@@ -9,8 +9,8 @@ import {
   type Span,
 } from '@opentelemetry/api'
 import { codeOf, messageOf, type Failure } from '../../protocol/errors.js'
-import { traceContext } from '../../protocol/tracing.js'
-import type { Claim, Ending } from '../../protocol/work.js'
+import { traceContext } from '../../support/trace-context.js'
+import type { Claim, Ending } from '../../protocol/work/claims.js'
 import { hideSecrets } from '../agent/secrets.js'
 
 /** What a span is called, and what is known when it starts. */

@@ -1,7 +1,7 @@
 /** The entity's own collections, as `ctx.state` and `ctx.db`. */
-import type { Row } from '../../protocol/events.js'
+import type { Row } from '../../protocol/log/events.js'
 import type { Limits } from '../../protocol/limits.js'
-import { timelineTypes } from '../../protocol/timeline.js'
+import { timelineTypes } from '../../protocol/log/timeline.js'
 import { Rows, shapeOf, WritableRows, type RowSource, type RowStore } from './collections.js'
 import type { EntityDb } from './context-types.js'
 import type { StateDefinition } from './definition.js'

@@ -1,6 +1,6 @@
-import { messagesOf } from '../../protocol/appends.js'
-import type { Json } from '../../protocol/json.js'
-import type { Session } from '../../protocol/work.js'
+import { messagesOf } from '../../protocol/log/appends.js'
+import type { Json } from '../../support/json.js'
+import type { Session } from '../../protocol/work/claims.js'
 import type { Notes } from './notes.js'
 
 /** A general stream, as `ctx.observe(stream(path))` gives it. */

@@ -1,9 +1,9 @@
 /** A claim as the handler's second argument. */
-import { clone } from '../../protocol/json.js'
-import { timelineTypes } from '../../protocol/timeline.js'
-import type { View } from '../../protocol/view.js'
-import type { WakePayload } from '../../protocol/wakes.js'
-import type { Session } from '../../protocol/work.js'
+import { clone } from '../../support/json.js'
+import { timelineTypes } from '../../protocol/log/timeline.js'
+import type { View } from '../../protocol/log/view.js'
+import type { WakePayload } from '../../protocol/log/wakes.js'
+import type { Session } from '../../protocol/work/claims.js'
 import type { Wake, WakeCauseEvent } from './definition.js'
 
 export function toWake(

@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
 import { quote, WakelogError } from '../../protocol/errors.js'
-import type { Logger } from '../../protocol/log.js'
+import type { Logger } from '../../support/logger.js'
 import type { AccessSettings } from './access/callers.js'
 import { guard } from './guard.js'
 import type { RouteContext, RouteEnv } from './input.js'

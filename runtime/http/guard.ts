@@ -2,7 +2,7 @@
 import type { MiddlewareHandler } from 'hono'
 import { matchedRoutes } from 'hono/route'
 import type { RouterRoute } from 'hono/types'
-import type { Access } from '../../protocol/access.js'
+import type { Access } from '../../protocol/api/access.js'
 import { WakelogError } from '../../protocol/errors.js'
 import { AuthFailure, identifier, type AccessSettings } from './access/callers.js'
 import { allowOrigin, checkHost, originRefused, standingOf } from './access/origins.js'

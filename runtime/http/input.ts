@@ -1,13 +1,13 @@
 /** Reading requests. Everything is checked here, and trusted inside. */
 import type { Context } from 'hono'
-import type { Access } from '../../protocol/access.js'
+import type { Access } from '../../protocol/api/access.js'
 import { decodeText, parseJson } from '../../protocol/decode.js'
 import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
-import { isObject } from '../../protocol/json.js'
+import { isObject } from '../../support/json.js'
 import { longestBody, overLimit, type Limits } from '../../protocol/limits.js'
 import { validate, type Infer } from '../../protocol/schema.js'
-import { unknownKey } from '../../protocol/suggest.js'
-import { entityName } from '../../protocol/urls.js'
+import { unknownKey } from '../../support/suggest.js'
+import { entityName } from '../../protocol/api/urls.js'
 import type { Address } from '../store/records.js'
 
 /** What the guard in front of the routes has found out. */

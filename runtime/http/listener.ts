@@ -3,7 +3,7 @@ import { createServer, type Server } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { getRequestListener } from '@hono/node-server'
 import { codeOf, messageOf, WakelogError } from '../../protocol/errors.js'
-import { serverUrl } from '../../protocol/urls.js'
+import { serverUrl } from '../../protocol/api/urls.js'
 import { serveUpgrades, type Fetch } from './upgrades.js'
 
 /** How long the last responses have to reach their callers at shutdown. */

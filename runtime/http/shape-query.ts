@@ -1,10 +1,10 @@
 /** Which shape a request asks for. */
-import { entityStatuses } from '../../protocol/entities.js'
+import { entityStatuses } from '../../protocol/api/entities.js'
 import { quote, WakelogError } from '../../protocol/errors.js'
-import { requestStatuses } from '../../protocol/requests.js'
-import { columnsOf, shapeTables, type Column, type ShapeTable } from '../../protocol/shapes.js'
-import { parseTags } from '../../protocol/tags.js'
-import { parseEntityUrl } from '../../protocol/urls.js'
+import { requestStatuses } from '../../protocol/api/requests.js'
+import { columnsOf, shapeTables, type Column, type ShapeTable } from '../../protocol/api/shapes.js'
+import { parseTags } from '../../protocol/api/tags.js'
+import { parseEntityUrl } from '../../protocol/api/urls.js'
 import type { ListFilter } from '../store/records.js'
 
 export interface Shape {

@@ -7,7 +7,7 @@ import type {
   RawDelivery,
   SchemeName,
 } from '../../protocol/incoming-webhooks.js'
-import { recordOf } from '../../protocol/json.js'
+import { recordOf } from '../../support/json.js'
 
 /** How far a timestamp may be from now, either way. */
 const TOLERANCE_MS = 5 * 60_000

@@ -1,5 +1,5 @@
 /** Reading the requests that write to general streams. The protocol says it all in headers. */
-import { generalPath, parseStreamPath } from '../../protocol/appends.js'
+import { generalPath, parseStreamPath } from '../../protocol/log/appends.js'
 import { quote, WakelogError } from '../../protocol/errors.js'
 import { checkName, overLimit, type Limits } from '../../protocol/limits.js'
 import type { Append } from '../engine/general/appending.js'

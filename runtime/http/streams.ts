@@ -1,7 +1,7 @@
 /** Durable Streams reads: catching up, long-polling and server-sent events. */
-import { formatOf } from '../../protocol/appends.js'
+import { formatOf } from '../../protocol/log/appends.js'
 import { WakelogError } from '../../protocol/errors.js'
-import { formatOffset } from '../../protocol/offsets.js'
+import { formatOffset } from '../../protocol/log/offsets.js'
 import type { Position } from '../engine/follower.js'
 import type { StreamRecord } from '../store/records.js'
 import { choiceQuery, type RouteContext } from './input.js'

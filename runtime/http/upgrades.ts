@@ -2,7 +2,7 @@
 import { STATUS_CODES, type IncomingMessage, type Server } from 'node:http'
 import type { Duplex } from 'node:stream'
 import type { WebSocket } from 'ws'
-import { HEARTBEAT_MS, SOCKET_PROTOCOL, TOKEN_PROTOCOL } from '../../protocol/live.js'
+import { HEARTBEAT_MS, SOCKET_PROTOCOL, TOKEN_PROTOCOL } from '../../protocol/api/live.js'
 import type { Socket, SocketBindings, SocketOptions } from './sockets.js'
 
 export type Fetch = (request: Request, bindings?: object) => Response | Promise<Response>

@@ -3,8 +3,8 @@
  * connection serves every workspace, so a wrong guess would show it to a stranger.
  */
 import { AsyncLocalStorage } from 'node:async_hooks'
-import type { Clock } from '../../protocol/clock.js'
-import { deferred } from '../../protocol/deferred.js'
+import type { Clock } from '../../support/clock.js'
+import { deferred } from '../../support/deferred.js'
 import type { Elicit, Question, Reply } from './elicitation.js'
 import { leavesOutcomeOpen } from './faults.js'
 import type { PendingCall } from './pending-call.js'

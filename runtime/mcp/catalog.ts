@@ -1,8 +1,8 @@
 /** What a server offers, as tools that every model provider accepts. */
-import { isObject, type JsonObject } from '../../protocol/json.js'
+import { isObject, type JsonObject } from '../../support/json.js'
 import { exposedName } from '../../protocol/mcp-names.js'
 import type { McpToolInfo } from '../../protocol/mcp.js'
-import { matches } from '../../protocol/patterns.js'
+import { matches } from '../../support/patterns.js'
 import { shorten } from '../agent/text.js'
 import { toParameters } from './schemas.js'
 import type { ServerSettings } from './settings.js'

@@ -1,5 +1,5 @@
 /** What users write to set MCP up. Types alone, so that `wakelog` can export them anywhere. */
-import type { Duration } from '../../protocol/durations.js'
+import type { Duration } from '../../support/durations.js'
 import type { Decision } from '../agent/gates.js'
 import type { SampleRequest } from '../agent/sampling.js'
 import type { Asking } from '../agent/tool-sources.js'

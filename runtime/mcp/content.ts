@@ -6,8 +6,8 @@ import type {
   GetPromptResult,
   ReadResourceResult,
 } from '@modelcontextprotocol/client'
-import { isObject, sameJson } from '../../protocol/json.js'
-import type { ImagePart, ModelMessage, TextPart } from '../../protocol/models.js'
+import { isObject, sameJson } from '../../support/json.js'
+import type { ImagePart, ModelMessage, TextPart } from '../../protocol/log/models.js'
 import { mediaTypes } from '../agent/history.js'
 import type { SampleRequest } from '../agent/sampling.js'
 import type { ToolResult } from '../agent/tool.js'

@@ -1,7 +1,7 @@
 /** Carries a call through its server's questions. Each becomes a request, and the run parks on it. */
-import type { Clock } from '../../protocol/clock.js'
+import type { Clock } from '../../support/clock.js'
 import { messageOf } from '../../protocol/errors.js'
-import { sameJson, type Json, type JsonObject } from '../../protocol/json.js'
+import { sameJson, type Json, type JsonObject } from '../../support/json.js'
 import { ELICITATION } from '../../protocol/mcp.js'
 import type { Pause, ProvidedCall } from '../agent/tool-sources.js'
 import type { ToolResult } from '../agent/tool.js'

@@ -1,5 +1,5 @@
 /** Between a server's question and a Wakelog request, and between their answers. */
-import { isObject, recordOf, type JsonObject } from '../../protocol/json.js'
+import { isObject, recordOf, type JsonObject } from '../../support/json.js'
 import { validate } from '../../protocol/schema.js'
 import { Fault } from './faults.js'
 import { inOurDialect } from './schemas.js'

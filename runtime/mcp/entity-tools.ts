@@ -1,7 +1,7 @@
 /** The tools that `/mcp` gives to MCP clients. Each is a call or two of the ordinary client. */
 import { Type, type Static, type TObject } from '@sinclair/typebox'
 import type { AgentsClient } from '../../client/index.js'
-import { entityStatuses } from '../../protocol/entities.js'
+import { entityStatuses } from '../../protocol/api/entities.js'
 import { WakelogError } from '../../protocol/errors.js'
 import { followOutcome, type Caller } from './outcomes.js'
 

@@ -1,7 +1,7 @@
 /** `wakelog/mcp` */
-import { systemClock } from '../../protocol/clock.js'
+import { systemClock } from '../../support/clock.js'
 import { resolveLimits, type Limits } from '../../protocol/limits.js'
-import type { Logger } from '../../protocol/log.js'
+import type { Logger } from '../../support/logger.js'
 import { createLogger } from '../logger.js'
 import type { McpConfig } from './config.js'
 import { McpRegistry } from './registry.js'

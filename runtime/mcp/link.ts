@@ -1,7 +1,7 @@
 /** One server of the registry: its settings, its status, and the connection that it has now. */
 import { basename } from 'node:path'
 import { WakelogError } from '../../protocol/errors.js'
-import { sameJson } from '../../protocol/json.js'
+import { sameJson } from '../../support/json.js'
 import type { McpServerInfo, McpStatus } from '../../protocol/mcp.js'
 import type { Declared } from './config-file.js'
 import type { Connection, Credentials } from './connection.js'

@@ -3,7 +3,7 @@
  * outlive the handler that began it, which is let go while it waits for a person.
  */
 import { randomUUID } from 'node:crypto'
-import { deferred, type Deferred } from '../../protocol/deferred.js'
+import { deferred, type Deferred } from '../../support/deferred.js'
 import type { ProvidedCall } from '../agent/tool-sources.js'
 import type { ToolResult } from '../agent/tool.js'
 import type { Elicit, Question, Reply } from './elicitation.js'

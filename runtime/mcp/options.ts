@@ -1,5 +1,5 @@
 import { quote, WakelogError } from '../../protocol/errors.js'
-import { unknownKey } from '../../protocol/suggest.js'
+import { unknownKey } from '../../support/suggest.js'
 import type { McpConfig } from './config.js'
 import { byName } from './settings.js'
 

@@ -6,10 +6,10 @@ import {
   type InputRequiredResult,
 } from '@modelcontextprotocol/server'
 import type { AgentsClient, WaitOptions } from '../../client/index.js'
-import { hasScope } from '../../protocol/access.js'
-import { isFinal, type Outcome } from '../../protocol/entities.js'
+import { hasScope } from '../../protocol/api/access.js'
+import { isFinal, type Outcome } from '../../protocol/api/entities.js'
 import { fromFailure, hasCode, toFailure, WakelogError } from '../../protocol/errors.js'
-import type { RequestInfo } from '../../protocol/requests.js'
+import type { RequestInfo } from '../../protocol/api/requests.js'
 import { toAnswer, toElicitation } from './request-forms.js'
 
 /** The MCP client that makes a call. */

@@ -1,5 +1,5 @@
 import type { RequestOptions } from '@modelcontextprotocol/client'
-import type { Clock } from '../../protocol/clock.js'
+import type { Clock } from '../../support/clock.js'
 import { Fault } from './faults.js'
 
 /** The longest that a timer takes. It puts the SDK's own timeout out of the way. */

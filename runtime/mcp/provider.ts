@@ -1,9 +1,9 @@
 /** What stands behind `mcp.tools()`: the registry's servers, as the agent loop asks for them. */
-import { sleep } from '../../protocol/clock.js'
+import { sleep } from '../../support/clock.js'
 import { quote } from '../../protocol/errors.js'
-import type { JsonObject } from '../../protocol/json.js'
+import type { JsonObject } from '../../support/json.js'
 import { serverSlug } from '../../protocol/mcp-names.js'
-import { didYouMean } from '../../protocol/suggest.js'
+import { didYouMean } from '../../support/suggest.js'
 import type { Decision } from '../agent/gates.js'
 import { shorten } from '../agent/text.js'
 import type {

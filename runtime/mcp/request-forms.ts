@@ -5,9 +5,9 @@ import {
   type ClientCapabilities,
   type InputRequest,
 } from '@modelcontextprotocol/server'
-import { isObject } from '../../protocol/json.js'
+import { isObject } from '../../support/json.js'
 import { ELICITATION } from '../../protocol/mcp.js'
-import { APPROVAL, type Answer, type RequestInfo } from '../../protocol/requests.js'
+import { APPROVAL, type Answer, type RequestInfo } from '../../protocol/api/requests.js'
 
 const approved = { type: 'boolean', title: 'Approve' }
 const text = (title: string) => ({ type: 'string', title })

@@ -11,9 +11,9 @@ import {
   type RequestOptions,
   type Tool,
 } from '@modelcontextprotocol/client'
-import { sleep, systemClock } from '../../protocol/clock.js'
+import { sleep, systemClock } from '../../support/clock.js'
 import { quote } from '../../protocol/errors.js'
-import { isObject, recordOf, type JsonObject } from '../../protocol/json.js'
+import { isObject, recordOf, type JsonObject } from '../../support/json.js'
 import type { ToolResult } from '../agent/tool.js'
 import type { ListedTool } from './catalog.js'
 import { fromCall, fromListing, fromPrompt, fromResource } from './content.js'

@@ -1,5 +1,5 @@
 import type { CreateMessageRequest, CreateMessageResult } from '@modelcontextprotocol/client'
-import { oneAtATime } from '../../protocol/one-at-a-time.js'
+import { oneAtATime } from '../../support/one-at-a-time.js'
 import type { Sample, SampleRequest } from '../agent/sampling.js'
 import { toSampleRequest } from './content.js'
 import type { PendingCall } from './pending-call.js'

@@ -3,7 +3,7 @@
  * a server's schemas have are mended here. The server checks the arguments in the end, so what is
  * loosened is not lost.
  */
-import { isObject, recordOf, toJson, type JsonObject } from '../../protocol/json.js'
+import { isObject, recordOf, toJson, type JsonObject } from '../../support/json.js'
 import { defaultLimits } from '../../protocol/limits.js'
 import { asParameters, schemaForModel } from '../agent/tools/model-schema.js'
 

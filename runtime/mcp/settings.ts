@@ -1,8 +1,8 @@
 /** Reads one server's config, in our spelling or another client's. No message shows a value. */
-import { parseDuration } from '../../protocol/durations.js'
+import { parseDuration } from '../../support/durations.js'
 import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
-import { isObject } from '../../protocol/json.js'
-import { didYouMean, unknownKey } from '../../protocol/suggest.js'
+import { isObject } from '../../support/json.js'
+import { didYouMean, unknownKey } from '../../support/suggest.js'
 import type { McpAuth, McpServerConfig } from './config.js'
 import { Fault } from './faults.js'
 

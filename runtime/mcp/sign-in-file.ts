@@ -4,8 +4,8 @@ import { dirname, resolve } from 'node:path'
 import writeFileAtomic from 'write-file-atomic'
 import { decodeText, parseJson } from '../../protocol/decode.js'
 import { codeOf, WakelogError } from '../../protocol/errors.js'
-import { isObject } from '../../protocol/json.js'
-import { oneAtATime } from '../../protocol/one-at-a-time.js'
+import { isObject } from '../../support/json.js'
+import { oneAtATime } from '../../support/one-at-a-time.js'
 import type { Persistence } from './config.js'
 
 type Kept = Pick<Persistence, 'client' | 'tokens'>

@@ -1,6 +1,6 @@
-import type { Clock } from '../../protocol/clock.js'
+import type { Clock } from '../../support/clock.js'
 import type { Limits } from '../../protocol/limits.js'
-import type { Logger } from '../../protocol/log.js'
+import type { Logger } from '../../support/logger.js'
 import type { McpConfig } from './config.js'
 
 /** What every part of a registry shares. */

@@ -5,8 +5,8 @@ import {
   type RequestOptions,
   type Transport,
 } from '@modelcontextprotocol/client'
-import { sameJson } from '../../protocol/json.js'
-import { oneAtATime } from '../../protocol/one-at-a-time.js'
+import { sameJson } from '../../support/json.js'
+import { oneAtATime } from '../../support/one-at-a-time.js'
 import { toCatalog, type ListedTool } from './catalog.js'
 import { Fault } from './faults.js'
 import type { PendingCall } from './pending-call.js'

@@ -1,16 +1,16 @@
 /** What a worker sends is input like any other: a tenant's fault must not reach the engine. */
-import { parseDuration } from '../../protocol/durations.js'
+import { parseDuration } from '../../support/durations.js'
 import { quote, WakelogError } from '../../protocol/errors.js'
-import { isObject, toJson } from '../../protocol/json.js'
+import { isObject, toJson } from '../../support/json.js'
 import { checkName, type Limits } from '../../protocol/limits.js'
 import { validate } from '../../protocol/schema.js'
-import { parseCondition } from '../../protocol/sources.js'
-import { checkTags } from '../../protocol/tags.js'
-import { timelineTypes } from '../../protocol/timeline.js'
-import { parseTiming } from '../../protocol/timing.js'
-import { parseEntityUrl, TYPE_NAME } from '../../protocol/urls.js'
-import type { Commit, Effect, Ending, Wait } from '../../protocol/work.js'
-import { WORKER_PROTOCOL, type Hello } from '../../protocol/workers.js'
+import { parseCondition } from '../../protocol/api/sources.js'
+import { checkTags } from '../../protocol/api/tags.js'
+import { timelineTypes } from '../../protocol/log/timeline.js'
+import { parseTiming } from '../../protocol/api/timing.js'
+import { parseEntityUrl, TYPE_NAME } from '../../protocol/api/urls.js'
+import type { Commit, Effect, Ending, Wait } from '../../protocol/work/claims.js'
+import { WORKER_PROTOCOL, type Hello } from '../../protocol/work/workers.js'
 
 const text = { type: 'string' }
 const object = { type: 'object' }

@@ -1,5 +1,5 @@
 import { messageOf, WakelogError } from '../../protocol/errors.js'
-import { Peer } from '../../protocol/peer.js'
+import { Peer } from '../../protocol/work/rpc-endpoint.js'
 import {
   BEATS_PER_LEASE,
   longestMessage,
@@ -7,7 +7,7 @@ import {
   type ServerMethods,
   type Welcome,
   type WorkerMethods,
-} from '../../protocol/workers.js'
+} from '../../protocol/work/workers.js'
 import type { Limits } from '../../protocol/limits.js'
 import { checkHello } from './checks.js'
 import type { RemoteWake } from './remote-wake.js'

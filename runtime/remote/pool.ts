@@ -1,4 +1,4 @@
-import type { TypeRef } from '../../protocol/work.js'
+import type { TypeRef } from '../../protocol/work/claims.js'
 import type { Link } from './link.js'
 import type { StoredTypes } from './stored-types.js'
 

@@ -4,9 +4,9 @@
  * keeps its response open while it works, which is what keeps a serverless host from ending it.
  */
 import { randomUUID } from 'node:crypto'
-import type { Logger } from '../../protocol/log.js'
-import type { TypeRef } from '../../protocol/work.js'
-import type { Prompt, Webhook } from '../../protocol/workers.js'
+import type { Logger } from '../../support/logger.js'
+import type { TypeRef } from '../../protocol/work/claims.js'
+import type { Prompt, Webhook } from '../../protocol/work/workers.js'
 import { outboundFetch, reasonOf } from '../network/fetch.js'
 import { keyOf } from './stored-types.js'
 

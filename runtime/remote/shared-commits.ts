@@ -2,11 +2,11 @@
  * Commits whose updaters are in a worker. The writer never waits for one: it only compares the rows
  * that the worker started from with the current ones, and if they differ the worker is asked again.
  */
-import { deferred } from '../../protocol/deferred.js'
+import { deferred } from '../../support/deferred.js'
 import { WakelogError } from '../../protocol/errors.js'
-import type { Row } from '../../protocol/events.js'
-import { sameJson } from '../../protocol/json.js'
-import type { Effect, EngineSession, SharedWrite, Turn } from '../../protocol/work.js'
+import type { Row } from '../../protocol/log/events.js'
+import { sameJson } from '../../support/json.js'
+import type { Effect, EngineSession, SharedWrite, Turn } from '../../protocol/work/claims.js'
 
 export interface Updater {
   session: Pick<EngineSession, 'claim' | 'bookTurn'>

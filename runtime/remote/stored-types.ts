@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto'
 import { WakelogError } from '../../protocol/errors.js'
-import { sameJson } from '../../protocol/json.js'
-import { oneAtATime } from '../../protocol/one-at-a-time.js'
-import type { TypeRef } from '../../protocol/work.js'
-import type { Hello, TypeSpec, Webhook } from '../../protocol/workers.js'
+import { sameJson } from '../../support/json.js'
+import { oneAtATime } from '../../support/one-at-a-time.js'
+import type { TypeRef } from '../../protocol/work/claims.js'
+import type { Hello, TypeSpec, Webhook } from '../../protocol/work/workers.js'
 import type { Shelf } from '../engine/catalog.js'
 
 /** A type that a worker has registered. */

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache'
-import { deferred } from '../../protocol/deferred.js'
-import type { Claim, Ending } from '../../protocol/work.js'
+import { deferred } from '../../support/deferred.js'
+import type { Claim, Ending } from '../../protocol/work/claims.js'
 
 /** After this many losses a wake runs apart from other suspects, so that it takes none with it. */
 const LOSSES_BEFORE_APART = 2

@@ -1,7 +1,7 @@
 /** The events of a run, which follow from its stream and from that of its planner. */
 import type { AgentsClient } from '../../client/index.js'
 import { hasCode } from '../../protocol/errors.js'
-import { collectionOf, type Row, type StreamEvent } from '../../protocol/events.js'
+import { collectionOf, type Row, type StreamEvent } from '../../protocol/log/events.js'
 import type { RunResponse } from '../../protocol/runs.js'
 
 export interface RunEvent {

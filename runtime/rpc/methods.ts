@@ -1,11 +1,11 @@
 /** The methods that JSON lines and JSON-RPC both have. They are those of `client.runs`. */
 import type { AgentsClient, RunAnswer, RunOptions, RunResponse } from '../../client/index.js'
 import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
-import { isObject } from '../../protocol/json.js'
+import { isObject } from '../../support/json.js'
 import { runBody } from '../../protocol/run-options.js'
 import { resumeBody } from '../../protocol/runs.js'
 import { validate } from '../../protocol/schema.js'
-import { didYouMean, unknownKey } from '../../protocol/suggest.js'
+import { didYouMean, unknownKey } from '../../support/suggest.js'
 import { EventFeed, eventNow, lastEvent, type Emit } from './events.js'
 
 /** What a call is made with. */

@@ -1,7 +1,7 @@
 /** A server's files, in a bucket. */
 import { createHash, randomBytes } from 'node:crypto'
 import { LRUCache } from 'lru-cache'
-import type { Clock } from '../../protocol/clock.js'
+import type { Clock } from '../../support/clock.js'
 import { messageOf, WakelogError } from '../../protocol/errors.js'
 import {
   FILE_NAME,
@@ -9,7 +9,7 @@ import {
   type FileStore,
   type StorageOptions,
   type StoredFile,
-} from '../../protocol/files.js'
+} from '../../protocol/api/files.js'
 import type { Limits } from '../../protocol/limits.js'
 import type { Store } from '../store/store.js'
 import { Bucket } from './bucket.js'

@@ -1,7 +1,7 @@
 /** Where a bucket is, and the keys to it. */
 import { quote, WakelogError } from '../../protocol/errors.js'
-import type { StorageOptions } from '../../protocol/files.js'
-import { unknownKey } from '../../protocol/suggest.js'
+import type { StorageOptions } from '../../protocol/api/files.js'
+import { unknownKey } from '../../support/suggest.js'
 
 export interface Location {
   bucket: string

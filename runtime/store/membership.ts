@@ -1,5 +1,5 @@
 /** What a store that several nodes share offers each of them. */
-import type { TypeRef } from '../../protocol/work.js'
+import type { TypeRef } from '../../protocol/work/claims.js'
 import type { StreamRecord } from './records.js'
 
 /** News for the other nodes, which may be lost on the way. */

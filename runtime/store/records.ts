@@ -1,13 +1,13 @@
 /** What the store keeps besides events. All of it is written in the transaction of those events. */
-import type { EntityStatus, Outcome, Tags } from '../../protocol/entities.js'
+import type { EntityStatus, Outcome, Tags } from '../../protocol/api/entities.js'
 import type { Failure } from '../../protocol/errors.js'
-import type { Json, JsonObject } from '../../protocol/json.js'
-import type { RequestInfo } from '../../protocol/requests.js'
-import type { Schedule } from '../../protocol/schedules.js'
-import type { Condition } from '../../protocol/sources.js'
-import type { Snapshot } from '../../protocol/view.js'
-import type { Cause, FinishedChild, WakePayload } from '../../protocol/wakes.js'
-import type { Checkpoint, Result, Turn } from '../../protocol/work.js'
+import type { Json, JsonObject } from '../../support/json.js'
+import type { RequestInfo } from '../../protocol/api/requests.js'
+import type { Schedule } from '../../protocol/api/schedules.js'
+import type { Condition } from '../../protocol/api/sources.js'
+import type { Snapshot } from '../../protocol/log/view.js'
+import type { Cause, FinishedChild, WakePayload } from '../../protocol/log/wakes.js'
+import type { Checkpoint, Result, Turn } from '../../protocol/work/claims.js'
 
 /** How callers name a stream. An entity's path is its URL. */
 export interface Address {

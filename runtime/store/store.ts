@@ -1,5 +1,5 @@
-import type { EntityStatus, Tags } from '../../protocol/entities.js'
-import type { RequestStatus } from '../../protocol/requests.js'
+import type { EntityStatus, Tags } from '../../protocol/api/entities.js'
+import type { RequestStatus } from '../../protocol/api/requests.js'
 import type { Hint, Membership } from './membership.js'
 import type {
   Address,

@@ -1,4 +1,4 @@
-import { DEFAULT_WORKSPACE } from '../../protocol/urls.js'
+import { DEFAULT_WORKSPACE } from '../../protocol/api/urls.js'
 import type { Reader } from '../store/store.js'
 
 export const STORE_PATIENCE_MS = 2000

@@ -1,4 +1,4 @@
-import type { Clock } from '../../protocol/clock.js'
+import type { Clock } from '../../support/clock.js'
 
 interface Alarm {
   time: number

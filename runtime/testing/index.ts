@@ -1,5 +1,5 @@
 /** `wakelog/testing` */
-import { refuseBun } from '../../protocol/bun.js'
+import { refuseBun } from '../network/bun.js'
 import type { EntityRegistry } from '../handler/registry.js'
 import { openSqliteStore } from '../store/sqlite/sqlite-store.js'
 import { testRuntimeOn, type TestRuntime, type TestRuntimeOptions } from './test-runtime.js'

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { AgentsClient } from '../../client/index.js'
-import { parseDuration, type Duration } from '../../protocol/durations.js'
+import { parseDuration, type Duration } from '../../support/durations.js'
 import { WakelogError } from '../../protocol/errors.js'
 import { assemble, localClient, type Runtime } from '../assemble.js'
 import { resolveConfig, type AgentsConfig } from '../config.js'

@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache'
 import type { ClientSocket, SocketHandlers } from '../../client/socket.js'
-import { deferred, type Deferred } from '../../protocol/deferred.js'
+import { deferred, type Deferred } from '../../support/deferred.js'
 import { fromFailure, WakelogError } from '../../protocol/errors.js'
 import type { Limits } from '../../protocol/limits.js'
-import { Peer } from '../../protocol/peer.js'
-import { View } from '../../protocol/view.js'
-import type { Claim, Execution, Result, Session } from '../../protocol/work.js'
+import { Peer } from '../../protocol/work/rpc-endpoint.js'
+import { View } from '../../protocol/log/view.js'
+import type { Claim, Execution, Result, Session } from '../../protocol/work/claims.js'
 import {
   BEATS_PER_LEASE,
   longestMessage,
@@ -13,7 +13,7 @@ import {
   type ServerMethods,
   type Welcome,
   type WorkerMethods,
-} from '../../protocol/workers.js'
+} from '../../protocol/work/workers.js'
 import { RemoteSession } from './remote-session.js'
 
 export type Dial = (handlers: SocketHandlers) => Promise<ClientSocket>

@@ -1,6 +1,6 @@
 import { isPassing } from '../../client/transport.js'
-import { sleep, systemClock } from '../../protocol/clock.js'
-import { deferred } from '../../protocol/deferred.js'
+import { sleep, systemClock } from '../../support/clock.js'
+import { deferred } from '../../support/deferred.js'
 import { toFailure } from '../../protocol/errors.js'
 import type { Worker } from './worker.js'
 

@@ -1,11 +1,11 @@
 import { messageOf, WakelogError } from '../../protocol/errors.js'
-import type { Row, StreamEvent } from '../../protocol/events.js'
-import { withChanges } from '../../protocol/glimpses.js'
-import type { Peer } from '../../protocol/peer.js'
-import { currentTrace } from '../../protocol/tracing.js'
-import type { View } from '../../protocol/view.js'
-import type { Claim, Commit, Effect, Ending, Glimpse, Session } from '../../protocol/work.js'
-import type { PlainRead, ServerMethods, WorkerMethods } from '../../protocol/workers.js'
+import type { Row, StreamEvent } from '../../protocol/log/events.js'
+import { withChanges } from '../../protocol/work/snapshots.js'
+import type { Peer } from '../../protocol/work/rpc-endpoint.js'
+import { currentTrace } from '../../support/trace-context.js'
+import type { View } from '../../protocol/log/view.js'
+import type { Claim, Commit, Effect, Ending, Glimpse, Session } from '../../protocol/work/claims.js'
+import type { PlainRead, ServerMethods, WorkerMethods } from '../../protocol/work/workers.js'
 
 /** A session whose engine is at the other end of a connection. */
 export class RemoteSession implements Session {

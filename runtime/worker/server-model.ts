@@ -1,5 +1,5 @@
 import { quote, WakelogError } from '../../protocol/errors.js'
-import type { Welcome } from '../../protocol/workers.js'
+import type { Welcome } from '../../protocol/work/workers.js'
 import type { ModelChoice, ModelOption } from '../agent/providers/provider.js'
 
 /**

@@ -1,6 +1,6 @@
 /** Answering the server's call: connect, work until there is nothing to do, and end the response. */
 import { toFailure, WakelogError } from '../../protocol/errors.js'
-import { BEATS_PER_LEASE, type Prompt } from '../../protocol/workers.js'
+import { BEATS_PER_LEASE, type Prompt } from '../../protocol/work/workers.js'
 import type { Connection } from './connection.js'
 import type { Worker } from './worker.js'
 

@@ -1,15 +1,15 @@
 import { openSocket } from '../../client/socket.js'
 import { Transport } from '../../client/transport.js'
-import { systemClock } from '../../protocol/clock.js'
+import { systemClock } from '../../support/clock.js'
 import { hasCode } from '../../protocol/errors.js'
-import type { Logger } from '../../protocol/log.js'
+import type { Logger } from '../../support/logger.js'
 import {
   WORKER_PROTOCOL,
   WORKERS_ROUTE,
   type Hello,
   type Webhook,
   type Welcome,
-} from '../../protocol/workers.js'
+} from '../../protocol/work/workers.js'
 import type { Host } from '../handler/host.js'
 import { LocalHandlers, specOf } from '../handler/local-handlers.js'
 import { defaultRegistry, type EntityRegistry } from '../handler/registry.js'

@@ -1,11 +1,11 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { parseJson } from '../../protocol/decode.js'
-import { parseDuration } from '../../protocol/durations.js'
-import { clone, sameJson, toJson } from '../../protocol/json.js'
+import { parseDuration } from '../../support/durations.js'
+import { clone, sameJson, toJson } from '../../support/json.js'
 import { defaultLimits } from '../../protocol/limits.js'
-import { formatOffset, parseOffset } from '../../protocol/offsets.js'
-import { entityRoute, parseEntityUrl } from '../../protocol/urls.js'
+import { formatOffset, parseOffset } from '../../protocol/log/offsets.js'
+import { entityRoute, parseEntityUrl } from '../../protocol/api/urls.js'
 
 // fast-check prints the seed of a run that fails.
 

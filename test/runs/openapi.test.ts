@@ -1,6 +1,6 @@
 import { Validator } from '@cfworker/json-schema'
 import { expect, onTestFinished, test } from 'vitest'
-import { systemClock } from '../../protocol/clock.js'
+import { systemClock } from '../../support/clock.js'
 import { assemble } from '../../runtime/assemble.js'
 import { resolveConfig } from '../../runtime/config.js'
 import { isMiddleware } from '../../runtime/http/guard.js'

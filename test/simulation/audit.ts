@@ -1,6 +1,6 @@
 /** Holds what the store has at the end against what was asked for and what callers were told. */
 import { isDeepStrictEqual } from 'node:util'
-import { sharedPath } from '../../protocol/sources.js'
+import { sharedPath } from '../../protocol/api/sources.js'
 import { BOARD, TICK_MS, TICKS } from './entities.js'
 import { marksOf } from './programs.js'
 import { Violation } from './world.js'

@@ -1,5 +1,5 @@
 /** The entity types. They are written as a user would, and leave marks for the audit to read. */
-import { db } from '../../protocol/sources.js'
+import { db } from '../../protocol/api/sources.js'
 import { createEntityRegistry } from '../../runtime/handler/registry.js'
 import { troubleStep } from './faults.js'
 import { AWAITED } from './programs.js'

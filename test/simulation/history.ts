@@ -1,6 +1,6 @@
 /** One history: a storm of work and faults, a calm in which all must finish, and the audit. */
 import { resolveLimits } from '../../protocol/limits.js'
-import { sharedPath } from '../../protocol/sources.js'
+import { sharedPath } from '../../protocol/api/sources.js'
 import { audit } from './audit.js'
 import { Callers } from './callers.js'
 import { Database } from './database.js'

@@ -1,7 +1,7 @@
 /** Jupyter notebooks, in the format of version 4. */
 import { stripVTControlCharacters } from 'node:util'
 import { messageOf } from '../../../protocol/errors.js'
-import { isObject, recordOf } from '../../../protocol/json.js'
+import { isObject, recordOf } from '../../../support/json.js'
 import { refusal } from '../calls.js'
 import { clip } from '../text.js'
 

@@ -5,7 +5,7 @@
 import { createHash } from 'node:crypto'
 import { LRUCache } from 'lru-cache'
 import type { CallingAgent } from '../../../index.js'
-import { isObject } from '../../../protocol/json.js'
+import { isObject } from '../../../support/json.js'
 import { refusal } from '../calls.js'
 import { encode, type Decoded } from '../encodings.js'
 import { inTurn, readBytes, decodeFile, writeText } from './disk.js'

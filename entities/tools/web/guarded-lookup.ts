@@ -1,7 +1,7 @@
 import { lookup as resolveName } from 'node:dns'
 import { isIP, type LookupFunction } from 'node:net'
 import { WakelogError } from '../../../index.js'
-import { refuseBun } from '../../../protocol/bun.js'
+import { refuseBun } from '../../../runtime/network/bun.js'
 import { mayConnect, type Allowed } from './address-rule.js'
 
 /**

@@ -1,5 +1,5 @@
 /** The ways in which a request can be changed, and which of them a refusal calls for. */
-import type { View } from '../../../protocol/view.js'
+import type { View } from '../../../protocol/log/view.js'
 import { digest } from '../digest.js'
 import { joinDigits } from '../providers/errors.js'
 import type { ModelFeature } from '../providers/profiles.js'

@@ -3,8 +3,8 @@
  * warn of that in the timeline. The warning's row is also how the entity remembers the change.
  */
 import { messageOf } from '../../../protocol/errors.js'
-import type { JsonObject } from '../../../protocol/json.js'
-import type { Timeline } from '../../../protocol/timeline.js'
+import type { JsonObject } from '../../../support/json.js'
+import type { Timeline } from '../../../protocol/log/timeline.js'
 import { digest } from '../digest.js'
 import { mendHistory, type Placed } from '../history.js'
 import { modelId, type ChosenModel } from '../providers/choose.js'

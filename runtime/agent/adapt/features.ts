@@ -1,5 +1,5 @@
 /** For each part of a request that may be refused: how a refusal reads, and how to do without it. */
-import type { ModelMessage } from '../../../protocol/models.js'
+import type { ModelMessage } from '../../../protocol/log/models.js'
 import { digest } from '../digest.js'
 import { userMessage, type Placed } from '../history.js'
 import type { ModelFeature } from '../providers/profiles.js'

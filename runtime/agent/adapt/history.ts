@@ -1,7 +1,7 @@
 /** Leaving out what a service refuses in a conversation: reasoning, files, or whole messages. */
-import type { InputPart, ModelMessage, TextPart } from '../../../protocol/models.js'
-import type { Timeline } from '../../../protocol/timeline.js'
-import type { View } from '../../../protocol/view.js'
+import type { InputPart, ModelMessage, TextPart } from '../../../protocol/log/models.js'
+import type { Timeline } from '../../../protocol/log/timeline.js'
+import type { View } from '../../../protocol/log/view.js'
 import { digestOfFile } from '../digest.js'
 import { conversation, leftOutFile, type MessageRow, type Placed } from '../history.js'
 import { saying } from '../rewrite.js'

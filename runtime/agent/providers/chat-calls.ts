@@ -1,7 +1,7 @@
 /** The tool calls of a Chat Completions stream. */
 import type OpenAI from 'openai'
-import type { Json, JsonObject } from '../../../protocol/json.js'
-import type { ToolCallPart } from '../../../protocol/models.js'
+import type { Json, JsonObject } from '../../../support/json.js'
+import type { ToolCallPart } from '../../../protocol/log/models.js'
 import { parseArguments } from '../history.js'
 
 type CallPiece = OpenAI.ChatCompletionChunk.Choice.Delta.ToolCall & { extra_content?: Json }

@@ -1,7 +1,7 @@
 /** The Chat Completions API, as the many services that imitate it speak it. */
 import type OpenAI from 'openai'
-import { isObject } from '../../../protocol/json.js'
-import type { InputPart, ModelMessage } from '../../../protocol/models.js'
+import { isObject } from '../../../support/json.js'
+import type { InputPart, ModelMessage } from '../../../protocol/log/models.js'
 import { keptOf } from './chat-reasoning.js'
 import { read } from './chat-reply.js'
 import { modelError } from './errors.js'

@@ -1,6 +1,6 @@
 /** Chat Completions has no place for reasoning, so each service has its own, and wants it back. */
-import { isObject, type JsonObject } from '../../../protocol/json.js'
-import type { ReplyPart } from '../../../protocol/models.js'
+import { isObject, type JsonObject } from '../../../support/json.js'
+import type { ReplyPart } from '../../../protocol/log/models.js'
 import type { ModelEvent, ModelRequest } from './provider.js'
 
 /** What DeepSeek and OpenRouter add to a delta. */

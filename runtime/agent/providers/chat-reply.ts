@@ -1,6 +1,6 @@
 /** Reads a Chat Completions stream. */
 import type OpenAI from 'openai'
-import type { Usage } from '../../../protocol/models.js'
+import type { Usage } from '../../../protocol/log/models.js'
 import { CallAssembly } from './chat-calls.js'
 import { Reasoning, type ReasoningDelta } from './chat-reasoning.js'
 import { unexpectedStop } from './errors.js'

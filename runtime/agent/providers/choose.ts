@@ -1,8 +1,8 @@
 /** From an agent's config to the provider that serves it. */
 import { quote, WakelogError } from '../../../protocol/errors.js'
-import { clone, isObject } from '../../../protocol/json.js'
+import { clone, isObject } from '../../../support/json.js'
 import { isLanguageModel, type LanguageModel } from '../../../protocol/language-model.js'
-import { didYouMean } from '../../../protocol/suggest.js'
+import { didYouMean } from '../../../support/suggest.js'
 import { digest } from '../digest.js'
 import { explainModelError } from './errors.js'
 import { reportingChunks } from './keep-alive.js'

@@ -1,7 +1,7 @@
 import { codeOf, messageOf, WakelogError, type ErrorCode } from '../../../protocol/errors.js'
-import { isObject, recordOf } from '../../../protocol/json.js'
-import type { Usage } from '../../../protocol/models.js'
-import { addUsage } from '../../../protocol/usage.js'
+import { isObject, recordOf } from '../../../support/json.js'
+import type { Usage } from '../../../protocol/log/models.js'
+import { addUsage } from '../../../protocol/log/usage.js'
 import { hideSecrets } from '../secrets.js'
 import type { Connection } from './provider.js'
 

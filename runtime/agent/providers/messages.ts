@@ -1,8 +1,8 @@
 /** Anthropic's Messages API. */
 import Anthropic from '@anthropic-ai/sdk'
 import { transformJSONSchema } from '@anthropic-ai/sdk/lib/transform-json-schema'
-import type { Json, JsonObject } from '../../../protocol/json.js'
-import type { InputPart, ModelMessage, ReplyPart, Usage } from '../../../protocol/models.js'
+import type { Json, JsonObject } from '../../../support/json.js'
+import type { InputPart, ModelMessage, ReplyPart, Usage } from '../../../protocol/log/models.js'
 import { hasOpenObject } from '../tools/json-schema.js'
 import { modelError, unexpectedStop } from './errors.js'
 import { toThinking } from './messages-thinking.js'

@@ -1,5 +1,5 @@
 /** Ollama refuses nothing that is too long, so its own API is asked what a model takes. */
-import { isObject, recordOf } from '../../../protocol/json.js'
+import { isObject, recordOf } from '../../../support/json.js'
 import type { ModelProfile } from './profiles.js'
 import type { Connection } from './provider.js'
 

@@ -1,6 +1,6 @@
 import OpenAI from 'openai'
-import { isObject } from '../../../protocol/json.js'
-import type { DocumentPart, ImagePart } from '../../../protocol/models.js'
+import { isObject } from '../../../support/json.js'
+import type { DocumentPart, ImagePart } from '../../../protocol/log/models.js'
 import { effortOf, refuses, sdkOptions, type Connection, type ModelRequest } from './provider.js'
 
 /** The SDK keeps only the `error` of a body. Google puts that in a list, and Mistral and vLLM have none. */

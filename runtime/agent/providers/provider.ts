@@ -1,4 +1,4 @@
-import type { Json, JsonObject } from '../../../protocol/json.js'
+import type { Json, JsonObject } from '../../../support/json.js'
 import type { LanguageModel } from '../../../protocol/language-model.js'
 import type {
   InputPart,
@@ -7,7 +7,7 @@ import type {
   ReplyText,
   ToolCallPart,
   Usage,
-} from '../../../protocol/models.js'
+} from '../../../protocol/log/models.js'
 import type { ModelFeature, ModelProfile } from './profiles.js'
 
 /** A tool as a model is told of it. */

@@ -1,7 +1,7 @@
 /** OpenAI's Responses API, used without storage: each request carries the whole conversation. */
 import type { Responses } from 'openai/resources/responses/responses'
-import { isObject, type Json } from '../../../protocol/json.js'
-import type { InputPart, ModelMessage, ReplyPart } from '../../../protocol/models.js'
+import { isObject, type Json } from '../../../support/json.js'
+import type { InputPart, ModelMessage, ReplyPart } from '../../../protocol/log/models.js'
 import { unexpectedStop } from './errors.js'
 import { createClient, dataUrl, toEffort, toFile } from './openai-client.js'
 import {

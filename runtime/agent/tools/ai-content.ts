@@ -1,7 +1,7 @@
 /** Results and messages, between our form and that of the AI SDK. */
 import { quote } from '../../../protocol/errors.js'
-import { isObject, recordOf } from '../../../protocol/json.js'
-import type { ImagePart, ModelMessage, TextPart } from '../../../protocol/models.js'
+import { isObject, recordOf } from '../../../support/json.js'
+import type { ImagePart, ModelMessage, TextPart } from '../../../protocol/log/models.js'
 import { parseArguments } from '../history.js'
 import { plainText } from '../text.js'
 import { dataResult, errorResult, type ToolResult } from './result.js'

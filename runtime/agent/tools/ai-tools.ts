@@ -1,7 +1,7 @@
 /** `wakelog/ai`: tools of the AI SDK as tools of an agent. It does not import `ai`. */
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec'
 import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
-import { isObject } from '../../../protocol/json.js'
+import { isObject } from '../../../support/json.js'
 import { isStandard, validate, type Schema } from '../../../protocol/schema.js'
 import { badTool, defineTool, type AgentTool, type ToolResult } from '../tool.js'
 import { fromModelOutput, toAiMessages } from './ai-content.js'

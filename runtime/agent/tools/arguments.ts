@@ -1,7 +1,7 @@
 /** From what a model wrote to what a tool gets. */
 import type { StandardSchemaV1 } from '@standard-schema/spec'
 import { messageOf, WakelogError } from '../../../protocol/errors.js'
-import { clone, type Json, type JsonObject } from '../../../protocol/json.js'
+import { clone, type Json, type JsonObject } from '../../../support/json.js'
 import { describeSchema, isStandard, validate, type Schema } from '../../../protocol/schema.js'
 import { parseQuoted, reviveNatives } from './conversion.js'
 import { inputSchema } from './input-schema.js'

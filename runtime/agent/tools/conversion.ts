@@ -1,5 +1,5 @@
 /** Reading a value by the shape that its schema gives it. Nothing here decides whether it is valid. */
-import { isObject, recordOf, sameJson, toJson } from '../../../protocol/json.js'
+import { isObject, recordOf, sameJson, toJson } from '../../../support/json.js'
 import { defaultLimits } from '../../../protocol/limits.js'
 import { itemsOf, listOf, mapValues, resolveRef, type SchemaNode } from './json-schema.js'
 import { fromJsonForm, isNativeType, NATIVE } from './native-types.js'

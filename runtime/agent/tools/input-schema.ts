@@ -1,7 +1,7 @@
 /** What a model must write for a schema of any library, as JSON Schema. */
 import type { StandardJSONSchemaV1 } from '@standard-schema/spec'
 import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
-import { recordOf } from '../../../protocol/json.js'
+import { recordOf } from '../../../support/json.js'
 import { isStandard, type Schema } from '../../../protocol/schema.js'
 import { mapSchema, type SchemaNode } from './json-schema.js'
 import { isNativeType, jsonFormOf, NATIVE } from './native-types.js'

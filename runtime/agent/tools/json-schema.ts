@@ -1,5 +1,5 @@
 /** Walking a JSON Schema. It may come from anywhere, so no keyword is trusted to be well formed. */
-import { isObject } from '../../../protocol/json.js'
+import { isObject } from '../../../support/json.js'
 
 /** A JSON Schema, or a part of one. */
 export type SchemaNode = Record<string, unknown>

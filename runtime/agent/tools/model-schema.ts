@@ -2,7 +2,7 @@
  * A schema as a model is shown it. A provider refuses a whole request for one keyword that it
  * dislikes, so such a rule is put into words. Whatever the model writes is checked by the original.
  */
-import { isObject, recordOf, sameJson, type JsonObject } from '../../../protocol/json.js'
+import { isObject, recordOf, sameJson, type JsonObject } from '../../../support/json.js'
 import type { Schema } from '../../../protocol/schema.js'
 import { inputSchema } from './input-schema.js'
 import { itemsOf, listOf, mapSchema, resolveRef, type SchemaNode } from './json-schema.js'

@@ -1,9 +1,9 @@
 /** Reading what a tool returned. The tool has run, so no fault in the value makes the call fail. */
-import { head } from '../../../protocol/head.js'
-import { isObject, recordOf } from '../../../protocol/json.js'
+import { head } from '../../../support/head.js'
+import { isObject, recordOf } from '../../../support/json.js'
 import { defaultLimits, type Limits } from '../../../protocol/limits.js'
-import type { ImagePart, TextPart, Usage } from '../../../protocol/models.js'
-import { addUsage } from '../../../protocol/usage.js'
+import type { ImagePart, TextPart, Usage } from '../../../protocol/log/models.js'
+import { addUsage } from '../../../protocol/log/usage.js'
 import { hideSecrets } from '../secrets.js'
 import { plainText } from '../text.js'
 import { hasToJson, isWithinLimits, toField, TOO_LARGE, toStorable } from './storable.js'

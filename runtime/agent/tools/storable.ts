@@ -1,7 +1,7 @@
 /** Whatever a tool gives, as JSON. The tool has run by then, so nothing here may throw. */
 import { messageOf } from '../../../protocol/errors.js'
-import { head } from '../../../protocol/head.js'
-import { isObject, toJson, type Json } from '../../../protocol/json.js'
+import { head } from '../../../support/head.js'
+import { isObject, toJson, type Json } from '../../../support/json.js'
 import type { Limits } from '../../../protocol/limits.js'
 
 /**

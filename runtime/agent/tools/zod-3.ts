@@ -2,7 +2,7 @@
  * A zod 3 schema as JSON Schema. Zod 3 cannot do this itself, and the package that did is no longer
  * kept. What is not described here, such as a refinement, is still checked by zod.
  */
-import { recordOf } from '../../../protocol/json.js'
+import { recordOf } from '../../../support/json.js'
 import { mapValues, type SchemaNode } from './json-schema.js'
 import { jsonFormOf, NATIVE } from './native-types.js'
 

@@ -1,5 +1,5 @@
 /** Adding to a general stream, and closing it. A numbered append is stored once. */
-import { mediaType, type Content } from '../../../protocol/appends.js'
+import { mediaType, type Content } from '../../../protocol/log/appends.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import type { Address, GeneralRecord } from '../../store/records.js'
 import type { Draft } from '../draft.js'

@@ -1,6 +1,11 @@
 /** Between the bytes on the wire and the text that is stored. */
 import { isUtf8 } from 'node:buffer'
-import { formatOf, jsonMessages, type Appends, type Content } from '../../../protocol/appends.js'
+import {
+  formatOf,
+  jsonMessages,
+  type Appends,
+  type Content,
+} from '../../../protocol/log/appends.js'
 
 /** Gives nothing for a body that holds nothing. */
 export function toContent(body: Uint8Array, contentType: string): Content | undefined {

@@ -1,5 +1,5 @@
 /** Creating a general stream, afresh or as a fork of another. */
-import { DEFAULT_CONTENT_TYPE, mediaType, type Content } from '../../../protocol/appends.js'
+import { DEFAULT_CONTENT_TYPE, mediaType, type Content } from '../../../protocol/log/appends.js'
 import { hasCode, quote, WakelogError } from '../../../protocol/errors.js'
 import { overLimit, type Limits } from '../../../protocol/limits.js'
 import type { Address, GeneralRecord } from '../../store/records.js'

@@ -4,9 +4,9 @@ import {
   generalPath,
   type Appends,
   type Content,
-} from '../../../protocol/appends.js'
-import type { Clock } from '../../../protocol/clock.js'
-import type { StreamEvent } from '../../../protocol/events.js'
+} from '../../../protocol/log/appends.js'
+import type { Clock } from '../../../support/clock.js'
+import type { StreamEvent } from '../../../protocol/log/events.js'
 import type { Limits } from '../../../protocol/limits.js'
 import type { Address, GeneralRecord } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'

@@ -8,11 +8,11 @@ import {
   type Access,
   type Auth,
   type Grant,
-} from '../../../protocol/access.js'
+} from '../../../protocol/api/access.js'
 import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
-import { isObject } from '../../../protocol/json.js'
-import { unknownKey } from '../../../protocol/suggest.js'
-import { DEFAULT_WORKSPACE } from '../../../protocol/urls.js'
+import { isObject } from '../../../support/json.js'
+import { unknownKey } from '../../../support/suggest.js'
+import { DEFAULT_WORKSPACE } from '../../../protocol/api/urls.js'
 import type { RouteContext } from '../input.js'
 import type { Services } from '../services.js'
 import { originRefused, standingOf } from './origins.js'

@@ -1,6 +1,6 @@
 /** Which web pages may call the server. */
 import { quote, WakelogError } from '../../../protocol/errors.js'
-import { isLoopback } from '../../../protocol/urls.js'
+import { isLoopback } from '../../../protocol/api/urls.js'
 import type { RouteContext } from '../input.js'
 
 /**

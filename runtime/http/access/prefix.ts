@@ -1,5 +1,5 @@
 /** Keeping a caller within its prefix, for routes that list things or take names in their body. */
-import { isWithin } from '../../../protocol/access.js'
+import { isWithin } from '../../../protocol/api/access.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import type { RouteContext } from '../input.js'
 

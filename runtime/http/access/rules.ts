@@ -1,5 +1,5 @@
 /** Who may call each route. One that is not listed here is the operator's alone. */
-import { hasScope, scopes, type Access, type Scope } from '../../../protocol/access.js'
+import { hasScope, scopes, type Access, type Scope } from '../../../protocol/api/access.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import { entityAddress, type RouteContext } from '../input.js'
 import { runAddress } from '../routes/runs.js'

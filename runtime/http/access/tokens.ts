@@ -1,7 +1,7 @@
 /** The tokens that the operator has made. Only their hashes are kept. */
 import { createHash, randomBytes, timingSafeEqual } from 'node:crypto'
-import type { Grant, TokenInfo } from '../../../protocol/access.js'
-import type { Clock } from '../../../protocol/clock.js'
+import type { Grant, TokenInfo } from '../../../protocol/api/access.js'
+import type { Clock } from '../../../support/clock.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import type { Catalog, Shelf } from '../../engine/catalog.js'
 

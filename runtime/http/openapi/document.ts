@@ -2,7 +2,7 @@
 import { STATUS_CODES } from 'node:http'
 import { createRequire } from 'node:module'
 import type { RouterRoute } from 'hono/types'
-import { WORKSPACE_HEADER } from '../../../protocol/access.js'
+import { WORKSPACE_HEADER } from '../../../protocol/api/access.js'
 import { rules, type Rule } from '../access/rules.js'
 import { operations, type Operation } from './operations.js'
 import { replies, replyRef } from './replies.js'

@@ -1,8 +1,8 @@
 /** What each route is for, and the schemas that it reads its input with. Keys are as in `rules`. */
-import { tokenBody } from '../../../protocol/access.js'
-import * as bodies from '../../../protocol/bodies.js'
-import { entityStatuses } from '../../../protocol/entities.js'
-import { requestStatuses } from '../../../protocol/requests.js'
+import { tokenBody } from '../../../protocol/api/access.js'
+import * as bodies from '../../../protocol/api/bodies.js'
+import { entityStatuses } from '../../../protocol/api/entities.js'
+import { requestStatuses } from '../../../protocol/api/requests.js'
 import { runBody } from '../../../protocol/run-options.js'
 import { resumeBody } from '../../../protocol/runs.js'
 import type { ReplyName } from './replies.js'

@@ -1,6 +1,6 @@
 /** The schemas of the main responses. More fields may be added to any. */
-import { entityStatuses } from '../../../protocol/entities.js'
-import { requestStatuses } from '../../../protocol/requests.js'
+import { entityStatuses } from '../../../protocol/api/entities.js'
+import { requestStatuses } from '../../../protocol/api/requests.js'
 import { runStatuses } from '../../../protocol/runs.js'
 
 const text = { type: 'string' }

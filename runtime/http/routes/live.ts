@@ -9,8 +9,8 @@ import {
   parseClientFrame,
   type ReadFrame,
   type ResponseFrame,
-} from '../../../protocol/live.js'
-import { formatOffset, parseOffset } from '../../../protocol/offsets.js'
+} from '../../../protocol/api/live.js'
+import { formatOffset, parseOffset } from '../../../protocol/log/offsets.js'
 import type { Position } from '../../engine/follower.js'
 import { shuttingDown } from '../../engine/writer.js'
 import type { RouteEnv } from '../input.js'

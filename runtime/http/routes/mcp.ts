@@ -10,7 +10,7 @@ import {
   type McpServerInfo,
   type McpSnapshot,
 } from '../../../protocol/mcp.js'
-import { DEFAULT_WORKSPACE } from '../../../protocol/urls.js'
+import { DEFAULT_WORKSPACE } from '../../../protocol/api/urls.js'
 import { param, type RouteContext, type RouteEnv } from '../input.js'
 import type { Services } from '../services.js'
 

@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
-import { messageBody } from '../../../protocol/bodies.js'
-import { isFinal } from '../../../protocol/entities.js'
+import { messageBody } from '../../../protocol/api/bodies.js'
+import { isFinal } from '../../../protocol/api/entities.js'
 import type { Sent } from '../../engine/commands.js'
 import { shuttingDown } from '../../engine/writer.js'
 import { checkSender } from '../access/prefix.js'

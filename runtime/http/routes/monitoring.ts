@@ -1,5 +1,5 @@
 import { Hono, type MiddlewareHandler } from 'hono'
-import { currentTrace, inTrace } from '../../../protocol/tracing.js'
+import { currentTrace, inTrace } from '../../../support/trace-context.js'
 import type { RouteEnv } from '../input.js'
 import type { Services } from '../services.js'
 

@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
-import { answerBody } from '../../../protocol/bodies.js'
-import { requestStatuses } from '../../../protocol/requests.js'
-import { parseEntityUrl } from '../../../protocol/urls.js'
+import { answerBody } from '../../../protocol/api/bodies.js'
+import { requestStatuses } from '../../../protocol/api/requests.js'
+import { parseEntityUrl } from '../../../protocol/api/urls.js'
 import { choiceQuery, jsonBody, numberQuery, param, type RouteEnv } from '../input.js'
 import type { Services } from '../services.js'
 

@@ -1,10 +1,10 @@
 /** `/v1/shape`: live lists in Electric's protocol. The handle and the offset hold all the state. */
 import { createHash } from 'node:crypto'
 import { Hono } from 'hono'
-import { sleep, systemClock } from '../../../protocol/clock.js'
+import { sleep, systemClock } from '../../../support/clock.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
-import { HEARTBEAT_MS } from '../../../protocol/live.js'
-import { toCell } from '../../../protocol/shapes.js'
+import { HEARTBEAT_MS } from '../../../protocol/api/live.js'
+import { toCell } from '../../../protocol/api/shapes.js'
 import type { ListChange, ListPosition } from '../../engine/lists.js'
 import { shuttingDown } from '../../engine/writer.js'
 import type { RouteContext, RouteEnv } from '../input.js'

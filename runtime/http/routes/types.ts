@@ -1,5 +1,5 @@
 import { Hono } from 'hono'
-import type { TypeRef } from '../../../protocol/work.js'
+import type { TypeRef } from '../../../protocol/work/claims.js'
 import { param, type RouteContext, type RouteEnv } from '../input.js'
 import type { Services } from '../services.js'
 

@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import { hasCode } from '../../../protocol/errors.js'
-import { FRAME_LENGTH } from '../../../protocol/peer.js'
+import { FRAME_LENGTH } from '../../../protocol/work/rpc-endpoint.js'
 import type { RouteEnv } from '../input.js'
 import type { Services } from '../services.js'
 import { acceptSocket, type Socket } from '../sockets.js'

@@ -1,6 +1,6 @@
 /** Reading how a run stands. */
-import { collectionOf, type StreamEvent } from '../../../protocol/events.js'
-import type { RequestInfo } from '../../../protocol/requests.js'
+import { collectionOf, type StreamEvent } from '../../../protocol/log/events.js'
+import type { RequestInfo } from '../../../protocol/api/requests.js'
 import {
   isAtRest,
   NOTIFIER_TAG,
@@ -9,7 +9,7 @@ import {
   type RunResponse,
   type WebhookDelivery,
 } from '../../../protocol/runs.js'
-import { parseEntityUrl } from '../../../protocol/urls.js'
+import { parseEntityUrl } from '../../../protocol/api/urls.js'
 import type { Position } from '../../engine/follower.js'
 import type { EntityRecord } from '../../store/records.js'
 import type { Services } from '../services.js'

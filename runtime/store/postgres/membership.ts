@@ -1,7 +1,7 @@
 /** One node's place in the cluster: its lease, and its line to the others. */
 import { randomUUID } from 'node:crypto'
 import type pg from 'pg'
-import type { TypeRef } from '../../../protocol/work.js'
+import type { TypeRef } from '../../../protocol/work/claims.js'
 import type { Hint, Membership, Unheld } from '../membership.js'
 import type { StreamRecord } from '../records.js'
 import { REMOVALS_KEPT } from '../store.js'

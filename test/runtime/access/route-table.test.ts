@@ -1,7 +1,7 @@
 /** Walks every route that the app has. A new one fails here until it has a rule and samples. */
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest'
-import { scopes } from '../../../protocol/access.js'
-import { systemClock } from '../../../protocol/clock.js'
+import { scopes } from '../../../protocol/api/access.js'
+import { systemClock } from '../../../support/clock.js'
 import { assemble, localClient } from '../../../runtime/assemble.js'
 import { resolveConfig } from '../../../runtime/config.js'
 import { rules } from '../../../runtime/http/access/rules.js'

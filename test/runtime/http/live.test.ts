@@ -3,7 +3,7 @@ import { request } from 'node:http'
 import fc from 'fast-check'
 import { expect, onTestFinished, test } from 'vitest'
 import WebSocket from 'ws'
-import { PAGES_AHEAD, parseClientFrame } from '../../../protocol/live.js'
+import { PAGES_AHEAD, parseClientFrame } from '../../../protocol/api/live.js'
 import { Outlet } from '../../../runtime/http/outlet.js'
 import { count, range, startServer } from '../../support/runtimes.js'
 

@@ -1,7 +1,7 @@
 import { EmptyResultSchema, UrlElicitationRequiredError } from '@modelcontextprotocol/sdk/types.js'
 import { inputRequired } from '@modelcontextprotocol/server'
 import { describe, expect, test } from 'vitest'
-import { deferred } from '../../../protocol/deferred.js'
+import { deferred } from '../../../support/deferred.js'
 import { calling } from '../../support/agents.js'
 import { gate } from '../../support/runtimes.js'
 import {

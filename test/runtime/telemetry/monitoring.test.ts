@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { systemClock } from '../../../protocol/clock.js'
+import { systemClock } from '../../../support/clock.js'
 import { assemble } from '../../../runtime/assemble.js'
 import { resolveConfig } from '../../../runtime/config.js'
 import { createLogger } from '../../../runtime/logger.js'

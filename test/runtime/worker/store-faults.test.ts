@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest'
 import { db } from 'wakelog'
-import { systemClock } from '../../../protocol/clock.js'
+import { systemClock } from '../../../support/clock.js'
 import { assemble, localClient } from '../../../runtime/assemble.js'
 import { resolveConfig } from '../../../runtime/config.js'
 import { Worker } from '../../../runtime/worker/worker.js'

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
 import { db } from 'wakelog'
 import { openSocket } from '../../../client/socket.js'
-import { Peer } from '../../../protocol/peer.js'
-import { WORKER_PROTOCOL } from '../../../protocol/workers.js'
+import { Peer } from '../../../protocol/work/rpc-endpoint.js'
+import { WORKER_PROTOCOL } from '../../../protocol/work/workers.js'
 import { Worker } from '../../../runtime/worker/worker.js'
 import {
   count,

@@ -1,5 +1,5 @@
 /** From our request to the options of `doStream`. */
-import { isObject, type JsonObject } from '../../../../protocol/json.js'
+import { isObject, type JsonObject } from '../../../../support/json.js'
 import { hasOpenObject } from '../../tools/json-schema.js'
 import { effortOf, refuses, type ModelRequest, type ProviderOptions } from '../provider.js'
 import type { Dialect } from './dialect.js'

@@ -1,5 +1,5 @@
 /** What the specification leaves to each provider package, and we must know of it. */
-import { isObject } from '../../../../protocol/json.js'
+import { isObject } from '../../../../support/json.js'
 import type { LanguageModel } from '../../../../protocol/language-model.js'
 import { refuses, type ModelRequest, type ProviderOptions } from '../provider.js'
 

@@ -1,6 +1,6 @@
 /** How an AI SDK stream ended, and what it used. */
-import { isObject } from '../../../../protocol/json.js'
-import type { Usage } from '../../../../protocol/models.js'
+import { isObject } from '../../../../support/json.js'
+import type { Usage } from '../../../../protocol/log/models.js'
 import { modelError } from '../errors.js'
 import { toFinishReason } from '../finish-reasons.js'
 import type { FinishReason } from '../provider.js'

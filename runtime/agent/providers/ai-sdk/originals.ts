@@ -1,6 +1,6 @@
 /** What we keep of a reply for the provider package that wrote it. */
-import type { Json } from '../../../../protocol/json.js'
-import type { Original, ReplyPart } from '../../../../protocol/models.js'
+import type { Json } from '../../../../support/json.js'
+import type { Original, ReplyPart } from '../../../../protocol/log/models.js'
 import type { ProviderOptions } from '../provider.js'
 import type { Dialect } from './dialect.js'
 import type { Part } from './specification.js'

@@ -1,6 +1,11 @@
 /** From our conversation to the AI SDK's prompt. */
-import type { Json } from '../../../../protocol/json.js'
-import type { ImagePart, InputPart, ModelMessage, ReplyPart } from '../../../../protocol/models.js'
+import type { Json } from '../../../../support/json.js'
+import type {
+  ImagePart,
+  InputPart,
+  ModelMessage,
+  ReplyPart,
+} from '../../../../protocol/log/models.js'
 import { endsPrefix, resultText, type ModelRequest, type ProviderOptions } from '../provider.js'
 import type { Dialect } from './dialect.js'
 import { keptOf } from './originals.js'

@@ -1,6 +1,6 @@
 /** From the content of an AI SDK stream to our events. */
-import type { Json } from '../../../../protocol/json.js'
-import type { Original } from '../../../../protocol/models.js'
+import type { Json } from '../../../../support/json.js'
+import type { Original } from '../../../../protocol/log/models.js'
 import { parseArguments } from '../../history.js'
 import type { ModelEvent, ProviderOptions } from '../provider.js'
 import type { Dialect } from './dialect.js'

@@ -1,5 +1,5 @@
 /** What we use of the AI SDK's language model specification, versions 2 to 4. */
-import type { Json, JsonObject } from '../../../../protocol/json.js'
+import type { Json, JsonObject } from '../../../../support/json.js'
 import type { ProviderOptions } from '../provider.js'
 
 export interface CallOptions {

@@ -1,7 +1,7 @@
-import { isFinal } from './entities.js'
+import { isFinal } from '../api/entities.js'
 import { collectionOf, type Row, type StreamEvent } from './events.js'
-import { sizeOf } from './json.js'
-import type { Limits } from './limits.js'
+import { sizeOf } from '../../support/json.js'
+import type { Limits } from '../limits.js'
 import { timelineTypes, type Timeline, type TimelineName } from './timeline.js'
 
 /** A view as it is stored. */

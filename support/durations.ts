@@ -1,4 +1,4 @@
-import { quote, WakelogError } from './errors.js'
+import { quote, WakelogError } from '../protocol/errors.js'
 
 /** Milliseconds, or text such as `500ms`, `5s`, `30m`, `2h` or `1d`. */
 export type Duration = number | string

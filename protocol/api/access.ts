@@ -1,6 +1,6 @@
 /** Who may do what, and where. */
-import type { Duration } from './durations.js'
-import { quote, WakelogError } from './errors.js'
+import type { Duration } from '../../support/durations.js'
+import { quote, WakelogError } from '../errors.js'
 import { TYPE_NAME } from './urls.js'
 
 export const scopes = ['read', 'send', 'approve', 'admin', 'worker'] as const

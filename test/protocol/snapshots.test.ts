@@ -1,8 +1,8 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { changesOf, withChanges } from '../../protocol/glimpses.js'
+import { changesOf, withChanges } from '../../protocol/work/snapshots.js'
 import { defaultLimits } from '../../protocol/limits.js'
-import { View } from '../../protocol/view.js'
+import { View } from '../../protocol/log/view.js'
 
 const event = fc.record({
   type: fc.constantFrom('a', 'b'),

@@ -1,10 +1,10 @@
 /** What a server and a remote worker say to each other: a `Session` one way, an `Execution` the other. */
-import type { TypeInfo } from './entities.js'
-import type { Failure } from './errors.js'
-import type { Row, StreamEvent } from './events.js'
-import type { Limits } from './limits.js'
-import type { Snapshot } from './view.js'
-import type { Claim, Commit, Effect, Ending, Glimpse, Result, Session } from './work.js'
+import type { TypeInfo } from '../api/entities.js'
+import type { Failure } from '../errors.js'
+import type { Row, StreamEvent } from '../log/events.js'
+import type { Limits } from '../limits.js'
+import type { Snapshot } from '../log/view.js'
+import type { Claim, Commit, Effect, Ending, Glimpse, Result, Session } from './claims.js'
 
 export const WORKERS_ROUTE = '/v1/workers'
 

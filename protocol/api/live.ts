@@ -1,7 +1,7 @@
 /** The frames of `/v1/live`, where one WebSocket carries any number of reads. Each is JSON text. */
-import { WakelogError } from './errors.js'
-import type { Row, StreamEvent } from './events.js'
-import { isObject } from './json.js'
+import { WakelogError } from '../errors.js'
+import type { Row, StreamEvent } from '../log/events.js'
+import { isObject } from '../../support/json.js'
 
 /** A read is a GET of `path`, allowed or refused as that request would be. */
 export interface ReadFrame {

@@ -1,5 +1,5 @@
 import { parseDuration, type Duration } from './durations.js'
-import { quote, WakelogError } from './errors.js'
+import { quote, WakelogError } from '../protocol/errors.js'
 import { unknownKey } from './suggest.js'
 
 /** How often to try something that throws. */

@@ -1,13 +1,13 @@
 /** What passes between the engine and whatever runs a handler: a claim out, commits back. */
-import type { Appends } from './appends.js'
-import type { EntityStatus, Tags } from './entities.js'
-import type { Failure } from './errors.js'
-import type { Change, Row, StreamEvent } from './events.js'
-import type { Json, JsonObject } from './json.js'
-import type { Schedule } from './schedules.js'
-import type { Condition, Source } from './sources.js'
-import type { View } from './view.js'
-import type { Cause } from './wakes.js'
+import type { Appends } from '../log/appends.js'
+import type { EntityStatus, Tags } from '../api/entities.js'
+import type { Failure } from '../errors.js'
+import type { Change, Row, StreamEvent } from '../log/events.js'
+import type { Json, JsonObject } from '../../support/json.js'
+import type { Schedule } from '../api/schedules.js'
+import type { Condition, Source } from '../api/sources.js'
+import type { View } from '../log/view.js'
+import type { Cause } from '../log/wakes.js'
 
 /** A thrown value, kept so that a replay throws the same. */
 export interface RecordedError {

@@ -1,4 +1,4 @@
-import { WakelogError } from './errors.js'
+import { WakelogError } from '../../protocol/errors.js'
 
 /**
  * Bun passes for Node, but it has a stand-in for undici that ignores how a connection is to be made,

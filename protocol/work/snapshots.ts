@@ -1,6 +1,6 @@
 /** Sending a glimpse as its difference from the one before. Rows that stay keep their identity. */
-import type { Row } from './events.js'
-import type { Glimpse } from './work.js'
+import type { Row } from '../log/events.js'
+import type { Glimpse } from './claims.js'
 import type { GlimpseChanges } from './workers.js'
 
 type Rows = ReadonlyMap<string, Row>

@@ -1,4 +1,4 @@
-import type { Json } from './json.js'
+import type { Json } from '../../support/json.js'
 
 /** Text for or from a model. */
 export interface TextPart {

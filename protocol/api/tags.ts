@@ -1,6 +1,6 @@
 import type { Tags } from './entities.js'
-import { quote, WakelogError } from './errors.js'
-import { checkName, overLimit, type Limits } from './limits.js'
+import { quote, WakelogError } from '../errors.js'
+import { checkName, overLimit, type Limits } from '../limits.js'
 
 export function checkTags(tags: Tags, limits: Limits): void {
   const entries = Object.entries(tags)

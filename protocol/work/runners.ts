@@ -1,5 +1,5 @@
 /** A tool call that is handed to a runner is a request, which an entity of the runner's answers. */
-import type { Json } from './json.js'
+import type { Json } from '../../support/json.js'
 
 /** The kind of such a request. */
 export const RUNNER = 'runner'

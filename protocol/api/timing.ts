@@ -1,10 +1,10 @@
 /** The arithmetic of schedules. */
 import { CronExpressionParser, type CronExpression } from 'cron-parser'
-import { parseDuration } from './durations.js'
-import { messageOf, quote, WakelogError } from './errors.js'
-import { isObject } from './json.js'
+import { parseDuration } from '../../support/durations.js'
+import { messageOf, quote, WakelogError } from '../errors.js'
+import { isObject } from '../../support/json.js'
 import type { Timing } from './schedules.js'
-import { unknownKey } from './suggest.js'
+import { unknownKey } from '../../support/suggest.js'
 
 const forms = ['cron', 'every', 'at', 'after']
 

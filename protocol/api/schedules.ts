@@ -1,5 +1,5 @@
-import type { Duration } from './durations.js'
-import type { Json } from './json.js'
+import type { Duration } from '../../support/durations.js'
+import type { Json } from '../../support/json.js'
 
 /** When a schedule fires. */
 export type When =

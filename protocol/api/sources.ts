@@ -1,11 +1,11 @@
 /** Things that can be observed, and the conditions on which they wake an observer. */
-import { generalPath, parseStreamPath } from './appends.js'
-import { parseDuration } from './durations.js'
+import { generalPath, parseStreamPath } from '../log/appends.js'
+import { parseDuration } from '../../support/durations.js'
 import type { EntityStatus, Tags } from './entities.js'
-import { quote, WakelogError } from './errors.js'
-import type { Operation } from './events.js'
-import { isObject } from './json.js'
-import { unknownKey } from './suggest.js'
+import { quote, WakelogError } from '../errors.js'
+import type { Operation } from '../log/events.js'
+import { isObject } from '../../support/json.js'
+import { unknownKey } from '../../support/suggest.js'
 import { parseEntityUrl } from './urls.js'
 
 /** One entity, as something to observe. */

@@ -1,5 +1,5 @@
-import { WakelogError } from './errors.js'
-import { overLimit, type Limits } from './limits.js'
+import { WakelogError } from '../protocol/errors.js'
+import { overLimit, type Limits } from '../protocol/limits.js'
 
 /** A value that JSON can hold. */
 export type Json = null | boolean | number | string | Json[] | JsonObject

@@ -1,4 +1,4 @@
-import type { Json, JsonObject } from './json.js'
+import type { Json, JsonObject } from '../../support/json.js'
 
 export const requestStatuses = ['open', 'answered', 'expired', 'cancelled'] as const
 

@@ -1,7 +1,7 @@
 /** The frames between a server and a worker. */
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { FRAME_LENGTH, Peer } from '../../protocol/peer.js'
+import { FRAME_LENGTH, Peer } from '../../protocol/work/rpc-endpoint.js'
 
 /** Two peers with a line between them that, like a WebSocket, carries UTF-8. */
 function connect(methods) {

@@ -1,7 +1,7 @@
 /** Calls in both directions over one ordered line of text frames. */
-import { deferred, type Deferred } from './deferred.js'
-import { fromFailure, quote, toFailure, WakelogError, type Failure } from './errors.js'
-import { isObject } from './json.js'
+import { deferred, type Deferred } from '../../support/deferred.js'
+import { fromFailure, quote, toFailure, WakelogError, type Failure } from '../errors.js'
+import { isObject } from '../../support/json.js'
 
 /** Methods by name. Each takes one JSON value and gives one. */
 type Methods<Given> = { [Name in keyof Given]: (input: never) => unknown }

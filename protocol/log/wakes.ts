@@ -1,6 +1,6 @@
-import type { EntityStatus } from './entities.js'
+import type { EntityStatus } from '../api/entities.js'
 import type { Operation } from './events.js'
-import type { Json } from './json.js'
+import type { Json } from '../../support/json.js'
 
 /** The message type of a message that names none. */
 export const DEFAULT_MESSAGE_TYPE = 'message'

@@ -1,7 +1,7 @@
 /** What a general stream holds. Each append is one event, whose value is a `Content`. */
-import { decodeText } from './decode.js'
-import { messageOf, quote, WakelogError } from './errors.js'
-import type { Json } from './json.js'
+import { decodeText } from '../decode.js'
+import { messageOf, quote, WakelogError } from '../errors.js'
+import type { Json } from '../../support/json.js'
 
 /** The body of one append. JSON messages keep their text, so that no number loses digits. */
 export type Content = { json: string[] } | { text: string } | { base64: string }

@@ -1,4 +1,4 @@
-import { codeOf, messageOf } from './errors.js'
+import { codeOf, messageOf } from '../protocol/errors.js'
 
 /** Where the runtime reports. A pino logger fits, and so does `console`. */
 export interface Logger {

@@ -1,4 +1,4 @@
-import { quote, WakelogError } from './errors.js'
+import { quote, WakelogError } from '../errors.js'
 
 /**
  * Inside the runtime an offset is a count of events. On the wire it also names its stream, so that

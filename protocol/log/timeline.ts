@@ -1,6 +1,6 @@
-import type { EntityStatus, OutcomeStatus } from './entities.js'
-import type { Failure } from './errors.js'
-import type { Json, JsonObject } from './json.js'
+import type { EntityStatus, OutcomeStatus } from '../api/entities.js'
+import type { Failure } from '../errors.js'
+import type { Json, JsonObject } from '../../support/json.js'
 import type { ModelMessage, Usage } from './models.js'
 import type { WakePayload } from './wakes.js'
 

@@ -1,4 +1,4 @@
-import { quote, WakelogError } from './errors.js'
+import { quote, WakelogError } from '../errors.js'
 
 /** The tenant of everything for which none is named. */
 export const DEFAULT_WORKSPACE = 'default'

@@ -1,5 +1,5 @@
 /** Files: attachments and long tool results that are kept in object storage, and not in a stream. */
-import { quote, WakelogError } from './errors.js'
+import { quote, WakelogError } from '../errors.js'
 import { parseEntityUrl } from './urls.js'
 
 /** An S3-compatible bucket. What is left out comes from the usual `AWS_*` variables. */

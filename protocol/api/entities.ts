@@ -1,5 +1,5 @@
-import type { Failure } from './errors.js'
-import type { Json, JsonObject } from './json.js'
+import type { Failure } from '../errors.js'
+import type { Json, JsonObject } from '../../support/json.js'
 import type { WakeCondition } from './sources.js'
 
 export const entityStatuses = ['idle', 'running', 'waiting', 'paused', 'stopped'] as const
