@@ -11,7 +11,7 @@ import {
 import { join } from 'node:path'
 import { messageOf } from '../protocol/errors.js'
 import type { Logger } from '../support/logger.js'
-import { noCrashWatch, type CrashWatch, type Suspect } from './engine/crash-watch.js'
+import { noCrashWatch, type CrashWatch, type Suspect } from './engine/dispatch/crash-watch.js'
 
 /** Wakes that start this soon after an unclean start are watched, for as long as they run. */
 const WARY_MS = 30_000

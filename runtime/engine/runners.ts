@@ -16,12 +16,12 @@ import { timelineTypes, type Timeline } from '../../protocol/log/timeline.js'
 import { parseEntityUrl } from '../../protocol/api/urls.js'
 import { DEFAULT_MESSAGE_TYPE } from '../../protocol/log/wakes.js'
 import type { EntityRecord, StoredRequest } from '../store/records.js'
-import type { Draft } from './draft.js'
-import type { Touched } from './open-stream.js'
-import { createEntity, stopEntity } from './lifecycle.js'
-import { closeRequest, saveRequest, streamOfRequest } from './requests.js'
-import type { Rules } from './rules.js'
-import { settleWait } from './waits.js'
+import type { Draft } from './write/draft.js'
+import type { Touched } from './write/open-stream.js'
+import { createEntity, stopEntity } from './operations/lifecycle/lifecycle.js'
+import { closeRequest, saveRequest, streamOfRequest } from './operations/triggers/requests.js'
+import type { Rules } from './operations/deps.js'
+import { settleWait } from './operations/triggers/waits.js'
 
 /** Nearly every operation is told apart by this alone. */
 export function concernsRunners({ record, events }: Touched): boolean {

@@ -2,7 +2,7 @@
 import { formatOf } from '../../protocol/log/appends.js'
 import { WakelogError } from '../../protocol/errors.js'
 import { formatOffset } from '../../protocol/log/offsets.js'
-import type { Position } from '../engine/follower.js'
+import type { Position } from '../engine/read/follower.js'
 import type { StreamRecord } from '../store/records.js'
 import { choiceQuery, type RouteContext } from './input.js'
 import type { Services } from './services.js'

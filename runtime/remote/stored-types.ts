@@ -4,7 +4,7 @@ import { sameJson } from '../../support/json.js'
 import { oneAtATime } from '../../support/one-at-a-time.js'
 import type { TypeRef } from '../../protocol/work/claims.js'
 import type { Hello, TypeSpec, Webhook } from '../../protocol/work/workers.js'
-import type { Shelf } from '../engine/catalog.js'
+import type { Shelf } from '../engine/write/catalog.js'
 
 /** A type that a worker has registered. */
 export interface StoredType {

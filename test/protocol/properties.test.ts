@@ -11,7 +11,7 @@ import { fromCell, toCell } from '../../protocol/api/shapes.js'
 import { parseTags } from '../../protocol/api/tags.js'
 import { firstTick, foldTicks, parseTiming } from '../../protocol/api/timing.js'
 import { parseEntityUrl } from '../../protocol/api/urls.js'
-import { linesFrom, linesToArray } from '../../runtime/engine/log.js'
+import { linesFrom, linesToArray } from '../../runtime/engine/read/log.js'
 import { formatPosition, parsePosition } from '../../runtime/http/routes/shapes.js'
 import { parseShape } from '../../runtime/http/shape-query.js'
 

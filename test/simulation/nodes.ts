@@ -1,7 +1,7 @@
 /** The servers: each a real engine with real handlers, and what can befall one. */
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { systemClock as clock } from '../../support/clock.js'
-import { noCrashWatch } from '../../runtime/engine/crash-watch.js'
+import { noCrashWatch } from '../../runtime/engine/dispatch/crash-watch.js'
 import { Engine } from '../../runtime/engine/engine.js'
 import { LocalHandlers } from '../../runtime/handler/local-handlers.js'
 import { storeFailed } from './database.js'

@@ -2,7 +2,7 @@
 import { mediaType, type Content } from '../../../protocol/log/appends.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import type { Address, GeneralRecord } from '../../store/records.js'
-import type { Draft } from '../draft.js'
+import type { Draft } from '../write/draft.js'
 import { alive, markEnd, nameOf, renew } from './lifetime.js'
 import { offsetAt } from './positions.js'
 

@@ -1,7 +1,7 @@
 /** How a general stream ends: by deletion or by expiry. Its data stays while a fork needs it. */
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import type { Address, GeneralRecord, StreamRecord } from '../../store/records.js'
-import type { Draft } from '../draft.js'
+import type { Draft } from '../write/draft.js'
 
 const TRIGGER = 'expiry'
 const LONGEST_SLACK_MS = 60_000

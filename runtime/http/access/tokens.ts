@@ -3,7 +3,7 @@ import { createHash, randomBytes, timingSafeEqual } from 'node:crypto'
 import type { Grant, TokenInfo } from '../../../protocol/api/access.js'
 import type { Clock } from '../../../support/clock.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
-import type { Catalog, Shelf } from '../../engine/catalog.js'
+import type { Catalog, Shelf } from '../../engine/write/catalog.js'
 
 interface StoredToken {
   info: TokenInfo

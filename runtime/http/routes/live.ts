@@ -11,8 +11,8 @@ import {
   type ResponseFrame,
 } from '../../../protocol/api/live.js'
 import { formatOffset, parseOffset } from '../../../protocol/log/offsets.js'
-import type { Position } from '../../engine/follower.js'
-import { shuttingDown } from '../../engine/writer.js'
+import type { Position } from '../../engine/read/follower.js'
+import { shuttingDown } from '../../engine/write/writer.js'
 import type { RouteEnv } from '../input.js'
 import { Outlet } from '../outlet.js'
 import type { Services } from '../services.js'

@@ -1,8 +1,8 @@
 import { Hono } from 'hono'
 import { messageBody } from '../../../protocol/api/bodies.js'
 import { isFinal } from '../../../protocol/api/entities.js'
-import type { Sent } from '../../engine/commands.js'
-import { shuttingDown } from '../../engine/writer.js'
+import type { Sent } from '../../engine/operations/commands.js'
+import { shuttingDown } from '../../engine/write/writer.js'
 import { checkSender } from '../access/prefix.js'
 import {
   entityAddress,

@@ -10,7 +10,7 @@ import {
   type WebhookDelivery,
 } from '../../../protocol/runs.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
-import type { Position } from '../../engine/follower.js'
+import type { Position } from '../../engine/read/follower.js'
 import type { EntityRecord } from '../../store/records.js'
 import type { Services } from '../services.js'
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { defaultLimits } from '../../../protocol/limits.js'
-import { Views } from '../../../runtime/engine/views.js'
+import { Views } from '../../../runtime/engine/read/views.js'
 import { openSqliteStore } from '../../../runtime/store/sqlite/sqlite-store.js'
 import { count, range, startRuntime } from '../../support/runtimes.js'
 import { write } from '../store/contract.js'

@@ -1,0 +1,73 @@
+/** Renews this node's lease, and knows who else is there. */
+import { sleep, systemClock } from '../../../support/clock.js'
+import { messageOf } from '../../../protocol/errors.js'
+import type { Logger } from '../../../support/logger.js'
+import type { Membership } from '../../store/membership.js'
+
+const RENEWALS_PER_LEASE = 5
+const RETRY_MS = 200
+/** The time that the other nodes get to renew, once the database is back. */
+const SETTLING_MS = 1000
+
+export class Heartbeat {
+  /** The nodes whose leases are good, in the same order on each. */
+  nodes: string[]
+  #renewedAt = -Infinity
+  #steadyFrom = Infinity
+  #beating?: Promise<void>
+  readonly #renewals = new Set<Promise<unknown>>()
+
+  constructor(
+    private readonly membership: Membership,
+    private readonly logger: Logger,
+    private readonly stopping: AbortSignal,
+  ) {
+    this.nodes = [membership.node]
+  }
+
+  /** While the database is away every lease runs out, and that is no sign of anybody's death. */
+  get isSteady(): boolean {
+    const now = performance.now()
+    return now >= this.#steadyFrom && now - this.#renewedAt < this.membership.leaseMs / 2
+  }
+
+  async start(): Promise<void> {
+    await this.renew()
+    this.#beating = this.#beat()
+  }
+
+  /** A renewal that was still on its way would bring back a lease that has been given up. */
+  async stopped(): Promise<void> {
+    await Promise.allSettled([this.#beating, ...this.#renewals])
+  }
+
+  async renew(): Promise<void> {
+    const renewal = this.membership.renew()
+    this.#renewals.add(renewal)
+    this.nodes = await renewal.finally(() => this.#renewals.delete(renewal))
+    const now = performance.now()
+    if (now - this.#renewedAt > this.membership.leaseMs / 2) this.#steadyFrom = now + SETTLING_MS
+    this.#renewedAt = now
+  }
+
+  async #beat(): Promise<void> {
+    const { membership, logger, stopping } = this
+    for (let isLost = false; ;) {
+      await sleep(
+        systemClock,
+        isLost ? RETRY_MS : membership.leaseMs / RENEWALS_PER_LEASE,
+        stopping,
+      )
+      if (stopping.aborted) return
+      try {
+        await this.renew()
+        if (isLost) logger.info({}, 'The database is back.')
+        isLost = false
+        if (this.isSteady) membership.tidy().catch(() => {})
+      } catch (error) {
+        if (!isLost) logger.warn({}, `The lease cannot be renewed. ${messageOf(error)}`)
+        isLost = true
+      }
+    }
+  }
+}

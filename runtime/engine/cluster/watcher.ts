@@ -1,0 +1,232 @@
+/** This node's part in a cluster: finding work, and hearing what the others have written. */
+import { sleep, systemClock } from '../../../support/clock.js'
+import type { Logger } from '../../../support/logger.js'
+import type { TypeRef } from '../../../protocol/work/claims.js'
+import type { Hint, Membership, Unheld } from '../../store/membership.js'
+import type { EntityRecord, StreamRecord } from '../../store/records.js'
+import type { Reader, Store, Writes } from '../../store/store.js'
+import { Heartbeat } from './heartbeat.js'
+import { dropLease, type Leases } from '../operations/mailbox/leases.js'
+import type { Live } from '../read/live.js'
+import type { Scheduler } from '../dispatch/scheduler.js'
+import type { Timers } from '../dispatch/timers.js'
+import type { Writer } from '../write/writer.js'
+
+interface PeerParts {
+  store: Reader
+  writer: Writer
+  scheduler: Scheduler
+  timers: Timers
+  live: Live
+  logger: Logger
+}
+
+const POLL_MS = 250
+/** A poll that is slow, as with a long backlog, takes no more than this share of the time. */
+const POLL_SHARE = 0.2
+const LONGEST_POLL_MS = 1000
+
+/** Polling is the truth. A hint only says where to look sooner. */
+export class Peers implements Leases {
+  readonly node: string
+  readonly #membership: Membership
+  readonly #heartbeat: Heartbeat
+  readonly #stopping = new AbortController()
+  #polling?: Promise<void>
+  #lapsed = new Set<string>()
+  /** The entities that the last poll left to other nodes. */
+  #left = new Set<number>()
+  /** The record of each stream that somebody listens to, as it was when it was last looked at. */
+  readonly #seen = new Map<number, string>()
+  #revision = 0
+  readonly #untold = new Map<Hint['kind'], Set<number>>()
+  #telling?: Promise<void>
+
+  constructor(
+    join: NonNullable<Store['join']>,
+    private readonly parts: PeerParts,
+  ) {
+    // What a hint fails to do, the next poll does.
+    this.#membership = join((hint) => void this.#hear(hint).catch(() => {}))
+    this.node = this.#membership.node
+    this.#heartbeat = new Heartbeat(this.#membership, parts.logger, this.#stopping.signal)
+  }
+
+  get hasJoined(): boolean {
+    return this.#polling !== undefined
+  }
+
+  hasLapsed(node: string): boolean {
+    return this.#lapsed.has(node)
+  }
+
+  holders(type: TypeRef): Promise<number[]> {
+    return this.#membership.holders(type)
+  }
+
+  async start(): Promise<void> {
+    await this.#heartbeat.start()
+    this.#tell('nodes', [])
+    this.#polling = this.#keepPolling()
+  }
+
+  /** Gives up the lease, so that the others go on with this node's work at once. */
+  async stop(): Promise<void> {
+    this.#stopping.abort()
+    await Promise.all([this.#polling, this.#telling, this.#heartbeat.stopped()])
+    try {
+      await this.#membership.leave()
+      await this.#membership.tell({ kind: 'nodes', streams: [] })
+    } catch {
+      this.parts.logger.warn({}, 'The lease could not be given up. It will run out by itself.')
+    }
+  }
+
+  /** Passes on what this node has made durable, and starts the work that falls to it. */
+  announce({ streams, rows, erased }: Writes): void {
+    const written = [...streams.map(({ record }) => record.id), ...rows.map((row) => row.stream)]
+    this.#tell('changed', [...written, ...erased])
+
+    for (const { record } of streams) {
+      if (record.kind !== 'entity' || record.status !== 'running') continue
+      const { id, owner } = record
+      const isHere = owner === this.node || this.parts.scheduler.has(id)
+      if (isHere || (owner === undefined && this.#isHome(id))) this.#takeOrOffer(record)
+      else if (owner === undefined) this.#tell('ready', [id])
+    }
+  }
+
+  /** Takes up what no living node runs. Unless `eager`, each entity's home has one poll's start. */
+  async findWork({ eager }: { eager: boolean }): Promise<void> {
+    const found = await this.#membership.unheld()
+    const isFree = ({ owner, expired }: Unheld) =>
+      owner === null || !expired || this.#heartbeat.isSteady
+    const free = found.filter((each) => each.owner !== this.node && isFree(each))
+    this.#noteLapsed(new Set(free.flatMap(({ owner }) => owner ?? [])))
+
+    const left = new Set<number>()
+    for (const each of free) {
+      if (eager || this.#isHome(each.id) || this.#left.has(each.id)) this.parts.scheduler.wake(each)
+      left.add(each.id)
+    }
+    this.#left = left
+
+    const { scheduler, writer } = this.parts
+    for (const each of found) {
+      if (each.owner !== this.node || scheduler.has(each.id) || scheduler.wake(each)) continue
+      await writer.commit(async (draft) => {
+        const entity = await draft.entity(each.id)
+        if (entity && !scheduler.has(each.id)) dropLease(draft, entity, this.node)
+      })
+    }
+  }
+
+  #noteLapsed(lapsed: Set<string>): void {
+    for (const node of lapsed) {
+      if (!this.#lapsed.has(node))
+        this.parts.logger.info({ node }, 'Taking over from a node that has gone.')
+    }
+    this.#lapsed = lapsed
+  }
+
+  async #keepPolling(): Promise<void> {
+    const { signal } = this.#stopping
+    for (let took = 0; ;) {
+      await sleep(
+        systemClock,
+        Math.min(Math.max(POLL_MS, took / POLL_SHARE), LONGEST_POLL_MS),
+        signal,
+      )
+      if (signal.aborted) return
+      const startedAt = performance.now()
+      // The heartbeat reports a database that is away.
+      await this.#poll().catch(() => {})
+      took = performance.now() - startedAt
+    }
+  }
+
+  async #poll(): Promise<void> {
+    const { store, scheduler, timers, live } = this.parts
+    const listened = live.streams()
+    for (const id of this.#seen.keys()) if (!listened.has(id)) this.#seen.delete(id)
+    await this.#look([...new Set([...listened, ...scheduler.streams()])])
+    await this.findWork({ eager: false })
+
+    const [soonest] = await store.timers(1)
+    if (soonest?.value.dueAt !== undefined) timers.expect(soonest.value.dueAt)
+
+    if (!live.hasLists) return
+    const { latest } = await store.revisions()
+    if (latest !== this.#revision) live.stirLists()
+    this.#revision = latest
+  }
+
+  async #hear({ kind, streams }: Hint): Promise<void> {
+    const { scheduler, live } = this.parts
+    if (this.#stopping.signal.aborted) return
+    if (kind === 'nodes') {
+      await this.#heartbeat.renew()
+      return this.findWork({ eager: false })
+    }
+    if (kind === 'changed') {
+      live.stirLists()
+      return this.#look(streams.filter((id) => scheduler.has(id) || live.has(id)))
+    }
+
+    const ids = streams.filter((id) => kind === 'offered' || this.#isHome(id))
+    for (const record of (await this.#read(ids)).values()) {
+      if (record.kind !== 'entity' || record.status !== 'running' || record.owner) continue
+      if (kind === 'ready') this.#takeOrOffer(record)
+      else scheduler.wake(record)
+    }
+  }
+
+  /** Tells the handlers and the observers of these streams what has happened elsewhere. */
+  async #look(ids: number[]): Promise<void> {
+    const { scheduler, live } = this.parts
+    const records = await this.#read(ids)
+    for (const id of ids) {
+      const record = records.get(id)
+      scheduler.compare(id, record)
+      if (!live.has(id)) continue
+      const json = JSON.stringify(record ?? null)
+      if (json === this.#seen.get(id)) continue
+      this.#seen.set(id, json)
+      live.stirStreams([id])
+    }
+  }
+
+  async #read(ids: number[]): Promise<Map<number, StreamRecord>> {
+    return ids.length > 0 ? this.#membership.streams(ids) : new Map()
+  }
+
+  /** Each entity has a node that is asked first, which spreads the work and keeps caches warm. */
+  #isHome(id: number): boolean {
+    const { nodes } = this.#heartbeat
+    return nodes[id % nodes.length] === this.node
+  }
+
+  /** Only some other node may have a worker for the type. */
+  #takeOrOffer(entity: EntityRecord): void {
+    if (!this.parts.scheduler.wake(entity)) this.#tell('offered', [entity.id])
+  }
+
+  /** Hints that come up while one is on its way go together with the next. */
+  #tell(kind: Hint['kind'], streams: number[]): void {
+    if (this.#heartbeat.nodes.length === 1 || this.#stopping.signal.aborted) return
+    if (streams.length === 0 && kind !== 'nodes') return
+    const untold = this.#untold.get(kind) ?? new Set()
+    for (const id of streams) untold.add(id)
+    this.#untold.set(kind, untold)
+    this.#telling ??= this.#tellAll()
+  }
+
+  async #tellAll(): Promise<void> {
+    await Promise.resolve()
+    for (const [kind, streams] of this.#untold) {
+      this.#untold.delete(kind)
+      await this.#membership.tell({ kind, streams: [...streams] }).catch(() => {})
+    }
+    this.#telling = undefined
+  }
+}

@@ -1,0 +1,11 @@
+import type { Claim, Effect, Ending } from '../../../protocol/work/claims.js'
+
+/** Told of the engine's work as it happens. It is on the hot path, so it only counts. */
+export interface Monitor {
+  /** A transaction that wrote something has ended. */
+  transacted(milliseconds: number, failed: boolean): void
+  /** A commit in the middle of a wake is durable. */
+  committed(claim: Claim, effects: readonly Effect[]): void
+  /** A call of a handler is over. With no ending it was let go, and its wake goes on later. */
+  handled(claim: Claim, milliseconds: number, ending?: Ending): void
+}

@@ -1,0 +1,105 @@
+import type { Clock } from '../../../support/clock.js'
+import type { Logger } from '../../../support/logger.js'
+import type { Keyed, Trigger } from '../../store/records.js'
+import type { Reader } from '../../store/store.js'
+import type { Draft } from '../write/draft.js'
+import { fireExpiry } from '../general/lifetime.js'
+import { admit } from '../operations/mailbox/mailbox.js'
+import { fireRetention } from '../operations/lifecycle/retention.js'
+import type { Rules } from '../operations/deps.js'
+import { fireSchedule } from '../operations/triggers/schedules.js'
+import { pauseAfter } from './session.js'
+import { fireSubscription } from '../operations/triggers/subscriptions.js'
+import { endBackoff, fireWait } from '../operations/triggers/waits.js'
+import type { Writer } from '../write/writer.js'
+
+const FIRED_AT_ONCE = 256
+
+/** Fires triggers at their time. Only the soonest time is kept in memory. */
+export class Timers {
+  #armedFor = Infinity
+  #disarm?: () => void
+  #firing?: Promise<void>
+  #failures = 0
+  #stopped = false
+
+  constructor(
+    private readonly parts: Rules & { store: Reader; writer: Writer; clock: Clock; logger: Logger },
+  ) {}
+
+  get busy(): boolean {
+    return this.#firing !== undefined || this.#armedFor <= this.parts.clock.now()
+  }
+
+  /** Makes sure that the store is looked at no later than `time`. */
+  expect(time: number): void {
+    if (this.#stopped || time >= this.#armedFor) return
+    this.#disarm?.()
+    this.#armedFor = time
+    this.#disarm = this.parts.clock.at(time, () => {
+      this.#armedFor = Infinity
+      const firing: Promise<void> = Promise.resolve(this.#firing)
+        .then(() => this.#fireDue())
+        .finally(() => {
+          if (this.#firing === firing) this.#firing = undefined
+        })
+      this.#firing = firing
+    })
+  }
+
+  async stop(): Promise<void> {
+    this.#stopped = true
+    this.#disarm?.()
+    await this.#firing
+  }
+
+  async #fireDue(): Promise<void> {
+    const { store, writer, clock, logger } = this.parts
+    try {
+      const [soonest] = await store.timers(1)
+      if (soonest?.value.dueAt === undefined) return
+      if (soonest.value.dueAt > clock.now()) return this.expect(soonest.value.dueAt)
+
+      const timers = await store.timers(FIRED_AT_ONCE)
+      const due = timers.filter(({ value }) => isDue(value, clock.now()))
+      await Promise.all(
+        due.map((timer) => writer.commit((draft) => fire(draft, timer, this.parts))),
+      )
+      this.#failures = 0
+      this.expect(clock.now())
+    } catch (error) {
+      if (this.#stopped) return
+      logger.error({ err: error }, 'Timers could not be fired. Trying again.')
+      this.expect(clock.now() + pauseAfter(++this.#failures))
+    }
+  }
+}
+
+function isDue({ dueAt }: Trigger, now: number): boolean {
+  return dueAt !== undefined && dueAt <= now
+}
+
+/** The trigger is read again here, so that it fires once however often this is called. */
+async function fire(draft: Draft, { stream, key }: Keyed<Trigger>, rules: Rules): Promise<void> {
+  const entity = await draft.stream(stream)
+  const trigger = entity && (await draft.get('triggers', entity, key))
+  if (!entity || !trigger || !isDue(trigger, draft.now)) return
+  if (trigger.kind === 'expiry') return fireExpiry(draft, entity)
+  if (entity.kind !== 'entity') return
+
+  switch (trigger.kind) {
+    case 'wait':
+      return fireWait(draft, entity, key, trigger)
+    case 'subscription':
+      return fireSubscription(draft, { entity, key, trigger }, rules.limits)
+    case 'schedule':
+      return fireSchedule(draft, entity, trigger, rules)
+    case 'message':
+      draft.delete('triggers', entity, key)
+      return admit(draft, entity, trigger.message.id ?? key, trigger.message)
+    case 'retention':
+      return fireRetention(draft, entity, trigger.offset, rules)
+    case 'backoff':
+      return endBackoff(draft, entity)
+  }
+}

@@ -1,0 +1,237 @@
+/** What callers outside ask the engine to change. Input is checked before anything is stored. */
+import { parseDuration, type Duration } from '../../../support/durations.js'
+import type { Outcome, SpawnOptions } from '../../../protocol/api/entities.js'
+import { WakelogError } from '../../../protocol/errors.js'
+import { isObject, toJson, type JsonObject } from '../../../support/json.js'
+import { checkName } from '../../../protocol/limits.js'
+import type { Schedule } from '../../../protocol/api/schedules.js'
+import { entity as entitySource, parseCondition } from '../../../protocol/api/sources.js'
+import { checkTags } from '../../../protocol/api/tags.js'
+import { entityName, parseEntityUrl } from '../../../protocol/api/urls.js'
+import type { Effect } from '../../../protocol/work/claims.js'
+import type { Address, EntityRecord, Message } from '../../store/records.js'
+import { cancelTree, killTree, retryWake, setPaused } from './lifecycle/control.js'
+import type { Draft } from '../write/draft.js'
+import { applyEffects } from './effects.js'
+import { forkEntity } from './lifecycle/fork.js'
+import { checkSameSpawn, createEntity, type Spawn } from './lifecycle/lifecycle.js'
+import { deliver, entityNotFound, entityStopped, publicOutcome } from './mailbox/mailbox.js'
+import { checkAnswer, closeRequest, requestNotFound, streamOfRequest } from './triggers/requests.js'
+import type { Rules } from './deps.js'
+import { ensureShared } from './shared.js'
+import { subscribe } from './triggers/subscriptions.js'
+import { settleWait } from './triggers/waits.js'
+import type { Writer } from '../write/writer.js'
+
+export interface SendInput {
+  payload?: unknown
+  type?: string
+  from?: string
+  idempotencyKey?: string
+  afterMs?: Duration
+  mode?: 'queue' | 'steer'
+  /** Creates the entity if it is missing. */
+  spawn?: boolean
+  /** The caller will wait for the outcome, so a short handler may share the message's fsync. */
+  awaited?: boolean
+}
+
+export interface Sent {
+  stream: number
+  id: string
+  /** As it stood when the message's transaction ended. */
+  outcome?: Outcome
+}
+
+const ANONYMOUS = 'user'
+
+/** Each resolves once what it did is durable. */
+export class Commands {
+  constructor(
+    private readonly writer: Writer,
+    private readonly rules: Rules,
+  ) {}
+
+  async spawn(
+    address: Address,
+    options: Omit<SpawnOptions, 'wake'> & { from?: string; wake?: unknown },
+  ): Promise<{ entity: EntityRecord; created: boolean }> {
+    const spawn = await this.#checkSpawn(address, options)
+    const parentUrl = options.parent === undefined ? undefined : parseEntityUrl(options.parent).url
+    const { initialMessage: payload, initialMessageType: type, from } = options
+    if (payload !== undefined) {
+      spawn.message = await this.#checkMessage(address, { payload, type, from: parentUrl ?? from })
+    }
+
+    const source = entitySource(address.path)
+    const condition = options.wake === undefined ? undefined : parseCondition(options.wake, source)
+    if (condition && !parentUrl)
+      throw new WakelogError(
+        'INVALID_REQUEST',
+        '"wake" says when to wake the parent. Give a "parent" too.',
+      )
+
+    return this.writer.commit(async (draft) => {
+      const parent =
+        parentUrl === undefined ? undefined : await living(draft, { ...address, path: parentUrl })
+      const existing = await draft.entityAt(address)
+      if (existing) {
+        await checkSameSpawn(draft, existing, { ...spawn, parent })
+        return { entity: existing, created: false }
+      }
+      const { entity } = await createEntity(draft, address, { ...spawn, parent }, this.rules)
+      if (parent && condition)
+        await subscribe(draft, parent, { kind: 'observe', source, condition }, this.rules.limits)
+      return { entity, created: true }
+    })
+  }
+
+  async send(address: Address, input: SendInput): Promise<Sent> {
+    const message = await this.#checkMessage(address, input)
+    const afterMs = parseDuration(input.afterMs ?? 0, '"afterMs"')
+
+    const { limits, handlers } = this.rules
+    const type = { workspace: address.workspace, type: parseEntityUrl(address.path).type }
+    // That the type needs arguments matters only if the entity turns out to be missing.
+    const refusal = input.spawn ? await handlers.checkArgs(type, {}).catch(asError) : undefined
+
+    const foreseen = { stream: address, outcome: message.id }
+    const { stream, id, draft } = await this.writer.commit(async (draft) => {
+      let entity = await draft.entityAt(address)
+      let id: string | undefined
+      if (!entity) {
+        // A mistyped type is the likelier fault, and its error has a suggestion.
+        handlers.checkType(type)
+        if (!input.spawn) throw entityNotFound(address.path)
+        checkName('The id', parseEntityUrl(address.path).id, limits)
+        if (refusal) throw refusal
+        const first = afterMs === 0 ? message : undefined
+        const spawn = { type: type.type, args: {}, tags: {}, secrets: {}, message: first }
+        const created = await createEntity(draft, address, spawn, this.rules)
+        entity = created.entity
+        id = first && created.wakeId
+      }
+      id ??= await deliver(draft, entity, message, limits, afterMs)
+      if (input.awaited) this.rules.hurry(entity)
+      return { stream: entity.id, id, draft }
+    }, foreseen)
+    const outcome = draft.known('outcomes', stream, id)
+    return { stream, id, outcome: outcome && publicOutcome(outcome) }
+  }
+
+  async schedule(address: Address, { send, ...schedule }: Schedule): Promise<void> {
+    const url = send && parseEntityUrl(send.url).url
+    const message =
+      url &&
+      (await this.#checkMessage(
+        { ...address, path: url },
+        { type: send.type, payload: schedule.payload },
+      ))
+    const checked = message ? { url, type: message.messageType } : undefined
+    await this.act(address, () => [{ kind: 'schedule', schedule: { ...schedule, send: checked } }])
+  }
+
+  /** Stops an entity and its descendants. With `purge`, erases them too and frees their ids. */
+  kill(address: Address, options: { purge?: boolean }): Promise<void> {
+    return this.#on(address, (draft, entity) => killTree(draft, entity, options))
+  }
+
+  cancel(address: Address): Promise<string[]> {
+    return this.#on(address, cancelTree)
+  }
+
+  setPaused(address: Address, paused: boolean): Promise<void> {
+    return this.#on(address, async (draft, entity) => setPaused(draft, entity, paused))
+  }
+
+  retry(address: Address, id?: string): Promise<string> {
+    return this.#on(address, (draft, entity) => retryWake(draft, entity, id))
+  }
+
+  async fork(address: Address, id: string, message?: string): Promise<EntityRecord> {
+    const { url } = entityName(
+      parseEntityUrl(address.path).type,
+      checkName('The id', id, this.rules.limits),
+    )
+    return this.#on(address, (draft, entity) => forkEntity(draft, entity, url, message))
+  }
+
+  /** Does on an entity's behalf what its handler could do: tags, subscriptions and schedules. */
+  act(address: Address, effects: (entity: EntityRecord) => Effect[]): Promise<void> {
+    return this.writer.commit(async (draft) => {
+      const entity = await living(draft, address)
+      await applyEffects(draft, entity, effects(entity), this.rules)
+    })
+  }
+
+  async ensureShared(workspace: string, id: string): Promise<void> {
+    checkName('The id', id, this.rules.limits)
+    await this.writer.commit((draft) => ensureShared(draft, workspace, id))
+  }
+
+  async answer(workspace: string, id: string, given: object): Promise<void> {
+    const answer = toJson(given, 'The answer', this.rules.limits, 'messageBytes') as JsonObject
+    await this.writer.commit(async (draft) => {
+      const entity = await draft.entity(streamOfRequest(id))
+      const request = entity?.workspace === workspace && (await draft.get('requests', entity, id))
+      if (!entity || !request) throw requestNotFound(id)
+
+      checkAnswer(request, answer, draft.now)
+      if (request.status !== 'open') return
+      await closeRequest(draft, entity, id, 'answered', answer)
+      await settleWait(draft, entity, request.waitKey, { value: answer })
+    })
+  }
+
+  #on<Value>(
+    address: Address,
+    act: (draft: Draft, entity: EntityRecord) => Promise<Value>,
+  ): Promise<Value> {
+    return this.writer.commit(async (draft) => {
+      const entity = await draft.entityAt(address)
+      if (!entity) throw entityNotFound(address.path)
+      return act(draft, entity)
+    })
+  }
+
+  async #checkSpawn(
+    { workspace, path }: Address,
+    options: Omit<SpawnOptions, 'wake'>,
+  ): Promise<Spawn> {
+    const { handlers, limits } = this.rules
+    const { type, id } = parseEntityUrl(path)
+    const { tags = {}, secrets = {} } = options
+    checkName('The id', id, limits)
+    checkTags(tags, limits)
+
+    const args = toJson(options.args ?? {}, 'The arguments', limits, 'messageBytes')
+    if (!isObject(args)) {
+      const message = 'The arguments must be a JSON object, such as {"name": "value"}.'
+      throw new WakelogError('INVALID_VALUE', message)
+    }
+    await handlers.checkArgs({ workspace, type }, args)
+    return { type, args, tags, secrets }
+  }
+
+  async #checkMessage({ workspace, path }: Address, input: SendInput): Promise<Message> {
+    const { handlers, limits } = this.rules
+    const { idempotencyKey: id, type, from = ANONYMOUS } = input
+    if (id !== undefined) checkName('The idempotency key', id, limits)
+    if (type !== undefined) checkName('The message type', type, limits)
+    checkName('The sender', from, limits)
+
+    const payload = toJson(input.payload, 'The payload', limits, 'messageBytes') ?? null
+    const target = { workspace, type: parseEntityUrl(path).type }
+    const messageType = await handlers.checkMessage(target, type, payload)
+    return { id, from, messageType, payload, mode: input.mode === 'steer' ? 'steer' : undefined }
+  }
+}
+
+const asError = (error: Error) => error
+
+async function living(draft: Draft, address: Address): Promise<EntityRecord> {
+  const entity = await draft.entityAt(address)
+  if (!entity) throw entityNotFound(address.path)
+  if (entity.stopped) throw entityStopped(address.path)
+  return entity
+}

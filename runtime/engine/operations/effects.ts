@@ -1,0 +1,144 @@
+/** Carrying out what a handler did. */
+import type { Change } from '../../../protocol/log/events.js'
+import { timelineTypes, type Timeline } from '../../../protocol/log/timeline.js'
+import { parseEntityUrl } from '../../../protocol/api/urls.js'
+import { DEFAULT_MESSAGE_TYPE } from '../../../protocol/log/wakes.js'
+import type { Child, Effect } from '../../../protocol/work/claims.js'
+import type { EntityRecord, StoredWake } from '../../store/records.js'
+import { cancelTree } from './lifecycle/control.js'
+import type { Draft } from '../write/draft.js'
+import { createEntity, entityExists } from './lifecycle/lifecycle.js'
+import { dequeue, setOutcome } from './mailbox/mailbox.js'
+import type { Rules } from './deps.js'
+import { deleteSchedule, putSchedule } from './triggers/schedules.js'
+import { send } from './mailbox/sending.js'
+import { ensureShared, SharedWriter } from './shared.js'
+import { subscribe, unsubscribe } from './triggers/subscriptions.js'
+
+/** Gives the changes to the row of the wake that the effects are of, if they are of one. */
+export async function applyEffects(
+  draft: Draft,
+  entity: EntityRecord,
+  effects: readonly Effect[],
+  rules: Rules,
+  wake?: StoredWake,
+): Promise<Partial<StoredWake> | undefined> {
+  const { workspace } = entity
+  let changes: Partial<StoredWake> | undefined
+  let shared: SharedWriter | undefined
+
+  if (draft.readsAhead) {
+    const urls = effects.flatMap((each) =>
+      each.kind === 'spawn' ? each.child.url : each.kind === 'send' ? each.url : [],
+    )
+    await draft.foresee(urls.map((path) => ({ stream: { workspace: entity.workspace, path } })))
+  }
+
+  for (const effect of effects) {
+    switch (effect.kind) {
+      case 'change':
+        applyChange(draft, entity, effect.change)
+        break
+      case 'send':
+        await send(draft, entity, effect, rules, wake?.id)
+        break
+      case 'spawn':
+        await spawnChild(draft, entity, effect.child, rules)
+        break
+      case 'observe':
+        await subscribe(draft, entity, effect, rules.limits)
+        break
+      case 'unobserve':
+        await unsubscribe(draft, entity, effect.name)
+        break
+      case 'mkdb':
+        await ensureShared(draft, workspace, effect.id)
+        break
+      case 'shared':
+        await (shared ??= new SharedWriter(draft, workspace, rules.views)).write(effect)
+        break
+      case 'schedule':
+        await putSchedule(draft, entity, effect.schedule)
+        break
+      case 'unschedule':
+        await deleteSchedule(draft, entity, effect.id)
+        break
+      case 'cancel': {
+        const target = await draft.entityAt({ workspace, path: effect.url })
+        if (target) await cancelTree(draft, target, entity)
+        break
+      }
+      case 'steer':
+        changes = {
+          ...changes,
+          ...(await takeIn(draft, entity, effect.id, { ...wake, ...changes })),
+        }
+        break
+      case 'migrated':
+        entity.version = effect.version
+        break
+      case 'stop':
+        changes = { ...changes, stop: effect.reason }
+        break
+    }
+  }
+  return changes
+}
+
+export function applyChange(
+  draft: Draft,
+  entity: EntityRecord,
+  change: Change,
+  timestamp?: string,
+): void {
+  draft.append(entity, change, timestamp)
+  if (change.type !== timelineTypes.tags) return
+
+  const others = Object.entries(entity.tags).filter(([key]) => key !== change.key)
+  const tag = change.value as Timeline['tags'] | undefined
+  entity.tags = Object.fromEntries(tag ? [...others, [tag.key, tag.value]] : others)
+}
+
+async function spawnChild(
+  draft: Draft,
+  parent: EntityRecord,
+  child: Child,
+  rules: Rules,
+): Promise<void> {
+  const { url, args, tags, secrets = {}, inherited, message: given } = child
+  const address = { workspace: parent.workspace, path: url }
+  const existing = await draft.entityAt(address)
+  if (existing?.parent === parent.path) return
+  if (existing) throw entityExists(url, `and is no child of ${parent.path}`)
+
+  const { type } = parseEntityUrl(url)
+  const message = given && {
+    from: parent.path,
+    payload: given.payload,
+    messageType: given.type ?? DEFAULT_MESSAGE_TYPE,
+  }
+  await createEntity(
+    draft,
+    address,
+    { type, args, tags, secrets, inherited, parent, message },
+    rules,
+  )
+}
+
+/** A steering message leaves the mailbox, and shares the outcome of the wake that takes it in. */
+async function takeIn(
+  draft: Draft,
+  entity: EntityRecord,
+  id: string,
+  { joined = [], waiters = [] }: Partial<StoredWake>,
+): Promise<Partial<StoredWake>> {
+  const { number = -1, status } = (await draft.get('outcomes', entity, id)) ?? {}
+  const queued =
+    status === 'queued' && number > entity.first && (await draft.get('mailbox', entity, number))
+  if (!queued) return {}
+
+  await dequeue(draft, entity, number, queued)
+  setOutcome(draft, entity, { id, status: 'running' }, 'insert')
+  const waiting = queued.waiters && { waiters: [...waiters, ...queued.waiters] }
+  return { joined: [...joined, id], ...waiting }
+}

@@ -1,0 +1,101 @@
+/** What follows from any operation, in the same transaction: news for parents and subscribers. */
+import type { Tags } from '../../../protocol/api/entities.js'
+import { timelineChange, timelineTypes } from '../../../protocol/log/timeline.js'
+import type { EntityRecord, StreamRecord } from '../../store/records.js'
+import type { Draft } from '../write/draft.js'
+import type { Touched } from '../write/open-stream.js'
+import { armRetention } from './lifecycle/retention.js'
+import type { Rules } from './deps.js'
+import { concernsRunners, tendRunners } from '../runners.js'
+import { changesOf, subscribersOf, tagSubjects, tellOfChanges } from './triggers/subscriptions.js'
+
+export async function followUp(draft: Draft, rules: Rules): Promise<void> {
+  for (const touched of draft.touched) {
+    const { before, record, erased } = touched
+    if (!before) await noteWatchers(draft, record)
+    if (concernsRunners(touched)) await tendRunners(draft, touched, rules)
+    if (record.watched && !erased) await tellWatchers(draft, touched, rules)
+    if (memberTags(before) !== memberTags(erased ? undefined : record))
+      await tellQueries(draft, touched, rules)
+  }
+
+  // Statuses come last, since the wakes queued above change them.
+  for (const { before, record, erased } of draft.touched) {
+    if (record.kind !== 'entity') continue
+    if (record.head !== before?.head && !erased) armRetention(draft, record, rules)
+    if (record.parent === undefined) continue
+    const status = before?.kind === 'entity' ? before.status : undefined
+    if (erased || status !== record.status)
+      await tellParent(draft, record, { erased, isNew: !before }, rules)
+  }
+}
+
+/** An entity may be observed before it exists. */
+async function noteWatchers(draft: Draft, record: StreamRecord): Promise<void> {
+  for (const on of ['change', 'runFinished'] as const) {
+    if ((await subscribersOf(draft, record.workspace, record.path, on)).length > 0)
+      record.watched = true
+  }
+}
+
+async function tellWatchers(
+  draft: Draft,
+  { record, events }: Pick<Touched, 'record' | 'events'>,
+  { limits }: Rules,
+): Promise<void> {
+  if (events.length === 0) return
+  const changes = changesOf(events)
+  for (const subscriber of await subscribersOf(draft, record.workspace, record.path, 'change')) {
+    await tellOfChanges(draft, subscriber, changes, limits)
+  }
+}
+
+/** The tags by which a query finds a stream. A stopped entity is a member of none. */
+function memberTags(record: StreamRecord | undefined): Tags | undefined {
+  return record?.kind === 'entity' && !record.stopped ? record.tags : undefined
+}
+
+async function tellQueries(
+  draft: Draft,
+  { before, record, erased }: Touched,
+  { limits }: Rules,
+): Promise<void> {
+  const [old, now] = [memberTags(before), memberTags(erased ? undefined : record)]
+  for (const subject of new Set([...tagSubjects(old ?? {}), ...tagSubjects(now ?? {})])) {
+    for (const subscriber of await subscribersOf(draft, record.workspace, subject, 'change')) {
+      const wanted = Object.entries(subscriber.trigger.tags ?? {})
+      const [was, is] = [old, now].map(
+        (tags) => tags && wanted.every(([key, value]) => tags[key] === value),
+      )
+      if (!was && !is) continue
+      const kind = !was ? 'insert' : is ? 'update' : 'delete'
+      await tellOfChanges(
+        draft,
+        subscriber,
+        [{ collection: 'members', kind, key: record.path }],
+        limits,
+      )
+    }
+  }
+}
+
+async function tellParent(
+  draft: Draft,
+  child: EntityRecord,
+  { erased, isNew }: { erased: boolean; isNew: boolean },
+  rules: Rules,
+): Promise<void> {
+  const parent = await draft.entityAt({ workspace: child.workspace, path: child.parent ?? '' })
+  if (!parent) return
+
+  const { path: key, type, status } = child
+  const row = { key, entity_url: key, entity_type: type, status }
+  if (!erased) draft.append(parent, timelineChange('childStatus', row, isNew ? 'insert' : 'update'))
+  else draft.append(parent, { type: timelineTypes.childStatus, key, operation: 'delete' })
+  if (parent.watched)
+    await tellWatchers(
+      draft,
+      { record: parent, events: draft.tail(parent).events.slice(-1) },
+      rules,
+    )
+}

@@ -1,0 +1,107 @@
+/** Stepping in from outside: cancel, pause, retry and kill. */
+import { quote, WakelogError } from '../../../../protocol/errors.js'
+import type { EntityRecord } from '../../../store/records.js'
+import type { Draft } from '../../write/draft.js'
+import { stopEntity, treeOf } from './lifecycle.js'
+import { enqueue, entityStopped, firstWake, saveEntity, setOutcome } from '../mailbox/mailbox.js'
+import { recordError } from '../mailbox/sending.js'
+import { announce, cancelWake, endWake } from '../mailbox/wakes.js'
+
+/** Ends the current wake of an entity and of each descendant. Gives the URLs of those that had one. */
+export async function cancelTree(
+  draft: Draft,
+  root: EntityRecord,
+  spared?: EntityRecord,
+): Promise<string[]> {
+  const tree = (await treeOf(draft, root)).filter((entity) => entity !== spared)
+  const quiet = new Set(tree.map(({ id }) => id))
+  const reason = new WakelogError('CANCELLED', `The work of ${root.path} was cancelled.`)
+
+  const cancelled: string[] = []
+  for (const entity of tree) {
+    // What is queued behind a pause is not current.
+    const wake = entity.paused && !entity.begun ? undefined : await firstWake(draft, entity)
+    if (!wake) continue
+    await cancelWake(draft, entity, wake, reason, quiet)
+    cancelled.push(entity.path)
+  }
+  return cancelled
+}
+
+export async function killTree(draft: Draft, root: EntityRecord, { purge = false }): Promise<void> {
+  const tree = await treeOf(draft, root)
+  const quiet = new Set(tree.map(({ id }) => id))
+  for (const entity of tree) await stopEntity(draft, entity, 'killed', quiet)
+  if (purge) for (const entity of tree) draft.erase(entity)
+}
+
+/** A handler at work stops before its next step, and goes on from there after a resume. */
+export function setPaused(draft: Draft, entity: EntityRecord, paused: boolean): void {
+  if (entity.stopped) throw entityStopped(entity.path)
+  entity.paused = paused || undefined
+  saveEntity(draft, entity)
+  if (paused) draft.notices.push({ kind: 'paused', stream: entity.id })
+}
+
+/** Queues a failed wake again, with its journal. Gives its id. */
+export async function retryWake(
+  draft: Draft,
+  entity: EntityRecord,
+  given: string | undefined,
+): Promise<string> {
+  if (entity.stopped) throw entityStopped(entity.path)
+  const id = given ?? entity.lastFailed
+  const failed = id === undefined ? undefined : (await draft.get('outcomes', entity, id))?.failed
+  if (!failed || (failed.wake.start ?? Infinity) < (entity.trimmedTo ?? 0)) {
+    const which = given === undefined ? 'no failed wake' : `no failed wake ${quote(given)}`
+    throw new WakelogError(
+      'NOT_RETRYABLE',
+      `${entity.path} has ${which} to retry. "agents inspect" shows its errors.`,
+    )
+  }
+
+  const { cause, causeOffset, bytes, start, firstWake, joined, stop } = failed.wake
+  const kept = {
+    id: failed.wake.id,
+    cause,
+    causeOffset,
+    bytes,
+    start,
+    firstWake,
+    joined,
+    stop,
+  }
+  const wake = {
+    ...kept,
+    begunAt: entity.head,
+    checkpoints: 0,
+    failures: 0,
+    earlier: failed.journal,
+  }
+  const number = enqueue(draft, entity, wake)
+  setOutcome(draft, entity, { id: wake.id, status: 'queued', number }, 'update')
+  return wake.id
+}
+
+/** So many deaths of the process inside a wake's own code are no coincidence. */
+const CRASHES_TO_PARK = 3
+
+/** Notes that the process died while running a wake's code. Says whether that parked the wake. */
+export async function blameCrash(
+  draft: Draft,
+  entity: EntityRecord,
+  wakeId: string,
+): Promise<boolean> {
+  const found = await firstWake(draft, entity)
+  if (found?.id !== wakeId) return false
+  const wake = { ...found, crashes: (found.crashes ?? 0) + 1 }
+  draft.put('mailbox', entity, entity.first, wake)
+  if (wake.crashes < CRASHES_TO_PARK) return false
+
+  const message = `The process died ${wake.crashes} times while running this wake, so it is parked. Mend the handler, then run "agents retry ${entity.path}".`
+  const error = { code: 'WAKE_PARKED', message }
+  const announced = announce(draft, entity, wake)
+  recordError(draft, entity, wakeId, error)
+  await endWake(draft, entity, announced, { status: 'failed', error })
+  return true
+}

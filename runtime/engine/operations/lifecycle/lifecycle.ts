@@ -1,0 +1,160 @@
+/** The start and the end of an entity. */
+import { randomUUID } from 'node:crypto'
+import type { Tags } from '../../../../protocol/api/entities.js'
+import { WakelogError } from '../../../../protocol/errors.js'
+import { sameJson } from '../../../../support/json.js'
+import { overLimit } from '../../../../protocol/limits.js'
+import { timelineChange } from '../../../../protocol/log/timeline.js'
+import {
+  ONLY,
+  type Address,
+  type EntityRecord,
+  type Message,
+  type Origin,
+} from '../../../store/records.js'
+import type { Draft } from '../../write/draft.js'
+import { deliver, enqueue, firstWake, newWake, newWakeId, saveEntity } from '../mailbox/mailbox.js'
+import { putManifest } from './manifests.js'
+import type { Rules } from '../deps.js'
+import { cancelWake } from '../mailbox/wakes.js'
+
+export interface Spawn extends Origin {
+  type: string
+  tags: Tags
+  parent?: EntityRecord
+  /** Its first wake. With none, that is `entity_created`. */
+  message?: Message
+}
+
+/** An entity with an empty stream and an empty mailbox. */
+export async function createRecord(
+  draft: Draft,
+  address: Address,
+  { type, args, secrets, inherited, tags, parent }: Spawn,
+  version: number,
+): Promise<EntityRecord> {
+  const entity: EntityRecord = await draft.create({
+    workspace: address.workspace,
+    path: address.path,
+    kind: 'entity',
+    type,
+    uid: randomUUID(),
+    status: 'idle',
+    tags,
+    version,
+    parent: parent?.path,
+    depth: parent ? parent.depth + 1 : 0,
+    hasEndowment: inherited !== undefined || Object.keys(secrets).length > 0 || undefined,
+    first: 0,
+    next: 0,
+    pending: 0,
+    pendingBytes: 0,
+    settled: 0,
+  } as const)
+  draft.add('origins', entity, ONLY, { args, secrets, inherited })
+  return entity
+}
+
+/** Creates an entity with its first wake. Gives the id of that wake too. */
+export async function createEntity(
+  draft: Draft,
+  address: Address,
+  spawn: Spawn,
+  { limits, handlers }: Rules,
+): Promise<{ entity: EntityRecord; wakeId: string }> {
+  const { type, args, tags, parent, message } = spawn
+  if (parent && parent.depth >= limits.spawnDepth) {
+    throw overLimit(`${address.path} would be too many generations deep`, 'spawnDepth', limits)
+  }
+  const entity = await createRecord(draft, address, spawn, handlers.version({ type, ...address }))
+
+  const created = {
+    key: 'created',
+    entity_type: type,
+    timestamp: draft.timestamp,
+    args,
+    parent_url: parent?.path,
+  }
+  draft.append(entity, timelineChange('entityCreated', created))
+  for (const [key, value] of Object.entries(tags))
+    draft.append(entity, timelineChange('tags', { key, value }))
+  if (parent) {
+    parent.hasChildren = true
+    putManifest(draft, parent, `child:${entity.path}`, {
+      kind: 'child',
+      entity_url: entity.path,
+      entity_type: type,
+    })
+  }
+
+  if (message) return { entity, wakeId: await deliver(draft, entity, message, limits) }
+  const wake = newWake(newWakeId(draft), { type: 'entity_created' }, 0)
+  enqueue(draft, entity, wake)
+  return { entity, wakeId: wake.id }
+}
+
+/** Spawning again changes nothing, so it is right only if it asks for what is already there. */
+export async function checkSameSpawn(
+  draft: Draft,
+  entity: EntityRecord,
+  { args, parent }: Spawn,
+): Promise<void> {
+  const origin = await draft.get('origins', entity, ONLY)
+  if (entity.stopped) throw entityExists(entity.path, 'and is stopped')
+  if (!sameJson(origin?.args, args)) throw entityExists(entity.path, 'with other arguments')
+  if (parent && parent.path !== entity.parent)
+    throw entityExists(entity.path, 'with another parent')
+}
+
+export function entityExists(url: string, how = ''): WakelogError {
+  const message = `${`${url} already exists ${how}`.trim()}. Use another id, or free this one with "agents kill --purge".`
+  return new WakelogError('ENTITY_EXISTS', message)
+}
+
+/** Ends an entity for good. Its timeline stays, and whatever was queued is cancelled. */
+export async function stopEntity(
+  draft: Draft,
+  entity: EntityRecord,
+  reason: string,
+  quiet: ReadonlySet<number> = new Set([entity.id]),
+): Promise<void> {
+  if (entity.stopped) return
+  entity.stopped = true
+
+  const cancelled = new WakelogError('CANCELLED', `${entity.path} was stopped.`)
+  for (let wake; (wake = await firstWake(draft, entity));)
+    await cancelWake(draft, entity, wake, cancelled, quiet)
+
+  for (const { key, value } of await draft.list('triggers', entity)) {
+    draft.delete('triggers', entity, key)
+    const id = value.kind === 'message' ? value.message.id : undefined
+    const error = { code: cancelled.code, message: cancelled.message }
+    if (id !== undefined) draft.put('outcomes', entity, id, { id, status: 'cancelled', error })
+  }
+  entity.retaining = undefined
+
+  draft.append(
+    entity,
+    timelineChange('entityStopped', { key: 'stopped', timestamp: draft.timestamp, reason }),
+  )
+  saveEntity(draft, entity)
+}
+
+/** An entity and its descendants, parents first. */
+export async function treeOf(draft: Draft, root: EntityRecord): Promise<EntityRecord[]> {
+  const tree = [root]
+  for (const entity of tree) {
+    if (!entity.hasChildren) continue
+    const filter = {
+      workspace: entity.workspace,
+      parent: entity.path,
+      limit: Number.MAX_SAFE_INTEGER,
+    }
+    const stored = await draft.stored.entities(filter)
+    for (const id of [...stored.map((child) => child.id), ...draft.newChildren(entity)]) {
+      const child = await draft.entity(id)
+      if (child) tree.push(child)
+    }
+  }
+  return tree
+}

@@ -1,0 +1,101 @@
+/** Dropping old timeline events, and entities that stopped long ago. */
+import type { StreamEvent } from '../../../../protocol/log/events.js'
+import {
+  timelineNames,
+  timelineTypes,
+  type TimelineName,
+} from '../../../../protocol/log/timeline.js'
+import { CONDENSED, ONLY, type EntityRecord } from '../../../store/records.js'
+import type { Draft } from '../../write/draft.js'
+import { treeOf } from './lifecycle.js'
+import { readPages } from '../../read/log.js'
+import type { Rules } from '../deps.js'
+
+const KEY = 'retention'
+
+/** These are part of what an entity is now, so they stay like its state. */
+const lasting = new Set<TimelineName>([
+  'entityCreated',
+  'tags',
+  'manifests',
+  'childStatus',
+  'contextInserted',
+  'modelMessages',
+  'runtimeWarnings',
+])
+
+/** When the trigger fires, every event that the stream has now will be old enough to go. */
+export function armRetention(draft: Draft, entity: EntityRecord, { handlers }: Rules): void {
+  const retainMs = entity.retaining ? undefined : handlers.retainMs(entity)
+  if (retainMs === undefined) return
+  entity.retaining = true
+  draft.save(entity)
+  draft.put('triggers', entity, KEY, {
+    kind: 'retention',
+    offset: entity.head,
+    dueAt: draft.now + Math.max(retainMs, 1),
+  })
+}
+
+export async function fireRetention(
+  draft: Draft,
+  entity: EntityRecord,
+  offset: number,
+  rules: Rules,
+): Promise<void> {
+  draft.delete('triggers', entity, KEY)
+  entity.retaining = undefined
+  draft.save(entity)
+  if (rules.handlers.retainMs(entity) === undefined) return
+
+  if (entity.stopped) {
+    // A descendant still names it as its parent, so it outlasts those that are at work.
+    const tree = await treeOf(draft, entity)
+    if (tree.every(({ stopped }) => stopped)) for (const each of tree) draft.erase(each)
+    else armRetention(draft, entity, rules)
+    return
+  }
+
+  // A wake in progress replays from its start, and ends by reading its own events. So does one that
+  // is retried, wherever it stands in the mailbox.
+  const [chunk] = await draft.stored.chunks(entity.id, offset - 1, 1)
+  const needed = (await draft.list('mailbox', entity)).reduce(
+    (least, { value }) => Math.min(least, value.start ?? Infinity, value.begunAt ?? Infinity),
+    Infinity,
+  )
+  if (chunk && chunk.to <= needed) await condense(draft, entity, chunk.to)
+  if (entity.head > (entity.trimmedTo ?? 0)) armRetention(draft, entity, rules)
+}
+
+/** Replaces the events before an offset with one insert for each row that must stay. */
+async function condense(draft: Draft, entity: EntityRecord, to: number): Promise<void> {
+  const rows = new Map<string, StreamEvent>()
+  for await (const page of readPages(draft.stored, entity.id, 0, to)) {
+    for (const event of page) {
+      const { type, key, value } = event
+      const name = timelineNames.get(type)
+      if (name === 'outcomes') rows.delete(JSON.stringify([timelineTypes.inbox, key]))
+      // The last run stays, since the next takes its number from it. So does queued mail.
+      if (name && !lasting.has(name) && name !== 'runs' && name !== 'inbox') continue
+      const slot = JSON.stringify([type, name === 'runs' ? '' : key])
+      if (value) rows.set(slot, { ...event, headers: { ...event.headers, operation: 'insert' } })
+      else rows.delete(slot)
+    }
+  }
+
+  const lines = [...rows.values()].map((event) => JSON.stringify(event)).join('\n')
+  draft.condense(entity, { from: CONDENSED, to, lines })
+  draft.delete('snapshots', entity, ONLY)
+  entity.trimmedTo = to
+
+  for (const { key, value } of await draft.list('outcomes', entity)) {
+    if (value.ended && value.ended.offset <= to) draft.delete('outcomes', entity, key)
+  }
+  for (const { key, value } of await draft.list('reports', entity)) {
+    if (value.offset <= to) draft.delete('reports', entity, key)
+  }
+  for (const { key, value } of await draft.list('requests', entity)) {
+    if (value.status !== 'open' && Number(key.split('-').at(-1)) < to)
+      draft.delete('requests', entity, key)
+  }
+}

@@ -1,0 +1,97 @@
+/** Handing a wake to a handler. */
+import type { Claim } from '../../../../protocol/work/claims.js'
+import { ONLY, type EntityRecord, type StoredWake } from '../../../store/records.js'
+import type { Draft, Tail } from '../../write/draft.js'
+import { dropLease, takeLease, type Leases } from './leases.js'
+import { firstWake } from './mailbox.js'
+import { openWaits } from '../triggers/waits.js'
+import { addCheckpoint, readJournal } from './wakes.js'
+
+/** What each commit of a handler shows, to prove that its wake is still the first. */
+export interface Ticket {
+  stream: number
+  wakeId: string
+  /** The wake's number in its mailbox. */
+  number: number
+  /** In a cluster, the node that must still own the entity. */
+  node?: string
+  /** The offset that the handler starts from. */
+  start: number
+  firstWake: boolean
+}
+
+export interface Claimed {
+  claim: Claim
+  ticket: Ticket
+  tail: Tail
+  /** The entity's commits and settled waits so far. */
+  commits: number
+  settled: number
+}
+
+/**
+ * The first wake of an entity that has work to do. On a single node, claiming it writes nothing as a
+ * rule. In a cluster it is `full` while `bound` entities of the type are running.
+ */
+export async function claimWake(
+  draft: Draft,
+  stream: number,
+  leases: Leases | undefined,
+  bound: number,
+): Promise<Claimed | 'full' | undefined> {
+  const entity = await draft.entity(stream)
+  const found = entity?.status === 'running' ? await firstWake(draft, entity) : undefined
+  if (entity && !found) dropLease(draft, entity, leases?.node)
+  if (!entity || !found) return undefined
+
+  const lease = leases ? await takeLease(draft, entity, leases, bound) : 'taken'
+  if (lease !== 'taken') return lease === 'full' ? lease : undefined
+  const wake = found.earlier ? restoreJournal(draft, entity, found) : found
+
+  const isFirst = wake.firstWake ?? !entity.worked
+  const origin = entity.hasEndowment ? await draft.get('origins', entity, ONLY) : undefined
+  return {
+    claim: {
+      workspace: entity.workspace,
+      url: entity.path,
+      type: entity.type,
+      uid: entity.uid,
+      secrets: origin?.secrets ?? {},
+      inherited: origin?.inherited,
+      version: entity.version,
+      depth: entity.depth,
+      wakeId: wake.id,
+      cause: wake.cause,
+      trace: wake.trace,
+      causeOffset: wake.causeOffset ?? entity.head,
+      firstWake: isFirst,
+      failures: wake.failures,
+      journal: wake.checkpoints > 0 ? await readJournal(draft, entity) : [],
+      waits: wake.hasWaits ? await openWaits(draft, entity) : [],
+    },
+    ticket: {
+      stream,
+      wakeId: wake.id,
+      number: entity.first,
+      node: leases?.node,
+      start: wake.start ?? entity.head,
+      firstWake: isFirst,
+    },
+    tail: draft.tail(entity),
+    commits: entity.commits ?? 0,
+    settled: entity.settled,
+  }
+}
+
+/** A retried wake replays on the state of its time. A last checkpoint brings it to the present. */
+function restoreJournal(
+  draft: Draft,
+  entity: EntityRecord,
+  { earlier = [], ...rest }: StoredWake,
+): StoredWake {
+  let wake: StoredWake = rest
+  for (const checkpoint of earlier) wake = addCheckpoint(draft, entity, wake, checkpoint)
+  if (earlier.length > 0) wake = addCheckpoint(draft, entity, wake, { entries: [], effects: {} })
+  draft.put('mailbox', entity, entity.first, wake)
+  return wake
+}

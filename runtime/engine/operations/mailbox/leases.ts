@@ -1,0 +1,102 @@
+/**
+ * Which node runs an entity. Its record names an owner from a claim until its mailbox rests, and the
+ * name is good for as long as that node renews its one lease. With a single node there is no owner.
+ */
+import { WakelogError, fromFailure } from '../../../../protocol/errors.js'
+import type { TypeRef } from '../../../../protocol/work/claims.js'
+import type { EntityRecord, StreamRecord } from '../../../store/records.js'
+import type { Ticket } from './claims.js'
+import type { Draft } from '../../write/draft.js'
+import { firstWake } from './mailbox.js'
+import { listWaits } from '../triggers/waits.js'
+
+/** This node among the others. */
+export interface Leases {
+  readonly node: string
+  /** Until its first lease is stored, the others would take a node that owns something for dead. */
+  readonly hasJoined: boolean
+  hasLapsed(node: string): boolean
+  /** The entities of a type that are running on some node. */
+  holders(type: TypeRef): Promise<number[]>
+}
+
+/** Makes this node the owner, unless another is, or `bound` entities of the type are running. */
+export async function takeLease(
+  draft: Draft,
+  entity: EntityRecord,
+  leases: Leases,
+  bound: number,
+): Promise<'taken' | 'held' | 'full'> {
+  const { owner } = entity
+  if (!leases.hasJoined) return 'held'
+  if (owner !== undefined && owner !== leases.node && !leases.hasLapsed(owner)) return 'held'
+  if (bound < Infinity && (await othersRunning(draft, entity, leases)) >= bound) {
+    dropLease(draft, entity, leases.node)
+    return 'full'
+  }
+  if (owner !== leases.node) {
+    entity.owner = leases.node
+    draft.save(entity)
+  }
+  return 'taken'
+}
+
+export function dropLease(draft: Draft, entity: EntityRecord, node: string | undefined): void {
+  if (node === undefined || entity.owner !== node) return
+  entity.owner = undefined
+  draft.save(entity)
+}
+
+async function othersRunning(draft: Draft, entity: EntityRecord, leases: Leases): Promise<number> {
+  const { workspace, type } = entity
+  // No stream has this path. Reading it makes the nodes count one at a time.
+  await draft.streamAt({ workspace, path: `concurrency:${type}` })
+
+  const running = new Set(await leases.holders(entity))
+  for (const each of draft.records()) {
+    if (each.kind !== 'entity' || each.type !== type || each.workspace !== workspace) continue
+    if (each.status !== 'running' || each.owner === undefined) running.delete(each.id)
+    else if (each.owner === leases.node) running.add(each.id)
+  }
+  running.delete(entity.id)
+  return running.size
+}
+
+/** Whether another node may have done something to the entity that its handler has not heard of. */
+export function hasNews(
+  record: StreamRecord | undefined,
+  ticket: Ticket,
+  settled: number,
+): boolean {
+  if (record?.kind !== 'entity' || record.owner !== ticket.node) return true
+  return record.first !== ticket.number || record.paused === true || record.settled > settled
+}
+
+/** Gives the notices that the handler would have had, if all of it had happened on this node. */
+export async function noticeNews(draft: Draft, ticket: Ticket, settled: number): Promise<void> {
+  const { stream, wakeId, node } = ticket
+  const entity = await draft.entity(stream)
+  if (!entity || entity.owner !== node || (await firstWake(draft, entity))?.id !== wakeId) {
+    draft.notices.push({ kind: 'interrupted', stream, wakeId, reason: await endOf(draft, ticket) })
+    return
+  }
+
+  if (entity.paused) draft.notices.push({ kind: 'paused', stream })
+  const waits = entity.settled > settled ? await listWaits(draft, entity) : []
+  for (const { key, result, order = 0 } of waits.sort((a, b) => (a.order ?? 0) - (b.order ?? 0))) {
+    if (result && order > settled) {
+      draft.notices.push({ kind: 'settled', stream, key, result, count: order })
+    }
+  }
+}
+
+async function endOf(draft: Draft, { stream, wakeId }: Ticket): Promise<Error> {
+  const entity = await draft.entity(stream)
+  if (!entity) return new WakelogError('CANCELLED', 'The entity was purged.')
+  const outcome = await draft.get('outcomes', entity, wakeId)
+  if (outcome?.status === 'cancelled' && outcome.error) return fromFailure(outcome.error)
+  return new WakelogError(
+    'FENCED',
+    'This node lost its lease, and another has taken the wake over.',
+  )
+}

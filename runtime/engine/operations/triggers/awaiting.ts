@@ -1,0 +1,164 @@
+/** The start of a wait, and one entity waiting for another. */
+import { v5 as uuid } from 'uuid'
+import { isFinal, type Outcome } from '../../../../protocol/api/entities.js'
+import type { Failure } from '../../../../protocol/errors.js'
+import type { Result, Wait } from '../../../../protocol/work/claims.js'
+import type { EntityRecord, StoredWake, Waiter } from '../../../store/records.js'
+import type { Draft } from '../../write/draft.js'
+import { entityNotFound, firstWake } from '../mailbox/mailbox.js'
+import { openRequest } from './requests.js'
+import type { Rules } from '../deps.js'
+import { trySend } from '../mailbox/sending.js'
+import { listWaits, rejection, settleWait } from './waits.js'
+
+export async function beginWait(
+  draft: Draft,
+  entity: EntityRecord,
+  waiter: Waiter,
+  wait: Wait,
+  rules: Rules,
+): Promise<void> {
+  const { key } = waiter
+  const arm = (target?: string, milliseconds?: number) => {
+    const dueAt = milliseconds === undefined ? undefined : draft.now + milliseconds
+    draft.put('triggers', entity, key, { kind: 'wait', for: wait.for, target, dueAt })
+  }
+  if (wait.for === 'time') return arm(undefined, wait.milliseconds)
+  if (wait.for === 'request')
+    return arm(await openRequest(draft, entity, key, wait), wait.timeoutMs)
+
+  arm(wait.url)
+  const target = await draft.entityAt({ workspace: entity.workspace, path: wait.url })
+  const result = !target
+    ? rejection(entityNotFound(wait.url))
+    : await (wait.for === 'reply'
+        ? ask(draft, entity, target, waiter, wait, rules)
+        : join(draft, entity, target, waiter))
+  if (result) await settleWait(draft, entity, key, result)
+}
+
+async function ask(
+  draft: Draft,
+  entity: EntityRecord,
+  target: EntityRecord,
+  waiter: Waiter,
+  letter: Extract<Wait, { for: 'reply' }>,
+  rules: Rules,
+): Promise<Result | undefined> {
+  // A retried wake finds the message that it sent before, and sends another only if that failed.
+  for (let attempt = 0; ; attempt++) {
+    const id = uuid(JSON.stringify([waiter.wakeId, waiter.key, attempt]), entity.uid)
+    const earlier = await draft.get('outcomes', target, id)
+    if (earlier?.status === 'completed') return replyOf(letter.url, earlier)
+    if (earlier && isFinal(earlier.status)) continue
+
+    const cycle = await findCycle(draft, entity, target)
+    if (cycle) return cycle
+    const sent = earlier ?? (await trySend(draft, entity, { ...letter, id }, rules))
+    if ('refusal' in sent) return rejection(sent.refusal)
+    await attach(draft, target, earlier?.number ?? target.next - 1, waiter)
+    return undefined
+  }
+}
+
+async function join(
+  draft: Draft,
+  entity: EntityRecord,
+  target: EntityRecord,
+  waiter: Waiter,
+): Promise<Result | undefined> {
+  for (let number = target.next - 1; number >= target.first; number--) {
+    const wake = await draft.get('mailbox', target, number)
+    if (!wake || senderOf(target, wake) !== entity.path) continue
+    const cycle = await findCycle(draft, entity, target)
+    if (!cycle) await attach(draft, target, number, waiter)
+    return cycle
+  }
+  return runsOf(draft, target, entity.path)
+}
+
+async function attach(
+  draft: Draft,
+  target: EntityRecord,
+  number: number,
+  waiter: Waiter,
+): Promise<void> {
+  const wake = await draft.get('mailbox', target, number)
+  if (wake)
+    draft.put('mailbox', target, number, { ...wake, waiters: [...(wake.waiters ?? []), waiter] })
+}
+
+/** Who a wake's work is for. The wake of a new child is its parent's. */
+export function senderOf(entity: EntityRecord, { cause }: StoredWake): string | undefined {
+  if (cause.type === 'entity_created') return entity.parent
+  return cause.type === 'message_received' ? cause.from : undefined
+}
+
+/** An entity handles nothing while it waits, so a chain of waits that comes back can never end. */
+async function findCycle(
+  draft: Draft,
+  start: EntityRecord,
+  target: EntityRecord,
+): Promise<Result | undefined> {
+  const routes = new Map([[target, [start.path, target.path]]])
+  for (const [entity, route] of routes) {
+    if (entity === start) {
+      const message = `These entities would wait for each other for ever: ${route.join(' → ')}. Have one of them send, and not wait.`
+      return rejection({ code: 'WAIT_CYCLE', message })
+    }
+    if (!(await firstWake(draft, entity))?.hasWaits) continue
+
+    for (const wait of await listWaits(draft, entity)) {
+      if (wait.result || (wait.for !== 'reply' && wait.for !== 'runs')) continue
+      const next = await draft.entityAt({ workspace: start.workspace, path: wait.target ?? '' })
+      if (next && !routes.has(next)) routes.set(next, [...route, next.path])
+    }
+  }
+  return undefined
+}
+
+/** Settles the waits on a wake that has ended. */
+export async function releaseWaiters(
+  draft: Draft,
+  target: EntityRecord,
+  waiters: readonly Waiter[],
+  outcome: Omit<Outcome, 'id'>,
+): Promise<void> {
+  for (const { stream, wakeId, key } of waiters) {
+    const entity = await draft.entity(stream)
+    if (!entity || (await firstWake(draft, entity))?.id !== wakeId) continue
+    const trigger = await draft.get('triggers', entity, key)
+    if (trigger?.kind !== 'wait') continue
+
+    const wantsRuns = trigger.for === 'runs' && outcome.status === 'completed'
+    await settleWait(
+      draft,
+      entity,
+      key,
+      wantsRuns ? await runsOf(draft, target) : replyOf(target.path, outcome),
+    )
+  }
+}
+
+function replyOf(url: string, { status, result, text, error }: Omit<Outcome, 'id'>): Result {
+  if (status === 'completed') return { value: result === undefined ? text : result }
+  return failureOf(url, status, error)
+}
+
+/** The texts of an entity's completed runs, unless its last work for `sender` did not complete. */
+async function runsOf(draft: Draft, target: EntityRecord, sender?: string): Promise<Result> {
+  const rows = target.reports ? await draft.list('reports', target) : []
+  const reports = rows.sort((a, b) => Number(a.key) - Number(b.key)).map(({ value }) => value)
+  const last = sender === undefined ? undefined : reports.findLast(({ from }) => from === sender)
+  if (last && last.status !== 'completed') return failureOf(target.path, last.status, last.error)
+  return { value: reports.flatMap(({ status, text }) => (status === 'completed' ? text : [])) }
+}
+
+function failureOf(url: string, status: string, error: Failure | undefined): Result {
+  const code = status === 'cancelled' ? 'CANCELLED' : (error?.code ?? 'HANDLER_FAILED')
+  const message =
+    status === 'cancelled'
+      ? `The work of ${url} was cancelled.`
+      : `${url} failed: ${error?.message}`
+  return rejection({ code, message })
+}

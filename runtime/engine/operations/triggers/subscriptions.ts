@@ -1,0 +1,257 @@
+/** Subscriptions. One is a trigger of the observer's, on the topic of what it observes. */
+import type { Tags } from '../../../../protocol/api/entities.js'
+import { collectionOf, type StreamEvent } from '../../../../protocol/log/events.js'
+import { sameJson, type JsonObject } from '../../../../support/json.js'
+import type { Limits } from '../../../../protocol/limits.js'
+import { sourceName, type Condition } from '../../../../protocol/api/sources.js'
+import type { WakePayload } from '../../../../protocol/log/wakes.js'
+import type { Effect } from '../../../../protocol/work/claims.js'
+import type {
+  EntityRecord,
+  Report,
+  StreamRecord,
+  Subscription,
+  Trigger,
+} from '../../../store/records.js'
+import type { Draft } from '../../write/draft.js'
+import { readEvents } from '../../read/log.js'
+import { amend, dequeue, rouse } from '../mailbox/mailbox.js'
+import { deleteManifest, putManifest } from '../lifecycle/manifests.js'
+
+export interface Subscriber {
+  entity: EntityRecord
+  key: string
+  trigger: Trigger & Subscription
+}
+
+type Changes = WakePayload['changes']
+
+function topicOf(workspace: string, subject: string): string {
+  return JSON.stringify([workspace, subject])
+}
+
+/** A tag query is filed under its first tag, since every member has that one. */
+export function tagSubjects(tags: Tags): string[] {
+  return [...Object.entries(tags).map(([key, value]) => `tag:${key}=${value}`), 'tag:']
+}
+
+const keyOf = (source: string, on: Condition['on']) => `${on}:${source}`
+
+export async function subscribersOf(
+  draft: Draft,
+  workspace: string,
+  subject: string,
+  on: Condition['on'],
+): Promise<Subscriber[]> {
+  const found = await draft.subscribers(topicOf(workspace, subject))
+  return found.filter(
+    (each): each is Subscriber =>
+      each.trigger.kind === 'subscription' && each.trigger.condition.on === on,
+  )
+}
+
+/** Declaring the same again changes nothing. */
+export async function subscribe(
+  draft: Draft,
+  entity: EntityRecord,
+  { source, condition, since }: Extract<Effect, { kind: 'observe' }>,
+  limits: Limits,
+): Promise<void> {
+  const name = sourceName(source)
+  const key = keyOf(name, condition.on)
+  const found = await draft.get('triggers', entity, key)
+  const before = found?.kind === 'subscription' ? found : undefined
+  if (sameJson(before?.condition, condition)) return
+
+  const tags = source.kind === 'entities' ? source.tags : undefined
+  const topic = topicOf(entity.workspace, (tags && tagSubjects(tags)[0]) ?? name)
+  const { wakes = [], held, dueAt } = before ?? {}
+  const subscriber: Subscriber = {
+    entity,
+    key,
+    trigger: { kind: 'subscription', topic, source: name, condition, tags, wakes, held, dueAt },
+  }
+  save(draft, subscriber, held ? {} : { dueAt: timeoutAt(draft, condition) })
+  putManifest(
+    draft,
+    entity,
+    key,
+    { kind: 'source', source: name, wake: condition as unknown as JsonObject },
+    !before,
+  )
+
+  const target = tags
+    ? undefined
+    : await draft.streamAt({ workspace: entity.workspace, path: name })
+  if (!target) return
+  target.watched = true
+  draft.save(target)
+  if (!before && condition.on === 'change' && since !== undefined) {
+    await tellOfChanges(draft, subscriber, changesOf(await missed(draft, target, since)), limits)
+  }
+
+  // What was appended before this commit would otherwise wait for the next append.
+  if (!before && target.kind === 'general' && (target.length > 0 || target.closed))
+    return queue(draft, subscriber, {})
+  if (before || condition.on !== 'runFinished' || target.kind !== 'entity' || target.pending > 0)
+    return
+  const last = target.reports ? await draft.get('reports', target, target.reports - 1) : undefined
+  if (last) tellOfRun(draft, subscriber, target, last)
+}
+
+/** What others have added to a stream since an offset. This operation's own events follow anyway. */
+function missed(draft: Draft, target: StreamRecord, since: number): Promise<StreamEvent[]> {
+  const end = draft.touched.find(({ record }) => record === target)?.before?.head ?? 0
+  const from = Math.max(since, (target.kind === 'entity' && target.trimmedTo) || 0)
+  return readEvents(draft.stored, target.id, from, end, draft.tail(target))
+}
+
+export function changesOf(events: StreamEvent[]): Changes {
+  return events.map((event) => ({
+    collection: collectionOf(event),
+    kind: event.headers.operation,
+    key: event.key,
+  }))
+}
+
+/** Wakes that the subscription has queued and no handler has seen go with it. */
+export async function unsubscribe(
+  draft: Draft,
+  entity: EntityRecord,
+  source: string,
+): Promise<void> {
+  for (const on of ['change', 'runFinished'] as const) {
+    const key = keyOf(source, on)
+    if (!(await draft.get('triggers', entity, key))) continue
+    await withdrawWakes(draft, entity, key, Infinity)
+    draft.delete('triggers', entity, key)
+    deleteManifest(draft, entity, key)
+  }
+}
+
+/** A run that the entity has collected by waiting for it does not wake it as well. */
+export function withdrawRunWakes(
+  draft: Draft,
+  entity: EntityRecord,
+  url: string,
+  before: number,
+): Promise<void> {
+  return withdrawWakes(draft, entity, keyOf(url, 'runFinished'), before)
+}
+
+async function withdrawWakes(
+  draft: Draft,
+  entity: EntityRecord,
+  key: string,
+  before: number,
+): Promise<void> {
+  const trigger = await draft.get('triggers', entity, key)
+  for (const number of trigger?.kind === 'subscription' ? trigger.wakes : []) {
+    const wake =
+      number > entity.first && number < before && (await draft.get('mailbox', entity, number))
+    if (!wake) continue
+    await dequeue(draft, entity, number, wake)
+    draft.delete('outcomes', entity, wake.id)
+  }
+}
+
+export function tellOfRun(
+  draft: Draft,
+  subscriber: Subscriber,
+  source: EntityRecord,
+  report: Report,
+): void {
+  const { condition } = subscriber.trigger
+  const withText = condition.on === 'runFinished' && condition.includeResponse !== false
+  const finished_child = {
+    url: source.path,
+    type: source.type,
+    run_status: report.status,
+    response: withText && (report.text || report.status === 'completed') ? report.text : undefined,
+    error: report.error?.message,
+  }
+  queue(draft, subscriber, { finished_child })
+}
+
+export async function tellOfChanges(
+  draft: Draft,
+  subscriber: Subscriber,
+  all: Changes,
+  limits: Limits,
+): Promise<void> {
+  const { condition, held = [] } = subscriber.trigger
+  if (condition.on !== 'change') return
+  const { collections, ops, debounceMs } = condition
+  const changes = all.filter(
+    ({ collection, kind }) =>
+      (collections?.includes(collection) ?? !bookkeeping.has(collection)) &&
+      (ops?.includes(kind) ?? true),
+  )
+  if (changes.length === 0) return
+
+  const waiting = [...held, ...changes]
+  if (!debounceMs || waiting.length >= limits.changesPerWake)
+    await release(draft, subscriber, waiting, limits)
+  else save(draft, subscriber, { held: waiting, dueAt: draft.now + debounceMs })
+}
+
+/** Every wake writes these, so two entities that watched each other would otherwise never rest. */
+const bookkeeping = new Set([
+  'outcomes',
+  'wakes',
+  'childStatus',
+  'manifests',
+  'modelMessages',
+  'textDeltas',
+])
+
+/** The debounce, or else the timeout, has run out. */
+export async function fireSubscription(
+  draft: Draft,
+  subscriber: Subscriber,
+  limits: Limits,
+): Promise<void> {
+  const { held } = subscriber.trigger
+  if (held) return release(draft, subscriber, held, limits)
+  save(draft, subscriber, { dueAt: undefined })
+  queue(draft, subscriber, { timeout: true })
+}
+
+async function release(
+  draft: Draft,
+  subscriber: Subscriber,
+  changes: Changes,
+  limits: Limits,
+): Promise<void> {
+  const { entity, trigger } = subscriber
+  save(draft, subscriber, { held: undefined, dueAt: timeoutAt(draft, trigger.condition) })
+  const most = limits.changesPerWake
+  let merged = 0
+  await amend(draft, entity, trigger.wakes.at(-1), (queued) => {
+    if (queued.timeout || queued.changes.length >= most) return undefined
+    merged = most - queued.changes.length
+    return { ...queued, changes: [...queued.changes, ...changes.slice(0, merged)] }
+  })
+  for (let from = merged; from < changes.length; from += most) {
+    queue(draft, subscriber, { changes: changes.slice(from, from + most) })
+  }
+}
+
+function queue(draft: Draft, subscriber: Subscriber, fields: Partial<WakePayload>): void {
+  const { entity, trigger } = subscriber
+  const number = rouse(draft, entity, { source: trigger.source, ...fields })
+  save(draft, subscriber, {
+    wakes: [...trigger.wakes.filter((each) => each >= entity.first), number],
+  })
+}
+
+function save(draft: Draft, subscriber: Subscriber, fields: Partial<Subscriber['trigger']>): void {
+  subscriber.trigger = { ...subscriber.trigger, ...fields }
+  draft.put('triggers', subscriber.entity, subscriber.key, subscriber.trigger)
+}
+
+function timeoutAt(draft: Draft, condition: Condition): number | undefined {
+  return condition.on === 'change' && condition.timeoutMs
+    ? draft.now + condition.timeoutMs
+    : undefined
+}

@@ -1,0 +1,106 @@
+/** Durable waits. One is a trigger, keyed by its journal key, that holds its result once it has one. */
+import type { Failure } from '../../../../protocol/errors.js'
+import type { Claim, Result } from '../../../../protocol/work/claims.js'
+import type { EntityRecord, WaitTrigger } from '../../../store/records.js'
+import type { Draft } from '../../write/draft.js'
+import { firstWake, saveEntity, setOutcome } from '../mailbox/mailbox.js'
+import { closeRequest } from './requests.js'
+import { withdrawRunWakes } from './subscriptions.js'
+
+export const BACKOFF_KEY = 'backoff'
+
+export function rejection({ code, message }: Failure): Result {
+  return { error: { name: 'WakelogError', message, fields: { code } } }
+}
+
+/** Gives a wait its result, unless it has one or is gone. */
+export async function settleWait(
+  draft: Draft,
+  entity: EntityRecord,
+  key: string,
+  result: Result,
+): Promise<void> {
+  const trigger = await draft.get('triggers', entity, key)
+  if (trigger?.kind !== 'wait' || trigger.result) return
+
+  const order = ++entity.settled
+  draft.put('triggers', entity, key, {
+    ...trigger,
+    dueAt: undefined,
+    result,
+    order,
+    mailboxEnd: entity.next,
+  })
+  draft.notices.push({ kind: 'settled', stream: entity.id, key, result, count: order })
+  draft.save(entity)
+  if (!(await firstWake(draft, entity))?.backingOff) await setParked(draft, entity, false)
+}
+
+/** A wait's time has come. */
+export async function fireWait(
+  draft: Draft,
+  entity: EntityRecord,
+  key: string,
+  { target }: WaitTrigger,
+): Promise<void> {
+  if (target === undefined) return settleWait(draft, entity, key, {})
+  await closeRequest(draft, entity, target, 'expired')
+  const message = `The request ${target} expired with no answer.`
+  await settleWait(draft, entity, key, rejection({ code: 'TIMEOUT', message }))
+}
+
+/** A wait's result is in the journal now. */
+export async function takeWait(draft: Draft, entity: EntityRecord, key: string): Promise<void> {
+  const trigger = await draft.get('triggers', entity, key)
+  draft.delete('triggers', entity, key)
+  if (trigger?.kind === 'wait' && trigger.for === 'runs') {
+    await withdrawRunWakes(draft, entity, trigger.target ?? '', trigger.mailboxEnd ?? 0)
+  }
+}
+
+export async function endBackoff(draft: Draft, entity: EntityRecord): Promise<void> {
+  draft.delete('triggers', entity, BACKOFF_KEY)
+  const wake = await firstWake(draft, entity)
+  if (!wake) return
+  draft.put('mailbox', entity, entity.first, { ...wake, backingOff: undefined })
+  await setParked(draft, entity, false)
+}
+
+/** Moves the first wake between `running` and `waiting`. */
+export async function setParked(
+  draft: Draft,
+  entity: EntityRecord,
+  parked: boolean,
+): Promise<void> {
+  if (parked === (entity.parked ?? false)) return
+  const wake = await firstWake(draft, entity)
+  if (!wake) return
+
+  entity.parked = parked || undefined
+  const status = parked ? 'waiting' : 'running'
+  setOutcome(draft, entity, { id: wake.id, status, number: entity.first }, 'update')
+  saveEntity(draft, entity)
+}
+
+export async function listWaits(
+  draft: Draft,
+  entity: EntityRecord,
+): Promise<(WaitTrigger & { key: string })[]> {
+  const triggers = await draft.list('triggers', entity)
+  return triggers.flatMap(({ key, value }) => (value.kind === 'wait' ? [{ key, ...value }] : []))
+}
+
+export async function openWaits(draft: Draft, entity: EntityRecord): Promise<Claim['waits']> {
+  const waits = await listWaits(draft, entity)
+  return waits
+    .sort((a, b) => (a.order ?? 0) - (b.order ?? 0))
+    .map(({ key, result }) => ({ key, result }))
+}
+
+export async function clearWaits(draft: Draft, entity: EntityRecord): Promise<void> {
+  draft.delete('triggers', entity, BACKOFF_KEY)
+  for (const wait of await listWaits(draft, entity)) {
+    draft.delete('triggers', entity, wait.key)
+    if (wait.for === 'request') await closeRequest(draft, entity, wait.target ?? '', 'cancelled')
+  }
+}

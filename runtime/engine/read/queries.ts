@@ -1,0 +1,212 @@
+/** Everything that only reads. It sees what is durable and nothing else. */
+import {
+  isFinal,
+  type EntityInfo,
+  type EntityPage,
+  type EntityQuery,
+  type Outcome,
+} from '../../../protocol/api/entities.js'
+import { quote, WakelogError } from '../../../protocol/errors.js'
+import { collectionOf, foldEvent, type Row } from '../../../protocol/log/events.js'
+import { overLimit, type Limits } from '../../../protocol/limits.js'
+import type { RecentPage } from '../../../protocol/api/live.js'
+import { parseOffset } from '../../../protocol/log/offsets.js'
+import type { RequestInfo } from '../../../protocol/api/requests.js'
+import type { ScheduleInfo } from '../../../protocol/api/schedules.js'
+import { sharedPath } from '../../../protocol/api/sources.js'
+import type { Handlers } from '../../../protocol/work/claims.js'
+import { ONLY, type Address, type EntityRecord, type StreamRecord } from '../../store/records.js'
+import type { Reader, RequestFilter } from '../../store/store.js'
+import { Follower, readPage, type Page, type Position } from './follower.js'
+import type { Live } from './live.js'
+import { readPages, streamGone } from './log.js'
+import { entityNotFound, publicOutcome } from '../operations/mailbox/mailbox.js'
+import { schedulesWithin } from './prefixed.js'
+import { readRecent } from './recent.js'
+import { publicRequest, requestNotFound, streamOfRequest } from '../operations/triggers/requests.js'
+import type { Views } from './views.js'
+
+const DEFAULT_PAGE_SIZE = 100
+
+export class Queries {
+  constructor(
+    private readonly store: Reader,
+    private readonly live: Live,
+    private readonly views: Pick<Views, 'durable'>,
+    private readonly handlers: Pick<Handlers, 'has'>,
+    private readonly limits: Limits,
+  ) {}
+
+  async entity(address: Address): Promise<EntityRecord> {
+    const record = await this.store.streamAt(address)
+    if (record?.kind !== 'entity') throw entityNotFound(address.path)
+    return record
+  }
+
+  async describe(record: EntityRecord): Promise<EntityInfo> {
+    const origin = await this.store.row('origins', record.id, ONLY)
+    const unserved = record.status === 'running' && !record.owner && !this.handlers.has(record)
+    return {
+      url: record.path,
+      type: record.type,
+      status: unserved ? 'waiting' : record.status,
+      args: origin?.args ?? {},
+      tags: record.tags,
+      parent: record.parent ?? null,
+      queued: record.pending - (record.begun ? 1 : 0),
+      lastFailed: record.lastFailed,
+      createdAt: new Date(record.createdAt).toISOString(),
+      lastActiveAt: new Date(record.lastActiveAt).toISOString(),
+    }
+  }
+
+  async list(workspace: string, query: EntityQuery & { prefix?: string }): Promise<EntityPage> {
+    const { cursor, limit = Math.min(DEFAULT_PAGE_SIZE, this.limits.pageSize), ...filter } = query
+    if (limit > this.limits.pageSize) throw overLimit(`A page of ${limit}`, 'pageSize', this.limits)
+
+    const after = cursor === undefined ? undefined : parseCursor(cursor)
+    const found = await this.store.entities({ ...filter, workspace, after, limit: limit + 1 })
+    const last = found.length > limit ? found[limit - 1] : undefined
+    return {
+      entities: await Promise.all(found.slice(0, limit).map((record) => this.describe(record))),
+      cursor: last ? `${last.lastActiveAt}-${last.id}` : null,
+    }
+  }
+
+  async shared(workspace: string, id: string): Promise<StreamRecord> {
+    const record = await this.store.streamAt({ workspace, path: sharedPath(id) })
+    if (record) return record
+    throw new WakelogError(
+      'SHARED_STATE_NOT_FOUND',
+      `No shared state ${quote(id)}. An entity creates it with ctx.mkdb().`,
+    )
+  }
+
+  async requests(
+    filter: Pick<RequestFilter, 'workspace' | 'prefix' | 'status' | 'entity' | 'after'>,
+  ): Promise<{ requests: RequestInfo[]; cursor: string | null }> {
+    const limit = this.limits.pageSize
+    const found = await this.store.requests({ ...filter, limit: limit + 1 })
+    const requests = found.slice(0, limit).map(({ request }) => publicRequest(request))
+    return { requests, cursor: found.length > limit ? String(found[limit - 1]?.place) : null }
+  }
+
+  async request(workspace: string, id: string, prefix = ''): Promise<RequestInfo> {
+    const request = await this.store.row('requests', streamOfRequest(id), id)
+    if (request?.workspace !== workspace || !request.entityUrl.startsWith(prefix))
+      throw requestNotFound(id)
+    return publicRequest(request)
+  }
+
+  /** The schedules of an entity, or the soonest page of a workspace's. */
+  async schedules(
+    workspace: string,
+    entity?: EntityRecord,
+    prefix?: string,
+  ): Promise<ScheduleInfo[]> {
+    const { store, limits } = this
+    const rows = await (entity
+      ? store.rows('triggers', entity.id)
+      : schedulesWithin(store, workspace, prefix, limits.pageSize))
+    const schedules: ScheduleInfo[] = []
+    for (const { stream, value } of rows) {
+      const owner = entity ?? (await store.stream(stream))
+      if (!owner || value.kind !== 'schedule' || value.dueAt === undefined) continue
+      schedules.push({
+        entityUrl: owner.path,
+        ...value.schedule,
+        nextAt: new Date(value.dueAt).toISOString(),
+      })
+    }
+    return schedules.sort((a, b) => Date.parse(a.nextAt) - Date.parse(b.nextAt))
+  }
+
+  /** Every collection of a stream that has had a row, or only the named ones. */
+  async state(record: StreamRecord, only?: readonly string[]): Promise<Map<string, Row[]>> {
+    const collections = new Map<string, Map<string, Row>>()
+    for await (const page of readPages(this.store, record.id, 0, record.head)) {
+      for (const event of page) {
+        if (!only || only.includes(collectionOf(event))) foldEvent(collections, event)
+      }
+    }
+    return new Map([...collections].map(([name, rows]) => [name, [...rows.values()]]))
+  }
+
+  /** The present state with the last wakes of the timeline, or the wakes before an offset. */
+  async recent(given: StreamRecord, wakes: number, before?: string): Promise<RecentPage> {
+    const query = { wakes, bytes: this.limits.recentBytes }
+    if (before !== undefined) {
+      const { offset } = this.position(given, before)
+      return readRecent(this.store, given, { ...query, before: offset })
+    }
+    const { record, view } = await this.views.durable(given.id)
+    return readRecent(this.store, record, { ...query, before: record.head, view })
+  }
+
+  /** What has become of a message. With a signal, it waits for the end until the signal fires. */
+  async outcome(stream: number, id: string, signal?: AbortSignal): Promise<Outcome> {
+    const read = async () => {
+      const outcome = await this.store.row('outcomes', stream, id)
+      if (outcome) return outcome
+      if (!(await this.store.stream(stream)))
+        throw new WakelogError('STREAM_GONE', 'The entity was purged, with its messages.')
+      const message = `The entity has no message ${quote(id)}. Use the id that sending it gave.`
+      throw new WakelogError('MESSAGE_NOT_FOUND', message)
+    }
+    if (!signal) return publicOutcome(await read())
+
+    // It listens before each read, so that nothing falls in between.
+    for (;;) {
+      const { next, stop } = this.live.finalOutcome(stream, id, signal)
+      try {
+        const stored = await read()
+        const outcome = isFinal(stored.status) || signal.aborted ? stored : await next
+        if (outcome) return publicOutcome(outcome)
+      } finally {
+        stop()
+      }
+    }
+  }
+
+  /** Reads an offset that a client gave. */
+  position(record: StreamRecord, text: string): Position {
+    const { stream = record.id, offset } = parseOffset(text)
+    const trimmedTo = (record.kind === 'entity' && record.trimmedTo) || 0
+    const isDropped = offset !== 'now' && offset > 0 && offset < trimmedTo
+    if (stream !== record.id || isDropped) throw streamGone()
+    if (offset !== 'now' && offset > record.head) {
+      const message = `The offset ${quote(text)} is past the end of ${record.path}. Read from -1 to start afresh.`
+      throw new WakelogError('INVALID_OFFSET', message)
+    }
+    return { stream, offset: offset === 'now' ? record.head : offset }
+  }
+
+  async positionIn(stream: number, text: string): Promise<Position> {
+    const record = await this.store.stream(stream)
+    if (!record) throw streamGone()
+    return this.position(record, text)
+  }
+
+  /** The events after a position. With a signal, it waits until there are some or that fires. */
+  async read(position: Position, signal?: AbortSignal): Promise<Page> {
+    if (!signal) return readPage(this.store, position, this.limits.observerBytes)
+    const follower = this.follow(position.stream, signal)
+    try {
+      return await follower.next(position.offset)
+    } finally {
+      follower.close()
+    }
+  }
+
+  /** Close it when it is done with. */
+  follow(stream: number, signal: AbortSignal): Follower {
+    return new Follower(stream, (position) => this.read(position), this.live, signal)
+  }
+}
+
+function parseCursor(cursor: string): { lastActiveAt: number; id: number } {
+  const match = /^(\d{1,15})-(\d{1,15})$/.exec(cursor)
+  if (match) return { lastActiveAt: Number(match[1]), id: Number(match[2]) }
+  const message = `${quote(cursor)} is not a cursor. Use the one from the page before.`
+  throw new WakelogError('INVALID_REQUEST', message)
+}

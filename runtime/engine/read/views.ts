@@ -1,0 +1,101 @@
+import { LRUCache } from 'lru-cache'
+import { hasCode } from '../../../protocol/errors.js'
+import type { Limits } from '../../../protocol/limits.js'
+import { View } from '../../../protocol/log/view.js'
+import { ONLY, type StreamRecord } from '../../store/records.js'
+import type { Reader } from '../../store/store.js'
+import type { Draft, Tail } from '../write/draft.js'
+import { readPages, streamGone } from './log.js'
+
+/** What a view takes in memory besides its rows, and how much more rows take than their JSON. */
+const VIEW_OVERHEAD = 2048
+const HEAP_PER_BYTE = 2
+
+/** Views of recently used streams, within a bound on bytes. The rest load from a snapshot. */
+export class Views {
+  readonly #cache: LRUCache<number, View>
+
+  constructor(
+    private readonly store: Reader,
+    private readonly limits: Limits,
+  ) {
+    this.#cache = new LRUCache({
+      maxSize: limits.cacheBytes,
+      sizeCalculation: (view) => VIEW_OVERHEAD + view.bytes * HEAP_PER_BYTE,
+    })
+  }
+
+  get bytes(): number {
+    return this.#cache.calculatedSize
+  }
+
+  /** A stream as of an offset. The view is the caller's alone, until it is given to `keep`. */
+  async take(stream: number, offset: number, tail?: Tail): Promise<View> {
+    const cached = this.#cache.get(stream)
+    this.#cache.delete(stream)
+    try {
+      if (cached && cached.offset <= offset) {
+        await this.advance(cached, stream, offset, tail)
+        return cached
+      }
+    } catch (error) {
+      // Retention on another node has dropped the events that it lacks.
+      if (!hasCode(error, 'STREAM_GONE')) throw error
+    }
+
+    const isNew = tail?.from === 0
+    const snapshot = isNew ? undefined : await this.store.row('snapshots', stream, ONLY)
+    const view = new View(this.limits, snapshot && snapshot.offset <= offset ? snapshot : undefined)
+    await this.advance(view, stream, offset, tail)
+    return view
+  }
+
+  async advance(view: View, stream: number, offset: number, tail?: Tail): Promise<void> {
+    if (tail && view.offset >= tail.from) {
+      return view.apply(tail.events.slice(view.offset - tail.from, offset - tail.from))
+    }
+    for await (const page of readPages(this.store, stream, view.offset, offset, tail)) {
+      view.apply(page)
+    }
+    // Retention leaves fewer events than offsets.
+    view.offset = offset
+  }
+
+  /** A stream as it stood when the operation began. The view stays the cache's: do not keep it. */
+  async current(draft: Draft, record: StreamRecord, offset = record.head): Promise<View> {
+    const view = await this.take(record.id, offset, draft.tail(record))
+    // An entity's snapshot is taken between its wakes, by whoever runs them.
+    if (record.kind === 'shared' && this.needsSnapshot(view)) {
+      draft.put('snapshots', record, ONLY, view.snapshot())
+      view.unsaved = 0
+    }
+    this.keep(record.id, view)
+    return view
+  }
+
+  /** A stream as it is on disk, for a reader outside. The cache is left to those who write. */
+  async durable(stream: number): Promise<{ record: StreamRecord; view: View }> {
+    const view = new View(this.limits, await this.store.row('snapshots', stream, ONLY))
+    const record = await this.store.stream(stream)
+    if (!record) throw streamGone()
+    await this.advance(view, stream, record.head)
+    return { record, view }
+  }
+
+  keep(stream: number, view: View): void {
+    this.#cache.set(stream, view)
+  }
+
+  /** A snapshot costs the view's size, so one is taken each time the log has grown by as much. */
+  needsSnapshot(view: View): boolean {
+    return view.unsaved > this.limits.snapshotBytes && view.unsaved > view.bytes
+  }
+
+  forget(stream: number): void {
+    this.#cache.delete(stream)
+  }
+
+  clear(): void {
+    this.#cache.clear()
+  }
+}
