@@ -27,7 +27,7 @@ export type {
   StepContext,
   Stored,
   TimelineCollections,
-} from './runtime/handler/context-types.js'
+} from './runtime/handler/context/types.js'
 export type {
   CollectionDefinition,
   EntityDefinition,
@@ -38,17 +38,17 @@ export type {
   StateOf,
   Wake,
   WakeCauseEvent,
-} from './runtime/handler/definition.js'
-export type { EntityHandle } from './runtime/handler/handles.js'
-export type { RecordedRun } from './runtime/handler/recorded-runs.js'
-export type { StreamHandle } from './runtime/handler/stream-handle.js'
-export type { SharedHandle } from './runtime/handler/shared.js'
+} from './runtime/handler/define/definition.js'
+export type { EntityHandle } from './runtime/handler/context/handles.js'
+export type { RecordedRun } from './runtime/handler/context/recorded-runs.js'
+export type { StreamHandle } from './runtime/handler/context/stream-handle.js'
+export type { SharedHandle } from './runtime/handler/context/shared.js'
 export {
   createEntityRegistry,
   defineEntity,
   type EntityRegistry,
   type RegisteredType,
-} from './runtime/handler/registry.js'
+} from './runtime/handler/define/registry.js'
 
 export * from './runtime/agent/index.js'
 

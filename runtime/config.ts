@@ -12,8 +12,8 @@ import { DEFAULT_PORT } from '../protocol/api/urls.js'
 import { checkProfile } from './agent/check-config.js'
 import { toChoice } from './agent/providers/choose.js'
 import type { ModelOption } from './agent/providers/provider.js'
-import type { AgentTool } from './agent/tool.js'
-import { defaultRegistry, type EntityRegistry } from './handler/registry.js'
+import type { AgentTool } from './agent/tools/tool.js'
+import { defaultRegistry, type EntityRegistry } from './handler/define/registry.js'
 import type { McpConfig } from './mcp/config.js'
 
 /** What `agents start` and `createAgentsServer` take. */

@@ -5,11 +5,11 @@ import { isObject } from '../../support/json.js'
 import { isLanguageModel } from '../../protocol/language-model.js'
 import { unknownKey } from '../../support/suggest.js'
 import type { AgentConfig, TurnSettings } from './config.js'
-import { cacheTiers, isMessage } from './context.js'
+import { cacheTiers, isMessage } from './context/context.js'
 import { checkProvider, toChoice } from './providers/choose.js'
 import { modelFeatures, type ModelProfile } from './providers/profiles.js'
-import { ownTools } from './tool-sources.js'
-import { toSpecs } from './tool.js'
+import { ownTools } from './tools/sources.js'
+import { toSpecs } from './tools/tool.js'
 
 /** Throws unless the value at the path is right. */
 type Check = (value: unknown, path: string) => void

@@ -3,13 +3,13 @@ import type { Failure } from '../../protocol/errors.js'
 import type { Json } from '../../support/json.js'
 import type { InputPart, Usage } from '../../protocol/log/models.js'
 import type { Schema } from '../../protocol/schema.js'
-import type { Untyped } from '../handler/definition.js'
-import type { Budget } from './budget.js'
-import type { CompactionOptions } from './compaction.js'
-import type { SourceMessage } from './context.js'
-import type { GatedCall, Permissions } from './gates.js'
-import type { Hooks } from './hooks.js'
-import type { OffloadOptions } from './offload.js'
+import type { Untyped } from '../handler/define/definition.js'
+import type { Budget } from './loop/budget.js'
+import type { CompactionOptions } from './context/compaction.js'
+import type { SourceMessage } from './context/context.js'
+import type { GatedCall, Permissions } from './tools/gates.js'
+import type { Hooks } from './loop/hooks.js'
+import type { OffloadOptions } from './context/offload.js'
 import type {
   ModelChoice,
   ModelEvent,
@@ -19,10 +19,10 @@ import type {
   Thinking,
   ToolChoice,
 } from './providers/provider.js'
-import type { ModelRetry } from './recovery.js'
-import type { TestResponses } from './test-responses.js'
-import type { ToolSource } from './tool-sources.js'
-import type { AgentTool } from './tool.js'
+import type { ModelRetry } from './model/recovery.js'
+import type { TestResponses } from './loop/test-responses.js'
+import type { ToolSource } from './tools/sources.js'
+import type { AgentTool } from './tools/tool.js'
 
 /** What `ctx.useAgent` takes. */
 export interface AgentConfig extends ModelChoice {

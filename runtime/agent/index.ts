@@ -17,23 +17,23 @@ export type {
   ToolChoice,
   ToolSpec,
 } from './providers/provider.js'
-export type { TestBridge, TestResponses } from './test-responses.js'
-export { defineTool, type AgentTool, type ToolResult } from './tool.js'
+export type { TestBridge, TestResponses } from './loop/test-responses.js'
+export { defineTool, type AgentTool, type ToolResult } from './tools/tool.js'
 export { mcp } from './mcp.js'
-export { isToolSource, type ToolSource } from './tool-sources.js'
+export { isToolSource, type ToolSource } from './tools/sources.js'
 export { defineAgent } from './check-config.js'
-export type { CallingAgent } from './calling-agent.js'
-export type { Budget } from './budget.js'
-export type { CompactionOptions } from './compaction.js'
-export type { ContextEntry, ContextEntryInput } from './context-entries.js'
+export type { CallingAgent } from './tools/calling-agent.js'
+export type { Budget } from './loop/budget.js'
+export type { CompactionOptions } from './context/compaction.js'
+export type { ContextEntry, ContextEntryInput } from './context/entries.js'
 export type {
   ContextConfig,
   ContextSource,
   SourceMessage,
   TimelineMessage,
   TimelineOptions,
-} from './context.js'
-export type { Action, Decision, GatedCall, PermissionRule, Permissions } from './gates.js'
-export type { Hooks, Turn } from './hooks.js'
-export type { OffloadOptions } from './offload.js'
-export type { ModelFailure, ModelRetry } from './recovery.js'
+} from './context/context.js'
+export type { Action, Decision, GatedCall, PermissionRule, Permissions } from './tools/gates.js'
+export type { Hooks, Turn } from './loop/hooks.js'
+export type { OffloadOptions } from './context/offload.js'
+export type { ModelFailure, ModelRetry } from './model/recovery.js'

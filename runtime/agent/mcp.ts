@@ -1,6 +1,6 @@
 import { quote, WakelogError } from '../../protocol/errors.js'
 import { serverSlug } from '../../protocol/mcp-names.js'
-import type { ToolSource } from './tool-sources.js'
+import type { ToolSource } from './tools/sources.js'
 
 /** MCP servers, as an entity uses them. */
 export const mcp = {

@@ -5,13 +5,13 @@ import {
   removeEntry,
   type ContextEntry,
   type ContextEntryInput,
-} from './context-entries.js'
+} from './context/entries.js'
 import {
   timelineMessages,
   type ContextConfig,
   type TimelineMessage,
   type TimelineOptions,
-} from './context.js'
+} from './context/context.js'
 import type { AgentSlot } from './slot.js'
 
 /** The members of `ctx` that are about models. */

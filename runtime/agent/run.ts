@@ -4,13 +4,13 @@ import type { ModelMessage } from '../../protocol/log/models.js'
 import { timelineChange, type Timeline, type TimelineName } from '../../protocol/log/timeline.js'
 import type { Session, Wait } from '../../protocol/work/claims.js'
 import type { Host } from '../handler/host.js'
-import type { Journal, StepInfo, StepOptions } from '../handler/journal.js'
-import type { SharedState } from '../handler/shared.js'
+import type { Journal, StepInfo, StepOptions } from '../handler/journal/journal.js'
+import type { SharedState } from '../handler/context/shared.js'
 import type { AgentConfig, RunResult } from './config.js'
-import type { ContextConfig } from './context.js'
-import { conversation } from './history.js'
+import type { ContextConfig } from './context/context.js'
+import { conversation } from './context/history.js'
 import type { ChosenModel } from './providers/choose.js'
-import type { AgentTool } from './tool.js'
+import type { AgentTool } from './tools/tool.js'
 
 /** What an agent needs of the wake that it runs in. */
 export interface AgentParts {

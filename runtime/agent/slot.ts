@@ -1,12 +1,12 @@
 import { toFailure, WakelogError } from '../../protocol/errors.js'
 import type { JsonObject } from '../../support/json.js'
-import { capsOf } from './budget.js'
+import { capsOf } from './loop/budget.js'
 import { checkAgentConfig, checkContextConfig } from './check-config.js'
 import type { Agent, AgentConfig, RunResult } from './config.js'
-import type { ContextConfig } from './context.js'
-import { policiesForChildren } from './gates.js'
-import { inheritedBy, type Inheritance } from './inheritance.js'
-import { emptyResult, runLoop } from './loop.js'
+import type { ContextConfig } from './context/context.js'
+import { policiesForChildren } from './tools/gates.js'
+import { inheritedBy, type Inheritance } from './loop/inheritance.js'
+import { emptyResult, runLoop } from './loop/loop.js'
 import { step, type AgentParts } from './run.js'
 
 /** The agent of one wake: its config, and how its last run ended. */

@@ -1,10 +1,10 @@
 /** The spans of model calls and tools, named as OpenTelemetry's GenAI conventions have it. */
 import { SpanKind } from '@opentelemetry/api'
-import type { Ending } from './listen.js'
+import type { Ending } from './model/listen.js'
 import type { ChosenModel } from './providers/choose.js'
-import type { ToolCall } from './reply.js'
+import type { ToolCall } from './model/reply.js'
 import type { Run } from './run.js'
-import { toToolResult } from './tool.js'
+import { toToolResult } from './tools/tool.js'
 
 export async function inModelSpan(
   { journal, session }: Run,

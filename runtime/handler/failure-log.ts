@@ -1,6 +1,6 @@
 import type { Logger } from '../../support/logger.js'
 import type { Claim, Ending } from '../../protocol/work/claims.js'
-import { hideSecrets } from '../agent/secrets.js'
+import { hideSecrets } from './secrets.js'
 
 const LONGEST_TEXT = 4000
 

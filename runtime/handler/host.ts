@@ -2,9 +2,9 @@ import type { Clock } from '../../support/clock.js'
 import type { Limits } from '../../protocol/limits.js'
 import type { Logger } from '../../support/logger.js'
 import type { ModelOption } from '../agent/providers/provider.js'
-import type { ToolProvider } from '../agent/tool-sources.js'
-import type { AgentTool } from '../agent/tool.js'
-import type { HandlerContext } from './context-types.js'
+import type { ToolProvider } from '../agent/tools/sources.js'
+import type { AgentTool } from '../agent/tools/tool.js'
+import type { HandlerContext } from './context/types.js'
 
 /** The part of `AsyncLocalStorage` that tells which step some code is running in. */
 export interface AsyncStorage {

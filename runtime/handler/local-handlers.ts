@@ -4,12 +4,12 @@ import type { Json, JsonObject } from '../../support/json.js'
 import { toJsonSchema } from '../../protocol/schema.js'
 import type { Execution, Handlers, Session, TypeRef } from '../../protocol/work/claims.js'
 import type { TypeSpec } from '../../protocol/work/workers.js'
-import { shapeOf } from './collections.js'
-import type { AnyDefinition, Schemas } from './definition.js'
+import { shapeOf } from './context/collections.js'
+import type { AnyDefinition, Schemas } from './define/definition.js'
 import { HandlerExecution } from './execution.js'
 import type { Host } from './host.js'
-import { checkArgs, checkMessage, unknownType } from './messages.js'
-import type { EntityRegistry, RegisteredType } from './registry.js'
+import { checkArgs, checkMessage, unknownType } from './define/messages.js'
+import type { EntityRegistry, RegisteredType } from './define/registry.js'
 
 /** Runs the types of a registry in this process, alike for every workspace. */
 export class LocalHandlers implements Handlers {

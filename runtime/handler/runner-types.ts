@@ -4,7 +4,7 @@ import { quote, WakelogError } from '../../protocol/errors.js'
 import { APPROVAL } from '../../protocol/api/requests.js'
 import { RUNNER_PREFIX, type RunnerCall } from '../../protocol/work/runners.js'
 import { TYPE_NAME } from '../../protocol/api/urls.js'
-import type { Decision } from '../agent/gates.js'
+import type { Decision } from '../agent/tools/gates.js'
 import { readValue } from '../agent/tools/arguments.js'
 import {
   errorResult,
@@ -12,10 +12,10 @@ import {
   toToolResult,
   type AgentTool,
   type ToolResult,
-} from '../agent/tool.js'
-import type { HandlerContext, StepContext } from './context-types.js'
-import type { AnyDefinition } from './definition.js'
-import type { EntityRegistry, RegisteredType } from './registry.js'
+} from '../agent/tools/tool.js'
+import type { HandlerContext, StepContext } from './context/types.js'
+import type { AnyDefinition } from './define/definition.js'
+import type { EntityRegistry, RegisteredType } from './define/registry.js'
 
 type Types = Pick<EntityRegistry, 'get' | 'list'>
 

@@ -11,7 +11,7 @@ import {
 import { codeOf, messageOf, type Failure } from '../../protocol/errors.js'
 import { traceContext } from '../../support/trace-context.js'
 import type { Claim, Ending } from '../../protocol/work/claims.js'
-import { hideSecrets } from '../agent/secrets.js'
+import { hideSecrets } from './secrets.js'
 
 /** What a span is called, and what is known when it starts. */
 export type Labels = () => { name: string; kind?: SpanKind; attributes: Attributes }

@@ -3,7 +3,7 @@ import { isObject, type JsonObject } from '../../support/json.js'
 import { exposedName } from '../../protocol/mcp-names.js'
 import type { McpToolInfo } from '../../protocol/mcp.js'
 import { matches } from '../../support/patterns.js'
-import { shorten } from '../agent/text.js'
+import { shorten } from '../agent/context/text.js'
 import { toParameters } from './schemas.js'
 import type { ServerSettings } from './settings.js'
 

@@ -8,9 +8,9 @@ import type {
 } from '@modelcontextprotocol/client'
 import { isObject, sameJson } from '../../support/json.js'
 import type { ImagePart, ModelMessage, TextPart } from '../../protocol/log/models.js'
-import { mediaTypes } from '../agent/history.js'
-import type { SampleRequest } from '../agent/sampling.js'
-import type { ToolResult } from '../agent/tool.js'
+import { mediaTypes } from '../agent/context/history.js'
+import type { SampleRequest } from '../agent/model/sampling.js'
+import type { ToolResult } from '../agent/tools/tool.js'
 
 type Part = TextPart | ImagePart
 

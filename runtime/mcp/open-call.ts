@@ -4,8 +4,8 @@
  */
 import { randomUUID } from 'node:crypto'
 import { deferred, type Deferred } from '../../support/deferred.js'
-import type { ProvidedCall } from '../agent/tool-sources.js'
-import type { ToolResult } from '../agent/tool.js'
+import type { ProvidedCall } from '../agent/tools/sources.js'
+import type { ToolResult } from '../agent/tools/tool.js'
 import type { Elicit, Question, Reply } from './elicitation.js'
 import { midway, toFault } from './faults.js'
 

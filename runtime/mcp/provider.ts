@@ -4,8 +4,8 @@ import { quote } from '../../protocol/errors.js'
 import type { JsonObject } from '../../support/json.js'
 import { serverSlug } from '../../protocol/mcp-names.js'
 import { didYouMean } from '../../support/suggest.js'
-import type { Decision } from '../agent/gates.js'
-import { shorten } from '../agent/text.js'
+import type { Decision } from '../agent/tools/gates.js'
+import { shorten } from '../agent/context/text.js'
 import type {
   Asking,
   Offer,
@@ -13,8 +13,8 @@ import type {
   Pause,
   ProvidedCall,
   ToolProvider,
-} from '../agent/tool-sources.js'
-import { errorResult, type ToolResult } from '../agent/tool.js'
+} from '../agent/tools/sources.js'
+import { errorResult, type ToolResult } from '../agent/tools/tool.js'
 import { isAmong } from './catalog.js'
 import type { McpPolicy } from './config.js'
 import type { Connection } from './connection.js'

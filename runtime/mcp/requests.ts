@@ -14,7 +14,7 @@ import {
 import { sleep, systemClock } from '../../support/clock.js'
 import { quote } from '../../protocol/errors.js'
 import { isObject, recordOf, type JsonObject } from '../../support/json.js'
-import type { ToolResult } from '../agent/tool.js'
+import type { ToolResult } from '../agent/tools/tool.js'
 import type { ListedTool } from './catalog.js'
 import { fromCall, fromListing, fromPrompt, fromResource } from './content.js'
 import { toQuestion } from './elicitation.js'

@@ -1,6 +1,6 @@
 import type { CreateMessageRequest, CreateMessageResult } from '@modelcontextprotocol/client'
 import { oneAtATime } from '../../support/one-at-a-time.js'
-import type { Sample, SampleRequest } from '../agent/sampling.js'
+import type { Sample, SampleRequest } from '../agent/model/sampling.js'
 import { toSampleRequest } from './content.js'
 import type { PendingCall } from './pending-call.js'
 import type { Surroundings } from './surroundings.js'

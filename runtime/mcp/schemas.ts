@@ -5,7 +5,7 @@
  */
 import { isObject, recordOf, toJson, type JsonObject } from '../../support/json.js'
 import { defaultLimits } from '../../protocol/limits.js'
-import { asParameters, schemaForModel } from '../agent/tools/model-schema.js'
+import { asParameters, schemaForModel } from '../agent/tools/schemas/model-schema.js'
 
 /** One schema that is larger, or deeper, would cost every run too much or fail it. */
 const schemaLimits = { ...defaultLimits, valueBytes: 256 * 1024, jsonDepth: 64 }

@@ -6,7 +6,7 @@ import { DEFAULT_WORKSPACE } from '../../protocol/api/urls.js'
 import type { EngineSession, Execution, Handlers, TypeRef } from '../../protocol/work/claims.js'
 import type { TypeSpec } from '../../protocol/work/workers.js'
 import type { LocalHandlers } from '../handler/local-handlers.js'
-import { checkArgs, checkMessage, unknownType } from '../handler/messages.js'
+import { checkArgs, checkMessage, unknownType } from '../handler/define/messages.js'
 import { Workers, type WorkersOptions } from './workers.js'
 
 /** The types of the server's own code, and those of each workspace's workers, as one set. */

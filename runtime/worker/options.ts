@@ -3,10 +3,10 @@ import { quote, WakelogError } from '../../protocol/errors.js'
 import type { Logger } from '../../support/logger.js'
 import { unknownKey } from '../../support/suggest.js'
 import type { ModelOption } from '../agent/providers/provider.js'
-import type { ToolProvider } from '../agent/tool-sources.js'
-import type { AgentTool } from '../agent/tool.js'
-import type { HandlerContext } from '../handler/context-types.js'
-import type { EntityRegistry } from '../handler/registry.js'
+import type { ToolProvider } from '../agent/tools/sources.js'
+import type { AgentTool } from '../agent/tools/tool.js'
+import type { HandlerContext } from '../handler/context/types.js'
+import type { EntityRegistry } from '../handler/define/registry.js'
 
 /** What `createRuntimeHandler` takes. */
 export interface RuntimeHandlerOptions extends Pick<

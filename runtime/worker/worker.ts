@@ -12,7 +12,7 @@ import {
 } from '../../protocol/work/workers.js'
 import type { Host } from '../handler/host.js'
 import { LocalHandlers, specOf } from '../handler/local-handlers.js'
-import { defaultRegistry, type EntityRegistry } from '../handler/registry.js'
+import { defaultRegistry, type EntityRegistry } from '../handler/define/registry.js'
 import { withRunnerTypes } from '../handler/runner-types.js'
 import { outboundFetch } from '../network/fetch.js'
 import { Connection, type Dial } from './connection.js'

@@ -1,5 +1,5 @@
 import { Worker } from '../../runtime/worker/worker.js'
-import { createEntityRegistry } from '../../runtime/handler/registry.js'
+import { createEntityRegistry } from '../../runtime/handler/define/registry.js'
 
 /** A connection through the route of workers with no port in between. Frames take a turn to arrive. */
 export function dialOf(runtime, token?) {

@@ -3,10 +3,10 @@ import { quote, WakelogError } from '../../../protocol/errors.js'
 import { clone, isObject } from '../../../support/json.js'
 import { isLanguageModel, type LanguageModel } from '../../../protocol/language-model.js'
 import { didYouMean } from '../../../support/suggest.js'
-import { digest } from '../digest.js'
+import { digest } from '../model/digest.js'
 import { explainModelError } from './errors.js'
 import { reportingChunks } from './keep-alive.js'
-import { askOllama, ollamaProfile } from './ollama.js'
+import { askOllama, ollamaProfile } from './openai/ollama.js'
 import { listedWindow, tableProfile, type ModelProfile } from './profiles.js'
 import type {
   Connection,
@@ -42,11 +42,11 @@ const DEFAULT_CONTEXT_WINDOW = 128_000
 /** Room for long thought and a long answer. A reply that needs more has it raised. */
 const USUAL_MAX_TOKENS = 64_000
 
-const chatCompletions = () => import('./chat-completions.js')
+const chatCompletions = () => import('./openai/chat-completions.js')
 
 const presets: Record<ProviderName, Preset> = {
   anthropic: {
-    load: () => import('./messages.js'),
+    load: () => import('./anthropic/messages.js'),
     baseUrl: 'https://api.anthropic.com',
     baseUrlVariable: 'ANTHROPIC_BASE_URL',
     keyVariable: 'ANTHROPIC_API_KEY',
@@ -55,7 +55,7 @@ const presets: Record<ProviderName, Preset> = {
     contextWindow: 200_000,
   },
   openai: {
-    load: () => import('./responses.js'),
+    load: () => import('./openai/responses.js'),
     baseUrl: 'https://api.openai.com/v1',
     baseUrlVariable: 'OPENAI_BASE_URL',
     keyVariable: 'OPENAI_API_KEY',

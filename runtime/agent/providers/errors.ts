@@ -2,7 +2,7 @@ import { codeOf, messageOf, WakelogError, type ErrorCode } from '../../../protoc
 import { isObject, recordOf } from '../../../support/json.js'
 import type { Usage } from '../../../protocol/log/models.js'
 import { addUsage } from '../../../protocol/log/usage.js'
-import { hideSecrets } from '../secrets.js'
+import { hideSecrets } from '../../handler/secrets.js'
 import type { Connection } from './provider.js'
 
 /** What is known of a failed model call. These are plain fields, so the journal keeps them. */

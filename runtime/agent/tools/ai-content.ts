@@ -2,8 +2,8 @@
 import { quote } from '../../../protocol/errors.js'
 import { isObject, recordOf } from '../../../support/json.js'
 import type { ImagePart, ModelMessage, TextPart } from '../../../protocol/log/models.js'
-import { parseArguments } from '../history.js'
-import { plainText } from '../text.js'
+import { parseArguments } from '../context/history.js'
+import { plainText } from '../context/text.js'
 import { dataResult, errorResult, type ToolResult } from './result.js'
 
 /** Reads what a `toModelOutput` gave. */

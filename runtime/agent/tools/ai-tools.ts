@@ -3,10 +3,10 @@ import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/sp
 import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
 import { isObject } from '../../../support/json.js'
 import { isStandard, validate, type Schema } from '../../../protocol/schema.js'
-import { badTool, defineTool, type AgentTool, type ToolResult } from '../tool.js'
+import { badTool, defineTool, type AgentTool, type ToolResult } from './tool.js'
 import { fromModelOutput, toAiMessages } from './ai-content.js'
 import { dataResult } from './result.js'
-import { isZod3 } from './zod-3.js'
+import { isZod3 } from './schemas/zod-3.js'
 
 /** What `tool()` or `dynamicTool()` of the AI SDK gives, in version 6 or 7. */
 export interface AiTool {

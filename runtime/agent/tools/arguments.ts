@@ -3,12 +3,12 @@ import type { StandardSchemaV1 } from '@standard-schema/spec'
 import { messageOf, WakelogError } from '../../../protocol/errors.js'
 import { clone, type Json, type JsonObject } from '../../../support/json.js'
 import { describeSchema, isStandard, validate, type Schema } from '../../../protocol/schema.js'
-import { parseQuoted, reviveNatives } from './conversion.js'
-import { inputSchema } from './input-schema.js'
-import type { SchemaNode } from './json-schema.js'
-import { schemaForModel } from './model-schema.js'
-import { NATIVE } from './native-types.js'
-import { isZod3 } from './zod-3.js'
+import { parseQuoted, reviveNatives } from './schemas/conversion.js'
+import { inputSchema } from './schemas/input-schema.js'
+import type { SchemaNode } from './schemas/json-schema.js'
+import { schemaForModel } from './schemas/model-schema.js'
+import { NATIVE } from './schemas/native-types.js'
+import { isZod3 } from './schemas/zod-3.js'
 
 /**
  * Checks a call's arguments. Only if they do not fit is JSON in quotes unquoted, and `converted` is

@@ -4,8 +4,8 @@ import { isObject, recordOf } from '../../../support/json.js'
 import { defaultLimits, type Limits } from '../../../protocol/limits.js'
 import type { ImagePart, TextPart, Usage } from '../../../protocol/log/models.js'
 import { addUsage } from '../../../protocol/log/usage.js'
-import { hideSecrets } from '../secrets.js'
-import { plainText } from '../text.js'
+import { hideSecrets } from '../../handler/secrets.js'
+import { plainText } from '../context/text.js'
 import { hasToJson, isWithinLimits, toField, TOO_LARGE, toStorable } from './storable.js'
 
 /** What a tool gives the model. `details` goes to the timeline alone. */

@@ -3,7 +3,7 @@ import { Type } from '@sinclair/typebox'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { defineAgent } from 'wakelog'
-import { ThinkTags } from '../../../runtime/agent/providers/think-tags.js'
+import { ThinkTags } from '../../../runtime/agent/providers/openai/think-tags.js'
 import { calling, startAgent, textsOf, tool } from '../../support/agents.js'
 
 const tools = [tool('ping', () => 'pong')]

@@ -1,6 +1,6 @@
 /** From our request to the options of `doStream`. */
 import { isObject, type JsonObject } from '../../../../support/json.js'
-import { hasOpenObject } from '../../tools/json-schema.js'
+import { hasOpenObject } from '../../tools/schemas/json-schema.js'
 import { effortOf, refuses, type ModelRequest, type ProviderOptions } from '../provider.js'
 import type { Dialect } from './dialect.js'
 import { toPrompt } from './prompt.js'

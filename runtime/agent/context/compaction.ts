@@ -1,0 +1,183 @@
+/** Decides when and how the conversation is shortened. */
+import type { ModelMessage } from '../../../protocol/log/models.js'
+import { addUsage } from '../../../protocol/log/usage.js'
+import { Adapter } from '../model/adapt/adapter.js'
+import { CLEARED, conversation, LEFT_OUT, type MessageRow } from './history.js'
+import type { ChosenModel } from '../providers/choose.js'
+import type { ModelRequest } from '../providers/provider.js'
+import { withRecovery } from '../model/recovery.js'
+import { latestReply, rewrite, saying, tokensOfRows, type Shortened } from './rewrite.js'
+import type { Run } from '../run.js'
+import { askForSummary, type Summary } from './summary.js'
+import { fairShare, plainText, shorten, tokensOf, tokensOfPrompt } from './text.js'
+
+/** When the conversation is shortened, and how. */
+export interface CompactionOptions {
+  /** `auto`, the default, clears old tool results if that halves the conversation, or summarises. */
+  strategy?: 'auto' | 'clear' | 'summarize' | 'drop'
+  /** The tokens that the conversation is kept within. The default is the model's window. */
+  contextWindow?: number
+  /** The share of the window at which it happens. The default is 0.85. */
+  threshold?: number
+  /** Messages that stay as they are. The default is 6. A result keeps its call with it. */
+  keepLast?: number
+  /** Writes the summary in place of the agent's model. */
+  summarize?: (messages: ModelMessage[]) => string | Promise<string>
+}
+
+/** The turn for which room is made. */
+interface Crowding extends Pick<ModelRequest, 'tools'> {
+  /** How often the provider has found it too long. */
+  refusals: number
+}
+
+/** How often one turn is compacted because the provider finds it too long. */
+export const MOST_REFUSALS = 3
+
+/** Compaction is not worth its cost for less than this share of the prompt. */
+const LEAST_SHARE = 0.1
+
+const optionsOf = (run: Run): CompactionOptions => run.config.compaction || {}
+
+const thresholdOf = (run: Run): number => optionsOf(run).threshold ?? 0.85
+
+/**
+ * The rows that may be changed. Each refusal by the provider halves the number that are kept, and no
+ * more are kept than the model has room for.
+ */
+function oldRows(run: Run, adapter: Adapter, { tools, refusals }: Crowding): MessageRow[] {
+  const { keepLast = 6 } = optionsOf(run)
+  const rows = conversation(run.session.view)
+  const fixed = tokensOfPrompt({ systemPrompt: run.config.systemPrompt, tools, messages: [] })
+  const room = ((adapter.capacity ?? Infinity) * thresholdOf(run)) / adapter.density - fixed
+
+  let kept = Math.max(1, Math.floor(keepLast / 2 ** Math.max(0, refusals - 1)))
+  // With no room at all, keeping fewer is no help.
+  while (room > 0 && kept > 1 && tokensOfRows(rows.slice(-kept)) > room) kept--
+  let cut = rows.length - kept
+  while (rows[cut]?.message.role === 'tool') cut--
+  return rows.slice(0, Math.max(0, cut))
+}
+
+export function isFull(
+  run: Run,
+  adapter: Adapter,
+  prompt: Pick<ModelRequest, 'systemPrompt' | 'messages' | 'tools'>,
+): boolean {
+  const estimate = tokensOfPrompt(prompt)
+  const tokens = Math.max(estimate * adapter.density, counted(run))
+  if (tokens < adapter.window * thresholdOf(run)) return false
+  const old = oldRows(run, adapter, { tools: prompt.tools, refusals: 0 })
+  return tokensOfRows(old) > estimate * LEAST_SHARE
+}
+
+/** The provider's own count at its latest reply, and an estimate of what has come since. */
+function counted({ session: { view } }: Run): number {
+  const rows = conversation(view)
+  const reply = latestReply(rows)
+  const usage = reply && view.timeline('steps').get(reply.key)?.usage
+  if (!usage || [...view.timeline('compactions').values()].at(-1)?.after === reply.key) return 0
+  return usage.inputTokens + tokensOfRows(rows.slice(rows.indexOf(reply)))
+}
+
+/** Says whether the conversation has become shorter. */
+export async function compact(
+  run: Run,
+  models: ChosenModel[],
+  crowding: Crowding,
+): Promise<boolean> {
+  const { refusals } = crowding
+  async function attempt(
+    model: ChosenModel,
+  ): Promise<{ changed: boolean } & Pick<Summary, 'usage'>> {
+    const adapter = await Adapter.open(run, model)
+    if (refusals > 0 && cutLatestResults(run, adapter.window / adapter.density))
+      return { changed: true }
+    const old = oldRows(run, adapter, crowding)
+    if (old.length === 0) return { changed: false }
+    const shortened = await shortenRows(run, adapter, old)
+    const { usage } = shortened
+    const cost = { usage, model_id: usage && model.model }
+    const changed =
+      replace(run, old, { ...shortened, ...cost }) ||
+      // All else has been tried, and the prompt must become shorter.
+      (refusals === MOST_REFUSALS && replace(run, old, { ...drop(old, 0), ...cost }))
+    return { changed, usage }
+  }
+  const { changed, usage } = await withRecovery(run, 'compact', attempt, { models })
+  run.result.usage = addUsage(run.result.usage, usage)
+  return changed
+}
+
+/** Where the results of the last reply are most of the conversation, shortening the rest is no help. */
+function cutLatestResults(run: Run, contextWindow: number): boolean {
+  const all = conversation(run.session.view)
+  const latest = all.slice(all.findLastIndex(({ message }) => message.role !== 'tool') + 1)
+  const tokens = tokensOfRows(latest)
+  if (tokens * 2 <= tokensOfRows(all)) return false
+
+  const texts = latest.map(({ message }) => plainText(message.content))
+  const share = Math.min(1, contextWindow / tokens) / 2
+  const longest = fairShare(texts, texts.join('').length * share)
+  const rows = latest.map((row, index): MessageRow => {
+    const { message } = row
+    const text = texts[index] ?? ''
+    if (message.role !== 'tool' || text.length <= longest) return row
+    return {
+      ...row,
+      message: { ...message, content: [{ type: 'text', text: shorten(text, longest) }] },
+    }
+  })
+  return replace(run, latest, { strategy: 'clear', rows })
+}
+
+async function shortenRows(run: Run, adapter: Adapter, old: MessageRow[]): Promise<Shortened> {
+  const { strategy = 'auto', summarize } = optionsOf(run)
+  if (strategy === 'drop') return drop(old)
+
+  const cleared = old.map(clear)
+  const saved = tokensOfRows(old) - tokensOfRows(cleared)
+  const isEnough = saved * 2 >= tokensOfRows(conversation(run.session.view))
+  if (strategy === 'clear' || (strategy === 'auto' && isEnough))
+    return { strategy: 'clear', rows: cleared }
+
+  const messages = old.map(({ message }) => message)
+  const { summary, usage, dropped }: Summary = summarize
+    ? { summary: await summarize(structuredClone(messages)) }
+    : await askForSummary(run, adapter, messages)
+  if (!summary.trim()) return { ...drop(old), usage }
+
+  const text = `[A summary of the conversation so far.]\n${summary}`
+  return {
+    strategy: 'summarize',
+    summary,
+    usage,
+    dropped,
+    rows: old.slice(0, 1).map((row) => saying(row, text)),
+  }
+}
+
+function clear(row: MessageRow): MessageRow {
+  const { message, offloaded } = row
+  if (message.role !== 'tool' || offloaded !== undefined) return row
+  const cleared: ModelMessage = { ...message, content: [{ type: 'text', text: CLEARED }] }
+  return tokensOf([cleared]) < tokensOf([message]) ? { ...row, message: cleared } : row
+}
+
+/** The first message usually says what the work is, so it stays unless it is most of the bulk. */
+function drop(
+  old: MessageRow[],
+  kept = tokensOfRows(old.slice(0, 1)) * 2 <= tokensOfRows(old) ? 1 : 0,
+): Shortened {
+  const rows = old
+    .slice(0, kept + 1)
+    .map((row, index) => (index < kept ? row : saying(row, LEFT_OUT)))
+  return { strategy: 'drop', rows, dropped: old.length - kept }
+}
+
+/** Says whether that has made it shorter. */
+function replace(run: Run, old: MessageRow[], shortened: Shortened): boolean {
+  const isShorter = tokensOfRows(shortened.rows) < tokensOfRows(old)
+  if (isShorter) rewrite(run, old, shortened)
+  return isShorter
+}

@@ -1,0 +1,128 @@
+/** The conversation as a model is shown it. */
+import { isObject } from '../../../support/json.js'
+import type {
+  DocumentPart,
+  ImagePart,
+  InputPart,
+  ModelMessage,
+  ReplyPart,
+  TextPart,
+} from '../../../protocol/log/models.js'
+import type { Timeline } from '../../../protocol/log/timeline.js'
+import type { View } from '../../../protocol/log/view.js'
+
+export type MessageRow = Timeline['modelMessages']
+
+/** A message with the `key` and `at` of its row, if it has one. One from a source has an `at` of -1. */
+export type Placed = ModelMessage & {
+  key?: string
+  at?: number
+  /** The key of a row without which it is not shown. */
+  goesWith?: string
+}
+
+export function conversation(view: View): MessageRow[] {
+  return [...view.timeline('modelMessages').values()]
+}
+
+export function userMessage(text: string): ModelMessage {
+  return { role: 'user', content: [{ type: 'text', text }] }
+}
+
+export function hasMedia(view: View): boolean {
+  return conversation(view).some(({ message }) =>
+    message.content.some(({ type }) => type === 'image' || type === 'document'),
+  )
+}
+
+export function awaitsAnswer(view: View): boolean {
+  const last = conversation(view).at(-1)
+  return last !== undefined && last.message.role !== 'assistant'
+}
+
+/**
+ * Messages in a form that every provider accepts, whatever happened to them: the user speaks first,
+ * each tool call is followed by exactly one result, no text is blank, every string is well formed.
+ */
+export function mendHistory(stored: readonly ModelMessage[]): ModelMessage[] {
+  const results = new Map(
+    stored.flatMap((each) => (each.role === 'tool' ? [[each.toolCallId, each]] : [])),
+  )
+  const seen = new Set<string>()
+  const isNew = (part: ReplyPart) => part.type !== 'tool_call' || seen.size < seen.add(part.id).size
+
+  const mended = stored.flatMap((message): ModelMessage[] => {
+    if (message.role === 'tool') return []
+    if (message.role === 'user') {
+      return [{ role: 'user', content: mendInput(message.content) }]
+    }
+
+    const content = message.content.filter(isNew).flatMap(mendReply)
+    // Reasoning that leads to nothing is refused.
+    while (content.at(-1)?.type === 'reasoning') content.pop()
+    if (content.length === 0) return []
+
+    const answers = content.flatMap((part): ModelMessage[] => {
+      if (part.type !== 'tool_call') return []
+      const { content = [interrupted], isError = true } = results.get(part.id) ?? {}
+      return [{ role: 'tool', toolCallId: part.id, content: mendInput(content), isError }]
+    })
+    return [{ role: 'assistant', content }, ...answers]
+  })
+  return mended[0]?.role === 'assistant' ? [userMessage(LEFT_OUT), ...mended] : mended
+}
+
+export const LEFT_OUT = '[Earlier messages are left out.]'
+export const CLEARED = '[This old result was cleared to save room.]'
+
+const interrupted: TextPart = {
+  type: 'text',
+  text: 'Interrupted: the run ended before this call had a result. It may or may not have run.',
+}
+
+/** What every provider takes. */
+export const mediaTypes = { image: /^image\/(png|jpeg|gif|webp)$/, document: /^application\/pdf$/ }
+
+function mendInput<Part extends InputPart>(parts: Part[]): (Part | TextPart)[] {
+  const mended = parts.flatMap((part): (Part | TextPart)[] => {
+    if (part.type === 'text') return mendText(part)
+    const leftOut = (why: string) => mendText(leftOutFile(part, why))
+    if (!mediaTypes[part.type].test(part.mimeType)) return leftOut('models cannot read that type')
+    if (part.data === '' || /[^A-Za-z0-9+/=]/.test(part.data)) return leftOut('it is not base64')
+    return [part]
+  })
+  return mended.length > 0 ? mended : [{ type: 'text', text: '(empty)' }]
+}
+
+export function leftOutFile({ mimeType }: ImagePart | DocumentPart, why: string): TextPart {
+  return { type: 'text', text: `[A file of type ${mimeType} is left out: ${why}.]` }
+}
+
+function mendText<Part extends TextPart>(part: Part): Part[] {
+  return part.text.trim() === '' ? [] : [{ ...part, text: part.text.toWellFormed() }]
+}
+
+function mendReply(part: ReplyPart): ReplyPart[] {
+  if (part.type === 'text') return mendText(part)
+  if (part.type === 'reasoning') return [part]
+
+  const name = part.name.replace(/[^\w-]/g, '_').slice(0, 64) || 'unnamed'
+  return [{ ...part, name, arguments: JSON.stringify(parseArguments(part.arguments) ?? {}) }]
+}
+
+/** The object that a model wrote as a call's arguments, or nothing if it wrote something else. */
+export function parseArguments(json: string): Record<string, unknown> | undefined {
+  try {
+    const parsed: unknown = JSON.parse(json.trim() || '{}', (_key, value: unknown) => {
+      if (typeof value === 'string') return value.toWellFormed()
+      if (typeof value === 'number' && !Number.isFinite(value)) throw new RangeError()
+      if (!isObject(value) || Object.keys(value).every((key) => key.isWellFormed())) return value
+      return Object.fromEntries(
+        Object.entries(value).map(([key, each]) => [key.toWellFormed(), each]),
+      )
+    })
+    return isObject(parsed) ? parsed : undefined
+  } catch {
+    return undefined
+  }
+}

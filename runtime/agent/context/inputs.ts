@@ -1,0 +1,177 @@
+/** Messages and wakes, as a model reads them. */
+import { isFileReference } from '../../../protocol/api/files.js'
+import { clone, isObject, recordOf, textOf } from '../../../support/json.js'
+import type { InputPart } from '../../../protocol/log/models.js'
+import type { View } from '../../../protocol/log/view.js'
+import type { WakePayload } from '../../../protocol/log/wakes.js'
+import { otherChildren } from '../../handler/context/wake.js'
+import { toMessage } from './context.js'
+import { conversation } from './history.js'
+import { newNotes } from './notes.js'
+import { addMessage, record, type AgentParts, type Run } from '../run.js'
+import { plainText } from './text.js'
+
+export interface Input {
+  /** The key of its message or wake. */
+  key: string
+  content: InputPart[]
+}
+
+const MOST_LISTED = 50
+
+/**
+ * What a run adds to the conversation as it starts: the messages and finished children handled since
+ * the last run, in the order in which they were taken up, then this wake, then the handler's input.
+ */
+export function newInputs(
+  { claim, view }: AgentParts['session'],
+  runId: string,
+  given: unknown,
+): Input[] {
+  const runs = [...view.timeline('runs').values()]
+  const outcomes = [...view.timeline('outcomes').values()]
+  const since = outcomes.findIndex(({ key }) => key === runs.at(-1)?.wake_id) + 1
+
+  const found = new Map<string, InputPart[]>()
+  for (const { key, status } of outcomes.slice(since)) {
+    if (status !== 'completed') continue
+    const message = view.timeline('inbox').get(key)
+    const wake = view.timeline('wakes').get(key)
+    if (message) found.set(key, toParts(message.payload))
+    else if (wake?.finished_child) found.set(key, toParts(describeWake(wake, view)))
+  }
+  const { cause, wakeId } = claim
+  if (cause.type !== 'entity_created') {
+    found.set(
+      wakeId,
+      toParts(cause.type === 'wake' ? describeWake(cause.payload, view) : cause.payload),
+    )
+  }
+
+  const taken = new Set(runs.flatMap(({ inputs = [] }) => inputs))
+  const fresh = [...found].flatMap(([key, content]) => (taken.has(key) ? [] : { key, content }))
+  if (given === undefined) return fresh
+
+  const content = toParts(Array.isArray(given) ? { content: given } : given)
+  const last = fresh.at(-1)?.content
+  const repeats =
+    last &&
+    content.length === 1 &&
+    content[0]?.type === 'text' &&
+    content[0].text === plainText(last.slice(0, 1))
+  return repeats ? fresh : [...fresh, { key: runId, content }]
+}
+
+/** Begins a conversation that has not begun with the agent's `history`. */
+export function addHistory(run: Run): void {
+  const { view } = run.session
+  if (view.timeline('modelMessages').size > 0) return
+  for (const [index, given] of (run.config.history ?? []).entries()) {
+    const message = clone(toMessage(given))
+    // They are of no run, so they count as the conversation before this one.
+    record(run, 'modelMessages', { key: `history${index}`, run_id: '', at: view.offset, message })
+  }
+}
+
+/** The first of a run's inputs carries what the model is to read ahead of them. */
+export function addInputs(run: Run, inputs: Input[], afterCancel: boolean): void {
+  const notes = newNotes(conversation(run.session.view), run.config.notes)
+  const ahead = { notes, after_cancel: afterCancel || undefined }
+  for (const [index, input] of inputs.entries()) addInput(run, input, index === 0 ? ahead : {})
+}
+
+function addInput(run: Run, { key, content }: Input, ahead = {}): void {
+  run.inputs.push(key)
+  addMessage(run, `input-${key}`, { role: 'user', content }, ahead)
+}
+
+/** The steering messages that had arrived by the last checkpoint, and that no run has taken. */
+export function waitingSteers({ session: { claim, view }, inputs }: Run): Input[] {
+  return [...view.timeline('inbox').values()]
+    .filter(({ key, mode }) => mode === 'steer' && key !== claim.wakeId)
+    .filter(({ key }) => !view.timeline('outcomes').has(key) && !inputs.includes(key))
+    .map(({ key, payload }) => ({ key, content: toParts(payload) }))
+}
+
+export function takeSteers(run: Run): void {
+  for (const steer of waitingSteers(run)) {
+    run.journal.add({ kind: 'steer', id: steer.key })
+    addInput(run, steer)
+  }
+}
+
+/** A payload may be `{ content: [parts] }`, or have `attachments`. Anything else is text. */
+function toParts(payload: unknown): InputPart[] {
+  if (isObject(payload)) {
+    const { content, attachments, ...rest } = payload
+    const parts = Object.keys(payload).length === 1 ? readParts(content) : undefined
+    if (parts) return parts
+
+    const files = readParts(attachments)
+    const said = content === undefined ? rest : { ...rest, content }
+    if (files) return [...(Object.keys(said).length > 0 ? toParts(said) : []), ...files]
+  }
+  return [{ type: 'text', text: textOf(payload) }]
+}
+
+function readParts(list: unknown): InputPart[] | undefined {
+  if (!Array.isArray(list)) return undefined
+  const parts = list.flatMap((item): InputPart[] => {
+    const {
+      type,
+      text,
+      file,
+      data: given = isFileReference(file) ? '' : undefined,
+      mimeType: label,
+      name,
+    } = recordOf(item)
+    if (type === 'text' && typeof text === 'string') return [{ type, text }]
+    if (typeof given !== 'string' || typeof label !== 'string') return []
+    // A browser gives a data URL, and the base64 command breaks its lines.
+    const data = given.replace(/^data:[^,]*;base64,|\s/g, '')
+    const mimeType = label.toLowerCase().replace(/^image\/jpg$/, 'image/jpeg')
+    const source = data === '' && isFileReference(file) ? { data, file } : { data }
+    if (mimeType.startsWith('image/')) return [{ type: 'image', ...source, mimeType }]
+    return [
+      {
+        type: 'document',
+        ...source,
+        mimeType,
+        ...(typeof name === 'string' && { name: name.toWellFormed() }),
+      },
+    ]
+  })
+  return parts.length === list.length ? parts : undefined
+}
+
+function describeWake(wake: WakePayload, view: View): string {
+  const { source, changes, finished_child: child, schedule } = wake
+  const lines: string[] = []
+
+  if (child) {
+    lines.push(`[The run of your child ${child.url} has ended as ${child.run_status}.]`)
+    if (child.response) lines.push(`Its response:\n${child.response}`)
+    if (child.error) lines.push(`Its error: ${child.error}`)
+    const others = otherChildren(view, child.url)
+    const states = others.slice(-MOST_LISTED).map(({ url, status }) => `${url} (${status})`)
+    if (others.length > MOST_LISTED) states.push(`and ${others.length - MOST_LISTED} earlier ones`)
+    if (states.length > 0) lines.push(`[Your other children: ${states.join(', ')}.]`)
+  } else if (schedule) {
+    const missed = schedule.missed > 0 ? ` ${schedule.missed} earlier times were missed.` : ''
+    lines.push(`[The schedule "${schedule.id}" was due at ${schedule.scheduledAt}.${missed}]`)
+    if (schedule.payload !== undefined) lines.push(textOf(schedule.payload))
+  } else if (changes.length > 0) {
+    lines.push(`[${source} has changed.]`)
+    for (const { kind, collection, key } of changes.slice(0, MOST_LISTED)) {
+      lines.push(`- ${kind} in ${collection}: ${key}`)
+    }
+    if (changes.length > MOST_LISTED) lines.push(`- and ${changes.length - MOST_LISTED} more`)
+  } else {
+    lines.push(
+      wake.timeout
+        ? `[The time ran out with no change in ${source}.]`
+        : `[Woken by ${source} at ${wake.timestamp}.]`,
+    )
+  }
+  return lines.join('\n')
+}

@@ -1,0 +1,93 @@
+/** Long tool results stay out of the prompt until the model asks for them. */
+import { quote } from '../../../protocol/errors.js'
+import { head } from '../../../support/head.js'
+import { isObject } from '../../../support/json.js'
+import type { Run } from '../run.js'
+import { takeOut } from './stored-files.js'
+import type { AgentTool } from '../tools/tool.js'
+
+/** When a result is offloaded, and what stands in for it. */
+export interface OffloadOptions {
+  /** The default is 2,048. */
+  thresholdBytes?: number
+  /** The default is 500. */
+  previewChars?: number
+  /** Writes the preview. If it throws, the usual one is used. */
+  summarize?: (result: { toolName: string; text: string }) => string | Promise<string>
+}
+
+export const FETCH_DATA = 'fetch_data'
+
+const PAGE = 50_000
+
+/** What the model is shown in place of a text, or nothing if the text is short enough. */
+export async function previewOf(
+  { thresholdBytes = 2048, previewChars = 500, summarize }: OffloadOptions,
+  ref: string,
+  toolName: string,
+  text: string,
+): Promise<string | undefined> {
+  const bytes = new TextEncoder().encode(text).length
+  if (bytes <= thresholdBytes) return undefined
+
+  const own = await Promise.resolve()
+    .then(() => summarize?.({ toolName, text }))
+    .catch(() => undefined)
+  const preview = typeof own === 'string' ? own : head(outline(text), previewChars)
+  return `${preview}\n[This is a preview of ${bytes} bytes. To read them, call ${FETCH_DATA} with the ref "${ref}".]`
+}
+
+function outline(text: string): string {
+  let value: unknown
+  try {
+    value = JSON.parse(text)
+  } catch {
+    return text
+  }
+  if (Array.isArray(value)) {
+    return `A JSON array of ${value.length} items. The first: ${JSON.stringify(value[0])}`
+  }
+  if (!isObject(value)) return text
+  const fields = Object.entries(value).map(
+    ([key, each]) => `${JSON.stringify(key)}: ${shape(each)}`,
+  )
+  return `A JSON object with ${fields.length} keys: { ${fields.join(', ')} }`
+}
+
+function shape(value: unknown): string {
+  if (Array.isArray(value)) return `[${value.length} items]`
+  return isObject(value) ? `{${Object.keys(value).length} keys}` : quote(value)
+}
+
+/** It reads the entity's own conversation, so no ref leads anywhere else. */
+export function fetchDataTool(
+  session: Run['session'],
+): AgentTool<{ ref: string; offset?: number }> {
+  return {
+    name: FETCH_DATA,
+    description: `Reads a tool result of which you were shown a preview, ${PAGE} characters at a time.`,
+    parameters: {
+      type: 'object',
+      properties: {
+        ref: { type: 'string' },
+        offset: { type: 'integer', minimum: 0, description: 'The character to start from.' },
+      },
+      required: ['ref'],
+    },
+    retrySafe: true,
+    concurrencySafe: true,
+
+    async execute(_id, { ref, offset = 0 }) {
+      const text = await takeOut(
+        session,
+        session.view.timeline('modelMessages').get(ref)?.offloaded,
+      )
+      if (text === undefined) {
+        throw new Error(`This conversation has no data under the ref ${quote(ref)}, or no longer.`)
+      }
+      const page = head(text.slice(offset), PAGE)
+      const next = offset + page.length
+      return next < text.length ? `${page}\n[There is more from the offset ${next}.]` : page
+    },
+  }
+}

@@ -1,0 +1,67 @@
+/** Measuring and cutting what a model is shown. */
+import { head } from '../../../support/head.js'
+import type { ModelMessage } from '../../../protocol/log/models.js'
+import type { ModelRequest } from '../providers/provider.js'
+
+const CHARACTERS_PER_TOKEN = 4
+
+/** About what providers count for an image. A PDF costs that for each page. */
+const IMAGE_TOKENS = 1600
+const BASE64_PER_PAGE = 100_000
+
+/** An estimate. Outside ASCII a character is close to a token of its own. */
+export function tokensIn(text: string): number {
+  const wide = text.replace(/[ -~\s]+/g, '').length
+  return Math.ceil((text.length - wide) / CHARACTERS_PER_TOKEN + wide)
+}
+
+export function tokensOf(messages: readonly ModelMessage[]): number {
+  let tokens = 0
+  for (const part of messages.flatMap<ModelMessage['content'][number]>(({ content }) => content)) {
+    if (part.type === 'image') tokens += IMAGE_TOKENS
+    else if (part.type === 'document')
+      tokens += IMAGE_TOKENS * Math.ceil(part.data.length / BASE64_PER_PAGE)
+    else tokens += 4 + tokensIn(part.type === 'tool_call' ? part.name + part.arguments : part.text)
+  }
+  return tokens
+}
+
+export function tokensOfPrompt({
+  systemPrompt,
+  tools,
+  messages,
+}: Pick<ModelRequest, 'systemPrompt' | 'messages' | 'tools'>): number {
+  return tokensIn(systemPrompt + JSON.stringify(tools)) + tokensOf(messages)
+}
+
+/** A text of at most that length, which says so if it was cut. */
+export function shorten(text: string, length: number): string {
+  if (text.length <= length) return text
+  const note = `\n[Cut off: the whole has ${text.length} characters.]`
+  return head(head(text, length - note.length) + note, length)
+}
+
+/** Parts as text, with a word in place of what is not text. */
+export function plainText(parts: ModelMessage['content']): string {
+  return parts
+    .flatMap((part) => {
+      if (part.type === 'tool_call') return `[calls ${part.name} with ${part.arguments}]`
+      if (part.type === 'reasoning') return []
+      return part.type === 'text' ? part.text : `[${part.type}]`
+    })
+    .join('\n')
+}
+
+/** The length to which the longest texts must be cut for all of them to fit. */
+export function fairShare(texts: string[], room: number): number {
+  let left = room
+  for (const [index, length] of texts
+    .map((text) => text.length)
+    .sort((a, b) => a - b)
+    .entries()) {
+    const share = Math.floor(left / (texts.length - index))
+    if (length > share) return Math.max(share, 200)
+    left -= length
+  }
+  return Infinity
+}

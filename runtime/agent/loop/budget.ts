@@ -1,0 +1,60 @@
+/** Caps on tokens. They are checked before each model call, so the last call may pass one. */
+import { WakelogError } from '../../../protocol/errors.js'
+import type { Usage } from '../../../protocol/log/models.js'
+import type { AgentConfig } from '../config.js'
+import { inheritedBy } from './inheritance.js'
+import { step, type AgentParts, type Run } from '../run.js'
+
+/** A cap on input and output tokens together. */
+export interface Budget {
+  tokens: number
+  /** With `tree`, one count is shared by this wake and every entity spawned under it. */
+  scope?: 'run' | 'tree'
+}
+
+/** A budget as it is inherited. That of a tree names the shared state that holds its counts. */
+export type Cap = { tokens: number; pool?: string }
+
+export function capsOf({ session, journal }: AgentParts, { budget }: AgentConfig): Cap[] {
+  const { caps } = inheritedBy(session.claim)
+  if (budget === undefined) return caps
+  const { tokens, scope }: Budget = typeof budget === 'number' ? { tokens: budget } : budget
+  if (tokens === Infinity) return caps
+  const pool = `budget-${journal.stableId('budget')}`
+  return [...caps, scope === 'tree' ? { tokens, pool } : { tokens }]
+}
+
+function total({ inputTokens = 0, outputTokens = 0 }: Partial<Usage> = {}): number {
+  return inputTokens + outputTokens
+}
+
+export async function checkBudget(run: Run): Promise<void> {
+  for (const { tokens, pool } of capsOf(run, run.config)) {
+    const used = pool ? await step(run, 'budget', () => usedOf(run, pool)) : total(run.result.usage)
+    if (used < tokens) continue
+
+    const who = pool ? 'This tree of entities' : 'The run'
+    const message = `${who} has used ${used} tokens, and its budget is ${tokens}. Raise budget to allow more.`
+    throw new WakelogError('ERR_BUDGET', message)
+  }
+}
+
+/** Inside the step of a model call, so that its tokens are counted exactly once. */
+export async function charge(run: Run, usage: Partial<Usage> | undefined): Promise<void> {
+  // Each entity has a row of its own, so no two of them write the same one.
+  const key = run.session.claim.uid
+  for (const { pool } of capsOf(run, run.config)) {
+    if (!pool) continue
+    const counts = await openCounts(run, pool)
+    counts.upsert({ key, tokens: Number(counts.get(key)?.tokens ?? 0) + total(usage) })
+  }
+}
+
+async function usedOf(run: Run, pool: string): Promise<number> {
+  const { toArray } = await openCounts(run, pool)
+  return toArray.reduce((sum, { tokens }) => sum + Number(tokens), 0)
+}
+
+async function openCounts({ shared }: Run, pool: string) {
+  return (await shared.open(pool, { counts: {} }, { create: true })).counts
+}

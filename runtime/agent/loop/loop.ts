@@ -1,0 +1,228 @@
+/** The agent loop: ask the model, run the tools that it calls, and ask again until it is done. */
+import { parseDuration } from '../../../support/durations.js'
+import { fromFailure, toFailure, WakelogError } from '../../../protocol/errors.js'
+import { addUsage } from '../../../protocol/log/usage.js'
+import { demandFor } from '../model/adapt/features.js'
+import { Asker } from './asker.js'
+import type { AgentConfig, RunResult, ToolCallSummary } from '../config.js'
+import { awaitsAnswer, userMessage } from '../context/history.js'
+import { fire, firePostRunOnCancel } from './hooks.js'
+import { addHistory, addInputs, newInputs, takeSteers, waitingSteers } from '../context/inputs.js'
+import { fetchDataTool } from '../context/offload.js'
+import { readOutput } from './output.js'
+import { faultOf } from '../providers/errors.js'
+import { Repeats } from './repeats.js'
+import type { Reply } from '../model/reply.js'
+import { addMessage, record, step, type AgentParts, type Run } from '../run.js'
+import { respondForTest } from './test-responses.js'
+import { fairShare, shorten } from '../context/text.js'
+import { callTools } from '../tools/calls.js'
+import { ownTools, resolveSources } from '../tools/sources.js'
+import { chooseModels, planTurn, type TurnPlan } from './turn.js'
+
+const DEFAULT_MAX_TURNS = 50
+const MOST_CONTINUATIONS = 3
+const CONTINUE = '[Your reply was cut off at the token limit. Go on from exactly where it stopped.]'
+const DISOBEYED =
+  'The model did not make the call that toolChoice asks for, even when it was told to in words.'
+
+export function emptyResult(): RunResult {
+  return { status: 'completed', text: '', toolCalls: [], usage: addUsage() }
+}
+
+/**
+ * Gives nothing if there is nothing to answer. A failed run throws, so that a retry of the wake
+ * enters it again; the error carries the run's result, as `partial`.
+ */
+export async function runLoop(
+  parts: AgentParts,
+  { id, config, context }: Pick<Run, 'id' | 'config' | 'context'>,
+  input: unknown,
+): Promise<RunResult | undefined> {
+  const { claim, view } = parts.session
+  const inputs = newInputs(parts.session, id, input)
+  const earlier = [...view.timeline('runs').values()].at(-1)
+  const isUnanswered = awaitsAnswer(view) && earlier?.finish_reason !== 'terminate'
+  if (inputs.length === 0 && !isUnanswered) return undefined
+
+  const result = emptyResult()
+  const run: Run = {
+    ...parts,
+    id,
+    number: earlier ? earlier.run_number + 1 : 0,
+    config,
+    context,
+    tools: [...ownTools(config.tools), ...(config.offload ? [fetchDataTool(parts.session)] : [])],
+    models: [],
+    abandoned: new Set(),
+    inputs: [],
+    remainingMs: parseDuration(config.runTimeout ?? '30m', 'runTimeout'),
+    result,
+  }
+  const row = { key: id, wake_id: claim.wakeId, run_number: run.number }
+  record(run, 'runs', { ...row, status: 'started', inputs: inputs.map(({ key }) => key) })
+  addHistory(run)
+  addInputs(run, inputs, earlier?.status === 'cancelled')
+
+  let finish_reason = 'error'
+  let cause: unknown
+  const stopListening = firePostRunOnCancel(run)
+  try {
+    await fire(run, 'preRun', {})
+    await resolveSources(run)
+    finish_reason = await (config.testResponses
+      ? pretend(run, config.testResponses)
+      : converse(run))
+  } catch (error) {
+    cause = error
+    result.status = 'failed'
+    result.error = { ...toFailure(error, 'ERR_API'), retryable: faultOf(error).retryable ?? false }
+  }
+
+  // The result is journaled as one value, and a character can take six bytes as JSON.
+  const texts = result.toolCalls.map((call) => call.result)
+  const longest = fairShare(texts, parts.host.limits.valueBytes / 8)
+  for (const call of result.toolCalls) call.result = shorten(call.result, longest)
+
+  const { status, usage, error } = result
+  stopListening()
+  await fire(run, 'postRun', result, status)
+  if (error) {
+    const { code: error_code, ...rest } = error
+    record(run, 'errors', {
+      key: `${id}-error`,
+      error_code,
+      ...rest,
+      run_id: id,
+      wake_id: claim.wakeId,
+    })
+  }
+  const ended = { status, finish_reason, usage, capabilities_missing: result.capabilitiesMissing }
+  record(run, 'runs', { ...row, ...ended, inputs: run.inputs }, 'update')
+  if (error) throw Object.assign(fromFailure(error), { cause, partial: JSON.stringify(result) })
+  return result
+}
+
+async function pretend(
+  run: Run,
+  responses: NonNullable<AgentConfig['testResponses']>,
+): Promise<string> {
+  run.result.text = await respondForTest(run, responses)
+  const fault = await takeOutput(run)
+  if (fault) throw fault
+  return 'stop'
+}
+
+/** Gives the run's finish reason. */
+async function converse(run: Run): Promise<string> {
+  const { config, result } = run
+  const { maxTurns = DEFAULT_MAX_TURNS } = config
+  run.models = chooseModels(run)
+  const asker = new Asker(run)
+  const repeats = new Repeats(run.session.view)
+  let cutOffs = 0
+  let begun = ''
+  let repaired = false
+  let reminded = false
+
+  for (let turn = 1; turn <= maxTurns; turn++) {
+    await fire(run, 'preTurn', { turn })
+    if (!begun) takeSteers(run)
+    const plan = await planTurn(run, turn)
+    const reply = await asker.ask(turn, plan)
+    const text = begun + reply.text
+    result.text = text || result.text
+
+    const toolCalls = await callOffered(run, plan, reply)
+    result.toolCalls.push(...toolCalls)
+    const ended = { turn, text: reply.text, toolCalls, usage: result.usage }
+    await fire(run, 'postTurn', ended)
+
+    cutOffs = reply.reason === 'length' ? cutOffs + 1 : 0
+    checkStop(reply, cutOffs)
+    if (toolCalls.some(({ terminate }) => terminate)) return 'terminate'
+    checkRepeats(run, reply, toolCalls, repeats)
+    const disobeyed = isDisobeyed(plan, reply)
+    const tell = (note: string) => addMessage(run, `${run.id}.${turn}-note`, userMessage(note))
+    begun = ''
+
+    if (toolCalls.length === 0 && cutOffs > 0) {
+      begun = text
+      tell(CONTINUE)
+    } else if (disobeyed) {
+      if (reminded || turn === maxTurns) throw new WakelogError('ERR_UNEXPECTED_STOP', DISOBEYED)
+      tell(demandFor(plan.toolChoice))
+    } else if (toolCalls.length === 0 && (turn === maxTurns || waitingSteers(run).length === 0)) {
+      const fault = await takeOutput(run)
+      if (!fault) return 'stop'
+      if (repaired || turn === maxTurns) throw fault
+      repaired = true
+      tell(`[${fault.message} Answer again, with the corrected JSON alone.]`)
+    }
+    reminded = disobeyed
+    if (await fire(run, 'stop', ended)) return 'stop_hook'
+  }
+  const message = `The run was still going after ${maxTurns} model calls. Raise maxTurns to allow more.`
+  throw new WakelogError('ERR_MAX_TURNS', message)
+}
+
+/** A call of a tool that the turn does not allow is answered as that of a tool which does not exist. */
+async function callOffered(
+  run: Run,
+  { offered, toolChoice }: TurnPlan,
+  reply: Reply,
+): Promise<ToolCallSummary[]> {
+  const all = run.tools
+  const isAllowed = (name: string) =>
+    typeof toolChoice === 'object' ? name === toolChoice.name : toolChoice !== 'none'
+  run.tools = all.filter(({ name }) => offered.has(name) && isAllowed(name))
+  try {
+    return await callTools(run, reply.calls)
+  } finally {
+    run.tools = all
+  }
+}
+
+/** Some models cannot be forced, and some services ignore a choice. */
+function isDisobeyed({ toolChoice }: TurnPlan, { calls, reason }: Reply): boolean {
+  if (toolChoice === undefined || toolChoice === 'none' || reason === 'length') return false
+  return !calls.some(({ name }) => toolChoice === 'required' || name === toolChoice.name)
+}
+
+function checkRepeats(
+  { config }: Run,
+  { calls }: Reply,
+  toolCalls: ToolCallSummary[],
+  repeats: Repeats,
+): void {
+  const { maxRepeats } = config
+  if (maxRepeats === undefined) return
+  const counts = repeats.add(toolCalls.map((each, index) => ({ ...each, key: calls[index]?.key })))
+  const call = toolCalls[counts.findIndex((count) => count >= maxRepeats)]
+  if (!call) return
+  const message = `The model has made the same call of ${call.name} ${maxRepeats} times, with the same result. Raise maxRepeats to allow more.`
+  throw new WakelogError('ERR_MAX_REPEATS', message)
+}
+
+function checkStop({ reason, detail }: Reply, cutOffs: number): void {
+  if (cutOffs > MOST_CONTINUATIONS) {
+    const message = `The answer was still cut off at the token limit after ${MOST_CONTINUATIONS} continuations. Raise maxTokens to allow more.`
+    throw new WakelogError('ERR_MAX_TOKENS', message)
+  }
+  if (reason === 'refusal') {
+    throw new WakelogError(
+      'ERR_UNEXPECTED_STOP',
+      `The model refused to answer. ${detail ?? ''}`.trim(),
+    )
+  }
+}
+
+/** Sets the run's `result` from its text, or gives what is wrong with that text. */
+async function takeOutput(run: Run): Promise<Error | undefined> {
+  const { output } = run.config
+  if (!output) return undefined
+  const read = await step(run, 'output', () => readOutput(output, run.result.text))
+  if ('failure' in read) return fromFailure(read.failure)
+  run.result.result = read.value
+  return undefined
+}

@@ -1,0 +1,22 @@
+import { timelineTypes, type Timeline } from '../../../protocol/log/timeline.js'
+import type { Run } from '../run.js'
+
+type Warning = Timeline['runtimeWarnings']
+
+const type = timelineTypes.runtimeWarnings
+
+/** Those of the running step too, which are not yet committed. */
+export function warningsOf({ journal }: Run): Warning[] {
+  return [...journal.scope.rows(type).values()] as Warning[]
+}
+
+/** Inside a step. A key is warned of once: after that only its adaptation is brought up to date. */
+export function warn(
+  run: Run,
+  { key, message, adaptation }: Pick<Warning, 'key' | 'message' | 'adaptation'>,
+): void {
+  const earlier = run.journal.scope.get(type, key)
+  if (earlier && !adaptation) return
+  const first = { key, message, run_id: run.id, wake_id: run.session.claim.wakeId }
+  run.journal.add({ kind: 'write', type, key, value: { ...first, ...earlier, adaptation } })
+}

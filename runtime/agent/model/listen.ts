@@ -1,0 +1,156 @@
+import { parseDuration } from '../../../support/durations.js'
+import type { Usage } from '../../../protocol/log/models.js'
+import { addUsage } from '../../../protocol/log/usage.js'
+import { Adapter } from './adapt/adapter.js'
+import type { Asked, Request } from './adapt/features.js'
+import { charge } from '../loop/budget.js'
+import { digest } from './digest.js'
+import type { ChosenModel } from '../providers/choose.js'
+import { explainModelError, faultOf, modelError, type ModelFault } from '../providers/errors.js'
+import type { FinishReason, ModelEvent, ModelRequest } from '../providers/provider.js'
+import type { Run } from '../run.js'
+import { inModelSpan } from '../spans.js'
+import { runLimit, Stopwatch, type TimeLimit } from '../loop/stopwatch.js'
+import { warn } from '../loop/warnings.js'
+
+export interface Ending {
+  reason: FinishReason
+  detail?: string
+  usage?: Partial<Usage>
+}
+
+type Listener = (event: Exclude<ModelEvent, { type: 'finish' | 'progress' | 'warning' }>) => void
+
+/** A reply that has ended, with what has yet to be shown of it. */
+interface Held {
+  ending: Ending
+  events: Parameters<Listener>[0][]
+}
+
+/** The default `turnTimeout`, in `stallTimeout`s. */
+const STALLS_PER_TURN = 4
+const LEAST_TURN_MS = 1_200_000
+
+/** Gets one reply of a model. For as long as nothing of it is shown, a refused request is changed. */
+export async function listen(
+  run: Run,
+  adapter: Adapter,
+  asked: Asked,
+  onEvent: Listener,
+): Promise<Ending> {
+  let isShown = false
+  let usage: Ending['usage']
+
+  /** A reply that may not be used is held back. */
+  async function ask(fields: Request, holds: boolean): Promise<Held> {
+    const events: Held['events'] = []
+    const ending = await request(run, adapter.model, fields, (event) => {
+      isShown ||= !holds
+      if (holds) events.push(event)
+      else onEvent(event)
+    })
+    usage = usage ? addUsage(usage, ending.usage) : ending.usage
+    return { ending, events }
+  }
+
+  let reply: Held
+  for (;;) {
+    try {
+      // A model that has declined may do so again, in mid-reply.
+      reply = await ask(adapter.toRequest(asked), adapter.isGuessing || adapter.declinedRuns > 0)
+    } catch (error) {
+      if (!isShown && adapter.adapt(error, asked)) continue
+      throw error
+    }
+    if (!isDeclined(reply) || isShown || !adapter.adaptToDecline(asked)) break
+  }
+
+  async function isStillRefused(control: Request): Promise<boolean> {
+    const whole = await ask(control, true).catch((error: unknown) => {
+      if (!faultOf(error).refused) throw error
+    })
+    if (!whole || isDeclined(whole)) return true
+    reply = whole
+    return false
+  }
+
+  if (!isDeclined(reply)) await adapter.accept(asked, isStillRefused)
+  for (const event of reply.events) onEvent(event)
+  return { ...reply.ending, usage }
+}
+
+function isDeclined({ ending }: Held): boolean {
+  return ending.reason === 'refusal'
+}
+
+/** Makes one request of a model and reads its reply, within the time limits. */
+async function request(
+  run: Run,
+  model: ChosenModel,
+  fields: Request,
+  onEvent: Listener,
+): Promise<Ending> {
+  const { streamFn, turnTimeout, stallTimeout = '5m' } = run.config
+  const stall = limit('stallTimeout', stallTimeout, 'The model sent nothing for')
+  const turnMs = turnTimeout ?? Math.max(LEAST_TURN_MS, stall.milliseconds * STALLS_PER_TURN)
+  const watch = new Stopwatch(run, [
+    runLimit(run),
+    limit('turnTimeout', turnMs, 'The model had not finished after'),
+    { ...stall, sliding: true },
+  ])
+  const keepAlive = () => watch.touch()
+  const whole = { ...fields, model: model.model, signal: watch.signal, keepAlive }
+  const next = (given: ModelRequest) => model.stream(given)
+  let ending: Ending | undefined
+
+  async function read(): Promise<Ending> {
+    for await (const event of streamFn ? streamFn(whole, next) : next(whole)) {
+      watch.signal.throwIfAborted()
+      watch.touch()
+      if (event.type === 'finish') ending = event
+      else if (event.type === 'warning') warn(run, { key: digest(event), message: event.message })
+      else if (event.type !== 'progress') onEvent(event)
+    }
+    if (!ending) throw incomplete("The model's reply broke off before its end.")
+    return ending
+  }
+
+  return inModelSpan(run, model, async () => {
+    try {
+      return await watch.race(read())
+    } catch (thrown) {
+      const error = explainModelError(thrown)
+      if (!ending?.usage) throw error
+      await charge(run, ending.usage)
+      throw Object.assign(error, { spent: JSON.stringify(ending.usage) } satisfies ModelFault)
+    } finally {
+      watch.stop()
+    }
+  })
+}
+
+/** A call that is no part of the conversation, and of which only the text counts. It is charged. */
+export async function askForText(
+  run: Run,
+  model: ChosenModel,
+  asked: Omit<Request, 'tools'>,
+): Promise<Ending & { text: string }> {
+  let text = ''
+  const { providerOptions } = run.config
+  const adapter = await Adapter.open(run, model)
+  const ending = await listen(run, adapter, { ...asked, providerOptions, tools: [] }, (event) => {
+    if (event.type === 'text') text += event.text
+  })
+  await charge(run, ending.usage)
+  return { ...ending, text }
+}
+
+function limit(option: string, duration: unknown, fault: string): TimeLimit {
+  const milliseconds = parseDuration(duration, option)
+  const error = () => incomplete(`${fault} ${milliseconds} ms. Raise ${option} to allow more.`)
+  return { milliseconds, error }
+}
+
+function incomplete(message: string): Error {
+  return modelError('ERR_STREAM_INCOMPLETE', message, { retryable: true })
+}

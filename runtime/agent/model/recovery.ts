@@ -1,0 +1,111 @@
+/** The one layer that tries a model again: durable pauses, then the fallback models. */
+import { hasCode, toFailure, type Failure } from '../../../protocol/errors.js'
+import { backoffMs, type RetryPolicy } from '../../../support/retry.js'
+import { addUsage } from '../../../protocol/log/usage.js'
+import { modelId, remaining, type ChosenModel } from '../providers/choose.js'
+import { faultOf, spentOn } from '../providers/errors.js'
+import { record, step, type Run } from '../run.js'
+
+/** A failed model call, as `retryOn` is shown it. */
+export interface ModelFailure extends Failure {
+  /** The HTTP status, if there was one. */
+  status?: number
+  /** What happens if `retryOn` returns nothing. */
+  retryable: boolean
+  /** 1 for the first. */
+  attempt: number
+}
+
+/** How a failed model call is tried again. The default is 4 attempts, with exponential pauses. */
+export interface ModelRetry extends Partial<RetryPolicy> {
+  retryOn?: (failure: ModelFailure) => boolean | undefined
+}
+
+/** What a failed attempt adds to its error, for the journal to keep. */
+interface Verdict {
+  spentMs?: number
+  /** Absent if it is not to be tried again. */
+  pauseMs?: number
+}
+
+const DEFAULT_ATTEMPTS = 4
+const LONGEST_PAUSE_MS = 3_600_000
+
+export interface Attempts {
+  /** The model to ask, then its fallbacks. */
+  models: ChosenModel[]
+  /** An error after which the caller asks the same model again. */
+  isRepeated?: (error: unknown) => boolean
+}
+
+/** Each attempt is a step. */
+export async function withRecovery<Value>(
+  run: Run,
+  name: string,
+  code: (model: ChosenModel) => Promise<Value>,
+  { models, isRepeated }: Attempts,
+): Promise<Value> {
+  const { clock } = run.host
+
+  async function attempt(model: ChosenModel, number: number) {
+    const startedAt = clock.now()
+    try {
+      return { value: await code(model), spentMs: clock.now() - startedAt }
+    } catch (error) {
+      if (!(error instanceof Error)) throw error
+      const pauseMs = pauseAfter(run, error, number)
+      throw Object.assign(error, { spentMs: clock.now() - startedAt, pauseMs } satisfies Verdict)
+    }
+  }
+
+  for (let number = 1; ; number++) {
+    const left = remaining(models, run.abandoned)
+    const [model, fallback] = left as [ChosenModel, ...ChosenModel[]]
+    try {
+      const options = { announce: true, keepEffects: true }
+      const { value, spentMs } = await step(run, name, () => attempt(model, number), options)
+      run.remainingMs -= spentMs
+      return value
+    } catch (error) {
+      const { spentMs = 0, pauseMs } = error as Verdict
+      run.remainingMs -= spentMs
+      run.result.usage = addUsage(run.result.usage, spentOn(error))
+      if (pauseMs !== undefined) {
+        await run.journal.wait('backoff', { for: 'time', milliseconds: pauseMs })
+        continue
+      }
+      if (!fallback || hasCode(error, 'ERR_RUN_TIMEOUT') || faultOf(error).tooLong) throw error
+      if (isRepeated?.(error)) throw error
+
+      const { code: error_code, message } = toFailure(error, 'ERR_API')
+      record(run, 'errors', {
+        key: `${run.id}-fallback${run.abandoned.size}-${left.length}`,
+        error_code,
+        message: `Going on with ${fallback.model} in place of ${model.model}. ${message}`,
+        run_id: run.id,
+      })
+      run.abandoned.add(modelId(model))
+      number = 0
+    }
+  }
+}
+
+function pauseAfter(run: Run, error: Error, attempt: number): number | undefined {
+  const { retry = {} } = run.config
+  const { httpStatus: status, retryable = false, retryAfter = '', tooLong } = faultOf(error)
+  if (!retry || tooLong || hasCode(error, 'ERR_RUN_TIMEOUT')) return undefined
+
+  const { maxAttempts = DEFAULT_ATTEMPTS, backoff, retryOn } = retry
+  if (attempt >= maxAttempts) return undefined
+  const failure = { ...toFailure(error, 'ERR_API'), status, retryable, attempt }
+  if (!(retryOn?.(failure) ?? retryable)) return undefined
+
+  const asked = /^[\d.]+$/.test(retryAfter)
+    ? Number(retryAfter) * 1000
+    : Date.parse(retryAfter) - run.host.clock.now()
+  if (asked >= 0) return Math.ceil(Math.min(asked, LONGEST_PAUSE_MS))
+
+  // Entities that failed together do not all come back together.
+  const jitter = backoff === undefined ? 1 - Math.random() / 4 : 1
+  return Math.ceil(backoffMs({ maxAttempts, backoff }, attempt) * jitter)
+}

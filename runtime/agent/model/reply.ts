@@ -1,0 +1,152 @@
+/** A model's reply, as rows of the timeline and as a message of the conversation. */
+import { toJson, type Json } from '../../../support/json.js'
+import type { ReplyPart, ToolCallPart } from '../../../protocol/log/models.js'
+import { timelineChange, type Timeline } from '../../../protocol/log/timeline.js'
+import { addUsage } from '../../../protocol/log/usage.js'
+import type { View } from '../../../protocol/log/view.js'
+import { charge } from '../loop/budget.js'
+import { conversation, parseArguments } from '../context/history.js'
+import type { Ending } from './listen.js'
+import type { ChosenModel } from '../providers/choose.js'
+import { faultOf, spentOn } from '../providers/errors.js'
+import type { FinishReason } from '../providers/provider.js'
+import { addMessage, record, type Run } from '../run.js'
+import { ReplyStream } from './streaming.js'
+
+/** A tool call as the loop handles it. `key` is that of its timeline row. */
+export interface ToolCall extends ToolCallPart {
+  key: string
+  /** The model reached its token limit while it wrote this call. */
+  cutShort?: boolean
+}
+
+export interface Reply extends Ending {
+  text: string
+  calls: ToolCall[]
+  /** It was cut off at the token limit and is no part of the conversation. */
+  discarded?: boolean
+}
+
+/** Below the limit on JSON, because arguments are stored inside requests and results. */
+const ARGUMENT_DEPTH = 64
+
+/** Inside a step: writes the rows that show whatever produces a reply. */
+export async function showReply(
+  run: Run,
+  { provider, model }: Pick<ChosenModel, 'provider' | 'model'>,
+  turn: number,
+  produce: (reply: ReplyStream) => Promise<Ending & { estimate?: number }>,
+  mayDiscard = false,
+): Promise<Reply> {
+  const { journal, host, session } = run
+  const earlier = [...session.view.timeline('steps').values()].filter(
+    (step) => step.run_id === run.id && step.step_number === turn,
+  )
+  closeCutOff(run, earlier)
+
+  const key = `${run.id}.${turn}${earlier.length > 0 ? `r${earlier.length}` : ''}`
+  const row = { key, run_id: run.id, step_number: turn, model_provider: provider, model_id: model }
+  journal.emit([timelineChange('steps', { ...row, status: 'started' })])
+
+  const startedAt = host.clock.now()
+  const end = (fields: Omit<Timeline['steps'], keyof typeof row>) =>
+    record(run, 'steps', { ...row, ...fields, duration_ms: host.clock.now() - startedAt }, 'update')
+
+  const stream = new ReplyStream(run, key)
+  try {
+    const { reason, detail, usage, estimate } = await produce(stream)
+    await charge(run, usage)
+    const hasCalls = stream.parts.some(({ type }) => type === 'tool_call')
+    const discarded = mayDiscard && reason === 'length' && !hasCalls
+    stream.close(discarded ? 'interrupted' : 'completed')
+    const calls = discarded ? [] : recordReply(run, key, stream, reason)
+    end({
+      status: 'completed',
+      finish_reason: reason,
+      usage: addUsage(usage),
+      estimated_tokens: estimate,
+    })
+    return { reason, detail, usage, text: stream.text, calls, discarded }
+  } catch (error) {
+    stream.close('interrupted')
+    const { refused, tooLong } = faultOf(error)
+    const isRefused = (refused && !tooLong) || undefined
+    // A filter on the output refuses a reply that has begun, just as a model that declines does.
+    const finish_reason = isRefused && stream.parts.length > 0 ? 'refusal' : 'error'
+    end({ status: 'failed', finish_reason, usage: spentOn(error), refused: isRefused })
+    throw error
+  }
+}
+
+/** What an attempt showed before a crash stays in the timeline, marked as interrupted. */
+function closeCutOff(run: Run, steps: Timeline['steps'][]): void {
+  const { view } = run.session
+  const changes = steps
+    .filter(({ status }) => status === 'started')
+    .flatMap((step) => [
+      ...(['reasoning', 'texts'] as const).flatMap((name) =>
+        [...view.timeline(name).values()]
+          .filter((row) => row.step_id === step.key)
+          .map((row) => timelineChange(name, { ...row, status: 'interrupted' }, 'update')),
+      ),
+      timelineChange(
+        'steps',
+        { ...step, status: 'failed', finish_reason: 'interrupted' },
+        'update',
+      ),
+    ])
+  if (changes.length > 0) run.journal.emit(changes)
+}
+
+function recordReply(
+  run: Run,
+  key: string,
+  { parts }: ReplyStream,
+  reason: FinishReason,
+): ToolCall[] {
+  const used = usedCallIds(run.session.view)
+  const calls: ToolCall[] = []
+
+  const content = parts.flatMap((part, index): ReplyPart[] => {
+    if (part.type !== 'tool_call') return [part]
+    if (reason === 'refusal') return []
+
+    // Some services leave ids out or repeat them, and others refuse both.
+    const callKey = `${key}.call${calls.length}`
+    const isUsable = /^[\w-]{1,40}$/.test(part.id) && !used.has(part.id)
+    const call = { ...part, id: isUsable ? part.id : callKey.replaceAll('.', '_') }
+    used.add(call.id)
+    const cutShort = reason === 'length' && index === parts.length - 1
+    calls.push({ ...call, key: callKey, cutShort: cutShort || undefined })
+    return [call]
+  })
+
+  addMessage(run, key, { role: 'assistant', content })
+  for (const call of calls)
+    record(run, 'toolCalls', { ...callRow(run, call), status: 'args_complete' })
+  return calls
+}
+
+function usedCallIds(view: View): Set<string> {
+  const parts = conversation(view).flatMap(({ message }) =>
+    message.role === 'assistant' ? message.content : [],
+  )
+  return new Set(parts.flatMap((part) => (part.type === 'tool_call' ? part.id : [])))
+}
+
+/** Nothing if they are not an object that can be stored. */
+export function readArguments(run: Run, call: ToolCall): Json | undefined {
+  try {
+    return toJson(parseArguments(call.arguments), 'The arguments', {
+      ...run.host.limits,
+      jsonDepth: ARGUMENT_DEPTH,
+    })
+  } catch {
+    return undefined
+  }
+}
+
+export function callRow(run: Run, call: ToolCall): Omit<Timeline['toolCalls'], 'status'> {
+  const args = readArguments(run, call) ?? call.arguments
+  return { key: call.key, run_id: run.id, tool_call_id: call.id, tool_name: call.name, args }
+}

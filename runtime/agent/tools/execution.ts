@@ -1,0 +1,206 @@
+/** Running a tool, as a step, and recording its result. */
+import { parseDuration } from '../../../support/durations.js'
+import { messageOf, WakelogError } from '../../../protocol/errors.js'
+import type { Json } from '../../../support/json.js'
+import { backoffMs } from '../../../support/retry.js'
+import { timelineChange, type Timeline } from '../../../protocol/log/timeline.js'
+import type { StepInfo } from '../../handler/journal/journal.js'
+import { digest, digestOfFile } from '../model/digest.js'
+import { callingAgent } from './calling-agent.js'
+import { conversation } from '../context/history.js'
+import { FETCH_DATA, previewOf } from '../context/offload.js'
+import type { ToolCall } from '../model/reply.js'
+import { addMessage, record, step, type Run } from '../run.js'
+import { putAway } from '../context/stored-files.js'
+import { hideSecrets } from '../../handler/secrets.js'
+import { inToolSpan } from '../spans.js'
+import { runLimit, Stopwatch, type TimeLimit } from '../loop/stopwatch.js'
+import { plainText, shorten } from '../context/text.js'
+import {
+  errorResult,
+  toToolResult,
+  type AgentTool,
+  type CallContext,
+  type ToolResult,
+} from './tool.js'
+import { readValue } from './arguments.js'
+import { isWithinLimits, toField } from './storable.js'
+
+/** A call that has no result yet. */
+export interface OpenCall {
+  call: ToolCall
+  /** Its `args` are those that the tool gets. */
+  row: Omit<Timeline['toolCalls'], 'status'>
+  /** A person changed the arguments. */
+  edited?: boolean
+}
+
+export interface Concluded {
+  result: string
+  isError: boolean
+  spentMs: number
+  usage?: ToolResult['usage']
+  terminate?: true
+}
+
+const PROGRESS_MS = 100
+
+const OUTCOME_UNKNOWN =
+  'Outcome unknown: the server stopped while this call was running. It may or may not have taken effect, so check before you make it again.'
+
+/** Each attempt is a step, and each pause between two a wait. */
+export async function executeTool(
+  run: Run,
+  open: OpenCall,
+  tool: AgentTool | undefined,
+): Promise<Concluded> {
+  const { call, row } = open
+  let spentMs = 0
+
+  async function attempt(
+    number: number,
+    { interrupted }: StepInfo,
+  ): Promise<Concluded | { pauseMs: number; spentMs: number }> {
+    if (interrupted && !tool?.retrySafe) return conclude(run, open, errorResult(OUTCOME_UNKNOWN))
+    if (!tool?.execute) return conclude(run, open, errorResult('The tool is no longer there.'))
+
+    const remainingMs = run.remainingMs - spentMs
+    const watch = new Stopwatch(run, [runLimit({ ...run, remainingMs }), ...ownLimit(tool)])
+    run.journal.passOn(watch.signal)
+    const progress = reportProgress(run, open)
+    let result: ToolResult
+    try {
+      const params = await readValue(tool.parameters, row.args, `The call of "${tool.name}"`)
+      const about = {
+        idempotencyKey: run.journal.stableId(call.key),
+        agent: callingAgent(run),
+        messages: contextOf(run, call).messages,
+      }
+      result = (await inToolSpan(run, call, async () => {
+        const running = tool.execute?.(call.id, params, watch.signal, progress.report, about)
+        return resultOf(run, await watch.race(running))
+      })) as ToolResult
+    } catch (error) {
+      // As with a handler, a throw takes back what the tool had done to the entity.
+      run.journal.scope.drop()
+      const { retry } = tool
+      if (retry && number < retry.maxAttempts && watch.elapsed < remainingMs) {
+        return { pauseMs: backoffMs(retry, number), spentMs: watch.elapsed }
+      }
+      result = errorResult(messageOf(error))
+    } finally {
+      watch.stop()
+      progress.stop()
+    }
+    return conclude(run, open, result, spentMs + watch.elapsed)
+  }
+
+  record(run, 'toolCalls', { ...row, status: 'executing' }, 'update')
+  for (let number = 1; ; number++) {
+    const options = { announce: true, atMostOnce: !tool?.retrySafe }
+    const name = `tool:${call.name}:${call.id}`
+    const ended = await step(run, name, (info) => attempt(number, info), options)
+    if (!('pauseMs' in ended)) return ended
+    spentMs += ended.spentMs
+    await run.journal.wait(`backoff:${call.id}`, { for: 'time', milliseconds: ended.pauseMs })
+  }
+}
+
+export function resultOf({ host, session }: Run, returned: unknown): ToolResult {
+  return toToolResult(returned, host.limits, session.claim.secrets)
+}
+
+export function contextOf({ session }: Run, { id }: ToolCall): CallContext {
+  function messages() {
+    const all = conversation(session.view).map(({ message }) => message)
+    const reply = all.findLastIndex(({ role }) => role === 'assistant')
+    return all.slice(0, reply)
+  }
+  return { toolCallId: id, messages }
+}
+
+function ownLimit({ timeout }: AgentTool): TimeLimit[] {
+  if (timeout === undefined) return []
+  const milliseconds = parseDuration(timeout, 'The timeout')
+  const message = `The call timed out after ${milliseconds} ms. It may or may not have taken effect.`
+  return [{ milliseconds, error: () => new WakelogError('TIMEOUT', message) }]
+}
+
+/** The first report is shown at once, and after it the latest at a steady rate. */
+function reportProgress({ host, journal, session }: Run, { row }: OpenCall) {
+  let waiting: { progress?: Json } | undefined
+  let cancel: (() => void) | undefined
+  let stopped = false
+
+  function show(): void {
+    cancel = undefined
+    if (!waiting) return
+    journal.emit([
+      timelineChange('toolCalls', { ...row, ...waiting, status: 'executing' }, 'update'),
+    ])
+    waiting = undefined
+    cancel = host.clock.at(host.clock.now() + PROGRESS_MS, show)
+  }
+
+  return {
+    report: (progress: unknown): void => {
+      if (stopped) return
+      waiting = {
+        progress: hideSecrets(
+          toField(() => progress, host.limits),
+          session.claim.secrets,
+        ),
+      }
+      if (!cancel) show()
+    },
+    stop(): void {
+      stopped = true
+      cancel?.()
+    },
+  }
+}
+
+/** Inside a step: gives a call its one result, in the timeline and in the conversation. */
+export async function conclude(
+  run: Run,
+  { call, row, edited }: OpenCall,
+  returned: ToolResult,
+  spentMs = 0,
+): Promise<Concluded> {
+  const { offload } = run.config
+  const {
+    content: given,
+    details,
+    isError = false,
+  } = hideSecrets(returned, run.session.claim.secrets)
+  const whole = plainText(given.filter(({ type }) => type === 'text'))
+  const preview =
+    offload && !isError && call.name !== FETCH_DATA
+      ? await previewOf(offload === true ? {} : offload, call.key, call.name, whole)
+      : undefined
+
+  const note = edited ? `[A person changed the arguments to ${JSON.stringify(row.args)}.]\n` : ''
+  const text = shorten(note + (preview ?? whole), run.host.limits.toolResultLength)
+  const images = given.filter((part) => part.type === 'image')
+  const content = text === whole ? given : [{ type: 'text', text } as const, ...images]
+
+  const result = plainText(content)
+  const ending = isError
+    ? ({ status: 'failed', error: result } as const)
+    : ({ status: 'completed' } as const)
+  const fields = { result, details: details as Json, duration_ms: spentMs }
+  record(run, 'toolCalls', { ...row, ...ending, ...fields }, 'update')
+  const offloaded = preview === undefined ? undefined : await putAway(run, whole)
+  const message = { role: 'tool', toolCallId: call.id, content, isError } as const
+  const isAllText = preview === undefined && images.length === 0
+  const more = {
+    offloaded,
+    digest: isAllText ? undefined : digest([whole, images.map(digestOfFile)]),
+  }
+  addMessage(run, call.key, message, more)
+  const { usage, terminate } = returned
+  const concluded = { result, isError, spentMs, usage, ...(terminate && { terminate }) }
+  if (isWithinLimits(concluded, run.host.limits)) return concluded
+  // It is journaled as one value, and a character can take six bytes as JSON.
+  return { ...concluded, result: shorten(result, run.host.limits.valueBytes / 8) }
+}

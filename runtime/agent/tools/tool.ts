@@ -1,0 +1,118 @@
+import { parseDuration, type Duration } from '../../../support/durations.js'
+import { checkRetryPolicy, type RetryPolicy } from '../../../support/retry.js'
+import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
+import { isObject, type JsonObject } from '../../../support/json.js'
+import type { ModelMessage } from '../../../protocol/log/models.js'
+import type { Infer, Schema } from '../../../protocol/schema.js'
+import type { Untyped } from '../../handler/define/definition.js'
+import type { CallingAgent } from './calling-agent.js'
+import type { Decision } from './gates.js'
+import type { ToolSpec } from '../providers/provider.js'
+import { asParameters, schemaForModel } from './schemas/model-schema.js'
+
+export { errorResult, toToolResult, type ToolResult } from './result.js'
+
+/** Something that a model can call. */
+export interface AgentTool<Params = Untyped> {
+  /** Up to 64 letters, digits, `_` and `-`. */
+  name: string
+  /** Other names under which a model may call it, and a permission rule may name it. */
+  aliases?: readonly string[]
+  /** For people. */
+  label?: string
+  /** For the model. */
+  description: string
+  /** The schema of an object. A call that does not fit goes back to the model as an error. */
+  parameters: Schema
+  /**
+   * Returns a `ToolResult`, a string or any JSON value. What it throws, the model is told. Without
+   * it, a call opens a request, and the answer is the result.
+   */
+  execute?(
+    toolCallId: string,
+    params: Params,
+    signal: AbortSignal,
+    onUpdate: (progress: unknown) => void,
+    call: {
+      idempotencyKey: string
+      agent?: CallingAgent
+      /** The conversation before the reply that made the call. @internal */
+      messages?: () => ModelMessage[]
+    },
+  ): unknown
+  /** Without `execute`: makes the result from the answer to the request. @internal */
+  readAnswer?(toolCallId: string, params: Params, answer: unknown): unknown
+  /** In place of `execute`: a runner that has a tool of this name makes each call. */
+  runner?: boolean
+  /** If it is cut off half-way it is run again. Otherwise the model hears "outcome unknown". */
+  retrySafe?: boolean
+  /** For a `retrySafe` tool: how often it is tried when it throws or times out. */
+  retry?: RetryPolicy
+  /** It may run at the same time as other such calls of the same reply. */
+  concurrencySafe?: boolean
+  /** If a call fails or is denied, those that come after it in the same reply do not run. */
+  stopsSiblings?: boolean
+  /** A person must approve each call, or those for which this returns true. */
+  needsApproval?: boolean | ((params: Params, call?: CallContext) => boolean | Promise<boolean>)
+  /** Decides on each call, together with the agent's other gates. Returning nothing allows it. */
+  gate?(params: Params): Decision | undefined | Promise<Decision | undefined>
+  /** How long a call may take, waits not counted. Without `execute`, how long its request is open. */
+  timeout?: Duration
+}
+
+/** What `needsApproval` is told of an agent's call besides its arguments. */
+export interface CallContext {
+  toolCallId: string
+  /** The conversation before the reply that made the call. @internal */
+  messages: () => ModelMessage[]
+}
+
+/** Makes a tool whose parameters are typed from its schema. */
+export function defineTool<const Parameters extends Schema>(
+  tool: Omit<AgentTool<Infer<NoInfer<Parameters>>>, 'parameters'> & { parameters: Parameters },
+): AgentTool
+export function defineTool(tool: AgentTool): AgentTool {
+  toSpec(tool)
+  return tool
+}
+
+/** Every provider accepts such a name. */
+const TOOL_NAME = /^[\w-]{1,64}$/
+
+export function toSpecs(tools: readonly AgentTool[]): ToolSpec[] {
+  const specs = tools.map(toSpec)
+  const twice = specs.find(
+    ({ name }, index) => specs.findIndex((each) => each.name === name) < index,
+  )
+  if (twice) throw badTool(twice.name, 'is given twice. Rename one')
+  return specs
+}
+
+function toSpec(tool: AgentTool): ToolSpec {
+  if (!isObject(tool)) throw badTool(tool, 'is not an object. Make it with defineTool()')
+  const { name, description = '', parameters: schema, retry, timeout } = tool
+  if (typeof name !== 'string' || !TOOL_NAME.test(name)) {
+    throw badTool(name, 'has a name that models refuse. Use up to 64 letters, digits, "_" and "-"')
+  }
+  if (tool.runner && tool.execute) throw badTool(name, 'has both runner and execute. Keep one')
+  if (retry && !tool.retrySafe) throw badTool(name, 'has a retry, so it must be marked retrySafe')
+  if (retry) checkRetryPolicy(retry, `The retry of the tool "${name}"`)
+  if (timeout !== undefined) parseDuration(timeout, `The timeout of the tool "${name}"`)
+  if (typeof description !== 'string') throw badTool(name, 'needs a string as its description')
+  return { name, description: description.toWellFormed(), parameters: toParameters(name, schema) }
+}
+
+function toParameters(name: string, schema: Schema | undefined): JsonObject {
+  let parameters: JsonObject | undefined
+  try {
+    parameters = schema && asParameters(schemaForModel(schema))
+  } catch (error) {
+    throw badTool(name, `has a schema that ${messageOf(error).replace(/\.$/, '')}`)
+  }
+  if (parameters) return parameters
+  throw badTool(name, 'needs parameters that can be written as the JSON Schema of an object')
+}
+
+export function badTool(name: unknown, fault: string): WakelogError {
+  return new WakelogError('ERR_CONFIG', `The tool ${quote(name)} ${fault}.`)
+}

@@ -1,0 +1,90 @@
+import type { Row } from '../../../protocol/log/events.js'
+import type { Glimpse, Session } from '../../../protocol/work/claims.js'
+import type { RowSource } from './collections.js'
+import type { Journal } from '../journal/journal.js'
+import { Notes } from '../journal/notes.js'
+
+/** What a handler knows of other streams. It is read again after each checkpoint. */
+export class Outside {
+  readonly notes: Notes
+  readonly #glimpses = new Map<string, Glimpse | undefined>()
+  /** Streams to read again at every checkpoint, and those to read at the next alone. */
+  readonly #followed = new Set<string>()
+  readonly #stale = new Set<string>()
+  /** Streams that were taken for empty while their first read was under way. */
+  readonly #guessed = new Set<string>()
+
+  constructor(
+    private readonly session: Session,
+    private readonly journal: Journal,
+  ) {
+    this.notes = new Notes(journal)
+    journal.beforeResuming = () => this.#refresh()
+  }
+
+  glimpse(path: string): Glimpse | undefined {
+    return this.#glimpses.get(path)
+  }
+
+  async follow(path: string): Promise<void> {
+    const isKnown = this.#followed.has(path) && this.#glimpses.has(path)
+    this.#followed.add(path)
+    await this.journal.lookUp(isKnown ? Promise.resolve() : this.#load(path))
+  }
+
+  /** For a caller that cannot wait. If it reads too early and guesses wrong, it is called again. */
+  followSoon(path: string): void {
+    if (this.#followed.has(path)) return
+    this.#followed.add(path)
+    const loading = this.#load(path).then(() => {
+      if (!this.#guessed.has(path) || !this.#glimpses.get(path)?.offset) return
+      this.session.preload.add(path)
+      this.journal.halt({})
+    })
+    void this.journal.lookUp(loading)
+  }
+
+  /** Reads a stream once. A replay needs it only after its last checkpoint. */
+  async catchUp(path: string): Promise<void> {
+    const { replaying } = this.journal
+    if (replaying) this.#stale.add(path)
+    await this.journal.lookUp(replaying ? Promise.resolve() : this.#load(path))
+  }
+
+  /** The rows of another stream. Each read is journaled. */
+  rowsOf(path: string): RowSource {
+    const current = (type: string): ReadonlyMap<string, Row> | undefined => {
+      if (!this.#glimpses.has(path)) this.#guessed.add(path)
+      return this.#glimpses.get(path)?.collections.get(type)
+    }
+    return {
+      get: (type, key) =>
+        this.notes.read(JSON.stringify([path, type, key]), () => {
+          const row = current(type)?.get(key)
+          return { version: row, value: () => row ?? null }
+        }) ?? undefined,
+      rows: (type) =>
+        new Map(
+          this.notes.read(JSON.stringify([path, type]), () => {
+            const rows = current(type)
+            return { version: rows, value: () => [...(rows ?? [])] }
+          }),
+        ),
+    }
+  }
+
+  async #refresh(): Promise<void> {
+    const paths = new Set([...this.#followed, ...this.#stale])
+    this.#stale.clear()
+    await Promise.all([...paths].map((path) => this.#load(path)))
+  }
+
+  /** A read that the engine cannot serve stops the handler, which is then called again. */
+  async #load(path: string): Promise<void> {
+    try {
+      this.#glimpses.set(path, await this.session.look(path))
+    } catch (error) {
+      this.journal.halt({ refused: error })
+    }
+  }
+}

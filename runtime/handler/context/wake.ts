@@ -1,0 +1,51 @@
+/** A claim as the handler's second argument. */
+import { clone } from '../../../support/json.js'
+import { timelineTypes } from '../../../protocol/log/timeline.js'
+import type { View } from '../../../protocol/log/view.js'
+import type { WakePayload } from '../../../protocol/log/wakes.js'
+import type { Session } from '../../../protocol/work/claims.js'
+import type { Wake, WakeCauseEvent } from '../define/definition.js'
+
+export function toWake(
+  { claim: { cause, causeOffset, url }, view }: Session,
+  payload: unknown,
+): Wake {
+  const place = { fromOffset: causeOffset, toOffset: causeOffset + 1, eventCount: 1 }
+  switch (cause.type) {
+    case 'entity_created':
+      return { type: cause.type, source: url, summary: undefined, payload: undefined, ...place }
+    case 'message_received':
+      return { type: cause.type, source: cause.from, summary: cause.messageType, payload, ...place }
+    case 'wake': {
+      const { source } = cause.payload
+      return {
+        type: cause.type,
+        source,
+        summary: undefined,
+        payload: withSiblings(clone(cause.payload), view),
+        ...place,
+      }
+    }
+  }
+}
+
+/** `other_children` costs as much as there are children, so it is made only if it is read. */
+function withSiblings(payload: WakePayload, view: View): WakePayload {
+  const finished = payload.finished_child?.url
+  if (finished === undefined) return payload
+  const get = () => otherChildren(view, finished)
+  return Object.defineProperty(payload, 'other_children', { get, enumerable: true })
+}
+
+export function otherChildren(view: View, url: string): NonNullable<WakePayload['other_children']> {
+  return [...view.timeline('childStatus').values()]
+    .filter(({ key }) => key !== url)
+    .map(({ key, entity_type, status }) => ({ url: key, type: entity_type, status }))
+}
+
+export function causeEvents({ claim: { cause, wakeId }, view }: Session): WakeCauseEvent[] {
+  const key = cause.type === 'entity_created' ? 'created' : wakeId
+  const type = cause.type === 'wake' ? timelineTypes.wakes : cause.type
+  const value = cause.type === 'wake' ? { key, ...cause.payload } : view.rows(type).get(key)
+  return [{ type, key, value: clone(value), headers: { operation: 'insert' } }]
+}

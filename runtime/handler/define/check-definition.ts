@@ -1,0 +1,99 @@
+import { parseDuration } from '../../../support/durations.js'
+import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
+import { isObject } from '../../../support/json.js'
+import { checkRetryPolicy } from '../../../support/retry.js'
+import { isRunnerType, RUNNER_PREFIX } from '../../../protocol/work/runners.js'
+import { unknownKey } from '../../../support/suggest.js'
+import { timelineNames, timelineTypes, type TimelineName } from '../../../protocol/log/timeline.js'
+import { TYPE_NAME } from '../../../protocol/api/urls.js'
+import { shapeOf } from '../context/collections.js'
+import type { AnyDefinition, StateDefinition } from './definition.js'
+
+const fields = [
+  'description',
+  'state',
+  'creationSchema',
+  'inboxSchemas',
+  'outputSchemas',
+  'actions',
+  'retry',
+  'concurrency',
+  'version',
+  'migrate',
+  'retain',
+  'handler',
+] satisfies (keyof AnyDefinition)[]
+
+/** Refuses a definition where it is written, so that no wake is the first to find its fault. */
+export function checkDefinition(name: string, definition: AnyDefinition): void {
+  try {
+    check(name, definition)
+  } catch (error) {
+    const message = `Cannot define the entity type ${quote(name)}: ${messageOf(error)}`
+    throw new WakelogError('INVALID_DEFINITION', message)
+  }
+}
+
+function check(name: string, definition: AnyDefinition): void {
+  if (typeof name !== 'string' || !TYPE_NAME.test(name)) {
+    throw new Error('a name is up to 64 letters, digits, "-", "_" and ".".')
+  }
+  if (isRunnerType(name)) throw new Error(`names that begin with "${RUNNER_PREFIX}" are built in.`)
+  if (!isObject(definition)) throw new Error('give an object with a handler.')
+  const unknown = unknownKey(definition, fields)
+  if (unknown) throw new Error(unknown)
+  if (typeof definition.handler !== 'function') throw new Error('give it a handler function.')
+
+  const { state = {}, creationSchema, inboxSchemas, outputSchemas, retry, concurrency } = definition
+  checkCollections(state)
+  checkReservedNames(state)
+  checkSchema('creationSchema', creationSchema)
+  for (const [field, schemas] of Object.entries({ inboxSchemas, outputSchemas })) {
+    if (schemas && ('~standard' in schemas || typeof schemas.type === 'string')) {
+      throw new Error(`${field} holds a schema for each message type, as in { message: schema }.`)
+    }
+    for (const [type, schema] of Object.entries(schemas ?? {}))
+      checkSchema(`${field}.${type}`, schema)
+  }
+
+  if (retry) checkRetryPolicy(retry, 'retry')
+  if (definition.retain !== undefined) parseDuration(definition.retain, 'retain')
+  for (const [field, value] of Object.entries({ concurrency, version: definition.version })) {
+    if (value === undefined || (Number.isInteger(value) && value >= 1)) continue
+    throw new Error(`${field} is ${quote(value)}. Give a whole number, 1 or more.`)
+  }
+}
+
+export function checkCollections(state: StateDefinition): void {
+  const types = new Map<string, string>()
+  for (const [name, collection] of Object.entries(state)) {
+    const unknown =
+      !isObject(collection) || '~standard' in collection || 'properties' in collection
+        ? 'unknown form. Write {} or { schema }.'
+        : unknownKey(collection, ['schema', 'type', 'primaryKey'])
+    if (unknown) throw new Error(`the collection "${name}" has an ${unknown}`)
+    checkSchema(`the schema of "${name}"`, collection.schema)
+
+    const { type } = shapeOf(name, collection)
+    const other = types.get(type)
+    if (other) throw new Error(`"${other}" and "${name}" have the same event type. Change one.`)
+    if (timelineNames.has(type)) throw new Error(`the event type "${type}" is built in. Change it.`)
+    types.set(type, name)
+  }
+}
+
+/** Programs may have had these names before we did, so their state hides our collection. */
+const freeNames: string[] = ['runtimeWarnings'] satisfies TimelineName[]
+
+function checkReservedNames(state: StateDefinition): void {
+  const isTaken = (name: string) => Object.hasOwn(timelineTypes, name) && !freeNames.includes(name)
+  const name = Object.keys(state).find(isTaken)
+  if (name) throw new Error(`"${name}" is a built-in collection. Give yours another name.`)
+}
+
+function checkSchema(what: string, schema: unknown): void {
+  const isStandard = typeof schema === 'function' && '~standard' in schema
+  if (schema !== undefined && !isObject(schema) && !isStandard) {
+    throw new Error(`${what} is not a schema. Give TypeBox, JSON Schema or a Standard Schema.`)
+  }
+}

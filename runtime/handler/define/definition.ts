@@ -1,0 +1,140 @@
+import type { Duration } from '../../../support/durations.js'
+import type { Row, StreamEvent } from '../../../protocol/log/events.js'
+import type { RetryPolicy } from '../../../support/retry.js'
+import type { Infer, InferInput, Schema } from '../../../protocol/schema.js'
+import type { WakePayload } from '../../../protocol/log/wakes.js'
+import type { HandlerContext } from '../context/types.js'
+
+/** A value that no schema describes. It is `any`, so that code without schemas needs no casts. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+export type Untyped = any
+
+/** One collection of state. */
+export interface CollectionDefinition {
+  /** Every row that is written must fit it. */
+  schema?: Schema
+  /** The type of its events. The default is `state:<name>`. */
+  type?: string
+  /** The field that holds a row's key. The default is `key`. */
+  primaryKey?: string
+}
+
+/** Collections by name. */
+export type StateDefinition = Record<string, CollectionDefinition>
+
+/** Schemas by message type. */
+export type Schemas = Record<string, Schema>
+
+/** The row of a collection. */
+export type RowOf<Collection> = Collection extends { schema: infer Given }
+  ? Infer<Given, Row>
+  : Record<string, Untyped>
+
+/** The row of a collection as it is written, before its schema fills in defaults. */
+export type InputRowOf<Collection> = Collection extends { schema: infer Given }
+  ? InferInput<Given, Row>
+  : Record<string, Untyped>
+
+/** Rows by key. Reads give copies. */
+export interface ReadCollection<Item> {
+  get(key: string | number): Item | undefined
+  has(key: string | number): boolean
+  /** Every row, oldest first. */
+  readonly toArray: Item[]
+  readonly size: number
+}
+
+/** A collection that a handler can write. Writes show in its own reads at once. */
+export interface StateCollection<Item, Input = Item> extends ReadCollection<Item> {
+  /** Throws if the key is taken. */
+  insert(row: Input): void
+  upsert(row: Input): void
+  /** Changes a row through a draft of it. The function may run again, so it must be pure. */
+  update(key: string | number, updater: (draft: Item) => unknown): void
+  delete(key: string | number): void
+}
+
+/** The collections of a state definition. */
+export type StateOf<State> = {
+  -readonly [Name in keyof State]: StateCollection<RowOf<State[Name]>, InputRowOf<State[Name]>>
+}
+
+interface WakeFields {
+  /** For a message, its sender. Otherwise what caused the wake. */
+  source: string
+  /** The events behind the wake are those from `fromOffset` up to `toOffset`. */
+  fromOffset: number
+  toOffset: number
+  eventCount: number
+}
+
+type MessageWake<Inbox> = [keyof Inbox] extends [never]
+  ? { type: 'message_received'; summary: string; payload: Untyped }
+  : {
+      [Type in keyof Inbox]: {
+        type: 'message_received'
+        summary: Type
+        payload: Infer<Inbox[Type]>
+      }
+    }[keyof Inbox]
+
+/** Why a handler is called. For a message, `summary` is the message type. */
+export type Wake<Inbox = Record<never, never>> = WakeFields &
+  (
+    | { type: 'entity_created'; summary: undefined; payload: undefined }
+    | MessageWake<Inbox>
+    | { type: 'wake'; summary: undefined; payload: WakePayload }
+  )
+
+/** An event behind a wake. */
+export type WakeCauseEvent = Pick<StreamEvent, 'type' | 'key' | 'value'> & {
+  headers: Pick<StreamEvent['headers'], 'operation'>
+}
+
+/** The spawn arguments that a schema describes. */
+type ArgsOf<Creation> = Creation extends Schema ? Infer<Creation> : Record<string, Untyped>
+
+/** What `migrate` works with. It makes one commit, so it has no steps and no waits. */
+export type MigrationContext<State, Args> = Omit<
+  HandlerContext<State, Args>,
+  'step' | 'delay' | 'ask' | 'request' | 'agent' | 'useAgent'
+>
+
+/** An entity type. */
+export interface EntityDefinition<
+  State = Untyped,
+  Creation = Untyped,
+  Inbox = Untyped,
+  Actions = Untyped,
+  Reply = unknown,
+> {
+  /** Shown by `agents types`. */
+  description?: string
+  state?: State
+  /** What the spawn arguments must fit. */
+  creationSchema?: Creation
+  /** What payloads must fit, by message type. With these, any other message type is refused. */
+  inboxSchemas?: Inbox
+  /** What replies must fit, by message type. */
+  outputSchemas?: Schemas
+  /** Named operations on the state, offered as `ctx.actions`. */
+  actions?(collections: StateOf<State>): Actions
+  /** For a handler that throws. The default is one attempt. */
+  retry?: RetryPolicy
+  /** How many entities of the type run at once. */
+  concurrency?: number
+  /** The version of the state's shape. The default is 1. */
+  version?: number
+  /** Brings the state of an entity at an older version forward, once, before its next wake. */
+  migrate?(ctx: MigrationContext<NoInfer<State>, ArgsOf<NoInfer<Creation>>>, from: number): unknown
+  /** How long timeline events, and stopped entities, are kept. The default is for ever. */
+  retain?: Duration
+  /** Called once for each wake. What it returns is the reply. */
+  handler(
+    ctx: HandlerContext<NoInfer<State>, ArgsOf<NoInfer<Creation>>, NoInfer<Actions>>,
+    wake: Wake<NoInfer<Inbox>>,
+  ): Reply
+}
+
+/** A definition as the runtime handles it, with its particular types forgotten. */
+export type AnyDefinition = EntityDefinition<StateDefinition, Schema, Schemas, unknown>

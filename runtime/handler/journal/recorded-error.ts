@@ -1,0 +1,25 @@
+import { isErrorCode, messageOf, WakelogError } from '../../../protocol/errors.js'
+import type { RecordedError } from '../../../protocol/work/claims.js'
+
+/** Keeps what code usually branches on: the name, the message and fields with plain values. */
+export function recordError(error: unknown): RecordedError {
+  const fields = Object.entries(typeof error === 'object' ? (error ?? {}) : {}).filter(
+    ([, value]) =>
+      typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value),
+  )
+  return {
+    name: error instanceof Error ? error.name : 'Error',
+    message: messageOf(error),
+    fields: {
+      ...Object.fromEntries(fields),
+      stack: error instanceof Error ? error.stack : undefined,
+    },
+  }
+}
+
+/** A step throws this, not the original, so that a handler takes the same branch on a replay. */
+export function reviveError({ name, message, fields: { stack, ...fields } }: RecordedError): Error {
+  const isOurs = name === 'WakelogError' && isErrorCode(fields.code)
+  const error = isOurs ? new WakelogError(fields.code as never, message) : new Error(message)
+  return Object.assign(error, fields, { name }, typeof stack === 'string' ? { stack } : {})
+}

@@ -1,0 +1,165 @@
+import type { Row } from '../../../protocol/log/events.js'
+import type { Json } from '../../../support/json.js'
+import type { View } from '../../../protocol/log/view.js'
+import type { Effect } from '../../../protocol/work/claims.js'
+
+/** A change to a row, not yet committed. */
+export interface Write {
+  kind: 'write'
+  type: string
+  key: string
+  collection?: string
+  /** Absent for a delete. */
+  value?: Row
+  /** The id of the shared state that the row is in, if it is not the entity's own. */
+  shared?: string
+  /** An insert: the key must be free. */
+  claims?: boolean
+  /** For an update: the row that it was made from, and how to make it from another. */
+  update?: { base: Row; redo: (current: Row) => Row }
+}
+
+export type Pending = Write | Effect
+
+type Overlay = Map<string, Map<string, Row | undefined>>
+
+/**
+ * The handler, or one step: the effects that it has collected since they were last committed.
+ * Its reads see those, then those of the scopes around it, then the view.
+ */
+export class Scope {
+  pending: Pending[] = []
+  /** Set once its code has returned or thrown. */
+  ended = false
+  /** Set once it has thrown, and its effects are taken back. */
+  rolledBack = false
+  /** How many effects it has ever collected, and how many of those are committed or taken back. */
+  collected = 0
+  #dropped = 0
+  readonly notes = new Map<string, Json>()
+  #overlay: Overlay = new Map()
+  #counts?: Map<string, number>
+
+  constructor(
+    readonly key: string,
+    readonly parent: Scope | undefined,
+    private readonly view: View,
+  ) {}
+
+  /** The key for the next call of this name. */
+  nextKey(name: string): string {
+    const occurrence = (this.#counts ??= new Map<string, number>()).get(name) ?? 0
+    this.#counts.set(name, occurrence + 1)
+    return `${this.key}/${name}#${occurrence}`
+  }
+
+  /** This scope and those around it, outermost first. */
+  chain(): Scope[] {
+    return [...(this.parent?.chain() ?? []), this]
+  }
+
+  add(pending: Pending): void {
+    if (++this.collected > this.#dropped) this.#keep(pending)
+  }
+
+  /** The place that the oldest pending effect has among all that were collected. */
+  get dropped(): number {
+    return this.#dropped
+  }
+
+  /**
+   * Forgets the effects up to a place, because they are committed or taken back. On a replay, slow
+   * code may not have made them all yet; those are forgotten as they come.
+   */
+  drop(place = this.collected): void {
+    if (place <= this.#dropped) return
+    const rest = this.pending.slice(place - this.#dropped)
+    this.#dropped = place
+    this.pending = []
+    this.#overlay = new Map()
+    for (const pending of rest) this.#keep(pending)
+  }
+
+  #keep(pending: Pending): void {
+    this.pending.push(pending)
+    if (pending.kind !== 'write') return
+    setRow(this.#overlay, overlayType(pending.type, pending.shared), pending.key, pending.value)
+  }
+
+  /** `committed` stands in for the view, for rows that are not the entity's own. */
+  get(type: string, key: string, committed?: () => Row | undefined): Row | undefined {
+    const own = this.#overlay.get(type)
+    if (own?.has(key)) return own.get(key)
+    if (this.parent) return this.parent.get(type, key, committed)
+    return committed ? committed() : this.view.rows(type).get(key)
+  }
+
+  rows(type: string, committed?: () => ReadonlyMap<string, Row>): ReadonlyMap<string, Row> {
+    const outer = this.parent?.rows(type, committed) ?? committed?.() ?? this.view.rows(type)
+    const own = this.#overlay.get(type)
+    if (!own) return outer
+
+    const rows = new Map(outer)
+    for (const [key, row] of own) {
+      if (row) rows.set(key, row)
+      else rows.delete(key)
+    }
+    return rows
+  }
+}
+
+/**
+ * Turns collected effects into those of a commit. Where a step running alongside has changed a row
+ * in the meantime, an update is made again on top of that, so that neither is lost.
+ */
+export function toEffects(pending: readonly Pending[], view: View): Effect[] {
+  const written: Overlay = new Map()
+
+  return pending.flatMap((each): Effect[] => {
+    if (each.kind !== 'write') return [each]
+
+    const { type, key, collection, update, shared: id, claims } = each
+    if (id !== undefined) {
+      return [
+        {
+          kind: 'shared',
+          id,
+          type,
+          key,
+          collection,
+          value: each.value,
+          claims,
+          redo: update?.redo,
+          base: update?.base,
+        },
+      ]
+    }
+
+    const rows = written.get(type)
+    const current = rows?.has(key) ? rows.get(key) : view.rows(type).get(key)
+    const value = update && update.base !== current ? current && redo(each, current) : each.value
+    if (!current && !value) return []
+
+    setRow(written, type, key, value)
+    const operation = !value ? 'delete' : current ? 'update' : 'insert'
+    return [{ kind: 'change', change: { type, key, operation, value, collection } }]
+  })
+}
+
+/** The step has ended, so nothing could catch an error here. The later write wins then. */
+function redo({ update, value }: Write, current: Row): Row | undefined {
+  try {
+    return update?.redo(current)
+  } catch {
+    return value
+  }
+}
+
+export function overlayType(type: string, shared: string | undefined): string {
+  return shared === undefined ? type : JSON.stringify([shared, type])
+}
+
+function setRow(overlay: Overlay, type: string, key: string, row: Row | undefined): void {
+  const rows = overlay.get(type) ?? new Map<string, Row | undefined>()
+  overlay.set(type, rows.set(key, row))
+}
