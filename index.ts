@@ -7,7 +7,7 @@ export type {
   IncomingWebhook,
   RawDelivery,
   WebhookTarget,
-} from './protocol/incoming-webhooks.js'
+} from './runtime/features/webhooks/config.js'
 export type { Limits } from './protocol/limits.js'
 export type { Logger } from './support/logger.js'
 export type { RetryPolicy } from './support/retry.js'
@@ -16,7 +16,7 @@ export type { FinishedChild, WakePayload } from './protocol/log/wakes.js'
 
 export { defineConfig, type AgentsConfig } from './runtime/config.js'
 
-export type { McpConfig, McpPolicy, McpServerConfig } from './runtime/mcp/config.js'
+export type { McpConfig, McpPolicy, McpServerConfig } from './runtime/features/mcp/config/config.js'
 
 export type {
   ChildOptions,
@@ -52,5 +52,8 @@ export {
 
 export * from './runtime/agent/index.js'
 
-export type { RuntimeHandlerOptions } from './runtime/worker/options.js'
-export { createRuntimeHandler, type RuntimeHandler } from './runtime/worker/runtime-handler.js'
+export type { RuntimeHandlerOptions } from './runtime/workers/worker/options.js'
+export {
+  createRuntimeHandler,
+  type RuntimeHandler,
+} from './runtime/workers/worker/runtime-handler.js'

@@ -63,7 +63,7 @@ export type {
   McpSnapshot,
   McpStatus,
   McpToolInfo,
-} from '../protocol/mcp.js'
+} from '../runtime/features/mcp/wire.js'
 export type { CallerTool, RunAnswer, Runs, RunWaitOptions } from './runs.js'
 export type {
   DeclaredTool,
@@ -71,10 +71,10 @@ export type {
   RunModel,
   RunOptions,
   RunWebhook,
-} from '../protocol/run-options.js'
+} from '../runtime/features/runs/wire/options.js'
 export type {
   PendingToolCall,
   RunResponse,
   WebhookAttempt,
   WebhookDelivery,
-} from '../protocol/runs.js'
+} from '../runtime/features/runs/wire/response.js'

@@ -1,4 +1,4 @@
-import type { McpAction, McpServerInfo, McpSnapshot } from '../protocol/mcp.js'
+import type { McpAction, McpServerInfo, McpSnapshot } from '../runtime/features/mcp/wire.js'
 import type { Transport } from './transport.js'
 
 export interface McpControls {

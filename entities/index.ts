@@ -7,7 +7,7 @@ export {
   type Builtin,
   type Origin,
 } from './assistant.js'
-export { withBuiltins, type BuiltinsConfig } from './builtins.js'
+export { withBuiltins, type BuiltinsConfig } from '../runtime/builtins.js'
 export { createHorton, createHortonTools, HORTON_PROMPT, type HortonOptions } from './horton.js'
 export { createCoordinator, type CoordinatorArgs } from './plans/coordinator.js'
 export type { PlanStep } from './plans/graph.js'
@@ -18,4 +18,8 @@ export { buildPrompt, describeSurroundings, type Surroundings } from './prompt.j
 export { createSharedTools } from './shared-tools.js'
 export type { WorkerArgs } from './worker-args.js'
 export { createWorker } from './worker.js'
-export { sendWebhook, type OutgoingWebhook, type WebhookOptions } from './webhooks/webhook.js'
+export {
+  sendWebhook,
+  type OutgoingWebhook,
+  type WebhookOptions,
+} from '../runtime/features/webhooks/types/webhook.js'

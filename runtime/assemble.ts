@@ -3,25 +3,25 @@ import type { Hono } from 'hono'
 import { createAgentsClient, type AgentsClient, type ClientOptions } from '../client/index.js'
 import type { Clock } from '../support/clock.js'
 import type { Logger } from '../support/logger.js'
-import { writeBackup } from './backup/format.js'
+import { writeBackup } from './features/backup/format.js'
 import type { Settings } from './config.js'
 import { noCrashWatch, type CrashWatch } from './engine/dispatch/crash-watch.js'
 import { Engine } from './engine/engine.js'
 import type { Host } from './handler/host.js'
 import { LocalHandlers } from './handler/local-handlers.js'
 import { Tokens } from './http/access/tokens.js'
-import { withRunnerTypes } from './handler/runner-types.js'
+import { withRunnerTypes } from './features/runners/types.js'
 import { createApp } from './http/app.js'
 import type { RouteEnv } from './http/input.js'
-import { Patience } from './http/patience.js'
-import { AllHandlers } from './remote/all-handlers.js'
-import { McpRegistry } from './mcp/registry.js'
+import { Patience } from './http/long-polls.js'
+import { AllHandlers } from './workers/server/all-handlers.js'
+import { McpRegistry } from './features/mcp/registry.js'
 import { outboundFetch } from './network/fetch.js'
-import { BucketFiles } from './storage/files.js'
-import { rpcRoutes } from './rpc/json-rpc.js'
+import { BucketFiles } from './features/files/bucket-files.js'
+import { rpcRoutes } from './features/runs/rpc/json-rpc.js'
 import type { Store } from './store/store.js'
-import { Health } from './telemetry/health.js'
-import { Metrics } from './telemetry/metrics.js'
+import { Health } from './features/monitoring/health.js'
+import { Metrics } from './features/monitoring/metrics.js'
 
 /** An engine, its handlers and its routes, over one store. */
 export interface Runtime {
@@ -112,7 +112,7 @@ export function assemble(
       health,
       metrics,
       webhooks: settings.webhooks,
-      mcp: { registry: mcp, server: () => import('./mcp/serve.js') },
+      mcp: { registry: mcp, server: () => import('./features/mcp/server/serve.js') },
     },
     { token, auth, allowedOrigins, logger },
   )

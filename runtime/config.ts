@@ -3,7 +3,7 @@ import type { Auth } from '../protocol/api/access.js'
 import type { BuiltinsConfig } from '../entities/index.js'
 import { messageOf, quote, WakelogError } from '../protocol/errors.js'
 import type { StorageOptions } from '../protocol/api/files.js'
-import { checkIncomingWebhooks, type IncomingWebhook } from '../protocol/incoming-webhooks.js'
+import { checkIncomingWebhooks, type IncomingWebhook } from './features/webhooks/config.js'
 import { isObject } from '../support/json.js'
 import { resolveLimits, type Limits } from '../protocol/limits.js'
 import type { Logger } from '../support/logger.js'
@@ -14,7 +14,7 @@ import { toChoice } from './agent/providers/choose.js'
 import type { ModelOption } from './agent/providers/provider.js'
 import type { AgentTool } from './agent/tools/tool.js'
 import { defaultRegistry, type EntityRegistry } from './handler/define/registry.js'
-import type { McpConfig } from './mcp/config.js'
+import type { McpConfig } from './features/mcp/config/config.js'
 
 /** What `agents start` and `createAgentsServer` take. */
 export interface AgentsConfig {

@@ -10,8 +10,8 @@ import { watchCrashes } from './crash-marker.js'
 import { listen } from './http/listener.js'
 import { createLogger } from './logger.js'
 import { openStore, storeOf } from './store/open.js'
-import { checkMcpConfig } from './mcp/options.js'
-import type { McpRegistry } from './mcp/registry.js'
+import { checkMcpConfig } from './features/mcp/config/options.js'
+import type { McpRegistry } from './features/mcp/registry.js'
 
 /** A server in this process. */
 export interface AgentsServer {

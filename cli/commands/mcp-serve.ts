@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { serveStdio } from '@modelcontextprotocol/server/stdio'
 import { createAgentsClient } from '../../client/client.js'
-import { createMcpServer } from '../../runtime/mcp/serve.js'
+import { createMcpServer } from '../../runtime/features/mcp/server/serve.js'
 import { serverOf, type GlobalOptions } from '../connect.js'
 
 /** For an MCP client that can only start a command. It ends when its input does. */

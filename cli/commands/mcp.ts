@@ -1,6 +1,6 @@
 import { sleep, systemClock } from '../../support/clock.js'
 import { quote, WakelogError } from '../../protocol/errors.js'
-import type { McpAction, McpServerInfo } from '../../protocol/mcp.js'
+import type { McpAction, McpServerInfo } from '../../runtime/features/mcp/wire.js'
 import { didYouMean } from '../../support/suggest.js'
 import { connect, type GlobalOptions } from '../connect.js'
 import { oneLine, print, printJson, printTable, say, shorten } from '../terminal.js'

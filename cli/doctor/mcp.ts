@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { systemClock } from '../../support/clock.js'
-import type { McpServerInfo, McpSnapshot } from '../../protocol/mcp.js'
+import type { McpServerInfo, McpSnapshot } from '../../runtime/features/mcp/wire.js'
 import type { Settings } from '../../runtime/config.js'
-import { McpRegistry } from '../../runtime/mcp/registry.js'
+import { McpRegistry } from '../../runtime/features/mcp/registry.js'
 import { runningServer } from './running-server.js'
 import { fault, ok, warning, type Verdict } from './verdict.js'
 

@@ -19,7 +19,7 @@ export type {
 } from './providers/provider.js'
 export type { TestBridge, TestResponses } from './loop/test-responses.js'
 export { defineTool, type AgentTool, type ToolResult } from './tools/tool.js'
-export { mcp } from './mcp.js'
+export { mcp } from '../features/mcp/tools/source.js'
 export { isToolSource, type ToolSource } from './tools/sources.js'
 export { defineAgent } from './check-config.js'
 export type { CallingAgent } from './tools/calling-agent.js'

@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net'
 import { getRequestListener } from '@hono/node-server'
 import { codeOf, messageOf, WakelogError } from '../../protocol/errors.js'
 import { serverUrl } from '../../protocol/api/urls.js'
-import { serveUpgrades, type Fetch } from './upgrades.js'
+import { serveUpgrades, type Fetch } from './sockets/upgrades.js'
 
 /** How long the last responses have to reach their callers at shutdown. */
 const LAST_WORDS_MS = 1000

@@ -1,17 +1,17 @@
 import type { Clock } from '../../support/clock.js'
 import type { TypeInfo } from '../../protocol/api/entities.js'
 import type { FileStore } from '../../protocol/api/files.js'
-import type { IncomingWebhook } from '../../protocol/incoming-webhooks.js'
+import type { IncomingWebhook } from '../features/webhooks/config.js'
 import type { Limits } from '../../protocol/limits.js'
 import type { TypeRef } from '../../protocol/work/claims.js'
 import type { Commands } from '../engine/operations/commands.js'
 import type { Lists } from '../engine/read/lists.js'
-import type { GeneralStreams } from '../engine/general/general-streams.js'
+import type { GeneralStreams } from '../features/streams/general-streams.js'
 import type { Queries } from '../engine/read/queries.js'
 import type { Tokens } from './access/tokens.js'
-import type { Patience } from './patience.js'
-import type { Socket } from './sockets.js'
-import type { McpService } from './routes/mcp.js'
+import type { Patience } from './long-polls.js'
+import type { Socket } from './sockets/sockets.js'
+import type { McpService } from '../features/mcp/routes.js'
 
 /** What the routes call. */
 export interface Services {

@@ -7,14 +7,14 @@ import { Client } from '@modelcontextprotocol/sdk/client/index.js'
 import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js'
 import { ElicitRequestSchema } from '@modelcontextprotocol/sdk/types.js'
 import { expect, onTestFinished, test } from 'vitest'
-import { startProtected } from '../runtime/mcp/oauth-server.js'
+import { startProtected } from '../runtime/features/mcp/oauth-server.js'
 import {
   isAlive,
   modernStdioServer,
   pidsIn,
   stdioServer,
   stubbornServer,
-} from '../runtime/mcp/support.js'
+} from '../runtime/features/mcp/support.js'
 import { calling } from '../support/agents.js'
 import { scratchFolder } from '../support/folders.js'
 import { startModelServer } from '../support/model-server/index.js'

@@ -56,9 +56,9 @@ const options = [
   ['configuration', 'Key', 'runtime/config.ts', 'AgentsConfig', []],
   ['agents', 'Option', 'runtime/agent/config.ts', 'AgentConfig', ['systemPrompt']],
   ['entities', 'Field', 'runtime/handler/define/definition.ts', 'EntityDefinition', []],
-  ['workers', 'Option', 'runtime/worker/options.ts', 'RuntimeHandlerOptions', []],
+  ['workers', 'Option', 'runtime/workers/worker/options.ts', 'RuntimeHandlerOptions', []],
   ['testing', 'Option', 'runtime/testing/test-runtime.ts', 'TestRuntimeOptions', []],
-  ['built-ins', '`builtins.`', 'entities/builtins.ts', 'BuiltinsConfig', []],
+  ['built-ins', '`builtins.`', 'runtime/builtins.ts', 'BuiltinsConfig', []],
 ]
 
 let program

@@ -2,7 +2,7 @@
 import { expect, test, vi } from 'vitest'
 import { sendWebhook } from 'wakelog/entities'
 import { createFetchUrlTool } from 'wakelog/tools'
-import { startClocked } from '../runs/support.js'
+import { startClocked } from '../runtime/features/runs/support.js'
 import { useHttpProxy } from '../support/http-proxy.js'
 import { setVariables } from '../support/variables.js'
 import { redirect, startSite, use } from './support.js'

@@ -1,6 +1,11 @@
 /** The limits on tools and MCP servers. */
 import { expect } from 'vitest'
-import { resultsIn, startMcpAgent, startMock, startRegistry } from '../runtime/mcp/support.js'
+import {
+  resultsIn,
+  startMcpAgent,
+  startMock,
+  startRegistry,
+} from '../runtime/features/mcp/support.js'
 import { calling, resultsOf, startAgent, tool } from '../support/agents.js'
 import { gate, range, startRuntime } from '../support/runtimes.js'
 import { startS3 } from '../support/s3.js'

@@ -1,7 +1,7 @@
 /** The lines under JSON lines and JSON-RPC on standard input. */
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { readLines } from '../../runtime/rpc/lines.js'
+import { readLines } from '../../runtime/features/runs/rpc/lines.js'
 
 const LONGEST = 12
 const encodings = [

@@ -1,4 +1,4 @@
-import { Worker } from '../../runtime/worker/worker.js'
+import { Worker } from '../../runtime/workers/worker/worker.js'
 import { createEntityRegistry } from '../../runtime/handler/define/registry.js'
 
 /** A connection through the route of workers with no port in between. Frames take a turn to arrive. */

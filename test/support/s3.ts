@@ -3,8 +3,8 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import S3rver from '@20minutes/s3rver'
 import { onTestFinished } from 'vitest'
-import { Bucket } from '../../runtime/storage/bucket.js'
-import { locate } from '../../runtime/storage/location.js'
+import { Bucket } from '../../runtime/features/files/bucket.js'
+import { locate } from '../../runtime/features/files/location.js'
 
 /** A real S3 server on loopback, which checks signatures. It has one bucket, "acme". */
 export async function startS3(onEnd = onTestFinished) {

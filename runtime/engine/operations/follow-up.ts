@@ -6,7 +6,7 @@ import type { Draft } from '../write/draft.js'
 import type { Touched } from '../write/open-stream.js'
 import { armRetention } from './lifecycle/retention.js'
 import type { Rules } from './deps.js'
-import { concernsRunners, tendRunners } from '../runners.js'
+import { concernsRunners, tendRunners } from '../../features/runners/operations.js'
 import { changesOf, subscribersOf, tagSubjects, tellOfChanges } from './triggers/subscriptions.js'
 
 export async function followUp(draft: Draft, rules: Rules): Promise<void> {

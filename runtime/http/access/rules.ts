@@ -2,9 +2,9 @@
 import { hasScope, scopes, type Access, type Scope } from '../../../protocol/api/access.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import { entityAddress, type RouteContext } from '../input.js'
-import { runAddress } from '../routes/runs.js'
+import { runAddress } from '../../features/runs/routes.js'
 import { sharedId } from '../routes/shared.js'
-import { forkedPath, streamPath } from '../stream-input.js'
+import { forkedPath, streamPath } from '../../features/streams/input.js'
 import { checkReach } from './prefix.js'
 
 /** The names in a request that must be within the caller's prefix. */

@@ -3,8 +3,8 @@ import { tokenBody } from '../../../protocol/api/access.js'
 import * as bodies from '../../../protocol/api/bodies.js'
 import { entityStatuses } from '../../../protocol/api/entities.js'
 import { requestStatuses } from '../../../protocol/api/requests.js'
-import { runBody } from '../../../protocol/run-options.js'
-import { resumeBody } from '../../../protocol/runs.js'
+import { runBody } from '../../features/runs/wire/options.js'
+import { resumeBody } from '../../features/runs/wire/response.js'
 import type { ReplyName } from './replies.js'
 
 export interface Operation {

@@ -1,7 +1,7 @@
 /** The schemas of the main responses. More fields may be added to any. */
 import { entityStatuses } from '../../../protocol/api/entities.js'
 import { requestStatuses } from '../../../protocol/api/requests.js'
-import { runStatuses } from '../../../protocol/runs.js'
+import { runStatuses } from '../../features/runs/wire/response.js'
 
 const text = { type: 'string' }
 const textOrNull = { type: ['string', 'null'] }

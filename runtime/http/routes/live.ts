@@ -14,9 +14,9 @@ import { formatOffset, parseOffset } from '../../../protocol/log/offsets.js'
 import type { Position } from '../../engine/read/follower.js'
 import { shuttingDown } from '../../engine/write/writer.js'
 import type { RouteEnv } from '../input.js'
-import { Outlet } from '../outlet.js'
+import { Outlet } from '../sockets/outlet.js'
 import type { Services } from '../services.js'
-import { acceptSocket, type Socket } from '../sockets.js'
+import { acceptSocket, type Socket } from '../sockets/sockets.js'
 
 type Fetch = (request: Request) => Response | Promise<Response>
 

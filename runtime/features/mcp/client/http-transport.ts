@@ -1,0 +1,110 @@
+/** Streamable HTTP and SSE, over a `fetch` that authorises each request and names each failure. */
+import {
+  SSEClientTransport,
+  StreamableHTTPClientTransport,
+  type Transport,
+} from '@modelcontextprotocol/client'
+import { codeOf } from '../../../../protocol/errors.js'
+import { outboundFetch } from '../../../network/fetch.js'
+import type { Credentials } from '../auth/credentials.js'
+import { explain, Fault, sentence } from './faults.js'
+
+/** With these, no byte of the request has left. */
+const NEVER_CONNECTED = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'UND_ERR_CONNECT_TIMEOUT']
+
+export function httpTransport(
+  kind: 'http' | 'sse',
+  url: string,
+  credentials: Credentials,
+): Transport {
+  if (kind === 'http') {
+    const fetch = (target: string | URL, init?: RequestInit) => request(credentials, target, init)
+    return new StreamableHTTPClientTransport(new URL(url), { fetch })
+  }
+
+  // An event source keeps no more of an error than its text.
+  let fault: unknown
+  const transport = new SSEClientTransport(new URL(url), {
+    fetch: (target, init) =>
+      request(credentials, target, init, true).catch((error: unknown) => {
+        throw (fault = error)
+      }),
+  })
+  const start = transport.start.bind(transport)
+  transport.start = () =>
+    start().catch((error: unknown) => {
+      throw fault ?? error
+    })
+  return transport
+}
+
+async function request(
+  credentials: Credentials,
+  url: string | URL,
+  init: RequestInit = {},
+  isSse = false,
+): Promise<Response> {
+  for (let unauthorized = false; ; unauthorized = true) {
+    const headers = new Headers(init.headers)
+    await credentials.apply(headers, unauthorized)
+    const response = await outboundFetch(url, { ...init, headers }).catch(unreachable)
+
+    const { status } = response
+    // Streamable HTTP offers its own stream and its farewell only if it likes to.
+    const isOptional = !isSse && init.method !== 'POST' && status !== 401
+    if (status < 400 || isOptional) return response
+
+    const body = await response.text().catch(() => '')
+    if (status === 401 && !unauthorized && (await credentials.recover(response, headers))) continue
+    // A modern server gives some errors of a call with a status of 400, which the SDK reads.
+    if (status === 400 && headers.has('mcp-name') && errorCodeIn(body) !== undefined)
+      return new Response(body, response)
+    const inSession = headers.has('mcp-session-id') || (isSse && init.method === 'POST')
+    throw refusal(response, body, inSession, credentials)
+  }
+}
+
+function unreachable(error: unknown): never {
+  const code = error instanceof Error ? codeOf(error.cause) : undefined
+  if (code && NEVER_CONNECTED.includes(code)) {
+    throw new Fault('transport_error', `Nothing answers at its address (${code}).`, {
+      undelivered: true,
+    })
+  }
+  throw new Fault('transport_error', `The request broke off: ${explain(error)}`)
+}
+
+function refusal(
+  response: Response,
+  body: string,
+  inSession: boolean,
+  credentials: Credentials,
+): Fault {
+  const { status } = response
+  const isPage = response.headers.get('content-type')?.includes('html')
+  const said = `It answered with status ${status}. ${isPage ? '' : sentence(body)}`.trim()
+
+  if (status === 401 || status === 403) {
+    const scope = status === 403 ? credentials.lackingScope(response) : undefined
+    const remedy = scope
+      ? `It must be authorised again, for the scope "${scope}".`
+      : 'Check its "auth" or "headers".'
+    return new Fault('auth_unavailable', `${said} ${remedy}`, { status })
+  }
+  // The protocol says 404 for a session that is gone. Many servers say 400.
+  const isGone = status === 404 || (status === 400 && /session|not initialized/i.test(body))
+  if (inSession && isGone) return new Fault('transport_error', said, { status, undelivered: true })
+  return new Fault(status === 500 || status === 429 ? 'server_error' : 'transport_error', said, {
+    status,
+    code: errorCodeIn(body),
+  })
+}
+
+function errorCodeIn(body: string): number | undefined {
+  try {
+    const { code } = (JSON.parse(body) as { error: { code: unknown } }).error
+    return typeof code === 'number' ? code : undefined
+  } catch {
+    return undefined
+  }
+}

@@ -1,0 +1,48 @@
+import type { CreateMessageRequest, CreateMessageResult } from '@modelcontextprotocol/client'
+import { oneAtATime } from '../../../../support/one-at-a-time.js'
+import type { Sample, SampleRequest } from '../../../agent/model/sampling.js'
+import { toSampleRequest } from '../tools/content.js'
+import type { PendingCall } from './pending-call.js'
+import type { Surroundings } from '../surroundings.js'
+
+/** Answers the sampling requests of one connection. */
+export class Sampling {
+  /** The calls in flight, each with the way to its run's model. */
+  readonly calls = new Map<PendingCall, Sample>()
+  readonly #inOrder = oneAtATime()
+  #depth = 0
+
+  constructor(
+    private readonly server: string,
+    private readonly around: Surroundings,
+  ) {}
+
+  /** A request does not say which call it serves, so if a run is to pay, only one may be calling. */
+  inTurn<Value>(call: () => Promise<Value>): Promise<Value> {
+    return this.around.config.samplingHandler ? call() : this.#inOrder(call)
+  }
+
+  async answer({ params }: CreateMessageRequest): Promise<CreateMessageResult> {
+    const { mcpSamplingDepth } = this.around.limits
+    if (this.#depth >= mcpSamplingDepth) {
+      throw new Error(`No more than ${mcpSamplingDepth} sampling requests may be open at once.`)
+    }
+
+    const asking = this.#ask(toSampleRequest(params), ++this.#depth).finally(() => this.#depth--)
+    for (const call of this.calls.keys()) call.holdUntil(asking)
+    const { model, text, reason } = await asking
+    const stopReason = reason === 'length' ? 'maxTokens' : 'endTurn'
+    return { model, role: 'assistant', content: { type: 'text', text }, stopReason }
+  }
+
+  async #ask(request: SampleRequest, depth: number): ReturnType<Sample> {
+    const { samplingHandler } = this.around.config
+    if (samplingHandler) {
+      const text = await samplingHandler(request, { server: this.server, depth })
+      return { model: 'custom', text, reason: 'stop' }
+    }
+    const [sample] = this.calls.values()
+    if (!sample) throw new Error('Sampling is possible only during a call of a tool.')
+    return sample(request)
+  }
+}

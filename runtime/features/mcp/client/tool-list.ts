@@ -1,0 +1,144 @@
+/** The tools of one connection, kept up to date. */
+import {
+  specTypeSchemas,
+  type Client,
+  type RequestOptions,
+  type Transport,
+} from '@modelcontextprotocol/client'
+import { sameJson } from '../../../../support/json.js'
+import { oneAtATime } from '../../../../support/one-at-a-time.js'
+import { toCatalog, type ListedTool } from '../tools/catalog.js'
+import { Fault } from './faults.js'
+import type { PendingCall } from './pending-call.js'
+import type { ServerSettings } from '../config/settings.js'
+import type { Surroundings } from '../surroundings.js'
+
+/** What a list needs of its connection. */
+interface Owner {
+  /** Does work that fails, saying `late`, once the server has been silent for that long. */
+  attempt<Value>(
+    silenceMs: number,
+    late: string,
+    work: (call: PendingCall) => Promise<Value>,
+  ): Promise<Value>
+  changed(): void
+}
+
+/** Past this, a server is taken to be going round in circles. */
+const MOST_PAGES = 200
+/** How long a server has to open its stream of changes. */
+const LISTEN_MS = 5000
+
+const UNCHECKED_TOOLS = 'wakelog/tools'
+
+export class ToolList {
+  tools: ListedTool[] = []
+  readonly #inOrder = oneAtATime()
+  /** Whether a modern server has a stream open on which it tells of changes. */
+  #isListening = false
+  #isOpen = false
+  #staleAt = Infinity
+  #refreshing?: Promise<void>
+  /** A modern server may be asked at every run, and its odd tools are news only once. */
+  readonly #reported = new Set<string>()
+
+  constructor(
+    private readonly client: Client,
+    private readonly settings: ServerSettings,
+    private readonly around: Surroundings,
+    private readonly owner: Owner,
+  ) {}
+
+  get #isModern(): boolean {
+    return this.client.getProtocolEra() === 'modern'
+  }
+
+  /** After the handshake. */
+  async open(transport: Transport): Promise<void> {
+    passToolsUnchecked(transport)
+    this.client.setNotificationHandler('notifications/tools/list_changed', () => this.#list())
+    await this.#listen()
+    await this.#list()
+    this.#isOpen = true
+  }
+
+  /** Gives nothing if the list is known to hold. */
+  refresh(): Promise<void> | undefined {
+    if (!this.#isModern || this.#isListening || this.around.clock.now() < this.#staleAt) return
+    return (this.#refreshing ??= this.#listen()
+      .then(() => this.#list())
+      .finally(() => (this.#refreshing = undefined)))
+  }
+
+  /** A modern server tells of changes only on a stream that was asked for. */
+  async #listen(): Promise<void> {
+    const { client, owner } = this
+    if (!this.#isModern || !client.getServerCapabilities()?.tools?.listChanged) return
+    const stream = await owner
+      .attempt(LISTEN_MS, '', ({ options }) => client.listen({ toolsListChanged: true }, options))
+      .catch(() => undefined)
+    this.#isListening = stream?.honoredFilter.toolsListChanged === true
+    void stream?.closed.then(() => {
+      this.#isListening = false
+      this.#staleAt = -Infinity
+    })
+  }
+
+  /** Listings take turns, so that an older one never has the last word. */
+  #list(): Promise<void> {
+    const { client, settings, around, owner } = this
+    const report = (tool: string, why: string) => {
+      if (this.#reported.has(tool)) return
+      this.#reported.add(tool)
+      around.logger.warn({ server: settings.name, tool }, `An MCP tool is left out: ${why}.`)
+    }
+
+    return this.#inOrder(async () => {
+      const late = 'It did not list its tools in time.'
+      const { tools, ttlMs } = await owner.attempt(
+        around.limits.mcpConnectMs,
+        late,
+        ({ options }) => listTools(client, options),
+      )
+      this.#staleAt = around.clock.now() + ttlMs
+      const before = this.tools
+      this.tools = toCatalog(settings, tools, { ...client.getServerCapabilities() }, report)
+      if (this.#isOpen && !sameJson(before, this.tools)) owner.changed()
+    })
+  }
+}
+
+/** The SDK refuses a whole list for one odd tool, so the tools go past it under another key. */
+function passToolsUnchecked(transport: Transport): void {
+  const deliver = transport.onmessage
+  transport.onmessage = (message, extra) => {
+    if ('result' in message && Array.isArray(message.result.tools))
+      Object.assign(message.result, { [UNCHECKED_TOOLS]: message.result.tools, tools: [] })
+    deliver?.(message, extra)
+  }
+}
+
+/** `ttlMs` is how long a modern server says that its list will hold. */
+async function listTools(
+  client: Client,
+  options: RequestOptions,
+): Promise<{ tools: unknown[]; ttlMs: number }> {
+  const tools: unknown[] = []
+  let ttlMs = Infinity
+  if (!client.getServerCapabilities()?.tools) return { tools, ttlMs }
+
+  let params = {}
+  for (let pages = 0; pages < MOST_PAGES; pages++) {
+    const request = { method: 'tools/list', params }
+    const page: Record<string, unknown> = await client.request(
+      request,
+      specTypeSchemas.Result,
+      options,
+    )
+    tools.push(...[page[UNCHECKED_TOOLS] ?? []].flat())
+    ttlMs = Math.min(ttlMs, Number(page.ttlMs) || 0)
+    if (!page.nextCursor) return { tools, ttlMs }
+    params = { cursor: page.nextCursor }
+  }
+  throw new Fault('server_error', `Its list of tools had not ended after ${MOST_PAGES} pages.`)
+}

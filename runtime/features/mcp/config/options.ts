@@ -1,0 +1,37 @@
+import { quote, WakelogError } from '../../../../protocol/errors.js'
+import { unknownKey } from '../../../../support/suggest.js'
+import type { McpConfig } from './config.js'
+import { byName } from './settings.js'
+
+type Check = [expected: string, holds: (value: unknown) => boolean]
+
+const code: Check = ['a function', (value) => typeof value === 'function']
+
+const checks: Record<Exclude<keyof McpConfig, 'servers'>, Check> = {
+  configFiles: [
+    'true, false or a list of paths',
+    (value) =>
+      typeof value === 'boolean' ||
+      (Array.isArray(value) && value.every((each) => typeof each === 'string')),
+  ],
+  policy: code,
+  openAuthorizeUrl: code,
+  oauthRedirectBase: [
+    'an http or https URL',
+    (value) => typeof value === 'string' && /^https?:\/\//.test(value) && URL.canParse(value),
+  ],
+  samplingHandler: code,
+}
+
+/** A mistake in one server is that server's status. Any other, such as in the policy's name, stops the start. */
+export function checkMcpConfig(config: McpConfig): void {
+  const unknown = unknownKey(config, ['servers', ...Object.keys(checks)])
+  if (unknown) throw new WakelogError('INVALID_CONFIG', `"mcp" has an ${unknown}`)
+  byName(config.servers ?? {}, 'mcp.servers')
+
+  for (const [key, [expected, holds]] of Object.entries(checks)) {
+    const value: unknown = Reflect.get(config, key)
+    if (value === undefined || holds(value)) continue
+    throw new WakelogError('INVALID_CONFIG', `mcp.${key} is ${quote(value)}. Give ${expected}.`)
+  }
+}

@@ -1,0 +1,35 @@
+/** `wakelog/mcp` */
+import { systemClock } from '../../../support/clock.js'
+import { resolveLimits, type Limits } from '../../../protocol/limits.js'
+import type { Logger } from '../../../support/logger.js'
+import { createLogger } from '../../logger.js'
+import type { McpConfig } from './config/config.js'
+import { McpRegistry } from './registry.js'
+
+export type { McpErrorKind, McpServerInfo, McpSnapshot, McpStatus, McpToolInfo } from './wire.js'
+export { mcp } from './tools/source.js'
+export type * from './config/config.js'
+export { keychainPersistence } from './auth/keychain.js'
+export { filePersistence } from './auth/sign-in-file.js'
+export type { McpRegistry, McpServerResult } from './registry.js'
+
+/** What `createMcpRegistry` takes. */
+export interface McpRegistryOptions extends McpConfig {
+  workingDirectory?: string
+  limits?: Partial<Limits>
+  logger?: Logger
+}
+
+/** A registry apart from any server, as a remote worker needs one. Close it when you are done. */
+export async function createMcpRegistry(options: McpRegistryOptions = {}): Promise<McpRegistry> {
+  const { workingDirectory = '.', limits, logger = createLogger(), ...config } = options
+  const registry = new McpRegistry({
+    config,
+    workingDirectory,
+    logger,
+    clock: systemClock,
+    limits: resolveLimits(limits),
+  })
+  await registry.start()
+  return registry
+}

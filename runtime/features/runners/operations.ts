@@ -1,0 +1,111 @@
+/**
+ * Requests that a runner answers. Each gets an entity of the runner's type, named after it, whose
+ * reply is the answer. Whichever of the two ends first ends the other, in the same transaction.
+ */
+import { isFinal } from '../../../protocol/api/entities.js'
+import { hasCode } from '../../../protocol/errors.js'
+import type { JsonObject } from '../../../support/json.js'
+import { parseDuration } from '../../../support/durations.js'
+import {
+  isRunnerType,
+  RUNNER,
+  RUNNER_PREFIX,
+  type RunnerCall,
+} from '../../../protocol/work/runners.js'
+import { timelineTypes, type Timeline } from '../../../protocol/log/timeline.js'
+import { parseEntityUrl } from '../../../protocol/api/urls.js'
+import { DEFAULT_MESSAGE_TYPE } from '../../../protocol/log/wakes.js'
+import type { EntityRecord, StoredRequest } from '../../store/records.js'
+import type { Draft } from '../../engine/write/draft.js'
+import type { Touched } from '../../engine/write/open-stream.js'
+import { createEntity, stopEntity } from '../../engine/operations/lifecycle/lifecycle.js'
+import {
+  closeRequest,
+  saveRequest,
+  streamOfRequest,
+} from '../../engine/operations/triggers/requests.js'
+import type { Rules } from '../../engine/operations/deps.js'
+import { settleWait } from '../../engine/operations/triggers/waits.js'
+
+/** Nearly every operation is told apart by this alone. */
+export function concernsRunners({ record, events }: Touched): boolean {
+  if (record.kind !== 'entity') return false
+  const isCall = ({ type, value }: Touched['events'][number]) =>
+    type === timelineTypes.requests && value?.kind === RUNNER
+  return isRunnerType(record.type) || events.some(isCall)
+}
+
+export async function tendRunners(
+  draft: Draft,
+  { record, events }: Touched,
+  rules: Rules,
+): Promise<void> {
+  if (record.kind !== 'entity') return
+  for (const { type, key, value } of events) {
+    if (type === timelineTypes.requests && value?.kind === RUNNER)
+      await onRequest(draft, record, key, rules)
+    else if (type === timelineTypes.outcomes && value && isRunnerType(record.type))
+      await onOutcome(draft, record, value as unknown as Timeline['outcomes'])
+  }
+}
+
+async function onRequest(draft: Draft, caller: EntityRecord, id: string, rules: Rules) {
+  // A fork copies the events of requests, but not the requests.
+  const request = await draft.get('requests', caller, id)
+  if (!request) return
+  const call = request.payload as RunnerCall | null
+  const { url: path, type } = parseEntityUrl(
+    `/${RUNNER_PREFIX}${call?.toolName.slice(0, 57)}/${id}`,
+  )
+  const address = { workspace: caller.workspace, path }
+
+  const runner = await draft.entityAt(address)
+  if (request.status !== 'open') return runner && stopEntity(draft, runner, request.status)
+  if (runner) return
+
+  try {
+    rules.handlers.checkType({ ...address, type })
+  } catch (error) {
+    if (!hasCode(error, 'UNKNOWN_TYPE')) throw error
+    return answer(draft, caller, request, { result: null, missing: true })
+  }
+  parseDuration(call?.timeoutMs, 'The timeout')
+  const message = { from: caller.path, messageType: DEFAULT_MESSAGE_TYPE, payload: call }
+  await createEntity(draft, address, { type, args: {}, tags: {}, secrets: {}, message }, rules)
+}
+
+async function onOutcome(draft: Draft, runner: EntityRecord, outcome: Timeline['outcomes']) {
+  const { id } = parseEntityUrl(runner.path)
+  const caller = await draft.entity(streamOfRequest(id))
+  const isOurs = caller?.workspace === runner.workspace
+  const request = isOurs ? await draft.get('requests', caller, id) : undefined
+  if (!caller || request?.kind !== RUNNER || request.status !== 'open') return
+  if (!isFinal(outcome.status)) return takeUp(draft, caller, request)
+
+  const text = outcome.error?.message
+  const result = text ? { content: [{ type: 'text', text }], isError: true } : outcome.result
+  await answer(draft, caller, request, { result: result ?? null })
+  await stopEntity(draft, runner, 'answered')
+}
+
+/** The time for finding a runner gives way to the time for the call. */
+async function takeUp(draft: Draft, caller: EntityRecord, request: StoredRequest): Promise<void> {
+  const call = request.payload as RunnerCall
+  const trigger = await draft.get('triggers', caller, request.waitKey)
+  if (call.takenUp || !trigger) return
+
+  const dueAt = draft.now + call.timeoutMs
+  draft.put('triggers', caller, request.waitKey, { ...trigger, dueAt })
+  const expiresAt = new Date(dueAt).toISOString()
+  saveRequest(draft, caller, { ...request, payload: { ...call, takenUp: true }, expiresAt })
+}
+
+async function answer(
+  draft: Draft,
+  caller: EntityRecord,
+  { id, waitKey }: StoredRequest,
+  value: JsonObject,
+): Promise<void> {
+  await closeRequest(draft, caller, id, 'answered', value)
+  await settleWait(draft, caller, waitKey, { value })
+}

@@ -1,0 +1,122 @@
+/** General streams: those that callers write themselves, by the Durable Streams protocol. */
+import {
+  DEFAULT_CONTENT_TYPE,
+  generalPath,
+  type Appends,
+  type Content,
+} from '../../../protocol/log/appends.js'
+import type { Clock } from '../../../support/clock.js'
+import type { StreamEvent } from '../../../protocol/log/events.js'
+import type { Limits } from '../../../protocol/limits.js'
+import type { Address, GeneralRecord } from '../../store/records.js'
+import type { Reader } from '../../store/store.js'
+import type { Queries } from '../../engine/read/queries.js'
+import type { Writer } from '../../engine/write/writer.js'
+import { append, type Append, type Appended } from './appending.js'
+import { createStream, type Creation } from './creating.js'
+import { alive, isOver, needsRenewal, remove, renew, streamDeleted } from './lifetime.js'
+import { offsetAt, placeOf, stretchAt } from './positions.js'
+
+interface Parts {
+  store: Reader
+  writer: Writer
+  queries: Pick<Queries, 'read'>
+  clock: Clock
+  limits: Limits
+}
+
+interface Piece {
+  contents: Content[]
+  bytes: number
+  upToDate: boolean
+  closes: boolean
+}
+
+/** Gives what follows the last it gave. With a signal, it waits for some until the signal fires. */
+export type ReadNext = (signal?: AbortSignal) => Promise<Appends>
+
+export class GeneralStreams {
+  constructor(private readonly parts: Parts) {}
+
+  create(address: Address, creation: Creation): ReturnType<typeof createStream> {
+    const { writer, limits } = this.parts
+    return writer.commit((draft) => createStream(draft, address, creation, limits))
+  }
+
+  append(address: Address, given: Append): Promise<Appended> {
+    return this.parts.writer.commit((draft) => append(draft, address, given))
+  }
+
+  delete(address: Address): Promise<void> {
+    return this.parts.writer.commit(async (draft) =>
+      remove(draft, alive(await draft.streamAt(address), address, draft.now)),
+    )
+  }
+
+  async find(address: Address): Promise<GeneralRecord> {
+    const { store, clock } = this.parts
+    return alive(await store.streamAt(address), address, clock.now())
+  }
+
+  /** Each read counts as a use of the stream, and so renews its time to live. */
+  reader(found: GeneralRecord, offset: string): ReadNext {
+    let record = found
+    let place = placeOf(record, offset)
+
+    return async (signal) => {
+      record = await this.#renewed(record)
+      const contents: Content[] = []
+      let bytes = 0
+      let piece: Piece
+      // A page goes on from what a fork inherits into what is its own.
+      do {
+        piece = await this.#readStretch(record, place, bytes === 0 ? signal : undefined)
+        for (const content of piece.contents) contents.push(content)
+        place += piece.contents.length
+        bytes += piece.bytes
+      } while (!piece.upToDate && bytes < this.parts.limits.observerBytes)
+
+      const closed = piece.closes || (place === record.length && Boolean(record.closed))
+      const upToDate = piece.upToDate || closed
+      const { contentType } = record
+      return { contentType, contents, offset: offsetAt(record, place), upToDate, closed }
+    }
+  }
+
+  /** One read for a handler, to which a stream that is missing is one with nothing in it yet. */
+  async readOnce(workspace: string, path: string, offset: string): Promise<Appends> {
+    const { store, clock } = this.parts
+    const record = await store.streamAt({ workspace, path: generalPath(path) })
+    if (record?.kind === 'general' && !isOver(record, clock.now()))
+      return this.reader(record, offset)()
+
+    const nothing = { contents: [], upToDate: true, closed: false }
+    return { ...nothing, contentType: DEFAULT_CONTENT_TYPE, offset: '-1' }
+  }
+
+  async #readStretch(record: GeneralRecord, place: number, signal?: AbortSignal): Promise<Piece> {
+    const { stream, start, end } = stretchAt(record, place)
+    const page = await this.parts.queries.read({ stream, offset: place - start }, signal)
+    const events = (JSON.parse(page.json) as StreamEvent[]).slice(0, end - place)
+
+    const endings = events.filter(({ type }) => type === 'end').map(({ key }) => key)
+    if (endings.includes('deleted')) throw streamDeleted(record)
+    const closes = endings.length > 0
+    return {
+      contents: events.filter(({ type }) => type !== 'end').map(({ value }) => value as Content),
+      bytes: page.json.length,
+      upToDate: closes || (stream === record.id && page.upToDate),
+      closes,
+    }
+  }
+
+  async #renewed(record: GeneralRecord): Promise<GeneralRecord> {
+    const { writer, clock } = this.parts
+    if (!needsRenewal(record, clock.now())) return record
+    return writer.commit(async (draft) => {
+      const current = alive(await draft.stream(record.id), record, draft.now)
+      renew(draft, current)
+      return { ...current }
+    })
+  }
+}

@@ -1,0 +1,141 @@
+import type { TypeInfo } from '../../../protocol/api/entities.js'
+import { quote, WakelogError } from '../../../protocol/errors.js'
+import type { Json, JsonObject } from '../../../support/json.js'
+import { isRunnerType } from '../../../protocol/work/runners.js'
+import { DEFAULT_WORKSPACE } from '../../../protocol/api/urls.js'
+import type { EngineSession, Execution, Handlers, TypeRef } from '../../../protocol/work/claims.js'
+import type { TypeSpec } from '../../../protocol/work/workers.js'
+import type { LocalHandlers } from '../../handler/local-handlers.js'
+import { checkArgs, checkMessage, unknownType } from '../../handler/define/messages.js'
+import { Workers, type WorkersOptions } from './workers.js'
+
+/** The types of the server's own code, and those of each workspace's workers, as one set. */
+export class AllHandlers implements Handlers {
+  readonly workers: Workers
+
+  constructor(
+    private readonly local: LocalHandlers,
+    options: Omit<WorkersOptions, 'isTaken'>,
+  ) {
+    const isTaken = (ref: TypeRef) => this.#isLocal(ref) && !local.isBuiltin(ref)
+    this.workers = new Workers({ ...options, isTaken })
+  }
+
+  load(): Promise<void> {
+    return this.workers.load()
+  }
+
+  has(ref: TypeRef): boolean {
+    return this.#isLocal(ref) || this.workers.has(ref)
+  }
+
+  want(ref: TypeRef): void {
+    this.workers.want(ref)
+  }
+
+  concurrency(ref: TypeRef): number {
+    if (this.#isLocal(ref)) return this.local.concurrency(ref)
+    return this.#stored(ref)?.concurrency ?? Infinity
+  }
+
+  room(ref: TypeRef): number {
+    return this.#isLocal(ref) ? Infinity : this.workers.room(ref)
+  }
+
+  version(ref: TypeRef): number {
+    return this.#isLocal(ref) ? this.local.version(ref) : this.#spec(ref).version
+  }
+
+  retainMs(ref: TypeRef): number | undefined {
+    return this.#isLocal(ref) ? this.local.retainMs(ref) : this.#stored(ref)?.retainMs
+  }
+
+  checkType(ref: TypeRef): void {
+    if (!this.#isLocal(ref)) this.#spec(ref)
+  }
+
+  checkArgs(ref: TypeRef, args: JsonObject): Promise<void> {
+    if (isRunnerType(ref.type)) return Promise.reject(reserved(ref))
+    if (this.#isLocal(ref)) return this.local.checkArgs(ref, args)
+    return this.#check(ref, () => checkArgs(ref.type, this.#spec(ref), args))
+  }
+
+  checkMessage(ref: TypeRef, type: string | undefined, payload: Json): Promise<string> {
+    if (isRunnerType(ref.type)) return Promise.reject(reserved(ref))
+    if (this.#isLocal(ref)) return this.local.checkMessage(ref, type, payload)
+    return this.#check(ref, () => checkMessage(ref.type, this.#stored(ref), type, payload))
+  }
+
+  run(session: EngineSession): Execution {
+    return this.#isLocal(session.claim) ? this.local.run(session) : this.workers.run(session)
+  }
+
+  /** The types of a workspace. The tools of runners are not among them. */
+  async list(workspace: string): Promise<TypeInfo[]> {
+    await this.workers.types.refresh()
+    const remote = this.#remote(workspace)
+      .map(toInfo)
+      .sort((a, b) => (a.name < b.name ? -1 : 1))
+    const local = this.local.list().filter(({ name }) => this.#isLocal({ workspace, type: name }))
+    return [...local, ...remote].filter(({ name }) => !isRunnerType(name))
+  }
+
+  async describe(ref: TypeRef): Promise<TypeInfo> {
+    if (this.#isLocal(ref)) return this.local.describe(ref.type)
+    await this.workers.types.refresh()
+    return toInfo(this.#spec(ref))
+  }
+
+  /** The type's entities stay, and wait for it to be registered again. */
+  async delete(ref: TypeRef): Promise<void> {
+    const { name } = await this.describe(ref)
+    const fault = this.#isLocal(ref)
+      ? "is defined in the server's own code. Remove it there, and restart the server"
+      : this.workers.has(ref) && 'is served by a worker that is connected. Stop the worker first'
+    if (fault) throw new WakelogError('TYPE_IN_USE', `The type "${name}" ${fault}.`)
+    await this.workers.types.delete(ref)
+  }
+
+  /** Nothing is refused, or taken for unknown, on a copy that may be out of date. */
+  async #check<Value>(ref: TypeRef, check: () => Promise<Value>): Promise<Value> {
+    const [first] = await Promise.allSettled(this.#stored(ref) ? [check()] : [])
+    if (first?.status === 'fulfilled') return first.value
+    await this.workers.types.refresh()
+    return check()
+  }
+
+  /** The server's own machine runs tools for no tenant, and a built-in type gives way to a worker's. */
+  #isLocal(ref: TypeRef): boolean {
+    if (this.local.isBuiltin(ref) && this.#stored(ref)) return false
+    return this.local.has(ref) && (ref.workspace === DEFAULT_WORKSPACE || !isRunnerType(ref.type))
+  }
+
+  #stored(ref: TypeRef): TypeSpec | undefined {
+    return this.workers.types.get(ref)?.spec
+  }
+
+  #remote(workspace: string): TypeSpec[] {
+    const specs = this.workers.types.list(workspace).map(({ spec }) => spec)
+    return specs.filter(({ name }) => !this.#isLocal({ workspace, type: name }))
+  }
+
+  #spec(ref: TypeRef): TypeSpec {
+    const spec = this.#stored(ref)
+    if (spec) return spec
+    const names = [...this.local.names, ...this.#remote(ref.workspace).map(({ name }) => name)]
+    throw unknownType(
+      ref.type,
+      names.filter((name) => !isRunnerType(name)),
+    )
+  }
+}
+
+function toInfo({ version, concurrency, retainMs, ...info }: TypeSpec): TypeInfo {
+  return info
+}
+
+/** A message would run the tool past the agent's gates. */
+function reserved({ type }: TypeRef): WakelogError {
+  const message = `${quote(type)} stands for a tool of a runner, which only an agent's tool call can reach.`
+  return new WakelogError('FORBIDDEN', message)
+}

@@ -1,0 +1,117 @@
+import { messageOf, WakelogError } from '../../../protocol/errors.js'
+import { Peer } from '../../../protocol/work/rpc-endpoint.js'
+import {
+  BEATS_PER_LEASE,
+  longestMessage,
+  type Hello,
+  type ServerMethods,
+  type Welcome,
+  type WorkerMethods,
+} from '../../../protocol/work/workers.js'
+import type { Limits } from '../../../protocol/limits.js'
+import { checkHello } from './checks.js'
+import type { RemoteWake } from './remote-wake.js'
+
+/** A WebSocket, as far as a link needs it. */
+export interface Line {
+  send(text: string): void
+  onMessage(listener: (text: string) => void): void
+  readonly closed: AbortSignal
+  close(reason?: string): void
+}
+
+export interface LinkOwner {
+  limits: Limits
+  leaseMs: number
+  register(hello: Hello): Promise<Welcome>
+  /** The worker has begun or ceased to take wakes. */
+  changed(): void
+  closed(reason: string): void
+}
+
+/** One worker's connection. It is the worker's lease: once it closes, nothing on it is heard. */
+export class Link {
+  readonly peer: Peer<WorkerMethods, ServerMethods>
+  readonly wakes = new Map<number, RemoteWake>()
+  name = 'unknown'
+  /** The version of each type that it runs. */
+  versions = new Map<string, number>()
+  /** How many wakes it takes at once. It takes none before it is ready, or after it has left. */
+  capacity = 0
+  /** Its wakes that are not just waiting. */
+  load = 0
+  isClosed = false
+  readonly #beating: ReturnType<typeof setInterval>
+  #silentBeats = 0
+  #count = 0
+
+  constructor(
+    readonly workspace: string,
+    private readonly line: Line,
+    private readonly owner: LinkOwner,
+  ) {
+    this.peer = new Peer((text) => line.send(text), this.#methods())
+    // Beats are counted, not timed, so that a pause of this process costs no worker its lease.
+    this.#beating = setInterval(() => {
+      if (++this.#silentBeats <= BEATS_PER_LEASE) this.peer.beat()
+      else this.close(`it was silent for ${owner.leaseMs} ms`)
+    }, owner.leaseMs / BEATS_PER_LEASE).unref()
+
+    line.closed.addEventListener('abort', () => this.close('its connection closed'))
+    line.onMessage((text) => {
+      this.#silentBeats = 0
+      try {
+        this.peer.receive(text, longestMessage(owner.limits))
+      } catch (error) {
+        // The parser's message would quote the frame.
+        this.close(error instanceof SyntaxError ? 'a frame is not JSON' : messageOf(error))
+      }
+    })
+  }
+
+  /** Gives the number that the wake goes by on this connection. */
+  add(wake: RemoteWake): number {
+    this.wakes.set(++this.#count, wake)
+    return this.#count
+  }
+
+  close(reason: string): void {
+    if (this.isClosed) return
+    this.isClosed = true
+    this.capacity = 0
+    clearInterval(this.#beating)
+    this.owner.closed(reason)
+    this.peer.close(new WakelogError('FENCED', `The worker is gone: ${reason}.`))
+    this.line.close(reason)
+  }
+
+  #methods(): ServerMethods {
+    const wakeOf = ({ wake }: { wake: number }) => {
+      const found = this.wakes.get(wake)?.session
+      if (found) return found
+      throw new WakelogError('FENCED', "The wake is no longer this worker's.")
+    }
+    const take = (capacity: number) => {
+      this.capacity = Number.isInteger(capacity) && capacity > 0 ? capacity : 0
+      this.owner.changed()
+    }
+
+    return {
+      hello: async (hello) => {
+        checkHello(hello, this.owner.limits)
+        const welcome = await this.owner.register(hello)
+        this.name = hello.name
+        this.versions = new Map(hello.types.map(({ name, version }) => [name, version]))
+        return welcome
+      },
+      serve: ({ capacity }) => take(capacity),
+      leave: () => take(0),
+      view: (input) => wakeOf(input).view(input),
+      commit: (input) => wakeOf(input).commit(input),
+      finish: (input) => wakeOf(input).finish(input),
+      read: (input) => wakeOf(input).read(input),
+      look: (input) => wakeOf(input).look(input),
+      ask: (input) => wakeOf(input).ask(input),
+    }
+  }
+}

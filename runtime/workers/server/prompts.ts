@@ -1,0 +1,132 @@
+/**
+ * Webhooks that ask a worker to connect. One carries no work, so it may be lost or repeated: whether
+ * another is needed is always read from the store. The worker answers once it is connected, and
+ * keeps its response open while it works, which is what keeps a serverless host from ending it.
+ */
+import { randomUUID } from 'node:crypto'
+import type { Logger } from '../../../support/logger.js'
+import type { TypeRef } from '../../../protocol/work/claims.js'
+import type { Prompt, Webhook } from '../../../protocol/work/workers.js'
+import { outboundFetch, reasonOf } from '../../network/fetch.js'
+import { keyOf } from './stored-types.js'
+
+interface PromptParts {
+  leaseMs: number
+  logger: Logger
+  /** Whether some worker of the type is connected to this node. */
+  isConnected(ref: TypeRef): boolean
+  /** Work that still waits is to be asked about again. */
+  lookAgain(ref: TypeRef): void
+}
+
+interface Call {
+  /** `answered` may mean a worker at another node. In `resting`, the next has to wait. */
+  state: 'calling' | 'answered' | 'resting'
+  timer?: ReturnType<typeof setTimeout>
+}
+
+const FIRST_PAUSE_MS = 100
+const LONGEST_PAUSE_MS = 15_000
+
+export class Prompts {
+  /** For each type, the call that stands in the way of another. */
+  readonly #calls = new Map<string, Call>()
+  readonly #failures = new Map<string, number>()
+  readonly #open = new Set<AbortController>()
+  #isStopped = false
+
+  constructor(private readonly parts: PromptParts) {}
+
+  /** With `more`, the workers that have answered are not enough. */
+  prompt(ref: TypeRef, webhook: Webhook, { more = false } = {}): void {
+    const state = this.#calls.get(keyOf(ref))?.state
+    if (this.#isStopped || (state && !(more && state === 'answered'))) return
+    this.release(ref)
+    const call: Call = { state: 'calling' }
+    this.#calls.set(keyOf(ref), call)
+    void this.#call(ref, webhook, call)
+  }
+
+  /** A worker of the type has come, or has left, so the last call stands for nothing any more. */
+  release(ref: TypeRef): void {
+    clearTimeout(this.#calls.get(keyOf(ref))?.timer)
+    this.#calls.delete(keyOf(ref))
+  }
+
+  stop(): void {
+    this.#isStopped = true
+    for (const { timer } of this.#calls.values()) clearTimeout(timer)
+    for (const controller of this.#open) controller.abort()
+  }
+
+  async #call(ref: TypeRef, webhook: Webhook, call: Call): Promise<void> {
+    const controller = new AbortController()
+    // A host that cannot stream answers only when its worker is done.
+    const silence = setTimeout(() => {
+      if (this.parts.isConnected(ref)) silence.refresh()
+      else controller.abort(new Error(`no answer within ${this.parts.leaseMs} ms`))
+    }, this.parts.leaseMs)
+    this.#open.add(controller)
+
+    let fault: string | undefined
+    try {
+      const response = await post(ref, webhook, controller.signal)
+      if (!response.ok) throw new Error(`status ${response.status}`)
+      call.state = 'answered'
+      this.#failures.delete(keyOf(ref))
+      await response.body?.pipeTo(new WritableStream({ write: () => void silence.refresh() }))
+    } catch (error) {
+      fault = reasonOf(error)
+    }
+    clearTimeout(silence)
+    controller.abort()
+    this.#open.delete(controller)
+    if (!this.#isStopped && this.#calls.get(keyOf(ref)) === call)
+      this.#rest(ref, webhook, call, fault)
+  }
+
+  /** A call that brought no worker here may have brought one to another node, so it is no failure. */
+  #rest(ref: TypeRef, { url }: Webhook, call: Call, fault: string | undefined): void {
+    const failures = fault === undefined ? 0 : (this.#failures.get(keyOf(ref)) ?? 0) + 1
+    if (failures > 0) this.#failures.set(keyOf(ref), failures)
+    // The first failure is logged, then the second, the fourth and so on. A path may hold a secret.
+    if (Number.isInteger(Math.log2(failures))) {
+      const fields = { ...ref, endpoint: originOf(url), error: fault, failures }
+      this.parts.logger.warn(fields, "A worker's webhook failed. Its wakes wait.")
+    }
+
+    call.state = 'resting'
+    call.timer = setTimeout(
+      () => {
+        this.release(ref)
+        this.parts.lookAgain(ref)
+      },
+      Math.min(FIRST_PAUSE_MS * 2 ** failures, LONGEST_PAUSE_MS),
+    )
+  }
+}
+
+async function post(
+  { type }: TypeRef,
+  { url, secret }: Webhook,
+  signal: AbortSignal,
+): Promise<Response> {
+  const { Webhook: Signer } = await import('standardwebhooks')
+  const [id, now] = [`msg_${randomUUID()}`, new Date()]
+  const body = JSON.stringify({
+    type: 'wakes.waiting',
+    timestamp: now.toISOString(),
+    data: { entityType: type },
+  } satisfies Prompt)
+  const headers = {
+    'content-type': 'application/json',
+    'webhook-id': id,
+    'webhook-timestamp': String(Math.floor(now.getTime() / 1000)),
+    'webhook-signature': new Signer(secret).sign(id, now, body),
+  }
+  return outboundFetch(url, { method: 'POST', headers, body, signal, redirect: 'manual' })
+}
+
+function originOf(url: string): string | undefined {
+  return URL.canParse(url) ? new URL(url).origin : undefined
+}

@@ -1,0 +1,59 @@
+import { LRUCache } from 'lru-cache'
+import { deferred } from '../../../support/deferred.js'
+import type { Claim, Ending } from '../../../protocol/work/claims.js'
+
+/** After this many losses a wake runs apart from other suspects, so that it takes none with it. */
+const LOSSES_BEFORE_APART = 2
+const LOSSES_BEFORE_PARKING = 5
+
+/**
+ * Wakes that have lost their worker and finished nothing since. One that kills or blocks every
+ * worker is parked in the end. The count is this node's own, and a restart forgets it.
+ */
+export class Suspects {
+  readonly #losses = new LRUCache<string, { wakeId: string; count: number }>({ max: 10_000 })
+  /** For each workspace, the last suspect to queue, and for each suspect what lets the next go. */
+  readonly #queues = new Map<string, Promise<unknown>>()
+  readonly #running = new Map<string, () => void>()
+
+  blame(claim: Claim): void {
+    this.#losses.set(claim.uid, { wakeId: claim.wakeId, count: this.#countOf(claim) + 1 })
+  }
+
+  /** The wake has got somewhere. */
+  clear({ uid }: Claim): void {
+    this.#losses.delete(uid)
+    this.#running.get(uid)?.()
+  }
+
+  verdict(claim: Claim): Ending | undefined {
+    if (this.#countOf(claim) < LOSSES_BEFORE_PARKING) return undefined
+    const message = `${claim.url} lost its worker ${LOSSES_BEFORE_PARKING} times in a row at the same place, and is paused. Its handler may kill or block the worker, or outlast its host's limits. Mend that and resume it, or cancel the wake.`
+    return { status: 'stuck', error: { code: 'WAKE_PARKED', message } }
+  }
+
+  async apart(claim: Claim, left: Promise<unknown>, run: () => Promise<void>): Promise<void> {
+    if (this.#countOf(claim) < LOSSES_BEFORE_APART) return run()
+
+    const { workspace, uid } = claim
+    const before = this.#queues.get(workspace)
+    const own = deferred()
+    this.#queues.set(
+      workspace,
+      Promise.allSettled([before, own.promise]).then(() => {}),
+    )
+    this.#running.set(uid, own.resolve)
+    try {
+      await Promise.race([before, left])
+      await run()
+    } finally {
+      own.resolve()
+      this.#running.delete(uid)
+    }
+  }
+
+  #countOf({ uid, wakeId }: Claim): number {
+    const losses = this.#losses.get(uid)
+    return losses?.wakeId === wakeId ? losses.count : 0
+  }
+}

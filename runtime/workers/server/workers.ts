@@ -1,0 +1,159 @@
+import { WakelogError } from '../../../protocol/errors.js'
+import { DEFAULT_LEASE_MS, type Limits } from '../../../protocol/limits.js'
+import type { Logger } from '../../../support/logger.js'
+import type { EngineSession, Execution, TypeRef } from '../../../protocol/work/claims.js'
+import type { Hello, Welcome } from '../../../protocol/work/workers.js'
+import { toChoice } from '../../agent/providers/choose.js'
+import type { ModelOption } from '../../agent/providers/provider.js'
+import type { Engine } from '../../engine/engine.js'
+import { Link, type Line } from './link.js'
+import { Pool } from './pool.js'
+import { Prompts } from './prompts.js'
+import { RemoteWake, type WakeParts } from './remote-wake.js'
+import { SharedCommits } from './shared-commits.js'
+import { StoredTypes } from './stored-types.js'
+import { Suspects } from './suspects.js'
+
+export interface WorkersOptions {
+  engine: () => Pick<Engine, 'catalog' | 'takeUp'>
+  /** Whether the server's own code has a type of this name. */
+  isTaken(ref: TypeRef): boolean
+  limits: Limits
+  leaseMs?: number
+  logger: Logger
+  model?: ModelOption
+}
+
+/** How soon a node hears, unasked, of what was registered at another. */
+const REFRESH_MS = 1000
+
+/** The remote workers of one node: their types, their connections and their wakes. */
+export class Workers {
+  readonly types: StoredTypes
+  /** How many have died or stalled. */
+  lost = 0
+  readonly #pool: Pool
+  readonly #prompts: Prompts
+  readonly #parts: WakeParts
+  readonly #leaseMs: number
+  #refreshing?: ReturnType<typeof setInterval>
+
+  constructor(private readonly options: WorkersOptions) {
+    const { engine, limits, leaseMs = DEFAULT_LEASE_MS, logger } = options
+    const types = new StoredTypes(
+      () => engine().catalog.shelf('types'),
+      () => this.#lookAgain(),
+    )
+    const pool = new Pool(types, (ref) => this.want(ref, { more: true }))
+    const isConnected = ({ workspace, type }: TypeRef) =>
+      pool.all.some((link) => link.workspace === workspace && link.versions.has(type))
+    const lookAgain = ({ workspace }: TypeRef) => this.#lookAgain(workspace)
+
+    this.types = types
+    this.#leaseMs = leaseMs
+    this.#pool = pool
+    this.#prompts = new Prompts({ leaseMs, logger, isConnected, lookAgain })
+    const sharedCommits = new SharedCommits(leaseMs)
+    this.#parts = { limits, logger, pool, types, sharedCommits, suspects: new Suspects() }
+  }
+
+  /** How many workers take wakes from this node. */
+  get connected(): number {
+    return this.#pool.all.filter(({ capacity }) => capacity > 0).length
+  }
+
+  async load(): Promise<void> {
+    await this.types.refresh()
+    // A store that fails is reported by whatever else uses it.
+    this.#refreshing = setInterval(() => void this.types.refresh().catch(() => {}), REFRESH_MS)
+    this.#refreshing.unref()
+  }
+
+  has(ref: TypeRef): boolean {
+    return this.#pool.serving(ref).length > 0
+  }
+
+  /** One more than its workers take, so that a wake is there to find them full and call for more. */
+  room(ref: TypeRef): number {
+    return this.#pool.serving(ref).reduce((sum, { capacity }) => sum + capacity, 1)
+  }
+
+  want({ workspace, type }: TypeRef, options?: { more: boolean }): void {
+    const webhook = this.types.get({ workspace, type })?.webhook
+    if (webhook) this.#prompts.prompt({ workspace, type }, webhook, options)
+  }
+
+  run(session: EngineSession): Execution {
+    return new RemoteWake(session, this.#parts)
+  }
+
+  /** Takes a worker's connection. It will see that workspace alone. */
+  accept(workspace: string, line: Line): void {
+    let wasServing = false
+    const changed = () => {
+      if (wasServing === link.capacity > 0) return
+      wasServing = link.capacity > 0
+      for (const type of link.versions.keys()) this.#prompts.release({ workspace, type })
+      this.#lookAgain(workspace)
+    }
+
+    const link: Link = new Link(workspace, line, {
+      limits: this.options.limits,
+      leaseMs: this.#leaseMs,
+      register: (hello) => this.#register(workspace, hello),
+      changed,
+      closed: (reason) => {
+        if (wasServing || link.wakes.size > 0) this.#reportLoss(link, reason)
+        this.#pool.remove(link)
+        changed()
+      },
+    })
+    this.#pool.add(link)
+  }
+
+  /** After the engine has stopped. */
+  stop(): void {
+    clearInterval(this.#refreshing)
+    this.#refreshing = undefined
+    this.#prompts.stop()
+    for (const link of this.#pool.all) link.close('the server is stopping')
+  }
+
+  async #register(workspace: string, hello: Hello): Promise<Welcome> {
+    const { limits, model, logger } = this.options
+    if (!this.#refreshing) throw new WakelogError('SHUTTING_DOWN', 'The server is not running.')
+    const taken = hello.types.find(({ name }) => this.options.isTaken({ workspace, type: name }))
+    if (taken) {
+      const message = `The type "${taken.name}" is built in, or defined in the server's own code. Remove it there, or rename the worker's.`
+      throw new WakelogError('TYPE_IN_USE', message)
+    }
+
+    const outdated = await this.types.register(workspace, hello)
+    // A webhook's worker connects many times a minute.
+    if (!hello.webhook) {
+      const types = hello.types.map(({ name }) => name)
+      logger.info({ workspace, worker: hello.name, types }, 'A worker has connected.')
+    }
+    return { limits, leaseMs: this.#leaseMs, ...describeModel(model), outdated }
+  }
+
+  #reportLoss({ workspace, name: worker, wakes }: Link, reason: string): void {
+    if (!this.#refreshing) return
+    this.lost++
+    const fields = { workspace, worker, wakes: wakes.size, reason }
+    this.options.logger.warn(fields, 'A worker is lost. Its wakes go to the next.')
+  }
+
+  #lookAgain(workspace?: string): void {
+    if (!this.#refreshing) return
+    this.#pool.stir(workspace)
+    this.options.engine().takeUp()
+  }
+}
+
+/** A provider that is code cannot be sent. */
+function describeModel(given: WorkersOptions['model']): Pick<Welcome, 'model' | 'languageModelId'> {
+  const { provider, model, baseUrl, profile } = toChoice(given)
+  if (typeof model === 'object') return { languageModelId: model.modelId }
+  return typeof provider === 'object' ? {} : { model: { provider, model, baseUrl, profile } }
+}

@@ -1,0 +1,219 @@
+import { LRUCache } from 'lru-cache'
+import type { ClientSocket, SocketHandlers } from '../../../client/socket.js'
+import { deferred, type Deferred } from '../../../support/deferred.js'
+import { fromFailure, WakelogError } from '../../../protocol/errors.js'
+import type { Limits } from '../../../protocol/limits.js'
+import { Peer } from '../../../protocol/work/rpc-endpoint.js'
+import { View } from '../../../protocol/log/view.js'
+import type { Claim, Execution, Result, Session } from '../../../protocol/work/claims.js'
+import {
+  BEATS_PER_LEASE,
+  longestMessage,
+  type Hello,
+  type ServerMethods,
+  type Welcome,
+  type WorkerMethods,
+} from '../../../protocol/work/workers.js'
+import { RemoteSession } from './remote-session.js'
+
+export type Dial = (handlers: SocketHandlers) => Promise<ClientSocket>
+
+/** A wake that this worker has been given. Its handler starts once its view has come. */
+interface Held {
+  started?: { session: RemoteSession; execution: Execution }
+  settled: { key: string; result: Result }[]
+  isLeft?: boolean
+}
+
+/** How long the server has to answer a hello. After that its own lease time counts. */
+const FIRST_LEASE_MS = 30_000
+
+/** Retention may have dropped rows that a kept view still has. */
+const VIEW_LIFE_MS = 60_000
+
+/** One connection to a server, and the wakes that came over it. None outlives it. */
+export class Connection {
+  /** Gives the reason. */
+  readonly closed: Promise<string>
+  /** Called whenever the last wake in hand is done. */
+  onIdle?: () => void
+  readonly #peer: Peer<ServerMethods, WorkerMethods>
+  readonly #closed: Deferred<string> = deferred()
+  readonly #held = new Map<number, Held>()
+  readonly #running = new Set<Promise<unknown>>()
+  #serving?: { run: (session: Session) => Execution; limits: Limits; views: LRUCache<string, View> }
+  #socket?: ClientSocket
+  #beating?: ReturnType<typeof setInterval>
+  #leaseMs = FIRST_LEASE_MS
+  #heardAt = Date.now()
+  #isDraining = false
+  #isClosed = false
+
+  constructor() {
+    this.closed = this.#closed.promise
+    this.#peer = new Peer((text) => this.#socket?.send(text), this.#methods())
+  }
+
+  get isIdle(): boolean {
+    return this.#running.size === 0
+  }
+
+  /** Registers the worker's types. No wake comes before `serve`. */
+  async open(dial: Dial, hello: () => Hello): Promise<Welcome> {
+    try {
+      this.#socket = await dial({
+        onMessage: (text) => this.#receive(text),
+        onClose: (reason) => this.close(reason || 'the connection closed'),
+      })
+      if (this.#isClosed) this.#socket.close()
+      else this.#beat(FIRST_LEASE_MS)
+      const welcome = await this.#peer.call('hello', hello())
+      if (!this.#isClosed) this.#beat(welcome.leaseMs)
+      return welcome
+    } catch (error) {
+      const isLost = this.#isClosed
+      this.close('it could not be opened')
+      if (!isLost) throw error
+      throw new WakelogError('SERVER_UNREACHABLE', `The server is away: ${await this.closed}.`)
+    }
+  }
+
+  serve(run: (session: Session) => Execution, limits: Limits, capacity: number): void {
+    const views = new LRUCache<string, View>({
+      maxSize: limits.cacheBytes,
+      sizeCalculation: (view) => 2048 + 2 * view.bytes,
+      ttl: VIEW_LIFE_MS,
+      ttlResolution: 0,
+    })
+    this.#serving = { run, limits, views }
+    this.#peer.longest = longestMessage(limits)
+    this.#peer.tell('serve', { capacity })
+  }
+
+  /** Resolves once there is no wake in hand. */
+  async settled(): Promise<void> {
+    while (this.#running.size > 0) await Promise.allSettled(this.#running)
+  }
+
+  /** Takes no more wakes, and closes once those in hand are done. */
+  async leave(): Promise<void> {
+    const leave = () => this.#peer.call('leave', null).catch(() => {})
+    await leave()
+    await this.settled()
+    // The reply shows that the server has heard all that was said before.
+    await leave()
+    this.close('the worker left')
+  }
+
+  /** Lets each handler go as soon as that would cut no step off. */
+  drain(): void {
+    this.#isDraining = true
+    for (const held of this.#held.values()) drain(held)
+  }
+
+  /** Lets each handler go at once, and fires its signal. */
+  abandon(reason: Error): void {
+    for (const held of this.#held.values()) abandon(held, reason)
+  }
+
+  close(reason: string): void {
+    if (this.#isClosed) return
+    this.#isClosed = true
+    clearInterval(this.#beating)
+    const error = new WakelogError('FENCED', `The worker has lost its wakes: ${reason}.`)
+    this.#peer.close(error)
+    this.abandon(error)
+    this.#socket?.close()
+    this.#closed.resolve(reason)
+  }
+
+  #beat(leaseMs: number): void {
+    this.#leaseMs = leaseMs
+    this.#heardAt = Date.now()
+    clearInterval(this.#beating)
+    this.#beating = setInterval(() => {
+      if (this.#holdsLease()) this.#peer.beat()
+    }, leaseMs / BEATS_PER_LEASE)
+  }
+
+  /** A worker that was frozen must start nothing on the word of frames that have waited for it. */
+  #holdsLease(): boolean {
+    const silentMs = Date.now() - this.#heardAt
+    if (silentMs > this.#leaseMs) this.close(`nothing was heard for ${silentMs} ms`)
+    return !this.#isClosed
+  }
+
+  #receive(text: string): void {
+    if (!this.#holdsLease()) return
+    this.#heardAt = Date.now()
+    try {
+      this.#peer.receive(text)
+    } catch {
+      this.close('the other side is no Wakelog server')
+    }
+  }
+
+  #methods(): WorkerMethods {
+    const on = (wake: number, act: (held: Held) => void) => {
+      const held = this.#held.get(wake)
+      if (held) act(held)
+    }
+    return {
+      run: ({ wake, claim, preload }) => {
+        const running = this.#run(wake, claim, new Set(preload)).finally(() => {
+          this.#held.delete(wake)
+          this.#running.delete(running)
+          if (this.isIdle) this.onIdle?.()
+        })
+        this.#running.add(running)
+        return running
+      },
+      settle: ({ wake, ...settled }) => on(wake, (held) => settle(held, settled)),
+      abandon: ({ wake, reason }) =>
+        on(wake, (held) => abandon(held, reason && fromFailure(reason))),
+      drain: ({ wake }) => on(wake, drain),
+      redo: ({ wake, number, rows }) => {
+        const session = this.#held.get(wake)?.started?.session
+        if (!session) throw new WakelogError('FENCED', 'The handler has been let go.')
+        return session.redo(number, rows)
+      },
+    }
+  }
+
+  async #run(wake: number, claim: Claim, preload: Set<string>): Promise<{ preload: string[] }> {
+    if (!this.#serving || this.#isDraining) return { preload: [] }
+    const { run, limits, views } = this.#serving
+    const held: Held = { settled: [] }
+    this.#held.set(wake, held)
+
+    const kept = views.get(claim.uid)
+    views.delete(claim.uid)
+    const sent = await this.#peer.call('view', { wake, since: kept?.offset })
+    if (held.isLeft) return { preload: [] }
+    const view = 'snapshot' in sent ? new View(limits, sent.snapshot) : (kept ?? new View(limits))
+    if ('events' in sent) view.apply(sent.events)
+
+    const session = new RemoteSession(this.#peer, wake, claim, view, preload)
+    held.started = { session, execution: run(session) }
+    for (const settled of held.settled) settle(held, settled)
+    await held.started.execution.done
+    if (session.isFinished) views.set(claim.uid, view)
+    return { preload: [...preload] }
+  }
+}
+
+function settle({ started, settled }: Held, wait: Held['settled'][number]): void {
+  if (!started) return void settled.push(wait)
+  started.session.heard++
+  started.execution.settle(wait.key, wait.result)
+}
+
+function abandon(held: Held, reason?: Error): void {
+  held.isLeft = true
+  held.started?.execution.abandon(reason)
+}
+
+function drain(held: Held): void {
+  held.isLeft = true
+  held.started?.execution.drain()
+}

@@ -1,0 +1,58 @@
+/** What handlers need of the platform, found without importing from `node:`. */
+import { WakelogError } from '../../../protocol/errors.js'
+import { plainError, type Logger } from '../../../support/logger.js'
+import type { AsyncStorage } from '../../handler/host.js'
+
+interface AsyncHooks {
+  AsyncLocalStorage?: new () => AsyncStorage
+}
+
+const platform = globalThis as AsyncHooks & {
+  process?: {
+    env?: Record<string, string | undefined>
+    getBuiltinModule?(name: string): AsyncHooks | undefined
+  }
+  setImmediate?: (callback: () => void) => unknown
+}
+
+/** In a variable, so that no bundler tries to resolve it. */
+const ASYNC_HOOKS = ['node', 'async_hooks'].join(':')
+
+let scopes: AsyncStorage | undefined
+
+/** `AsyncLocalStorage` is part of the minimum API of server runtimes, which each keeps elsewhere. */
+export async function findScopes(): Promise<AsyncStorage> {
+  if (scopes) return scopes
+  const { AsyncLocalStorage } = platform.AsyncLocalStorage
+    ? platform
+    : (platform.process?.getBuiltinModule?.(ASYNC_HOOKS) ??
+      ((await import(/* @vite-ignore */ /* webpackIgnore: true */ ASYNC_HOOKS).catch(
+        () => ({}),
+      )) as AsyncHooks))
+  if (AsyncLocalStorage) return (scopes ??= new AsyncLocalStorage())
+
+  const message =
+    'Handlers need AsyncLocalStorage, which this platform lacks. On Cloudflare, add the compatibility flag "nodejs_als".'
+  throw new WakelogError('INVALID_CONFIG', message)
+}
+
+/** A task comes after every promise callback on any platform. What calls itself `nextTick` may not. */
+export function nextTurn(): Promise<void> {
+  return new Promise((resolve) => (platform.setImmediate ?? setTimeout)(() => resolve()))
+}
+
+export function environment(): Record<string, string | undefined> {
+  return platform.process?.env ?? {}
+}
+
+/** JSON lines, in the form of the server's. */
+export const consoleLogger: Logger = {
+  info: (fields, message) => write('info', fields, message),
+  warn: (fields, message) => write('warn', fields, message),
+  error: (fields, message) => write('error', fields, message),
+}
+
+function write(level: string, fields: object, msg: string): void {
+  const err = 'err' in fields ? plainError(fields.err) : undefined
+  console.error(JSON.stringify({ level, time: new Date().toISOString(), ...fields, err, msg }))
+}

@@ -1,0 +1,116 @@
+import { messageOf, WakelogError } from '../../../protocol/errors.js'
+import type { Row, StreamEvent } from '../../../protocol/log/events.js'
+import { withChanges } from '../../../protocol/work/snapshots.js'
+import type { Peer } from '../../../protocol/work/rpc-endpoint.js'
+import { currentTrace } from '../../../support/trace-context.js'
+import type { View } from '../../../protocol/log/view.js'
+import type {
+  Claim,
+  Commit,
+  Effect,
+  Ending,
+  Glimpse,
+  Session,
+} from '../../../protocol/work/claims.js'
+import type { PlainRead, ServerMethods, WorkerMethods } from '../../../protocol/work/workers.js'
+
+/** A session whose engine is at the other end of a connection. */
+export class RemoteSession implements Session {
+  /** How many settled waits the handler has been told of. */
+  heard = 0
+  isFinished = false
+  readonly history = this.#plain('history')
+  readonly members = this.#plain('members')
+  readonly readStream = this.#plain('readStream')
+  readonly checkChild = this.#plain('checkChild')
+  readonly saveText = this.#plain('saveText')
+  readonly readFile = this.#plain('readFile')
+  #count = 0
+  /** The effects of the commits that are under way, whose updaters may have to run again. */
+  readonly #open = new Map<number, Effect[]>()
+  /** What came with the last checkpoint, and will be read next. */
+  #sentAlong?: { offset: number; events?: StreamEvent[] }
+  readonly #glimpses = new Map<string, Glimpse | undefined>()
+  #lastLook: Promise<unknown> = Promise.resolve()
+
+  constructor(
+    private readonly peer: Peer<ServerMethods, WorkerMethods>,
+    private readonly wake: number,
+    readonly claim: Claim,
+    readonly view: View,
+    readonly preload: Set<string>,
+  ) {}
+
+  async commit(commit: Commit): Promise<number> {
+    const { heard } = this
+    const reply = await this.#committing(commit.effects, (call) =>
+      this.peer.call('commit', { ...call, commit, heard }),
+    )
+    if (reply.events) this.#sentAlong = reply
+    return reply.offset
+  }
+
+  async finish(effects: Effect[], ending: Ending): Promise<void> {
+    await this.#committing(effects, (call) =>
+      this.peer.call('finish', { ...call, effects, ending }),
+    )
+    this.isFinished = true
+  }
+
+  async read(offset: number): Promise<StreamEvent[]> {
+    const events = this.#sentAlong?.offset === offset && this.#sentAlong.events
+    this.#sentAlong = undefined
+    return events || this.peer.call('read', { wake: this.wake, offset })
+  }
+
+  look(path: string, { rows = true } = {}): Promise<Glimpse | undefined> {
+    const asked = this.peer.call('look', { wake: this.wake, path, rows })
+    // Each reply builds on the one before it.
+    const glimpse = Promise.all([asked, this.#lastLook]).then(([changes]) => {
+      const made = changes && withChanges(rows ? this.#glimpses.get(path) : undefined, changes)
+      if (rows) this.#glimpses.set(path, made)
+      return made
+    })
+    this.#lastLook = glimpse.catch(() => {})
+    return glimpse
+  }
+
+  /** A row that the commit has written already is taken from there, and not from the server. */
+  redo(number: number, rows: Row[]): { base: Row; value: Row }[] {
+    const written = new Map<string, Row | undefined>()
+    const redone: { base: Row; value: Row }[] = []
+
+    for (const effect of this.#open.get(number) ?? []) {
+      if (effect.kind !== 'shared') continue
+      const name = JSON.stringify([effect.id, effect.type, effect.key])
+      const base = written.get(name) ?? rows[redone.length] ?? {}
+      try {
+        const value = effect.redo?.(base)
+        if (value) redone.push({ base, value })
+        written.set(name, value ?? (effect.value as Row | undefined))
+      } catch (error) {
+        if (error instanceof WakelogError) throw error
+        throw new WakelogError('HANDLER_FAILED', messageOf(error))
+      }
+    }
+    return redone
+  }
+
+  async #committing<Value>(
+    effects: Effect[],
+    send: (call: { wake: number; number: number; trace?: string }) => Promise<Value>,
+  ): Promise<Value> {
+    const number = ++this.#count
+    this.#open.set(number, effects)
+    try {
+      return await send({ wake: this.wake, number, trace: currentTrace() })
+    } finally {
+      this.#open.delete(number)
+    }
+  }
+
+  #plain<Method extends PlainRead>(method: Method): Session[Method] {
+    const read = (...args: unknown[]) => this.peer.call('ask', { wake: this.wake, method, args })
+    return read as Session[Method]
+  }
+}
