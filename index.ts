@@ -1,7 +1,7 @@
 /** `wakelog`: what entities are written with, and the clients. It runs in Node, browsers and Workers. */
 export * from './client/index.js'
 
-export { parseDuration } from './support/durations.js'
+export { parseDuration } from './protocol/values.js'
 export type {
   Delivery,
   IncomingWebhook,

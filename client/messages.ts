@@ -1,5 +1,6 @@
 /** Sending a message, and waiting for what becomes of it. */
-import { parseDuration, type Duration } from '../support/durations.js'
+import type { Duration } from '../support/durations.js'
+import { parseDuration } from '../protocol/values.js'
 import { isFinal, type Outcome } from '../protocol/api/entities.js'
 import { quote, WakelogError } from '../protocol/errors.js'
 import { entityRoute } from '../protocol/api/urls.js'

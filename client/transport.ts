@@ -1,7 +1,8 @@
 import { parseWorkspace, WORKSPACE_HEADER } from '../protocol/api/access.js'
 import { sleep, systemClock } from '../support/clock.js'
 import { codeOf, fromFailure, hasCode, quote, WakelogError } from '../protocol/errors.js'
-import { isObject, toJson } from '../support/json.js'
+import { isObject } from '../support/json.js'
+import { toJson } from '../protocol/values.js'
 import { defaultLimits } from '../protocol/limits.js'
 import { DEFAULT_PORT } from '../protocol/api/urls.js'
 

@@ -169,3 +169,9 @@ export function rowNotFound(collection: string, key: string): WakelogError {
   const message = `"${collection}" has no row ${quote(key)} to update. Use insert or upsert first.`
   return new WakelogError('ROW_NOT_FOUND', message)
 }
+
+/** What a log shows of an error. Its other fields may hold the headers of a request. */
+export function plainError(error: unknown): object {
+  const stack = error instanceof Error ? error.stack : undefined
+  return { message: messageOf(error), code: codeOf(error), stack }
+}

@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module'
 import type pino from 'pino'
-import { plainError, type Logger } from '../support/logger.js'
+import type { Logger } from '../support/logger.js'
+import { plainError } from '../protocol/errors.js'
 
 /** JSON lines on standard error. A server that has nothing to report never loads pino. */
 export function createLogger(): Logger {

@@ -1,6 +1,4 @@
-import { parseDuration, type Duration } from './durations.js'
-import { quote, WakelogError } from '../protocol/errors.js'
-import { unknownKey } from './suggest.js'
+import type { Duration } from './durations.js'
 
 /** How often to try something that throws. */
 export interface RetryPolicy {
@@ -13,22 +11,8 @@ export interface RetryPolicy {
   backoff?: Duration | ((failures: number) => Duration)
 }
 
-export function checkRetryPolicy(policy: RetryPolicy, what: string): void {
-  const problem = unknownKey(policy, ['maxAttempts', 'backoff'])
-  if (problem) throw new WakelogError('INVALID_VALUE', `${what} has an ${problem}`)
-
-  const { maxAttempts } = policy
-  if (!(Number.isInteger(maxAttempts) || maxAttempts === Infinity) || maxAttempts < 1) {
-    const message = `${what}.maxAttempts is ${quote(maxAttempts)}. Give a whole number, 1 or more.`
-    throw new WakelogError('INVALID_VALUE', message)
-  }
-  if (typeof policy.backoff !== 'function') backoffMs(policy, 1, what)
-}
-
-export function backoffMs(policy: RetryPolicy, failures: number, what = 'retry'): number {
-  const { backoff = 'exponential' } = policy
+export function backoffAfter({ backoff = 'exponential' }: RetryPolicy, failures: number): Duration {
   if (backoff === 'exponential') return Math.min(1000 * 2 ** (failures - 1), 300_000)
   if (backoff === 'linear') return 1000 * failures
-  const duration = typeof backoff === 'function' ? backoff(failures) : backoff
-  return parseDuration(duration, `${what}.backoff`)
+  return typeof backoff === 'function' ? backoff(failures) : backoff
 }

@@ -1,4 +1,4 @@
-import { parseDuration } from '../../support/durations.js'
+import { parseDuration } from '../../protocol/values.js'
 import { WakelogError } from '../../protocol/errors.js'
 import { textOf } from '../../support/json.js'
 import { connect, type GlobalOptions } from '../connect.js'

@@ -1,6 +1,6 @@
 /** Things that can be observed, and the conditions on which they wake an observer. */
 import { generalPath, parseStreamPath } from '../log/appends.js'
-import { parseDuration } from '../../support/durations.js'
+import { parseDuration } from '../values.js'
 import type { EntityStatus, Tags } from './entities.js'
 import { quote, WakelogError } from '../errors.js'
 import type { Operation } from '../log/events.js'

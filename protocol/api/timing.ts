@@ -1,6 +1,6 @@
 /** The arithmetic of schedules. */
 import { CronExpressionParser, type CronExpression } from 'cron-parser'
-import { parseDuration } from '../../support/durations.js'
+import { parseDuration } from '../values.js'
 import { messageOf, quote, WakelogError } from '../errors.js'
 import { isObject } from '../../support/json.js'
 import type { Timing } from './schedules.js'

@@ -4,7 +4,8 @@ import type { Failure } from '../errors.js'
 import type { Row, StreamEvent } from '../log/events.js'
 import type { Limits } from '../limits.js'
 import type { Snapshot } from '../log/view.js'
-import type { Claim, Commit, Effect, Ending, Glimpse, Result, Session } from './claims.js'
+import type { Claim, Glimpse, Session } from './claims.js'
+import type { Commit, Effect, Ending, Result } from './commits.js'
 
 export const WORKERS_ROUTE = '/v1/workers'
 

@@ -1,5 +1,5 @@
 /** Refuses a mistake in an agent's options where it is made. One in a gate must never pass. */
-import { parseDuration } from '../../support/durations.js'
+import { parseDuration } from '../../protocol/values.js'
 import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
 import { isObject } from '../../support/json.js'
 import { isLanguageModel } from '../../protocol/language-model.js'

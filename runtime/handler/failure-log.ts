@@ -1,5 +1,6 @@
 import type { Logger } from '../../support/logger.js'
-import type { Claim, Ending } from '../../protocol/work/claims.js'
+import type { Claim } from '../../protocol/work/claims.js'
+import type { Ending } from '../../protocol/work/commits.js'
 import { hideSecrets } from './secrets.js'
 
 const LONGEST_TEXT = 4000

@@ -1,4 +1,4 @@
-import { parseDuration } from '../../support/durations.js'
+import { parseDuration } from '../../protocol/values.js'
 import type { TypeInfo } from '../../protocol/api/entities.js'
 import type { Json, JsonObject } from '../../support/json.js'
 import { toJsonSchema } from '../../protocol/schema.js'

@@ -10,7 +10,8 @@ import {
 } from '@opentelemetry/api'
 import { codeOf, messageOf, type Failure } from '../../protocol/errors.js'
 import { traceContext } from '../../support/trace-context.js'
-import type { Claim, Ending } from '../../protocol/work/claims.js'
+import type { Claim } from '../../protocol/work/claims.js'
+import type { Ending } from '../../protocol/work/commits.js'
 import { hideSecrets } from './secrets.js'
 
 /** What a span is called, and what is known when it starts. */

@@ -7,7 +7,7 @@ import type { Schedule } from '../../protocol/api/schedules.js'
 import type { Condition } from '../../protocol/api/sources.js'
 import type { Snapshot } from '../../protocol/log/view.js'
 import type { Cause, FinishedChild, WakePayload } from '../../protocol/log/wakes.js'
-import type { Checkpoint, Result, Turn } from '../../protocol/work/claims.js'
+import type { Checkpoint, Result, Turn } from '../../protocol/work/commits.js'
 
 /** How callers name a stream. An entity's path is its URL. */
 export interface Address {

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { AgentsClient } from '../../client/index.js'
-import { parseDuration, type Duration } from '../../support/durations.js'
+import type { Duration } from '../../support/durations.js'
+import { parseDuration } from '../../protocol/values.js'
 import { WakelogError } from '../../protocol/errors.js'
 import { assemble, localClient, type Runtime } from '../assemble.js'
 import { resolveConfig, type AgentsConfig } from '../config.js'

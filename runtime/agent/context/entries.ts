@@ -1,6 +1,7 @@
 /** Texts that an entity keeps in front of its model until it removes them. */
 import { quote, WakelogError } from '../../../protocol/errors.js'
-import { clone, sameJson, textOf, toJson, type JsonObject } from '../../../support/json.js'
+import { clone, sameJson, textOf, type JsonObject } from '../../../support/json.js'
+import { toJson } from '../../../protocol/values.js'
 import { checkName } from '../../../protocol/limits.js'
 import { timelineTypes, type Timeline } from '../../../protocol/log/timeline.js'
 import type { View } from '../../../protocol/log/view.js'

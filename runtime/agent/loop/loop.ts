@@ -1,5 +1,5 @@
 /** The agent loop: ask the model, run the tools that it calls, and ask again until it is done. */
-import { parseDuration } from '../../../support/durations.js'
+import { parseDuration } from '../../../protocol/values.js'
 import { fromFailure, toFailure, WakelogError } from '../../../protocol/errors.js'
 import { addUsage } from '../../../protocol/log/usage.js'
 import { demandFor } from '../model/adapt/features.js'

@@ -1,6 +1,7 @@
 /** Runs with no model, for tests and demos. */
 import { WakelogError } from '../../../protocol/errors.js'
-import { textOf, toJson } from '../../../support/json.js'
+import { textOf } from '../../../support/json.js'
+import { toJson } from '../../../protocol/values.js'
 import { timelineChange, type Timeline } from '../../../protocol/log/timeline.js'
 import { conversation } from '../context/history.js'
 import type { Ending } from '../model/listen.js'

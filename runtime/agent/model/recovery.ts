@@ -1,6 +1,7 @@
 /** The one layer that tries a model again: durable pauses, then the fallback models. */
 import { hasCode, toFailure, type Failure } from '../../../protocol/errors.js'
-import { backoffMs, type RetryPolicy } from '../../../support/retry.js'
+import type { RetryPolicy } from '../../../support/retry.js'
+import { backoffMs } from '../../../protocol/values.js'
 import { addUsage } from '../../../protocol/log/usage.js'
 import { modelId, remaining, type ChosenModel } from '../providers/choose.js'
 import { faultOf, spentOn } from '../providers/errors.js'

@@ -1,5 +1,6 @@
 /** A model's reply, as rows of the timeline and as a message of the conversation. */
-import { toJson, type Json } from '../../../support/json.js'
+import type { Json } from '../../../support/json.js'
+import { toJson } from '../../../protocol/values.js'
 import type { ReplyPart, ToolCallPart } from '../../../protocol/log/models.js'
 import { timelineChange, type Timeline } from '../../../protocol/log/timeline.js'
 import { addUsage } from '../../../protocol/log/usage.js'

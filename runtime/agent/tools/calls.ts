@@ -1,5 +1,6 @@
 /** The calls of one reply, from their gates to their results. Each gets exactly one. */
-import { parseDuration, type Duration } from '../../../support/durations.js'
+import type { Duration } from '../../../support/durations.js'
+import { parseDuration } from '../../../protocol/values.js'
 import { messageOf, quote } from '../../../protocol/errors.js'
 import type { Json, JsonObject } from '../../../support/json.js'
 import { didYouMean } from '../../../support/suggest.js'

@@ -1,8 +1,7 @@
 /** Running a tool, as a step, and recording its result. */
-import { parseDuration } from '../../../support/durations.js'
+import { backoffMs, parseDuration } from '../../../protocol/values.js'
 import { messageOf, WakelogError } from '../../../protocol/errors.js'
 import type { Json } from '../../../support/json.js'
-import { backoffMs } from '../../../support/retry.js'
 import { timelineChange, type Timeline } from '../../../protocol/log/timeline.js'
 import type { StepInfo } from '../../handler/journal/journal.js'
 import { digest, digestOfFile } from '../model/digest.js'

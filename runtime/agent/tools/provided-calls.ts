@@ -1,5 +1,5 @@
 /** A call of a provider's tool, which may pause for a person. It runs inside the call's step. */
-import { parseDuration } from '../../../support/durations.js'
+import { parseDuration } from '../../../protocol/values.js'
 import { messageOf } from '../../../protocol/errors.js'
 import type { JsonObject } from '../../../support/json.js'
 import type { Usage } from '../../../protocol/log/models.js'

@@ -1,5 +1,5 @@
 /** Handing a tool call to a runner, by the tool's name. */
-import { parseDuration } from '../../../support/durations.js'
+import { parseDuration } from '../../../protocol/values.js'
 import { RUNNER, type RunnerCall } from '../../../protocol/work/runners.js'
 import { awaitAnswer, record, type Run } from '../run.js'
 import { resultOf, type OpenCall } from './execution.js'

@@ -1,7 +1,8 @@
 /** Whatever a tool gives, as JSON. The tool has run by then, so nothing here may throw. */
 import { messageOf } from '../../../protocol/errors.js'
 import { head } from '../../../support/head.js'
-import { isObject, toJson, type Json } from '../../../support/json.js'
+import { isObject, type Json } from '../../../support/json.js'
+import { toJson } from '../../../protocol/values.js'
 import type { Limits } from '../../../protocol/limits.js'
 
 /**

@@ -1,5 +1,6 @@
-import { parseDuration, type Duration } from '../../../support/durations.js'
-import { checkRetryPolicy, type RetryPolicy } from '../../../support/retry.js'
+import type { Duration } from '../../../support/durations.js'
+import { checkRetryPolicy, parseDuration } from '../../../protocol/values.js'
+import type { RetryPolicy } from '../../../support/retry.js'
 import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
 import { isObject, type JsonObject } from '../../../support/json.js'
 import type { ModelMessage } from '../../../protocol/log/models.js'

@@ -1,4 +1,5 @@
-import type { Claim, Effect, Ending } from '../../../protocol/work/claims.js'
+import type { Claim } from '../../../protocol/work/claims.js'
+import type { Effect, Ending } from '../../../protocol/work/commits.js'
 
 /** Told of the engine's work as it happens. It is on the hot path, so it only counts. */
 export interface Monitor {

@@ -7,17 +7,8 @@ import { clone } from '../../../support/json.js'
 import { sourceName } from '../../../protocol/api/sources.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
 import type { View } from '../../../protocol/log/view.js'
-import type {
-  Child,
-  Claim,
-  Commit,
-  Effect,
-  Ending,
-  EngineSession,
-  Glimpse,
-  Member,
-  Turn,
-} from '../../../protocol/work/claims.js'
+import type { Claim, EngineSession, Glimpse, Member } from '../../../protocol/work/claims.js'
+import type { Child, Commit, Effect, Ending, Turn } from '../../../protocol/work/commits.js'
 import { ONLY, type StreamRecord } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 import type { Claimed } from '../operations/mailbox/claims.js'

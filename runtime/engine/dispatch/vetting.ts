@@ -6,7 +6,8 @@ import type { Soon } from '../../../support/deferred.js'
 import { toFailure, type Failure } from '../../../protocol/errors.js'
 import type { Json } from '../../../support/json.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
-import type { Commit, Effect, Handlers } from '../../../protocol/work/claims.js'
+import type { Handlers } from '../../../protocol/work/claims.js'
+import type { Commit, Effect } from '../../../protocol/work/commits.js'
 
 type Checker = { workspace: string; handlers: Pick<Handlers, 'checkMessage'> }
 

@@ -3,7 +3,7 @@ import { duplicateKey, messageOf, rowNotFound, WakelogError } from '../../../pro
 import type { Row } from '../../../protocol/log/events.js'
 import { sharedPath } from '../../../protocol/api/sources.js'
 import type { View } from '../../../protocol/log/view.js'
-import type { SharedWrite } from '../../../protocol/work/claims.js'
+import type { SharedWrite } from '../../../protocol/work/commits.js'
 import type { SharedRecord } from '../../store/records.js'
 import type { Draft } from '../write/draft.js'
 import type { Rules } from './deps.js'

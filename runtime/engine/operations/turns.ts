@@ -5,7 +5,7 @@
  */
 import { sleep, type Clock } from '../../../support/clock.js'
 import { hasCode, WakelogError } from '../../../protocol/errors.js'
-import type { Turn } from '../../../protocol/work/claims.js'
+import type { Turn } from '../../../protocol/work/commits.js'
 import type { SharedRecord } from '../../store/records.js'
 import type { Draft } from '../write/draft.js'
 

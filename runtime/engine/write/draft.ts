@@ -1,6 +1,6 @@
 import type { Soon } from '../../../support/deferred.js'
 import type { Change, StreamEvent } from '../../../protocol/log/events.js'
-import type { Result } from '../../../protocol/work/claims.js'
+import type { Result } from '../../../protocol/work/commits.js'
 import type {
   Address,
   Chunk,

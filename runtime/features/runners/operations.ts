@@ -5,7 +5,7 @@
 import { isFinal } from '../../../protocol/api/entities.js'
 import { hasCode } from '../../../protocol/errors.js'
 import type { JsonObject } from '../../../support/json.js'
-import { parseDuration } from '../../../support/durations.js'
+import { parseDuration } from '../../../protocol/values.js'
 import {
   isRunnerType,
   RUNNER,

@@ -1,5 +1,5 @@
 /** A runner's tools as entity types. Each call is an entity, so it has every guarantee of a wake. */
-import { parseDuration } from '../../../support/durations.js'
+import { parseDuration } from '../../../protocol/values.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import { APPROVAL } from '../../../protocol/api/requests.js'
 import { RUNNER_PREFIX, type RunnerCall } from '../../../protocol/work/runners.js'

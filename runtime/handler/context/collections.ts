@@ -1,6 +1,7 @@
 import { duplicateKey, quote, rowNotFound, WakelogError } from '../../../protocol/errors.js'
 import { defaultEventType, type Row } from '../../../protocol/log/events.js'
-import { clone, isObject, toJson } from '../../../support/json.js'
+import { clone, isObject } from '../../../support/json.js'
+import { toJson } from '../../../protocol/values.js'
 import type { Limits } from '../../../protocol/limits.js'
 import { validate, type Schema } from '../../../protocol/schema.js'
 import type { CollectionDefinition, ReadCollection, StateCollection } from '../define/definition.js'

@@ -1,4 +1,4 @@
-import { parseDuration } from '../../../support/durations.js'
+import { parseDuration } from '../../../protocol/values.js'
 import type { Tags } from '../../../protocol/api/entities.js'
 import { WakelogError } from '../../../protocol/errors.js'
 import { clone } from '../../../support/json.js'

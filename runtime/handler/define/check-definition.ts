@@ -1,7 +1,6 @@
-import { parseDuration } from '../../../support/durations.js'
+import { checkRetryPolicy, parseDuration } from '../../../protocol/values.js'
 import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
 import { isObject } from '../../../support/json.js'
-import { checkRetryPolicy } from '../../../support/retry.js'
 import { isRunnerType, RUNNER_PREFIX } from '../../../protocol/work/runners.js'
 import { unknownKey } from '../../../support/suggest.js'
 import { timelineNames, timelineTypes, type TimelineName } from '../../../protocol/log/timeline.js'

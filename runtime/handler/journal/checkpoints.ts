@@ -1,12 +1,12 @@
+import type { Session } from '../../../protocol/work/claims.js'
 import type {
   Checkpoint,
   Commit,
   Effect,
   Entry,
   Result,
-  Session,
   Wait,
-} from '../../../protocol/work/claims.js'
+} from '../../../protocol/work/commits.js'
 import type { Call, Caller } from './call.js'
 import { gather, type Due } from './gathering.js'
 import type { Host } from '../host.js'

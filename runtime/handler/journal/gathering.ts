@@ -1,6 +1,6 @@
 /** What goes into a checkpoint. */
 import type { View } from '../../../protocol/log/view.js'
-import type { Commit, Entry, Wait } from '../../../protocol/work/claims.js'
+import type { Commit, Entry, Wait } from '../../../protocol/work/commits.js'
 import type { Call } from './call.js'
 import type { OpenCalls } from './open-calls.js'
 import { toEffects, type Scope } from './scope.js'

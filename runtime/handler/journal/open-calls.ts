@@ -1,4 +1,4 @@
-import type { Checkpoint, Entry } from '../../../protocol/work/claims.js'
+import type { Checkpoint, Entry } from '../../../protocol/work/commits.js'
 import type { Call, Caller } from './call.js'
 import { ancestorKeys } from './keys.js'
 import type { Scope } from './scope.js'

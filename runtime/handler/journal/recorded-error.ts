@@ -1,5 +1,5 @@
 import { isErrorCode, messageOf, WakelogError } from '../../../protocol/errors.js'
-import type { RecordedError } from '../../../protocol/work/claims.js'
+import type { RecordedError } from '../../../protocol/work/commits.js'
 
 /** Keeps what code usually branches on: the name, the message and fields with plain values. */
 export function recordError(error: unknown): RecordedError {

@@ -1,5 +1,5 @@
 import type { Json } from '../../../support/json.js'
-import type { Checkpoint, Entry } from '../../../protocol/work/claims.js'
+import type { Checkpoint, Entry } from '../../../protocol/work/commits.js'
 import { ancestorKeys, isWaitKey } from './keys.js'
 
 /** What the journal says of one call. */

@@ -1,7 +1,7 @@
 import type { Row } from '../../../protocol/log/events.js'
 import type { Json } from '../../../support/json.js'
 import type { View } from '../../../protocol/log/view.js'
-import type { Effect } from '../../../protocol/work/claims.js'
+import type { Effect } from '../../../protocol/work/commits.js'
 
 /** A change to a row, not yet committed. */
 export interface Write {

@@ -1,7 +1,6 @@
 import type { Clock } from '../../../support/clock.js'
-import { parseDuration } from '../../../support/durations.js'
+import { backoffMs, checkRetryPolicy, parseDuration } from '../../../protocol/values.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
-import { backoffMs, checkRetryPolicy } from '../../../support/retry.js'
 import type { Value } from './call.js'
 import type { StepContext, StepOptions } from '../context/types.js'
 import type { Journal } from './journal.js'

@@ -5,7 +5,7 @@ import { forkBody, retryBody, subscriptionBody, tagBody } from '../../../protoco
 import { entity, parseCondition } from '../../../protocol/api/sources.js'
 import { checkTags } from '../../../protocol/api/tags.js'
 import { timelineTypes } from '../../../protocol/log/timeline.js'
-import type { Effect } from '../../../protocol/work/claims.js'
+import type { Effect } from '../../../protocol/work/commits.js'
 import { checkReach } from '../access/prefix.js'
 import { entityAddress, jsonBody, param, type RouteContext, type RouteEnv } from '../input.js'
 import type { Services } from '../services.js'

@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import { scheduleBody } from '../../../protocol/api/bodies.js'
-import { toJson } from '../../../support/json.js'
+import { toJson } from '../../../protocol/values.js'
 import { checkName } from '../../../protocol/limits.js'
 import { parseTiming } from '../../../protocol/api/timing.js'
 import { checkReach } from '../access/prefix.js'

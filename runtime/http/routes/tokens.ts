@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import { parseGrant, tokenBody } from '../../../protocol/api/access.js'
-import { parseDuration } from '../../../support/durations.js'
+import { parseDuration } from '../../../protocol/values.js'
 import { checkName } from '../../../protocol/limits.js'
 import { namedWorkspace } from '../access/callers.js'
 import { jsonBody, param, type RouteEnv } from '../input.js'

@@ -1,4 +1,4 @@
-import { messageOf, hasCode, WakelogError } from '../../../protocol/errors.js'
+import { hasCode, messageOf, WakelogError } from '../../../protocol/errors.js'
 import type { Hint, Membership } from '../membership.js'
 import { highestId, notEmpty, toPieces } from '../pieces.js'
 import type { Store, StreamName, Transaction, Writes } from '../store.js'

@@ -1,7 +1,7 @@
 /** What a worker sends is input like any other: a tenant's fault must not reach the engine. */
-import { parseDuration } from '../../../support/durations.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
-import { isObject, toJson } from '../../../support/json.js'
+import { isObject } from '../../../support/json.js'
+import { parseDuration, toJson } from '../../../protocol/values.js'
 import { checkName, type Limits } from '../../../protocol/limits.js'
 import { validate } from '../../../protocol/schema.js'
 import { parseCondition } from '../../../protocol/api/sources.js'
@@ -9,7 +9,7 @@ import { checkTags } from '../../../protocol/api/tags.js'
 import { timelineTypes } from '../../../protocol/log/timeline.js'
 import { parseTiming } from '../../../protocol/api/timing.js'
 import { parseEntityUrl, TYPE_NAME } from '../../../protocol/api/urls.js'
-import type { Commit, Effect, Ending, Wait } from '../../../protocol/work/claims.js'
+import type { Commit, Effect, Ending, Wait } from '../../../protocol/work/commits.js'
 import { WORKER_PROTOCOL, type Hello } from '../../../protocol/work/workers.js'
 
 const text = { type: 'string' }

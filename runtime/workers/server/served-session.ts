@@ -4,7 +4,8 @@ import { changesOf } from '../../../protocol/work/snapshots.js'
 import type { Limits } from '../../../protocol/limits.js'
 import { oneAtATime } from '../../../support/one-at-a-time.js'
 import { inTrace } from '../../../support/trace-context.js'
-import type { Effect, Ending, EngineSession, Glimpse } from '../../../protocol/work/claims.js'
+import type { EngineSession, Glimpse } from '../../../protocol/work/claims.js'
+import type { Effect, Ending } from '../../../protocol/work/commits.js'
 import {
   plainReads,
   type ServerMethods,

@@ -6,7 +6,8 @@ import { deferred } from '../../../support/deferred.js'
 import { WakelogError } from '../../../protocol/errors.js'
 import type { Row } from '../../../protocol/log/events.js'
 import { sameJson } from '../../../support/json.js'
-import type { Effect, EngineSession, SharedWrite, Turn } from '../../../protocol/work/claims.js'
+import type { EngineSession } from '../../../protocol/work/claims.js'
+import type { Effect, SharedWrite, Turn } from '../../../protocol/work/commits.js'
 
 export interface Updater {
   session: Pick<EngineSession, 'claim' | 'bookTurn'>

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import { deferred } from '../../../support/deferred.js'
-import type { Claim, Ending } from '../../../protocol/work/claims.js'
+import type { Claim } from '../../../protocol/work/claims.js'
+import type { Ending } from '../../../protocol/work/commits.js'
 
 /** After this many losses a wake runs apart from other suspects, so that it takes none with it. */
 const LOSSES_BEFORE_APART = 2

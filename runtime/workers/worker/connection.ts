@@ -5,7 +5,8 @@ import { fromFailure, WakelogError } from '../../../protocol/errors.js'
 import type { Limits } from '../../../protocol/limits.js'
 import { Peer } from '../../../protocol/work/rpc-endpoint.js'
 import { View } from '../../../protocol/log/view.js'
-import type { Claim, Execution, Result, Session } from '../../../protocol/work/claims.js'
+import type { Claim, Execution, Session } from '../../../protocol/work/claims.js'
+import type { Result } from '../../../protocol/work/commits.js'
 import {
   BEATS_PER_LEASE,
   longestMessage,

@@ -1,6 +1,6 @@
 /** What handlers need of the platform, found without importing from `node:`. */
-import { WakelogError } from '../../../protocol/errors.js'
-import { plainError, type Logger } from '../../../support/logger.js'
+import { plainError, WakelogError } from '../../../protocol/errors.js'
+import type { Logger } from '../../../support/logger.js'
 import type { AsyncStorage } from '../../handler/host.js'
 
 interface AsyncHooks {

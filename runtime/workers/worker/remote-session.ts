@@ -4,14 +4,8 @@ import { withChanges } from '../../../protocol/work/snapshots.js'
 import type { Peer } from '../../../protocol/work/rpc-endpoint.js'
 import { currentTrace } from '../../../support/trace-context.js'
 import type { View } from '../../../protocol/log/view.js'
-import type {
-  Claim,
-  Commit,
-  Effect,
-  Ending,
-  Glimpse,
-  Session,
-} from '../../../protocol/work/claims.js'
+import type { Claim, Glimpse, Session } from '../../../protocol/work/claims.js'
+import type { Commit, Effect, Ending } from '../../../protocol/work/commits.js'
 import type { PlainRead, ServerMethods, WorkerMethods } from '../../../protocol/work/workers.js'
 
 /** A session whose engine is at the other end of a connection. */

@@ -1,4 +1,5 @@
-import { parseDuration, type Duration } from '../../../support/durations.js'
+import type { Duration } from '../../../support/durations.js'
+import { parseDuration } from '../../../protocol/values.js'
 import { WakelogError } from '../../../protocol/errors.js'
 import { defaultLimits } from '../../../protocol/limits.js'
 import { isRunnerType } from '../../../protocol/work/runners.js'

@@ -1,5 +1,6 @@
 /** Reading a value by the shape that its schema gives it. Nothing here decides whether it is valid. */
-import { isObject, recordOf, sameJson, toJson } from '../../../../support/json.js'
+import { isObject, recordOf, sameJson } from '../../../../support/json.js'
+import { toJson } from '../../../../protocol/values.js'
 import { defaultLimits } from '../../../../protocol/limits.js'
 import { itemsOf, listOf, mapValues, resolveRef, type SchemaNode } from './json-schema.js'
 import { fromJsonForm, isNativeType, NATIVE } from './native-types.js'

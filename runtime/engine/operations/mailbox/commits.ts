@@ -1,6 +1,6 @@
 /** What a handler's commits do. */
 import { WakelogError } from '../../../../protocol/errors.js'
-import type { Commit, Effect, Ending } from '../../../../protocol/work/claims.js'
+import type { Commit, Effect, Ending } from '../../../../protocol/work/commits.js'
 import type { EntityRecord, StoredWake } from '../../../store/records.js'
 import { beginWait } from '../triggers/awaiting.js'
 import type { Ticket } from './claims.js'

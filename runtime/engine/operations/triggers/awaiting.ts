@@ -2,7 +2,7 @@
 import { v5 as uuid } from 'uuid'
 import { isFinal, type Outcome } from '../../../../protocol/api/entities.js'
 import type { Failure } from '../../../../protocol/errors.js'
-import type { Result, Wait } from '../../../../protocol/work/claims.js'
+import type { Result, Wait } from '../../../../protocol/work/commits.js'
 import type { EntityRecord, StoredWake, Waiter } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { entityNotFound, firstWake } from '../mailbox/mailbox.js'

@@ -8,7 +8,7 @@ import {
 } from '../../../../protocol/api/requests.js'
 import { validate } from '../../../../protocol/schema.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
-import type { Wait } from '../../../../protocol/work/claims.js'
+import type { Wait } from '../../../../protocol/work/commits.js'
 import type { EntityRecord, StoredRequest } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 

@@ -5,7 +5,7 @@ import { sameJson, type JsonObject } from '../../../../support/json.js'
 import type { Limits } from '../../../../protocol/limits.js'
 import { sourceName, type Condition } from '../../../../protocol/api/sources.js'
 import type { WakePayload } from '../../../../protocol/log/wakes.js'
-import type { Effect } from '../../../../protocol/work/claims.js'
+import type { Effect } from '../../../../protocol/work/commits.js'
 import type {
   EntityRecord,
   Report,

@@ -1,6 +1,7 @@
 /** Durable waits. One is a trigger, keyed by its journal key, that holds its result once it has one. */
 import type { Failure } from '../../../../protocol/errors.js'
-import type { Claim, Result } from '../../../../protocol/work/claims.js'
+import type { Claim } from '../../../../protocol/work/claims.js'
+import type { Result } from '../../../../protocol/work/commits.js'
 import type { EntityRecord, WaitTrigger } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { firstWake, saveEntity, setOutcome } from '../mailbox/mailbox.js'

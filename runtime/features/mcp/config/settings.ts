@@ -1,5 +1,5 @@
 /** Reads one server's config, in our spelling or another client's. No message shows a value. */
-import { parseDuration } from '../../../../support/durations.js'
+import { parseDuration } from '../../../../protocol/values.js'
 import { messageOf, quote, WakelogError } from '../../../../protocol/errors.js'
 import { isObject } from '../../../../support/json.js'
 import { didYouMean, unknownKey } from '../../../../support/suggest.js'

@@ -3,7 +3,8 @@
  * a server's schemas have are mended here. The server checks the arguments in the end, so what is
  * loosened is not lost.
  */
-import { isObject, recordOf, toJson, type JsonObject } from '../../../../support/json.js'
+import { isObject, recordOf, type JsonObject } from '../../../../support/json.js'
+import { toJson } from '../../../../protocol/values.js'
 import { defaultLimits } from '../../../../protocol/limits.js'
 import { asParameters, schemaForModel } from '../../../agent/tools/schemas/model-schema.js'
 

@@ -1,0 +1,134 @@
+/** What a handler sends back to the engine: checkpoints, effects, waits and its ending. */
+import type { Json, JsonObject } from '../../support/json.js'
+import type { Tags } from '../api/entities.js'
+import type { Schedule } from '../api/schedules.js'
+import type { Condition, Source } from '../api/sources.js'
+import type { Failure } from '../errors.js'
+import type { Change, Row } from '../log/events.js'
+
+/** A thrown value, kept so that a replay throws the same. */
+export interface RecordedError {
+  name: string
+  message: string
+  /** Its other fields, such as `code` and `status`. */
+  fields: JsonObject
+}
+
+/** How a step or a wait ended. */
+export type Result = { value?: Json } | { error: RecordedError }
+
+/** One line of the journal. With no result, it says that the call has begun. */
+export interface Entry {
+  /** The path of the call: `/step:charge#0/wait:delay#0`. */
+  key: string
+  result?: Result
+  /** For a failed step, the calls inside it that a retry must make again. */
+  blame?: string[]
+}
+
+export interface Checkpoint {
+  entries: Entry[]
+  /**
+   * How many effects it committed from each scope that it covers. `beside` says that some came from
+   * code that ran beside its calls, which a replay may have to wait for.
+   */
+  effects: Record<string, { count: number; beside?: true }>
+  /** What was spawned, and what was read from outside the entity, by key. */
+  notes?: Record<string, Json>
+  /** Milliseconds that plain code took since the checkpoint before. */
+  pace?: number
+  /** Made in the middle of a replay, so it has no place in the order. */
+  outOfTurn?: true
+  /** Failed calls that a retry makes again. */
+  rerun?: string[]
+  /** The end of the stream once it was committed. */
+  offset: number
+}
+
+export interface Child {
+  url: string
+  args: JsonObject
+  tags: Tags
+  secrets?: Record<string, string>
+  message?: { payload: Json; type?: string }
+  inherited?: JsonObject
+}
+
+export interface SharedWrite extends Omit<Change, 'operation'> {
+  kind: 'shared'
+  id: string
+  /** The key must be free. */
+  claims?: boolean
+  /** Makes the row from the one that is current when it commits, so that no update is lost. */
+  redo?: (current: Row) => Row
+  /** The row that `redo` made `value` from. */
+  base?: Row
+  /** The holder of the turn that it is written in, if one was booked. */
+  holder?: string
+}
+
+/** A time in which nobody but its holder writes to some shared state. */
+export interface Turn {
+  holder: string
+  from: number
+  until: number
+}
+
+/** Something that a handler did, to take effect with its next commit. */
+export type Effect =
+  | { kind: 'change'; change: Change }
+  | { kind: 'send'; url: string; payload: Json; type?: string; afterMs?: number }
+  | { kind: 'spawn'; child: Child }
+  /** The engine adds `since`: where the source ended when the handler first read it. */
+  | {
+      kind: 'observe'
+      source: Exclude<Source, { kind: 'cron' }>
+      condition: Condition
+      since?: number
+    }
+  | { kind: 'unobserve'; name: string }
+  | { kind: 'mkdb'; id: string }
+  | SharedWrite
+  | { kind: 'schedule'; schedule: Schedule }
+  | { kind: 'unschedule'; id: string }
+  | { kind: 'cancel'; url: string }
+  /** Takes a steering message into this wake. */
+  | { kind: 'steer'; id: string }
+  | { kind: 'migrated'; version: number }
+  | { kind: 'stop'; reason: string }
+
+/** What a durable wait is for. */
+export type Wait =
+  | { for: 'time'; milliseconds: number }
+  /** Sends a message, and settles with the reply. */
+  | { for: 'reply'; url: string; payload: Json; type?: string }
+  /** Settles, with the texts of its runs, once an entity has handled what this one has sent it. */
+  | { for: 'runs'; url: string }
+  /** Settles with the answer as it was posted. Edited `args` in it must fit `argsSchema`. */
+  | { for: 'request'; kind: string; payload: Json; timeoutMs?: number; argsSchema?: JsonObject }
+
+interface Fault {
+  error: Failure
+  /** The timeline has an error row for it already. */
+  recorded?: boolean
+}
+
+export type Ending =
+  | { status: 'completed'; result?: Json; text?: string }
+  | (Fault & { status: 'failed'; text?: string; rerun: string[] })
+  /** The wake stays first in its mailbox, and is taken up again after the pause. */
+  | (Fault & { status: 'retrying'; rerun: string[]; afterMs: number })
+  /** The wake stays first in its mailbox, and the entity is paused. */
+  | (Fault & { status: 'stuck' })
+
+export interface Commit {
+  effects: Effect[]
+  checkpoint?: Omit<Checkpoint, 'offset'>
+  /** Waits that begin with this commit. */
+  waits?: { key: string; wait: Wait }[]
+  /** Waits whose results are in this commit's checkpoint. */
+  taken?: string[]
+  /** True when the handler can do nothing more until a wait settles. */
+  parked?: boolean
+}
+
