@@ -7,13 +7,16 @@ import { writeBackup } from './features/backup/format.js'
 import type { Settings } from './config.js'
 import { noCrashWatch, type CrashWatch } from './engine/dispatch/crash-watch.js'
 import { Engine } from './engine/engine.js'
+import { followUpRunners } from './features/runners/operations.js'
+import { GeneralStreams } from './features/streams/general-streams.js'
+import { fireExpiry } from './features/streams/lifetime.js'
 import type { Host } from './handler/host.js'
 import { LocalHandlers } from './handler/local-handlers.js'
 import { Tokens } from './http/access/tokens.js'
 import { withRunnerTypes } from './features/runners/types.js'
 import { createApp } from './http/app.js'
 import type { RouteEnv } from './http/input.js'
-import { Patience } from './http/long-polls.js'
+import { LongPolls } from './http/long-polls.js'
 import { AllHandlers } from './workers/server/all-handlers.js'
 import { McpRegistry } from './features/mcp/registry.js'
 import { outboundFetch } from './network/fetch.js'
@@ -82,7 +85,7 @@ export function assemble(
     ? new BucketFiles(settings.storage, { store, clock, limits })
     : undefined
   const backup = () => writeBackup(store.dump(), clock.now())
-  const engine = new Engine({
+  const engine: Engine = new Engine({
     store,
     handlers,
     limits,
@@ -91,9 +94,12 @@ export function assemble(
     crashWatch,
     files,
     monitor: metrics,
+    hooks: [{ followUp: followUpRunners }, { expire: fireExpiry }],
+    readStream: (...read) => streams.readOnce(...read),
   })
-  const patience = new Patience()
-  const { commands, queries, lists, streams } = engine
+  const longPolls = new LongPolls()
+  const { commands, queries, lists, writer } = engine
+  const streams = new GeneralStreams({ store, writer, queries, clock, limits })
   const tokens = new Tokens(engine.catalog, clock)
   const app = createApp(
     {
@@ -107,7 +113,7 @@ export function assemble(
       backup,
       types: handlers,
       limits,
-      patience,
+      longPolls,
       workers,
       health,
       metrics,
@@ -122,7 +128,7 @@ export function assemble(
     health.phase = 'stopping'
     await engine.stop(graceMs)
     workers.stop()
-    patience.close()
+    longPolls.close()
     await mcp.close()
   }
   return { engine, app, mcp, stop }

@@ -36,7 +36,7 @@ export interface Claim {
 }
 
 /** Another stream at one moment. */
-export interface Glimpse {
+export interface StreamSnapshot {
   offset: number
   collections: ReadonlyMap<string, ReadonlyMap<string, Row>>
   entity?: { status: EntityStatus; parent?: string }
@@ -59,7 +59,7 @@ export interface Session {
   /** Up to `limit` of the entity's own events before an offset, and where they begin if there are more. */
   history(before: number, limit: number): Promise<{ events: StreamEvent[]; before?: number }>
   /** An entity or shared state as it is now, with its rows or without. */
-  look(path: string, options?: { rows?: boolean }): Promise<Glimpse | undefined>
+  look(path: string, options?: { rows?: boolean }): Promise<StreamSnapshot | undefined>
   members(tags: Tags): Promise<Member[]>
   /** Puts a text in the server's storage. Gives its reference, or nothing if it could not. */
   saveText(text: string): Promise<string | undefined>

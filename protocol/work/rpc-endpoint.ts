@@ -23,7 +23,7 @@ export const FRAME_LENGTH = 256 * 1024
 const MORE = '+'
 const LAST = '='
 
-export class Peer<Theirs extends Methods<Theirs>, Ours extends Methods<Ours>> {
+export class RpcEndpoint<Theirs extends Methods<Theirs>, Ours extends Methods<Ours>> {
   /** The most characters in a message to the server. */
   longest = Infinity
   readonly #open = new Map<number, Deferred<unknown>>()

@@ -1,13 +1,16 @@
-/** Sending a glimpse as its difference from the one before. Rows that stay keep their identity. */
+/** Sending a snapshot as its difference from the one before. Rows that stay keep their identity. */
 import type { Row } from '../log/events.js'
-import type { Glimpse } from './claims.js'
-import type { GlimpseChanges } from './workers.js'
+import type { StreamSnapshot } from './claims.js'
+import type { SnapshotChanges } from './workers.js'
 
 type Rows = ReadonlyMap<string, Row>
 
-export function changesOf(now: Glimpse, before: Glimpse | undefined): GlimpseChanges {
+export function changesOf(
+  now: StreamSnapshot,
+  before: StreamSnapshot | undefined,
+): SnapshotChanges {
   const types = new Set([...now.collections.keys(), ...(before?.collections.keys() ?? [])])
-  const collections = [...types].flatMap((type): GlimpseChanges['collections'] => {
+  const collections = [...types].flatMap((type): SnapshotChanges['collections'] => {
     const [rows, old] = [now.collections.get(type), before?.collections.get(type)]
     if (rows === old) return []
     if (!rows || !old || !keepsOrder(rows, old)) return [[type, true, [...(rows ?? [])]]]
@@ -19,7 +22,10 @@ export function changesOf(now: Glimpse, before: Glimpse | undefined): GlimpseCha
   return { ...now, collections }
 }
 
-export function withChanges(before: Glimpse | undefined, changes: GlimpseChanges): Glimpse {
+export function withChanges(
+  before: StreamSnapshot | undefined,
+  changes: SnapshotChanges,
+): StreamSnapshot {
   const collections = new Map(before?.collections)
   for (const [type, whole, changed] of changes.collections) {
     const rows = new Map(whole ? [] : collections.get(type))

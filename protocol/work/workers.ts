@@ -4,7 +4,7 @@ import type { Failure } from '../errors.js'
 import type { Row, StreamEvent } from '../log/events.js'
 import type { Limits } from '../limits.js'
 import type { Snapshot } from '../log/view.js'
-import type { Claim, Glimpse, Session } from './claims.js'
+import type { Claim, StreamSnapshot, Session } from './claims.js'
 import type { Commit, Effect, Ending, Result } from './commits.js'
 
 export const WORKERS_ROUTE = '/v1/workers'
@@ -55,8 +55,8 @@ export interface Prompt {
   data: { entityType: string }
 }
 
-/** A glimpse, as what has changed since the wake's last one of that stream. `null` deletes a row. */
-export interface GlimpseChanges extends Omit<Glimpse, 'collections'> {
+/** A snapshot, as what has changed since the wake's last one of that stream. `null` deletes a row. */
+export interface SnapshotChanges extends Omit<StreamSnapshot, 'collections'> {
   collections: [type: string, whole: boolean, rows: [key: string, row: Row | null][]][]
 }
 
@@ -91,7 +91,7 @@ export interface ServerMethods {
   ): Promise<{ offset: number; events?: StreamEvent[] }>
   finish(input: Committing<{ effects: Effect[]; ending: Ending }>): Promise<void>
   read(input: For<{ offset: number }>): Promise<StreamEvent[]>
-  look(input: For<{ path: string; rows: boolean }>): Promise<GlimpseChanges | undefined>
+  look(input: For<{ path: string; rows: boolean }>): Promise<SnapshotChanges | undefined>
   ask(input: For<{ method: PlainRead; args: unknown[] }>): Promise<unknown>
 }
 

@@ -13,10 +13,9 @@ import type { CrashWatch } from './dispatch/crash-watch.js'
 import type { Notice } from './write/draft.js'
 import { followUp } from './operations/follow-up.js'
 import { Lists } from './read/lists.js'
-import { GeneralStreams } from '../features/streams/general-streams.js'
 import { Live } from './read/live.js'
 import type { Monitor } from './dispatch/monitor.js'
-import { Peers } from './cluster/watcher.js'
+import { ClusterWatcher } from './cluster/watcher.js'
 import { Queries } from './read/queries.js'
 import { Scheduler } from './dispatch/scheduler.js'
 import { pauseAfter, type SessionParts } from './dispatch/session.js'
@@ -33,6 +32,9 @@ export interface EngineOptions {
   crashWatch: CrashWatch
   files?: FileStore
   monitor?: Monitor
+  hooks: SessionParts['hooks']
+  /** Reads a general stream for a handler. */
+  readStream: SessionParts['readStream']
 }
 
 /** Joins the parts: commands go to the writer, and what it makes durable sets the rest going. */
@@ -41,14 +43,13 @@ export class Engine {
   readonly queries: Queries
   readonly lists: Lists
   readonly catalog: Catalog
-  readonly streams: GeneralStreams
-  readonly #writer: Writer
+  readonly writer: Writer
   readonly #views: Views
   readonly #scheduler: Scheduler
   readonly #timers: Timers
   readonly #live = new Live()
   /** Only in a cluster. */
-  readonly #peers?: Peers
+  readonly #cluster?: ClusterWatcher
   #failures = 0
   #cancelRecovery?: () => void
   #stopped = false
@@ -64,25 +65,23 @@ export class Engine {
       failed: (error) => this.#onFailed(error),
     })
     this.queries = new Queries(store, this.#live, views, handlers, limits)
-    this.streams = new GeneralStreams({ ...options, writer, queries: this.queries })
     const parts: EngineOptions & SessionParts = {
       ...options,
       writer,
       views,
-      streams: this.streams,
-      hurry: (entity) => void (crashWatch.wary || this.#scheduler.wake(entity)),
+      dispatchInline: (entity) => void (crashWatch.wary || this.#scheduler.wake(entity)),
     }
-    this.#writer = writer
+    this.writer = writer
     this.#views = views
     this.#scheduler = new Scheduler({
       ...parts,
-      leases: () => this.#peers,
+      leases: () => this.#cluster,
       lookAgain: () => this.#recoverSoon(),
     })
     this.#timers = new Timers(parts)
-    this.#peers =
+    this.#cluster =
       store.join &&
-      new Peers(store.join.bind(store), {
+      new ClusterWatcher(store.join.bind(store), {
         ...parts,
         scheduler: this.#scheduler,
         timers: this.#timers,
@@ -95,7 +94,7 @@ export class Engine {
 
   /** Whether anything is under way, or could start without time passing or a caller. */
   get busy(): boolean {
-    return this.#writer.busy || this.#scheduler.busy || this.#timers.busy
+    return this.writer.busy || this.#scheduler.busy || this.#timers.busy
   }
 
   async start(): Promise<void> {
@@ -103,14 +102,14 @@ export class Engine {
     const { culprit } = crashWatch
     await this.options.handlers.load?.()
     if (culprit) {
-      await this.#writer.commit(async (draft) => {
+      await this.writer.commit(async (draft) => {
         const entity = await draft.entity(culprit.stream)
         if (entity && (await blameCrash(draft, entity, culprit.wakeId))) {
           logger.error({ entity: entity.path }, 'A wake kept killing the process, and is parked.')
         }
       })
     }
-    await this.#peers?.start()
+    await this.#cluster?.start()
     await this.#recover()
   }
 
@@ -122,7 +121,7 @@ export class Engine {
 
   /** Takes up whatever the store says is unfinished. Idle and waiting entities are not read. */
   async #recover(eager = false): Promise<void> {
-    if (this.#peers) await this.#peers.findWork({ eager })
+    if (this.#cluster) await this.#cluster.findWork({ eager })
     else for (const entity of await this.options.store.runnable()) this.#scheduler.wake(entity)
     this.#timers.expect(this.options.clock.now())
   }
@@ -132,8 +131,8 @@ export class Engine {
     this.#stopped = true
     this.#cancelRecovery?.()
     await Promise.all([this.#scheduler.stop(graceMs), this.#timers.stop()])
-    await this.#writer.close()
-    await this.#peers?.stop()
+    await this.writer.close()
+    await this.#cluster?.stop()
   }
 
   #onDurable(writes: Writes, notices: Notice[]): void {
@@ -143,8 +142,8 @@ export class Engine {
     for (const id of writes.erased) this.#views.forget(id)
     for (const { stream, from } of writes.chunks) if (from === CONDENSED) this.#views.forget(stream)
 
-    this.#peers?.announce(writes)
-    for (const { record } of this.#peers ? [] : writes.streams) {
+    this.#cluster?.announce(writes)
+    for (const { record } of this.#cluster ? [] : writes.streams) {
       if (record.kind === 'entity' && record.status === 'running') this.#scheduler.wake(record)
     }
     for (const { table, value } of writes.rows) {
@@ -157,7 +156,7 @@ export class Engine {
     this.options.logger.error({ code: error.code }, error.message)
     this.#views.clear()
     this.#scheduler.dropUnfounded()
-    this.#live.stir()
+    this.#live.markDirty()
     this.#recoverSoon()
   }
 
@@ -172,7 +171,7 @@ export class Engine {
 
   /** A failed write may be on disk, with a cancel that nobody was told of. A cluster polls for that. */
   async #catchUp(): Promise<void> {
-    if (this.#peers) return
+    if (this.#cluster) return
     for (const id of [...this.#scheduler.streams()]) {
       this.#scheduler.compare(id, await this.options.store.stream(id))
     }

@@ -1,5 +1,5 @@
 /** How long a request may be kept open. */
-export class Patience {
+export class LongPolls {
   readonly #open = new Set<AbortController>()
   #closed = false
 

@@ -9,7 +9,7 @@ import type { Lists } from '../engine/read/lists.js'
 import type { GeneralStreams } from '../features/streams/general-streams.js'
 import type { Queries } from '../engine/read/queries.js'
 import type { Tokens } from './access/tokens.js'
-import type { Patience } from './long-polls.js'
+import type { LongPolls } from './long-polls.js'
 import type { Socket } from './sockets/sockets.js'
 import type { McpService } from '../features/mcp/routes.js'
 
@@ -32,7 +32,7 @@ export interface Services {
   health: { check(): Promise<string> }
   metrics: { text(): Promise<string> }
   limits: Limits
-  patience: Patience
+  longPolls: LongPolls
   mcp: McpService
   webhooks?: Record<string, IncomingWebhook>
 }

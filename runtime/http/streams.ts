@@ -93,9 +93,9 @@ async function awaitNext(
   left: AbortSignal,
   services: Services,
 ): Promise<Portion> {
-  const { patience, limits } = services
+  const { longPolls, limits } = services
   const quietMs = Math.min(QUIET_MS, Math.max(limits.waitMs, 1000))
-  const portion = await patience.during(quietMs, left, (signal) => feed.next(signal))
+  const portion = await longPolls.during(quietMs, left, (signal) => feed.next(signal))
   await c.get('confirm')()
   return portion
 }
@@ -110,7 +110,7 @@ function eventStream(c: RouteContext, feed: Feed, services: Services): ReadableS
   async function nextPortion(): Promise<Portion | undefined> {
     if (isFirst) return feed.next()
     const portion = await awaitNext(c, feed, left.signal, services)
-    return services.patience.closed && portion.isEmpty ? undefined : portion
+    return services.longPolls.closed && portion.isEmpty ? undefined : portion
   }
 
   return new ReadableStream(

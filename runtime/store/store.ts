@@ -122,7 +122,7 @@ export interface Writes {
 export type StreamName = Address | number
 
 /** A stream that an operation is going to read, and perhaps one of its outcomes. */
-export interface Foreseen {
+export interface Prefetch {
   stream: StreamName
   outcome?: string
 }
@@ -140,7 +140,7 @@ export class StreamBusy extends Error {
  */
 export interface Transaction extends Reader {
   /** A store across a network reads these ahead, all at once. */
-  foresee?(reads: readonly Foreseen[]): Promise<void>
+  prefetch?(reads: readonly Prefetch[]): Promise<void>
   newStreamId(): Promise<number>
   /** Resolves once all of it is on disk. If it rejects, all or none of it is there. */
   commit(writes: Writes): Promise<void>

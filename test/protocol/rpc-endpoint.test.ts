@@ -1,20 +1,20 @@
 /** The frames between a server and a worker. */
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { FRAME_LENGTH, Peer } from '../../protocol/work/rpc-endpoint.js'
+import { FRAME_LENGTH, RpcEndpoint } from '../../protocol/work/rpc-endpoint.js'
 
-/** Two peers with a line between them that, like a WebSocket, carries UTF-8. */
+/** Two endpoints with a line between them that, like a WebSocket, carries UTF-8. */
 function connect(methods) {
   const frames = []
-  const to = (peer) => (frame) => {
+  const to = (endpoint) => (frame) => {
     frames.push(frame)
-    peer().receive(Buffer.from(frame).toString())
+    endpoint().receive(Buffer.from(frame).toString())
   }
-  const caller = new Peer(
+  const caller = new RpcEndpoint(
     to(() => callee),
     {},
   )
-  const callee = new Peer(
+  const callee = new RpcEndpoint(
     to(() => caller),
     methods,
   )
@@ -50,9 +50,11 @@ test('a frame that is no call of a method is refused or ignored, and runs nothin
 
   const property = fc.asyncProperty(fc.array(frame), async (frames) => {
     const sent = []
-    const peer = new Peer((text) => sent.push(JSON.parse(text.slice(1))), { act: () => 'ran' })
+    const endpoint = new RpcEndpoint((text) => sent.push(JSON.parse(text.slice(1))), {
+      act: () => 'ran',
+    })
     try {
-      for (const parts of frames) peer.receive(parts.join(''))
+      for (const parts of frames) endpoint.receive(parts.join(''))
     } catch (error) {
       expect(error.message).toMatch(/JSON|no message/)
     }
@@ -64,8 +66,8 @@ test('a frame that is no call of a method is refused or ignored, and runs nothin
 
 test('a message that never ends is refused at the first frame past the limit', () => {
   const property = fc.property(fc.integer({ min: 1, max: 50 }), fc.nat(500), (size, longest) => {
-    const peer = new Peer(() => {}, {})
-    const receive = () => peer.receive(`+${'x'.repeat(size)}`, longest)
+    const endpoint = new RpcEndpoint(() => {}, {})
+    const receive = () => endpoint.receive(`+${'x'.repeat(size)}`, longest)
     for (let held = size; held <= longest; held += size) receive()
     expect(receive).toThrow('too long')
   })

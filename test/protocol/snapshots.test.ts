@@ -13,7 +13,7 @@ const event = fc.record({
 
 const listed = ({ collections }) => [...collections].map(([type, rows]) => [type, [...rows]])
 
-test('a glimpse that is sent as changes has the same rows, in the same order', () => {
+test('a snapshot that is sent as changes has the same rows, in the same order', () => {
   fc.assert(
     fc.property(fc.array(fc.array(event), { minLength: 1 }), (rounds) => {
       const view = new View(defaultLimits)

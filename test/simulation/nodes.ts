@@ -55,7 +55,15 @@ export class Nodes {
 
     world.after(0, node, async () => {
       const store = openStore(this.simulation, node)
-      node.engine = new Engine({ store, handlers, limits, clock, logger, crashWatch: noCrashWatch })
+      node.engine = new Engine({
+        store,
+        handlers,
+        limits,
+        clock,
+        logger,
+        crashWatch: noCrashWatch,
+        hooks: [],
+      })
       try {
         await node.engine.start()
         node.isServing = true

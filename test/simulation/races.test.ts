@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest'
 import { db } from 'wakelog'
 import { defaultLimits } from '../../protocol/limits.js'
-import { Peers } from '../../runtime/engine/cluster/watcher.js'
+import { ClusterWatcher } from '../../runtime/engine/cluster/watcher.js'
 import { Lists } from '../../runtime/engine/read/lists.js'
 import { Live } from '../../runtime/engine/read/live.js'
 import { openSqliteStore } from '../../runtime/store/sqlite/sqlite-store.js'
@@ -111,7 +111,7 @@ test('a node that stops gives up its lease after a renewal that a hint has set o
     unheld: async () => [],
     tell: async () => {},
   }
-  const peers = new Peers((onHint) => ((membership.hear = onHint), membership), {})
+  const peers = new ClusterWatcher((onHint) => ((membership.hear = onHint), membership), {})
   membership.hear({ kind: 'nodes', streams: [] })
   setImmediate(slow.open)
   await peers.stop()

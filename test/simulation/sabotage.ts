@@ -53,7 +53,7 @@ export const sabotages = {
   },
   'deaf-observer': {
     file: 'runtime/engine/read/live.ts',
-    text: 'this.#chunks.stir(streams)',
+    text: 'this.#chunks.markDirty(streams)',
     by: '',
     rules: /^G8/,
   },

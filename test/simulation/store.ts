@@ -107,7 +107,7 @@ export function openStore(simulation, node) {
       ...readsBy(run),
       stream: record,
       streamAt: record,
-      foresee: async (reads) => reads.length > 1 && take(reads.map(({ stream }) => stream)),
+      prefetch: async (reads) => reads.length > 1 && take(reads.map(({ stream }) => stream)),
       newStreamId: async () => ++database.lastStreamId,
       rollback: () => run('rollback', end).catch(() => {}),
       commit: (writes) => run('commit', () => database.commit(open, writes)),

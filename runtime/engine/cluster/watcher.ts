@@ -27,7 +27,7 @@ const POLL_SHARE = 0.2
 const LONGEST_POLL_MS = 1000
 
 /** Polling is the truth. A hint only says where to look sooner. */
-export class Peers implements Leases {
+export class ClusterWatcher implements Leases {
   readonly node: string
   readonly #membership: Membership
   readonly #heartbeat: Heartbeat

@@ -32,7 +32,7 @@ const FULL_PAUSE_MS = 50
  */
 export class Activation {
   /** The mailbox may hold work that this activation has not seen. */
-  #stirred = true
+  #dirty = true
   #hasSlot = false
   #lastBatch?: Batch
   readonly #preload = new Set<string>()
@@ -57,7 +57,7 @@ export class Activation {
   async run(onEnd: () => void): Promise<void> {
     const { clock, logger, stopping, handlers } = this.parts
     let failures = 0
-    while (this.#stirred && !stopping.aborted) {
+    while (this.#dirty && !stopping.aborted) {
       // A worker may have gone since the last wake.
       if (!handlers.has(this.type)) {
         handlers.want?.(this.type)
@@ -69,15 +69,15 @@ export class Activation {
       } catch (error) {
         if (stopping.aborted) break
         logger.error({ err: error, stream: this.stream }, 'A wake could not be run. Trying again.')
-        this.#stirred = true
+        this.#dirty = true
         await sleep(clock, pauseAfter(++failures), stopping)
       }
     }
     onEnd()
   }
 
-  stir(): void {
-    this.#stirred = true
+  markDirty(): void {
+    this.#dirty = true
   }
 
   notify(notice: Notice): void {
@@ -114,7 +114,7 @@ export class Activation {
       const { value: claimed, batch } = await writer.apply(
         async (draft) => {
           // The claim takes in everything that has happened up to here.
-          this.#stirred = false
+          this.#dirty = false
           this.#notices = []
           const hasFailed = this.#lastBatch?.failure
           this.#lastBatch = undefined
@@ -125,7 +125,7 @@ export class Activation {
         { stream: this.stream },
       )
       if (claimed === 'full') {
-        this.#stirred = true
+        this.#dirty = true
         await sleep(systemClock, FULL_PAUSE_MS, stopping)
       } else if (claimed) {
         await this.#execute(claimed, batch)
@@ -167,7 +167,7 @@ export class Activation {
     }
     this.parts.monitor?.handled(claimed.claim, performance.now() - startedAt, session.ended?.ending)
     this.#lastBatch = session.ended?.batch
-    if (!session.unfounded) this.#stirred ||= session.ended?.more ?? true
+    if (!session.unfounded) this.#dirty ||= session.ended?.more ?? true
   }
 
   /** A waiting handler gives up its slot at once, and its memory a little later. */

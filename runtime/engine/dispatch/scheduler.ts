@@ -31,7 +31,7 @@ export class Scheduler {
   /** Says whether this node can run it. Mail for a type that is not registered stays in its mailbox. */
   wake({ id, workspace, type }: TypeRef & { id: number }): boolean {
     const known = this.#activations.get(id)
-    known?.activation.stir()
+    known?.activation.markDirty()
     if (known) return true
     if (this.#stopping.signal.aborted) return false
     const ref = { workspace, type }

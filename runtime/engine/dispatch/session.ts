@@ -7,18 +7,17 @@ import { clone } from '../../../support/json.js'
 import { sourceName } from '../../../protocol/api/sources.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
 import type { View } from '../../../protocol/log/view.js'
-import type { Claim, EngineSession, Glimpse, Member } from '../../../protocol/work/claims.js'
+import type { Claim, EngineSession, StreamSnapshot, Member } from '../../../protocol/work/claims.js'
 import type { Child, Commit, Effect, Ending, Turn } from '../../../protocol/work/commits.js'
 import { ONLY, type StreamRecord } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 import type { Claimed } from '../operations/mailbox/claims.js'
 import { applyCommit, applyEnding, fenced } from '../operations/mailbox/commits.js'
 import type { Draft, Tail } from '../write/draft.js'
-import type { GeneralStreams } from '../../features/streams/general-streams.js'
 import { hasNews, noticeNews } from '../operations/mailbox/leases.js'
 import { readEvents } from '../read/log.js'
 import type { Monitor } from './monitor.js'
-import type { Rules } from '../operations/deps.js'
+import type { OperationDeps } from '../operations/deps.js'
 import { ensureShared } from '../operations/shared.js'
 import { betweenTurns, bookTurn } from '../operations/turns.js'
 import { readFile, saveText, type FileParts } from './session-files.js'
@@ -26,11 +25,11 @@ import { vetEffects, vetWaits } from './vetting.js'
 import type { Views } from '../read/views.js'
 import type { Batch, Operation, Writer } from '../write/writer.js'
 
-export interface SessionParts extends Rules, FileParts {
+export interface SessionParts extends OperationDeps, FileParts {
   store: Reader
   writer: Writer
   views: Views
-  streams: Pick<GeneralStreams, 'readOnce'>
+  readStream: (workspace: string, path: string, offset: string) => Promise<Appends>
   clock: Clock
   monitor?: Monitor
 }
@@ -123,7 +122,7 @@ export class LocalSession implements EngineSession {
 
   read(offset: number): Promise<StreamEvent[]> {
     const { stream } = this.claimed.ticket
-    return this.#outlast(() =>
+    return this.#retryWhileStoreIsDown(() =>
       readEvents(this.parts.store, stream, this.view.offset, offset, this.#tail),
     )
   }
@@ -133,18 +132,18 @@ export class LocalSession implements EngineSession {
     limit: number,
   ): Promise<{ events: StreamEvent[]; before?: number }> {
     const { stream } = this.claimed.ticket
-    const record = await this.#outlast(() => this.parts.store.stream(stream))
+    const record = await this.#retryWhileStoreIsDown(() => this.parts.store.stream(stream))
     const floor = (record?.kind === 'entity' && record.trimmedTo) || 0
     const from = Math.max(floor, before - limit)
-    const events = await this.#outlast(() =>
+    const events = await this.#retryWhileStoreIsDown(() =>
       readEvents(this.parts.store, stream, from, before, this.#tail),
     )
     return { events: clone(events), before: from > floor ? from : undefined }
   }
 
-  async look(path: string, { rows = true } = {}): Promise<Glimpse | undefined> {
+  async look(path: string, { rows = true } = {}): Promise<StreamSnapshot | undefined> {
     const { views } = this.parts
-    const glimpse = async (draft: Draft): Promise<Glimpse | undefined> => {
+    const snapshot = async (draft: Draft): Promise<StreamSnapshot | undefined> => {
       const record = await draft.streamAt({ workspace: this.claim.workspace, path })
       if (!record) return undefined
       const collections = rows
@@ -155,7 +154,7 @@ export class LocalSession implements EngineSession {
       return { offset: record.head, collections, entity: { status, parent } }
     }
 
-    const found = await this.#readFirmly(glimpse)
+    const found = await this.#readFirmly(snapshot)
     if (rows && !this.#read.has(path)) this.#read.set(path, found?.offset ?? 0)
     return found
   }
@@ -164,7 +163,7 @@ export class LocalSession implements EngineSession {
     const filter = { workspace: this.claim.workspace, tags, limit: Number.MAX_SAFE_INTEGER }
     // The change that caused this wake may be in a batch that is still open.
     await this.durable()
-    return (await this.#outlast(() => this.parts.store.entities(filter)))
+    return (await this.#retryWhileStoreIsDown(() => this.parts.store.entities(filter)))
       .filter(({ stopped }) => !stopped)
       .sort((a, b) => a.id - b.id)
       .map(({ path, type, status, tags }) => ({ key: path, url: path, type, status, tags }))
@@ -172,7 +171,9 @@ export class LocalSession implements EngineSession {
 
   async readStream(path: string, offset: string): Promise<Appends> {
     await this.durable()
-    return this.#outlast(() => this.parts.streams.readOnce(this.claim.workspace, path, offset))
+    return this.#retryWhileStoreIsDown(() =>
+      this.parts.readStream(this.claim.workspace, path, offset),
+    )
   }
 
   saveText(text: string): Promise<string | undefined> {
@@ -236,13 +237,13 @@ export class LocalSession implements EngineSession {
   }
 
   #persist<Value>(operation: Operation<Value>): Promise<Value> {
-    return this.#outlast(() =>
+    return this.#retryWhileStoreIsDown(() =>
       this.parts.writer.commit(this.#checked(operation), this.claimed.ticket),
     )
   }
 
   #apply<Value>(operation: Operation<Value>): Promise<{ value: Value; batch: Batch }> {
-    return this.#outlast(() =>
+    return this.#retryWhileStoreIsDown(() =>
       this.parts.writer.apply(this.#checked(operation), this.claimed.ticket),
     )
   }
@@ -255,7 +256,7 @@ export class LocalSession implements EngineSession {
   }
 
   /** A handler never hears of a failing store: it may hold the only record of finished work. */
-  async #outlast<Value>(attempt: () => Promise<Value>): Promise<Value> {
+  async #retryWhileStoreIsDown<Value>(attempt: () => Promise<Value>): Promise<Value> {
     for (let failures = 1; ; failures++) {
       try {
         return await attempt()

@@ -3,10 +3,9 @@ import type { Logger } from '../../../support/logger.js'
 import type { Keyed, Trigger } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 import type { Draft } from '../write/draft.js'
-import { fireExpiry } from '../../features/streams/lifetime.js'
 import { admit } from '../operations/mailbox/mailbox.js'
 import { fireRetention } from '../operations/lifecycle/retention.js'
-import type { Rules } from '../operations/deps.js'
+import type { OperationDeps } from '../operations/deps.js'
 import { fireSchedule } from '../operations/triggers/schedules.js'
 import { pauseAfter } from './session.js'
 import { fireSubscription } from '../operations/triggers/subscriptions.js'
@@ -24,7 +23,12 @@ export class Timers {
   #stopped = false
 
   constructor(
-    private readonly parts: Rules & { store: Reader; writer: Writer; clock: Clock; logger: Logger },
+    private readonly parts: OperationDeps & {
+      store: Reader
+      writer: Writer
+      clock: Clock
+      logger: Logger
+    },
   ) {}
 
   get busy(): boolean {
@@ -80,25 +84,29 @@ function isDue({ dueAt }: Trigger, now: number): boolean {
 }
 
 /** The trigger is read again here, so that it fires once however often this is called. */
-async function fire(draft: Draft, { stream, key }: Keyed<Trigger>, rules: Rules): Promise<void> {
+async function fire(
+  draft: Draft,
+  { stream, key }: Keyed<Trigger>,
+  deps: OperationDeps,
+): Promise<void> {
   const entity = await draft.stream(stream)
   const trigger = entity && (await draft.get('triggers', entity, key))
   if (!entity || !trigger || !isDue(trigger, draft.now)) return
-  if (trigger.kind === 'expiry') return fireExpiry(draft, entity)
+  if (trigger.kind === 'expiry') for (const hooks of deps.hooks) await hooks.expire?.(draft, entity)
   if (entity.kind !== 'entity') return
 
   switch (trigger.kind) {
     case 'wait':
       return fireWait(draft, entity, key, trigger)
     case 'subscription':
-      return fireSubscription(draft, { entity, key, trigger }, rules.limits)
+      return fireSubscription(draft, { entity, key, trigger }, deps.limits)
     case 'schedule':
-      return fireSchedule(draft, entity, trigger, rules)
+      return fireSchedule(draft, entity, trigger, deps)
     case 'message':
       draft.delete('triggers', entity, key)
       return admit(draft, entity, trigger.message.id ?? key, trigger.message)
     case 'retention':
-      return fireRetention(draft, entity, trigger.offset, rules)
+      return fireRetention(draft, entity, trigger.offset, deps)
     case 'backoff':
       return endBackoff(draft, entity)
   }

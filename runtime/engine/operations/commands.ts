@@ -18,7 +18,7 @@ import { forkEntity } from './lifecycle/fork.js'
 import { checkSameSpawn, createEntity, type Spawn } from './lifecycle/lifecycle.js'
 import { deliver, entityNotFound, entityStopped, publicOutcome } from './mailbox/mailbox.js'
 import { checkAnswer, closeRequest, requestNotFound, streamOfRequest } from './triggers/requests.js'
-import type { Rules } from './deps.js'
+import type { OperationDeps } from './deps.js'
 import { ensureShared } from './shared.js'
 import { subscribe } from './triggers/subscriptions.js'
 import { settleWait } from './triggers/waits.js'
@@ -50,7 +50,7 @@ const ANONYMOUS = 'user'
 export class Commands {
   constructor(
     private readonly writer: Writer,
-    private readonly rules: Rules,
+    private readonly deps: OperationDeps,
   ) {}
 
   async spawn(
@@ -80,9 +80,9 @@ export class Commands {
         await checkSameSpawn(draft, existing, { ...spawn, parent })
         return { entity: existing, created: false }
       }
-      const { entity } = await createEntity(draft, address, { ...spawn, parent }, this.rules)
+      const { entity } = await createEntity(draft, address, { ...spawn, parent }, this.deps)
       if (parent && condition)
-        await subscribe(draft, parent, { kind: 'observe', source, condition }, this.rules.limits)
+        await subscribe(draft, parent, { kind: 'observe', source, condition }, this.deps.limits)
       return { entity, created: true }
     })
   }
@@ -91,12 +91,12 @@ export class Commands {
     const message = await this.#checkMessage(address, input)
     const afterMs = parseDuration(input.afterMs ?? 0, '"afterMs"')
 
-    const { limits, handlers } = this.rules
+    const { limits, handlers } = this.deps
     const type = { workspace: address.workspace, type: parseEntityUrl(address.path).type }
     // That the type needs arguments matters only if the entity turns out to be missing.
     const refusal = input.spawn ? await handlers.checkArgs(type, {}).catch(asError) : undefined
 
-    const foreseen = { stream: address, outcome: message.id }
+    const reads = { stream: address, outcome: message.id }
     const { stream, id, draft } = await this.writer.commit(async (draft) => {
       let entity = await draft.entityAt(address)
       let id: string | undefined
@@ -108,14 +108,14 @@ export class Commands {
         if (refusal) throw refusal
         const first = afterMs === 0 ? message : undefined
         const spawn = { type: type.type, args: {}, tags: {}, secrets: {}, message: first }
-        const created = await createEntity(draft, address, spawn, this.rules)
+        const created = await createEntity(draft, address, spawn, this.deps)
         entity = created.entity
         id = first && created.wakeId
       }
       id ??= await deliver(draft, entity, message, limits, afterMs)
-      if (input.awaited) this.rules.hurry(entity)
+      if (input.awaited) this.deps.dispatchInline(entity)
       return { stream: entity.id, id, draft }
-    }, foreseen)
+    }, reads)
     const outcome = draft.known('outcomes', stream, id)
     return { stream, id, outcome: outcome && publicOutcome(outcome) }
   }
@@ -152,7 +152,7 @@ export class Commands {
   async fork(address: Address, id: string, message?: string): Promise<EntityRecord> {
     const { url } = entityName(
       parseEntityUrl(address.path).type,
-      checkName('The id', id, this.rules.limits),
+      checkName('The id', id, this.deps.limits),
     )
     return this.#on(address, (draft, entity) => forkEntity(draft, entity, url, message))
   }
@@ -161,17 +161,17 @@ export class Commands {
   act(address: Address, effects: (entity: EntityRecord) => Effect[]): Promise<void> {
     return this.writer.commit(async (draft) => {
       const entity = await living(draft, address)
-      await applyEffects(draft, entity, effects(entity), this.rules)
+      await applyEffects(draft, entity, effects(entity), this.deps)
     })
   }
 
   async ensureShared(workspace: string, id: string): Promise<void> {
-    checkName('The id', id, this.rules.limits)
+    checkName('The id', id, this.deps.limits)
     await this.writer.commit((draft) => ensureShared(draft, workspace, id))
   }
 
   async answer(workspace: string, id: string, given: object): Promise<void> {
-    const answer = toJson(given, 'The answer', this.rules.limits, 'messageBytes') as JsonObject
+    const answer = toJson(given, 'The answer', this.deps.limits, 'messageBytes') as JsonObject
     await this.writer.commit(async (draft) => {
       const entity = await draft.entity(streamOfRequest(id))
       const request = entity?.workspace === workspace && (await draft.get('requests', entity, id))
@@ -199,7 +199,7 @@ export class Commands {
     { workspace, path }: Address,
     options: Omit<SpawnOptions, 'wake'>,
   ): Promise<Spawn> {
-    const { handlers, limits } = this.rules
+    const { handlers, limits } = this.deps
     const { type, id } = parseEntityUrl(path)
     const { tags = {}, secrets = {} } = options
     checkName('The id', id, limits)
@@ -215,7 +215,7 @@ export class Commands {
   }
 
   async #checkMessage({ workspace, path }: Address, input: SendInput): Promise<Message> {
-    const { handlers, limits } = this.rules
+    const { handlers, limits } = this.deps
     const { idempotencyKey: id, type, from = ANONYMOUS } = input
     if (id !== undefined) checkName('The idempotency key', id, limits)
     if (type !== undefined) checkName('The message type', type, limits)

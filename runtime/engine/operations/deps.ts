@@ -1,13 +1,24 @@
 import type { Limits } from '../../../protocol/limits.js'
 import type { Handlers } from '../../../protocol/work/claims.js'
-import type { EntityRecord } from '../../store/records.js'
+import type { EntityRecord, StreamRecord } from '../../store/records.js'
 import type { Views } from '../read/views.js'
+import type { Draft } from '../write/draft.js'
+import type { Touched } from '../write/open-stream.js'
 
 /** What operations need besides their draft. */
-export interface Rules {
+export interface OperationDeps {
   limits: Limits
   handlers: Omit<Handlers, 'run'>
   views: Pick<Views, 'current'>
+  hooks: readonly OperationHooks[]
   /** Starts an entity's handler while the batch is still open. */
-  hurry(entity: EntityRecord): void
+  dispatchInline(entity: EntityRecord): void
+}
+
+/** What a plugin adds to the write path. Each hook runs inside a transaction, as an operation does. */
+export interface OperationHooks {
+  /** Called for each stream that an operation has touched. It gives nothing if there is no work. */
+  followUp?(draft: Draft, touched: Touched, deps: OperationDeps): Promise<void> | undefined
+  /** Called when a stream's `expiry` trigger is due. */
+  expire?(draft: Draft, record: StreamRecord): Promise<void>
 }

@@ -9,7 +9,7 @@ import { cancelTree } from './lifecycle/control.js'
 import type { Draft } from '../write/draft.js'
 import { createEntity, entityExists } from './lifecycle/lifecycle.js'
 import { dequeue, setOutcome } from './mailbox/mailbox.js'
-import type { Rules } from './deps.js'
+import type { OperationDeps } from './deps.js'
 import { deleteSchedule, putSchedule } from './triggers/schedules.js'
 import { send } from './mailbox/sending.js'
 import { ensureShared, SharedWriter } from './shared.js'
@@ -20,18 +20,18 @@ export async function applyEffects(
   draft: Draft,
   entity: EntityRecord,
   effects: readonly Effect[],
-  rules: Rules,
+  deps: OperationDeps,
   wake?: StoredWake,
 ): Promise<Partial<StoredWake> | undefined> {
   const { workspace } = entity
   let changes: Partial<StoredWake> | undefined
   let shared: SharedWriter | undefined
 
-  if (draft.readsAhead) {
+  if (draft.prefetches) {
     const urls = effects.flatMap((each) =>
       each.kind === 'spawn' ? each.child.url : each.kind === 'send' ? each.url : [],
     )
-    await draft.foresee(urls.map((path) => ({ stream: { workspace: entity.workspace, path } })))
+    await draft.prefetch(urls.map((path) => ({ stream: { workspace: entity.workspace, path } })))
   }
 
   for (const effect of effects) {
@@ -40,13 +40,13 @@ export async function applyEffects(
         applyChange(draft, entity, effect.change)
         break
       case 'send':
-        await send(draft, entity, effect, rules, wake?.id)
+        await send(draft, entity, effect, deps, wake?.id)
         break
       case 'spawn':
-        await spawnChild(draft, entity, effect.child, rules)
+        await spawnChild(draft, entity, effect.child, deps)
         break
       case 'observe':
-        await subscribe(draft, entity, effect, rules.limits)
+        await subscribe(draft, entity, effect, deps.limits)
         break
       case 'unobserve':
         await unsubscribe(draft, entity, effect.name)
@@ -55,7 +55,7 @@ export async function applyEffects(
         await ensureShared(draft, workspace, effect.id)
         break
       case 'shared':
-        await (shared ??= new SharedWriter(draft, workspace, rules.views)).write(effect)
+        await (shared ??= new SharedWriter(draft, workspace, deps.views)).write(effect)
         break
       case 'schedule':
         await putSchedule(draft, entity, effect.schedule)
@@ -103,7 +103,7 @@ async function spawnChild(
   draft: Draft,
   parent: EntityRecord,
   child: Child,
-  rules: Rules,
+  deps: OperationDeps,
 ): Promise<void> {
   const { url, args, tags, secrets = {}, inherited, message: given } = child
   const address = { workspace: parent.workspace, path: url }
@@ -121,7 +121,7 @@ async function spawnChild(
     draft,
     address,
     { type, args, tags, secrets, inherited, parent, message },
-    rules,
+    deps,
   )
 }
 

@@ -5,28 +5,30 @@ import type { EntityRecord, StreamRecord } from '../../store/records.js'
 import type { Draft } from '../write/draft.js'
 import type { Touched } from '../write/open-stream.js'
 import { armRetention } from './lifecycle/retention.js'
-import type { Rules } from './deps.js'
-import { concernsRunners, tendRunners } from '../../features/runners/operations.js'
+import type { OperationDeps } from './deps.js'
 import { changesOf, subscribersOf, tagSubjects, tellOfChanges } from './triggers/subscriptions.js'
 
-export async function followUp(draft: Draft, rules: Rules): Promise<void> {
+export async function followUp(draft: Draft, deps: OperationDeps): Promise<void> {
   for (const touched of draft.touched) {
     const { before, record, erased } = touched
     if (!before) await noteWatchers(draft, record)
-    if (concernsRunners(touched)) await tendRunners(draft, touched, rules)
-    if (record.watched && !erased) await tellWatchers(draft, touched, rules)
+    for (const hooks of deps.hooks) {
+      const work = hooks.followUp?.(draft, touched, deps)
+      if (work) await work
+    }
+    if (record.watched && !erased) await tellWatchers(draft, touched, deps)
     if (memberTags(before) !== memberTags(erased ? undefined : record))
-      await tellQueries(draft, touched, rules)
+      await tellQueries(draft, touched, deps)
   }
 
   // Statuses come last, since the wakes queued above change them.
   for (const { before, record, erased } of draft.touched) {
     if (record.kind !== 'entity') continue
-    if (record.head !== before?.head && !erased) armRetention(draft, record, rules)
+    if (record.head !== before?.head && !erased) armRetention(draft, record, deps)
     if (record.parent === undefined) continue
     const status = before?.kind === 'entity' ? before.status : undefined
     if (erased || status !== record.status)
-      await tellParent(draft, record, { erased, isNew: !before }, rules)
+      await tellParent(draft, record, { erased, isNew: !before }, deps)
   }
 }
 
@@ -41,7 +43,7 @@ async function noteWatchers(draft: Draft, record: StreamRecord): Promise<void> {
 async function tellWatchers(
   draft: Draft,
   { record, events }: Pick<Touched, 'record' | 'events'>,
-  { limits }: Rules,
+  { limits }: OperationDeps,
 ): Promise<void> {
   if (events.length === 0) return
   const changes = changesOf(events)
@@ -58,7 +60,7 @@ function memberTags(record: StreamRecord | undefined): Tags | undefined {
 async function tellQueries(
   draft: Draft,
   { before, record, erased }: Touched,
-  { limits }: Rules,
+  { limits }: OperationDeps,
 ): Promise<void> {
   const [old, now] = [memberTags(before), memberTags(erased ? undefined : record)]
   for (const subject of new Set([...tagSubjects(old ?? {}), ...tagSubjects(now ?? {})])) {
@@ -83,7 +85,7 @@ async function tellParent(
   draft: Draft,
   child: EntityRecord,
   { erased, isNew }: { erased: boolean; isNew: boolean },
-  rules: Rules,
+  deps: OperationDeps,
 ): Promise<void> {
   const parent = await draft.entityAt({ workspace: child.workspace, path: child.parent ?? '' })
   if (!parent) return
@@ -93,9 +95,5 @@ async function tellParent(
   if (!erased) draft.append(parent, timelineChange('childStatus', row, isNew ? 'insert' : 'update'))
   else draft.append(parent, { type: timelineTypes.childStatus, key, operation: 'delete' })
   if (parent.watched)
-    await tellWatchers(
-      draft,
-      { record: parent, events: draft.tail(parent).events.slice(-1) },
-      rules,
-    )
+    await tellWatchers(draft, { record: parent, events: draft.tail(parent).events.slice(-1) }, deps)
 }

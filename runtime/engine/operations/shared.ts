@@ -6,7 +6,7 @@ import type { View } from '../../../protocol/log/view.js'
 import type { SharedWrite } from '../../../protocol/work/commits.js'
 import type { SharedRecord } from '../../store/records.js'
 import type { Draft } from '../write/draft.js'
-import type { Rules } from './deps.js'
+import type { OperationDeps } from './deps.js'
 import { takeTurn } from './turns.js'
 
 export async function ensureShared(
@@ -33,7 +33,7 @@ export class SharedWriter {
   constructor(
     private readonly draft: Draft,
     private readonly workspace: string,
-    private readonly views: Rules['views'],
+    private readonly views: OperationDeps['views'],
   ) {}
 
   async write({

@@ -51,7 +51,7 @@ class Topics<Value> {
     for (const listener of this.#listeners.get(stream)?.get(key) ?? []) listener(value)
   }
 
-  stir(streams: Iterable<number> = this.#listeners.keys()): void {
+  markDirty(streams: Iterable<number> = this.#listeners.keys()): void {
     for (const stream of streams) {
       for (const listeners of this.#listeners.get(stream)?.values() ?? []) {
         for (const listener of listeners) listener()
@@ -91,22 +91,22 @@ export class Live {
         this.#outcomes.publish(stream, key, value)
       }
     }
-    if (erased.length > 0) this.stir(erased)
+    if (erased.length > 0) this.markDirty(erased)
   }
 
   /** Has the listeners of these streams, or of all, read the store again. */
-  stir(streams?: number[]): void {
+  markDirty(streams?: number[]): void {
     this.stirStreams(streams)
     this.stirLists()
   }
 
   stirStreams(streams?: number[]): void {
-    this.#chunks.stir(streams)
-    this.#outcomes.stir(streams)
+    this.#chunks.markDirty(streams)
+    this.#outcomes.markDirty(streams)
   }
 
   stirLists(): void {
-    this.#revisions.stir()
+    this.#revisions.markDirty()
   }
 
   /** The streams that somebody listens to. */

@@ -11,7 +11,7 @@ import type {
   Tables,
   Trigger,
 } from '../../store/records.js'
-import type { Foreseen, Reader, Transaction, Writes } from '../../store/store.js'
+import type { Prefetch, Reader, Transaction, Writes } from '../../store/store.js'
 import { OpenStream, Touched } from './open-stream.js'
 import { TopicIndex } from './topic-index.js'
 
@@ -79,20 +79,20 @@ export class Draft {
   }
 
   /** Leaves the draft as it was before the running operation. */
-  takeBack(): void {
+  rollback(): void {
     for (const touched of this.touched) touched.undo()
     for (const undo of this.#undo.reverse()) undo()
     this.notices.length = this.#earlierNotices
   }
 
-  get readsAhead(): boolean {
-    return this.transaction.foresee !== undefined
+  get prefetches(): boolean {
+    return this.transaction.prefetch !== undefined
   }
 
   /** Makes at once the reads that would otherwise be a round trip each. */
-  async foresee(reads: readonly Foreseen[]): Promise<void> {
+  async prefetch(reads: readonly Prefetch[]): Promise<void> {
     // A read that fails here fails again for the operation that needs it.
-    if (reads.length > 1) await this.transaction.foresee?.(reads).catch(() => {})
+    if (reads.length > 1) await this.transaction.prefetch?.(reads).catch(() => {})
   }
 
   streamAt(address: Address): Soon<StreamRecord | undefined> {

@@ -4,7 +4,7 @@ import { messageOf, WakelogError } from '../../../protocol/errors.js'
 import { currentTrace, inTrace } from '../../../support/trace-context.js'
 import {
   StreamBusy,
-  type Foreseen,
+  type Prefetch,
   type Store,
   type StreamName,
   type Transaction,
@@ -38,7 +38,7 @@ export interface WriterListener {
 /** An operation, from when it is submitted until its caller has heard what came of it. */
 interface Queued {
   operation: Operation<unknown>
-  foreseen?: Foreseen
+  reads?: Prefetch
   trace?: string
   /** Its caller hears nothing until the batch is on disk. */
   awaitsDisk: boolean
@@ -63,7 +63,7 @@ const BATCH_MS = 10
 const OPERATIONS_EACH = 3
 const FIRST_ROUND_MS = 50
 /** The operations whose first reads are made together. */
-const FORESEEN = 128
+const PREFETCHED = 128
 
 /** The one write path. It runs operations in order, and those that are waiting share one fsync. */
 export class Writer {
@@ -83,8 +83,8 @@ export class Writer {
   ) {}
 
   /** Settles once the operation is durable. So does a refusal, as it may rest on earlier ones. */
-  commit<Value>(operation: Operation<Value>, foreseen?: Foreseen): Promise<Value> {
-    return this.#submit(operation, foreseen, true)
+  commit<Value>(operation: Operation<Value>, reads?: Prefetch): Promise<Value> {
+    return this.#submit(operation, reads, true)
   }
 
   /**
@@ -93,9 +93,9 @@ export class Writer {
    */
   apply<Value>(
     operation: Operation<Value>,
-    foreseen?: Foreseen,
+    reads?: Prefetch,
   ): Promise<{ value: Value; batch: Batch }> {
-    return this.#submit(operation, foreseen, false)
+    return this.#submit(operation, reads, false)
   }
 
   /** Keeps the batch open, briefly, for a read of the store that the next operation waits on. */
@@ -121,12 +121,12 @@ export class Writer {
 
   #submit<Result>(
     operation: Operation<unknown>,
-    foreseen: Foreseen | undefined,
+    reads: Prefetch | undefined,
     awaitsDisk: boolean,
   ): Promise<Result> {
     return new Promise((resolve, reject) => {
       if (this.#closed) throw shuttingDown()
-      this.#queue.push({ operation, foreseen, trace: currentTrace(), awaitsDisk, resolve, reject })
+      this.#queue.push({ operation, reads, trace: currentTrace(), awaitsDisk, resolve, reject })
       this.#flushing ??= this.listener.detach(() => inTrace(undefined, () => this.#flush()))
     })
   }
@@ -173,7 +173,7 @@ export class Writer {
     const held: Held[] = []
     // Those that are put off come first again, and must not use up the time of those behind them.
     const putOff: Queued[] = []
-    let foreseenTo = 0
+    let prefetchedTo = 0
     const openedAt = draft.now
     const firstRound = OPERATIONS_EACH * this.#queue.length
     const hasRoom = () =>
@@ -184,12 +184,12 @@ export class Writer {
         this.clock.now() - openedAt < (this.#next < firstRound ? FIRST_ROUND_MS : BATCH_MS))
 
     for (let queued; (queued = this.#queue[this.#next]) && hasRoom();) {
-      if (draft.readsAhead && this.#next >= foreseenTo) {
-        foreseenTo = Math.min(this.#next + FORESEEN, this.#queue.length)
+      if (draft.prefetches && this.#next >= prefetchedTo) {
+        prefetchedTo = Math.min(this.#next + PREFETCHED, this.#queue.length)
         const reads = this.#queue
-          .slice(this.#next, foreseenTo)
-          .flatMap((each) => each.foreseen ?? [])
-        await draft.foresee(reads)
+          .slice(this.#next, prefetchedTo)
+          .flatMap((each) => each.reads ?? [])
+        await draft.prefetch(reads)
       }
       this.#next++
 
@@ -201,7 +201,7 @@ export class Writer {
         if (awaitsDisk) held.push({ settle: resolve, outcome: value, reject })
         else resolve({ value, batch } as never)
       } catch (error) {
-        draft.takeBack()
+        draft.rollback()
         if (error instanceof StreamBusy) {
           putOff.push(queued)
           this.#wanted.push(error.wanted)

@@ -12,6 +12,7 @@ import {
   RUNNER_PREFIX,
   type RunnerCall,
 } from '../../../protocol/work/runners.js'
+import type { StreamEvent } from '../../../protocol/log/events.js'
 import { timelineTypes, type Timeline } from '../../../protocol/log/timeline.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
 import { DEFAULT_MESSAGE_TYPE } from '../../../protocol/log/wakes.js'
@@ -24,32 +25,33 @@ import {
   saveRequest,
   streamOfRequest,
 } from '../../engine/operations/triggers/requests.js'
-import type { Rules } from '../../engine/operations/deps.js'
+import type { OperationDeps } from '../../engine/operations/deps.js'
 import { settleWait } from '../../engine/operations/triggers/waits.js'
 
-/** Nearly every operation is told apart by this alone. */
-export function concernsRunners({ record, events }: Touched): boolean {
-  if (record.kind !== 'entity') return false
-  const isCall = ({ type, value }: Touched['events'][number]) =>
-    type === timelineTypes.requests && value?.kind === RUNNER
-  return isRunnerType(record.type) || events.some(isCall)
+const isCall = ({ type, value }: StreamEvent) =>
+  type === timelineTypes.requests && value?.kind === RUNNER
+
+/** It runs after every operation, so it makes no promise unless a runner is involved. */
+export function followUpRunners(draft: Draft, { record, events }: Touched, deps: OperationDeps) {
+  if (record.kind !== 'entity' || !(isRunnerType(record.type) || events.some(isCall))) return
+  return followUp(draft, record, events, deps)
 }
 
-export async function tendRunners(
+async function followUp(
   draft: Draft,
-  { record, events }: Touched,
-  rules: Rules,
+  record: EntityRecord,
+  events: StreamEvent[],
+  deps: OperationDeps,
 ): Promise<void> {
-  if (record.kind !== 'entity') return
-  for (const { type, key, value } of events) {
-    if (type === timelineTypes.requests && value?.kind === RUNNER)
-      await onRequest(draft, record, key, rules)
+  for (const event of events) {
+    const { type, key, value } = event
+    if (isCall(event)) await onRequest(draft, record, key, deps)
     else if (type === timelineTypes.outcomes && value && isRunnerType(record.type))
       await onOutcome(draft, record, value as unknown as Timeline['outcomes'])
   }
 }
 
-async function onRequest(draft: Draft, caller: EntityRecord, id: string, rules: Rules) {
+async function onRequest(draft: Draft, caller: EntityRecord, id: string, deps: OperationDeps) {
   // A fork copies the events of requests, but not the requests.
   const request = await draft.get('requests', caller, id)
   if (!request) return
@@ -64,14 +66,14 @@ async function onRequest(draft: Draft, caller: EntityRecord, id: string, rules: 
   if (runner) return
 
   try {
-    rules.handlers.checkType({ ...address, type })
+    deps.handlers.checkType({ ...address, type })
   } catch (error) {
     if (!hasCode(error, 'UNKNOWN_TYPE')) throw error
     return answer(draft, caller, request, { result: null, missing: true })
   }
   parseDuration(call?.timeoutMs, 'The timeout')
   const message = { from: caller.path, messageType: DEFAULT_MESSAGE_TYPE, payload: call }
-  await createEntity(draft, address, { type, args: {}, tags: {}, secrets: {}, message }, rules)
+  await createEntity(draft, address, { type, args: {}, tags: {}, secrets: {}, message }, deps)
 }
 
 async function onOutcome(draft: Draft, runner: EntityRecord, outcome: Timeline['outcomes']) {

@@ -18,7 +18,7 @@ export function runAddress(c: RouteContext, runId = param(c, 'runId')): Address 
 }
 
 export function runRoutes(services: Services): Hono<RouteEnv> {
-  const { commands, queries, limits, patience } = services
+  const { commands, queries, limits, longPolls } = services
   const readerOf = (c: RouteContext, run: EntityRecord) =>
     new RunReader(services, run, c.get('prefix'))
 
@@ -34,7 +34,7 @@ export function runRoutes(services: Services): Hono<RouteEnv> {
 
   async function respond(c: RouteContext, run: RunReader, wait = 0): Promise<Response> {
     const response = await (wait > 0
-      ? patience.during(Math.min(wait, limits.waitMs), c.req.raw.signal, (end) => run.status(end))
+      ? longPolls.during(Math.min(wait, limits.waitMs), c.req.raw.signal, (end) => run.status(end))
       : run.status())
     return c.json<object>(response, isAtRest(response) || c.req.method === 'GET' ? 200 : 202)
   }
@@ -69,7 +69,7 @@ export function runRoutes(services: Services): Hono<RouteEnv> {
 
     .get('/runs/:runId', async (c) => {
       // A caller that asks again and again must hear that nothing more will happen here.
-      if (patience.closed) throw shuttingDown()
+      if (longPolls.closed) throw shuttingDown()
       return respond(c, await find(c), numberQuery(c, 'wait'))
     })
 
@@ -103,7 +103,7 @@ export function runRoutes(services: Services): Hono<RouteEnv> {
         { ...runAddress(c), path: `/webhook/${id}` },
         { type: 'replay', idempotencyKey: c.req.header('idempotency-key') },
       )
-      await patience.during(limits.waitMs, c.req.raw.signal, (end) =>
+      await longPolls.during(limits.waitMs, c.req.raw.signal, (end) =>
         queries.outcome(sent.stream, sent.id, end),
       )
       return respond(c, run)

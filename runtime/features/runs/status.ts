@@ -14,7 +14,7 @@ import type { Position } from '../../engine/read/follower.js'
 import type { EntityRecord } from '../../store/records.js'
 import type { Services } from '../../http/services.js'
 
-type Reading = Pick<Services, 'queries' | 'clock' | 'patience' | 'limits'>
+type Reading = Pick<Services, 'queries' | 'clock' | 'longPolls' | 'limits'>
 
 /** A request of a worker under the run need not show in the run's own stream. */
 const LOOK_AGAIN_MS = 1000
@@ -40,7 +40,7 @@ export class RunReader {
     for (;;) {
       const response = await this.#read()
       if (signal && !signal.aborted && !isAtRest(response)) {
-        await this.services.patience.during(LOOK_AGAIN_MS, signal, (soon) => this.#catchUp(soon))
+        await this.services.longPolls.during(LOOK_AGAIN_MS, signal, (soon) => this.#catchUp(soon))
         continue
       }
       const deliveries = await this.deliveries()

@@ -61,7 +61,7 @@ export function createHandle(
   }
 
   function events(): WakeCauseEvent[] {
-    const types = [...(outside.glimpse(url)?.collections ?? [])]
+    const types = [...(outside.snapshot(url)?.collections ?? [])]
     const ownLast = types.sort(
       ([a], [b]) => Number(timelineNames.has(b)) - Number(timelineNames.has(a)),
     )
@@ -83,7 +83,7 @@ export function createHandle(
     get events() {
       return clone(
         outside.notes.read(`events ${url}`, () => ({
-          version: outside.glimpse(url),
+          version: outside.snapshot(url),
           value: events,
         })),
       )
@@ -100,7 +100,7 @@ export function createHandle(
 
     status() {
       const status =
-        view.timeline('childStatus').get(url)?.status ?? outside.glimpse(url)?.entity?.status
+        view.timeline('childStatus').get(url)?.status ?? outside.snapshot(url)?.entity?.status
       return (
         outside.notes.read(`status ${url}`, () => ({
           version: status,

@@ -1,5 +1,5 @@
 import type { Row } from '../../../protocol/log/events.js'
-import type { Glimpse, Session } from '../../../protocol/work/claims.js'
+import type { StreamSnapshot, Session } from '../../../protocol/work/claims.js'
 import type { RowSource } from './collections.js'
 import type { Journal } from '../journal/journal.js'
 import { Notes } from '../journal/notes.js'
@@ -7,7 +7,7 @@ import { Notes } from '../journal/notes.js'
 /** What a handler knows of other streams. It is read again after each checkpoint. */
 export class Outside {
   readonly notes: Notes
-  readonly #glimpses = new Map<string, Glimpse | undefined>()
+  readonly #snapshots = new Map<string, StreamSnapshot | undefined>()
   /** Streams to read again at every checkpoint, and those to read at the next alone. */
   readonly #followed = new Set<string>()
   readonly #stale = new Set<string>()
@@ -22,12 +22,12 @@ export class Outside {
     journal.beforeResuming = () => this.#refresh()
   }
 
-  glimpse(path: string): Glimpse | undefined {
-    return this.#glimpses.get(path)
+  snapshot(path: string): StreamSnapshot | undefined {
+    return this.#snapshots.get(path)
   }
 
   async follow(path: string): Promise<void> {
-    const isKnown = this.#followed.has(path) && this.#glimpses.has(path)
+    const isKnown = this.#followed.has(path) && this.#snapshots.has(path)
     this.#followed.add(path)
     await this.journal.lookUp(isKnown ? Promise.resolve() : this.#load(path))
   }
@@ -37,7 +37,7 @@ export class Outside {
     if (this.#followed.has(path)) return
     this.#followed.add(path)
     const loading = this.#load(path).then(() => {
-      if (!this.#guessed.has(path) || !this.#glimpses.get(path)?.offset) return
+      if (!this.#guessed.has(path) || !this.#snapshots.get(path)?.offset) return
       this.session.preload.add(path)
       this.journal.halt({})
     })
@@ -54,8 +54,8 @@ export class Outside {
   /** The rows of another stream. Each read is journaled. */
   rowsOf(path: string): RowSource {
     const current = (type: string): ReadonlyMap<string, Row> | undefined => {
-      if (!this.#glimpses.has(path)) this.#guessed.add(path)
-      return this.#glimpses.get(path)?.collections.get(type)
+      if (!this.#snapshots.has(path)) this.#guessed.add(path)
+      return this.#snapshots.get(path)?.collections.get(type)
     }
     return {
       get: (type, key) =>
@@ -82,7 +82,7 @@ export class Outside {
   /** A read that the engine cannot serve stops the handler, which is then called again. */
   async #load(path: string): Promise<void> {
     try {
-      this.#glimpses.set(path, await this.session.look(path))
+      this.#snapshots.set(path, await this.session.look(path))
     } catch (error) {
       this.journal.halt({ refused: error })
     }

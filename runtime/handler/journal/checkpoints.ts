@@ -43,7 +43,7 @@ export class Checkpoints {
   #running?: Promise<void>
   #parked = false
   #looping = false
-  #stirred = false
+  #dirty = false
   #stall?: ReturnType<typeof setTimeout>
   #stalled = false
   #passedAt = performance.now()
@@ -70,7 +70,7 @@ export class Checkpoints {
     this.#open.set(call.key, call)
     call.caller.calls.add(call)
     this.noteActivity()
-    this.stir()
+    this.markDirty()
   }
 
   remove(call: Call): void {
@@ -107,7 +107,7 @@ export class Checkpoints {
   settle(key: string, result: Result): void {
     this.#settled.set(key, result)
     this.#parked = false
-    this.stir()
+    this.markDirty()
   }
 
   emit(effects: Effect[]): Promise<unknown> {
@@ -121,12 +121,12 @@ export class Checkpoints {
 
   noteActivity(): void {
     this.#pace = Math.round(performance.now() - this.#passedAt)
-    if (this.replay.next) this.stir()
+    if (this.replay.next) this.markDirty()
   }
 
   drain(): void {
     this.#draining = true
-    this.stir()
+    this.markDirty()
   }
 
   close(): void {
@@ -134,21 +134,21 @@ export class Checkpoints {
     clearTimeout(this.#stall)
   }
 
-  stir(): void {
-    this.#stirred = true
+  markDirty(): void {
+    this.#dirty = true
     if (this.#looping || this.#closed) return
     this.#looping = true
     this.#loop().catch((error: unknown) => this.listener.halt({ refused: error }))
   }
 
   async #loop(): Promise<void> {
-    while (this.#stirred) {
+    while (this.#dirty) {
       await this.host.nextTurn()
       for (let lookups; (lookups = this.listener.lookups());)
         await lookups.then(() => this.host.nextTurn())
       if (this.#closed) return
-      this.#stirred = false
-      if (await this.#advance()) this.#stirred = true
+      this.#dirty = false
+      if (await this.#advance()) this.#dirty = true
     }
     this.#looping = false
   }
@@ -210,7 +210,7 @@ export class Checkpoints {
 
   #onStall(): void {
     this.#stalled = true
-    this.stir()
+    this.markDirty()
   }
 
   async #passRecorded(checkpoint: Checkpoint, missing: string[]): Promise<true> {
@@ -245,7 +245,7 @@ export class Checkpoints {
   #makeDue(due: Due): void {
     due.call.state = 'due'
     this.#due.push(due)
-    this.stir()
+    this.markDirty()
   }
 
   /** Commits every entry that is ready. Says whether there was any. */

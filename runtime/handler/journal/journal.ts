@@ -243,7 +243,7 @@ export class Journal {
     if (this.#isLate(caller.scope)) return new Promise(() => {})
 
     const key = caller.scope.nextKey(callName(kind, name))
-    const call = new Call(kind, key, caller, () => this.#checkpoints.stir())
+    const call = new Call(kind, key, caller, () => this.#checkpoints.markDirty())
     caller.failures = []
     this.#checkpoints.open(call)
 
@@ -294,7 +294,7 @@ export class Journal {
 
     const closing = deferred()
     this.#closing.set(caller, closing)
-    this.#checkpoints.stir()
+    this.#checkpoints.markDirty()
     return closing.promise
   }
 

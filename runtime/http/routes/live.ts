@@ -125,14 +125,14 @@ class LiveConnection {
   }
 
   async #follow(frame: ReadFrame, read: Read): Promise<ResponseFrame | undefined> {
-    const { queries, patience } = this.services
+    const { queries, longPolls } = this.services
     const { signal } = read.ending
     const from = this.#url(frame).searchParams.get('offset') ?? '-1'
     let position: Position | undefined
 
     // A token may expire or be revoked, so the route is asked again at each heartbeat.
     while (!signal.aborted) {
-      if (patience.closed) throw shuttingDown()
+      if (longPolls.closed) throw shuttingDown()
       const response = await this.#ask(frame, signal, { offset: 'now' })
       if (!response.ok) return responseFrame(frame.id, response)
 
@@ -140,7 +140,7 @@ class LiveConnection {
       const { stream = 0 } = parseOffset(response.headers.get('Stream-Next-Offset') ?? '')
       const start = position ?? (await queries.positionIn(stream, from))
       try {
-        position = await patience.during(HEARTBEAT_MS, signal, (until) =>
+        position = await longPolls.during(HEARTBEAT_MS, signal, (until) =>
           this.#sendPages(frame.id, read, start, isFirst, until),
         )
       } catch (error) {

@@ -14,7 +14,7 @@ import {
 } from '../input.js'
 import type { Services } from '../services.js'
 
-export function messageRoutes({ commands, queries, limits, patience }: Services): Hono<RouteEnv> {
+export function messageRoutes({ commands, queries, limits, longPolls }: Services): Hono<RouteEnv> {
   async function answer(
     c: RouteContext,
     { stream, id, outcome: known }: Sent,
@@ -22,7 +22,7 @@ export function messageRoutes({ commands, queries, limits, patience }: Services)
   ): Promise<Response> {
     let outcome = known ?? (await queries.outcome(stream, id))
     if (wait > 0 && !isFinal(outcome.status)) {
-      outcome = await patience.during(Math.min(wait, limits.waitMs), c.req.raw.signal, (signal) =>
+      outcome = await longPolls.during(Math.min(wait, limits.waitMs), c.req.raw.signal, (signal) =>
         queries.outcome(stream, id, signal),
       )
     }
@@ -45,7 +45,7 @@ export function messageRoutes({ commands, queries, limits, patience }: Services)
 
     .get('/entities/:type/:id/messages/:message', async (c) => {
       // A caller that asks again and again must hear that nothing more will happen here.
-      if (patience.closed) throw shuttingDown()
+      if (longPolls.closed) throw shuttingDown()
       const entity = await queries.entity(entityAddress(c))
       return answer(c, { stream: entity.id, id: param(c, 'message') }, numberQuery(c, 'wait'))
     })

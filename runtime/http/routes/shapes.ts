@@ -31,7 +31,7 @@ const LIVE_PAUSE_MS = 40
 const TYPES_POLL_MS = 500
 
 export function shapeRoutes(services: Services): Hono<RouteEnv> {
-  const { lists, patience } = services
+  const { lists, longPolls } = services
 
   async function readList(c: RouteContext, asked: Asked): Promise<Answer> {
     const { shape, position, signal } = asked
@@ -73,7 +73,7 @@ export function shapeRoutes(services: Services): Hono<RouteEnv> {
   }
 
   return new Hono<RouteEnv>().get('/shape', async (c) => {
-    if (patience.closed) throw shuttingDown()
+    if (longPolls.closed) throw shuttingDown()
     const query = new URL(c.req.url).searchParams
     const shape = parseShape(query)
     const position = parsePosition(query.get('offset') ?? '-1')
@@ -82,7 +82,7 @@ export function shapeRoutes(services: Services): Hono<RouteEnv> {
 
     const isLive = query.get('live') === 'true'
     const answer = await (isLive && position && query.get('wait') !== '0'
-      ? patience.during(HEARTBEAT_MS, c.req.raw.signal, (signal) => read(c, { ...asked, signal }))
+      ? longPolls.during(HEARTBEAT_MS, c.req.raw.signal, (signal) => read(c, { ...asked, signal }))
       : read(c, asked))
     if (isLive) c.header('electric-cursor', nextCursor(query.get('cursor')))
     return respond(c, shape, answer)

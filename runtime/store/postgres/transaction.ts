@@ -2,7 +2,7 @@ import { parse } from '../columns.js'
 import type { Address, StreamRecord, TableName, Tables } from '../records.js'
 import {
   StreamBusy,
-  type Foreseen,
+  type Prefetch,
   type StreamName,
   type Transaction,
   type Writes,
@@ -73,7 +73,7 @@ class PostgresTransaction extends PostgresReader implements Transaction {
   }
 
   /** Along with an entity that is named by id come its first two wakes, which its handler's work reads. */
-  async foresee(reads: readonly Foreseen[]): Promise<void> {
+  async prefetch(reads: readonly Prefetch[]): Promise<void> {
     const untaken = reads
       .map(({ stream }) => stream)
       .filter((each) => !this.#taken.has(nameOf(each)))

@@ -1,5 +1,5 @@
 import { messageOf, WakelogError } from '../../../protocol/errors.js'
-import { Peer } from '../../../protocol/work/rpc-endpoint.js'
+import { RpcEndpoint } from '../../../protocol/work/rpc-endpoint.js'
 import {
   BEATS_PER_LEASE,
   longestMessage,
@@ -31,7 +31,7 @@ export interface LinkOwner {
 
 /** One worker's connection. It is the worker's lease: once it closes, nothing on it is heard. */
 export class Link {
-  readonly peer: Peer<WorkerMethods, ServerMethods>
+  readonly endpoint: RpcEndpoint<WorkerMethods, ServerMethods>
   readonly wakes = new Map<number, RemoteWake>()
   name = 'unknown'
   /** The version of each type that it runs. */
@@ -50,10 +50,10 @@ export class Link {
     private readonly line: Line,
     private readonly owner: LinkOwner,
   ) {
-    this.peer = new Peer((text) => line.send(text), this.#methods())
+    this.endpoint = new RpcEndpoint((text) => line.send(text), this.#methods())
     // Beats are counted, not timed, so that a pause of this process costs no worker its lease.
     this.#beating = setInterval(() => {
-      if (++this.#silentBeats <= BEATS_PER_LEASE) this.peer.beat()
+      if (++this.#silentBeats <= BEATS_PER_LEASE) this.endpoint.beat()
       else this.close(`it was silent for ${owner.leaseMs} ms`)
     }, owner.leaseMs / BEATS_PER_LEASE).unref()
 
@@ -61,7 +61,7 @@ export class Link {
     line.onMessage((text) => {
       this.#silentBeats = 0
       try {
-        this.peer.receive(text, longestMessage(owner.limits))
+        this.endpoint.receive(text, longestMessage(owner.limits))
       } catch (error) {
         // The parser's message would quote the frame.
         this.close(error instanceof SyntaxError ? 'a frame is not JSON' : messageOf(error))
@@ -81,7 +81,7 @@ export class Link {
     this.capacity = 0
     clearInterval(this.#beating)
     this.owner.closed(reason)
-    this.peer.close(new WakelogError('FENCED', `The worker is gone: ${reason}.`))
+    this.endpoint.close(new WakelogError('FENCED', `The worker is gone: ${reason}.`))
     this.line.close(reason)
   }
 

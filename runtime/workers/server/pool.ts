@@ -30,7 +30,7 @@ export class Pool {
   remove(link: Link): void {
     const links = this.#links.get(link.workspace)
     if (links?.delete(link) && links.size === 0) this.#links.delete(link.workspace)
-    this.stir(link.workspace)
+    this.markDirty(link.workspace)
   }
 
   /** The workers that take wakes of a type. One at another version than the stored one takes none. */
@@ -57,7 +57,7 @@ export class Pool {
   }
 
   /** Something has changed for the workers of a workspace, or of all. */
-  stir(workspace?: string): void {
+  markDirty(workspace?: string): void {
     for (const each of workspace === undefined ? [...this.#waiters.keys()] : [workspace]) {
       const waiters = this.#waiters.get(each) ?? new Set()
       const full = new Set<string>()

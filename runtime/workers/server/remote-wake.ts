@@ -54,18 +54,18 @@ export class RemoteWake implements Execution {
     if (!this.#place) return void this.#early.push({ key, result })
     this.session.told++
     this.#setWorking(true)
-    this.#place.link.peer.tell('settle', { wake: this.#place.wake, key, result })
+    this.#place.link.endpoint.tell('settle', { wake: this.#place.wake, key, result })
   }
 
   abandon(reason?: Error): void {
     const { link, wake = 0 } = this.#place ?? {}
-    link?.peer.tell('abandon', { wake, reason: reason && toFailure(reason, 'CANCELLED') })
+    link?.endpoint.tell('abandon', { wake, reason: reason && toFailure(reason, 'CANCELLED') })
     this.#isLeft = true
     this.#left.resolve(undefined)
   }
 
   drain(): void {
-    if (this.#place) this.#place.link.peer.tell('drain', { wake: this.#place.wake })
+    if (this.#place) this.#place.link.endpoint.tell('drain', { wake: this.#place.wake })
     else this.abandon()
   }
 
@@ -97,7 +97,7 @@ export class RemoteWake implements Execution {
     let isLost = false
 
     try {
-      const running = link.peer.call('run', { wake, claim, preload: [...preload] })
+      const running = link.endpoint.call('run', { wake, claim, preload: [...preload] })
       for (const { key, result } of this.#early.splice(0)) this.settle(key, result)
       const ended = await Promise.race([running, this.#left.promise])
       for (const path of ended?.preload ?? []) preload.add(path)
@@ -117,7 +117,7 @@ export class RemoteWake implements Execution {
   async #redo(input: Parameters<SessionListener['redo']>[0]) {
     const { link, wake = 0 } = this.#place ?? {}
     const redone = await Promise.race([
-      link?.peer.call('redo', { ...input, wake }),
+      link?.endpoint.call('redo', { ...input, wake }),
       this.#left.promise,
     ])
     if (!redone) throw new WakelogError('FENCED', 'The wake has been let go.')
@@ -128,7 +128,7 @@ export class RemoteWake implements Execution {
     if (!this.#place || isWorking === this.#isWorking) return
     this.#isWorking = isWorking
     this.#place.link.load += isWorking ? 1 : -1
-    if (!isWorking) this.parts.pool.stir(this.#place.link.workspace)
+    if (!isWorking) this.parts.pool.markDirty(this.#place.link.workspace)
   }
 
   /** The worker's own log has the stack. */

@@ -4,7 +4,7 @@ import { changesOf } from '../../../protocol/work/snapshots.js'
 import type { Limits } from '../../../protocol/limits.js'
 import { oneAtATime } from '../../../support/one-at-a-time.js'
 import { inTrace } from '../../../support/trace-context.js'
-import type { EngineSession, Glimpse } from '../../../protocol/work/claims.js'
+import type { EngineSession, StreamSnapshot } from '../../../protocol/work/claims.js'
 import type { Effect, Ending } from '../../../protocol/work/commits.js'
 import {
   plainReads,
@@ -39,7 +39,7 @@ export class ServedSession {
   /** How many settled waits the worker has been told of. */
   told = 0
   readonly #inTurn = oneAtATime()
-  readonly #glimpses = new Map<string, Glimpse | undefined>()
+  readonly #snapshots = new Map<string, StreamSnapshot | undefined>()
 
   constructor(
     private readonly session: EngineSession,
@@ -96,10 +96,10 @@ export class ServedSession {
 
   look({ path, rows }: Input<'look'>): Output<'look'> {
     return this.#inTurn(async () => {
-      const glimpse = await this.session.look(String(path), { rows })
-      const before = rows ? this.#glimpses.get(path) : undefined
-      if (rows) this.#glimpses.set(path, glimpse)
-      return glimpse && changesOf(glimpse, before)
+      const snapshot = await this.session.look(String(path), { rows })
+      const before = rows ? this.#snapshots.get(path) : undefined
+      if (rows) this.#snapshots.set(path, snapshot)
+      return snapshot && changesOf(snapshot, before)
     })
   }
 

@@ -146,7 +146,7 @@ export class Workers {
 
   #lookAgain(workspace?: string): void {
     if (!this.#refreshing) return
-    this.#pool.stir(workspace)
+    this.#pool.markDirty(workspace)
     this.options.engine().takeUp()
   }
 }

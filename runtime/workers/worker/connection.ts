@@ -3,7 +3,7 @@ import type { ClientSocket, SocketHandlers } from '../../../client/socket.js'
 import { deferred, type Deferred } from '../../../support/deferred.js'
 import { fromFailure, WakelogError } from '../../../protocol/errors.js'
 import type { Limits } from '../../../protocol/limits.js'
-import { Peer } from '../../../protocol/work/rpc-endpoint.js'
+import { RpcEndpoint } from '../../../protocol/work/rpc-endpoint.js'
 import { View } from '../../../protocol/log/view.js'
 import type { Claim, Execution, Session } from '../../../protocol/work/claims.js'
 import type { Result } from '../../../protocol/work/commits.js'
@@ -38,7 +38,7 @@ export class Connection {
   readonly closed: Promise<string>
   /** Called whenever the last wake in hand is done. */
   onIdle?: () => void
-  readonly #peer: Peer<ServerMethods, WorkerMethods>
+  readonly #endpoint: RpcEndpoint<ServerMethods, WorkerMethods>
   readonly #closed: Deferred<string> = deferred()
   readonly #held = new Map<number, Held>()
   readonly #running = new Set<Promise<unknown>>()
@@ -52,7 +52,7 @@ export class Connection {
 
   constructor() {
     this.closed = this.#closed.promise
-    this.#peer = new Peer((text) => this.#socket?.send(text), this.#methods())
+    this.#endpoint = new RpcEndpoint((text) => this.#socket?.send(text), this.#methods())
   }
 
   get isIdle(): boolean {
@@ -68,7 +68,7 @@ export class Connection {
       })
       if (this.#isClosed) this.#socket.close()
       else this.#beat(FIRST_LEASE_MS)
-      const welcome = await this.#peer.call('hello', hello())
+      const welcome = await this.#endpoint.call('hello', hello())
       if (!this.#isClosed) this.#beat(welcome.leaseMs)
       return welcome
     } catch (error) {
@@ -87,8 +87,8 @@ export class Connection {
       ttlResolution: 0,
     })
     this.#serving = { run, limits, views }
-    this.#peer.longest = longestMessage(limits)
-    this.#peer.tell('serve', { capacity })
+    this.#endpoint.longest = longestMessage(limits)
+    this.#endpoint.tell('serve', { capacity })
   }
 
   /** Resolves once there is no wake in hand. */
@@ -98,7 +98,7 @@ export class Connection {
 
   /** Takes no more wakes, and closes once those in hand are done. */
   async leave(): Promise<void> {
-    const leave = () => this.#peer.call('leave', null).catch(() => {})
+    const leave = () => this.#endpoint.call('leave', null).catch(() => {})
     await leave()
     await this.settled()
     // The reply shows that the server has heard all that was said before.
@@ -122,7 +122,7 @@ export class Connection {
     this.#isClosed = true
     clearInterval(this.#beating)
     const error = new WakelogError('FENCED', `The worker has lost its wakes: ${reason}.`)
-    this.#peer.close(error)
+    this.#endpoint.close(error)
     this.abandon(error)
     this.#socket?.close()
     this.#closed.resolve(reason)
@@ -133,7 +133,7 @@ export class Connection {
     this.#heardAt = Date.now()
     clearInterval(this.#beating)
     this.#beating = setInterval(() => {
-      if (this.#holdsLease()) this.#peer.beat()
+      if (this.#holdsLease()) this.#endpoint.beat()
     }, leaseMs / BEATS_PER_LEASE)
   }
 
@@ -148,7 +148,7 @@ export class Connection {
     if (!this.#holdsLease()) return
     this.#heardAt = Date.now()
     try {
-      this.#peer.receive(text)
+      this.#endpoint.receive(text)
     } catch {
       this.close('the other side is no Wakelog server')
     }
@@ -189,12 +189,12 @@ export class Connection {
 
     const kept = views.get(claim.uid)
     views.delete(claim.uid)
-    const sent = await this.#peer.call('view', { wake, since: kept?.offset })
+    const sent = await this.#endpoint.call('view', { wake, since: kept?.offset })
     if (held.isLeft) return { preload: [] }
     const view = 'snapshot' in sent ? new View(limits, sent.snapshot) : (kept ?? new View(limits))
     if ('events' in sent) view.apply(sent.events)
 
-    const session = new RemoteSession(this.#peer, wake, claim, view, preload)
+    const session = new RemoteSession(this.#endpoint, wake, claim, view, preload)
     held.started = { session, execution: run(session) }
     for (const settled of held.settled) settle(held, settled)
     await held.started.execution.done

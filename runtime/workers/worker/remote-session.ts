@@ -1,10 +1,10 @@
 import { messageOf, WakelogError } from '../../../protocol/errors.js'
 import type { Row, StreamEvent } from '../../../protocol/log/events.js'
 import { withChanges } from '../../../protocol/work/snapshots.js'
-import type { Peer } from '../../../protocol/work/rpc-endpoint.js'
+import type { RpcEndpoint } from '../../../protocol/work/rpc-endpoint.js'
 import { currentTrace } from '../../../support/trace-context.js'
 import type { View } from '../../../protocol/log/view.js'
-import type { Claim, Glimpse, Session } from '../../../protocol/work/claims.js'
+import type { Claim, StreamSnapshot, Session } from '../../../protocol/work/claims.js'
 import type { Commit, Effect, Ending } from '../../../protocol/work/commits.js'
 import type { PlainRead, ServerMethods, WorkerMethods } from '../../../protocol/work/workers.js'
 
@@ -24,11 +24,11 @@ export class RemoteSession implements Session {
   readonly #open = new Map<number, Effect[]>()
   /** What came with the last checkpoint, and will be read next. */
   #sentAlong?: { offset: number; events?: StreamEvent[] }
-  readonly #glimpses = new Map<string, Glimpse | undefined>()
+  readonly #snapshots = new Map<string, StreamSnapshot | undefined>()
   #lastLook: Promise<unknown> = Promise.resolve()
 
   constructor(
-    private readonly peer: Peer<ServerMethods, WorkerMethods>,
+    private readonly endpoint: RpcEndpoint<ServerMethods, WorkerMethods>,
     private readonly wake: number,
     readonly claim: Claim,
     readonly view: View,
@@ -38,7 +38,7 @@ export class RemoteSession implements Session {
   async commit(commit: Commit): Promise<number> {
     const { heard } = this
     const reply = await this.#committing(commit.effects, (call) =>
-      this.peer.call('commit', { ...call, commit, heard }),
+      this.endpoint.call('commit', { ...call, commit, heard }),
     )
     if (reply.events) this.#sentAlong = reply
     return reply.offset
@@ -46,7 +46,7 @@ export class RemoteSession implements Session {
 
   async finish(effects: Effect[], ending: Ending): Promise<void> {
     await this.#committing(effects, (call) =>
-      this.peer.call('finish', { ...call, effects, ending }),
+      this.endpoint.call('finish', { ...call, effects, ending }),
     )
     this.isFinished = true
   }
@@ -54,19 +54,19 @@ export class RemoteSession implements Session {
   async read(offset: number): Promise<StreamEvent[]> {
     const events = this.#sentAlong?.offset === offset && this.#sentAlong.events
     this.#sentAlong = undefined
-    return events || this.peer.call('read', { wake: this.wake, offset })
+    return events || this.endpoint.call('read', { wake: this.wake, offset })
   }
 
-  look(path: string, { rows = true } = {}): Promise<Glimpse | undefined> {
-    const asked = this.peer.call('look', { wake: this.wake, path, rows })
+  look(path: string, { rows = true } = {}): Promise<StreamSnapshot | undefined> {
+    const asked = this.endpoint.call('look', { wake: this.wake, path, rows })
     // Each reply builds on the one before it.
-    const glimpse = Promise.all([asked, this.#lastLook]).then(([changes]) => {
-      const made = changes && withChanges(rows ? this.#glimpses.get(path) : undefined, changes)
-      if (rows) this.#glimpses.set(path, made)
+    const snapshot = Promise.all([asked, this.#lastLook]).then(([changes]) => {
+      const made = changes && withChanges(rows ? this.#snapshots.get(path) : undefined, changes)
+      if (rows) this.#snapshots.set(path, made)
       return made
     })
-    this.#lastLook = glimpse.catch(() => {})
-    return glimpse
+    this.#lastLook = snapshot.catch(() => {})
+    return snapshot
   }
 
   /** A row that the commit has written already is taken from there, and not from the server. */
@@ -104,7 +104,8 @@ export class RemoteSession implements Session {
   }
 
   #plain<Method extends PlainRead>(method: Method): Session[Method] {
-    const read = (...args: unknown[]) => this.peer.call('ask', { wake: this.wake, method, args })
+    const read = (...args: unknown[]) =>
+      this.endpoint.call('ask', { wake: this.wake, method, args })
     return read as Session[Method]
   }
 }

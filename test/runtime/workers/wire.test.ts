@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { db } from 'wakelog'
 import { openSocket } from '../../../client/socket.js'
-import { Peer } from '../../../protocol/work/rpc-endpoint.js'
+import { RpcEndpoint } from '../../../protocol/work/rpc-endpoint.js'
 import { WORKER_PROTOCOL } from '../../../protocol/work/workers.js'
 import { Worker } from '../../../runtime/workers/worker/worker.js'
 import {
@@ -121,28 +121,28 @@ test('a result that is still on its way when the worker parks and dies is not lo
 /** Speaks the protocol by hand, as a worker with a fault would. */
 async function startByHand(server, hello = {}) {
   const [given, closed] = [gate(), gate()]
-  const peer = new Peer((text) => socket.send(text), {
+  const endpoint = new RpcEndpoint((text) => socket.send(text), {
     run: (input) => (given.open(input), never()),
   })
   const socket = await openSocket(`${server.url}/v1/workers`, {
-    onMessage: (text) => peer.receive(text),
+    onMessage: (text) => endpoint.receive(text),
     onClose: closed.open,
   })
   const types = [{ name: 'it', version: 1, inboxSchemas: {}, outputSchemas: {}, state: {} }]
-  await peer.call('hello', {
+  await endpoint.call('hello', {
     protocol: WORKER_PROTOCOL,
     name: 'by-hand',
     ageMs: 0,
     types,
     ...hello,
   })
-  peer.tell('serve', { capacity: 1 })
-  return { peer, socket, given: given.pass(), closed: closed.pass() }
+  endpoint.tell('serve', { capacity: 1 })
+  return { endpoint, socket, given: given.pass(), closed: closed.pass() }
 }
 
 test('a commit that makes no sense is refused, and changes nothing', async () => {
   const server = await startServer({})
-  const { peer, given } = await startByHand(server)
+  const { endpoint, given } = await startByHand(server)
   await server.post('/it/a')
   const { wake } = await given
   const before = await server.log('/it/a')
@@ -164,14 +164,21 @@ test('a commit that makes no sense is refused, and changes nothing', async () =>
       condition: { on: 'change', timeoutMs: 'x' },
     },
   ]) {
-    const commit = peer.call('commit', { wake, number: 1, heard: 0, commit: { effects: [effect] } })
+    const commit = endpoint.call('commit', {
+      wake,
+      number: 1,
+      heard: 0,
+      commit: { effects: [effect] },
+    })
     await expect(commit).rejects.toMatchObject({ status: 400 })
   }
   const ending = { status: 'completed' }
-  await expect(peer.call('finish', { wake: wake + 1, effects: [], ending })).rejects.toMatchObject({
+  await expect(
+    endpoint.call('finish', { wake: wake + 1, effects: [], ending }),
+  ).rejects.toMatchObject({
     code: 'FENCED',
   })
-  await expect(peer.call('ask', { wake, method: 'close', args: [] })).rejects.toThrow(/no read/)
+  await expect(endpoint.call('ask', { wake, method: 'close', args: [] })).rejects.toThrow(/no read/)
   expect(await server.log('/it/a')).toEqual(before)
 })
 

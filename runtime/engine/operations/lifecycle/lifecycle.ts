@@ -15,7 +15,7 @@ import {
 import type { Draft } from '../../write/draft.js'
 import { deliver, enqueue, firstWake, newWake, newWakeId, saveEntity } from '../mailbox/mailbox.js'
 import { putManifest } from './manifests.js'
-import type { Rules } from '../deps.js'
+import type { OperationDeps } from '../deps.js'
 import { cancelWake } from '../mailbox/wakes.js'
 
 export interface Spawn extends Origin {
@@ -60,7 +60,7 @@ export async function createEntity(
   draft: Draft,
   address: Address,
   spawn: Spawn,
-  { limits, handlers }: Rules,
+  { limits, handlers }: OperationDeps,
 ): Promise<{ entity: EntityRecord; wakeId: string }> {
   const { type, args, tags, parent, message } = spawn
   if (parent && parent.depth >= limits.spawnDepth) {

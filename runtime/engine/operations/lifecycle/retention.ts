@@ -9,7 +9,7 @@ import { CONDENSED, ONLY, type EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { treeOf } from './lifecycle.js'
 import { readPages } from '../../read/log.js'
-import type { Rules } from '../deps.js'
+import type { OperationDeps } from '../deps.js'
 
 const KEY = 'retention'
 
@@ -25,7 +25,11 @@ const lasting = new Set<TimelineName>([
 ])
 
 /** When the trigger fires, every event that the stream has now will be old enough to go. */
-export function armRetention(draft: Draft, entity: EntityRecord, { handlers }: Rules): void {
+export function armRetention(
+  draft: Draft,
+  entity: EntityRecord,
+  { handlers }: OperationDeps,
+): void {
   const retainMs = entity.retaining ? undefined : handlers.retainMs(entity)
   if (retainMs === undefined) return
   entity.retaining = true
@@ -41,18 +45,18 @@ export async function fireRetention(
   draft: Draft,
   entity: EntityRecord,
   offset: number,
-  rules: Rules,
+  deps: OperationDeps,
 ): Promise<void> {
   draft.delete('triggers', entity, KEY)
   entity.retaining = undefined
   draft.save(entity)
-  if (rules.handlers.retainMs(entity) === undefined) return
+  if (deps.handlers.retainMs(entity) === undefined) return
 
   if (entity.stopped) {
     // A descendant still names it as its parent, so it outlasts those that are at work.
     const tree = await treeOf(draft, entity)
     if (tree.every(({ stopped }) => stopped)) for (const each of tree) draft.erase(each)
-    else armRetention(draft, entity, rules)
+    else armRetention(draft, entity, deps)
     return
   }
 
@@ -64,7 +68,7 @@ export async function fireRetention(
     Infinity,
   )
   if (chunk && chunk.to <= needed) await condense(draft, entity, chunk.to)
-  if (entity.head > (entity.trimmedTo ?? 0)) armRetention(draft, entity, rules)
+  if (entity.head > (entity.trimmedTo ?? 0)) armRetention(draft, entity, deps)
 }
 
 /** Replaces the events before an offset with one insert for each row that must stay. */

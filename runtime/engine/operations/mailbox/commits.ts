@@ -9,7 +9,7 @@ import { applyEffects } from '../effects.js'
 import { dropLease } from './leases.js'
 import { stopEntity } from '../lifecycle/lifecycle.js'
 import { firstWake, saveEntity, setOutcome } from './mailbox.js'
-import type { Rules } from '../deps.js'
+import type { OperationDeps } from '../deps.js'
 import { recordError } from './sending.js'
 import { BACKOFF_KEY, setParked, takeWait } from '../triggers/waits.js'
 import { addCheckpoint, announce, endWake } from './wakes.js'
@@ -32,7 +32,7 @@ export async function applyCommit(
   draft: Draft,
   ticket: Ticket,
   commit: NumberedCommit,
-  rules: Rules,
+  deps: OperationDeps,
 ): Promise<Committed> {
   const { entity, wake: found } = await fence(draft, ticket)
   if ((entity.commits ?? 0) >= commit.number) {
@@ -40,17 +40,17 @@ export async function applyCommit(
   }
 
   let wake = begin(draft, entity, found, ticket)
-  wake = amended(wake, await applyEffects(draft, entity, commit.effects, rules, wake))
+  wake = amended(wake, await applyEffects(draft, entity, commit.effects, deps, wake))
 
   for (const key of commit.taken ?? []) await takeWait(draft, entity, key)
   for (const { key, wait } of commit.waits ?? []) {
-    await beginWait(draft, entity, { stream: entity.id, wakeId: wake.id, key }, wait, rules)
+    await beginWait(draft, entity, { stream: entity.id, wakeId: wake.id, key }, wait, deps)
   }
   if (commit.waits?.length) wake = { ...wake, hasWaits: true }
 
   await setParked(draft, entity, commit.parked === true && commit.settled === entity.settled)
   // The other nodes may now give its place away, so it must not go on without a new claim.
-  if (entity.parked && ticket.node && rules.handlers.concurrency(entity) < Infinity) {
+  if (entity.parked && ticket.node && deps.handlers.concurrency(entity) < Infinity) {
     dropLease(draft, entity, ticket.node)
   }
   if (commit.checkpoint) {
@@ -73,14 +73,14 @@ export async function applyEnding(
   ticket: Ticket,
   effects: Effect[],
   ending: Ending,
-  rules: Rules,
+  deps: OperationDeps,
 ): Promise<Committed & { more: boolean }> {
   const { entity, wake: found } = await fence(draft, ticket)
   const since = entity.head
   const ends = ending.status === 'completed' || ending.status === 'failed'
   let wake = ends ? announce(draft, entity, found) : begin(draft, entity, found, ticket)
 
-  wake = amended(wake, await applyEffects(draft, entity, effects, rules, wake))
+  wake = amended(wake, await applyEffects(draft, entity, effects, deps, wake))
   if (ending.status === 'completed' || effects.length > 0) entity.worked = true
   if (ending.status !== 'completed' && !ending.recorded) {
     recordError(draft, entity, wake.id, ending.error)

@@ -63,7 +63,7 @@ export function admit(draft: Draft, entity: EntityRecord, id: string, message: M
 }
 
 /** Queues a wake that no message is behind. Gives its number. */
-export function rouse(
+export function enqueueWake(
   draft: Draft,
   entity: EntityRecord,
   fields: Partial<WakePayload> & { source: string },

@@ -6,7 +6,7 @@ import { DEFAULT_MESSAGE_TYPE } from '../../../../protocol/log/wakes.js'
 import type { EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { deliver, entityNotFound, entityStopped } from './mailbox.js'
-import type { Rules } from '../deps.js'
+import type { OperationDeps } from '../deps.js'
 
 export interface Letter {
   url: string
@@ -23,7 +23,7 @@ export async function trySend(
   draft: Draft,
   sender: EntityRecord,
   { url, type, payload, id, afterMs, refusal }: Letter,
-  rules: Rules,
+  deps: OperationDeps,
 ): Promise<{ target: EntityRecord } | { refusal: Failure }> {
   try {
     const target = await draft.entityAt({ workspace: sender.workspace, path: url })
@@ -35,10 +35,10 @@ export async function trySend(
       draft,
       target,
       { id, from: sender.path, messageType, payload },
-      rules.limits,
+      deps.limits,
       afterMs,
     )
-    if (!afterMs) rules.hurry(target)
+    if (!afterMs) deps.dispatchInline(target)
     return { target }
   } catch (error) {
     if (
@@ -60,10 +60,10 @@ export async function send(
   draft: Draft,
   sender: EntityRecord,
   letter: Letter,
-  rules: Rules,
+  deps: OperationDeps,
   wakeId?: string,
 ): Promise<void> {
-  const sent = await trySend(draft, sender, letter, rules)
+  const sent = await trySend(draft, sender, letter, deps)
   if ('refusal' in sent) recordError(draft, sender, wakeId, sent.refusal)
 }
 

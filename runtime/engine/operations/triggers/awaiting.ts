@@ -7,7 +7,7 @@ import type { EntityRecord, StoredWake, Waiter } from '../../../store/records.js
 import type { Draft } from '../../write/draft.js'
 import { entityNotFound, firstWake } from '../mailbox/mailbox.js'
 import { openRequest } from './requests.js'
-import type { Rules } from '../deps.js'
+import type { OperationDeps } from '../deps.js'
 import { trySend } from '../mailbox/sending.js'
 import { listWaits, rejection, settleWait } from './waits.js'
 
@@ -16,7 +16,7 @@ export async function beginWait(
   entity: EntityRecord,
   waiter: Waiter,
   wait: Wait,
-  rules: Rules,
+  deps: OperationDeps,
 ): Promise<void> {
   const { key } = waiter
   const arm = (target?: string, milliseconds?: number) => {
@@ -32,7 +32,7 @@ export async function beginWait(
   const result = !target
     ? rejection(entityNotFound(wait.url))
     : await (wait.for === 'reply'
-        ? ask(draft, entity, target, waiter, wait, rules)
+        ? ask(draft, entity, target, waiter, wait, deps)
         : join(draft, entity, target, waiter))
   if (result) await settleWait(draft, entity, key, result)
 }
@@ -43,7 +43,7 @@ async function ask(
   target: EntityRecord,
   waiter: Waiter,
   letter: Extract<Wait, { for: 'reply' }>,
-  rules: Rules,
+  deps: OperationDeps,
 ): Promise<Result | undefined> {
   // A retried wake finds the message that it sent before, and sends another only if that failed.
   for (let attempt = 0; ; attempt++) {
@@ -54,7 +54,7 @@ async function ask(
 
     const cycle = await findCycle(draft, entity, target)
     if (cycle) return cycle
-    const sent = earlier ?? (await trySend(draft, entity, { ...letter, id }, rules))
+    const sent = earlier ?? (await trySend(draft, entity, { ...letter, id }, deps))
     if ('refusal' in sent) return rejection(sent.refusal)
     await attach(draft, target, earlier?.number ?? target.next - 1, waiter)
     return undefined

@@ -4,9 +4,9 @@ import type { Schedule } from '../../../../protocol/api/schedules.js'
 import { firstTick, foldTicks } from '../../../../protocol/api/timing.js'
 import type { EntityRecord, Trigger } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
-import { amend, rouse } from '../mailbox/mailbox.js'
+import { amend, enqueueWake } from '../mailbox/mailbox.js'
 import { deleteManifest, putManifest } from '../lifecycle/manifests.js'
-import type { Rules } from '../deps.js'
+import type { OperationDeps } from '../deps.js'
 import { send } from '../mailbox/sending.js'
 
 type Armed = Extract<Trigger, { kind: 'schedule' }>
@@ -48,14 +48,14 @@ export async function fireSchedule(
   draft: Draft,
   entity: EntityRecord,
   trigger: Armed,
-  rules: Rules,
+  deps: OperationDeps,
 ): Promise<void> {
   const { id, timing, payload, send: target } = trigger.schedule
   const { last, missed, next } = foldTicks(timing, trigger.dueAt ?? draft.now, draft.now)
   let { wake } = trigger
 
   if (target) {
-    await send(draft, entity, { ...target, payload: payload ?? null }, rules)
+    await send(draft, entity, { ...target, payload: payload ?? null }, deps)
   } else {
     const schedule = { id, payload, scheduledAt: new Date(last).toISOString(), missed }
     // Ticks that come while the entity is busy fold like those that come while the server is down.
@@ -64,7 +64,10 @@ export async function fireSchedule(
       schedule: { ...schedule, missed: missed + (queued.schedule?.missed ?? 0) + 1 },
     }))
     if (!folded)
-      wake = rouse(draft, entity, { source: id.startsWith('cron:') ? id : keyOf(id), schedule })
+      wake = enqueueWake(draft, entity, {
+        source: id.startsWith('cron:') ? id : keyOf(id),
+        schedule,
+      })
   }
 
   if (next !== undefined) return arm(draft, entity, { ...trigger, dueAt: next, wake }, false)

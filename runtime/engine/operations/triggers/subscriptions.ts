@@ -15,7 +15,7 @@ import type {
 } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { readEvents } from '../../read/log.js'
-import { amend, dequeue, rouse } from '../mailbox/mailbox.js'
+import { amend, dequeue, enqueueWake } from '../mailbox/mailbox.js'
 import { deleteManifest, putManifest } from '../lifecycle/manifests.js'
 
 export interface Subscriber {
@@ -239,7 +239,7 @@ async function release(
 
 function queue(draft: Draft, subscriber: Subscriber, fields: Partial<WakePayload>): void {
   const { entity, trigger } = subscriber
-  const number = rouse(draft, entity, { source: trigger.source, ...fields })
+  const number = enqueueWake(draft, entity, { source: trigger.source, ...fields })
   save(draft, subscriber, {
     wakes: [...trigger.wakes.filter((each) => each >= entity.first), number],
   })
