@@ -1,6 +1,6 @@
 /** Spawn arguments that need more checks than JSON Schema can make, or better words. */
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec'
-import { validate } from '../index.js'
+import { validate } from '../runtime/authoring.js'
 import { messageOf } from '../protocol/errors.js'
 import type { AssistantArgs, AssistantOptions } from './assistant.js'
 import { checkListed } from './skills/listed.js'

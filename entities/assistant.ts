@@ -7,7 +7,7 @@ import {
   type Permissions,
   type RunResult,
   type Tags,
-} from '../index.js'
+} from '../runtime/authoring.js'
 import type { ArgsSchema } from './args.js'
 import { badOption, checkOptions, type Fields } from './options.js'
 import { describeSurroundings } from './prompt.js'

@@ -1,5 +1,5 @@
 /** `horton`, the general assistant. */
-import { mcp, type AgentTool, type ToolSource } from '../index.js'
+import { mcp, type AgentTool, type ToolSource } from '../runtime/authoring.js'
 import { argsSchema } from './args.js'
 import {
   checkAssistantOptions,

@@ -1,5 +1,5 @@
 /** Refuses a mistake in the options of a tool or a built-in type where it is made. */
-import { parseDuration, WakelogError } from '../index.js'
+import { parseDuration, WakelogError } from '../runtime/authoring.js'
 import { isObject } from '../support/json.js'
 import { isLanguageModel } from '../protocol/language-model.js'
 import { didYouMean } from '../support/suggest.js'

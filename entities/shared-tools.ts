@@ -7,7 +7,7 @@ import {
   type SharedHandle,
   type StateCollection,
   type StateDefinition,
-} from '../index.js'
+} from '../runtime/authoring.js'
 import { parameters, refusal, whole } from './tools/calls.js'
 
 type Rows = StateCollection<Record<string, unknown>>

@@ -1,4 +1,4 @@
-import { defineAgent, type ModelMessage, type StateDefinition } from '../index.js'
+import { defineAgent, type ModelMessage, type StateDefinition } from '../runtime/authoring.js'
 import { argsSchema, type ArgsSchema } from './args.js'
 import type { AssistantArgs, AssistantOptions } from './assistant.js'
 import { checkOptions } from './options.js'

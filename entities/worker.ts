@@ -1,5 +1,11 @@
 /** `worker`, an agent that is set up by whoever spawns it. */
-import { db, WakelogError, type AgentConfig, type AgentTool, type Json } from '../index.js'
+import {
+  db,
+  WakelogError,
+  type AgentConfig,
+  type AgentTool,
+  type Json,
+} from '../runtime/authoring.js'
 import { quote } from '../protocol/errors.js'
 import {
   agentConfig,

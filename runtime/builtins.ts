@@ -1,6 +1,6 @@
 /** The built-in types, beside an app's own. */
 import { resolve } from 'node:path'
-import { createEntityRegistry, type EntityRegistry } from '../index.js'
+import { createEntityRegistry, type EntityRegistry } from './authoring.js'
 import { assistantFields, type AssistantOptions } from '../entities/assistant.js'
 import { createHorton } from '../entities/horton.js'
 import { checkOptions } from '../entities/options.js'

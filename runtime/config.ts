@@ -1,6 +1,6 @@
 import type { AgentsClient } from '../client/client.js'
 import type { Auth } from '../protocol/api/access.js'
-import type { BuiltinsConfig } from '../entities/index.js'
+import type { BuiltinsConfig } from './builtins.js'
 import { messageOf, quote, WakelogError } from '../protocol/errors.js'
 import type { StorageOptions } from '../protocol/api/files.js'
 import { checkIncomingWebhooks, type IncomingWebhook } from './features/webhooks/config.js'

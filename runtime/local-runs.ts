@@ -1,7 +1,7 @@
 /** Runs in this process, with no port. */
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { AgentsClient, Runs } from '../client/index.js'
-import { withBuiltins } from '../entities/index.js'
+import { withBuiltins } from './builtins.js'
 import { refuseBun } from './network/bun.js'
 import { systemClock } from '../support/clock.js'
 import { assemble, localClient, type Runtime } from './assemble.js'

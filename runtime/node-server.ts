@@ -1,4 +1,4 @@
-import { withBuiltins } from '../entities/index.js'
+import { withBuiltins } from './builtins.js'
 import { refuseBun } from './network/bun.js'
 import { systemClock } from '../support/clock.js'
 import { WakelogError } from '../protocol/errors.js'

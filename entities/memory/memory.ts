@@ -1,6 +1,6 @@
 /** What the agents of a workspace remember from one conversation to the next. */
 import { createHash } from 'node:crypto'
-import { WakelogError, type HandlerContext } from '../../index.js'
+import { WakelogError, type HandlerContext } from '../../runtime/authoring.js'
 import { badOption, checkChoice, checkOptions, notAmong } from '../options.js'
 import { refusal } from '../tools/calls.js'
 import {

@@ -1,4 +1,4 @@
-import { db, type HandlerContext } from '../../index.js'
+import { db, type HandlerContext } from '../../runtime/authoring.js'
 import { rank } from '../ranking.js'
 
 export const MEMORY_KINDS = ['profile', 'rule', 'lesson', 'episode'] as const

@@ -1,4 +1,4 @@
-import { defineTool, type AgentTool } from '../../index.js'
+import { defineTool, type AgentTool } from '../../runtime/authoring.js'
 import { oneOf, parameters, refusal, text, whole } from '../tools/calls.js'
 import { showEntry, type Memory } from './memory.js'
 import { MEMORY_KINDS } from './store.js'

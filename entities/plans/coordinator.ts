@@ -1,5 +1,5 @@
 /** `coordinator`: an assistant that can do nothing but delegate. */
-import { describeSchema, type AgentTool } from '../../index.js'
+import { describeSchema, type AgentTool } from '../../runtime/authoring.js'
 import {
   checkAssistantOptions,
   runAssistant,

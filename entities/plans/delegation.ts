@@ -1,5 +1,5 @@
 /** What the types that work through workers have in common. */
-import type { HandlerContext, Wake } from '../../index.js'
+import type { HandlerContext, Wake } from '../../runtime/authoring.js'
 import { messageOf } from '../../protocol/errors.js'
 import { argsSchema, type ArgsSchema } from '../args.js'
 import type { AssistantArgs, AssistantOptions } from '../assistant.js'

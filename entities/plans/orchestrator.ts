@@ -1,5 +1,5 @@
 /** `orchestrator`: takes a change through fixed phases, and undoes it if it does not pass. */
-import type { StateCollection } from '../../index.js'
+import type { StateCollection } from '../../runtime/authoring.js'
 import {
   agentConfig,
   checkAssistantOptions,

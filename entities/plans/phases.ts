@@ -1,7 +1,7 @@
 /** One goal's way through the phases of the orchestrator. */
 import { tmpdir } from 'node:os'
 import { resolve } from 'node:path'
-import { WakelogError, type AgentConfig, type StateCollection } from '../../index.js'
+import { WakelogError, type AgentConfig, type StateCollection } from '../../runtime/authoring.js'
 import { Folder } from '../tools/files/folder.js'
 import { asText, clip } from '../tools/text.js'
 import type { ToolContext, ToolOptions } from '../tools/toolset.js'

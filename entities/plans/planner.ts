@@ -1,5 +1,5 @@
 /** `planner`: turns a goal into steps, and has workers do them in the order of their dependencies. */
-import { validate, WakelogError, type StateCollection } from '../../index.js'
+import { validate, WakelogError, type StateCollection } from '../../runtime/authoring.js'
 import { isObject } from '../../support/json.js'
 import {
   agentConfig,

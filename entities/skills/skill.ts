@@ -1,4 +1,4 @@
-import type { CallingAgent } from '../../index.js'
+import type { CallingAgent } from '../../runtime/authoring.js'
 
 /** A skill, wherever it comes from. */
 export interface Skill {

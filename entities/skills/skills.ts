@@ -1,6 +1,6 @@
 /** Instructions that a model knows by name, and loads when it needs them. */
 import { resolve } from 'node:path'
-import { defineTool, type AgentTool } from '../../index.js'
+import { defineTool, type AgentTool } from '../../runtime/authoring.js'
 import { checkOptions, notAmong } from '../options.js'
 import { parameters, refusal, text, textResult, whole } from '../tools/calls.js'
 import { clip, pageOf } from '../tools/text.js'

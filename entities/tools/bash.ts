@@ -1,7 +1,12 @@
 import { existsSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { stripVTControlCharacters } from 'node:util'
-import { defineTool, parseDuration, type AgentTool, type Duration } from '../../index.js'
+import {
+  defineTool,
+  parseDuration,
+  type AgentTool,
+  type Duration,
+} from '../../runtime/authoring.js'
 import { codeOf } from '../../protocol/errors.js'
 import { checkOptions } from '../options.js'
 import { parameters, refusal, text, textResult, whole } from './calls.js'

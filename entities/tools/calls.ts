@@ -1,5 +1,5 @@
 /** What tools share in taking a call and in answering it. */
-import { WakelogError, type ToolResult } from '../../index.js'
+import { WakelogError, type ToolResult } from '../../runtime/authoring.js'
 
 /** The schema of a tool's parameters. One that is misspelt goes back to the model as an error. */
 export function parameters<

@@ -1,5 +1,5 @@
 /** Naming a worker, and getting its answer. */
-import type { EntityHandle, Json } from '../../index.js'
+import type { EntityHandle, Json } from '../../runtime/authoring.js'
 import { asText } from './text.js'
 
 /** Waits for a child, and gives its last reply without what it said along the way. */

@@ -1,5 +1,5 @@
 /** What a spawner or a caller may choose from the tools that the config has. */
-import { mcp, type ToolSource } from '../../index.js'
+import { mcp, type ToolSource } from '../../runtime/authoring.js'
 import type { AssistantOptions } from '../assistant.js'
 import { notAmong } from '../options.js'
 import { refusal } from './calls.js'

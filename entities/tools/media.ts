@@ -1,5 +1,5 @@
 /** Images and PDFs, from a file or from the web. */
-import type { ToolResult } from '../../index.js'
+import type { ToolResult } from '../../runtime/authoring.js'
 import { messageOf } from '../../protocol/errors.js'
 import { refusal } from './calls.js'
 

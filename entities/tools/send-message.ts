@@ -1,4 +1,4 @@
-import { defineTool, entity, type AgentTool } from '../../index.js'
+import { defineTool, entity, type AgentTool } from '../../runtime/authoring.js'
 import { checkChoice, checkOptions } from '../options.js'
 import { flag, parameters, refusal, text } from './calls.js'
 import { answerOf } from './children.js'

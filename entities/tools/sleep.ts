@@ -1,4 +1,9 @@
-import { defineTool, parseDuration, type AgentTool, type HandlerContext } from '../../index.js'
+import {
+  defineTool,
+  parseDuration,
+  type AgentTool,
+  type HandlerContext,
+} from '../../runtime/authoring.js'
 import { parameters } from './calls.js'
 
 /** `sleep`: a durable wait, which holds no memory and survives restarts. */

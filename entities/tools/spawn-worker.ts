@@ -5,7 +5,7 @@ import {
   type HandlerContext,
   type LanguageModel,
   type ModelMessage,
-} from '../../index.js'
+} from '../../runtime/authoring.js'
 import { checkOptions, notAmong, type Fields } from '../options.js'
 import type { WorkerArgs } from '../worker-args.js'
 import { flag, oneOf, parameters, refusal, text, textResult } from './calls.js'

@@ -1,5 +1,5 @@
 /** A list by which an agent keeps track of long work. It is state, so observers see it live. */
-import { defineTool, type AgentTool, type StateCollection } from '../../index.js'
+import { defineTool, type AgentTool, type StateCollection } from '../../runtime/authoring.js'
 import { oneOf, parameters, refusal, text } from './calls.js'
 
 const STATUSES = ['pending', 'in_progress', 'completed', 'cancelled'] as const

@@ -1,4 +1,4 @@
-import { defineTool, type AgentTool } from '../../index.js'
+import { defineTool, type AgentTool } from '../../runtime/authoring.js'
 import { rank } from '../ranking.js'
 import { parameters, text, whole } from './calls.js'
 import { clip } from './text.js'

@@ -1,5 +1,5 @@
 /** All tools, from one set of options. */
-import { defineTool, type AgentTool, type HandlerContext } from '../../index.js'
+import { defineTool, type AgentTool, type HandlerContext } from '../../runtime/authoring.js'
 import {
   createMemory,
   readMemoryOptions,

@@ -1,4 +1,4 @@
-import { defineTool, type AgentTool } from '../../../index.js'
+import { defineTool, type AgentTool } from '../../../runtime/authoring.js'
 import { flag, parameters, refusal, text, textResult } from '../calls.js'
 import { lineEndOf, withLineEnds } from '../encodings.js'
 import { counted } from '../text.js'

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path'
-import { defineTool, type AgentTool } from '../../../index.js'
+import { defineTool, type AgentTool } from '../../../runtime/authoring.js'
 import { parameters, refusal, text, whole } from '../calls.js'
 import { statOf } from './disk.js'
 import { Folder, type FileOptions } from './folder.js'

@@ -1,4 +1,4 @@
-import { defineTool, type AgentTool } from '../../../index.js'
+import { defineTool, type AgentTool } from '../../../runtime/authoring.js'
 import { messageOf } from '../../../protocol/errors.js'
 import { flag, oneOf, parameters, refusal, text, whole } from '../calls.js'
 import { decode, linesOf } from '../encodings.js'

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import type { Node } from 'jsonc-parser'
-import { defineTool, type AgentTool } from '../../../index.js'
+import { defineTool, type AgentTool } from '../../../runtime/authoring.js'
 import { oneOf, parameters, refusal, text, textResult, whole } from '../calls.js'
 import { lineEndOf, withLineEnds } from '../encodings.js'
 import { counted } from '../text.js'

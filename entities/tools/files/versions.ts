@@ -4,7 +4,7 @@
  */
 import { createHash } from 'node:crypto'
 import { LRUCache } from 'lru-cache'
-import type { CallingAgent } from '../../../index.js'
+import type { CallingAgent } from '../../../runtime/authoring.js'
 import { isObject } from '../../../support/json.js'
 import { refusal } from '../calls.js'
 import { encode, type Decoded } from '../encodings.js'

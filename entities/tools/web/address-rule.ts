@@ -1,7 +1,7 @@
 /** Which addresses a URL from a model or a stranger may lead to: those of the public internet. */
 import { isIP } from 'node:net'
 import ipaddr from 'ipaddr.js'
-import { WakelogError } from '../../../index.js'
+import { WakelogError } from '../../../runtime/authoring.js'
 
 /**
  * The private places that may be reached all the same: `true` for all, or a list of hosts

@@ -1,4 +1,4 @@
-import { defineTool, parseDuration, type AgentTool } from '../../../index.js'
+import { defineTool, parseDuration, type AgentTool } from '../../../runtime/authoring.js'
 import { badOption, checkOptions, notAmong } from '../../options.js'
 import { oneOf, parameters, refusal, text } from '../calls.js'
 import { asText } from '../text.js'

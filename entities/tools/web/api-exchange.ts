@@ -1,5 +1,5 @@
 /** One call of a service: its requests, and what the model is shown of the last response. */
-import type { ToolResult } from '../../../index.js'
+import type { ToolResult } from '../../../runtime/authoring.js'
 import { messageOf } from '../../../protocol/errors.js'
 import { refusal, textResult } from '../calls.js'
 import { credentialsFor } from './api-auth.js'

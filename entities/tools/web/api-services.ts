@@ -1,5 +1,5 @@
 /** The services that `api_call` may call, and the rules of each. */
-import type { Duration } from '../../../index.js'
+import type { Duration } from '../../../runtime/authoring.js'
 import { badOption, checkOptions } from '../../options.js'
 import { refusal } from '../calls.js'
 import { checkAuth, type ApiAuth } from './api-auth.js'

@@ -1,4 +1,4 @@
-import { defineTool, type AgentTool, type Duration } from '../../../index.js'
+import { defineTool, type AgentTool, type Duration } from '../../../runtime/authoring.js'
 import { checkOptions } from '../../options.js'
 import { parameters, refusal, text, textResult, whole } from '../calls.js'
 import { imageResult, mediaTypeOf, pdfText } from '../media.js'

@@ -1,6 +1,6 @@
 import { lookup as resolveName } from 'node:dns'
 import { isIP, type LookupFunction } from 'node:net'
-import { WakelogError } from '../../../index.js'
+import { WakelogError } from '../../../runtime/authoring.js'
 import { refuseBun } from '../../../runtime/network/bun.js'
 import { mayConnect, type Allowed } from './address-rule.js'
 

@@ -2,7 +2,7 @@
 import type { LookupAddress } from 'node:dns'
 import { isIP, type LookupFunction } from 'node:net'
 import type { Agent } from 'undici'
-import { WakelogError } from '../../../index.js'
+import { WakelogError } from '../../../runtime/authoring.js'
 import { proxyDispatcher, type Route } from '../../../runtime/network/proxy-dispatcher.js'
 import { hostOf, isAlwaysDirect, proxyFor } from '../../../runtime/network/proxy-settings.js'
 import { refusal } from '../calls.js'

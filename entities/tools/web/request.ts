@@ -1,6 +1,6 @@
 /** HTTP requests under the address rule, with a cap on what is read. */
 import type { Dispatcher } from 'undici'
-import { WakelogError } from '../../../index.js'
+import { WakelogError } from '../../../runtime/authoring.js'
 import { messageOf } from '../../../protocol/errors.js'
 import { NO_TIMEOUTS } from '../../../runtime/network/fetch.js'
 import { refusal } from '../calls.js'

@@ -1,4 +1,4 @@
-import { defineTool, type AgentTool } from '../../../index.js'
+import { defineTool, type AgentTool } from '../../../runtime/authoring.js'
 import { checkOptions } from '../../options.js'
 import { parameters, refusal, text, textResult, whole } from '../calls.js'
 import { hideEchoes } from './echoes.js'

@@ -7,7 +7,7 @@ import {
   type EntityDefinition,
   type EntityHandle,
   type HandlerContext,
-} from '../../../../index.js'
+} from '../../../authoring.js'
 import { NOTIFIER_TAG, toRunResponse, type RunFacts } from '../wire/response.js'
 import { parameters, text } from '../../../../entities/tools/calls.js'
 import { checkedSchema } from '../../../../entities/args.js'

@@ -1,6 +1,6 @@
 /** A run with `plan`: a planner under it does the task. */
 import { randomUUID } from 'node:crypto'
-import type { Json, RunArgs } from '../../../../index.js'
+import type { Json, RunArgs } from '../../../authoring.js'
 import { refusal } from '../../../../entities/tools/calls.js'
 import { replyOf } from '../../../../entities/tools/children.js'
 import type { ToolContext } from '../../../../entities/tools/toolset.js'

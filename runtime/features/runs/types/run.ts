@@ -5,7 +5,7 @@ import {
   type AgentTool,
   type EntityDefinition,
   type RunArgs,
-} from '../../../../index.js'
+} from '../../../authoring.js'
 import { isFinal } from '../../../../protocol/api/entities.js'
 import { partSecrets, runArgsSchema } from '../wire/options.js'
 import { checkAssistantOptions, type AssistantOptions } from '../../../../entities/assistant.js'

@@ -7,7 +7,7 @@ import {
   type RunModel,
   type SourceMessage,
   type InputPart,
-} from '../../../../index.js'
+} from '../../../authoring.js'
 import { matches } from '../../../../support/patterns.js'
 import { askingForBash, ROOM, type AssistantOptions } from '../../../../entities/assistant.js'
 import { refusal } from '../../../../entities/tools/calls.js'

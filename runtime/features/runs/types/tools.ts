@@ -5,7 +5,7 @@ import {
   type DeclaredTool,
   type RunArgs,
   type ToolSource,
-} from '../../../../index.js'
+} from '../../../authoring.js'
 import { toolOptionsFor, type AssistantOptions } from '../../../../entities/assistant.js'
 import { checkListed, type ListedSkill } from '../../../../entities/skills/listed.js'
 import { refusal } from '../../../../entities/tools/calls.js'

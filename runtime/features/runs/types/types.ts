@@ -1,5 +1,5 @@
 /** The types behind runs and webhooks, as the config's `builtins` sets them up. */
-import type { Duration, EntityRegistry } from '../../../../index.js'
+import type { Duration, EntityRegistry } from '../../../authoring.js'
 import { isLoopback } from '../../../../protocol/api/urls.js'
 import type { AssistantOptions } from '../../../../entities/assistant.js'
 import { checkOptions } from '../../../../entities/options.js'

@@ -1,5 +1,5 @@
 /** One try at delivering a webhook, and the rules for it. */
-import type { WebhookAttempt } from '../../../../index.js'
+import type { WebhookAttempt } from '../../../authoring.js'
 import { codeOf, messageOf } from '../../../../protocol/errors.js'
 import { checkWebhookSecret } from '../secrets.js'
 import { deadline } from '../../../../entities/tools/time-limits.js'

@@ -7,7 +7,7 @@ import {
   type EntityHandle,
   type HandlerContext,
   type Json,
-} from '../../../../index.js'
+} from '../../../authoring.js'
 import { webhookSecrets } from '../secrets.js'
 import { toolOptionsFor, type AssistantOptions } from '../../../../entities/assistant.js'
 import { parameters, text } from '../../../../entities/tools/calls.js'

@@ -1,0 +1,54 @@
+/**
+ * The part of `wakelog` that entities are written with. The built-in types import this and not
+ * `index.ts`, which also has the config, and so their own options.
+ */
+export * from '../client/index.js'
+
+export { parseDuration } from '../protocol/values.js'
+export type {
+  Delivery,
+  IncomingWebhook,
+  RawDelivery,
+  WebhookTarget,
+} from './features/webhooks/config.js'
+export type { Limits } from '../protocol/limits.js'
+export type { Logger } from '../support/logger.js'
+export type { RetryPolicy } from '../support/retry.js'
+export { describeSchema, validate, type Infer, type Schema } from '../protocol/schema.js'
+export type { FinishedChild, WakePayload } from '../protocol/log/wakes.js'
+
+export type { McpConfig, McpPolicy, McpServerConfig } from './features/mcp/config/config.js'
+
+export type {
+  ChildOptions,
+  EntityDb,
+  MembersHandle,
+  StepOptions,
+  HandlerContext,
+  StepContext,
+  Stored,
+  TimelineCollections,
+} from './handler/context/types.js'
+export type {
+  CollectionDefinition,
+  EntityDefinition,
+  MigrationContext,
+  ReadCollection,
+  StateCollection,
+  StateDefinition,
+  StateOf,
+  Wake,
+  WakeCauseEvent,
+} from './handler/define/definition.js'
+export type { EntityHandle } from './handler/context/handles.js'
+export type { RecordedRun } from './handler/context/recorded-runs.js'
+export type { StreamHandle } from './handler/context/stream-handle.js'
+export type { SharedHandle } from './handler/context/shared.js'
+export {
+  createEntityRegistry,
+  defineEntity,
+  type EntityRegistry,
+  type RegisteredType,
+} from './handler/define/registry.js'
+
+export * from './agent/index.js'
