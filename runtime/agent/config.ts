@@ -6,7 +6,7 @@ import type { Schema } from '../../protocol/schema.js'
 import type { Untyped } from '../handler/define/definition.js'
 import type { Budget } from './loop/budget.js'
 import type { CompactionOptions } from './context/compaction.js'
-import type { SourceMessage } from './context/context.js'
+import type { SourceMessage } from './context/sources.js'
 import type { GatedCall, Permissions } from './tools/gates.js'
 import type { Hooks } from './loop/hooks.js'
 import type { OffloadOptions } from './context/offload.js'
@@ -19,7 +19,7 @@ import type {
   Thinking,
   ToolChoice,
 } from './providers/provider.js'
-import type { ModelRetry } from './model/recovery.js'
+import type { ModelRetry } from './model/retry.js'
 import type { TestResponses } from './loop/test-responses.js'
 import type { ToolSource } from './tools/sources.js'
 import type { AgentTool } from './tools/tool.js'

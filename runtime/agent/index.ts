@@ -32,8 +32,8 @@ export type {
   SourceMessage,
   TimelineMessage,
   TimelineOptions,
-} from './context/context.js'
+} from './context/sources.js'
 export type { Action, Decision, GatedCall, PermissionRule, Permissions } from './tools/gates.js'
 export type { Hooks, Turn } from './loop/hooks.js'
 export type { OffloadOptions } from './context/offload.js'
-export type { ModelFailure, ModelRetry } from './model/recovery.js'
+export type { ModelFailure, ModelRetry } from './model/retry.js'

@@ -11,7 +11,7 @@ import {
   type ContextConfig,
   type TimelineMessage,
   type TimelineOptions,
-} from './context/context.js'
+} from './context/sources.js'
 import type { AgentSlot } from './slot.js'
 
 /** The members of `ctx` that are about models. */

@@ -3,7 +3,7 @@
  * conversation only ever grows at its end: caches hold, and so does thinking that is bound to it.
  */
 import type { AgentConfig } from '../config.js'
-import { userMessage, type MessageRow, type Placed } from './history.js'
+import { userMessage, type MessageRow, type Placed } from './conversation.js'
 
 type Notes = NonNullable<AgentConfig['notes']>
 

@@ -1,6 +1,6 @@
 /** Shortens the conversation by events that replace or delete its rows. The log keeps them all. */
 import { timelineTypes, type Timeline } from '../../../protocol/log/timeline.js'
-import { conversation, userMessage, type MessageRow } from './history.js'
+import { conversation, userMessage, type MessageRow } from './conversation.js'
 import { record, type Run } from '../run.js'
 import { tokensOf } from './text.js'
 

@@ -2,7 +2,7 @@
 import { hasCode, messageOf } from '../../../protocol/errors.js'
 import type { InputPart } from '../../../protocol/log/models.js'
 import type { Timeline } from '../../../protocol/log/timeline.js'
-import { leftOutFile, type Placed } from './history.js'
+import { leftOutFile, type Placed } from './conversation.js'
 import { modelError } from '../providers/errors.js'
 import type { Run } from '../run.js'
 

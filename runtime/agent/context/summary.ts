@@ -1,8 +1,8 @@
 /** Has the agent's own model summarise a part of the conversation. */
 import type { ModelMessage, Usage } from '../../../protocol/log/models.js'
 import type { Adapter } from '../model/adapt/adapter.js'
-import { userMessage } from './history.js'
-import { askForText } from '../model/listen.js'
+import { userMessage } from './conversation.js'
+import { askForText } from '../model/request.js'
 import { faultOf } from '../providers/errors.js'
 import type { Run } from '../run.js'
 import { fairShare, plainText, shorten, tokensIn, tokensOf } from './text.js'

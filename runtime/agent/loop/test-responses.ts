@@ -3,11 +3,11 @@ import { WakelogError } from '../../../protocol/errors.js'
 import { textOf } from '../../../support/json.js'
 import { toJson } from '../../../protocol/values.js'
 import { timelineChange, type Timeline } from '../../../protocol/log/timeline.js'
-import { conversation } from '../context/history.js'
-import type { Ending } from '../model/listen.js'
+import { conversation } from '../context/conversation.js'
+import type { Ending } from '../model/request.js'
 import { showReply } from '../model/reply.js'
 import { step, type Run } from '../run.js'
-import type { ReplyStream } from '../model/streaming.js'
+import type { ReplyStream } from '../model/reply-stream.js'
 
 /** Lets a test response show streamed text, reasoning and tool calls. No tool is run. */
 export interface TestBridge {

@@ -6,13 +6,13 @@ import { timelineChange, type Timeline } from '../../../protocol/log/timeline.js
 import { addUsage } from '../../../protocol/log/usage.js'
 import type { View } from '../../../protocol/log/view.js'
 import { charge } from '../loop/budget.js'
-import { conversation, parseArguments } from '../context/history.js'
-import type { Ending } from './listen.js'
+import { conversation, parseArguments } from '../context/conversation.js'
+import type { Ending } from './request.js'
 import type { ChosenModel } from '../providers/choose.js'
 import { faultOf, spentOn } from '../providers/errors.js'
 import type { FinishReason } from '../providers/provider.js'
 import { addMessage, record, type Run } from '../run.js'
-import { ReplyStream } from './streaming.js'
+import { ReplyStream } from './reply-stream.js'
 
 /** A tool call as the loop handles it. `key` is that of its timeline row. */
 export interface ToolCall extends ToolCallPart {

@@ -1,6 +1,6 @@
 /** The one table of what a model accepts, its window and its output limit. */
 import { LRUCache } from 'lru-cache'
-import { digest } from '../model/digest.js'
+import { digest } from '../digest.js'
 
 /** The parts of a request that some models or services refuse. */
 export const modelFeatures = [

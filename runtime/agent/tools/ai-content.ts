@@ -2,7 +2,7 @@
 import { quote } from '../../../protocol/errors.js'
 import { isObject, recordOf } from '../../../support/json.js'
 import type { ImagePart, ModelMessage, TextPart } from '../../../protocol/log/models.js'
-import { parseArguments } from '../context/history.js'
+import { parseArguments } from '../context/conversation.js'
 import { plainText } from '../context/text.js'
 import { dataResult, errorResult, type ToolResult } from './result.js'
 

@@ -1,10 +1,10 @@
 /** The ways in which a request can be changed, and which of them a refusal calls for. */
 import type { View } from '../../../../protocol/log/view.js'
-import { digest } from '../digest.js'
+import { digest } from '../../digest.js'
 import { joinDigits } from '../../providers/errors.js'
 import type { ModelFeature } from '../../providers/profiles.js'
 import { allRules, rules, type Asked } from './features.js'
-import { filesIn, reasoningIn, untried, type Omission, type Withholding } from './history.js'
+import { filesIn, reasoningIn, untried, type Omission, type Withholding } from './omissions.js'
 
 export type Adaptation =
   /** `value` is the digest of what was asked for. */

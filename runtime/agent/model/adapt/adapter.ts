@@ -5,15 +5,15 @@
 import { messageOf } from '../../../../protocol/errors.js'
 import type { JsonObject } from '../../../../support/json.js'
 import type { Timeline } from '../../../../protocol/log/timeline.js'
-import { digest } from '../digest.js'
-import { mendHistory, type Placed } from '../../context/history.js'
+import { digest } from '../../digest.js'
+import { mendHistory, type Placed } from '../../context/conversation.js'
 import { modelId, type ChosenModel } from '../../providers/choose.js'
 import { faultOf } from '../../providers/errors.js'
 import type { ModelFeature, ModelProfile } from '../../providers/profiles.js'
 import { rewrite } from '../../context/rewrite.js'
 import type { Run } from '../../run.js'
 import { tokensOfPrompt } from '../../context/text.js'
-import { warn, warningsOf } from '../../loop/warnings.js'
+import { warn, warningsOf } from '../warnings.js'
 import {
   describe,
   guesses,
@@ -24,7 +24,7 @@ import {
   type Remedy,
 } from './adaptations.js'
 import { allRules, type Asked, type Request } from './features.js'
-import { leaveOut, standingRefusals, withholdings } from './history.js'
+import { leaveOut, standingRefusals, withholdings } from './omissions.js'
 
 /** A local server is often started again with a larger window, which no refusal would ever tell. */
 const WINDOW_MEMORY_MS = 3_600_000

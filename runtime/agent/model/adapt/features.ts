@@ -1,11 +1,11 @@
 /** For each part of a request that may be refused: how a refusal reads, and how to do without it. */
 import type { ModelMessage } from '../../../../protocol/log/models.js'
-import { digest } from '../digest.js'
-import { userMessage, type Placed } from '../../context/history.js'
+import { digest } from '../../digest.js'
+import { userMessage, type Placed } from '../../context/conversation.js'
 import type { ModelFeature } from '../../providers/profiles.js'
 import { effortOf, type ModelRequest } from '../../providers/provider.js'
 import { withPatternsInWords } from '../../tools/schemas/model-schema.js'
-import { withoutFiles, withoutOriginals } from './history.js'
+import { withoutFiles, withoutOriginals } from './omissions.js'
 
 export type Request = Omit<ModelRequest, 'model' | 'signal'>
 

@@ -1,7 +1,7 @@
 /** From the content of an AI SDK stream to our events. */
 import type { Json } from '../../../../support/json.js'
 import type { Original } from '../../../../protocol/log/models.js'
-import { parseArguments } from '../../context/history.js'
+import { parseArguments } from '../../context/conversation.js'
 import type { ModelEvent, ProviderOptions } from '../provider.js'
 import type { Dialect } from './dialect.js'
 import { toOriginal } from './originals.js'

@@ -2,7 +2,7 @@
 import type OpenAI from 'openai'
 import type { Json, JsonObject } from '../../../../support/json.js'
 import type { ToolCallPart } from '../../../../protocol/log/models.js'
-import { parseArguments } from '../../context/history.js'
+import { parseArguments } from '../../context/conversation.js'
 
 type CallPiece = OpenAI.ChatCompletionChunk.Choice.Delta.ToolCall & { extra_content?: Json }
 

@@ -8,7 +8,7 @@ import type {
 } from '@modelcontextprotocol/client'
 import { isObject, sameJson } from '../../../../support/json.js'
 import type { ImagePart, ModelMessage, TextPart } from '../../../../protocol/log/models.js'
-import { mediaTypes } from '../../../agent/context/history.js'
+import { mediaTypes } from '../../../agent/context/conversation.js'
 import type { SampleRequest } from '../../../agent/model/sampling.js'
 import type { ToolResult } from '../../../agent/tools/tool.js'
 

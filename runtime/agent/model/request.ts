@@ -4,14 +4,14 @@ import { addUsage } from '../../../protocol/log/usage.js'
 import { Adapter } from './adapt/adapter.js'
 import type { Asked, Request } from './adapt/features.js'
 import { charge } from '../loop/budget.js'
-import { digest } from './digest.js'
+import { digest } from '../digest.js'
 import type { ChosenModel } from '../providers/choose.js'
 import { explainModelError, faultOf, modelError, type ModelFault } from '../providers/errors.js'
 import type { FinishReason, ModelEvent, ModelRequest } from '../providers/provider.js'
 import type { Run } from '../run.js'
 import { inModelSpan } from '../spans.js'
 import { runLimit, Stopwatch, type TimeLimit } from '../loop/stopwatch.js'
-import { warn } from '../loop/warnings.js'
+import { warn } from './warnings.js'
 
 export interface Ending {
   reason: FinishReason

@@ -2,8 +2,13 @@
 import type { InputPart, ModelMessage, TextPart } from '../../../../protocol/log/models.js'
 import type { Timeline } from '../../../../protocol/log/timeline.js'
 import type { View } from '../../../../protocol/log/view.js'
-import { digestOfFile } from '../digest.js'
-import { conversation, leftOutFile, type MessageRow, type Placed } from '../../context/history.js'
+import { digestOfFile } from '../../digest.js'
+import {
+  conversation,
+  leftOutFile,
+  type MessageRow,
+  type Placed,
+} from '../../context/conversation.js'
 import { saying } from '../../context/rewrite.js'
 
 /** The reasoning of the messages whose `at` is up to `to`, or some files. */

@@ -4,11 +4,17 @@ import { clone, isObject } from '../../../support/json.js'
 import type { ModelMessage } from '../../../protocol/log/models.js'
 import type { View } from '../../../protocol/log/view.js'
 import { showEntries } from './entries.js'
-import { conversation, LEFT_OUT, userMessage, type MessageRow, type Placed } from './history.js'
+import {
+  conversation,
+  LEFT_OUT,
+  userMessage,
+  type MessageRow,
+  type Placed,
+} from './conversation.js'
 import { lostNotes, showNotes, withNotes } from './notes.js'
 import { outputInstruction } from '../loop/output.js'
 import type { ModelRequest } from '../providers/provider.js'
-import { noteRepeats } from '../loop/repeats.js'
+import { noteRepeats } from './repeats.js'
 import type { Run } from '../run.js'
 import { withFiles } from './stored-files.js'
 import { shorten, tokensIn, tokensOf } from './text.js'

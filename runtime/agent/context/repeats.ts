@@ -1,8 +1,8 @@
 /** A model that makes one call again and again, with one result. */
 import { isObject } from '../../../support/json.js'
 import type { View } from '../../../protocol/log/view.js'
-import { CLEARED, parseArguments, type Placed } from '../context/history.js'
-import { plainText } from '../context/text.js'
+import { CLEARED, parseArguments, type Placed } from './conversation.js'
+import { plainText } from './text.js'
 
 /** From this time on, the model is told. */
 const TOLD_AT = 3

@@ -1,7 +1,7 @@
 import { addUsage } from '../../../protocol/log/usage.js'
 import { checkBudget } from './budget.js'
 import { compact, MOST_REFUSALS } from '../context/compaction.js'
-import { hasMedia } from '../context/history.js'
+import { hasMedia } from '../context/conversation.js'
 import { callModel } from '../model/model-call.js'
 import { outputSchema } from './output.js'
 import { faultOf } from '../providers/errors.js'
@@ -9,7 +9,7 @@ import type { Reply } from '../model/reply.js'
 import type { Run } from '../run.js'
 import { runLimit } from './stopwatch.js'
 import { toSpecs } from '../tools/tool.js'
-import type { TurnPlan } from './turn.js'
+import type { TurnPlan } from './plan-turn.js'
 
 /** Gets each turn's reply. It makes room for one in the window, and for a long one in the limit. */
 export class Asker {
