@@ -1,15 +1,14 @@
 /** Refuses a mistake in an agent's options where it is made. One in a gate must never pass. */
-import { parseDuration } from '../../protocol/values.js'
 import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
-import { isObject } from '../../support/json.js'
 import { isLanguageModel } from '../../protocol/language-model.js'
+import { parseDuration } from '../../protocol/values.js'
+import { isObject } from '../../support/json.js'
 import { unknownKey } from '../../support/suggest.js'
 import type { AgentConfig, TurnSettings } from './config.js'
 import { cacheTiers, isMessage } from './context/sources.js'
 import { checkProvider, toChoice } from './providers/choose.js'
 import { modelFeatures, type ModelProfile } from './providers/profiles.js'
-import { ownTools } from './tools/sources.js'
-import { toSpecs } from './tools/tool.js'
+import { ownTools, toSpecs } from './tools/tool.js'
 
 /** Throws unless the value at the path is right. */
 type Check = (value: unknown, path: string) => void

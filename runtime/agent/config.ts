@@ -1,15 +1,12 @@
-import type { Duration } from '../../support/durations.js'
+/** The options of an agent, and the result of its run. Types only. */
 import type { Failure } from '../../protocol/errors.js'
-import type { Json } from '../../support/json.js'
-import type { InputPart, Usage } from '../../protocol/log/models.js'
+import type { InputPart, ModelMessage, Usage } from '../../protocol/log/models.js'
 import type { Schema } from '../../protocol/schema.js'
+import type { Duration } from '../../support/durations.js'
+import type { Json } from '../../support/json.js'
+import type { RetryPolicy } from '../../support/retry.js'
 import type { Untyped } from '../handler/define/definition.js'
-import type { Budget } from './loop/budget.js'
-import type { CompactionOptions } from './context/compaction.js'
 import type { SourceMessage } from './context/sources.js'
-import type { GatedCall, Permissions } from './tools/gates.js'
-import type { Hooks } from './loop/hooks.js'
-import type { OffloadOptions } from './context/offload.js'
 import type {
   ModelChoice,
   ModelEvent,
@@ -19,10 +16,8 @@ import type {
   Thinking,
   ToolChoice,
 } from './providers/provider.js'
-import type { ModelRetry } from './model/retry.js'
-import type { TestResponses } from './loop/test-responses.js'
-import type { ToolSource } from './tools/sources.js'
-import type { AgentTool } from './tools/tool.js'
+import type { Decision, GatedCall, Permissions } from './tools/permissions.js'
+import type { AgentTool, ToolSource } from './tools/tool.js'
 
 /** What `ctx.useAgent` takes. */
 export interface AgentConfig extends ModelChoice {
@@ -101,6 +96,103 @@ export interface TurnSettings {
   toolChoice?: ToolChoice
   /** A name is of the agent's provider. */
   model?: ModelOption
+}
+
+/** A cap on input and output tokens together. */
+export interface Budget {
+  tokens: number
+  /** With `tree`, one count is shared by this wake and every entity spawned under it. */
+  scope?: 'run' | 'tree'
+}
+
+/** When the conversation is shortened, and how. */
+export interface CompactionOptions {
+  /** `auto`, the default, clears old tool results if that halves the conversation, or summarises. */
+  strategy?: 'auto' | 'clear' | 'summarize' | 'drop'
+  /** The tokens that the conversation is kept within. The default is the model's window. */
+  contextWindow?: number
+  /** The share of the window at which it happens. The default is 0.85. */
+  threshold?: number
+  /** Messages that stay as they are. The default is 6. A result keeps its call with it. */
+  keepLast?: number
+  /** Writes the summary in place of the agent's model. */
+  summarize?: (messages: ModelMessage[]) => string | Promise<string>
+}
+
+/** When a result is offloaded, and what stands in for it. */
+export interface OffloadOptions {
+  /** The default is 2,048. */
+  thresholdBytes?: number
+  /** The default is 500. */
+  previewChars?: number
+  /** Writes the preview. If it throws, the usual one is used. */
+  summarize?: (result: { toolName: string; text: string }) => string | Promise<string>
+}
+
+/** A failed model call, as `retryOn` is shown it. */
+export interface ModelFailure extends Failure {
+  /** The HTTP status, if there was one. */
+  status?: number
+  /** What happens if `retryOn` returns nothing. */
+  retryable: boolean
+  /** 1 for the first. */
+  attempt: number
+}
+
+/** How a failed model call is tried again. The default is 4 attempts, with exponential pauses. */
+export interface ModelRetry extends Partial<RetryPolicy> {
+  retryOn?: (failure: ModelFailure) => boolean | undefined
+}
+
+/** Lets a test response show streamed text, reasoning and tool calls. No tool is run. */
+export interface TestBridge {
+  onTextStart(): void
+  onTextDelta(delta: string): void
+  onTextEnd(): void
+  onReasoningStart(): void
+  onReasoningDelta(delta: string): void
+  onReasoningEnd(): void
+  onToolCallStart(name: string, args: unknown): void
+  /** Ends the oldest open call of that name. */
+  onToolCallEnd(name: string, result: unknown, isError?: boolean): void
+}
+
+/** Texts, taken in turn by the number of earlier runs, or a function of the latest message. */
+export type TestResponses =
+  | readonly string[]
+  | ((message: string, bridge: TestBridge) => string | void | Promise<string | void>)
+
+/** A turn that has ended: one reply of the model, and the calls that it made. */
+export interface Turn {
+  turn: number
+  text: string
+  toolCalls: ToolCallSummary[]
+  /** Of the run so far. */
+  usage: Usage
+}
+
+export interface HookEvents {
+  preRun: object
+  /** After every run, except one that is cancelled while it waits out of memory. */
+  postRun: Omit<RunResult, 'status'> & { status: RunResult['status'] | 'cancelled' }
+  preTurn: { turn: number }
+  postTurn: Turn
+  /** Before a call that the gates have let through. */
+  preToolCall: { id: string; name: string; args: Json }
+  /** After every call, a refused one too. */
+  postToolCall: ToolCallSummary
+  /** After a turn that would be followed by another. Returning true completes the run there. */
+  stop: Turn
+}
+
+export type Hook<Event> = (event: Event & { runId: string }) => unknown
+
+/** Code that is called at points of a run. Each call is a step, so a replay does not repeat it. */
+export type Hooks = {
+  [Name in keyof HookEvents]?: Hook<HookEvents[Name]> | readonly Hook<HookEvents[Name]>[]
+} & {
+  /** Decides on each call. Returning nothing allows it. */
+  gateBeforeTool?: (call: GatedCall) => Decision | undefined | Promise<Decision | undefined>
 }
 
 /** One tool call of a run. */

@@ -1,6 +1,6 @@
 /** The spans of model calls and tools, named as OpenTelemetry's GenAI conventions have it. */
 import { SpanKind } from '@opentelemetry/api'
-import type { Ending } from './model/request.js'
+import type { Ending } from './providers/provider.js'
 import type { ChosenModel } from './providers/choose.js'
 import type { ToolCall } from './model/reply.js'
 import type { Run } from './run.js'

@@ -1,29 +1,16 @@
 /** Decides when and how the conversation is shortened. */
 import type { ModelMessage } from '../../../protocol/log/models.js'
 import { addUsage } from '../../../protocol/log/usage.js'
+import type { CompactionOptions } from '../config.js'
 import { Adapter } from '../model/adapt/adapter.js'
-import { CLEARED, conversation, LEFT_OUT, type MessageRow } from './conversation.js'
+import { withRecovery } from '../model/retry.js'
 import type { ChosenModel } from '../providers/choose.js'
 import type { ModelRequest } from '../providers/provider.js'
-import { withRecovery } from '../model/retry.js'
-import { latestReply, rewrite, saying, tokensOfRows, type Shortened } from './rewrite.js'
 import type { Run } from '../run.js'
+import { CLEARED, conversation, LEFT_OUT, type MessageRow } from './conversation.js'
+import { latestReply, rewrite, saying, tokensOfRows, type Shortened } from './rewrite.js'
 import { askForSummary, type Summary } from './summary.js'
 import { fairShare, plainText, shorten, tokensOf, tokensOfPrompt } from './text.js'
-
-/** When the conversation is shortened, and how. */
-export interface CompactionOptions {
-  /** `auto`, the default, clears old tool results if that halves the conversation, or summarises. */
-  strategy?: 'auto' | 'clear' | 'summarize' | 'drop'
-  /** The tokens that the conversation is kept within. The default is the model's window. */
-  contextWindow?: number
-  /** The share of the window at which it happens. The default is 0.85. */
-  threshold?: number
-  /** Messages that stay as they are. The default is 6. A result keeps its call with it. */
-  keepLast?: number
-  /** Writes the summary in place of the agent's model. */
-  summarize?: (messages: ModelMessage[]) => string | Promise<string>
-}
 
 /** The turn for which room is made. */
 interface Crowding extends Pick<ModelRequest, 'tools'> {

@@ -2,19 +2,10 @@
 import { quote } from '../../../protocol/errors.js'
 import { head } from '../../../support/head.js'
 import { isObject } from '../../../support/json.js'
+import type { OffloadOptions } from '../config.js'
 import type { Run } from '../run.js'
-import { takeOut } from './stored-files.js'
 import type { AgentTool } from '../tools/tool.js'
-
-/** When a result is offloaded, and what stands in for it. */
-export interface OffloadOptions {
-  /** The default is 2,048. */
-  thresholdBytes?: number
-  /** The default is 500. */
-  previewChars?: number
-  /** Writes the preview. If it throws, the usual one is used. */
-  summarize?: (result: { toolName: string; text: string }) => string | Promise<string>
-}
+import { takeOut } from './stored-files.js'
 
 export const FETCH_DATA = 'fetch_data'
 

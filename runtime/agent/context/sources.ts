@@ -1,22 +1,9 @@
-/** What a model call is shown: the system prompt, the context and the conversation. */
+/** The sources of `ctx.useContext`, and the messages that they may give. */
 import { messageOf, WakelogError } from '../../../protocol/errors.js'
-import { clone, isObject } from '../../../support/json.js'
 import type { ModelMessage } from '../../../protocol/log/models.js'
 import type { View } from '../../../protocol/log/view.js'
-import { showEntries } from './entries.js'
-import {
-  conversation,
-  LEFT_OUT,
-  userMessage,
-  type MessageRow,
-  type Placed,
-} from './conversation.js'
-import { lostNotes, showNotes, withNotes } from './notes.js'
-import { outputInstruction } from '../loop/output.js'
-import type { ModelRequest } from '../providers/provider.js'
-import { noteRepeats } from './repeats.js'
-import type { Run } from '../run.js'
-import { withFiles } from './stored-files.js'
+import { clone, isObject } from '../../../support/json.js'
+import { conversation, LEFT_OUT, userMessage } from './conversation.js'
 import { shorten, tokensIn, tokensOf } from './text.js'
 
 export const cacheTiers = ['pinned', 'stable', 'slow-changing', 'volatile'] as const
@@ -73,52 +60,12 @@ export function toMessage(message: SourceMessage): ModelMessage {
     : (message as ModelMessage)
 }
 
-interface Prompt extends Pick<ModelRequest, 'systemPrompt' | 'systemBlocks' | 'stableMessages'> {
-  messages: Placed[]
-}
-
-/** What changes least comes first, so that a provider's cache of the prefix stays of use. */
-export async function assemblePrompt(run: Run): Promise<Prompt> {
-  const { view } = run.session
-  const rows = conversation(view)
-  const firstOwn = rows.findIndex((row) => row.run_id === run.id)
-  // A run that adds no input answers what an earlier one left, so that counts as its own.
-  const start = rows.findLastIndex(
-    ({ message }, index) => message.role === 'user' && (firstOwn < 0 || index <= firstOwn),
-  )
-  const own = rows.slice(Math.max(0, start))
-  const { texts, messages } = await readSources(run.context, new Set(own.map(({ key }) => key)))
-
-  const join = (...pieces: string[]) => pieces.filter(Boolean).join('\n\n').toWellFormed()
-  const asUser = (text: string) => (text ? [userMessage(text)] : [])
-  const systemBlocks = [
-    join(run.config.systemPrompt, outputInstruction(run.config), ...texts.pinned, ...texts.stable),
-    join(...texts['slow-changing']),
-  ].filter(Boolean)
-
-  const { notes } = run.config
-  const show = (some: MessageRow[]) => some.flatMap((row) => withNotes(row, notes))
-  const earlier =
-    messages?.map((message) => ({ at: -1, ...message })) ??
-    show(rows.slice(0, rows.length - own.length))
-  const stable = [...asUser(showEntries(view)), ...earlier]
-  // These went with messages that a compaction or a source has left out.
-  const missing = showNotes(lostNotes(messages ? own : rows, own, notes))
-  const rest = [...missing, ...asUser(join(...texts.volatile)), ...show(own)]
-  return {
-    systemPrompt: join(...systemBlocks),
-    systemBlocks,
-    messages: noteRepeats(view, await withFiles(run.session, [...stable, ...rest])),
-    stableMessages: stable.length,
-  }
-}
-
 interface Read {
   texts: Record<(typeof cacheTiers)[number], string[]>
   messages?: ModelMessage[]
 }
 
-async function readSources(
+export async function readSources(
   context: ContextConfig | undefined,
   ownKeys: Set<string>,
 ): Promise<Read> {

@@ -1,19 +1,9 @@
 /** Caps on tokens. They are checked before each model call, so the last call may pass one. */
 import { WakelogError } from '../../../protocol/errors.js'
 import type { Usage } from '../../../protocol/log/models.js'
-import type { AgentConfig } from '../config.js'
-import { inheritedBy } from './inheritance.js'
+import type { AgentConfig, Budget } from '../config.js'
 import { step, type AgentParts, type Run } from '../run.js'
-
-/** A cap on input and output tokens together. */
-export interface Budget {
-  tokens: number
-  /** With `tree`, one count is shared by this wake and every entity spawned under it. */
-  scope?: 'run' | 'tree'
-}
-
-/** A budget as it is inherited. That of a tree names the shared state that holds its counts. */
-export type Cap = { tokens: number; pool?: string }
+import { inheritedBy, type Cap } from './inheritance.js'
 
 export function capsOf({ session, journal }: AgentParts, { budget }: AgentConfig): Cap[] {
   const { caps } = inheritedBy(session.claim)

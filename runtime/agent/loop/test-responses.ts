@@ -1,31 +1,14 @@
 /** Runs with no model, for tests and demos. */
 import { WakelogError } from '../../../protocol/errors.js'
-import { textOf } from '../../../support/json.js'
-import { toJson } from '../../../protocol/values.js'
 import { timelineChange, type Timeline } from '../../../protocol/log/timeline.js'
+import { toJson } from '../../../protocol/values.js'
+import { textOf } from '../../../support/json.js'
+import type { TestBridge, TestResponses } from '../config.js'
 import { conversation } from '../context/conversation.js'
-import type { Ending } from '../model/request.js'
-import { showReply } from '../model/reply.js'
-import { step, type Run } from '../run.js'
 import type { ReplyStream } from '../model/reply-stream.js'
-
-/** Lets a test response show streamed text, reasoning and tool calls. No tool is run. */
-export interface TestBridge {
-  onTextStart(): void
-  onTextDelta(delta: string): void
-  onTextEnd(): void
-  onReasoningStart(): void
-  onReasoningDelta(delta: string): void
-  onReasoningEnd(): void
-  onToolCallStart(name: string, args: unknown): void
-  /** Ends the oldest open call of that name. */
-  onToolCallEnd(name: string, result: unknown, isError?: boolean): void
-}
-
-/** Texts, taken in turn by the number of earlier runs, or a function of the latest message. */
-export type TestResponses =
-  | readonly string[]
-  | ((message: string, bridge: TestBridge) => string | void | Promise<string | void>)
+import { showReply } from '../model/reply.js'
+import type { Ending } from '../providers/provider.js'
+import { step, type Run } from '../run.js'
 
 export async function respondForTest(run: Run, responses: TestResponses): Promise<string> {
   if (typeof responses !== 'function' && responses.length === 0) {

@@ -1,14 +1,14 @@
 /** One call of a model, as a step. */
-import { Adapter } from './adapt/adapter.js'
 import { isFull } from '../context/compaction.js'
-import { assemblePrompt } from '../context/sources.js'
-import { listen } from './request.js'
+import { assemblePrompt } from '../context/prompt.js'
 import type { ChosenModel } from '../providers/choose.js'
 import type { ModelRequest } from '../providers/provider.js'
-import { withRecovery, type Attempts } from './retry.js'
-import { showReply, type Reply } from './reply.js'
 import type { Run } from '../run.js'
+import { Adapter } from './adapt/adapter.js'
 import type { ReplyStream } from './reply-stream.js'
+import { showReply, type Reply } from './reply.js'
+import { listen } from './request.js'
+import { withRecovery, type Attempts } from './retry.js'
 
 /** What one call asks for, beyond the agent's config. */
 export interface ModelCall extends Pick<ModelRequest, 'tools' | 'toolChoice' | 'output'> {

@@ -1,23 +1,16 @@
-import { parseDuration } from '../../../protocol/values.js'
-import type { Usage } from '../../../protocol/log/models.js'
 import { addUsage } from '../../../protocol/log/usage.js'
-import { Adapter } from './adapt/adapter.js'
-import type { Asked, Request } from './adapt/features.js'
-import { charge } from '../loop/budget.js'
+import { parseDuration } from '../../../protocol/values.js'
 import { digest } from '../digest.js'
+import { charge } from '../loop/budget.js'
+import { runLimit, Stopwatch, type TimeLimit } from '../loop/stopwatch.js'
 import type { ChosenModel } from '../providers/choose.js'
 import { explainModelError, faultOf, modelError, type ModelFault } from '../providers/errors.js'
-import type { FinishReason, ModelEvent, ModelRequest } from '../providers/provider.js'
+import type { Ending, ModelEvent, ModelRequest } from '../providers/provider.js'
 import type { Run } from '../run.js'
 import { inModelSpan } from '../spans.js'
-import { runLimit, Stopwatch, type TimeLimit } from '../loop/stopwatch.js'
+import { Adapter } from './adapt/adapter.js'
+import type { Asked, Request } from './adapt/features.js'
 import { warn } from './warnings.js'
-
-export interface Ending {
-  reason: FinishReason
-  detail?: string
-  usage?: Partial<Usage>
-}
 
 type Listener = (event: Exclude<ModelEvent, { type: 'finish' | 'progress' | 'warning' }>) => void
 

@@ -1,26 +1,10 @@
 /** The one layer that tries a model again: durable pauses, then the fallback models. */
-import { hasCode, toFailure, type Failure } from '../../../protocol/errors.js'
-import type { RetryPolicy } from '../../../support/retry.js'
-import { backoffMs } from '../../../protocol/values.js'
+import { hasCode, toFailure } from '../../../protocol/errors.js'
 import { addUsage } from '../../../protocol/log/usage.js'
+import { backoffMs } from '../../../protocol/values.js'
 import { modelId, remaining, type ChosenModel } from '../providers/choose.js'
 import { faultOf, spentOn } from '../providers/errors.js'
 import { record, step, type Run } from '../run.js'
-
-/** A failed model call, as `retryOn` is shown it. */
-export interface ModelFailure extends Failure {
-  /** The HTTP status, if there was one. */
-  status?: number
-  /** What happens if `retryOn` returns nothing. */
-  retryable: boolean
-  /** 1 for the first. */
-  attempt: number
-}
-
-/** How a failed model call is tried again. The default is 4 attempts, with exponential pauses. */
-export interface ModelRetry extends Partial<RetryPolicy> {
-  retryOn?: (failure: ModelFailure) => boolean | undefined
-}
 
 /** What a failed attempt adds to its error, for the journal to keep. */
 interface Verdict {

@@ -1,24 +1,14 @@
 /** Model calls that a tool makes while it runs. They are no part of the conversation. */
 import { WakelogError } from '../../../protocol/errors.js'
 import type { Usage } from '../../../protocol/log/models.js'
-import { oneAtATime } from '../../../support/one-at-a-time.js'
 import { addUsage } from '../../../protocol/log/usage.js'
-import { checkBudget } from '../loop/budget.js'
+import { oneAtATime } from '../../../support/one-at-a-time.js'
 import { mendHistory } from '../context/conversation.js'
-import { askForText } from './request.js'
+import { checkBudget } from '../loop/budget.js'
 import { remaining } from '../providers/choose.js'
-import type { FinishReason, ModelRequest } from '../providers/provider.js'
 import type { Run } from '../run.js'
-
-/** What a tool asks a model. */
-export type SampleRequest = Pick<
-  ModelRequest,
-  'systemPrompt' | 'messages' | 'maxTokens' | 'temperature'
->
-
-export type Sample = (
-  request: SampleRequest,
-) => Promise<{ model: string; text: string; reason: FinishReason }>
+import type { Sample, SampleRequest } from '../tools/sources.js'
+import { askForText } from './request.js'
 
 /** Made inside the step of a tool call. `sample` may then be called from anywhere. */
 export class Sampler {

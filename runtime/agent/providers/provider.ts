@@ -1,4 +1,3 @@
-import type { Json, JsonObject } from '../../../support/json.js'
 import type { LanguageModel } from '../../../protocol/language-model.js'
 import type {
   InputPart,
@@ -8,6 +7,7 @@ import type {
   ToolCallPart,
   Usage,
 } from '../../../protocol/log/models.js'
+import type { Json, JsonObject } from '../../../support/json.js'
 import type { ModelFeature, ModelProfile } from './profiles.js'
 
 /** A tool as a model is told of it. */
@@ -76,6 +76,9 @@ export type ModelEvent =
   /** Something that was asked for is not done. The timeline shows each message once. */
   | { type: 'warning'; message: string }
   | { type: 'finish'; reason: FinishReason; usage?: Partial<Usage>; detail?: string }
+
+/** How a reply ended: the fields of its `finish` event. */
+export type Ending = Omit<Extract<ModelEvent, { type: 'finish' }>, 'type'>
 
 /** A model service. Its stream must end with a `finish` event, or the reply counts as cut off. */
 export interface StreamingProvider {

@@ -1,29 +1,23 @@
 /** Running a tool, as a step, and recording its result. */
-import { backoffMs, parseDuration } from '../../../protocol/values.js'
 import { messageOf, WakelogError } from '../../../protocol/errors.js'
-import type { Json } from '../../../support/json.js'
 import { timelineChange, type Timeline } from '../../../protocol/log/timeline.js'
+import { backoffMs, parseDuration } from '../../../protocol/values.js'
+import { clone, type Json } from '../../../support/json.js'
 import type { StepInfo } from '../../handler/journal/journal.js'
-import { digest, digestOfFile } from '../digest.js'
-import { callingAgent } from './calling-agent.js'
+import { hideSecrets } from '../../handler/secrets.js'
 import { conversation } from '../context/conversation.js'
 import { FETCH_DATA, previewOf } from '../context/offload.js'
+import { putAway } from '../context/stored-files.js'
+import { plainText, shorten } from '../context/text.js'
+import { digest, digestOfFile } from '../digest.js'
+import { runLimit, Stopwatch, type TimeLimit } from '../loop/stopwatch.js'
 import type { ToolCall } from '../model/reply.js'
 import { addMessage, record, step, type Run } from '../run.js'
-import { putAway } from '../context/stored-files.js'
-import { hideSecrets } from '../../handler/secrets.js'
 import { inToolSpan } from '../spans.js'
-import { runLimit, Stopwatch, type TimeLimit } from '../loop/stopwatch.js'
-import { plainText, shorten } from '../context/text.js'
-import {
-  errorResult,
-  toToolResult,
-  type AgentTool,
-  type CallContext,
-  type ToolResult,
-} from './tool.js'
 import { readValue } from './arguments.js'
+import { errorResult, toToolResult, type ToolResult } from './result.js'
 import { isWithinLimits, toField } from './storable.js'
+import { isToolSource, type AgentTool, type CallContext, type CallingAgent } from './tool.js'
 
 /** A call that has no result yet. */
 export interface OpenCall {
@@ -202,4 +196,16 @@ export async function conclude(
   if (isWithinLimits(concluded, run.host.limits)) return concluded
   // It is journaled as one value, and a character can take six bytes as JSON.
   return { ...concluded, result: shorten(result, run.host.limits.valueBytes / 8) }
+}
+
+function callingAgent({ id, tools, config, session }: Run): CallingAgent {
+  return {
+    runId: id,
+    tools,
+    sources: config.tools?.filter(isToolSource) ?? [],
+    recentCalls: () =>
+      [...session.view.timeline('toolCalls').values()]
+        .filter(({ status }) => status === 'completed')
+        .map(({ run_id, tool_name, details }) => ({ run_id, tool_name, details: clone(details) })),
+  }
 }

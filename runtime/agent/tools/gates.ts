@@ -1,49 +1,16 @@
 /** Every gate option, and those of the entity's ancestors, as one decision on a call. */
 import { messageOf, quote } from '../../../protocol/errors.js'
-import { isObject } from '../../../support/json.js'
-import { defaultLimits } from '../../../protocol/limits.js'
-import { matches } from '../../../support/patterns.js'
-import type { Untyped } from '../../handler/define/definition.js'
 import type { AgentConfig } from '../config.js'
 import { inheritedBy } from '../loop/inheritance.js'
 import type { Run } from '../run.js'
-import { ownTools } from './sources.js'
-import type { AgentTool, CallContext } from './tool.js'
-import { toStorable } from './storable.js'
-
-/** What happens to a call. */
-export type Action = 'allow' | 'ask' | 'deny'
-
-/** An action, with a reason for the person who is asked or for the model that is denied. */
-export type Decision = Action | { action: Action; reason?: string }
-
-/** A call as a gate sees it. `args` have passed the tool's schema. */
-export interface GatedCall {
-  toolName: string
-  args: Untyped
-}
-
-/** In a pattern, `*` stands for any text. */
-export type PermissionRule = {
-  tool: string
-  /** Patterns by argument, such as `{ path: '*.env' }` or `{ 'to.domain': 'example.com' }`. */
-  args?: Record<string, string>
-  action: Action
-  reason?: string
-}
-
-/** What an agent may do. */
-export interface Permissions {
-  /**
-   * `open` allows everything. Otherwise the first rule that matches decides, and a call that none
-   * matches is allowed under `rules`, the default, and denied under `locked`.
-   */
-  mode?: 'open' | 'rules' | 'locked'
-  rules?: readonly PermissionRule[]
-}
-
-/** Rules of which the first that matches decides. It is JSON, so children can inherit it. */
-export type Policy = PermissionRule[]
+import {
+  applies,
+  type Action,
+  type Decision,
+  type Permissions,
+  type Policy,
+} from './permissions.js'
+import { ownTools, type AgentTool, type CallContext } from './tool.js'
 
 type Ruling = Exclude<Decision, string>
 
@@ -85,11 +52,11 @@ export async function decide(
 ): Promise<Ruling> {
   const { config, session } = run
   const { approval, hooks } = config
-  const { needsApproval } = tool
+  const { needsApproval, aliases = [] } = tool
   const call = { toolName: tool.name, args }
   const policies = [...inheritedBy(session.claim).policies, ...ownPolicies(config)]
   const rulings: Ruling[] = policies.flatMap(
-    (rules) => rules.find((rule) => applies(rule, tool, args)) ?? [],
+    (rules) => rules.find((rule) => applies(rule, [tool.name, ...aliases], args)) ?? [],
   )
 
   try {
@@ -113,29 +80,4 @@ function toRuling(decision: Decision): Ruling {
   const ruling = typeof decision === 'string' ? { action: decision } : decision
   if (strictestFirst.includes(ruling.action)) return ruling
   throw new Error(`It returned ${quote(decision)}. Return "allow", "ask" or "deny".`)
-}
-
-/** In a list, one item is enough to stop a call, and every item is needed to allow it. */
-function applies(rule: PermissionRule, { name, aliases = [] }: AgentTool, args: unknown): boolean {
-  if (![name, ...aliases].some((each) => matches(rule.tool, each))) return false
-  return Object.entries(rule.args ?? {}).every(([path, pattern]) => {
-    const values = path
-      .split('.')
-      .reduce<unknown[]>((found, key) => found.flatMap((each) => valuesAt(each, key)), [args])
-    const fits = (value: unknown) => value !== undefined && matches(pattern, asText(value))
-    return rule.action === 'allow' ? values.length > 0 && values.every(fits) : values.some(fits)
-  })
-}
-
-function valuesAt(holder: unknown, key: string): unknown {
-  const value: unknown =
-    holder instanceof Map ? holder.get(key) : isObject(holder) ? holder[key] : undefined
-  return value instanceof Set ? [...value] : value
-}
-
-/** A date or a bigint that the schema has made is compared as its text, with no quotes. */
-function asText(value: unknown): string {
-  if (typeof value === 'string') return value
-  const { json } = toStorable(() => value, defaultLimits)
-  return typeof json === 'string' ? json : JSON.stringify(json ?? null)
 }

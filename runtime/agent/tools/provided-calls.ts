@@ -1,27 +1,72 @@
 /** A call of a provider's tool, which may pause for a person. It runs inside the call's step. */
-import { parseDuration } from '../../../protocol/values.js'
 import { messageOf } from '../../../protocol/errors.js'
-import type { JsonObject } from '../../../support/json.js'
 import type { Usage } from '../../../protocol/log/models.js'
-import { untilAborted } from '../../../support/until-aborted.js'
 import { addUsage } from '../../../protocol/log/usage.js'
-import { awaitAnswer, step, type Run } from '../run.js'
-import { Sampler } from '../model/sampling.js'
+import { parseDuration } from '../../../protocol/values.js'
+import type { Json, JsonObject } from '../../../support/json.js'
+import { untilAborted } from '../../../support/until-aborted.js'
 import { hideSecrets } from '../../handler/secrets.js'
-import type { Pause, ProvidedCall } from './sources.js'
-import { errorResult, type ToolResult } from './tool.js'
+import { Sampler } from '../model/sampling.js'
+import { awaitAnswer, step, type Run } from '../run.js'
+import { errorResult, type ToolResult } from './result.js'
+import type { Asking, Offer, OfferedTool, Pause, ProvidedCall } from './sources.js'
+import { isToolSource, type AgentTool } from './tool.js'
 
 type Round = (given: Pick<ProvidedCall, 'sample' | 'resumed'>) => Promise<ToolResult | Pause>
+
+/**
+ * Adds what the run's sources offer to its tools and its prompt. The step is made even if the host
+ * has no such provider, so that the journal fits every host.
+ */
+export async function resolveSources(run: Run): Promise<void> {
+  const sources = run.config.tools?.filter(isToolSource) ?? []
+
+  for (const name of new Set(sources.map(({ provider }) => provider))) {
+    const selections = sources.flatMap((each) => (each.provider === name ? [each.selection] : []))
+    const { tools, prompt } = await step(run, `tools:${name}`, () => offer(run, name, selections))
+
+    // A tool of the entity's own hides an offered one of the same name.
+    const taken = new Set(run.tools.map((tool) => tool.name))
+    const fresh = tools.filter((tool) => !taken.has(tool.name))
+    run.tools = [...run.tools, ...fresh.map((tool) => toTool(run, name, tool))]
+    const systemPrompt = [run.config.systemPrompt, prompt].filter(Boolean).join('\n\n')
+    run.config = { ...run.config, systemPrompt }
+  }
+}
+
+async function offer(run: Run, name: string, selections: Json[]): Promise<Offer> {
+  const provider = run.host.toolProviders?.[name]
+  if (provider) return provider.offer(selections, askingOf(run))
+  const message = `An agent wants the tools of "${name}", but there are none where its handler runs.`
+  run.host.logger.warn({ entity: run.session.claim.url }, message)
+  return { tools: [] }
+}
+
+function askingOf({ session: { claim } }: Run): Asking {
+  return { workspace: claim.workspace, entityUrl: claim.url }
+}
+
+function toTool(run: Run, name: string, { address, ...tool }: OfferedTool): AgentTool<JsonObject> {
+  const provider = run.host.toolProviders?.[name]
+  return {
+    ...tool,
+    gate: (args) => provider?.decide(address, args, askingOf(run)),
+
+    async execute(_id, args, signal, onUpdate, { idempotencyKey }) {
+      if (!provider) return errorResult('The tool is no longer there.')
+      const about = { ...askingOf(run), signal, onUpdate, idempotencyKey }
+      return callProvider(run, signal, (round) =>
+        provider.call(address, args, { ...about, ...round }),
+      )
+    },
+  }
+}
 
 /**
  * Each round is a step and each pause a wait. A replay that finds the call waiting therefore repeats
  * no round, and one that finds it at work treats it as any other call that was cut off.
  */
-export async function callProvider(
-  run: Run,
-  signal: AbortSignal,
-  round: Round,
-): Promise<ToolResult> {
+async function callProvider(run: Run, signal: AbortSignal, round: Round): Promise<ToolResult> {
   let resumed: ProvidedCall['resumed']
   let usage: Usage | undefined
   // A result may be large, and the call's own step records it, so a round does not. Only a call

@@ -1,14 +1,14 @@
-import type { Duration } from '../../../support/durations.js'
-import { checkRetryPolicy, parseDuration } from '../../../protocol/values.js'
-import type { RetryPolicy } from '../../../support/retry.js'
 import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
-import { isObject, type JsonObject } from '../../../support/json.js'
 import type { ModelMessage } from '../../../protocol/log/models.js'
+import type { Timeline } from '../../../protocol/log/timeline.js'
 import type { Infer, Schema } from '../../../protocol/schema.js'
+import { checkRetryPolicy, parseDuration } from '../../../protocol/values.js'
+import type { Duration } from '../../../support/durations.js'
+import { isObject, type Json, type JsonObject } from '../../../support/json.js'
+import type { RetryPolicy } from '../../../support/retry.js'
 import type { Untyped } from '../../handler/define/definition.js'
-import type { CallingAgent } from './calling-agent.js'
-import type { Decision } from './gates.js'
 import type { ToolSpec } from '../providers/provider.js'
+import type { Decision } from './permissions.js'
 import { asParameters, schemaForModel } from './schemas/model-schema.js'
 
 export { errorResult, toToolResult, type ToolResult } from './result.js'
@@ -66,6 +66,36 @@ export interface CallContext {
   toolCallId: string
   /** The conversation before the reply that made the call. @internal */
   messages: () => ModelMessage[]
+}
+
+/** What a tool is told of the agent that calls it. */
+export interface CallingAgent {
+  runId: string
+  /** All that it has in this run, those from its sources too. */
+  tools: readonly AgentTool[]
+  /** Such as `mcp.tools()`. */
+  sources: readonly ToolSource[]
+  /** The entity's completed calls, oldest first: all of this wake's, and recent earlier ones. */
+  recentCalls(): Pick<Timeline['toolCalls'], 'run_id' | 'tool_name' | 'details'>[]
+}
+
+/** Stands in `tools` for the tools that a provider of the host has when a run starts. */
+export interface ToolSource {
+  /** The names of those tools, as a pattern that permission rules understand. */
+  name: string
+  /** A key of the host's `toolProviders`. A host that lacks it supplies no tools. */
+  provider: string
+  /** Which of its tools are wanted. */
+  selection: Json
+}
+
+/** Tells a marker such as `mcp.tools()` from a tool, in a list that holds both. */
+export function isToolSource(tool: AgentTool | ToolSource): tool is ToolSource {
+  return 'provider' in tool && 'selection' in tool
+}
+
+export function ownTools(tools: readonly (AgentTool | ToolSource)[] = []): AgentTool[] {
+  return tools.filter((tool): tool is AgentTool => !isToolSource(tool))
 }
 
 /** Makes a tool whose parameters are typed from its schema. */

@@ -4,7 +4,7 @@ import { quote, WakelogError } from '../../../protocol/errors.js'
 import { APPROVAL } from '../../../protocol/api/requests.js'
 import { RUNNER_PREFIX, type RunnerCall } from '../../../protocol/work/runners.js'
 import { TYPE_NAME } from '../../../protocol/api/urls.js'
-import type { Decision } from '../../agent/tools/gates.js'
+import type { Decision } from '../../agent/tools/permissions.js'
 import { readValue } from '../../agent/tools/arguments.js'
 import {
   errorResult,

@@ -1,19 +1,11 @@
 /** How an AI SDK stream ended, and what it used. */
-import { isObject } from '../../../../support/json.js'
 import type { Usage } from '../../../../protocol/log/models.js'
+import { isObject } from '../../../../support/json.js'
 import { modelError } from '../errors.js'
 import { toFinishReason } from '../finish-reasons.js'
-import type { FinishReason } from '../provider.js'
+import type { Ending, FinishReason } from '../provider.js'
 import type { Dialect } from './dialect.js'
 import type { Finish, UsageV2, UsageV3 } from './specification.js'
-
-export interface Ending {
-  reason: FinishReason
-  detail?: string
-  usage: Partial<Usage>
-  /** Present if the ending is no success. */
-  error?: Error
-}
 
 const reasons: Record<string, FinishReason> = {
   stop: 'stop',
@@ -29,12 +21,12 @@ const PAUSED = 'pause_turn'
 /** The model wrote something that the service could not use, and may do better next time. */
 const MISHAP = /malformed|schema_enforcement|unexpected_tool_call/i
 
-/** Nothing if the stream broke off: a package makes up a `finish` for that too. */
+/** Has `error` if the reply failed. Undefined if the stream broke off, for which a package makes up a `finish`. */
 export function toEnding(
   finish: Finish,
   reasonInChunks: string | undefined,
   dialect: Dialect,
-): Ending | undefined {
+): (Ending & { error?: Error }) | undefined {
   const { finishReason: given, providerMetadata: metadata } = finish
   const { unified, raw } =
     typeof given === 'string' ? { unified: given, raw: reasonInChunks } : given

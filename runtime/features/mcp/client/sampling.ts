@@ -1,6 +1,6 @@
 import type { CreateMessageRequest, CreateMessageResult } from '@modelcontextprotocol/client'
 import { oneAtATime } from '../../../../support/one-at-a-time.js'
-import type { Sample, SampleRequest } from '../../../agent/model/sampling.js'
+import type { Sample, SampleRequest } from '../../../agent/tools/sources.js'
 import { toSampleRequest } from '../tools/content.js'
 import type { PendingCall } from './pending-call.js'
 import type { Surroundings } from '../surroundings.js'

@@ -1,8 +1,7 @@
 /** What users write to set MCP up. Types alone, so that `wakelog` can export them anywhere. */
 import type { Duration } from '../../../../support/durations.js'
-import type { Decision } from '../../../agent/tools/gates.js'
-import type { SampleRequest } from '../../../agent/model/sampling.js'
-import type { Asking } from '../../../agent/tools/sources.js'
+import type { Decision } from '../../../agent/tools/permissions.js'
+import type { Asking, SampleRequest } from '../../../agent/tools/sources.js'
 import type { Untyped } from '../../../handler/define/definition.js'
 
 /** The config key `mcp`. */

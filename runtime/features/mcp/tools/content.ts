@@ -9,7 +9,7 @@ import type {
 import { isObject, sameJson } from '../../../../support/json.js'
 import type { ImagePart, ModelMessage, TextPart } from '../../../../protocol/log/models.js'
 import { mediaTypes } from '../../../agent/context/conversation.js'
-import type { SampleRequest } from '../../../agent/model/sampling.js'
+import type { SampleRequest } from '../../../agent/tools/sources.js'
 import type { ToolResult } from '../../../agent/tools/tool.js'
 
 type Part = TextPart | ImagePart

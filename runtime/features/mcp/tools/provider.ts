@@ -4,7 +4,7 @@ import { quote } from '../../../../protocol/errors.js'
 import type { JsonObject } from '../../../../support/json.js'
 import { serverSlug } from './names.js'
 import { didYouMean } from '../../../../support/suggest.js'
-import type { Decision } from '../../../agent/tools/gates.js'
+import type { Decision } from '../../../agent/tools/permissions.js'
 import { shorten } from '../../../agent/context/text.js'
 import type {
   Asking,

@@ -1,6 +1,6 @@
 import { quote, WakelogError } from '../../../../protocol/errors.js'
 import { serverSlug } from './names.js'
-import type { ToolSource } from '../../../agent/tools/sources.js'
+import type { ToolSource } from '../../../agent/tools/tool.js'
 
 /** MCP servers, as an entity uses them. */
 export const mcp = {
