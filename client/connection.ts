@@ -1,7 +1,7 @@
 /** What every live read has in common: the shared line, trying again, and saying how it goes. */
 import { WakelogError } from '../protocol/errors.js'
 import { Listeners, type Unsubscribe } from './collection.js'
-import { Line } from './line.js'
+import { Line } from './shared-socket.js'
 import { isPassing, pause, type Transport } from './transport.js'
 
 /** How a client's live reads are doing. It is `idle` while there are none. */

@@ -2,7 +2,7 @@
 import { EventSourceParserStream } from 'eventsource-parser/stream'
 import type { StreamEvent } from '../protocol/log/events.js'
 import type { LiveReads, WatchOptions } from './connection.js'
-import { lost, SILENCE_MS, toResponse } from './line.js'
+import { lost, SILENCE_MS, toResponse } from './shared-socket.js'
 import { queryString, type Transport } from './transport.js'
 
 /** One or more whole commits. */

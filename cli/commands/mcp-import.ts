@@ -1,6 +1,6 @@
 import { join, resolve } from 'node:path'
 import { importServers } from '../../runtime/features/mcp/config/import.js'
-import { CONFIG_FILE, ownFolder } from '../../runtime/features/mcp/config/places.js'
+import { CONFIG_FILE, ownFolder } from '../../runtime/features/mcp/config/folders.js'
 import { oneLine, printJson, printTable, say } from '../terminal.js'
 
 interface Options {

@@ -1,6 +1,6 @@
 /** How Wakelog describes itself to an authorization server, in a registration or in a document. */
 import { CLIENT_DOCUMENT, OAUTH_CALLBACK } from '../wire.js'
-import type { Surroundings } from '../surroundings.js'
+import type { Surroundings } from '../deps.js'
 
 export function addressesOf(
   { config, url }: Surroundings,

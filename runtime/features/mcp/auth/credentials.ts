@@ -7,11 +7,11 @@ import {
 } from '@modelcontextprotocol/client'
 import { AuthFetch } from './auth-fetch.js'
 import type { ClientCredentialsAuth } from '../config/config.js'
-import { explain, Fault } from '../client/faults.js'
+import { explain, Fault } from '../errors.js'
 import { secretsAmong, type Secrets } from '../config/secrets.js'
 import type { ServerSettings } from '../config/settings.js'
 import { SignIn, type Challenge, type Grant } from './sign-in.js'
-import type { Surroundings } from '../surroundings.js'
+import type { Surroundings } from '../deps.js'
 
 /** A token this near its end is renewed first, unless it never had much longer to live. */
 const MARGIN_MS = 30_000

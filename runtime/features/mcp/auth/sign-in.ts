@@ -16,14 +16,14 @@ import type {
   OAuthTokens,
   Persistence,
 } from '../config/config.js'
-import { explain, Fault } from '../client/faults.js'
+import { explain, Fault } from '../errors.js'
 import { checkIss, checkIssuer, stampFor } from './issuers.js'
 import { keychainPersistence } from './keychain.js'
-import { ownFolder } from '../config/places.js'
+import { ownFolder } from '../config/folders.js'
 import type { Secrets } from '../config/secrets.js'
 import type { ServerSettings } from '../config/settings.js'
 import { filePersistence } from './sign-in-file.js'
-import type { Surroundings } from '../surroundings.js'
+import type { Surroundings } from '../deps.js'
 
 export type Grant = OAuthTokens
 

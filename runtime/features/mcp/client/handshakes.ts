@@ -2,7 +2,7 @@
  * The ways to open a connection, and which to try after one has failed. The words are the
  * specification's: a modern server speaks revision 2026-07-28, and a legacy one needs `initialize`.
  */
-import type { Fault } from './faults.js'
+import type { Fault } from '../errors.js'
 import type { ServerSettings } from '../config/settings.js'
 
 type TransportName = NonNullable<ServerSettings['transport']>

@@ -7,7 +7,7 @@ import {
 import { codeOf } from '../../../../protocol/errors.js'
 import { outboundFetch } from '../../../network/fetch.js'
 import type { Credentials } from '../auth/credentials.js'
-import { explain, Fault, sentence } from './faults.js'
+import { explain, Fault, sentence } from '../errors.js'
 
 /** With these, no byte of the request has left. */
 const NEVER_CONNECTED = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'UND_ERR_CONNECT_TIMEOUT']

@@ -7,7 +7,7 @@ import { deferred, type Deferred } from '../../../../support/deferred.js'
 import type { ProvidedCall } from '../../../agent/tools/sources.js'
 import type { ToolResult } from '../../../agent/tools/tool.js'
 import type { Elicit, Question, Reply } from '../tools/elicitation.js'
-import { midway, toFault } from './faults.js'
+import { midway, toFault } from '../errors.js'
 
 /** What a modern server gets back when a call is made again. */
 export type Retry = { inputResponses?: Record<string, Reply | object>; requestState?: string }

@@ -1,6 +1,6 @@
 import type { RequestOptions } from '@modelcontextprotocol/client'
 import type { Clock } from '../../../../support/clock.js'
-import { Fault } from './faults.js'
+import { Fault } from '../errors.js'
 
 /** The longest that a timer takes. It puts the SDK's own timeout out of the way. */
 const NEVER_MS = 2 ** 31 - 1

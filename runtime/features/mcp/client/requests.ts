@@ -18,7 +18,7 @@ import type { ToolResult } from '../../../agent/tools/tool.js'
 import type { ListedTool } from '../tools/catalog.js'
 import { fromCall, fromListing, fromPrompt, fromResource } from '../tools/content.js'
 import { toQuestion } from '../tools/elicitation.js'
-import { Fault, sentence, toFault } from './faults.js'
+import { Fault, sentence, toFault } from '../errors.js'
 import type { InputNeeded, Retry } from './open-call.js'
 import type { Sampling } from './sampling.js'
 

@@ -3,7 +3,7 @@ import { oneAtATime } from '../../../../support/one-at-a-time.js'
 import type { Sample, SampleRequest } from '../../../agent/tools/sources.js'
 import { toSampleRequest } from '../tools/content.js'
 import type { PendingCall } from './pending-call.js'
-import type { Surroundings } from '../surroundings.js'
+import type { Surroundings } from '../deps.js'
 
 /** Answers the sampling requests of one connection. */
 export class Sampling {

@@ -11,8 +11,8 @@ import {
   type Transport,
 } from '@modelcontextprotocol/client'
 import { codeOf, quote } from '../../../../protocol/errors.js'
-import { explain, Fault, sentence } from './faults.js'
-import { startProcess, type Command, type ProcessTree } from './processes.js'
+import { explain, Fault, sentence } from '../errors.js'
+import { startProcess, type Command, type ProcessTree } from './server-process.js'
 
 const LAST_WORDS = 1500
 

@@ -8,10 +8,10 @@ import {
 import { sameJson } from '../../../../support/json.js'
 import { oneAtATime } from '../../../../support/one-at-a-time.js'
 import { toCatalog, type ListedTool } from '../tools/catalog.js'
-import { Fault } from './faults.js'
+import { Fault } from '../errors.js'
 import type { PendingCall } from './pending-call.js'
 import type { ServerSettings } from '../config/settings.js'
-import type { Surroundings } from '../surroundings.js'
+import type { Surroundings } from '../deps.js'
 
 /** What a list needs of its connection. */
 interface Owner {

@@ -13,7 +13,7 @@ import { decodeText } from '../../../../protocol/decode.js'
 import { codeOf, messageOf, quote, WakelogError } from '../../../../protocol/errors.js'
 import { isObject } from '../../../../support/json.js'
 import { unknownKey } from '../../../../support/suggest.js'
-import { Fault } from '../client/faults.js'
+import { Fault } from '../errors.js'
 import { soundsSecret } from './secrets.js'
 import { byName, readServer, saysDisabled, type ServerSettings } from './settings.js'
 

@@ -4,7 +4,7 @@ import { messageOf, quote, WakelogError } from '../../../../protocol/errors.js'
 import { isObject } from '../../../../support/json.js'
 import { didYouMean, unknownKey } from '../../../../support/suggest.js'
 import type { McpAuth, McpServerConfig } from './config.js'
-import { Fault } from '../client/faults.js'
+import { Fault } from '../errors.js'
 
 /** A config that has been checked. */
 export interface ServerSettings extends Omit<

@@ -1,7 +1,7 @@
 /** Between a server's question and a Wakelog request, and between their answers. */
 import { isObject, recordOf, type JsonObject } from '../../../../support/json.js'
 import { validate } from '../../../../protocol/schema.js'
-import { Fault } from '../client/faults.js'
+import { Fault } from '../errors.js'
 import { inOurDialect } from './schemas.js'
 
 /** What a server asks a person: to fill in a form, or to visit a page. */

@@ -18,11 +18,11 @@ import { errorResult, type ToolResult } from '../../../agent/tools/tool.js'
 import { isAmong } from './catalog.js'
 import type { McpPolicy } from '../config/config.js'
 import type { Connection } from '../client/connection.js'
-import { Dialogues, type Topic } from './dialogues.js'
-import { Fault, leavesOutcomeOpen, midway, toFault } from '../client/faults.js'
-import type { Link } from '../link.js'
+import { Dialogues, type Topic } from './elicitation-flow.js'
+import { Fault, leavesOutcomeOpen, midway, toFault } from '../errors.js'
+import type { Link } from '../managed-server.js'
 import type { Exchange, InputNeeded } from '../client/open-call.js'
-import type { Surroundings } from '../surroundings.js'
+import type { Surroundings } from '../deps.js'
 
 type Address = { server: string; tool: string; retrySafe: boolean }
 

@@ -5,12 +5,12 @@ import { sameJson } from '../../../support/json.js'
 import type { McpServerInfo, McpStatus } from './wire.js'
 import type { Declared } from './config/config-file.js'
 import type { Connection, Credentials } from './client/connection.js'
-import { explain, Fault, toFault } from './client/faults.js'
+import { explain, Fault, toFault } from './errors.js'
 import { firstHandshake, handshakes } from './client/handshakes.js'
 import { Secrets, secretsIn } from './config/secrets.js'
 import type { ServerSettings } from './config/settings.js'
 import type { Redirect } from './auth/sign-in.js'
-import type { Surroundings } from './surroundings.js'
+import type { Surroundings } from './deps.js'
 
 /** A connection that is lost after this long is opened again at once. A younger one may be in a loop. */
 const STEADY_MS = 10_000

@@ -1,5 +1,5 @@
-import { codeOf, messageOf } from '../../../../protocol/errors.js'
-import type { McpErrorKind } from '../wire.js'
+import { codeOf, messageOf } from '../../../protocol/errors.js'
+import type { McpErrorKind } from './wire.js'
 
 /** A failure of an MCP server, or of the way to it. It ends as a status or as a tool's result. */
 export class Fault extends Error {

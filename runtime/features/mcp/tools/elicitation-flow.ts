@@ -6,7 +6,7 @@ import { ELICITATION } from '../wire.js'
 import type { Pause, ProvidedCall } from '../../../agent/tools/sources.js'
 import type { ToolResult } from '../../../agent/tools/tool.js'
 import { answerSchema, toReply, type Question, type Reply } from './elicitation.js'
-import { Fault, midway, sentence } from '../client/faults.js'
+import { Fault, midway, sentence } from '../errors.js'
 import { OpenCall, type InputNeeded, type Send } from '../client/open-call.js'
 
 /** All that a call needs in order to go on. It is journaled, so any process can take it up. */

@@ -6,7 +6,7 @@ import { AsyncLocalStorage } from 'node:async_hooks'
 import type { Clock } from '../../../../support/clock.js'
 import { deferred } from '../../../../support/deferred.js'
 import type { Elicit, Question, Reply } from '../tools/elicitation.js'
-import { leavesOutcomeOpen } from './faults.js'
+import { leavesOutcomeOpen } from '../errors.js'
 import type { PendingCall } from './pending-call.js'
 import { requestFault } from './requests.js'
 
