@@ -7,7 +7,7 @@ import type { SharedWrite } from '../../../protocol/work/commits.js'
 import type { SharedRecord } from '../../store/records.js'
 import type { Draft } from '../write/draft.js'
 import type { OperationDeps } from './deps.js'
-import { takeTurn } from './turns.js'
+import { takeTurn } from './reservations.js'
 
 export async function ensureShared(
   draft: Draft,

@@ -8,7 +8,7 @@ import { logFailure } from '../../handler/failure-log.js'
 import type { Link } from './link.js'
 import type { Pool } from './pool.js'
 import { ServedSession, type SessionListener } from './served-session.js'
-import type { SharedCommits } from './shared-commits.js'
+import type { SharedCommits } from '../../engine/dispatch/shared-commits.js'
 import type { StoredTypes } from './stored-types.js'
 import type { Suspects } from './suspects.js'
 

@@ -12,7 +12,7 @@ import {
   type WorkerMethods,
 } from '../../../protocol/work/workers.js'
 import { checkCommit, checkEnding } from './checks.js'
-import type { SharedCommits } from './shared-commits.js'
+import type { SharedCommits } from '../../engine/dispatch/shared-commits.js'
 
 type Input<Name extends keyof ServerMethods> = Parameters<ServerMethods[Name]>[0]
 type Output<Name extends keyof ServerMethods> = ReturnType<ServerMethods[Name]>

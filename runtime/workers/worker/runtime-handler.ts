@@ -5,7 +5,7 @@ import { defaultLimits } from '../../../protocol/limits.js'
 import { isRunnerType } from '../../../protocol/work/runners.js'
 import { serveNodeRequest, type NodeRequest, type NodeResponse } from './node-request.js'
 import { checkOptions, type RuntimeHandlerOptions } from './options.js'
-import { stayConnected } from './outward.js'
+import { stayConnected } from './stay-connected.js'
 import { answerPrompt, refusal, type RequestContext } from './webhook.js'
 import { Worker } from './worker.js'
 
