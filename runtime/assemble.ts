@@ -10,6 +10,7 @@ import { Engine } from './engine/engine.js'
 import { followUpRunners } from './features/runners/operations.js'
 import { GeneralStreams } from './features/streams/general-streams.js'
 import { fireExpiry } from './features/streams/lifetime.js'
+import { aroundTracing } from './features/tracing/plugin.js'
 import type { Host } from './handler/host.js'
 import { LocalHandlers } from './handler/local-handlers.js'
 import { Tokens } from './http/access/tokens.js'
@@ -63,6 +64,7 @@ export function assemble(
     clock,
     logger,
     scopes,
+    around: aroundTracing,
     model,
     replaysAlways,
     env: process.env,

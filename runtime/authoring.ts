@@ -40,6 +40,7 @@ export type {
   Wake,
   WakeCauseEvent,
 } from './handler/define/definition.js'
+export type { StepInfo, WakeInfo, WakeOutcome } from './handler/middleware.js'
 export type { EntityHandle } from './handler/context/handles.js'
 export type { RecordedRun } from './handler/context/recorded-runs.js'
 export type { StreamHandle } from './handler/context/stream-handle.js'

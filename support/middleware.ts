@@ -1,8 +1,16 @@
 /** Wraps a piece of work. It calls `next` to let the work run, or throws to refuse it. */
-export type Middleware<Info> = (info: Info, next: () => Promise<unknown>) => unknown
+export interface Middleware<Info> {
+  (info: Info, next: () => Promise<unknown>): unknown
+  /** @internal True while it would do nothing but call `next`. */
+  isIdle?: () => boolean
+}
 
 /** Runs work inside a stack of middleware, and gives the work's own outcome. */
-export type Around<Info> = <Value>(info: Info, work: () => Value | Promise<Value>) => Promise<Value>
+export interface Around<Info> {
+  <Value>(info: Info, work: () => Value | Promise<Value>): Promise<Value>
+  /** True while every layer is idle. A caller may then skip the stack, and build no info. */
+  isIdle(): boolean
+}
 
 export interface Layer<Info> {
   /** What errors call it. */
@@ -23,7 +31,7 @@ export function compose<Info>(layers: readonly Layer<Info>[]): Around<Info> | un
   if (!outer) return undefined
   const inner = compose(rest)
 
-  return async <Value>(info: Info, work: () => Value | Promise<Value>) => {
+  const around = async <Value>(info: Info, work: () => Value | Promise<Value>) => {
     let outcome: Promise<Value> | undefined
     let isOver = false
     const run = async () => {
@@ -51,4 +59,6 @@ export function compose<Info>(layers: readonly Layer<Info>[]): Around<Info> | un
     if (outcome) return outcome
     throw new Error(`${outer.name} ended without calling next(). Call it, or throw to refuse.`)
   }
+  around.isIdle = () => outer.middleware.isIdle?.() === true && (inner?.isIdle() ?? true)
+  return around
 }

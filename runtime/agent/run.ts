@@ -5,7 +5,7 @@ import { timelineChange, type Timeline, type TimelineName } from '../../protocol
 import type { Session } from '../../protocol/work/claims.js'
 import type { Wait } from '../../protocol/work/commits.js'
 import type { Host } from '../handler/host.js'
-import type { Journal, StepInfo, StepOptions } from '../handler/journal/journal.js'
+import type { Journal, StepInput, StepOptions } from '../handler/journal/journal.js'
 import type { SharedState } from '../handler/context/shared.js'
 import type { AgentConfig, RunResult } from './config.js'
 import type { ContextConfig } from './context/sources.js'
@@ -45,7 +45,7 @@ export interface Run extends AgentParts {
 export async function step<Value>(
   { journal }: Pick<Run, 'journal'>,
   name: string,
-  code: (info: StepInfo) => Value | Promise<Value>,
+  code: (info: StepInput) => Value | Promise<Value>,
   options?: StepOptions,
 ): Promise<Value> {
   return (await journal.step(name, code, options)) as Value

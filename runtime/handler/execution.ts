@@ -1,3 +1,4 @@
+import { deferred } from '../../support/deferred.js'
 import { hasCode, messageOf, toFailure, WakelogError } from '../../protocol/errors.js'
 import { clone, type Json } from '../../support/json.js'
 import { backoffMs, toJson } from '../../protocol/values.js'
@@ -13,6 +14,7 @@ import type { AnyDefinition, Wake } from './define/definition.js'
 import { logFailure } from './failure-log.js'
 import type { Host } from './host.js'
 import { Journal, type Halt } from './journal/journal.js'
+import { ExecutionMiddleware, type WakeOutcome } from './middleware.js'
 import { schemaFor } from './define/messages.js'
 import { Outside } from './context/outside.js'
 import { RecordedRuns } from './context/recorded-runs.js'
@@ -36,6 +38,9 @@ export class HandlerExecution implements Execution {
   #runs?: RecordedRuns
   /** The state is at another version than the code. That is put right only between wakes. */
   readonly #migrating: boolean
+  readonly #middleware?: ExecutionMiddleware
+  /** False for as long as wake middleware has not called `next()`. */
+  #hasStarted = false
   #ending?: Ending
 
   constructor(
@@ -43,13 +48,14 @@ export class HandlerExecution implements Execution {
     private readonly session: Session,
     private readonly host: Host,
   ) {
-    this.#journal = new Journal(session, host)
+    this.#middleware = ExecutionMiddleware.of(host.around, session.claim, host.scopes)
+    this.#journal = new Journal(session, host, this.#middleware)
     this.#shared = new SharedState(this.#journal, () => this.#openOutside(), host.limits)
     const parts = { session, host, journal: this.#journal, shared: this.#shared }
     this.#agent = new AgentSlot(parts)
     const { version, journal } = session.claim
     this.#migrating = version !== (definition.version ?? 1) && journal.length === 0
-    this.done = this.#journal.spans.inWake(() => this.#run())
+    this.done = this.#middleware ? this.#runThrough(this.#middleware) : this.#run()
   }
 
   settle(key: string, result: Result): void {
@@ -61,26 +67,55 @@ export class HandlerExecution implements Execution {
   }
 
   drain(): void {
-    this.#journal.drain()
+    if (this.#hasStarted) this.#journal.drain()
+    else this.abandon()
   }
 
-  async #run(): Promise<void> {
+  /**
+   * The execution is under way from the start, so that it can be cancelled or drained while
+   * middleware has yet to call `next()`. What middleware does after `next()` follows the last
+   * commit. It holds up the entity's next wake, but not a handler that has been let go.
+   */
+  async #runThrough(middleware: ExecutionMiddleware): Promise<void> {
+    const returned = deferred<Return>()
+    const ended = this.#run(returned.promise)
+    const outcome = Promise.allSettled([ended]).then(() => middleware.end(this.#outcome()))
+    const unwound = middleware
+      .wake(() => {
+        if (!this.#journal.isClosed) void this.#call().then(returned.resolve, returned.reject)
+        return outcome
+      })
+      .catch((thrown: unknown) => returned.resolve({ thrown }))
+    await ended
+    await Promise.race([unwound, this.#journal.halted])
+  }
+
+  #outcome(): WakeOutcome {
+    const ending = this.#ending
+    if (ending?.status === 'completed') return { status: ending.status }
+    if (ending) return { status: ending.status, error: ending.error }
+    return { status: hasCode(this.#journal.abortReason, 'CANCELLED') ? 'cancelled' : 'suspended' }
+  }
+
+  async #run(returned?: Promise<Return>): Promise<void> {
     const { clock } = this.host
     const cancel = clock.at(clock.now() + SLOW_MS, () => this.#journal.showRunning())
-    const end: Return | Halt = await Promise.race([this.#call(), this.#journal.halted])
+    const end = await Promise.race([returned ?? this.#call(), this.#journal.halted])
     cancel()
     this.#journal.close()
 
     try {
-      if (this.#migrating && ('reply' in end || 'thrown' in end)) await this.#endMigration(end)
-      else if ('reply' in end) await this.#complete(end.reply)
-      else if ('thrown' in end) await this.#fail(end.thrown)
-      else if ('refused' in end) await this.#refused(end.refused)
+      await (this.#middleware?.inWakeContext(() => this.#end(end)) ?? this.#end(end))
     } catch (error) {
       if (!hasCode(error, 'FENCED')) throw error
-    } finally {
-      this.#journal.spans.end(this.#ending, this.#journal.abortReason)
     }
+  }
+
+  #end(end: Return | Halt): Promise<void> | undefined {
+    if ('refused' in end) return this.#refused(end.refused)
+    if (!('reply' in end || 'thrown' in end)) return undefined
+    if (this.#migrating && this.#hasStarted) return this.#endMigration(end)
+    return 'reply' in end ? this.#complete(end.reply) : this.#fail(end.thrown)
   }
 
   async #finish(effects: Effect[], given: Ending, thrown?: unknown): Promise<void> {
@@ -96,6 +131,7 @@ export class HandlerExecution implements Execution {
 
   async #call(): Promise<Return> {
     const { definition, session, host } = this
+    this.#hasStarted = true
     let end: Return
     try {
       const args = definition.creationSchema ? await this.#readArgs() : this.#storedArgs()

@@ -5,6 +5,7 @@ import type { ModelOption } from '../agent/providers/provider.js'
 import type { ToolProvider } from '../agent/tools/sources.js'
 import type { AgentTool } from '../agent/tools/tool.js'
 import type { HandlerContext } from './context/types.js'
+import type { HandlerMiddleware } from './middleware.js'
 
 /** The part of `AsyncLocalStorage` that tells which step some code is running in. */
 export interface AsyncStorage {
@@ -22,6 +23,8 @@ export interface Host {
   nextTurn(): Promise<void>
   /** For tests: a handler is left and replayed after each checkpoint where that is possible. */
   replaysAlways?: boolean
+  /** The plugins' middleware. */
+  around?: HandlerMiddleware
   env: Record<string, string | undefined>
   /** Makes the requests of the built-in model providers. The default is the platform's `fetch`. */
   fetch?: typeof fetch

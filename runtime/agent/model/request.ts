@@ -7,7 +7,6 @@ import type { ChosenModel } from '../providers/choose.js'
 import { explainModelError, faultOf, modelError, type ModelFault } from '../providers/errors.js'
 import type { Ending, ModelEvent, ModelRequest } from '../providers/provider.js'
 import type { Run } from '../run.js'
-import { inModelSpan } from '../spans.js'
 import { Adapter } from './adapt/adapter.js'
 import type { Asked, Request } from './adapt/features.js'
 import { warn } from './warnings.js'
@@ -37,11 +36,14 @@ export async function listen(
   /** A reply that may not be used is held back. */
   async function ask(fields: Request, holds: boolean): Promise<Held> {
     const events: Held['events'] = []
-    const ending = await request(run, adapter.model, fields, (event) => {
+    const { model } = adapter
+    const hear: Listener = (event) => {
       isShown ||= !holds
       if (holds) events.push(event)
       else onEvent(event)
-    })
+    }
+    const label = { kind: 'model', name: model.model, provider: model.provider } as const
+    const ending = await run.journal.around(label, () => request(run, model, fields, hear))
     usage = usage ? addUsage(usage, ending.usage) : ending.usage
     return { ending, events }
   }
@@ -108,18 +110,16 @@ async function request(
     return ending
   }
 
-  return inModelSpan(run, model, async () => {
-    try {
-      return await watch.race(read())
-    } catch (thrown) {
-      const error = explainModelError(thrown)
-      if (!ending?.usage) throw error
-      await charge(run, ending.usage)
-      throw Object.assign(error, { spent: JSON.stringify(ending.usage) } satisfies ModelFault)
-    } finally {
-      watch.stop()
-    }
-  })
+  try {
+    return await watch.race(read())
+  } catch (thrown) {
+    const error = explainModelError(thrown)
+    if (!ending?.usage) throw error
+    await charge(run, ending.usage)
+    throw Object.assign(error, { spent: JSON.stringify(ending.usage) } satisfies ModelFault)
+  } finally {
+    watch.stop()
+  }
 }
 
 /** A call that is no part of the conversation, and of which only the text counts. It is charged. */

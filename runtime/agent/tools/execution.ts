@@ -3,7 +3,7 @@ import { messageOf, WakelogError } from '../../../protocol/errors.js'
 import { timelineChange, type Timeline } from '../../../protocol/log/timeline.js'
 import { backoffMs, parseDuration } from '../../../protocol/values.js'
 import { clone, type Json } from '../../../support/json.js'
-import type { StepInfo } from '../../handler/journal/journal.js'
+import type { StepInput } from '../../handler/journal/journal.js'
 import { hideSecrets } from '../../handler/secrets.js'
 import { conversation } from '../context/conversation.js'
 import { FETCH_DATA, previewOf } from '../context/offload.js'
@@ -13,7 +13,6 @@ import { digest, digestOfFile } from '../digest.js'
 import { runLimit, Stopwatch, type TimeLimit } from '../loop/stopwatch.js'
 import type { ToolCall } from '../model/reply.js'
 import { addMessage, record, step, type Run } from '../run.js'
-import { inToolSpan } from '../spans.js'
 import { readValue } from './arguments.js'
 import { errorResult, toToolResult, type ToolResult } from './result.js'
 import { isWithinLimits, toField } from './storable.js'
@@ -52,40 +51,47 @@ export async function executeTool(
 
   async function attempt(
     number: number,
-    { interrupted }: StepInfo,
+    { interrupted }: StepInput,
   ): Promise<Concluded | { pauseMs: number; spentMs: number }> {
     if (interrupted && !tool?.retrySafe) return conclude(run, open, errorResult(OUTCOME_UNKNOWN))
     if (!tool?.execute) return conclude(run, open, errorResult('The tool is no longer there.'))
 
     const remainingMs = run.remainingMs - spentMs
-    const watch = new Stopwatch(run, [runLimit({ ...run, remainingMs }), ...ownLimit(tool)])
-    run.journal.passOn(watch.signal)
-    const progress = reportProgress(run, open)
+    let elapsedMs = 0
+    // The clock starts inside the middleware, so that waiting there is no timeout.
+    const execute = async (): Promise<ToolResult> => {
+      const watch = new Stopwatch(run, [runLimit({ ...run, remainingMs }), ...ownLimit(tool)])
+      run.journal.passOn(watch.signal)
+      const progress = reportProgress(run, open)
+      try {
+        const params = await readValue(tool.parameters, row.args, `The call of "${tool.name}"`)
+        const running = tool.execute?.(call.id, params, watch.signal, progress.report, {
+          idempotencyKey: run.journal.stableId(call.key),
+          agent: callingAgent(run),
+          messages: contextOf(run, call).messages,
+        })
+        return resultOf(run, await watch.race(running))
+      } finally {
+        elapsedMs = watch.elapsed
+        watch.stop()
+        progress.stop()
+      }
+    }
+
     let result: ToolResult
     try {
-      const params = await readValue(tool.parameters, row.args, `The call of "${tool.name}"`)
-      const about = {
-        idempotencyKey: run.journal.stableId(call.key),
-        agent: callingAgent(run),
-        messages: contextOf(run, call).messages,
-      }
-      result = (await inToolSpan(run, call, async () => {
-        const running = tool.execute?.(call.id, params, watch.signal, progress.report, about)
-        return resultOf(run, await watch.race(running))
-      })) as ToolResult
+      const label = { kind: 'tool', name: call.name, toolCallId: call.id } as const
+      result = await run.journal.around(label, execute)
     } catch (error) {
       // As with a handler, a throw takes back what the tool had done to the entity.
       run.journal.scope.drop()
       const { retry } = tool
-      if (retry && number < retry.maxAttempts && watch.elapsed < remainingMs) {
-        return { pauseMs: backoffMs(retry, number), spentMs: watch.elapsed }
+      if (retry && number < retry.maxAttempts && elapsedMs < remainingMs) {
+        return { pauseMs: backoffMs(retry, number), spentMs: elapsedMs }
       }
       result = errorResult(messageOf(error))
-    } finally {
-      watch.stop()
-      progress.stop()
     }
-    return conclude(run, open, result, spentMs + watch.elapsed)
+    return conclude(run, open, result, spentMs + elapsedMs)
   }
 
   record(run, 'toolCalls', { ...row, status: 'executing' }, 'update')

@@ -1,5 +1,5 @@
-import { context } from '@opentelemetry/api'
 import type { Json } from '../../../support/json.js'
+import type { AsyncSnapshot } from '../middleware.js'
 import type { CallKind } from './keys.js'
 import type { Scope } from './scope.js'
 
@@ -31,6 +31,8 @@ export class Caller {
   failures: string[] = []
   /** What its steps are given in place of the wake's signal, if it has a time limit. */
   signal?: AbortSignal
+  /** An earlier execution entered this step too, and journaled calls inside it. */
+  reentered = false
 
   constructor(
     readonly scope: Scope,
@@ -81,8 +83,8 @@ export class Call {
   /** What it does when the checkpoint that says it has begun is passed. */
   onBegun?: () => void
   awaited = false
-  /** The span that it was made in. A step's code starts later, and from elsewhere. */
-  readonly context = context.active()
+  /** With middleware: the async context of the call. A step's code starts later, from elsewhere. */
+  inContext?: AsyncSnapshot
   /** How many effects its caller had collected when it was made. */
   readonly place: number
   readonly promise: Promise<Value>

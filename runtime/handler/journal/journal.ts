@@ -1,6 +1,5 @@
-import { context } from '@opentelemetry/api'
 import { v5 as uuid } from 'uuid'
-import { deferred, type Deferred } from '../../../support/deferred.js'
+import { deferred, type Deferred, type Soon } from '../../../support/deferred.js'
 import type { Change } from '../../../protocol/log/events.js'
 import { clone, type Json } from '../../../support/json.js'
 import { toJson } from '../../../protocol/values.js'
@@ -14,10 +13,10 @@ import { Lookups } from './lookups.js'
 import { recordError, reviveError } from './recorded-error.js'
 import { Replay } from './replay.js'
 import { Scope, type Pending } from './scope.js'
-import { Spans } from '../spans.js'
+import type { ExecutionMiddleware, StepLabel } from '../middleware.js'
 
 /** What a step's code is given. */
-export interface StepInfo {
+export interface StepInput {
   /** The same for every attempt at this step, and for no other. Pass it to outside services. */
   readonly idempotencyKey: string
   /** Fires when the wake is cancelled. */
@@ -46,7 +45,6 @@ export type Halt = { refused?: unknown }
  */
 export class Journal {
   readonly root: Caller
-  readonly spans: Spans
   /** Resolves if the handler is stopped short. Its open calls then never settle. */
   readonly halted: Promise<Halt>
   beforeResuming?: () => Promise<void>
@@ -66,16 +64,19 @@ export class Journal {
   constructor(
     private readonly session: Session,
     private readonly host: Host,
+    private readonly middleware?: ExecutionMiddleware,
   ) {
     const { promise, resolve } = deferred<Halt>()
     this.halted = promise
-    this.spans = new Spans(session.claim)
     this.#halt = resolve
     this.#lookups = new Lookups(() => host.nextTurn())
     this.root = new Caller(new Scope('', undefined, session.view))
     this.#replay = Replay.of(session.claim.journal)
     this.#checkpoints = new Checkpoints(session, host, this.#replay, this.root, {
-      commit: (commit) => this.spans.inWake(() => session.commit(commit)),
+      commit: (commit) =>
+        middleware
+          ? middleware.inWakeContext(() => session.commit(commit))
+          : session.commit(commit),
       deliver: (call, entry) => this.#deliver(call, entry),
       quiet: () => this.#releaseClosing(),
       beforeResuming: () => this.beforeResuming?.(),
@@ -103,9 +104,8 @@ export class Journal {
     return this.#replay.next !== undefined
   }
 
-  /** Whether the running step was entered by an earlier call of the handler too, and made calls. */
-  get isReentered(): boolean {
-    return this.#replay.find(this.scope.key)?.hasChildren ?? false
+  get isClosed(): boolean {
+    return this.#closed
   }
 
   /** Why the handler was cut off, if it was. */
@@ -146,8 +146,13 @@ export class Journal {
     if (!this.#checkpoints.parked) void this.#checkpoints.running()
   }
 
-  step(name: string, code: (info: StepInfo) => unknown, options: StepOptions = {}): Promise<Value> {
+  step(
+    name: string,
+    code: (info: StepInput) => unknown,
+    options: StepOptions = {},
+  ): Promise<Value> {
     return this.#open('step', name, (call) => {
+      call.inContext = this.middleware?.snapshot()
       const past = this.#replay.find(call.key)
       const enter = (interrupted: boolean) => void this.#enter(call, code, options, interrupted)
 
@@ -171,6 +176,18 @@ export class Journal {
         )
       })
     })
+  }
+
+  /** Inside a step: runs what users know as a step, a model call or a tool call through middleware. */
+  around<Value>(label: StepLabel, code: () => Soon<Value>): Soon<Value> {
+    if (!this.middleware) return code()
+    const caller = this.#caller()
+    // A request to a model is never continued, whatever else its step has journaled.
+    const reentered = label.kind !== 'model' && caller.reentered
+    // Middleware may call `next()` after a cancel, and from another async context.
+    return this.middleware.step({ ...label, reentered }, async () =>
+      this.#closed ? new Promise<never>(() => {}) : this.host.scopes.run(caller, code),
+    )
   }
 
   wait(name: string, wait: Wait): Promise<Value> {
@@ -256,22 +273,22 @@ export class Journal {
 
   async #enter(
     call: Call,
-    code: (info: StepInfo) => unknown,
+    code: (info: StepInput) => unknown,
     { resumable = false, keepEffects = false }: StepOptions,
     interrupted: boolean,
   ): Promise<void> {
     if (this.#closed) return
     const scope = new Scope(call.key, call.caller.scope, this.session.view)
     const inner = (call.inner = new Caller(scope, call.caller, resumable))
+    inner.reentered = this.#replay.find(call.key)?.hasChildren ?? false
     call.state = 'active'
 
     const signal = inner.signal ?? this.signal
     const info = { idempotencyKey: this.stableId(call.key), signal, interrupted }
     let entry: Entry
     try {
-      const given: unknown = await this.host.scopes.run(inner, () =>
-        context.with(call.context, () => code(info)),
-      )
+      const run = () => this.host.scopes.run(inner, () => code(info))
+      const given: unknown = await (call.inContext ? call.inContext(run) : run())
       const value = toJson(given, "The step's result", this.host.limits)
       entry = { key: call.key, result: { value } }
     } catch (error) {

@@ -23,8 +23,7 @@ export function runStep(
     timeout === undefined
       ? given
       : withTimeout(given, journal, clock, name, parseDuration(timeout, '"timeout"'))
-  const labels = () => ({ name: `step ${name}`, attributes: {} })
-  const code: Code = (step) => journal.spans.around(labels, journal.isReentered, () => timed(step))
+  const code: Code = (step) => journal.around({ kind: 'step', name }, () => timed(step))
   if (!retry) {
     return journal.step(name, ({ idempotencyKey, signal }) => code({ idempotencyKey, signal }))
   }

@@ -14,6 +14,7 @@ import type { Host } from '../../handler/host.js'
 import { LocalHandlers, specOf } from '../../handler/local-handlers.js'
 import { defaultRegistry, type EntityRegistry } from '../../handler/define/registry.js'
 import { withRunnerTypes } from '../../features/runners/types.js'
+import { aroundTracing } from '../../features/tracing/plugin.js'
 import { outboundFetch } from '../../network/fetch.js'
 import { Connection, type Dial } from './connection.js'
 import type { RuntimeHandlerOptions } from './options.js'
@@ -77,6 +78,7 @@ export class Worker {
     const handlers = new LocalHandlers(this.registry, {
       limits,
       scopes,
+      around: aroundTracing,
       nextTurn,
       createElectricTools,
       toolProviders: mcpRegistry && { mcp: mcpRegistry.toolProvider },

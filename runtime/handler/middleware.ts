@@ -1,0 +1,155 @@
+/** Middleware around wakes and steps: what it is told, and how one execution passes through it. */
+import type { Failure } from '../../protocol/errors.js'
+import type { Claim } from '../../protocol/work/claims.js'
+import type { Around } from '../../support/middleware.js'
+
+/** What middleware is told of an execution, which is one call of a handler. It holds no secret. */
+export interface WakeInfo {
+  readonly workspace: string
+  /** The entity's URL: `/type/id`. */
+  readonly url: string
+  /** The entity's type. */
+  readonly type: string
+  /** The same for every execution of the wake. */
+  readonly wakeId: string
+  /** What the handler gets as `wake.type`. */
+  readonly cause: 'entity_created' | 'message_received' | 'wake'
+  /** Counts from 1, and grows each time that the wake has failed and is retried. */
+  readonly attempt: number
+  /** True if an earlier execution has left a journal, which this one replays first. */
+  readonly resumed: boolean
+}
+
+/** How an execution ended, as `next()` gives it to wake middleware. */
+export interface WakeOutcome {
+  /**
+   * After `retrying`, `stuck` (the entity is paused) and `suspended` (the handler was let go, as at
+   * a wait or a shutdown), another execution continues the same wake.
+   */
+  readonly status: 'completed' | 'failed' | 'retrying' | 'stuck' | 'cancelled' | 'suspended'
+  readonly error?: Failure
+}
+
+/** What middleware is told of one attempt at a `ctx.step`, a model call or a tool call. */
+export interface StepInfo extends WakeInfo {
+  readonly kind: 'step' | 'model' | 'tool'
+  /** The name of the step, the model or the tool. */
+  readonly name: string
+  /** True if an earlier execution was let go inside it. Its code runs again, its own steps do not. */
+  readonly reentered: boolean
+  /** Of a model call. */
+  readonly provider?: string
+  /** Of a tool call. */
+  readonly toolCallId?: string
+}
+
+export type StepLabel = Omit<StepInfo, keyof WakeInfo | 'reentered'>
+
+export interface HandlerMiddleware {
+  wake?: Around<WakeInfo>
+  step?: Around<StepInfo>
+}
+
+/** Runs code with the values that every `AsyncLocalStorage` had when the snapshot was taken. */
+export type AsyncSnapshot = <Result>(code: () => Result) => Result
+
+/** What a step's `next()` rejects with if the execution ends before the step does. */
+export class StepAborted extends Error {
+  override readonly name = 'AbortError'
+
+  constructor(readonly status: WakeOutcome['status']) {
+    super(`The step had not ended when its handler was ${status}.`)
+  }
+}
+
+/** A claim holds secrets, so it is kept beside an info, which a plugin may well log whole. */
+const claims = new WeakMap<WakeInfo, Claim>()
+
+export function claimOf(info: WakeInfo): Claim {
+  return claims.get(info) as Claim
+}
+
+/** One execution's way through the middleware. Invariant: by `end()`, every `next()` settles. */
+export class ExecutionMiddleware {
+  /**
+   * The async context that wake middleware gave the handler. Commits are made in it, whatever set
+   * them off, so that the wakes that they cause belong to this wake's trace.
+   */
+  inWakeContext: AsyncSnapshot = (code) => code()
+  /** Rejects the `next()` of each step that has not ended. */
+  readonly #openSteps = new Set<(error: StepAborted) => void>()
+  #aborted?: StepAborted
+
+  constructor(
+    private readonly around: HandlerMiddleware,
+    private readonly claim: Claim,
+    private readonly storage: object,
+  ) {}
+
+  /** Gives nothing if there is no middleware, or all of it is idle. */
+  static of(
+    around: HandlerMiddleware | undefined,
+    claim: Claim,
+    storage: object,
+  ): ExecutionMiddleware | undefined {
+    const isActive = around?.wake?.isIdle() === false || around?.step?.isIdle() === false
+    return around && isActive ? new ExecutionMiddleware(around, claim, storage) : undefined
+  }
+
+  snapshot(): AsyncSnapshot {
+    // It is a static method of `AsyncLocalStorage`, which this folder may not import.
+    return (this.storage.constructor as unknown as { snapshot(): AsyncSnapshot }).snapshot()
+  }
+
+  /** Rejects only if a middleware throws before `execute` has been called. */
+  async wake(execute: () => Promise<WakeOutcome>): Promise<unknown> {
+    const work = () => {
+      this.inWakeContext = this.snapshot()
+      return execute()
+    }
+    return this.around.wake ? this.around.wake(this.#info({}), work) : work()
+  }
+
+  async step<Value>(
+    label: StepLabel & Pick<StepInfo, 'reentered'>,
+    code: () => Promise<Value>,
+  ): Promise<Value> {
+    if (!this.around.step) return code()
+
+    let running = new Promise<Value>(() => {})
+    const work = () =>
+      new Promise<Value>((resolve, reject) => {
+        if (this.#aborted) throw this.#aborted
+        this.#openSteps.add(reject)
+        running = code()
+        void running.then(resolve, reject).then(() => this.#openSteps.delete(reject))
+      })
+    // Only middleware hears of the abort. The step's caller sees what it would see with none.
+    return this.around.step(this.#info(label), work).catch((error: unknown) => {
+      if (error instanceof StepAborted) return running
+      throw error
+    })
+  }
+
+  end(outcome: WakeOutcome): WakeOutcome {
+    this.#aborted = new StepAborted(outcome.status)
+    for (const reject of this.#openSteps) reject(this.#aborted)
+    return outcome
+  }
+
+  #info<Fields>(fields: Fields): WakeInfo & Fields {
+    const { workspace, url, type, wakeId, cause, failures, journal } = this.claim
+    const info = {
+      workspace,
+      url,
+      type,
+      wakeId,
+      cause: cause.type,
+      attempt: failures + 1,
+      resumed: journal.length > 0,
+      ...fields,
+    }
+    claims.set(info, this.claim)
+    return info
+  }
+}
