@@ -2,7 +2,7 @@
 import type { EntityInfo } from '../protocol/api/entities.js'
 import type { Answer, RequestInfo, RequestStatus } from '../protocol/api/requests.js'
 import type { Schedule, ScheduleInfo, When } from '../protocol/api/schedules.js'
-import type { WakeCondition } from '../protocol/api/sources.js'
+import type { WakeCondition } from '../protocol/api/conditions.js'
 import { entityRoute } from '../protocol/api/urls.js'
 import type { Call, Transport } from './transport.js'
 

@@ -48,8 +48,8 @@ export {
   type EntitySource,
   type Source,
   type StreamSource,
-  type WakeCondition,
 } from '../protocol/api/sources.js'
+export type { WakeCondition } from '../protocol/api/conditions.js'
 export type {
   TextStatus,
   Timeline,

@@ -1,5 +1,5 @@
 import type { EntityInfo, Tags } from '../protocol/api/entities.js'
-import type { WakeCondition } from '../protocol/api/sources.js'
+import type { WakeCondition } from '../protocol/api/conditions.js'
 import { entityName } from '../protocol/api/urls.js'
 import { createAgentsClient } from './client.js'
 import type { ClientOptions } from './transport.js'

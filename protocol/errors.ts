@@ -160,6 +160,21 @@ function json(value: unknown): string {
   }
 }
 
+export function entityStopped(url: string): WakelogError {
+  const message = `${url} is stopped and takes no messages. Use another id, or free this one with "agents kill --purge".`
+  return new WakelogError('ENTITY_STOPPED', message)
+}
+
+export function entityNotFound(url: string): WakelogError {
+  const message = `No entity ${url}. Create it with "agents spawn", or list the entities with "agents ps".`
+  return new WakelogError('ENTITY_NOT_FOUND', message)
+}
+
+export function entityExists(url: string, how = ''): WakelogError {
+  const message = `${`${url} already exists ${how}`.trim()}. Use another id, or free this one with "agents kill --purge".`
+  return new WakelogError('ENTITY_EXISTS', message)
+}
+
 export function duplicateKey(collection: string, key: string): WakelogError {
   const message = `"${collection}" already has a row ${quote(key)}. Use upsert or update to change it.`
   return new WakelogError('DUPLICATE_KEY', message)

@@ -1,6 +1,5 @@
 import { WakelogError } from '../../protocol/errors.js'
-import { readFormat } from '../../runtime/store/format.js'
-import { openStore } from '../../runtime/store/open.js'
+import { openStore, readFormat } from '../../runtime/store/open.js'
 import { withProgress } from '../progress.js'
 import { storeOfStart, type StoreFlags } from '../store-place.js'
 import { finish, plain, print } from '../terminal.js'

@@ -1,6 +1,6 @@
 import type { Failure } from '../errors.js'
 import type { Json, JsonObject } from '../../support/json.js'
-import type { WakeCondition } from './sources.js'
+import type { WakeCondition } from './conditions.js'
 
 export const entityStatuses = ['idle', 'running', 'waiting', 'paused', 'stopped'] as const
 

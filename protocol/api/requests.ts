@@ -1,4 +1,5 @@
 import type { Json, JsonObject } from '../../support/json.js'
+import { quote, WakelogError } from '../errors.js'
 
 export const requestStatuses = ['open', 'answered', 'expired', 'cancelled'] as const
 
@@ -22,3 +23,12 @@ export interface RequestInfo {
 }
 
 export const APPROVAL = 'approval'
+
+/** A request's id is `req-{stream}-{offset}`. Gives the stream, or 0, which no stream has. */
+export function streamOfRequest(id: string): number {
+  return Number(/^req-(\d{1,15})-\d+$/.exec(id)?.[1] ?? 0)
+}
+
+export function requestNotFound(id: string): WakelogError {
+  return new WakelogError('REQUEST_NOT_FOUND', `No request ${quote(id)}. Run "agents requests".`)
+}

@@ -1,4 +1,4 @@
-import { timelineNames } from './timeline.js'
+import { builtIns } from './collections.js'
 
 /** A row of a collection. */
 export type Row = Record<string, unknown>
@@ -33,6 +33,12 @@ export interface StreamEvent {
   }
 }
 
+/** The newest events of a stream, which are not durable yet. All those before `from` are. */
+export interface Tail {
+  from: number
+  events: StreamEvent[]
+}
+
 const STATE_PREFIX = 'state:'
 
 export function defaultEventType(collection: string): string {
@@ -49,7 +55,7 @@ export function collectionOf({
 }): string {
   return (
     headers.collection ??
-    timelineNames.get(type) ??
+    builtIns.get(type)?.name ??
     (type.startsWith(STATE_PREFIX) ? type.slice(STATE_PREFIX.length) : type)
   )
 }

@@ -1,6 +1,7 @@
 import type { EntityStatus, OutcomeStatus } from '../api/entities.js'
 import type { Failure } from '../errors.js'
 import type { Json, JsonObject } from '../../support/json.js'
+import { collections } from './collections.js'
 import type { ModelMessage, Usage } from './models.js'
 import type { WakePayload } from './wakes.js'
 
@@ -132,34 +133,16 @@ export type TimelineName = keyof TimelineFields
 /** The row of each built-in collection. */
 export type Timeline = { [Name in TimelineName]: { key: string } & TimelineFields[Name] }
 
+const names = Object.keys(collections satisfies Record<TimelineName, object>) as TimelineName[]
+
 /** The event type of each built-in collection. */
-export const timelineTypes = {
-  inbox: 'message_received',
-  outcomes: 'outcome',
-  runs: 'run',
-  steps: 'step',
-  texts: 'text',
-  textDeltas: 'text_delta',
-  reasoning: 'reasoning',
-  toolCalls: 'tool_call',
-  modelMessages: 'model_message',
-  compactions: 'compaction',
-  errors: 'error',
-  runtimeWarnings: 'wakelog:warning',
-  wakes: 'wake',
-  entityCreated: 'entity_created',
-  entityStopped: 'entity_stopped',
-  childStatus: 'child_status',
-  tags: 'tags',
-  contextInserted: 'context_inserted',
-  contextRemoved: 'context_removed',
-  manifests: 'manifest',
-  requests: 'request',
-} as const satisfies Record<TimelineName, string>
+export const timelineTypes = Object.fromEntries(
+  names.map((name) => [name, collections[name].type]),
+) as Readonly<Record<TimelineName, string>>
 
 /** The built-in collection of each event type. */
 export const timelineNames: ReadonlyMap<string, TimelineName> = new Map(
-  (Object.keys(timelineTypes) as TimelineName[]).map((name) => [timelineTypes[name], name]),
+  names.map((name) => [timelineTypes[name], name]),
 )
 
 /** The change that writes a row of a built-in collection. */

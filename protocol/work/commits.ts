@@ -2,7 +2,8 @@
 import type { Json, JsonObject } from '../../support/json.js'
 import type { Tags } from '../api/entities.js'
 import type { Schedule } from '../api/schedules.js'
-import type { Condition, Source } from '../api/sources.js'
+import type { Source } from '../api/sources.js'
+import type { Condition } from '../api/conditions.js'
 import type { Failure } from '../errors.js'
 import type { Change, Row } from '../log/events.js'
 
@@ -131,4 +132,3 @@ export interface Commit {
   /** True when the handler can do nothing more until a wait settles. */
   parked?: boolean
 }
-

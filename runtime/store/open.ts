@@ -1,5 +1,5 @@
 import { DEFAULT_LEASE_MS } from '../../protocol/limits.js'
-import type { Store } from './store.js'
+import type { Store, StoreFormat } from './store.js'
 
 export interface StorePlace {
   dataDir: string
@@ -19,4 +19,11 @@ export async function openStore(place: StorePlace): Promise<Store> {
   return databaseUrl === undefined
     ? (await import('./sqlite/sqlite-store.js')).openSqliteStore(dataDir)
     : (await import('./postgres/postgres-store.js')).openPostgresStore(databaseUrl, leaseMs)
+}
+
+/** Looks at a store without changing it, even while a server uses it. Throws if none could use it. */
+export async function readFormat({ dataDir, databaseUrl }: StorePlace): Promise<StoreFormat> {
+  return databaseUrl === undefined
+    ? (await import('./sqlite/files.js')).readFormat(dataDir)
+    : (await import('./postgres/postgres-store.js')).readFormat(databaseUrl)
 }

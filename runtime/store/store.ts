@@ -147,6 +147,15 @@ export interface Transaction extends Reader {
   rollback(): Promise<void>
 }
 
+/** Which version of the schema a store has. */
+export interface StoreFormat {
+  /** The folder or the database, without any password. */
+  name: string
+  /** It is 0 where nothing is stored yet. */
+  found: number
+  latest: number
+}
+
 /** Where everything is kept. It stores and finds; the engine decides. */
 export interface Store extends Reader {
   /** An engine has one transaction open at a time. It first waits a little for the `wanted` streams. */

@@ -2,7 +2,7 @@ import type { Appends } from '../../../protocol/log/appends.js'
 import { sleep, type Clock } from '../../../support/clock.js'
 import type { Tags } from '../../../protocol/api/entities.js'
 import { hasCode, WakelogError } from '../../../protocol/errors.js'
-import type { StreamEvent } from '../../../protocol/log/events.js'
+import type { StreamEvent, Tail } from '../../../protocol/log/events.js'
 import { clone } from '../../../support/json.js'
 import { sourceName } from '../../../protocol/api/sources.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
@@ -13,10 +13,11 @@ import { ONLY, type StreamRecord } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 import type { Claimed } from '../operations/mailbox/claims.js'
 import { applyCommit, applyEnding, fenced } from '../operations/mailbox/commits.js'
-import type { Draft, Tail } from '../write/draft.js'
+import type { Draft } from '../write/draft.js'
 import { hasNews, noticeNews } from '../operations/mailbox/leases.js'
 import { readEvents } from '../read/log.js'
 import type { Monitor } from './monitor.js'
+import { currentView } from '../operations/current-view.js'
 import type { OperationDeps } from '../operations/deps.js'
 import { ensureShared } from '../operations/shared.js'
 import { betweenTurns, bookTurn } from '../operations/reservations.js'
@@ -147,7 +148,7 @@ export class LocalSession implements EngineSession {
       const record = await draft.streamAt({ workspace: this.claim.workspace, path })
       if (!record) return undefined
       const collections = rows
-        ? (await views.current(draft, record)).lend()
+        ? (await currentView(draft, record, views)).lend()
         : new Map<string, never>()
       if (record.kind !== 'entity') return { offset: record.head, collections }
       const { status, parent } = record

@@ -9,7 +9,7 @@ import type { Touched } from '../write/open-stream.js'
 export interface OperationDeps {
   limits: Limits
   handlers: Omit<Handlers, 'run'>
-  views: Pick<Views, 'current'>
+  views: Views
   hooks: readonly OperationHooks[]
   /** Starts an entity's handler while the batch is still open. */
   dispatchInline(entity: EntityRecord): void

@@ -6,6 +6,7 @@ import type { View } from '../../../protocol/log/view.js'
 import type { SharedWrite } from '../../../protocol/work/commits.js'
 import type { SharedRecord } from '../../store/records.js'
 import type { Draft } from '../write/draft.js'
+import { currentView } from './current-view.js'
 import type { OperationDeps } from './deps.js'
 import { takeTurn } from './reservations.js'
 
@@ -50,7 +51,7 @@ export class SharedWriter {
     if (!open) {
       const record = await ensureShared(this.draft, this.workspace, id)
       takeTurn(this.draft, record, holder)
-      open = { record, view: await this.views.current(this.draft, record), written: new Map() }
+      open = { record, view: await currentView(this.draft, record, this.views), written: new Map() }
       this.#open.set(id, open)
     }
 

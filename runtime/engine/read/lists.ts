@@ -6,7 +6,7 @@ import type { RequestInfo } from '../../../protocol/api/requests.js'
 import type { EntityRecord, ListFilter } from '../../store/records.js'
 import type { Listed, Reader } from '../../store/store.js'
 import type { Live } from './live.js'
-import { publicRequest } from '../operations/triggers/requests.js'
+import { publicRequest } from './public.js'
 
 /**
  * How far a reader has come. A first pass reads the rows by their places, and later ones read what

@@ -1,9 +1,8 @@
 /** Reading a stream's events back. */
 import { WakelogError } from '../../../protocol/errors.js'
-import type { StreamEvent } from '../../../protocol/log/events.js'
+import type { StreamEvent, Tail } from '../../../protocol/log/events.js'
 import { CONDENSED, type Chunk } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
-import type { Tail } from '../write/draft.js'
 
 const PAGE_BYTES = 1024 * 1024
 

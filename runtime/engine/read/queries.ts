@@ -6,12 +6,16 @@ import {
   type EntityQuery,
   type Outcome,
 } from '../../../protocol/api/entities.js'
-import { quote, WakelogError } from '../../../protocol/errors.js'
+import { entityNotFound, quote, WakelogError } from '../../../protocol/errors.js'
 import { collectionOf, foldEvent, type Row } from '../../../protocol/log/events.js'
 import { overLimit, type Limits } from '../../../protocol/limits.js'
 import type { RecentPage } from '../../../protocol/api/live.js'
 import { parseOffset } from '../../../protocol/log/offsets.js'
-import type { RequestInfo } from '../../../protocol/api/requests.js'
+import {
+  requestNotFound,
+  streamOfRequest,
+  type RequestInfo,
+} from '../../../protocol/api/requests.js'
 import type { ScheduleInfo } from '../../../protocol/api/schedules.js'
 import { sharedPath } from '../../../protocol/api/sources.js'
 import type { Handlers } from '../../../protocol/work/claims.js'
@@ -20,10 +24,9 @@ import type { Reader, RequestFilter } from '../../store/store.js'
 import { Follower, readPage, type Page, type Position } from './follower.js'
 import type { Live } from './live.js'
 import { readPages, streamGone } from './log.js'
-import { entityNotFound, publicOutcome } from '../operations/mailbox/mailbox.js'
+import { publicOutcome, publicRequest } from './public.js'
 import { schedulesWithin } from './prefixed.js'
 import { readRecent } from './recent.js'
-import { publicRequest, requestNotFound, streamOfRequest } from '../operations/triggers/requests.js'
 import type { Views } from './views.js'
 
 const DEFAULT_PAGE_SIZE = 100

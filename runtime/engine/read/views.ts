@@ -4,7 +4,7 @@ import type { Limits } from '../../../protocol/limits.js'
 import { View } from '../../../protocol/log/view.js'
 import { ONLY, type StreamRecord } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
-import type { Draft, Tail } from '../write/draft.js'
+import type { Tail } from '../../../protocol/log/events.js'
 import { readPages, streamGone } from './log.js'
 
 /** What a view takes in memory besides its rows, and how much more rows take than their JSON. */
@@ -59,18 +59,6 @@ export class Views {
     }
     // Retention leaves fewer events than offsets.
     view.offset = offset
-  }
-
-  /** A stream as it stood when the operation began. The view stays the cache's: do not keep it. */
-  async current(draft: Draft, record: StreamRecord, offset = record.head): Promise<View> {
-    const view = await this.take(record.id, offset, draft.tail(record))
-    // An entity's snapshot is taken between its wakes, by whoever runs them.
-    if (record.kind === 'shared' && this.needsSnapshot(view)) {
-      draft.put('snapshots', record, ONLY, view.snapshot())
-      view.unsaved = 0
-    }
-    this.keep(record.id, view)
-    return view
   }
 
   /** A stream as it is on disk, for a reader outside. The cache is left to those who write. */

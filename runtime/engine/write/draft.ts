@@ -1,5 +1,5 @@
 import type { Soon } from '../../../support/deferred.js'
-import type { Change, StreamEvent } from '../../../protocol/log/events.js'
+import type { Change, Tail } from '../../../protocol/log/events.js'
 import type { Result } from '../../../protocol/work/commits.js'
 import type {
   Address,
@@ -14,12 +14,6 @@ import type {
 import type { Prefetch, Reader, Transaction, Writes } from '../../store/store.js'
 import { OpenStream, Touched } from './open-stream.js'
 import { TopicIndex } from './topic-index.js'
-
-/** The events that a draft has added to a stream. All before `from` are durable. */
-export interface Tail {
-  from: number
-  events: StreamEvent[]
-}
 
 /** What the rest of the engine must hear of, once a draft is durable. */
 export type Notice =

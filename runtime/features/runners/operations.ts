@@ -20,11 +20,8 @@ import type { EntityRecord, StoredRequest } from '../../store/records.js'
 import type { Draft } from '../../engine/write/draft.js'
 import type { Touched } from '../../engine/write/open-stream.js'
 import { createEntity, stopEntity } from '../../engine/operations/lifecycle/lifecycle.js'
-import {
-  closeRequest,
-  saveRequest,
-  streamOfRequest,
-} from '../../engine/operations/triggers/requests.js'
+import { closeRequest, saveRequest } from '../../engine/operations/triggers/requests.js'
+import { streamOfRequest } from '../../../protocol/api/requests.js'
 import type { OperationDeps } from '../../engine/operations/deps.js'
 import { settleWait } from '../../engine/operations/triggers/waits.js'
 

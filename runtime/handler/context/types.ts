@@ -11,8 +11,8 @@ import type {
   EntitySource,
   Source,
   StreamSource,
-  WakeCondition,
 } from '../../../protocol/api/sources.js'
+import type { WakeCondition } from '../../../protocol/api/conditions.js'
 import type { Timeline } from '../../../protocol/log/timeline.js'
 import type { Member } from '../../../protocol/work/claims.js'
 import type { AgentMembers } from '../../agent/members.js'

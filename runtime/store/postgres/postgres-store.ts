@@ -1,10 +1,10 @@
 import { hasCode, messageOf, WakelogError } from '../../../protocol/errors.js'
 import type { Hint, Membership } from '../membership.js'
 import { highestId, notEmpty, toPieces } from '../pieces.js'
-import type { Store, StreamName, Transaction, Writes } from '../store.js'
+import type { Store, StoreFormat, StreamName, Transaction, Writes } from '../store.js'
 import { Database, TlsFailure, type Held, type Query } from './database.js'
 import { PostgresMembership } from './membership.js'
-import { migrate } from './migrations.js'
+import { checkVersion, migrate, migrations } from './migrations.js'
 import { adoptIfMoved } from './moved.js'
 import { CHUNK, PostgresReader, ROW, rowsOf } from './reader.js'
 import { beginTransaction } from './transaction.js'
@@ -25,7 +25,24 @@ export async function openPostgresStore(databaseUrl: string, leaseMs: number): P
   }
 }
 
-export function explainOpening(error: unknown): unknown {
+export async function readFormat(databaseUrl: string): Promise<StoreFormat> {
+  const database = new Database(databaseUrl)
+  let held: Held | undefined
+  try {
+    held = await database.hold()
+    // The check creates a missing schema, which shows that it may. This is never committed.
+    await held.query('BEGIN')
+    const found = await checkVersion(held.query, database, migrations)
+    return { name: `Postgres at ${database.name}`, found, latest: migrations.length }
+  } catch (error) {
+    throw explainOpening(error)
+  } finally {
+    held?.release(true)
+    await database.close()
+  }
+}
+
+function explainOpening(error: unknown): unknown {
   if (!hasCode(error, 'STORE_FAILED')) return error
   const remedy = ' Check the database URL, and that the database is running.'
   const message = messageOf(error) + (error instanceof TlsFailure ? '' : remedy)

@@ -1,10 +1,11 @@
 /** Opens a data folder: the driver, the lock and the database. */
-import { mkdirSync } from 'node:fs'
+import { existsSync, mkdirSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join, resolve } from 'node:path'
 import type Driver from 'better-sqlite3'
 import { codeOf, messageOf, WakelogError } from '../../../protocol/errors.js'
-import { checkVersion, migrate } from './migrations.js'
+import type { StoreFormat } from '../store.js'
+import { checkVersion, migrate, migrations } from './migrations.js'
 
 export interface Files {
   database: Driver.Database
@@ -64,7 +65,25 @@ export function openMemory(): Files {
   }
 }
 
-export function explain(error: unknown, folder: string): WakelogError {
+export function readFormat(dataDir: string): StoreFormat {
+  const file = join(dataDir, 'wakelog.db')
+  const format = { name: dataDir, found: 0, latest: migrations.length }
+  if (!existsSync(file)) return format
+
+  const Database = loadDriver()
+  let database: Driver.Database | undefined
+  try {
+    // A read-only connection would leave the files of the write-ahead log behind.
+    database = new Database(file, { fileMustExist: true })
+    return { ...format, found: checkVersion(database, file) }
+  } catch (error) {
+    throw explain(error, resolve(dataDir))
+  } finally {
+    database?.close()
+  }
+}
+
+function explain(error: unknown, folder: string): WakelogError {
   if (error instanceof WakelogError) return error
   if (codeOf(error)?.startsWith('SQLITE_BUSY')) {
     const message = `The data folder ${folder} is in use by another process. Stop that one, or choose another folder with --data.`
@@ -74,7 +93,7 @@ export function explain(error: unknown, folder: string): WakelogError {
   return new WakelogError('DATA_UNREADABLE', message, { cause: error })
 }
 
-export function loadDriver(): typeof Driver {
+function loadDriver(): typeof Driver {
   const require = createRequire(import.meta.url)
   const { version } = require('better-sqlite3/package.json') as { version: string }
   checkPairing(version, process.versions.node)

@@ -1,9 +1,9 @@
 /** Stepping in from outside: cancel, pause, retry and kill. */
-import { quote, WakelogError } from '../../../../protocol/errors.js'
+import { entityStopped, quote, WakelogError } from '../../../../protocol/errors.js'
 import type { EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { stopEntity, treeOf } from './lifecycle.js'
-import { enqueue, entityStopped, firstWake, saveEntity, setOutcome } from '../mailbox/mailbox.js'
+import { enqueue, firstWake, saveEntity, setOutcome } from '../mailbox/mailbox.js'
 import { recordError } from '../mailbox/sending.js'
 import { announce, cancelWake, endWake } from '../mailbox/wakes.js'
 

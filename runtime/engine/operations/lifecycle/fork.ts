@@ -1,10 +1,10 @@
 /** A new entity that starts as a copy of another's past. */
-import { quote, WakelogError } from '../../../../protocol/errors.js'
+import { entityExists, quote, WakelogError } from '../../../../protocol/errors.js'
 import { timelineTypes } from '../../../../protocol/log/timeline.js'
 import { ONLY, type EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { applyChange } from '../effects.js'
-import { createRecord, entityExists } from './lifecycle.js'
+import { createRecord } from './lifecycle.js'
 import { readEvents } from '../../read/log.js'
 
 /** A fork has no children, subscriptions or schedules, so it gets no rows that speak of them. */

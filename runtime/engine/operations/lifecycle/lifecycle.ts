@@ -1,7 +1,7 @@
 /** The start and the end of an entity. */
 import { randomUUID } from 'node:crypto'
 import type { Tags } from '../../../../protocol/api/entities.js'
-import { WakelogError } from '../../../../protocol/errors.js'
+import { entityExists, WakelogError } from '../../../../protocol/errors.js'
 import { sameJson } from '../../../../support/json.js'
 import { overLimit } from '../../../../protocol/limits.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
@@ -104,11 +104,6 @@ export async function checkSameSpawn(
   if (!sameJson(origin?.args, args)) throw entityExists(entity.path, 'with other arguments')
   if (parent && parent.path !== entity.parent)
     throw entityExists(entity.path, 'with another parent')
-}
-
-export function entityExists(url: string, how = ''): WakelogError {
-  const message = `${`${url} already exists ${how}`.trim()}. Use another id, or free this one with "agents kill --purge".`
-  return new WakelogError('ENTITY_EXISTS', message)
 }
 
 /** Ends an entity for good. Its timeline stays, and whatever was queued is cancelled. */

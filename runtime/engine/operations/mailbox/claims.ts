@@ -1,24 +1,12 @@
 /** Handing a wake to a handler. */
 import type { Claim } from '../../../../protocol/work/claims.js'
 import { ONLY, type EntityRecord, type StoredWake } from '../../../store/records.js'
-import type { Draft, Tail } from '../../write/draft.js'
-import { dropLease, takeLease, type Leases } from './leases.js'
+import type { Draft } from '../../write/draft.js'
+import type { Tail } from '../../../../protocol/log/events.js'
+import { dropLease, takeLease, type Leases, type Ticket } from './leases.js'
 import { firstWake } from './mailbox.js'
 import { openWaits } from '../triggers/waits.js'
 import { addCheckpoint, readJournal } from './wakes.js'
-
-/** What each commit of a handler shows, to prove that its wake is still the first. */
-export interface Ticket {
-  stream: number
-  wakeId: string
-  /** The wake's number in its mailbox. */
-  number: number
-  /** In a cluster, the node that must still own the entity. */
-  node?: string
-  /** The offset that the handler starts from. */
-  start: number
-  firstWake: boolean
-}
 
 export interface Claimed {
   claim: Claim

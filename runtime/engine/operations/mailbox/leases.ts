@@ -5,7 +5,6 @@
 import { WakelogError, fromFailure } from '../../../../protocol/errors.js'
 import type { TypeRef } from '../../../../protocol/work/claims.js'
 import type { EntityRecord, StreamRecord } from '../../../store/records.js'
-import type { Ticket } from './claims.js'
 import type { Draft } from '../../write/draft.js'
 import { firstWake } from './mailbox.js'
 import { listWaits } from '../triggers/waits.js'
@@ -18,6 +17,19 @@ export interface Leases {
   hasLapsed(node: string): boolean
   /** The entities of a type that are running on some node. */
   holders(type: TypeRef): Promise<number[]>
+}
+
+/** What each commit of a handler shows, to prove that its wake is still the first. */
+export interface Ticket {
+  stream: number
+  wakeId: string
+  /** The wake's number in its mailbox. */
+  number: number
+  /** In a cluster, the node that must still own the entity. */
+  node?: string
+  /** The offset that the handler starts from. */
+  start: number
+  firstWake: boolean
 }
 
 /** Makes this node the owner, unless another is, or `bound` entities of the type are running. */

@@ -1,8 +1,8 @@
 /** An entity's queue of wakes, and the status that follows from it. */
 import { randomUUID } from 'node:crypto'
 import type { Soon } from '../../../../support/deferred.js'
-import type { EntityStatus, Outcome } from '../../../../protocol/api/entities.js'
-import { WakelogError } from '../../../../protocol/errors.js'
+import type { EntityStatus } from '../../../../protocol/api/entities.js'
+import { entityStopped } from '../../../../protocol/errors.js'
 import { sizeOf } from '../../../../support/json.js'
 import { overLimit, type Limits } from '../../../../protocol/limits.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
@@ -145,10 +145,6 @@ export function setOutcome(
   draft.append(entity, timelineChange('outcomes', row, operation))
 }
 
-export function publicOutcome({ id, status, result, text, error }: StoredOutcome): Outcome {
-  return { id, status, result, text, error }
-}
-
 /** Saves an entity's record with the status that its other fields imply. */
 export function saveEntity(draft: Draft, entity: EntityRecord): void {
   entity.status = statusOf(entity)
@@ -160,14 +156,4 @@ function statusOf({ stopped, paused, parked, pending }: EntityRecord): EntitySta
   if (paused) return 'paused'
   if (pending === 0) return 'idle'
   return parked ? 'waiting' : 'running'
-}
-
-export function entityStopped(url: string): WakelogError {
-  const message = `${url} is stopped and takes no messages. Use another id, or free this one with "agents kill --purge".`
-  return new WakelogError('ENTITY_STOPPED', message)
-}
-
-export function entityNotFound(url: string): WakelogError {
-  const message = `No entity ${url}. Create it with "agents spawn", or list the entities with "agents ps".`
-  return new WakelogError('ENTITY_NOT_FOUND', message)
 }

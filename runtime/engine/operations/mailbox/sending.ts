@@ -1,11 +1,17 @@
 /** Messages from one entity to another. */
-import { fromFailure, hasCode, type Failure } from '../../../../protocol/errors.js'
+import {
+  entityNotFound,
+  entityStopped,
+  fromFailure,
+  hasCode,
+  type Failure,
+} from '../../../../protocol/errors.js'
 import type { Json } from '../../../../support/json.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
 import { DEFAULT_MESSAGE_TYPE } from '../../../../protocol/log/wakes.js'
 import type { EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
-import { deliver, entityNotFound, entityStopped } from './mailbox.js'
+import { deliver } from './mailbox.js'
 import type { OperationDeps } from '../deps.js'
 
 export interface Letter {

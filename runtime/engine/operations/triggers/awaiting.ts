@@ -1,11 +1,11 @@
 /** The start of a wait, and one entity waiting for another. */
 import { v5 as uuid } from 'uuid'
 import { isFinal, type Outcome } from '../../../../protocol/api/entities.js'
-import type { Failure } from '../../../../protocol/errors.js'
+import { entityNotFound, type Failure } from '../../../../protocol/errors.js'
 import type { Result, Wait } from '../../../../protocol/work/commits.js'
 import type { EntityRecord, StoredWake, Waiter } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
-import { entityNotFound, firstWake } from '../mailbox/mailbox.js'
+import { firstWake } from '../mailbox/mailbox.js'
 import { openRequest } from './requests.js'
 import type { OperationDeps } from '../deps.js'
 import { trySend } from '../mailbox/sending.js'

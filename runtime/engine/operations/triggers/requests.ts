@@ -1,11 +1,7 @@
 /** Requests. One is a row in the store, a row in the timeline, and the target of a wait. */
 import { quote, WakelogError } from '../../../../protocol/errors.js'
 import { sameJson, type JsonObject } from '../../../../support/json.js'
-import {
-  APPROVAL,
-  type RequestInfo,
-  type RequestStatus,
-} from '../../../../protocol/api/requests.js'
+import { APPROVAL, type RequestStatus } from '../../../../protocol/api/requests.js'
 import { validate } from '../../../../protocol/schema.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
 import type { Wait } from '../../../../protocol/work/commits.js'
@@ -73,15 +69,6 @@ export function saveRequest(
   draft.append(entity, timelineChange('requests', row, isNew ? 'insert' : 'update'))
 }
 
-/** The stream that a request's id names, or 0, which none has. */
-export function streamOfRequest(id: string): number {
-  return Number(/^req-(\d{1,15})-\d+$/.exec(id)?.[1] ?? 0)
-}
-
-export function requestNotFound(id: string): WakelogError {
-  return new WakelogError('REQUEST_NOT_FOUND', `No request ${quote(id)}. Run "agents requests".`)
-}
-
 /** Throws unless the answer may be given. The first answer counts, and may be given again. */
 export function checkAnswer(request: StoredRequest, answer: JsonObject, now: number): void {
   const { id, status, kind, argsSchema, expiresAt } = request
@@ -114,14 +101,4 @@ export function checkAnswer(request: StoredRequest, answer: JsonObject, now: num
   }
   if (answer.args !== undefined && argsSchema)
     validate(argsSchema, answer.args, 'The edited "args"')
-}
-
-export function publicRequest({
-  workspace,
-  lineage,
-  waitKey,
-  argsSchema,
-  ...request
-}: StoredRequest): RequestInfo {
-  return request
 }

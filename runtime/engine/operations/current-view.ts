@@ -1,0 +1,16 @@
+import type { View } from '../../../protocol/log/view.js'
+import { ONLY, type StreamRecord } from '../../store/records.js'
+import type { Views } from '../read/views.js'
+import type { Draft } from '../write/draft.js'
+
+/** A stream's view, with the draft's events so far. It stays the cache's, so do not keep it. */
+export async function currentView(draft: Draft, record: StreamRecord, views: Views): Promise<View> {
+  const view = await views.take(record.id, record.head, draft.tail(record))
+  // Only shared state gets its snapshot here. An entity's is taken between its wakes.
+  if (record.kind === 'shared' && views.needsSnapshot(view)) {
+    draft.put('snapshots', record, ONLY, view.snapshot())
+    view.unsaved = 0
+  }
+  views.keep(record.id, view)
+  return view
+}
