@@ -1,39 +1,66 @@
+/** What the engine needs to know of a wake's events when the wake ends. Both are pure functions. */
+import type { Failure } from '../errors.js'
+import { builtIns } from './collections.js'
 import type { Change, Row, StreamEvent } from './events.js'
-import { timelineTypes } from './timeline.js'
+import { timelineTypes, type Timeline, type TimelineName } from './timeline.js'
+import type { FinishedChild } from './wakes.js'
 
 const openStatuses = new Set(['started', 'streaming', 'args_complete', 'waiting', 'executing'])
 
-/** The changes that end every run, step, text and tool call that these events leave open. */
+const closers = [...builtIns.values()]
+  .flatMap(({ type, close }) => (close ? { type, ...close } : []))
+  .sort((a, b) => a.order - b.order)
+
+/** The changes that close every row that these events leave unfinished. */
 export function closeUnfinished(
   events: readonly StreamEvent[],
   status: 'failed' | 'cancelled',
 ): Change[] {
-  const finish_reason = status === 'failed' ? 'error' : 'cancelled'
-  // Inner rows come first, so that whoever sees a run end has seen the rest.
-  const endings: [type: string, fields: Row][] = [
-    [timelineTypes.reasoning, { status: 'interrupted' }],
-    [timelineTypes.texts, { status: 'interrupted' }],
-    [timelineTypes.toolCalls, { status: 'failed', error: `Interrupted: the run was ${status}.` }],
-    [timelineTypes.steps, { status, finish_reason }],
-    [timelineTypes.runs, { status, finish_reason }],
-  ]
+  const ofType = (type: string) => events.filter((event) => event.type === type)
+  const wake = {
+    status,
+    written: (type: string) => ofType(type).map(({ value = {} }) => value),
+  }
 
-  return endings.flatMap(([type, fields]) => {
-    const rows = new Map(events.filter((each) => each.type === type).map((e) => [e.key, e.value]))
-    return [...rows]
+  return closers.flatMap(({ type, fields }) =>
+    [...latestRows(ofType(type))]
       .filter(([, row]) => openStatuses.has(String(row?.status)))
-      .map(([key, row]): Change => ({
+      .map(([key, row]) => ({
         type,
         key,
         operation: 'update',
-        value: { ...row, ...fields, ...(type === timelineTypes.texts && shownText(events, key)) },
-      }))
+        value: { ...row, ...fields(wake, key) },
+      })),
+  )
+}
+
+/** A piece of work that has ended, as parents and observers are told of it. */
+export interface Summary {
+  status: FinishedChild['run_status']
+  text: string
+  error?: Failure
+}
+
+/** One summary for each run in these events. */
+export function summarise(events: readonly StreamEvent[]): Summary[] {
+  if (!events.some(({ type }) => type === timelineTypes.runs)) return []
+
+  function rows<Name extends TimelineName>(name: Name): Timeline[Name][] {
+    const own = events.filter(({ type, value }) => type === timelineTypes[name] && value)
+    return [...latestRows(own).values()] as Timeline[Name][]
+  }
+
+  return rows('runs').map(({ key, status }) => {
+    const texts = rows('texts').filter((text) => text.run_id === key && text.status === 'completed')
+    const error = status === 'failed' && rows('errors').findLast(({ run_id }) => run_id === key)
+    return {
+      status: status === 'started' ? 'cancelled' : status,
+      text: texts.map(({ text }) => text).join('\n\n'),
+      error: error ? { code: error.error_code, message: error.message } : undefined,
+    }
   })
 }
 
-function shownText(events: readonly StreamEvent[], key: string): Row {
-  const deltas = events.filter(
-    ({ type, value }) => type === timelineTypes.textDeltas && value?.text_id === key,
-  )
-  return { text: deltas.map(({ value }) => String(value?.delta)).join('') }
+function latestRows(events: readonly StreamEvent[]): Map<string, Row | undefined> {
+  return new Map(events.map(({ key, value }) => [key, value]))
 }

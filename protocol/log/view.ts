@@ -1,4 +1,5 @@
 import { isFinal } from '../api/entities.js'
+import { builtIns, type CollectionRules } from './collections.js'
 import { collectionOf, type Row, type StreamEvent } from './events.js'
 import { sizeOf } from '../../support/json.js'
 import type { Limits } from '../limits.js'
@@ -19,22 +20,10 @@ interface Rows {
   lent?: boolean
 }
 
-/** These grow with every wake, so a view keeps only their recent rows. */
-const trimmedTypes = (
-  [
-    'runs',
-    'steps',
-    'texts',
-    'textDeltas',
-    'reasoning',
-    'toolCalls',
-    'compactions',
-    'errors',
-    'runtimeWarnings',
-    'contextRemoved',
-    'requests',
-  ] as const
-).map((name) => timelineTypes[name])
+const typesWith = (inView: CollectionRules['inView']) =>
+  [...builtIns.values()].flatMap((each) => (each.inView === inView ? each.type : []))
+
+const [recentTypes, recentWakeTypes] = [typesWith('recent'), typesWith('recentWakes')]
 
 const noRows: ReadonlyMap<string, Row> = new Map()
 
@@ -86,10 +75,8 @@ export class View {
   }
 
   timeline<Name extends TimelineName>(name: Name): ReadonlyMap<string, Timeline[Name]> {
-    return this.rows(timelineTypes[name]) as ReadonlyMap<string, unknown> as ReadonlyMap<
-      string,
-      Timeline[Name]
-    >
+    const rows: ReadonlyMap<string, unknown> = this.rows(timelineTypes[name])
+    return rows as ReadonlyMap<string, Timeline[Name]>
   }
 
   apply(events: readonly StreamEvent[]): void {
@@ -143,15 +130,15 @@ export class View {
 
   /** Runs only when a wake ends, so no row leaves while a handler may be reading it. */
   #trim(): void {
-    for (const type of trimmedTypes) {
+    for (const type of recentTypes) {
       for (let key; (key = this.#surplus(type, 0)) !== undefined;) this.#set(type, key, undefined)
     }
 
     // A message leaves with its outcome, so one that is still queued stays.
-    const { outcomes, inbox, wakes } = timelineTypes
+    const { outcomes } = timelineTypes
     for (let key; (key = this.#surplus(outcomes, this.#handledBytes)) !== undefined;) {
       this.#handledBytes -= this.#causeBytes(key)
-      for (const type of [outcomes, inbox, wakes]) this.#set(type, key, undefined)
+      for (const type of recentWakeTypes) this.#set(type, key, undefined)
     }
   }
 

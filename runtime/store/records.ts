@@ -1,12 +1,12 @@
 /** What the store keeps besides events. All of it is written in the transaction of those events. */
 import type { EntityStatus, Outcome, Tags } from '../../protocol/api/entities.js'
-import type { Failure } from '../../protocol/errors.js'
 import type { Json, JsonObject } from '../../support/json.js'
 import type { RequestInfo } from '../../protocol/api/requests.js'
 import type { Schedule } from '../../protocol/api/schedules.js'
 import type { Condition } from '../../protocol/api/conditions.js'
+import type { Summary } from '../../protocol/log/unfinished.js'
 import type { Snapshot } from '../../protocol/log/view.js'
-import type { Cause, FinishedChild, WakePayload } from '../../protocol/log/wakes.js'
+import type { Cause, WakePayload } from '../../protocol/log/wakes.js'
 import type { Checkpoint, Result, Turn } from '../../protocol/work/commits.js'
 
 /** How callers name a stream. An entity's path is its URL. */
@@ -195,11 +195,8 @@ export interface Subscription {
   held?: WakePayload['changes']
 }
 
-/** A run that has ended, or a parent's message that was handled with none. */
-export interface Report {
-  status: FinishedChild['run_status']
-  text: string
-  error?: Failure
+/** The summary of some work of a wake's, kept for those who wait for it or observe it. */
+export interface Report extends Summary {
   /** Who sent the message behind it. */
   from?: string
   /** Where the stream ended at the time. */

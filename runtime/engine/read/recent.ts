@@ -1,24 +1,15 @@
 /** A stream read from its end: what it is now, and its timeline a page at a time, backwards. */
 import { isFinal, type OutcomeStatus } from '../../../protocol/api/entities.js'
+import { rulesOf } from '../../../protocol/log/collections.js'
 import { collectionOf, type Row, type StreamEvent } from '../../../protocol/log/events.js'
 import { sizeOf } from '../../../support/json.js'
 import type { RecentPage, RecentRow } from '../../../protocol/api/live.js'
 import { formatOffset } from '../../../protocol/log/offsets.js'
-import { timelineNames, timelineTypes, type TimelineName } from '../../../protocol/log/timeline.js'
+import { timelineTypes } from '../../../protocol/log/timeline.js'
 import type { View } from '../../../protocol/log/view.js'
 import type { StreamRecord } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 import { readEvents } from './log.js'
-
-/** These say what an entity is now, so like its state they come whole, with the first page. */
-const whole = new Set<TimelineName>([
-  'entityCreated',
-  'entityStopped',
-  'tags',
-  'manifests',
-  'childStatus',
-  'contextInserted',
-])
 
 const EVENTS_PER_READ = 256
 
@@ -43,7 +34,7 @@ export async function readRecent(
 
   const rows = new Map<string, RecentRow>()
   for (const [index, event] of events.entries()) {
-    if (!isPaged(event.type)) continue
+    if (!rulesOf(event.type).paged) continue
     const { key, value } = event
     const name = `${event.type} ${key}`
     const place = rows.get(name)?.place ?? from + index
@@ -55,11 +46,6 @@ export async function readRecent(
     offset: formatOffset(record.id, query.before),
     before: from > floor ? formatOffset(record.id, from) : null,
   }
-}
-
-function isPaged(type: string): boolean {
-  const name = timelineNames.get(type)
-  return name !== undefined && !whole.has(name)
 }
 
 /** The events of the last wakes, back to where each has the message or the change behind it. */
@@ -98,19 +84,18 @@ function* present(view: View, page: Map<string, RecentRow>, from: number): Itera
   const isShown = (wakeId: string) =>
     page.has(`${timelineTypes.outcomes} ${wakeId}`) ||
     !isFinal(outcomes.get(wakeId)?.status ?? 'queued')
-  const isNeeded: Partial<Record<string, (key: string, row: Row) => boolean>> = {
-    inbox: isShown,
-    wakes: isShown,
-    outcomes: isShown,
-    runs: (_, { wake_id }) => outcomes.has(String(wake_id)) && isShown(String(wake_id)),
-    requests: (_, { status }) => status === 'open',
+  const isPinned = {
+    key: (_: Row, key: string) => isShown(key),
+    wake_id: ({ wake_id }: Row) => outcomes.has(String(wake_id)) && isShown(String(wake_id)),
+    status: ({ status }: Row) => status === 'open',
   }
 
   for (const type of view.types()) {
     const collection = view.nameOf(type)
+    const { paged, pinnedBy } = rulesOf(type)
     for (const [key, value] of view.rows(type)) {
-      if (!isPaged(type)) yield { collection, key, value }
-      else if (!page.has(`${type} ${key}`) && isNeeded[collection]?.(key, value)) {
+      if (!paged) yield { collection, key, value }
+      else if (!page.has(`${type} ${key}`) && pinnedBy && isPinned[pinnedBy](value, key)) {
         yield { collection, key, value, place: from - 1 }
       }
     }

@@ -1,14 +1,12 @@
 /** A new entity that starts as a copy of another's past. */
 import { entityExists, quote, WakelogError } from '../../../../protocol/errors.js'
+import { rulesOf } from '../../../../protocol/log/collections.js'
 import { timelineTypes } from '../../../../protocol/log/timeline.js'
 import { ONLY, type EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { applyChange } from '../effects.js'
 import { createRecord } from './lifecycle.js'
 import { readEvents } from '../../read/log.js'
-
-/** A fork has no children, subscriptions or schedules, so it gets no rows that speak of them. */
-const leftBehind: string[] = [timelineTypes.manifests, timelineTypes.childStatus]
 
 /** Copies state and timeline as they stood when a message had been handled: by default, the last. */
 export async function forkEntity(
@@ -42,7 +40,7 @@ export async function forkEntity(
   const outcomes = await draft.list('outcomes', source)
   const versions = new Map(outcomes.map(({ key, value }) => [key, value.ended?.version]))
   for (const { type, key, value, headers } of events) {
-    if (leftBehind.includes(type) || (type === timelineTypes.inbox && !handled.has(key))) continue
+    if (!rulesOf(type).forked || (type === timelineTypes.inbox && !handled.has(key))) continue
     // A retry that was queued stays behind, like any other queued work.
     if (type === timelineTypes.outcomes && value?.status === 'queued') continue
     const isOrigin = type === timelineTypes.entityCreated

@@ -1,10 +1,7 @@
 /** Dropping old timeline events, and entities that stopped long ago. */
+import { rulesOf } from '../../../../protocol/log/collections.js'
 import type { StreamEvent } from '../../../../protocol/log/events.js'
-import {
-  timelineNames,
-  timelineTypes,
-  type TimelineName,
-} from '../../../../protocol/log/timeline.js'
+import { timelineTypes } from '../../../../protocol/log/timeline.js'
 import { CONDENSED, ONLY, type EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { treeOf } from './lifecycle.js'
@@ -12,17 +9,6 @@ import { readPages } from '../../read/log.js'
 import type { OperationDeps } from '../deps.js'
 
 const KEY = 'retention'
-
-/** These are part of what an entity is now, so they stay like its state. */
-const lasting = new Set<TimelineName>([
-  'entityCreated',
-  'tags',
-  'manifests',
-  'childStatus',
-  'contextInserted',
-  'modelMessages',
-  'runtimeWarnings',
-])
 
 /** When the trigger fires, every event that the stream has now will be old enough to go. */
 export function armRetention(
@@ -77,13 +63,12 @@ async function condense(draft: Draft, entity: EntityRecord, to: number): Promise
   for await (const page of readPages(draft.stored, entity.id, 0, to)) {
     for (const event of page) {
       const { type, key, value } = event
-      const name = timelineNames.get(type)
-      if (name === 'outcomes') rows.delete(JSON.stringify([timelineTypes.inbox, key]))
-      // The last run stays, since the next takes its number from it. So does queued mail.
-      if (name && !lasting.has(name) && name !== 'runs' && name !== 'inbox') continue
-      const slot = JSON.stringify([type, name === 'runs' ? '' : key])
-      if (value) rows.set(slot, { ...event, headers: { ...event.headers, operation: 'insert' } })
-      else rows.delete(slot)
+      const { retained } = rulesOf(type)
+      // A row that is kept while it is queued is filed under the outcome that will drop it.
+      const slotType = retained === 'queued' ? timelineTypes.outcomes : type
+      const slot = JSON.stringify([slotType, retained === 'last' ? '' : key])
+      if (!value || retained === 'none') rows.delete(slot)
+      else rows.set(slot, { ...event, headers: { ...event.headers, operation: 'insert' } })
     }
   }
 

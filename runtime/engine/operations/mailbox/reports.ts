@@ -2,17 +2,11 @@
 import type { Outcome } from '../../../../protocol/api/entities.js'
 import type { StreamEvent } from '../../../../protocol/log/events.js'
 import { textOf } from '../../../../support/json.js'
-import {
-  timelineTypes,
-  type Timeline,
-  type TimelineName,
-} from '../../../../protocol/log/timeline.js'
-import type { EntityRecord, Report, StoredWake } from '../../../store/records.js'
+import { summarise, type Summary } from '../../../../protocol/log/unfinished.js'
+import type { EntityRecord, StoredWake } from '../../../store/records.js'
 import { senderOf } from '../triggers/awaiting.js'
 import type { Draft } from '../../write/draft.js'
 import { subscribersOf, tellOfRun } from '../triggers/subscriptions.js'
-
-type Summary = Pick<Report, 'status' | 'text' | 'error'>
 
 /** `events` are those of the wake. The entities in `quiet` are not woken. */
 export async function report(
@@ -24,7 +18,7 @@ export async function report(
 ): Promise<void> {
   const from = senderOf(entity, wake)
   const runs = summarise(events)
-  const status = outcome.status as Report['status']
+  const status = outcome.status as Summary['status']
 
   // A parent's message counts as a run if it had none. So does a spawn that replied or went wrong.
   const isWork =
@@ -48,26 +42,4 @@ export async function report(
       if (!quiet?.has(subscriber.entity.id)) tellOfRun(draft, subscriber, entity, row)
     }
   }
-}
-
-function summarise(events: readonly StreamEvent[]): Summary[] {
-  if (!events.some(({ type }) => type === timelineTypes.runs)) return []
-
-  function rows<Name extends TimelineName>(name: Name): Timeline[Name][] {
-    const own = events.filter(({ type, value }) => type === timelineTypes[name] && value)
-    return [...new Map(own.map(({ key, value }) => [key, value as Timeline[Name]])).values()]
-  }
-
-  return rows('runs').map(({ key, status }) => {
-    const texts = rows('texts').filter((text) => text.run_id === key && text.status === 'completed')
-    const error = rows('errors').findLast(({ run_id }) => run_id === key)
-    return {
-      status: status === 'started' ? 'cancelled' : status,
-      text: texts.map(({ text }) => text).join('\n\n'),
-      error:
-        status === 'failed' && error
-          ? { code: error.error_code, message: error.message }
-          : undefined,
-    }
-  })
 }

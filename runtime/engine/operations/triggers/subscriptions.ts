@@ -1,5 +1,6 @@
 /** Subscriptions. One is a trigger of the observer's, on the topic of what it observes. */
 import type { Tags } from '../../../../protocol/api/entities.js'
+import { builtIns } from '../../../../protocol/log/collections.js'
 import { collectionOf, type StreamEvent } from '../../../../protocol/log/events.js'
 import { sameJson, type JsonObject } from '../../../../support/json.js'
 import type { Limits } from '../../../../protocol/limits.js'
@@ -26,6 +27,10 @@ export interface Subscriber {
 }
 
 type Changes = WakePayload['changes']
+
+const quietCollections = new Set(
+  [...builtIns.values()].flatMap(({ name, wakesObservers }) => (wakesObservers ? [] : name)),
+)
 
 function topicOf(workspace: string, subject: string): string {
   return JSON.stringify([workspace, subject])
@@ -185,7 +190,7 @@ export async function tellOfChanges(
   const { collections, ops, debounceMs } = condition
   const changes = all.filter(
     ({ collection, kind }) =>
-      (collections?.includes(collection) ?? !bookkeeping.has(collection)) &&
+      (collections?.includes(collection) ?? !quietCollections.has(collection)) &&
       (ops?.includes(kind) ?? true),
   )
   if (changes.length === 0) return
@@ -195,16 +200,6 @@ export async function tellOfChanges(
     await release(draft, subscriber, waiting, limits)
   else save(draft, subscriber, { held: waiting, dueAt: draft.now + debounceMs })
 }
-
-/** Every wake writes these, so two entities that watched each other would otherwise never rest. */
-const bookkeeping = new Set([
-  'outcomes',
-  'wakes',
-  'childStatus',
-  'manifests',
-  'modelMessages',
-  'textDeltas',
-])
 
 /** The debounce, or else the timeout, has run out. */
 export async function fireSubscription(
