@@ -11,7 +11,7 @@ import { fire } from '../loop/hooks.js'
 import { FETCH_DATA } from '../context/offload.js'
 import { callRow, readArguments, type ToolCall } from '../model/reply.js'
 import { awaitAnswer, record, step, type Run } from '../run.js'
-import { callRunner } from './runner-calls.js'
+import { callRunner } from './outside-calls.js'
 import {
   conclude,
   contextOf,
