@@ -69,7 +69,7 @@ export function toJson(
 
 const opaque = /^(Map|Set|Promise|Error|.*Array)$/
 
-function hasToJson(value: unknown): value is { toJSON(): unknown } {
+export function hasToJson(value: unknown): value is { toJSON(): unknown } {
   return isObject(value) && typeof value.toJSON === 'function'
 }
 

@@ -73,6 +73,11 @@ const when =
   (value, path) =>
     (test(value) ? then : otherwise)(value, path)
 
+const off = is((value) => value === false, 'an object, or false')
+
+/** For an option that is an object with these fields, or `false` to turn it off. */
+const shapeOrFalse = (fields: Record<string, Check>) => when(isObject, shape(fields), off)
+
 const oneOrMany = (item: Check) => when(Array.isArray, listOf(item), item)
 const hook = oneOrMany(code)
 const flag = oneOf(true, false)
@@ -161,38 +166,30 @@ const options: Record<keyof AgentConfig, Check> = {
     stop: hook,
     gateBeforeTool: code,
   }),
-  compaction: when(
-    isObject,
-    shape({
-      strategy: oneOf('auto', 'clear', 'summarize', 'drop'),
-      contextWindow: whole(1),
-      threshold: is(
-        (value) => typeof value === 'number' && value > 0 && value <= 1,
-        'a share above 0 and up to 1',
-      ),
-      keepLast: whole(1),
-      summarize: code,
-    }),
-    is((value) => value === false, 'an object, or false'),
-  ),
+  compaction: shapeOrFalse({
+    strategy: oneOf('auto', 'clear', 'summarize', 'drop'),
+    contextWindow: whole(1),
+    threshold: is(
+      (value) => typeof value === 'number' && value > 0 && value <= 1,
+      'a share above 0 and up to 1',
+    ),
+    keepLast: whole(1),
+    summarize: code,
+  }),
   offload: when(
     isObject,
     shape({ thresholdBytes: whole(0), previewChars: whole(0), summarize: code }),
     flag,
   ),
-  retry: when(
-    isObject,
-    shape({
-      maxAttempts: whole(1),
-      backoff: when(
-        (value) => typeof value === 'function' || value === 'linear' || value === 'exponential',
-        () => {},
-        duration,
-      ),
-      retryOn: code,
-    }),
-    is((value) => value === false, 'an object, or false'),
-  ),
+  retry: shapeOrFalse({
+    maxAttempts: whole(1),
+    backoff: when(
+      (value) => typeof value === 'function' || value === 'linear' || value === 'exponential',
+      () => {},
+      duration,
+    ),
+    retryOn: code,
+  }),
   fallback: oneOrMany(checkModelOption),
 }
 

@@ -1,15 +1,15 @@
 import { hasCode } from '../../protocol/errors.js'
-import type { JsonObject } from '../../support/json.js'
 import type { ModelMessage } from '../../protocol/log/models.js'
 import { timelineChange, type Timeline, type TimelineName } from '../../protocol/log/timeline.js'
 import type { Session } from '../../protocol/work/claims.js'
 import type { Wait } from '../../protocol/work/commits.js'
+import type { JsonObject } from '../../support/json.js'
+import type { SharedState } from '../handler/context/shared.js'
 import type { Host } from '../handler/host.js'
 import type { Journal, StepInput, StepOptions } from '../handler/journal/journal.js'
-import type { SharedState } from '../handler/context/shared.js'
 import type { AgentConfig, RunResult } from './config.js'
-import type { ContextConfig } from './context/sources.js'
 import { conversation } from './context/conversation.js'
+import type { ContextConfig } from './context/sources.js'
 import type { ChosenModel } from './providers/choose.js'
 import type { AgentTool } from './tools/tool.js'
 
@@ -35,6 +35,8 @@ export interface Run extends AgentParts {
   abandoned: Set<string>
   /** The keys of the messages and wakes that it has put into the conversation. */
   inputs: string[]
+  /** A reply has been cut off at the token limit, so later model calls get a higher one. */
+  isLimitRaised: boolean
   /** What is left of `runTimeout`. It follows from the results of steps, so a replay agrees. */
   remainingMs: number
   /** What it has come to so far. */

@@ -1,25 +1,25 @@
 /** Decides when and how the conversation is shortened. */
-import type { ModelMessage } from '../../../protocol/log/models.js'
+import type { Usage } from '../../../protocol/log/models.js'
 import { addUsage } from '../../../protocol/log/usage.js'
 import type { CompactionOptions } from '../config.js'
 import { Adapter } from '../model/adapt/adapter.js'
-import { withRecovery } from '../model/retry.js'
+import { withRetries } from '../model/retry.js'
 import type { ChosenModel } from '../providers/choose.js'
 import type { ModelRequest } from '../providers/provider.js'
 import type { Run } from '../run.js'
 import { CLEARED, conversation, LEFT_OUT, type MessageRow } from './conversation.js'
-import { latestReply, rewrite, saying, tokensOfRows, type Shortened } from './rewrite.js'
+import { latestReply, rewrite, saying, tokensOfRows, withText, type Shortened } from './rewrite.js'
 import { askForSummary, type Summary } from './summary.js'
-import { fairShare, plainText, shorten, tokensOf, tokensOfPrompt } from './text.js'
+import { fairShare, plainText, shorten, tokensOfPrompt, type Prompt } from './text.js'
 
 /** The turn for which room is made. */
-interface Crowding extends Pick<ModelRequest, 'tools'> {
+interface Overflow extends Pick<ModelRequest, 'tools'> {
   /** How often the provider has found it too long. */
-  refusals: number
+  overflows: number
 }
 
 /** How often one turn is compacted because the provider finds it too long. */
-export const MOST_REFUSALS = 3
+export const MAX_OVERFLOWS = 3
 
 /** Compaction is not worth its cost for less than this share of the prompt. */
 const LEAST_SHARE = 0.1
@@ -32,13 +32,13 @@ const thresholdOf = (run: Run): number => optionsOf(run).threshold ?? 0.85
  * The rows that may be changed. Each refusal by the provider halves the number that are kept, and no
  * more are kept than the model has room for.
  */
-function oldRows(run: Run, adapter: Adapter, { tools, refusals }: Crowding): MessageRow[] {
+function oldRows(run: Run, adapter: Adapter, { tools, overflows }: Overflow): MessageRow[] {
   const { keepLast = 6 } = optionsOf(run)
   const rows = conversation(run.session.view)
   const fixed = tokensOfPrompt({ systemPrompt: run.config.systemPrompt, tools, messages: [] })
   const room = ((adapter.capacity ?? Infinity) * thresholdOf(run)) / adapter.density - fixed
 
-  let kept = Math.max(1, Math.floor(keepLast / 2 ** Math.max(0, refusals - 1)))
+  let kept = Math.max(1, Math.floor(keepLast / 2 ** Math.max(0, overflows - 1)))
   // With no room at all, keeping fewer is no help.
   while (room > 0 && kept > 1 && tokensOfRows(rows.slice(-kept)) > room) kept--
   let cut = rows.length - kept
@@ -46,15 +46,11 @@ function oldRows(run: Run, adapter: Adapter, { tools, refusals }: Crowding): Mes
   return rows.slice(0, Math.max(0, cut))
 }
 
-export function isFull(
-  run: Run,
-  adapter: Adapter,
-  prompt: Pick<ModelRequest, 'systemPrompt' | 'messages' | 'tools'>,
-): boolean {
+export function isFull(run: Run, adapter: Adapter, prompt: Prompt): boolean {
   const estimate = tokensOfPrompt(prompt)
   const tokens = Math.max(estimate * adapter.density, counted(run))
   if (tokens < adapter.window * thresholdOf(run)) return false
-  const old = oldRows(run, adapter, { tools: prompt.tools, refusals: 0 })
+  const old = oldRows(run, adapter, { tools: prompt.tools, overflows: 0 })
   return tokensOfRows(old) > estimate * LEAST_SHARE
 }
 
@@ -71,16 +67,16 @@ function counted({ session: { view } }: Run): number {
 export async function compact(
   run: Run,
   models: ChosenModel[],
-  crowding: Crowding,
+  overflow: Overflow,
 ): Promise<boolean> {
-  const { refusals } = crowding
+  const { overflows } = overflow
   async function attempt(
     model: ChosenModel,
-  ): Promise<{ changed: boolean } & Pick<Summary, 'usage'>> {
+  ): Promise<{ changed: boolean; usage?: Partial<Usage> }> {
     const adapter = await Adapter.open(run, model)
-    if (refusals > 0 && cutLatestResults(run, adapter.window / adapter.density))
+    if (overflows > 0 && cutLatestResults(run, adapter.window / adapter.density))
       return { changed: true }
-    const old = oldRows(run, adapter, crowding)
+    const old = oldRows(run, adapter, overflow)
     if (old.length === 0) return { changed: false }
     const shortened = await shortenRows(run, adapter, old)
     const { usage } = shortened
@@ -88,10 +84,10 @@ export async function compact(
     const changed =
       replace(run, old, { ...shortened, ...cost }) ||
       // All else has been tried, and the prompt must become shorter.
-      (refusals === MOST_REFUSALS && replace(run, old, { ...drop(old, 0), ...cost }))
+      (overflows === MAX_OVERFLOWS && replace(run, old, { ...drop(old, 0), ...cost }))
     return { changed, usage }
   }
-  const { changed, usage } = await withRecovery(run, 'compact', attempt, { models })
+  const { changed, usage } = await withRetries(run, 'compact', models, attempt)
   run.result.usage = addUsage(run.result.usage, usage)
   return changed
 }
@@ -106,14 +102,9 @@ function cutLatestResults(run: Run, contextWindow: number): boolean {
   const texts = latest.map(({ message }) => plainText(message.content))
   const share = Math.min(1, contextWindow / tokens) / 2
   const longest = fairShare(texts, texts.join('').length * share)
-  const rows = latest.map((row, index): MessageRow => {
-    const { message } = row
+  const rows = latest.map((row, index) => {
     const text = texts[index] ?? ''
-    if (message.role !== 'tool' || text.length <= longest) return row
-    return {
-      ...row,
-      message: { ...message, content: [{ type: 'text', text: shorten(text, longest) }] },
-    }
+    return text.length > longest ? withText(row, shorten(text, longest)) : row
   })
   return replace(run, latest, { strategy: 'clear', rows })
 }
@@ -135,20 +126,14 @@ async function shortenRows(run: Run, adapter: Adapter, old: MessageRow[]): Promi
   if (!summary.trim()) return { ...drop(old), usage }
 
   const text = `[A summary of the conversation so far.]\n${summary}`
-  return {
-    strategy: 'summarize',
-    summary,
-    usage,
-    dropped,
-    rows: old.slice(0, 1).map((row) => saying(row, text)),
-  }
+  const rows = old.slice(0, 1).map((row) => saying(row, text))
+  return { strategy: 'summarize', summary, usage, dropped, rows }
 }
 
 function clear(row: MessageRow): MessageRow {
-  const { message, offloaded } = row
-  if (message.role !== 'tool' || offloaded !== undefined) return row
-  const cleared: ModelMessage = { ...message, content: [{ type: 'text', text: CLEARED }] }
-  return tokensOf([cleared]) < tokensOf([message]) ? { ...row, message: cleared } : row
+  if (row.message.role !== 'tool' || row.offloaded !== undefined) return row
+  const cleared = withText(row, CLEARED)
+  return tokensOfRows([cleared]) < tokensOfRows([row]) ? cleared : row
 }
 
 /** The first message usually says what the work is, so it stays unless it is most of the bulk. */

@@ -1,5 +1,4 @@
 /** The conversation as a model is shown it. */
-import { isObject } from '../../../support/json.js'
 import type {
   DocumentPart,
   ImagePart,
@@ -10,6 +9,7 @@ import type {
 } from '../../../protocol/log/models.js'
 import type { Timeline } from '../../../protocol/log/timeline.js'
 import type { View } from '../../../protocol/log/view.js'
+import { isObject } from '../../../support/json.js'
 
 export type MessageRow = Timeline['modelMessages']
 
@@ -27,17 +27,6 @@ export function conversation(view: View): MessageRow[] {
 
 export function userMessage(text: string): ModelMessage {
   return { role: 'user', content: [{ type: 'text', text }] }
-}
-
-export function hasMedia(view: View): boolean {
-  return conversation(view).some(({ message }) =>
-    message.content.some(({ type }) => type === 'image' || type === 'document'),
-  )
-}
-
-export function awaitsAnswer(view: View): boolean {
-  const last = conversation(view).at(-1)
-  return last !== undefined && last.message.role !== 'assistant'
 }
 
 /**

@@ -1,14 +1,14 @@
 /** Messages and wakes, as a model reads them. */
 import { isFileReference } from '../../../protocol/api/files.js'
-import { clone, isObject, recordOf, textOf } from '../../../support/json.js'
 import type { InputPart } from '../../../protocol/log/models.js'
 import type { View } from '../../../protocol/log/view.js'
 import type { WakePayload } from '../../../protocol/log/wakes.js'
+import { clone, isObject, recordOf, textOf } from '../../../support/json.js'
 import { otherChildren } from '../../handler/context/wake.js'
-import { toMessage } from './sources.js'
+import { addMessage, record, type AgentParts, type Run } from '../run.js'
 import { conversation } from './conversation.js'
 import { newNotes } from './notes.js'
-import { addMessage, record, type AgentParts, type Run } from '../run.js'
+import { toMessage } from './sources.js'
 import { plainText } from './text.js'
 
 export interface Input {
@@ -42,10 +42,8 @@ export function newInputs(
   }
   const { cause, wakeId } = claim
   if (cause.type !== 'entity_created') {
-    found.set(
-      wakeId,
-      toParts(cause.type === 'wake' ? describeWake(cause.payload, view) : cause.payload),
-    )
+    const payload = cause.type === 'wake' ? describeWake(cause.payload, view) : cause.payload
+    found.set(wakeId, toParts(payload))
   }
 
   const taken = new Set(runs.flatMap(({ inputs = [] }) => inputs))
@@ -117,14 +115,8 @@ function toParts(payload: unknown): InputPart[] {
 function readParts(list: unknown): InputPart[] | undefined {
   if (!Array.isArray(list)) return undefined
   const parts = list.flatMap((item): InputPart[] => {
-    const {
-      type,
-      text,
-      file,
-      data: given = isFileReference(file) ? '' : undefined,
-      mimeType: label,
-      name,
-    } = recordOf(item)
+    const { type, text, file, mimeType: label, name } = recordOf(item)
+    const { data: given = isFileReference(file) ? '' : undefined } = recordOf(item)
     if (type === 'text' && typeof text === 'string') return [{ type, text }]
     if (typeof given !== 'string' || typeof label !== 'string') return []
     // A browser gives a data URL, and the base64 command breaks its lines.
@@ -132,14 +124,8 @@ function readParts(list: unknown): InputPart[] | undefined {
     const mimeType = label.toLowerCase().replace(/^image\/jpg$/, 'image/jpeg')
     const source = data === '' && isFileReference(file) ? { data, file } : { data }
     if (mimeType.startsWith('image/')) return [{ type: 'image', ...source, mimeType }]
-    return [
-      {
-        type: 'document',
-        ...source,
-        mimeType,
-        ...(typeof name === 'string' && { name: name.toWellFormed() }),
-      },
-    ]
+    const named = typeof name === 'string' && { name: name.toWellFormed() }
+    return [{ type: 'document', ...source, mimeType, ...named }]
   })
   return parts.length === list.length ? parts : undefined
 }

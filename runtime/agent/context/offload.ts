@@ -3,9 +3,9 @@ import { quote } from '../../../protocol/errors.js'
 import { head } from '../../../support/head.js'
 import { isObject } from '../../../support/json.js'
 import type { OffloadOptions } from '../config.js'
-import type { Run } from '../run.js'
+import type { AgentParts, Run } from '../run.js'
 import type { AgentTool } from '../tools/tool.js'
-import { takeOut } from './stored-files.js'
+import type { MessageRow } from './conversation.js'
 
 export const FETCH_DATA = 'fetch_data'
 
@@ -26,6 +26,16 @@ export async function previewOf(
     .catch(() => undefined)
   const preview = typeof own === 'string' ? own : head(outline(text), previewChars)
   return `${preview}\n[This is a preview of ${bytes} bytes. To read them, call ${FETCH_DATA} with the ref "${ref}".]`
+}
+
+/** What the stream keeps of an offloaded result: a file reference if possible, or else the text. */
+export async function offloadText(
+  { session, host }: Run,
+  text: string,
+): Promise<MessageRow['offloaded']> {
+  const isLong = text.length > host.limits.inlineLength
+  const file = isLong && (await session.saveText(text).catch(() => undefined))
+  return file ? { file } : text
 }
 
 function outline(text: string): string {
@@ -51,9 +61,9 @@ function shape(value: unknown): string {
 }
 
 /** It reads the entity's own conversation, so no ref leads anywhere else. */
-export function fetchDataTool(
-  session: Run['session'],
-): AgentTool<{ ref: string; offset?: number }> {
+export function fetchDataTool({
+  session,
+}: AgentParts): AgentTool<{ ref: string; offset?: number }> {
   return {
     name: FETCH_DATA,
     description: `Reads a tool result of which you were shown a preview, ${PAGE} characters at a time.`,
@@ -69,11 +79,9 @@ export function fetchDataTool(
     concurrencySafe: true,
 
     async execute(_id, { ref, offset = 0 }) {
-      const text = await takeOut(
-        session,
-        session.view.timeline('modelMessages').get(ref)?.offloaded,
-      )
-      if (text === undefined) {
+      const stored = session.view.timeline('modelMessages').get(ref)?.offloaded
+      const text = typeof stored === 'object' ? await session.readFile(stored.file, 'utf8') : stored
+      if (typeof text !== 'string') {
         throw new Error(`This conversation has no data under the ref ${quote(ref)}, or no longer.`)
       }
       const page = head(text.slice(offset), PAGE)

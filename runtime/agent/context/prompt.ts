@@ -1,20 +1,24 @@
 /** What a model call is shown: the system prompt, the context and the conversation. */
-import { outputInstruction } from '../loop/output.js'
-import type { ModelRequest } from '../providers/provider.js'
+import { hasCode, messageOf } from '../../../protocol/errors.js'
+import type { InputPart } from '../../../protocol/log/models.js'
+import { describeOutput } from '../loop/output.js'
+import type { Asked } from '../model/adapt/features.js'
+import { modelError } from '../providers/errors.js'
 import type { Run } from '../run.js'
-import { conversation, userMessage, type MessageRow, type Placed } from './conversation.js'
+import {
+  conversation,
+  leftOutFile,
+  userMessage,
+  type MessageRow,
+  type Placed,
+} from './conversation.js'
 import { showEntries } from './entries.js'
 import { lostNotes, showNotes, withNotes } from './notes.js'
 import { noteRepeats } from './repeats.js'
 import { readSources } from './sources.js'
-import { withFiles } from './stored-files.js'
-
-interface Prompt extends Pick<ModelRequest, 'systemPrompt' | 'systemBlocks' | 'stableMessages'> {
-  messages: Placed[]
-}
 
 /** What changes least comes first, so that a provider's cache of the prefix stays of use. */
-export async function assemblePrompt(run: Run): Promise<Prompt> {
+export async function assemblePrompt(run: Run): Promise<Omit<Asked, 'tools'>> {
   const { view } = run.session
   const rows = conversation(view)
   const firstOwn = rows.findIndex((row) => row.run_id === run.id)
@@ -27,8 +31,9 @@ export async function assemblePrompt(run: Run): Promise<Prompt> {
 
   const join = (...pieces: string[]) => pieces.filter(Boolean).join('\n\n').toWellFormed()
   const asUser = (text: string) => (text ? [userMessage(text)] : [])
+  const output = describeOutput(run.config.output)
   const systemBlocks = [
-    join(run.config.systemPrompt, outputInstruction(run.config), ...texts.pinned, ...texts.stable),
+    join(run.config.systemPrompt, output.instruction, ...texts.pinned, ...texts.stable),
     join(...texts['slow-changing']),
   ].filter(Boolean)
 
@@ -46,5 +51,28 @@ export async function assemblePrompt(run: Run): Promise<Prompt> {
     systemBlocks,
     messages: noteRepeats(view, await withFiles(run.session, [...stable, ...rest])),
     stableMessages: stable.length,
+    output: output.schema,
   }
+}
+
+/** The messages, with the data of each attachment that is only referred to. */
+function withFiles(session: Run['session'], messages: Placed[]): Promise<Placed[]> {
+  async function load(part: InputPart): Promise<InputPart> {
+    if (part.type === 'text' || part.file === undefined) return part
+    const data = await session.readFile(part.file, 'base64').catch((error: unknown) => {
+      if (hasCode(error, 'INVALID_URL', 'INVALID_VALUE')) return undefined
+      if (!hasCode(error, 'STORAGE_FAILED')) throw error
+      throw modelError('STORAGE_FAILED', messageOf(error), { retryable: true })
+    })
+    if (typeof data === 'string') return { ...part, data, file: undefined }
+    return leftOutFile(part, 'it is not in the storage')
+  }
+
+  return Promise.all(
+    messages.map(async (message) =>
+      message.role === 'user' && message.content.some((part) => 'file' in part)
+        ? { ...message, content: await Promise.all(message.content.map(load)) }
+        : message,
+    ),
+  )
 }

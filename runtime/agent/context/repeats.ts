@@ -1,6 +1,6 @@
 /** A model that makes one call again and again, with one result. */
-import { isObject } from '../../../support/json.js'
 import type { View } from '../../../protocol/log/view.js'
+import { isObject } from '../../../support/json.js'
 import { CLEARED, parseArguments, type Placed } from './conversation.js'
 import { plainText } from './text.js'
 
@@ -15,37 +15,36 @@ interface Exchange {
   key?: string
 }
 
-/** Counts the replies of one run that have made each call with each result. */
-export class Repeats {
-  readonly #counts = new Map<string, number>()
+/** Takes the calls of one reply, and returns for each how many replies have had that exchange. */
+export type RepeatCounter = (exchanges: Exchange[]) => number[]
 
-  constructor(private readonly view: View) {}
-
-  /** Takes the calls of one reply, and gives the count of each. */
-  add(exchanges: Exchange[]): number[] {
-    const keys = exchanges.map((each) => this.#identify(each))
-    for (const key of new Set(keys)) this.#counts.set(key, (this.#counts.get(key) ?? 0) + 1)
-    return keys.map((key) => this.#counts.get(key) ?? 0)
+export function repeatCounter(view: View): RepeatCounter {
+  const counts = new Map<string, number>()
+  return (exchanges) => {
+    const keys = exchanges.map(({ name, args, result, key = '' }) => {
+      // Two different screenshots have the same text, and so may the previews of two long results.
+      const { digest = result } = view.timeline('modelMessages').get(key) ?? {}
+      return JSON.stringify([name, args], sortKeys) + digest
+    })
+    for (const key of new Set(keys)) counts.set(key, (counts.get(key) ?? 0) + 1)
+    return keys.map((key) => counts.get(key) ?? 0)
   }
+}
 
-  /** Two screenshots read the same as text, and so may the previews of two long results. */
-  #identify({ name, args, result, key = '' }: Exchange): string {
-    const inOrder = (_key: string, value: unknown) =>
-      isObject(value) ? Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)) : value
-    const { digest = result } = this.view.timeline('modelMessages').get(key) ?? {}
-    return JSON.stringify([name, args], inOrder) + digest
-  }
+function sortKeys(_key: string, value: unknown): unknown {
+  return isObject(value) ? Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)) : value
 }
 
 /** Adds a note to each result that the model has had often since it was last spoken to. */
 export function noteRepeats(view: View, messages: Placed[]): Placed[] {
   const noted = [...messages]
-  let repeats = new Repeats(view)
+  let countRepeats: RepeatCounter | undefined
 
   for (const [index, message] of messages.entries()) {
-    if (message.role === 'user') repeats = new Repeats(view)
+    if (message.role === 'user') countRepeats = undefined
     if (message.role !== 'assistant') continue
     const calls = message.content.filter((part) => part.type === 'tool_call')
+    if (calls.length === 0) continue
     const answers = messages
       .slice(index + 1, index + 1 + calls.length)
       .flatMap((answer, offset) => {
@@ -57,7 +56,7 @@ export function noteRepeats(view: View, messages: Placed[]): Placed[] {
         return { answer, place: index + 1 + offset, name: call.name, args, result, key: answer.key }
       })
 
-    const counts = repeats.add(answers)
+    const counts = (countRepeats ??= repeatCounter(view))(answers)
     for (const [number, { answer, place }] of answers.entries()) {
       const count = counts[number] ?? 0
       if (count < TOLD_AT) continue

@@ -1,7 +1,7 @@
 /** Shortens the conversation by events that replace or delete its rows. The log keeps them all. */
 import { timelineTypes, type Timeline } from '../../../protocol/log/timeline.js'
-import { conversation, userMessage, type MessageRow } from './conversation.js'
 import { record, type Run } from '../run.js'
+import { conversation, userMessage, type MessageRow } from './conversation.js'
 import { tokensOf } from './text.js'
 
 export interface Shortened extends Pick<
@@ -23,6 +23,11 @@ export function latestReply(rows: MessageRow[]): MessageRow | undefined {
 /** A note in the place of a row. */
 export function saying({ key, run_id, at }: MessageRow, text: string): MessageRow {
   return { key, run_id, at, message: userMessage(text) }
+}
+
+/** The same row, with a text in place of its content. */
+export function withText(row: MessageRow, text: string): MessageRow {
+  return { ...row, message: { ...row.message, content: [{ type: 'text', text }] } }
 }
 
 /** Inside a step. */

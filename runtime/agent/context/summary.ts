@@ -1,10 +1,10 @@
 /** Has the agent's own model summarise a part of the conversation. */
 import type { ModelMessage, Usage } from '../../../protocol/log/models.js'
 import type { Adapter } from '../model/adapt/adapter.js'
-import { userMessage } from './conversation.js'
 import { askForText } from '../model/request.js'
 import { faultOf } from '../providers/errors.js'
 import type { Run } from '../run.js'
+import { userMessage } from './conversation.js'
 import { fairShare, plainText, shorten, tokensIn, tokensOf } from './text.js'
 
 const SUMMARY_TOKENS = 4096
@@ -46,7 +46,7 @@ export async function askForSummary(
   for (let halvings = 0; halvings <= MOST_HALVINGS; halvings++) {
     // A refusal may have told the real window.
     const { window, density } = adapter
-    const wanted = SUMMARY_TOKENS * (adapter.thinksByDefault ? 4 : 1)
+    const wanted = SUMMARY_TOKENS * (adapter.profile.thinksByDefault ? 4 : 1)
     const maxTokens = Math.ceil(Math.min(wanted, window * SUMMARY_SHARE))
     // The density says nothing of the prompt's own words, so they count as a token a letter.
     const tokens = Math.max(window - maxTokens - SUMMARY_PROMPT.length, window / 4) / density

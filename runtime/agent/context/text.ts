@@ -1,6 +1,6 @@
 /** Measuring and cutting what a model is shown. */
-import { head } from '../../../support/head.js'
 import type { ModelMessage } from '../../../protocol/log/models.js'
+import { head } from '../../../support/head.js'
 import type { ModelRequest } from '../providers/provider.js'
 
 const CHARACTERS_PER_TOKEN = 4
@@ -26,11 +26,9 @@ export function tokensOf(messages: readonly ModelMessage[]): number {
   return tokens
 }
 
-export function tokensOfPrompt({
-  systemPrompt,
-  tools,
-  messages,
-}: Pick<ModelRequest, 'systemPrompt' | 'messages' | 'tools'>): number {
+export type Prompt = Pick<ModelRequest, 'systemPrompt' | 'messages' | 'tools'>
+
+export function tokensOfPrompt({ systemPrompt, tools, messages }: Prompt): number {
   return tokensIn(systemPrompt + JSON.stringify(tools)) + tokensOf(messages)
 }
 
@@ -54,11 +52,9 @@ export function plainText(parts: ModelMessage['content']): string {
 
 /** The length to which the longest texts must be cut for all of them to fit. */
 export function fairShare(texts: string[], room: number): number {
+  const lengths = texts.map((text) => text.length).sort((a, b) => a - b)
   let left = room
-  for (const [index, length] of texts
-    .map((text) => text.length)
-    .sort((a, b) => a - b)
-    .entries()) {
+  for (const [index, length] of lengths.entries()) {
     const share = Math.floor(left / (texts.length - index))
     if (length > share) return Math.max(share, 200)
     left -= length

@@ -18,9 +18,9 @@ function total({ inputTokens = 0, outputTokens = 0 }: Partial<Usage> = {}): numb
   return inputTokens + outputTokens
 }
 
-export async function checkBudget(run: Run): Promise<void> {
+export async function checkBudget(run: Run, spent = run.result.usage): Promise<void> {
   for (const { tokens, pool } of capsOf(run, run.config)) {
-    const used = pool ? await step(run, 'budget', () => usedOf(run, pool)) : total(run.result.usage)
+    const used = pool ? await step(run, 'budget', () => usedOf(run, pool)) : total(spent)
     if (used < tokens) continue
 
     const who = pool ? 'This tree of entities' : 'The run'

@@ -1,73 +1,101 @@
+/** Gets one turn's reply, compacting the conversation or raising the token limit if it must. */
 import { addUsage } from '../../../protocol/log/usage.js'
-import { checkBudget } from './budget.js'
-import { compact, MOST_REFUSALS } from '../context/compaction.js'
-import { hasMedia } from '../context/conversation.js'
-import { callModel } from '../model/model-call.js'
-import { outputSchema } from './output.js'
+import { compact, isFull, MAX_OVERFLOWS } from '../context/compaction.js'
+import { conversation } from '../context/conversation.js'
+import { assemblePrompt } from '../context/prompt.js'
+import { Adapter } from '../model/adapt/adapter.js'
+import { filesIn } from '../model/adapt/omissions.js'
+import { ReplyStream } from '../model/reply-stream.js'
+import { showReply, type Reply } from '../model/reply.js'
+import { listen } from '../model/request.js'
+import { withRetries } from '../model/retry.js'
+import type { ChosenModel } from '../providers/choose.js'
 import { faultOf } from '../providers/errors.js'
-import type { Reply } from '../model/reply.js'
 import type { Run } from '../run.js'
-import { runLimit } from './stopwatch.js'
-import { toSpecs } from '../tools/tool.js'
+import { checkBudget } from './budget.js'
+import { describeOutput } from './output.js'
 import type { TurnPlan } from './plan-turn.js'
+import { runLimit } from './stopwatch.js'
 
-/** Gets each turn's reply. It makes room for one in the window, and for a long one in the limit. */
-export class Asker {
-  readonly #specs: ReturnType<typeof toSpecs>
-  readonly #output: ReturnType<typeof outputSchema>
-  #raised = false
+/** How many times higher the token limit becomes once a reply has been cut off at it. */
+const RAISE_FACTOR = 4
 
-  constructor(private readonly run: Run) {
-    this.#specs = toSpecs(run.tools)
-    this.#output = outputSchema(run.config)
-  }
+export async function getReply(run: Run, plan: TurnPlan): Promise<Reply> {
+  const { tools, models } = plan
+  const compacts = run.config.compaction !== false
+  const isRepeated = (error: unknown) => wasRepeatedByFormat1(run, error)
 
-  async ask(turn: number, { offered, toolChoice, models }: TurnPlan): Promise<Reply> {
-    const { run } = this
-    const tools = this.#specs.filter(({ name }) => offered.has(name))
-    const compacts = run.config.compaction !== false
-    const isRepeated = (error: unknown) => this.#wasRepeatedByFormat1(error)
+  for (let overflows = 0, mayCompact = compacts; ; mayCompact = false) {
+    if (run.remainingMs <= 0) throw runLimit(run.remainingMs).error()
+    await checkBudget(run)
 
-    for (let refusals = 0, mayCompact = compacts; ; mayCompact = false) {
-      if (run.remainingMs <= 0) throw runLimit(run).error()
-      await checkBudget(run)
-
-      let reply: Reply | 'full'
-      try {
-        const call = { turn, tools, toolChoice, output: this.#output, raised: this.#raised }
-        reply = await callModel(run, { ...call, mayCompact }, { models, isRepeated })
-      } catch (error) {
-        if (isRepeated(error)) continue
-        if (!compacts || !faultOf(error).tooLong) throw error
-        do {
-          if (++refusals > MOST_REFUSALS) throw error
-        } while (!(await compact(run, models, { tools, refusals })))
-        continue
-      }
-
-      if (reply === 'full') {
-        await compact(run, models, { tools, refusals: 0 })
-        continue
-      }
-      run.result.usage = addUsage(run.result.usage, reply.usage)
-      this.#raised ||= reply.reason === 'length'
-      if (!reply.discarded) return reply
+    let reply: Reply | 'full'
+    try {
+      const call = (model: ChosenModel) => callModel(run, model, plan, mayCompact)
+      reply = await withRetries(run, 'model', models, call, isRepeated)
+    } catch (error) {
+      if (isRepeated(error)) continue
+      if (!compacts || !faultOf(error).tooLong) throw error
+      do {
+        if (++overflows > MAX_OVERFLOWS) throw error
+      } while (!(await compact(run, models, { tools, overflows })))
+      continue
     }
-  }
 
-  /**
-   * A journal of format 1 has a failed step for each refused limit, format or file, and then the step
-   * that asked again. Its errors lack `refused`. Today a request is changed within its step.
-   */
-  #wasRepeatedByFormat1(error: unknown): boolean {
-    const { httpStatus, refused } = faultOf(error)
-    const isOld = refused === undefined && (httpStatus === 400 || httpStatus === 422)
-    if (!isOld || !(error instanceof Error) || !this.run.journal.replaying) return false
-    const { message } = error
-    return (
-      (this.#raised && /max_\w*tokens/i.test(message)) ||
-      (this.#output !== undefined && /(?<!in)format|schema|output_config/i.test(message)) ||
-      (/image|pdf|document|file/i.test(message) && hasMedia(this.run.session.view))
-    )
+    if (reply === 'full') {
+      await compact(run, models, { tools, overflows: 0 })
+      continue
+    }
+    run.result.usage = addUsage(run.result.usage, reply.usage)
+    run.isLimitRaised ||= reply.reason === 'length'
+    if (!reply.discarded) return reply
   }
+}
+
+/** Runs inside a step. Returns `full`, and calls no model, if compaction must come first. */
+async function callModel(
+  run: Run,
+  model: ChosenModel,
+  { turn, tools, toolChoice }: TurnPlan,
+  mayCompact: boolean,
+): Promise<Reply | 'full'> {
+  const { temperature, thinking, providerOptions, maxTokens: limit = model.maxTokens } = run.config
+  const adapter = await Adapter.open(run, model)
+  const asked = {
+    ...(await assemblePrompt(run)),
+    tools,
+    toolChoice,
+    maxTokens: limit && limit * (run.isLimitRaised ? RAISE_FACTOR : 1),
+    temperature,
+    thinking: thinking || undefined,
+    thinkingOff: thinking === false || undefined,
+    providerOptions,
+  }
+  if (mayCompact && isFull(run, adapter, asked)) return 'full'
+
+  async function produce(stream: ReplyStream) {
+    const ending = await listen(run, adapter, asked, (event) => stream.write(event))
+    return { ...ending, estimate: adapter.sent?.estimate }
+  }
+  // A text that is cut off is discarded and asked for again, if the limit can still be raised.
+  const mayRaise = !run.isLimitRaised && limit !== undefined && limit < adapter.outputLimit
+  return showReply(run, model, turn, produce, mayRaise)
+}
+
+/**
+ * A format 1 journal has a failed step for each refused limit, format or file, followed by the step
+ * that asked again. Its errors lack `refused`. Today's code changes the request within one step.
+ */
+function wasRepeatedByFormat1(run: Run, error: unknown): boolean {
+  const { httpStatus, refused } = faultOf(error)
+  const isOld = refused === undefined && (httpStatus === 400 || httpStatus === 422)
+  if (!isOld || !(error instanceof Error) || !run.journal.replaying) return false
+  const { message } = error
+  const hasFormat = describeOutput(run.config.output).schema !== undefined
+  const files = filesIn(conversation(run.session.view).map((row) => row.message))
+  return (
+    (run.isLimitRaised && /max_\w*tokens/i.test(message)) ||
+    (hasFormat && /(?<!in)format|schema|output_config/i.test(message)) ||
+    (files.length > 0 && /image|pdf|document|file/i.test(message))
+  )
 }

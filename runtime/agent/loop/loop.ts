@@ -2,22 +2,23 @@
 import { fromFailure, toFailure, WakelogError } from '../../../protocol/errors.js'
 import { addUsage } from '../../../protocol/log/usage.js'
 import { parseDuration } from '../../../protocol/values.js'
-import type { AgentConfig, RunResult, ToolCallSummary } from '../config.js'
-import { awaitsAnswer, userMessage } from '../context/conversation.js'
+import type { RunResult, ToolCallSummary } from '../config.js'
+import { conversation, userMessage } from '../context/conversation.js'
 import { addHistory, addInputs, newInputs, takeSteers, waitingSteers } from '../context/inputs.js'
 import { fetchDataTool } from '../context/offload.js'
-import { Repeats } from '../context/repeats.js'
+import { repeatCounter, type RepeatCounter } from '../context/repeats.js'
 import { fairShare, shorten } from '../context/text.js'
 import { demandFor } from '../model/adapt/features.js'
 import type { Reply } from '../model/reply.js'
 import { faultOf } from '../providers/errors.js'
-import { addMessage, record, step, type AgentParts, type Run } from '../run.js'
+import { addMessage, record, type AgentParts, type Run } from '../run.js'
 import { callTools } from '../tools/calls.js'
 import { resolveSources } from '../tools/provided-calls.js'
-import { ownTools } from '../tools/tool.js'
-import { Asker } from './get-reply.js'
+import { maxTextLength } from '../tools/storable.js'
+import { ownTools, toSpecs } from '../tools/tool.js'
+import { getReply } from './get-reply.js'
 import { fire, firePostRunOnCancel } from './hooks.js'
-import { readOutput } from './output.js'
+import { takeOutput } from './output.js'
 import { chooseModels, planTurn, type TurnPlan } from './plan-turn.js'
 import { respondForTest } from './test-responses.js'
 
@@ -43,7 +44,8 @@ export async function runLoop(
   const { claim, view } = parts.session
   const inputs = newInputs(parts.session, id, input)
   const earlier = [...view.timeline('runs').values()].at(-1)
-  const isUnanswered = awaitsAnswer(view) && earlier?.finish_reason !== 'terminate'
+  const last = conversation(view).at(-1)?.message
+  const isUnanswered = last && last.role !== 'assistant' && earlier?.finish_reason !== 'terminate'
   if (inputs.length === 0 && !isUnanswered) return undefined
 
   const result = emptyResult()
@@ -53,10 +55,11 @@ export async function runLoop(
     number: earlier ? earlier.run_number + 1 : 0,
     config,
     context,
-    tools: [...ownTools(config.tools), ...(config.offload ? [fetchDataTool(parts.session)] : [])],
+    tools: [...ownTools(config.tools), ...(config.offload ? [fetchDataTool(parts)] : [])],
     models: [],
     abandoned: new Set(),
     inputs: [],
+    isLimitRaised: false,
     remainingMs: parseDuration(config.runTimeout ?? '30m', 'runTimeout'),
     result,
   }
@@ -71,18 +74,17 @@ export async function runLoop(
   try {
     await fire(run, 'preRun', {})
     await resolveSources(run)
-    finish_reason = await (config.testResponses
-      ? pretend(run, config.testResponses)
-      : converse(run))
+    const { testResponses } = config
+    finish_reason = await (testResponses ? respondForTest(run, testResponses) : runTurns(run))
   } catch (error) {
     cause = error
     result.status = 'failed'
     result.error = { ...toFailure(error, 'ERR_API'), retryable: faultOf(error).retryable ?? false }
   }
 
-  // The result is journaled as one value, and a character can take six bytes as JSON.
+  // The result is journaled as one value, so all of its tool results together must fit in one.
   const texts = result.toolCalls.map((call) => call.result)
-  const longest = fairShare(texts, parts.host.limits.valueBytes / 8)
+  const longest = fairShare(texts, maxTextLength(parts.host.limits))
   for (const call of result.toolCalls) call.result = shorten(call.result, longest)
 
   const { status, usage, error } = result
@@ -90,13 +92,8 @@ export async function runLoop(
   await fire(run, 'postRun', result, status)
   if (error) {
     const { code: error_code, ...rest } = error
-    record(run, 'errors', {
-      key: `${id}-error`,
-      error_code,
-      ...rest,
-      run_id: id,
-      wake_id: claim.wakeId,
-    })
+    const key = `${id}-error`
+    record(run, 'errors', { key, error_code, ...rest, run_id: id, wake_id: claim.wakeId })
   }
   const ended = { status, finish_reason, usage, capabilities_missing: result.capabilitiesMissing }
   record(run, 'runs', { ...row, ...ended, inputs: run.inputs }, 'update')
@@ -104,23 +101,13 @@ export async function runLoop(
   return result
 }
 
-async function pretend(
-  run: Run,
-  responses: NonNullable<AgentConfig['testResponses']>,
-): Promise<string> {
-  run.result.text = await respondForTest(run, responses)
-  const fault = await takeOutput(run)
-  if (fault) throw fault
-  return 'stop'
-}
-
 /** Gives the run's finish reason. */
-async function converse(run: Run): Promise<string> {
+async function runTurns(run: Run): Promise<string> {
   const { config, result } = run
   const { maxTurns = DEFAULT_MAX_TURNS } = config
   run.models = chooseModels(run)
-  const asker = new Asker(run)
-  const repeats = new Repeats(run.session.view)
+  const specs = toSpecs(run.tools)
+  const countRepeats = repeatCounter(run.session.view)
   let cutOffs = 0
   let begun = ''
   let repaired = false
@@ -129,12 +116,12 @@ async function converse(run: Run): Promise<string> {
   for (let turn = 1; turn <= maxTurns; turn++) {
     await fire(run, 'preTurn', { turn })
     if (!begun) takeSteers(run)
-    const plan = await planTurn(run, turn)
-    const reply = await asker.ask(turn, plan)
+    const plan = await planTurn(run, turn, specs)
+    const reply = await getReply(run, plan)
     const text = begun + reply.text
     result.text = text || result.text
 
-    const toolCalls = await callOffered(run, plan, reply)
+    const toolCalls = await callTools(run, plan.callable, reply.calls)
     result.toolCalls.push(...toolCalls)
     const ended = { turn, text: reply.text, toolCalls, usage: result.usage }
     await fire(run, 'postTurn', ended)
@@ -142,7 +129,7 @@ async function converse(run: Run): Promise<string> {
     cutOffs = reply.reason === 'length' ? cutOffs + 1 : 0
     checkStop(reply, cutOffs)
     if (toolCalls.some(({ terminate }) => terminate)) return 'terminate'
-    checkRepeats(run, reply, toolCalls, repeats)
+    checkRepeats(run, reply, toolCalls, countRepeats)
     const disobeyed = isDisobeyed(plan, reply)
     const tell = (note: string) => addMessage(run, `${run.id}.${turn}-note`, userMessage(note))
     begun = ''
@@ -167,23 +154,6 @@ async function converse(run: Run): Promise<string> {
   throw new WakelogError('ERR_MAX_TURNS', message)
 }
 
-/** A call of a tool that the turn does not allow is answered as that of a tool which does not exist. */
-async function callOffered(
-  run: Run,
-  { offered, toolChoice }: TurnPlan,
-  reply: Reply,
-): Promise<ToolCallSummary[]> {
-  const all = run.tools
-  const isAllowed = (name: string) =>
-    typeof toolChoice === 'object' ? name === toolChoice.name : toolChoice !== 'none'
-  run.tools = all.filter(({ name }) => offered.has(name) && isAllowed(name))
-  try {
-    return await callTools(run, reply.calls)
-  } finally {
-    run.tools = all
-  }
-}
-
 /** Some models cannot be forced, and some services ignore a choice. */
 function isDisobeyed({ toolChoice }: TurnPlan, { calls, reason }: Reply): boolean {
   if (toolChoice === undefined || toolChoice === 'none' || reason === 'length') return false
@@ -194,11 +164,11 @@ function checkRepeats(
   { config }: Run,
   { calls }: Reply,
   toolCalls: ToolCallSummary[],
-  repeats: Repeats,
+  countRepeats: RepeatCounter,
 ): void {
   const { maxRepeats } = config
   if (maxRepeats === undefined) return
-  const counts = repeats.add(toolCalls.map((each, index) => ({ ...each, key: calls[index]?.key })))
+  const counts = countRepeats(toolCalls.map((each, index) => ({ ...each, key: calls[index]?.key })))
   const call = toolCalls[counts.findIndex((count) => count >= maxRepeats)]
   if (!call) return
   const message = `The model has made the same call of ${call.name} ${maxRepeats} times, with the same result. Raise maxRepeats to allow more.`
@@ -211,19 +181,7 @@ function checkStop({ reason, detail }: Reply, cutOffs: number): void {
     throw new WakelogError('ERR_MAX_TOKENS', message)
   }
   if (reason === 'refusal') {
-    throw new WakelogError(
-      'ERR_UNEXPECTED_STOP',
-      `The model refused to answer. ${detail ?? ''}`.trim(),
-    )
+    const message = `The model refused to answer. ${detail ?? ''}`.trim()
+    throw new WakelogError('ERR_UNEXPECTED_STOP', message)
   }
-}
-
-/** Sets the run's `result` from its text, or gives what is wrong with that text. */
-async function takeOutput(run: Run): Promise<Error | undefined> {
-  const { output } = run.config
-  if (!output) return undefined
-  const read = await step(run, 'output', () => readOutput(output, run.result.text))
-  if ('failure' in read) return fromFailure(read.failure)
-  run.result.result = read.value
-  return undefined
 }

@@ -1,35 +1,43 @@
 /** An answer that must fit a schema. */
-import { messageOf, toFailure, type Failure } from '../../../protocol/errors.js'
-import type { Json, JsonObject } from '../../../support/json.js'
+import { fromFailure, messageOf, toFailure, type Failure } from '../../../protocol/errors.js'
 import { defaultLimits } from '../../../protocol/limits.js'
 import type { Schema } from '../../../protocol/schema.js'
-import type { AgentConfig } from '../config.js'
+import type { Json, JsonObject } from '../../../support/json.js'
+import { step, type Run } from '../run.js'
 import { readValue } from '../tools/arguments.js'
 import { schemaForModel } from '../tools/schemas/model-schema.js'
 import { toStorable } from '../tools/storable.js'
 
-export function outputSchema({ output }: AgentConfig): JsonObject | undefined {
-  return output && describe(output).schema
+interface OutputFormat {
+  /** Goes in the system prompt for every provider, since not all of them can enforce a schema. */
+  instruction: string
+  schema?: JsonObject
+  /** Why there is no JSON Schema. The answer can still be validated, so this alone fails no run. */
+  fault?: string
 }
 
-/** An answer can be checked by a schema that cannot be shown, so that fails no run by itself. */
-function describe(output: Schema): { schema?: JsonObject; fault?: string } {
+export function describeOutput(output: Schema | undefined): OutputFormat {
+  if (!output) return { instruction: '' }
+  const ask = 'Give your final answer as JSON, with no other text.'
   try {
-    return { schema: schemaForModel(output) }
+    const schema = schemaForModel(output)
+    return { instruction: `${ask} It must fit this JSON Schema: ${JSON.stringify(schema)}`, schema }
   } catch (error) {
-    return { fault: `The output schema ${messageOf(error)}` }
+    return { instruction: ask, fault: `The output schema ${messageOf(error)}` }
   }
 }
 
-/** It is in the prompt for every provider, because not all of them can be held to a schema. */
-export function outputInstruction(config: AgentConfig): string {
-  if (!config.output) return ''
-  const schema = outputSchema(config)
-  const fitting = schema ? ` It must fit this JSON Schema: ${JSON.stringify(schema)}` : ''
-  return `Give your final answer as JSON, with no other text.${fitting}`
+/** Sets the run's `result` from its text, or returns what is wrong with that text. */
+export async function takeOutput(run: Run): Promise<Error | undefined> {
+  const { output } = run.config
+  if (!output) return undefined
+  const read = await step(run, 'output', () => readOutput(output, run.result.text))
+  if ('failure' in read) return fromFailure(read.failure)
+  run.result.result = read.value
+  return undefined
 }
 
-export async function readOutput(
+async function readOutput(
   schema: Schema,
   text: string,
 ): Promise<{ value: Json } | { failure: Failure }> {
@@ -45,7 +53,7 @@ export async function readOutput(
     return { value: toStorable(() => value, defaultLimits).json as Json }
   } catch (error) {
     const failure = toFailure(error, 'SCHEMA_VALIDATION_FAILED')
-    const message = [failure.message, describe(schema).fault].filter(Boolean).join(' ')
+    const message = [failure.message, describeOutput(schema).fault].filter(Boolean).join(' ')
     return { failure: { ...failure, message } }
   }
 }

@@ -5,12 +5,16 @@ import { didYouMean } from '../../../support/suggest.js'
 import { checkTurnSettings } from '../check-config.js'
 import type { TurnSettings } from '../config.js'
 import { chooseModel, toChoice, type ChosenModel } from '../providers/choose.js'
-import type { ModelOption, ToolChoice } from '../providers/provider.js'
+import type { ModelOption, ToolChoice, ToolSpec } from '../providers/provider.js'
 import { step, type Run } from '../run.js'
+import type { AgentTool } from '../tools/tool.js'
 
 export interface TurnPlan {
-  /** The names of the tools that the model is told of. */
-  offered: ReadonlySet<string>
+  turn: number
+  /** The tools that the model is told of. */
+  tools: ToolSpec[]
+  /** Those of them that `toolChoice` allows. A call of any other is answered as an unknown tool. */
+  callable: AgentTool[]
   /** Absent for `auto`. */
   toolChoice?: Exclude<ToolChoice, 'auto'>
   /** The model to ask, then its fallbacks. */
@@ -20,9 +24,8 @@ export interface TurnPlan {
 /** The agent's model, then its fallbacks. */
 export function chooseModels(run: Run): ChosenModel[] {
   const { model, provider, baseUrl, profile, fallback = [] } = run.config
-  return [{ model, provider, baseUrl, profile }, ...[fallback].flat()].map((each) =>
-    choose(run, each),
-  )
+  const options = [{ model, provider, baseUrl, profile }, ...[fallback].flat()]
+  return options.map((option) => choose(run, option))
 }
 
 /** A model with no provider of its own is at the agent's. */
@@ -34,7 +37,7 @@ function choose({ config, host }: Run, option: ModelOption): ChosenModel {
   return chooseModel(isSame ? { provider, baseUrl, ...choice } : choice, host.model, access)
 }
 
-export async function planTurn(run: Run, turn: number): Promise<TurnPlan> {
+export async function planTurn(run: Run, turn: number, specs: ToolSpec[]): Promise<TurnPlan> {
   const { activeTools, toolChoice = standingChoice(run), model } = await prepare(run, turn)
   const names = run.tools.map(({ name }) => name)
   for (const name of activeTools ?? []) checkAmong('activeTools', name, names)
@@ -43,8 +46,12 @@ export async function planTurn(run: Run, turn: number): Promise<TurnPlan> {
   if (toolChoice === 'required' && offered.length === 0) {
     throw new WakelogError('ERR_CONFIG', 'toolChoice is "required", but there are no tools.')
   }
+  const isAllowed = (name: string) =>
+    typeof toolChoice === 'object' ? name === toolChoice.name : toolChoice !== 'none'
   return {
-    offered: new Set(offered),
+    turn,
+    tools: specs.filter(({ name }) => offered.includes(name)),
+    callable: run.tools.filter(({ name }) => offered.includes(name) && isAllowed(name)),
     toolChoice: toolChoice === 'auto' || offered.length === 0 ? undefined : toolChoice,
     models: model === undefined ? run.models : [choose(run, model), ...run.models.slice(1)],
   }

@@ -1,5 +1,5 @@
-import { deferred } from '../../../support/deferred.js'
 import { WakelogError } from '../../../protocol/errors.js'
+import { deferred } from '../../../support/deferred.js'
 import { Caller } from '../../handler/journal/call.js'
 import type { Run } from '../run.js'
 
@@ -13,12 +13,9 @@ export interface TimeLimit {
   sliding?: boolean
 }
 
-export function runLimit(run: Run): TimeLimit {
+export function runLimit(milliseconds: number): TimeLimit {
   const message = 'The run took longer than its time limit. Raise runTimeout to allow more.'
-  return {
-    milliseconds: run.remainingMs,
-    error: () => new WakelogError('ERR_RUN_TIMEOUT', message),
-  }
+  return { milliseconds, error: () => new WakelogError('ERR_RUN_TIMEOUT', message) }
 }
 
 /** Times the work of the step that makes it, waits not counted, and ends that work at a limit. */

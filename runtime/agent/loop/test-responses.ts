@@ -9,7 +9,9 @@ import type { ReplyStream } from '../model/reply-stream.js'
 import { showReply } from '../model/reply.js'
 import type { Ending } from '../providers/provider.js'
 import { step, type Run } from '../run.js'
+import { takeOutput } from './output.js'
 
+/** Takes the place of the run's turns. Returns the run's finish reason. */
 export async function respondForTest(run: Run, responses: TestResponses): Promise<string> {
   if (typeof responses !== 'function' && responses.length === 0) {
     throw new WakelogError('ERR_CONFIG', 'testResponses is empty. Give it at least one text.')
@@ -26,14 +28,16 @@ export async function respondForTest(run: Run, responses: TestResponses): Promis
   }
 
   const respond = () => showReply(run, { provider: 'test', model: 'test' }, 1, produce)
-  return (await step(run, 'model', respond, { announce: true, keepEffects: true })).text
+  run.result.text = (await step(run, 'model', respond, { announce: true, keepEffects: true })).text
+  const fault = await takeOutput(run)
+  if (fault) throw fault
+  return 'stop'
 }
 
 function latestMessage(run: Run): string {
-  const latest = conversation(run.session.view).findLast(
-    ({ message }) => message.role === 'user',
-  )?.message
-  return latest?.content.map((part) => (part.type === 'text' ? part.text : '')).join('\n') ?? ''
+  const row = conversation(run.session.view).findLast(({ message }) => message.role === 'user')
+  const parts = row?.message.content ?? []
+  return parts.map((part) => (part.type === 'text' ? part.text : '')).join('\n')
 }
 
 function createBridge(run: Run, stream: ReplyStream): TestBridge {
@@ -51,14 +55,8 @@ function createBridge(run: Run, stream: ReplyStream): TestBridge {
     onToolCallStart(tool_name, given) {
       const key = `${run.id}.call${calls.length}`
       const args = toJson(given, 'The arguments', run.host.limits) ?? {}
-      const row = {
-        key,
-        run_id: run.id,
-        tool_call_id: key,
-        tool_name,
-        args,
-        status: 'executing',
-      } as const
+      const call = { key, run_id: run.id, tool_call_id: key, tool_name, args }
+      const row = { ...call, status: 'executing' as const }
       calls.push(row)
       stream.endBlock()
       stream.show()
@@ -66,15 +64,13 @@ function createBridge(run: Run, stream: ReplyStream): TestBridge {
     },
 
     onToolCallEnd(name, given, isError = false) {
-      const index = calls.findIndex(
-        (call) => call.tool_name === name && call.status === 'executing',
-      )
-      const call = calls[index]
+      const call = calls.find((each) => each.tool_name === name && each.status === 'executing')
       if (!call) return
       const result = textOf(given)
       const error = isError ? result : undefined
-      calls[index] = { ...call, result, error, status: isError ? 'failed' : 'completed' }
-      run.journal.emit([timelineChange('toolCalls', calls[index], 'update')])
+      const ended = { ...call, result, error, status: isError ? 'failed' : 'completed' } as const
+      calls[calls.indexOf(call)] = ended
+      run.journal.emit([timelineChange('toolCalls', ended, 'update')])
     },
   }
 }

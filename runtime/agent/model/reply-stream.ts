@@ -1,6 +1,7 @@
 import type { Change } from '../../../protocol/log/events.js'
 import type { ReasoningPart, ReplyPart, ReplyText } from '../../../protocol/log/models.js'
 import { timelineChange, type TextStatus } from '../../../protocol/log/timeline.js'
+import type { ModelEvent } from '../providers/provider.js'
 import { record, type Run } from '../run.js'
 
 /** Deltas that arrive within this time share one event. */
@@ -8,6 +9,9 @@ const COALESCE_MS = 30
 
 /** A reasoning row is written whole each time, so it is written when it has grown by this much. */
 const REASONING_GROWTH = 1.25
+
+/** An event that adds to a reply's content. */
+export type ContentEvent = Exclude<ModelEvent, { type: 'finish' | 'progress' | 'warning' }>
 
 interface Block {
   key: string
@@ -41,6 +45,23 @@ export class ReplyStream {
     return (answer.length > 0 ? answer : texts).map(({ text }) => text).join('')
   }
 
+  write(event: ContentEvent): void {
+    switch (event.type) {
+      case 'tool_call':
+        this.parts.push(event)
+        return this.endBlock()
+      case 'reasoning_end':
+        this.#block('reasoning').part.original = event.original
+        return this.endBlock()
+      case 'text_end':
+        if (this.#open?.part.type !== 'text') return
+        Object.assign(this.#open.part, { commentary: event.commentary, original: event.original })
+        return this.endBlock()
+      default:
+        return this.append(event.type, event.text)
+    }
+  }
+
   append(type: 'text' | 'reasoning', text: string): void {
     if (text === '') return
     this.#block(type).part.text += text
@@ -56,24 +77,8 @@ export class ReplyStream {
     })
   }
 
-  endReasoning(original: ReasoningPart['original']): void {
-    Object.assign(this.#block('reasoning').part, { original })
-    this.endBlock()
-  }
-
-  endText({ commentary, original }: Pick<ReplyText, 'commentary' | 'original'>): void {
-    if (this.#open?.part.type !== 'text') return
-    Object.assign(this.#open.part, { commentary, original })
-    this.endBlock()
-  }
-
   endBlock(): void {
     this.#open = undefined
-  }
-
-  add(part: ReplyPart): void {
-    this.endBlock()
-    this.parts.push(part)
   }
 
   /** Shows what is left at once. */

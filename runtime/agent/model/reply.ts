@@ -1,16 +1,16 @@
 /** A model's reply, as rows of the timeline and as a message of the conversation. */
+import type { Change } from '../../../protocol/log/events.js'
 import type { ReplyPart, ToolCallPart } from '../../../protocol/log/models.js'
 import { timelineChange, type Timeline } from '../../../protocol/log/timeline.js'
 import { addUsage } from '../../../protocol/log/usage.js'
 import type { View } from '../../../protocol/log/view.js'
-import { toJson } from '../../../protocol/values.js'
-import type { Json } from '../../../support/json.js'
-import { conversation, parseArguments } from '../context/conversation.js'
+import { conversation } from '../context/conversation.js'
 import { charge } from '../loop/budget.js'
 import type { ChosenModel } from '../providers/choose.js'
 import { faultOf, spentOn } from '../providers/errors.js'
 import type { Ending, FinishReason } from '../providers/provider.js'
 import { addMessage, record, type Run } from '../run.js'
+import { readArguments } from '../tools/arguments.js'
 import { ReplyStream } from './reply-stream.js'
 
 /** A tool call as the loop handles it. `key` is that of its timeline row. */
@@ -26,9 +26,6 @@ export interface Reply extends Ending {
   /** It was cut off at the token limit and is no part of the conversation. */
   discarded?: boolean
 }
-
-/** Below the limit on JSON, because arguments are stored inside requests and results. */
-const ARGUMENT_DEPTH = 64
 
 /** Inside a step: writes the rows that show whatever produces a reply. */
 export async function showReply(
@@ -59,7 +56,7 @@ export async function showReply(
     const hasCalls = stream.parts.some(({ type }) => type === 'tool_call')
     const discarded = mayDiscard && reason === 'length' && !hasCalls
     stream.close(discarded ? 'interrupted' : 'completed')
-    const calls = discarded ? [] : recordReply(run, key, stream, reason)
+    const calls = discarded ? [] : recordReply(run, key, stream.parts, reason)
     end({
       status: 'completed',
       finish_reason: reason,
@@ -81,29 +78,21 @@ export async function showReply(
 /** What an attempt showed before a crash stays in the timeline, marked as interrupted. */
 function closeCutOff(run: Run, steps: Timeline['steps'][]): void {
   const { view } = run.session
-  const changes = steps
-    .filter(({ status }) => status === 'started')
-    .flatMap((step) => [
-      ...(['reasoning', 'texts'] as const).flatMap((name) =>
-        [...view.timeline(name).values()]
-          .filter((row) => row.step_id === step.key)
-          .map((row) => timelineChange(name, { ...row, status: 'interrupted' }, 'update')),
-      ),
-      timelineChange(
-        'steps',
-        { ...step, status: 'failed', finish_reason: 'interrupted' },
-        'update',
-      ),
-    ])
+  const changes: Change[] = []
+  for (const step of steps.filter(({ status }) => status === 'started')) {
+    for (const name of ['reasoning', 'texts'] as const) {
+      for (const row of view.timeline(name).values()) {
+        if (row.step_id !== step.key) continue
+        changes.push(timelineChange(name, { ...row, status: 'interrupted' }, 'update'))
+      }
+    }
+    const failed = { ...step, status: 'failed', finish_reason: 'interrupted' } as const
+    changes.push(timelineChange('steps', failed, 'update'))
+  }
   if (changes.length > 0) run.journal.emit(changes)
 }
 
-function recordReply(
-  run: Run,
-  key: string,
-  { parts }: ReplyStream,
-  reason: FinishReason,
-): ToolCall[] {
+function recordReply(run: Run, key: string, parts: ReplyPart[], reason: FinishReason): ToolCall[] {
   const used = usedCallIds(run.session.view)
   const calls: ToolCall[] = []
 
@@ -134,19 +123,7 @@ function usedCallIds(view: View): Set<string> {
   return new Set(parts.flatMap((part) => (part.type === 'tool_call' ? part.id : [])))
 }
 
-/** Nothing if they are not an object that can be stored. */
-export function readArguments(run: Run, call: ToolCall): Json | undefined {
-  try {
-    return toJson(parseArguments(call.arguments), 'The arguments', {
-      ...run.host.limits,
-      jsonDepth: ARGUMENT_DEPTH,
-    })
-  } catch {
-    return undefined
-  }
-}
-
 export function callRow(run: Run, call: ToolCall): Omit<Timeline['toolCalls'], 'status'> {
-  const args = readArguments(run, call) ?? call.arguments
+  const args = readArguments(call.arguments, run.host.limits) ?? call.arguments
   return { key: call.key, run_id: run.id, tool_call_id: call.id, tool_name: call.name, args }
 }

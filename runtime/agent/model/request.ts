@@ -5,18 +5,19 @@ import { charge } from '../loop/budget.js'
 import { runLimit, Stopwatch, type TimeLimit } from '../loop/stopwatch.js'
 import type { ChosenModel } from '../providers/choose.js'
 import { explainModelError, faultOf, modelError, type ModelFault } from '../providers/errors.js'
-import type { Ending, ModelEvent, ModelRequest } from '../providers/provider.js'
+import type { Ending, ModelRequest } from '../providers/provider.js'
 import type { Run } from '../run.js'
 import { Adapter } from './adapt/adapter.js'
 import type { Asked, Request } from './adapt/features.js'
+import type { ContentEvent } from './reply-stream.js'
 import { warn } from './warnings.js'
 
-type Listener = (event: Exclude<ModelEvent, { type: 'finish' | 'progress' | 'warning' }>) => void
+type Listener = (event: ContentEvent) => void
 
 /** A reply that has ended, with what has yet to be shown of it. */
 interface Held {
   ending: Ending
-  events: Parameters<Listener>[0][]
+  events: ContentEvent[]
 }
 
 /** The default `turnTimeout`, in `stallTimeout`s. */
@@ -35,7 +36,7 @@ export async function listen(
 
   /** A reply that may not be used is held back. */
   async function ask(fields: Request, holds: boolean): Promise<Held> {
-    const events: Held['events'] = []
+    const events: ContentEvent[] = []
     const { model } = adapter
     const hear: Listener = (event) => {
       isShown ||= !holds
@@ -89,7 +90,7 @@ async function request(
   const stall = limit('stallTimeout', stallTimeout, 'The model sent nothing for')
   const turnMs = turnTimeout ?? Math.max(LEAST_TURN_MS, stall.milliseconds * STALLS_PER_TURN)
   const watch = new Stopwatch(run, [
-    runLimit(run),
+    runLimit(run.remainingMs),
     limit('turnTimeout', turnMs, 'The model had not finished after'),
     { ...stall, sliding: true },
   ])
@@ -103,7 +104,7 @@ async function request(
       watch.signal.throwIfAborted()
       watch.touch()
       if (event.type === 'finish') ending = event
-      else if (event.type === 'warning') warn(run, { key: digest(event), message: event.message })
+      else if (event.type === 'warning') warn(run, digest(event), event.message)
       else if (event.type !== 'progress') onEvent(event)
     }
     if (!ending) throw incomplete("The model's reply broke off before its end.")

@@ -2,7 +2,7 @@
 import { hasCode, toFailure } from '../../../protocol/errors.js'
 import { addUsage } from '../../../protocol/log/usage.js'
 import { backoffMs } from '../../../protocol/values.js'
-import { modelId, remaining, type ChosenModel } from '../providers/choose.js'
+import { remaining, type ChosenModel } from '../providers/choose.js'
 import { faultOf, spentOn } from '../providers/errors.js'
 import { record, step, type Run } from '../run.js'
 
@@ -16,19 +16,16 @@ interface Verdict {
 const DEFAULT_ATTEMPTS = 4
 const LONGEST_PAUSE_MS = 3_600_000
 
-export interface Attempts {
-  /** The model to ask, then its fallbacks. */
-  models: ChosenModel[]
-  /** An error after which the caller asks the same model again. */
-  isRepeated?: (error: unknown) => boolean
-}
-
-/** Each attempt is a step. */
-export async function withRecovery<Value>(
+/**
+ * Each attempt is a step. `models` has the model to ask, then its fallbacks. An error for which
+ * `isRepeated` is true skips the fallbacks, because the caller will ask the same model again.
+ */
+export async function withRetries<Value>(
   run: Run,
   name: string,
+  models: ChosenModel[],
   code: (model: ChosenModel) => Promise<Value>,
-  { models, isRepeated }: Attempts,
+  isRepeated?: (error: unknown) => boolean,
 ): Promise<Value> {
   const { clock } = run.host
 
@@ -69,7 +66,7 @@ export async function withRecovery<Value>(
         message: `Going on with ${fallback.model} in place of ${model.model}. ${message}`,
         run_id: run.id,
       })
-      run.abandoned.add(modelId(model))
+      run.abandoned.add(model.id)
       number = 0
     }
   }

@@ -10,46 +10,39 @@ import type { Run } from '../run.js'
 import type { Sample, SampleRequest } from '../tools/sources.js'
 import { askForText } from './request.js'
 
-/** Made inside the step of a tool call. `sample` may then be called from anywhere. */
-export class Sampler {
-  readonly #caller: unknown
-  readonly #inOrder = oneAtATime()
-  #usage?: Usage
-  #closed = false
+/** Call this inside a tool call's step. `sample` then joins that step from any async context. */
+export function createSampler(run: Run): { sample: Sample; close(): Promise<Usage | undefined> } {
+  const { scopes } = run.host
+  const caller = scopes.getStore()
+  // One at a time, so that each call's budget check sees what the earlier ones have spent.
+  const inOrder = oneAtATime()
+  let spent: Usage | undefined
+  let isClosed = false
 
-  constructor(private readonly run: Run) {
-    this.#caller = run.host.scopes.getStore()
-  }
-
-  /** One at a time, so that each is checked against what those before it have spent. */
-  readonly sample: Sample = (request) =>
-    this.#inOrder(() => this.run.host.scopes.run(this.#caller, () => this.#ask(request)))
-
-  /** Waits for a model call under way, and gives the tokens of them all. */
-  close(): Promise<Usage | undefined> {
-    this.#closed = true
-    return this.#inOrder(() => this.#usage)
-  }
-
-  async #ask(asked: SampleRequest): ReturnType<Sample> {
-    const { run } = this
+  async function ask(request: SampleRequest): ReturnType<Sample> {
     const [model] = remaining(run.models, run.abandoned)
-    if (this.#closed || !model) {
+    if (isClosed || !model) {
       throw new WakelogError('ERR_CONFIG', 'No model is at hand: no run with one is waiting.')
     }
-    const spent = addUsage(run.result.usage, this.#usage)
-    await checkBudget({ ...run, result: { ...run.result, usage: spent } })
+    await checkBudget(run, addUsage(run.result.usage, spent))
 
-    const most = Math.min(
-      asked.maxTokens ?? Infinity,
-      run.config.maxTokens ?? model.maxTokens ?? Infinity,
-    )
+    const agentLimit = run.config.maxTokens ?? model.maxTokens ?? Infinity
+    const limit = Math.min(request.maxTokens ?? Infinity, agentLimit)
     const { text, reason, usage } = await askForText(run, model, {
-      ...asked,
-      messages: mendHistory(asked.messages),
-      maxTokens: most < Infinity ? most : undefined,
+      ...request,
+      messages: mendHistory(request.messages),
+      maxTokens: limit < Infinity ? limit : undefined,
     })
-    this.#usage = addUsage(this.#usage, usage)
+    spent = addUsage(spent, usage)
     return { model: model.model, text, reason }
+  }
+
+  return {
+    sample: (request) => inOrder(() => scopes.run(caller, () => ask(request))),
+    /** Waits for a model call under way, and returns the tokens of all the calls. */
+    close() {
+      isClosed = true
+      return inOrder(() => spent)
+    },
   }
 }

@@ -1,4 +1,5 @@
 import { timelineTypes, type Timeline } from '../../../protocol/log/timeline.js'
+import type { JsonObject } from '../../../support/json.js'
 import type { Run } from '../run.js'
 
 type Warning = Timeline['runtimeWarnings']
@@ -11,10 +12,7 @@ export function warningsOf({ journal }: Run): Warning[] {
 }
 
 /** Inside a step. A key is warned of once: after that only its adaptation is brought up to date. */
-export function warn(
-  run: Run,
-  { key, message, adaptation }: Pick<Warning, 'key' | 'message' | 'adaptation'>,
-): void {
+export function warn(run: Run, key: string, message: string, adaptation?: JsonObject): void {
   const earlier = run.journal.scope.get(type, key)
   if (earlier && !adaptation) return
   const first = { key, message, run_id: run.id, wake_id: run.session.claim.wakeId }

@@ -1,8 +1,10 @@
 /** From an agent's config to the provider that serves it. */
 import { quote, WakelogError } from '../../../protocol/errors.js'
-import { clone, isObject } from '../../../support/json.js'
 import { isLanguageModel, type LanguageModel } from '../../../protocol/language-model.js'
+import { clone, isObject } from '../../../support/json.js'
 import { didYouMean } from '../../../support/suggest.js'
+import type { Host } from '../../handler/host.js'
+import type { AgentConfig } from '../config.js'
 import { digest } from '../digest.js'
 import { explainModelError } from './errors.js'
 import { reportingChunks } from './keep-alive.js'
@@ -81,6 +83,8 @@ const presets: Record<ProviderName, Preset> = {
 }
 
 export interface ChosenModel {
+  /** Equal for the same model at the same service. Stored adaptations refer to it. */
+  id: string
   provider: string
   model: string
   baseUrl?: string
@@ -93,27 +97,12 @@ export interface ChosenModel {
   stream(request: ModelRequest): AsyncIterable<ModelEvent>
 }
 
-/** The same for the same model at the same service. */
-export function modelId({ provider, model, baseUrl }: ChosenModel): string {
-  return digest([provider, model, baseUrl])
-}
-
 /** The models that a run has not given up on. The last always stays. */
 export function remaining(models: ChosenModel[], abandoned: ReadonlySet<string>): ChosenModel[] {
-  return models.filter(
-    (each, index) => index === models.length - 1 || !abandoned.has(modelId(each)),
-  )
+  return models.filter(({ id }, index) => index === models.length - 1 || !abandoned.has(id))
 }
 
-export interface Access {
-  env: Record<string, string | undefined>
-  fetch?: typeof fetch
-  getApiKey?: (
-    provider: string,
-    target: { model: string; baseUrl: string },
-  ) => string | undefined | Promise<string | undefined>
-  onPayload?: (body: object, model: { provider: string; model: string }) => unknown
-}
+type Access = Pick<Host, 'env' | 'fetch'> & Pick<AgentConfig, 'getApiKey' | 'onPayload'>
 
 export function toChoice(option: ModelOption = {}): ModelChoice {
   return typeof option === 'string' || isLanguageModel(option) ? { model: option } : option
@@ -202,7 +191,8 @@ function builtInModel(
 
   const { maxOutputTokens = preset.maxTokens } = override(known, own)
   const maxTokens = preset.maxTokens && Math.min(maxOutputTokens ?? Infinity, USUAL_MAX_TOKENS)
-  return { provider, model, baseUrl, maxTokens, assumedWindow, profile, stream }
+  const id = digest([provider, model, baseUrl])
+  return { id, provider, model, baseUrl, maxTokens, assumedWindow, profile, stream }
 }
 
 function override(known: ModelProfile, own: ModelProfile): ModelProfile {
@@ -277,7 +267,8 @@ function explained(
     const contextWindow = own.contextWindow ?? (await listedWindow(model, provider))
     return override({ ...tableProfile(model), contextWindow }, own)
   }
-  return { provider, model, assumedWindow: DEFAULT_CONTEXT_WINDOW, profile, stream }
+  const id = digest([provider, model, undefined])
+  return { id, provider, model, assumedWindow: DEFAULT_CONTEXT_WINDOW, profile, stream }
 }
 
 async function* generateAsStream(

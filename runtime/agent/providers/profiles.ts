@@ -1,6 +1,5 @@
 /** The one table of what a model accepts, its window and its output limit. */
 import { LRUCache } from 'lru-cache'
-import { digest } from '../digest.js'
 
 /** The parts of a request that some models or services refuse. */
 export const modelFeatures = [
@@ -92,7 +91,7 @@ export async function listedWindow(
   provider: string,
   baseUrl?: string,
 ): Promise<number | undefined> {
-  const key = digest([model, provider, baseUrl])
+  const key = JSON.stringify([model, provider, baseUrl])
   const known = listed.get(key)
   if (known) return known.tokens
 

@@ -1,8 +1,11 @@
 /** From what a model wrote to what a tool gets. */
 import type { StandardSchemaV1 } from '@standard-schema/spec'
 import { messageOf, WakelogError } from '../../../protocol/errors.js'
-import { clone, type Json, type JsonObject } from '../../../support/json.js'
+import type { Limits } from '../../../protocol/limits.js'
 import { describeSchema, isStandard, validate, type Schema } from '../../../protocol/schema.js'
+import { toJson } from '../../../protocol/values.js'
+import { clone, type Json, type JsonObject } from '../../../support/json.js'
+import { parseArguments } from '../context/conversation.js'
 import { parseQuoted, reviveNatives } from './schemas/conversion.js'
 import { inputSchema } from './schemas/input-schema.js'
 import type { SchemaNode } from './schemas/json-schema.js'
@@ -10,22 +13,33 @@ import { schemaForModel } from './schemas/model-schema.js'
 import { NATIVE } from './schemas/native-types.js'
 import { isZod3 } from './schemas/zod-3.js'
 
+/** Lower than the limit on JSON depth, because arguments are stored inside requests and results. */
+const ARGUMENT_DEPTH = 64
+
+/** A call's arguments, or undefined if they are not an object that can be stored. */
+export function readArguments(json: string, limits: Limits): Json | undefined {
+  try {
+    return toJson(parseArguments(json), 'The arguments', { ...limits, jsonDepth: ARGUMENT_DEPTH })
+  } catch {
+    return undefined
+  }
+}
+
 /**
- * Checks a call's arguments. Only if they do not fit is JSON in quotes unquoted, and `converted` is
- * then what everyone must see in their place. `params` is what the schema makes of them. `parse`
- * reads arguments from JSON, and gives nothing for those that cannot be stored.
+ * Validates a call's arguments, and returns the schema's output as `params`. If they fail, JSON that
+ * the model put in quotes is unquoted, and `converted` then replaces the arguments everywhere.
  */
 export async function acceptArguments(
   schema: Schema,
   args: Json,
   what: string,
-  parse: (json: string) => Json | undefined,
+  limits: Limits,
 ): Promise<{ params: unknown; converted?: Json }> {
   try {
     return { params: await readValue(schema, args, what) }
   } catch (error) {
     const parsed = parseQuoted(args, inputSchema(schema))
-    const converted = parsed === args ? undefined : parse(JSON.stringify(parsed))
+    const converted = parsed === args ? undefined : readArguments(JSON.stringify(parsed), limits)
     if (converted === undefined) throw error
     return { params: await readValue(schema, converted, what), converted }
   }

@@ -1,17 +1,14 @@
 /** The calls of one reply, from their gates to their results. Each gets exactly one. */
-import type { Duration } from '../../../support/durations.js'
-import { parseDuration } from '../../../protocol/values.js'
 import { messageOf, quote } from '../../../protocol/errors.js'
-import type { Json, JsonObject } from '../../../support/json.js'
-import { didYouMean } from '../../../support/suggest.js'
 import { addUsage } from '../../../protocol/log/usage.js'
+import type { Json } from '../../../support/json.js'
+import { didYouMean } from '../../../support/suggest.js'
 import type { ToolCallSummary } from '../config.js'
-import { decide } from './gates.js'
-import { fire } from '../loop/hooks.js'
 import { FETCH_DATA } from '../context/offload.js'
-import { callRow, readArguments, type ToolCall } from '../model/reply.js'
-import { awaitAnswer, record, step, type Run } from '../run.js'
-import { callRunner } from './outside-calls.js'
+import { fire } from '../loop/hooks.js'
+import { callRow, type ToolCall } from '../model/reply.js'
+import { step, type Run } from '../run.js'
+import { acceptArguments, readArguments } from './arguments.js'
 import {
   conclude,
   contextOf,
@@ -20,17 +17,28 @@ import {
   type Concluded,
   type OpenCall,
 } from './execution.js'
-import { errorResult, type AgentTool, type ToolResult } from './tool.js'
-import { acceptArguments, readValue, schemaForEdits } from './arguments.js'
+import { decide } from './gates.js'
+import { callRunner, readAnswer, requestAnswer } from './outside-calls.js'
+import { errorResult, type ToolResult } from './result.js'
+import type { AgentTool } from './tool.js'
 
-/** Neighbours that are `concurrencySafe` run together. Any other call runs alone, in its turn. */
-export async function callTools(run: Run, calls: ToolCall[]): Promise<ToolCallSummary[]> {
-  const groups: ToolCall[][] = []
-  const isSafe = (call?: ToolCall) => call && findTool(run, call)?.concurrencySafe
-  for (const call of calls) {
+/** Runs adjacent `concurrencySafe` calls in parallel, and any other call alone, in order. */
+export async function callTools(
+  run: Run,
+  tools: AgentTool[],
+  calls: ToolCall[],
+): Promise<ToolCallSummary[]> {
+  const toOpen = (call: ToolCall) => ({
+    call,
+    tool: findTool(tools, call),
+    row: callRow(run, call),
+  })
+  const all: OpenCall[] = calls.map(toOpen)
+  const groups: OpenCall[][] = []
+  for (const open of all) {
     const group = groups.at(-1)
-    if (group && isSafe(call) && isSafe(group[0])) group.push(call)
-    else groups.push([call])
+    if (open.tool?.concurrencySafe && group?.[0]?.tool?.concurrencySafe) group.push(open)
+    else groups.push([open])
   }
 
   const width = Math.min(run.host.limits.parallelTools, run.config.parallelTools ?? Infinity)
@@ -38,76 +46,62 @@ export async function callTools(run: Run, calls: ToolCall[]): Promise<ToolCallSu
   let stoppedBy: string | undefined
   for (const group of groups) {
     const queue = [...group]
-    const before = run.remainingMs
+    // Each lane has its own copy of the run's remaining time. The slowest lane's counts.
     const lanes = group.slice(0, width).map(async () => {
-      let remainingMs = before
-      for (let call; (call = queue.shift());) {
-        const { spentMs, ...summary } = await callTool({ ...run, remainingMs }, call, stoppedBy)
-        summaries[calls.indexOf(call)] = summary
-        remainingMs -= spentMs
+      const lane = { ...run, tools }
+      for (let open; (open = queue.shift());) {
+        summaries[all.indexOf(open)] = await callTool(lane, open, stoppedBy)
       }
-      return remainingMs
+      return lane.remainingMs
     })
     run.remainingMs = Math.min(...(await Promise.all(lanes)))
-    stoppedBy ??= group.find(
-      (call) => summaries[calls.indexOf(call)]?.isError && findTool(run, call)?.stopsSiblings,
-    )?.name
+    const failed = group.filter((open) => summaries[all.indexOf(open)]?.isError)
+    stoppedBy ??= failed.find(({ tool }) => tool?.stopsSiblings)?.call.name
   }
   return summaries
 }
 
-function findTool(run: Run, call: ToolCall): AgentTool | undefined {
+function findTool(tools: AgentTool[], call: ToolCall): AgentTool | undefined {
   return (
-    run.tools.find(({ name }) => name === call.name) ??
-    run.tools.find(({ aliases }) => aliases?.includes(call.name))
+    tools.find(({ name }) => name === call.name) ??
+    tools.find(({ aliases }) => aliases?.includes(call.name))
   )
 }
 
 /** `stoppedBy` names an earlier call of the reply whose failure keeps this one from running. */
-async function callTool(
-  run: Run,
-  call: ToolCall,
-  stoppedBy: string | undefined,
-): Promise<ToolCallSummary & Concluded> {
-  const open: OpenCall = { call, row: callRow(run, call) }
+async function callTool(run: Run, open: OpenCall, stoppedBy?: string): Promise<ToolCallSummary> {
+  const { id, name } = open.call
   const { spentMs, usage, ...ending } = await settle(run, open, stoppedBy)
+  run.remainingMs -= spentMs
   if (usage) run.result.usage = addUsage(run.result.usage, usage)
-  const summary = { id: call.id, name: call.name, args: open.row.args, ...ending }
-  await fire(run, 'postToolCall', summary, call.id)
-  return { ...summary, spentMs }
+  const summary = { id, name, args: open.row.args, ...ending }
+  await fire(run, 'postToolCall', summary, id)
+  return summary
 }
 
-async function settle(run: Run, open: OpenCall, stoppedBy: string | undefined): Promise<Concluded> {
-  const { call } = open
+async function settle(run: Run, open: OpenCall, stoppedBy?: string): Promise<Concluded> {
+  const { call, tool } = open
   const answerWith = (result: ToolResult) =>
     step(run, `result:${call.id}`, () => conclude(run, open, result))
 
-  let verdict = await passGates(run, open, () => {
-    if (stoppedBy === undefined) return judge(run, call, readArguments(run, call))
-    const reason = `The call did not run, because a call of ${stoppedBy} before it failed.`
-    return { action: 'deny', reason }
-  })
+  let verdict = await passGates(run, open, () =>
+    stoppedBy === undefined
+      ? judge(run, open, readArguments(call.arguments, run.host.limits))
+      : deny(`The call did not run, because a call of ${stoppedBy} before it failed.`),
+  )
   if (verdict.action === 'ask') verdict = await askPerson(run, open, verdict)
   if (verdict.action === 'deny') return answerWith(errorResult(verdict.reason))
 
   await fire(run, 'preToolCall', { id: call.id, name: call.name, args: open.row.args }, call.id)
-  const tool = findTool(run, call)
-  if (!verdict.outside) return executeTool(run, open, tool)
+  if (!verdict.outside) return executeTool(run, open)
   if (tool?.runner) return answerWith(await callRunner(run, open, tool))
 
-  const answer = await request(run, open, 'tool', {}, tool?.timeout)
+  const answer = await requestAnswer(run, open, 'tool', tool?.timeout)
   if (!answer) return answerWith(errorResult('Nobody answered this call in time.'))
   if (answer.approved === false) return answerWith(errorResult(denial(answer.reason)))
   return step(run, `result:${call.id}`, async () =>
-    conclude(run, open, resultOf(run, await readAnswer(open, tool, answer.result))),
+    conclude(run, open, resultOf(run, await readAnswer(open, answer.result))),
   )
-}
-
-async function readAnswer({ call, row }: OpenCall, tool: AgentTool | undefined, answer: unknown) {
-  if (!tool?.readAnswer) return answer
-  // The answer counts even if a deploy has changed the schema while the request was open.
-  const params = await readValue(tool.parameters, row.args, 'The call').catch(() => row.args)
-  return tool.readAnswer(call.id, params, answer)
 }
 
 type Verdict = (
@@ -117,6 +111,8 @@ type Verdict = (
   /** The arguments that were judged, if they had to be converted to fit the schema. */
   converted?: Json
 }
+
+const deny = (reason: string): Verdict => ({ action: 'deny', reason })
 
 /** Converted arguments are journaled with their verdict, so what runs is what the gates saw. */
 async function passGates(
@@ -129,9 +125,7 @@ async function passGates(
   return verdict
 }
 
-async function judge(run: Run, call: ToolCall, args: Json | undefined): Promise<Verdict> {
-  const deny = (reason: string): Verdict => ({ action: 'deny', reason })
-  const tool = findTool(run, call)
+async function judge(run: Run, { call, tool }: OpenCall, args: Json | undefined): Promise<Verdict> {
   if (!tool) {
     const names = run.tools.map(({ name }) => name)
     const known = names.length > 0 ? `The tools are: ${names.join(', ')}.` : 'There are no tools.'
@@ -145,8 +139,8 @@ async function judge(run: Run, call: ToolCall, args: Json | undefined): Promise<
 
   try {
     const what = `The call of "${tool.name}"`
-    const parse = (json: string) => readArguments(run, { ...call, arguments: json })
-    const { params, converted } = await acceptArguments(tool.parameters, args, what, parse)
+    const { limits } = run.host
+    const { params, converted } = await acceptArguments(tool.parameters, args, what, limits)
     // It shows nothing but results of calls that were allowed.
     if (run.config.offload && tool.name === FETCH_DATA) {
       return { action: 'allow', outside: false, converted }
@@ -166,35 +160,15 @@ function denial(reason: Json | undefined): string {
 }
 
 async function askPerson(run: Run, open: OpenCall, verdict: Verdict): Promise<Verdict> {
-  const { call } = open
-  const fields: JsonObject = verdict.reason === undefined ? {} : { reason: verdict.reason }
-  const answer = await request(run, open, 'approval', fields, run.config.approvalTimeout)
-  if (!answer)
-    return { action: 'deny', reason: 'Nobody approved the call in time, so it did not run.' }
-  if (answer.approved !== true) return { action: 'deny', reason: denial(answer.reason) }
+  const { approvalTimeout } = run.config
+  const answer = await requestAnswer(run, open, 'approval', approvalTimeout, verdict.reason)
+  if (!answer) return deny('Nobody approved the call in time, so it did not run.')
+  if (answer.approved !== true) return deny(denial(answer.reason))
   if (answer.args === undefined) return verdict
 
   // Edited arguments count as approved, but must still pass the schema and the deny rules.
   const { args } = answer
   open.row = { ...open.row, args }
   open.edited = true
-  return passGates(run, open, () => judge(run, call, args))
-}
-
-/** Parks the call on a request. Gives the answer, or nothing if the request expired. */
-function request(
-  run: Run,
-  { call, row }: OpenCall,
-  kind: 'approval' | 'tool',
-  fields: JsonObject,
-  timeout: Duration | undefined,
-): Promise<JsonObject | undefined> {
-  const tool = findTool(run, call)
-  record(run, 'toolCalls', { ...row, status: 'waiting' }, 'update')
-  return awaitAnswer(run, `${kind}:${call.id}`, {
-    kind,
-    payload: { toolName: call.name, args: row.args, ...fields },
-    timeoutMs: timeout === undefined ? undefined : parseDuration(timeout, 'The timeout'),
-    argsSchema: tool && kind === 'approval' ? schemaForEdits(tool.parameters) : undefined,
-  })
+  return passGates(run, open, () => judge(run, open, args))
 }

@@ -6,8 +6,7 @@ import { clone, type Json } from '../../../support/json.js'
 import type { StepInput } from '../../handler/journal/journal.js'
 import { hideSecrets } from '../../handler/secrets.js'
 import { conversation } from '../context/conversation.js'
-import { FETCH_DATA, previewOf } from '../context/offload.js'
-import { putAway } from '../context/stored-files.js'
+import { FETCH_DATA, offloadText, previewOf } from '../context/offload.js'
 import { plainText, shorten } from '../context/text.js'
 import { digest, digestOfFile } from '../digest.js'
 import { runLimit, Stopwatch, type TimeLimit } from '../loop/stopwatch.js'
@@ -15,12 +14,14 @@ import type { ToolCall } from '../model/reply.js'
 import { addMessage, record, step, type Run } from '../run.js'
 import { readValue } from './arguments.js'
 import { errorResult, toToolResult, type ToolResult } from './result.js'
-import { isWithinLimits, toField } from './storable.js'
+import { isWithinLimits, maxTextLength, toField } from './storable.js'
 import { isToolSource, type AgentTool, type CallContext, type CallingAgent } from './tool.js'
 
 /** A call that has no result yet. */
 export interface OpenCall {
   call: ToolCall
+  /** Absent if the turn has no tool of that name. */
+  tool?: AgentTool
   /** Its `args` are those that the tool gets. */
   row: Omit<Timeline['toolCalls'], 'status'>
   /** A person changed the arguments. */
@@ -41,12 +42,8 @@ const OUTCOME_UNKNOWN =
   'Outcome unknown: the server stopped while this call was running. It may or may not have taken effect, so check before you make it again.'
 
 /** Each attempt is a step, and each pause between two a wait. */
-export async function executeTool(
-  run: Run,
-  open: OpenCall,
-  tool: AgentTool | undefined,
-): Promise<Concluded> {
-  const { call, row } = open
+export async function executeTool(run: Run, open: OpenCall): Promise<Concluded> {
+  const { call, tool, row } = open
   let spentMs = 0
 
   async function attempt(
@@ -60,7 +57,7 @@ export async function executeTool(
     let elapsedMs = 0
     // The clock starts inside the middleware, so that waiting there is no timeout.
     const execute = async (): Promise<ToolResult> => {
-      const watch = new Stopwatch(run, [runLimit({ ...run, remainingMs }), ...ownLimit(tool)])
+      const watch = new Stopwatch(run, [runLimit(remainingMs), ...ownLimit(tool)])
       run.journal.passOn(watch.signal)
       const progress = reportProgress(run, open)
       try {
@@ -121,9 +118,11 @@ export function contextOf({ session }: Run, { id }: ToolCall): CallContext {
 function ownLimit({ timeout }: AgentTool): TimeLimit[] {
   if (timeout === undefined) return []
   const milliseconds = parseDuration(timeout, 'The timeout')
-  const message = `The call timed out after ${milliseconds} ms. It may or may not have taken effect.`
-  return [{ milliseconds, error: () => new WakelogError('TIMEOUT', message) }]
+  return [{ milliseconds, error: () => new WakelogError('TIMEOUT', timedOut(milliseconds)) }]
 }
+
+export const timedOut = (milliseconds: number): string =>
+  `The call timed out after ${milliseconds} ms. It may or may not have taken effect.`
 
 /** The first report is shown at once, and after it the latest at a steady rate. */
 function reportProgress({ host, journal, session }: Run, { row }: OpenCall) {
@@ -134,9 +133,8 @@ function reportProgress({ host, journal, session }: Run, { row }: OpenCall) {
   function show(): void {
     cancel = undefined
     if (!waiting) return
-    journal.emit([
-      timelineChange('toolCalls', { ...row, ...waiting, status: 'executing' }, 'update'),
-    ])
+    const shown = { ...row, ...waiting, status: 'executing' } as const
+    journal.emit([timelineChange('toolCalls', shown, 'update')])
     waiting = undefined
     cancel = host.clock.at(host.clock.now() + PROGRESS_MS, show)
   }
@@ -144,12 +142,8 @@ function reportProgress({ host, journal, session }: Run, { row }: OpenCall) {
   return {
     report: (progress: unknown): void => {
       if (stopped) return
-      waiting = {
-        progress: hideSecrets(
-          toField(() => progress, host.limits),
-          session.claim.secrets,
-        ),
-      }
+      const field = toField(() => progress, host.limits)
+      waiting = { progress: hideSecrets(field, session.claim.secrets) }
       if (!cancel) show()
     },
     stop(): void {
@@ -167,11 +161,8 @@ export async function conclude(
   spentMs = 0,
 ): Promise<Concluded> {
   const { offload } = run.config
-  const {
-    content: given,
-    details,
-    isError = false,
-  } = hideSecrets(returned, run.session.claim.secrets)
+  const { secrets } = run.session.claim
+  const { content: given, details, isError = false } = hideSecrets(returned, secrets)
   const whole = plainText(given.filter(({ type }) => type === 'text'))
   const preview =
     offload && !isError && call.name !== FETCH_DATA
@@ -189,19 +180,15 @@ export async function conclude(
     : ({ status: 'completed' } as const)
   const fields = { result, details: details as Json, duration_ms: spentMs }
   record(run, 'toolCalls', { ...row, ...ending, ...fields }, 'update')
-  const offloaded = preview === undefined ? undefined : await putAway(run, whole)
+  const offloaded = preview === undefined ? undefined : await offloadText(run, whole)
   const message = { role: 'tool', toolCallId: call.id, content, isError } as const
   const isAllText = preview === undefined && images.length === 0
-  const more = {
-    offloaded,
-    digest: isAllText ? undefined : digest([whole, images.map(digestOfFile)]),
-  }
-  addMessage(run, call.key, message, more)
+  const hash = isAllText ? undefined : digest([whole, images.map(digestOfFile)])
+  addMessage(run, call.key, message, { offloaded, digest: hash })
   const { usage, terminate } = returned
   const concluded = { result, isError, spentMs, usage, ...(terminate && { terminate }) }
   if (isWithinLimits(concluded, run.host.limits)) return concluded
-  // It is journaled as one value, and a character can take six bytes as JSON.
-  return { ...concluded, result: shorten(result, run.host.limits.valueBytes / 8) }
+  return { ...concluded, result: shorten(result, maxTextLength(run.host.limits)) }
 }
 
 function callingAgent({ id, tools, config, session }: Run): CallingAgent {

@@ -1,13 +1,43 @@
-/** Handing a tool call to a runner, by the tool's name. */
+/** Tool calls that wait for an answer from outside: from a person, a client or a runner. */
 import { parseDuration } from '../../../protocol/values.js'
 import { RUNNER, type RunnerCall } from '../../../protocol/work/runners.js'
+import type { Duration } from '../../../support/durations.js'
+import type { JsonObject } from '../../../support/json.js'
 import { awaitAnswer, record, type Run } from '../run.js'
-import { resultOf, type OpenCall } from './execution.js'
-import { errorResult, type AgentTool, type ToolResult } from './tool.js'
+import { readValue, schemaForEdits } from './arguments.js'
+import { resultOf, timedOut, type OpenCall } from './execution.js'
+import { errorResult, type ToolResult } from './result.js'
+import type { AgentTool } from './tool.js'
 
 /** How long a call waits for a runner that has registered the tool, but is away or busy. */
 const FINDING_MS = 60_000
 
+/** Asks for an approval, or for a client-side tool's result. Returns undefined if that expires. */
+export function requestAnswer(
+  run: Run,
+  { call, tool, row }: OpenCall,
+  kind: 'approval' | 'tool',
+  timeout: Duration | undefined,
+  reason?: string,
+): Promise<JsonObject | undefined> {
+  record(run, 'toolCalls', { ...row, status: 'waiting' }, 'update')
+  return awaitAnswer(run, `${kind}:${call.id}`, {
+    kind,
+    payload: { toolName: call.name, args: row.args, ...(reason !== undefined && { reason }) },
+    timeoutMs: timeout === undefined ? undefined : parseDuration(timeout, 'The timeout'),
+    argsSchema: tool && kind === 'approval' ? schemaForEdits(tool.parameters) : undefined,
+  })
+}
+
+/** The result of a client-side tool, from the answer to its request. */
+export async function readAnswer({ call, tool, row }: OpenCall, answer: unknown): Promise<unknown> {
+  if (!tool?.readAnswer) return answer
+  // The answer counts even if a deploy has changed the schema while the request was open.
+  const params = await readValue(tool.parameters, row.args, 'The call').catch(() => row.args)
+  return tool.readAnswer(call.id, params, answer)
+}
+
+/** Hands the call to any runner that has a tool of this name. */
 export async function callRunner(
   run: Run,
   { call, row }: OpenCall,
@@ -31,9 +61,7 @@ export async function callRunner(
       .map((each) => (each.kind === RUNNER ? (each.payload as RunnerCall) : undefined))
       .findLast((each) => each?.toolCallId === call.id)
     if (!asked?.takenUp) return missing(`no runner took it up within ${FINDING_MS / 1000} s`)
-    return errorResult(
-      `The call timed out after ${timeoutMs} ms. It may or may not have taken effect.`,
-    )
+    return errorResult(timedOut(timeoutMs))
   }
   if (answer.missing) return missing('no runner offers it')
   // A person may answer in the runner's place.

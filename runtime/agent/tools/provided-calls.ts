@@ -6,7 +6,7 @@ import { parseDuration } from '../../../protocol/values.js'
 import type { Json, JsonObject } from '../../../support/json.js'
 import { untilAborted } from '../../../support/until-aborted.js'
 import { hideSecrets } from '../../handler/secrets.js'
-import { Sampler } from '../model/sampling.js'
+import { createSampler } from '../model/sampling.js'
 import { awaitAnswer, step, type Run } from '../run.js'
 import { errorResult, type ToolResult } from './result.js'
 import type { Asking, Offer, OfferedTool, Pause, ProvidedCall } from './sources.js'
@@ -75,7 +75,7 @@ async function callProvider(run: Run, signal: AbortSignal, round: Round): Promis
 
   while (!last.result) {
     const ended = await step(run, 'round', async () => {
-      const sampler = new Sampler(run)
+      const sampler = createSampler(run)
       // The call's step cannot end before its round has, so a round must not outlast a time limit.
       const given = await untilAborted(signal, round({ sample: sampler.sample, resumed }))
         // A throw would take back the count of the tokens that were spent.

@@ -1,12 +1,13 @@
 /** Reading what a tool returned. The tool has run, so no fault in the value makes the call fail. */
-import { head } from '../../../support/head.js'
-import { isObject, recordOf } from '../../../support/json.js'
 import { defaultLimits, type Limits } from '../../../protocol/limits.js'
 import type { ImagePart, TextPart, Usage } from '../../../protocol/log/models.js'
 import { addUsage } from '../../../protocol/log/usage.js'
+import { hasToJson } from '../../../protocol/values.js'
+import { head } from '../../../support/head.js'
+import { isObject, recordOf } from '../../../support/json.js'
 import { hideSecrets } from '../../handler/secrets.js'
 import { plainText } from '../context/text.js'
-import { hasToJson, isWithinLimits, toField, TOO_LARGE, toStorable } from './storable.js'
+import { isWithinLimits, maxTextLength, toField, TOO_LARGE, toStorable } from './storable.js'
 
 /** What a tool gives the model. `details` goes to the timeline alone. */
 export interface ToolResult {
@@ -31,8 +32,7 @@ export function toToolResult(
   const lean = { ...result, details: result.details === undefined ? undefined : TOO_LARGE }
   if (isWithinLimits(lean, limits)) return lean
 
-  // A character can take six bytes as JSON.
-  const start = head(hideSecrets(plainText(result.content), secrets), limits.valueBytes / 8)
+  const start = head(hideSecrets(plainText(result.content), secrets), maxTextLength(limits))
   const text = start.startsWith(INCOMPLETE) ? start : INCOMPLETE + start
   const cut: ToolResult = { ...result, content: [{ type: 'text', text }] }
   return isWithinLimits(cut, limits) ? cut : { ...cut, details: lean.details }

@@ -1,9 +1,9 @@
 /** Whatever a tool gives, as JSON. The tool has run by then, so nothing here may throw. */
 import { messageOf } from '../../../protocol/errors.js'
-import { head } from '../../../support/head.js'
-import { isObject, type Json } from '../../../support/json.js'
-import { toJson } from '../../../protocol/values.js'
 import type { Limits } from '../../../protocol/limits.js'
+import { hasToJson, toJson } from '../../../protocol/values.js'
+import { head } from '../../../support/head.js'
+import type { Json } from '../../../support/json.js'
 
 /**
  * A copy as `toJson` makes it, but what that refuses is converted, or else replaced by a remark in
@@ -73,7 +73,7 @@ export function toStorable(
       const value = room < 0 ? leaveOut('cut off') : read(() => Reflect.get(item, key))
       if (value === undefined) continue
       entries.push([key, value])
-      if (room < 0) whole = false
+      whole &&= room >= 0
       if (room < 0) break
       room -= key.length
     }
@@ -82,10 +82,6 @@ export function toStorable(
 
   const json = read(get)
   return { json, whole }
-}
-
-export function hasToJson(value: unknown): value is { toJSON(): unknown } {
-  return isObject(value) && typeof value.toJSON === 'function'
 }
 
 function asPlain(item: object): object {
@@ -105,6 +101,9 @@ export function isWithinLimits(value: unknown, limits: Limits): boolean {
     return false
   }
 }
+
+/** A text of this length always fits in a stored value, though a character may take six bytes. */
+export const maxTextLength = ({ valueBytes }: Limits): number => valueBytes / 8
 
 /** For a field of a timeline row. One that is too large becomes a remark. */
 export function toField(get: () => unknown, limits: Limits): Json | undefined {

@@ -3,16 +3,15 @@
  * warn of that in the timeline. The warning's row is also how the entity remembers the change.
  */
 import { messageOf } from '../../../../protocol/errors.js'
-import type { JsonObject } from '../../../../support/json.js'
 import type { Timeline } from '../../../../protocol/log/timeline.js'
-import { digest } from '../../digest.js'
 import { mendHistory, type Placed } from '../../context/conversation.js'
-import { modelId, type ChosenModel } from '../../providers/choose.js'
+import { rewrite } from '../../context/rewrite.js'
+import { tokensOfPrompt } from '../../context/text.js'
+import { digest } from '../../digest.js'
+import type { ChosenModel } from '../../providers/choose.js'
 import { faultOf } from '../../providers/errors.js'
 import type { ModelFeature, ModelProfile } from '../../providers/profiles.js'
-import { rewrite } from '../../context/rewrite.js'
 import type { Run } from '../../run.js'
-import { tokensOfPrompt } from '../../context/text.js'
 import { warn, warningsOf } from '../warnings.js'
 import {
   describe,
@@ -50,17 +49,14 @@ interface Trial {
 export class Adapter {
   #trials: Trial[] = []
   readonly #tried = new Set<string>()
-  readonly #modelId: string
   /** The last request's token limit, and our estimate of its prompt. */
-  #sent?: { maxTokens?: number; estimate: number }
+  sent?: { maxTokens?: number; estimate: number }
 
   private constructor(
     private readonly run: Run,
     readonly model: ChosenModel,
-    private readonly profile: ModelProfile,
-  ) {
-    this.#modelId = modelId(model)
-  }
+    readonly profile: ModelProfile,
+  ) {}
 
   static async open(run: Run, model: ChosenModel): Promise<Adapter> {
     return new Adapter(run, model, await model.profile(run.journal.signal))
@@ -89,26 +85,17 @@ export class Adapter {
     return Math.min(Math.max(1, (usage?.inputTokens ?? 0) / estimated_tokens), MOST_DENSITY)
   }
 
-  /** Our estimate of the last prompt that was sent, with no correction. */
-  get sentEstimate(): number | undefined {
-    return this.#sent?.estimate
-  }
-
   /** The most tokens that a reply may be given. */
   get outputLimit(): number {
-    const value = digest(this.run.config.maxTokens)
+    const { maxTokens } = this.run.config
     const learned = this.#adaptations.flatMap((each) =>
-      each.kind === 'maxTokens' && each.value === value ? each.limit : [],
+      each.kind === 'maxTokens' && each.value === digest(maxTokens) ? each.limit : [],
     )
     return Math.min(this.profile.maxOutputTokens ?? Infinity, ...learned)
   }
 
-  get thinksByDefault(): boolean {
-    return this.profile.thinksByDefault ?? false
-  }
-
   /** The features that this request has, and must do without. */
-  refusedIn(asked: Asked): ModelFeature[] {
+  #refusedIn(asked: Asked): ModelFeature[] {
     const learned = this.#adaptations.filter((each) => each.kind === 'feature')
     return allRules.flatMap(([feature, rule]) => {
       if (this.profile.refuses?.includes(feature)) return feature
@@ -119,14 +106,9 @@ export class Adapter {
   }
 
   toRequest(asked: Asked): Request {
-    const shown = (messages: Placed[]) =>
-      mendHistory(
-        this.#adaptations.reduce(
-          (rest, each) => ('value' in each ? rest : leaveOut(rest, each)),
-          messages,
-        ),
-      )
-    const refuses = this.refusedIn(asked)
+    const omissions = this.#adaptations.flatMap((each) => ('value' in each ? [] : each))
+    const shown = (messages: Placed[]) => mendHistory(omissions.reduce(leaveOut, messages))
+    const refuses = this.#refusedIn(asked)
     let request: Request = {
       ...asked,
       messages: shown(asked.messages),
@@ -140,7 +122,7 @@ export class Adapter {
     }
     const estimate = tokensOfPrompt(request)
     const maxTokens = request.maxTokens && this.#fitLimit(request.maxTokens, estimate)
-    this.#sent = { maxTokens, estimate }
+    this.sent = { maxTokens, estimate }
     return { ...request, maxTokens }
   }
 
@@ -151,13 +133,11 @@ export class Adapter {
     const message = messageOf(error)
     if (tokens !== undefined) {
       const until = run.host.clock.now() + WINDOW_MEMORY_MS
-      this.#keep(
-        { kind: 'window', tokens, value: digest(this.profile.contextWindow), until },
-        message,
-      )
+      const value = digest(this.profile.contextWindow)
+      this.#keep({ kind: 'window', tokens, value, until }, message)
     }
     const setting = run.config.maxTokens
-    const limits = { sent: this.#sent?.maxTokens, usual: setting ?? this.model.maxTokens, setting }
+    const limits = { sent: this.sent?.maxTokens, usual: setting ?? this.model.maxTokens, setting }
     const request = { ...asked, profile: this.profile }
     const refusal = { message, asked: request, limits, view: run.session.view }
 
@@ -202,12 +182,12 @@ export class Adapter {
     asked: Asked,
     isStillRefused: (control: Request) => Promise<boolean>,
   ): Promise<void> {
-    const [trials, sent] = [this.#trials, this.#sent]
+    const [trials, sent] = [this.#trials, this.sent]
     const named = trials.filter(({ isGuess }) => !isGuess)
     this.#trials = named
     const needsAll = named.length < trials.length && (await isStillRefused(this.toRequest(asked)))
     this.#trials = []
-    this.#sent = sent
+    this.sent = sent
     for (const { changes, refusal } of needsAll ? trials : named) {
       for (const change of changes) this.#keep(change, refusal)
     }
@@ -230,7 +210,7 @@ export class Adapter {
       if (value !== undefined && value !== 'off') this.#warn(`does not take ${rule.says}.`)
     }
     const { truncates, contextWindow = Infinity } = this.profile
-    if (truncates && Number(this.sentEstimate) * this.density > contextWindow) {
+    if (truncates && Number(this.sent?.estimate) * this.density > contextWindow) {
       this.#warn(
         `has a window of ${contextWindow} tokens, and its service cuts a prompt that is longer, as this one is. Give it a larger one, as with OLLAMA_CONTEXT_LENGTH.`,
       )
@@ -239,7 +219,7 @@ export class Adapter {
 
   #warn(text: string): void {
     const message = `${this.model.model} ${text}`
-    warn(this.run, { key: digest(message), message })
+    warn(this.run, digest(message), message)
   }
 
   #tryNext(candidates: Remedy[], refusal: string, isGuess: boolean): boolean {
@@ -261,26 +241,21 @@ export class Adapter {
   }
 
   #keep(adaptation: Adaptation, refusal: string): void {
-    const model = this.#modelId
+    const model = this.model.id
     const said = refusal.replace(/^The model call failed.*?: /, '')
-    const warning = {
-      key: digest([model, subjectOf(adaptation)]),
-      message: `${this.model.model} ${describe(adaptation)} The service said: ${said}`,
-    }
-    if (adaptation.kind !== 'messages') {
-      return warn(this.run, {
-        ...warning,
-        adaptation: { ...adaptation, model } satisfies JsonObject,
-      })
-    }
-    warn(this.run, warning)
+    const key = digest([model, subjectOf(adaptation)])
+    const message = `${this.model.model} ${describe(adaptation)} The service said: ${said}`
+    if (adaptation.kind !== 'messages')
+      return warn(this.run, key, message, { ...adaptation, model })
+    // Messages are left out by rewriting the conversation, so there is nothing to remember.
+    warn(this.run, key, message)
     rewrite(this.run, adaptation.old, { strategy: 'drop', rows: adaptation.rows })
   }
 
   get #adaptations(): Adaptation[] {
     const kept = warningsOf(this.run).flatMap(({ adaptation }) => {
       const { model, ...rest } = adaptation ?? {}
-      return model === this.#modelId ? (rest as unknown as Adaptation) : []
+      return model === this.model.id ? (rest as unknown as Adaptation) : []
     })
     return [...kept, ...this.#trials.flatMap(({ changes }) => changes)]
   }

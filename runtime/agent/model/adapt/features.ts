@@ -1,7 +1,7 @@
 /** For each part of a request that may be refused: how a refusal reads, and how to do without it. */
 import type { ModelMessage } from '../../../../protocol/log/models.js'
-import { digest } from '../../digest.js'
 import { userMessage, type Placed } from '../../context/conversation.js'
+import { digest } from '../../digest.js'
 import type { ModelFeature } from '../../providers/profiles.js'
 import { effortOf, type ModelRequest } from '../../providers/provider.js'
 import { withPatternsInWords } from '../../tools/schemas/model-schema.js'
@@ -31,9 +31,6 @@ const always = () => true
 const thinks = ({ thinking, profile }: Request) =>
   thinking ?? (profile?.thinksByDefault || undefined)
 const turnsOff = ({ thinkingOff }: Request) => thinkingOff || undefined
-const isOfType = (type: string) => (part: { type: string }) => part.type === type
-const hasPart = (type: string) => (request: Request) =>
-  request.messages.some(({ content }) => content.some(isOfType(type))) || undefined
 
 const TOOL_CHOICE = /tool.?choice/i
 
@@ -178,25 +175,21 @@ export const rules: Record<ModelFeature, Rule> = {
     says: 'this output schema as a format, so the prompt alone asks for it',
     without: () => ({ output: undefined }),
   },
-  images: {
-    asked: hasPart('image'),
-    says: 'images, so it is told that they are left out',
-    isNoticeable: true,
-    without: ({ messages }) => ({
-      messages: messages.map((each) => withoutFiles(each, isOfType('image'))),
-    }),
-  },
-  documents: {
-    asked: hasPart('document'),
-    says: 'documents, so it is told that they are left out',
-    isNoticeable: true,
-    without: ({ messages }) => ({
-      messages: messages.map((each) => withoutFiles(each, isOfType('document'))),
-    }),
-  },
+  images: fileRule('image'),
+  documents: fileRule('document'),
 }
 
 export const allRules = Object.entries(rules) as [ModelFeature, Rule][]
+
+function fileRule(type: 'image' | 'document'): Rule {
+  const isOfType = (part: { type: string }) => part.type === type
+  return {
+    asked: ({ messages }) => messages.some(({ content }) => content.some(isOfType)) || undefined,
+    says: `${type}s, so it is told that they are left out`,
+    isNoticeable: true,
+    without: ({ messages }) => ({ messages: messages.map((each) => withoutFiles(each, isOfType)) }),
+  }
+}
 
 export function demandFor(choice: Request['toolChoice']): string {
   const tool = typeof choice === 'object' ? `the tool ${choice.name}` : 'one of your tools'

@@ -2,14 +2,14 @@
 import type { InputPart, ModelMessage, TextPart } from '../../../../protocol/log/models.js'
 import type { Timeline } from '../../../../protocol/log/timeline.js'
 import type { View } from '../../../../protocol/log/view.js'
-import { digestOfFile } from '../../digest.js'
 import {
   conversation,
   leftOutFile,
   type MessageRow,
   type Placed,
 } from '../../context/conversation.js'
-import { saying } from '../../context/rewrite.js'
+import { saying, withText } from '../../context/rewrite.js'
+import { digestOfFile } from '../../digest.js'
 
 /** The reasoning of the messages whose `at` is up to `to`, or some files. */
 export type Omission = { kind: 'reasoning'; to: number } | { kind: 'files'; digests: string[] }
@@ -55,13 +55,11 @@ export function leaveOut(messages: Placed[], what: Omission | Withholding): Plac
       )
   }
   if (what.kind === 'reasoning') {
-    return messages.map((each) =>
-      (each.at ?? Infinity) <= what.to ? withoutOriginals(each) : each,
-    )
+    const isCovered = ({ at = Infinity }: Placed) => at <= what.to
+    return messages.map((each) => (isCovered(each) ? withoutOriginals(each) : each))
   }
-  return messages.map((each) =>
-    withoutFiles(each, (file) => what.digests.includes(digestOfFile(file))),
-  )
+  const isRefused = (file: FilePart) => what.digests.includes(digestOfFile(file))
+  return messages.map((each) => withoutFiles(each, isRefused))
 }
 
 /** All the reasoning of these messages, if they have any. */
@@ -128,10 +126,8 @@ const CALLED = ' In them you called: '
 /** The model still learns which calls have run, so that it does not make them again. */
 function standIns(old: MessageRow[]): MessageRow[] {
   const start = old.findIndex(({ message }) => message.role !== 'tool')
-  const results = old.slice(0, start < 0 ? undefined : start).map((row) => {
-    const text = '[The result is left out, because the model service refused it.]'
-    return { ...row, message: { ...row.message, content: [{ type: 'text' as const, text }] } }
-  })
+  const text = '[The result is left out, because the model service refused it.]'
+  const results = old.slice(0, start < 0 ? undefined : start).map((row) => withText(row, text))
   const first = old[start]
   if (!first) return results
 

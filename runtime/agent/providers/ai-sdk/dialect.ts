@@ -1,7 +1,9 @@
 /** What the specification leaves to each provider package, and we must know of it. */
-import { isObject } from '../../../../support/json.js'
 import type { LanguageModel } from '../../../../protocol/language-model.js'
+import type { Original, ReplyPart } from '../../../../protocol/log/models.js'
+import { isObject, type Json } from '../../../../support/json.js'
 import { refuses, type ModelRequest, type ProviderOptions } from '../provider.js'
+import type { Part } from './specification.js'
 
 export interface Dialect {
   version: LanguageModel['specificationVersion']
@@ -47,4 +49,24 @@ export function dialectOf(model: LanguageModel, request: ModelRequest): Dialect 
       : { anthropic: { cacheControl: { type: 'ephemeral' } } }
   const cacheMark = hasCache && !isMarked ? mark : undefined
   return { version, api, isClaude, isStored, owner, cacheMark }
+}
+
+/** What is stored with a part of a reply, for the provider package that wrote it. */
+export interface Kept {
+  /** It came as a part's `providerMetadata`, and goes back as its `providerOptions`. */
+  metadata?: ProviderOptions
+  /**
+   * A part that our messages have no form for, such as a call that the service ran itself. Like
+   * redacted thinking, it is kept as reasoning with no text.
+   */
+  part?: Part
+}
+
+export function toOriginal(kept: Kept, { owner }: Dialect): Original {
+  return { provider: owner, block: JSON.parse(JSON.stringify(kept)) as Json }
+}
+
+/** Nothing for a part that another provider wrote. */
+export function keptOf({ original }: ReplyPart, { owner }: Dialect): Kept | undefined {
+  return original?.provider === owner ? (original.block as Kept) : undefined
 }

@@ -1,14 +1,13 @@
 /** From our conversation to the AI SDK's prompt. */
-import type { Json } from '../../../../support/json.js'
 import type {
   ImagePart,
   InputPart,
   ModelMessage,
   ReplyPart,
 } from '../../../../protocol/log/models.js'
+import type { Json } from '../../../../support/json.js'
 import { endsPrefix, resultText, type ModelRequest, type ProviderOptions } from '../provider.js'
-import type { Dialect } from './dialect.js'
-import { keptOf } from './originals.js'
+import { keptOf, type Dialect } from './dialect.js'
 import type { Message, Part } from './specification.js'
 
 type ToolMessage = Extract<ModelMessage, { role: 'tool' }>

@@ -1,10 +1,9 @@
 /** From the content of an AI SDK stream to our events. */
-import type { Json } from '../../../../support/json.js'
 import type { Original } from '../../../../protocol/log/models.js'
+import type { Json } from '../../../../support/json.js'
 import { parseArguments } from '../../context/conversation.js'
 import type { ModelEvent, ProviderOptions } from '../provider.js'
-import type { Dialect } from './dialect.js'
-import { toOriginal } from './originals.js'
+import { toOriginal, type Dialect } from './dialect.js'
 import type { Part, StreamPart } from './specification.js'
 
 interface Block {
