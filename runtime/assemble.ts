@@ -1,36 +1,61 @@
+/** The composition root: it joins the engine, the handlers, the routes and the features. */
 import { AsyncLocalStorage } from 'node:async_hooks'
-import type { Hono } from 'hono'
 import { createAgentsClient, type AgentsClient, type ClientOptions } from '../client/index.js'
 import type { Clock } from '../support/clock.js'
 import type { Logger } from '../support/logger.js'
-import { writeBackup } from './features/backup/format.js'
 import type { Settings } from './config.js'
 import { noCrashWatch, type CrashWatch } from './engine/dispatch/crash-watch.js'
 import { Engine } from './engine/engine.js'
-import { followUpRunners } from './features/runners/operations.js'
-import { GeneralStreams } from './features/streams/general-streams.js'
-import { fireExpiry } from './features/streams/lifetime.js'
-import { aroundTracing } from './features/tracing/plugin.js'
-import type { Host } from './handler/host.js'
-import { LocalHandlers } from './handler/local-handlers.js'
-import { Tokens } from './http/access/tokens.js'
-import { withRunnerTypes } from './features/runners/types.js'
-import { createApp } from './http/app.js'
-import type { RouteEnv } from './http/input.js'
-import { LongPolls } from './http/long-polls.js'
-import { AllHandlers } from './workers/server/all-handlers.js'
-import { McpRegistry } from './features/mcp/registry.js'
-import { outboundFetch } from './network/fetch.js'
+import { backup } from './features/backup/plugin.js'
 import { BucketFiles } from './features/files/bucket-files.js'
-import { rpcRoutes } from './features/runs/rpc/json-rpc.js'
-import type { Store } from './store/store.js'
+import { files } from './features/files/plugin.js'
+import { mcp } from './features/mcp/plugin.js'
+import { McpRegistry } from './features/mcp/registry.js'
 import { Health } from './features/monitoring/health.js'
 import { Metrics } from './features/monitoring/metrics.js'
+import { monitoring } from './features/monitoring/plugin.js'
+import { followUpRunners } from './features/runners/operations.js'
+import { runners } from './features/runners/plugin.js'
+import { runs } from './features/runs/plugin.js'
+import { GeneralStreams } from './features/streams/general-streams.js'
+import { generalStreams } from './features/streams/plugin.js'
+import { tracing } from './features/tracing/plugin.js'
+import { webhooks } from './features/webhooks/plugin.js'
+import type { Host } from './handler/host.js'
+import { LocalHandlers } from './handler/local-handlers.js'
+import { createGuard } from './http/access/guard.js'
+import { Tokens } from './http/access/tokens.js'
+import { createApp, type HttpApp } from './http/app.js'
+import { LongPolls } from './http/long-polls.js'
+import type { Route } from './http/route.js'
+import { consoleRoutes } from './http/routes/console.js'
+import { controlRoutes } from './http/routes/control.js'
+import { entityRoutes } from './http/routes/entities.js'
+import { liveRoute } from './http/routes/live.js'
+import { messageRoutes } from './http/routes/messages.js'
+import { openApiRoute } from './http/routes/openapi.js'
+import { requestRoutes } from './http/routes/requests.js'
+import { scheduleRoutes } from './http/routes/schedules.js'
+import { shapeRoute } from './http/routes/shapes.js'
+import { sharedRoutes } from './http/routes/shared.js'
+import { tokenRoutes } from './http/routes/tokens.js'
+import { typeRoutes } from './http/routes/types.js'
+import { outboundFetch } from './network/fetch.js'
+import {
+  handlerMiddleware,
+  pluginRoutes,
+  withCommandMiddleware,
+  withPluginTypes,
+} from './plugins/apply.js'
+import type { Store } from './store/store.js'
+import { AllHandlers } from './workers/server/all-handlers.js'
+import { workerRoute } from './workers/server/routes.js'
 
 /** An engine, its handlers and its routes, over one store. */
 export interface Runtime {
   engine: Engine
-  app: Hono<RouteEnv>
+  app: HttpApp
+  routes: readonly Route[]
   mcp: McpRegistry
   /** Lets work in progress reach a checkpoint, then answers those who still wait. */
   stop(graceMs?: number): Promise<void>
@@ -50,43 +75,49 @@ export function assemble(
   settings: Settings,
   { store, clock, logger, replaysAlways, crashWatch = noCrashWatch }: Surroundings,
 ): Runtime {
-  const { registry, limits, model, token, auth, allowedOrigins } = settings
+  const { limits, model, leaseMs, token, storage, workingDirectory = '.' } = settings
+  const config = settings.mcp ?? {}
+  const mcpRegistry = new McpRegistry({ config, clock, logger, limits, workingDirectory })
+  const fileStore = storage ? new BucketFiles(storage, { store, clock, limits }) : undefined
+  const health = new Health(store)
+  const metrics = new Metrics(store, () => handlers.workers)
+
+  const plugins = [
+    tracing,
+    monitoring(health, metrics),
+    runs,
+    runners(settings.runnerTools, { followUp: followUpRunners }),
+    generalStreams,
+    webhooks(settings.webhooks),
+    files(fileStore, limits),
+    backup,
+    mcp(mcpRegistry, limits),
+    ...(settings.plugins ?? []),
+  ]
+
   const nextTurn = () => new Promise<void>((resolve) => process.nextTick(resolve))
-  const mcp = new McpRegistry({
-    config: settings.mcp ?? {},
-    clock,
-    logger,
-    limits,
-    workingDirectory: settings.workingDirectory ?? '.',
-  })
-  const host: Host = {
+  const local = new LocalHandlers(withPluginTypes(settings.registry, plugins), {
     limits,
     clock,
     logger,
     scopes,
-    around: aroundTracing,
+    around: handlerMiddleware(plugins, logger),
     model,
     replaysAlways,
     env: process.env,
     fetch: outboundFetch,
-    toolProviders: { mcp: mcp.toolProvider },
+    toolProviders: { mcp: mcpRegistry.toolProvider },
     // A tick that is asked for from a promise callback comes after all the others.
     nextTurn: () => Promise.resolve().then(nextTurn),
-  }
-
-  const local = new LocalHandlers(withRunnerTypes(registry, settings.runnerTools), host)
+  })
   const handlers: AllHandlers = new AllHandlers(local, {
-    ...settings,
+    limits,
+    leaseMs,
+    model,
     logger,
     engine: () => engine,
   })
-  const { workers } = handlers
-  const health = new Health(store)
-  const metrics = new Metrics(store, workers)
-  const files = settings.storage
-    ? new BucketFiles(settings.storage, { store, clock, limits })
-    : undefined
-  const backup = () => writeBackup(store.dump(), clock.now())
+
   const engine: Engine = new Engine({
     store,
     handlers,
@@ -94,53 +125,57 @@ export function assemble(
     clock,
     logger,
     crashWatch,
-    files,
+    files: fileStore,
     monitor: metrics,
-    hooks: [{ followUp: followUpRunners }, { expire: fireExpiry }],
-    readStream: (...read) => streams.readOnce(...read),
+    hooks: plugins.flatMap(({ hooks }) => hooks ?? []),
+    readStream: (...read) => new GeneralStreams(server).readOnce(...read),
   })
-  const longPolls = new LongPolls()
-  const { commands, queries, lists, writer } = engine
-  const streams = new GeneralStreams({ store, writer, queries, clock, limits })
+
+  const { queries, lists, writer } = engine
+  const commands = withCommandMiddleware(engine.commands, plugins, logger)
+  const longPolls = new LongPolls(limits.waitMs)
   const tokens = new Tokens(engine.catalog, clock)
-  const app = createApp(
-    {
-      commands,
-      queries,
-      lists,
-      streams,
-      tokens,
-      clock,
-      files,
-      backup,
-      types: handlers,
-      limits,
-      longPolls,
-      workers,
-      health,
-      metrics,
-      webhooks: settings.webhooks,
-      mcp: { registry: mcp, server: () => import('./features/mcp/server/serve.js') },
-    },
-    { token, auth, allowedOrigins, logger },
-  )
-  app.route('/', rpcRoutes(app.fetch, limits))
+  const client = (workspace?: string) => localClient(() => app, { token, workspace, retryMs: 0 })
+  const server = { client, logger, commands, queries, writer, store, longPolls, limits, clock }
+
+  const routes: Route[] = [
+    ...messageRoutes(commands, queries, longPolls),
+    ...entityRoutes(commands, queries, handlers, longPolls),
+    ...controlRoutes(commands, queries),
+    ...scheduleRoutes(commands, queries),
+    ...requestRoutes(commands, queries),
+    ...sharedRoutes(commands, queries, longPolls),
+    ...typeRoutes(handlers),
+    ...tokenRoutes(tokens, limits),
+    shapeRoute(lists, handlers, longPolls),
+    liveRoute(queries, longPolls, limits),
+    workerRoute(handlers.workers),
+    openApiRoute(() => routes),
+    ...consoleRoutes,
+    ...pluginRoutes(plugins, server),
+  ]
+  const app: HttpApp = createApp(routes, {
+    guard: createGuard(settings, tokens, clock),
+    limits,
+    logger,
+  })
 
   async function stop(graceMs?: number): Promise<void> {
     health.phase = 'stopping'
     await engine.stop(graceMs)
-    workers.stop()
+    handlers.workers.stop()
     longPolls.close()
-    await mcp.close()
+    await mcpRegistry.close()
   }
-  return { engine, app, mcp, stop }
+  return { engine, app, routes, mcp: mcpRegistry, stop }
 }
 
 /** A client that calls the routes directly, with no port in between. */
 export function localClient<Registry>(
-  runtime: Pick<Runtime, 'app'>,
+  source: Pick<Runtime, 'app'> | (() => HttpApp),
   options: ClientOptions = {},
 ): AgentsClient<Registry> {
-  const fetch = async (url: string, init: RequestInit) => runtime.app.fetch(new Request(url, init))
+  const app = typeof source === 'function' ? source : () => source.app
+  const fetch = async (url: string, init: RequestInit) => app().fetch(new Request(url, init))
   return createAgentsClient({ ...options, fetch })
 }

@@ -1,19 +1,34 @@
 /** The built-in types, beside an app's own. */
 import { resolve } from 'node:path'
-import { createEntityRegistry, type EntityRegistry } from './authoring.js'
+import { createEntityRegistry, withTypes, type EntityRegistry } from './handler/define/registry.js'
 import { assistantFields, type AssistantOptions } from '../entities/assistant.js'
 import { createHorton } from '../entities/horton.js'
 import { checkOptions } from '../entities/options.js'
 import { createCoordinator } from '../entities/plans/coordinator.js'
 import { createOrchestrator } from '../entities/plans/orchestrator.js'
 import { createPlanner } from '../entities/plans/planner.js'
-import {
-  defineRunTypes,
-  runsFields,
-  type Exposure,
-  type RunsConfig,
-} from './features/runs/types/types.js'
 import { createWorker } from '../entities/worker.js'
+import { checkHosts } from '../entities/tools/web/address-rule.js'
+import { isLoopback } from '../protocol/api/urls.js'
+import type { Duration } from '../support/durations.js'
+import { createNotifier } from './features/runs/types/notifier.js'
+import { createRun, type RunTypeOptions } from './features/runs/types/run.js'
+import { createWebhook } from './features/webhooks/types/webhook.js'
+
+/** The keys of `builtins` for runs and webhooks. */
+interface RunsConfig {
+  /** `false` leaves the type `run` out. */
+  runs?: boolean | Pick<RunTypeOptions, 'allowedHosts'>
+  /** `false` leaves the type `webhook` out. `timeout` is for one attempt, by default 30 seconds. */
+  webhooks?: boolean | { timeout?: Duration }
+}
+
+/** Who can reach the server. With no `host`, anyone is taken to. */
+interface Exposure {
+  host?: string
+  port?: number | false
+  token?: string
+}
 
 /** The config key `builtins`. */
 export interface BuiltinsConfig extends AssistantOptions, RunsConfig {
@@ -49,7 +64,8 @@ export function withBuiltins(
     planner: 'flag',
     coordinator: 'flag',
     orchestrator: 'flag',
-    ...runsFields,
+    runs: ['flag', 'object'],
+    webhooks: ['flag', 'object'],
     ...assistantFields,
   })
   const { horton, worker, planner, coordinator, orchestrator, runs, webhooks, ...given } = chosen
@@ -71,10 +87,30 @@ export function withBuiltins(
     if (orchestrator !== false) own.define('orchestrator', createOrchestrator(options))
   }
   defineRunTypes(own, options, { ...config, runs, webhooks })
-  const types = own.list().map((type) => ({ ...type, builtin: true as const }))
+  return withTypes(
+    registry,
+    own.list().map((type) => ({ ...type, builtin: true })),
+  )
+}
 
-  return {
-    get: (name) => registry.get(name) ?? types.find((type) => type.name === name),
-    list: () => [...registry.list(), ...types.filter(({ name }) => !registry.get(name))],
-  }
+function defineRunTypes(
+  registry: Pick<EntityRegistry, 'define'>,
+  options: AssistantOptions,
+  { runs = true, webhooks = true, host = '', port, token }: RunsConfig & Exposure,
+): void {
+  const isLocal = isLoopback(host)
+  const isOpen = isLocal && token === undefined
+  // With no port it is mounted in another app, which may listen anywhere.
+  const isOnLoopback = isOpen || (isLocal && port !== false)
+
+  const forRuns = typeof runs === 'object' ? runs : {}
+  const forWebhooks = typeof webhooks === 'object' ? webhooks : {}
+  checkOptions('builtins.runs', forRuns, { allowedHosts: ['flag', 'texts'] })
+  checkOptions('builtins.webhooks', forWebhooks, { timeout: 'duration' })
+  checkHosts('builtins.runs.allowedHosts', forRuns.allowedHosts)
+
+  const delivery = { ...options, ...forWebhooks, isOnLoopback }
+  if (runs) registry.define('run', createRun({ ...options, ...forRuns, isOpen }))
+  if (runs && webhooks) registry.define('run-notifier', createNotifier(delivery))
+  if (webhooks) registry.define('webhook', createWebhook(delivery))
 }

@@ -15,6 +15,7 @@ import type { ModelOption } from './agent/providers/provider.js'
 import type { AgentTool } from './agent/tools/tool.js'
 import { defaultRegistry, type EntityRegistry } from './handler/define/registry.js'
 import type { McpConfig } from './features/mcp/config/config.js'
+import { definePlugin, type Plugin } from './plugins/plugin.js'
 
 /** What `agents start` and `createAgentsServer` take. */
 export interface AgentsConfig {
@@ -50,6 +51,8 @@ export interface AgentsConfig {
   workingDirectory?: string
   /** The senders that may post to `/v1/webhooks/{name}`, by name. */
   webhooks?: Record<string, IncomingWebhook>
+  /** More routes, types and middleware, each from `definePlugin`. */
+  plugins?: readonly Plugin[]
   limits?: Partial<Limits>
   /** The default writes JSON lines to standard error. */
   logger?: Logger
@@ -105,6 +108,7 @@ const checks: Record<keyof AgentsConfig, Check> = {
   runnerTools: ['a list of tools', Array.isArray],
   mcp: ['an object', isObject],
   webhooks: ['an object', isObject],
+  plugins: ['a list of what definePlugin() returns', Array.isArray],
   limits: ['an object', isObject],
   logger: ['an object with info, warn and error', (value) => hasMethod(value, 'warn')],
 }
@@ -136,6 +140,7 @@ export function resolveConfig(config: AgentsConfig): Settings {
   }
 
   checkModelProfile(config.model)
+  config.plugins?.forEach(definePlugin)
   checkIncomingWebhooks(config.webhooks)
   const { registry = defaultRegistry, port = DEFAULT_PORT, host = '127.0.0.1' } = config
   const { dataDir = '.agents' } = config

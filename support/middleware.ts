@@ -1,6 +1,6 @@
 /** Wraps a piece of work. It calls `next` to let the work run, or throws to refuse it. */
-export interface Middleware<Info> {
-  (info: Info, next: () => Promise<unknown>): unknown
+export interface Middleware<Info, Value = unknown> {
+  (info: Info, next: () => Promise<Value>): unknown
   /** @internal True while it would do nothing but call `next`. */
   isIdle?: () => boolean
 }

@@ -51,18 +51,6 @@ export interface TokenInfo extends Grant {
   expiresAt?: string
 }
 
-export const tokenBody = {
-  type: 'object',
-  properties: {
-    workspace: { type: 'string' },
-    scopes: { type: 'array' },
-    prefix: { type: 'string' },
-    expiresIn: { type: ['number', 'string'] },
-    name: { type: 'string' },
-  },
-  required: ['scopes'],
-} as const
-
 export function parseWorkspace(name: unknown): string {
   if (typeof name === 'string' && TYPE_NAME.test(name)) return name
   throw invalid(

@@ -3,6 +3,17 @@ import { quote, WakelogError } from '../errors.js'
 
 export const requestStatuses = ['open', 'answered', 'expired', 'cancelled'] as const
 
+/** The JSON Schema of an answer. */
+export const answerBody = {
+  type: 'object',
+  properties: {
+    approved: { type: 'boolean' },
+    reason: { type: 'string' },
+    args: { type: 'object' },
+    result: {},
+  },
+} as const
+
 /** How far a request has come. */
 export type RequestStatus = (typeof requestStatuses)[number]
 

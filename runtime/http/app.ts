@@ -1,64 +1,49 @@
+/** Serves a list of routes: each request is admitted, its body is checked, and its handler called. */
 import { Hono } from 'hono'
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
+import { clientOnBehalf, type App } from '../../client/on-behalf.js'
 import { quote, WakelogError } from '../../protocol/errors.js'
+import type { Limits } from '../../protocol/limits.js'
 import type { Logger } from '../../support/logger.js'
-import type { AccessSettings } from './access/callers.js'
-import { guard } from './guard.js'
-import type { RouteContext, RouteEnv } from './input.js'
-import { backupRoutes } from '../features/backup/routes.js'
+import { currentTrace, inTrace } from '../../support/trace-context.js'
+import type { Guard } from './access/guard.js'
+import { checkEscapes, jsonBody, type RouteContext, type RouteEnv } from './input.js'
+import type { Route, RouteCall } from './route.js'
 import { consoleRoutes } from './routes/console.js'
-import { controlRoutes } from './routes/control.js'
-import { entityRoutes } from './routes/entities.js'
-import { fileRoutes } from '../features/files/routes.js'
-import { liveRoutes } from './routes/live.js'
-import { generalStreamRoutes } from '../features/streams/routes.js'
-import { mcpRoutes } from '../features/mcp/routes.js'
-import { messageRoutes } from './routes/messages.js'
-import { joinTrace, monitoringRoutes } from '../features/monitoring/routes.js'
-import { openApiRoutes } from './routes/openapi.js'
-import { requestRoutes } from './routes/requests.js'
-import { runRoutes } from '../features/runs/routes.js'
-import { scheduleRoutes } from './routes/schedules.js'
-import { shapeRoutes } from './routes/shapes.js'
-import { sharedRoutes } from './routes/shared.js'
-import { tokenRoutes } from './routes/tokens.js'
-import { typeRoutes } from './routes/types.js'
-import { webhookRoutes } from '../features/webhooks/routes.js'
-import { workerRoutes } from '../workers/server/routes.js'
-import type { Services } from './services.js'
 
+export type HttpApp = Pick<Hono<RouteEnv>, 'fetch' | 'request'>
+
+/** Nothing but `routes` can be added to the app, so no route gets past the guard. */
 export function createApp(
-  services: Services,
-  { logger, ...access }: AccessSettings & { logger: Logger },
-): Hono<RouteEnv> {
+  routes: readonly Route[],
+  { guard, limits, logger }: { guard: Guard; limits: Limits; logger: Logger },
+): HttpApp {
   const app = new Hono<RouteEnv>()
-  app.route('/', consoleRoutes())
-  app.use(guard(access, services))
-  app.use(joinTrace)
-  app.route('/', monitoringRoutes(services))
-  app.route('/', openApiRoutes(app))
-  for (const routes of [
-    messageRoutes,
-    entityRoutes,
-    controlRoutes,
-    scheduleRoutes,
-    requestRoutes,
-    runRoutes,
-    shapeRoutes,
-    sharedRoutes,
-    typeRoutes,
-    generalStreamRoutes,
-    tokenRoutes,
-    webhookRoutes,
-    workerRoutes,
-    fileRoutes,
-    backupRoutes,
-  ])
-    app.route('/v1', routes(services))
-  app.route('/v1', liveRoutes(services, app.fetch))
-  app.route('/', mcpRoutes(services, app.fetch))
 
-  app.notFound((c) => refuse(c, noRoute(app, c)))
+  async function serve(c: RouteContext, route: Route): Promise<Response> {
+    const call = new Call(c, app.fetch)
+    // The console's files hold no data, so any origin may have them.
+    const isCors = !consoleRoutes.includes(route) && guard.checkOrigin(c)
+    if (route.scope !== 'public') await guard.admit(call, route)
+    if (route.body) call.body = await jsonBody(c, route.body, limits)
+
+    const reply = await inCallersTrace(c, () => route.handler(call))
+    if (reply === undefined) return c.body(null, 204)
+    if (!(reply instanceof Response))
+      return c.json(reply, (route.statuses?.[0] ?? 200) as ContentfulStatusCode)
+    // A response that was not made through `c` lacks the headers that were set on it.
+    const lacksHeaders = isCors && !reply.headers.has('Access-Control-Allow-Origin')
+    return lacksHeaders ? c.newResponse(reply.body, reply) : reply
+  }
+
+  checkDistinct(routes)
+  for (const route of routes) app.on(route.method, route.path, (c) => serve(c, route))
+
+  app.notFound(async (c) => {
+    if (guard.checkOrigin(c) && c.req.method === 'OPTIONS') return c.body(null, 204)
+    await guard.admit(new Call(c, app.fetch))
+    return refuse(c, noRoute(app, c))
+  })
   app.onError((error, c) => {
     if (error instanceof WakelogError) return refuse(c, error)
     if (!c.req.raw.signal.aborted) logger.error({ err: error }, 'A request failed.')
@@ -67,14 +52,55 @@ export function createApp(
   return app
 }
 
+class Call implements RouteCall {
+  body: unknown
+
+  constructor(
+    readonly c: RouteContext,
+    readonly app: App,
+  ) {}
+
+  get request() {
+    return this.c.req.raw
+  }
+
+  get params() {
+    checkEscapes(this.c)
+    return this.c.req.param()
+  }
+
+  get access() {
+    return this.c.get('access')
+  }
+
+  get client() {
+    return clientOnBehalf(this.request, this.app)
+  }
+}
+
+/** The wakes that a request causes join its caller's trace, unless the request has a span already. */
+function inCallersTrace(c: RouteContext, work: () => unknown): unknown {
+  const traceparent = c.req.header('traceparent')
+  return traceparent && !currentTrace() ? inTrace(traceparent, work) : work()
+}
+
+/** The first route that matches a request serves it, so a second of the same form never would. */
+function checkDistinct(routes: readonly Route[]): void {
+  const forms = routes.map(({ method, path }) => `${method} ${path.replace(/:\w+/g, ':')}`)
+  const twice = routes[forms.findIndex((form, index) => forms.indexOf(form) < index)]
+  if (!twice) return
+  const message = `The route "${twice.method} ${twice.path}" is defined twice. Give it another path.`
+  throw new WakelogError('INVALID_CONFIG', message)
+}
+
 function refuse(c: RouteContext, { code, message, status }: WakelogError): Response {
   return c.json({ error: { code, message } }, status as ContentfulStatusCode)
 }
 
 function noRoute(app: Hono<RouteEnv>, c: RouteContext): WakelogError {
   const { method, path } = c.req
-  const allowed = ['GET', 'POST', 'PUT', 'DELETE'].filter((other) =>
-    app.router.match(other, path)[0].some(([[, route]]) => route.method === other),
+  const allowed = ['GET', 'POST', 'PUT', 'DELETE'].filter(
+    (other) => app.router.match(other, path)[0].length > 0,
   )
   if (allowed.length > 0) {
     c.header('Allow', allowed.join(', '))

@@ -5,7 +5,7 @@ import { decodeText, parseJson } from '../../protocol/decode.js'
 import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
 import { isObject } from '../../support/json.js'
 import { longestBody, overLimit, type Limits } from '../../protocol/limits.js'
-import { validate, type Infer } from '../../protocol/schema.js'
+import { isStandard, validate, type Schema } from '../../protocol/schema.js'
 import { unknownKey } from '../../support/suggest.js'
 import { entityName } from '../../protocol/api/urls.js'
 import type { Address } from '../store/records.js'
@@ -27,8 +27,13 @@ export function entityAddress(c: RouteContext): Address {
   return { workspace: c.get('workspace'), path: entityName(param(c, 'type'), param(c, 'id')).url }
 }
 
-/** Hono leaves a broken escape as it is, which would give one entity two names. */
 export function param(c: RouteContext, name: string): string {
+  checkEscapes(c)
+  return c.req.param(name) ?? ''
+}
+
+/** Hono leaves a broken escape as it is, which would give one entity two names. */
+export function checkEscapes(c: RouteContext): void {
   const { url } = c.req
   if (url.includes('%')) {
     const { pathname } = new URL(url)
@@ -39,23 +44,27 @@ export function param(c: RouteContext, name: string): string {
       throw new WakelogError('INVALID_URL', message)
     }
   }
-  return c.req.param(name) ?? ''
+}
+
+/** The keys that a JSON Schema allows. A key that it does not name is taken for a typing error. */
+export function allowedKeys(schema: Schema): string[] | undefined {
+  if (isStandard(schema) || 'additionalProperties' in schema) return undefined
+  return 'properties' in schema ? Object.keys(schema.properties as object) : undefined
 }
 
 /** The JSON body. An empty one counts as `{}`. */
-export async function jsonBody<const Schema extends { properties: object }>(
-  c: RouteContext,
-  schema: Schema,
-  limits: Limits,
-): Promise<Infer<Schema>> {
+export async function jsonBody(c: RouteContext, schema: Schema, limits: Limits): Promise<unknown> {
   const text = decodeText(await bodyBytes(c, limits), 'The body')
   const body = text.trim() === '' ? {} : parseJson(text, 'The body')
-  if (!isObject(body)) throw invalid(`The body is ${quote(body)}. Send a JSON object.`)
 
-  const unknown = unknownKey(body, Object.keys(schema.properties))
-  if (unknown) throw invalid(`The body has an ${unknown}`)
+  const keys = allowedKeys(schema)
+  if (keys) {
+    if (!isObject(body)) throw invalid(`The body is ${quote(body)}. Send a JSON object.`)
+    const unknown = unknownKey(body, keys)
+    if (unknown) throw invalid(`The body has an ${unknown}`)
+  }
   try {
-    return validate(schema, body, 'The body') as Infer<Schema>
+    return await validate(schema, body, 'The body')
   } catch (error) {
     throw invalid(messageOf(error))
   }

@@ -1,7 +1,12 @@
-/** How long a request may be kept open. */
+import { shuttingDown } from '../engine/write/writer.js'
+
+/** The requests that are held open until there is news, so that a shutdown can answer them all. */
 export class LongPolls {
   readonly #open = new Set<AbortController>()
   #closed = false
+
+  /** `longestMs` is the most that a caller may ask to wait. */
+  constructor(readonly longestMs: number) {}
 
   /** Runs `wait` with a signal that fires after the time, when the caller leaves, or at shutdown. */
   async during<Value>(
@@ -23,6 +28,11 @@ export class LongPolls {
       caller.removeEventListener('abort', giveUp)
       this.#open.delete(controller)
     }
+  }
+
+  /** Throws during a shutdown, so that a caller who polls does not ask this server again. */
+  checkOpen(): void {
+    if (this.#closed) throw shuttingDown()
   }
 
   get closed(): boolean {

@@ -3,9 +3,12 @@ import { formatOf } from '../../protocol/log/appends.js'
 import { WakelogError } from '../../protocol/errors.js'
 import { formatOffset } from '../../protocol/log/offsets.js'
 import type { Position } from '../engine/read/follower.js'
+import type { Queries } from '../engine/read/queries.js'
 import type { StreamRecord } from '../store/records.js'
 import { choiceQuery, type RouteContext } from './input.js'
-import type { Services } from './services.js'
+import type { LongPolls } from './long-polls.js'
+import type { RouteOptions } from './route.js'
+import { text } from './schemas.js'
 
 /** Short enough for proxies that close quiet connections after 30 seconds. */
 const QUIET_MS = 20_000
@@ -26,13 +29,21 @@ export interface Feed {
   next(signal?: AbortSignal): Promise<Portion>
 }
 
+/** What every route that reads a stream declares. */
+export const streamRead = {
+  scope: 'read',
+  query: { offset: text, live: { enum: ['long-poll', 'sse'] }, cursor: text },
+  statuses: [200, 204, 304],
+  reply: '*/*',
+} as const satisfies Partial<RouteOptions>
+
 /** Serves the events of an entity or of shared state. */
 export async function serveStream(
   c: RouteContext,
   record: StreamRecord,
-  services: Services,
+  queries: Queries,
+  longPolls: LongPolls,
 ): Promise<Response> {
-  const { queries } = services
   const from = c.req.method === 'HEAD' ? 'now' : (offsetQuery(c) ?? '-1')
   let position: Position = queries.position(record, from)
 
@@ -41,7 +52,7 @@ export async function serveStream(
     position = { stream, offset }
     return { body: json, isEmpty, upToDate, offset: formatOffset(stream, offset) }
   }
-  return serveFeed(c, { contentType: 'application/json', next }, services)
+  return serveFeed(c, { contentType: 'application/json', next }, longPolls)
 }
 
 export function offsetQuery(c: RouteContext): string | undefined {
@@ -53,19 +64,19 @@ export function offsetQuery(c: RouteContext): string | undefined {
 export async function serveFeed(
   c: RouteContext,
   feed: Feed,
-  services: Services,
+  longPolls: LongPolls,
 ): Promise<Response> {
   const live = c.req.method === 'HEAD' ? undefined : choiceQuery(c, 'live', ['long-poll', 'sse'])
   if (live === 'sse') {
     if (formatOf(feed.contentType) === 'binary') c.header('Stream-SSE-Data-Encoding', 'base64')
-    return c.body(eventStream(c, feed, services), 200, {
+    return c.body(eventStream(c, feed, longPolls), 200, {
       'Content-Type': 'text/event-stream',
       'Cache-Control': 'no-cache, no-store',
       'X-Accel-Buffering': 'no',
     })
   }
 
-  const portion = await (live ? awaitNext(c, feed, c.req.raw.signal, services) : feed.next())
+  const portion = await (live ? awaitNext(c, feed, c.req.raw.signal, longPolls) : feed.next())
   c.header('Cache-Control', 'no-store')
   describeEnd(c, portion)
   if (portion.upToDate) c.header('Stream-Up-To-Date', 'true')
@@ -91,17 +102,20 @@ async function awaitNext(
   c: RouteContext,
   feed: Feed,
   left: AbortSignal,
-  services: Services,
+  longPolls: LongPolls,
 ): Promise<Portion> {
-  const { longPolls, limits } = services
-  const quietMs = Math.min(QUIET_MS, Math.max(limits.waitMs, 1000))
+  const quietMs = Math.min(QUIET_MS, Math.max(longPolls.longestMs, 1000))
   const portion = await longPolls.during(quietMs, left, (signal) => feed.next(signal))
   await c.get('confirm')()
   return portion
 }
 
 /** It reads a page only when the connection has taken the last, so a slow observer costs nothing. */
-function eventStream(c: RouteContext, feed: Feed, services: Services): ReadableStream<Uint8Array> {
+function eventStream(
+  c: RouteContext,
+  feed: Feed,
+  longPolls: LongPolls,
+): ReadableStream<Uint8Array> {
   const left = new AbortController()
   const streamCursor = nextCursor(c)
   const isBinary = formatOf(feed.contentType) === 'binary'
@@ -109,8 +123,8 @@ function eventStream(c: RouteContext, feed: Feed, services: Services): ReadableS
 
   async function nextPortion(): Promise<Portion | undefined> {
     if (isFirst) return feed.next()
-    const portion = await awaitNext(c, feed, left.signal, services)
-    return services.longPolls.closed && portion.isEmpty ? undefined : portion
+    const portion = await awaitNext(c, feed, left.signal, longPolls)
+    return longPolls.closed && portion.isEmpty ? undefined : portion
   }
 
   return new ReadableStream(

@@ -13,7 +13,7 @@ type Registry = NonNullable<AgentsConfig['registry']>
 /** How a test runtime differs from the default. */
 export interface TestRuntimeOptions extends Pick<
   AgentsConfig,
-  'limits' | 'model' | 'logger' | 'mcp' | 'webhooks' | 'token'
+  'limits' | 'model' | 'logger' | 'mcp' | 'webhooks' | 'plugins' | 'token'
 > {
   /** Where the clock starts. The default is the real time. */
   now?: number | string | Date
@@ -88,12 +88,7 @@ export function testRuntimeOn<Types>(
   const jump = (duration: Duration) =>
     clock.moveTo(clock.now() + parseDuration(duration, 'The time'))
 
-  const current = {
-    get app() {
-      return runtime.app
-    },
-  }
-  const client = localClient<Types>(current, { token: config.token })
+  const client = localClient<Types>(() => runtime.app, { token: config.token })
 
   return {
     ...client,

@@ -2,10 +2,11 @@
 import { join } from 'node:path'
 import ts from 'typescript'
 import { expect, test } from 'vitest'
+import { createEntityRegistry } from 'wakelog'
+import { createTestRuntime } from 'wakelog/testing'
 import { statuses } from '../../protocol/errors.js'
 import { defaultLimits } from '../../protocol/limits.js'
 import { timelineTypes } from '../../protocol/log/timeline.js'
-import { operations } from '../../runtime/http/openapi/operations.js'
 import { manual, readDoc, spansIn, tableIn } from '../support/docs.js'
 import { root } from '../support/folders.js'
 
@@ -33,9 +34,16 @@ test('the table of the timeline has every collection with its event type', () =>
   expect(Object.fromEntries(rows.map((row) => row.slice(0, 2).map(bare)))).toEqual(timelineTypes)
 })
 
-// Another test holds `operations` to the routes that the server has.
+const runtime = createTestRuntime(createEntityRegistry())
+const { paths } = await (await runtime.fetch('/openapi.json')).json()
+await runtime.stop()
+
 const anyName = (route) => route.replace(/:\w+(\{.*\})?|\{\w+\}/g, '*')
-const routes = Object.keys(operations).map(anyName).sort()
+const routes = Object.entries(paths)
+  .flatMap(([path, methods]) =>
+    Object.keys(methods).map((method) => anyName(`${method.toUpperCase()} ${path}`)),
+  )
+  .sort()
 
 const routesIn = (text) =>
   spansIn(text)

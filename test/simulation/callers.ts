@@ -52,7 +52,7 @@ export class Callers {
       const answer = async (result) => {
         await world.sleep(world.between(0, 10))
         const given = await nodes.call(
-          ({ commands }) => commands.answer('default', id, { result }),
+          ({ commands }) => commands.answer({ workspace: 'default' }, { id, answer: { result } }),
           'REQUEST_CLOSED',
         )
         world.note('caller', `answers ${payload.name} with ${result}: ${given?.refusal ?? 'taken'}`)
@@ -136,7 +136,7 @@ export class Callers {
     this.hasIntervened = true
     for (const paused of [true, false]) {
       await world.sleep(world.between(0, 400))
-      await nodes.call(({ commands }) => commands.setPaused(at(url), paused))
+      await nodes.call(({ commands }) => commands[paused ? 'pause' : 'resume'](at(url)))
       world.note('caller', `has ${paused ? 'paused' : 'resumed'} ${url}`)
     }
   }

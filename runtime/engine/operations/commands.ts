@@ -9,6 +9,8 @@ import type { Schedule } from '../../../protocol/api/schedules.js'
 import { entity as entitySource } from '../../../protocol/api/sources.js'
 import { parseCondition } from '../../../protocol/api/conditions.js'
 import { checkTags } from '../../../protocol/api/tags.js'
+import { parseTiming } from '../../../protocol/api/timing.js'
+import { timelineChange, timelineTypes } from '../../../protocol/log/timeline.js'
 import { entityName, parseEntityUrl } from '../../../protocol/api/urls.js'
 import type { Effect } from '../../../protocol/work/commits.js'
 import type { Address, EntityRecord, Message } from '../../store/records.js'
@@ -40,6 +42,14 @@ export interface SendInput {
   awaited?: boolean
 }
 
+interface ScheduleInput extends Pick<Schedule, 'id' | 'send'> {
+  payload?: unknown
+  /** The other keys say when it fires. */
+  [when: string]: unknown
+}
+
+type Workspace = Pick<Address, 'workspace'>
+
 export interface Sent {
   stream: number
   id: string
@@ -49,7 +59,7 @@ export interface Sent {
 
 const ANONYMOUS = 'user'
 
-/** Each resolves once what it did is durable. */
+/** Each takes what it acts on and one input, and resolves once what it did is durable. */
 export class Commands {
   constructor(
     private readonly writer: Writer,
@@ -123,7 +133,13 @@ export class Commands {
     return { stream, id, outcome: outcome && publicOutcome(outcome) }
   }
 
-  async schedule(address: Address, { send, ...schedule }: Schedule): Promise<void> {
+  async schedule(address: Address, { id, payload, send, ...when }: ScheduleInput): Promise<void> {
+    const { limits } = this.deps
+    const schedule = {
+      id: checkName('The id of a schedule', id, limits),
+      timing: parseTiming(when),
+      payload: toJson(payload, 'The payload', limits, 'messageBytes'),
+    }
     const url = send && parseEntityUrl(send.url).url
     const message =
       url &&
@@ -132,7 +148,35 @@ export class Commands {
         { type: send.type, payload: schedule.payload },
       ))
     const checked = message ? { url, type: message.messageType } : undefined
-    await this.act(address, () => [{ kind: 'schedule', schedule: { ...schedule, send: checked } }])
+    await this.#act(address, () => ({ kind: 'schedule', schedule: { ...schedule, send: checked } }))
+  }
+
+  unschedule(address: Address, { id }: { id: string }): Promise<void> {
+    return this.#act(address, () => ({ kind: 'unschedule', id }))
+  }
+
+  setTag(address: Address, { key, value }: { key: string; value: string }): Promise<void> {
+    return this.#act(address, ({ tags }) => {
+      const has = Object.hasOwn(tags, key)
+      if (has && tags[key] === value) return undefined
+      checkTags({ ...tags, [key]: value }, this.deps.limits)
+      const change = timelineChange('tags', { key, value }, has ? 'update' : 'insert')
+      return { kind: 'change', change }
+    })
+  }
+
+  removeTag(address: Address, { key }: { key: string }): Promise<void> {
+    const change = { type: timelineTypes.tags, key, operation: 'delete' } as const
+    return this.#act(address, ({ tags }) =>
+      Object.hasOwn(tags, key) ? { kind: 'change', change } : undefined,
+    )
+  }
+
+  async subscribe(address: Address, given: { source: string; condition: unknown }) {
+    const source = entitySource(given.source)
+    const condition = parseCondition(given.condition, source)
+    await this.#act(address, () => ({ kind: 'observe', source, condition }))
+    return { source: source.url, condition }
   }
 
   /** Stops an entity and its descendants. With `purge`, erases them too and frees their ids. */
@@ -144,15 +188,19 @@ export class Commands {
     return this.#on(address, cancelTree)
   }
 
-  setPaused(address: Address, paused: boolean): Promise<void> {
-    return this.#on(address, async (draft, entity) => setPaused(draft, entity, paused))
+  pause(address: Address): Promise<void> {
+    return this.#on(address, async (draft, entity) => setPaused(draft, entity, true))
   }
 
-  retry(address: Address, id?: string): Promise<string> {
+  resume(address: Address): Promise<void> {
+    return this.#on(address, async (draft, entity) => setPaused(draft, entity, false))
+  }
+
+  retry(address: Address, { id }: { id?: string }): Promise<string> {
     return this.#on(address, (draft, entity) => retryWake(draft, entity, id))
   }
 
-  async fork(address: Address, id: string, message?: string): Promise<EntityRecord> {
+  async fork(address: Address, { id, message }: { id: string; message?: string }) {
     const { url } = entityName(
       parseEntityUrl(address.path).type,
       checkName('The id', id, this.deps.limits),
@@ -160,21 +208,19 @@ export class Commands {
     return this.#on(address, (draft, entity) => forkEntity(draft, entity, url, message))
   }
 
-  /** Does on an entity's behalf what its handler could do: tags, subscriptions and schedules. */
-  act(address: Address, effects: (entity: EntityRecord) => Effect[]): Promise<void> {
-    return this.writer.commit(async (draft) => {
-      const entity = await living(draft, address)
-      await applyEffects(draft, entity, effects(entity), this.deps)
-    })
-  }
-
-  async ensureShared(workspace: string, id: string): Promise<void> {
+  async createShared({ workspace }: Workspace, { id }: { id: string }): Promise<void> {
     checkName('The id', id, this.deps.limits)
     await this.writer.commit((draft) => ensureShared(draft, workspace, id))
   }
 
-  async answer(workspace: string, id: string, given: object): Promise<void> {
-    const answer = toJson(given, 'The answer', this.deps.limits, 'messageBytes') as JsonObject
+  async answer({ workspace }: Workspace, given: { id: string; answer: object }): Promise<void> {
+    const { id } = given
+    const answer = toJson(
+      given.answer,
+      'The answer',
+      this.deps.limits,
+      'messageBytes',
+    ) as JsonObject
     await this.writer.commit(async (draft) => {
       const entity = await draft.entity(streamOfRequest(id))
       const request = entity?.workspace === workspace && (await draft.get('requests', entity, id))
@@ -184,6 +230,15 @@ export class Commands {
       if (request.status !== 'open') return
       await closeRequest(draft, entity, id, 'answered', answer)
       await settleWait(draft, entity, request.waitKey, { value: answer })
+    })
+  }
+
+  /** Applies an effect that the entity's own handler could have had, if `decide` gives one. */
+  #act(address: Address, decide: (entity: EntityRecord) => Effect | undefined): Promise<void> {
+    return this.writer.commit(async (draft) => {
+      const entity = await living(draft, address)
+      const effect = decide(entity)
+      if (effect) await applyEffects(draft, entity, [effect], this.deps)
     })
   }
 

@@ -38,7 +38,7 @@ export class Metrics implements Monitor {
 
   constructor(
     private readonly store: Pick<Reader, 'backlog'>,
-    private readonly workers: { readonly connected: number; readonly lost: number },
+    private readonly workers: () => { connected: number; lost: number },
   ) {}
 
   transacted(milliseconds: number, failed: boolean): void {
@@ -109,8 +109,8 @@ export class Metrics implements Monitor {
       ['wakelog_model_calls_total', 'counter', 'Calls of models, by how they ended.', pairs(models, 'model', 'status', (each) => each.calls)],
       ['wakelog_tokens_total', 'counter', 'Tokens, as the providers reported them.', pairs(models, 'model', 'kind', (each) => each.tokens)],
       ['wakelog_tool_calls_total', 'counter', 'Calls of tools, by how they ended.', pairs(this.#tools, 'tool', 'status', (each) => each)],
-      ['wakelog_workers', 'gauge', 'Remote workers that take wakes from this node.', one(this.workers.connected)],
-      ['wakelog_workers_lost_total', 'counter', 'Remote workers that died or stalled.', one(this.workers.lost)],
+      ['wakelog_workers', 'gauge', 'Remote workers that take wakes from this node.', one(this.workers().connected)],
+      ['wakelog_workers_lost_total', 'counter', 'Remote workers that died or stalled.', one(this.workers().lost)],
       ['wakelog_store_up', 'gauge', '1 if the store answered for this page.', one(backlog ? 1 : 0)],
       ['process_cpu_seconds_total', 'counter', 'Processor time.', one((user + system) / 1e6)],
       ['process_resident_memory_bytes', 'gauge', 'Resident memory.', one(process.memoryUsage.rss())],

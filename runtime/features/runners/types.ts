@@ -8,31 +8,18 @@ import type { Decision } from '../../agent/tools/permissions.js'
 import { readValue } from '../../agent/tools/arguments.js'
 import {
   errorResult,
-  toSpecs,
   toToolResult,
   type AgentTool,
   type ToolResult,
 } from '../../agent/tools/tool.js'
 import type { HandlerContext, StepContext } from '../../handler/context/types.js'
 import type { AnyDefinition } from '../../handler/define/definition.js'
-import type { EntityRegistry, RegisteredType } from '../../handler/define/registry.js'
-
-type Types = Pick<EntityRegistry, 'get' | 'list'>
+import type { RegisteredType } from '../../handler/define/registry.js'
 
 const OUTCOME_UNKNOWN =
   'Outcome unknown: the runner stopped while this call was running. It may or may not have taken effect, so check before you make it again.'
 
-export function withRunnerTypes(registry: Types, tools: readonly AgentTool[] = []): Types {
-  if (tools.length === 0) return registry
-  toSpecs(tools)
-  const types = new Map(tools.map(toType).map((type) => [type.name, type]))
-  return {
-    get: (name) => types.get(name) ?? registry.get(name),
-    list: () => [...registry.list(), ...types.values()],
-  }
-}
-
-function toType(tool: AgentTool): RegisteredType {
+export function runnerType(tool: AgentTool): RegisteredType {
   const name = RUNNER_PREFIX + tool.name
   if (!tool.execute || !TYPE_NAME.test(name)) {
     const message = `The runner tool ${quote(tool.name)} needs an execute function, and a name of up to ${64 - RUNNER_PREFIX.length} characters.`

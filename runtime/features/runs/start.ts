@@ -5,14 +5,14 @@ import { partSecrets, runEvents, type RunOptions } from './wire/options.js'
 import { NOTIFIER_TAG } from './wire/response.js'
 import { webhookSecrets } from '../webhooks/secrets.js'
 import type { Address, EntityRecord } from '../../store/records.js'
-import type { Services } from '../../http/services.js'
+import type { Commands } from '../../engine/operations/commands.js'
 
 /**
  * The notifier is made first, so that no run is ever without one. It has an id of its own and the
  * run names it in a tag, so one that a crash or a repeated start leaves over sends nothing.
  */
 export async function startRun(
-  { commands }: Pick<Services, 'commands'>,
+  commands: Commands,
   address: Address,
   { runId, webhook, tags: labels = {}, secrets: named, ...given }: RunOptions & { runId: string },
 ): Promise<EntityRecord> {

@@ -12,9 +12,9 @@ import {
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
 import type { Position } from '../../engine/read/follower.js'
 import type { EntityRecord } from '../../store/records.js'
-import type { Services } from '../../http/services.js'
+import type { PluginServer } from '../../plugins/plugin.js'
 
-type Reading = Pick<Services, 'queries' | 'clock' | 'longPolls' | 'limits'>
+type Reading = Pick<PluginServer, 'queries' | 'clock' | 'longPolls' | 'limits'>
 
 /** A request of a worker under the run need not show in the run's own stream. */
 const LOOK_AGAIN_MS = 1000
@@ -28,7 +28,7 @@ export class RunReader {
   #endedAt?: number
 
   constructor(
-    private readonly services: Reading,
+    private readonly server: Reading,
     private readonly run: EntityRecord,
     private readonly prefix: string | undefined,
   ) {
@@ -40,7 +40,7 @@ export class RunReader {
     for (;;) {
       const response = await this.#read()
       if (signal && !signal.aborted && !isAtRest(response)) {
-        await this.services.longPolls.during(LOOK_AGAIN_MS, signal, (soon) => this.#catchUp(soon))
+        await this.server.longPolls.during(LOOK_AGAIN_MS, signal, (soon) => this.#catchUp(soon))
         continue
       }
       const deliveries = await this.deliveries()
@@ -54,12 +54,12 @@ export class RunReader {
   async openRequests(): Promise<RequestInfo[]> {
     const { workspace, path: entity } = this.run
     const filter = { workspace, entity, prefix: this.prefix, status: 'open' } as const
-    return (await this.services.queries.requests(filter)).requests
+    return (await this.server.queries.requests(filter)).requests
   }
 
   /** Oldest first. Nothing if the run has no webhook. */
   async deliveries(): Promise<WebhookDelivery[] | undefined> {
-    const { queries, limits } = this.services
+    const { queries, limits } = this.server
     const { workspace, path, tags } = this.run
     const parent = tags[NOTIFIER_TAG]
     if (!parent?.startsWith('/run-notifier/')) return undefined
@@ -92,13 +92,13 @@ export class RunReader {
     return toRunResponse(Object.fromEntries(collections) as never, {
       runId: parseEntityUrl(this.run.path).id,
       request,
-      now: this.services.clock.now(),
+      now: this.server.clock.now(),
       endedAt: this.#endedAt,
     })
   }
 
   async #catchUp(signal?: AbortSignal): Promise<void> {
-    const page = await this.services.queries.read(this.#position, signal)
+    const page = await this.server.queries.read(this.#position, signal)
     this.#position = { stream: page.stream, offset: page.offset }
     for (const event of JSON.parse(page.json) as StreamEvent[]) {
       const name = collectionOf(event)

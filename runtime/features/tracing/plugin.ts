@@ -11,7 +11,6 @@ import {
 } from '@opentelemetry/api'
 import { codeOf, messageOf, toFailure, type Failure } from '../../../protocol/errors.js'
 import type { Claim } from '../../../protocol/work/claims.js'
-import { compose } from '../../../support/middleware.js'
 import { traceContext } from '../../../support/trace-context.js'
 import type { Ending } from '../../agent/providers/provider.js'
 import type { ToolResult } from '../../agent/tools/result.js'
@@ -23,6 +22,7 @@ import {
   type WakeOutcome,
 } from '../../handler/middleware.js'
 import { hideSecrets } from '../../handler/secrets.js'
+import { definePlugin } from '../../plugins/plugin.js'
 
 /** Asked for each time, since an SDK may be registered late, through another copy of the API. */
 const tracer = () => trace.getTracer('wakelog')
@@ -119,13 +119,7 @@ function markFailed(span: Span, error: Failure, { secrets }: Claim): void {
   span.setAttribute('error.type', code).setStatus({ code: SpanStatusCode.ERROR, message })
 }
 
-export const tracing = {
+export const tracing = definePlugin({
   name: 'tracing',
   around: { wake: Object.assign(wake, { isIdle }), step: Object.assign(step, { isIdle }) },
-}
-
-const layer = { name: tracing.name, onLateError: () => {} }
-export const aroundTracing = {
-  wake: compose<WakeInfo>([{ ...layer, middleware: tracing.around.wake as never }]),
-  step: compose<StepInfo>([{ ...layer, middleware: tracing.around.step }]),
-}
+})

@@ -55,6 +55,23 @@ export function createEntityRegistry(): EntityRegistry {
   return registry
 }
 
+/** A registry's types, and more. Of two with one name the registry's wins, unless it is built in. */
+export function withTypes(
+  registry: Pick<EntityRegistry, 'get' | 'list'>,
+  types: readonly RegisteredType[],
+): Pick<EntityRegistry, 'get' | 'list'> {
+  if (types.length === 0) return registry
+  const added = new Map(types.map((type) => [type.name, type]))
+  function get(name: string): RegisteredType | undefined {
+    const own = registry.get(name)
+    if (own && !own.builtin) return own
+    const other = added.get(name)
+    return other && !other.builtin ? other : (own ?? other)
+  }
+  const names = () => new Set([...registry.list(), ...types].map(({ name }) => name))
+  return { get, list: () => [...names()].flatMap((name) => get(name) ?? []) }
+}
+
 /** The registry of a server that is given none. */
 export const defaultRegistry: EntityRegistry = createEntityRegistry()
 

@@ -10,13 +10,13 @@ import {
   type Grant,
 } from '../../../protocol/api/access.js'
 import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
+import type { Clock } from '../../../support/clock.js'
 import { isObject } from '../../../support/json.js'
 import { unknownKey } from '../../../support/suggest.js'
 import { DEFAULT_WORKSPACE } from '../../../protocol/api/urls.js'
 import type { RouteContext } from '../input.js'
-import type { Services } from '../services.js'
 import { originRefused, standingOf } from './origins.js'
-import { digest, looksLikeToken } from './tokens.js'
+import { digest, looksLikeToken, type Tokens } from './tokens.js'
 
 export interface AccessSettings {
   /** The operator's token. With none, the server is open. */
@@ -30,7 +30,8 @@ type Caller = 'operator' | (Grant & { expiresAt?: string })
 /** Tries the operator's token, then the stored tokens, then the user's own function. */
 export function identifier(
   { token, auth, allowedOrigins }: AccessSettings,
-  { tokens, clock }: Pick<Services, 'tokens' | 'clock'>,
+  tokens: Tokens,
+  clock: Clock,
 ): (c: RouteContext) => Promise<Access> {
   const operator = token === undefined ? undefined : digest(token)
   const open = !operator

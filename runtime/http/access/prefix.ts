@@ -16,3 +16,6 @@ export function checkReach(c: RouteContext, ...names: (string | undefined)[]): v
 export function checkSender(c: RouteContext, from: string | undefined): void {
   if (from?.includes('/')) checkReach(c, from)
 }
+
+/** The `reach` of a route that itself leaves out what is beyond the prefix, or shows no entity. */
+export const anyPrefix = (): string[] => []

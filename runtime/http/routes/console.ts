@@ -2,9 +2,9 @@
 import { readFile } from 'node:fs/promises'
 import { createRequire } from 'node:module'
 import { dirname, extname, join } from 'node:path'
-import { Hono } from 'hono'
 import { codeOf, quote, WakelogError } from '../../../protocol/errors.js'
-import type { RouteContext, RouteEnv } from '../input.js'
+import type { RouteContext } from '../input.js'
+import { defineRoute } from '../route.js'
 
 const contentTypes: Record<string, string> = {
   '.html': 'text/html; charset=utf-8',
@@ -21,16 +21,25 @@ const policy = [
   ...['base-uri', 'form-action', 'frame-ancestors'].map((name) => `${name} 'none'`),
 ].join('; ')
 
-export function consoleRoutes(): Hono<RouteEnv> {
-  return (
-    new Hono<RouteEnv>()
-      .get('/', (c) => serve(c, 'index.html', 'no-cache'))
-      // An asset's name holds a hash of its content.
-      .get('/assets/:name', (c) =>
-        serve(c, `assets/${c.req.param('name')}`, 'public, max-age=31536000, immutable'),
-      )
-  )
-}
+export const consoleRoutes = [
+  defineRoute('GET /', {
+    id: 'getConsole',
+    summary: 'The web console.',
+    scope: 'public',
+    reply: 'text/html',
+    handler: ({ c }) => serve(c, 'index.html', 'no-cache'),
+  }),
+
+  defineRoute('GET /assets/:name', {
+    id: 'getAsset',
+    summary: 'A file of the web console.',
+    scope: 'public',
+    reply: '*/*',
+    // An asset's name holds a hash of its content.
+    handler: ({ c }) =>
+      serve(c, `assets/${c.req.param('name')}`, 'public, max-age=31536000, immutable'),
+  }),
+]
 
 async function serve(c: RouteContext, path: string, caching: string): Promise<Response> {
   const type = contentTypes[extname(path)]

@@ -1,74 +1,96 @@
-/** Stepping in on an entity from outside. */
+/** Controlling an entity from outside: cancel, pause, retry, fork, tags and subscriptions. */
 import { randomUUID } from 'node:crypto'
-import { Hono } from 'hono'
-import { forkBody, retryBody, subscriptionBody, tagBody } from '../../../protocol/api/bodies.js'
 import { entity } from '../../../protocol/api/sources.js'
-import { parseCondition } from '../../../protocol/api/conditions.js'
-import { checkTags } from '../../../protocol/api/tags.js'
-import { timelineTypes } from '../../../protocol/log/timeline.js'
-import type { Effect } from '../../../protocol/work/commits.js'
+import type { Commands } from '../../engine/operations/commands.js'
+import type { Queries } from '../../engine/read/queries.js'
 import { checkReach } from '../access/prefix.js'
-import { entityAddress, jsonBody, param, type RouteContext, type RouteEnv } from '../input.js'
-import type { Services } from '../services.js'
+import { entityRoute } from '../entity-route.js'
+import { entityAddress, param, type RouteContext } from '../input.js'
+import type { Route } from '../route.js'
+import { object, text } from '../schemas.js'
+import { entityReply } from './entities.js'
 
-export function controlRoutes({ commands, queries, limits }: Services): Hono<RouteEnv> {
-  const describe = async (c: RouteContext) =>
-    c.json<object>(await queries.describe(await queries.entity(entityAddress(c))))
+const ofEntity = { scope: 'admin', reply: entityReply } as const
 
-  async function writeTag(c: RouteContext, value?: string): Promise<Response> {
-    const key = param(c, 'key')
-    await commands.act(entityAddress(c), ({ tags }): Effect[] => {
-      const has = Object.hasOwn(tags, key)
-      if (value === (has ? tags[key] : undefined)) return []
-      if (value !== undefined) checkTags({ ...tags, [key]: value }, limits)
-      const operation = value === undefined ? 'delete' : has ? 'update' : 'insert'
-      const row = value === undefined ? undefined : { key, value }
-      return [{ kind: 'change', change: { type: timelineTypes.tags, key, operation, value: row } }]
-    })
-    return describe(c)
+export function controlRoutes(commands: Commands, queries: Queries): Route[] {
+  async function entityAfter(c: RouteContext, command: Promise<void>): Promise<object> {
+    await command
+    return queries.describe(await queries.entity(entityAddress(c)))
   }
 
-  return new Hono<RouteEnv>()
-    .post('/entities/:type/:id/cancel', async (c) =>
-      c.json({ cancelled: await commands.cancel(entityAddress(c)) }),
-    )
+  return [
+    entityRoute('POST /cancel', {
+      id: 'cancel',
+      summary: 'Ends the current wake, and those of descendants.',
+      scope: 'send',
+      handler: async ({ c }) => ({ cancelled: await commands.cancel(entityAddress(c)) }),
+    }),
 
-    .post('/entities/:type/:id/pause', async (c) => {
-      await commands.setPaused(entityAddress(c), true)
-      return describe(c)
-    })
+    entityRoute('POST /pause', {
+      ...ofEntity,
+      id: 'pause',
+      summary: 'Holds an entity. Its messages queue.',
+      handler: ({ c }) => entityAfter(c, commands.pause(entityAddress(c))),
+    }),
 
-    .post('/entities/:type/:id/resume', async (c) => {
-      await commands.setPaused(entityAddress(c), false)
-      return describe(c)
-    })
+    entityRoute('POST /resume', {
+      ...ofEntity,
+      id: 'resume',
+      summary: 'Lets a paused entity go on.',
+      handler: ({ c }) => entityAfter(c, commands.resume(entityAddress(c))),
+    }),
 
-    .post('/entities/:type/:id/retry', async (c) => {
-      const { id } = await jsonBody(c, retryBody, limits)
-      return c.json({ id: await commands.retry(entityAddress(c), id) }, 202)
-    })
+    entityRoute('POST /retry', {
+      id: 'retry',
+      summary: 'Queues a failed wake again.',
+      scope: 'admin',
+      body: { ...object, properties: { id: text } },
+      statuses: [202],
+      handler: async ({ c, body }) => ({ id: await commands.retry(entityAddress(c), body) }),
+    }),
 
-    .post('/entities/:type/:id/fork', async (c) => {
-      const { id = randomUUID(), message } = await jsonBody(c, forkBody, limits)
-      checkReach(c, `/${param(c, 'type')}/${id}`)
-      return c.json<object>(
-        await queries.describe(await commands.fork(entityAddress(c), id, message)),
-        201,
-      )
-    })
+    entityRoute('POST /fork', {
+      ...ofEntity,
+      id: 'fork',
+      summary: 'Copies an entity.',
+      body: { ...object, properties: { id: text, message: text } },
+      statuses: [201],
+      async handler({ c, body: { id = randomUUID(), message } }) {
+        checkReach(c, `/${param(c, 'type')}/${id}`)
+        return queries.describe(await commands.fork(entityAddress(c), { id, message }))
+      },
+    }),
 
-    .put('/entities/:type/:id/tags/:key', async (c) =>
-      writeTag(c, (await jsonBody(c, tagBody, limits)).value),
-    )
+    entityRoute('PUT /tags/:key', {
+      ...ofEntity,
+      id: 'setTag',
+      summary: 'Sets a tag.',
+      body: { ...object, properties: { value: text }, required: ['value'] },
+      handler: ({ c, body }) =>
+        entityAfter(c, commands.setTag(entityAddress(c), { key: param(c, 'key'), ...body })),
+    }),
 
-    .delete('/entities/:type/:id/tags/:key', (c) => writeTag(c))
+    entityRoute('DELETE /tags/:key', {
+      ...ofEntity,
+      id: 'removeTag',
+      summary: 'Removes a tag.',
+      handler: ({ c }) =>
+        entityAfter(c, commands.removeTag(entityAddress(c), { key: param(c, 'key') })),
+    }),
 
-    .post('/entities/:type/:id/subscriptions', async (c) => {
-      const body = await jsonBody(c, subscriptionBody, limits)
-      const source = entity(body.source)
-      checkReach(c, source.url)
-      const condition = parseCondition(body.condition, source)
-      await commands.act(entityAddress(c), () => [{ kind: 'observe', source, condition }])
-      return c.json<object>({ source: source.url, condition })
-    })
+    entityRoute('POST /subscriptions', {
+      id: 'subscribe',
+      summary: 'Has it woken by another entity.',
+      scope: 'admin',
+      body: {
+        ...object,
+        properties: { source: text, condition: {} },
+        required: ['source', 'condition'],
+      },
+      handler({ c, body }) {
+        checkReach(c, entity(body.source).url)
+        return commands.subscribe(entityAddress(c), body)
+      },
+    }),
+  ]
 }

@@ -1,22 +1,82 @@
-import { Hono } from 'hono'
-import { spawnBody } from '../../../protocol/api/bodies.js'
+/** Spawning, listing, reading and killing entities. */
 import { entityStatuses } from '../../../protocol/api/entities.js'
 import { RECENT_WAKES } from '../../../protocol/api/live.js'
 import { parseTags } from '../../../protocol/api/tags.js'
-import { timelineTypes } from '../../../protocol/log/timeline.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
-import { checkReach, checkSender } from '../access/prefix.js'
-import { choiceQuery, entityAddress, jsonBody, numberQuery, type RouteEnv } from '../input.js'
-import type { Services } from '../services.js'
-import { serveStream } from '../streams.js'
+import { timelineTypes } from '../../../protocol/log/timeline.js'
+import type { Commands } from '../../engine/operations/commands.js'
+import type { Queries } from '../../engine/read/queries.js'
+import { anyPrefix, checkReach, checkSender } from '../access/prefix.js'
+import { entityRoute } from '../entity-route.js'
+import { choiceQuery, entityAddress, numberQuery } from '../input.js'
+import type { LongPolls } from '../long-polls.js'
+import { defineRoute, type Route } from '../route.js'
+import {
+  count,
+  flag,
+  listOf,
+  named,
+  object,
+  shape,
+  text,
+  textOrNull,
+  texts,
+  whole,
+} from '../schemas.js'
+import { serveStream, streamRead } from '../streams.js'
+import type { TypeDirectory } from './types.js'
 
-export function entityRoutes(services: Services): Hono<RouteEnv> {
-  const { commands, queries, types, limits } = services
+const status = { enum: entityStatuses }
+const tag = { ...listOf(text), description: 'Each is key=value.' }
 
-  return new Hono<RouteEnv>()
-    .get('/entities', async (c) => {
+export const entityReply = named(
+  'Entity',
+  shape(
+    {
+      url: text,
+      type: text,
+      status,
+      args: object,
+      tags: texts,
+      parent: textOrNull,
+      queued: whole,
+      createdAt: text,
+      lastActiveAt: text,
+    },
+    { lastFailed: text, created: flag },
+  ),
+)
+
+const spawnBody = {
+  ...object,
+  properties: {
+    args: object,
+    tags: texts,
+    initialMessage: {},
+    initialMessageType: text,
+    from: text,
+    secrets: texts,
+    parent: text,
+    wake: {},
+  },
+} as const
+
+export const entityRoutes = (
+  commands: Commands,
+  queries: Queries,
+  types: TypeDirectory,
+  longPolls: LongPolls,
+): Route[] => [
+  defineRoute('GET /v1/entities', {
+    id: 'listEntities',
+    summary: 'Entities, most recently active first.',
+    scope: 'read',
+    reach: anyPrefix,
+    query: { type: text, status, parent: text, tag, limit: count, cursor: text },
+    reply: named('EntityPage', shape({ entities: listOf(entityReply), cursor: textOrNull })),
+    handler({ c }) {
       const { type, parent, cursor } = c.req.query()
-      const page = await queries.list(c.get('workspace'), {
+      return queries.list(c.get('workspace'), {
         prefix: c.get('prefix'),
         type: type || undefined,
         status: choiceQuery(c, 'status', entityStatuses),
@@ -25,46 +85,78 @@ export function entityRoutes(services: Services): Hono<RouteEnv> {
         cursor: cursor || undefined,
         limit: numberQuery(c, 'limit', 1),
       })
-      return c.json<object>(page)
-    })
+    },
+  }),
 
-    .put('/entities/:type/:id', async (c) => {
-      const address = entityAddress(c)
-      const body = await jsonBody(c, spawnBody, limits)
+  entityRoute('PUT', {
+    id: 'spawn',
+    summary: 'Creates an entity.',
+    scope: 'send',
+    body: spawnBody,
+    reply: entityReply,
+    statuses: [200, 201],
+    async handler({ c, body }) {
       checkReach(c, body.parent)
       checkSender(c, body.from)
-      const { entity, created } = await commands.spawn(address, body)
+      const { entity, created } = await commands.spawn(entityAddress(c), body)
       return c.json<object>({ ...(await queries.describe(entity)), created }, created ? 201 : 200)
-    })
+    },
+  }),
 
-    .get('/entities/:type/:id', async (c) => {
-      return c.json<object>(await queries.describe(await queries.entity(entityAddress(c))))
-    })
+  entityRoute('GET', {
+    id: 'getEntity',
+    summary: 'One entity.',
+    scope: 'read',
+    reply: entityReply,
+    handler: async ({ c }) => queries.describe(await queries.entity(entityAddress(c))),
+  }),
 
-    .delete('/entities/:type/:id', async (c) => {
+  entityRoute('DELETE', {
+    id: 'kill',
+    summary: 'Stops an entity and its descendants.',
+    scope: 'admin',
+    query: { purge: flag },
+    async handler({ c }) {
       const address = entityAddress(c)
       const purge = choiceQuery(c, 'purge', ['true', 'false']) === 'true'
       await commands.kill(address, { purge })
-      return c.json({ url: address.path, status: 'stopped', purged: purge })
-    })
+      return { url: address.path, status: 'stopped', purged: purge }
+    },
+  }),
 
-    .get('/entities/:type/:id/state', async (c) => {
+  entityRoute('GET /state', {
+    id: 'getState',
+    summary: "An entity's collections.",
+    scope: 'read',
+    query: { collections: text },
+    async handler({ c }) {
       const entity = await queries.entity(entityAddress(c))
       const only = c.req.query('collections')?.split(',')
       const declared = (await types.describe(entity).catch(() => undefined))?.state ?? {}
 
       const names = only ?? [...Object.keys(declared), ...Object.keys(timelineTypes)]
       const empty = names.map((name): [string, unknown[]] => [name, []])
-      return c.json<object>(Object.fromEntries([...empty, ...(await queries.state(entity, only))]))
-    })
+      return Object.fromEntries([...empty, ...(await queries.state(entity, only))])
+    },
+  }),
 
-    .get('/entities/:type/:id/recent', async (c) => {
+  entityRoute('GET /recent', {
+    id: 'getRecent',
+    summary: 'Its state and its last wakes.',
+    scope: 'read',
+    query: { wakes: count, before: text },
+    async handler({ c }) {
       const entity = await queries.entity(entityAddress(c))
       const wakes = numberQuery(c, 'wakes', 1) ?? RECENT_WAKES
-      return c.json<object>(await queries.recent(entity, wakes, c.req.query('before')))
-    })
+      return queries.recent(entity, wakes, c.req.query('before'))
+    },
+  }),
 
-    .get('/entities/:type/:id/stream', async (c) => {
-      return serveStream(c, await queries.entity(entityAddress(c)), services)
-    })
-}
+  entityRoute('GET /stream', {
+    ...streamRead,
+    id: 'readEvents',
+    summary: 'Its events, as a Durable Stream.',
+    handler: async ({ c }) =>
+      serveStream(c, await queries.entity(entityAddress(c)), queries, longPolls),
+  }),
+]

@@ -1,8 +1,8 @@
 /** `/v1/live`. It decides nothing: each read is put to the ordinary routes, with its own token. */
 import { setMaxListeners } from 'node:events'
-import { Hono } from 'hono'
+import type { App } from '../../../client/on-behalf.js'
 import { messageOf, WakelogError } from '../../../protocol/errors.js'
-import { overLimit } from '../../../protocol/limits.js'
+import { overLimit, type Limits } from '../../../protocol/limits.js'
 import {
   HEARTBEAT_MS,
   PAGES_AHEAD,
@@ -12,13 +12,11 @@ import {
 } from '../../../protocol/api/live.js'
 import { formatOffset, parseOffset } from '../../../protocol/log/offsets.js'
 import type { Position } from '../../engine/read/follower.js'
-import { shuttingDown } from '../../engine/write/writer.js'
-import type { RouteEnv } from '../input.js'
+import type { Queries } from '../../engine/read/queries.js'
+import type { LongPolls } from '../long-polls.js'
+import { defineRoute, type Route } from '../route.js'
 import { Outlet } from '../sockets/outlet.js'
-import type { Services } from '../services.js'
 import { acceptSocket, type Socket } from '../sockets/sockets.js'
-
-type Fetch = (request: Request) => Response | Promise<Response>
 
 const FRAME_BYTES = 64 * 1024
 
@@ -31,13 +29,17 @@ const readable = {
   get: /^\/v1\/shape$/,
 }
 
-export function liveRoutes(services: Services, fetch: Fetch): Hono<RouteEnv> {
-  return new Hono<RouteEnv>().get('/live', (c) =>
-    acceptSocket(c, { frameBytes: FRAME_BYTES }, (socket) => {
-      new LiveConnection(socket, c.req.raw, services, fetch).start()
-    }),
-  )
-}
+export const liveRoute = (queries: Queries, longPolls: LongPolls, limits: Limits): Route =>
+  defineRoute('GET /v1/live', {
+    id: 'connectLive',
+    summary: 'A WebSocket for any number of reads.',
+    scope: 'public',
+    statuses: [101],
+    handler: ({ c, request, app }) =>
+      acceptSocket(c, { frameBytes: FRAME_BYTES }, (socket) => {
+        new LiveConnection(socket, request, app, queries, longPolls, limits).start()
+      }),
+  })
 
 interface Read {
   ending: AbortController
@@ -53,10 +55,12 @@ class LiveConnection {
   constructor(
     private readonly socket: Socket,
     private readonly upgrade: Request,
-    private readonly services: Services,
-    private readonly fetch: Fetch,
+    private readonly app: App,
+    private readonly queries: Queries,
+    private readonly longPolls: LongPolls,
+    private readonly limits: Limits,
   ) {
-    this.#outlet = new Outlet(socket, services.limits.observerBytes)
+    this.#outlet = new Outlet(socket, limits.observerBytes)
   }
 
   start(): void {
@@ -84,7 +88,7 @@ class LiveConnection {
       return known?.onCredit?.()
     }
 
-    const { limits } = this.services
+    const { limits } = this
     if (known) throw new WakelogError('INVALID_REQUEST', `The id ${frame.id} is in use.`)
     const read: Read = { ending: new AbortController(), credit: PAGES_AHEAD }
     if (this.#reads.size >= limits.observations) {
@@ -125,14 +129,14 @@ class LiveConnection {
   }
 
   async #follow(frame: ReadFrame, read: Read): Promise<ResponseFrame | undefined> {
-    const { queries, longPolls } = this.services
+    const { queries, longPolls } = this
     const { signal } = read.ending
     const from = this.#url(frame).searchParams.get('offset') ?? '-1'
     let position: Position | undefined
 
     // A token may expire or be revoked, so the route is asked again at each heartbeat.
     while (!signal.aborted) {
-      if (longPolls.closed) throw shuttingDown()
+      longPolls.checkOpen()
       const response = await this.#ask(frame, signal, { offset: 'now' })
       if (!response.ok) return responseFrame(frame.id, response)
 
@@ -161,7 +165,7 @@ class LiveConnection {
     isFirst: boolean,
     until: AbortSignal,
   ): Promise<Position> {
-    const { queries } = this.services
+    const { queries } = this
     const { stream } = start
     let { offset } = start
     const follower = queries.follow(stream, until)
@@ -208,7 +212,7 @@ class LiveConnection {
     for (const [name, value] of Object.entries(frame.headers)) {
       if (SETTABLE.test(name)) headers.set(name, value)
     }
-    return this.fetch(new Request(url, { headers, signal }))
+    return this.app(new Request(url, { headers, signal }))
   }
 }
 

@@ -1,52 +1,77 @@
-import { Hono } from 'hono'
-import { messageBody } from '../../../protocol/api/bodies.js'
+/** Sending a message, and waiting for its outcome. */
 import { isFinal } from '../../../protocol/api/entities.js'
-import type { Sent } from '../../engine/operations/commands.js'
-import { shuttingDown } from '../../engine/write/writer.js'
+import type { Commands, Sent } from '../../engine/operations/commands.js'
+import type { Queries } from '../../engine/read/queries.js'
 import { checkSender } from '../access/prefix.js'
-import {
-  entityAddress,
-  jsonBody,
-  numberQuery,
-  param,
-  type RouteContext,
-  type RouteEnv,
-} from '../input.js'
-import type { Services } from '../services.js'
+import { entityRoute } from '../entity-route.js'
+import { entityAddress, numberQuery, param, type RouteContext } from '../input.js'
+import type { LongPolls } from '../long-polls.js'
+import type { Route } from '../route.js'
+import { failure, flag, named, object, shape, text, wait } from '../schemas.js'
 
-export function messageRoutes({ commands, queries, limits, longPolls }: Services): Hono<RouteEnv> {
-  async function answer(
-    c: RouteContext,
-    { stream, id, outcome: known }: Sent,
-    wait = 0,
-  ): Promise<Response> {
-    let outcome = known ?? (await queries.outcome(stream, id))
-    if (wait > 0 && !isFinal(outcome.status)) {
-      outcome = await longPolls.during(Math.min(wait, limits.waitMs), c.req.raw.signal, (signal) =>
+const messageBody = {
+  ...object,
+  properties: {
+    payload: {},
+    type: text,
+    from: text,
+    spawn: flag,
+    afterMs: { type: ['number', 'string'] },
+    mode: { enum: ['queue', 'steer'] },
+  },
+} as const
+
+const status = { enum: ['queued', 'running', 'waiting', 'completed', 'failed', 'cancelled'] }
+
+const ofOutcome = {
+  query: { wait },
+  reply: named('Outcome', shape({ id: text }, { status, result: {}, text, error: failure })),
+  statuses: [200, 202],
+}
+
+export function messageRoutes(commands: Commands, queries: Queries, longPolls: LongPolls): Route[] {
+  async function answer(c: RouteContext, sent: Sent, waitMs = 0): Promise<Response> {
+    const { stream, id } = sent
+    let outcome = sent.outcome ?? (await queries.outcome(stream, id))
+    if (waitMs > 0 && !isFinal(outcome.status)) {
+      const bounded = Math.min(waitMs, longPolls.longestMs)
+      outcome = await longPolls.during(bounded, c.req.raw.signal, (signal) =>
         queries.outcome(stream, id, signal),
       )
     }
     return c.json<object>(outcome, isFinal(outcome.status) ? 200 : 202)
   }
 
-  return new Hono<RouteEnv>()
-    .post('/entities/:type/:id/messages', async (c) => {
-      const address = entityAddress(c)
-      const wait = numberQuery(c, 'wait')
-      const body = await jsonBody(c, messageBody, limits)
-      checkSender(c, body.from)
-      const sent = await commands.send(address, {
-        idempotencyKey: c.req.header('idempotency-key'),
-        awaited: Boolean(wait),
-        ...body,
-      })
-      return wait === undefined ? c.json({ id: sent.id }, 202) : answer(c, sent, wait)
-    })
+  return [
+    entityRoute('POST /messages', {
+      ...ofOutcome,
+      id: 'send',
+      summary: 'Sends a message.',
+      scope: 'send',
+      body: messageBody,
+      headers: ['Idempotency-Key'],
+      async handler({ c, body }) {
+        const waitMs = numberQuery(c, 'wait')
+        checkSender(c, body.from)
+        const sent = await commands.send(entityAddress(c), {
+          idempotencyKey: c.req.header('idempotency-key'),
+          awaited: Boolean(waitMs),
+          ...body,
+        })
+        return waitMs === undefined ? c.json({ id: sent.id }, 202) : answer(c, sent, waitMs)
+      },
+    }),
 
-    .get('/entities/:type/:id/messages/:message', async (c) => {
-      // A caller that asks again and again must hear that nothing more will happen here.
-      if (longPolls.closed) throw shuttingDown()
-      const entity = await queries.entity(entityAddress(c))
-      return answer(c, { stream: entity.id, id: param(c, 'message') }, numberQuery(c, 'wait'))
-    })
+    entityRoute('GET /messages/:message', {
+      ...ofOutcome,
+      id: 'getOutcome',
+      summary: 'What became of a message.',
+      scope: ['read', 'send'],
+      async handler({ c }) {
+        longPolls.checkOpen()
+        const entity = await queries.entity(entityAddress(c))
+        return answer(c, { stream: entity.id, id: param(c, 'message') }, numberQuery(c, 'wait'))
+      },
+    }),
+  ]
 }

@@ -1,33 +1,65 @@
-import { Hono } from 'hono'
-import { answerBody } from '../../../protocol/api/bodies.js'
-import { requestStatuses } from '../../../protocol/api/requests.js'
+import { answerBody, requestStatuses } from '../../../protocol/api/requests.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
-import { choiceQuery, jsonBody, numberQuery, param, type RouteEnv } from '../input.js'
-import type { Services } from '../services.js'
+import type { Commands } from '../../engine/operations/commands.js'
+import type { Queries } from '../../engine/read/queries.js'
+import { anyPrefix } from '../access/prefix.js'
+import { choiceQuery, numberQuery, param } from '../input.js'
+import { defineRoute, type Route } from '../route.js'
+import { listOf, named, object, shape, text, textOrNull } from '../schemas.js'
 
-export function requestRoutes({ commands, queries, limits }: Services): Hono<RouteEnv> {
-  return new Hono<RouteEnv>()
-    .get('/requests', async (c) => {
+const filters = [...requestStatuses, 'all'] as const
+const status = { enum: requestStatuses }
+
+const reply = named(
+  'Request',
+  shape(
+    { id: text, entityUrl: text, kind: text, payload: {}, status, createdAt: text },
+    { answer: object, expiresAt: text },
+  ),
+)
+
+export const requestRoutes = (commands: Commands, queries: Queries): Route[] => [
+  defineRoute('GET /v1/requests', {
+    id: 'listRequests',
+    summary: 'Requests, by default the open ones.',
+    scope: ['read', 'approve'],
+    reach: anyPrefix,
+    query: { status: { enum: filters }, entity: text, cursor: text },
+    reply: named('RequestPage', shape({ requests: listOf(reply), cursor: textOrNull })),
+    handler({ c }) {
       const entity = c.req.query('entity')
-      const status = choiceQuery(c, 'status', [...requestStatuses, 'all']) ?? 'open'
-      const page = await queries.requests({
+      const status = choiceQuery(c, 'status', filters) ?? 'open'
+      return queries.requests({
         workspace: c.get('workspace'),
         prefix: c.get('prefix'),
         status: status === 'all' ? undefined : status,
         entity: entity ? parseEntityUrl(entity).url : undefined,
         after: numberQuery(c, 'cursor'),
       })
-      return c.json<object>(page)
-    })
+    },
+  }),
 
-    .get('/requests/:id', async (c) =>
-      c.json<object>(await queries.request(c.get('workspace'), param(c, 'id'), c.get('prefix'))),
-    )
+  defineRoute('GET /v1/requests/:id', {
+    id: 'getRequest',
+    summary: 'One request.',
+    scope: ['read', 'approve'],
+    reach: anyPrefix,
+    reply,
+    handler: ({ c }) => queries.request(c.get('workspace'), param(c, 'id'), c.get('prefix')),
+  }),
 
-    .post('/requests/:id', async (c) => {
+  defineRoute('POST /v1/requests/:id', {
+    id: 'answer',
+    summary: 'Answers a request.',
+    scope: 'approve',
+    reach: anyPrefix,
+    body: answerBody,
+    reply,
+    async handler({ c, body }) {
       const [workspace, id] = [c.get('workspace'), param(c, 'id')]
       if (c.get('prefix')) await queries.request(workspace, id, c.get('prefix'))
-      await commands.answer(workspace, id, await jsonBody(c, answerBody, limits))
-      return c.json<object>(await queries.request(workspace, id))
-    })
-}
+      await commands.answer({ workspace }, { id, answer: body })
+      return queries.request(workspace, id)
+    },
+  }),
+]

@@ -1,41 +1,60 @@
-import { Hono } from 'hono'
-import { scheduleBody } from '../../../protocol/api/bodies.js'
-import { toJson } from '../../../protocol/values.js'
-import { checkName } from '../../../protocol/limits.js'
-import { parseTiming } from '../../../protocol/api/timing.js'
-import { checkReach } from '../access/prefix.js'
-import { entityAddress, jsonBody, param, type RouteContext, type RouteEnv } from '../input.js'
-import type { Services } from '../services.js'
+import type { Commands } from '../../engine/operations/commands.js'
+import type { Queries } from '../../engine/read/queries.js'
+import { anyPrefix, checkReach } from '../access/prefix.js'
+import { entityRoute } from '../entity-route.js'
+import { entityAddress, param, type RouteContext } from '../input.js'
+import { defineRoute, type Route } from '../route.js'
+import { object, text } from '../schemas.js'
 
-export function scheduleRoutes({ commands, queries, limits }: Services): Hono<RouteEnv> {
-  async function list(c: RouteContext): Promise<Response> {
+const send = { ...object, properties: { url: text, type: text }, required: ['url'] } as const
+
+export function scheduleRoutes(commands: Commands, queries: Queries): Route[] {
+  async function list(c: RouteContext): Promise<object> {
     const entity = await queries.entity(entityAddress(c))
-    return c.json<object>({ schedules: await queries.schedules(entity.workspace, entity) })
+    return { schedules: await queries.schedules(entity.workspace, entity) }
   }
 
-  return new Hono<RouteEnv>()
-    .get('/schedules', async (c) =>
-      c.json<object>({
+  return [
+    defineRoute('GET /v1/schedules', {
+      id: 'listAllSchedules',
+      summary: 'The soonest schedules.',
+      scope: 'read',
+      reach: anyPrefix,
+      handler: async ({ c }) => ({
         schedules: await queries.schedules(c.get('workspace'), undefined, c.get('prefix')),
       }),
-    )
+    }),
 
-    .get('/entities/:type/:id/schedules', list)
+    entityRoute('GET /schedules', {
+      id: 'listSchedules',
+      summary: "An entity's schedules.",
+      scope: 'read',
+      handler: ({ c }) => list(c),
+    }),
 
-    .put('/entities/:type/:id/schedules/:name', async (c) => {
-      const { payload, send, ...when } = await jsonBody(c, scheduleBody, limits)
-      checkReach(c, send?.url)
-      await commands.schedule(entityAddress(c), {
-        id: checkName('The id of a schedule', param(c, 'name'), limits),
-        timing: parseTiming(when),
-        payload: toJson(payload, 'The payload', limits, 'messageBytes'),
-        send,
-      })
-      return list(c)
-    })
+    entityRoute('PUT /schedules/:name', {
+      id: 'schedule',
+      summary: 'Sets a schedule.',
+      scope: 'admin',
+      body: {
+        ...object,
+        properties: { cron: {}, timezone: {}, every: {}, at: {}, after: {}, payload: {}, send },
+      },
+      async handler({ c, body }) {
+        checkReach(c, body.send?.url)
+        await commands.schedule(entityAddress(c), { ...body, id: param(c, 'name') })
+        return list(c)
+      },
+    }),
 
-    .delete('/entities/:type/:id/schedules/:name', async (c) => {
-      await commands.act(entityAddress(c), () => [{ kind: 'unschedule', id: param(c, 'name') }])
-      return list(c)
-    })
+    entityRoute('DELETE /schedules/:name', {
+      id: 'unschedule',
+      summary: 'Ends a schedule.',
+      scope: 'admin',
+      async handler({ c }) {
+        await commands.unschedule(entityAddress(c), { id: param(c, 'name') })
+        return list(c)
+      },
+    }),
+  ]
 }

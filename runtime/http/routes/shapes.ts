@@ -1,15 +1,17 @@
 /** `/v1/shape`: live lists in Electric's protocol. The handle and the offset hold all the state. */
 import { createHash } from 'node:crypto'
-import { Hono } from 'hono'
 import { sleep, systemClock } from '../../../support/clock.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import { HEARTBEAT_MS } from '../../../protocol/api/live.js'
 import { toCell } from '../../../protocol/api/shapes.js'
-import type { ListChange, ListPosition } from '../../engine/read/lists.js'
-import { shuttingDown } from '../../engine/write/writer.js'
-import type { RouteContext, RouteEnv } from '../input.js'
-import type { Services } from '../services.js'
+import type { ListChange, ListPosition, Lists } from '../../engine/read/lists.js'
+import { anyPrefix } from '../access/prefix.js'
+import type { RouteContext } from '../input.js'
+import type { LongPolls } from '../long-polls.js'
+import { defineRoute, type Route } from '../route.js'
+import { text } from '../schemas.js'
 import { parseShape, type Shape } from '../shape-query.js'
+import type { TypeDirectory } from './types.js'
 
 interface Asked {
   shape: Shape
@@ -30,9 +32,7 @@ interface Answer {
 const LIVE_PAUSE_MS = 40
 const TYPES_POLL_MS = 500
 
-export function shapeRoutes(services: Services): Hono<RouteEnv> {
-  const { lists, longPolls } = services
-
+export function shapeRoute(lists: Lists, directory: TypeDirectory, longPolls: LongPolls): Route {
   async function readList(c: RouteContext, asked: Asked): Promise<Answer> {
     const { shape, position, signal } = asked
     const table = shape.table === 'entities' ? 'entities' : 'requests'
@@ -58,7 +58,7 @@ export function shapeRoutes(services: Services): Hono<RouteEnv> {
   /** Types are few and change seldom, so any change is a new shape. */
   async function readTypes(c: RouteContext, { handle, position, signal }: Asked): Promise<Answer> {
     for (;;) {
-      const types = await services.types.list(c.get('workspace'))
+      const types = await directory.list(c.get('workspace'))
       const current = hashOf([c.get('workspace'), types])
       if (position && handle !== current) return { handle: current }
       if (!position || !signal || signal.aborted) {
@@ -72,8 +72,8 @@ export function shapeRoutes(services: Services): Hono<RouteEnv> {
     }
   }
 
-  return new Hono<RouteEnv>().get('/shape', async (c) => {
-    if (longPolls.closed) throw shuttingDown()
+  async function serve(c: RouteContext): Promise<Response> {
+    longPolls.checkOpen()
     const query = new URL(c.req.url).searchParams
     const shape = parseShape(query)
     const position = parsePosition(query.get('offset') ?? '-1')
@@ -86,6 +86,17 @@ export function shapeRoutes(services: Services): Hono<RouteEnv> {
       : read(c, asked))
     if (isLive) c.header('electric-cursor', nextCursor(query.get('cursor')))
     return respond(c, shape, answer)
+  }
+
+  const table = { enum: ['entities', 'requests', 'entity_types'] }
+  return defineRoute('GET /v1/shape', {
+    id: 'readShape',
+    summary: "A live list, in Electric's protocol.",
+    scope: 'read',
+    reach: anyPrefix,
+    query: { table, offset: text, handle: text, live: text, where: text, columns: text },
+    reply: 'application/json',
+    handler: ({ c }) => serve(c),
   })
 }
 

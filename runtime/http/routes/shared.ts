@@ -1,30 +1,60 @@
-import { Hono } from 'hono'
 import { parseJson } from '../../../protocol/decode.js'
-import { param, type RouteContext, type RouteEnv } from '../input.js'
-import type { Services } from '../services.js'
-import { serveStream } from '../streams.js'
+import type { Commands } from '../../engine/operations/commands.js'
+import type { Queries } from '../../engine/read/queries.js'
+import { param, type RouteContext } from '../input.js'
+import type { LongPolls } from '../long-polls.js'
+import { defineRoute, type Route } from '../route.js'
+import { text } from '../schemas.js'
+import { serveStream, streamRead } from '../streams.js'
 
 /** An id that no path can hold, such as "..", comes as a JSON string in `?id=`. */
-export function sharedId(c: RouteContext): string {
+function sharedId(c: RouteContext): string {
   const quoted = c.req.query('id')
   return quoted === undefined ? param(c, 'id') : String(parseJson(quoted, '"id"'))
 }
 
-export function sharedRoutes(services: Services): Hono<RouteEnv> {
-  const { commands, queries } = services
+const ofShared = {
+  scope: 'read',
+  reach: ({ c }: { c: RouteContext }) => [sharedId(c)],
+  query: { id: { ...text, description: 'An id that no path can hold, as a JSON string.' } },
+} as const
+
+export function sharedRoutes(commands: Commands, queries: Queries, longPolls: LongPolls): Route[] {
   const find = (c: RouteContext) => queries.shared(c.get('workspace'), sharedId(c))
 
-  return new Hono<RouteEnv>()
-    .put('/shared/:id', async (c) => {
-      await commands.ensureShared(c.get('workspace'), sharedId(c))
-      return c.json({ id: sharedId(c) })
-    })
+  return [
+    defineRoute('PUT /v1/shared/:id', {
+      ...ofShared,
+      id: 'createShared',
+      summary: 'Creates shared state if it is missing.',
+      scope: 'send',
+      async handler({ c }) {
+        await commands.createShared({ workspace: c.get('workspace') }, { id: sharedId(c) })
+        return { id: sharedId(c) }
+      },
+    }),
 
-    .get('/shared/:id/state', async (c) =>
-      c.json<object>(Object.fromEntries(await queries.state(await find(c)))),
-    )
+    defineRoute('GET /v1/shared/:id/state', {
+      ...ofShared,
+      id: 'getSharedState',
+      summary: 'Its collections.',
+      handler: async ({ c }) => Object.fromEntries(await queries.state(await find(c))),
+    }),
 
-    .get('/shared/:id/recent', async (c) => c.json<object>(await queries.recent(await find(c), 0)))
+    defineRoute('GET /v1/shared/:id/recent', {
+      ...ofShared,
+      id: 'getSharedRecent',
+      summary: 'Its rows, and where to read on from.',
+      handler: async ({ c }) => queries.recent(await find(c), 0),
+    }),
 
-    .get('/shared/:id/stream', async (c) => serveStream(c, await find(c), services))
+    defineRoute('GET /v1/shared/:id/stream', {
+      ...streamRead,
+      ...ofShared,
+      id: 'readSharedEvents',
+      summary: 'Its events, as a Durable Stream.',
+      query: { ...streamRead.query, ...ofShared.query },
+      handler: async ({ c }) => serveStream(c, await find(c), queries, longPolls),
+    }),
+  ]
 }

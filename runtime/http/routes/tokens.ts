@@ -1,34 +1,66 @@
-import { Hono } from 'hono'
-import { parseGrant, tokenBody } from '../../../protocol/api/access.js'
+import { parseGrant, scopes } from '../../../protocol/api/access.js'
+import { checkName, type Limits } from '../../../protocol/limits.js'
 import { parseDuration } from '../../../protocol/values.js'
-import { checkName } from '../../../protocol/limits.js'
 import { namedWorkspace } from '../access/callers.js'
-import { jsonBody, param, type RouteEnv } from '../input.js'
-import type { Services } from '../services.js'
+import { anyPrefix } from '../access/prefix.js'
+import type { Tokens } from '../access/tokens.js'
+import { param } from '../input.js'
+import { defineRoute, type Route } from '../route.js'
+import { object, text } from '../schemas.js'
 
-export function tokenRoutes({ tokens, limits }: Services): Hono<RouteEnv> {
-  return new Hono<RouteEnv>()
-    .get('/access', (c) => c.json<object>(c.get('access')))
+const expiresIn = { type: ['number', 'string'] } as const
 
-    .post('/tokens', async (c) => {
-      const { name, expiresIn, ...given } = await jsonBody(c, tokenBody, limits)
+export const tokenRoutes = (tokens: Tokens, limits: Limits): Route[] => [
+  defineRoute('GET /v1/access', {
+    id: 'getAccess',
+    summary: 'What the caller may do.',
+    scope: scopes,
+    reach: anyPrefix,
+    handler: ({ access }) => access,
+  }),
+
+  defineRoute('POST /v1/tokens', {
+    id: 'createToken',
+    summary: 'Makes a token.',
+    body: {
+      ...object,
+      properties: {
+        workspace: text,
+        scopes: { type: 'array' },
+        prefix: text,
+        expiresIn,
+        name: text,
+      },
+      required: ['scopes'],
+    },
+    statuses: [201],
+    handler({ c, body: { name, expiresIn, ...given } }) {
       const grant = parseGrant({ workspace: c.get('workspace'), ...given })
       if (name !== undefined) checkName('The name', name, limits)
       if (grant.prefix !== undefined) checkName('The prefix', grant.prefix, limits)
       const lifeMs = expiresIn === undefined ? undefined : parseDuration(expiresIn, 'The expiry')
 
       c.header('Cache-Control', 'no-store')
-      return c.json<object>(await tokens.create(grant, { name, lifeMs }), 201)
-    })
+      return tokens.create(grant, { name, lifeMs })
+    },
+  }),
 
-    .get('/tokens', async (c) => {
+  defineRoute('GET /v1/tokens', {
+    id: 'listTokens',
+    summary: 'The tokens.',
+    async handler({ c }) {
       const only = namedWorkspace(c)
       const all = await tokens.list()
-      return c.json<object>({ tokens: all.filter(({ workspace }) => !only || workspace === only) })
-    })
+      return { tokens: all.filter(({ workspace }) => !only || workspace === only) }
+    },
+  }),
 
-    .delete('/tokens/:id', async (c) => {
+  defineRoute('DELETE /v1/tokens/:id', {
+    id: 'revokeToken',
+    summary: 'Ends a token.',
+    async handler({ c }) {
       await tokens.revoke(param(c, 'id'))
-      return c.json({ id: param(c, 'id'), revoked: true })
-    })
-}
+      return { id: param(c, 'id'), revoked: true }
+    },
+  }),
+]

@@ -1,21 +1,40 @@
-import { Hono } from 'hono'
+import { scopes } from '../../../protocol/api/access.js'
+import type { TypeInfo } from '../../../protocol/api/entities.js'
 import type { TypeRef } from '../../../protocol/work/claims.js'
-import { param, type RouteContext, type RouteEnv } from '../input.js'
-import type { Services } from '../services.js'
+import { anyPrefix } from '../access/prefix.js'
+import { param, type RouteContext } from '../input.js'
+import { defineRoute, type Route } from '../route.js'
 
-const refOf = (c: RouteContext): TypeRef => ({
-  workspace: c.get('workspace'),
-  type: param(c, 'name'),
-})
-
-export function typeRoutes({ types }: Services): Hono<RouteEnv> {
-  return new Hono<RouteEnv>()
-    .get('/types', async (c) => c.json<object>({ types: await types.list(c.get('workspace')) }))
-
-    .get('/types/:name', async (c) => c.json<object>(await types.describe(refOf(c))))
-
-    .delete('/types/:name', async (c) => {
-      await types.delete(refOf(c))
-      return c.json({})
-    })
+/** The entity types of the server and of its workers. */
+export interface TypeDirectory {
+  list(workspace: string): Promise<TypeInfo[]>
+  describe(type: TypeRef): Promise<TypeInfo>
+  delete(type: TypeRef): Promise<void>
 }
+
+const refOf = (c: RouteContext) => ({ workspace: c.get('workspace'), type: param(c, 'name') })
+
+export const typeRoutes = (types: TypeDirectory): Route[] => [
+  defineRoute('GET /v1/types', {
+    id: 'listTypes',
+    summary: 'The entity types, with their schemas.',
+    scope: scopes,
+    reach: anyPrefix,
+    handler: async ({ c }) => ({ types: await types.list(c.get('workspace')) }),
+  }),
+
+  defineRoute('GET /v1/types/:name', {
+    id: 'getType',
+    summary: 'One entity type.',
+    scope: scopes,
+    reach: anyPrefix,
+    handler: ({ c }) => types.describe(refOf(c)),
+  }),
+
+  defineRoute('DELETE /v1/types/:name', {
+    id: 'deleteType',
+    summary: 'Forgets a type that a worker registered.',
+    scope: 'admin',
+    handler: ({ c }) => types.delete(refOf(c)).then(() => ({})),
+  }),
+]

@@ -7,6 +7,7 @@ import type { ToolProvider } from '../../agent/tools/sources.js'
 import type { AgentTool } from '../../agent/tools/tool.js'
 import type { HandlerContext } from '../../handler/context/types.js'
 import type { EntityRegistry } from '../../handler/define/registry.js'
+import { definePlugin, type Plugin } from '../../plugins/plugin.js'
 
 /** What `createRuntimeHandler` takes. */
 export interface RuntimeHandlerOptions extends Pick<
@@ -25,6 +26,8 @@ export interface RuntimeHandlerOptions extends Pick<
   ) => readonly AgentTool[] | Promise<readonly AgentTool[]>
   /** Tools that this worker runs for agents elsewhere, which declare them with `runner: true`. */
   runnerTools?: readonly AgentTool[]
+  /** Their types, and their middleware around wakes and steps. The rest is for the server's config. */
+  plugins?: readonly Plugin[]
   /** What `mcp.tools()` stands for here: a registry from `createMcpRegistry`. */
   mcpRegistry?: { toolProvider: ToolProvider }
   /** The most wakes that one connection works on at once. Those that only wait do not count. */
@@ -48,6 +51,7 @@ const keys = [
   'webhookSecret',
   'createElectricTools',
   'runnerTools',
+  'plugins',
   'mcpRegistry',
   'concurrency',
   'model',
@@ -59,6 +63,7 @@ const keys = [
 export function checkOptions(options: RuntimeHandlerOptions): void {
   const fault = faultOf(options)
   if (fault) throw new WakelogError('INVALID_CONFIG', `createRuntimeHandler was given ${fault}`)
+  options.plugins?.forEach(definePlugin)
 }
 
 function faultOf(options: RuntimeHandlerOptions): string | undefined {
@@ -67,6 +72,8 @@ function faultOf(options: RuntimeHandlerOptions): string | undefined {
   if (unknown) return `an ${unknown}`
   if (registry !== undefined && typeof registry?.list !== 'function')
     return `${quote(registry)} as "registry". Give what createEntityRegistry() returns.`
+  if (!Array.isArray(options.plugins ?? []))
+    return `${quote(options.plugins)} as "plugins". Give a list of what definePlugin() returns.`
   if (!Number.isInteger(concurrency) || concurrency < 1)
     return `${quote(concurrency)} as "concurrency". Give a whole number, 1 or more.`
   if (serveEndpoint === undefined) return undefined

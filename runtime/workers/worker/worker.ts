@@ -13,9 +13,10 @@ import {
 import type { Host } from '../../handler/host.js'
 import { LocalHandlers, specOf } from '../../handler/local-handlers.js'
 import { defaultRegistry, type EntityRegistry } from '../../handler/define/registry.js'
-import { withRunnerTypes } from '../../features/runners/types.js'
-import { aroundTracing } from '../../features/tracing/plugin.js'
+import { runners } from '../../features/runners/plugin.js'
+import { tracing } from '../../features/tracing/plugin.js'
 import { outboundFetch } from '../../network/fetch.js'
+import { handlerMiddleware, withPluginTypes } from '../../plugins/apply.js'
 import { Connection, type Dial } from './connection.js'
 import type { RuntimeHandlerOptions } from './options.js'
 import { consoleLogger, environment, findScopes, nextTurn } from './platform.js'
@@ -32,6 +33,7 @@ export class Worker {
   readonly logger: Logger
   readonly connections = new Set<Connection>()
   readonly #transport: Transport
+  readonly #around: Host['around']
   /** Some hosts have no clock and no random numbers before their first request. */
   #identity?: { name: string; startedAt: number }
   #secret?: Promise<string>
@@ -41,8 +43,10 @@ export class Worker {
     private readonly surroundings: Surroundings = {},
   ) {
     const { registry = defaultRegistry, runnerTools, baseUrl, token, workspace } = options
-    this.registry = withRunnerTypes(registry, runnerTools)
+    const plugins = [tracing, runners(runnerTools), ...(options.plugins ?? [])]
+    this.registry = withPluginTypes(registry, plugins)
     this.logger = options.logger ?? consoleLogger
+    this.#around = handlerMiddleware(plugins, this.logger)
     this.#transport = new Transport({ baseUrl, token, workspace })
   }
 
@@ -78,7 +82,7 @@ export class Worker {
     const handlers = new LocalHandlers(this.registry, {
       limits,
       scopes,
-      around: aroundTracing,
+      around: this.#around,
       nextTurn,
       createElectricTools,
       toolProviders: mcpRegistry && { mcp: mcpRegistry.toolProvider },

@@ -1,11 +1,10 @@
-/** Walks every route that the app has. A new one fails here until it has a rule and samples. */
+/** Walks every route that the app has. A new one fails here until it has samples. */
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest'
+import { definePlugin, defineRoute } from 'wakelog'
 import { scopes } from '../../../protocol/api/access.js'
 import { systemClock } from '../../../support/clock.js'
 import { assemble, localClient } from '../../../runtime/assemble.js'
 import { resolveConfig } from '../../../runtime/config.js'
-import { rules } from '../../../runtime/http/access/rules.js'
-import { isMiddleware } from '../../../runtime/http/guard.js'
 import { recordingLogger, registryOf } from '../../support/runtimes.js'
 import { startS3 } from '../../support/s3.js'
 import { interceptedStore } from '../../support/stores.js'
@@ -26,8 +25,9 @@ function box(ctx, payload) {
   return SECRET
 }
 
-function assembled(store = interceptedStore((_, commit) => commit())) {
+function assembled(store = interceptedStore((_, commit) => commit()), plugins = []) {
   const settings = resolveConfig({
+    plugins,
     registry: registryOf({ box, run: (ctx) => ctx.request('input') }),
     token: OPERATOR,
     storage: s3.storage,
@@ -91,31 +91,25 @@ async function world() {
   return { call, watch, tokenFor, samples }
 }
 
-const routes = [
-  ...new Set(
-    assembled()
-      .app.routes.filter((route) => !isMiddleware(route))
-      .map(({ method, path }) => `${method} ${path}`),
-  ),
-]
+const routes = assembled().routes.map(({ method, path }) => `${method} ${path}`)
 const table = samplesFor({})
 
-test('every route has a rule and samples, and every rule has a route', () => {
-  expect(Object.keys(rules).sort()).toEqual(routes.toSorted())
+test('every route has samples, and every sample has a route', () => {
   expect(Object.keys(table).sort()).toEqual(routes.toSorted())
 })
 
-test("a route with no rule is the operator's alone", async () => {
-  const runtime = assembled()
+test("a route with no scope is the operator's alone", async () => {
+  const added = ['GET /v1/novelty', 'POST /v1/entities/:type/:id'].map((route) =>
+    defineRoute(route, { handler: () => 'new' }),
+  )
+  const runtime = assembled(undefined, [definePlugin({ name: 'novelty', routes: added })])
   onTestFinished(() => runtime.stop(0))
-  runtime.app.get('/v1/novelty', (c) => c.text('new'))
-  runtime.app.all('/v1/entities/:type/:id', (c) => c.text('new'))
   const { token } = await localClient(runtime, { token: OPERATOR }).createToken({ scopes })
 
   for (const path of ['/v1/novelty', '/v1/entities/box/a']) {
     const statuses = ['', token, OPERATOR].map(async (each) => {
       const [method, headers] = [
-        path.endsWith('a') ? 'PATCH' : 'GET',
+        path.endsWith('a') ? 'POST' : 'GET',
         { authorization: `Bearer ${each}` },
       ]
       return (await runtime.app.request(path, { method, headers })).status

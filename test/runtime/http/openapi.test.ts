@@ -3,8 +3,6 @@ import { expect, onTestFinished, test } from 'vitest'
 import { systemClock } from '../../../support/clock.js'
 import { assemble } from '../../../runtime/assemble.js'
 import { resolveConfig } from '../../../runtime/config.js'
-import { isMiddleware } from '../../../runtime/http/guard.js'
-import { operations } from '../../../runtime/http/openapi/operations.js'
 import { recordingLogger } from '../../support/runtimes.js'
 import { openTestStore } from '../../support/stores.js'
 import { forecaster, startReceiver, startRuns, weather } from '../features/runs/support.js'
@@ -25,16 +23,14 @@ test('every route is in /openapi.json, and nothing else is', async () => {
   onTestFinished(() => runtime.stop(0).then(() => store.close()))
   const { app } = runtime
 
-  const own = app.routes.filter((route) => !isMiddleware(route))
-  const routes = [...new Set(own.map(({ method, path }) => `${method} ${path}`))].sort()
+  const routes = runtime.routes.map(({ method, path }) => `${method} ${path}`)
   const described = operationsIn(await (await app.request('/openapi.json')).json())
   const written = described.map(
     ({ method, path }) => `${method} ${path.replace(/\{(\w+)\}/g, ':$1')}`,
   )
 
-  const remedy = 'Add the route to runtime/http/openapi/operations.ts'
-  expect(written.sort(), remedy).toEqual(routes.map((route) => route.replace('{.+}', '')).sort())
-  expect(Object.keys(operations).sort()).toEqual(routes)
+  expect(written.sort()).toEqual(routes.map((route) => route.replace('{.+}', '')).sort())
+  expect(described.filter(({ operationId, summary }) => !operationId || !summary)).toEqual([])
   expect(new Set(described.map(({ operationId }) => operationId)).size).toBe(routes.length)
 })
 

@@ -1,12 +1,13 @@
 /** JSON-RPC 2.0 at `/rpc`. Each request stands alone, so any node can answer it. */
-import { Hono } from 'hono'
 import { streamSSE } from 'hono/streaming'
-import { clientOnBehalf, type App } from '../../../../client/on-behalf.js'
+import { scopes } from '../../../../protocol/api/access.js'
 import { decodeText, parseJson } from '../../../../protocol/decode.js'
 import { hasCode, messageOf, toFailure, WakelogError } from '../../../../protocol/errors.js'
 import { recordOf } from '../../../../support/json.js'
 import type { Limits } from '../../../../protocol/limits.js'
-import { bodyBytes, type RouteEnv } from '../../../http/input.js'
+import { anyPrefix } from '../../../http/access/prefix.js'
+import { bodyBytes } from '../../../http/input.js'
+import { defineRoute, type Route, type RouteCall } from '../../../http/route.js'
 import { callMethod, type Caller } from './methods.js'
 
 type Send = (message: object) => Promise<void>
@@ -18,33 +19,43 @@ const LARGEST_BATCH = 100
 /** Short enough for proxies that close quiet connections after 30 seconds. */
 const QUIET_MS = 20_000
 
-export function rpcRoutes(app: App, limits: Limits): Hono<RouteEnv> {
-  return new Hono<RouteEnv>().post('/rpc', async (c) => {
-    const bytes = await bodyBytes(c, limits)
-    let body: unknown
-    try {
-      body = parseJson(decodeText(bytes, 'The body'), 'The body')
-    } catch (error) {
-      return c.json(failure(null, codes.parse, messageOf(error)))
-    }
+export const rpcRoute = (limits: Limits): Route =>
+  defineRoute('POST /rpc', {
+    id: 'rpc',
+    summary: 'The methods of runs, as JSON-RPC 2.0.',
+    // Each method calls the other routes with the same credentials, and their scopes apply.
+    scope: scopes,
+    reach: anyPrefix,
+    takes: 'application/json',
+    reply: '*/*',
+    statuses: [200, 204],
+    handler: (call) => serve(call, limits),
+  })
 
-    const client = clientOnBehalf(c.req.raw, app)
-    const { signal } = c.req.raw
-    if (!c.req.header('accept')?.includes('text/event-stream')) {
-      const reply = await answerAll(body, { client, signal })
-      return reply ? c.json(reply) : c.body(null, 204)
-    }
+async function serve({ c, client }: RouteCall, limits: Limits): Promise<Response> {
+  const bytes = await bodyBytes(c, limits)
+  let body: unknown
+  try {
+    body = parseJson(decodeText(bytes, 'The body'), 'The body')
+  } catch (error) {
+    return c.json(failure(null, codes.parse, messageOf(error)))
+  }
 
-    c.header('X-Accel-Buffering', 'no')
-    return streamSSE(c, async (stream) => {
-      const left = new AbortController()
-      stream.onAbort(() => left.abort())
-      const send: Send = (message) => stream.writeSSE({ data: JSON.stringify(message) })
-      const pulse = setInterval(() => void stream.write(':\n\n'), QUIET_MS)
-      const caller = { client, signal: AbortSignal.any([signal, left.signal]) }
-      const reply = await answerAll(body, caller, send).finally(() => clearInterval(pulse))
-      if (reply) await send(reply)
-    })
+  const { signal } = c.req.raw
+  if (!c.req.header('accept')?.includes('text/event-stream')) {
+    const reply = await answerAll(body, { client, signal })
+    return reply ? c.json(reply) : c.body(null, 204)
+  }
+
+  c.header('X-Accel-Buffering', 'no')
+  return streamSSE(c, async (stream) => {
+    const left = new AbortController()
+    stream.onAbort(() => left.abort())
+    const send: Send = (message) => stream.writeSSE({ data: JSON.stringify(message) })
+    const pulse = setInterval(() => void stream.write(':\n\n'), QUIET_MS)
+    const caller = { client, signal: AbortSignal.any([signal, left.signal]) }
+    const reply = await answerAll(body, caller, send).finally(() => clearInterval(pulse))
+    if (reply) await send(reply)
   })
 }
 

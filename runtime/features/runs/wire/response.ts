@@ -1,9 +1,8 @@
 /** The one response of a run, which follows from its timeline. */
-import { answerBody } from '../../../../protocol/api/bodies.js'
 import { isFinal } from '../../../../protocol/api/entities.js'
 import type { Failure } from '../../../../protocol/errors.js'
 import { isObject, sameJson, type Json } from '../../../../support/json.js'
-import type { RequestInfo } from '../../../../protocol/api/requests.js'
+import { answerBody, type RequestInfo } from '../../../../protocol/api/requests.js'
 import type { Timeline } from '../../../../protocol/log/timeline.js'
 
 export const runStatuses = ['queued', 'running', 'paused', 'done', 'failed'] as const
