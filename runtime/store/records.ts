@@ -40,7 +40,8 @@ export interface EntityRecord extends StreamFields {
   kind: 'entity'
   type: string
   uid: string
-  status: EntityStatus
+  /** This and the other read-only fields are written by the engine's `transition` alone. */
+  readonly status: EntityStatus
   tags: Tags
   version: number
   /** Its origin holds something that a claim needs. */
@@ -58,16 +59,16 @@ export interface EntityRecord extends StreamFields {
   pending: number
   pendingBytes: number
   /** The first wake has made a commit. */
-  begun?: boolean
+  readonly begun?: boolean
   /** How many commits its handlers have made in mid-wake, and where the last one ended. */
   commits?: number
   committedAt?: number
   /** The first wake can do nothing until a wait settles. */
-  parked?: boolean
+  readonly parked?: boolean
   /** How many waits have settled, ever. It shows whether a handler that parks has missed one. */
   settled: number
-  paused?: boolean
-  stopped?: boolean
+  readonly paused?: boolean
+  readonly stopped?: boolean
   /** Some work of a handler has been committed. */
   worked?: boolean
   /** The number of rows that it has put in `reports`. */

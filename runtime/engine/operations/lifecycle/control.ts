@@ -3,9 +3,10 @@ import { entityStopped, quote, WakelogError } from '../../../../protocol/errors.
 import type { EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { stopEntity, treeOf } from './lifecycle.js'
-import { enqueue, firstWake, saveEntity, setOutcome } from '../mailbox/mailbox.js'
+import { enqueue, firstWake, setOutcome } from '../mailbox/mailbox.js'
 import { recordError } from '../mailbox/sending.js'
 import { announce, cancelWake, endWake } from '../mailbox/wakes.js'
+import { transition } from '../status.js'
 
 /** Ends the current wake of an entity and of each descendant. Gives the URLs of those that had one. */
 export async function cancelTree(
@@ -38,8 +39,7 @@ export async function killTree(draft: Draft, root: EntityRecord, { purge = false
 /** A handler at work stops before its next step, and goes on from there after a resume. */
 export function setPaused(draft: Draft, entity: EntityRecord, paused: boolean): void {
   if (entity.stopped) throw entityStopped(entity.path)
-  entity.paused = paused || undefined
-  saveEntity(draft, entity)
+  transition(draft, entity, paused ? 'pause' : 'resume')
   if (paused) draft.notices.push({ kind: 'paused', stream: entity.id })
 }
 

@@ -13,10 +13,11 @@ import {
   type Origin,
 } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
-import { deliver, enqueue, firstWake, newWake, newWakeId, saveEntity } from '../mailbox/mailbox.js'
+import { deliver, enqueue, firstWake, newWake, newWakeId } from '../mailbox/mailbox.js'
 import { putManifest } from './manifests.js'
 import type { OperationDeps } from '../deps.js'
 import { cancelWake } from '../mailbox/wakes.js'
+import { transition } from '../status.js'
 
 export interface Spawn extends Origin {
   type: string
@@ -114,7 +115,6 @@ export async function stopEntity(
   quiet: ReadonlySet<number> = new Set([entity.id]),
 ): Promise<void> {
   if (entity.stopped) return
-  entity.stopped = true
 
   const cancelled = new WakelogError('CANCELLED', `${entity.path} was stopped.`)
   for (let wake; (wake = await firstWake(draft, entity));)
@@ -132,7 +132,7 @@ export async function stopEntity(
     entity,
     timelineChange('entityStopped', { key: 'stopped', timestamp: draft.timestamp, reason }),
   )
-  saveEntity(draft, entity)
+  transition(draft, entity, 'stop')
 }
 
 /** An entity and its descendants, parents first. */

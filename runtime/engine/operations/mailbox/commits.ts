@@ -8,8 +8,9 @@ import type { Tail } from '../../../../protocol/log/events.js'
 import { applyEffects } from '../effects.js'
 import { dropLease, type Ticket } from './leases.js'
 import { stopEntity } from '../lifecycle/lifecycle.js'
-import { firstWake, saveEntity, setOutcome } from './mailbox.js'
+import { firstWake, setOutcome } from './mailbox.js'
 import type { OperationDeps } from '../deps.js'
+import { transition } from '../status.js'
 import { recordError } from './sending.js'
 import { BACKOFF_KEY, setParked, takeWait } from '../triggers/waits.js'
 import { addCheckpoint, announce, endWake } from './wakes.js'
@@ -63,7 +64,7 @@ export async function applyCommit(
   if (wake !== found) draft.put('mailbox', entity, entity.first, wake)
   entity.commits = commit.number
   entity.committedAt = entity.head
-  saveEntity(draft, entity)
+  draft.save(entity)
   return { offset: entity.head, tail: draft.tail(entity) }
 }
 
@@ -117,8 +118,7 @@ export async function applyEnding(
       break
     case 'stuck':
       draft.put('mailbox', entity, entity.first, wake)
-      entity.paused = true
-      saveEntity(draft, entity)
+      transition(draft, entity, 'pause')
       break
   }
 
@@ -154,7 +154,7 @@ export function fenced(): WakelogError {
 /** A wake shows as `running` from its first commit, unless that is also its last. */
 function begin(draft: Draft, entity: EntityRecord, wake: StoredWake, ticket: Ticket): StoredWake {
   if (entity.begun) return wake
-  entity.begun = true
+  transition(draft, entity, 'begin')
   // Until a checkpoint stores its start, this is what keeps retention from passing that.
   const begunAt = wake.start === undefined ? ticket.start : entity.head
   const announced = announce(draft, entity, wake)

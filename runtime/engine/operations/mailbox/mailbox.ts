@@ -1,13 +1,13 @@
-/** An entity's queue of wakes, and the status that follows from it. */
+/** An entity's queue of wakes. */
 import { randomUUID } from 'node:crypto'
 import type { Soon } from '../../../../support/deferred.js'
-import type { EntityStatus } from '../../../../protocol/api/entities.js'
 import { entityStopped } from '../../../../protocol/errors.js'
 import { sizeOf } from '../../../../support/json.js'
 import { overLimit, type Limits } from '../../../../protocol/limits.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
 import type { Cause, WakePayload } from '../../../../protocol/log/wakes.js'
 import type { EntityRecord, Message, StoredOutcome, StoredWake } from '../../../store/records.js'
+import { transition } from '../status.js'
 import type { Draft } from '../../write/draft.js'
 
 /** Puts a message in an entity's stream and mailbox, unless its id has been seen. Gives the id. */
@@ -105,7 +105,7 @@ export function enqueue(draft: Draft, entity: EntityRecord, wake: StoredWake): n
   entity.pendingBytes += wake.bytes
   draft.add('mailbox', entity, number, draft.trace ? { ...wake, trace: draft.trace } : wake)
   draft.put('outcomes', entity, wake.id, { id: wake.id, status: 'queued', number })
-  saveEntity(draft, entity)
+  transition(draft, entity, 'enqueue')
   return number
 }
 
@@ -123,13 +123,11 @@ export async function dequeue(
   draft.delete('mailbox', entity, number)
   entity.pending--
   entity.pendingBytes -= wake.bytes
+  if (number !== entity.first) return draft.save(entity)
 
-  if (number === entity.first) {
-    entity.begun = entity.parked = undefined
-    entity.first = entity.pending === 0 ? entity.next : number + 1
-    while (entity.pending > 0 && !(await firstWake(draft, entity))) entity.first++
-  }
-  saveEntity(draft, entity)
+  entity.first = entity.pending === 0 ? entity.next : number + 1
+  while (entity.pending > 0 && !(await firstWake(draft, entity))) entity.first++
+  transition(draft, entity, 'end')
 }
 
 /** Records how far a wake has come, in the stream and in the index that answers for it. */
@@ -143,17 +141,4 @@ export function setOutcome(
   draft.put('outcomes', entity, id, outcome)
   const row = { key: id, status, result, text, error }
   draft.append(entity, timelineChange('outcomes', row, operation))
-}
-
-/** Saves an entity's record with the status that its other fields imply. */
-export function saveEntity(draft: Draft, entity: EntityRecord): void {
-  entity.status = statusOf(entity)
-  draft.save(entity)
-}
-
-function statusOf({ stopped, paused, parked, pending }: EntityRecord): EntityStatus {
-  if (stopped) return 'stopped'
-  if (paused) return 'paused'
-  if (pending === 0) return 'idle'
-  return parked ? 'waiting' : 'running'
 }

@@ -4,7 +4,8 @@ import type { Claim } from '../../../../protocol/work/claims.js'
 import type { Result } from '../../../../protocol/work/commits.js'
 import type { EntityRecord, WaitTrigger } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
-import { firstWake, saveEntity, setOutcome } from '../mailbox/mailbox.js'
+import { firstWake, setOutcome } from '../mailbox/mailbox.js'
+import { transition } from '../status.js'
 import { closeRequest } from './requests.js'
 import { withdrawRunWakes } from './subscriptions.js'
 
@@ -77,10 +78,9 @@ export async function setParked(
   const wake = await firstWake(draft, entity)
   if (!wake) return
 
-  entity.parked = parked || undefined
+  transition(draft, entity, parked ? 'park' : 'unpark')
   const status = parked ? 'waiting' : 'running'
   setOutcome(draft, entity, { id: wake.id, status, number: entity.first }, 'update')
-  saveEntity(draft, entity)
 }
 
 export async function listWaits(

@@ -1,0 +1,75 @@
+/**
+ * An entity's status, as a state machine. The record stores flags, since a pause or a wait must be
+ * remembered under another status, and `status` follows from them. Only `transition` writes either.
+ */
+import type { EntityStatus } from '../../../protocol/api/entities.js'
+import { WakelogError } from '../../../protocol/errors.js'
+import type { EntityRecord } from '../../store/records.js'
+import type { Draft } from '../write/draft.js'
+
+interface Transition {
+  sets?: Pick<EntityRecord, 'begun' | 'parked' | 'paused' | 'stopped'>
+  /** The statuses in which the event is allowed, each with those that it may lead to. */
+  from: Partial<Record<EntityStatus, EntityStatus[]>>
+}
+
+/** No event is allowed in `stopped`. */
+const transitions = {
+  /** A wake has joined the mailbox. */
+  enqueue: {
+    from: { idle: ['running'], running: ['running'], waiting: ['waiting'], paused: ['paused'] },
+  },
+  /** The first wake makes its first commit, and goes on. */
+  begin: { sets: { begun: true }, from: { running: ['running'], paused: ['paused'] } },
+  /** The first wake can do nothing until a wait settles, or its backoff ends. */
+  park: { sets: { parked: true }, from: { running: ['waiting'], paused: ['paused'] } },
+  unpark: { sets: { parked: undefined }, from: { waiting: ['running'], paused: ['paused'] } },
+  /** The first wake has left the mailbox. */
+  end: {
+    sets: { begun: undefined, parked: undefined },
+    from: { running: ['idle', 'running'], waiting: ['idle', 'running'], paused: ['paused'] },
+  },
+  pause: {
+    sets: { paused: true },
+    from: { idle: ['paused'], running: ['paused'], waiting: ['paused'], paused: ['paused'] },
+  },
+  resume: {
+    sets: { paused: undefined },
+    from: {
+      idle: ['idle'],
+      running: ['running'],
+      waiting: ['waiting'],
+      paused: ['idle', 'running', 'waiting'],
+    },
+  },
+  /** The entity ends for good. Its wakes are cancelled first. */
+  stop: { sets: { stopped: true }, from: { idle: ['stopped'], paused: ['stopped'] } },
+} satisfies Record<string, Transition>
+
+type StatusEvent = keyof typeof transitions
+
+/** Applies an event and saves the record. A refusal is a bug, and rolls the operation back. */
+export function transition(draft: Draft, entity: EntityRecord, event: StatusEvent): void {
+  const { sets, from }: Transition = transitions[event]
+  const before = entity.status
+  const changed: { status: EntityStatus } = Object.assign(entity, sets)
+  changed.status = statusOf(entity)
+  if (!from[before]?.includes(entity.status) || !isConsistent(entity)) {
+    const message = `"${event}" is not allowed for ${entity.path}, which is ${before} with ${entity.pending} wakes. This is a bug in Wakelog.`
+    throw new WakelogError('INTERNAL', message)
+  }
+  draft.save(entity)
+}
+
+function statusOf({ stopped, paused, parked, pending }: EntityRecord): EntityStatus {
+  if (stopped) return 'stopped'
+  if (paused) return 'paused'
+  if (pending === 0) return 'idle'
+  return parked ? 'waiting' : 'running'
+}
+
+/** Only a wake that has begun can park. With no wake nothing has begun, and only then can it stop. */
+function isConsistent({ stopped, parked, begun, pending }: EntityRecord): boolean {
+  if (parked && !begun) return false
+  return pending === 0 ? !begun : !stopped
+}
