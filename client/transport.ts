@@ -1,7 +1,7 @@
 import { parseWorkspace, WORKSPACE_HEADER } from '../protocol/api/access.js'
 import { sleep, systemClock } from '../support/clock.js'
 import { codeOf, fromFailure, hasCode, quote, WakelogError } from '../protocol/errors.js'
-import { isObject } from '../support/json.js'
+import { isObject, recordOf, tryParseJson } from '../support/json.js'
 import { toJson } from '../protocol/values.js'
 import { defaultLimits } from '../protocol/limits.js'
 import { DEFAULT_PORT } from '../protocol/api/urls.js'
@@ -64,7 +64,8 @@ export class Transport {
     const attempt = async () => {
       const response = await this.openFresh(path, call)
       const text = await response.text().catch((error: unknown) => this.#unreachable(error, call))
-      return (parseBody(text) ?? this.#notOurs(response)) as Value
+      const body = tryParseJson(text)
+      return isObject(body) ? (body as Value) : this.#notOurs(response)
     }
     return call.once ? attempt() : this.retry(attempt, call)
   }
@@ -159,7 +160,7 @@ export class Transport {
 
   /** Throws the error that a response stands for. */
   async refused(response: Response): Promise<never> {
-    const { error } = parseBody(await response.text().catch(() => '')) ?? {}
+    const { error } = recordOf(tryParseJson(await response.text().catch(() => '')))
     if (!isObject(error) || typeof error.message !== 'string') return this.#notOurs(response)
     throw fromFailure({ code: String(error.code), message: error.message })
   }
@@ -187,15 +188,6 @@ export async function pause(failures: number, signal?: AbortSignal): Promise<voi
   const longest = Math.min(25 * 2 ** failures, LONGEST_PAUSE_MS)
   await sleep(systemClock, longest * (0.5 + Math.random() / 2), signal)
   signal?.throwIfAborted()
-}
-
-function parseBody(text: string): Record<string, unknown> | undefined {
-  try {
-    const body: unknown = JSON.parse(text)
-    return isObject(body) ? body : undefined
-  } catch {
-    return undefined
-  }
 }
 
 export function queryString(query: Call['query'] = {}): string {

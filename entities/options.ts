@@ -1,6 +1,6 @@
 /** Refuses a mistake in the options of a tool or a built-in type where it is made. */
 import { parseDuration, WakelogError } from '../runtime/authoring.js'
-import { isObject } from '../support/json.js'
+import { isObject, isStringList } from '../support/json.js'
 import { isLanguageModel } from '../protocol/language-model.js'
 import { didYouMean } from '../support/suggest.js'
 
@@ -11,7 +11,7 @@ const kinds = {
   code: ['a function', (value) => typeof value === 'function'],
   object: ['an object', isObject],
   list: ['a list', Array.isArray],
-  texts: ['a list of strings', (value) => Array.isArray(value) && value.every(isText)],
+  texts: ['a list of strings', isStringList],
   model: ['an AI SDK language model', isLanguageModel],
   duration: ['a duration, such as 30s', isDuration],
 } satisfies Record<string, [wanted: string, holds: (value: unknown) => boolean]>
@@ -53,10 +53,6 @@ export function notAmong(fault: string, given: string, known: readonly string[])
 
 export function badOption(message: string): WakelogError {
   return new WakelogError('INVALID_CONFIG', message)
-}
-
-function isText(value: unknown): boolean {
-  return typeof value === 'string'
 }
 
 function isDuration(value: unknown): boolean {

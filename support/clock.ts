@@ -38,3 +38,10 @@ export function sleep(clock: Clock, milliseconds: number, signal?: AbortSignal):
     }
   })
 }
+
+/** Resolves once the work has settled, however it ends, or after the time if that comes first. */
+export function waitAtMost(clock: Clock, ms: number, work: Promise<unknown>): Promise<void> {
+  const settled = new AbortController()
+  void Promise.allSettled([work]).then(() => settled.abort())
+  return sleep(clock, ms, settled.signal)
+}

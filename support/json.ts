@@ -10,6 +10,19 @@ export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 
+export function isStringList(value: unknown): value is string[] {
+  return Array.isArray(value) && value.every((each) => typeof each === 'string')
+}
+
+/** The value of a JSON text, or undefined if the text is not JSON. */
+export function tryParseJson(text = ''): unknown {
+  try {
+    return JSON.parse(text)
+  } catch {
+    return undefined
+  }
+}
+
 /** The fields of a value that may be anything. What is no object has none. */
 export function recordOf(value: unknown): Record<string, unknown> {
   return isObject(value) ? value : {}

@@ -8,9 +8,11 @@ import {
   type Duration,
 } from '../../runtime/authoring.js'
 import { codeOf } from '../../protocol/errors.js'
+import { normaliseEnv } from '../../support/processes.js'
 import { checkOptions } from '../options.js'
 import { parameters, refusal, text, textResult, whole } from './calls.js'
-import { runCommand, type Exit } from './shell.js'
+import { startOnWindows } from './shell-windows.js'
+import { runCommand, startGroup, type Exit } from './shell.js'
 import { deadline } from './time-limits.js'
 
 /** How `bash` runs commands. */
@@ -76,7 +78,7 @@ export function createBashTool(options: BashOptions = {}): AgentTool {
       const output = new Output(maxOutput)
       let shownAt = -Infinity
 
-      const exit = await runCommand({
+      const exit = await runCommand(process.platform === 'win32' ? startOnWindows : startGroup, {
         command,
         cwd,
         env: environment(options.env),
@@ -102,15 +104,10 @@ export function createBashTool(options: BashOptions = {}): AgentTool {
 
 function environment(extra: BashOptions['env']): Record<string, string | undefined> {
   const isWindows = process.platform === 'win32'
-  // Windows takes `Path` and `PATH` for one variable.
-  const entriesOf = (variables: BashOptions['env'] = {}) =>
-    Object.entries(variables).map(
-      ([name, value]) => [isWindows ? name.toUpperCase() : name, value] as const,
-    )
-  const safe = entriesOf(process.env).filter(
+  const safe = Object.entries(normaliseEnv(process.env)).filter(
     ([name]) => PASSED_ON.test(name) || (isWindows && PASSED_ON_WINDOWS.test(name)),
   )
-  return { ...Object.fromEntries(safe), ...UNATTENDED, ...Object.fromEntries(entriesOf(extra)) }
+  return { ...Object.fromEntries(safe), ...UNATTENDED, ...normaliseEnv(extra) }
 }
 
 function describe({ code, signal }: Exit): string | undefined {

@@ -1,11 +1,10 @@
 /** Commands on Windows, in the bash of Git for Windows or of MSYS2. */
-import { execFile, spawn } from 'node:child_process'
+import { spawn } from 'node:child_process'
 import { existsSync } from 'node:fs'
 import { isAbsolute, join, sep } from 'node:path'
+import { taskkill, windowsFolder } from '../../support/processes.js'
 import { refusal } from './calls.js'
 import type { Command, Running } from './shell.js'
-
-const TASKKILL_MS = 10_000
 
 /**
  * The command comes in a variable, since this bash would take backslashes out of an argument, and
@@ -21,8 +20,7 @@ exec "$BASH" -c "$1" bash 3<&-`
  * breaks where bash starts one of its own programs. The guard ends those by their process group.
  */
 export function startOnWindows({ command, cwd, env }: Command): Running {
-  const system = process.env.SystemRoot ?? 'C:\\Windows'
-  const child = spawn(findBash(env.PATH ?? '', system), ['--norc', '-c', LAUNCHER], {
+  const child = spawn(findBash(env.PATH ?? '', windowsFolder()), ['--norc', '-c', LAUNCHER], {
     cwd,
     env: { ...env, WAKELOG_COMMAND: command },
     stdio: ['pipe', 'pipe', 'ignore'],
@@ -31,16 +29,7 @@ export function startOnWindows({ command, cwd, env }: Command): Running {
 
   return {
     child,
-    async terminate() {
-      // Once it has ended, its id may be another process's.
-      if (child.exitCode !== null || child.signalCode !== null) return
-      const args = ['/pid', String(child.pid), '/t', '/f']
-      const options = { windowsHide: true, timeout: TASKKILL_MS }
-      // It needs the root of the tree alive, so `kill` waits for it, and follows even if it fails.
-      await new Promise((done) =>
-        execFile(join(system, 'System32', 'taskkill.exe'), args, options, done),
-      )
-    },
+    terminate: () => taskkill(child),
     kill() {
       child.stdin.destroy()
       child.kill('SIGKILL')

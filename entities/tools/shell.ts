@@ -1,8 +1,8 @@
 /** Runs one command in a process group of its own, which ends with it. */
 import { spawn, type ChildProcess } from 'node:child_process'
 import { once } from 'node:events'
-import { setTimeout as sleep } from 'node:timers/promises'
-import { startOnWindows } from './shell-windows.js'
+import { systemClock, waitAtMost } from '../../support/clock.js'
+import { signalGroup } from '../../support/processes.js'
 
 /** How long processes have to end by themselves after SIGTERM. */
 const GRACE_MS = 1000
@@ -35,14 +35,14 @@ export interface Exit {
 /** A command that has been started, and the two stages of ending all that it has started. */
 export interface Running {
   child: ChildProcess
-  terminate(): void | Promise<void>
+  terminate(): unknown
   kill(): void
 }
 
-export async function runCommand(command: Command): Promise<Exit> {
+export async function runCommand(start: typeof startGroup, command: Command): Promise<Exit> {
   const { signal, onOutput } = command
   signal.throwIfAborted()
-  const running = process.platform === 'win32' ? startOnWindows(command) : startGroup(command)
+  const running = start(command)
   const { child } = running
   await once(child, 'spawn')
   const output = child.stdout!.setEncoding('utf8').on('data', onOutput)
@@ -55,8 +55,7 @@ export async function runCommand(command: Command): Promise<Exit> {
   const aborted = once(signal, 'abort', { signal: done.signal }).catch(() => {})
   if (!signal.aborted) await Promise.race([exited, aborted])
   await running.terminate()
-  const grace = sleep(GRACE_MS, undefined, { signal: done.signal }).catch(() => {})
-  await Promise.race([Promise.all([exited, drained]), grace])
+  await waitAtMost(systemClock, GRACE_MS, Promise.all([exited, drained]))
   running.kill()
   done.abort()
 
@@ -64,7 +63,7 @@ export async function runCommand(command: Command): Promise<Exit> {
   return exited
 }
 
-function startGroup({ command, cwd, env }: Command): Running {
+export function startGroup({ command, cwd, env }: Command): Running {
   // With a socket for its input, or without --norc, bash may take itself for a remote shell.
   const child = spawn('bash', ['--norc', '-c', LAUNCHER, 'bash', command], {
     cwd,
@@ -74,12 +73,6 @@ function startGroup({ command, cwd, env }: Command): Running {
   })
 
   // The guard keeps the group's id taken until the last signal, so no other group can have it.
-  function signalGroup(name: NodeJS.Signals): void {
-    try {
-      process.kill(-child.pid!, name)
-    } catch {
-      // The command has ended its own group.
-    }
-  }
-  return { child, terminate: () => signalGroup('SIGTERM'), kill: () => signalGroup('SIGKILL') }
+  const send = (signal: NodeJS.Signals) => signalGroup(child, signal)
+  return { child, terminate: () => send('SIGTERM'), kill: () => send('SIGKILL') }
 }

@@ -95,11 +95,12 @@ export async function credentialsFor(
 }
 
 function fromHeaders(given: Record<string, string>): Credentials {
-  const entries = Object.entries(given).map(([name, value]) => [name.toLowerCase(), value] as const)
-  return {
-    headers: Object.fromEntries(entries),
-    secrets: entries.flatMap(([, value]) => secretsIn(value)),
-  }
+  return { headers: lowerCased(given), secrets: Object.values(given).flatMap(secretsIn) }
+}
+
+export function lowerCased(headers: Record<string, string> = {}, keep = (_name: string) => true) {
+  const all = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value] as const)
+  return Object.fromEntries(all.filter(([name]) => keep(name)))
 }
 
 /** A service may echo the credential without its scheme, or decoded. */

@@ -1,29 +1,12 @@
 import { defineTool, parseDuration, type AgentTool } from '../../../runtime/authoring.js'
+import { tryParseJson } from '../../../support/json.js'
 import { badOption, checkOptions, notAmong } from '../../options.js'
 import { oneOf, parameters, refusal, text } from '../calls.js'
 import { asText } from '../text.js'
 import { deadline } from '../time-limits.js'
-import type { AuthSources } from './api-auth.js'
-import { callService } from './api-exchange.js'
+import { lowerCased } from './api-auth.js'
+import { callService, type ApiOptions } from './api-exchange.js'
 import { checkService, METHODS, methodsOf, urlOf, type ApiService } from './api-services.js'
-
-/** A request as the hooks see it. It has no header and no body. */
-export interface ApiEvent {
-  service: string
-  method: string
-  path: string
-}
-
-/** What `api_call` may call. */
-export interface ApiOptions extends AuthSources {
-  services: readonly ApiService[]
-  /** Before each request. If it throws, the request is not made, and the model is told why. */
-  onRequest?: (event: ApiEvent) => unknown
-  /** After each request, with its `status` or its `error`. What it throws is ignored. */
-  onResponse?: (
-    event: ApiEvent & { status?: number; latencyMs: number; bytesIn: number; error?: unknown },
-  ) => unknown
-}
 
 /** Headers by which a model could claim to be somebody, or lead a request past the rules. */
 const RESERVED =
@@ -121,17 +104,5 @@ function toBody(service: ApiService, method: string, given: unknown): string | u
 
 /** Models often write a JSON body as a string. */
 function typeOf(body: string): string {
-  try {
-    JSON.parse(body)
-    return 'application/json'
-  } catch {
-    return 'text/plain; charset=utf-8'
-  }
-}
-
-function lowerCased(headers: Record<string, string> = {}, keep = (_name: string) => true) {
-  const entries = Object.entries(headers).map(
-    ([name, value]) => [name.toLowerCase(), value] as const,
-  )
-  return Object.fromEntries(entries.filter(([name]) => keep(name)))
+  return tryParseJson(body) === undefined ? 'text/plain; charset=utf-8' : 'application/json'
 }

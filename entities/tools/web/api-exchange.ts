@@ -2,11 +2,28 @@
 import type { ToolResult } from '../../../runtime/authoring.js'
 import { messageOf } from '../../../protocol/errors.js'
 import { refusal, textResult } from '../calls.js'
-import { credentialsFor } from './api-auth.js'
-import type { ApiOptions } from './api-call.js'
+import { credentialsFor, type AuthSources } from './api-auth.js'
 import { checkRequest, type ApiService } from './api-services.js'
 import { hideEchoes, marginFor } from './echoes.js'
 import { bodyText, exchange, MOST_REDIRECTS, redirectOf, type Received } from './request.js'
+
+/** A request as the hooks see it. It has no header and no body. */
+export interface ApiEvent {
+  service: string
+  method: string
+  path: string
+}
+
+/** What `api_call` may call. */
+export interface ApiOptions extends AuthSources {
+  services: readonly ApiService[]
+  /** Before each request. If it throws, the request is not made, and the model is told why. */
+  onRequest?: (event: ApiEvent) => unknown
+  /** After each request, with its `status` or its `error`. What it throws is ignored. */
+  onResponse?: (
+    event: ApiEvent & { status?: number; latencyMs: number; bytesIn: number; error?: unknown },
+  ) => unknown
+}
 
 interface Call {
   method: string

@@ -1,10 +1,12 @@
 /** The connection for one request under the address rule, direct or through a proxy. */
 import type { LookupAddress } from 'node:dns'
 import { isIP, type LookupFunction } from 'node:net'
+import { promisify } from 'node:util'
 import type { Agent } from 'undici'
 import { WakelogError } from '../../../runtime/authoring.js'
 import { proxyDispatcher, type Route } from '../../../runtime/network/proxy-dispatcher.js'
 import { hostOf, isAlwaysDirect, proxyFor } from '../../../runtime/network/proxy-settings.js'
+import { untilAborted } from '../../../support/until-aborted.js'
 import { refusal } from '../calls.js'
 import { allowsHost, type Allowed } from './address-rule.js'
 import { guardedLookup } from './guarded-lookup.js'
@@ -42,15 +44,9 @@ export async function guardedRoute(
 }
 
 /** IPv4 comes first, because a proxy may have no route to IPv6. */
-function addressOf(url: URL, lookup: LookupFunction, signal?: AbortSignal): Promise<string> {
-  return new Promise((resolve, reject) => {
-    signal?.throwIfAborted()
-    signal?.addEventListener('abort', reject)
-    lookup(url.hostname, { all: true }, (error, found) => {
-      signal?.removeEventListener('abort', reject)
-      if (error) return reject(error)
-      const usable = found as [LookupAddress, ...LookupAddress[]]
-      resolve((usable.find(({ family }) => family === 4) ?? usable[0]).address)
-    })
-  })
+async function addressOf(url: URL, lookup: LookupFunction, signal?: AbortSignal): Promise<string> {
+  signal?.throwIfAborted()
+  const found = promisify(lookup)(url.hostname, { all: true })
+  const usable = (await (signal ? untilAborted(signal, found) : found)) as LookupAddress[]
+  return (usable.find(({ family }) => family === 4) ?? usable[0]!).address
 }

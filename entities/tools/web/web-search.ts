@@ -1,4 +1,5 @@
 import { defineTool, type AgentTool } from '../../../runtime/authoring.js'
+import { tryParseJson } from '../../../support/json.js'
 import { checkOptions } from '../../options.js'
 import { parameters, refusal, text, textResult, whole } from '../calls.js'
 import { hideEchoes } from './echoes.js'
@@ -86,12 +87,9 @@ async function askBrave(url: URL, key: string, outgoing: Outgoing): Promise<Foun
     throw refusal(`Brave Search answered with status ${status}.${hint}`)
   }
 
-  let answer: { web?: { results?: { title?: string; url: string; description?: string }[] } }
-  try {
-    answer = JSON.parse((await bodyText(received)) ?? '') as typeof answer
-  } catch {
-    throw refusal('Brave Search did not answer with JSON.')
-  }
+  type Answer = { web?: { results?: { title?: string; url: string; description?: string }[] } }
+  const answer = tryParseJson(await bodyText(received)) as Answer | undefined
+  if (answer === undefined) throw refusal('Brave Search did not answer with JSON.')
   // Its texts have HTML in them, to mark the words that were found.
   const plain = (html = '') => wordsOf(parseHtml(html).body)
   return (answer.web?.results ?? []).map(({ title, url, description }) => ({

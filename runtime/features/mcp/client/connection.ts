@@ -10,7 +10,7 @@ import {
   type VersionNegotiationOptions,
 } from '@modelcontextprotocol/client'
 import { CfWorkerJsonSchemaValidator } from '@modelcontextprotocol/client/validators/cf-worker'
-import { sleep, systemClock } from '../../../../support/clock.js'
+import { systemClock, waitAtMost } from '../../../../support/clock.js'
 import { deferred } from '../../../../support/deferred.js'
 import type { JsonObject } from '../../../../support/json.js'
 import { untilAborted } from '../../../../support/until-aborted.js'
@@ -85,7 +85,7 @@ export class Connection {
         ? new StdioTransport({
             command,
             args: [...args],
-            env: env as Record<string, string>,
+            env,
             cwd: resolve(around.workingDirectory, cwd),
             maxBufferSize: around.limits.valueBytes,
           })
@@ -184,14 +184,8 @@ export class Connection {
     this.#failAll(this.#pending, new Fault('transport_error', 'The connection was closed.'))
 
     const transport = this.#transport
-    if (transport instanceof StreamableHTTPClientTransport) {
-      const done = new AbortController()
-      void transport
-        .terminateSession()
-        .catch(() => {})
-        .then(() => done.abort())
-      await sleep(systemClock, FAREWELL_MS, done.signal)
-    }
+    if (transport instanceof StreamableHTTPClientTransport)
+      await waitAtMost(systemClock, FAREWELL_MS, transport.terminateSession())
     await transport.close().catch(() => {})
     this.#closed.resolve()
   }

@@ -5,6 +5,7 @@ import {
   type Transport,
 } from '@modelcontextprotocol/client'
 import { codeOf } from '../../../../protocol/errors.js'
+import { recordOf, tryParseJson } from '../../../../support/json.js'
 import { outboundFetch } from '../../../network/fetch.js'
 import type { Credentials } from '../auth/credentials.js'
 import { explain, Fault, sentence } from '../errors.js'
@@ -101,10 +102,6 @@ function refusal(
 }
 
 function errorCodeIn(body: string): number | undefined {
-  try {
-    const { code } = (JSON.parse(body) as { error: { code: unknown } }).error
-    return typeof code === 'number' ? code : undefined
-  } catch {
-    return undefined
-  }
+  const { code } = recordOf(recordOf(tryParseJson(body)).error)
+  return typeof code === 'number' ? code : undefined
 }

@@ -1,4 +1,5 @@
 import { quote, WakelogError } from '../../../../protocol/errors.js'
+import { isStringList } from '../../../../support/json.js'
 import { unknownKey } from '../../../../support/suggest.js'
 import type { McpConfig } from './config.js'
 import { byName } from './settings.js'
@@ -10,9 +11,7 @@ const code: Check = ['a function', (value) => typeof value === 'function']
 const checks: Record<Exclude<keyof McpConfig, 'servers'>, Check> = {
   configFiles: [
     'true, false or a list of paths',
-    (value) =>
-      typeof value === 'boolean' ||
-      (Array.isArray(value) && value.every((each) => typeof each === 'string')),
+    (value) => typeof value === 'boolean' || isStringList(value),
   ],
   policy: code,
   openAuthorizeUrl: code,

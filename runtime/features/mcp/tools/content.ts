@@ -6,7 +6,7 @@ import type {
   GetPromptResult,
   ReadResourceResult,
 } from '@modelcontextprotocol/client'
-import { isObject, sameJson } from '../../../../support/json.js'
+import { isObject, sameJson, tryParseJson } from '../../../../support/json.js'
 import type { ImagePart, ModelMessage, TextPart } from '../../../../protocol/log/models.js'
 import { mediaTypes } from '../../../agent/context/conversation.js'
 import type { SampleRequest } from '../../../agent/tools/sources.js'
@@ -38,7 +38,7 @@ export function fromCall({ content, structuredContent, isError }: CallToolResult
 function isSerialisedIn(texts: string[], data: unknown): boolean {
   if (texts.length === 0) return false
   const spells = (written: string | undefined, value: unknown) =>
-    written === value || sameJson(parsed(written), value)
+    written === value || sameJson(tryParseJson(written), value)
   if (texts.some((each) => spells(each, data))) return true
   // A list may come as one text for each item.
   if (Array.isArray(data))
@@ -46,14 +46,6 @@ function isSerialisedIn(texts: string[], data: unknown): boolean {
   // SDKs wrap a value that is no object, since earlier revisions allow only objects.
   const isWrapped = isObject(data) && Object.keys(data).join() === 'result'
   return isWrapped && isSerialisedIn(texts, data.result)
-}
-
-function parsed(written = ''): unknown {
-  try {
-    return JSON.parse(written)
-  } catch {
-    return undefined
-  }
 }
 
 export function fromResource({ contents }: ReadResourceResult): ToolResult {

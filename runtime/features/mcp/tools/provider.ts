@@ -1,5 +1,5 @@
 /** What stands behind `mcp.tools()`: the registry's servers, as the agent loop asks for them. */
-import { sleep } from '../../../../support/clock.js'
+import { waitAtMost } from '../../../../support/clock.js'
 import { quote } from '../../../../protocol/errors.js'
 import type { JsonObject } from '../../../../support/json.js'
 import { serverSlug } from './names.js'
@@ -140,18 +140,11 @@ export class McpProvider implements ToolProvider {
     const { clock } = this.around
     link.revive()
     const refreshing = link.connection?.refresh()
-    if (refreshing) return this.#waitFor(refreshing, clock.now() + RETRY_WAIT_MS)
+    if (refreshing) return waitAtMost(clock, RETRY_WAIT_MS, refreshing)
     if (link.status !== 'connecting') return
     if (isNamed && link.failures === 0) return link.settled()
-    const waitMs = link.failures > 0 ? RETRY_WAIT_MS : UNNAMED_WAIT_MS
-    return this.#waitFor(link.settled(), link.since + waitMs)
-  }
-
-  async #waitFor(work: Promise<void>, end: number): Promise<void> {
-    const { clock } = this.around
-    const settled = new AbortController()
-    void work.then(() => settled.abort())
-    if (end > clock.now()) await sleep(clock, end - clock.now(), settled.signal)
+    const end = link.since + (link.failures > 0 ? RETRY_WAIT_MS : UNNAMED_WAIT_MS)
+    if (end > clock.now()) await waitAtMost(clock, end - clock.now(), link.settled())
   }
 }
 

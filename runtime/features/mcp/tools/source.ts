@@ -1,4 +1,5 @@
 import { quote, WakelogError } from '../../../../protocol/errors.js'
+import { isStringList } from '../../../../support/json.js'
 import { serverSlug } from './names.js'
 import type { ToolSource } from '../../../agent/tools/tool.js'
 
@@ -10,7 +11,7 @@ export const mcp = {
    */
   tools(names?: readonly string[]): ToolSource[] {
     if (names === undefined) return [{ name: 'mcp__*', provider: 'mcp', selection: null }]
-    if (!isListOfText(names)) {
+    if (!isStringList(names)) {
       const message = `mcp.tools() was given ${quote(names)}. Give a list of servers' names, or nothing for all.`
       throw new WakelogError('ERR_CONFIG', message)
     }
@@ -20,8 +21,4 @@ export const mcp = {
       selection: name,
     }))
   },
-}
-
-function isListOfText(value: unknown): boolean {
-  return Array.isArray(value) && value.every((each) => typeof each === 'string')
 }
