@@ -1,6 +1,6 @@
 import { join, resolve } from 'node:path'
 import { importServers } from '../../runtime/features/mcp/config/import.js'
-import { CONFIG_FILE, ownFolder } from '../../runtime/features/mcp/config/folders.js'
+import { CONFIG_FILE, userConfigFolder } from '../../runtime/features/mcp/config/folders.js'
 import { oneLine, printJson, printTable, say } from '../terminal.js'
 
 interface Options {
@@ -11,7 +11,7 @@ interface Options {
 }
 
 export async function run(files: string[], { global, only, dryRun, json }: Options): Promise<void> {
-  const target = global ? join(ownFolder(), CONFIG_FILE) : resolve(CONFIG_FILE)
+  const target = global ? join(userConfigFolder(), CONFIG_FILE) : resolve(CONFIG_FILE)
   const report = await importServers({ files, target, only, dryRun, withProject: !global })
   const { servers, problems } = report
   const added = servers.filter((server) => server.added)

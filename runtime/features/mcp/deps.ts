@@ -3,14 +3,14 @@ import type { Limits } from '../../../protocol/limits.js'
 import type { Logger } from '../../../support/logger.js'
 import type { McpConfig } from './config/config.js'
 
-/** What every part of a registry shares. */
-export interface Surroundings {
+/** What a registry is constructed with. Each of its parts picks the fields that it needs. */
+export interface McpDeps {
   config: McpConfig
   clock: Clock
   logger: Logger
   limits: Limits
   /** Where commands run, and what `${workspaceRoot}` stands for. */
   workingDirectory: string
-  /** The server's own, once it listens. */
+  /** Wakelog's own URL, for OAuth redirects. It is the default URL until the server listens. */
   url: string
 }

@@ -3,8 +3,8 @@ import { dirname } from 'node:path'
 import { decodeText, parseJson } from '../../../protocol/decode.js'
 import { WakelogError } from '../../../protocol/errors.js'
 
-/** Which servers an operator has switched off or on. Off lasts across restarts, if there is a file. */
-export class Switches {
+/** Which servers an operator has disabled or enabled. The disabled ones are saved, given a file. */
+export class DisabledServers {
   readonly #disabled = new Map<string, boolean>()
   #path?: string
 
@@ -17,11 +17,12 @@ export class Switches {
     for (const name of names) this.#disabled.set(String(name), true)
   }
 
-  isDisabled(name: string): boolean | undefined {
+  /** Undefined if the operator has not chosen, in which case the config decides. */
+  get(name: string): boolean | undefined {
     return this.#disabled.get(name)
   }
 
-  /** It holds at once, and is on disk when the promise resolves. */
+  /** Takes effect at once, and is on disk when the promise resolves. */
   async set(name: string, disabled: boolean): Promise<void> {
     this.#disabled.set(name, disabled)
     if (!this.#path) return

@@ -1,18 +1,18 @@
 import { codeOf, messageOf } from '../../../protocol/errors.js'
 import type { McpErrorKind } from './wire.js'
 
-/** A failure of an MCP server, or of the way to it. It ends as a status or as a tool's result. */
-export class Fault extends Error {
+/** A failure of an MCP server or its transport. It becomes the server's status or a tool's result. */
+export class McpError extends Error {
   constructor(
     readonly kind: McpErrorKind,
     message: string,
-    readonly about: {
+    readonly details: {
       /** The server has certainly not acted on the request, so it may be made again. */
       undelivered?: boolean
-      /** A person must give consent there. */
+      /** The URL at which a person must sign in. */
       authUrl?: string
       status?: number
-      /** That of a JSON-RPC error. */
+      /** The JSON-RPC error code. */
       code?: number
     } = {},
   ) {
@@ -20,30 +20,30 @@ export class Fault extends Error {
   }
 }
 
-export function toFault(error: unknown, kind: McpErrorKind = 'transport_error'): Fault {
-  return error instanceof Fault ? error : new Fault(kind, explain(error))
+export function toMcpError(error: unknown, kind: McpErrorKind = 'transport_error'): McpError {
+  return error instanceof McpError ? error : new McpError(kind, describeError(error))
 }
 
-/** Whether the server may have acted on the request, or be at work on it still. */
-export function leavesOutcomeOpen({ kind, about }: Fault): boolean {
-  return (kind === 'timeout' || kind === 'transport_error') && !about.undelivered
+/** Whether the server may have acted on the failed request, or may still be running it. */
+export function mayHaveTakenEffect({ kind, details }: McpError): boolean {
+  return (kind === 'timeout' || kind === 'transport_error') && !details.undelivered
 }
 
-/** For a call whose server has already acted on an earlier request of it. */
-export function midway({ kind, message }: Fault): Fault {
-  return new Fault(kind, `${message} The call had begun, so part of it may have taken effect.`)
+/** The same error, with a warning that an earlier request of the call has been acted on. */
+export function partlyDone({ kind, message }: McpError): McpError {
+  return new McpError(kind, `${message} The call had begun, so part of it may have taken effect.`)
 }
 
-/** `fetch` says only that it failed. Its cause says why. */
-export function explain(error: unknown): string {
+/** An error as a sentence, with the code of its cause: `fetch` itself says only that it failed. */
+export function describeError(error: unknown): string {
   const cause = error instanceof Error ? codeOf(error.cause) : undefined
-  return sentence(cause ? `${messageOf(error)} (${cause})` : messageOf(error))
+  return asSentence(cause ? `${messageOf(error)} (${cause})` : messageOf(error))
 }
 
 const LONGEST_SENTENCE = 2000
 
-/** Someone else's text, made fit to stand among ours. */
-export function sentence(text: string): string {
+/** Untrusted text as one short, well-formed sentence, to embed in an error message. */
+export function asSentence(text: string): string {
   const line = text.replace(/\s+/g, ' ').trim().slice(0, LONGEST_SENTENCE).toWellFormed()
   return /[.!?]$|^$/.test(line) ? line : `${line}.`
 }

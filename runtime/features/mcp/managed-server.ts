@@ -3,24 +3,23 @@ import { basename } from 'node:path'
 import { WakelogError } from '../../../protocol/errors.js'
 import { sameJson } from '../../../support/json.js'
 import type { McpServerInfo, McpStatus } from './wire.js'
-import type { Declared } from './config/config-file.js'
 import type { Connection, Credentials } from './client/connection.js'
-import { explain, Fault, toFault } from './errors.js'
+import { describeError, McpError, toMcpError } from './errors.js'
 import { firstHandshake, handshakes } from './client/handshakes.js'
 import { Secrets, secretsIn } from './config/secrets.js'
-import type { ServerSettings } from './config/settings.js'
+import type { Declared, ServerSettings } from './config/settings.js'
 import type { Redirect } from './auth/sign-in.js'
-import type { Surroundings } from './deps.js'
+import type { McpDeps } from './deps.js'
 
-/** A connection that is lost after this long is opened again at once. A younger one may be in a loop. */
+/** A lost connection reconnects at once only if it was this old. A younger one may be crash-looping. */
 const STEADY_MS = 10_000
 const LONGEST_PAUSE_MS = 60_000
 
-export class Link {
+export class ManagedServer {
   status: McpStatus = 'connecting'
-  /** Why it is `error` or `authenticating`. */
-  fault?: Fault
-  /** While it is `ready`. */
+  /** Why the status is `error` or `authenticating`. */
+  failure?: McpError
+  /** Set while the status is `ready`. */
   connection?: Connection
   /** Attempts to connect that have failed in a row. */
   failures = 0
@@ -29,24 +28,22 @@ export class Link {
   readonly secrets = new Secrets()
   #declared?: Declared
   #credentials?: Credentials
-  /** The settings that those credentials are for. */
-  #authorized?: { settings: ServerSettings }
   #attempt?: { done: Promise<void>; controller: AbortController }
-  #announced?: string
+  #openedAuthUrl?: string
 
   constructor(
     readonly name: string,
-    private readonly around: Surroundings,
+    private readonly deps: McpDeps,
     private readonly registry: { changed(): void; opened(connection: Connection): void },
   ) {}
 
   get settings(): ServerSettings | undefined {
     const settings = this.#declared?.settings
-    return settings instanceof Fault ? undefined : settings
+    return settings instanceof McpError ? undefined : settings
   }
 
   get info(): McpServerInfo {
-    const { name, status, settings, connection, fault } = this
+    const { name, status, settings, connection, failure } = this
     const { command, url } = settings ?? {}
     const tools = (connection?.tools ?? []).map(({ name, exposedName, description }) => ({
       name,
@@ -62,10 +59,10 @@ export class Link {
       target: command ? basename(command).split(' ')[0] : url && new URL(url).origin,
       authMode: settings && (settings.auth?.mode ?? implied),
       file: this.#declared?.file,
-      authUrl: fault?.about.authUrl,
+      authUrl: failure?.details.authUrl,
       error:
-        fault && status === 'error'
-          ? { kind: fault.kind, message: this.secrets.hide(fault.message) }
+        failure && status === 'error'
+          ? { kind: failure.kind, message: this.secrets.hide(failure.message) }
           : undefined,
       toolCount: tools.length,
       tools: this.secrets.hide(tools),
@@ -75,40 +72,40 @@ export class Link {
   /** Takes new settings, and says whether they differ in more than their functions. */
   declare(declared: Declared): boolean {
     const isSame = sameJson(fingerprint(this.#declared), fingerprint(declared))
-    const way = (each?: ServerSettings) => fingerprint([each?.url, each?.auth])
     this.#declared = declared
 
     const { settings } = this
     if (!settings) return !isSame
-    this.secrets.add(...secretsIn(settings), ...(declared.secrets ?? []))
+    this.secrets.add(...secretsIn(settings), ...declared.secrets)
     // Tokens are kept for as long as they are for the same server and the same auth.
-    if (this.#authorized && sameJson(way(this.#authorized.settings), way(settings)))
-      this.#authorized.settings = settings
-    else this.#credentials = this.#authorized = undefined
+    const authOf = ({ url, auth }: ServerSettings) => fingerprint([url, auth])
+    const kept = this.#credentials
+    if (kept && sameJson(authOf(kept.settings), authOf(settings))) kept.settings = settings
+    else this.#credentials = undefined
     return !isSame
   }
 
-  /** Calls in flight finish on the connection that they have. */
+  /** Opens a new connection. Calls in flight finish on the old one. */
   connect(prepare?: (credentials: Credentials) => Promise<void>): Promise<void> {
     const settings = this.#declared?.settings
-    if (!settings || settings instanceof Fault) {
-      this.#enter('error', settings)
+    if (!settings || settings instanceof McpError) {
+      this.#setStatus('error', settings)
       return Promise.resolve()
     }
 
-    this.#enter('connecting')
+    this.#setStatus('connecting')
     const controller = new AbortController()
     const done = this.#open(settings, controller.signal, prepare).then(
       (connection) => {
         if (controller.signal.aborted) return
         this.#attempt = undefined
         this.failures = 0
-        this.#enter('ready', undefined, connection)
+        this.#setStatus('ready', undefined, connection)
       },
       (error: unknown) => {
         if (controller.signal.aborted) return
         this.failures++
-        this.fail(toFault(error))
+        this.fail(toMcpError(error))
       },
     )
     this.#attempt = { done, controller }
@@ -120,22 +117,23 @@ export class Link {
     while (this.#attempt) await this.#attempt.done
   }
 
-  /** Tries again after an error, with a pause that doubles unless the need is `urgent`. */
-  revive(urgent = false): void {
+  /** Reconnects after an error, with exponential backoff unless the need is `urgent`. */
+  reconnectIfDue(urgent = false): void {
     const pauseMs =
       this.failures === 0 || urgent ? 0 : Math.min(500 * 2 ** this.failures, LONGEST_PAUSE_MS)
-    const isDue = this.around.clock.now() >= this.since + pauseMs
+    const isDue = this.deps.clock.now() >= this.since + pauseMs
     if (this.status === 'error' && this.settings && isDue) void this.connect()
   }
 
-  fail(fault: Fault): void {
-    const { authUrl } = fault.about
-    this.#enter(authUrl ? 'authenticating' : 'error', fault)
-    if (authUrl && authUrl !== this.#announced) void this.#announce((this.#announced = authUrl))
+  fail(failure: McpError): void {
+    const { authUrl } = failure.details
+    this.#setStatus(authUrl ? 'authenticating' : 'error', failure)
+    if (authUrl && authUrl !== this.#openedAuthUrl)
+      void this.#openAuthorizeUrl((this.#openedAuthUrl = authUrl))
   }
 
   disable(): void {
-    this.#enter('disabled')
+    this.#setStatus('disabled')
   }
 
   reauthorize(): Promise<void> {
@@ -149,8 +147,8 @@ export class Link {
     return this.connect(({ signIn }) => signIn.forget())
   }
 
-  /** Whether a person is awaited back, and with this state if one is given. */
-  awaits(state?: string): boolean {
+  /** Whether a sign-in is pending, and with this OAuth `state` if one is given. */
+  awaitsRedirect(state?: string): boolean {
     const fits = state === undefined || this.#credentials?.signIn.expects(state) === true
     return this.status === 'authenticating' && fits
   }
@@ -160,7 +158,7 @@ export class Link {
       try {
         await signIn.finish(answer)
       } catch (error) {
-        throw new Fault('auth_unavailable', `The sign-in failed: ${explain(error)}`)
+        throw new McpError('auth_unavailable', `The sign-in failed: ${describeError(error)}`)
       }
     })
   }
@@ -172,22 +170,23 @@ export class Link {
   ): Promise<Connection> {
     const { Connection, Credentials } = await import('./client/connection.js')
     signal.throwIfAborted()
-    const authorized = (this.#authorized ??= { settings })
-    const credentials = (this.#credentials ??= new Credentials(
-      () => authorized.settings,
-      this.secrets,
-      this.around,
-    ))
+    const credentials = (this.#credentials ??= new Credentials(settings, this.secrets, this.deps))
     await prepare?.(credentials)
 
-    const ways = handshakes(settings)
-    let reported: Fault | undefined
-    for (let way = ways.next(); !way.done;) {
+    const attempts = handshakes(settings)
+    let reported: McpError | undefined
+    for (let attempt = attempts.next(); !attempt.done;) {
       signal.throwIfAborted()
-      const connection: Connection = new Connection(settings, way.value, credentials, this.around, {
-        toolsChanged: () => this.registry.changed(),
-        lost: (fault) => this.#lost(connection, fault),
-      })
+      const connection: Connection = new Connection(
+        settings,
+        attempt.value,
+        credentials,
+        this.deps,
+        {
+          toolsChanged: () => this.registry.changed(),
+          lost: (failure) => this.#lost(connection, failure),
+        },
+      )
       this.registry.opened(connection)
       signal.addEventListener('abort', () => connection.retire())
       try {
@@ -196,42 +195,42 @@ export class Link {
         return connection
       } catch (error) {
         void connection.close()
-        const fault = toFault(error)
-        if (connection.isIntroduced) throw fault
-        // That a server does not speak SSE either says nothing of what is wrong.
-        if (!reported || way.value.transport !== 'sse' || fault.kind === 'auth_unavailable')
-          reported = fault
-        way = ways.next(fault)
+        const failure = toMcpError(error)
+        if (connection.isInitialized) throw failure
+        // The fallback to SSE usually fails too, and the earlier error says more.
+        if (!reported || attempt.value.transport !== 'sse' || failure.kind === 'auth_unavailable')
+          reported = failure
+        attempt = attempts.next(failure)
       }
     }
-    throw reported ?? new Fault('invalid_config', 'It has no transport.')
+    throw reported ?? new McpError('invalid_config', 'It has no transport.')
   }
 
-  #lost(connection: Connection, fault: Fault): void {
+  #lost(connection: Connection, failure: McpError): void {
     if (connection !== this.connection) return
-    if (this.around.clock.now() - this.since >= STEADY_MS) void this.connect()
-    else this.fail(fault)
+    if (this.deps.clock.now() - this.since >= STEADY_MS) void this.connect()
+    else this.fail(failure)
   }
 
-  #enter(status: McpStatus, fault?: Fault, connection?: Connection): void {
-    const isNews = fault?.message !== this.fault?.message || this.failures < 2
+  #setStatus(status: McpStatus, failure?: McpError, connection?: Connection): void {
+    const isWorthLogging = failure?.message !== this.failure?.message || this.failures < 2
     this.#attempt?.controller.abort()
     this.#attempt = undefined
     this.connection?.retire()
-    Object.assign(this, { status, fault, connection, since: this.around.clock.now() })
+    Object.assign(this, { status, failure, connection, since: this.deps.clock.now() })
 
-    if (fault && isNews) {
-      const message = `The MCP server "${this.name}" cannot be used. ${fault.message}`
-      this.around.logger.warn({ server: this.name, kind: fault.kind }, this.secrets.hide(message))
+    if (failure && isWorthLogging) {
+      const message = `The MCP server "${this.name}" cannot be used. ${failure.message}`
+      this.deps.logger.warn({ server: this.name, kind: failure.kind }, this.secrets.hide(message))
     }
     this.registry.changed()
   }
 
-  async #announce(url: string): Promise<void> {
+  async #openAuthorizeUrl(url: string): Promise<void> {
     try {
-      await this.around.config.openAuthorizeUrl?.(url, this.name)
+      await this.deps.config.openAuthorizeUrl?.(url, this.name)
     } catch (err) {
-      this.around.logger.warn({ err, server: this.name }, 'The hook openAuthorizeUrl threw.')
+      this.deps.logger.warn({ err, server: this.name }, 'The hook openAuthorizeUrl threw.')
     }
   }
 }
@@ -239,6 +238,6 @@ export class Link {
 /** A value as JSON, in which a function counts only by being there. */
 function fingerprint(value: unknown = null): unknown {
   const plain = (_: string, each: unknown) =>
-    typeof each === 'function' ? true : each instanceof Fault ? each.message : each
+    typeof each === 'function' ? true : each instanceof McpError ? each.message : each
   return JSON.parse(JSON.stringify(value, plain))
 }

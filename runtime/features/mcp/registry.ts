@@ -7,17 +7,16 @@ import { didYouMean } from '../../../support/suggest.js'
 import { DEFAULT_PORT } from '../../../protocol/api/urls.js'
 import type { ToolProvider } from '../../agent/tools/sources.js'
 import { addressesOf, clientMetadata } from './auth/client-metadata.js'
-import type { Declared } from './config/config-file.js'
 import type { McpServerConfig, McpServers } from './config/config.js'
 import type { Connection } from './client/connection.js'
-import { Link } from './managed-server.js'
+import { ManagedServer } from './managed-server.js'
 import { checkMcpConfig } from './config/options.js'
-import { CONFIG_FILE, ownFolder } from './config/folders.js'
+import { CONFIG_FILE, userConfigFolder } from './config/folders.js'
 import { McpProvider } from './tools/provider.js'
-import { byName, readServer, saysDisabled } from './config/settings.js'
+import { byName, declareServers, type Declared } from './config/settings.js'
 import type { Redirect } from './auth/sign-in.js'
-import type { Surroundings } from './deps.js'
-import { Switches } from './disabled-servers.js'
+import type { McpDeps } from './deps.js'
+import { DisabledServers } from './disabled-servers.js'
 import { WatchedFile } from './config/watched-file.js'
 
 /** A server once it is no longer `connecting`. `state` is its `status`. */
@@ -30,27 +29,27 @@ export class McpRegistry {
   /** What `mcp.tools()` is resolved through. */
   readonly toolProvider: ToolProvider
   readonly #provider: McpProvider
-  readonly #around: Surroundings
-  readonly #links = new Map<string, Link>()
-  /** Those that are retiring too. */
+  readonly #deps: McpDeps
+  readonly #servers = new Map<string, ManagedServer>()
+  /** Every open connection, including replaced ones that are finishing their calls. */
   readonly #connections = new Set<Connection>()
   readonly #subscribers = new Set<(snapshot: McpSnapshot) => void>()
-  readonly #switches = new Switches()
+  readonly #disabled = new DisabledServers()
   #starting?: Promise<void>
   #files: WatchedFile[] = []
   #fromCode = new Map<string, Declared>()
   #phase: 'new' | 'open' | 'closed' = 'new'
 
   /** @internal */
-  constructor(around: Omit<Surroundings, 'url'>) {
-    checkMcpConfig(around.config)
-    this.#around = {
-      ...around,
-      workingDirectory: resolve(around.workingDirectory),
+  constructor(deps: Omit<McpDeps, 'url'>) {
+    checkMcpConfig(deps.config)
+    this.#deps = {
+      ...deps,
+      workingDirectory: resolve(deps.workingDirectory),
       url: `http://127.0.0.1:${DEFAULT_PORT}`,
     }
-    this.#fromCode = declare(around.config.servers ?? {})
-    this.#provider = new McpProvider(() => this.start().then(() => this.#links), this.#around)
+    this.#fromCode = declare(deps.config.servers ?? {})
+    this.#provider = new McpProvider(() => this.start().then(() => this.#servers), this.#deps)
     this.toolProvider = this.#provider
   }
 
@@ -60,19 +59,15 @@ export class McpRegistry {
   }
 
   async #start({ url, dataDir }: { url?: string; dataDir?: string }): Promise<void> {
-    const { config, workingDirectory: root } = this.#around
+    const { config, workingDirectory: root } = this.#deps
     const { configFiles } = config
-    const paths =
-      configFiles === true ? [join(ownFolder(), CONFIG_FILE), CONFIG_FILE] : configFiles || []
-    if (url) this.#around.url = url
-    if (dataDir) this.#switches.open(join(dataDir, 'mcp-disabled.json'))
+    const usual = [join(userConfigFolder(), CONFIG_FILE), CONFIG_FILE]
+    const paths = configFiles === true ? usual : configFiles || []
+    if (url) this.#deps.url = url
+    if (dataDir) this.#disabled.open(join(dataDir, 'mcp-disabled.json'))
 
-    this.#files = paths.map((path) => {
-      const file: WatchedFile = new WatchedFile(resolve(root, path), root, () =>
-        this.#reload([file]),
-      )
-      return file
-    })
+    const onChange = (file: WatchedFile) => this.#reload([file])
+    this.#files = paths.map((path) => new WatchedFile(resolve(root, path), root, onChange))
     await Promise.all(this.#files.map((file) => file.open()))
     if (this.#phase === 'new') this.#phase = 'open'
     this.#reload(this.#files)
@@ -85,8 +80,8 @@ export class McpRegistry {
     this.#subscribers.clear()
     this.#provider.close()
     for (const file of this.#files) file.close()
-    for (const link of this.#links.values()) link.disable()
-    this.#links.clear()
+    for (const server of this.#servers.values()) server.disable()
+    this.#servers.clear()
     await Promise.all([...this.#connections].map((connection) => connection.close()))
   }
 
@@ -112,11 +107,11 @@ export class McpRegistry {
   }
 
   list(): McpServerInfo[] {
-    return [...this.#links.values()].map(({ info }) => info)
+    return [...this.#servers.values()].map(({ info }) => info)
   }
 
   get(name: string): McpServerInfo {
-    return this.#link(name).info
+    return this.#server(name).info
   }
 
   snapshot(): McpSnapshot {
@@ -132,16 +127,16 @@ export class McpRegistry {
 
   /** Opens a new connection, with a new process if the server is a command. */
   async reconnect(name: string): Promise<McpServerResult> {
-    const link = this.#link(name)
-    if (link.status !== 'disabled') await link.connect()
-    return resultOf(link)
+    const server = this.#server(name)
+    if (server.status !== 'disabled') await server.connect()
+    return resultOf(server)
   }
 
   /** Drops a server's tokens and begins a new sign-in. */
   async reauthorize(name: string): Promise<McpServerResult> {
-    const link = this.#link(name)
-    await link.reauthorize()
-    return resultOf(link)
+    const server = this.#server(name)
+    await server.reauthorize()
+    return resultOf(server)
   }
 
   /** Completes a sign-in with the `code`, `state` and `iss` that the redirect carried. */
@@ -151,60 +146,60 @@ export class McpRegistry {
     state?: string,
     iss?: string,
   ): Promise<McpServerResult> {
-    return this.#finish([this.#link(name)], state, { code, iss, mayLackIss: true })
+    return this.#finish([this.#server(name)], state, { code, iss, mayLackIss: true })
   }
 
   /** The same for the callback route, which anyone can reach, and which names a server by its slug. @internal */
   async callback(slug: string, answer: Redirect & { state: string }): Promise<McpServerResult> {
-    const links = [...this.#links.values()].filter(({ name }) => serverSlug(name) === slug)
-    return this.#finish(links, answer.state, answer)
+    const servers = [...this.#servers.values()].filter(({ name }) => serverSlug(name) === slug)
+    return this.#finish(servers, answer.state, answer)
   }
 
   /** What an authorization server reads to learn who is signing in to the server of this slug. @internal */
   clientMetadata(slug: string): object {
-    const { redirectUri, documentUrl } = addressesOf(this.#around, slug)
+    const { redirectUri, documentUrl } = addressesOf(this.#deps, slug)
     return { client_id: documentUrl, ...clientMetadata(redirectUri) }
   }
 
   /** Closes a server once its calls in flight have ended. Its tokens are kept. */
   async disable(name: string): Promise<McpServerResult> {
-    const link = this.#link(name)
-    link.disable()
-    await this.#switches.set(name, true)
-    return resultOf(link)
+    const server = this.#server(name)
+    server.disable()
+    await this.#disabled.set(name, true)
+    return resultOf(server)
   }
 
   async enable(name: string): Promise<McpServerResult> {
-    const link = this.#link(name)
-    if (link.status === 'disabled') void link.connect()
-    await this.#switches.set(name, false)
-    return resultOf(link)
+    const server = this.#server(name)
+    if (server.status === 'disabled') void server.connect()
+    await this.#disabled.set(name, false)
+    return resultOf(server)
   }
 
-  /** The later win. */
+  /** The layers of config. A later layer overrides an earlier one. */
   get #layers(): Map<string, Declared>[] {
     return [...this.#files.map(({ servers }) => servers), this.#fromCode]
   }
 
-  #link(name: string): Link {
-    const link = this.#links.get(name)
-    if (link) return link
-    const hint = didYouMean(name, [...this.#links.keys()]) || ' Run "agents mcp".'
+  #server(name: string): ManagedServer {
+    const server = this.#servers.get(name)
+    if (server) return server
+    const hint = didYouMean(name, [...this.#servers.keys()]) || ' Run "agents mcp".'
     throw new WakelogError('MCP_SERVER_NOT_FOUND', `There is no MCP server ${quote(name)}.${hint}`)
   }
 
   async #finish(
-    links: Link[],
+    servers: ManagedServer[],
     state: string | undefined,
     answer: Redirect,
   ): Promise<McpServerResult> {
-    const link = links.find((each) => each.awaits(state))
-    if (!link) {
+    const server = servers.find((each) => each.awaitsRedirect(state))
+    if (!server) {
       const message = 'No such sign-in is under way. Begin a new one with "agents mcp authorize".'
       throw new WakelogError('INVALID_REQUEST', message)
     }
-    await link.finishAuth(answer)
-    return resultOf(link)
+    await server.finishAuth(answer)
+    return resultOf(server)
   }
 
   async #apply(given: Iterable<string>): Promise<McpServerResult[]> {
@@ -214,68 +209,62 @@ export class McpRegistry {
       throw new WakelogError('SHUTTING_DOWN', 'The MCP registry is closed.')
 
     this.#reconcile()
-    const links = names.map((name) => this.#link(name))
-    for (const link of links) link.revive(true)
-    return Promise.all(links.map(resultOf))
+    const servers = names.map((name) => this.#server(name))
+    for (const server of servers) server.reconnectIfDue(true)
+    return Promise.all(servers.map(resultOf))
   }
 
   #reload(files: WatchedFile[]): void {
-    for (const { problem } of files) if (problem) this.#around.logger.warn({}, problem)
+    for (const { problem } of files) if (problem) this.#deps.logger.warn({}, problem)
     this.#reconcile()
   }
 
-  /** Brings the links in line with the layers, and leaves alone those that are the same. */
+  /** Adds, updates and removes servers to match the config. Unchanged ones stay connected. */
   #reconcile(): void {
     if (this.#phase !== 'open') return
     const wanted = new Map(this.#layers.flatMap((layer) => [...layer]))
-    for (const [name, link] of this.#links) {
-      if (!wanted.has(name) && this.#links.delete(name)) link.disable()
+    for (const [name, server] of this.#servers) {
+      if (!wanted.has(name) && this.#servers.delete(name)) server.disable()
     }
 
     for (const [name, declared] of wanted) {
-      const link = this.#links.get(name) ?? this.#newLink(name)
-      if (!link.declare(declared)) continue
-      if (this.#switches.isDisabled(name) ?? declared.disabled) link.disable()
-      else void link.connect()
+      const server = this.#servers.get(name) ?? this.#newServer(name)
+      if (!server.declare(declared)) continue
+      if (this.#disabled.get(name) ?? declared.disabled) server.disable()
+      else void server.connect()
     }
     this.#publish()
   }
 
-  #newLink(name: string): Link {
-    const link = new Link(name, this.#around, {
+  #newServer(name: string): ManagedServer {
+    const server = new ManagedServer(name, this.#deps, {
       changed: () => this.#publish(),
       opened: (connection) => {
         this.#connections.add(connection)
         void connection.closed.then(() => this.#connections.delete(connection))
       },
     })
-    this.#links.set(name, link)
-    return link
+    this.#servers.set(name, server)
+    return server
   }
 
-  /** Subscribers are called later, so that one that uses the registry finds it in order. */
+  /** Subscribers are called asynchronously, so that none sees the registry in mid-update. */
   #publish(): void {
     if (this.#subscribers.size === 0) return
     const snapshot = this.snapshot()
     for (const subscriber of this.#subscribers) {
       Promise.resolve()
         .then(() => this.#subscribers.has(subscriber) && subscriber(snapshot))
-        .catch((err: unknown) => this.#around.logger.warn({ err }, 'An MCP subscriber threw.'))
+        .catch((err: unknown) => this.#deps.logger.warn({ err }, 'An MCP subscriber threw.'))
     }
   }
 }
 
 function declare(servers: McpServers): Map<string, Declared> {
-  const entries = [...byName(servers, 'The list of MCP servers')]
-  return new Map(
-    entries.map(([name, entry]) => [
-      name,
-      { settings: readServer(name, entry), disabled: saysDisabled(entry) },
-    ]),
-  )
+  return declareServers(byName(servers, 'The list of MCP servers'))
 }
 
-async function resultOf(link: Link): Promise<McpServerResult> {
-  await link.settled()
-  return { ...link.info, state: link.status }
+async function resultOf(server: ManagedServer): Promise<McpServerResult> {
+  await server.settled()
+  return { ...server.info, state: server.status }
 }

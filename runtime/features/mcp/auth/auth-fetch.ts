@@ -1,9 +1,9 @@
 import { outboundFetch } from '../../../network/fetch.js'
 import type { ServerSettings } from '../config/settings.js'
 
-/** Reaches authorization servers. It sends none of the MCP server's headers. */
+/** The `fetch` for OAuth authorization servers. It sends none of the MCP server's headers. */
 export class AuthFetch {
-  /** Token endpoints without TLS, by the https address that the SDK was shown in their place. */
+  /** The real `http:` token endpoints, keyed by the `https:` URL that the SDK was given instead. */
   readonly #plain = new Map<string, string>()
 
   constructor(
@@ -17,8 +17,8 @@ export class AuthFetch {
   }
 
   /**
-   * The SDK refuses a token endpoint without TLS, except on localhost. A config that itself says
-   * `http://`, as within a private network, has made that choice, and only there is it let through.
+   * The SDK refuses a token endpoint without TLS, except on localhost. This allows one only if the
+   * config itself uses `http://`, as on a private network, by showing the SDK an `https:` URL.
    */
   permitPlainHttp(metadata: { token_endpoint: string } | undefined): void {
     const { url = '', auth } = this.settings()

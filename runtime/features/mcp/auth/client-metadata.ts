@@ -1,9 +1,9 @@
 /** How Wakelog describes itself to an authorization server, in a registration or in a document. */
 import { CLIENT_DOCUMENT, OAUTH_CALLBACK } from '../wire.js'
-import type { Surroundings } from '../deps.js'
+import type { McpDeps } from '../deps.js'
 
 export function addressesOf(
-  { config, url }: Surroundings,
+  { config, url }: Pick<McpDeps, 'config' | 'url'>,
   slug: string,
 ): { redirectUri: string; documentUrl: string } {
   const base = (config.oauthRedirectBase ?? url).replace(/\/+$/, '')

@@ -1,4 +1,4 @@
-/** What authorises the requests to one server. It outlives their connections. */
+/** The API key or OAuth tokens for one MCP server. They outlive each connection to it. */
 import {
   discoverOAuthServerInfo,
   extractWWWAuthenticateParams,
@@ -6,50 +6,51 @@ import {
   type OAuthClientProvider,
 } from '@modelcontextprotocol/client'
 import { AuthFetch } from './auth-fetch.js'
-import type { ClientCredentialsAuth } from '../config/config.js'
-import { explain, Fault } from '../errors.js'
+import type { ClientCredentialsAuth, OAuthTokens } from '../config/config.js'
+import { describeError, McpError } from '../errors.js'
 import { secretsAmong, type Secrets } from '../config/secrets.js'
 import type { ServerSettings } from '../config/settings.js'
-import { SignIn, type Challenge, type Grant } from './sign-in.js'
-import type { Surroundings } from '../deps.js'
+import { SignIn, type Challenge } from './sign-in.js'
+import type { McpDeps } from '../deps.js'
 
-/** A token this near its end is renewed first, unless it never had much longer to live. */
+/** A token that expires within this time is renewed first, unless it is younger than it has left. */
 const MARGIN_MS = 30_000
 
 export class Credentials {
   readonly signIn: SignIn
   readonly #http: AuthFetch
-  #machineToken?: Grant
+  #machineToken?: OAuthTokens
   #renewing?: Promise<void>
   #renewedAt = -Infinity
-  /** What the server's last 401 said. It may be the only pointer to the authorization server. */
+  /** The `WWW-Authenticate` of the last 401. It may be the only pointer to the authorization server. */
   #challenge?: Challenge
 
   constructor(
-    private readonly settings: () => ServerSettings,
+    /** The owner replaces them when the config changes but keeps its URL and its auth. */
+    public settings: ServerSettings,
     private readonly secrets: Secrets,
-    private readonly around: Surroundings,
+    private readonly deps: McpDeps,
   ) {
-    this.#http = new AuthFetch(settings, around.limits.mcpConnectMs)
-    this.signIn = new SignIn(settings, secrets, around, this.#http)
+    this.#http = new AuthFetch(() => this.settings, deps.limits.mcpConnectMs)
+    this.signIn = new SignIn(() => this.settings, secrets, deps, this.#http)
   }
 
-  /** Whether a person's consent is the way in. */
+  /** Whether the server uses the authorization code flow, in which a person signs in. */
   get signsIn(): boolean {
-    const { auth, headers = {}, headersProvider } = this.settings()
+    const { auth, headers = {}, headersProvider } = this.settings
     if (auth) return auth.mode === 'authorizationCode'
     const hasOwn =
       headersProvider || Object.keys(headers).some((name) => /^authorization$/i.test(name))
     return !hasOwn && (this.#challenge?.resourceMetadataUrl ?? this.signIn.tokens) !== undefined
   }
 
-  get #grant(): Grant | undefined {
+  get #grant(): OAuthTokens | undefined {
     return this.signsIn ? this.signIn.tokens : this.#machineToken
   }
 
   /** Puts the headers of the config, of its provider and of its auth on a request. */
   async apply(target: Headers, unauthorized: boolean): Promise<void> {
-    const { auth, headers, headersProvider } = this.settings()
+    const { auth, headers, headersProvider } = this.settings
     const all = Object.entries(headers ?? {})
 
     if (auth?.mode === 'apiKey') {
@@ -61,7 +62,7 @@ export class Credentials {
     try {
       all.push(...Object.entries((await headersProvider?.({ unauthorized })) ?? {}))
     } catch (error) {
-      throw new Fault('auth_unavailable', `The headersProvider threw: ${explain(error)}`)
+      throw new McpError('auth_unavailable', `The headersProvider threw: ${describeError(error)}`)
     }
 
     this.secrets.add(...secretsAmong(all))
@@ -70,14 +71,14 @@ export class Credentials {
         target.set(name, value)
       } catch {
         const message = `The header "${name}" holds a character that HTTP forbids. Copy it again.`
-        throw new Fault('auth_unavailable', message)
+        throw new McpError('auth_unavailable', message)
       }
     }
   }
 
-  /** After a 401 to a request with these headers. Says whether another attempt could fare better. */
+  /** Handles a 401 to a request with the `sent` headers. True if the request is worth retrying. */
   async recover(response: Response, sent: Headers): Promise<boolean> {
-    const { auth, headersProvider } = this.settings()
+    const { auth, headersProvider } = this.settings
     this.#challenge = extractWWWAuthenticateParams(response)
     if (!this.signsIn && auth?.mode !== 'clientCredentials') return headersProvider !== undefined
 
@@ -87,7 +88,7 @@ export class Credentials {
     return true
   }
 
-  /** After a 403. Gives the scope that is lacking, which the next sign-in will ask for too. */
+  /** Handles a 403. Gives the missing scope, which the next sign-in will also request. */
   lackingScope(response: Response): string | undefined {
     const { error, scope } = extractWWWAuthenticateParams(response)
     if (error !== 'insufficient_scope' || !scope) return undefined
@@ -95,61 +96,61 @@ export class Credentials {
     return scope
   }
 
-  /** After a handshake. Some servers let anyone that far, and ask for a token only with a call. */
+  /** Called after a handshake, which some servers allow with no token though their calls need one. */
   async complete(): Promise<void> {
-    if (!this.#grant || this.#isEnding) this.#challenge ??= {}
+    if (!this.#grant || this.#isExpiring) this.#challenge ??= {}
     if (this.signsIn && !this.#grant) await this.#renew()
   }
 
-  /** One at a time, because a refresh token may be good for a single use. */
+  /** Concurrent callers share one renewal, because a refresh token may be single-use. */
   #renew(): Promise<void> {
     return (this.#renewing ??= this.#obtain().finally(() => (this.#renewing = undefined)))
   }
 
   async #obtain(): Promise<void> {
-    const { auth } = this.settings()
+    const { auth } = this.settings
     try {
       if (auth?.mode === 'clientCredentials') this.#machineToken = await this.#exchange(auth)
       else await this.signIn.renew(this.#challenge ?? {})
-      this.#renewedAt = this.around.clock.now()
+      this.#renewedAt = this.deps.clock.now()
     } catch (error) {
-      if (error instanceof Fault) throw error
-      throw new Fault('auth_unavailable', `No token could be had: ${explain(error)}`)
+      if (error instanceof McpError) throw error
+      throw new McpError('auth_unavailable', `No token could be had: ${describeError(error)}`)
     }
   }
 
   get #leftMs(): number {
-    return (this.#grant?.expiresAt ?? Infinity) * 1000 - this.around.clock.now()
+    return (this.#grant?.expiresAt ?? Infinity) * 1000 - this.deps.clock.now()
   }
 
-  get #isEnding(): boolean {
-    const ageMs = this.around.clock.now() - this.#renewedAt
+  get #isExpiring(): boolean {
+    const ageMs = this.deps.clock.now() - this.#renewedAt
     const canRenew = !this.signsIn || this.#grant?.refreshToken !== undefined
     return canRenew && this.#leftMs < Math.min(MARGIN_MS, ageMs)
   }
 
   async #token(): Promise<string | undefined> {
-    const { auth } = this.settings()
+    const { auth } = this.settings
     if (!auth || auth.mode === 'authorizationCode') await this.signIn.load()
     const hasTokenUrl = auth !== undefined && 'tokenUrl' in auth
-    if (this.#grant ? !this.#isEnding : !hasTokenUrl) return this.#grant?.accessToken
+    if (this.#grant ? !this.#isExpiring : !hasTokenUrl) return this.#grant?.accessToken
 
     // A request with no token brings the 401 that says where to get one.
     if (!this.#challenge && !hasTokenUrl) return undefined
     await this.#renew().catch((error: unknown) => {
-      // The token may be good for long enough.
+      // The renewal failed, but a token that has not yet expired is still worth sending.
       if (!this.#grant || this.#leftMs <= 0) throw error
     })
     return this.#grant?.accessToken
   }
 
-  async #exchange(auth: ClientCredentialsAuth): Promise<Grant> {
+  async #exchange(auth: ClientCredentialsAuth): Promise<OAuthTokens> {
     const { clientId, clientSecret, tokenUrl, audience } = auth
     const { resourceMetadataUrl, scope: asked } = this.#challenge ?? {}
     this.secrets.add(clientSecret, Buffer.from(`${clientId}:${clientSecret}`).toString('base64'))
 
     const fetchFn = this.#http.fetch
-    const url = this.settings().url ?? ''
+    const url = this.settings.url ?? ''
     const found = tokenUrl
       ? undefined
       : await discoverOAuthServerInfo(url, {
@@ -164,7 +165,7 @@ export class Credentials {
       resource: auth.resource ?? (found && url),
       audience,
     }
-    // Of a provider and of the metadata, `fetchToken` reads no more than this.
+    // `fetchToken` reads only these fields of a provider and of the metadata.
     const provider = {
       clientMetadata: {},
       clientInformation: () => ({ client_id: clientId, client_secret: clientSecret }),
@@ -179,6 +180,6 @@ export class Credentials {
     this.#http.permitPlainHttp(metadata)
 
     const server = found?.authorizationServerUrl ?? String(tokenUrl)
-    return this.signIn.toGrant(await fetchToken(provider, server, { metadata, fetchFn }))
+    return this.signIn.toTokens(await fetchToken(provider, server, { metadata, fetchFn }))
   }
 }

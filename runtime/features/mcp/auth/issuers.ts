@@ -1,4 +1,4 @@
-/** The checks that keep one authorization server from passing for another. */
+/** Checks against OAuth mix-up attacks, in which one authorization server poses as another. */
 import type { OAuthDiscoveryState as Discovery } from '@modelcontextprotocol/client'
 import { quote } from '../../../../protocol/errors.js'
 
@@ -14,14 +14,14 @@ function isSameAddress(...addresses: [string | undefined, string | undefined]): 
 }
 
 /**
- * We bind a client and its tokens to the address at which their server was found, which no other
- * can claim. The SDK compares the issuer that the metadata names, so it is given that for a match.
+ * Clients and tokens are bound to the URL at which their server was discovered, which no other can
+ * claim. The SDK compares the metadata's issuer, so it is given that only if the URL matches.
  */
-export function stampFor(found: Discovery | undefined, boundTo?: string): string | undefined {
+export function issuerForSdk(found: Discovery | undefined, boundTo?: string): string | undefined {
   return isSameAddress(boundTo, found?.authorizationServerUrl) ? issuerOf(found) : 'another server'
 }
 
-/** RFC 8414: metadata names the address that it was read from. The check of `iss` rests on that. */
+/** RFC 8414: the metadata's issuer must be the URL that it came from. `checkIss` relies on that. */
 export function checkIssuer(found: Discovery | undefined, accepted?: string): void {
   const [issuer, address] = [issuerOf(found), found?.authorizationServerUrl]
   if (issuer === accepted || isSameAddress(issuer, address)) return
@@ -30,7 +30,7 @@ export function checkIssuer(found: Discovery | undefined, accepted?: string): vo
   )
 }
 
-/** RFC 9207: a redirect that names its server must name, to the letter, the one that was asked. */
+/** RFC 9207: a redirect's `iss` must exactly match the server at which the sign-in began. */
 export function checkIss(found: Discovery | undefined, iss: string | undefined): void {
   const metadata = found?.authorizationServerMetadata
   if (iss === undefined) {

@@ -1,12 +1,13 @@
 /** Keeping an OAuth sign-in in the system's keychain. */
 import { execFile } from 'node:child_process'
+import { promisify } from 'node:util'
 import { parseJson } from '../../../../protocol/decode.js'
 import { WakelogError } from '../../../../protocol/errors.js'
 import type { OAuthClient, OAuthTokens, Persistence } from '../config/config.js'
 
 /** A system's keychain, through its command. A secret goes by standard input, where `ps` cannot see it. */
 interface Keychain {
-  /** Characters in one item. */
+  /** The most characters that one item can hold. */
   room: number
   get(service: string, account: string): Promise<string>
   set(service: string, account: string, value: string): Promise<unknown>
@@ -53,7 +54,7 @@ export async function keychainPersistence(options: { server: string }): Promise<
     tokens: await get<OAuthTokens>('wakelog-mcp-tokens'),
     onClientRegistered: (client) => keychain.set('wakelog-mcp-client', account, encode(client)),
     async onTokensChanged(tokens) {
-      // An access token that is too long can be had again for the refresh token.
+      // An access token that does not fit is dropped, since the refresh token can get a new one.
       const forms = [tokens, { ...tokens, accessToken: '', expiresAt: 0 }].map(encode)
       const value = forms.find(({ length }) => length <= keychain.room)
       await keychain.set(
@@ -69,23 +70,17 @@ function noKeychain(why: string): never {
   throw new WakelogError('INVALID_CONFIG', `${why}. Use file persistence.`)
 }
 
-/** Gives the output, which is empty if the command says that it has no such item. */
+/** Runs a keychain command. Its output is empty if it exits with the code `missing`. */
 async function run(
   command: string,
   args: string[],
   input: string,
   missing?: number,
 ): Promise<string> {
-  const { code, stdout, stderr } = await new Promise<{
-    code: unknown
-    stdout: string
-    stderr: string
-  }>((done) => {
-    const child = execFile(command, args, { timeout: 60_000 }, (error, stdout, stderr) =>
-      done({ code: error ? error.code : 0, stdout, stderr }),
-    )
-    child.stdin?.on('error', () => {}).end(input)
-  })
+  type Exit = { code?: unknown; stdout: string; stderr: string }
+  const running = promisify(execFile)(command, args, { timeout: 60_000 })
+  running.child.stdin?.on('error', () => {}).end(input)
+  const { code = 0, stdout, stderr }: Exit = await running.catch((error: Exit) => error)
   // `secret-tool` ends with 1 for every failure, but is silent about a missing item.
   if (code === 0 || (code === missing && (missing !== 1 || !stderr))) return stdout.trim()
   if (code === 'ENOENT') return noKeychain(`The keychain's command "${command}" is not installed`)

@@ -1,8 +1,9 @@
-/** OAuth with a person's consent. The SDK speaks the protocol; this holds what it needs and gives. */
+/** The OAuth authorization code flow. The SDK speaks the protocol, and this holds its state. */
 import { createHash, randomBytes, timingSafeEqual } from 'node:crypto'
 import { join } from 'node:path'
 import {
   auth,
+  type AuthOptions,
   type OAuthClientProvider,
   type OAuthDiscoveryState,
   type OAuthTokens as WireTokens,
@@ -16,24 +17,22 @@ import type {
   OAuthTokens,
   Persistence,
 } from '../config/config.js'
-import { explain, Fault } from '../errors.js'
-import { checkIss, checkIssuer, stampFor } from './issuers.js'
+import { describeError, McpError } from '../errors.js'
+import { checkIss, checkIssuer, issuerForSdk } from './issuers.js'
 import { keychainPersistence } from './keychain.js'
-import { ownFolder } from '../config/folders.js'
+import { userConfigFolder } from '../config/folders.js'
 import type { Secrets } from '../config/secrets.js'
 import type { ServerSettings } from '../config/settings.js'
 import { filePersistence } from './sign-in-file.js'
-import type { Surroundings } from '../deps.js'
+import type { McpDeps } from '../deps.js'
 
-export type Grant = OAuthTokens
-
-/** What a 401 said. */
+/** The `WWW-Authenticate` header of a 401. */
 export interface Challenge {
   resourceMetadataUrl?: URL
   scope?: string
 }
 
-/** What a person's browser came back with. */
+/** The query of the OAuth redirect back to Wakelog. */
 export interface Redirect {
   code?: string
   error?: string
@@ -52,7 +51,7 @@ interface Flow {
 }
 
 export class SignIn {
-  tokens?: Grant
+  tokens?: OAuthTokens
   #client?: OAuthClient
   #store?: Persistence
   #loading?: Promise<void>
@@ -62,7 +61,7 @@ export class SignIn {
   constructor(
     private readonly settings: () => ServerSettings,
     private readonly secrets: Secrets,
-    private readonly around: Surroundings,
+    private readonly deps: Omit<McpDeps, 'limits'>,
     private readonly http: AuthFetch,
   ) {}
 
@@ -71,11 +70,14 @@ export class SignIn {
     return auth?.mode === 'authorizationCode' ? auth : {}
   }
 
-  /** Reads what was kept, once. */
+  /** Loads the saved client registration and tokens, once. */
   load(): Promise<void> {
     return (this.#loading ??= this.#load().catch((error: unknown) => {
       this.#loading = undefined
-      throw new Fault('auth_unavailable', `Its saved sign-in cannot be read: ${explain(error)}`)
+      throw new McpError(
+        'auth_unavailable',
+        `Its saved sign-in cannot be read: ${describeError(error)}`,
+      )
     }))
   }
 
@@ -83,15 +85,15 @@ export class SignIn {
     const { name, url, file } = this.settings()
     const { persistence = file ? 'file' : 'memory', client, tokens } = this.#auth
     // A sign-in belongs to one URL, and two projects must not spend each other's refresh tokens.
-    const id = digest(JSON.stringify([this.around.workingDirectory, url])).toString('hex', 0, 8)
+    const id = digest(JSON.stringify([this.deps.workingDirectory, url])).toString('hex', 0, 8)
     const server = `${serverSlug(name)}-${id}`
 
     if (persistence === 'keychain') this.#store = await keychainPersistence({ server })
     if (persistence === 'file') {
-      const path = join(ownFolder(), 'mcp-sign-ins', `${server}.json`)
+      const path = join(userConfigFolder(), 'mcp-sign-ins', `${server}.json`)
       this.#store = await filePersistence({ path, server: name })
     }
-    // Copies, because an issuer is written into them, and the config must still equal itself.
+    // These are copied because an issuer is written into them, which must not change the config.
     this.#client = structuredClone(client ?? this.#store?.client)
     this.tokens = structuredClone(this.#store?.tokens ?? tokens)
     this.secrets.add(
@@ -110,7 +112,7 @@ export class SignIn {
     for (const each of scope.split(' ')) this.#wanted.add(each)
   }
 
-  /** Refreshes the tokens, or throws a fault that says where a person must go. */
+  /** Refreshes the tokens, or throws an error with the `authUrl` at which a person must sign in. */
   async renew({ resourceMetadataUrl, scope: asked }: Challenge): Promise<void> {
     if (!this.#waiting) {
       const scopes = new Set([...(this.#auth.scopes ?? asked?.split(' ') ?? []), ...this.#wanted])
@@ -128,7 +130,7 @@ export class SignIn {
       this.#waiting = flow
     }
     const authUrl = String(this.#waiting.url)
-    throw new Fault(
+    throw new McpError(
       'auth_unavailable',
       'A person must sign in to it, with "agents mcp authorize".',
       { authUrl },
@@ -141,42 +143,39 @@ export class SignIn {
     )
   }
 
-  /** Ends the wait for a person, whose link is then good no more. With no code, they refused. */
+  /** Ends the pending sign-in, whose URL is single-use. With no `code`, the person refused. */
   async finish({ code, error, iss: given, mayLackIss }: Redirect): Promise<void> {
     const flow = this.#waiting
     this.#waiting = undefined
     if (!flow) return
     const expected = flow.discovery?.authorizationServerMetadata?.issuer
     const iss = given ?? (mayLackIss ? expected : undefined)
-    // Not even the text of an error is believed, if it comes from another server.
+    // Checked before `error` is shown, since even that text may come from another server.
     checkIss(flow.discovery, iss)
     if (!code) throw new Error(error ?? 'no code came back')
     await this.#run(flow, { authorizationCode: code, iss })
   }
 
-  toGrant({ access_token, refresh_token, expires_in }: WireTokens, issuer?: string): Grant {
+  toTokens({ access_token, refresh_token, expires_in }: WireTokens, issuer?: string): OAuthTokens {
     this.secrets.add(access_token, refresh_token)
-    const now = Math.floor(this.around.clock.now() / 1000)
+    const now = Math.floor(this.deps.clock.now() / 1000)
     const expiresAt = expires_in ? now + expires_in : undefined
     return { accessToken: access_token, refreshToken: refresh_token, expiresAt, issuer }
   }
 
-  #run(
-    flow: Flow,
-    options: Challenge & { authorizationCode?: string; iss?: string },
-  ): Promise<string> {
+  #run(flow: Flow, options: Partial<AuthOptions>): Promise<string> {
     const serverUrl = this.settings().url ?? ''
     return auth(this.#provider(flow), {
       serverUrl,
       fetchFn: this.http.fetch,
-      // `checkIssuer` does it, and only for a new sign-in, so that one that is kept stays good.
+      // `checkIssuer` validates it instead, and only for a new sign-in, so saved ones stay valid.
       skipIssuerMetadataValidation: true,
       ...options,
     })
   }
 
   #provider(flow: Flow): OAuthClientProvider {
-    const { redirectUri, documentUrl } = addressesOf(this.around, serverSlug(this.settings().name))
+    const { redirectUri, documentUrl } = addressesOf(this.deps, serverSlug(this.settings().name))
     const { clientMetadataUrl } = this.#auth
     const found = () => flow.discovery?.authorizationServerUrl
     return {
@@ -202,7 +201,7 @@ export class SignIn {
       clientInformation: () => {
         if (!this.#client) return undefined
         const { clientId, clientSecret, tokenEndpointAuthMethod } = this.#client
-        const issuer = stampFor(flow.discovery, (this.#client.issuer ??= found()))
+        const issuer = issuerForSdk(flow.discovery, (this.#client.issuer ??= found()))
         const hasMoved = (this.#client.redirectUri ?? redirectUri) !== redirectUri
         if (hasMoved && !this.tokens?.refreshToken) return undefined
         const method = tokenEndpointAuthMethod && {
@@ -224,7 +223,7 @@ export class SignIn {
         this.secrets.add(clientSecret)
         this.#client = client
         this.tokens = undefined
-        await this.#keep((place) => place.onClientRegistered?.(client))
+        await this.#persist((store) => store.onClientRegistered?.(client))
       },
 
       tokens: () =>
@@ -233,29 +232,32 @@ export class SignIn {
           access_token: this.tokens.accessToken,
           refresh_token: this.tokens.refreshToken,
           // Tokens that were given with no issuer belong to the first that is found.
-          issuer: stampFor(flow.discovery, (this.tokens.issuer ??= found())),
+          issuer: issuerForSdk(flow.discovery, (this.tokens.issuer ??= found())),
         },
       saveTokens: async (given) => {
-        const tokens = (this.tokens = this.toGrant(given, found()))
+        const tokens = (this.tokens = this.toTokens(given, found()))
         this.#waiting = undefined
-        await this.#keep((place) => place.onTokensChanged?.({ ...tokens }))
+        await this.#persist((store) => store.onTokensChanged?.({ ...tokens }))
       },
       invalidateCredentials: (what) => {
         this.tokens = undefined
-        // A client that was registered by hand cannot be replaced by us.
+        // A client from the config has no `redirectUri`, and we cannot register it again.
         if (what !== 'tokens' && this.#client?.redirectUri) this.#client = undefined
       },
     }
   }
 
   /** A sign-in that cannot be saved still works until the next restart. */
-  async #keep(save: (place: Persistence) => unknown): Promise<void> {
-    for (const place of [this.#store ?? {}, this.#auth]) {
+  async #persist(save: (store: Persistence) => unknown): Promise<void> {
+    for (const store of [this.#store ?? {}, this.#auth]) {
       try {
-        await save(place)
+        await save(store)
       } catch (error) {
-        const fields = { server: this.settings().name, cause: this.secrets.hide(explain(error)) }
-        this.around.logger.error(fields, 'The sign-in to an MCP server could not be saved.')
+        const fields = {
+          server: this.settings().name,
+          cause: this.secrets.hide(describeError(error)),
+        }
+        this.deps.logger.error(fields, 'The sign-in to an MCP server could not be saved.')
       }
     }
   }

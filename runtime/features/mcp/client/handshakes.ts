@@ -2,7 +2,7 @@
  * The ways to open a connection, and which to try after one has failed. The words are the
  * specification's: a modern server speaks revision 2026-07-28, and a legacy one needs `initialize`.
  */
-import type { Fault } from '../errors.js'
+import type { McpError } from '../errors.js'
 import type { ServerSettings } from '../config/settings.js'
 
 type TransportName = NonNullable<ServerSettings['transport']>
@@ -20,30 +20,32 @@ export function firstHandshake(settings: ServerSettings): Handshake {
   return { transport, protocol: transport === 'sse' ? 'legacy' : protocol }
 }
 
-/** The handshakes to try, in order. Each but the first follows from the fault of the one before. */
-export function* handshakes(settings: ServerSettings): Generator<Handshake, void, Fault> {
+/** The handshakes to try, in order. `next()` is given the error of the one that has just failed. */
+export function* handshakes(settings: ServerSettings): Generator<Handshake, void, McpError> {
   const first = firstHandshake(settings)
   const { transport } = first
-  let fault = yield first
+  let failure = yield first
 
   if (first.protocol === 'auto') {
     // A legacy server may crash, hang or refuse on a request that comes before `initialize`.
-    if (mayBeUpset(transport, fault)) fault = yield { transport, protocol: 'legacy' }
-    // A modern one may have been too slow to start, or away, when it was first asked.
-    if (insistsOnModern(fault)) return void (yield { transport, protocol: 'modern' })
+    if (mayRejectDiscover(transport, failure)) failure = yield { transport, protocol: 'legacy' }
+    // A modern server may have been starting, or unreachable, during the first attempt.
+    if (insistsOnModern(failure)) return void (yield { transport, protocol: 'modern' })
   }
-  const isRefused = [400, 404, 405].includes(fault.about.status ?? 0) && !insistsOnModern(fault)
+  const isRefused =
+    [400, 404, 405].includes(failure.details.status ?? 0) && !insistsOnModern(failure)
   if (isRefused && !settings.transport && settings.protocol !== 'modern')
     yield { transport: 'sse', protocol: 'legacy' }
 }
 
-function insistsOnModern({ about }: Fault): boolean {
-  return about.code === UNSUPPORTED_PROTOCOL_VERSION
+function insistsOnModern({ details }: McpError): boolean {
+  return details.code === UNSUPPORTED_PROTOCOL_VERSION
 }
 
-function mayBeUpset(transport: TransportName, fault: Fault): boolean {
-  const lacksCredentials = fault.kind === 'auth_unavailable' && fault.about.status !== 403
-  // Over HTTP each request stands alone, but one can leave a process deaf to all that follow.
-  const isAway = (fault.kind === 'timeout' && transport !== 'stdio') || fault.about.undelivered
-  return !lacksCredentials && !isAway && !insistsOnModern(fault)
+function mayRejectDiscover(transport: TransportName, failure: McpError): boolean {
+  const lacksCredentials = failure.kind === 'auth_unavailable' && failure.details.status !== 403
+  // An HTTP timeout means an unreachable server. On stdio, `server/discover` may have hung it.
+  const isUnreachable =
+    (failure.kind === 'timeout' && transport !== 'stdio') || failure.details.undelivered
+  return !lacksCredentials && !isUnreachable && !insistsOnModern(failure)
 }

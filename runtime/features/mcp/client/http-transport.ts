@@ -1,4 +1,4 @@
-/** Streamable HTTP and SSE, over a `fetch` that authorises each request and names each failure. */
+/** Streamable HTTP and SSE, over a `fetch` that adds credentials and classifies failures. */
 import {
   SSEClientTransport,
   StreamableHTTPClientTransport,
@@ -8,9 +8,9 @@ import { codeOf } from '../../../../protocol/errors.js'
 import { recordOf, tryParseJson } from '../../../../support/json.js'
 import { outboundFetch } from '../../../network/fetch.js'
 import type { Credentials } from '../auth/credentials.js'
-import { explain, Fault, sentence } from '../errors.js'
+import { describeError, McpError, asSentence } from '../errors.js'
 
-/** With these, no byte of the request has left. */
+/** With these error codes no byte of the request was sent, so it is safe to retry. */
 const NEVER_CONNECTED = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'UND_ERR_CONNECT_TIMEOUT']
 
 export function httpTransport(
@@ -23,18 +23,18 @@ export function httpTransport(
     return new StreamableHTTPClientTransport(new URL(url), { fetch })
   }
 
-  // An event source keeps no more of an error than its text.
-  let fault: unknown
+  // EventSource keeps only an error's text, so the error itself is remembered here.
+  let failure: unknown
   const transport = new SSEClientTransport(new URL(url), {
     fetch: (target, init) =>
       request(credentials, target, init, true).catch((error: unknown) => {
-        throw (fault = error)
+        throw (failure = error)
       }),
   })
   const start = transport.start.bind(transport)
   transport.start = () =>
     start().catch((error: unknown) => {
-      throw fault ?? error
+      throw failure ?? error
     })
   return transport
 }
@@ -51,7 +51,7 @@ async function request(
     const response = await outboundFetch(url, { ...init, headers }).catch(unreachable)
 
     const { status } = response
-    // Streamable HTTP offers its own stream and its farewell only if it likes to.
+    // In Streamable HTTP a server may refuse the GET stream and the DELETE of a session.
     const isOptional = !isSse && init.method !== 'POST' && status !== 401
     if (status < 400 || isOptional) return response
 
@@ -68,11 +68,11 @@ async function request(
 function unreachable(error: unknown): never {
   const code = error instanceof Error ? codeOf(error.cause) : undefined
   if (code && NEVER_CONNECTED.includes(code)) {
-    throw new Fault('transport_error', `Nothing answers at its address (${code}).`, {
+    throw new McpError('transport_error', `Nothing answers at its address (${code}).`, {
       undelivered: true,
     })
   }
-  throw new Fault('transport_error', `The request broke off: ${explain(error)}`)
+  throw new McpError('transport_error', `The request broke off: ${describeError(error)}`)
 }
 
 function refusal(
@@ -80,22 +80,23 @@ function refusal(
   body: string,
   inSession: boolean,
   credentials: Credentials,
-): Fault {
+): McpError {
   const { status } = response
   const isPage = response.headers.get('content-type')?.includes('html')
-  const said = `It answered with status ${status}. ${isPage ? '' : sentence(body)}`.trim()
+  const said = `It answered with status ${status}. ${isPage ? '' : asSentence(body)}`.trim()
 
   if (status === 401 || status === 403) {
     const scope = status === 403 ? credentials.lackingScope(response) : undefined
     const remedy = scope
       ? `It must be authorised again, for the scope "${scope}".`
       : 'Check its "auth" or "headers".'
-    return new Fault('auth_unavailable', `${said} ${remedy}`, { status })
+    return new McpError('auth_unavailable', `${said} ${remedy}`, { status })
   }
   // The protocol says 404 for a session that is gone. Many servers say 400.
   const isGone = status === 404 || (status === 400 && /session|not initialized/i.test(body))
-  if (inSession && isGone) return new Fault('transport_error', said, { status, undelivered: true })
-  return new Fault(status === 500 || status === 429 ? 'server_error' : 'transport_error', said, {
+  if (inSession && isGone)
+    return new McpError('transport_error', said, { status, undelivered: true })
+  return new McpError(status === 500 || status === 429 ? 'server_error' : 'transport_error', said, {
     status,
     code: errorCodeIn(body),
   })

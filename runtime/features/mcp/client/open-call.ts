@@ -1,21 +1,21 @@
 /**
- * A call that is under way. A legacy server asks its questions in the middle of one, so it may
- * outlive the handler that began it, which is let go while it waits for a person.
+ * A tool call in flight. A legacy server asks its questions in mid-call, so the call may outlive
+ * the execution that began it, which ends while it waits for a person.
  */
 import { randomUUID } from 'node:crypto'
 import { deferred, type Deferred } from '../../../../support/deferred.js'
 import type { ProvidedCall } from '../../../agent/tools/sources.js'
 import type { ToolResult } from '../../../agent/tools/tool.js'
 import type { Elicit, Question, Reply } from '../tools/elicitation.js'
-import { midway, toFault } from '../errors.js'
+import { partlyDone, toMcpError } from '../errors.js'
 
-/** What a modern server gets back when a call is made again. */
+/** The fields that a modern server is sent when a call is repeated with its answers. */
 export type Retry = { inputResponses?: Record<string, Reply | object>; requestState?: string }
 
 /** The server cannot go on before a person has answered these. */
 export interface InputNeeded {
   questions: [key: string, question: Question][]
-  /** The replies go into this. Without it, the call is made again just as it was. */
+  /** The replies are added to this. Without it, the call is repeated unchanged. */
   retry?: Retry
   /** The id of the open call that waits for the reply, in place of a retry. */
   openCall?: string
@@ -26,13 +26,15 @@ export interface Exchange extends Pick<
   ProvidedCall,
   'signal' | 'onUpdate' | 'idempotencyKey' | 'sample' | 'workspace'
 > {
-  /** How far the call has come. A request that is sent again must go on from there. */
+  /** The call's progress so far, which `perform` updates. A resent request continues from it. */
   retry?: Retry
-  onRetry: (retry: Retry) => void
   elicit: Elicit
 }
 
-export type Send = (exchange: Exchange) => Promise<ToolResult | InputNeeded>
+/** How far one request has taken a call: to its result, or to a question. */
+export type CallOutcome = ToolResult | InputNeeded
+
+export type Send = (exchange: Exchange) => Promise<CallOutcome>
 
 interface Asked {
   question: Question
@@ -43,10 +45,10 @@ interface Asked {
 export class OpenCall {
   readonly id = randomUUID()
   readonly #controller = new AbortController()
-  readonly #ending: ReturnType<Send>
-  /** The first is the one that a person is shown. */
+  readonly #outcome: Promise<CallOutcome>
+  /** The open questions. Only the first is shown to a person. */
   readonly #asked: Asked[] = []
-  #news = deferred()
+  #changed = deferred()
   #hasEnded = false
   #given: ProvidedCall
 
@@ -55,38 +57,37 @@ export class OpenCall {
     this.#follow(given)
     const exchange: Exchange = {
       retry,
-      onRetry: (next) => void (exchange.retry = next),
       workspace: given.workspace,
       signal: this.#controller.signal,
       idempotencyKey: given.idempotencyKey,
-      // Progress would show a run that waits for a person as one that works.
+      // Progress is dropped while a question is open, or the run would seem to be working.
       onUpdate: (progress) => void (this.#asked.length === 0 && this.#given.onUpdate(progress)),
       sample: (request) => this.#given.sample(request),
       elicit: (question, withdrawn) => this.#elicit(question, withdrawn),
     }
-    this.#ending = send(exchange).catch((error: unknown) => {
-      throw exchange.retry ? midway(toFault(error)) : error
+    this.#outcome = send(exchange).catch((error: unknown) => {
+      throw exchange.retry ? partlyDone(toMcpError(error)) : error
     })
     const end = () => {
       this.#hasEnded = true
       for (const { reply } of this.#asked) reply.resolve({ action: 'cancel' })
-      this.#news.resolve()
+      this.#changed.resolve()
     }
-    this.#ending.then(end, end)
+    this.#outcome.then(end, end)
   }
 
-  /** Its next question, or how it ended. */
-  async next(): ReturnType<Send> {
+  /** Waits for the call's next question, or its result. */
+  async next(): Promise<CallOutcome> {
     while (!this.#hasEnded) {
       const [first] = this.#asked
       if (first?.withdrawn.aborted) this.#asked.shift()
       else if (first) return { questions: [['', first.question]], openCall: this.id }
-      else await (this.#news = deferred()).promise
+      else await (this.#changed = deferred()).promise
     }
-    return this.#ending
+    return this.#outcome
   }
 
-  /** Says whether the server was still waiting for the reply. */
+  /** Answers the first question. False if the server had stopped waiting for it. */
   answer(reply: Reply, given: ProvidedCall): boolean {
     this.#follow(given)
     const asked = this.#asked.shift()
@@ -94,7 +95,7 @@ export class OpenCall {
     return asked !== undefined && !asked.withdrawn.aborted && !this.#hasEnded
   }
 
-  /** The server is told that the call is cancelled. */
+  /** Cancels the call. The SDK notifies the server. */
   readonly cancel = (): void => this.#controller.abort()
 
   #follow(given: ProvidedCall): void {
@@ -107,7 +108,7 @@ export class OpenCall {
     const reply = deferred<Reply>()
     withdrawn.addEventListener('abort', () => reply.resolve({ action: 'cancel' }))
     this.#asked.push({ question, withdrawn, reply })
-    this.#news.resolve()
+    this.#changed.resolve()
     return reply.promise
   }
 }

@@ -1,14 +1,14 @@
 import type { RequestOptions } from '@modelcontextprotocol/client'
 import type { Clock } from '../../../../support/clock.js'
-import { Fault } from '../errors.js'
+import { McpError } from '../errors.js'
 
-/** The longest that a timer takes. It puts the SDK's own timeout out of the way. */
+/** The longest delay that `setTimeout` takes. It turns the SDK's own timeout off. */
 const NEVER_MS = 2 ** 31 - 1
 
-/** Work on a connection, which fails once it has been silent for too long. */
+/** A request with an idle timeout: it fails once the server has been silent for too long. */
 export class PendingCall {
-  /** Why it was ended from our side. */
-  fault?: Fault
+  /** Why we aborted the request, if we did. */
+  failure?: McpError
   readonly #controller = new AbortController()
   #cancelTimer?: () => void
   #holds = 0
@@ -26,16 +26,16 @@ export class PendingCall {
     return { signal: this.#controller.signal, timeout: NEVER_MS }
   }
 
-  /** There was a sign of life. */
+  /** Restarts the idle timeout. */
   touch(): void {
     this.#cancelTimer?.()
     if (this.#holds > 0 || this.#ended) return
     this.#cancelTimer = this.clock.at(this.clock.now() + this.silenceMs, () =>
-      this.fail(new Fault('timeout', this.onTimeout)),
+      this.fail(new McpError('timeout', this.onTimeout)),
     )
   }
 
-  /** Time does not count while the server waits for us. */
+  /** Suspends the timeout until `work` settles, for when the server is waiting for us. */
   holdUntil(work: Promise<unknown>): void {
     const release = () => {
       this.#holds--
@@ -46,12 +46,12 @@ export class PendingCall {
     work.then(release, release)
   }
 
-  /** The SDK tells the server that the request is cancelled. */
-  fail(fault: Fault): void {
+  /** Aborts the request. The SDK then sends the server a cancellation. */
+  fail(failure: McpError): void {
     if (this.#ended) return
-    this.fault = fault
+    this.failure = failure
     this.end()
-    this.#controller.abort(fault)
+    this.#controller.abort(failure)
   }
 
   end(): void {

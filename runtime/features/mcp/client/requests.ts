@@ -1,4 +1,4 @@
-/** The requests behind each kind of tool. */
+/** The JSON-RPC requests behind each kind of tool: the server's own, resources and prompts. */
 import {
   isInputRequiredResult,
   isSpecType,
@@ -18,33 +18,31 @@ import type { ToolResult } from '../../../agent/tools/tool.js'
 import type { ListedTool } from '../tools/catalog.js'
 import { fromCall, fromListing, fromPrompt, fromResource } from '../tools/content.js'
 import { toQuestion } from '../tools/elicitation.js'
-import { Fault, sentence, toFault } from '../errors.js'
-import type { InputNeeded, Retry } from './open-call.js'
+import { McpError, asSentence, toMcpError } from '../errors.js'
+import type { CallOutcome, Exchange, InputNeeded, Retry } from './open-call.js'
 import type { Sampling } from './sampling.js'
 
-/** Past this, a server is taken to be going round in circles. */
+/** A server that wants more retries of one call than this is assumed to be looping. */
 const MOST_RETRIES = 50
-/** A server that asks for nothing but another try is busy. */
+/** The pause before retrying a server that asked for no input, which means that it is busy. */
 const BUSY_MS = 250
 
 export interface Attempt {
   tool: ListedTool
   args: JsonObject
-  idempotencyKey: string
-  retry?: Retry
-  onRetry: (retry: Retry) => void
+  exchange: Exchange
   options: RequestOptions & { signal: AbortSignal }
-  /** What the server may ask for. */
+  /** Absent if the server may not ask for sampling. */
   sampling?: Sampling
   mayElicit: boolean
 }
 
 /** Makes a call, and makes it again for as long as the server needs nothing from a person. */
-export async function perform(client: Client, attempt: Attempt): Promise<ToolResult | InputNeeded> {
-  for (let { retry } = attempt, retries = 0; retries <= MOST_RETRIES; retries++) {
+export async function perform(client: Client, attempt: Attempt): Promise<CallOutcome> {
+  for (let retries = 0; retries <= MOST_RETRIES; retries++) {
     let result: ToolResult | InputRequiredResult
     try {
-      result = await send(client, { ...attempt, retry })
+      result = await send(client, attempt)
     } catch (error) {
       const pages = attempt.mayElicit ? pagesToVisit(error) : []
       if (pages.length === 0) throw error
@@ -54,22 +52,21 @@ export async function perform(client: Client, attempt: Attempt): Promise<ToolRes
 
     const needed = await inputFor(result, attempt)
     if (needed.questions.length > 0) return needed
-    retry = needed.retry
-    attempt.onRetry(retry)
-    if (!retry.inputResponses) await sleep(systemClock, BUSY_MS, attempt.options.signal)
+    attempt.exchange.retry = needed.retry
+    if (!needed.retry.inputResponses) await sleep(systemClock, BUSY_MS, attempt.options.signal)
   }
-  throw new Fault('server_error', `It had no result after ${MOST_RETRIES} more tries.`)
+  throw new McpError('server_error', `It had no result after ${MOST_RETRIES} more tries.`)
 }
 
 async function send(
   client: Client,
-  { tool, args, idempotencyKey, retry, options: given }: Attempt,
+  { tool, args, exchange: { idempotencyKey, retry }, options: given }: Attempt,
 ): Promise<ToolResult | InputRequiredResult> {
   const { method, name, inputSchema = { type: 'object' } } = tool
   const options = { ...given, allowInputRequired: true }
   const read = <Result>(result: Result, from: (result: Result) => ToolResult) =>
     isInputRequiredResult(result) ? result : from(result)
-  // Only these are the model's to give. With `inputResponses` it could answer for a person.
+  // Only the named arguments pass. With `inputResponses`, a model could answer for a person.
   const own = (...keys: string[]) => Object.fromEntries(keys.map((key) => [key, args[key]]))
 
   switch (method) {
@@ -93,23 +90,18 @@ async function send(
       const { prompts, nextCursor } = await client.request({ method, params: own('cursor') }, given)
       return fromListing({ prompts, nextCursor })
     }
-    case 'resources/read':
-      return read(
-        await client.request({ method, params: { ...own('uri'), ...retry } }, options),
-        fromResource,
-      )
-    case 'prompts/get':
-      return read(
-        await client.request(
-          { method, params: { ...own('name', 'arguments'), ...retry } },
-          options,
-        ),
-        fromPrompt,
-      )
+    case 'resources/read': {
+      const params = { ...own('uri'), ...retry }
+      return read(await client.request({ method, params }, options), fromResource)
+    }
+    case 'prompts/get': {
+      const params = { ...own('name', 'arguments'), ...retry }
+      return read(await client.request({ method, params }, options), fromPrompt)
+    }
   }
 }
 
-/** Answers what a model can, and leaves the rest for a person. */
+/** Answers a result's sampling requests, and gives its elicitation requests as questions. */
 async function inputFor(
   { inputRequests = {}, requestState }: InputRequiredResult,
   { sampling, mayElicit }: Attempt,
@@ -121,7 +113,8 @@ async function inputFor(
     if (method === 'elicitation/create' && mayElicit) questions.push([key, toQuestion(params)])
     else if (sampling && isSpecType.CreateMessageRequest(request))
       retry.inputResponses = { ...retry.inputResponses, [key]: await sampling.answer(request) }
-    else throw new Fault('server_error', `It asks for ${quote(method)}, which it was not offered.`)
+    else
+      throw new McpError('server_error', `It asks for ${quote(method)}, which it was not offered.`)
   }
   return { questions, retry }
 }
@@ -135,19 +128,19 @@ function pagesToVisit(error: unknown): unknown[] {
   return Array.isArray(pages) ? pages : []
 }
 
-/** What a request threw, by its kind. */
-export function requestFault(error: unknown): Fault {
-  if (error instanceof SdkError && error.cause instanceof Fault) return error.cause
+/** Classifies an error that the SDK threw for a request. */
+export function requestError(error: unknown): McpError {
+  if (error instanceof SdkError && error.cause instanceof McpError) return error.cause
   const isInvalid = error instanceof SdkError && error.code === SdkErrorCode.InvalidResult
   if (isInvalid || (error instanceof Error && 'issues' in error))
-    return new Fault('transport_error', 'Its answer does not fit the protocol.')
-  if (!(error instanceof ProtocolError)) return toFault(error)
+    return new McpError('transport_error', 'Its answer does not fit the protocol.')
+  if (!(error instanceof ProtocolError)) return toMcpError(error)
 
   const { code } = error
-  const message = sentence(error.message.replace(/^(MCP error -?\d+: )+/, ''))
+  const message = asSentence(error.message.replace(/^(MCP error -?\d+: )+/, ''))
   const mayBeTool = [ProtocolErrorCode.InvalidParams, ProtocolErrorCode.MethodNotFound].includes(
     code,
   )
   const isMissing = mayBeTool && /^unknown tool|^tool\b.*\bnot found/i.test(message)
-  return new Fault(isMissing ? 'tool_not_found' : 'server_error', message, { code })
+  return new McpError(isMissing ? 'tool_not_found' : 'server_error', message, { code })
 }

@@ -3,27 +3,27 @@ import { oneAtATime } from '../../../../support/one-at-a-time.js'
 import type { Sample, SampleRequest } from '../../../agent/tools/sources.js'
 import { toSampleRequest } from '../tools/content.js'
 import type { PendingCall } from './pending-call.js'
-import type { Surroundings } from '../deps.js'
+import type { McpDeps } from '../deps.js'
 
 /** Answers the sampling requests of one connection. */
 export class Sampling {
-  /** The calls in flight, each with the way to its run's model. */
+  /** The calls in flight, each with a function that asks its run's model. */
   readonly calls = new Map<PendingCall, Sample>()
   readonly #inOrder = oneAtATime()
   #depth = 0
 
   constructor(
     private readonly server: string,
-    private readonly around: Surroundings,
+    private readonly deps: Pick<McpDeps, 'config' | 'limits'>,
   ) {}
 
-  /** A request does not say which call it serves, so if a run is to pay, only one may be calling. */
-  inTurn<Value>(call: () => Promise<Value>): Promise<Value> {
-    return this.around.config.samplingHandler ? call() : this.#inOrder(call)
+  /** A sampling request names no call, so calls are serialised if their run's budget pays for it. */
+  serialise<Value>(call: () => Promise<Value>): Promise<Value> {
+    return this.deps.config.samplingHandler ? call() : this.#inOrder(call)
   }
 
   async answer({ params }: CreateMessageRequest): Promise<CreateMessageResult> {
-    const { mcpSamplingDepth } = this.around.limits
+    const { mcpSamplingDepth } = this.deps.limits
     if (this.#depth >= mcpSamplingDepth) {
       throw new Error(`No more than ${mcpSamplingDepth} sampling requests may be open at once.`)
     }
@@ -36,7 +36,7 @@ export class Sampling {
   }
 
   async #ask(request: SampleRequest, depth: number): ReturnType<Sample> {
-    const { samplingHandler } = this.around.config
+    const { samplingHandler } = this.deps.config
     if (samplingHandler) {
       const text = await samplingHandler(request, { server: this.server, depth })
       return { model: 'custom', text, reason: 'stop' }

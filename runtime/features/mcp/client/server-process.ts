@@ -14,15 +14,15 @@ export interface Command {
 
 export interface ProcessTree {
   child: ChildProcessWithoutNullStreams
-  /** Closes its input, and ends by force whatever does not end by itself. */
+  /** Closes its stdin, and kills whatever does not then exit by itself. */
   end(): Promise<void>
 }
 
-/** How long it has to end by itself once its input has, and then after SIGTERM. */
+/** How long the process has to exit after its stdin closes, and then after SIGTERM. */
 const AFTER_INPUT_MS = 300
 const AFTER_SIGNAL_MS = 1000
 
-/** Its input ends only when this process does, however that comes about. */
+/** Kills the server's process group when its own stdin closes, as it does even if Wakelog is killed. */
 const WATCHDOG = 'read _; kill -s TERM -- "-$0"; sleep 1; kill -s KILL -- "-$0"'
 
 export function startProcess({ command, args, env, cwd }: Command): ProcessTree {

@@ -4,6 +4,7 @@
  */
 import { once } from 'node:events'
 import { existsSync } from 'node:fs'
+import { resolve } from 'node:path'
 import {
   ReadBuffer,
   serializeMessage,
@@ -11,23 +12,31 @@ import {
   type Transport,
 } from '@modelcontextprotocol/client'
 import { codeOf, quote } from '../../../../protocol/errors.js'
-import { explain, Fault, sentence } from '../errors.js'
+import type { ServerSettings } from '../config/settings.js'
+import { describeError, McpError, asSentence } from '../errors.js'
 import { startProcess, type Command, type ProcessTree } from './server-process.js'
 
-const LAST_WORDS = 1500
+const STDERR_TAIL_LENGTH = 1500
 
 export class StdioTransport implements Transport {
   onmessage?: Transport['onmessage']
   onclose?: () => void
-  /** Why it ended, if it did so by itself. */
-  ending?: string
+  /** Why the process exited, unless we ended it. */
+  exitReason?: string
   #process?: ProcessTree
   #stderr = ''
   #closing?: Promise<void>
+  readonly #command: Command
 
-  constructor(private readonly command: Command & { maxBufferSize: number }) {}
+  constructor(
+    { command = '', args = [], env, cwd = '.' }: ServerSettings,
+    workingDirectory: string,
+    private readonly maxBufferSize: number,
+  ) {
+    this.#command = { command, args: [...args], env, cwd: resolve(workingDirectory, cwd) }
+  }
 
-  /** By this and `stderr` the SDK knows a process, whose silence means a legacy server. */
+  /** The SDK detects stdio by `pid` and `stderr`, and then takes silence to mean a legacy server. */
   get pid(): number | undefined {
     return this.#process?.child.pid
   }
@@ -37,26 +46,26 @@ export class StdioTransport implements Transport {
   }
 
   async start(): Promise<void> {
-    const { maxBufferSize } = this.command
-    const { child } = (this.#process = startProcess(this.command))
+    const { child } = (this.#process = startProcess(this.#command))
     await once(child, 'spawn').catch((error: unknown) => {
-      throw new Fault('transport_error', this.#whyNotStarted(error), { undelivered: true })
+      throw new McpError('transport_error', this.#whyNotStarted(error), { undelivered: true })
     })
     // On Windows, a missing command shows only when the shell that looked for it ends.
-    child.on('error', (error) => (this.ending ??= this.#whyNotStarted(error)))
+    child.on('error', (error) => (this.exitReason ??= this.#whyNotStarted(error)))
 
-    const buffer = new ReadBuffer({ maxBufferSize })
+    const buffer = new ReadBuffer({ maxBufferSize: this.maxBufferSize })
     child.stdout.on('data', (chunk: Buffer) => this.#read(buffer, chunk))
     child.stderr.setEncoding('utf8').on('data', (text: string) => {
-      this.#stderr = (this.#stderr + text).slice(-LAST_WORDS)
+      this.#stderr = (this.#stderr + text).slice(-STDERR_TAIL_LENGTH)
     })
     child.stdin.on('error', () => {})
-    // A wrapper may end and leave its child to speak, so it is the end of the output that counts.
+    // A wrapper may exit while its child serves on, so this waits for `close` and not for `exit`.
     child.on('close', (code, signal) => {
-      // A line that has lost its start could hold the rest of a secret.
-      const last = this.#stderr.length < LAST_WORDS ? this.#stderr : this.#stderr.replace(/^.*/, '')
-      const said = last.trim() && ` It last wrote: ${sentence(last)}`
-      this.ending ??= `Its process ended with ${signal ?? `code ${code}`}.${said}`
+      // A truncated first line is dropped, since part of a secret would escape redaction.
+      const last =
+        this.#stderr.length < STDERR_TAIL_LENGTH ? this.#stderr : this.#stderr.replace(/^.*/, '')
+      const said = last.trim() && ` It last wrote: ${asSentence(last)}`
+      this.exitReason ??= `Its process ended with ${signal ?? `code ${code}`}.${said}`
       void this.close()
     })
   }
@@ -74,7 +83,7 @@ export class StdioTransport implements Transport {
     try {
       buffer.append(chunk)
     } catch {
-      this.ending = `It sent a message of over ${this.command.maxBufferSize} bytes. Raise limits.valueBytes to allow more.`
+      this.exitReason = `It sent a message of over ${this.maxBufferSize} bytes. Raise limits.valueBytes to allow more.`
       return void this.close()
     }
     for (let message; message !== null;) {
@@ -88,16 +97,16 @@ export class StdioTransport implements Transport {
   }
 
   async #end(): Promise<void> {
-    // Whoever waits for an answer hears at once, and not when the last process has gone.
+    // Pending calls fail at once, without waiting for the processes to exit.
     queueMicrotask(() => this.onclose?.())
     await this.#process?.end()
   }
 
   #whyNotStarted(error: unknown): string {
-    const { command, cwd } = this.command
+    const { command, cwd } = this.#command
     if (!existsSync(cwd)) return `Its folder ${cwd} does not exist.`
     if (codeOf(error) !== 'ENOENT')
-      return `Its command could not be started: ${codeOf(error) ?? explain(error)}.`
+      return `Its command could not be started: ${codeOf(error) ?? describeError(error)}.`
     const [program] = command.split(' ')
     return program === command
       ? `There is no command ${quote(command)}. Install it, or give its whole path.`

@@ -8,23 +8,23 @@ import {
 import { sameJson } from '../../../../support/json.js'
 import { oneAtATime } from '../../../../support/one-at-a-time.js'
 import { toCatalog, type ListedTool } from '../tools/catalog.js'
-import { Fault } from '../errors.js'
+import { McpError } from '../errors.js'
 import type { PendingCall } from './pending-call.js'
 import type { ServerSettings } from '../config/settings.js'
-import type { Surroundings } from '../deps.js'
+import type { McpDeps } from '../deps.js'
 
 /** What a list needs of its connection. */
 interface Owner {
-  /** Does work that fails, saying `late`, once the server has been silent for that long. */
+  /** Runs a request that fails with the message `onTimeout` after that much silence. */
   attempt<Value>(
     silenceMs: number,
-    late: string,
+    onTimeout: string,
     work: (call: PendingCall) => Promise<Value>,
   ): Promise<Value>
   changed(): void
 }
 
-/** Past this, a server is taken to be going round in circles. */
+/** A server whose list has more pages than this is assumed to be looping. */
 const MOST_PAGES = 200
 /** How long a server has to open its stream of changes. */
 const LISTEN_MS = 5000
@@ -34,18 +34,18 @@ const UNCHECKED_TOOLS = 'wakelog/tools'
 export class ToolList {
   tools: ListedTool[] = []
   readonly #inOrder = oneAtATime()
-  /** Whether a modern server has a stream open on which it tells of changes. */
+  /** Whether a modern server has a stream open for `list_changed` notifications. */
   #isListening = false
   #isOpen = false
   #staleAt = Infinity
   #refreshing?: Promise<void>
-  /** A modern server may be asked at every run, and its odd tools are news only once. */
+  /** The unusable tools that have been logged. The list may be fetched again for every run. */
   readonly #reported = new Set<string>()
 
   constructor(
     private readonly client: Client,
     private readonly settings: ServerSettings,
-    private readonly around: Surroundings,
+    private readonly deps: Pick<McpDeps, 'clock' | 'logger' | 'limits'>,
     private readonly owner: Owner,
   ) {}
 
@@ -53,7 +53,7 @@ export class ToolList {
     return this.client.getProtocolEra() === 'modern'
   }
 
-  /** After the handshake. */
+  /** Subscribes to changes and fetches the first list. Call it after the handshake. */
   async open(transport: Transport): Promise<void> {
     passToolsUnchecked(transport)
     this.client.setNotificationHandler('notifications/tools/list_changed', () => this.#list())
@@ -62,15 +62,15 @@ export class ToolList {
     this.#isOpen = true
   }
 
-  /** Gives nothing if the list is known to hold. */
+  /** Fetches the list again. Gives undefined if the cached one is still fresh. */
   refresh(): Promise<void> | undefined {
-    if (!this.#isModern || this.#isListening || this.around.clock.now() < this.#staleAt) return
+    if (!this.#isModern || this.#isListening || this.deps.clock.now() < this.#staleAt) return
     return (this.#refreshing ??= this.#listen()
       .then(() => this.#list())
       .finally(() => (this.#refreshing = undefined)))
   }
 
-  /** A modern server tells of changes only on a stream that was asked for. */
+  /** Opens the stream without which a modern server sends no notifications. */
   async #listen(): Promise<void> {
     const { client, owner } = this
     if (!this.#isModern || !client.getServerCapabilities()?.tools?.listChanged) return
@@ -84,23 +84,23 @@ export class ToolList {
     })
   }
 
-  /** Listings take turns, so that an older one never has the last word. */
+  /** Fetches are serialised, so that an older list never overwrites a newer one. */
   #list(): Promise<void> {
-    const { client, settings, around, owner } = this
+    const { client, settings, deps, owner } = this
     const report = (tool: string, why: string) => {
       if (this.#reported.has(tool)) return
       this.#reported.add(tool)
-      around.logger.warn({ server: settings.name, tool }, `An MCP tool is left out: ${why}.`)
+      deps.logger.warn({ server: settings.name, tool }, `An MCP tool is left out: ${why}.`)
     }
 
     return this.#inOrder(async () => {
-      const late = 'It did not list its tools in time.'
+      const onTimeout = 'It did not list its tools in time.'
       const { tools, ttlMs } = await owner.attempt(
-        around.limits.mcpConnectMs,
-        late,
+        deps.limits.mcpConnectMs,
+        onTimeout,
         ({ options }) => listTools(client, options),
       )
-      this.#staleAt = around.clock.now() + ttlMs
+      this.#staleAt = deps.clock.now() + ttlMs
       const before = this.tools
       this.tools = toCatalog(settings, tools, { ...client.getServerCapabilities() }, report)
       if (this.#isOpen && !sameJson(before, this.tools)) owner.changed()
@@ -108,7 +108,7 @@ export class ToolList {
   }
 }
 
-/** The SDK refuses a whole list for one odd tool, so the tools go past it under another key. */
+/** The SDK rejects a whole list for one invalid tool, so the tools bypass it under another key. */
 function passToolsUnchecked(transport: Transport): void {
   const deliver = transport.onmessage
   transport.onmessage = (message, extra) => {
@@ -140,5 +140,5 @@ async function listTools(
     if (!page.nextCursor) return { tools, ttlMs }
     params = { cursor: page.nextCursor }
   }
-  throw new Fault('server_error', `Its list of tools had not ended after ${MOST_PAGES} pages.`)
+  throw new McpError('server_error', `Its list of tools had not ended after ${MOST_PAGES} pages.`)
 }

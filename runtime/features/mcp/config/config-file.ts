@@ -1,4 +1,4 @@
-/** `mcp.json`, as people save it. */
+/** Reading `mcp.json`, tolerant of the encodings, comments and spellings found in real files. */
 import { readFile } from 'node:fs/promises'
 import { homedir } from 'node:os'
 import { basename, sep } from 'node:path'
@@ -13,18 +13,9 @@ import { decodeText } from '../../../../protocol/decode.js'
 import { codeOf, messageOf, quote, WakelogError } from '../../../../protocol/errors.js'
 import { isObject } from '../../../../support/json.js'
 import { unknownKey } from '../../../../support/suggest.js'
-import { Fault } from '../errors.js'
-import { soundsSecret } from './secrets.js'
-import { byName, readServer, saysDisabled, type ServerSettings } from './settings.js'
-
-/** A server as a layer of config has it. */
-export interface Declared {
-  settings: ServerSettings | Fault
-  disabled: boolean
-  file?: string
-  /** What came from variables with names like `API_KEY`. */
-  secrets?: string[]
-}
+import { McpError } from '../errors.js'
+import { isSecretName } from './secrets.js'
+import { byName, declareServers, type Declared } from './settings.js'
 
 /** A missing file reads like an empty one. */
 export async function readText(path: string): Promise<string> {
@@ -45,10 +36,10 @@ export function parseConfig(text: string, path: string): Record<string, unknown>
   const options = { allowTrailingComma: true, allowEmptyContent: true }
   const tree = parseTree(withPlainSpaces(text), errors, options)
 
-  function refuse(offset: number, fault: string): never {
+  function refuse(offset: number, problem: string): never {
     const lines = text.slice(0, offset).split(/\r\n?|\n/)
     const place = `line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}`
-    throw new WakelogError('INVALID_CONFIG', `${path}, ${place}: ${fault}.`)
+    throw new WakelogError('INVALID_CONFIG', `${path}, ${place}: ${problem}.`)
   }
 
   const [error] = errors
@@ -79,7 +70,7 @@ function repeatedKey({ type, children = [] }: Node): Node | undefined {
   const seen = new Set<unknown>()
   for (const child of children) {
     const key = type === 'object' ? child.children?.[0] : undefined
-    // Some write comments as keys.
+    // Some people write comments as `"//"` keys, so that key may repeat.
     if (key && seen.has(key.value) && key.value !== '//') return key
     seen.add(key?.value)
     const inner = repeatedKey(child)
@@ -108,19 +99,7 @@ export async function loadFile(path: string, root: string): Promise<Map<string, 
   if (entries.size === 0 && stray && !SERVER_LISTS.some((key) => key in config)) {
     throw new WakelogError('INVALID_CONFIG', `${path} has no "servers", but an ${stray}`)
   }
-
-  const declared = [...entries].map(([name, entry]): [string, Declared] => {
-    const secrets: string[] = []
-    const about = { file: path, disabled: saysDisabled(entry), secrets }
-    try {
-      const settings = readServer(name, expand(entry, root, secrets), path)
-      return [name, { settings, ...about }]
-    } catch (error) {
-      if (!(error instanceof Fault)) throw error
-      return [name, { settings: error, ...about }]
-    }
-  })
-  return new Map(declared)
+  return declareServers(entries, path, (entry, secrets) => expand(entry, root, secrets))
 }
 
 /** Fills in `${…}`. It is done on the parsed values, so that no variable can change the structure. */
@@ -132,7 +111,7 @@ function expand(value: unknown, root: string, secrets: string[]): unknown {
   }
   if (typeof value !== 'string') return value
 
-  const places = new Map([
+  const builtIn = new Map([
     ['workspaceRoot', root],
     ['workspaceFolder', root],
     ['workspaceFolderBasename', basename(root)],
@@ -144,13 +123,13 @@ function expand(value: unknown, root: string, secrets: string[]): unknown {
     const [, name, fallback] = /^(?:env:)?(\w+)(?::-(.*))?$/s.exec(inside.trim()) ?? []
     if (!name) {
       const message = `${quote(whole)} cannot be filled in. Write \${NAME} for a variable, or $\${ for the text itself.`
-      throw new Fault('invalid_config', message)
+      throw new McpError('invalid_config', message)
     }
-    const found = places.get(name) ?? process.env[name]
-    if (found && soundsSecret(name)) secrets.push(found)
+    const found = builtIn.get(name) ?? process.env[name]
+    if (found && isSecretName(name)) secrets.push(found)
     const filled = fallback === undefined ? found : found || fallback
     if (filled !== undefined) return filled
     const message = `The variable ${name} is not set. Set it and restart, or write \${${name}:-a default}.`
-    throw new Fault('invalid_config', message)
+    throw new McpError('invalid_config', message)
   })
 }

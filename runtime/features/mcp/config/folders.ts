@@ -9,7 +9,7 @@ export function settingsFolder(): string {
   return (process.platform === 'win32' ? APPDATA : XDG_CONFIG_HOME) || join(homedir(), '.config')
 }
 
-/** It holds the global `mcp.json`, and sign-ins, which an agent's file tools must not reach. */
-export function ownFolder(): string {
+/** Wakelog's own folder, for the global `mcp.json` and for sign-ins, outside any project. */
+export function userConfigFolder(): string {
   return resolve(process.env.AGENTS_CONFIG_DIR || join(settingsFolder(), 'wakelog'))
 }

@@ -9,10 +9,10 @@ import { messageOf, quote, WakelogError } from '../../../../protocol/errors.js'
 import { isObject } from '../../../../support/json.js'
 import { didYouMean } from '../../../../support/suggest.js'
 import { entriesOf, parseConfig, readText, SERVER_LISTS, withPlainSpaces } from './config-file.js'
-import { Fault, toFault } from '../errors.js'
+import { McpError } from '../errors.js'
 import { settingsFolder } from './folders.js'
 import { secretsIn } from './secrets.js'
-import { inOurSpelling, readServer, serverKeys } from './settings.js'
+import { withOurKeys, readServer, serverKeys } from './settings.js'
 
 export interface ImportOptions {
   /** With none, the usual places are searched. */
@@ -32,7 +32,7 @@ export interface Imported {
   hasSecret?: boolean
 }
 
-/** The nearer come first, and win. */
+/** The config files of other clients. The project's come first, and the first of a name wins. */
 function usualFiles(withProject: boolean): string[] {
   const home = homedir()
   const desktop =
@@ -55,7 +55,7 @@ export async function importServers(
   if (missing !== undefined)
     throw new WakelogError('INVALID_CONFIG', `There is no file ${missing}. Check the path.`)
 
-  // A target that cannot be read is left as it is.
+  // This throws for a target that cannot be parsed, so that it is not overwritten.
   let text = withPlainSpaces(await readText(target))
   const config = parseConfig(text, target)
   const taken = new Set(entriesOf(config, target).keys())
@@ -85,9 +85,7 @@ export async function importServers(
   const servers: Imported[] = []
   for (const { name, from, entry } of found) {
     if (only && !only.includes(name)) continue
-    const { value, ...outcome } = taken.has(name)
-      ? { note: 'that name is there already' }
-      : convert(name, entry)
+    const { value, ...outcome } = convert(name, entry, taken)
     servers.push({ name, from, added: value !== undefined, ...outcome })
     if (!value) continue
     taken.add(name)
@@ -111,34 +109,28 @@ async function entriesIn(file: string, withProject: boolean): Promise<[string, u
   return [...(isObject(project) ? entriesOf(project, file) : []), ...entriesOf(config, file)]
 }
 
-function convert(
-  name: string,
-  entry: unknown,
-): { value?: object; note?: string; hasSecret?: boolean } {
+type Converted = Pick<Imported, 'note' | 'hasSecret'> & { value?: object }
+
+/** With no `value`, the server cannot be imported, and `note` says why. */
+function convert(name: string, entry: unknown, taken: Set<string>): Converted {
+  if (taken.has(name)) return { note: 'that name is there already' }
   if (!isObject(entry)) return { note: 'it is not an object' }
-  let ours: [string, unknown][]
-  try {
-    ours = Object.entries(inOurSpelling(entry))
-  } catch (error) {
-    return { note: toFault(error).message }
-  }
-  // Cursor's `auth` is not ours.
+  // Cursor also has an `auth` key, in another form that has no `mode`.
   const isKnown = ([key, each]: [string, unknown]) =>
     serverKeys.includes(key) && (key !== 'auth' || (isObject(each) && 'mode' in each))
-  const value = Object.fromEntries(ours.filter(isKnown))
-  const dropped = ours.filter((each) => !isKnown(each)).map(([key]) => quote(key))
-
-  // A URL can be checked only once its variables are filled in.
   const hasVariable = (text: unknown) => typeof text === 'string' && text.includes('${')
-  const settings = readServer(
-    name,
-    hasVariable(value.url) ? { ...value, url: 'https://localhost' } : value,
-  )
-  if (settings instanceof Fault) return { note: settings.message }
-  return {
-    value,
-    note: dropped.length > 0 ? `without ${dropped.join(', ')}` : undefined,
-    hasSecret: secretsIn(settings).some((secret) => !hasVariable(secret)),
+  try {
+    const ours = Object.entries(withOurKeys(entry))
+    const value = Object.fromEntries(ours.filter(isKnown))
+    const dropped = ours.filter((each) => !isKnown(each)).map(([key]) => quote(key))
+    // A URL can be checked only once its variables are filled in.
+    const checked = hasVariable(value.url) ? { ...value, url: 'https://localhost' } : value
+    const hasSecret = secretsIn(readServer(name, checked)).some((secret) => !hasVariable(secret))
+    const note = dropped.length > 0 ? `without ${dropped.join(', ')}` : undefined
+    return { value, note, hasSecret }
+  } catch (error) {
+    if (!(error instanceof McpError)) throw error
+    return { note: error.message }
   }
 }
 

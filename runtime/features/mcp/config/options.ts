@@ -22,7 +22,7 @@ const checks: Record<Exclude<keyof McpConfig, 'servers'>, Check> = {
   samplingHandler: code,
 }
 
-/** A mistake in one server is that server's status. Any other, such as in the policy's name, stops the start. */
+/** Checks the config key `mcp`. A mistake inside one server does not throw: it becomes its status. */
 export function checkMcpConfig(config: McpConfig): void {
   const unknown = unknownKey(config, ['servers', ...Object.keys(checks)])
   if (unknown) throw new WakelogError('INVALID_CONFIG', `"mcp" has an ${unknown}`)

@@ -6,7 +6,7 @@ const SECRET_WORD =
 const ABOUT_A_SECRET = /^(path|file|dir|url|uri|host|endpoint|mode|type|method|name)$/
 
 /** Whether a variable, a header or a parameter of this name holds a secret, by common usage. */
-export function soundsSecret(name: string): boolean {
+export function isSecretName(name: string): boolean {
   const words = name
     .replace(/([a-z])([A-Z])/g, '$1 $2')
     .toLowerCase()
@@ -15,10 +15,10 @@ export function soundsSecret(name: string): boolean {
 }
 
 export function secretsAmong(pairs: Iterable<[string, string | undefined]>): string[] {
-  return [...pairs].flatMap(([name, value]) => (value && soundsSecret(name) ? value : []))
+  return [...pairs].flatMap(([name, value]) => (value && isSecretName(name) ? value : []))
 }
 
-/** Those in its auth, its variables, its headers, its flags and any URL among them. */
+/** The secrets in a server's auth, variables, headers and flags, and in any URL among them. */
 export function secretsIn({
   env = {},
   headers = {},
@@ -45,10 +45,10 @@ export function secretsIn({
   ])
 }
 
-/** Tokens come and go, and a server can only echo a recent one. */
+/** Only the newest secrets are kept, since tokens rotate and a server can echo only a recent one. */
 const MOST_SECRETS = 200
 
-/** The secrets of one server. Whatever it says goes through here, in case it echoes one. */
+/** The secrets of one server. All its output is redacted with them, in case it echoes one. */
 export class Secrets {
   readonly #values = new Set<string>()
 

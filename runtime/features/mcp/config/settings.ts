@@ -4,7 +4,7 @@ import { messageOf, quote, WakelogError } from '../../../../protocol/errors.js'
 import { isObject } from '../../../../support/json.js'
 import { didYouMean, unknownKey } from '../../../../support/suggest.js'
 import type { McpAuth, McpServerConfig } from './config.js'
-import { Fault } from '../errors.js'
+import { McpError } from '../errors.js'
 
 /** A config that has been checked. */
 export interface ServerSettings extends Omit<
@@ -17,11 +17,20 @@ export interface ServerSettings extends Omit<
   file?: string
 }
 
+/** A server as one layer of config has it: a file, or the code. */
+export interface Declared {
+  settings: ServerSettings | McpError
+  disabled: boolean
+  file?: string
+  /** The values that came from variables with names like `API_KEY`. */
+  secrets: string[]
+}
+
 /** Gives the value as it is used, or throws. */
 type Read = (value: unknown, key: string) => unknown
 
 function refuse(message: string): never {
-  throw new Fault('invalid_config', message)
+  throw new McpError('invalid_config', message)
 }
 
 const is =
@@ -29,16 +38,17 @@ const is =
   (value, key) =>
     test(value) ? value : refuse(`"${key}" must be ${wanted}.`)
 
-const code = is((value) => typeof value === 'function', 'a function')
+const func = is((value) => typeof value === 'function', 'a function')
 const flag = is((value) => typeof value === 'boolean', 'true or false')
 
-/** People write a port or a switch with no quotes. */
+/** Also takes numbers and booleans, since people write a port or a flag without quotes. */
 const text: Read = (value, key) =>
   ['string', 'number', 'boolean'].includes(typeof value)
     ? String(value)
     : refuse(`"${key}" must be a string.`)
 
-const word: Read = (value, key) => String(text(value, key)).trim() || refuse(`"${key}" is empty.`)
+const trimmed: Read = (value, key) =>
+  String(text(value, key)).trim() || refuse(`"${key}" is empty.`)
 
 const listOf =
   (item: Read): Read =>
@@ -47,14 +57,14 @@ const listOf =
       ? value.map((each, index) => item(each, `${key}[${index}]`))
       : refuse(`"${key}" must be a list, such as ["a", "b"].`)
 
-const texts: Read = (value, key) => {
+const textsByName: Read = (value, key) => {
   if (!isObject(value)) refuse(`"${key}" must be an object, such as { "NAME": "value" }.`)
   const given = Object.entries(value).filter(([, each]) => each !== undefined && each !== null)
   return Object.fromEntries(given.map(([name, each]) => [name, text(each, `${key}.${name}`)]))
 }
 
 const address: Read = (value, key) => {
-  const given = String(word(value, key))
+  const given = String(trimmed(value, key))
   const url = URL.canParse(given) ? new URL(given) : undefined
   if (!url || !/^https?:$/.test(url.protocol))
     refuse(`"${key}" must begin with https:// or http://.`)
@@ -102,89 +112,84 @@ const shape =
     return Object.fromEntries(read) as unknown
   }
 
-/** Its space is often a no-break one, from the web page that it was copied from. */
+/** A prefix such as `"Bearer "` often has a no-break space, from being copied off a web page. */
 const prefix: Read = (value, key) => String(text(value, key)).replace(/\p{Zs}/gu, ' ')
 
 const scopes: Read = (value, key) =>
-  listOf(word)(typeof value === 'string' ? value.trim().split(/\s+/) : value, key)
+  listOf(trimmed)(typeof value === 'string' ? value.trim().split(/\s+/) : value, key)
 
 const authModes: Record<McpAuth['mode'], Read> = {
-  none: shape({ mode: word }),
-  apiKey: shape({ mode: word, key: word, headerName: word, valuePrefix: prefix }, 'key'),
+  none: shape({ mode: trimmed }),
+  apiKey: shape({ mode: trimmed, key: trimmed, headerName: trimmed, valuePrefix: prefix }, 'key'),
   clientCredentials: shape(
     {
-      mode: word,
-      clientId: word,
-      clientSecret: word,
+      mode: trimmed,
+      clientId: trimmed,
+      clientSecret: trimmed,
       tokenUrl: address,
       scopes,
-      audience: word,
-      resource: word,
+      audience: trimmed,
+      resource: trimmed,
     },
     'clientId',
     'clientSecret',
   ),
   authorizationCode: shape({
-    mode: word,
+    mode: trimmed,
     scopes,
     persistence: oneOf('file', 'keychain', 'memory'),
     clientMetadataUrl: documentAddress,
-    issuer: word,
+    issuer: trimmed,
     client: shape(
       {
-        clientId: word,
-        clientSecret: word,
-        tokenEndpointAuthMethod: word,
-        redirectUri: word,
-        issuer: word,
+        clientId: trimmed,
+        clientSecret: trimmed,
+        tokenEndpointAuthMethod: trimmed,
+        redirectUri: trimmed,
+        issuer: trimmed,
       },
       'clientId',
     ),
     tokens: shape(
       {
         accessToken: text,
-        refreshToken: word,
+        refreshToken: trimmed,
         expiresAt: is(Number.isFinite, 'a number'),
-        issuer: word,
+        issuer: trimmed,
       },
       'accessToken',
     ),
-    onTokensChanged: code,
-    onClientRegistered: code,
+    onTokensChanged: func,
+    onClientRegistered: func,
   }),
 }
 
+const STREAMABLE = /^streamable[-_ ]?http$/
+
 const fields: Record<keyof McpServerConfig, Read> = {
-  name: word,
-  transport: (value, key) =>
-    oneOf(
-      'stdio',
-      'http',
-      'sse',
-    )(
-      typeof value === 'string'
-        ? value.toLowerCase().replace(/^streamable[-_ ]?http$/, 'http')
-        : value,
-      key,
-    ),
+  name: trimmed,
+  transport(value, key) {
+    const name = typeof value === 'string' ? value.toLowerCase().replace(STREAMABLE, 'http') : value
+    return oneOf('stdio', 'http', 'sse')(name, key)
+  },
   protocol: oneOf('auto', 'modern', 'legacy'),
-  command: word,
+  command: trimmed,
   args: listOf(text),
-  env: texts,
-  cwd: word,
+  env: textsByName,
+  cwd: trimmed,
   url: address,
-  headers: texts,
-  headersProvider: code,
+  headers: textsByName,
+  headersProvider: func,
   auth(value, key) {
     if (!isObject(value) || !value.mode) refuse(`"${key}" needs a "mode".`)
     const mode = oneOf(...Object.keys(authModes))(value.mode, `${key}.mode`) as McpAuth['mode']
     return authModes[mode](value, key)
   },
   timeoutMs: duration,
-  allow: listOf(word),
-  deny: listOf(word),
-  ask: listOf(word),
-  workspaces: listOf(word),
+  allow: listOf(trimmed),
+  deny: listOf(trimmed),
+  ask: listOf(trimmed),
+  workspaces: listOf(trimmed),
   allowSampling: flag,
   allowElicitation: flag,
   elicitationTimeoutMs: duration,
@@ -198,11 +203,11 @@ const synonyms = new Map([
   ['disabledTools', 'deny'],
 ])
 
-/** What other clients keep in an entry, and what it does no harm to pass over. */
+/** Keys that other clients put in an entry, and that are safe to ignore. */
 const foreign = /^(description|alwaysAllow|autoApprove|icon|gallery|version|dev|[$_/].*)$/
 
 /** An entry with our keys in place of other clients'. */
-export function inOurSpelling(entry: Record<string, unknown>): Record<string, unknown> {
+export function withOurKeys(entry: Record<string, unknown>): Record<string, unknown> {
   const ours = new Map<string, unknown>()
   for (const [given, written] of Object.entries(entry)) {
     const isInverse = given === 'enabled' && typeof written === 'boolean'
@@ -218,17 +223,34 @@ export function inOurSpelling(entry: Record<string, unknown>): Record<string, un
 
 export const serverKeys = Object.keys(fields)
 
-/** Gives the settings, or what is wrong with them. */
-export function readServer(name: string, entry: unknown, file?: string): ServerSettings | Fault {
-  try {
-    const given = isObject(entry) ? inOurSpelling(entry) : entry
-    const settings = { ...(shape(fields)(given, '') as ServerSettings), name, file }
-    checkTransport(settings)
-    return settings
-  } catch (error) {
-    if (error instanceof Fault) return error
-    throw error
+/** Gives the settings, or throws what is wrong with them. */
+export function readServer(name: string, entry: unknown, file?: string): ServerSettings {
+  const given = isObject(entry) ? withOurKeys(entry) : entry
+  const settings = { ...(shape(fields)(given, '') as ServerSettings), name, file }
+  checkTransport(settings)
+  return settings
+}
+
+/** Reads a layer of config. A mistake in one server becomes its `settings`, and spares the rest. */
+export function declareServers(
+  entries: Map<string, unknown>,
+  file?: string,
+  expand = (entry: unknown, _secrets: string[]) => entry,
+): Map<string, Declared> {
+  const declared = new Map<string, Declared>()
+  for (const [name, entry] of entries) {
+    // A server stays disabled even if the rest of its entry is wrong, as when a variable is not set.
+    const disabled = isObject(entry) && (entry.disabled === true || entry.enabled === false)
+    const secrets: string[] = []
+    try {
+      const settings = readServer(name, expand(entry, secrets), file)
+      declared.set(name, { settings, disabled, file, secrets })
+    } catch (error) {
+      if (!(error instanceof McpError)) throw error
+      declared.set(name, { settings: error, disabled, file, secrets })
+    }
   }
+  return declared
 }
 
 function checkTransport(settings: ServerSettings): void {
@@ -245,7 +267,7 @@ function checkTransport(settings: ServerSettings): void {
 
 /** Servers by name, whether they were given so or as a list. */
 export function byName(servers: unknown, what: string): Map<string, unknown> {
-  const refuseAll = (fault: string) => new WakelogError('INVALID_CONFIG', `${what} ${fault}.`)
+  const refuseAll = (problem: string) => new WakelogError('INVALID_CONFIG', `${what} ${problem}.`)
   if (!isObject(servers) && !Array.isArray(servers)) {
     throw refuseAll('must be an object, with an entry for each server')
   }
@@ -262,9 +284,4 @@ export function byName(servers: unknown, what: string): Map<string, unknown> {
     named.set(name, entry)
   }
   return named
-}
-
-/** It holds even if the rest of the entry is wrong, as when a variable is not set. */
-export function saysDisabled(entry: unknown): boolean {
-  return isObject(entry) && (entry.disabled === true || entry.enabled === false)
 }

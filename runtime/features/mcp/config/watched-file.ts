@@ -1,11 +1,11 @@
 import { existsSync, unwatchFile, watchFile } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { messageOf } from '../../../../protocol/errors.js'
-import type { Declared } from './config-file.js'
+import type { Declared } from './settings.js'
 
 const POLL_MS = 500
 
-/** An editor may empty or remove a file on its way to saving it. */
+/** The delay before a changed file is read, since an editor may empty or remove it while saving. */
 const SETTLE_MS = 100
 
 /**
@@ -13,7 +13,7 @@ const SETTLE_MS = 100
  * that is yet to be made, a symbolic link and a mount into a container.
  */
 export class WatchedFile {
-  /** As of the last time that it could be read. */
+  /** The servers from the last successful read. */
   servers = new Map<string, Declared>()
   problem?: string
   #reading: Promise<void> = Promise.resolve()
@@ -22,7 +22,7 @@ export class WatchedFile {
   constructor(
     readonly path: string,
     private readonly root: string,
-    private readonly onChange: () => void,
+    private readonly onChange: (file: WatchedFile) => void,
   ) {}
 
   async open(): Promise<void> {
@@ -39,7 +39,7 @@ export class WatchedFile {
     this.#reading = this.#reading.then(async () => {
       await sleep(SETTLE_MS, undefined, { ref: false })
       await this.#read()
-      if (!this.#closed) this.onChange()
+      if (!this.#closed) this.onChange(this)
     })
   }
 

@@ -15,7 +15,7 @@ import { toAnswer, toElicitation } from './request-forms.js'
 /** The MCP client that makes a call. */
 export interface Caller {
   signal: AbortSignal
-  /** What it can ask its user. */
+  /** The kinds of elicitation that the client supports. */
   elicitation?: ClientCapabilities['elicitation']
   /**
    * On a retry, `<questions so far>:<id of the message>`, and the user's replies by request. Neither
@@ -30,8 +30,8 @@ export class AskingUser {
   constructor(readonly result: InputRequiredResult) {}
 }
 
-/** How long a wait goes before it looks for a request to offer. */
-const LOOK_MS = 500
+/** How often a wait checks for an open request to offer to the user. */
+const POLL_MS = 500
 /**
  * The SDKs fail a call after 8 or 10 questions, with an error that names no message. A model would
  * then send the message again, so the call ends sooner, with an outcome to go on from.
@@ -72,7 +72,7 @@ export async function followOutcome(
     }
 
     const wait = () => ({
-      timeout: Math.max(0, Math.min(end - Date.now(), mayAsk ? LOOK_MS : Infinity)),
+      timeout: Math.max(0, Math.min(end - Date.now(), mayAsk ? POLL_MS : Infinity)),
       signal,
     })
     let outcome = await (id === undefined ? first(wait()) : client.outcome(url, id, wait()))
@@ -98,7 +98,7 @@ export async function followOutcome(
   }
 }
 
-/** Says false if the user dismissed a question. Its request then stays open for someone else. */
+/** Answers requests with the user's replies. False if they dismissed one, which then stays open. */
 async function passOnReplies(
   client: AgentsClient,
   { responses }: Caller,

@@ -20,7 +20,7 @@ const approvalForm = {
 }
 const otherForm = { type: 'object', properties: { answer: text('Answer'), approved } }
 
-/** Gives nothing if the client cannot show it. */
+/** A request as an elicitation, or undefined if the client does not support its mode. */
 export function toElicitation(
   request: RequestInfo,
   { form, url }: NonNullable<ClientCapabilities['elicitation']>,
@@ -33,7 +33,7 @@ export function toElicitation(
       : undefined
   }
   const elicitation = { method: 'elicitation/create', params }
-  // A client that names no mode has forms.
+  // A client that declares no mode supports forms.
   return (form ?? !url) && isSpecType.ElicitRequest(elicitation) ? elicitation : undefined
 }
 

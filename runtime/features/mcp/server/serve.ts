@@ -1,4 +1,4 @@
-/** Wakelog as an MCP server. Over HTTP each request stands alone, so any node can answer it. */
+/** Wakelog as an MCP server. Over HTTP it is stateless, so any node can answer a request. */
 import {
   CLIENT_CAPABILITIES_META_KEY,
   createMcpHandler,
@@ -30,7 +30,7 @@ export async function serveMcp(request: Request, app: App, limits: Limits): Prom
   if (!(await isLegacyRequest(request, undefined, { maxRequestBodySize })))
     return createMcpHandler(create, { legacy: 'reject', maxRequestBodySize }).fetch(request)
 
-  // The SDK's own way with a legacy request is an event stream. Ours is plain JSON.
+  // The SDK's handler would answer a legacy request with an event stream. We answer in JSON.
   const server = create()
   const transport = new WebStandardStreamableHTTPServerTransport({
     enableJsonResponse: true,
@@ -60,7 +60,7 @@ export function createMcpServer(client: AgentsClient, gone?: AbortSignal): Serve
     })),
   }))
   server.setRequestHandler('tools/call', ({ params }, { mcpReq }) => {
-    // A legacy client says what it can do once, which only a lasting connection remembers.
+    // A legacy client declares capabilities once, so they are known only on a stdio connection.
     const declared = Reflect.get(mcpReq.envelope ?? {}, CLIENT_CAPABILITIES_META_KEY) as
       ClientCapabilities | undefined
     return call(client, params.name, params.arguments ?? {}, {

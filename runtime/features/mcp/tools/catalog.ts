@@ -13,7 +13,7 @@ export interface ListedTool extends McpToolInfo {
   method: Method
   title?: string
   parameters: JsonObject
-  /** As the server gave it. */
+  /** The schema as the server sent it. `parameters` is the form that models are shown. */
   inputSchema?: unknown
   /** The server says that a call changes nothing. */
   readOnly: boolean
@@ -23,8 +23,8 @@ const LONGEST_DESCRIPTION = 20_000
 
 const cursor = { type: 'string', description: 'The nextCursor of the page before.' }
 
-/** Resources and prompts are reached through tools that we make up. */
-const madeUp = [
+/** Models reach a server's resources and prompts through these tools, which Wakelog adds. */
+const synthetic = [
   {
     name: 'list_resources',
     method: 'resources/list',
@@ -67,7 +67,7 @@ export function toCatalog(
   const tools = new Map<string, ListedTool>()
   const add = (tool: Omit<ListedTool, 'exposedName'>) => {
     const name = exposedName(settings.name, tool.name)
-    // A tool of the server's own comes before one that we make up.
+    // The server's own tools are added first, so they win over a synthetic one of the same name.
     if (!tools.has(name) && isOffered(settings, tool.name))
       tools.set(name, { ...tool, exposedName: name })
   }
@@ -93,7 +93,7 @@ export function toCatalog(
       })
     }
   }
-  for (const tool of madeUp) {
+  for (const tool of synthetic) {
     const parameters = toParameters(tool.parameters)
     if (parameters && capabilities[tool.method.replace(/\/.*/, '')])
       add({ ...tool, parameters, readOnly: true })

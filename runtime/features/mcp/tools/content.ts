@@ -14,7 +14,7 @@ import type { ToolResult } from '../../../agent/tools/tool.js'
 
 type Part = TextPart | ImagePart
 
-/** One image that a provider refuses would fail the run. */
+/** A larger image is described in words, since a provider's refusal would fail the run. */
 const LARGEST_IMAGE = 5 * 1024 * 1024
 
 const text = (value: string): TextPart => ({ type: 'text', text: value })

@@ -1,8 +1,8 @@
 /** Between a server's question and a Wakelog request, and between their answers. */
 import { isObject, recordOf, type JsonObject } from '../../../../support/json.js'
 import { validate } from '../../../../protocol/schema.js'
-import { Fault } from '../errors.js'
-import { inOurDialect } from './schemas.js'
+import { McpError } from '../errors.js'
+import { toPortableSchema } from './schemas.js'
 
 /** What a server asks a person: to fill in a form, or to visit a page. */
 export type Question =
@@ -23,13 +23,16 @@ export function toQuestion(params: unknown): Question {
     if (mode === 'url' && typeof url === 'string' && /^https?:\/\//i.test(url) && URL.canParse(url))
       return { mode, message, url: new URL(url).href }
   }
-  throw new Fault('server_error', 'Its question has neither a form nor the address of a web page.')
+  throw new McpError(
+    'server_error',
+    'Its question has neither a form nor the address of a web page.',
+  )
 }
 
-/** What a form takes. MCP lets through no field that it does not name. */
+/** The schema of the answer to a form. MCP allows no field that the form does not name. */
 export function answerSchema(question: Question): JsonObject | undefined {
   if (question.mode === 'url') return undefined
-  const { $schema: _dialect, ...schema } = inOurDialect(question.requestedSchema) as JsonObject
+  const { $schema: _dialect, ...schema } = toPortableSchema(question.requestedSchema) as JsonObject
   const required = [schema.required ?? []]
     .flat()
     .filter((name) => typeof name === 'string' && !Object.hasOwn(defaultsOf(schema), name))
@@ -65,7 +68,7 @@ function defaultsOf(schema: JsonObject): JsonObject {
   return Object.fromEntries(pairs) as JsonObject
 }
 
-/** A person who is asked for one thing gives just that. Digits that they type arrive as a number. */
+/** Wraps a bare value for a form with one field. Digits for a text field arrive as a number. */
 function asOnlyField(schema: JsonObject, value: unknown): unknown {
   const [only, ...others] = fieldsOf(schema)
   if (!only || others.length > 0) return value

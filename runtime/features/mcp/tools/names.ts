@@ -8,7 +8,7 @@ const LONGEST_NAME = 64
 const LONGEST_SLUG = 32
 const HASH_LENGTH = 8
 
-/** It has no `__` and does not end in `_`, so the server of a tool's name is never in doubt. */
+/** A slug has no `__` and does not end in `_`, so a tool's name shows its server unambiguously. */
 export function serverSlug(server: string): string {
   const isPlain = server.length <= LONGEST_SLUG && /^[a-z\d-]+(_[a-z\d-]+)*$/i.test(server)
   return isPlain ? server : hashed(server, LONGEST_SLUG)

@@ -1,4 +1,4 @@
-/** What stands behind `mcp.tools()`: the registry's servers, as the agent loop asks for them. */
+/** The `ToolProvider` behind `mcp.tools()`: it offers, gates and calls the servers' tools. */
 import { waitAtMost } from '../../../../support/clock.js'
 import { quote } from '../../../../protocol/errors.js'
 import type { JsonObject } from '../../../../support/json.js'
@@ -18,49 +18,49 @@ import { errorResult, type ToolResult } from '../../../agent/tools/tool.js'
 import { isAmong } from './catalog.js'
 import type { McpPolicy } from '../config/config.js'
 import type { Connection } from '../client/connection.js'
-import { Dialogues, type Topic } from './elicitation-flow.js'
-import { Fault, leavesOutcomeOpen, midway, toFault } from '../errors.js'
-import type { Link } from '../managed-server.js'
-import type { Exchange, InputNeeded } from '../client/open-call.js'
-import type { Surroundings } from '../deps.js'
+import { ElicitationFlow, type ToolCall } from './elicitation-flow.js'
+import { McpError, mayHaveTakenEffect, partlyDone, toMcpError } from '../errors.js'
+import type { ManagedServer } from '../managed-server.js'
+import type { CallOutcome, Exchange } from '../client/open-call.js'
+import type { McpDeps } from '../deps.js'
 
 type Address = { server: string; tool: string; retrySafe: boolean }
 
-/** How long after an attempt to connect began a run waits for it: if it did not name the server, and if the last one failed. */
+/** How long a run waits for a connection: to a server that it did not name, and after a failure. */
 const UNNAMED_WAIT_MS = 10_000
 const RETRY_WAIT_MS = 2000
 const LONGEST_INSTRUCTIONS = 20_000
 
 export class McpProvider implements ToolProvider {
-  readonly #dialogues: Dialogues
+  readonly #elicitation: ElicitationFlow
 
   constructor(
     /** Resolves once the config has been read. */
-    private readonly links: () => Promise<ReadonlyMap<string, Link>>,
-    private readonly around: Surroundings,
+    private readonly servers: () => Promise<ReadonlyMap<string, ManagedServer>>,
+    private readonly deps: Pick<McpDeps, 'config' | 'clock' | 'logger'>,
   ) {
-    this.#dialogues = new Dialogues(around.clock)
+    this.#elicitation = new ElicitationFlow(deps.clock)
   }
 
   close(): void {
-    this.#dialogues.close()
+    this.#elicitation.close()
   }
 
   async offer(selections: unknown[], asking: Asking): Promise<Offer> {
     const named = new Set(selections.filter((each) => typeof each === 'string'))
-    const known = [...(await this.links()).values()].filter((link) => mayUse(link, asking))
-    // A steady order keeps the provider's cache of the prompt of use.
+    const known = [...(await this.servers()).values()].filter((managed) => mayUse(managed, asking))
+    // A stable order keeps the model provider's prompt cache valid.
     const chosen = known
       .filter(({ name }) => selections.includes(null) || named.has(name))
       .sort((a, b) => (a.name < b.name ? -1 : 1))
-    await Promise.all(chosen.map((link) => this.#prepare(link, named.has(link.name))))
+    await Promise.all(chosen.map((managed) => this.#prepare(managed, named.has(managed.name))))
 
     const names = known.map(({ name }) => name)
     const missing = [...named].filter((name) => !names.includes(name))
     const notes = missing.map(
       (name) => `There is no MCP server ${quote(name)}.${didYouMean(name, names)}`,
     )
-    for (const note of notes) this.around.logger.warn({ entity: asking.entityUrl }, note)
+    for (const note of notes) this.deps.logger.warn({ entity: asking.entityUrl }, note)
 
     return {
       tools: chosen.flatMap(offeredBy),
@@ -70,98 +70,96 @@ export class McpProvider implements ToolProvider {
 
   async decide(address: unknown, args: JsonObject, asking: Asking): Promise<Decision | undefined> {
     const { server, tool } = address as Address
-    const decision = toDecision(await this.around.config.policy?.(server, tool, args, asking))
-    const { ask = [] } = (await this.links()).get(server)?.settings ?? {}
+    const decision = toDecision(await this.deps.config.policy?.(server, tool, args, asking))
+    const { ask = [] } = (await this.servers()).get(server)?.settings ?? {}
     const action = typeof decision === 'string' ? decision : decision?.action
     return action === 'allow' && isAmong(ask, tool) ? 'ask' : decision
   }
 
   async call(address: unknown, args: JsonObject, given: ProvidedCall): Promise<ToolResult | Pause> {
     const { server, tool } = address as Address
-    const link = (await this.links()).get(server)
-    if (!link || !mayUse(link, given)) {
-      const removed = new Fault('tool_not_found', 'It has been removed.')
-      return failure(server, given.resumed ? midway(removed) : removed)
+    const managed = (await this.servers()).get(server)
+    if (!managed || !mayUse(managed, given)) {
+      const removed = new McpError('tool_not_found', 'It has been removed.')
+      return toErrorResult(server, given.resumed ? partlyDone(removed) : removed)
     }
 
-    const onUpdate = (progress: unknown) => given.onUpdate(link.secrets.hide(progress))
-    const topic: Topic = {
+    const onUpdate = (progress: unknown) => given.onUpdate(managed.secrets.hide(progress))
+    const call: ToolCall = {
       server,
       tool,
-      timeoutMs: link.settings?.elicitationTimeoutMs,
-      send: (exchange) => this.#call(link, address as Address, args, exchange),
-      failure: (error) => failure(server, toFault(error)),
+      timeoutMs: managed.settings?.elicitationTimeoutMs,
+      send: (exchange) => this.#call(managed, address as Address, args, exchange),
+      toErrorResult: (error) => toErrorResult(server, toMcpError(error)),
     }
-    const next = await this.#dialogues.advance(topic, { ...given, onUpdate })
-    // The state is shown to nobody, and must go back to the server just as it came.
+    const next = await this.#elicitation.advance(call, { ...given, onUpdate })
+    // `state` is not redacted: nobody sees it, and the server must get it back unchanged.
     return 'request' in next
-      ? { ...next, request: link.secrets.hide(next.request) }
-      : link.secrets.hide(next)
+      ? { ...next, request: managed.secrets.hide(next.request) }
+      : managed.secrets.hide(next)
   }
 
   /** A request is made again only if the server has certainly not acted on it. */
   async #call(
-    link: Link,
+    managed: ManagedServer,
     address: Address,
     args: JsonObject,
     given: Exchange,
-  ): Promise<ToolResult | InputNeeded> {
+  ): Promise<CallOutcome> {
     for (let isLast = false; ; isLast = true) {
-      const connection = await connected(link)
+      const connection = await connected(managed)
       const tool = connection.tools.find(({ name }) => name === address.tool)
-      // What was offered as safe to repeat may be under way for the second time.
+      // A call offered as `retrySafe` may be a repeat, so the tool must still be read-only.
       if (!tool || (address.retrySafe && !tool.readOnly)) {
-        throw new Fault(
-          'tool_not_found',
-          `It no longer has the tool ${quote(address.tool)} as it was.`,
-        )
+        const message = `It no longer has the tool ${quote(address.tool)} as it was.`
+        throw new McpError('tool_not_found', message)
       }
 
       try {
         return await connection.call(tool, args, given)
       } catch (error) {
-        const fault = toFault(error)
-        const { undelivered, authUrl } = fault.about
-        if (link.connection === connection && (authUrl || undelivered)) {
-          if (authUrl || isLast) link.fail(fault)
-          else void link.connect()
+        const failure = toMcpError(error)
+        const { undelivered, authUrl } = failure.details
+        if (managed.connection === connection && (authUrl || undelivered)) {
+          if (authUrl || isLast) managed.fail(failure)
+          else void managed.connect()
         }
         if (undelivered && !isLast) continue
 
-        throw leavesOutcomeOpen(fault) && !tool.readOnly
-          ? new Fault(fault.kind, `${fault.message} The call may or may not have taken effect.`)
-          : fault
+        if (tool.readOnly || !mayHaveTakenEffect(failure)) throw failure
+        const message = `${failure.message} The call may or may not have taken effect.`
+        throw new McpError(failure.kind, message)
       }
     }
   }
 
-  /** A server that is slow or down holds up no run for long. */
-  async #prepare(link: Link, isNamed: boolean): Promise<void> {
-    const { clock } = this.around
-    link.revive()
-    const refreshing = link.connection?.refresh()
+  /** Waits for a server's tools, with a bound so that a slow or dead server does not stall runs. */
+  async #prepare(managed: ManagedServer, isNamed: boolean): Promise<void> {
+    const { clock } = this.deps
+    managed.reconnectIfDue()
+    const refreshing = managed.connection?.refresh()
     if (refreshing) return waitAtMost(clock, RETRY_WAIT_MS, refreshing)
-    if (link.status !== 'connecting') return
-    if (isNamed && link.failures === 0) return link.settled()
-    const end = link.since + (link.failures > 0 ? RETRY_WAIT_MS : UNNAMED_WAIT_MS)
-    if (end > clock.now()) await waitAtMost(clock, end - clock.now(), link.settled())
+    if (managed.status !== 'connecting') return
+    if (isNamed && managed.failures === 0) return managed.settled()
+    const end = managed.since + (managed.failures > 0 ? RETRY_WAIT_MS : UNNAMED_WAIT_MS)
+    if (end > clock.now()) await waitAtMost(clock, end - clock.now(), managed.settled())
   }
 }
 
-function mayUse({ settings }: Link, { workspace }: Asking): boolean {
+function mayUse({ settings }: ManagedServer, { workspace }: Asking): boolean {
   return settings?.workspaces?.includes(workspace) ?? true
 }
 
-async function connected(link: Link): Promise<Connection> {
-  link.revive(true)
-  await link.settled()
-  if (link.connection) return link.connection
-  if (!link.fault) throw new Fault('tool_not_found', 'It has been disabled or removed.')
-  const { kind, message } = link.fault
-  throw new Fault(kind === 'invalid_config' ? 'transport_error' : kind, message)
+async function connected(managed: ManagedServer): Promise<Connection> {
+  managed.reconnectIfDue(true)
+  await managed.settled()
+  if (managed.connection) return managed.connection
+  if (!managed.failure) throw new McpError('tool_not_found', 'It has been disabled or removed.')
+  const { kind, message } = managed.failure
+  throw new McpError(kind === 'invalid_config' ? 'transport_error' : kind, message)
 }
 
-function offeredBy({ name: server, connection, settings, secrets }: Link): OfferedTool[] {
+function offeredBy({ name: server, connection, settings, secrets }: ManagedServer): OfferedTool[] {
   return (connection?.tools ?? []).map(
     ({ name, exposedName, title, description, parameters, readOnly }) => {
       // Sampling spends tokens, so such a call is neither repeated nor made beside another.
@@ -177,7 +175,7 @@ function offeredBy({ name: server, connection, settings, secrets }: Link): Offer
   )
 }
 
-function promptFor({ name, status, connection, secrets }: Link): string[] {
+function promptFor({ name, status, connection, secrets }: ManagedServer): string[] {
   const server = `The MCP server ${quote(name)}`
   if (status === 'disabled') return []
   if (status === 'authenticating')
@@ -204,7 +202,7 @@ function toDecision(answer: Awaited<ReturnType<McpPolicy>>): Decision {
     : { action: 'deny', reason: answer }
 }
 
-function failure(server: string, { kind, message }: Fault): ToolResult {
+function toErrorResult(server: string, { kind, message }: McpError): ToolResult {
   return {
     ...errorResult(`${kind}: The MCP server ${quote(server)} gave no result. ${message}`),
     details: { kind },

@@ -1,7 +1,7 @@
 /**
- * A provider refuses a whole request for one schema that it dislikes, so the causes that only
- * a server's schemas have are mended here. The server checks the arguments in the end, so what is
- * loosened is not lost.
+ * Repairs the faults peculiar to MCP servers' schemas, since a model provider rejects a whole
+ * request for one bad schema. Loosening a schema is safe, because the server validates the
+ * arguments itself.
  */
 import { isObject, recordOf, type JsonObject } from '../../../../support/json.js'
 import { toJson } from '../../../../protocol/values.js'
@@ -14,7 +14,7 @@ const schemaLimits = { ...defaultLimits, valueBytes: 256 * 1024, jsonDepth: 64 }
 /** What Anthropic takes as the name of a parameter. */
 const PARAMETER_NAME = /^[\w.-]{1,64}$/
 
-/** Gives nothing if the schema is beyond mending. */
+/** A server's input schema as tool parameters, or undefined if it cannot be repaired. */
 export function toParameters(given: unknown): JsonObject | undefined {
   const schema = asObject(given)
   if (!schema) return undefined
@@ -31,12 +31,12 @@ export function toParameters(given: unknown): JsonObject | undefined {
   return { ...schema, ...inWords, properties }
 }
 
-/** Flat already here, since an odd name may be in a branch of a union or behind a reference. */
+/** Flattens the schema now, since an invalid name may be inside a union or behind a `$ref`. */
 function asObject(given: unknown): JsonObject | undefined {
   try {
-    const schema = inOurDialect(toJson(given ?? {}, 'The schema', schemaLimits))
+    const schema = toPortableSchema(toJson(given ?? {}, 'The schema', schemaLimits))
     if (!isObject(schema)) return undefined
-    // What makes this throw would fail every run that is offered the tool.
+    // Called only to see whether it throws, which would fail every run that is offered the tool.
     schemaForModel(schema)
     const flat = asParameters(schema as JsonObject)
     if (!flat) return undefined
@@ -55,12 +55,12 @@ function asObject(given: unknown): JsonObject | undefined {
 }
 
 /** Leaves out of a schema what our validator would throw on, whatever the value. */
-export function inOurDialect(schema: unknown): unknown {
+export function toPortableSchema(schema: unknown): unknown {
   return JSON.parse(JSON.stringify(schema, portable))
 }
 
 function portable(key: string, value: unknown): unknown {
-  // An old draft wrote it so, in the property itself.
+  // JSON Schema draft 3 wrote `required: true` in the property itself.
   if (key === 'required' && (typeof value === 'boolean' || value === null)) return undefined
   if (typeof value !== 'string') return value
   return key === 'pattern' && !compiles(value) ? undefined : value.toWellFormed()
