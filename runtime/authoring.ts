@@ -28,7 +28,7 @@ export type {
   StepContext,
   Stored,
   TimelineCollections,
-} from './handler/context/types.js'
+} from './authoring/context.js'
 export type {
   CollectionDefinition,
   EntityDefinition,
@@ -41,7 +41,7 @@ export type {
   WakeCauseEvent,
 } from './handler/define/definition.js'
 export type { StepInfo, WakeInfo, WakeOutcome } from './handler/middleware.js'
-export type { EntityHandle } from './handler/context/handles.js'
+export type { EntityHandle } from './handler/context/entity-handle.js'
 export type { RecordedRun } from './handler/context/recorded-runs.js'
 export type { StreamHandle } from './handler/context/stream-handle.js'
 export type { SharedHandle } from './handler/context/shared.js'
@@ -50,6 +50,6 @@ export {
   defineEntity,
   type EntityRegistry,
   type RegisteredType,
-} from './handler/define/registry.js'
+} from './authoring/registry.js'
 
 export * from './agent/index.js'

@@ -1,6 +1,6 @@
 /** The built-in types, beside an app's own. */
 import { resolve } from 'node:path'
-import { createEntityRegistry, withTypes, type EntityRegistry } from './handler/define/registry.js'
+import { createEntityRegistry, withTypes, type EntityRegistry } from './authoring/registry.js'
 import { assistantFields, type AssistantOptions } from '../entities/assistant.js'
 import { createHorton } from '../entities/horton.js'
 import { checkOptions } from '../entities/options.js'

@@ -13,7 +13,7 @@ import { checkProfile } from './agent/check-config.js'
 import { toChoice } from './agent/providers/choose.js'
 import type { ModelOption } from './agent/providers/provider.js'
 import type { AgentTool } from './agent/tools/tool.js'
-import { defaultRegistry, type EntityRegistry } from './handler/define/registry.js'
+import { defaultRegistry, type EntityRegistry } from './authoring/registry.js'
 import type { McpConfig } from './features/mcp/config/config.js'
 import { definePlugin, type Plugin } from './plugins/plugin.js'
 

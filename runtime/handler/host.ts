@@ -4,7 +4,7 @@ import type { Logger } from '../../support/logger.js'
 import type { ModelOption } from '../agent/providers/provider.js'
 import type { ToolProvider } from '../agent/tools/sources.js'
 import type { AgentTool } from '../agent/tools/tool.js'
-import type { HandlerContext } from './context/types.js'
+import type { HandlerContext } from '../authoring/context.js'
 import type { HandlerMiddleware } from './middleware.js'
 
 /** The part of `AsyncLocalStorage` that tells which step some code is running in. */

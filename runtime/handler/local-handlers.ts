@@ -9,7 +9,7 @@ import type { AnyDefinition, Schemas } from './define/definition.js'
 import { HandlerExecution } from './execution.js'
 import type { Host } from './host.js'
 import { checkArgs, checkMessage, unknownType } from './define/messages.js'
-import type { EntityRegistry, RegisteredType } from './define/registry.js'
+import type { EntityRegistry, RegisteredType } from '../authoring/registry.js'
 
 /** Runs the types of a registry in this process, alike for every workspace. */
 export class LocalHandlers implements Handlers {

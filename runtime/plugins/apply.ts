@@ -2,7 +2,7 @@
 import type { Logger } from '../../support/logger.js'
 import { compose, type Around, type Middleware } from '../../support/middleware.js'
 import type { Commands } from '../engine/operations/commands.js'
-import { withTypes, type EntityRegistry } from '../handler/define/registry.js'
+import { withTypes, type EntityRegistry } from '../authoring/registry.js'
 import type { Host } from '../handler/host.js'
 import type { Route } from '../http/route.js'
 import { checkRoutes, pluginFault, type Plugin, type PluginServer } from './plugin.js'

@@ -1,6 +1,6 @@
 /** `wakelog/testing` */
 import { refuseBun } from '../network/bun.js'
-import type { EntityRegistry } from '../handler/define/registry.js'
+import type { EntityRegistry } from '../authoring/registry.js'
 import { openSqliteStore } from '../store/sqlite/sqlite-store.js'
 import { testRuntimeOn, type TestRuntime, type TestRuntimeOptions } from './test-runtime.js'
 

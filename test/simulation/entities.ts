@@ -1,6 +1,6 @@
 /** The entity types. They are written as a user would, and leave marks for the audit to read. */
 import { db } from '../../protocol/api/sources.js'
-import { createEntityRegistry } from '../../runtime/handler/define/registry.js'
+import { createEntityRegistry } from '../../runtime/authoring/registry.js'
 import { troubleStep } from './faults.js'
 import { AWAITED } from './programs.js'
 

@@ -1,5 +1,5 @@
 import { Worker } from '../../runtime/workers/worker/worker.js'
-import { createEntityRegistry } from '../../runtime/handler/define/registry.js'
+import { createEntityRegistry } from '../../runtime/authoring/registry.js'
 
 /** A connection through the route of workers with no port in between. Frames take a turn to arrive. */
 export function dialOf(runtime, token?) {

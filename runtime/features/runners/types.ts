@@ -12,9 +12,9 @@ import {
   type AgentTool,
   type ToolResult,
 } from '../../agent/tools/tool.js'
-import type { HandlerContext, StepContext } from '../../handler/context/types.js'
+import type { HandlerContext, StepContext } from '../../authoring/context.js'
 import type { AnyDefinition } from '../../handler/define/definition.js'
-import type { RegisteredType } from '../../handler/define/registry.js'
+import type { RegisteredType } from '../../authoring/registry.js'
 
 const OUTCOME_UNKNOWN =
   'Outcome unknown: the runner stopped while this call was running. It may or may not have taken effect, so check before you make it again.'

@@ -5,7 +5,7 @@ import { checkCollections } from '../define/check-definition.js'
 import type { RowStore } from './collections.js'
 import type { StateDefinition, StateOf } from '../define/definition.js'
 import type { Journal } from '../journal/journal.js'
-import type { Outside } from './outside.js'
+import type { Outside } from './external.js'
 import { overlayType } from '../journal/scope.js'
 import { createState } from './state.js'
 

@@ -3,7 +3,7 @@ import type { Row } from '../../../protocol/log/events.js'
 import type { Limits } from '../../../protocol/limits.js'
 import { timelineTypes } from '../../../protocol/log/timeline.js'
 import { Rows, shapeOf, WritableRows, type RowSource, type RowStore } from './collections.js'
-import type { EntityDb } from './types.js'
+import type { EntityDb } from '../../authoring/context.js'
 import type { StateDefinition } from '../define/definition.js'
 import type { Journal } from '../journal/journal.js'
 

@@ -3,7 +3,7 @@ import type { Row, StreamEvent } from '../../../protocol/log/events.js'
 import type { RetryPolicy } from '../../../support/retry.js'
 import type { Infer, InferInput, Schema } from '../../../protocol/schema.js'
 import type { WakePayload } from '../../../protocol/log/wakes.js'
-import type { HandlerContext } from '../context/types.js'
+import type { HandlerContext } from '../../authoring/context.js'
 
 /** A value that no schema describes. It is `any`, so that code without schemas needs no casts. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any

@@ -8,7 +8,7 @@ import type {
   Wait,
 } from '../../../protocol/work/commits.js'
 import type { Call, Caller } from './call.js'
-import { gather, type Due } from './gathering.js'
+import { gather, type Due } from './contents.js'
 import type { Host } from '../host.js'
 import { OpenCalls } from './open-calls.js'
 import type { Replay } from './replay.js'

@@ -2,7 +2,7 @@ import type { Clock } from '../../../support/clock.js'
 import { backoffMs, checkRetryPolicy, parseDuration } from '../../../protocol/values.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import type { Value } from './call.js'
-import type { StepContext, StepOptions } from '../context/types.js'
+import type { StepContext, StepOptions } from '../../authoring/context.js'
 import type { Journal } from './journal.js'
 
 type Code = (step: StepContext) => unknown

@@ -5,8 +5,8 @@ import { unknownKey } from '../../../support/suggest.js'
 import type { ModelOption } from '../../agent/providers/provider.js'
 import type { ToolProvider } from '../../agent/tools/sources.js'
 import type { AgentTool } from '../../agent/tools/tool.js'
-import type { HandlerContext } from '../../handler/context/types.js'
-import type { EntityRegistry } from '../../handler/define/registry.js'
+import type { HandlerContext } from '../../authoring/context.js'
+import type { EntityRegistry } from '../../authoring/registry.js'
 import { definePlugin, type Plugin } from '../../plugins/plugin.js'
 
 /** What `createRuntimeHandler` takes. */

@@ -12,7 +12,7 @@ import {
 } from '../../../protocol/work/workers.js'
 import type { Host } from '../../handler/host.js'
 import { LocalHandlers, specOf } from '../../handler/local-handlers.js'
-import { defaultRegistry, type EntityRegistry } from '../../handler/define/registry.js'
+import { defaultRegistry, type EntityRegistry } from '../../authoring/registry.js'
 import { runners } from '../../features/runners/plugin.js'
 import { tracing } from '../../features/tracing/plugin.js'
 import { outboundFetch } from '../../network/fetch.js'

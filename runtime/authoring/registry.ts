@@ -1,7 +1,12 @@
-import { quote, WakelogError } from '../../../protocol/errors.js'
-import type { Schema } from '../../../protocol/schema.js'
-import { checkDefinition } from './check-definition.js'
-import type { AnyDefinition, EntityDefinition, Schemas, StateDefinition } from './definition.js'
+import { quote, WakelogError } from '../../protocol/errors.js'
+import type { Schema } from '../../protocol/schema.js'
+import { checkDefinition } from '../handler/define/check-definition.js'
+import type {
+  AnyDefinition,
+  EntityDefinition,
+  Schemas,
+  StateDefinition,
+} from '../handler/define/definition.js'
 
 /** An entity type under its name. */
 export interface RegisteredType {

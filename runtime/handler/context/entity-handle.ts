@@ -6,10 +6,10 @@ import { timelineNames } from '../../../protocol/log/timeline.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
 import type { View } from '../../../protocol/log/view.js'
 import { Rows } from './collections.js'
-import type { SendOptions, TimelineCollections } from './types.js'
+import type { SendOptions, TimelineCollections } from '../../authoring/context.js'
 import type { ReadCollection, Untyped, WakeCauseEvent } from '../define/definition.js'
 import type { Journal } from '../journal/journal.js'
-import type { Outside } from './outside.js'
+import type { Outside } from './external.js'
 import { timelineCollections } from './state.js'
 
 /** Another entity: a child, or one that is observed. */

@@ -1,9 +1,9 @@
-import type { Duration } from '../../../support/durations.js'
-import type { Tags } from '../../../protocol/api/entities.js'
-import type { StreamEvent } from '../../../protocol/log/events.js'
-import type { Json } from '../../../support/json.js'
-import type { RetryPolicy } from '../../../support/retry.js'
-import type { When } from '../../../protocol/api/schedules.js'
+import type { Duration } from '../../support/durations.js'
+import type { Tags } from '../../protocol/api/entities.js'
+import type { StreamEvent } from '../../protocol/log/events.js'
+import type { Json } from '../../support/json.js'
+import type { RetryPolicy } from '../../support/retry.js'
+import type { When } from '../../protocol/api/schedules.js'
 import type {
   CronSource,
   DbSource,
@@ -11,12 +11,12 @@ import type {
   EntitySource,
   Source,
   StreamSource,
-} from '../../../protocol/api/sources.js'
-import type { WakeCondition } from '../../../protocol/api/conditions.js'
-import type { Timeline } from '../../../protocol/log/timeline.js'
-import type { Member } from '../../../protocol/work/claims.js'
-import type { AgentMembers } from '../../agent/members.js'
-import type { AgentTool } from '../../agent/tools/tool.js'
+} from '../../protocol/api/sources.js'
+import type { WakeCondition } from '../../protocol/api/conditions.js'
+import type { Timeline } from '../../protocol/log/timeline.js'
+import type { Member } from '../../protocol/work/claims.js'
+import type { AgentMembers } from '../agent/members.js'
+import type { AgentTool } from '../agent/tools/tool.js'
 import type {
   InputRowOf,
   ReadCollection,
@@ -25,11 +25,11 @@ import type {
   StateOf,
   Untyped,
   WakeCauseEvent,
-} from '../define/definition.js'
-import type { EntityHandle } from './handles.js'
-import type { RecordedRun } from './recorded-runs.js'
-import type { SharedHandle } from './shared.js'
-import type { StreamHandle } from './stream-handle.js'
+} from '../handler/define/definition.js'
+import type { EntityHandle } from '../handler/context/entity-handle.js'
+import type { RecordedRun } from '../handler/context/recorded-runs.js'
+import type { SharedHandle } from '../handler/context/shared.js'
+import type { StreamHandle } from '../handler/context/stream-handle.js'
 
 /** A value after it has been through JSON: a date is a string. */
 export type Stored<Value> = Value extends { toJSON(): infer Converted }
