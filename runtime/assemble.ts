@@ -95,7 +95,7 @@ export function assemble(
     ...(settings.plugins ?? []),
   ]
 
-  const nextTurn = () => new Promise<void>((resolve) => process.nextTick(resolve))
+  const nextTick = () => new Promise<void>((resolve) => process.nextTick(resolve))
   const local = new LocalHandlers(withPluginTypes(settings.registry, plugins), {
     limits,
     clock,
@@ -108,7 +108,7 @@ export function assemble(
     fetch: outboundFetch,
     toolProviders: { mcp: mcpRegistry.toolProvider },
     // A tick that is asked for from a promise callback comes after all the others.
-    nextTurn: () => Promise.resolve().then(nextTurn),
+    nextTick: () => Promise.resolve().then(nextTick),
   })
   const handlers: AllHandlers = new AllHandlers(local, {
     limits,

@@ -20,7 +20,7 @@ export interface Host {
   logger: Logger
   scopes: AsyncStorage
   /** Resolves after every promise callback that is ready now, and those that they make ready. */
-  nextTurn(): Promise<void>
+  nextTick(): Promise<void>
   /** For tests: a handler is left and replayed after each checkpoint where that is possible. */
   replaysAlways?: boolean
   /** The plugins' middleware. */

@@ -8,7 +8,7 @@ import { storeFailed } from './database.js'
 import { openStore } from './store.js'
 
 const scopes = new AsyncLocalStorage()
-const nextTurn = () => Promise.resolve().then(() => new Promise((done) => process.nextTick(done)))
+const nextTick = () => Promise.resolve().then(() => new Promise((done) => process.nextTick(done)))
 
 /** What a caller is right to try again. */
 const isPassing = (error) => ['STORE_FAILED', 'SHUTTING_DOWN'].includes(error?.code)
@@ -41,7 +41,7 @@ export class Nodes {
       clock,
       logger,
       scopes,
-      nextTurn,
+      nextTick,
       env: {},
     })
     const run = handlers.run.bind(handlers)

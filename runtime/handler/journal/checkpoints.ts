@@ -143,9 +143,9 @@ export class Checkpoints {
 
   async #loop(): Promise<void> {
     while (this.#dirty) {
-      await this.host.nextTurn()
+      await this.host.nextTick()
       for (let lookups; (lookups = this.listener.lookups());)
-        await lookups.then(() => this.host.nextTurn())
+        await lookups.then(() => this.host.nextTick())
       if (this.#closed) return
       this.#dirty = false
       if (await this.#advance()) this.#dirty = true

@@ -69,7 +69,7 @@ export class Journal {
     const { promise, resolve } = deferred<Halt>()
     this.halted = promise
     this.#halt = resolve
-    this.#lookups = new Lookups(() => host.nextTurn())
+    this.#lookups = new Lookups(() => host.nextTick())
     this.root = new Caller(new Scope('', undefined, session.view))
     this.#replay = Replay.of(session.claim.journal)
     this.#checkpoints = new Checkpoints(session, host, this.#replay, this.root, {

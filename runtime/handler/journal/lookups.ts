@@ -11,7 +11,7 @@ export class Lookups {
   readonly #queue: { lookup: Promise<unknown>; result: Deferred<unknown> }[] = []
   #closed = false
 
-  constructor(private readonly nextTurn: () => Promise<void>) {}
+  constructor(private readonly nextTick: () => Promise<void>) {}
 
   add<Value>(lookup: Promise<Value>): Promise<Value> {
     const result = deferred<unknown>()
@@ -27,12 +27,12 @@ export class Lookups {
   }
 
   async #run(): Promise<void> {
-    await this.nextTurn()
+    await this.nextTick()
     while (this.#queue.length > 0) {
       const round = this.#queue.splice(0)
       await Promise.allSettled(round.map(({ lookup }) => lookup))
       for (const { lookup, result } of this.#closed ? [] : round) result.resolve(lookup)
-      await this.nextTurn()
+      await this.nextTick()
     }
     this.pending = undefined
   }

@@ -37,7 +37,7 @@ export async function findScopes(): Promise<AsyncStorage> {
 }
 
 /** A task comes after every promise callback on any platform. What calls itself `nextTick` may not. */
-export function nextTurn(): Promise<void> {
+export function nextTick(): Promise<void> {
   return new Promise((resolve) => (platform.setImmediate ?? setTimeout)(() => resolve()))
 }
 

@@ -19,11 +19,11 @@ import { outboundFetch } from '../../network/fetch.js'
 import { handlerMiddleware, withPluginTypes } from '../../plugins/apply.js'
 import { Connection, type Dial } from './connection.js'
 import type { RuntimeHandlerOptions } from './options.js'
-import { consoleLogger, environment, findScopes, nextTurn } from './platform.js'
+import { consoleLogger, environment, findScopes, nextTick } from './platform.js'
 import { serverModel } from './server-model.js'
 
 /** What a test puts in place of the network and the time. */
-export interface Surroundings extends Partial<Pick<Host, 'clock' | 'replaysAlways' | 'nextTurn'>> {
+export interface Surroundings extends Partial<Pick<Host, 'clock' | 'replaysAlways' | 'nextTick'>> {
   dial?: Dial
 }
 
@@ -83,7 +83,7 @@ export class Worker {
       limits,
       scopes,
       around: this.#around,
-      nextTurn,
+      nextTick,
       createElectricTools,
       toolProviders: mcpRegistry && { mcp: mcpRegistry.toolProvider },
       clock: systemClock,
