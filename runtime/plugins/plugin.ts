@@ -98,7 +98,7 @@ export function definePlugin(plugin: Plugin): Plugin {
 
 export function checkRoutes(plugin: Plugin, routes: readonly Route[]): readonly Route[] {
   const given: unknown = routes
-  if (Array.isArray(given) && given.every((each) => isObject(each) && each.path)) return routes
+  if (Array.isArray(given) && given.every((each) => isObject(each) && each.method)) return routes
   throw pluginFault(plugin, 'needs a list of what defineRoute() returns as "routes".')
 }
 
