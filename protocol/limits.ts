@@ -50,7 +50,7 @@ export const defaultLimits = {
   recentBytes: 8 * MiB,
   /** Events written before a snapshot is worth taking. */
   snapshotBytes: 64 * KiB,
-  /** What one observer is sent at a time. A larger commit still goes whole. */
+  /** What one observer is sent at a time. A larger transaction still goes whole. */
   observerBytes: 1 * MiB,
   /** Observations on one live connection. */
   observations: 10_000,

@@ -5,7 +5,7 @@ export interface Clock {
   at(time: number, callback: () => void): () => void
 }
 
-/** Timers do not count while a machine sleeps, so a far one looks at the clock now and then. */
+/** Timers do not count while a machine sleeps, so a long one checks the clock this often. */
 const LONGEST_SLEEP_MS = 30_000
 
 export const systemClock: Clock = {

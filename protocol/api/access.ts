@@ -24,7 +24,7 @@ export type Auth = (request: Request) => AuthResult | Promise<AuthResult>
 
 type AuthResult = Grant | { operator: true } | null | undefined | false
 
-/** A caller's standing, as `GET /v1/access` gives it. */
+/** A caller's permissions, as `GET /v1/access` gives it. */
 export interface Access extends Grant {
   /** It may do anything, in any workspace. */
   operator: boolean

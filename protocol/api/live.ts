@@ -16,7 +16,7 @@ export interface ReadFrame {
 export type ClientFrame =
   ReadFrame | { op: 'more'; id: number; pages: number } | { op: 'close'; id: number }
 
-/** Whole commits of a followed stream. */
+/** The events of whole transactions, from a followed stream. */
 export interface PageFrame {
   id: number
   events: StreamEvent[]
@@ -32,7 +32,7 @@ export interface ResponseFrame {
   body: string
 }
 
-/** A frame with no id only shows that the server is there. */
+/** A frame with no id is a heartbeat. */
 export type ServerFrame = PageFrame | ResponseFrame | { id?: undefined }
 
 /** The pages of one stream that the server sends ahead of what has been asked for with `more`. */
@@ -71,7 +71,7 @@ function invalid(fault: string): WakelogError {
   return new WakelogError('INVALID_REQUEST', `A frame ${fault}.`)
 }
 
-/** A row, or the news that it is gone. `place` is that of its first event in the page. */
+/** A row, with no `value` if it was deleted. `place` is that of its first event in the page. */
 export interface RecentRow {
   collection: string
   key: string

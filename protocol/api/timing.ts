@@ -77,7 +77,7 @@ export function firstTick(timing: Timing, now: number): number {
   return now + ('every' in timing ? timing.every : timing.after)
 }
 
-/** The ticks from `due` up to `now` fold into the last of them. */
+/** Merges the ticks from `due` up to `now` into the last of them. The others count as missed. */
 export function foldTicks(
   timing: Timing,
   due: number,

@@ -6,7 +6,7 @@ import type { Json } from '../../support/json.js'
 /** The body of one append. JSON messages keep their text, so that no number loses digits. */
 export type Content = { json: string[] } | { text: string } | { base64: string }
 
-/** A stretch of a general stream. */
+/** A page of a general stream. */
 export interface Appends {
   contentType: string
   contents: Content[]

@@ -16,7 +16,7 @@ interface Rows {
   bytes: number
   /** The collection's name, where it does not follow from the type. */
   name?: string
-  /** Somebody else holds `byKey`, so it is copied before it changes. */
+  /** Copy on write: `lend` has given `byKey` out, so it is copied before it changes. */
   lent?: boolean
 }
 
@@ -36,7 +36,7 @@ export class View {
   /** Bytes folded since the last snapshot. */
   unsaved = 0
   readonly #collections = new Map<string, Rows>()
-  /** Bytes of the messages in the inbox that have been taken up. */
+  /** Bytes of the inbox and `wakes` rows that have an outcome. */
   #handledBytes = 0
 
   constructor(
@@ -131,19 +131,20 @@ export class View {
   /** Runs only when a wake ends, so no row leaves while a handler may be reading it. */
   #trim(): void {
     for (const type of recentTypes) {
-      for (let key; (key = this.#surplus(type, 0)) !== undefined;) this.#set(type, key, undefined)
+      for (let key; (key = this.#oldestOverLimit(type, 0)) !== undefined;)
+        this.#set(type, key, undefined)
     }
 
-    // A message leaves with its outcome, so one that is still queued stays.
+    // A message is dropped along with its outcome. One that is still queued has none, and so stays.
     const { outcomes } = timelineTypes
-    for (let key; (key = this.#surplus(outcomes, this.#handledBytes)) !== undefined;) {
+    for (let key; (key = this.#oldestOverLimit(outcomes, this.#handledBytes)) !== undefined;) {
       this.#handledBytes -= this.#causeBytes(key)
       for (const type of recentWakeTypes) this.#set(type, key, undefined)
     }
   }
 
   /** The oldest key of a collection that is over its limits. */
-  #surplus(type: string, extraBytes: number): string | undefined {
+  #oldestOverLimit(type: string, extraBytes: number): string | undefined {
     const rows = this.#collections.get(type)
     if (!rows || rows.byKey.size <= 1) return undefined
     const { recentRows, recentBytes } = this.limits

@@ -1,12 +1,12 @@
-/** What a store that several nodes share offers each of them. */
+/** Cluster membership: what a store that several nodes share offers each of them. */
 import type { TypeRef } from '../../protocol/work/claims.js'
 import type { StreamRecord } from './records.js'
 
-/** News for the other nodes, which may be lost on the way. */
+/** A best-effort notification for the other nodes. Polling makes up for one that is lost. */
 export interface Hint {
   /**
-   * `changed`: these streams were written. `ready`: these entities have work, for their homes to
-   * take. `offered`: the same, for any node. `nodes`: a node has come or gone.
+   * `changed`: these streams were written. `ready`: these entities have work, for their home
+   * nodes to take. `offered`: the same, for any node. `nodes`: a node has come or gone.
    */
   kind: 'changed' | 'ready' | 'offered' | 'nodes'
   streams: number[]
@@ -16,7 +16,7 @@ export interface Hint {
 export interface Unheld extends TypeRef {
   id: number
   owner: string | null
-  /** Its owner's lease ran out. It did not leave. */
+  /** Its owner's lease has expired, as opposed to the owner having left cleanly. */
   expired: boolean
 }
 
@@ -25,9 +25,9 @@ export interface Membership {
   readonly leaseMs: number
   /** Extends this node's lease, by the database's clock. Gives the nodes that have one, sorted. */
   renew(): Promise<string[]>
-  /** Clears up after dead nodes, and forgets old removals. */
+  /** Ends the transactions of dead nodes, and prunes old removals. */
   tidy(): Promise<void>
-  /** Those that have work, and all that this node owns. */
+  /** The entities that have work and no living owner, and all those that this node owns. */
   unheld(): Promise<Unheld[]>
   /** The entities of a type that are running on some living node. */
   holders(type: TypeRef): Promise<number[]>

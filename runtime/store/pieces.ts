@@ -1,7 +1,7 @@
-/** A store's whole content as a series of writes, which is how it is copied. */
+/** A dump: a store's whole content as a series of writes, for backups and copies. */
 import { WakelogError } from '../../protocol/errors.js'
 import { decode } from './columns.js'
-import type { Chunk, Keyed, StreamRecord, TableName } from './records.js'
+import { tableNames, type Chunk, type Keyed, type StreamRecord, type TableName } from './records.js'
 import type { RowWrite, Writes } from './store.js'
 
 const PIECE_BYTES = 1024 * 1024
@@ -22,18 +22,6 @@ export interface Contents {
   /** In the order in which they were added, where that matters. */
   rows(table: TableName): Source<StoredRow>
 }
-
-const tableNames = Object.keys({
-  mailbox: true,
-  outcomes: true,
-  journal: true,
-  triggers: true,
-  reports: true,
-  requests: true,
-  origins: true,
-  snapshots: true,
-  entries: true,
-} satisfies Record<TableName, true>) as TableName[]
 
 const noWrites = (): Writes => ({ streams: [], chunks: [], rows: [], erased: [] })
 

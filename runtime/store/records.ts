@@ -24,6 +24,8 @@ interface StreamFields extends Address {
   lastActiveAt: number
   /** Some entity has subscribed to it. */
   watched?: boolean
+  /** For an entity: retention has dropped timeline events before this offset. */
+  trimmedTo?: number
 }
 
 export interface SharedRecord extends StreamFields {
@@ -31,7 +33,7 @@ export interface SharedRecord extends StreamFields {
   turns?: Turn[]
 }
 
-/** It has no events, only `entries`. */
+/** One map of the catalog. It has no events, only `entries`. */
 interface CatalogRecord extends StreamFields {
   kind: 'catalog'
 }
@@ -44,7 +46,7 @@ export interface EntityRecord extends StreamFields {
   readonly status: EntityStatus
   tags: Tags
   version: number
-  /** Its origin holds something that a claim needs. */
+  /** True if it was spawned with secrets or an inherited policy. If not, a claim skips that read. */
   hasEndowment?: boolean
   /** The URL of the parent. */
   parent?: string
@@ -65,21 +67,19 @@ export interface EntityRecord extends StreamFields {
   committedAt?: number
   /** The first wake can do nothing until a wait settles. */
   readonly parked?: boolean
-  /** How many waits have settled, ever. It shows whether a handler that parks has missed one. */
+  /** How many of its waits have ever settled. A handler that has heard of fewer must not park. */
   settled: number
   readonly paused?: boolean
   readonly stopped?: boolean
-  /** Some work of a handler has been committed. */
+  /** A handler has committed some work, so `firstWake` is false from now on. */
   worked?: boolean
   /** The number of rows that it has put in `reports`. */
   reports?: number
-  /** The ids of the wakes that ended, and that failed, last. */
+  /** The id of the last wake that ended, and of the last one that failed. */
   lastEnded?: string
   lastFailed?: string
   /** A retention trigger is armed. */
   retaining?: boolean
-  /** Retention has dropped timeline events before this offset. */
-  trimmedTo?: number
 }
 
 /** A stream that callers write themselves. Its `entries` say how far each producer has come. */
@@ -88,9 +88,9 @@ export interface GeneralRecord extends StreamFields {
   contentType: string
   /** The number of appends, with those that it inherits. */
   length: number
-  /** Whose appends come before its own, and up to where. */
+  /** For a fork, the streams whose appends come before its own, and where each part ends. */
   inherited: { stream: number; end: number }[]
-  /** What it is a fork of, and how many forks lie between it and a stream that is none. */
+  /** Where it was forked from. `depth` counts the generations of forks. */
   source?: { stream: number; place: number; subOffset: number }
   depth: number
   /** How many streams are forks of it. Until there are none, deleting it only marks it. */
@@ -99,7 +99,7 @@ export interface GeneralRecord extends StreamFields {
   closed?: boolean
   /** The last `Stream-Seq`. */
   seq?: string
-  /** Seconds that it may go unused, or a fixed end, and the time that follows from either. */
+  /** It expires after `ttl` seconds unused, or at `expiresAt`. `deadline` is the resulting time. */
   ttl?: number
   expiresAt?: string
   deadline?: number
@@ -107,7 +107,7 @@ export interface GeneralRecord extends StreamFields {
 
 export type StreamRecord = EntityRecord | SharedRecord | CatalogRecord | GeneralRecord
 
-/** A wait of some entity's that settles when a wake ends. */
+/** Another entity's wait, which settles when the wake that lists it ends. */
 export interface Waiter {
   stream: number
   wakeId: string
@@ -127,12 +127,12 @@ export interface Message {
 export interface StoredWake {
   id: string
   cause: Cause
-  /** The place in the stream of the event behind it, once that is written. */
+  /** The offset of its inbox or `wakes` event, once that is written. */
   causeOffset?: number
   /** The span that caused it. */
   trace?: string
   bytes: number
-  /** No event that it wrote, or that its handler has yet to read, lies before this. */
+  /** Set once it has an outcome event. Retention keeps the events from this offset on for it. */
   begunAt?: number
   /** The offset that its handler started from, fixed by the first checkpoint. */
   start?: number
@@ -143,7 +143,7 @@ export interface StoredWake {
   stop?: string
   /** It has had waits, which its end must clear. */
   hasWaits?: boolean
-  /** It is pausing between attempts. */
+  /** It is waiting out the backoff between two attempts. */
   backingOff?: boolean
   waiters?: Waiter[]
   /** Steering messages that share its outcome. */
@@ -163,7 +163,7 @@ export interface StoredOutcome extends Outcome {
   failed?: { wake: StoredWake; journal: Checkpoint[] }
 }
 
-/** Something armed by an entity, which goes off at a time or on a change. */
+/** Deferred work of a stream's, which fires at `dueAt` or when something changes in its `topic`. */
 export type Trigger = { dueAt?: number; topic?: string } & (
   | WaitTrigger
   | Subscription
@@ -192,13 +192,13 @@ export interface Subscription {
   tags?: Tags
   /** The numbers of the wakes that it has queued, some of which may be over. */
   wakes: number[]
-  /** Changes that wait out the debounce. */
+  /** The changes that are held back until the debounce ends. */
   held?: WakePayload['changes']
 }
 
 /** The summary of some work of a wake's, kept for those who wait for it or observe it. */
 export interface Report extends Summary {
-  /** Who sent the message behind it. */
+  /** Who sent the wake's message. */
   from?: string
   /** Where the stream ended at the time. */
   offset: number
@@ -212,7 +212,7 @@ export interface StoredRequest extends RequestInfo {
   argsSchema?: JsonObject
 }
 
-/** What an entity was given at spawn. Apart from its record, which every wake rewrites. */
+/** What an entity was given at spawn. It is kept out of the record, which every wake rewrites. */
 export interface Origin {
   args: JsonObject
   secrets: Record<string, string>
@@ -233,7 +233,19 @@ export interface Tables {
   entries: object
 }
 
-export type TableName = keyof Tables
+export const tableNames = [
+  'mailbox',
+  'outcomes',
+  'journal',
+  'triggers',
+  'reports',
+  'requests',
+  'origins',
+  'snapshots',
+  'entries',
+] as const
+
+export type TableName = (typeof tableNames)[number]
 
 /** The key in a table that has one row for each stream. */
 export const ONLY = ''
@@ -254,7 +266,7 @@ export interface Chunk {
   lines: string
 }
 
-/** Which rows a live list has. Of these, a row can change only its status and its tags. */
+/** Which rows a live list has. Of these fields, only a row's status and tags can change. */
 export interface ListFilter {
   table: 'entities' | 'requests'
   workspace: string

@@ -1,7 +1,7 @@
 /** The statements that are put together from a filter. They are the same in both stores. */
 import { decode, encode, lineageColumn, parse, tagColumns, type Indexable } from './columns.js'
 import type { EntityRecord, ListFilter, StoredRequest } from './records.js'
-import type { EntityFilter, Listed, RequestFilter, Revised, Stretch } from './store.js'
+import type { EntityFilter, Listed, RequestFilter, Revised, RevisionRange } from './store.js'
 
 /** A statement with `?` for each parameter. */
 export type Search = [sql: string, ...parameters: unknown[]]
@@ -11,7 +11,7 @@ export interface Dialect {
   table(name: string): string
   indexable: Indexable
   /** What follows `streams` to make a search start from its narrowest condition. */
-  narrow(filter: Pick<ListFilter, 'parent' | 'tags'>): string
+  indexHint(filter: Pick<ListFilter, 'parent' | 'tags'>): string
   all<Row>(search: Search): Promise<Row[]>
 }
 
@@ -28,7 +28,7 @@ export class Searches {
     const conditions = this.#conditions({ ...filter, table: 'entities' })
     if (after) conditions.push(['(last_active_at, id) < (?, ?)', after.lastActiveAt, after.id])
     const rows = await this.#select<{ record: string }>(
-      `record FROM ${dialect.table('streams')} ${dialect.narrow(filter)}`,
+      `record FROM ${dialect.table('streams')} ${dialect.indexHint(filter)}`,
       conditions,
       ['last_active_at DESC, id DESC', limit],
     )
@@ -49,7 +49,7 @@ export class Searches {
   }
 
   listed(filter: ListFilter, after: number, limit: number): Promise<Revised[]> {
-    const { source, place } = this.#list(filter, this.dialect.narrow(filter))
+    const { source, place } = this.#list(filter, this.dialect.indexHint(filter))
     return this.#listRows(
       source,
       [...this.#conditions(filter), [`${place} > ?`, after]],
@@ -58,8 +58,8 @@ export class Searches {
   }
 
   /** A removal has a negative place, so it comes before a new row with the same key. */
-  async revised(filter: ListFilter, { after, until, limit }: Stretch): Promise<Revised[]> {
-    const inStretch = ({ source, place }: List, ...more: Search[]) =>
+  async revised(filter: ListFilter, { after, until, limit }: RevisionRange): Promise<Revised[]> {
+    const inRange = ({ source, place }: List, ...more: Search[]) =>
       this.#listRows(
         source,
         [
@@ -70,9 +70,9 @@ export class Searches {
         [`revision, ${place}`, limit],
       )
 
-    const written = await inStretch(this.#list(filter))
+    const written = await inRange(this.#list(filter))
     const source = `place, key, NULL AS value, revision AS regrouped FROM ${this.dialect.table('removals')}`
-    const removed = await inStretch({ source, place: 'place' }, ['list = ?', filter.table])
+    const removed = await inRange({ source, place: 'place' }, ['list = ?', filter.table])
     return [...written, ...removed]
       .sort((a, b) => a.revision - b.revision || a.place - b.place)
       .slice(0, limit)

@@ -43,15 +43,15 @@ export interface Revisions {
   identity: string
   /** No transaction up to this one is still to commit. */
   latest: number
-  /** Rows that were removed up to this one are forgotten. */
+  /** The removals up to this revision are no longer recorded. */
   earliest: number
 }
 
 /** How many removed rows are remembered. A list that has missed more starts afresh. */
 export const REMOVALS_KEPT = 10_000
 
-/** Rows in the order of their revisions, and within one, of their places. */
-export interface Stretch {
+/** A page of rows by revision, and then by `place`: a row's number in the order of creation. */
+export interface RevisionRange {
   after: { revision: number; place: number }
   until: number
   limit: number
@@ -87,7 +87,7 @@ export interface Reader {
   entities(filter: EntityFilter): Promise<EntityRecord[]>
   /** The entities that have work to do, in every workspace. */
   runnable(): Promise<{ id: number; workspace: string; type: string }[]>
-  /** For each type, those entities, the wakes in their mailboxes, and the most that one has. */
+  /** For each type: its runnable entities, their queued wakes, and the longest mailbox. */
   backlog(): Promise<{ type: string; entities: number; wakes: number; deepest: number }[]>
   /** The triggers that have a time, soonest first. */
   timers(limit: number): Promise<Keyed<Trigger>[]>
@@ -100,8 +100,8 @@ export interface Reader {
   revisions(): Promise<Revisions>
   /** The rows of a list after a place, in the order of their places. */
   listed(filter: ListFilter, after: number, limit: number): Promise<Revised[]>
-  /** The rows of a list that were last written, or were removed, in a stretch. */
-  revised(filter: ListFilter, stretch: Stretch): Promise<Revised[]>
+  /** The rows of a list that were last written, or were removed, in a range of revisions. */
+  revised(filter: ListFilter, range: RevisionRange): Promise<Revised[]>
 }
 
 export type RowWrite = {
@@ -158,13 +158,13 @@ export interface StoreFormat {
 
 /** Where everything is kept. It stores and finds; the engine decides. */
 export interface Store extends Reader {
-  /** An engine has one transaction open at a time. It first waits a little for the `wanted` streams. */
+  /** An engine has one transaction open at a time. It first waits briefly to lock `wanted`. */
   begin(wanted?: readonly StreamName[]): Promise<Transaction>
   /** Only a store that several nodes can share has this. */
   join?(onHint: (hint: Hint) => void): Membership
-  /** Whether a read or a write is on its way. */
+  /** Whether a read or a write is in flight. */
   readonly busy?: boolean
-  /** Everything as of one moment, in pieces, while writes go on. */
+  /** A consistent snapshot of everything, in pieces. It does not block writes. */
   dump(): AsyncIterable<Writes>
   /** Fills an empty store with a dump of either kind of store, wholly or not at all. */
   load(pieces: AsyncIterable<Writes>): Promise<void>

@@ -1,4 +1,4 @@
-/** What follows from any operation, in the same transaction: news for parents and subscribers. */
+/** Runs after each operation, in its draft: notifies subscribers and parents of what it changed. */
 import type { Tags } from '../../../protocol/api/entities.js'
 import { timelineChange, timelineTypes } from '../../../protocol/log/timeline.js'
 import type { EntityRecord, StreamRecord } from '../../store/records.js'
@@ -6,19 +6,19 @@ import type { Draft } from '../write/draft.js'
 import type { Touched } from '../write/open-stream.js'
 import { armRetention } from './lifecycle/retention.js'
 import type { OperationDeps } from './deps.js'
-import { changesOf, subscribersOf, tagSubjects, tellOfChanges } from './triggers/subscriptions.js'
+import { changesOf, subscribersOf, tagSubjects, notifyOfChanges } from './triggers/subscriptions.js'
 
 export async function followUp(draft: Draft, deps: OperationDeps): Promise<void> {
   for (const touched of draft.touched) {
     const { before, record, erased } = touched
-    if (!before) await noteWatchers(draft, record)
+    if (!before) await markIfWatched(draft, record)
     for (const hooks of deps.hooks) {
       const work = hooks.followUp?.(draft, touched, deps)
       if (work) await work
     }
-    if (record.watched && !erased) await tellWatchers(draft, touched, deps)
+    if (record.watched && !erased) await notifyWatchers(draft, touched, deps)
     if (memberTags(before) !== memberTags(erased ? undefined : record))
-      await tellQueries(draft, touched, deps)
+      await notifyTagQueries(draft, touched, deps)
   }
 
   // Statuses come last, since the wakes queued above change them.
@@ -28,19 +28,19 @@ export async function followUp(draft: Draft, deps: OperationDeps): Promise<void>
     if (record.parent === undefined) continue
     const status = before?.kind === 'entity' ? before.status : undefined
     if (erased || status !== record.status)
-      await tellParent(draft, record, { erased, isNew: !before }, deps)
+      await updateChildStatus(draft, record, { erased, isNew: !before }, deps)
   }
 }
 
-/** An entity may be observed before it exists. */
-async function noteWatchers(draft: Draft, record: StreamRecord): Promise<void> {
+/** Marks a new stream as watched if an entity subscribed to it before it existed. */
+async function markIfWatched(draft: Draft, record: StreamRecord): Promise<void> {
   for (const on of ['change', 'runFinished'] as const) {
     if ((await subscribersOf(draft, record.workspace, record.path, on)).length > 0)
       record.watched = true
   }
 }
 
-async function tellWatchers(
+async function notifyWatchers(
   draft: Draft,
   { record, events }: Pick<Touched, 'record' | 'events'>,
   { limits }: OperationDeps,
@@ -48,16 +48,16 @@ async function tellWatchers(
   if (events.length === 0) return
   const changes = changesOf(events)
   for (const subscriber of await subscribersOf(draft, record.workspace, record.path, 'change')) {
-    await tellOfChanges(draft, subscriber, changes, limits)
+    await notifyOfChanges(draft, subscriber, changes, limits)
   }
 }
 
-/** The tags by which a query finds a stream. A stopped entity is a member of none. */
+/** The tags by which a tag query finds a stream. No query finds a stopped entity. */
 function memberTags(record: StreamRecord | undefined): Tags | undefined {
   return record?.kind === 'entity' && !record.stopped ? record.tags : undefined
 }
 
-async function tellQueries(
+async function notifyTagQueries(
   draft: Draft,
   { before, record, erased }: Touched,
   { limits }: OperationDeps,
@@ -71,17 +71,13 @@ async function tellQueries(
       )
       if (!was && !is) continue
       const kind = !was ? 'insert' : is ? 'update' : 'delete'
-      await tellOfChanges(
-        draft,
-        subscriber,
-        [{ collection: 'members', kind, key: record.path }],
-        limits,
-      )
+      const change = { collection: 'members', kind, key: record.path } as const
+      await notifyOfChanges(draft, subscriber, [change], limits)
     }
   }
 }
 
-async function tellParent(
+async function updateChildStatus(
   draft: Draft,
   child: EntityRecord,
   { erased, isNew }: { erased: boolean; isNew: boolean },
@@ -95,5 +91,9 @@ async function tellParent(
   if (!erased) draft.append(parent, timelineChange('childStatus', row, isNew ? 'insert' : 'update'))
   else draft.append(parent, { type: timelineTypes.childStatus, key, operation: 'delete' })
   if (parent.watched)
-    await tellWatchers(draft, { record: parent, events: draft.tail(parent).events.slice(-1) }, deps)
+    await notifyWatchers(
+      draft,
+      { record: parent, events: draft.tail(parent).events.slice(-1) },
+      deps,
+    )
 }

@@ -1,4 +1,4 @@
-/** The one read that every live transport frames. */
+/** Reading a stream live. Long polls, server-sent events and WebSockets all use this. */
 import type { Chunk } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 import type { Live } from './live.js'
@@ -10,7 +10,7 @@ export interface Position {
   offset: number
 }
 
-/** Whole commits of a stream, and the place after them. */
+/** The events of whole transactions, and the position after them. */
 export interface Page extends Position {
   /** The events, as a JSON array. */
   json: string
@@ -31,15 +31,15 @@ export async function readPage(store: Reader, position: Position, bytes: number)
 }
 
 /**
- * Reads a stream page after page, until a signal fires. One that keeps up is handed each commit as
- * it becomes durable, and never reads the store. Nothing is kept for one that falls behind.
+ * Reads a stream page after page, until a signal fires. One that keeps up is handed each chunk as
+ * it becomes durable. One that falls behind reads the store, so back-pressure needs no buffer.
  */
 export class Follower {
   /** Where the stream ends, while it is certain that nothing has been missed. */
   #end?: number
-  #news = 0
-  #wake?: (page?: Page) => void
-  readonly #giveUp = () => this.#wake?.()
+  #notifications = 0
+  #resolve?: (page?: Page) => void
+  readonly #onAbort = () => this.#resolve?.()
   readonly #stopListening: () => void
 
   constructor(
@@ -48,8 +48,8 @@ export class Follower {
     live: Pick<Live, 'onChunk'>,
     private readonly signal: AbortSignal,
   ) {
-    this.#stopListening = live.onChunk(stream, (chunk) => this.#hear(chunk))
-    signal.addEventListener('abort', this.#giveUp)
+    this.#stopListening = live.onChunk(stream, (chunk) => this.#onChunk(chunk))
+    signal.addEventListener('abort', this.#onAbort)
   }
 
   /** Waits for events after an offset. The page is empty only once the signal has fired. */
@@ -57,32 +57,32 @@ export class Follower {
     const { stream, signal } = this
     for (;;) {
       if (this.#end === offset && !signal.aborted) {
-        const page = await new Promise<Page | undefined>((resolve) => (this.#wake = resolve))
+        const page = await new Promise<Page | undefined>((resolve) => (this.#resolve = resolve))
         if (page) return page
       }
 
-      const news = this.#news
+      const notifications = this.#notifications
       const page = await this.read({ stream, offset })
-      if (page.upToDate && news === this.#news) this.#end = page.offset
+      if (page.upToDate && notifications === this.#notifications) this.#end = page.offset
       if (!page.isEmpty || signal.aborted) return page
     }
   }
 
   close(): void {
     this.#stopListening()
-    this.signal.removeEventListener('abort', this.#giveUp)
+    this.signal.removeEventListener('abort', this.#onAbort)
   }
 
-  #hear(chunk?: Chunk): void {
+  #onChunk(chunk?: Chunk): void {
     const follows = chunk !== undefined && chunk.from === this.#end
-    this.#news++
+    this.#notifications++
     this.#end = follows ? chunk.to : undefined
-    this.#wake?.(follows ? pageOf(this.stream, chunk) : undefined)
-    this.#wake = undefined
+    this.#resolve?.(follows ? pageOf(this.stream, chunk) : undefined)
+    this.#resolve = undefined
   }
 }
 
-/** All the observers of a commit share its page. */
+/** All the followers of a chunk share its page. */
 const pages = new WeakMap<Chunk, Page>()
 
 function pageOf(stream: number, chunk: Chunk): Page {

@@ -9,8 +9,8 @@ import type { Live } from './live.js'
 import { publicRequest } from './public.js'
 
 /**
- * How far a reader has come. A first pass reads the rows by their places, and later ones read what
- * has been revised since. So nothing is kept for a reader, and any node can serve the next page.
+ * A reader's cursor. The first pass reads all rows in the order of their creation, and later ones
+ * what has been written since. The server keeps no state for it, so any node can serve a page.
  */
 export interface ListPosition {
   /** The revision at which it began, or was last up to date. */
@@ -40,7 +40,7 @@ export class Lists {
     private readonly limits: Limits,
   ) {}
 
-  /** Where a new reader starts, and a name for the data that no other store has. */
+  /** A new reader's position, and the identity of the store, in which alone it is valid. */
   async start(): Promise<{ identity: string; position: ListPosition }> {
     const { identity, latest } = await this.store.revisions()
     return { identity, position: { since: latest, after: { revision: 0, place: 0 } } }
@@ -56,16 +56,16 @@ export class Lists {
     signal?: AbortSignal,
   ): Promise<ListPage | undefined> {
     for (;;) {
-      const news = signal && this.live.nextRevision(filter.workspace, signal)
+      const listening = signal && this.live.nextRevision(filter.workspace, signal)
       try {
         const page = await this.#page(filter, position)
-        if (!news || signal.aborted || !page || page.changes.length > 0) return page
-        // The end of a first pass says nothing of what has been written during it.
+        if (!listening || signal.aborted || !page || page.changes.length > 0) return page
+        // After the first pass the reader is not up to date: rows may have been written during it.
         const isUpToDate = !position.after && !page.position.after
         position = page.position
-        if (isUpToDate) await news.next
+        if (isUpToDate) await listening.next
       } finally {
-        news?.stop()
+        listening?.stop()
       }
     }
   }
@@ -104,17 +104,17 @@ export class Lists {
   }
 
   /**
-   * Rows that ceased to match in a stretch, and have been written again since. They are no longer
-   * found in it, and by the next one their leaving is old news.
+   * Deletes for the rows that ceased to match between two revisions, and were written again later.
+   * This range no longer finds them, and the next would assume that the reader has had the delete.
    */
   async #departed(filter: ListFilter, since: number, until: number): Promise<ListChange[]> {
-    const { status, tags = {}, ...lasting } = filter
+    const { status, tags = {}, ...fixed } = filter
     if (until === since || (status === undefined && Object.keys(tags).length === 0)) return []
 
     const changes: ListChange[] = []
     const limit = this.limits.pageSize
     for (let after = { revision: until, place: END }; ;) {
-      const found = await this.store.revised(lasting, { after, until: END, limit })
+      const found = await this.store.revised(fixed, { after, until: END, limit })
       for (const { key, value, regrouped } of found) {
         const hasLeft = value && !matches(value, filter) && regrouped > since && regrouped <= until
         if (hasLeft) changes.push({ operation: 'delete', key })

@@ -3,12 +3,12 @@ import { isFinal } from '../../../protocol/api/entities.js'
 import type { Chunk, StoredOutcome } from '../../store/records.js'
 import type { Writes } from '../../store/store.js'
 
-/** With no value, the news is only that the store should be read again. */
+/** A call with no value says only that the store should be read again. */
 type Listener<Value> = (value?: Value) => void
 
 type Stop = () => void
 
-/** One wait for news. */
+/** A wait for one notification. */
 export interface Listening<Value> {
   next: Promise<Value | undefined>
   stop: Stop
@@ -28,16 +28,16 @@ class Topics<Value> {
     }
   }
 
-  /** Listens for one piece of news, or until the signal fires. */
+  /** Listens for one notification, or until the signal fires. */
   once(stream: number, key: string, signal: AbortSignal): Listening<Value> {
     const { promise, resolve } = deferred<Value | undefined>()
     const stopListening = this.listen(stream, key, resolve)
-    const giveUp = () => resolve(undefined)
-    if (signal.aborted) giveUp()
-    else signal.addEventListener('abort', giveUp)
+    const onAbort = () => resolve(undefined)
+    if (signal.aborted) onAbort()
+    else signal.addEventListener('abort', onAbort)
 
     const stop = () => {
-      signal.removeEventListener('abort', giveUp)
+      signal.removeEventListener('abort', onAbort)
       stopListening()
     }
     return { next: promise, stop }
@@ -61,13 +61,13 @@ class Topics<Value> {
 }
 
 /**
- * Tells those who wait that something has become durable. It keeps nothing for them: an observer
+ * Publishes durable writes to listeners in this process. It buffers nothing for them: an observer
  * that falls behind reads from the store at its own pace.
  */
 export class Live {
   readonly #chunks = new Topics<Chunk>()
   readonly #outcomes = new Topics<StoredOutcome>()
-  /** These belong to no stream, and are kept under 0. */
+  /** Revisions belong to no stream, so their listeners are under stream 0, by workspace. */
   readonly #revisions = new Topics<true>()
 
   onChunk(stream: number, listener: Listener<Chunk>): Stop {
@@ -78,7 +78,7 @@ export class Live {
     return this.#outcomes.once(stream, id, signal)
   }
 
-  /** Some entity or request of a workspace may have changed. */
+  /** Waits until some entity or request of a workspace may have changed. */
   nextRevision(workspace: string, signal: AbortSignal): Listening<true> {
     return this.#revisions.once(0, workspace, signal)
   }

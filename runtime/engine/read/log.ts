@@ -22,7 +22,7 @@ export function linesToArray(lines: string): string {
   return `[${lines.replaceAll('\n', ',')}]`
 }
 
-/** The events from one offset to another, a page at a time. With a tail, undurable ones too. */
+/** The events from one offset to another, a page at a time. A tail adds those not yet durable. */
 export async function* readPages(
   store: Reader,
   stream: number,
@@ -43,7 +43,7 @@ export async function* readPages(
       yield events.slice(0, durableEnd - offset)
       offset = Math.min(chunk.to, durableEnd)
     }
-    // A long read lets other work through.
+    // A long read yields to the event loop between pages.
     if (offset < durableEnd) await new Promise(setImmediate)
   }
   if (tail && offset < to) yield tail.events.slice(offset - tail.from, to - tail.from)

@@ -18,6 +18,7 @@ import {
 } from '../../../protocol/api/requests.js'
 import type { ScheduleInfo } from '../../../protocol/api/schedules.js'
 import { sharedPath } from '../../../protocol/api/sources.js'
+import { isWithin } from '../../../protocol/api/access.js'
 import type { Handlers } from '../../../protocol/work/claims.js'
 import { ONLY, type Address, type EntityRecord, type StreamRecord } from '../../store/records.js'
 import type { Reader, RequestFilter } from '../../store/store.js'
@@ -25,7 +26,6 @@ import { Follower, readPage, type Page, type Position } from './follower.js'
 import type { Live } from './live.js'
 import { readPages, streamGone } from './log.js'
 import { publicOutcome, publicRequest } from './public.js'
-import { schedulesWithin } from './prefixed.js'
 import { readRecent } from './recent.js'
 import type { Views } from './views.js'
 
@@ -108,20 +108,23 @@ export class Queries {
     prefix?: string,
   ): Promise<ScheduleInfo[]> {
     const { store, limits } = this
-    const rows = await (entity
-      ? store.rows('triggers', entity.id)
-      : schedulesWithin(store, workspace, prefix, limits.pageSize))
-    const schedules: ScheduleInfo[] = []
-    for (const { stream, value } of rows) {
-      const owner = entity ?? (await store.stream(stream))
-      if (!owner || value.kind !== 'schedule' || value.dueAt === undefined) continue
-      schedules.push({
-        entityUrl: owner.path,
-        ...value.schedule,
-        nextAt: new Date(value.dueAt).toISOString(),
-      })
+    // The store cannot filter by prefix, so each pass reads further until the page is full.
+    for (let limit = limits.pageSize; ; limit *= 4) {
+      const rows = await (entity
+        ? store.rows('triggers', entity.id)
+        : store.schedules(workspace, limit))
+      const found: ScheduleInfo[] = []
+      for (const { stream, value } of rows) {
+        if (value.kind !== 'schedule' || value.dueAt === undefined) continue
+        const owner = entity ?? (await store.stream(stream))
+        if (!owner || (!entity && !isWithin(prefix, owner.path))) continue
+        const nextAt = new Date(value.dueAt).toISOString()
+        found.push({ entityUrl: owner.path, ...value.schedule, nextAt })
+      }
+      if (entity) return found.sort((a, b) => Date.parse(a.nextAt) - Date.parse(b.nextAt))
+      if (found.length >= limits.pageSize || rows.length < limit)
+        return found.slice(0, limits.pageSize)
     }
-    return schedules.sort((a, b) => Date.parse(a.nextAt) - Date.parse(b.nextAt))
   }
 
   /** Every collection of a stream that has had a row, or only the named ones. */
@@ -146,7 +149,7 @@ export class Queries {
     return readRecent(this.store, record, { ...query, before: record.head, view })
   }
 
-  /** What has become of a message. With a signal, it waits for the end until the signal fires. */
+  /** A message's outcome. With a signal, it long-polls for a final one until the signal fires. */
   async outcome(stream: number, id: string, signal?: AbortSignal): Promise<Outcome> {
     const read = async () => {
       const outcome = await this.store.row('outcomes', stream, id)
@@ -158,7 +161,7 @@ export class Queries {
     }
     if (!signal) return publicOutcome(await read())
 
-    // It listens before each read, so that nothing falls in between.
+    // Listening starts before each read, so that no outcome is missed between the two.
     for (;;) {
       const { next, stop } = this.live.finalOutcome(stream, id, signal)
       try {
@@ -171,11 +174,10 @@ export class Queries {
     }
   }
 
-  /** Reads an offset that a client gave. */
+  /** Parses an offset that a client gave, and checks that the stream has it. */
   position(record: StreamRecord, text: string): Position {
     const { stream = record.id, offset } = parseOffset(text)
-    const trimmedTo = (record.kind === 'entity' && record.trimmedTo) || 0
-    const isDropped = offset !== 'now' && offset > 0 && offset < trimmedTo
+    const isDropped = offset !== 'now' && offset > 0 && offset < (record.trimmedTo ?? 0)
     if (stream !== record.id || isDropped) throw streamGone()
     if (offset !== 'now' && offset > record.head) {
       const message = `The offset ${quote(text)} is past the end of ${record.path}. Read from -1 to start afresh.`
@@ -190,7 +192,7 @@ export class Queries {
     return this.position(record, text)
   }
 
-  /** The events after a position. With a signal, it waits until there are some or that fires. */
+  /** The events after a position. With a signal, it long-polls for some until the signal fires. */
   async read(position: Position, signal?: AbortSignal): Promise<Page> {
     if (!signal) return readPage(this.store, position, this.limits.observerBytes)
     const follower = this.follow(position.stream, signal)
@@ -201,7 +203,7 @@ export class Queries {
     }
   }
 
-  /** Close it when it is done with. */
+  /** Starts to follow a stream. The caller must close the follower. */
   follow(stream: number, signal: AbortSignal): Follower {
     return new Follower(stream, (position) => this.read(position), this.live, signal)
   }

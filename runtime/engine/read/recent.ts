@@ -42,13 +42,13 @@ export async function readRecent(
   }
 
   return {
-    rows: [...(query.view ? present(query.view, rows, from) : []), ...rows.values()],
+    rows: [...(query.view ? currentRows(query.view, rows, from) : []), ...rows.values()],
     offset: formatOffset(record.id, query.before),
     before: from > floor ? formatOffset(record.id, from) : null,
   }
 }
 
-/** The events of the last wakes, back to where each has the message or the change behind it. */
+/** Reads backwards until it has the last `wakes` wakes, each with its inbox or `wakes` row. */
 async function readBack(
   store: Reader,
   stream: number,
@@ -56,7 +56,7 @@ async function readBack(
   { before, wakes, bytes }: RecentQuery,
 ): Promise<StreamEvent[]> {
   const found: StreamEvent[] = []
-  const uncaused = new Set<string>()
+  const missingCause = new Set<string>()
   let [ended, size] = [0, 0]
 
   for (let end = before; end > floor; end -= EVENTS_PER_READ) {
@@ -65,12 +65,12 @@ async function readBack(
       const { type, key, value } = event
       const isOutcome = type === timelineTypes.outcomes
       const isEnd = isOutcome && isFinal(value?.status as OutcomeStatus)
-      if (size >= bytes || (isEnd && ended++ >= wakes && uncaused.size === 0)) {
+      if (size >= bytes || (isEnd && ended++ >= wakes && missingCause.size === 0)) {
         return found.reverse()
       }
 
-      if (isOutcome) uncaused.add(key)
-      if (type === timelineTypes.inbox || type === timelineTypes.wakes) uncaused.delete(key)
+      if (isOutcome) missingCause.add(key)
+      if (type === timelineTypes.inbox || type === timelineTypes.wakes) missingCause.delete(key)
       size += value ? sizeOf(value) : 0
       found.push(event)
     }
@@ -78,8 +78,8 @@ async function readBack(
   return found.reverse()
 }
 
-/** All the state, and those rows from before the page without which it would mislead. */
-function* present(view: View, page: Map<string, RecentRow>, from: number): Iterable<RecentRow> {
+/** What the first page adds: every row that is not paged, and the pinned ones from before it. */
+function* currentRows(view: View, page: Map<string, RecentRow>, from: number): Iterable<RecentRow> {
   const outcomes = view.timeline('outcomes')
   const isShown = (wakeId: string) =>
     page.has(`${timelineTypes.outcomes} ${wakeId}`) ||

@@ -7,7 +7,7 @@ import type { Reader } from '../../store/store.js'
 import type { Tail } from '../../../protocol/log/events.js'
 import { readPages, streamGone } from './log.js'
 
-/** What a view takes in memory besides its rows, and how much more rows take than their JSON. */
+/** To estimate a view's memory: its fixed bytes, and the bytes of heap for each byte of JSON. */
 const VIEW_OVERHEAD = 2048
 const HEAP_PER_BYTE = 2
 
@@ -29,7 +29,7 @@ export class Views {
     return this.#cache.calculatedSize
   }
 
-  /** A stream as of an offset. The view is the caller's alone, until it is given to `keep`. */
+  /** Checks a view out of the cache, or loads it. It is the caller's until `keep` is called. */
   async take(stream: number, offset: number, tail?: Tail): Promise<View> {
     const cached = this.#cache.get(stream)
     this.#cache.delete(stream)
@@ -39,7 +39,7 @@ export class Views {
         return cached
       }
     } catch (error) {
-      // Retention on another node has dropped the events that it lacks.
+      // Retention on another node has dropped events that the cached view lacks, so load a new one.
       if (!hasCode(error, 'STREAM_GONE')) throw error
     }
 
@@ -57,11 +57,11 @@ export class Views {
     for await (const page of readPages(this.store, stream, view.offset, offset, tail)) {
       view.apply(page)
     }
-    // Retention leaves fewer events than offsets.
+    // After retention there are fewer events than offsets, so counting them falls short.
     view.offset = offset
   }
 
-  /** A stream as it is on disk, for a reader outside. The cache is left to those who write. */
+  /** A view of only what is durable, for a query. It skips the cache, whose views may be ahead. */
   async durable(stream: number): Promise<{ record: StreamRecord; view: View }> {
     const view = new View(this.limits, await this.store.row('snapshots', stream, ONLY))
     const record = await this.store.stream(stream)

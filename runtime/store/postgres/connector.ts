@@ -4,12 +4,12 @@ import pg from 'pg'
 import { codeOf, messageOf } from '../../../protocol/errors.js'
 import { TLS_PARAMETERS, TlsSettings, type Transport } from './tls-settings.js'
 
-/** A client of the driver connects once, so a fallback is remembered for the next, this long. */
+/** A pg client connects only once, so a TLS fallback is remembered this long for the next. */
 const FALLBACK_MS = 60_000
 
 const NO_TLS = 'The server does not support SSL connections'
 
-/** The server would not have a connection in this way. No statement has been sent on it. */
+/** The server refused a connection with, or without, TLS. No statement has been sent on it. */
 export class Refusal extends Error {
   constructor(
     message: string,
@@ -119,7 +119,7 @@ function clientClass(
   }
 }
 
-/** Nothing for a failure that the other way would meet too, such as a server that is starting. */
+/** Gives nothing for a failure that does not depend on TLS, such as a server that is starting. */
 function toRefusal(error: Error, transport: Transport): Refusal | undefined {
   const [code = '', said] = [codeOf(error), messageOf(error).trim()]
   const refusal = (message: string, remedy?: string) => new Refusal(message, transport, remedy)

@@ -7,16 +7,16 @@ import { Connector, Refusal } from './connector.js'
 /** Runs a statement that has `?` for each parameter, and `$schema` for our schema. */
 export type Query = <Row>(...search: Search) => Promise<Row[]>
 
-/** A connection that is held for a transaction. */
-export interface Held {
+/** A connection that is checked out of the pool, for a transaction. */
+export interface Connection {
   query: Query
-  /** Gives it back, or after a failure closes it. */
+  /** Returns it to the pool, or after a failure closes it. */
   release(hasFailed?: boolean): void
 }
 
 const CONNECTIONS = 10
 const CONNECT_MS = 5000
-/** A connection that is cut off without a word would otherwise be waited on for many minutes. */
+/** Without a timeout, a query on a silently dropped connection would hang for many minutes. */
 const QUERY_MS = 120_000
 
 const { INT8, NUMERIC } = pg.types.builtins
@@ -60,14 +60,14 @@ export class Database {
       throw error instanceof URIError ? unusableUrl() : error
     }
     this.#pool = new pg.Pool({ ...this.#config, Client: this.#connector.Client, max: CONNECTIONS })
-    // Whoever next uses a broken connection hears of it. Unheard, the event would end the process.
+    // The next user of a broken connection gets the error. Unhandled, it would end the process.
     this.#pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}))
   }
 
   /** A statement of its own, on any connection. */
   readonly query: Query = (...search) => this.#run(this.#pool, search)
 
-  async hold(): Promise<Held> {
+  async hold(): Promise<Connection> {
     const client = await this.#track(() => this.#pool.connect())
     let isHeld = true
     return {
@@ -81,15 +81,15 @@ export class Database {
 
   /** Runs `work` in a transaction, which it commits unless `work` throws. */
   async transact<Value>(work: (query: Query) => Promise<Value>): Promise<Value> {
-    const held = await this.hold()
+    const connection = await this.hold()
     try {
-      await held.query('BEGIN ISOLATION LEVEL READ COMMITTED')
-      const value = await work(held.query)
-      await held.query('COMMIT')
-      held.release()
+      await connection.query('BEGIN ISOLATION LEVEL READ COMMITTED')
+      const value = await work(connection.query)
+      await connection.query('COMMIT')
+      connection.release()
       return value
     } finally {
-      held.release(true)
+      connection.release(true)
     }
   }
 

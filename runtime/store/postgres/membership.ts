@@ -1,4 +1,4 @@
-/** One node's place in the cluster: its lease, and its line to the others. */
+/** One node's place in the cluster: its lease, and hints over LISTEN and NOTIFY. */
 import { randomUUID } from 'node:crypto'
 import type pg from 'pg'
 import type { TypeRef } from '../../../protocol/work/claims.js'
@@ -93,7 +93,7 @@ export class PostgresMembership implements Membership {
     return new Map(rows.map(({ id, record }) => [id, JSON.parse(record) as StreamRecord]))
   }
 
-  /** It is sent apart from the commit, since a transaction that notifies holds up every other. */
+  /** A hint has its own transaction, since NOTIFY takes a global lock at commit. */
   async tell({ kind, streams }: Hint): Promise<void> {
     const payloads = []
     for (let from = 0; from === 0 || from < streams.length; from += IDS_PER_HINT) {

@@ -2,7 +2,7 @@ import { hasCode, messageOf, WakelogError } from '../../../protocol/errors.js'
 import type { Hint, Membership } from '../membership.js'
 import { highestId, notEmpty, toPieces } from '../pieces.js'
 import type { Store, StoreFormat, StreamName, Transaction, Writes } from '../store.js'
-import { Database, TlsFailure, type Held, type Query } from './database.js'
+import { Database, TlsFailure, type Connection, type Query } from './database.js'
 import { PostgresMembership } from './membership.js'
 import { checkVersion, migrate, migrations } from './migrations.js'
 import { adoptIfMoved } from './moved.js'
@@ -27,17 +27,17 @@ export async function openPostgresStore(databaseUrl: string, leaseMs: number): P
 
 export async function readFormat(databaseUrl: string): Promise<StoreFormat> {
   const database = new Database(databaseUrl)
-  let held: Held | undefined
+  let connection: Connection | undefined
   try {
-    held = await database.hold()
+    connection = await database.hold()
     // The check creates a missing schema, which shows that it may. This is never committed.
-    await held.query('BEGIN')
-    const found = await checkVersion(held.query, database, migrations)
+    await connection.query('BEGIN')
+    const found = await checkVersion(connection.query, database, migrations)
     return { name: `Postgres at ${database.name}`, found, latest: migrations.length }
   } catch (error) {
     throw explainOpening(error)
   } finally {
-    held?.release(true)
+    connection?.release(true)
     await database.close()
   }
 }
@@ -74,13 +74,13 @@ export class PostgresStore extends PostgresReader implements Store {
     return beginTransaction(this.database, wanted, {
       label: this.#label,
       idleMs: this.leaseMs,
-      newStreamId: (held) => this.#newStreamId(held),
+      newStreamId: (connection) => this.#newStreamId(connection),
     })
   }
 
   async *dump(): AsyncGenerator<Writes> {
-    const held = await this.database.hold()
-    const { query } = held
+    const connection = await this.database.hold()
+    const { query } = connection
     try {
       await query(`BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
         SET LOCAL idle_in_transaction_session_timeout = 0`)
@@ -96,7 +96,7 @@ export class PostgresStore extends PostgresReader implements Store {
         },
       })
     } finally {
-      held.release(true)
+      connection.release(true)
     }
   }
 
@@ -124,7 +124,7 @@ export class PostgresStore extends PostgresReader implements Store {
     return this.database.close()
   }
 
-  async #newStreamId({ query }: Held): Promise<number> {
+  async #newStreamId({ query }: Connection): Promise<number> {
     if (this.#spareIds.length === 0) {
       const sql = `SELECT nextval('$schema.stream_ids') AS id FROM generate_series(1, ?)`
       this.#spareIds = (await query<{ id: number }>(sql, IDS_AT_ONCE)).map(({ id }) => id)

@@ -23,7 +23,7 @@ export class PostgresReader extends Searches implements Reader {
     super({
       table: (name) => `$schema.${name}`,
       indexable,
-      narrow: () => '',
+      indexHint: () => '',
       all: (search) => query(...search),
     })
   }

@@ -7,7 +7,7 @@ import {
   type Transaction,
   type Writes,
 } from '../store.js'
-import type { Database, Held } from './database.js'
+import type { Database, Connection } from './database.js'
 import { PostgresReader, rowsOf } from './reader.js'
 import { indexable, write } from './writes.js'
 
@@ -16,7 +16,7 @@ export interface TransactionOptions {
   label: string
   /** Postgres ends a transaction that is left alone for this long, as a frozen node's is. */
   idleMs: number
-  newStreamId(held: Held): Promise<number>
+  newStreamId(connection: Connection): Promise<number>
 }
 
 export async function beginTransaction(
@@ -24,9 +24,9 @@ export async function beginTransaction(
   wanted: readonly StreamName[],
   options: TransactionOptions,
 ): Promise<Transaction> {
-  const held = await database.hold()
+  const connection = await database.hold()
   try {
-    await held.query(
+    await connection.query(
       `BEGIN ISOLATION LEVEL READ COMMITTED;
        SET LOCAL application_name = '${options.label}';
        SET LOCAL idle_in_transaction_session_timeout = ${Math.ceil(options.idleMs)};
@@ -35,16 +35,16 @@ export async function beginTransaction(
     )
     if (wanted.length > 0) {
       const addresses = wanted.filter((each) => typeof each !== 'number')
-      await held.query(
+      await connection.query(
         'SELECT $schema.wait_for(?, ?, ?)',
         wanted.filter((each) => typeof each === 'number'),
         addresses.map(({ workspace }) => indexable(workspace)),
         addresses.map(({ path }) => indexable(path)),
       )
     }
-    return new PostgresTransaction(held, options)
+    return new PostgresTransaction(connection, options)
   } catch (error) {
-    held.release(true)
+    connection.release(true)
     throw error
   }
 }
@@ -60,33 +60,33 @@ const nameOf = (wanted: StreamName) =>
 
 /** Reading a stream locks it. One that another node has locked is refused, and not waited for. */
 class PostgresTransaction extends PostgresReader implements Transaction {
-  /** Records as JSON. A busy one stays so, so that operations on it do not overtake each other. */
-  readonly #taken = new Map<string, string | undefined>()
+  /** Locked records as JSON, or `BUSY`, which is cached to keep a stream's operations in order. */
+  readonly #locked = new Map<string, string | undefined>()
   /** Rows of locked streams that have been read ahead, as JSON. */
-  readonly #ahead = new Map<string, string | undefined>()
+  readonly #prefetched = new Map<string, string | undefined>()
 
   constructor(
-    private readonly held: Held,
+    private readonly connection: Connection,
     private readonly options: TransactionOptions,
   ) {
-    super(held.query)
+    super(connection.query)
   }
 
-  /** Along with an entity that is named by id come its first two wakes, which its handler's work reads. */
+  /** For an entity named by id, this also reads the first two wakes, for its claims and commits. */
   async prefetch(reads: readonly Prefetch[]): Promise<void> {
-    const untaken = reads
+    const unlocked = reads
       .map(({ stream }) => stream)
-      .filter((each) => !this.#taken.has(nameOf(each)))
-    if (untaken.length > 0) await this.#take(untaken)
+      .filter((each) => !this.#locked.has(nameOf(each)))
+    if (unlocked.length > 0) await this.#lock(unlocked)
 
     const wanted = new Map<string, [table: TableName, stream: number, key: string]>()
     for (const { stream, outcome } of reads) {
-      const json = this.#taken.get(nameOf(stream))
+      const json = this.#locked.get(nameOf(stream))
       const record = json === BUSY ? undefined : parse<StreamRecord>(json)
       if (record?.kind !== 'entity') continue
       const want = (table: TableName, key: string) => {
         const name = `${table} ${record.id} ${key}`
-        if (!this.#ahead.has(name)) wanted.set(name, [table, record.id, indexable(key)])
+        if (!this.#prefetched.has(name)) wanted.set(name, [table, record.id, indexable(key)])
       }
       if (outcome !== undefined) want('outcomes', outcome)
       const wakes = typeof stream === 'number' ? Math.min(record.pending, 2) : 0
@@ -102,7 +102,7 @@ class PostgresTransaction extends PostgresReader implements Transaction {
       ...[0, 1, 2].map((column) => [...wanted.values()].map((row) => row[column])),
     )
     for (const [index, name] of [...wanted.keys()].entries()) {
-      this.#ahead.set(name, found[index]?.value ?? undefined)
+      this.#prefetched.set(name, found[index]?.value ?? undefined)
     }
   }
 
@@ -120,12 +120,14 @@ class PostgresTransaction extends PostgresReader implements Transaction {
     key: string,
   ): Promise<Tables[Name] | undefined> {
     const name = `${table} ${stream} ${key}`
-    if (table === 'mailbox' && !this.#ahead.has(name)) await this.#readWakes(stream, key)
-    return this.#ahead.has(name) ? parse(this.#ahead.get(name)) : super.row(table, stream, key)
+    if (table === 'mailbox' && !this.#prefetched.has(name)) await this.#readWakes(stream, key)
+    return this.#prefetched.has(name)
+      ? parse(this.#prefetched.get(name))
+      : super.row(table, stream, key)
   }
 
   newStreamId(): Promise<number> {
-    return this.options.newStreamId(this.held)
+    return this.options.newStreamId(this.connection)
   }
 
   /** After a failed read Postgres refuses the write, so nothing that was built on one is stored. */
@@ -133,27 +135,27 @@ class PostgresTransaction extends PostgresReader implements Transaction {
     try {
       await write(this.query, writes)
       await this.query('COMMIT')
-      this.held.release()
+      this.connection.release()
     } finally {
-      this.held.release(true)
+      this.connection.release(true)
     }
   }
 
   async rollback(): Promise<void> {
     await this.query('ROLLBACK').then(
-      () => this.held.release(),
-      () => this.held.release(true),
+      () => this.connection.release(),
+      () => this.connection.release(true),
     )
   }
 
   async #record(wanted: StreamName): Promise<StreamRecord | undefined> {
-    if (!this.#taken.has(nameOf(wanted))) await this.#take([wanted])
-    const json = this.#taken.get(nameOf(wanted))
+    if (!this.#locked.has(nameOf(wanted))) await this.#lock([wanted])
+    const json = this.#locked.get(nameOf(wanted))
     if (json === BUSY) throw new StreamBusy(wanted)
     return parse(json)
   }
 
-  async #take(streams: StreamName[]): Promise<void> {
+  async #lock(streams: StreamName[]): Promise<void> {
     const wanted = [...new Map(streams.map((each) => [nameOf(each), each]))]
     const addresses = wanted.map(([, each]) => (typeof each === 'number' ? undefined : each))
     const records = await this.query<{ record: string | null }>(
@@ -166,13 +168,13 @@ class PostgresTransaction extends PostgresReader implements Transaction {
     )
     for (const [index, [name]] of wanted.entries()) {
       const json = records[index]?.record ?? undefined
-      this.#taken.set(name, json)
+      this.#locked.set(name, json)
       const record = json === BUSY ? undefined : parse<StreamRecord>(json)
-      for (const other of record ? [record.id, record] : []) this.#taken.set(nameOf(other), json)
+      for (const other of record ? [record.id, record] : []) this.#locked.set(nameOf(other), json)
     }
   }
 
-  /** A busy mailbox is worked through many wakes to a transaction. */
+  /** Reads the wakes after `first` too, since one transaction may handle many of them. */
   async #readWakes(stream: number, first: string): Promise<void> {
     const rows = await this.query<{ key: string; value: string }>(
       `SELECT key, value FROM ${rowsOf('mailbox')} AND stream = ? AND key = ANY (?)
@@ -182,7 +184,7 @@ class PostgresTransaction extends PostgresReader implements Transaction {
       first,
       SMALL_BYTES,
     )
-    this.#ahead.set(`mailbox ${stream} ${first}`, undefined)
-    for (const { key, value } of rows) this.#ahead.set(`mailbox ${stream} ${key}`, value)
+    this.#prefetched.set(`mailbox ${stream} ${first}`, undefined)
+    for (const { key, value } of rows) this.#prefetched.set(`mailbox ${stream} ${key}`, value)
   }
 }

@@ -6,7 +6,7 @@ import type { Address, Chunk, Keyed, StreamRecord, TableName, Tables, Trigger } 
 import { Searches, type Search } from '../searches.js'
 import type { Revisions, Store, Transaction, Writes } from '../store.js'
 import { openFolder, openMemory, type Files } from './files.js'
-import { narrow, prepareStatements, type Statements } from './statements.js'
+import { indexHint, prepareStatements, type Statements } from './statements.js'
 import { write } from './writes.js'
 
 const BUSY_PAUSE_MS = 10
@@ -30,7 +30,7 @@ class SqliteStore extends Searches implements Store, Transaction {
     super({
       table: (name) => name,
       indexable: encode,
-      narrow,
+      indexHint,
       all: async <Row>([sql, ...parameters]: Search) =>
         files.database.prepare<unknown[], Row>(sql).all(...parameters),
     })
@@ -153,7 +153,7 @@ class SqliteStore extends Searches implements Store, Transaction {
         write(sql, piece)
         this.#lastStreamId = Math.max(this.#lastStreamId, highestId(piece))
       }
-      sql.forgetLastStreamId.run()
+      sql.deleteLastStreamId.run()
       sql.setLastStreamId.run(this.#lastStreamId)
       database.exec('COMMIT')
     } catch (error) {

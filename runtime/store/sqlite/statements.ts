@@ -1,7 +1,7 @@
 /** Every SQL statement that runs after the migrations, but for the searches. */
 import type { Database, Statement } from 'better-sqlite3'
 import type { StoredRow } from '../pieces.js'
-import type { Chunk, ListFilter, TableName } from '../records.js'
+import { tableNames, type Chunk, type ListFilter, type TableName } from '../records.js'
 import type { Revisions } from '../store.js'
 
 type Write = Pick<Statement, 'run'>
@@ -26,8 +26,9 @@ export function prepareStatements(database: Database) {
     delete: write(`DELETE FROM ${name} WHERE stream = ? AND key = ?`),
     erase: write(`DELETE FROM ${name} WHERE stream = ?`),
   })
+  const tables = tableNames.map((name) => [name, table(name)])
 
-  const noteRequests = (where: string) =>
+  const recordRequests = (where: string) =>
     write(
       `INSERT INTO removals (list, place, revision, born, workspace, key, lineage)
        SELECT 'requests', -place, ?, born, workspace, key, lineage FROM requests WHERE ${where}`,
@@ -38,20 +39,20 @@ export function prepareStatements(database: Database) {
     beginReading: write('BEGIN'),
     endReading: write('COMMIT'),
     advanceRevision: write('UPDATE store SET latest = latest + 1'),
-    noteErasedEntity: write(
+    recordErasedEntity: write(
       `INSERT INTO removals (list, place, revision, born, workspace, key, path, type, parent)
        SELECT 'entities', -id, ?, born, workspace, path, path, type, parent
        FROM streams WHERE id = ? AND type IS NOT NULL`,
     ),
-    noteErasedRequests: noteRequests('stream = ?'),
-    noteDeletedRequest: noteRequests('stream = ? AND key = ?'),
+    recordErasedRequests: recordRequests('stream = ?'),
+    recordDeletedRequest: recordRequests('stream = ? AND key = ?'),
     raiseEarliest: write(
       `UPDATE store SET earliest = coalesce(
          (SELECT revision FROM removals WHERE number = (SELECT max(number) FROM removals) - ?), earliest)`,
     ),
-    forgetRemovals: write('DELETE FROM removals WHERE revision <= (SELECT earliest FROM store)'),
+    pruneRemovals: write('DELETE FROM removals WHERE revision <= (SELECT earliest FROM store)'),
 
-    forgetLastStreamId: write(`DELETE FROM sqlite_sequence WHERE name = 'streams'`),
+    deleteLastStreamId: write(`DELETE FROM sqlite_sequence WHERE name = 'streams'`),
     setLastStreamId: write(`INSERT INTO sqlite_sequence (name, seq) VALUES ('streams', ?)`),
     lastStreamId: column<number>(`SELECT seq FROM sqlite_sequence WHERE name = 'streams'`),
     streamAt: column<string>('SELECT record FROM streams WHERE workspace = ? AND path = ?'),
@@ -112,22 +113,12 @@ export function prepareStatements(database: Database) {
        WHERE due_at IS NOT NULL ORDER BY due_at, rowid LIMIT ?`,
     ),
 
-    tables: {
-      mailbox: table('mailbox'),
-      outcomes: table('outcomes'),
-      journal: table('journal'),
-      triggers: table('triggers'),
-      reports: table('reports'),
-      requests: table('requests'),
-      origins: table('origins'),
-      snapshots: table('snapshots'),
-      entries: table('entries'),
-    } satisfies Record<TableName, unknown>,
+    tables: Object.fromEntries(tables) as Record<TableName, ReturnType<typeof table>>,
   }
 }
 
-/** With no statistics SQLite would walk every entity in order to find a few. */
-export function narrow({ parent, tags = {} }: Pick<ListFilter, 'parent' | 'tags'>): string {
+/** An index hint. With no statistics, SQLite would scan every entity to find a few. */
+export function indexHint({ parent, tags = {} }: Pick<ListFilter, 'parent' | 'tags'>): string {
   if (parent !== undefined) return 'INDEXED BY streams_by_parent'
   return Object.keys(tags).length > 0 ? 'NOT INDEXED' : ''
 }

@@ -11,8 +11,8 @@ export function write(sql: Statements, { erased, streams, chunks, rows }: Writes
 
   // Erasing comes first, since a new stream may take the path.
   for (const id of erased) {
-    removals += sql.noteErasedEntity.run(revision, id).changes
-    removals += sql.noteErasedRequests.run(revision, id).changes
+    removals += sql.recordErasedEntity.run(revision, id).changes
+    removals += sql.recordErasedRequests.run(revision, id).changes
     for (const statement of [sql.eraseStream, sql.eraseTags, sql.eraseChunks]) statement.run(id)
     for (const table of Object.values(sql.tables)) table.erase.run(id)
   }
@@ -40,19 +40,19 @@ export function write(sql: Statements, { erased, streams, chunks, rows }: Writes
   for (const row of rows) removals += writeRow(sql, row, revision)
   if (removals > 0) {
     sql.raiseEarliest.run(REMOVALS_KEPT)
-    sql.forgetRemovals.run()
+    sql.pruneRemovals.run()
   }
 }
 
-/** Gives the number of removals that it has noted. */
+/** Gives the number of removals that it has recorded. */
 function writeRow(sql: Statements, row: RowWrite, revision: number): number {
   const { table, stream } = row
   const key = encode(row.key)
   if (row.value === undefined) {
-    const noted =
-      table === 'requests' ? sql.noteDeletedRequest.run(revision, stream, key).changes : 0
+    const recorded =
+      table === 'requests' ? sql.recordDeletedRequest.run(revision, stream, key).changes : 0
     sql.tables[table].delete.run(stream, key)
-    return noted
+    return recorded
   }
 
   const value = JSON.stringify(row.value)

@@ -1,4 +1,4 @@
-/** Stepping in from outside: cancel, pause, retry and kill. */
+/** Controlling an entity from outside: cancel, pause, retry and kill. */
 import { entityStopped, quote, WakelogError } from '../../../../protocol/errors.js'
 import type { EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
@@ -20,7 +20,7 @@ export async function cancelTree(
 
   const cancelled: string[] = []
   for (const entity of tree) {
-    // What is queued behind a pause is not current.
+    // In a paused entity, a wake that has not begun is only queued, so a cancel leaves it.
     const wake = entity.paused && !entity.begun ? undefined : await firstWake(draft, entity)
     if (!wake) continue
     await cancelWake(draft, entity, wake, reason, quiet)
@@ -36,7 +36,7 @@ export async function killTree(draft: Draft, root: EntityRecord, { purge = false
   if (purge) for (const entity of tree) draft.erase(entity)
 }
 
-/** A handler at work stops before its next step, and goes on from there after a resume. */
+/** Pauses or resumes. A running handler stops before its next step, and resumes from there. */
 export function setPaused(draft: Draft, entity: EntityRecord, paused: boolean): void {
   if (entity.stopped) throw entityStopped(entity.path)
   transition(draft, entity, paused ? 'pause' : 'resume')
@@ -61,32 +61,18 @@ export async function retryWake(
   }
 
   const { cause, causeOffset, bytes, start, firstWake, joined, stop } = failed.wake
-  const kept = {
-    id: failed.wake.id,
-    cause,
-    causeOffset,
-    bytes,
-    start,
-    firstWake,
-    joined,
-    stop,
-  }
-  const wake = {
-    ...kept,
-    begunAt: entity.head,
-    checkpoints: 0,
-    failures: 0,
-    earlier: failed.journal,
-  }
+  const kept = { id: failed.wake.id, cause, causeOffset, bytes, start, firstWake, joined, stop }
+  const reset = { begunAt: entity.head, checkpoints: 0, failures: 0 }
+  const wake = { ...kept, ...reset, earlier: failed.journal }
   const number = enqueue(draft, entity, wake)
   setOutcome(draft, entity, { id: wake.id, status: 'queued', number }, 'update')
   return wake.id
 }
 
-/** So many deaths of the process inside a wake's own code are no coincidence. */
+/** A wake that has been running in this many crashes of the process is taken to be their cause. */
 const CRASHES_TO_PARK = 3
 
-/** Notes that the process died while running a wake's code. Says whether that parked the wake. */
+/** Counts a crash of the process against a wake. Says whether that failed it (`WAKE_PARKED`). */
 export async function blameCrash(
   draft: Draft,
   entity: EntityRecord,

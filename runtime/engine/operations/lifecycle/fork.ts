@@ -41,7 +41,7 @@ export async function forkEntity(
   const versions = new Map(outcomes.map(({ key, value }) => [key, value.ended?.version]))
   for (const { type, key, value, headers } of events) {
     if (!rulesOf(type).forked || (type === timelineTypes.inbox && !handled.has(key))) continue
-    // A retry that was queued stays behind, like any other queued work.
+    // A queued retry is not copied, just as no other queued work is.
     if (type === timelineTypes.outcomes && value?.status === 'queued') continue
     const isOrigin = type === timelineTypes.entityCreated
     const row = isOrigin ? { ...value, parent_url: undefined, forked_from: source.path } : value

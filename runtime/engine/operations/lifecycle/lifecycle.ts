@@ -23,11 +23,11 @@ export interface Spawn extends Origin {
   type: string
   tags: Tags
   parent?: EntityRecord
-  /** Its first wake. With none, that is `entity_created`. */
+  /** The message of its first wake. With none, the first wake is `entity_created`. */
   message?: Message
 }
 
-/** An entity with an empty stream and an empty mailbox. */
+/** Creates an entity's record, with an empty stream and an empty mailbox. */
 export async function createRecord(
   draft: Draft,
   address: Address,
@@ -69,13 +69,8 @@ export async function createEntity(
   }
   const entity = await createRecord(draft, address, spawn, handlers.version({ type, ...address }))
 
-  const created = {
-    key: 'created',
-    entity_type: type,
-    timestamp: draft.timestamp,
-    args,
-    parent_url: parent?.path,
-  }
+  const { timestamp } = draft
+  const created = { key: 'created', entity_type: type, timestamp, args, parent_url: parent?.path }
   draft.append(entity, timelineChange('entityCreated', created))
   for (const [key, value] of Object.entries(tags))
     draft.append(entity, timelineChange('tags', { key, value }))
@@ -94,7 +89,7 @@ export async function createEntity(
   return { entity, wakeId: wake.id }
 }
 
-/** Spawning again changes nothing, so it is right only if it asks for what is already there. */
+/** A repeated spawn is idempotent. This throws unless it asks for the entity that exists. */
 export async function checkSameSpawn(
   draft: Draft,
   entity: EntityRecord,
@@ -128,10 +123,8 @@ export async function stopEntity(
   }
   entity.retaining = undefined
 
-  draft.append(
-    entity,
-    timelineChange('entityStopped', { key: 'stopped', timestamp: draft.timestamp, reason }),
-  )
+  const row = { key: 'stopped', timestamp: draft.timestamp, reason }
+  draft.append(entity, timelineChange('entityStopped', row))
   transition(draft, entity, 'stop')
 }
 
@@ -140,12 +133,12 @@ export async function treeOf(draft: Draft, root: EntityRecord): Promise<EntityRe
   const tree = [root]
   for (const entity of tree) {
     if (!entity.hasChildren) continue
-    const filter = {
-      workspace: entity.workspace,
-      parent: entity.path,
+    const { workspace, path: parent } = entity
+    const stored = await draft.stored.entities({
+      workspace,
+      parent,
       limit: Number.MAX_SAFE_INTEGER,
-    }
-    const stored = await draft.stored.entities(filter)
+    })
     for (const id of [...stored.map((child) => child.id), ...draft.newChildren(entity)]) {
       const child = await draft.entity(id)
       if (child) tree.push(child)

@@ -10,7 +10,7 @@ import type { OperationDeps } from '../deps.js'
 
 const KEY = 'retention'
 
-/** When the trigger fires, every event that the stream has now will be old enough to go. */
+/** Sets the retention trigger for the time at which all of the stream's present events expire. */
 export function armRetention(
   draft: Draft,
   entity: EntityRecord,
@@ -39,15 +39,15 @@ export async function fireRetention(
   if (deps.handlers.retainMs(entity) === undefined) return
 
   if (entity.stopped) {
-    // A descendant still names it as its parent, so it outlasts those that are at work.
+    // Descendants refer to it as their parent, so it is erased only once they have all stopped.
     const tree = await treeOf(draft, entity)
     if (tree.every(({ stopped }) => stopped)) for (const each of tree) draft.erase(each)
     else armRetention(draft, entity, deps)
     return
   }
 
-  // A wake in progress replays from its start, and ends by reading its own events. So does one that
-  // is retried, wherever it stands in the mailbox.
+  // A wake in progress needs the events from its start, to replay and to end. So does a retried
+  // wake, even if it is not the first in the mailbox.
   const [chunk] = await draft.stored.chunks(entity.id, offset - 1, 1)
   const needed = (await draft.list('mailbox', entity)).reduce(
     (least, { value }) => Math.min(least, value.start ?? Infinity, value.begunAt ?? Infinity),

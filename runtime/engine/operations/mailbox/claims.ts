@@ -5,7 +5,7 @@ import type { Draft } from '../../write/draft.js'
 import type { Tail } from '../../../../protocol/log/events.js'
 import { dropLease, takeLease, type Leases, type Ticket } from './leases.js'
 import { firstWake } from './mailbox.js'
-import { openWaits } from '../triggers/waits.js'
+import { listWaits } from '../triggers/waits.js'
 import { addCheckpoint, readJournal } from './wakes.js'
 
 export interface Claimed {
@@ -18,8 +18,8 @@ export interface Claimed {
 }
 
 /**
- * The first wake of an entity that has work to do. On a single node, claiming it writes nothing as a
- * rule. In a cluster it is `full` while `bound` entities of the type are running.
+ * Claims the first wake of an entity that has work to do. On a single node this usually writes
+ * nothing. In a cluster it takes the lease, or gives `full` if `bound` entities of the type run.
  */
 export async function claimWake(
   draft: Draft,
@@ -38,6 +38,7 @@ export async function claimWake(
 
   const isFirst = wake.firstWake ?? !entity.worked
   const origin = entity.hasEndowment ? await draft.get('origins', entity, ONLY) : undefined
+  const waits = wake.hasWaits ? await listWaits(draft, entity) : []
   return {
     claim: {
       workspace: entity.workspace,
@@ -55,7 +56,7 @@ export async function claimWake(
       firstWake: isFirst,
       failures: wake.failures,
       journal: wake.checkpoints > 0 ? await readJournal(draft, entity) : [],
-      waits: wake.hasWaits ? await openWaits(draft, entity) : [],
+      waits: waits.map(({ key, result }) => ({ key, result })),
     },
     ticket: {
       stream,
@@ -71,7 +72,7 @@ export async function claimWake(
   }
 }
 
-/** A retried wake replays on the state of its time. A last checkpoint brings it to the present. */
+/** Restores a retried wake's journal. An empty last checkpoint moves its replay to the present. */
 function restoreJournal(
   draft: Draft,
   entity: EntityRecord,

@@ -1,6 +1,6 @@
 /**
- * Which node runs an entity. Its record names an owner from a claim until its mailbox rests, and the
- * name is good for as long as that node renews its one lease. With a single node there is no owner.
+ * Which node runs an entity. From a claim until the entity has no work, its record names an owner,
+ * which holds for as long as that node renews its lease. With a single node there is no owner.
  */
 import { WakelogError, fromFailure } from '../../../../protocol/errors.js'
 import type { TypeRef } from '../../../../protocol/work/claims.js'
@@ -9,17 +9,17 @@ import type { Draft } from '../../write/draft.js'
 import { firstWake } from './mailbox.js'
 import { listWaits } from '../triggers/waits.js'
 
-/** This node among the others. */
+/** What this node knows of the cluster's leases. */
 export interface Leases {
   readonly node: string
-  /** Until its first lease is stored, the others would take a node that owns something for dead. */
+  /** This node's lease is stored. Until then it must own nothing, as it would seem dead. */
   readonly hasJoined: boolean
   hasLapsed(node: string): boolean
   /** The entities of a type that are running on some node. */
   holders(type: TypeRef): Promise<number[]>
 }
 
-/** What each commit of a handler shows, to prove that its wake is still the first. */
+/** Goes with each commit, to check that the wake is still the first and its node the owner. */
 export interface Ticket {
   stream: number
   wakeId: string
@@ -61,7 +61,7 @@ export function dropLease(draft: Draft, entity: EntityRecord, node: string | und
 
 async function othersRunning(draft: Draft, entity: EntityRecord, leases: Leases): Promise<number> {
   const { workspace, type } = entity
-  // No stream has this path. Reading it makes the nodes count one at a time.
+  // No stream has this path. Reading it takes a lock, so that one node counts at a time.
   await draft.streamAt({ workspace, path: `concurrency:${type}` })
 
   const running = new Set(await leases.holders(entity))
@@ -84,25 +84,30 @@ export function hasNews(
   return record.first !== ticket.number || record.paused === true || record.settled > settled
 }
 
-/** Gives the notices that the handler would have had, if all of it had happened on this node. */
+/** Adds the notices that the handler missed, because the writes behind them were another node's. */
 export async function noticeNews(draft: Draft, ticket: Ticket, settled: number): Promise<void> {
   const { stream, wakeId, node } = ticket
   const entity = await draft.entity(stream)
   if (!entity || entity.owner !== node || (await firstWake(draft, entity))?.id !== wakeId) {
-    draft.notices.push({ kind: 'interrupted', stream, wakeId, reason: await endOf(draft, ticket) })
+    draft.notices.push({
+      kind: 'interrupted',
+      stream,
+      wakeId,
+      reason: await whyInterrupted(draft, ticket),
+    })
     return
   }
 
   if (entity.paused) draft.notices.push({ kind: 'paused', stream })
   const waits = entity.settled > settled ? await listWaits(draft, entity) : []
-  for (const { key, result, order = 0 } of waits.sort((a, b) => (a.order ?? 0) - (b.order ?? 0))) {
+  for (const { key, result, order = 0 } of waits) {
     if (result && order > settled) {
       draft.notices.push({ kind: 'settled', stream, key, result, count: order })
     }
   }
 }
 
-async function endOf(draft: Draft, { stream, wakeId }: Ticket): Promise<Error> {
+async function whyInterrupted(draft: Draft, { stream, wakeId }: Ticket): Promise<Error> {
   const entity = await draft.entity(stream)
   if (!entity) return new WakelogError('CANCELLED', 'The entity was purged.')
   const outcome = await draft.get('outcomes', entity, wakeId)

@@ -10,7 +10,7 @@ import type { EntityRecord, Message, StoredOutcome, StoredWake } from '../../../
 import { transition } from '../status.js'
 import type { Draft } from '../../write/draft.js'
 
-/** Puts a message in an entity's stream and mailbox, unless its id has been seen. Gives the id. */
+/** Accepts a message for now or for later, and gives its id. Idempotent: a known id is a no-op. */
 export async function deliver(
   draft: Draft,
   entity: EntityRecord,
@@ -22,11 +22,10 @@ export async function deliver(
   if (message.id !== undefined && (await draft.get('outcomes', entity, id))) return id
 
   if (entity.stopped) throw entityStopped(entity.path)
-  if (entity.pending >= limits.mailbox) {
-    throw overLimit(`The mailbox of ${entity.path} is full`, 'mailbox', limits)
-  }
-  if (entity.pendingBytes >= limits.mailboxBytes) {
-    throw overLimit(`The mailbox of ${entity.path} is full`, 'mailboxBytes', limits)
+  const isFull = entity.pending >= limits.mailbox
+  if (isFull || entity.pendingBytes >= limits.mailboxBytes) {
+    const limit = isFull ? 'mailbox' : 'mailboxBytes'
+    throw overLimit(`The mailbox of ${entity.path} is full`, limit, limits)
   }
 
   if (afterMs === 0) {
@@ -42,27 +41,17 @@ export async function deliver(
   return id
 }
 
-/** Takes in a message that has been accepted, now or earlier. */
+/** Appends an accepted message to the inbox, and queues its wake. */
 export function admit(draft: Draft, entity: EntityRecord, id: string, message: Message): void {
   const { from, messageType, payload, mode } = message
-  const offset = entity.head
-  const row = {
-    key: id,
-    from,
-    payload,
-    timestamp: draft.timestamp,
-    message_type: messageType,
-    mode,
-  }
+  const wake = newWake(id, { type: 'message_received', from, messageType, payload }, entity.head)
+  const { timestamp } = draft
+  const row = { key: id, from, payload, timestamp, message_type: messageType, mode }
   draft.append(entity, timelineChange('inbox', row))
-  enqueue(
-    draft,
-    entity,
-    newWake(id, { type: 'message_received', from, messageType, payload }, offset),
-  )
+  enqueue(draft, entity, wake)
 }
 
-/** Queues a wake that no message is behind. Gives its number. */
+/** Queues a wake for a schedule or a subscription. Gives its number in the mailbox. */
 export function enqueueWake(
   draft: Draft,
   entity: EntityRecord,
@@ -98,7 +87,7 @@ export function newWake(id: string, cause: Cause, causeOffset?: number): StoredW
   return { id, cause, causeOffset, bytes, checkpoints: 0, failures: 0 }
 }
 
-/** Adds a wake at the back. Gives its number. */
+/** Adds a wake at the back of the mailbox. Gives its number there. */
 export function enqueue(draft: Draft, entity: EntityRecord, wake: StoredWake): number {
   const number = entity.next++
   entity.pending++
@@ -113,7 +102,7 @@ export function firstWake(draft: Draft, entity: EntityRecord): Soon<StoredWake |
   return entity.pending === 0 ? undefined : draft.get('mailbox', entity, entity.first)
 }
 
-/** Takes a wake out, wherever it stands. */
+/** Removes a wake from the mailbox, whether it is the first or a later one. */
 export async function dequeue(
   draft: Draft,
   entity: EntityRecord,
@@ -130,7 +119,7 @@ export async function dequeue(
   transition(draft, entity, 'end')
 }
 
-/** Records how far a wake has come, in the stream and in the index that answers for it. */
+/** Records a wake's status, in the stream and in the `outcomes` table, where its id finds it. */
 export function setOutcome(
   draft: Draft,
   entity: EntityRecord,

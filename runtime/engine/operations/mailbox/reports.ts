@@ -1,4 +1,4 @@
-/** What others are told of the runs in a wake that has ended. */
+/** Reports: what parents and `runFinished` subscribers are told of a wake that has ended. */
 import type { Outcome } from '../../../../protocol/api/entities.js'
 import type { StreamEvent } from '../../../../protocol/log/events.js'
 import { textOf } from '../../../../support/json.js'
@@ -6,9 +6,9 @@ import { summarise, type Summary } from '../../../../protocol/log/unfinished.js'
 import type { EntityRecord, StoredWake } from '../../../store/records.js'
 import { senderOf } from '../triggers/awaiting.js'
 import type { Draft } from '../../write/draft.js'
-import { subscribersOf, tellOfRun } from '../triggers/subscriptions.js'
+import { subscribersOf, notifyOfReport } from '../triggers/subscriptions.js'
 
-/** `events` are those of the wake. The entities in `quiet` are not woken. */
+/** Stores a report for each summary of a wake's `events`, and wakes subscribers not in `quiet`. */
 export async function report(
   draft: Draft,
   entity: EntityRecord,
@@ -17,29 +17,29 @@ export async function report(
   { events, quiet }: { events: readonly StreamEvent[]; quiet?: ReadonlySet<number> },
 ): Promise<void> {
   const from = senderOf(entity, wake)
-  const runs = summarise(events)
+  const summaries = summarise(events)
   const status = outcome.status as Summary['status']
 
-  // A parent's message counts as a run if it had none. So does a spawn that replied or went wrong.
+  // A parent hears of its message even with no summary, and of a spawn that replied or went wrong.
   const isWork =
     wake.cause.type === 'message_received' || status !== 'completed' || outcome.result !== undefined
-  if (runs.length === 0 && from !== undefined && from === entity.parent && isWork) {
-    runs.push({ status, text: textOf(outcome.result) })
+  if (summaries.length === 0 && from !== undefined && from === entity.parent && isWork) {
+    summaries.push({ status, text: textOf(outcome.result) })
   }
-  const last = runs.at(-1)
+  const last = summaries.at(-1)
   if (!last) return
-  // A wake that goes wrong after its run has completed is no success.
+  // If the wake failed or was cancelled, its last summary must not say `completed`.
   if (status !== 'completed') Object.assign(last, { status, error: outcome.error })
 
   const subscribers = entity.watched
     ? await subscribersOf(draft, entity.workspace, entity.path, 'runFinished')
     : []
-  for (const run of runs) {
-    const row = { ...run, from, offset: entity.head }
+  for (const summary of summaries) {
+    const row = { ...summary, from, offset: entity.head }
     draft.add('reports', entity, entity.reports ?? 0, row)
     entity.reports = (entity.reports ?? 0) + 1
     for (const subscriber of subscribers) {
-      if (!quiet?.has(subscriber.entity.id)) tellOfRun(draft, subscriber, entity, row)
+      if (!quiet?.has(subscriber.entity.id)) notifyOfReport(draft, subscriber, entity, row)
     }
   }
 }

@@ -14,50 +14,42 @@ import type { Draft } from '../../write/draft.js'
 import { deliver } from './mailbox.js'
 import type { OperationDeps } from '../deps.js'
 
-export interface Letter {
+export interface OutgoingMessage {
   url: string
   payload: Json
   type?: string
   id?: string
   afterMs?: number
-  /** Why the target's schema refuses it. */
+  /** Set if the target's schema, which is checked before the operation, has refused it. */
   refusal?: Failure
 }
 
-/** Gives the target, or why it refused. A refusal writes nothing. */
+const refusalCodes = [
+  'ENTITY_NOT_FOUND',
+  'ENTITY_STOPPED',
+  'MAILBOX_FULL',
+  'SCHEMA_VALIDATION_FAILED',
+] as const
+
+/** Delivers a message. If its target refuses it, this writes nothing and gives the reason. */
 export async function trySend(
   draft: Draft,
   sender: EntityRecord,
-  { url, type, payload, id, afterMs, refusal }: Letter,
+  { url, type, payload, id, afterMs, refusal }: OutgoingMessage,
   deps: OperationDeps,
-): Promise<{ target: EntityRecord } | { refusal: Failure }> {
+): Promise<Failure | undefined> {
   try {
     const target = await draft.entityAt({ workspace: sender.workspace, path: url })
     if (!target) throw entityNotFound(url)
     if (target.stopped) throw entityStopped(url)
     if (refusal) throw fromFailure(refusal)
-    const messageType = type ?? DEFAULT_MESSAGE_TYPE
-    await deliver(
-      draft,
-      target,
-      { id, from: sender.path, messageType, payload },
-      deps.limits,
-      afterMs,
-    )
+    const message = { id, from: sender.path, messageType: type ?? DEFAULT_MESSAGE_TYPE, payload }
+    await deliver(draft, target, message, deps.limits, afterMs)
     if (!afterMs) deps.dispatchInline(target)
-    return { target }
+    return undefined
   } catch (error) {
-    if (
-      !hasCode(
-        error,
-        'ENTITY_NOT_FOUND',
-        'ENTITY_STOPPED',
-        'MAILBOX_FULL',
-        'SCHEMA_VALIDATION_FAILED',
-      )
-    )
-      throw error
-    return { refusal: { code: error.code, message: `Not sent to ${url}. ${error.message}` } }
+    if (!hasCode(error, ...refusalCodes)) throw error
+    return { code: error.code, message: `Not sent to ${url}. ${error.message}` }
   }
 }
 
@@ -65,12 +57,12 @@ export async function trySend(
 export async function send(
   draft: Draft,
   sender: EntityRecord,
-  letter: Letter,
+  message: OutgoingMessage,
   deps: OperationDeps,
   wakeId?: string,
 ): Promise<void> {
-  const sent = await trySend(draft, sender, letter, deps)
-  if ('refusal' in sent) recordError(draft, sender, wakeId, sent.refusal)
+  const refusal = await trySend(draft, sender, message, deps)
+  if (refusal) recordError(draft, sender, wakeId, refusal)
 }
 
 export function recordError(
@@ -79,10 +71,8 @@ export function recordError(
   wakeId: string | undefined,
   { code, message }: Failure,
 ): void {
-  // A fork has the errors of another stream, whose offsets may come again in its own.
+  // The key includes the stream, since a fork copies errors whose offsets may recur in its own log.
   const key = `error-${entity.id}-${entity.head}`
-  draft.append(
-    entity,
-    timelineChange('errors', { key, error_code: code, message, wake_id: wakeId }),
-  )
+  const row = { key, error_code: code, message, wake_id: wakeId }
+  draft.append(entity, timelineChange('errors', row))
 }

@@ -1,4 +1,4 @@
-/** The life of a wake after it is queued: taken up, checkpointed, ended. */
+/** The life of a wake after it is queued: started, checkpointed, ended. */
 import type { Outcome } from '../../../../protocol/api/entities.js'
 import type { WakelogError } from '../../../../protocol/errors.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
@@ -12,7 +12,7 @@ import { dequeue, setOutcome } from './mailbox.js'
 import { report } from './reports.js'
 import { clearWaits } from '../triggers/waits.js'
 
-/** A wake that no message is behind enters the stream when it is taken up. */
+/** Appends the `wakes` row of a schedule's or subscription's wake, which has none while queued. */
 export function announce(draft: Draft, entity: EntityRecord, wake: StoredWake): StoredWake {
   if (wake.cause.type !== 'wake' || wake.causeOffset !== undefined) return wake
   const causeOffset = entity.head
@@ -38,11 +38,11 @@ export function addCheckpoint(
 interface EndOptions {
   /** Where the stream ended before this commit. */
   since?: number
-  /** Entities that the end must not wake. */
+  /** Entities that are being cancelled or stopped too, and so must not be woken by the report. */
   quiet?: ReadonlySet<number>
 }
 
-/** Ends the first wake of a mailbox, and with it everything that it had begun. */
+/** Ends the first wake: closes its rows and waits, stores its outcome, and tells those who wait. */
 export async function endWake(
   draft: Draft,
   entity: EntityRecord,
@@ -71,12 +71,8 @@ export async function endWake(
   const ended = { offset: entity.head + joined.length + 1, version: entity.version }
   for (const id of joined) setOutcome(draft, entity, { id, ...outcome, ended }, 'update')
   const failed = hasFailed ? { wake, journal } : undefined
-  setOutcome(
-    draft,
-    entity,
-    { id: wake.id, ...outcome, ended, failed },
-    wake.begunAt === undefined ? 'insert' : 'update',
-  )
+  const operation = wake.begunAt === undefined ? 'insert' : 'update'
+  setOutcome(draft, entity, { id: wake.id, ...outcome, ended, failed }, operation)
   entity.lastEnded = wake.id
   if (hasFailed) entity.lastFailed = wake.id
   await dequeue(draft, entity, entity.first, wake)
@@ -93,13 +89,8 @@ export async function cancelWake(
   reason: WakelogError,
   quiet?: ReadonlySet<number>,
 ): Promise<void> {
-  const error = { code: reason.code, message: reason.message }
-  await endWake(
-    draft,
-    entity,
-    announce(draft, entity, wake),
-    { status: 'cancelled', error },
-    { quiet },
-  )
+  const { code, message } = reason
+  const outcome = { status: 'cancelled', error: { code, message } } as const
+  await endWake(draft, entity, announce(draft, entity, wake), outcome, { quiet })
   draft.notices.push({ kind: 'interrupted', stream: entity.id, wakeId: wake.id, reason })
 }

@@ -1,4 +1,4 @@
-/** The start of a wait, and one entity waiting for another. */
+/** Begins a wait of any kind, and settles those in which one entity waits for another's wake. */
 import { v5 as uuid } from 'uuid'
 import { isFinal, type Outcome } from '../../../../protocol/api/entities.js'
 import { entityNotFound, type Failure } from '../../../../protocol/errors.js'
@@ -32,36 +32,38 @@ export async function beginWait(
   const result = !target
     ? rejection(entityNotFound(wait.url))
     : await (wait.for === 'reply'
-        ? ask(draft, entity, target, waiter, wait, deps)
-        : join(draft, entity, target, waiter))
+        ? awaitReply(draft, entity, target, waiter, wait, deps)
+        : awaitReports(draft, entity, target, waiter))
   if (result) await settleWait(draft, entity, key, result)
 }
 
-async function ask(
+/** Sends a message, and waits for its wake to end. Gives a result only if there is one at once. */
+async function awaitReply(
   draft: Draft,
   entity: EntityRecord,
   target: EntityRecord,
   waiter: Waiter,
-  letter: Extract<Wait, { for: 'reply' }>,
+  message: Extract<Wait, { for: 'reply' }>,
   deps: OperationDeps,
 ): Promise<Result | undefined> {
   // A retried wake finds the message that it sent before, and sends another only if that failed.
   for (let attempt = 0; ; attempt++) {
     const id = uuid(JSON.stringify([waiter.wakeId, waiter.key, attempt]), entity.uid)
     const earlier = await draft.get('outcomes', target, id)
-    if (earlier?.status === 'completed') return replyOf(letter.url, earlier)
+    if (earlier?.status === 'completed') return replyOf(message.url, earlier)
     if (earlier && isFinal(earlier.status)) continue
 
     const cycle = await findCycle(draft, entity, target)
     if (cycle) return cycle
-    const sent = earlier ?? (await trySend(draft, entity, { ...letter, id }, deps))
-    if ('refusal' in sent) return rejection(sent.refusal)
-    await attach(draft, target, earlier?.number ?? target.next - 1, waiter)
+    const refusal = !earlier && (await trySend(draft, entity, { ...message, id }, deps))
+    if (refusal) return rejection(refusal)
+    await addWaiter(draft, target, earlier?.number ?? target.next - 1, waiter)
     return undefined
   }
 }
 
-async function join(
+/** Waits for the last wake that the target has from this entity. With none, gives the result. */
+async function awaitReports(
   draft: Draft,
   entity: EntityRecord,
   target: EntityRecord,
@@ -71,13 +73,13 @@ async function join(
     const wake = await draft.get('mailbox', target, number)
     if (!wake || senderOf(target, wake) !== entity.path) continue
     const cycle = await findCycle(draft, entity, target)
-    if (!cycle) await attach(draft, target, number, waiter)
+    if (!cycle) await addWaiter(draft, target, number, waiter)
     return cycle
   }
-  return runsOf(draft, target, entity.path)
+  return reportedTexts(draft, target, entity.path)
 }
 
-async function attach(
+async function addWaiter(
   draft: Draft,
   target: EntityRecord,
   number: number,
@@ -88,13 +90,13 @@ async function attach(
     draft.put('mailbox', target, number, { ...wake, waiters: [...(wake.waiters ?? []), waiter] })
 }
 
-/** Who a wake's work is for. The wake of a new child is its parent's. */
+/** Who asked for a wake: the sender of its message, or the parent of a new child. */
 export function senderOf(entity: EntityRecord, { cause }: StoredWake): string | undefined {
   if (cause.type === 'entity_created') return entity.parent
   return cause.type === 'message_received' ? cause.from : undefined
 }
 
-/** An entity handles nothing while it waits, so a chain of waits that comes back can never end. */
+/** Detects deadlock. An entity handles nothing while it waits, so a cycle of waits never ends. */
 async function findCycle(
   draft: Draft,
   start: EntityRecord,
@@ -130,13 +132,9 @@ export async function releaseWaiters(
     const trigger = await draft.get('triggers', entity, key)
     if (trigger?.kind !== 'wait') continue
 
-    const wantsRuns = trigger.for === 'runs' && outcome.status === 'completed'
-    await settleWait(
-      draft,
-      entity,
-      key,
-      wantsRuns ? await runsOf(draft, target) : replyOf(target.path, outcome),
-    )
+    const wantsReports = trigger.for === 'runs' && outcome.status === 'completed'
+    const result = wantsReports ? await reportedTexts(draft, target) : replyOf(target.path, outcome)
+    await settleWait(draft, entity, key, result)
   }
 }
 
@@ -145,8 +143,8 @@ function replyOf(url: string, { status, result, text, error }: Omit<Outcome, 'id
   return failureOf(url, status, error)
 }
 
-/** The texts of an entity's completed runs, unless its last work for `sender` did not complete. */
-async function runsOf(draft: Draft, target: EntityRecord, sender?: string): Promise<Result> {
+/** The texts of the completed reports, or a failure if the last for `sender` is not completed. */
+async function reportedTexts(draft: Draft, target: EntityRecord, sender?: string): Promise<Result> {
   const rows = target.reports ? await draft.list('reports', target) : []
   const reports = rows.sort((a, b) => Number(a.key) - Number(b.key)).map(({ value }) => value)
   const last = sender === undefined ? undefined : reports.findLast(({ from }) => from === sender)
@@ -155,10 +153,8 @@ async function runsOf(draft: Draft, target: EntityRecord, sender?: string): Prom
 }
 
 function failureOf(url: string, status: string, error: Failure | undefined): Result {
-  const code = status === 'cancelled' ? 'CANCELLED' : (error?.code ?? 'HANDLER_FAILED')
-  const message =
-    status === 'cancelled'
-      ? `The work of ${url} was cancelled.`
-      : `${url} failed: ${error?.message}`
-  return rejection({ code, message })
+  if (status === 'cancelled')
+    return rejection({ code: 'CANCELLED', message: `The work of ${url} was cancelled.` })
+  const message = `${url} failed: ${error?.message}`
+  return rejection({ code: error?.code ?? 'HANDLER_FAILED', message })
 }

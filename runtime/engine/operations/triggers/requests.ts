@@ -1,4 +1,4 @@
-/** Requests. One is a row in the store, a row in the timeline, and the target of a wait. */
+/** Requests. Each is a row in the store, a row in the timeline, and the target of a wait. */
 import { quote, WakelogError } from '../../../../protocol/errors.js'
 import { sameJson, type JsonObject } from '../../../../support/json.js'
 import { APPROVAL, type RequestStatus } from '../../../../protocol/api/requests.js'
@@ -8,7 +8,7 @@ import type { Wait } from '../../../../protocol/work/commits.js'
 import type { EntityRecord, StoredRequest } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 
-/** Gives the request's id. */
+/** Stores a new request for a wait, and gives its id. */
 export async function openRequest(
   draft: Draft,
   entity: EntityRecord,
@@ -25,24 +25,8 @@ export async function openRequest(
   const id = `req-${entity.id}-${entity.head}`
   const expiresAt =
     timeoutMs === undefined ? undefined : new Date(draft.now + timeoutMs).toISOString()
-  const times = { createdAt: draft.timestamp, expiresAt }
-  saveRequest(
-    draft,
-    entity,
-    {
-      id,
-      entityUrl,
-      kind,
-      payload,
-      status: 'open',
-      ...times,
-      workspace,
-      lineage,
-      waitKey,
-      argsSchema,
-    },
-    true,
-  )
+  const info = { id, entityUrl, kind, payload, status: 'open', createdAt: draft.timestamp } as const
+  saveRequest(draft, entity, { ...info, expiresAt, workspace, lineage, waitKey, argsSchema }, true)
   return id
 }
 
@@ -69,23 +53,22 @@ export function saveRequest(
   draft.append(entity, timelineChange('requests', row, isNew ? 'insert' : 'update'))
 }
 
-/** Throws unless the answer may be given. The first answer counts, and may be given again. */
+const whyClosed: Record<RequestStatus, string> = {
+  answered: 'has another answer already',
+  cancelled: 'was cancelled',
+  expired: 'has expired',
+  open: 'has expired',
+}
+
+/** Throws unless the answer may be given. The first answer counts, and repeating it is allowed. */
 export function checkAnswer(request: StoredRequest, answer: JsonObject, now: number): void {
   const { id, status, kind, argsSchema, expiresAt } = request
   if (status === 'answered' && sameJson(request.answer, answer)) return
 
   const isLate = expiresAt !== undefined && Date.parse(expiresAt) <= now
   if (status !== 'open' || isLate) {
-    const state =
-      status === 'answered'
-        ? 'has another answer already'
-        : status === 'cancelled'
-          ? 'was cancelled'
-          : 'has expired'
-    throw new WakelogError(
-      'REQUEST_CLOSED',
-      `The request ${id} ${state}. Run "agents requests" for the open ones.`,
-    )
+    const message = `The request ${id} ${whyClosed[status]}. Run "agents requests" for the open ones.`
+    throw new WakelogError('REQUEST_CLOSED', message)
   }
 
   const isVerdict = answer.approved !== undefined
@@ -94,10 +77,8 @@ export function checkAnswer(request: StoredRequest, answer: JsonObject, now: num
       kind === APPROVAL
         ? '{"approved": true or false}'
         : 'either {"result": ...} or {"approved": true or false}'
-    throw new WakelogError(
-      'INVALID_REQUEST',
-      `The answer to a request of kind ${quote(kind)} is ${forms}.`,
-    )
+    const message = `The answer to a request of kind ${quote(kind)} is ${forms}.`
+    throw new WakelogError('INVALID_REQUEST', message)
   }
   if (answer.args !== undefined && argsSchema)
     validate(argsSchema, answer.args, 'The edited "args"')

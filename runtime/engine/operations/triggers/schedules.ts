@@ -1,4 +1,4 @@
-/** Named schedules. One is a trigger, and a manifest row that shows it. */
+/** Named schedules. Each is a trigger, and a manifest row that shows it. */
 import { sameJson, type JsonObject } from '../../../../support/json.js'
 import type { Schedule } from '../../../../protocol/api/schedules.js'
 import { firstTick, foldTicks } from '../../../../protocol/api/timing.js'
@@ -9,11 +9,11 @@ import { deleteManifest, putManifest } from '../lifecycle/manifests.js'
 import type { OperationDeps } from '../deps.js'
 import { send } from '../mailbox/sending.js'
 
-type Armed = Extract<Trigger, { kind: 'schedule' }>
+type ScheduleTrigger = Extract<Trigger, { kind: 'schedule' }>
 
 const keyOf = (id: string) => `schedule:${id}`
 
-/** Declaring the same timing again does not move the next firing. */
+/** Adds or replaces a schedule. The same timing as before does not move its next firing. */
 export async function putSchedule(
   draft: Draft,
   entity: EntityRecord,
@@ -26,12 +26,8 @@ export async function putSchedule(
 
   const kept = sameJson(before?.schedule.timing, schedule.timing) ? before : undefined
   const dueAt = kept ? kept.dueAt : firstTick(schedule.timing, draft.now)
-  arm(
-    draft,
-    entity,
-    { kind: 'schedule', schedule, dueAt, wake: kept?.wake },
-    before?.dueAt === undefined,
-  )
+  const isNew = before?.dueAt === undefined
+  arm(draft, entity, { kind: 'schedule', schedule, dueAt, wake: kept?.wake }, isNew)
 }
 
 export async function deleteSchedule(
@@ -47,7 +43,7 @@ export async function deleteSchedule(
 export async function fireSchedule(
   draft: Draft,
   entity: EntityRecord,
-  trigger: Armed,
+  trigger: ScheduleTrigger,
   deps: OperationDeps,
 ): Promise<void> {
   const { id, timing, payload, send: target } = trigger.schedule
@@ -58,25 +54,22 @@ export async function fireSchedule(
     await send(draft, entity, { ...target, payload: payload ?? null }, deps)
   } else {
     const schedule = { id, payload, scheduledAt: new Date(last).toISOString(), missed }
-    // Ticks that come while the entity is busy fold like those that come while the server is down.
-    const folded = await amend(draft, entity, wake, (queued) => ({
+    // If an earlier tick's wake is still queued, this tick takes it over, and that one is missed.
+    const merged = await amend(draft, entity, wake, (queued) => ({
       ...queued,
       schedule: { ...schedule, missed: missed + (queued.schedule?.missed ?? 0) + 1 },
     }))
-    if (!folded)
-      wake = enqueueWake(draft, entity, {
-        source: id.startsWith('cron:') ? id : keyOf(id),
-        schedule,
-      })
+    const source = id.startsWith('cron:') ? id : keyOf(id)
+    if (!merged) wake = enqueueWake(draft, entity, { source, schedule })
   }
 
   if (next !== undefined) return arm(draft, entity, { ...trigger, dueAt: next, wake }, false)
   await deleteSchedule(draft, entity, id)
-  // A fixed time is remembered, or a handler that declares it on every wake would never rest.
+  // A fixed time stays stored once fired, or a handler that declares it on every wake would loop.
   if ('at' in timing) arm(draft, entity, { ...trigger, dueAt: undefined }, false)
 }
 
-function arm(draft: Draft, entity: EntityRecord, trigger: Armed, isNew: boolean): void {
+function arm(draft: Draft, entity: EntityRecord, trigger: ScheduleTrigger, isNew: boolean): void {
   const key = keyOf(trigger.schedule.id)
   draft.put('triggers', entity, key, trigger)
   if (trigger.dueAt === undefined) return

@@ -1,4 +1,4 @@
-/** Subscriptions. One is a trigger of the observer's, on the topic of what it observes. */
+/** Subscriptions. Each is a trigger of the observer's, whose topic names the source. */
 import type { Tags } from '../../../../protocol/api/entities.js'
 import { builtIns } from '../../../../protocol/log/collections.js'
 import { collectionOf, type StreamEvent } from '../../../../protocol/log/events.js'
@@ -36,12 +36,12 @@ function topicOf(workspace: string, subject: string): string {
   return JSON.stringify([workspace, subject])
 }
 
-/** A tag query is filed under its first tag, since every member has that one. */
+/** The subjects of some tags. A tag query subscribes to its first, which every member has. */
 export function tagSubjects(tags: Tags): string[] {
   return [...Object.entries(tags).map(([key, value]) => `tag:${key}=${value}`), 'tag:']
 }
 
-const keyOf = (source: string, on: Condition['on']) => `${on}:${source}`
+export const subscriptionKey = (source: string, on: Condition['on']) => `${on}:${source}`
 
 export async function subscribersOf(
   draft: Draft,
@@ -56,7 +56,7 @@ export async function subscribersOf(
   )
 }
 
-/** Declaring the same again changes nothing. */
+/** Adds a subscription or changes its condition. Idempotent. */
 export async function subscribe(
   draft: Draft,
   entity: EntityRecord,
@@ -64,7 +64,7 @@ export async function subscribe(
   limits: Limits,
 ): Promise<void> {
   const name = sourceName(source)
-  const key = keyOf(name, condition.on)
+  const key = subscriptionKey(name, condition.on)
   const found = await draft.get('triggers', entity, key)
   const before = found?.kind === 'subscription' ? found : undefined
   if (sameJson(before?.condition, condition)) return
@@ -78,13 +78,8 @@ export async function subscribe(
     trigger: { kind: 'subscription', topic, source: name, condition, tags, wakes, held, dueAt },
   }
   save(draft, subscriber, held ? {} : { dueAt: timeoutAt(draft, condition) })
-  putManifest(
-    draft,
-    entity,
-    key,
-    { kind: 'source', source: name, wake: condition as unknown as JsonObject },
-    !before,
-  )
+  const wake = condition as unknown as JsonObject
+  putManifest(draft, entity, key, { kind: 'source', source: name, wake }, !before)
 
   const target = tags
     ? undefined
@@ -93,7 +88,12 @@ export async function subscribe(
   target.watched = true
   draft.save(target)
   if (!before && condition.on === 'change' && since !== undefined) {
-    await tellOfChanges(draft, subscriber, changesOf(await missed(draft, target, since)), limits)
+    await notifyOfChanges(
+      draft,
+      subscriber,
+      changesOf(await eventsSince(draft, target, since)),
+      limits,
+    )
   }
 
   // What was appended before this commit would otherwise wait for the next append.
@@ -102,13 +102,13 @@ export async function subscribe(
   if (before || condition.on !== 'runFinished' || target.kind !== 'entity' || target.pending > 0)
     return
   const last = target.reports ? await draft.get('reports', target, target.reports - 1) : undefined
-  if (last) tellOfRun(draft, subscriber, target, last)
+  if (last) notifyOfReport(draft, subscriber, target, last)
 }
 
-/** What others have added to a stream since an offset. This operation's own events follow anyway. */
-function missed(draft: Draft, target: StreamRecord, since: number): Promise<StreamEvent[]> {
+/** A stream's events since an offset, without this operation's, of which `followUp` notifies. */
+function eventsSince(draft: Draft, target: StreamRecord, since: number): Promise<StreamEvent[]> {
   const end = draft.touched.find(({ record }) => record === target)?.before?.head ?? 0
-  const from = Math.max(since, (target.kind === 'entity' && target.trimmedTo) || 0)
+  const from = Math.max(since, target.trimmedTo ?? 0)
   return readEvents(draft.stored, target.id, from, end, draft.tail(target))
 }
 
@@ -120,14 +120,14 @@ export function changesOf(events: StreamEvent[]): Changes {
   }))
 }
 
-/** Wakes that the subscription has queued and no handler has seen go with it. */
+/** Ends an entity's subscriptions to a source, and withdraws the wakes that they have queued. */
 export async function unsubscribe(
   draft: Draft,
   entity: EntityRecord,
   source: string,
 ): Promise<void> {
   for (const on of ['change', 'runFinished'] as const) {
-    const key = keyOf(source, on)
+    const key = subscriptionKey(source, on)
     if (!(await draft.get('triggers', entity, key))) continue
     await withdrawWakes(draft, entity, key, Infinity)
     draft.delete('triggers', entity, key)
@@ -135,17 +135,8 @@ export async function unsubscribe(
   }
 }
 
-/** A run that the entity has collected by waiting for it does not wake it as well. */
-export function withdrawRunWakes(
-  draft: Draft,
-  entity: EntityRecord,
-  url: string,
-  before: number,
-): Promise<void> {
-  return withdrawWakes(draft, entity, keyOf(url, 'runFinished'), before)
-}
-
-async function withdrawWakes(
+/** Removes the wakes, numbered below `before`, that a subscription has queued behind the first. */
+export async function withdrawWakes(
   draft: Draft,
   entity: EntityRecord,
   key: string,
@@ -161,7 +152,7 @@ async function withdrawWakes(
   }
 }
 
-export function tellOfRun(
+export function notifyOfReport(
   draft: Draft,
   subscriber: Subscriber,
   source: EntityRecord,
@@ -179,7 +170,7 @@ export function tellOfRun(
   queue(draft, subscriber, { finished_child })
 }
 
-export async function tellOfChanges(
+export async function notifyOfChanges(
   draft: Draft,
   subscriber: Subscriber,
   all: Changes,
@@ -197,23 +188,24 @@ export async function tellOfChanges(
 
   const waiting = [...held, ...changes]
   if (!debounceMs || waiting.length >= limits.changesPerWake)
-    await release(draft, subscriber, waiting, limits)
+    await flushChanges(draft, subscriber, waiting, limits)
   else save(draft, subscriber, { held: waiting, dueAt: draft.now + debounceMs })
 }
 
-/** The debounce, or else the timeout, has run out. */
+/** Handles a subscription that is due: its debounce, or else its timeout, has run out. */
 export async function fireSubscription(
   draft: Draft,
   subscriber: Subscriber,
   limits: Limits,
 ): Promise<void> {
   const { held } = subscriber.trigger
-  if (held) return release(draft, subscriber, held, limits)
+  if (held) return flushChanges(draft, subscriber, held, limits)
   save(draft, subscriber, { dueAt: undefined })
   queue(draft, subscriber, { timeout: true })
 }
 
-async function release(
+/** Wakes a subscriber with changes. As many as fit join the last wake that it has queued. */
+async function flushChanges(
   draft: Draft,
   subscriber: Subscriber,
   changes: Changes,
@@ -221,15 +213,15 @@ async function release(
 ): Promise<void> {
   const { entity, trigger } = subscriber
   save(draft, subscriber, { held: undefined, dueAt: timeoutAt(draft, trigger.condition) })
-  const most = limits.changesPerWake
+  const perWake = limits.changesPerWake
   let merged = 0
   await amend(draft, entity, trigger.wakes.at(-1), (queued) => {
-    if (queued.timeout || queued.changes.length >= most) return undefined
-    merged = most - queued.changes.length
+    if (queued.timeout || queued.changes.length >= perWake) return undefined
+    merged = perWake - queued.changes.length
     return { ...queued, changes: [...queued.changes, ...changes.slice(0, merged)] }
   })
-  for (let from = merged; from < changes.length; from += most) {
-    queue(draft, subscriber, { changes: changes.slice(from, from + most) })
+  for (let from = merged; from < changes.length; from += perWake) {
+    queue(draft, subscriber, { changes: changes.slice(from, from + perWake) })
   }
 }
 

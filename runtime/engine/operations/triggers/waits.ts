@@ -1,13 +1,12 @@
-/** Durable waits. One is a trigger, keyed by its journal key, that holds its result once it has one. */
+/** Durable waits. Each is a trigger, under its journal key, that holds the result if settled. */
 import type { Failure } from '../../../../protocol/errors.js'
-import type { Claim } from '../../../../protocol/work/claims.js'
 import type { Result } from '../../../../protocol/work/commits.js'
 import type { EntityRecord, WaitTrigger } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { firstWake, setOutcome } from '../mailbox/mailbox.js'
 import { transition } from '../status.js'
 import { closeRequest } from './requests.js'
-import { withdrawRunWakes } from './subscriptions.js'
+import { subscriptionKey, withdrawWakes } from './subscriptions.js'
 
 export const BACKOFF_KEY = 'backoff'
 
@@ -38,7 +37,7 @@ export async function settleWait(
   if (!(await firstWake(draft, entity))?.backingOff) await setParked(draft, entity, false)
 }
 
-/** A wait's time has come. */
+/** Handles a wait that is due: a delay ends, or a request expires. */
 export async function fireWait(
   draft: Draft,
   entity: EntityRecord,
@@ -51,12 +50,14 @@ export async function fireWait(
   await settleWait(draft, entity, key, rejection({ code: 'TIMEOUT', message }))
 }
 
-/** A wait's result is in the journal now. */
+/** Deletes a wait whose result the handler has put in its journal. */
 export async function takeWait(draft: Draft, entity: EntityRecord, key: string): Promise<void> {
   const trigger = await draft.get('triggers', entity, key)
   draft.delete('triggers', entity, key)
   if (trigger?.kind === 'wait' && trigger.for === 'runs') {
-    await withdrawRunWakes(draft, entity, trigger.target ?? '', trigger.mailboxEnd ?? 0)
+    // The reports that this wait has collected must not wake the entity as well.
+    const subscription = subscriptionKey(trigger.target ?? '', 'runFinished')
+    await withdrawWakes(draft, entity, subscription, trigger.mailboxEnd ?? 0)
   }
 }
 
@@ -83,19 +84,15 @@ export async function setParked(
   setOutcome(draft, entity, { id: wake.id, status, number: entity.first }, 'update')
 }
 
+/** An entity's waits: the open ones, and then the others in the order in which they settled. */
 export async function listWaits(
   draft: Draft,
   entity: EntityRecord,
 ): Promise<(WaitTrigger & { key: string })[]> {
   const triggers = await draft.list('triggers', entity)
-  return triggers.flatMap(({ key, value }) => (value.kind === 'wait' ? [{ key, ...value }] : []))
-}
-
-export async function openWaits(draft: Draft, entity: EntityRecord): Promise<Claim['waits']> {
-  const waits = await listWaits(draft, entity)
-  return waits
+  return triggers
+    .flatMap(({ key, value }) => (value.kind === 'wait' ? [{ key, ...value }] : []))
     .sort((a, b) => (a.order ?? 0) - (b.order ?? 0))
-    .map(({ key, result }) => ({ key, result }))
 }
 
 export async function clearWaits(draft: Draft, entity: EntityRecord): Promise<void> {
