@@ -1,34 +1,60 @@
-/** Imports point one way. docs/architecture.md gives the reasons. */
+/** Imports point one way, type imports included. docs/architecture.md has the same table. */
 const ours =
-  '^(index\\.ts|protocol|runtime|entities|client|react/|console|cli|examples|templates|test|bench)'
+  '^(index\\.ts|support|protocol|runtime|entities|client|react/|console|cli|examples|templates|test|bench)'
 
 const mayImport = (from, ...allowed) => ({
-  name: `imports-of-${from.replaceAll('/', '-')}`,
+  name: `imports-of-${from.replaceAll(/\W+/g, '-')}`,
   severity: 'error',
-  from: { path: `^${from}/` },
-  to: { path: ours, pathNot: [`^${from}/`, ...allowed.map((folder) => `^${folder}`)] },
+  // `wakelog/entities` is a composition root: it also exports the features' types.
+  from: { path: `^${from}`, pathNot: '^entities/index\\.ts' },
+  to: { path: ours, pathNot: [from, ...allowed].map((path) => `^${path}`) },
 })
+
+const basics = ['support', 'protocol']
+const storeInterface = 'runtime/store/(store|records|membership)\\.ts'
+const engine = (...folders) => [...basics, storeInterface, `runtime/engine/(${folders.join('|')})/`]
+/** A feature's wire types, which its clients share. */
+const wire = 'runtime/features/[a-z]+/wire'
+const core = [...basics, 'client', 'runtime/(store|engine|handler|agent|network|http|plugins)/']
+const feature = (name, ...more) => mayImport(`runtime/features/${name}/`, ...core, ...more)
+/** The built-in types are written as an app's are, with the tools that `wakelog/tools` has. */
+const typeParts = ['runtime/authoring', 'entities/(?!index)']
 
 export default {
   forbidden: [
-    mayImport('protocol'),
-    mayImport('client', 'protocol'),
-    mayImport('react', 'client', 'protocol'),
+    mayImport('support'),
+    mayImport('protocol', 'support'),
+    mayImport(wire, ...basics),
+    mayImport('client', ...basics, wire),
+    mayImport('react/', ...basics, 'client'),
     mayImport('console', 'client/index', 'react/index'),
-    mayImport('runtime/store', 'protocol'),
-    mayImport('runtime/engine', 'protocol', 'runtime/store/(store|records|membership)'),
-    mayImport('runtime/handler', 'protocol', 'runtime/agent'),
-    mayImport('runtime/agent', 'protocol', 'runtime/handler'),
-    mayImport('runtime/network', 'protocol'),
-    mayImport('runtime/worker', 'protocol', 'client', 'runtime/(handler|agent|network)'),
-    mayImport('runtime/remote', 'protocol', 'runtime/(engine|handler|agent|network)'),
-    mayImport('runtime/mcp', 'protocol', 'client', 'runtime/(agent|handler|logger|network)'),
-    mayImport('runtime/telemetry', 'protocol', 'runtime/engine', 'runtime/store/store'),
-    mayImport('runtime/http', 'protocol', 'runtime/engine', 'runtime/store/records'),
-    mayImport('runtime/rpc', 'protocol', 'client', 'runtime/http/input'),
-    // They reach the runtime as users do. What they take from protocol/ is pure, and opens no door.
-    // The address rule needs the proxy's settings and connections.
-    mayImport('entities', 'index\\.ts', 'protocol', 'runtime/network'),
+    mayImport('runtime/store', ...basics),
+    mayImport('runtime/engine/', ...basics, storeInterface),
+    mayImport('runtime/engine/read', ...engine('read')),
+    mayImport('runtime/engine/write', ...engine('read')),
+    mayImport('runtime/engine/operations', ...engine('read', 'write')),
+    mayImport('runtime/engine/dispatch', ...engine('read', 'write', 'operations')),
+    mayImport('runtime/engine/cluster', ...engine('read', 'write', 'operations', 'dispatch')),
+    mayImport('runtime/handler', ...basics),
+    mayImport('runtime/agent', ...basics, 'runtime/handler'),
+    mayImport('runtime/network', ...basics),
+    mayImport('runtime/http', ...engine('read', 'write', 'operations'), 'client'),
+    mayImport('runtime/plugins', ...basics, 'client', 'runtime/(store|engine|handler|http)/'),
+    mayImport('runtime/workers/server', ...core),
+    mayImport(
+      'runtime/workers/worker',
+      ...basics,
+      'client',
+      'runtime/(handler|agent|network|plugins)/',
+      // A worker is a composition root of its own, with these two plugins.
+      'runtime/features/(runners|tracing)/plugin',
+    ),
+    ...['runners', 'streams', 'files', 'monitoring', 'tracing'].map((name) => feature(name)),
+    feature('mcp', 'runtime/logger'),
+    feature('backup', 'runtime/features/files/'),
+    feature('webhooks', ...typeParts),
+    feature('runs', ...typeParts, 'runtime/features/webhooks/'),
+    mayImport('entities', ...basics, 'runtime/authoring', 'runtime/network'),
     mayImport(
       'examples',
       'index\\.ts',
@@ -40,7 +66,9 @@ export default {
     {
       name: 'runs-anywhere',
       severity: 'error',
-      from: { path: '^(index\\.ts|protocol|client|react|runtime/(handler|agent|worker|config))' },
+      from: {
+        path: '^(index\\.ts|support/(?!processes)|protocol|client|react|runtime/(handler|agent|plugins|workers/worker|config|authoring|features/(runners|tracing|[a-z]+/wire)))',
+      },
       to: { dependencyTypes: ['core'], pathNot: '^react$' },
     },
     {
@@ -59,7 +87,7 @@ export default {
       name: 'no-cycles',
       severity: 'error',
       from: {},
-      to: { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } },
+      to: { circular: true },
     },
     { name: 'resolvable', severity: 'error', from: {}, to: { couldNotResolve: true } },
   ],
