@@ -1,4 +1,4 @@
-/** Refuses a mistake in an agent's options where it is made. One in a gate must never pass. */
+/** Validates an agent's options. Unknown keys are errors too: a typo in a gate must never pass. */
 import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
 import { isLanguageModel } from '../../protocol/language-model.js'
 import { parseDuration } from '../../protocol/values.js'
@@ -10,7 +10,7 @@ import { checkProvider, toChoice } from './providers/choose.js'
 import { modelFeatures, type ModelProfile } from './providers/profiles.js'
 import { ownTools, toSpecs } from './tools/tool.js'
 
-/** Throws unless the value at the path is right. */
+/** Throws ERR_CONFIG, naming `path`, unless the value is valid. */
 type Check = (value: unknown, path: string) => void
 
 function refuse(message: string): never {
@@ -67,7 +67,7 @@ const shape =
     }
   }
 
-/** For an option with two forms. */
+/** For an option with two forms: `test` picks the check that applies. */
 const when =
   (test: (value: unknown) => boolean, then: Check, otherwise: Check): Check =>
   (value, path) =>

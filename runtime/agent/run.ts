@@ -21,7 +21,7 @@ export interface AgentParts {
   shared: SharedState
 }
 
-/** One pass of the agent loop. */
+/** The state of one `agent.run()`. A replay rebuilds it from the results of the run's steps. */
 export interface Run extends AgentParts {
   id: string
   /** How many runs the entity had before this one. */
@@ -31,19 +31,19 @@ export interface Run extends AgentParts {
   tools: readonly AgentTool[]
   /** The agent's model, then its fallbacks. */
   models: ChosenModel[]
-  /** The `modelId`s of the models that it has given up on. */
+  /** The ids of the models that the run has given up on, in favour of a fallback. */
   abandoned: Set<string>
-  /** The keys of the messages and wakes that it has put into the conversation. */
+  /** The keys of the messages and wakes that the run has put into the conversation. */
   inputs: string[]
   /** A reply has been cut off at the token limit, so later model calls get a higher one. */
   isLimitRaised: boolean
-  /** What is left of `runTimeout`. It follows from the results of steps, so a replay agrees. */
+  /** What is left of `runTimeout`. It is computed from journaled times, so a replay agrees. */
   remainingMs: number
-  /** What it has come to so far. */
+  /** The result so far. */
   result: RunResult
 }
 
-/** A step whose result is plain JSON, and so comes back from the journal as it went in. */
+/** `journal.step` with a typed result. The result must be plain JSON, to come back unchanged. */
 export async function step<Value>(
   { journal }: Pick<Run, 'journal'>,
   name: string,
@@ -53,7 +53,7 @@ export async function step<Value>(
   return (await journal.step(name, code, options)) as Value
 }
 
-/** Adds to the conversation, with the next checkpoint. */
+/** Appends a message to the conversation. It is committed with the next checkpoint. */
 export function addMessage(
   run: Run,
   key: string,
@@ -61,12 +61,12 @@ export function addMessage(
   more?: Omit<Timeline['modelMessages'], 'key' | 'run_id' | 'at' | 'message'>,
 ): void {
   const { view } = run.session
-  // A fork's stream may be shorter than the one in which its first messages were written.
+  // `at` must keep growing, and a fork's stream may be shorter than the one it was copied from.
   const at = Math.max(view.offset, (conversation(view).at(-1)?.at ?? -1) + 1)
   record(run, 'modelMessages', { key, run_id: run.id, at, message, ...more })
 }
 
-/** Parks the run on a request. Gives the answer, or nothing if the request expired. */
+/** Opens a request and waits durably. Returns the answer, or undefined if the request expired. */
 export async function awaitAnswer(
   { journal }: Run,
   name: string,

@@ -8,54 +8,54 @@ import type { ChosenModel } from '../providers/choose.js'
 import type { ModelRequest } from '../providers/provider.js'
 import type { Run } from '../run.js'
 import { CLEARED, conversation, LEFT_OUT, type MessageRow } from './conversation.js'
-import { latestReply, rewrite, saying, tokensOfRows, withText, type Shortened } from './rewrite.js'
+import { asNote, latestReply, rewrite, tokensOfRows, withText, type Shortened } from './rewrite.js'
 import { askForSummary, type Summary } from './summary.js'
 import { fairShare, plainText, shorten, tokensOfPrompt, type Prompt } from './text.js'
 
-/** The turn for which room is made. */
+/** The model call that does not fit. */
 interface Overflow extends Pick<ModelRequest, 'tools'> {
-  /** How often the provider has found it too long. */
+  /** How many times the provider has refused the prompt as too long. */
   overflows: number
 }
 
-/** How often one turn is compacted because the provider finds it too long. */
+/** The most times that one turn is compacted because the provider finds the prompt too long. */
 export const MAX_OVERFLOWS = 3
 
 /** Compaction is not worth its cost for less than this share of the prompt. */
-const LEAST_SHARE = 0.1
+const MIN_SHARE = 0.1
 
 const optionsOf = (run: Run): CompactionOptions => run.config.compaction || {}
 
 const thresholdOf = (run: Run): number => optionsOf(run).threshold ?? 0.85
 
 /**
- * The rows that may be changed. Each refusal by the provider halves the number that are kept, and no
- * more are kept than the model has room for.
+ * The rows that compaction may change: all but the last `keepLast`. Each overflow after the first
+ * halves the number that are kept, and no more are kept than fit the model's window.
  */
 function oldRows(run: Run, adapter: Adapter, { tools, overflows }: Overflow): MessageRow[] {
   const { keepLast = 6 } = optionsOf(run)
   const rows = conversation(run.session.view)
   const fixed = tokensOfPrompt({ systemPrompt: run.config.systemPrompt, tools, messages: [] })
-  const room = ((adapter.capacity ?? Infinity) * thresholdOf(run)) / adapter.density - fixed
+  const room = ((adapter.capacity ?? Infinity) * thresholdOf(run)) / adapter.tokenRatio - fixed
 
   let kept = Math.max(1, Math.floor(keepLast / 2 ** Math.max(0, overflows - 1)))
-  // With no room at all, keeping fewer is no help.
+  // If the system prompt and tools alone fill the window, keeping fewer rows does not help.
   while (room > 0 && kept > 1 && tokensOfRows(rows.slice(-kept)) > room) kept--
   let cut = rows.length - kept
   while (rows[cut]?.message.role === 'tool') cut--
   return rows.slice(0, Math.max(0, cut))
 }
 
-export function isFull(run: Run, adapter: Adapter, prompt: Prompt): boolean {
+export function needsCompaction(run: Run, adapter: Adapter, prompt: Prompt): boolean {
   const estimate = tokensOfPrompt(prompt)
-  const tokens = Math.max(estimate * adapter.density, counted(run))
+  const tokens = Math.max(estimate * adapter.tokenRatio, reportedTokens(run))
   if (tokens < adapter.window * thresholdOf(run)) return false
   const old = oldRows(run, adapter, { tools: prompt.tools, overflows: 0 })
-  return tokensOfRows(old) > estimate * LEAST_SHARE
+  return tokensOfRows(old) > estimate * MIN_SHARE
 }
 
-/** The provider's own count at its latest reply, and an estimate of what has come since. */
-function counted({ session: { view } }: Run): number {
+/** The tokens that the provider reported for its latest reply, plus an estimate of the rows since. */
+function reportedTokens({ session: { view } }: Run): number {
   const rows = conversation(view)
   const reply = latestReply(rows)
   const usage = reply && view.timeline('steps').get(reply.key)?.usage
@@ -63,7 +63,7 @@ function counted({ session: { view } }: Run): number {
   return usage.inputTokens + tokensOfRows(rows.slice(rows.indexOf(reply)))
 }
 
-/** Says whether the conversation has become shorter. */
+/** Compacts in a step. Returns whether the conversation has become shorter. */
 export async function compact(
   run: Run,
   models: ChosenModel[],
@@ -74,7 +74,7 @@ export async function compact(
     model: ChosenModel,
   ): Promise<{ changed: boolean; usage?: Partial<Usage> }> {
     const adapter = await Adapter.open(run, model)
-    if (overflows > 0 && cutLatestResults(run, adapter.window / adapter.density))
+    if (overflows > 0 && cutLatestResults(run, adapter.window / adapter.tokenRatio))
       return { changed: true }
     const old = oldRows(run, adapter, overflow)
     if (old.length === 0) return { changed: false }
@@ -83,7 +83,7 @@ export async function compact(
     const cost = { usage, model_id: usage && model.model }
     const changed =
       replace(run, old, { ...shortened, ...cost }) ||
-      // All else has been tried, and the prompt must become shorter.
+      // On the last attempt the prompt must become shorter, so drop all of the old rows.
       (overflows === MAX_OVERFLOWS && replace(run, old, { ...drop(old, 0), ...cost }))
     return { changed, usage }
   }
@@ -92,7 +92,7 @@ export async function compact(
   return changed
 }
 
-/** Where the results of the last reply are most of the conversation, shortening the rest is no help. */
+/** Truncates the last reply's tool results if they are most of the conversation, and says if it did. */
 function cutLatestResults(run: Run, contextWindow: number): boolean {
   const all = conversation(run.session.view)
   const latest = all.slice(all.findLastIndex(({ message }) => message.role !== 'tool') + 1)
@@ -126,7 +126,7 @@ async function shortenRows(run: Run, adapter: Adapter, old: MessageRow[]): Promi
   if (!summary.trim()) return { ...drop(old), usage }
 
   const text = `[A summary of the conversation so far.]\n${summary}`
-  const rows = old.slice(0, 1).map((row) => saying(row, text))
+  const rows = old.slice(0, 1).map((row) => asNote(row, text))
   return { strategy: 'summarize', summary, usage, dropped, rows }
 }
 
@@ -136,18 +136,18 @@ function clear(row: MessageRow): MessageRow {
   return tokensOfRows([cleared]) < tokensOfRows([row]) ? cleared : row
 }
 
-/** The first message usually says what the work is, so it stays unless it is most of the bulk. */
+/** Drops old rows. The first usually states the task, so it stays unless it is over half of them. */
 function drop(
   old: MessageRow[],
   kept = tokensOfRows(old.slice(0, 1)) * 2 <= tokensOfRows(old) ? 1 : 0,
 ): Shortened {
   const rows = old
     .slice(0, kept + 1)
-    .map((row, index) => (index < kept ? row : saying(row, LEFT_OUT)))
+    .map((row, index) => (index < kept ? row : asNote(row, LEFT_OUT)))
   return { strategy: 'drop', rows, dropped: old.length - kept }
 }
 
-/** Says whether that has made it shorter. */
+/** Rewrites the rows if that makes them shorter, and returns whether it did. */
 function replace(run: Run, old: MessageRow[], shortened: Shortened): boolean {
   const isShorter = tokensOfRows(shortened.rows) < tokensOfRows(old)
   if (isShorter) rewrite(run, old, shortened)

@@ -1,4 +1,4 @@
-/** The conversation as a model is shown it. */
+/** Reading the stored conversation, and repairing it into a form that providers accept. */
 import type {
   DocumentPart,
   ImagePart,
@@ -14,11 +14,11 @@ import { isObject } from '../../../support/json.js'
 export type MessageRow = Timeline['modelMessages']
 
 /** A message with the `key` and `at` of its row, if it has one. One from a source has an `at` of -1. */
-export type Placed = ModelMessage & {
+export type PromptMessage = ModelMessage & {
   key?: string
   at?: number
-  /** The key of a row without which it is not shown. */
-  goesWith?: string
+  /** The key of the row that it belongs to. If that row is dropped, so is this message. */
+  dependsOn?: string
 }
 
 export function conversation(view: View): MessageRow[] {
@@ -33,32 +33,32 @@ export function userMessage(text: string): ModelMessage {
  * Messages in a form that every provider accepts, whatever happened to them: the user speaks first,
  * each tool call is followed by exactly one result, no text is blank, every string is well formed.
  */
-export function mendHistory(stored: readonly ModelMessage[]): ModelMessage[] {
+export function repairHistory(stored: readonly ModelMessage[]): ModelMessage[] {
   const results = new Map(
     stored.flatMap((each) => (each.role === 'tool' ? [[each.toolCallId, each]] : [])),
   )
   const seen = new Set<string>()
   const isNew = (part: ReplyPart) => part.type !== 'tool_call' || seen.size < seen.add(part.id).size
 
-  const mended = stored.flatMap((message): ModelMessage[] => {
+  const repaired = stored.flatMap((message): ModelMessage[] => {
     if (message.role === 'tool') return []
     if (message.role === 'user') {
-      return [{ role: 'user', content: mendInput(message.content) }]
+      return [{ role: 'user', content: repairInput(message.content) }]
     }
 
-    const content = message.content.filter(isNew).flatMap(mendReply)
-    // Reasoning that leads to nothing is refused.
+    const content = message.content.filter(isNew).flatMap(repairReply)
+    // Providers refuse a reply that ends with reasoning.
     while (content.at(-1)?.type === 'reasoning') content.pop()
     if (content.length === 0) return []
 
     const answers = content.flatMap((part): ModelMessage[] => {
       if (part.type !== 'tool_call') return []
       const { content = [interrupted], isError = true } = results.get(part.id) ?? {}
-      return [{ role: 'tool', toolCallId: part.id, content: mendInput(content), isError }]
+      return [{ role: 'tool', toolCallId: part.id, content: repairInput(content), isError }]
     })
     return [{ role: 'assistant', content }, ...answers]
   })
-  return mended[0]?.role === 'assistant' ? [userMessage(LEFT_OUT), ...mended] : mended
+  return repaired[0]?.role === 'assistant' ? [userMessage(LEFT_OUT), ...repaired] : repaired
 }
 
 export const LEFT_OUT = '[Earlier messages are left out.]'
@@ -69,37 +69,37 @@ const interrupted: TextPart = {
   text: 'Interrupted: the run ended before this call had a result. It may or may not have run.',
 }
 
-/** What every provider takes. */
+/** The media types that every provider accepts. */
 export const mediaTypes = { image: /^image\/(png|jpeg|gif|webp)$/, document: /^application\/pdf$/ }
 
-function mendInput<Part extends InputPart>(parts: Part[]): (Part | TextPart)[] {
-  const mended = parts.flatMap((part): (Part | TextPart)[] => {
-    if (part.type === 'text') return mendText(part)
-    const leftOut = (why: string) => mendText(leftOutFile(part, why))
+function repairInput<Part extends InputPart>(parts: Part[]): (Part | TextPart)[] {
+  const repaired = parts.flatMap((part): (Part | TextPart)[] => {
+    if (part.type === 'text') return repairText(part)
+    const leftOut = (why: string) => repairText(leftOutFile(part, why))
     if (!mediaTypes[part.type].test(part.mimeType)) return leftOut('models cannot read that type')
     if (part.data === '' || /[^A-Za-z0-9+/=]/.test(part.data)) return leftOut('it is not base64')
     return [part]
   })
-  return mended.length > 0 ? mended : [{ type: 'text', text: '(empty)' }]
+  return repaired.length > 0 ? repaired : [{ type: 'text', text: '(empty)' }]
 }
 
 export function leftOutFile({ mimeType }: ImagePart | DocumentPart, why: string): TextPart {
   return { type: 'text', text: `[A file of type ${mimeType} is left out: ${why}.]` }
 }
 
-function mendText<Part extends TextPart>(part: Part): Part[] {
+function repairText<Part extends TextPart>(part: Part): Part[] {
   return part.text.trim() === '' ? [] : [{ ...part, text: part.text.toWellFormed() }]
 }
 
-function mendReply(part: ReplyPart): ReplyPart[] {
-  if (part.type === 'text') return mendText(part)
+function repairReply(part: ReplyPart): ReplyPart[] {
+  if (part.type === 'text') return repairText(part)
   if (part.type === 'reasoning') return [part]
 
   const name = part.name.replace(/[^\w-]/g, '_').slice(0, 64) || 'unnamed'
   return [{ ...part, name, arguments: JSON.stringify(parseArguments(part.arguments) ?? {}) }]
 }
 
-/** The object that a model wrote as a call's arguments, or nothing if it wrote something else. */
+/** The object that a model wrote as a call's arguments, or undefined if it wrote something else. */
 export function parseArguments(json: string): Record<string, unknown> | undefined {
   try {
     const parsed: unknown = JSON.parse(json.trim() || '{}', (_key, value: unknown) => {

@@ -1,10 +1,10 @@
-/** Texts that an entity keeps in front of its model until it removes them. */
+/** Context entries: texts that every model call is shown until the entity removes them. */
 import { quote, WakelogError } from '../../../protocol/errors.js'
-import { clone, sameJson, textOf, type JsonObject } from '../../../support/json.js'
-import { toJson } from '../../../protocol/values.js'
 import { checkName } from '../../../protocol/limits.js'
 import { timelineTypes, type Timeline } from '../../../protocol/log/timeline.js'
 import type { View } from '../../../protocol/log/view.js'
+import { toJson } from '../../../protocol/values.js'
+import { clone, sameJson, textOf, type JsonObject } from '../../../support/json.js'
 import type { AgentParts } from '../run.js'
 
 /** What `ctx.insertContext` takes. */
@@ -63,7 +63,7 @@ export function removeEntry({ journal, host }: AgentParts, key: string): void {
   journal.add({ kind: 'write', type: timelineTypes.contextRemoved, key, value })
 }
 
-/** No content and no attribute can close the tag that it stands in. */
+/** Renders the entries as XML tags, escaped so that no content or attribute can close its tag. */
 export function showEntries(view: View): string {
   const word = (text: string) => text.replace(/[^\w-]/g, '_')
   const entries = [...view.timeline('contextInserted').values()].map(({ name, content, attrs }) => {

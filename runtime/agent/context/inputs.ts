@@ -1,4 +1,4 @@
-/** Messages and wakes, as a model reads them. */
+/** Turns an entity's messages and wakes into the user messages of its conversation. */
 import { isFileReference } from '../../../protocol/api/files.js'
 import type { InputPart } from '../../../protocol/log/models.js'
 import type { View } from '../../../protocol/log/view.js'
@@ -17,7 +17,7 @@ export interface Input {
   content: InputPart[]
 }
 
-const MOST_LISTED = 50
+const MAX_LISTED = 50
 
 /**
  * What a run adds to the conversation as it starts: the messages and finished children handled since
@@ -60,27 +60,28 @@ export function newInputs(
   return repeats ? fresh : [...fresh, { key: runId, content }]
 }
 
-/** Begins a conversation that has not begun with the agent's `history`. */
+/** Seeds an empty conversation with the agent's `history`. */
 export function addHistory(run: Run): void {
   const { view } = run.session
   if (view.timeline('modelMessages').size > 0) return
   for (const [index, given] of (run.config.history ?? []).entries()) {
     const message = clone(toMessage(given))
-    // They are of no run, so they count as the conversation before this one.
+    // They belong to no run, so they count as the conversation before this one.
     record(run, 'modelMessages', { key: `history${index}`, run_id: '', at: view.offset, message })
   }
 }
 
-/** The first of a run's inputs carries what the model is to read ahead of them. */
+/** The first input's row also holds the new notes, and whether the previous run was cancelled. */
 export function addInputs(run: Run, inputs: Input[], afterCancel: boolean): void {
   const notes = newNotes(conversation(run.session.view), run.config.notes)
-  const ahead = { notes, after_cancel: afterCancel || undefined }
-  for (const [index, input] of inputs.entries()) addInput(run, input, index === 0 ? ahead : {})
+  const extraFields = { notes, after_cancel: afterCancel || undefined }
+  for (const [index, input] of inputs.entries())
+    addInput(run, input, index === 0 ? extraFields : {})
 }
 
-function addInput(run: Run, { key, content }: Input, ahead = {}): void {
+function addInput(run: Run, { key, content }: Input, extraFields = {}): void {
   run.inputs.push(key)
-  addMessage(run, `input-${key}`, { role: 'user', content }, ahead)
+  addMessage(run, `input-${key}`, { role: 'user', content }, extraFields)
 }
 
 /** The steering messages that had arrived by the last checkpoint, and that no run has taken. */
@@ -119,7 +120,7 @@ function readParts(list: unknown): InputPart[] | undefined {
     const { data: given = isFileReference(file) ? '' : undefined } = recordOf(item)
     if (type === 'text' && typeof text === 'string') return [{ type, text }]
     if (typeof given !== 'string' || typeof label !== 'string') return []
-    // A browser gives a data URL, and the base64 command breaks its lines.
+    // Accept a browser's data URL, and the line breaks that the base64 command adds.
     const data = given.replace(/^data:[^,]*;base64,|\s/g, '')
     const mimeType = label.toLowerCase().replace(/^image\/jpg$/, 'image/jpeg')
     const source = data === '' && isFileReference(file) ? { data, file } : { data }
@@ -139,8 +140,8 @@ function describeWake(wake: WakePayload, view: View): string {
     if (child.response) lines.push(`Its response:\n${child.response}`)
     if (child.error) lines.push(`Its error: ${child.error}`)
     const others = otherChildren(view, child.url)
-    const states = others.slice(-MOST_LISTED).map(({ url, status }) => `${url} (${status})`)
-    if (others.length > MOST_LISTED) states.push(`and ${others.length - MOST_LISTED} earlier ones`)
+    const states = others.slice(-MAX_LISTED).map(({ url, status }) => `${url} (${status})`)
+    if (others.length > MAX_LISTED) states.push(`and ${others.length - MAX_LISTED} earlier ones`)
     if (states.length > 0) lines.push(`[Your other children: ${states.join(', ')}.]`)
   } else if (schedule) {
     const missed = schedule.missed > 0 ? ` ${schedule.missed} earlier times were missed.` : ''
@@ -148,10 +149,10 @@ function describeWake(wake: WakePayload, view: View): string {
     if (schedule.payload !== undefined) lines.push(textOf(schedule.payload))
   } else if (changes.length > 0) {
     lines.push(`[${source} has changed.]`)
-    for (const { kind, collection, key } of changes.slice(0, MOST_LISTED)) {
+    for (const { kind, collection, key } of changes.slice(0, MAX_LISTED)) {
       lines.push(`- ${kind} in ${collection}: ${key}`)
     }
-    if (changes.length > MOST_LISTED) lines.push(`- and ${changes.length - MOST_LISTED} more`)
+    if (changes.length > MAX_LISTED) lines.push(`- and ${changes.length - MAX_LISTED} more`)
   } else {
     lines.push(
       wake.timeout

@@ -11,7 +11,7 @@ export const FETCH_DATA = 'fetch_data'
 
 const PAGE = 50_000
 
-/** What the model is shown in place of a text, or nothing if the text is short enough. */
+/** The preview that the model is shown in place of a text, or undefined if the text is short enough. */
 export async function previewOf(
   { thresholdBytes = 2048, previewChars = 500, summarize }: OffloadOptions,
   ref: string,
@@ -60,7 +60,7 @@ function shape(value: unknown): string {
   return isObject(value) ? `{${Object.keys(value).length} keys}` : quote(value)
 }
 
-/** It reads the entity's own conversation, so no ref leads anywhere else. */
+/** The tool reads only this entity's conversation, so a ref cannot reach another entity's data. */
 export function fetchDataTool({
   session,
 }: AgentParts): AgentTool<{ ref: string; offset?: number }> {

@@ -2,7 +2,7 @@
 import { hasCode, messageOf } from '../../../protocol/errors.js'
 import type { InputPart } from '../../../protocol/log/models.js'
 import { describeOutput } from '../loop/output.js'
-import type { Asked } from '../model/adapt/features.js'
+import type { DesiredRequest } from '../model/adapt/features.js'
 import { modelError } from '../providers/errors.js'
 import type { Run } from '../run.js'
 import {
@@ -10,15 +10,15 @@ import {
   leftOutFile,
   userMessage,
   type MessageRow,
-  type Placed,
+  type PromptMessage,
 } from './conversation.js'
 import { showEntries } from './entries.js'
 import { lostNotes, showNotes, withNotes } from './notes.js'
 import { noteRepeats } from './repeats.js'
 import { readSources } from './sources.js'
 
-/** What changes least comes first, so that a provider's cache of the prefix stays of use. */
-export async function assemblePrompt(run: Run): Promise<Omit<Asked, 'tools'>> {
+/** Orders the prompt from least to most often changed, so that a provider's prefix cache stays valid. */
+export async function assemblePrompt(run: Run): Promise<Omit<DesiredRequest, 'tools'>> {
   const { view } = run.session
   const rows = conversation(view)
   const firstOwn = rows.findIndex((row) => row.run_id === run.id)
@@ -43,7 +43,7 @@ export async function assemblePrompt(run: Run): Promise<Omit<Asked, 'tools'>> {
     messages?.map((message) => ({ at: -1, ...message })) ??
     show(rows.slice(0, rows.length - own.length))
   const stable = [...asUser(showEntries(view)), ...earlier]
-  // These went with messages that a compaction or a source has left out.
+  // These notes were on rows that a compaction or a source has left out.
   const missing = showNotes(lostNotes(messages ? own : rows, own, notes))
   const rest = [...missing, ...asUser(join(...texts.volatile)), ...show(own)]
   return {
@@ -55,8 +55,8 @@ export async function assemblePrompt(run: Run): Promise<Omit<Asked, 'tools'>> {
   }
 }
 
-/** The messages, with the data of each attachment that is only referred to. */
-function withFiles(session: Run['session'], messages: Placed[]): Promise<Placed[]> {
+/** Loads the data of each attachment that is stored as a reference to an uploaded file. */
+function withFiles(session: Run['session'], messages: PromptMessage[]): Promise<PromptMessage[]> {
   async function load(part: InputPart): Promise<InputPart> {
     if (part.type === 'text' || part.file === undefined) return part
     const data = await session.readFile(part.file, 'base64').catch((error: unknown) => {

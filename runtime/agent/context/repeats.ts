@@ -1,17 +1,17 @@
-/** A model that makes one call again and again, with one result. */
+/** Detects a model that keeps making the same tool call and getting the same result. */
 import type { View } from '../../../protocol/log/view.js'
 import { isObject } from '../../../support/json.js'
-import { CLEARED, parseArguments, type Placed } from './conversation.js'
+import { CLEARED, parseArguments, type PromptMessage } from './conversation.js'
 import { plainText } from './text.js'
 
-/** From this time on, the model is told. */
-const TOLD_AT = 3
+/** From this many repeats on, the model is told. */
+const WARN_AT = 3
 
 interface Exchange {
   name: string
   args: unknown
   result: string
-  /** That of the result's row. */
+  /** The key of the result's row in the conversation. */
   key?: string
 }
 
@@ -35,8 +35,8 @@ function sortKeys(_key: string, value: unknown): unknown {
   return isObject(value) ? Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)) : value
 }
 
-/** Adds a note to each result that the model has had often since it was last spoken to. */
-export function noteRepeats(view: View, messages: Placed[]): Placed[] {
+/** Adds a note to each tool result that has been repeated often since the last user message. */
+export function noteRepeats(view: View, messages: PromptMessage[]): PromptMessage[] {
   const noted = [...messages]
   let countRepeats: RepeatCounter | undefined
 
@@ -59,7 +59,7 @@ export function noteRepeats(view: View, messages: Placed[]): Placed[] {
     const counts = (countRepeats ??= repeatCounter(view))(answers)
     for (const [number, { answer, place }] of answers.entries()) {
       const count = counts[number] ?? 0
-      if (count < TOLD_AT) continue
+      if (count < WARN_AT) continue
       const text = `\n[You have made this same call ${count} times, with this same result. Unless you are waiting for it to change, do something else, or say that you are stuck.]`
       noted[place] = { ...answer, content: [...answer.content, { type: 'text', text }] }
     }

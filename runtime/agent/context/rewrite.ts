@@ -20,8 +20,8 @@ export function latestReply(rows: MessageRow[]): MessageRow | undefined {
   return rows.findLast(({ message }) => message.role === 'assistant')
 }
 
-/** A note in the place of a row. */
-export function saying({ key, run_id, at }: MessageRow, text: string): MessageRow {
+/** A user message with this text, which takes the row's key and place. */
+export function asNote({ key, run_id, at }: MessageRow, text: string): MessageRow {
   return { key, run_id, at, message: userMessage(text) }
 }
 
@@ -30,7 +30,7 @@ export function withText(row: MessageRow, text: string): MessageRow {
   return { ...row, message: { ...row.message, content: [{ type: 'text', text }] } }
 }
 
-/** Inside a step. */
+/** Replaces the `old` rows, and records the compaction. Call it in a step. */
 export function rewrite(run: Run, old: MessageRow[], { rows, ...how }: Shortened): void {
   const { view } = run.session
   const all = conversation(view)

@@ -113,7 +113,7 @@ export function isMessage(message: unknown): boolean {
   return Array.isArray(content) && content.every((part) => isPart(part, kinds))
 }
 
-/** The strings that each type of part must have. */
+/** The string fields that each type of part must have. */
 const inputParts = { text: ['text'], image: ['data', 'mimeType'], document: ['data', 'mimeType'] }
 const replyParts = { text: ['text'], reasoning: ['text'], tool_call: ['id', 'name', 'arguments'] }
 

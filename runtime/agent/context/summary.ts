@@ -9,11 +9,11 @@ import { fairShare, plainText, shorten, tokensIn, tokensOf } from './text.js'
 
 const SUMMARY_TOKENS = 4096
 
-/** The most of a small window that a summary may take. */
+/** The largest share of the window that a summary may take. */
 const SUMMARY_SHARE = 0.125
 
-/** The estimate or the window may be far off, so a text that is refused is halved this often. */
-const MOST_HALVINGS = 4
+/** The estimate or the window may be far off, so a transcript that is too long is halved this often. */
+const MAX_HALVINGS = 4
 
 const SUMMARY_PROMPT =
   'Summarise this conversation for an assistant who will go on with it and see nothing else of it. Keep what the user asked for, decisions, facts, names, paths and numbers, what has been done and what remains. Reply with the summary alone.'
@@ -33,7 +33,7 @@ export async function askForSummary(
 ): Promise<Summary> {
   const texts = messages.map(({ role, content }) => `${role}: ${plainText(content)}`)
   const whole = texts.join('\n\n')
-  // As messages, which is how the density was measured, and with the names of their roles.
+  // Also estimate the texts as messages with role names, since `tokenRatio` was measured on messages.
   const estimate = Math.max(tokensIn(whole), tokensOf(messages) + texts.length * 2)
   let most = whole.length
   const ask = (text: string, maxTokens: number) =>
@@ -43,13 +43,13 @@ export async function askForSummary(
       maxTokens,
     })
 
-  for (let halvings = 0; halvings <= MOST_HALVINGS; halvings++) {
-    // A refusal may have told the real window.
-    const { window, density } = adapter
+  for (let halvings = 0; halvings <= MAX_HALVINGS; halvings++) {
+    // Read these on each attempt, because a refusal may have revealed the real window.
+    const { window, tokenRatio } = adapter
     const wanted = SUMMARY_TOKENS * (adapter.profile.thinksByDefault ? 4 : 1)
     const maxTokens = Math.ceil(Math.min(wanted, window * SUMMARY_SHARE))
-    // The density says nothing of the prompt's own words, so they count as a token a letter.
-    const tokens = Math.max(window - maxTokens - SUMMARY_PROMPT.length, window / 4) / density
+    // `tokenRatio` does not apply to the summary prompt, so count a token for each of its characters.
+    const tokens = Math.max(window - maxTokens - SUMMARY_PROMPT.length, window / 4) / tokenRatio
     const { transcript, dropped } = fit(texts, Math.min(most, (whole.length * tokens) / estimate))
     try {
       const { text, reason, usage } = await ask(transcript, maxTokens)
@@ -57,7 +57,8 @@ export async function askForSummary(
     } catch (error) {
       const { tooLong, refused } = faultOf(error)
       if (!tooLong && !refused) throw error
-      // With no summary the messages are dropped. So this throws if the service takes nothing at all.
+      // An empty summary drops the messages. First probe the service, and throw if it refuses
+      // everything.
       if (!tooLong) return { summary: '', usage: (await ask('user: Hello.', maxTokens)).usage }
       most = transcript.length / 2
     }
@@ -70,7 +71,7 @@ function fit(texts: string[], room: number): { transcript: string; dropped?: num
   const longest = Math.min(fairShare(texts, room), Math.max(1, Math.floor(room / 2)))
   const isWhole = texts.join('\n\n').length <= room
   const [first = '', ...rest] = isWhole ? texts : texts.map((text) => shorten(text, longest))
-  // The gaps between the texts are small beside the error of the estimate.
+  // The separators are ignored: they are small beside the error of the estimate.
   let left = room - first.length
   const dropped = rest.findLastIndex(({ length }) => (left -= length) < 0) + 1
   const gap = dropped > 0 ? [`[${dropped} messages are left out.]`] : []

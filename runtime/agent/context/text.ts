@@ -1,4 +1,4 @@
-/** Measuring and cutting what a model is shown. */
+/** Estimating tokens, and truncating text. */
 import type { ModelMessage } from '../../../protocol/log/models.js'
 import { head } from '../../../support/head.js'
 import type { ModelRequest } from '../providers/provider.js'
@@ -9,7 +9,7 @@ const CHARACTERS_PER_TOKEN = 4
 const IMAGE_TOKENS = 1600
 const BASE64_PER_PAGE = 100_000
 
-/** An estimate. Outside ASCII a character is close to a token of its own. */
+/** Estimates a text's tokens. A character outside ASCII counts as one token. */
 export function tokensIn(text: string): number {
   const wide = text.replace(/[ -~\s]+/g, '').length
   return Math.ceil((text.length - wide) / CHARACTERS_PER_TOKEN + wide)
@@ -32,7 +32,7 @@ export function tokensOfPrompt({ systemPrompt, tools, messages }: Prompt): numbe
   return tokensIn(systemPrompt + JSON.stringify(tools)) + tokensOf(messages)
 }
 
-/** A text of at most that length, which says so if it was cut. */
+/** Truncates a text to that length, including a note that says it was cut. */
 export function shorten(text: string, length: number): string {
   if (text.length <= length) return text
   const note = `\n[Cut off: the whole has ${text.length} characters.]`

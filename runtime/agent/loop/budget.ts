@@ -1,4 +1,4 @@
-/** Caps on tokens. They are checked before each model call, so the last call may pass one. */
+/** Token budgets. They are checked before each model call, so the last call may exceed one. */
 import { WakelogError } from '../../../protocol/errors.js'
 import type { Usage } from '../../../protocol/log/models.js'
 import type { AgentConfig, Budget } from '../config.js'
@@ -29,9 +29,9 @@ export async function checkBudget(run: Run, spent = run.result.usage): Promise<v
   }
 }
 
-/** Inside the step of a model call, so that its tokens are counted exactly once. */
+/** Adds tokens to each tree budget. Call it in the model call's step, so they count exactly once. */
 export async function charge(run: Run, usage: Partial<Usage> | undefined): Promise<void> {
-  // Each entity has a row of its own, so no two of them write the same one.
+  // Each entity has a row of its own, so writes never conflict.
   const key = run.session.claim.uid
   for (const { pool } of capsOf(run, run.config)) {
     if (!pool) continue

@@ -1,13 +1,13 @@
 /** Gets one turn's reply, compacting the conversation or raising the token limit if it must. */
 import { addUsage } from '../../../protocol/log/usage.js'
-import { compact, isFull, MAX_OVERFLOWS } from '../context/compaction.js'
+import { compact, MAX_OVERFLOWS, needsCompaction } from '../context/compaction.js'
 import { conversation } from '../context/conversation.js'
 import { assemblePrompt } from '../context/prompt.js'
 import { Adapter } from '../model/adapt/adapter.js'
 import { filesIn } from '../model/adapt/omissions.js'
 import { ReplyStream } from '../model/reply-stream.js'
 import { showReply, type Reply } from '../model/reply.js'
-import { listen } from '../model/request.js'
+import { requestReply } from '../model/request.js'
 import { withRetries } from '../model/retry.js'
 import type { ChosenModel } from '../providers/choose.js'
 import { faultOf } from '../providers/errors.js'
@@ -61,7 +61,7 @@ async function callModel(
 ): Promise<Reply | 'full'> {
   const { temperature, thinking, providerOptions, maxTokens: limit = model.maxTokens } = run.config
   const adapter = await Adapter.open(run, model)
-  const asked = {
+  const desired = {
     ...(await assemblePrompt(run)),
     tools,
     toolChoice,
@@ -71,10 +71,10 @@ async function callModel(
     thinkingOff: thinking === false || undefined,
     providerOptions,
   }
-  if (mayCompact && isFull(run, adapter, asked)) return 'full'
+  if (mayCompact && needsCompaction(run, adapter, desired)) return 'full'
 
   async function produce(stream: ReplyStream) {
-    const ending = await listen(run, adapter, asked, (event) => stream.write(event))
+    const ending = await requestReply(run, adapter, desired, (event) => stream.write(event))
     return { ...ending, estimate: adapter.sent?.estimate }
   }
   // A text that is cut off is discarded and asked for again, if the limit can still be raised.

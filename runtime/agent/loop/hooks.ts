@@ -3,15 +3,15 @@ import { clone } from '../../../support/json.js'
 import type { Hook, HookEvents } from '../config.js'
 import { record, step, type Run } from '../run.js'
 
-/** Says whether a hook returned true. One that throws gets an error row, and the run goes on. */
-export async function fire<Name extends keyof HookEvents>(
+/** Each hook is a step. Returns whether any returned true. A throw is recorded, and the run goes on. */
+export async function callHooks<Name extends keyof HookEvents>(
   run: Run,
   name: Name,
   event: HookEvents[Name],
   label?: string,
 ): Promise<boolean> {
   const hooks = [run.config.hooks?.[name] ?? []].flat() as Hook<HookEvents[Name]>[]
-  let said = false
+  let anyTrue = false
 
   for (const hook of hooks) {
     const returned = await step(run, `hook:${name}${label ? `:${label}` : ''}`, async (info) => {
@@ -25,21 +25,21 @@ export async function fire<Name extends keyof HookEvents>(
         return false
       }
     })
-    said ||= returned
+    anyTrue ||= returned
   }
-  return said
+  return anyTrue
 }
 
 /**
- * A cancel ends the journal, so `postRun` is called directly then, and `ctx` has no effect in it.
- * Gives a function that stops listening.
+ * A cancel closes the journal, so `postRun` is then called outside any step, and `ctx` has no effect
+ * in it. Returns a function that stops listening for the cancel.
  */
-export function firePostRunOnCancel({ config, journal, host, result, id }: Run): () => void {
+export function callPostRunOnCancel({ config, journal, host, result, id }: Run): () => void {
   const hooks = [config.hooks?.postRun ?? []].flat()
   if (hooks.length === 0) return () => {}
   const { signal } = journal
 
-  async function tell(): Promise<void> {
+  async function onAbort(): Promise<void> {
     if (!hasCode(signal.reason, 'CANCELLED')) return
     for (const hook of hooks) {
       try {
@@ -49,7 +49,7 @@ export function firePostRunOnCancel({ config, journal, host, result, id }: Run):
       }
     }
   }
-  const listener = () => void tell()
+  const listener = () => void onAbort()
   signal.addEventListener('abort', listener)
   return () => signal.removeEventListener('abort', listener)
 }

@@ -8,7 +8,7 @@ import { addHistory, addInputs, newInputs, takeSteers, waitingSteers } from '../
 import { fetchDataTool } from '../context/offload.js'
 import { repeatCounter, type RepeatCounter } from '../context/repeats.js'
 import { fairShare, shorten } from '../context/text.js'
-import { demandFor } from '../model/adapt/features.js'
+import { toolChoiceAsText } from '../model/adapt/features.js'
 import type { Reply } from '../model/reply.js'
 import { faultOf } from '../providers/errors.js'
 import { addMessage, record, type AgentParts, type Run } from '../run.js'
@@ -17,13 +17,13 @@ import { resolveSources } from '../tools/provided-calls.js'
 import { maxTextLength } from '../tools/storable.js'
 import { ownTools, toSpecs } from '../tools/tool.js'
 import { getReply } from './get-reply.js'
-import { fire, firePostRunOnCancel } from './hooks.js'
+import { callHooks, callPostRunOnCancel } from './hooks.js'
 import { takeOutput } from './output.js'
 import { chooseModels, planTurn, type TurnPlan } from './plan-turn.js'
 import { respondForTest } from './test-responses.js'
 
 const DEFAULT_MAX_TURNS = 50
-const MOST_CONTINUATIONS = 3
+const MAX_CONTINUATIONS = 3
 const CONTINUE = '[Your reply was cut off at the token limit. Go on from exactly where it stopped.]'
 const DISOBEYED =
   'The model did not make the call that toolChoice asks for, even when it was told to in words.'
@@ -33,8 +33,8 @@ export function emptyResult(): RunResult {
 }
 
 /**
- * Gives nothing if there is nothing to answer. A failed run throws, so that a retry of the wake
- * enters it again; the error carries the run's result, as `partial`.
+ * Returns undefined if there is nothing to answer. A failed run throws, so that a retry of the wake
+ * enters it again. The error carries the run's result as JSON, in `partial`.
  */
 export async function runLoop(
   parts: AgentParts,
@@ -70,9 +70,9 @@ export async function runLoop(
 
   let finish_reason = 'error'
   let cause: unknown
-  const stopListening = firePostRunOnCancel(run)
+  const stopListening = callPostRunOnCancel(run)
   try {
-    await fire(run, 'preRun', {})
+    await callHooks(run, 'preRun', {})
     await resolveSources(run)
     const { testResponses } = config
     finish_reason = await (testResponses ? respondForTest(run, testResponses) : runTurns(run))
@@ -89,7 +89,7 @@ export async function runLoop(
 
   const { status, usage, error } = result
   stopListening()
-  await fire(run, 'postRun', result, status)
+  await callHooks(run, 'postRun', result, status)
   if (error) {
     const { code: error_code, ...rest } = error
     const key = `${id}-error`
@@ -101,60 +101,61 @@ export async function runLoop(
   return result
 }
 
-/** Gives the run's finish reason. */
+/** Takes turns until the model is done. Returns the run's finish reason. */
 async function runTurns(run: Run): Promise<string> {
   const { config, result } = run
   const { maxTurns = DEFAULT_MAX_TURNS } = config
   run.models = chooseModels(run)
   const specs = toSpecs(run.tools)
   const countRepeats = repeatCounter(run.session.view)
-  let cutOffs = 0
-  let begun = ''
-  let repaired = false
+  let cutOffs = 0 // Replies in a row that ended at the token limit.
+  let partialText = '' // The text of those replies, which the next one continues.
+  let askedForRepair = false
   let reminded = false
 
   for (let turn = 1; turn <= maxTurns; turn++) {
-    await fire(run, 'preTurn', { turn })
-    if (!begun) takeSteers(run)
+    await callHooks(run, 'preTurn', { turn })
+    if (!partialText) takeSteers(run)
     const plan = await planTurn(run, turn, specs)
     const reply = await getReply(run, plan)
-    const text = begun + reply.text
+    const text = partialText + reply.text
     result.text = text || result.text
 
     const toolCalls = await callTools(run, plan.callable, reply.calls)
     result.toolCalls.push(...toolCalls)
     const ended = { turn, text: reply.text, toolCalls, usage: result.usage }
-    await fire(run, 'postTurn', ended)
+    await callHooks(run, 'postTurn', ended)
 
+    // The rest decides whether the run ends here, and if not, what the model is told next.
     cutOffs = reply.reason === 'length' ? cutOffs + 1 : 0
     checkStop(reply, cutOffs)
     if (toolCalls.some(({ terminate }) => terminate)) return 'terminate'
     checkRepeats(run, reply, toolCalls, countRepeats)
     const disobeyed = isDisobeyed(plan, reply)
     const tell = (note: string) => addMessage(run, `${run.id}.${turn}-note`, userMessage(note))
-    begun = ''
+    partialText = ''
 
     if (toolCalls.length === 0 && cutOffs > 0) {
-      begun = text
+      partialText = text
       tell(CONTINUE)
     } else if (disobeyed) {
       if (reminded || turn === maxTurns) throw new WakelogError('ERR_UNEXPECTED_STOP', DISOBEYED)
-      tell(demandFor(plan.toolChoice))
+      tell(toolChoiceAsText(plan.toolChoice))
     } else if (toolCalls.length === 0 && (turn === maxTurns || waitingSteers(run).length === 0)) {
       const fault = await takeOutput(run)
       if (!fault) return 'stop'
-      if (repaired || turn === maxTurns) throw fault
-      repaired = true
+      if (askedForRepair || turn === maxTurns) throw fault
+      askedForRepair = true
       tell(`[${fault.message} Answer again, with the corrected JSON alone.]`)
     }
     reminded = disobeyed
-    if (await fire(run, 'stop', ended)) return 'stop_hook'
+    if (await callHooks(run, 'stop', ended)) return 'stop_hook'
   }
   const message = `The run was still going after ${maxTurns} model calls. Raise maxTurns to allow more.`
   throw new WakelogError('ERR_MAX_TURNS', message)
 }
 
-/** Some models cannot be forced, and some services ignore a choice. */
+/** Whether the reply ignores a forced `toolChoice`, as some models and services do. */
 function isDisobeyed({ toolChoice }: TurnPlan, { calls, reason }: Reply): boolean {
   if (toolChoice === undefined || toolChoice === 'none' || reason === 'length') return false
   return !calls.some(({ name }) => toolChoice === 'required' || name === toolChoice.name)
@@ -176,8 +177,8 @@ function checkRepeats(
 }
 
 function checkStop({ reason, detail }: Reply, cutOffs: number): void {
-  if (cutOffs > MOST_CONTINUATIONS) {
-    const message = `The answer was still cut off at the token limit after ${MOST_CONTINUATIONS} continuations. Raise maxTokens to allow more.`
+  if (cutOffs > MAX_CONTINUATIONS) {
+    const message = `The answer was still cut off at the token limit after ${MAX_CONTINUATIONS} continuations. Raise maxTokens to allow more.`
     throw new WakelogError('ERR_MAX_TOKENS', message)
   }
   if (reason === 'refusal') {

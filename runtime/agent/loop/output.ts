@@ -1,4 +1,4 @@
-/** An answer that must fit a schema. */
+/** Structured output: asking for an answer that fits a schema, and validating it. */
 import { fromFailure, messageOf, toFailure, type Failure } from '../../../protocol/errors.js'
 import { defaultLimits } from '../../../protocol/limits.js'
 import type { Schema } from '../../../protocol/schema.js'
@@ -58,7 +58,7 @@ async function readOutput(
   }
 }
 
-/** Models like to put JSON in a code block. */
+/** Also reads JSON that the model has wrapped in a Markdown code block. */
 function parse(text: string): unknown {
   try {
     return JSON.parse(text)

@@ -28,7 +28,7 @@ export function chooseModels(run: Run): ChosenModel[] {
   return options.map((option) => choose(run, option))
 }
 
-/** A model with no provider of its own is at the agent's. */
+/** A model that names no provider uses the agent's provider and `baseUrl`. */
 function choose({ config, host }: Run, option: ModelOption): ChosenModel {
   const { provider, baseUrl, getApiKey, onPayload } = config
   const choice = toChoice(option)
@@ -38,7 +38,7 @@ function choose({ config, host }: Run, option: ModelOption): ChosenModel {
 }
 
 export async function planTurn(run: Run, turn: number, specs: ToolSpec[]): Promise<TurnPlan> {
-  const { activeTools, toolChoice = standingChoice(run), model } = await prepare(run, turn)
+  const { activeTools, toolChoice = agentToolChoice(run), model } = await prepare(run, turn)
   const names = run.tools.map(({ name }) => name)
   for (const name of activeTools ?? []) checkAmong('activeTools', name, names)
   const offered = activeTools ?? names
@@ -57,8 +57,8 @@ export async function planTurn(run: Run, turn: number, specs: ToolSpec[]): Promi
   }
 }
 
-/** The agent's own choice of one tool holds until that has been called, or the run could never end. */
-function standingChoice({ config: { toolChoice = 'auto' }, result }: Run): ToolChoice {
+/** A `toolChoice` that names a tool lapses once a call of it succeeds, or the run could never end. */
+function agentToolChoice({ config: { toolChoice = 'auto' }, result }: Run): ToolChoice {
   const isMet =
     typeof toolChoice === 'object' &&
     result.toolCalls.some(({ name, isError }) => name === toolChoice.name && !isError)
@@ -71,7 +71,7 @@ function checkAmong(option: string, name: string, names: readonly string[]): voi
   throw new WakelogError('ERR_CONFIG', message)
 }
 
-/** A step, so that a replay plans as the first call did. */
+/** Calls `prepareTurn` in a step, so that a replay gets the same settings. */
 async function prepare(run: Run, turn: number): Promise<TurnSettings> {
   const { prepareTurn } = run.config
   if (!prepareTurn) return {}
@@ -94,6 +94,6 @@ async function prepare(run: Run, turn: number): Promise<TurnSettings> {
       ? { ...rest, isLive: true }
       : { ...rest, model, isLive: false }
   })
-  // No journal can hold a model that is an object with methods, so a replay asks for it again.
+  // A model or provider object cannot be journaled, so a replay calls `prepareTurn` again for it.
   return isLive ? { ...settings, model: (given ?? (await ask())).model } : settings
 }

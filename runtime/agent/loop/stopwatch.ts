@@ -3,13 +3,13 @@ import { deferred } from '../../../support/deferred.js'
 import { Caller } from '../../handler/journal/call.js'
 import type { Run } from '../run.js'
 
-/** How often it looks whether its step only waits. */
+/** How often a stopwatch checks whether its step is parked in a durable wait. */
 const SAMPLE_MS = 1000
 
 export interface TimeLimit {
   milliseconds: number
   error(): Error
-  /** It counts from the last `touch()`. */
+  /** An idle timeout: the limit counts from the last `touch()`. */
   sliding?: boolean
 }
 
@@ -18,7 +18,7 @@ export function runLimit(milliseconds: number): TimeLimit {
   return { milliseconds, error: () => new WakelogError('ERR_RUN_TIMEOUT', message) }
 }
 
-/** Times the work of the step that makes it, waits not counted, and ends that work at a limit. */
+/** Times the step in which it is created, durable waits excluded, and aborts it at a time limit. */
 export class Stopwatch {
   /** Fires at a limit, and when the wake is cancelled. */
   readonly signal: AbortSignal
@@ -39,23 +39,23 @@ export class Stopwatch {
     this.#caller = host.scopes.getStore()
     this.#countedAt = host.clock.now()
     this.#expiry.promise.catch(() => {})
-    // A handler that is let go must leave no timer and no request behind. One that only waits will be
-    // entered again, so its signal stays quiet.
+    // A halted handler must leave no timer or HTTP request behind. A step that is only waiting will be
+    // replayed, so its signal is not aborted.
     void journal.halted.then(() => {
-      const isCutOff = this.#cancel && (journal.signal.aborted || !this.#waits)
+      const isCutOff = this.#cancel && (journal.signal.aborted || !this.#isWaiting)
       if (isCutOff) this.#controller.abort(journal.signal.reason)
       this.stop()
     })
     this.#check()
   }
 
-  get #waits(): boolean {
+  get #isWaiting(): boolean {
     return this.#caller instanceof Caller && this.#caller.parked
   }
 
   get elapsed(): number {
     const now = this.run.host.clock.now()
-    if (!this.#waits) this.#counted += now - this.#countedAt
+    if (!this.#isWaiting) this.#counted += now - this.#countedAt
     this.#countedAt = now
     return this.#counted
   }

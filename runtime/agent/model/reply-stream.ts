@@ -7,7 +7,7 @@ import { record, type Run } from '../run.js'
 /** Deltas that arrive within this time share one event. */
 const COALESCE_MS = 30
 
-/** A reasoning row is written whole each time, so it is written when it has grown by this much. */
+/** A reasoning row is rewritten whole, so it is written only once it has grown by this factor. */
 const REASONING_GROWTH = 1.25
 
 /** An event that adds to a reply's content. */
@@ -16,10 +16,10 @@ export type ContentEvent = Exclude<ModelEvent, { type: 'finish' | 'progress' | '
 interface Block {
   key: string
   part: ReplyText | ReasoningPart
-  /** How much of its text is in the stream. */
+  /** How many characters of its text have been written to the stream. */
   shown: number
   deltas: number
-  /** It has a row in the stream. */
+  /** The block has a row in the stream. */
   started: boolean
 }
 
@@ -29,7 +29,7 @@ export class ReplyStream {
   readonly #blocks: Block[] = []
   #open?: Block
   #cancelFlush?: () => void
-  /** While the last delta is on its way to the store, text gathers, so that no backlog can grow. */
+  /** Back-pressure: while a delta is being written, new text is buffered and no write is queued. */
   #isWriting = false
   #isOverdue = false
 
@@ -38,7 +38,7 @@ export class ReplyStream {
     private readonly stepId: string,
   ) {}
 
-  /** The answer, which is the commentary only if there is nothing else. */
+  /** The reply's text. Commentary counts only if there is no other text. */
   get text(): string {
     const texts = this.parts.filter((part) => part.type === 'text')
     const answer = texts.filter(({ commentary }) => !commentary)
@@ -81,14 +81,14 @@ export class ReplyStream {
     this.#open = undefined
   }
 
-  /** Shows what is left at once. */
+  /** Flushes all buffered text now. */
   show(): void {
     this.#cancelFlush?.()
     this.#cancelFlush = undefined
     this.#flush(true)
   }
 
-  /** Ends every row, with the step's checkpoint. */
+  /** Gives every row its final status and text, with the step's checkpoint. */
   close(status: TextStatus): void {
     this.show()
     for (const { key, part, started } of this.#blocks) {
@@ -108,7 +108,9 @@ export class ReplyStream {
 
   #flush(all = false): void {
     this.#isOverdue = false
-    const changes = this.#blocks.flatMap((block) => this.#news(block, all || block !== this.#open))
+    const changes = this.#blocks.flatMap((block) =>
+      this.#unwrittenChanges(block, all || block !== this.#open),
+    )
     if (changes.length === 0) return
     this.#isWriting = true
     this.run.journal.emit(changes, () => {
@@ -117,9 +119,9 @@ export class ReplyStream {
     })
   }
 
-  #news(block: Block, isWhole: boolean): Change[] {
+  #unwrittenChanges(block: Block, isWhole: boolean): Change[] {
     const { key, part, shown, started } = block
-    // Half of a surrogate pair waits for the other half.
+    // Never split a surrogate pair between two deltas.
     const isSplit = !isWhole && /[\uD800-\uDBFF]/.test(part.text.slice(-1))
     const text = isSplit ? part.text.slice(0, -1) : part.text
     const isEarly = part.type === 'reasoning' && !isWhole && text.length < shown * REASONING_GROWTH

@@ -16,18 +16,18 @@ import { ReplyStream } from './reply-stream.js'
 /** A tool call as the loop handles it. `key` is that of its timeline row. */
 export interface ToolCall extends ToolCallPart {
   key: string
-  /** The model reached its token limit while it wrote this call. */
+  /** The model reached its token limit while it was writing this call. */
   cutShort?: boolean
 }
 
 export interface Reply extends Ending {
   text: string
   calls: ToolCall[]
-  /** It was cut off at the token limit and is no part of the conversation. */
+  /** The reply was cut off at the token limit, and was not added to the conversation. */
   discarded?: boolean
 }
 
-/** Inside a step: writes the rows that show whatever produces a reply. */
+/** Runs `produce`, and records its reply in the timeline and the conversation. Call it in a step. */
 export async function showReply(
   run: Run,
   { provider, model }: Pick<ChosenModel, 'provider' | 'model'>,
@@ -39,7 +39,7 @@ export async function showReply(
   const earlier = [...session.view.timeline('steps').values()].filter(
     (step) => step.run_id === run.id && step.step_number === turn,
   )
-  closeCutOff(run, earlier)
+  markInterrupted(run, earlier)
 
   const key = `${run.id}.${turn}${earlier.length > 0 ? `r${earlier.length}` : ''}`
   const row = { key, run_id: run.id, step_number: turn, model_provider: provider, model_id: model }
@@ -68,15 +68,15 @@ export async function showReply(
     stream.close('interrupted')
     const { refused, tooLong } = faultOf(error)
     const isRefused = (refused && !tooLong) || undefined
-    // A filter on the output refuses a reply that has begun, just as a model that declines does.
+    // An error after the reply has begun is an output filter's, and counts as the model declining.
     const finish_reason = isRefused && stream.parts.length > 0 ? 'refusal' : 'error'
     end({ status: 'failed', finish_reason, usage: spentOn(error), refused: isRefused })
     throw error
   }
 }
 
-/** What an attempt showed before a crash stays in the timeline, marked as interrupted. */
-function closeCutOff(run: Run, steps: Timeline['steps'][]): void {
+/** What an attempt streamed before a crash stays in the timeline, marked as interrupted. */
+function markInterrupted(run: Run, steps: Timeline['steps'][]): void {
   const { view } = run.session
   const changes: Change[] = []
   for (const step of steps.filter(({ status }) => status === 'started')) {
@@ -100,7 +100,7 @@ function recordReply(run: Run, key: string, parts: ReplyPart[], reason: FinishRe
     if (part.type !== 'tool_call') return [part]
     if (reason === 'refusal') return []
 
-    // Some services leave ids out or repeat them, and others refuse both.
+    // Some services omit or repeat call ids, and others refuse that, so such an id is replaced.
     const callKey = `${key}.call${calls.length}`
     const isUsable = /^[\w-]{1,40}$/.test(part.id) && !used.has(part.id)
     const call = { ...part, id: isUsable ? part.id : callKey.replaceAll('.', '_') }

@@ -8,60 +8,63 @@ import { explainModelError, faultOf, modelError, type ModelFault } from '../prov
 import type { Ending, ModelRequest } from '../providers/provider.js'
 import type { Run } from '../run.js'
 import { Adapter } from './adapt/adapter.js'
-import type { Asked, Request } from './adapt/features.js'
+import type { DesiredRequest, RequestFields } from './adapt/features.js'
 import type { ContentEvent } from './reply-stream.js'
 import { warn } from './warnings.js'
 
 type Listener = (event: ContentEvent) => void
 
-/** A reply that has ended, with what has yet to be shown of it. */
-interface Held {
+/** A finished reply, with the events that were buffered and not yet passed on. */
+interface BufferedReply {
   ending: Ending
   events: ContentEvent[]
 }
 
-/** The default `turnTimeout`, in `stallTimeout`s. */
+/** The default `turnTimeout`, as a multiple of `stallTimeout`. */
 const STALLS_PER_TURN = 4
-const LEAST_TURN_MS = 1_200_000
+const MIN_TURN_MS = 1_200_000
 
-/** Gets one reply of a model. For as long as nothing of it is shown, a refused request is changed. */
-export async function listen(
+/**
+ * Gets one reply from a model. A refused request is adapted and sent again, unless some of its reply
+ * has already been passed to `onEvent`.
+ */
+export async function requestReply(
   run: Run,
   adapter: Adapter,
-  asked: Asked,
+  desired: DesiredRequest,
   onEvent: Listener,
 ): Promise<Ending> {
   let isShown = false
   let usage: Ending['usage']
 
-  /** A reply that may not be used is held back. */
-  async function ask(fields: Request, holds: boolean): Promise<Held> {
+  /** With `buffers`, the reply's events are held back, because the reply may be discarded. */
+  async function ask(fields: RequestFields, buffers: boolean): Promise<BufferedReply> {
     const events: ContentEvent[] = []
     const { model } = adapter
-    const hear: Listener = (event) => {
-      isShown ||= !holds
-      if (holds) events.push(event)
+    const listener: Listener = (event) => {
+      isShown ||= !buffers
+      if (buffers) events.push(event)
       else onEvent(event)
     }
     const label = { kind: 'model', name: model.model, provider: model.provider } as const
-    const ending = await run.journal.around(label, () => request(run, model, fields, hear))
+    const ending = await run.journal.around(label, () => streamReply(run, model, fields, listener))
     usage = usage ? addUsage(usage, ending.usage) : ending.usage
     return { ending, events }
   }
 
-  let reply: Held
+  let reply: BufferedReply
   for (;;) {
     try {
-      // A model that has declined may do so again, in mid-reply.
-      reply = await ask(adapter.toRequest(asked), adapter.isGuessing || adapter.declinedRuns > 0)
+      // A model that has declined before may decline again, in mid-reply.
+      reply = await ask(adapter.toRequest(desired), adapter.isGuessing || adapter.declinedRuns > 0)
     } catch (error) {
-      if (!isShown && adapter.adapt(error, asked)) continue
+      if (!isShown && adapter.adapt(error, desired)) continue
       throw error
     }
-    if (!isDeclined(reply) || isShown || !adapter.adaptToDecline(asked)) break
+    if (!isDeclined(reply) || isShown || !adapter.adaptToDecline(desired)) break
   }
 
-  async function isStillRefused(control: Request): Promise<boolean> {
+  async function isStillRefused(control: RequestFields): Promise<boolean> {
     const whole = await ask(control, true).catch((error: unknown) => {
       if (!faultOf(error).refused) throw error
     })
@@ -70,25 +73,25 @@ export async function listen(
     return false
   }
 
-  if (!isDeclined(reply)) await adapter.accept(asked, isStillRefused)
+  if (!isDeclined(reply)) await adapter.accept(desired, isStillRefused)
   for (const event of reply.events) onEvent(event)
   return { ...reply.ending, usage }
 }
 
-function isDeclined({ ending }: Held): boolean {
+function isDeclined({ ending }: BufferedReply): boolean {
   return ending.reason === 'refusal'
 }
 
-/** Makes one request of a model and reads its reply, within the time limits. */
-async function request(
+/** Sends one request to a model and reads its reply, within the time limits. */
+async function streamReply(
   run: Run,
   model: ChosenModel,
-  fields: Request,
+  fields: RequestFields,
   onEvent: Listener,
 ): Promise<Ending> {
   const { streamFn, turnTimeout, stallTimeout = '5m' } = run.config
   const stall = limit('stallTimeout', stallTimeout, 'The model sent nothing for')
-  const turnMs = turnTimeout ?? Math.max(LEAST_TURN_MS, stall.milliseconds * STALLS_PER_TURN)
+  const turnMs = turnTimeout ?? Math.max(MIN_TURN_MS, stall.milliseconds * STALLS_PER_TURN)
   const watch = new Stopwatch(run, [
     runLimit(run.remainingMs),
     limit('turnTimeout', turnMs, 'The model had not finished after'),
@@ -123,18 +126,23 @@ async function request(
   }
 }
 
-/** A call that is no part of the conversation, and of which only the text counts. It is charged. */
+/** A model call outside the conversation, such as for a summary. Its tokens count towards budgets. */
 export async function askForText(
   run: Run,
   model: ChosenModel,
-  asked: Omit<Request, 'tools'>,
+  desired: Omit<RequestFields, 'tools'>,
 ): Promise<Ending & { text: string }> {
   let text = ''
   const { providerOptions } = run.config
   const adapter = await Adapter.open(run, model)
-  const ending = await listen(run, adapter, { ...asked, providerOptions, tools: [] }, (event) => {
-    if (event.type === 'text') text += event.text
-  })
+  const ending = await requestReply(
+    run,
+    adapter,
+    { ...desired, providerOptions, tools: [] },
+    (event) => {
+      if (event.type === 'text') text += event.text
+    },
+  )
   await charge(run, ending.usage)
   return { ...ending, text }
 }

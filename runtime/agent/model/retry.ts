@@ -1,20 +1,20 @@
-/** The one layer that tries a model again: durable pauses, then the fallback models. */
+/** Retries a failed model call after a durable backoff, and then moves on to the fallback models. */
 import { hasCode, toFailure } from '../../../protocol/errors.js'
 import { addUsage } from '../../../protocol/log/usage.js'
 import { backoffMs } from '../../../protocol/values.js'
-import { remaining, type ChosenModel } from '../providers/choose.js'
+import { remainingModels, type ChosenModel } from '../providers/choose.js'
 import { faultOf, spentOn } from '../providers/errors.js'
 import { record, step, type Run } from '../run.js'
 
-/** What a failed attempt adds to its error, for the journal to keep. */
-interface Verdict {
+/** The fields that a failed attempt adds to its error, so that the journal keeps them. */
+interface AttemptInfo {
   spentMs?: number
-  /** Absent if it is not to be tried again. */
+  /** Absent if the call is not to be retried. */
   pauseMs?: number
 }
 
 const DEFAULT_ATTEMPTS = 4
-const LONGEST_PAUSE_MS = 3_600_000
+const MAX_BACKOFF_MS = 3_600_000
 
 /**
  * Each attempt is a step. `models` has the model to ask, then its fallbacks. An error for which
@@ -35,13 +35,16 @@ export async function withRetries<Value>(
       return { value: await code(model), spentMs: clock.now() - startedAt }
     } catch (error) {
       if (!(error instanceof Error)) throw error
-      const pauseMs = pauseAfter(run, error, number)
-      throw Object.assign(error, { spentMs: clock.now() - startedAt, pauseMs } satisfies Verdict)
+      const pauseMs = backoffFor(run, error, number)
+      throw Object.assign(error, {
+        spentMs: clock.now() - startedAt,
+        pauseMs,
+      } satisfies AttemptInfo)
     }
   }
 
   for (let number = 1; ; number++) {
-    const left = remaining(models, run.abandoned)
+    const left = remainingModels(models, run.abandoned)
     const [model, fallback] = left as [ChosenModel, ...ChosenModel[]]
     try {
       const options = { announce: true, keepEffects: true }
@@ -49,7 +52,7 @@ export async function withRetries<Value>(
       run.remainingMs -= spentMs
       return value
     } catch (error) {
-      const { spentMs = 0, pauseMs } = error as Verdict
+      const { spentMs = 0, pauseMs } = error as AttemptInfo
       run.remainingMs -= spentMs
       run.result.usage = addUsage(run.result.usage, spentOn(error))
       if (pauseMs !== undefined) {
@@ -72,7 +75,7 @@ export async function withRetries<Value>(
   }
 }
 
-function pauseAfter(run: Run, error: Error, attempt: number): number | undefined {
+function backoffFor(run: Run, error: Error, attempt: number): number | undefined {
   const { retry = {} } = run.config
   const { httpStatus: status, retryable = false, retryAfter = '', tooLong } = faultOf(error)
   if (!retry || tooLong || hasCode(error, 'ERR_RUN_TIMEOUT')) return undefined
@@ -85,9 +88,9 @@ function pauseAfter(run: Run, error: Error, attempt: number): number | undefined
   const asked = /^[\d.]+$/.test(retryAfter)
     ? Number(retryAfter) * 1000
     : Date.parse(retryAfter) - run.host.clock.now()
-  if (asked >= 0) return Math.ceil(Math.min(asked, LONGEST_PAUSE_MS))
+  if (asked >= 0) return Math.ceil(Math.min(asked, MAX_BACKOFF_MS))
 
-  // Entities that failed together do not all come back together.
+  // Jitter keeps entities that failed together from retrying together.
   const jitter = backoff === undefined ? 1 - Math.random() / 4 : 1
   return Math.ceil(backoffMs({ maxAttempts, backoff }, attempt) * jitter)
 }

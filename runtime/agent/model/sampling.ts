@@ -3,9 +3,9 @@ import { WakelogError } from '../../../protocol/errors.js'
 import type { Usage } from '../../../protocol/log/models.js'
 import { addUsage } from '../../../protocol/log/usage.js'
 import { oneAtATime } from '../../../support/one-at-a-time.js'
-import { mendHistory } from '../context/conversation.js'
+import { repairHistory } from '../context/conversation.js'
 import { checkBudget } from '../loop/budget.js'
-import { remaining } from '../providers/choose.js'
+import { remainingModels } from '../providers/choose.js'
 import type { Run } from '../run.js'
 import type { Sample, SampleRequest } from '../tools/sources.js'
 import { askForText } from './request.js'
@@ -20,7 +20,7 @@ export function createSampler(run: Run): { sample: Sample; close(): Promise<Usag
   let isClosed = false
 
   async function ask(request: SampleRequest): ReturnType<Sample> {
-    const [model] = remaining(run.models, run.abandoned)
+    const [model] = remainingModels(run.models, run.abandoned)
     if (isClosed || !model) {
       throw new WakelogError('ERR_CONFIG', 'No model is at hand: no run with one is waiting.')
     }
@@ -30,7 +30,7 @@ export function createSampler(run: Run): { sample: Sample; close(): Promise<Usag
     const limit = Math.min(request.maxTokens ?? Infinity, agentLimit)
     const { text, reason, usage } = await askForText(run, model, {
       ...request,
-      messages: mendHistory(request.messages),
+      messages: repairHistory(request.messages),
       maxTokens: limit < Infinity ? limit : undefined,
     })
     spent = addUsage(spent, usage)

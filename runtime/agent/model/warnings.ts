@@ -6,12 +6,12 @@ type Warning = Timeline['runtimeWarnings']
 
 const type = timelineTypes.runtimeWarnings
 
-/** Those of the running step too, which are not yet committed. */
+/** The entity's warnings, including those that the running step has not yet committed. */
 export function warningsOf({ journal }: Run): Warning[] {
   return [...journal.scope.rows(type).values()] as Warning[]
 }
 
-/** Inside a step. A key is warned of once: after that only its adaptation is brought up to date. */
+/** Call it in a step. A key is warned of once: a later call only updates the row's adaptation. */
 export function warn(run: Run, key: string, message: string, adaptation?: JsonObject): void {
   const earlier = run.journal.scope.get(type, key)
   if (earlier && !adaptation) return

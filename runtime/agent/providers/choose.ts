@@ -1,4 +1,4 @@
-/** From an agent's config to the provider that serves it. */
+/** Resolves an agent's choice of model to the provider that serves it. */
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import { isLanguageModel, type LanguageModel } from '../../../protocol/language-model.js'
 import { clone, isObject } from '../../../support/json.js'
@@ -8,7 +8,7 @@ import type { AgentConfig } from '../config.js'
 import { digest } from '../digest.js'
 import { explainModelError } from './errors.js'
 import { reportingChunks } from './keep-alive.js'
-import { askOllama, ollamaProfile } from './openai/ollama.js'
+import { fetchOllamaProfile, ollamaProfile } from './openai/ollama.js'
 import { listedWindow, tableProfile, type ModelProfile } from './profiles.js'
 import type {
   Connection,
@@ -29,19 +29,19 @@ interface Preset {
   baseUrlVariable?: string
   keyVariable?: string
   model?: string
-  /** For an API that requires a limit: that of a model whose own is not known. */
+  /** For an API that requires a token limit: the default for a model whose maximum is unknown. */
   maxTokens?: number
-  /** The window of a model whose own is not known. */
+  /** The context window to assume for an unknown model. */
   contextWindow?: number
   /** What holds for all of the service's models. */
   profile?: ModelProfile
   /** Asks the service about a model. */
-  ask?(model: string, connection: Connection, signal: AbortSignal): Promise<ModelProfile>
+  fetchProfile?(model: string, connection: Connection, signal: AbortSignal): Promise<ModelProfile>
 }
 
 const DEFAULT_CONTEXT_WINDOW = 128_000
 
-/** Room for long thought and a long answer. A reply that needs more has it raised. */
+/** Enough for long thinking and a long answer. It is raised for a reply that needs more. */
 const USUAL_MAX_TOKENS = 64_000
 
 const chatCompletions = () => import('./openai/chat-completions.js')
@@ -68,7 +68,7 @@ const presets: Record<ProviderName, Preset> = {
     load: chatCompletions,
     baseUrl: 'http://localhost:11434/v1',
     profile: ollamaProfile,
-    ask: askOllama,
+    fetchProfile: fetchOllamaProfile,
   },
   openrouter: {
     load: chatCompletions,
@@ -90,15 +90,18 @@ export interface ChosenModel {
   baseUrl?: string
   /** The limit of a reply if the agent sets none. */
   maxTokens?: number
-  /** The window to go by if its profile has none. */
+  /** The context window to assume if the profile has none. */
   assumedWindow: number
-  /** From the user, or else the service, or else the table. */
+  /** Each field comes from the user's config, or else the service, or else the built-in table. */
   profile(signal: AbortSignal): Promise<ModelProfile>
   stream(request: ModelRequest): AsyncIterable<ModelEvent>
 }
 
 /** The models that a run has not given up on. The last always stays. */
-export function remaining(models: ChosenModel[], abandoned: ReadonlySet<string>): ChosenModel[] {
+export function remainingModels(
+  models: ChosenModel[],
+  abandoned: ReadonlySet<string>,
+): ChosenModel[] {
   return models.filter(({ id }, index) => index === models.length - 1 || !abandoned.has(id))
 }
 
@@ -120,13 +123,13 @@ export function chooseModel(
   checkProvider(provider)
   if (typeof provider === 'string') return builtInModel(provider, { ...choice, model }, access)
 
-  return explained(provider.name ?? 'custom', model ?? 'custom', profile, (request) =>
+  return externalModel(provider.name ?? 'custom', model ?? 'custom', profile, (request) =>
     'stream' in provider ? provider.stream(request) : generateAsStream(provider, request),
   )
 }
 
 function inherit(own: ModelChoice, server: ModelChoice): ModelChoice {
-  // An AI SDK model is its own provider, so it neither has gaps nor fills them.
+  // An AI SDK model is its own provider, so it inherits nothing and passes nothing on.
   if (typeof own.model === 'object') return own
   const provider = own.provider ?? server.provider
   const isSame =
@@ -180,10 +183,10 @@ function builtInModel(
 
   const known = { ...tableProfile(model), ...preset.profile }
   const profile = async (signal: AbortSignal): Promise<ModelProfile> => {
-    const found = preset.ask
+    const found = preset.fetchProfile
       ? await preset
-          .ask(model, await connect(provider, model, baseUrl, access), signal)
-          // The call itself will fail too, and say why.
+          .fetchProfile(model, await connect(provider, model, baseUrl, access), signal)
+          // The model call will fail too, and report the cause.
           .catch(() => ({}))
       : { contextWindow: own.contextWindow ?? (await listedWindow(model, provider, baseUrl)) }
     return override({ ...known, ...found }, own)
@@ -225,13 +228,13 @@ async function connect(
     )
   }
 
-  async function finish<Body extends object>(body: Body): Promise<Body> {
+  async function finalizeBody<Body extends object>(body: Body): Promise<Body> {
     // A copy, because the body shares its parts with the stored conversation.
     const copy = onPayload ? clone(body) : body
     const changed = await onPayload?.(copy, { provider, model })
     return isObject(changed) ? (changed as Body) : copy
   }
-  return { baseUrl, apiKey, env, fetch, finish }
+  return { baseUrl, apiKey, env, fetch, finalizeBody }
 }
 
 function languageModel(
@@ -244,13 +247,13 @@ function languageModel(
       `The AI SDK model ${quote(model.modelId)} has its own provider and address. Leave out "${option}".`,
     )
   }
-  return explained(model.provider, model.modelId, profile, async function* (request) {
+  return externalModel(model.provider, model.modelId, profile, async function* (request) {
     yield* (await import('./ai-sdk/stream.js')).stream(request, model)
   })
 }
 
-/** A model that the user's code reaches. Its errors are read as those of a built-in provider are. */
-function explained(
+/** An AI SDK model or a custom provider. Its errors are classified as a built-in provider's are. */
+function externalModel(
   provider: string,
   model: string,
   own: ModelProfile,

@@ -1,7 +1,7 @@
 import { codeOf, messageOf, WakelogError, type ErrorCode } from '../../../protocol/errors.js'
-import { isObject, recordOf } from '../../../support/json.js'
 import type { Usage } from '../../../protocol/log/models.js'
 import { addUsage } from '../../../protocol/log/usage.js'
+import { isObject, recordOf } from '../../../support/json.js'
 import { hideSecrets } from '../../handler/secrets.js'
 import type { Connection } from './provider.js'
 
@@ -16,9 +16,9 @@ export interface ModelFault {
   tooLong?: boolean
   /** That window, if the service says what it is. */
   contextWindow?: number
-  /** The service will not take this request, though it may take a changed one. */
+  /** The service rejects this request, though it may accept a changed one. */
   refused?: boolean
-  /** The `Usage` of a reply that was paid for and is of no use, as JSON. */
+  /** The `Usage` of a reply that was billed but cannot be used, as JSON. */
   spent?: string
 }
 
@@ -39,13 +39,13 @@ export function spentOn(error: unknown): Usage | undefined {
   return spent === undefined ? undefined : addUsage(JSON.parse(spent) as Partial<Usage>)
 }
 
-/** For a reply that ends in a way which is no answer. Another sample often ends well. */
+/** For a reply with an unknown finish reason. It is retryable, since another sample often ends well. */
 export function unexpectedStop(reason: string): WakelogError {
   const message = `The model's reply ended with ${JSON.stringify(reason)}, so it was not used.`
   return modelError('ERR_UNEXPECTED_STOP', message, { retryable: true })
 }
 
-/** No two services say it alike, and few have a code for it. */
+/** How services word a context overflow. Few have an error code for it. */
 const TOO_LONG = [
   /(prompt|input) is too long/i,
   /context.(length|window|limit|size)/i,
@@ -64,13 +64,13 @@ const WINDOW = [
   /\d+ \+ \d+ > (\d+)/,
 ]
 
-/** A smaller number is no model's window. */
-const LEAST_WINDOW = 128
+/** A smaller number in an error message cannot be a context window. */
+const MIN_WINDOW = 128
 
-/** llama.cpp refuses with a 500, and OpenRouter with a 404. Only their words tell. */
+/** llama.cpp rejects a bad request with a 500, and OpenRouter with a 404. Only the message tells. */
 const REFUSAL_IN_WORDS = /not support|unsupported|must alternate|that support/i
 
-/** The statuses that go with the errors that come inside a stream. */
+/** An error inside a stream has no HTTP status, so its kind is mapped to one. */
 const statusOfKind: Record<string, number> = {
   invalid_request_error: 400,
   invalid_prompt: 400,
@@ -87,7 +87,7 @@ const statusOfKind: Record<string, number> = {
   server_is_overloaded: 529,
 }
 
-/** Gives whatever a provider or its SDK threw a stable code, and a message with no key in it. */
+/** Classifies whatever a provider or its SDK threw: a stable code, and a message with no API key. */
 export function explainModelError(error: unknown, connection?: Connection): WakelogError {
   if (error instanceof WakelogError) return error
 
@@ -139,7 +139,7 @@ function isErrorStatus(value: unknown): value is number {
   return typeof value === 'number' && value >= 300 && value < 600
 }
 
-/** A text that holds JSON as its value. Google wraps its error in a list. */
+/** Parses a string that holds JSON, and leaves other values alone. Google wraps its error in a list. */
 function parsed(value: unknown): unknown {
   if (typeof value !== 'string' || !/^\s*[[{]/.test(value)) return value
   try {
@@ -165,7 +165,7 @@ export function joinDigits(text: string): string {
 
 function windowIn(details: string): number | undefined {
   return WINDOW.map((wording) => Number(wording.exec(joinDigits(details))?.[1])).find(
-    (tokens) => tokens >= LEAST_WINDOW,
+    (tokens) => tokens >= MIN_WINDOW,
   )
 }
 
@@ -194,8 +194,8 @@ function retryAfter(headers: unknown): string | undefined {
 }
 
 /**
- * The service's own words. The SDKs keep them under `error`, and a network fault under `cause`.
- * OpenRouter keeps those of the service behind it under `metadata.raw`.
+ * The service's own error message. The SDKs keep it under `error`, and a network error under `cause`.
+ * OpenRouter keeps that of the upstream service under `metadata.raw`.
  */
 function describe(error: unknown): string {
   let deepest = error

@@ -7,7 +7,7 @@ const finishReasons: [wording: RegExp, reason: FinishReason][] = [
   [/^(content_filter|refusal|safety|sensitive|recitation|prohibited_content)/i, 'refusal'],
 ]
 
-/** Reads a service's own word for why its model stopped. Gives nothing for an unknown one. */
+/** Maps a service's finish reason to ours. Returns undefined for an unknown one. */
 export function toFinishReason(ending: string): FinishReason | undefined {
   return finishReasons.find(([wording]) => wording.test(ending))?.[1]
 }

@@ -1,6 +1,6 @@
 /**
- * A `fetch` that reports each chunk of a response. The SDKs drop pings and comments, and those are
- * all that a service sends while its model thinks in private.
+ * A `fetch` that reports each chunk of a response, to reset the stall timeout. The SDKs drop pings
+ * and SSE comments, which are all that a service sends during hidden thinking.
  */
 export function reportingChunks(
   send: typeof fetch = fetch,

@@ -125,7 +125,7 @@ export function refuses(
   return profile?.refuses?.includes(feature) ?? false
 }
 
-/** Whether a cache mark goes on this message: it is the last of all, or of the stable ones. */
+/** Whether a cache breakpoint goes on this message: it is the last of all, or the last stable one. */
 export function endsPrefix({ messages, stableMessages }: ModelRequest, index: number): boolean {
   return index + 1 === messages.length || index + 1 === stableMessages
 }
@@ -142,9 +142,9 @@ export interface Connection {
   baseUrl: string
   env: Record<string, string | undefined>
   fetch?: typeof fetch
-  /** Has the last word on the body of a request. */
-  finish<Body extends object>(body: Body): Promise<Body>
+  /** Applies the agent's `onPayload` to the body of a request. */
+  finalizeBody<Body extends object>(body: Body): Promise<Body>
 }
 
-/** The loop retries, keeps the time and reports errors, so the SDKs do none of that. */
+/** The agent loop owns retries, timeouts and error reports, so the SDKs' own are turned off. */
 export const sdkOptions = { maxRetries: 0, timeout: 2 ** 31 - 1, logLevel: 'off' } as const

@@ -1,12 +1,12 @@
 /** Results and messages, between our form and that of the AI SDK. */
 import { quote } from '../../../protocol/errors.js'
-import { isObject, recordOf } from '../../../support/json.js'
 import type { ImagePart, ModelMessage, TextPart } from '../../../protocol/log/models.js'
+import { isObject, recordOf } from '../../../support/json.js'
 import { parseArguments } from '../context/conversation.js'
 import { plainText } from '../context/text.js'
 import { dataResult, errorResult, type ToolResult } from './result.js'
 
-/** Reads what a `toModelOutput` gave. */
+/** Converts what a tool's `toModelOutput` returned into a result. */
 export function fromModelOutput(output: unknown): ToolResult {
   const { type, value, reason = '' } = recordOf(output)
   if (type === 'text' || type === 'json') return dataResult(value)
@@ -51,7 +51,7 @@ function sniffImage(base64: string): string | undefined {
   return subtype && `image/${subtype}`
 }
 
-/** A conversation as the AI SDK gives it to a tool. An image or a PDF is a word in brackets. */
+/** A conversation as the AI SDK passes it to a tool. An image or a PDF becomes a word in brackets. */
 export function toAiMessages(messages: readonly ModelMessage[]): object[] {
   const toolNames = new Map<string, string>()
 

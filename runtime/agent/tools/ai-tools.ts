@@ -1,12 +1,12 @@
 /** `wakelog/ai`: tools of the AI SDK as tools of an agent. It does not import `ai`. */
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec'
 import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
-import { isObject } from '../../../support/json.js'
 import { isStandard, validate, type Schema } from '../../../protocol/schema.js'
-import { badTool, defineTool, type AgentTool, type ToolResult } from './tool.js'
+import { isObject } from '../../../support/json.js'
 import { fromModelOutput, toAiMessages } from './ai-content.js'
-import { dataResult } from './result.js'
+import { dataResult, type ToolResult } from './result.js'
 import { isZod3 } from './schemas/zod-3.js'
+import { badTool, defineTool, type AgentTool } from './tool.js'
 
 /** What `tool()` or `dynamicTool()` of the AI SDK gives, in version 6 or 7. */
 export interface AiTool {
@@ -23,7 +23,7 @@ export interface AiToolsOptions {
   context?: unknown
 }
 
-/** An `AiTool` as it is called. */
+/** An `AiTool`, with the types by which we call it. */
 interface Callable {
   type?: string
   title?: string
@@ -63,7 +63,7 @@ function toTool(name: string, tool: Callable, { context: given }: AiToolsOptions
       const shown = await tool.toModelOutput({ toolCallId, input, output })
       return { ...fromModelOutput(shown), details: output }
     } catch (error) {
-      // The output may hold what toModelOutput is there to keep from the model.
+      // Do not fall back on the raw output: toModelOutput may exist to hide part of it from the model.
       const text = `[The tool ran, but its result cannot be shown: ${messageOf(error)}]`
       return { content: [{ type: 'text', text }], details: output }
     }

@@ -1,4 +1,4 @@
-/** From what a model wrote to what a tool gets. */
+/** Parsing and validating the arguments that a model wrote. */
 import type { StandardSchemaV1 } from '@standard-schema/spec'
 import { messageOf, WakelogError } from '../../../protocol/errors.js'
 import type { Limits } from '../../../protocol/limits.js'
@@ -47,10 +47,10 @@ export async function acceptArguments(
 
 /** As `validate`, for JSON that a model wrote: a schema that asks for a `Date` gets one. */
 export async function readValue(schema: Schema, json: unknown, what: string): Promise<unknown> {
-  const checker = checkerOf(schema)
+  const validator = validatorOf(schema)
   let refusal: unknown
   try {
-    return await validate(checker, clone(json), what)
+    return await validate(validator, clone(json), what)
   } catch (error) {
     refusal = error
   }
@@ -59,7 +59,7 @@ export async function readValue(schema: Schema, json: unknown, what: string): Pr
   if (!input) throw refusal
   const { value, fits, badDate } = reviveNatives(clone(json), input)
   try {
-    if (isStandard(checker)) return await validate(checker, value, what)
+    if (isStandard(validator)) return await validate(validator, value, what)
     // JSON Schema can check only the JSON forms.
     await validate(input, json, what)
     if (!fits) throw refusal
@@ -76,13 +76,13 @@ function inputWithNatives(schema: Schema): SchemaNode | undefined {
     const input = inputSchema(schema)
     return JSON.stringify(input).includes(NATIVE) ? input : undefined
   } catch {
-    // An `output` needs no JSON Schema.
+    // An `output` schema need not be convertible to JSON Schema.
     return undefined
   }
 }
 
 /** Before 3.24, zod's schemas are no Standard Schemas. */
-function checkerOf(schema: Schema): Schema {
+function validatorOf(schema: Schema): Schema {
   if (isStandard(schema) || !isZod3(schema)) return schema
   const standard: StandardSchemaV1.Props = {
     version: 1,
@@ -95,8 +95,8 @@ function checkerOf(schema: Schema): Schema {
   return { '~standard': standard }
 }
 
-/** The JSON Schema by which the server refuses a person's edit of arguments, before a gate sees it. */
+/** The JSON Schema that the server checks a person's edited arguments against, before any gate runs. */
 export function schemaForEdits(schema: Schema): JsonObject {
-  if (!isStandard(checkerOf(schema))) return inputSchema(schema) as JsonObject
+  if (!isStandard(validatorOf(schema))) return inputSchema(schema) as JsonObject
   return (isStandard(schema) && describeSchema(schema)) || schemaForModel(schema)
 }

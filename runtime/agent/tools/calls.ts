@@ -1,20 +1,20 @@
-/** The calls of one reply, from their gates to their results. Each gets exactly one. */
+/** Takes each tool call of a reply through its gates to exactly one result. */
 import { messageOf, quote } from '../../../protocol/errors.js'
 import { addUsage } from '../../../protocol/log/usage.js'
 import type { Json } from '../../../support/json.js'
 import { didYouMean } from '../../../support/suggest.js'
 import type { ToolCallSummary } from '../config.js'
 import { FETCH_DATA } from '../context/offload.js'
-import { fire } from '../loop/hooks.js'
+import { callHooks } from '../loop/hooks.js'
 import { callRow, type ToolCall } from '../model/reply.js'
 import { step, type Run } from '../run.js'
 import { acceptArguments, readArguments } from './arguments.js'
 import {
-  conclude,
   contextOf,
   executeTool,
+  recordResult,
   resultOf,
-  type Concluded,
+  type CallOutcome,
   type OpenCall,
 } from './execution.js'
 import { decide } from './gates.js'
@@ -71,28 +71,33 @@ function findTool(tools: AgentTool[], call: ToolCall): AgentTool | undefined {
 /** `stoppedBy` names an earlier call of the reply whose failure keeps this one from running. */
 async function callTool(run: Run, open: OpenCall, stoppedBy?: string): Promise<ToolCallSummary> {
   const { id, name } = open.call
-  const { spentMs, usage, ...ending } = await settle(run, open, stoppedBy)
+  const { spentMs, usage, ...ending } = await resolveCall(run, open, stoppedBy)
   run.remainingMs -= spentMs
   if (usage) run.result.usage = addUsage(run.result.usage, usage)
   const summary = { id, name, args: open.row.args, ...ending }
-  await fire(run, 'postToolCall', summary, id)
+  await callHooks(run, 'postToolCall', summary, id)
   return summary
 }
 
-async function settle(run: Run, open: OpenCall, stoppedBy?: string): Promise<Concluded> {
+async function resolveCall(run: Run, open: OpenCall, stoppedBy?: string): Promise<CallOutcome> {
   const { call, tool } = open
   const answerWith = (result: ToolResult) =>
-    step(run, `result:${call.id}`, () => conclude(run, open, result))
+    step(run, `result:${call.id}`, () => recordResult(run, open, result))
 
   let verdict = await passGates(run, open, () =>
     stoppedBy === undefined
-      ? judge(run, open, readArguments(call.arguments, run.host.limits))
+      ? checkCall(run, open, readArguments(call.arguments, run.host.limits))
       : deny(`The call did not run, because a call of ${stoppedBy} before it failed.`),
   )
-  if (verdict.action === 'ask') verdict = await askPerson(run, open, verdict)
+  if (verdict.action === 'ask') verdict = await askForApproval(run, open, verdict)
   if (verdict.action === 'deny') return answerWith(errorResult(verdict.reason))
 
-  await fire(run, 'preToolCall', { id: call.id, name: call.name, args: open.row.args }, call.id)
+  await callHooks(
+    run,
+    'preToolCall',
+    { id: call.id, name: call.name, args: open.row.args },
+    call.id,
+  )
   if (!verdict.outside) return executeTool(run, open)
   if (tool?.runner) return answerWith(await callRunner(run, open, tool))
 
@@ -100,7 +105,7 @@ async function settle(run: Run, open: OpenCall, stoppedBy?: string): Promise<Con
   if (!answer) return answerWith(errorResult('Nobody answered this call in time.'))
   if (answer.approved === false) return answerWith(errorResult(denial(answer.reason)))
   return step(run, `result:${call.id}`, async () =>
-    conclude(run, open, resultOf(run, await readAnswer(open, answer.result))),
+    recordResult(run, open, resultOf(run, await readAnswer(open, answer.result))),
   )
 }
 
@@ -108,7 +113,7 @@ type Verdict = (
   | { action: 'deny'; reason: string }
   | { action: 'allow' | 'ask'; reason?: string; outside: boolean }
 ) & {
-  /** The arguments that were judged, if they had to be converted to fit the schema. */
+  /** The arguments that the gates saw, if they had to be converted to fit the schema. */
   converted?: Json
 }
 
@@ -125,7 +130,11 @@ async function passGates(
   return verdict
 }
 
-async function judge(run: Run, { call, tool }: OpenCall, args: Json | undefined): Promise<Verdict> {
+async function checkCall(
+  run: Run,
+  { call, tool }: OpenCall,
+  args: Json | undefined,
+): Promise<Verdict> {
   if (!tool) {
     const names = run.tools.map(({ name }) => name)
     const known = names.length > 0 ? `The tools are: ${names.join(', ')}.` : 'There are no tools.'
@@ -141,7 +150,7 @@ async function judge(run: Run, { call, tool }: OpenCall, args: Json | undefined)
     const what = `The call of "${tool.name}"`
     const { limits } = run.host
     const { params, converted } = await acceptArguments(tool.parameters, args, what, limits)
-    // It shows nothing but results of calls that were allowed.
+    // fetch_data skips the gates: it only shows the results of calls that were already allowed.
     if (run.config.offload && tool.name === FETCH_DATA) {
       return { action: 'allow', outside: false, converted }
     }
@@ -159,7 +168,7 @@ function denial(reason: Json | undefined): string {
   return `The call was denied, and did not run.${why}`
 }
 
-async function askPerson(run: Run, open: OpenCall, verdict: Verdict): Promise<Verdict> {
+async function askForApproval(run: Run, open: OpenCall, verdict: Verdict): Promise<Verdict> {
   const { approvalTimeout } = run.config
   const answer = await requestAnswer(run, open, 'approval', approvalTimeout, verdict.reason)
   if (!answer) return deny('Nobody approved the call in time, so it did not run.')
@@ -170,5 +179,5 @@ async function askPerson(run: Run, open: OpenCall, verdict: Verdict): Promise<Ve
   const { args } = answer
   open.row = { ...open.row, args }
   open.edited = true
-  return passGates(run, open, () => judge(run, open, args))
+  return passGates(run, open, () => checkCall(run, open, args))
 }

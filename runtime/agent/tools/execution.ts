@@ -22,13 +22,13 @@ export interface OpenCall {
   call: ToolCall
   /** Absent if the turn has no tool of that name. */
   tool?: AgentTool
-  /** Its `args` are those that the tool gets. */
+  /** The call's timeline row. Its `args` are those that the tool gets. */
   row: Omit<Timeline['toolCalls'], 'status'>
   /** A person changed the arguments. */
   edited?: boolean
 }
 
-export interface Concluded {
+export interface CallOutcome {
   result: string
   isError: boolean
   spentMs: number
@@ -41,17 +41,18 @@ const PROGRESS_MS = 100
 const OUTCOME_UNKNOWN =
   'Outcome unknown: the server stopped while this call was running. It may or may not have taken effect, so check before you make it again.'
 
-/** Each attempt is a step, and each pause between two a wait. */
-export async function executeTool(run: Run, open: OpenCall): Promise<Concluded> {
+/** Each attempt is a step, and each backoff between two attempts is a durable wait. */
+export async function executeTool(run: Run, open: OpenCall): Promise<CallOutcome> {
   const { call, tool, row } = open
   let spentMs = 0
 
   async function attempt(
     number: number,
     { interrupted }: StepInput,
-  ): Promise<Concluded | { pauseMs: number; spentMs: number }> {
-    if (interrupted && !tool?.retrySafe) return conclude(run, open, errorResult(OUTCOME_UNKNOWN))
-    if (!tool?.execute) return conclude(run, open, errorResult('The tool is no longer there.'))
+  ): Promise<CallOutcome | { pauseMs: number; spentMs: number }> {
+    if (interrupted && !tool?.retrySafe)
+      return recordResult(run, open, errorResult(OUTCOME_UNKNOWN))
+    if (!tool?.execute) return recordResult(run, open, errorResult('The tool is no longer there.'))
 
     const remainingMs = run.remainingMs - spentMs
     let elapsedMs = 0
@@ -80,7 +81,7 @@ export async function executeTool(run: Run, open: OpenCall): Promise<Concluded> 
       const label = { kind: 'tool', name: call.name, toolCallId: call.id } as const
       result = await run.journal.around(label, execute)
     } catch (error) {
-      // As with a handler, a throw takes back what the tool had done to the entity.
+      // As with a handler, a throw rolls back the tool's effects on the entity.
       run.journal.scope.drop()
       const { retry } = tool
       if (retry && number < retry.maxAttempts && elapsedMs < remainingMs) {
@@ -88,7 +89,7 @@ export async function executeTool(run: Run, open: OpenCall): Promise<Concluded> 
       }
       result = errorResult(messageOf(error))
     }
-    return conclude(run, open, result, spentMs + elapsedMs)
+    return recordResult(run, open, result, spentMs + elapsedMs)
   }
 
   record(run, 'toolCalls', { ...row, status: 'executing' }, 'update')
@@ -124,7 +125,7 @@ function ownLimit({ timeout }: AgentTool): TimeLimit[] {
 export const timedOut = (milliseconds: number): string =>
   `The call timed out after ${milliseconds} ms. It may or may not have taken effect.`
 
-/** The first report is shown at once, and after it the latest at a steady rate. */
+/** Throttles progress: the first report is written at once, and then the latest at a steady rate. */
 function reportProgress({ host, journal, session }: Run, { row }: OpenCall) {
   let waiting: { progress?: Json } | undefined
   let cancel: (() => void) | undefined
@@ -153,13 +154,13 @@ function reportProgress({ host, journal, session }: Run, { row }: OpenCall) {
   }
 }
 
-/** Inside a step: gives a call its one result, in the timeline and in the conversation. */
-export async function conclude(
+/** Records a call's one result in the timeline and the conversation. Call it in a step. */
+export async function recordResult(
   run: Run,
   { call, row, edited }: OpenCall,
   returned: ToolResult,
   spentMs = 0,
-): Promise<Concluded> {
+): Promise<CallOutcome> {
   const { offload } = run.config
   const { secrets } = run.session.claim
   const { content: given, details, isError = false } = hideSecrets(returned, secrets)
@@ -186,9 +187,9 @@ export async function conclude(
   const hash = isAllText ? undefined : digest([whole, images.map(digestOfFile)])
   addMessage(run, call.key, message, { offloaded, digest: hash })
   const { usage, terminate } = returned
-  const concluded = { result, isError, spentMs, usage, ...(terminate && { terminate }) }
-  if (isWithinLimits(concluded, run.host.limits)) return concluded
-  return { ...concluded, result: shorten(result, maxTextLength(run.host.limits)) }
+  const outcome = { result, isError, spentMs, usage, ...(terminate && { terminate }) }
+  if (isWithinLimits(outcome, run.host.limits)) return outcome
+  return { ...outcome, result: shorten(result, maxTextLength(run.host.limits)) }
 }
 
 function callingAgent({ id, tools, config, session }: Run): CallingAgent {

@@ -1,4 +1,4 @@
-/** Every gate option, and those of the entity's ancestors, as one decision on a call. */
+/** Combines the agent's gates, the tool's and those inherited from ancestors into one decision. */
 import { messageOf, quote } from '../../../protocol/errors.js'
 import type { AgentConfig } from '../config.js'
 import { inheritedBy } from '../loop/inheritance.js'
@@ -16,7 +16,7 @@ type Ruling = Exclude<Decision, string>
 
 const strictestFirst: Action[] = ['deny', 'ask', 'allow']
 
-/** The gates that are written as data. */
+/** The gates that are plain data: `permissions`, and `approval` as a list of names. */
 function ownPolicies({ permissions = {}, approval }: AgentConfig): Policy[] {
   const { mode = 'rules', rules = [] }: Permissions =
     typeof permissions === 'string' ? { mode: permissions } : permissions
@@ -27,7 +27,7 @@ function ownPolicies({ permissions = {}, approval }: AgentConfig): Policy[] {
   ]
 }
 
-/** A function cannot travel, so a descendant asks about every call that it could have stopped. */
+/** A function cannot be inherited, so a descendant asks about every call that it could have stopped. */
 export function policiesForChildren(config: AgentConfig): Policy[] {
   const { approval, hooks, tools = [] } = config
   const asksAll = typeof approval === 'function' || hooks?.gateBeforeTool !== undefined
@@ -43,7 +43,7 @@ function askFor(tools: readonly string[]): Policy {
   return tools.map((tool) => ({ tool, action: 'ask' }))
 }
 
-/** The strictest of all gates wins. One that throws, or that makes no sense, denies. */
+/** The strictest of all gates wins. A gate that throws or returns an unknown action denies. */
 export async function decide(
   run: Run,
   tool: AgentTool,

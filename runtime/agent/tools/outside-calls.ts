@@ -10,7 +10,7 @@ import { errorResult, type ToolResult } from './result.js'
 import type { AgentTool } from './tool.js'
 
 /** How long a call waits for a runner that has registered the tool, but is away or busy. */
-const FINDING_MS = 60_000
+const RUNNER_PICKUP_MS = 60_000
 
 /** Asks for an approval, or for a client-side tool's result. Returns undefined if that expires. */
 export function requestAnswer(
@@ -54,17 +54,17 @@ export async function callRunner(
   }
 
   record(run, 'toolCalls', { ...row, status: 'waiting' }, 'update')
-  const request = { kind: RUNNER, payload, timeoutMs: FINDING_MS }
+  const request = { kind: RUNNER, payload, timeoutMs: RUNNER_PICKUP_MS }
   const answer = await awaitAnswer(run, `${RUNNER}:${call.id}`, request)
   if (!answer) {
     const asked = [...run.session.view.timeline('requests').values()]
       .map((each) => (each.kind === RUNNER ? (each.payload as RunnerCall) : undefined))
       .findLast((each) => each?.toolCallId === call.id)
-    if (!asked?.takenUp) return missing(`no runner took it up within ${FINDING_MS / 1000} s`)
+    if (!asked?.takenUp) return missing(`no runner took it up within ${RUNNER_PICKUP_MS / 1000} s`)
     return errorResult(timedOut(timeoutMs))
   }
   if (answer.missing) return missing('no runner offers it')
-  // A person may answer in the runner's place.
+  // A person may answer the request before the runner does.
   if (answer.approved !== undefined)
     return errorResult('A person stopped this call. It may or may not have taken effect.')
   return resultOf(run, answer.result)

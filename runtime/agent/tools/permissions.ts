@@ -36,10 +36,10 @@ export interface Permissions {
   rules?: readonly PermissionRule[]
 }
 
-/** Rules of which the first that matches decides. It is JSON, so children can inherit it. */
+/** An ordered list of rules: the first that matches decides. It is JSON, so children can inherit it. */
 export type Policy = PermissionRule[]
 
-/** In a list, one item is enough to stop a call, and every item is needed to allow it. */
+/** If an argument is a list, `ask` and `deny` apply when any item matches, `allow` when all do. */
 export function applies(rule: PermissionRule, toolNames: string[], args: unknown): boolean {
   if (!toolNames.some((each) => matches(rule.tool, each))) return false
   return Object.entries(rule.args ?? {}).every(([path, pattern]) => {

@@ -1,4 +1,4 @@
-/** A call of a provider's tool, which may pause for a person. It runs inside the call's step. */
+/** Adds the tools of a `ToolProvider` to a run, and calls them. A call may pause for a person. */
 import { messageOf } from '../../../protocol/errors.js'
 import type { Usage } from '../../../protocol/log/models.js'
 import { addUsage } from '../../../protocol/log/usage.js'
@@ -25,7 +25,7 @@ export async function resolveSources(run: Run): Promise<void> {
     const selections = sources.flatMap((each) => (each.provider === name ? [each.selection] : []))
     const { tools, prompt } = await step(run, `tools:${name}`, () => offer(run, name, selections))
 
-    // A tool of the entity's own hides an offered one of the same name.
+    // The agent's own tool shadows an offered one of the same name.
     const taken = new Set(run.tools.map((tool) => tool.name))
     const fresh = tools.filter((tool) => !taken.has(tool.name))
     run.tools = [...run.tools, ...fresh.map((tool) => toTool(run, name, tool))]
@@ -63,8 +63,9 @@ function toTool(run: Run, name: string, { address, ...tool }: OfferedTool): Agen
 }
 
 /**
- * Each round is a step and each pause a wait. A replay that finds the call waiting therefore repeats
- * no round, and one that finds it at work treats it as any other call that was cut off.
+ * Runs inside the tool call's step. Each round with the provider is a nested step, and each pause is
+ * a durable wait. So a replay of a paused call repeats no round, and a call that was cut off in mid-
+ * round is treated like any other interrupted call.
  */
 async function callProvider(run: Run, signal: AbortSignal, round: Round): Promise<ToolResult> {
   let resumed: ProvidedCall['resumed']
@@ -76,9 +77,9 @@ async function callProvider(run: Run, signal: AbortSignal, round: Round): Promis
   while (!last.result) {
     const ended = await step(run, 'round', async () => {
       const sampler = createSampler(run)
-      // The call's step cannot end before its round has, so a round must not outlast a time limit.
+      // The call's step waits for its round, so the round must end when a time limit aborts the call.
       const given = await untilAborted(signal, round({ sample: sampler.sample, resumed }))
-        // A throw would take back the count of the tokens that were spent.
+        // A throw would roll back the step's effects, including the count of the tokens spent.
         .catch((error: unknown) => errorResult(messageOf(error)))
       const spent = await sampler.close()
       if ('request' in given) return { pause: given, spent }
@@ -91,7 +92,7 @@ async function callProvider(run: Run, signal: AbortSignal, round: Round): Promis
   return { ...last.result, usage }
 }
 
-/** Gives the answer, or nothing if the request expired. */
+/** Returns the answer, or undefined if the request expired. */
 function ask(run: Run, { request }: Pause): Promise<JsonObject | undefined> {
   const { approvalTimeout } = run.config
   const shortest = Math.min(

@@ -1,4 +1,4 @@
-/** Reading what a tool returned. The tool has run, so no fault in the value makes the call fail. */
+/** Converts what a tool returned into a result. The tool has run, so no bad value may fail the call. */
 import { defaultLimits, type Limits } from '../../../protocol/limits.js'
 import type { ImagePart, TextPart, Usage } from '../../../protocol/log/models.js'
 import { addUsage } from '../../../protocol/log/usage.js'
@@ -20,7 +20,7 @@ export interface ToolResult {
   terminate?: boolean
 }
 
-/** Gives a result that can be stored, whatever was returned. `secrets` are never cut in half. */
+/** Returns a storable result for any value. Secrets are masked before truncation could split one. */
 export function toToolResult(
   returned: unknown,
   limits: Limits = defaultLimits,
@@ -48,7 +48,7 @@ export function dataResult(value: unknown, limits: Limits = defaultLimits): Tool
   return { content: [{ type: 'text', text: whole ? text : INCOMPLETE + text }] }
 }
 
-/** Gives nothing for plain data. */
+/** Returns undefined unless the value has the shape of a `ToolResult`. */
 function readResult(returned: unknown, limits: Limits): ToolResult | undefined {
   try {
     const given = hasToJson(returned) ? returned.toJSON() : returned

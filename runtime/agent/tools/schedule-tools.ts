@@ -1,14 +1,14 @@
 /** The tools by which a model manages its entity's schedules. */
-import { quote, WakelogError } from '../../../protocol/errors.js'
-import type { Json } from '../../../support/json.js'
-import { checkName } from '../../../protocol/limits.js'
 import type { Schedule } from '../../../protocol/api/schedules.js'
 import { firstTick, parseTiming } from '../../../protocol/api/timing.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
+import { quote, WakelogError } from '../../../protocol/errors.js'
+import { checkName } from '../../../protocol/limits.js'
 import type { Session } from '../../../protocol/work/claims.js'
-import { defineTool, type AgentTool } from './tool.js'
+import type { Json } from '../../../support/json.js'
 import type { Host } from '../../handler/host.js'
 import type { Journal } from '../../handler/journal/journal.js'
+import { defineTool, type AgentTool } from './tool.js'
 
 const id = {
   type: 'string',
@@ -113,6 +113,6 @@ export function scheduleTools({
       },
     }),
   ]
-  // All that they do is part of their checkpoint, so one that is cut off has done nothing.
+  // All of their effects are committed with their checkpoint, so an interrupted call has done nothing.
   return tools.map((tool) => ({ ...tool, retrySafe: true }))
 }

@@ -1,4 +1,4 @@
-/** Tools that the host supplies, and that are looked up when a run starts. */
+/** The contract of a `ToolProvider`, such as MCP, whose tools are looked up when a run starts. */
 import type { Json, JsonObject } from '../../../support/json.js'
 import type { FinishReason, ModelRequest, ToolSpec } from '../providers/provider.js'
 import type { Decision } from './permissions.js'
@@ -8,7 +8,7 @@ import type { AgentTool } from './tool.js'
 /** A tool as data. It is journaled, so a replay gets it whatever has become of its provider. */
 export interface OfferedTool extends ToolSpec, Pick<AgentTool, 'label' | 'retrySafe'> {
   concurrencySafe?: boolean
-  /** How the provider knows the tool again. */
+  /** Identifies the tool to its provider. */
   address: Json
 }
 
@@ -42,11 +42,11 @@ export interface ProvidedCall extends Asking {
   idempotencyKey: string
   /** Asks the run's model, on the run's budget. Only for a tool that runs alone and once. */
   sample: Sample
-  /** The call had paused with this state. With no answer, its request expired. */
+  /** Set when a paused call resumes. `answer` is absent if its request expired. */
   resumed?: { state: Json; answer?: JsonObject }
 }
 
-/** A call cannot go on until a request is answered. It is then made again, with `resumed`. */
+/** Returned by a call that needs an answer to a request. It is then made again, with `resumed`. */
 export interface Pause {
   request: { kind: string; payload: Json; timeoutMs?: number; argsSchema?: JsonObject }
   state: Json

@@ -1,4 +1,4 @@
-/** Whatever a tool gives, as JSON. The tool has run by then, so nothing here may throw. */
+/** Converts any value from a tool to JSON. The tool has run by then, so nothing here may throw. */
 import { messageOf } from '../../../protocol/errors.js'
 import type { Limits } from '../../../protocol/limits.js'
 import { hasToJson, toJson } from '../../../protocol/values.js'
@@ -6,8 +6,8 @@ import { head } from '../../../support/head.js'
 import type { Json } from '../../../support/json.js'
 
 /**
- * A copy as `toJson` makes it, but what that refuses is converted, or else replaced by a remark in
- * brackets, and `whole` is then false. `get` may throw. The copy may be over the limit on a value.
+ * Like `toJson`, but a value that it would refuse is converted, or replaced by a remark in brackets,
+ * which makes `whole` false. `get` may throw. The copy may still exceed the size limit.
  */
 export function toStorable(
   get: () => unknown,
@@ -15,7 +15,7 @@ export function toStorable(
 ): { json: Json | undefined; whole: boolean } {
   const enclosing: unknown[] = []
   let whole = true
-  // A value that holds one object many times can be endless as JSON, so the copy has a budget.
+  // Shared references can make the JSON exponentially large, so the copy has a size budget.
   let room = valueBytes
 
   function leaveOut(remark: string): string {
@@ -107,7 +107,7 @@ export const maxTextLength = ({ valueBytes }: Limits): number => valueBytes / 8
 
 /** For a field of a timeline row. One that is too large becomes a remark. */
 export function toField(get: () => unknown, limits: Limits): Json | undefined {
-  // The field stands one level down in a result.
+  // The field is nested one level deep in a result.
   const { json } = toStorable(get, { ...limits, jsonDepth: limits.jsonDepth - 1 })
   return isWithinLimits(json, limits) ? json : TOO_LARGE
 }

@@ -3,8 +3,14 @@ import type { View } from '../../../../protocol/log/view.js'
 import { digest } from '../../digest.js'
 import { joinDigits } from '../../providers/errors.js'
 import type { ModelFeature } from '../../providers/profiles.js'
-import { allRules, rules, type Asked } from './features.js'
-import { filesIn, reasoningIn, untried, type Omission, type Withholding } from './omissions.js'
+import { allRules, rules, type DesiredRequest } from './features.js'
+import {
+  filesIn,
+  notYetAccepted,
+  reasoningIn,
+  type DroppedMessages,
+  type Omission,
+} from './omissions.js'
 
 export type Adaptation =
   /** `value` is the digest of what was asked for. */
@@ -14,13 +20,13 @@ export type Adaptation =
   /** `value` is the digest of the window in the profile. */
   | { kind: 'window'; tokens: number; value: string; until: number }
   | Omission
-  | Withholding
+  | DroppedMessages
 
 export interface Refusal {
   message: string
   /** The request before any change. */
-  asked: Asked
-  /** The token limit that was sent, and the one that the agent has when it is not raised. */
+  desired: DesiredRequest
+  /** Token limits: the one sent, the one used when it is not raised, and the agent's `maxTokens`. */
   limits: { sent?: number; usual?: number; setting?: number }
   view: View
 }
@@ -34,55 +40,58 @@ const ABOUT_FILES =
   /image|\b(pdf|documents?|files?|media|vision|multimodal)\b|content\[\]\.type|invalid message format/i
 const ABOUT_LIMIT = /max(imum)?.?(output|completion|new)?.?tokens/i
 
-/** Below this a reply is of no use. */
-const LEAST_LIMIT = 16
+/** A token limit below this is too low for a useful reply. */
+const MIN_LIMIT = 16
 
-/** The changes that a refusal names, in the order in which to try them. */
-export function remedies({ message, asked, limits, view }: Refusal): Remedy[] {
+/** The changes that the refusal's message points to, in the order in which to try them. */
+export function remedies({ message, desired, limits, view }: Refusal): Remedy[] {
   const features = allRules.flatMap(([feature, rule]): Remedy[] => {
-    const value = rule.asked(asked)
+    const value = rule.valueIn(desired)
     const isNamed = value !== undefined && rule.wording?.test(message)
     return isNamed ? [[{ kind: 'feature', feature, value: digest(value) }]] : []
   })
   return [
-    ABOUT_REASONING.test(message) ? reasoningIn(asked.messages) : [],
-    ...(ABOUT_FILES.test(message) ? fileRemedies(asked, view) : []),
+    ABOUT_REASONING.test(message) ? reasoningIn(desired.messages) : [],
+    ...(ABOUT_FILES.test(message) ? fileRemedies(desired, view) : []),
     ...features,
     ABOUT_LIMIT.test(message) ? lowerLimit(message, limits) : [],
   ]
 }
 
-/** For a prompt that is too long: compaction cannot shorten a file that has only just come. */
-export function remediesForSize({ message, asked, view }: Refusal): Remedy[] {
-  return ABOUT_FILES.test(message) ? fileRemedies(asked, view).slice(0, 1) : []
+/** For a prompt that is too long: leave out new files, which compaction cannot shorten. */
+export function remediesForSize({ message, desired, view }: Refusal): Remedy[] {
+  return ABOUT_FILES.test(message) ? fileRemedies(desired, view).slice(0, 1) : []
 }
 
-/** What else may be the cause. Leaving it out costs none of the conversation's text. */
-export function guesses({ asked, view }: Refusal): Remedy[] {
-  const reasoning = reasoningIn(asked.messages)
-  return [reasoning, ...fileRemedies(asked, view), [...reasoning, ...filesIn(asked.messages)]]
+/** Changes to try when the refusal names no cause. None of them loses any of the conversation's text. */
+export function guesses({ desired, view }: Refusal): Remedy[] {
+  const reasoning = reasoningIn(desired.messages)
+  return [reasoning, ...fileRemedies(desired, view), [...reasoning, ...filesIn(desired.messages)]]
 }
 
-function fileRemedies({ messages }: Asked, view: View): Remedy[] {
-  return [filesIn(untried(messages, view)), filesIn(messages)]
+function fileRemedies({ messages }: DesiredRequest, view: View): Remedy[] {
+  return [filesIn(notYetAccepted(messages, view)), filesIn(messages)]
 }
 
-/** A raised limit goes back to the usual one. Any other goes to what the refusal says, or a quarter. */
+/**
+ * Lowers the token limit to the number in the refusal, or to a quarter. A raised limit goes at least
+ * back to the usual one.
+ */
 function lowerLimit(message: string, { sent, usual, setting }: Refusal['limits']): Adaptation[] {
   if (sent === undefined) return []
   const words = joinDigits(message).replace(/(status|code)\W+\d+/gi, '')
   const numbers = words.match(/(?<![\w.-])\d+(?![\w-])/g) ?? []
-  const stated = numbers.map(Number).filter((each) => each >= LEAST_LIMIT && each < sent)
+  const stated = numbers.map(Number).filter((each) => each >= MIN_LIMIT && each < sent)
   const guess = stated.length > 0 ? Math.max(...stated) : Math.floor(sent / 4)
   const limit = usual !== undefined && usual < sent ? Math.min(usual, guess) : guess
-  return limit < LEAST_LIMIT ? [] : [{ kind: 'maxTokens', limit, value: digest(setting) }]
+  return limit < MIN_LIMIT ? [] : [{ kind: 'maxTokens', limit, value: digest(setting) }]
 }
 
-/** Begins with the model's name. */
+/** The text of an adaptation's warning, as it follows the model's name. */
 export function describe(adaptation: Adaptation): string {
   switch (adaptation.kind) {
     case 'feature':
-      return `does not take ${rules[adaptation.feature].says}.`
+      return `does not take ${rules[adaptation.feature].warning}.`
     case 'maxTokens':
       return `does not take so high a token limit, so it gets ${adaptation.limit}.`
     case 'window':

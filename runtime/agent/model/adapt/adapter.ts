@@ -1,10 +1,10 @@
 /**
- * The one way to adapt to a model: change a request that is refused, and once a changed one is taken,
- * warn of that in the timeline. The warning's row is also how the entity remembers the change.
+ * Adapts requests to a model. A refused request is changed and sent again, and once one is accepted,
+ * the change becomes a warning in the timeline. That row is also how the entity remembers the change.
  */
 import { messageOf } from '../../../../protocol/errors.js'
 import type { Timeline } from '../../../../protocol/log/timeline.js'
-import { mendHistory, type Placed } from '../../context/conversation.js'
+import { repairHistory, type PromptMessage } from '../../context/conversation.js'
 import { rewrite } from '../../context/rewrite.js'
 import { tokensOfPrompt } from '../../context/text.js'
 import { digest } from '../../digest.js'
@@ -22,30 +22,30 @@ import {
   type Adaptation,
   type Remedy,
 } from './adaptations.js'
-import { allRules, type Asked, type Request } from './features.js'
-import { leaveOut, standingRefusals, withholdings } from './omissions.js'
+import { allRules, type DesiredRequest, type RequestFields } from './features.js'
+import { dropCandidates, leaveOut, refusalsSinceAnswer } from './omissions.js'
 
-/** A local server is often started again with a larger window, which no refusal would ever tell. */
+/** A learned window expires: a local server may restart with a larger one, and no error would say so. */
 const WINDOW_MEMORY_MS = 3_600_000
 
 /** The estimate of a prompt may be too high, so a reply is always left this share of the window. */
-const LEAST_REPLY_SHARE = 1 / 8
+const MIN_REPLY_SHARE = 1 / 8
 
-/** In a prompt below this share of the window, the service's own framing is much of the count. */
-const LEAST_SAMPLE_SHARE = 1 / 20
+/** A prompt below this share of the window is mostly the service's own framing, so is a poor sample. */
+const MIN_SAMPLE_SHARE = 1 / 20
 
-/** A token for each character. */
-const MOST_DENSITY = 4
+/** The ratio at which every character is a token. */
+const MAX_TOKEN_RATIO = 4
 
-/** A change that has yet to be kept, with the refusal that led to it. */
+/** A change that is being tried and is not yet stored, with the refusal that led to it. */
 interface Trial {
   changes: Remedy
   refusal: string
-  /** The refusal does not name it. */
+  /** The refusal's message does not point to this change. */
   isGuess: boolean
 }
 
-/** Lives inside one step. */
+/** An adapter is used for one model call, within one step. */
 export class Adapter {
   #trials: Trial[] = []
   readonly #tried = new Set<string>()
@@ -70,19 +70,19 @@ export class Adapter {
     return learned === undefined ? believed : Math.min(learned, contextWindow ?? Infinity)
   }
 
-  /** The model's own window, if it is known. A longer prompt is refused, or cut. */
+  /** The model's real window, if it is known. A longer prompt is refused or truncated. */
   get capacity(): number | undefined {
     return this.#learnedWindow ?? this.profile.contextWindow
   }
 
-  /** The tokens that this model has counted for each that we estimate, since tokenizers differ. */
-  get density(): number {
-    const least = this.window * LEAST_SAMPLE_SHARE
+  /** The tokens that this model reports for each token that we estimate, since tokenizers differ. */
+  get tokenRatio(): number {
+    const least = this.window * MIN_SAMPLE_SHARE
     const { usage, estimated_tokens = 1 } =
       [...this.run.session.view.timeline('steps').values()].findLast(
         (step) => step.model_id === this.model.model && Number(step.estimated_tokens) >= least,
       ) ?? {}
-    return Math.min(Math.max(1, (usage?.inputTokens ?? 0) / estimated_tokens), MOST_DENSITY)
+    return Math.min(Math.max(1, (usage?.inputTokens ?? 0) / estimated_tokens), MAX_TOKEN_RATIO)
   }
 
   /** The most tokens that a reply may be given. */
@@ -94,30 +94,30 @@ export class Adapter {
     return Math.min(this.profile.maxOutputTokens ?? Infinity, ...learned)
   }
 
-  /** The features that this request has, and must do without. */
-  #refusedIn(asked: Asked): ModelFeature[] {
+  /** The features that this request must do without, by the profile or by earlier refusals. */
+  #refusedIn(desired: DesiredRequest): ModelFeature[] {
     const learned = this.#adaptations.filter((each) => each.kind === 'feature')
     return allRules.flatMap(([feature, rule]) => {
       if (this.profile.refuses?.includes(feature)) return feature
       const own = learned.filter((each) => each.feature === feature)
-      const value = own.length > 0 && digest(rule.asked({ ...asked, profile: this.profile }))
+      const value = own.length > 0 && digest(rule.valueIn({ ...desired, profile: this.profile }))
       return own.some((each) => each.value === value) ? feature : []
     })
   }
 
-  toRequest(asked: Asked): Request {
+  toRequest(desired: DesiredRequest): RequestFields {
     const omissions = this.#adaptations.flatMap((each) => ('value' in each ? [] : each))
-    const shown = (messages: Placed[]) => mendHistory(omissions.reduce(leaveOut, messages))
-    const refuses = this.#refusedIn(asked)
-    let request: Request = {
-      ...asked,
-      messages: shown(asked.messages),
+    const shown = (messages: PromptMessage[]) => repairHistory(omissions.reduce(leaveOut, messages))
+    const refuses = this.#refusedIn(desired)
+    let request: RequestFields = {
+      ...desired,
+      messages: shown(desired.messages),
       stableMessages:
-        asked.stableMessages && shown(asked.messages.slice(0, asked.stableMessages)).length,
+        desired.stableMessages && shown(desired.messages.slice(0, desired.stableMessages)).length,
       profile: { ...this.profile, refuses },
     }
     for (const [feature, rule] of allRules) {
-      if (!refuses.includes(feature) || rule.asked(request) === undefined) continue
+      if (!refuses.includes(feature) || rule.valueIn(request) === undefined) continue
       request = { ...request, ...rule.without?.(request) }
     }
     const estimate = tokensOfPrompt(request)
@@ -126,8 +126,8 @@ export class Adapter {
     return { ...request, maxTokens }
   }
 
-  /** Says whether there is a changed request to try after this error. */
-  adapt(error: unknown, asked: Asked): boolean {
+  /** Returns whether there is a changed request to try after this error. */
+  adapt(error: unknown, desired: DesiredRequest): boolean {
     const { refused, tooLong, contextWindow: tokens } = faultOf(error)
     const { run } = this
     const message = messageOf(error)
@@ -138,21 +138,22 @@ export class Adapter {
     }
     const setting = run.config.maxTokens
     const limits = { sent: this.sent?.maxTokens, usual: setting ?? this.model.maxTokens, setting }
-    const request = { ...asked, profile: this.profile }
-    const refusal = { message, asked: request, limits, view: run.session.view }
+    const request = { ...desired, profile: this.profile }
+    const refusal = { message, desired: request, limits, view: run.session.view }
 
     if (tooLong) {
-      // Some services count the limit of the reply towards the window. Compaction mends the rest.
+      // Some services count `maxTokens` towards the window. Other overflows are left to compaction.
       const isAboutLimit = /max_\w*tokens|in the completion/.test(message)
-      if (isAboutLimit && Number(this.toRequest(asked).maxTokens) < Number(limits.sent)) return true
+      if (isAboutLimit && Number(this.toRequest(desired).maxTokens) < Number(limits.sent))
+        return true
       return this.#tryNext(remediesForSize(refusal), message, false)
     }
     if (!refused) return false
-    // One refusal never costs a conversation its messages.
-    const withheld = this.#standingRefusals.length > 0 ? this.#withholdings(asked) : []
+    // Messages are dropped only if an earlier run was refused too.
+    const drops = this.#refusalsSinceAnswer.length > 0 ? this.#dropCandidates(desired) : []
     return (
       this.#tryNext(remedies(refusal), message, false) ||
-      this.#tryNext([...guesses(refusal), ...withheld], message, true)
+      this.#tryNext([...guesses(refusal), ...drops], message, true)
     )
   }
 
@@ -160,57 +161,59 @@ export class Adapter {
     return this.#trials.some(({ isGuess }) => isGuess)
   }
 
-  /** The runs before this one that the model has declined to answer, with no answer since. */
+  /** How many earlier runs the model has declined to answer since its last answer. */
   get declinedRuns(): number {
-    return this.#standingRefusals.filter(({ finish_reason }) => finish_reason === 'refusal').length
+    return this.#refusalsSinceAnswer.filter(({ finish_reason }) => finish_reason === 'refusal')
+      .length
   }
 
   /**
-   * The model has declined to answer, which it does for as long as the cause is in its history. But it
-   * may also decline by chance, and each try is paid for, so each such run reaches one part further.
+   * Returns whether there are messages to drop after the model has declined to answer. It declines
+   * for as long as the cause is in its history, but it may also decline by chance and each try is
+   * paid for. So each declined run allows one more candidate to be tried.
    */
-  adaptToDecline(asked: Asked): boolean {
-    const parts = this.#withholdings(asked).slice(0, this.declinedRuns)
+  adaptToDecline(desired: DesiredRequest): boolean {
+    const parts = this.#dropCandidates(desired).slice(0, this.declinedRuns)
     return this.#tryNext(parts, 'The model declined to answer.', true)
   }
 
   /**
-   * The last request was taken. If it had a guess, the service may only have recovered, so the guess
-   * is kept only if `isStillRefused` says so of the request without it.
+   * Stores the changes under which the last request was accepted. A guess may have succeeded only
+   * because the service recovered, so it is kept only if the request without it `isStillRefused`.
    */
   async accept(
-    asked: Asked,
-    isStillRefused: (control: Request) => Promise<boolean>,
+    desired: DesiredRequest,
+    isStillRefused: (control: RequestFields) => Promise<boolean>,
   ): Promise<void> {
     const [trials, sent] = [this.#trials, this.sent]
     const named = trials.filter(({ isGuess }) => !isGuess)
     this.#trials = named
-    const needsAll = named.length < trials.length && (await isStillRefused(this.toRequest(asked)))
+    const needsAll = named.length < trials.length && (await isStillRefused(this.toRequest(desired)))
     this.#trials = []
     this.sent = sent
     for (const { changes, refusal } of needsAll ? trials : named) {
       for (const change of changes) this.#keep(change, refusal)
     }
-    this.#warnOfProfile(asked)
+    this.#warnOfProfile(desired)
   }
 
-  get #standingRefusals(): Timeline['steps'][] {
-    return standingRefusals(this.run.session.view, this.model.model, this.run.id)
+  get #refusalsSinceAnswer(): Timeline['steps'][] {
+    return refusalsSinceAnswer(this.run.session.view, this.model.model, this.run.id)
   }
 
-  #withholdings({ messages }: Asked): Remedy[] {
-    return withholdings(messages, this.run.session.view, this.run.id).map((each) => [each])
+  #dropCandidates({ messages }: DesiredRequest): Remedy[] {
+    return dropCandidates(messages, this.run.session.view, this.run.id).map((each) => [each])
   }
 
-  #warnOfProfile(asked: Asked): void {
+  #warnOfProfile(desired: DesiredRequest): void {
     for (const [feature, rule] of allRules) {
-      if (!rule.isNoticeable || !this.profile.refuses?.includes(feature)) continue
-      // Turning off what a model does not have changes nothing.
-      const value = rule.asked(asked)
-      if (value !== undefined && value !== 'off') this.#warn(`does not take ${rule.says}.`)
+      if (!rule.alwaysWarns || !this.profile.refuses?.includes(feature)) continue
+      // Turning off a feature that the model lacks needs no warning.
+      const value = rule.valueIn(desired)
+      if (value !== undefined && value !== 'off') this.#warn(`does not take ${rule.warning}.`)
     }
     const { truncates, contextWindow = Infinity } = this.profile
-    if (truncates && Number(this.sent?.estimate) * this.density > contextWindow) {
+    if (truncates && Number(this.sent?.estimate) * this.tokenRatio > contextWindow) {
       this.#warn(
         `has a window of ${contextWindow} tokens, and its service cuts a prompt that is longer, as this one is. Give it a larger one, as with OLLAMA_CONTEXT_LENGTH.`,
       )
@@ -230,7 +233,7 @@ export class Adapter {
     if (!changes) return false
     this.#tried.add(changes.map(identify).join())
 
-    // A change that is met with the same refusal has not helped, and a wider one replaces a narrower.
+    // Undo a change that got the same refusal again. A wider change replaces a narrower of its kind.
     const wording = (text = '') => text.replace(/\w*\d\w*/g, '')
     if (wording(this.#trials.at(-1)?.refusal) === wording(refusal)) this.#trials.pop()
     const isReplaced = ({ kind }: Adaptation) =>
@@ -269,8 +272,8 @@ export class Adapter {
   }
 
   #fitLimit(maxTokens: number, estimate: number): number {
-    const { capacity, density } = this
-    const room = capacity && Math.max(capacity - estimate * density, capacity * LEAST_REPLY_SHARE)
+    const { capacity, tokenRatio } = this
+    const room = capacity && Math.max(capacity - estimate * tokenRatio, capacity * MIN_REPLY_SHARE)
     return Math.min(maxTokens, this.outputLimit, Math.floor(room ?? Infinity))
   }
 }

@@ -6,18 +6,18 @@ import {
   conversation,
   leftOutFile,
   type MessageRow,
-  type Placed,
+  type PromptMessage,
 } from '../../context/conversation.js'
-import { saying, withText } from '../../context/rewrite.js'
+import { asNote, withText } from '../../context/rewrite.js'
 import { digestOfFile } from '../../digest.js'
 
-/** The reasoning of the messages whose `at` is up to `to`, or some files. */
+/** What a request leaves out: the reasoning of messages whose `at` is at most `to`, or some files. */
 export type Omission = { kind: 'reasoning'; to: number } | { kind: 'files'; digests: string[] }
 
 type FilePart = Exclude<InputPart, TextPart>
 
-/** Rows of the conversation, and what stands in for the first of them. */
-export interface Withholding {
+/** Rows to drop from the conversation (`old`), and the placeholders for the first of them (`rows`). */
+export interface DroppedMessages {
   kind: 'messages'
   old: MessageRow[]
   rows: MessageRow[]
@@ -37,25 +37,28 @@ export function withoutFiles(
     part.type === 'text' || !isRefused(part)
       ? part
       : leftOutFile(part, 'the model service refused it')
-  // The two lists have different types.
+  // The branches look alike, but each keeps its own type of content.
   return message.role === 'user'
     ? { ...message, content: message.content.map(leaveOut) }
     : { ...message, content: message.content.map(leaveOut) }
 }
 
-export function leaveOut(messages: Placed[], what: Omission | Withholding): Placed[] {
+export function leaveOut(
+  messages: PromptMessage[],
+  what: Omission | DroppedMessages,
+): PromptMessage[] {
   if (what.kind === 'messages') {
     const replacements = new Map<string | undefined, MessageRow | undefined>(
       what.old.map(({ key }, index) => [key, what.rows[index]]),
     )
     return messages
-      .filter(({ goesWith }) => !replacements.has(goesWith))
+      .filter(({ dependsOn }) => !replacements.has(dependsOn))
       .flatMap((each) =>
         replacements.has(each.key) ? (replacements.get(each.key)?.message ?? []) : each,
       )
   }
   if (what.kind === 'reasoning') {
-    const isCovered = ({ at = Infinity }: Placed) => at <= what.to
+    const isCovered = ({ at = Infinity }: PromptMessage) => at <= what.to
     return messages.map((each) => (isCovered(each) ? withoutOriginals(each) : each))
   }
   const isRefused = (file: FilePart) => what.digests.includes(digestOfFile(file))
@@ -63,7 +66,7 @@ export function leaveOut(messages: Placed[], what: Omission | Withholding): Plac
 }
 
 /** All the reasoning of these messages, if they have any. */
-export function reasoningIn(messages: Placed[]): Omission[] {
+export function reasoningIn(messages: PromptMessage[]): Omission[] {
   const places = messages.flatMap(({ at, content }) =>
     content.some((part) => 'original' in part && part.original !== undefined) ? (at ?? []) : [],
   )
@@ -71,7 +74,7 @@ export function reasoningIn(messages: Placed[]): Omission[] {
 }
 
 /** All the files of these messages, if they have any. */
-export function filesIn(messages: Placed[]): Omission[] {
+export function filesIn(messages: PromptMessage[]): Omission[] {
   const digests = messages.flatMap(({ content }) =>
     content.flatMap((part) =>
       part.type === 'image' || part.type === 'document' ? digestOfFile(part) : [],
@@ -80,20 +83,20 @@ export function filesIn(messages: Placed[]): Omission[] {
   return digests.length > 0 ? [{ kind: 'files', digests }] : []
 }
 
-/** Those of a request's messages that no service is known to have taken. */
-export function untried(messages: Placed[], view: View): Placed[] {
+/** The messages of a request that no service is known to have accepted yet. */
+export function notYetAccepted(messages: PromptMessage[], view: View): PromptMessage[] {
   const accepted = lastAccepted(view, conversation(view))?.at ?? -1
   return messages.filter(({ at = -1 }) => at < 0 || at > accepted)
 }
 
-/** The latest reply that a model gave. Its service took all that came before it. */
+/** The latest reply that was not a refusal. The service accepted everything before it. */
 function lastAccepted(view: View, rows: MessageRow[]): MessageRow | undefined {
   const isRefusal = (key: string) => view.timeline('steps').get(key)?.finish_reason === 'refusal'
   return rows.findLast(({ key, message }) => message.role === 'assistant' && !isRefusal(key))
 }
 
 /** The calls of earlier runs that a model has refused or declined, since it last gave an answer. */
-export function standingRefusals(view: View, model: string, runId: string): Timeline['steps'][] {
+export function refusalsSinceAnswer(view: View, model: string, runId: string): Timeline['steps'][] {
   const steps = [...view.timeline('steps').values()].filter((step) => step.model_id === model)
   const answered = steps.findLastIndex(
     ({ status, finish_reason }) => status === 'completed' && finish_reason !== 'refusal',
@@ -103,8 +106,12 @@ export function standingRefusals(view: View, model: string, runId: string): Time
     .filter((step) => step.run_id !== runId && (step.refused || step.finish_reason === 'refusal'))
 }
 
-/** Parts of the conversation before a run, from the likeliest cause of a refusal to all of it. */
-export function withholdings(messages: Placed[], view: View, runId: string): Withholding[] {
+/** Ranges of earlier messages to drop, from the likeliest cause of a refusal up to all of them. */
+export function dropCandidates(
+  messages: PromptMessage[],
+  view: View,
+  runId: string,
+): DroppedMessages[] {
   const all = conversation(view)
   const own = all.findIndex(({ run_id }) => run_id === runId)
   const rows = all.slice(0, Math.max(0, own))
@@ -117,14 +124,14 @@ export function withholdings(messages: Placed[], view: View, runId: string): Wit
   while (rows[half]?.message.role === 'tool') half++
   return [unanswered, itsRun < 0 ? [] : rows.slice(itsRun), rows.slice(0, half), rows]
     .filter((old) => old.some(({ key }) => sent.has(key)))
-    .map((old) => ({ kind: 'messages', old, rows: standIns(old) }))
+    .map((old) => ({ kind: 'messages', old, rows: placeholdersFor(old) }))
 }
 
-const WITHHELD = '[Some messages are left out here, because the model service refused them.'
+const DROPPED = '[Some messages are left out here, because the model service refused them.'
 const CALLED = ' In them you called: '
 
-/** The model still learns which calls have run, so that it does not make them again. */
-function standIns(old: MessageRow[]): MessageRow[] {
+/** Placeholders for dropped rows. They name the tools that ran, so that the model does not rerun them. */
+function placeholdersFor(old: MessageRow[]): MessageRow[] {
   const start = old.findIndex(({ message }) => message.role !== 'tool')
   const text = '[The result is left out, because the model service refused it.]'
   const results = old.slice(0, start < 0 ? undefined : start).map((row) => withText(row, text))
@@ -133,13 +140,13 @@ function standIns(old: MessageRow[]): MessageRow[] {
 
   const names = old.flatMap(({ message }) => message.content.flatMap(callsIn))
   const calls = names.length > 0 ? `${CALLED}${[...new Set(names)].join(', ')}.` : ''
-  return [...results, saying(first, `${WITHHELD}${calls}]`)]
+  return [...results, asNote(first, `${DROPPED}${calls}]`)]
 }
 
-/** An earlier stand-in may be left out in its turn. */
+/** The tools that a part calls, or that it lists as an earlier placeholder. */
 function callsIn(part: ModelMessage['content'][number]): string[] {
   if (part.type === 'tool_call') return [part.name]
-  const start = WITHHELD + CALLED
+  const start = DROPPED + CALLED
   if (part.type !== 'text' || !part.text.startsWith(start)) return []
   return part.text.slice(start.length, -'.]'.length).split(', ')
 }

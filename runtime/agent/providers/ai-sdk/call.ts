@@ -40,7 +40,7 @@ function toReasoning(request: ModelRequest): CallOptions['reasoning'] {
   return refuses(request, 'thinkingOff') && !profile?.thinksByDefault ? undefined : 'none'
 }
 
-/** Nothing where a format would take something else away. The system prompt asks for it anyway. */
+/** Undefined where a format would disable tools or fields. The system prompt asks for it anyway. */
 function toFormat(request: ModelRequest, dialect: Dialect): CallOptions['responseFormat'] {
   const { output: schema, tools, toolChoice = 'auto' } = request
   if (schema?.type !== 'object') return undefined
@@ -75,7 +75,7 @@ function toProviderOptions(request: ModelRequest, dialect: Dialect): ProviderOpt
   const isAdaptive = profile?.thinksByDefault && !thinkingOff && !refuses(request, 'thinking')
   if (version !== 'v4' || !(thinking || isAdaptive)) return options
 
-  // Otherwise the text of the thinking is left out, and a chat is silent for as long as it takes.
+  // Without a summary the thinking has no text, and a chat is silent for as long as it lasts.
   const isShown = !refuses(request, 'thinkingSummary')
   const claude = {
     ...(isAdaptive && { type: 'adaptive' }),

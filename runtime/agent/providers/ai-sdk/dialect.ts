@@ -1,4 +1,4 @@
-/** What the specification leaves to each provider package, and we must know of it. */
+/** The differences between AI SDK provider packages that the specification does not hide. */
 import type { LanguageModel } from '../../../../protocol/language-model.js'
 import type { Original, ReplyPart } from '../../../../protocol/log/models.js'
 import { isObject, type Json } from '../../../../support/json.js'
@@ -66,7 +66,7 @@ export function toOriginal(kept: Kept, { owner }: Dialect): Original {
   return { provider: owner, block: JSON.parse(JSON.stringify(kept)) as Json }
 }
 
-/** Nothing for a part that another provider wrote. */
+/** Returns undefined for a part that another provider wrote. */
 export function keptOf({ original }: ReplyPart, { owner }: Dialect): Kept | undefined {
   return original?.provider === owner ? (original.block as Kept) : undefined
 }

@@ -14,12 +14,12 @@ const reasons: Record<string, FinishReason> = {
   'content-filter': 'refusal',
 }
 
-/** The packages report these as `stop` or `length`, but the reply is neither whole nor too long. */
+/** The packages report these as `stop` or `length`, though the reply is neither done nor at its limit. */
 const TOO_LONG = 'model_context_window_exceeded'
 const PAUSED = 'pause_turn'
 
 /** The model wrote something that the service could not use, and may do better next time. */
-const MISHAP = /malformed|schema_enforcement|unexpected_tool_call/i
+const RETRYABLE_REASON = /malformed|schema_enforcement|unexpected_tool_call/i
 
 /** Has `error` if the reply failed. Undefined if the stream broke off, for which a package makes up a `finish`. */
 export function toEnding(
@@ -39,12 +39,12 @@ export function toEnding(
     Object.values(metadata ?? {})
       .map((fields) => stringAt(fields, 'finishMessage'))
       .find(Boolean)
-  // A package knows only the words of its own service, and is used for others that imitate it.
+  // A package knows only its own service's reasons, but is also used with compatible services.
   const reason = unified === unreported ? toFinishReason(raw ?? '') : reasons[unified]
   if (reason && raw !== TOO_LONG && raw !== PAUSED) return { reason, detail, usage }
 
   const message = `The model stopped for the reason "${raw ?? unified}".${detail ? ` ${detail}` : ''}`
-  const retryable = unified === 'error' || MISHAP.test(raw ?? '')
+  const retryable = unified === 'error' || RETRYABLE_REASON.test(raw ?? '')
   const fault = { retryable, tooLong: raw === TOO_LONG }
   return { reason: 'stop', usage, error: modelError('ERR_UNEXPECTED_STOP', message, fault) }
 }

@@ -26,8 +26,8 @@ export function toPrompt(request: ModelRequest, dialect: Dialect): Message[] {
   // Bedrock takes calls and results only beside tools that may be called, and its package would
   // leave them out.
   const mayCall = request.tools.length > 0 && request.toolChoice !== 'none'
-  const isRetold = dialect.api === 'converse' && !mayCall
-  const history = isRetold ? request.messages.map(retell) : request.messages
+  const needsText = dialect.api === 'converse' && !mayCall
+  const history = needsText ? request.messages.map(toolUseAsText) : request.messages
   const turnStart = history.findLastIndex(({ role }) => role === 'user')
   const toolNames = new Map<string, string>()
 
@@ -55,8 +55,8 @@ export function toPrompt(request: ModelRequest, dialect: Dialect): Message[] {
   return prompt
 }
 
-/** A message with its calls or its result put into words. */
-function retell(message: ModelMessage): ModelMessage {
+/** Rewrites a message's tool calls, or its tool result, as plain text. */
+function toolUseAsText(message: ModelMessage): ModelMessage {
   if (message.role === 'user') return message
   if (message.role === 'tool') {
     const text = `[Result of the call ${message.toolCallId}]\n${textOf(message)}`
@@ -115,7 +115,7 @@ function isPaired(part: Part, content: Part[]): boolean {
   )
 }
 
-/** Where a result cannot hold images, a package would write their base64 as text. So they follow. */
+/** If the API's results cannot hold images, they follow in a user message, not as base64 text. */
 function toResults(
   results: ToolMessage[],
   toolNames: Map<string, string>,

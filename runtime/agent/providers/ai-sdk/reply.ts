@@ -19,7 +19,7 @@ interface Block {
  */
 export class ReplyReader {
   readonly #blocks = new Map<string, Block>()
-  /** The block that our events are in. */
+  /** The block that is being emitted. */
   #current?: Block
   /** The calls that have begun and are not yet whole, by id. */
   readonly #unfinished = new Map<string, { name: string; arguments: string }>()
@@ -99,7 +99,7 @@ export class ReplyReader {
     }
   }
 
-  /** Ends the block that our events are in. */
+  /** Ends the block that is being emitted. */
   *end(): Iterable<ModelEvent> {
     const block = this.#current
     if (!block) return
@@ -117,7 +117,7 @@ export class ReplyReader {
     }
   }
 
-  /** What there is of the calls that the token limit cut short. */
+  /** The partial tool calls that the token limit cut short. */
   *unfinishedCalls(): Iterable<ModelEvent> {
     for (const [id, call] of this.#unfinished) yield { type: 'tool_call', id, ...call }
   }

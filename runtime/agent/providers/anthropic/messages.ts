@@ -1,11 +1,10 @@
 /** Anthropic's Messages API. */
 import Anthropic from '@anthropic-ai/sdk'
 import { transformJSONSchema } from '@anthropic-ai/sdk/lib/transform-json-schema'
-import type { Json, JsonObject } from '../../../../support/json.js'
 import type { InputPart, ModelMessage, ReplyPart, Usage } from '../../../../protocol/log/models.js'
+import type { Json, JsonObject } from '../../../../support/json.js'
 import { hasOpenObject } from '../../tools/schemas/json-schema.js'
 import { modelError, unexpectedStop } from '../errors.js'
-import { toThinking } from './thinking.js'
 import {
   endsPrefix,
   refuses,
@@ -16,6 +15,7 @@ import {
   type ModelRequest,
   type ToolChoice,
 } from '../provider.js'
+import { toThinking } from './thinking.js'
 
 const PROVIDER = 'anthropic'
 
@@ -30,7 +30,7 @@ export async function* stream(
   connection: Connection,
 ): AsyncIterable<ModelEvent> {
   const { apiKey, baseUrl, fetch } = connection
-  // The call has a span already, and a second would count its tokens twice.
+  // Tracing already makes a span for the call, and a second would count its tokens twice.
   const client = new Anthropic({
     apiKey,
     authToken: null,
@@ -39,7 +39,7 @@ export async function* stream(
     openTelemetry: false,
     ...sdkOptions,
   })
-  const body = await connection.finish(toBody(request))
+  const body = await connection.finalizeBody(toBody(request))
   const isBound = body.thinking && 'block_binding' in body.thinking
   const headers = isBound ? { 'anthropic-beta': withOwnBetas(BINDING_BETA, connection) } : undefined
   yield* read(await client.messages.create(body, { signal: request.signal, headers }))
@@ -72,7 +72,7 @@ function toBody(request: ModelRequest): Anthropic.MessageCreateParamsStreaming {
   return {
     model: request.model,
     max_tokens: Math.min(maxTokens + budget, most),
-    // The SDK's types have dropped it, and only older models take it.
+    // The SDK's types no longer have `temperature`, and only older models accept it.
     ...(request.temperature === undefined || thinks ? {} : { temperature: request.temperature }),
     system: system.length > 0 ? system : undefined,
     messages: toMessages(request),
@@ -89,7 +89,7 @@ function toToolChoice(choice: ToolChoice): Anthropic.ToolChoice {
   return { type: choice === 'required' ? 'any' : choice }
 }
 
-/** The API takes a subset of JSON Schema, which has no objects with keys of the model's choice. */
+/** The API accepts a subset of JSON Schema, which has no objects with arbitrary keys. */
 function toFormat(schema: JsonObject): Anthropic.JSONOutputFormat | undefined {
   if (hasOpenObject(schema)) return undefined
   try {
@@ -226,7 +226,7 @@ function* endBlock(block: Anthropic.ContentBlock, json: string): Iterable<ModelE
   }
 }
 
-/** After any other, such as `schema_enforcement_failed`, the reply's calls must not run. */
+/** After any other stop reason, such as `schema_enforcement_failed`, the tool calls must not run. */
 const finishReasons: Partial<Record<Anthropic.StopReason, FinishReason>> = {
   end_turn: 'stop',
   stop_sequence: 'stop',

@@ -35,14 +35,14 @@ export function toThinking(request: ModelRequest): {
     effort,
     thinking: {
       type: 'adaptive',
-      // Otherwise the text is left out, and a chat is silent for as long as the model thinks.
+      // Without `display` the thinking has no text, and a chat is silent for as long as it lasts.
       display: refuses(request, 'thinkingSummary') ? undefined : 'summarized',
       ...(thinksByDefault && !refuses(request, 'thinkingBinding') && binding),
     },
   }
 }
 
-/** With a budget no call can be forced, and a turn must have begun with thinking of this provider's. */
+/** A budget cannot go with a forced tool call, or with tool use that began without Claude's thinking. */
 function withBudget(
   { messages, toolChoice = 'auto' }: ModelRequest,
   budget_tokens: number,

@@ -1,11 +1,8 @@
-/** The Chat Completions API, as the many services that imitate it speak it. */
+/** The Chat Completions API, as OpenAI-compatible services implement it. */
 import type OpenAI from 'openai'
-import { isObject } from '../../../../support/json.js'
 import type { InputPart, ModelMessage } from '../../../../protocol/log/models.js'
-import { keptOf } from './chat-reasoning.js'
-import { read } from './chat-reply.js'
+import { isObject } from '../../../../support/json.js'
 import { modelError } from '../errors.js'
-import { createClient, dataUrl, toEffort, toFile } from './client.js'
 import {
   endsPrefix,
   refuses,
@@ -14,17 +11,20 @@ import {
   type ModelEvent,
   type ModelRequest,
 } from '../provider.js'
+import { keptOf } from './chat-reasoning.js'
+import { read } from './chat-reply.js'
+import { createClient, dataUrl, toEffort, toFile } from './client.js'
 
 export async function* stream(
   request: ModelRequest,
   connection: Connection,
 ): AsyncIterable<ModelEvent> {
   const { completions } = createClient(connection, false).chat
-  const body = await connection.finish(toBody(request))
+  const body = await connection.finalizeBody(toBody(request))
   const { data, response } = await completions
     .create(body, { signal: request.signal })
     .withResponse()
-  // llama.cpp takes a named tool for `auto`, and under `none` puts the model's calls in its text.
+  // llama.cpp treats a named tool as `auto`, and under `none` puts the model's calls in its text.
   const choice = request.toolChoice
   if (response.headers.get('server') === 'llama.cpp' && choice && choice !== 'required') {
     data.controller.abort()
@@ -73,7 +73,7 @@ function withCacheMark(
   return { ...message, content: parts.with(-1, last) as never }
 }
 
-/** A tool message holds text alone, so a turn's images follow its results as the user's. */
+/** A tool message can hold only text, so its images follow the turn's results in a user message. */
 function toMessages(request: ModelRequest): OpenAI.ChatCompletionMessageParam[] {
   const images: InputPart[] = []
   return request.messages.flatMap((message, index) => {

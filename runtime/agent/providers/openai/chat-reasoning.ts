@@ -1,6 +1,6 @@
-/** Chat Completions has no place for reasoning, so each service has its own, and wants it back. */
-import { isObject, type JsonObject } from '../../../../support/json.js'
+/** Chat Completions has no field for reasoning, so each service adds its own, and wants it sent back. */
 import type { ReplyPart } from '../../../../protocol/log/models.js'
+import { isObject, type JsonObject } from '../../../../support/json.js'
 import type { ModelEvent, ModelRequest } from '../provider.js'
 
 /** What DeepSeek and OpenRouter add to a delta. */
@@ -10,10 +10,10 @@ export interface ReasoningDelta {
   reasoning_details?: JsonObject[] | null
 }
 
-/** With tools, these refuse an assistant's message that has no `reasoning_content`. */
+/** With tools, these models refuse an assistant message that has no `reasoning_content`. */
 const WANTS_THOUGHTS = /^deepseek-(chat|reasoner|flash|pro|v[4-9])/
 
-/** These refuse a call that has no signature. Google has this one for calls of other models. */
+/** These models refuse a tool call with no signature. `UNSIGNED` is Google's stand-in for one. */
 const WANTS_SIGNATURES = /^(models\/)?gemini-(?![12]\b)/
 const UNSIGNED = { google: { thought_signature: 'skip_thought_signature_validator' } }
 
@@ -35,12 +35,12 @@ export class Reasoning {
     for (const piece of reasoning_details ?? []) addDetail(this.#details, piece)
   }
 
-  /** Before a text, since reasoning that stands at the end of a reply is never sent. */
+  /** Call it before each text, since reasoning at the end of a reply is never sent back. */
   keepThought(): ModelEvent[] {
     return this.#end({})
   }
 
-  /** Before the calls. `callExtras` has Google's signatures, by the place of their call. */
+  /** Call it before the tool calls. `callExtras` has Google's signatures, by the index of their call. */
   keepAll(callExtras: JsonObject): ModelEvent[] {
     return this.#end({
       ...(this.#details.length > 0 && { reasoning_details: this.#details }),
@@ -90,7 +90,7 @@ export function keptOf(
   const { callExtras, ...fields } = kept
   const { model, tools } = request
 
-  // Only work with tools needs it, and some services refuse it elsewhere.
+  // Only tool use needs the reasoning sent back, and some services refuse it otherwise.
   const hasCalls = content.some(({ type }) => type === 'tool_call')
   if (tools.length === 0 && !hasCalls) return { fields: {}, callExtras: {} }
 

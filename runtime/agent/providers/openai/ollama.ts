@@ -1,4 +1,4 @@
-/** Ollama refuses nothing that is too long, so its own API is asked what a model takes. */
+/** Ollama silently truncates a long prompt, so its own API is asked for a model's real window. */
 import { isObject, recordOf } from '../../../../support/json.js'
 import type { ModelProfile } from '../profiles.js'
 import type { Connection } from '../provider.js'
@@ -9,14 +9,14 @@ const SMALLEST_DEFAULT_WINDOW = 4096
 /** Ollama's own limit for loading a model. */
 const LOADING_MS = 300_000
 
-/** It has no `tool_choice`, and ignores one. */
+/** Ollama ignores `tool_choice`. */
 export const ollamaProfile: ModelProfile = {
   truncates: true,
   refuses: ['forcedToolChoice', 'toolChoiceNone'],
 }
 
 /** Throws if the server cannot be reached. */
-export async function askOllama(
+export async function fetchOllamaProfile(
   model: string,
   { baseUrl, apiKey, fetch: send = fetch }: Connection,
   cancel: AbortSignal,

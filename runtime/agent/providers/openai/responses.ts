@@ -1,9 +1,8 @@
 /** OpenAI's Responses API, used without storage: each request carries the whole conversation. */
 import type { Responses } from 'openai/resources/responses/responses'
-import { isObject, type Json } from '../../../../support/json.js'
 import type { InputPart, ModelMessage, ReplyPart } from '../../../../protocol/log/models.js'
+import { isObject, type Json } from '../../../../support/json.js'
 import { unexpectedStop } from '../errors.js'
-import { createClient, dataUrl, toEffort, toFile } from './client.js'
 import {
   refuses,
   resultText,
@@ -12,6 +11,7 @@ import {
   type ModelEvent,
   type ModelRequest,
 } from '../provider.js'
+import { createClient, dataUrl, toEffort, toFile } from './client.js'
 
 const PROVIDER = 'openai'
 
@@ -20,7 +20,7 @@ export async function* stream(
   connection: Connection,
 ): AsyncIterable<ModelEvent> {
   const { responses } = createClient(connection, true)
-  const body = await connection.finish(toBody(request))
+  const body = await connection.finalizeBody(toBody(request))
   yield* read(await responses.create(body, { signal: request.signal }))
 }
 

@@ -6,7 +6,7 @@ const CLOSE = '</think>'
 /** Many local models begin their content with `<think>…</think>`. A tag may come in pieces. */
 export class ThinkTags {
   #place: 'start' | 'thought' | 'gap' | 'answer' = 'start'
-  /** What may yet turn out to be a tag. */
+  /** Buffered text that may be the start of a tag. */
   #held = '';
 
   *read(piece: string): Iterable<ModelEvent> {

@@ -1,11 +1,11 @@
-/** Reading a value by the shape that its schema gives it. Nothing here decides whether it is valid. */
-import { isObject, recordOf, sameJson } from '../../../../support/json.js'
-import { toJson } from '../../../../protocol/values.js'
+/** Coerces a value to the shape of its schema. Validation is done elsewhere. */
 import { defaultLimits } from '../../../../protocol/limits.js'
+import { toJson } from '../../../../protocol/values.js'
+import { isObject, recordOf, sameJson } from '../../../../support/json.js'
 import { itemsOf, listOf, mapValues, resolveRef, type SchemaNode } from './json-schema.js'
 import { fromJsonForm, isNativeType, NATIVE } from './native-types.js'
 
-/** Replaces each text that is the JSON of what is wanted, where no text is allowed. */
+/** Parses each string that holds JSON of the expected type, where the schema allows no string. */
 export function parseQuoted(value: unknown, schema: SchemaNode): unknown {
   return new Reader(schema, 'parse').read(value, schema).value
 }
@@ -17,7 +17,7 @@ export function reviveNatives(value: unknown, schema: SchemaNode): Reading & { b
 }
 
 interface Reading {
-  /** The very value that was given, if nothing in it has changed. */
+  /** The original value, by identity, if nothing in it has changed. */
   value: unknown
   /** It has the right types, constants and keys. Bounds and patterns are not looked at. */
   fits: boolean
@@ -25,7 +25,7 @@ interface Reading {
 
 class Reader {
   badDate = false
-  /** Without these, nested unions would take time that doubles with each level of a value. */
+  /** Memoised, or nested unions would take time exponential in the depth of the value. */
   readonly #readings = new Map<SchemaNode, Map<unknown, Reading>>()
   readonly #parsed = new Map<string, unknown>()
   readonly #targets = new Map<unknown, SchemaNode | undefined>()
@@ -42,7 +42,7 @@ class Reader {
 
     let reading = known.get(value)
     if (!reading) {
-      // A reference that leads back to this node, with this value, ends here.
+      // A provisional entry ends the recursion if a $ref leads back to this node with this value.
       known.set(value, { value, fits: false })
       known.set(value, (reading = this.#readAllParts(value, node)))
     }
@@ -137,7 +137,7 @@ function propertyOf(node: SchemaNode, key: string): unknown {
   )
 }
 
-/** Gives nothing for a text that is not JSON, is JSON for a text, or is a number that loses digits. */
+/** Returns undefined for invalid JSON, for a JSON string, and for a number that would lose digits. */
 function parseExactly(text: string): unknown {
   let value: unknown
   try {

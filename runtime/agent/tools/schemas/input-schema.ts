@@ -1,15 +1,15 @@
-/** What a model must write for a schema of any library, as JSON Schema. */
+/** Converts a schema of any library to the JSON Schema of its input. */
 import type { StandardJSONSchemaV1 } from '@standard-schema/spec'
 import { messageOf, quote, WakelogError } from '../../../../protocol/errors.js'
-import { recordOf } from '../../../../support/json.js'
 import { isStandard, type Schema } from '../../../../protocol/schema.js'
+import { recordOf } from '../../../../support/json.js'
 import { mapSchema, type SchemaNode } from './json-schema.js'
 import { isNativeType, jsonFormOf, NATIVE } from './native-types.js'
 import { describeZod3, isZod3 } from './zod-3.js'
 
 /**
- * A date, a bigint, a set or a map has its JSON form, marked as such. If the schema cannot be
- * described, the error says why and what to do, as words that follow the schema's name.
+ * A date, bigint, set or map becomes its JSON form, marked with `NATIVE`. The error for a schema that
+ * cannot be converted is a sentence without its subject, which the caller adds.
  */
 export function inputSchema(schema: Schema): SchemaNode {
   try {
@@ -74,11 +74,11 @@ function convert(
 
 function fromZod(schema: Zod4, enclosing: Zod4[]): SchemaNode {
   const { type, in: first, keyType, valueType } = schema._zod.def
-  // What a model wrote goes to a preprocess as it is.
+  // A preprocess gets the raw JSON, so no native value is revived for it.
   if (first?._zod.def.type === 'transform') return { [NATIVE]: undefined }
   if (!isNativeType(type)) return {}
 
-  // Zod does not look inside a set or a map. A reference would lead astray from in there.
+  // Zod does not convert the items of a set or map. A $ref in them would resolve to the wrong root.
   function inside(inner?: Zod4): SchemaNode | undefined {
     const converter = inner?.['~standard'].jsonSchema
     if (!converter || enclosing.includes(schema)) return undefined

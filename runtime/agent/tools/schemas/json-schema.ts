@@ -68,7 +68,7 @@ export function itemsOf(node: SchemaNode): { first: unknown[]; rest: unknown } {
     : { first: listOf(node.prefixItems), rest: node.items }
 }
 
-/** Whether it has an object with keys of the model's choice, which Claude's formats lack. */
+/** Whether any object in the schema allows arbitrary keys, which Claude's output formats do not. */
 export function hasOpenObject(schema: unknown): boolean {
   if (Array.isArray(schema)) return schema.some(hasOpenObject)
   if (!isObject(schema)) return false

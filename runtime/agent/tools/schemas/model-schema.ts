@@ -1,20 +1,22 @@
 /**
- * A schema as a model is shown it. A provider refuses a whole request for one keyword that it
- * dislikes, so such a rule is put into words. Whatever the model writes is checked by the original.
+ * Rewrites a schema so that every provider accepts it. One unsupported keyword fails a whole request,
+ * so such a rule moves into the description. The original schema still validates what the model
+ * writes.
  */
-import { isObject, recordOf, sameJson, type JsonObject } from '../../../../support/json.js'
 import type { Schema } from '../../../../protocol/schema.js'
+import { isObject, recordOf, sameJson, type JsonObject } from '../../../../support/json.js'
 import { inputSchema } from './input-schema.js'
 import { itemsOf, listOf, mapSchema, resolveRef, type SchemaNode } from './json-schema.js'
 import { NATIVE } from './native-types.js'
 
 /** The JSON Schema to show a model. It throws as `inputSchema` does. */
 export function schemaForModel(schema: Schema): JsonObject {
-  const mend = (node: SchemaNode) => mendItems(mendKeys(mendPattern(mendUnion(unmark(node)))))
-  return mapSchema(inputSchema(schema), mend) as JsonObject
+  const makePortable = (node: SchemaNode) =>
+    portableItems(portableKeys(portablePattern(portableUnion(unmark(node)))))
+  return mapSchema(inputSchema(schema), makePortable) as JsonObject
 }
 
-function withWords(node: SchemaNode, words: string): SchemaNode {
+function addToDescription(node: SchemaNode, words: string): SchemaNode {
   const { description } = node
   return {
     ...node,
@@ -23,16 +25,16 @@ function withWords(node: SchemaNode, words: string): SchemaNode {
 }
 
 function unmark({ $schema: _dialect, [NATIVE]: type, ...node }: SchemaNode): SchemaNode {
-  return type === 'map' ? withWords(node, 'A list of [key, value] pairs.') : node
+  return type === 'map' ? addToDescription(node, 'A list of [key, value] pairs.') : node
 }
 
-/** A union with `undefined` has a branch that nothing fits. */
-function mendUnion(node: SchemaNode): SchemaNode {
+/** Removes the branch that `undefined` leaves in a union, which no value fits. */
+function portableUnion(node: SchemaNode): SchemaNode {
   const anyOf = listOf(node.anyOf).filter((branch) => !sameJson(branch, { not: {} }))
   return anyOf.length > 0 ? { ...node, anyOf } : node
 }
 
-/** Providers do not use JavaScript's regular expressions. This finds what theirs lack. */
+/** False if a pattern uses a feature of JavaScript's regular expressions that providers lack. */
 function isPortable(pattern: string): boolean {
   const lookaroundOrName = /\(\?[=!<]/
   const propertyOrBackreference = /\\([pP]\{|u\{|k<|\d)/
@@ -40,30 +42,30 @@ function isPortable(pattern: string): boolean {
   return !lookaroundOrName.test(bare) && !propertyOrBackreference.test(bare)
 }
 
-function mendPattern(node: SchemaNode, mayStay = isPortable): SchemaNode {
+function portablePattern(node: SchemaNode, mayStay = isPortable): SchemaNode {
   const { pattern, ...rest } = node
   if (typeof pattern !== 'string' || mayStay(pattern)) return node
-  return withWords(rest, `It must match the regular expression /${pattern}/.`)
+  return addToDescription(rest, `It must match the regular expression /${pattern}/.`)
 }
 
 /** For a service that refuses a pattern which others take. */
-export function withPatternsInWords(schema: JsonObject): JsonObject {
-  return mapSchema(schema, (node) => mendPattern(node, () => false)) as JsonObject
+export function withPatternsAsText(schema: JsonObject): JsonObject {
+  return mapSchema(schema, (node) => portablePattern(node, () => false)) as JsonObject
 }
 
 /** OpenAI takes no `propertyNames`, and the keys of `patternProperties` are patterns too. */
-function mendKeys({ propertyNames = true, ...node }: SchemaNode): SchemaNode {
+function portableKeys({ propertyNames = true, ...node }: SchemaNode): SchemaNode {
   const isFree = propertyNames === true || sameJson(propertyNames, { type: 'string' })
-  if (!isFree) node = withWords(node, `Each key must fit ${JSON.stringify(propertyNames)}.`)
+  if (!isFree) node = addToDescription(node, `Each key must fit ${JSON.stringify(propertyNames)}.`)
 
   const { patternProperties, ...rest } = node
   if (Object.keys(recordOf(patternProperties)).every(isPortable)) return node
   const words = `Its values, by a regular expression for their keys: ${JSON.stringify(patternProperties)}.`
-  return withWords({ ...rest, additionalProperties: true }, words)
+  return addToDescription({ ...rest, additionalProperties: true }, words)
 }
 
 /** OpenAI wants one schema as the `items` of every list, a tuple included. */
-function mendItems(node: SchemaNode): SchemaNode {
+function portableItems(node: SchemaNode): SchemaNode {
   if (![node.type].flat().includes('array')) return node
   const { first, rest } = itemsOf(node)
   const { additionalItems: _rest, ...list } = node
@@ -78,8 +80,8 @@ function anyOf(schemas: unknown[]): unknown {
 }
 
 /**
- * A tool's schema as one object with properties, which is all that providers take at the top. Gives
- * nothing if it is the schema of something else.
+ * Flattens a tool's schema into one object with properties, which is all that providers accept at the
+ * top level. Returns undefined if the schema is not that of an object.
  */
 export function asParameters(root: JsonObject): JsonObject | undefined {
   function flatten(node: SchemaNode, enclosing: SchemaNode[]): SchemaNode | undefined {

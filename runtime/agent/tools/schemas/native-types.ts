@@ -26,7 +26,7 @@ export function jsonFormOf(
   return { ...forms[type], [NATIVE]: type }
 }
 
-/** The value that a JSON form stands for, or nothing if it is no such form. */
+/** The value that a JSON form stands for, or undefined if it is malformed. */
 export function fromJsonForm(type: NativeType, json: unknown): unknown {
   if (type === 'date') return typeof json === 'string' ? parseDate(json) : undefined
   if (type === 'bigint') {
@@ -42,7 +42,7 @@ function isPair(entry: unknown): entry is [unknown, unknown] {
   return Array.isArray(entry) && entry.length === 2
 }
 
-/** A time with no offset is left out: it would mean something else on each server. */
+/** A time must have an offset, or it would depend on the server's time zone. */
 const ISO_DATE = /^(\d{4}-\d\d-\d\d)(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d))?$/i
 
 function parseDate(text: string): Date | undefined {

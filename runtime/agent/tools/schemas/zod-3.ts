@@ -1,6 +1,6 @@
 /**
- * A zod 3 schema as JSON Schema. Zod 3 cannot do this itself, and the package that did is no longer
- * kept. What is not described here, such as a refinement, is still checked by zod.
+ * Converts a zod 3 schema to JSON Schema. Zod 3 cannot do this itself, and the package that did is no
+ * longer maintained. What is not converted, such as a refinement, is still checked by zod.
  */
 import { recordOf } from '../../../../support/json.js'
 import { mapValues, type SchemaNode } from './json-schema.js'
@@ -39,8 +39,8 @@ export function isZod3(schema: object): schema is Zod3 {
   return '_def' in schema && typeof recordOf(schema._def).typeName === 'string'
 }
 
-/** A lazy schema may make a new one each time, and so never come back to itself. */
-const MOST_NESTED_LAZY = 8
+/** A lazy schema may build a new schema each time, so that its recursion is never detected. */
+const MAX_NESTED_LAZY = 8
 
 export function describeZod3(root: Zod3): SchemaNode {
   const enclosing: Definition[] = []
@@ -53,7 +53,7 @@ export function describeZod3(root: Zod3): SchemaNode {
       return { $ref: `#/$defs/${recursive.get(def)}` }
     }
     const lazy = enclosing.filter(({ typeName }) => typeName === 'ZodLazy')
-    if (lazy.length > MOST_NESTED_LAZY) return {}
+    if (lazy.length > MAX_NESTED_LAZY) return {}
 
     enclosing.push(def)
     const node = describeKind(def, describe)
@@ -149,7 +149,7 @@ function describeKind(def: Definition, describe: (schema: Zod3) => SchemaNode): 
     case 'Lazy':
       return describe(def.getter())
     case 'Effects':
-      // What a model wrote goes to a preprocess as it is.
+      // A preprocess gets the raw JSON, so no native value is revived for it.
       return {
         ...describe(def.schema),
         ...(def.effect.type === 'preprocess' && { [NATIVE]: undefined }),
@@ -159,7 +159,7 @@ function describeKind(def: Definition, describe: (schema: Zod3) => SchemaNode): 
   }
 }
 
-/** Zod finds out by checking `undefined`, on which a user's own check may throw. */
+/** Zod tests this by parsing `undefined`, on which a user's refinement may throw. */
 function isOptional(schema: Zod3): boolean {
   try {
     return schema.isOptional()
