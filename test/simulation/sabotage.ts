@@ -64,7 +64,7 @@ export const sabotages = {
     rules: /^G9/,
   },
   'early-timer': {
-    file: 'runtime/engine/operations/triggers/awaiting.ts',
+    file: 'runtime/engine/operations/triggers/entity-waits.ts',
     text: 'draft.now + milliseconds',
     by: 'draft.now + milliseconds / 2',
     rules: /^G10/,

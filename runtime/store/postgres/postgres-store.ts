@@ -1,6 +1,6 @@
 import { hasCode, messageOf, WakelogError } from '../../../protocol/errors.js'
 import type { Hint, Membership } from '../membership.js'
-import { highestId, notEmpty, toPieces } from '../pieces.js'
+import { highestId, notEmpty, toPieces } from '../dump.js'
 import type { Store, StoreFormat, StreamName, Transaction, Writes } from '../store.js'
 import { Database, TlsFailure, type Connection, type Query } from './database.js'
 import { PostgresMembership } from './membership.js'

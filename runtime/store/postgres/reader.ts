@@ -1,5 +1,5 @@
 import { parse } from '../columns.js'
-import { parseRow, type StoredRow } from '../pieces.js'
+import { parseRow, type StoredRow } from '../dump.js'
 import type { Address, Chunk, Keyed, StreamRecord, TableName, Tables, Trigger } from '../records.js'
 import { Searches } from '../searches.js'
 import type { Reader, Revisions } from '../store.js'

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { codeOf, messageOf, WakelogError } from '../../../protocol/errors.js'
 import { encode, parse } from '../columns.js'
-import { highestId, notEmpty, parseRow, toPieces } from '../pieces.js'
+import { highestId, notEmpty, parseRow, toPieces } from '../dump.js'
 import type { Address, Chunk, Keyed, StreamRecord, TableName, Tables, Trigger } from '../records.js'
 import { Searches, type Search } from '../searches.js'
 import type { Revisions, Store, Transaction, Writes } from '../store.js'

@@ -1,6 +1,6 @@
 /** Every SQL statement that runs after the migrations, but for the searches. */
 import type { Database, Statement } from 'better-sqlite3'
-import type { StoredRow } from '../pieces.js'
+import type { StoredRow } from '../dump.js'
 import { tableNames, type Chunk, type ListFilter, type TableName } from '../records.js'
 import type { Revisions } from '../store.js'
 

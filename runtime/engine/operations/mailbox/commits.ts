@@ -2,7 +2,7 @@
 import { WakelogError } from '../../../../protocol/errors.js'
 import type { Commit, Effect, Ending } from '../../../../protocol/work/commits.js'
 import type { EntityRecord, StoredWake } from '../../../store/records.js'
-import { beginWait } from '../triggers/awaiting.js'
+import { beginWait } from '../triggers/entity-waits.js'
 import type { Draft } from '../../write/draft.js'
 import type { Tail } from '../../../../protocol/log/events.js'
 import { applyEffects } from '../effects.js'
