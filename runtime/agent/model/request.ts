@@ -135,14 +135,10 @@ export async function askForText(
   let text = ''
   const { providerOptions } = run.config
   const adapter = await Adapter.open(run, model)
-  const ending = await requestReply(
-    run,
-    adapter,
-    { ...desired, providerOptions, tools: [] },
-    (event) => {
-      if (event.type === 'text') text += event.text
-    },
-  )
+  const request = { ...desired, providerOptions, tools: [] }
+  const ending = await requestReply(run, adapter, request, (event) => {
+    if (event.type === 'text') text += event.text
+  })
   await charge(run, ending.usage)
   return { ...ending, text }
 }

@@ -207,11 +207,8 @@ function describe(error: unknown): string {
       recordOf(body).error ||
       deepest.cause
     // A bare text under `error` is often only the name of the status, with the cause beside it.
-    if (
-      !next ||
-      (next === deepest.error && depth > 0 && typeof next === 'string' && deepest.message)
-    )
-      break
+    const isStatusName = next === deepest.error && depth > 0 && typeof next === 'string'
+    if (!next || (isStatusName && deepest.message)) break
     deepest = next
   }
   return messageOf(deepest)

@@ -13,7 +13,6 @@ import {
   contextOf,
   executeTool,
   recordResult,
-  resultOf,
   type CallOutcome,
   type OpenCall,
 } from './execution.js'
@@ -28,12 +27,7 @@ export async function callTools(
   tools: AgentTool[],
   calls: ToolCall[],
 ): Promise<ToolCallSummary[]> {
-  const toOpen = (call: ToolCall) => ({
-    call,
-    tool: findTool(tools, call),
-    row: callRow(run, call),
-  })
-  const all: OpenCall[] = calls.map(toOpen)
+  const all = calls.map((call) => openCall(run, tools, call))
   const groups: OpenCall[][] = []
   for (const open of all) {
     const group = groups.at(-1)
@@ -61,11 +55,11 @@ export async function callTools(
   return summaries
 }
 
-function findTool(tools: AgentTool[], call: ToolCall): AgentTool | undefined {
-  return (
+function openCall(run: Run, tools: AgentTool[], call: ToolCall): OpenCall {
+  const tool =
     tools.find(({ name }) => name === call.name) ??
     tools.find(({ aliases }) => aliases?.includes(call.name))
-  )
+  return { call, tool, row: callRow(run, call) }
 }
 
 /** `stoppedBy` names an earlier call of the reply whose failure keeps this one from running. */
@@ -92,12 +86,8 @@ async function resolveCall(run: Run, open: OpenCall, stoppedBy?: string): Promis
   if (verdict.action === 'ask') verdict = await askForApproval(run, open, verdict)
   if (verdict.action === 'deny') return answerWith(errorResult(verdict.reason))
 
-  await callHooks(
-    run,
-    'preToolCall',
-    { id: call.id, name: call.name, args: open.row.args },
-    call.id,
-  )
+  const { id, name } = call
+  await callHooks(run, 'preToolCall', { id, name, args: open.row.args }, id)
   if (!verdict.outside) return executeTool(run, open)
   if (tool?.runner) return answerWith(await callRunner(run, open, tool))
 
@@ -105,7 +95,7 @@ async function resolveCall(run: Run, open: OpenCall, stoppedBy?: string): Promis
   if (!answer) return answerWith(errorResult('Nobody answered this call in time.'))
   if (answer.approved === false) return answerWith(errorResult(denial(answer.reason)))
   return step(run, `result:${call.id}`, async () =>
-    recordResult(run, open, resultOf(run, await readAnswer(open, answer.result))),
+    recordResult(run, open, await readAnswer(run, open, answer.result)),
   )
 }
 

@@ -30,11 +30,12 @@ export function requestAnswer(
 }
 
 /** The result of a client-side tool, from the answer to its request. */
-export async function readAnswer({ call, tool, row }: OpenCall, answer: unknown): Promise<unknown> {
-  if (!tool?.readAnswer) return answer
+export async function readAnswer(run: Run, open: OpenCall, answer: unknown): Promise<ToolResult> {
+  const { call, tool, row } = open
+  if (!tool?.readAnswer) return resultOf(run, answer)
   // The answer counts even if a deploy has changed the schema while the request was open.
   const params = await readValue(tool.parameters, row.args, 'The call').catch(() => row.args)
-  return tool.readAnswer(call.id, params, answer)
+  return resultOf(run, await tool.readAnswer(call.id, params, answer))
 }
 
 /** Hands the call to any runner that has a tool of this name. */

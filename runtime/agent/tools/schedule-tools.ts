@@ -4,10 +4,8 @@ import { firstTick, parseTiming } from '../../../protocol/api/timing.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import { checkName } from '../../../protocol/limits.js'
-import type { Session } from '../../../protocol/work/claims.js'
 import type { Json } from '../../../support/json.js'
-import type { Host } from '../../handler/host.js'
-import type { Journal } from '../../handler/journal/journal.js'
+import type { AgentParts } from '../run.js'
 import { defineTool, type AgentTool } from './tool.js'
 
 const id = {
@@ -15,15 +13,7 @@ const id = {
   description: 'A name of your choice. Using it again replaces the schedule.',
 } as const
 
-export function scheduleTools({
-  session,
-  journal,
-  host,
-}: {
-  session: Session
-  journal: Journal
-  host: Host
-}): AgentTool[] {
+export function scheduleTools({ session, journal, host }: Omit<AgentParts, 'shared'>): AgentTool[] {
   const scheduled = () =>
     [...session.view.timeline('manifests').values()].filter(({ kind }) => kind === 'schedule')
 

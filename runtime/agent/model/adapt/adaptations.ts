@@ -4,13 +4,7 @@ import { digest } from '../../digest.js'
 import { joinDigits } from '../../providers/errors.js'
 import type { ModelFeature } from '../../providers/profiles.js'
 import { allRules, rules, type DesiredRequest } from './features.js'
-import {
-  filesIn,
-  notYetAccepted,
-  reasoningIn,
-  type DroppedMessages,
-  type Omission,
-} from './omissions.js'
+import { filesIn, notYetAccepted, reasoningIn, type Omission } from './omissions.js'
 
 export type Adaptation =
   /** `value` is the digest of what was asked for. */
@@ -20,7 +14,6 @@ export type Adaptation =
   /** `value` is the digest of the window in the profile. */
   | { kind: 'window'; tokens: number; value: string; until: number }
   | Omission
-  | DroppedMessages
 
 export interface Refusal {
   message: string

@@ -3,7 +3,6 @@
  * the change becomes a warning in the timeline. That row is also how the entity remembers the change.
  */
 import { messageOf } from '../../../../protocol/errors.js'
-import type { Timeline } from '../../../../protocol/log/timeline.js'
 import { repairHistory, type PromptMessage } from '../../context/conversation.js'
 import { rewrite } from '../../context/rewrite.js'
 import { tokensOfPrompt } from '../../context/text.js'
@@ -150,7 +149,8 @@ export class Adapter {
     }
     if (!refused) return false
     // Messages are dropped only if an earlier run was refused too.
-    const drops = this.#refusalsSinceAnswer.length > 0 ? this.#dropCandidates(desired) : []
+    const wasRefused = refusalsSinceAnswer(run, this.model.model).length > 0
+    const drops = wasRefused ? dropCandidates(run, desired.messages) : []
     return (
       this.#tryNext(remedies(refusal), message, false) ||
       this.#tryNext([...guesses(refusal), ...drops], message, true)
@@ -163,8 +163,8 @@ export class Adapter {
 
   /** How many earlier runs the model has declined to answer since its last answer. */
   get declinedRuns(): number {
-    return this.#refusalsSinceAnswer.filter(({ finish_reason }) => finish_reason === 'refusal')
-      .length
+    const refusals = refusalsSinceAnswer(this.run, this.model.model)
+    return refusals.filter(({ finish_reason }) => finish_reason === 'refusal').length
   }
 
   /**
@@ -173,7 +173,7 @@ export class Adapter {
    * paid for. So each declined run allows one more candidate to be tried.
    */
   adaptToDecline(desired: DesiredRequest): boolean {
-    const parts = this.#dropCandidates(desired).slice(0, this.declinedRuns)
+    const parts = dropCandidates(this.run, desired.messages).slice(0, this.declinedRuns)
     return this.#tryNext(parts, 'The model declined to answer.', true)
   }
 
@@ -195,14 +195,6 @@ export class Adapter {
       for (const change of changes) this.#keep(change, refusal)
     }
     this.#warnOfProfile(desired)
-  }
-
-  get #refusalsSinceAnswer(): Timeline['steps'][] {
-    return refusalsSinceAnswer(this.run.session.view, this.model.model, this.run.id)
-  }
-
-  #dropCandidates({ messages }: DesiredRequest): Remedy[] {
-    return dropCandidates(messages, this.run.session.view, this.run.id).map((each) => [each])
   }
 
   #warnOfProfile(desired: DesiredRequest): void {

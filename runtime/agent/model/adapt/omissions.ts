@@ -10,18 +10,16 @@ import {
 } from '../../context/conversation.js'
 import { asNote, withText } from '../../context/rewrite.js'
 import { digestOfFile } from '../../digest.js'
+import type { Run } from '../../run.js'
 
-/** What a request leaves out: the reasoning of messages whose `at` is at most `to`, or some files. */
-export type Omission = { kind: 'reasoning'; to: number } | { kind: 'files'; digests: string[] }
+export type Omission =
+  /** The reasoning of the messages whose `at` is at most `to`. */
+  | { kind: 'reasoning'; to: number }
+  | { kind: 'files'; digests: string[] }
+  /** Rows of the conversation (`old`), and the placeholders for the first of them (`rows`). */
+  | { kind: 'messages'; old: MessageRow[]; rows: MessageRow[] }
 
 type FilePart = Exclude<InputPart, TextPart>
-
-/** Rows to drop from the conversation (`old`), and the placeholders for the first of them (`rows`). */
-export interface DroppedMessages {
-  kind: 'messages'
-  old: MessageRow[]
-  rows: MessageRow[]
-}
 
 export function withoutOriginals(message: ModelMessage): ModelMessage {
   if (message.role !== 'assistant') return message
@@ -43,10 +41,7 @@ export function withoutFiles(
     : { ...message, content: message.content.map(leaveOut) }
 }
 
-export function leaveOut(
-  messages: PromptMessage[],
-  what: Omission | DroppedMessages,
-): PromptMessage[] {
+export function leaveOut(messages: PromptMessage[], what: Omission): PromptMessage[] {
   if (what.kind === 'messages') {
     const replacements = new Map<string | undefined, MessageRow | undefined>(
       what.old.map(({ key }, index) => [key, what.rows[index]]),
@@ -96,35 +91,33 @@ function lastAccepted(view: View, rows: MessageRow[]): MessageRow | undefined {
 }
 
 /** The calls of earlier runs that a model has refused or declined, since it last gave an answer. */
-export function refusalsSinceAnswer(view: View, model: string, runId: string): Timeline['steps'][] {
-  const steps = [...view.timeline('steps').values()].filter((step) => step.model_id === model)
+export function refusalsSinceAnswer({ id, session }: Run, model: string): Timeline['steps'][] {
+  const steps = [...session.view.timeline('steps').values()].filter(
+    (step) => step.model_id === model,
+  )
   const answered = steps.findLastIndex(
     ({ status, finish_reason }) => status === 'completed' && finish_reason !== 'refusal',
   )
   return steps
     .slice(answered + 1)
-    .filter((step) => step.run_id !== runId && (step.refused || step.finish_reason === 'refusal'))
+    .filter((step) => step.run_id !== id && (step.refused || step.finish_reason === 'refusal'))
 }
 
 /** Ranges of earlier messages to drop, from the likeliest cause of a refusal up to all of them. */
-export function dropCandidates(
-  messages: PromptMessage[],
-  view: View,
-  runId: string,
-): DroppedMessages[] {
-  const all = conversation(view)
-  const own = all.findIndex(({ run_id }) => run_id === runId)
+export function dropCandidates({ id, session }: Run, messages: PromptMessage[]): Omission[][] {
+  const all = conversation(session.view)
+  const own = all.findIndex(({ run_id }) => run_id === id)
   const rows = all.slice(0, Math.max(0, own))
 
   const sent = new Set(messages.map(({ key }) => key))
-  const accepted = lastAccepted(view, rows)
+  const accepted = lastAccepted(session.view, rows)
   const unanswered = rows.slice(rows.findIndex(({ key }) => key === accepted?.key) + 1)
   const itsRun = rows.findIndex(({ run_id }) => run_id === accepted?.run_id)
   let half = rows.length >> 1
   while (rows[half]?.message.role === 'tool') half++
   return [unanswered, itsRun < 0 ? [] : rows.slice(itsRun), rows.slice(0, half), rows]
     .filter((old) => old.some(({ key }) => sent.has(key)))
-    .map((old) => ({ kind: 'messages', old, rows: placeholdersFor(old) }))
+    .map((old) => [{ kind: 'messages', old, rows: placeholdersFor(old) }])
 }
 
 const DROPPED = '[Some messages are left out here, because the model service refused them.'

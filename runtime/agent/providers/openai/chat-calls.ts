@@ -1,7 +1,7 @@
 /** The tool calls of a Chat Completions stream. */
 import type OpenAI from 'openai'
-import type { Json, JsonObject } from '../../../../support/json.js'
 import type { ToolCallPart } from '../../../../protocol/log/models.js'
+import type { Json, JsonObject } from '../../../../support/json.js'
 import { parseArguments } from '../../context/conversation.js'
 
 type CallPiece = OpenAI.ChatCompletionChunk.Choice.Delta.ToolCall & { extra_content?: Json }
@@ -11,11 +11,8 @@ function beginsAnother(call: ToolCallPart, id: string | undefined, piece: CallPi
   if (!piece?.name) return false
   if (id && call.id && id !== call.id) return true
   const isWhole = call.arguments.trim() !== '' && parseArguments(call.arguments) !== undefined
-  return (
-    isWhole &&
-    call.name !== '' &&
-    (piece.name !== call.name || /^\s*\{/.test(piece.arguments ?? ''))
-  )
+  const startsOver = piece.name !== call.name || /^\s*\{/.test(piece.arguments ?? '')
+  return isWhole && call.name !== '' && startsOver
 }
 
 /** Puts tool calls together from pieces, which may lack an index, or share one between calls. */

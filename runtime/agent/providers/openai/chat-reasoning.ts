@@ -61,13 +61,8 @@ function addDetail(details: JsonObject[], piece: JsonObject): void {
   const last = details.at(-1)
   const field = piece.type === 'reasoning.summary' ? 'summary' : 'text'
   const isText = piece.type === `reasoning.${field}`
-  if (
-    !last ||
-    !isText ||
-    last.type !== piece.type ||
-    last.index !== piece.index ||
-    last.signature
-  ) {
+  const isSameBlock = last && last.type === piece.type && last.index === piece.index
+  if (!isText || !isSameBlock || last.signature) {
     details.push({ ...piece })
     return
   }
