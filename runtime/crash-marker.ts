@@ -35,8 +35,8 @@ export function watchCrashes(
 
 /**
  * A file that exists while the server runs, so one that is found at the start means a crash. After
- * a crash it names the wake whose code is on the stack at each moment. A wake that kills the process
- * is thus caught in the act, and one that merely awaits something when the process dies is not.
+ * a crash it names the wake whose code is on the stack at each moment. So a wake that kills the
+ * process is blamed, and one that merely awaits something when the process dies is not.
  */
 class CrashMarker implements CrashWatch {
   readonly culprit?: Suspect

@@ -5,7 +5,8 @@ import type { Appends } from '../log/appends.js'
 import type { Row, StreamEvent } from '../log/events.js'
 import type { View } from '../log/view.js'
 import type { Cause } from '../log/wakes.js'
-import type { Checkpoint, Child, Commit, Effect, Ending, Result, Turn } from './commits.js'
+import type { Checkpoint, Child, Commit, Effect, Ending, Result } from './commits.js'
+import type { Rebased } from './updaters.js'
 
 /** One wake, with all that is needed to run it or to continue it. */
 export interface Claim {
@@ -45,7 +46,7 @@ export interface StreamSnapshot {
 /** An entity that a tag query has found. */
 export type Member = { key: string; url: string; type: string; status: EntityStatus; tags: Tags }
 
-/** A handler's line to the engine, for one wake. */
+/** A handler's interface to the engine, for one execution. */
 export interface Session {
   readonly claim: Claim
   /** The stream as of the wake's start. The journal folds it forward. */
@@ -68,7 +69,7 @@ export interface Session {
   readStream(path: string, offset: string): Promise<Appends>
   /** Throws unless the child's type exists and accepts its arguments and its first message. Gives the message's type. */
   checkChild(child: Child): Promise<string | undefined>
-  /** Paths to look at before the handler is called. What is added stays for the wake's next call. */
+  /** Streams to read before the handler is called. Those added are kept for its next execution. */
   readonly preload: Set<string>
 }
 
@@ -76,17 +77,25 @@ export interface Session {
 export interface EngineSession extends Session {
   /** Resolves once all that the claim and the view rest on is durable. */
   durable(): Promise<void>
-  bookTurn(sharedIds: string[], holder: string, milliseconds: number): Promise<Turn>
+  commit(commit: Commit, remote?: RemoteUpdaters): Promise<number>
+  finish(effects: Effect[], ending: Ending, remote?: RemoteUpdaters): Promise<void>
 }
 
-/** A handler at work, as the engine holds it. */
+/** The updaters of a commit that was made in a worker. */
+export interface RemoteUpdaters {
+  rerun(rows: Row[]): Promise<Rebased[]>
+  /** The worker's lease time. No reservation for it is longer. */
+  leaseMs: number
+}
+
+/** One call of a handler, as the engine controls it. */
 export interface Execution {
-  /** Resolves when the wake has ended or the handler has been let go. */
+  /** Resolves when the wake has ended or the handler has been abandoned or drained. */
   readonly done: Promise<void>
   settle(key: string, result: Result): void
-  /** Lets the handler go at once. With a reason, its signal fires. */
+  /** Drops the handler at once. With a reason, its signal fires. */
   abandon(reason?: Error): void
-  /** Lets the handler go as soon as that would cut no step off. */
+  /** Drops the handler as soon as no step is running. */
   drain(): void
 }
 

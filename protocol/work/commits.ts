@@ -58,18 +58,16 @@ export interface Child {
 export interface SharedWrite extends Omit<Change, 'operation'> {
   kind: 'shared'
   id: string
-  /** The key must be free. */
+  /** True for an insert, whose key must be free. */
   claims?: boolean
-  /** Makes the row from the one that is current when it commits, so that no update is lost. */
-  redo?: (current: Row) => Row
-  /** The row that `redo` made `value` from. */
+  /** For an update, the row that `value` was made from. The commit conflicts if that has changed. */
   base?: Row
-  /** The holder of the turn that it is written in, if one was booked. */
-  holder?: string
+  /** The updater, to make `value` from another row. It never crosses a wire or runs in the writer. */
+  redo?: (current: Row) => Row
 }
 
 /** A time in which nobody but its holder writes to some shared state. */
-export interface Turn {
+export interface Reservation {
   holder: string
   from: number
   until: number

@@ -1,4 +1,4 @@
-/** Calls in both directions over one ordered line of text frames. */
+/** RPC in both directions over one ordered connection of text frames, such as a WebSocket. */
 import { deferred, type Deferred } from '../../support/deferred.js'
 import { fromFailure, quote, toFailure, WakelogError, type Failure } from '../errors.js'
 import { isObject } from '../../support/json.js'
@@ -8,7 +8,7 @@ type Methods<Given> = { [Name in keyof Given]: (input: never) => unknown }
 type Input<Method> = Method extends (input: infer Value) => unknown ? Value : never
 type Output<Method> = Method extends (input: never) => infer Value ? Awaited<Value> : never
 
-/** A call with no `id` gets no reply. An empty message only shows that its sender is alive. */
+/** A call with no `id` gets no reply. An empty message is a heartbeat. */
 interface Message {
   id?: number
   call?: string

@@ -6,13 +6,14 @@ import type { Limits } from '../limits.js'
 import type { Snapshot } from '../log/view.js'
 import type { Claim, StreamSnapshot, Session } from './claims.js'
 import type { Commit, Effect, Ending, Result } from './commits.js'
+import type { Rebased } from './updaters.js'
 
 export const WORKERS_ROUTE = '/v1/workers'
 
 /** Goes up when a worker and a server of different releases could misread each other. */
 export const WORKER_PROTOCOL = 1
 
-/** Each side shows this many signs of life in a lease. */
+/** Each side sends this many heartbeats in one lease time. */
 export const BEATS_PER_LEASE = 4
 
 /** A type, with all that a server must know of it. */
@@ -49,7 +50,7 @@ export interface Welcome {
 }
 
 /** The body of a webhook. It carries no work: it asks the worker to connect. */
-export interface Prompt {
+export interface WebhookBody {
   type: 'wakes.waiting'
   timestamp: string
   data: { entityType: string }
@@ -71,7 +72,7 @@ export const plainReads = [
 ] as const satisfies (keyof Session)[]
 export type PlainRead = (typeof plainReads)[number]
 
-/** `wake` numbers the calls of handlers on one connection. */
+/** `wake` numbers the executions on one connection. */
 type For<Fields = unknown> = { wake: number } & Fields
 
 /** `number` counts a wake's commits, and `trace` is the span that makes this one. */
@@ -96,13 +97,13 @@ export interface ServerMethods {
 }
 
 export interface WorkerMethods {
-  /** Replies when the wake has ended or its handler has been let go. */
+  /** Replies when the wake has ended or its handler has been dropped. */
   run(input: For<{ claim: Claim; preload: string[] }>): Promise<{ preload: string[] }>
   settle(input: For<{ key: string; result: Result }>): void
   abandon(input: For<{ reason?: Failure }>): void
   drain(input: For): void
   /** Runs a commit's updaters again, each on the row at its place. Gives their rows, in order. */
-  redo(input: For<{ number: number; rows: Row[] }>): { base: Row; value: Row }[]
+  redo(input: For<{ number: number; rows: Row[] }>): Rebased[]
 }
 
 export function longestMessage({ valueBytes }: Limits): number {

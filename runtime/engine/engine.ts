@@ -4,23 +4,28 @@ import type { FileStore } from '../../protocol/api/files.js'
 import type { Limits } from '../../protocol/limits.js'
 import type { Logger } from '../../support/logger.js'
 import type { Handlers } from '../../protocol/work/claims.js'
-import { CONDENSED } from '../store/records.js'
+import { CONDENSED, type EntityRecord } from '../store/records.js'
 import type { Store, Writes } from '../store/store.js'
-import { Catalog } from './write/catalog.js'
-import { Commands } from './operations/commands.js'
-import { blameCrash } from './operations/lifecycle/control.js'
+import { ClusterWatcher } from './cluster/watcher.js'
+import { backoffAfter } from './dispatch/backoff.js'
 import type { CrashWatch } from './dispatch/crash-watch.js'
-import type { Notice } from './write/draft.js'
+import { InlineDispatch } from './dispatch/inline.js'
+import type { Monitor } from './dispatch/monitor.js'
+import { Scheduler } from './dispatch/scheduler.js'
+import type { ReadDeps } from './dispatch/session-reads.js'
+import { SharedCommits } from './dispatch/shared-commits.js'
+import { Slots } from './dispatch/slots.js'
+import { Timers } from './dispatch/timers.js'
+import { Commands } from './operations/commands.js'
+import type { OperationDeps } from './operations/deps.js'
 import { followUp } from './operations/follow-up.js'
+import { blameCrash } from './operations/lifecycle/control.js'
 import { Lists } from './read/lists.js'
 import { Live } from './read/live.js'
-import type { Monitor } from './dispatch/monitor.js'
-import { ClusterWatcher } from './cluster/watcher.js'
 import { Queries } from './read/queries.js'
-import { Scheduler } from './dispatch/scheduler.js'
-import { pauseAfter, type SessionParts } from './dispatch/session.js'
-import { Timers } from './dispatch/timers.js'
 import { Views } from './read/views.js'
+import { Catalog } from './write/catalog.js'
+import type { Notice } from './write/draft.js'
 import { Writer } from './write/writer.js'
 
 export interface EngineOptions {
@@ -32,12 +37,11 @@ export interface EngineOptions {
   crashWatch: CrashWatch
   files?: FileStore
   monitor?: Monitor
-  hooks: SessionParts['hooks']
-  /** Reads a general stream for a handler. */
-  readStream: SessionParts['readStream']
+  hooks: OperationDeps['hooks']
+  readStream: ReadDeps['readStream']
 }
 
-/** Joins the parts: commands go to the writer, and what it makes durable sets the rest going. */
+/** Wires the engine up: commands go to the writer, and what it makes durable starts the rest. */
 export class Engine {
   readonly commands: Commands
   readonly queries: Queries
@@ -45,6 +49,8 @@ export class Engine {
   readonly catalog: Catalog
   readonly writer: Writer
   readonly #views: Views
+  readonly #inline: InlineDispatch
+  readonly #slots: Slots
   readonly #scheduler: Scheduler
   readonly #timers: Timers
   readonly #live = new Live()
@@ -55,39 +61,52 @@ export class Engine {
   #stopped = false
 
   constructor(private readonly options: EngineOptions) {
-    const { store, handlers, limits, clock, crashWatch } = options
-    const views = new Views(store, limits)
-    const writer = new Writer(store, clock, {
-      followUp: (draft) => followUp(draft, parts),
+    const {
+      store,
+      handlers,
+      limits,
+      clock,
+      logger,
+      crashWatch,
+      monitor,
+      hooks,
+      files,
+      readStream,
+    } = options
+    const live = this.#live
+    const views = (this.#views = new Views(store, limits))
+    const writer = (this.writer = new Writer(store, clock, {
+      followUp: (draft) => followUp(draft, operations),
       detach: (work) => crashWatch.detach(work),
       durable: (writes, notices) => this.#onDurable(writes, notices),
-      transacted: (milliseconds, failed) => options.monitor?.transacted(milliseconds, failed),
+      transacted: (milliseconds, failed) => monitor?.transacted(milliseconds, failed),
       failed: (error) => this.#onFailed(error),
-    })
-    this.queries = new Queries(store, this.#live, views, handlers, limits)
-    const parts: EngineOptions & SessionParts = {
-      ...options,
-      writer,
-      views,
-      dispatchInline: (entity) => void (crashWatch.wary || this.#scheduler.wake(entity)),
-    }
-    this.writer = writer
-    this.#views = views
-    this.#scheduler = new Scheduler({
-      ...parts,
+    }))
+    const wake = (entity: EntityRecord) => this.#scheduler.wake(entity)
+    const inline = (this.#inline = new InlineDispatch({ writer, views, clock, crashWatch, wake }))
+    const dispatchInline = (entity: EntityRecord) => inline.start(entity)
+    const operations: OperationDeps = { limits, handlers, views, hooks, dispatchInline }
+    const reads = { store, views, handlers, logger, files, readStream }
+
+    this.#slots = new Slots(limits.handlers, handlers)
+    const scheduler = (this.#scheduler = new Scheduler({
+      handlers,
+      inline,
+      clock,
+      logger,
+      crashWatch,
+      slots: this.#slots,
+      lingerMs: limits.lingerMs,
+      session: { reads, writer, operations, monitor, sharedCommits: new SharedCommits(clock) },
       leases: () => this.#cluster,
-      lookAgain: () => this.#recoverSoon(),
-    })
-    this.#timers = new Timers(parts)
+      recoverSoon: () => this.#recoverSoon(),
+    }))
+    const timers = (this.#timers = new Timers({ store, writer, clock, logger }, operations))
+    const join = store.join?.bind(store)
     this.#cluster =
-      store.join &&
-      new ClusterWatcher(store.join.bind(store), {
-        ...parts,
-        scheduler: this.#scheduler,
-        timers: this.#timers,
-        live: this.#live,
-      })
-    this.commands = new Commands(writer, parts)
+      join && new ClusterWatcher(join, { store, writer, scheduler, timers, live, logger })
+    this.commands = new Commands(writer, operations)
+    this.queries = new Queries(store, live, views, handlers, limits)
     this.catalog = new Catalog(store, writer)
     this.lists = new Lists(store, this.#live, (entity) => this.queries.describe(entity), limits)
   }
@@ -115,11 +134,11 @@ export class Engine {
 
   /** Looks for work again, because this node can now run a type that it could not. */
   takeUp(): void {
-    this.#scheduler.admit()
+    this.#slots.admit()
     if (!this.#stopped) this.#recover(true).catch(() => this.#recoverSoon())
   }
 
-  /** Takes up whatever the store says is unfinished. Idle and waiting entities are not read. */
+  /** Starts the work that the store shows as unfinished. Idle and waiting entities are not read. */
   async #recover(eager = false): Promise<void> {
     if (this.#cluster) await this.#cluster.findWork({ eager })
     else for (const entity of await this.options.store.runnable()) this.#scheduler.wake(entity)
@@ -151,11 +170,9 @@ export class Engine {
     }
   }
 
-  /** Whatever was built on the lost transaction is dropped, and the store is the truth again. */
   #onFailed(error: WakelogError): void {
     this.options.logger.error({ code: error.code }, error.message)
-    this.#views.clear()
-    this.#scheduler.dropUnfounded()
+    this.#inline.onBatchFailed()
     this.#live.markDirty()
     this.#recoverSoon()
   }
@@ -163,13 +180,13 @@ export class Engine {
   #recoverSoon(): void {
     if (this.#stopped || this.#cancelRecovery) return
     const { clock } = this.options
-    this.#cancelRecovery = clock.at(clock.now() + pauseAfter(++this.#failures), () => {
+    this.#cancelRecovery = clock.at(clock.now() + backoffAfter(++this.#failures), () => {
       this.#cancelRecovery = undefined
       Promise.all([this.#recover(), this.#catchUp()]).catch(() => this.#recoverSoon())
     })
   }
 
-  /** A failed write may be on disk, with a cancel that nobody was told of. A cluster polls for that. */
+  /** A failed write may be on disk, with a cancel whose notice was lost. A cluster polls for that. */
   async #catchUp(): Promise<void> {
     if (this.#cluster) return
     for (const id of [...this.#scheduler.streams()]) {

@@ -29,8 +29,8 @@ export const sabotages = {
   },
   'early-reply': {
     file: 'runtime/engine/write/writer.ts',
-    text: 'if (awaitsDisk) held.push({ settle: resolve, outcome: value, reject })',
-    by: 'if (awaitsDisk) resolve(value as never)',
+    text: 'if (awaitsDisk && !this.#awaitsRetry)',
+    by: 'if (false)',
     rules: /^G1:/,
   },
   'stolen-lease': {
@@ -41,8 +41,8 @@ export const sabotages = {
   },
   'kept-handler': {
     file: 'runtime/engine/dispatch/activation.ts',
-    text: 'limits.lingerMs',
-    by: '1e9',
+    text: '+ lingerMs',
+    by: '+ 1e9',
     rules: /^(G6|progress)/,
   },
   'open-run': {
@@ -59,7 +59,7 @@ export const sabotages = {
   },
   'lost-update': {
     file: 'runtime/engine/operations/shared.ts',
-    text: 'redo && current ?',
+    text: 'isStale ?',
     by: 'false ?',
     rules: /^G9/,
   },

@@ -1,4 +1,4 @@
-/** Renews this node's lease, and knows who else is there. */
+/** Renews this node's lease, and keeps the list of live nodes. */
 import { sleep, systemClock } from '../../../support/clock.js'
 import { messageOf } from '../../../protocol/errors.js'
 import type { Logger } from '../../../support/logger.js'
@@ -25,7 +25,7 @@ export class Heartbeat {
     this.nodes = [membership.node]
   }
 
-  /** While the database is away every lease runs out, and that is no sign of anybody's death. */
+  /** Whether an expired lease means a dead node. It does not just after a database outage. */
   get isSteady(): boolean {
     const now = performance.now()
     return now >= this.#steadyFrom && now - this.#renewedAt < this.membership.leaseMs / 2
@@ -36,7 +36,7 @@ export class Heartbeat {
     this.#beating = this.#beat()
   }
 
-  /** A renewal that was still on its way would bring back a lease that has been given up. */
+  /** Waits for renewals in flight, which would otherwise bring back a released lease. */
   async stopped(): Promise<void> {
     await Promise.allSettled([this.#beating, ...this.#renewals])
   }

@@ -1,4 +1,4 @@
-/** This node's part in a cluster: finding work, and hearing what the others have written. */
+/** This node's part in a cluster: finding work, and learning what other nodes have written. */
 import { sleep, systemClock } from '../../../support/clock.js'
 import type { Logger } from '../../../support/logger.js'
 import type { TypeRef } from '../../../protocol/work/claims.js'
@@ -12,7 +12,7 @@ import type { Scheduler } from '../dispatch/scheduler.js'
 import type { Timers } from '../dispatch/timers.js'
 import type { Writer } from '../write/writer.js'
 
-interface PeerParts {
+interface WatcherDeps {
   store: Reader
   writer: Writer
   scheduler: Scheduler
@@ -26,7 +26,7 @@ const POLL_MS = 250
 const POLL_SHARE = 0.2
 const LONGEST_POLL_MS = 1000
 
-/** Polling is the truth. A hint only says where to look sooner. */
+/** Polling alone is correct. A hint from another node, which may be lost, only cuts the delay. */
 export class ClusterWatcher implements Leases {
   readonly node: string
   readonly #membership: Membership
@@ -34,22 +34,22 @@ export class ClusterWatcher implements Leases {
   readonly #stopping = new AbortController()
   #polling?: Promise<void>
   #lapsed = new Set<string>()
-  /** The entities that the last poll left to other nodes. */
-  #left = new Set<number>()
-  /** The record of each stream that somebody listens to, as it was when it was last looked at. */
+  /** The unowned entities of the last poll. Those still unowned at the next are taken by any node. */
+  #unowned = new Set<number>()
+  /** The record of each observed stream, as JSON, when it was last read. */
   readonly #seen = new Map<number, string>()
   #revision = 0
-  readonly #untold = new Map<Hint['kind'], Set<number>>()
-  #telling?: Promise<void>
+  readonly #pendingHints = new Map<Hint['kind'], Set<number>>()
+  #sending?: Promise<void>
 
   constructor(
     join: NonNullable<Store['join']>,
-    private readonly parts: PeerParts,
+    private readonly deps: WatcherDeps,
   ) {
-    // What a hint fails to do, the next poll does.
-    this.#membership = join((hint) => void this.#hear(hint).catch(() => {}))
+    // If acting on a hint fails, the next poll does the same work.
+    this.#membership = join((hint) => void this.#onHint(hint).catch(() => {}))
     this.node = this.#membership.node
-    this.#heartbeat = new Heartbeat(this.#membership, parts.logger, this.#stopping.signal)
+    this.#heartbeat = new Heartbeat(this.#membership, deps.logger, this.#stopping.signal)
   }
 
   get hasJoined(): boolean {
@@ -66,37 +66,37 @@ export class ClusterWatcher implements Leases {
 
   async start(): Promise<void> {
     await this.#heartbeat.start()
-    this.#tell('nodes', [])
+    this.#hint('nodes', [])
     this.#polling = this.#keepPolling()
   }
 
   /** Gives up the lease, so that the others go on with this node's work at once. */
   async stop(): Promise<void> {
     this.#stopping.abort()
-    await Promise.all([this.#polling, this.#telling, this.#heartbeat.stopped()])
+    await Promise.all([this.#polling, this.#sending, this.#heartbeat.stopped()])
     try {
       await this.#membership.leave()
       await this.#membership.tell({ kind: 'nodes', streams: [] })
     } catch {
-      this.parts.logger.warn({}, 'The lease could not be given up. It will run out by itself.')
+      this.deps.logger.warn({}, 'The lease could not be given up. It will run out by itself.')
     }
   }
 
-  /** Passes on what this node has made durable, and starts the work that falls to it. */
+  /** Tells other nodes what this one has made durable, and starts its own share of the work. */
   announce({ streams, rows, erased }: Writes): void {
     const written = [...streams.map(({ record }) => record.id), ...rows.map((row) => row.stream)]
-    this.#tell('changed', [...written, ...erased])
+    this.#hint('changed', [...written, ...erased])
 
     for (const { record } of streams) {
       if (record.kind !== 'entity' || record.status !== 'running') continue
       const { id, owner } = record
-      const isHere = owner === this.node || this.parts.scheduler.has(id)
+      const isHere = owner === this.node || this.deps.scheduler.has(id)
       if (isHere || (owner === undefined && this.#isHome(id))) this.#takeOrOffer(record)
-      else if (owner === undefined) this.#tell('ready', [id])
+      else if (owner === undefined) this.#hint('ready', [id])
     }
   }
 
-  /** Takes up what no living node runs. Unless `eager`, each entity's home has one poll's start. */
+  /** Starts the work that no live node owns. Unless `eager`, an entity's home node gets one poll's lead. */
   async findWork({ eager }: { eager: boolean }): Promise<void> {
     const found = await this.#membership.unheld()
     const isFree = ({ owner, expired }: Unheld) =>
@@ -104,14 +104,15 @@ export class ClusterWatcher implements Leases {
     const free = found.filter((each) => each.owner !== this.node && isFree(each))
     this.#noteLapsed(new Set(free.flatMap(({ owner }) => owner ?? [])))
 
-    const left = new Set<number>()
+    const unowned = new Set<number>()
     for (const each of free) {
-      if (eager || this.#isHome(each.id) || this.#left.has(each.id)) this.parts.scheduler.wake(each)
-      left.add(each.id)
+      if (eager || this.#isHome(each.id) || this.#unowned.has(each.id))
+        this.deps.scheduler.wake(each)
+      unowned.add(each.id)
     }
-    this.#left = left
+    this.#unowned = unowned
 
-    const { scheduler, writer } = this.parts
+    const { scheduler, writer } = this.deps
     for (const each of found) {
       if (each.owner !== this.node || scheduler.has(each.id) || scheduler.wake(each)) continue
       await writer.commit(async (draft) => {
@@ -124,7 +125,7 @@ export class ClusterWatcher implements Leases {
   #noteLapsed(lapsed: Set<string>): void {
     for (const node of lapsed) {
       if (!this.#lapsed.has(node))
-        this.parts.logger.info({ node }, 'Taking over from a node that has gone.')
+        this.deps.logger.info({ node }, 'Taking over from a node that has gone.')
     }
     this.#lapsed = lapsed
   }
@@ -139,17 +140,17 @@ export class ClusterWatcher implements Leases {
       )
       if (signal.aborted) return
       const startedAt = performance.now()
-      // The heartbeat reports a database that is away.
+      // The heartbeat reports a database that is down.
       await this.#poll().catch(() => {})
       took = performance.now() - startedAt
     }
   }
 
   async #poll(): Promise<void> {
-    const { store, scheduler, timers, live } = this.parts
+    const { store, scheduler, timers, live } = this.deps
     const listened = live.streams()
     for (const id of this.#seen.keys()) if (!listened.has(id)) this.#seen.delete(id)
-    await this.#look([...new Set([...listened, ...scheduler.streams()])])
+    await this.#refresh([...new Set([...listened, ...scheduler.streams()])])
     await this.findWork({ eager: false })
 
     const [soonest] = await store.timers(1)
@@ -161,8 +162,8 @@ export class ClusterWatcher implements Leases {
     this.#revision = latest
   }
 
-  async #hear({ kind, streams }: Hint): Promise<void> {
-    const { scheduler, live } = this.parts
+  async #onHint({ kind, streams }: Hint): Promise<void> {
+    const { scheduler, live } = this.deps
     if (this.#stopping.signal.aborted) return
     if (kind === 'nodes') {
       await this.#heartbeat.renew()
@@ -170,7 +171,7 @@ export class ClusterWatcher implements Leases {
     }
     if (kind === 'changed') {
       live.stirLists()
-      return this.#look(streams.filter((id) => scheduler.has(id) || live.has(id)))
+      return this.#refresh(streams.filter((id) => scheduler.has(id) || live.has(id)))
     }
 
     const ids = streams.filter((id) => kind === 'offered' || this.#isHome(id))
@@ -182,8 +183,8 @@ export class ClusterWatcher implements Leases {
   }
 
   /** Tells the handlers and the observers of these streams what has happened elsewhere. */
-  async #look(ids: number[]): Promise<void> {
-    const { scheduler, live } = this.parts
+  async #refresh(ids: number[]): Promise<void> {
+    const { scheduler, live } = this.deps
     const records = await this.#read(ids)
     for (const id of ids) {
       const record = records.get(id)
@@ -200,33 +201,33 @@ export class ClusterWatcher implements Leases {
     return ids.length > 0 ? this.#membership.streams(ids) : new Map()
   }
 
-  /** Each entity has a node that is asked first, which spreads the work and keeps caches warm. */
+  /** Each entity has a home node that is asked first, which spreads the work and keeps caches warm. */
   #isHome(id: number): boolean {
     const { nodes } = this.#heartbeat
     return nodes[id % nodes.length] === this.node
   }
 
-  /** Only some other node may have a worker for the type. */
+  /** If this node cannot run the type, another may have a worker for it. */
   #takeOrOffer(entity: EntityRecord): void {
-    if (!this.parts.scheduler.wake(entity)) this.#tell('offered', [entity.id])
+    if (!this.deps.scheduler.wake(entity)) this.#hint('offered', [entity.id])
   }
 
-  /** Hints that come up while one is on its way go together with the next. */
-  #tell(kind: Hint['kind'], streams: number[]): void {
+  /** Hints that arise while one is being sent are merged into the next. */
+  #hint(kind: Hint['kind'], streams: number[]): void {
     if (this.#heartbeat.nodes.length === 1 || this.#stopping.signal.aborted) return
     if (streams.length === 0 && kind !== 'nodes') return
-    const untold = this.#untold.get(kind) ?? new Set()
-    for (const id of streams) untold.add(id)
-    this.#untold.set(kind, untold)
-    this.#telling ??= this.#tellAll()
+    const pending = this.#pendingHints.get(kind) ?? new Set()
+    for (const id of streams) pending.add(id)
+    this.#pendingHints.set(kind, pending)
+    this.#sending ??= this.#sendPending()
   }
 
-  async #tellAll(): Promise<void> {
+  async #sendPending(): Promise<void> {
     await Promise.resolve()
-    for (const [kind, streams] of this.#untold) {
-      this.#untold.delete(kind)
+    for (const [kind, streams] of this.#pendingHints) {
+      this.#pendingHints.delete(kind)
       await this.#membership.tell({ kind, streams: [...streams] }).catch(() => {})
     }
-    this.#telling = undefined
+    this.#sending = undefined
   }
 }

@@ -1,29 +1,32 @@
-import { sleep, systemClock } from '../../../support/clock.js'
+import { sleep, systemClock, type Clock } from '../../../support/clock.js'
 import type { Logger } from '../../../support/logger.js'
 import type { Execution, Handlers, TypeRef } from '../../../protocol/work/claims.js'
 import type { StreamRecord } from '../../store/records.js'
 import { claimWake, type Claimed } from '../operations/mailbox/claims.js'
-import type { CrashWatch } from './crash-watch.js'
-import type { Notice } from '../write/draft.js'
 import type { Leases } from '../operations/mailbox/leases.js'
-import { LocalSession, pauseAfter, type SessionParts } from './session.js'
+import type { Notice } from '../write/draft.js'
+import { backoffAfter } from './backoff.js'
+import type { CrashWatch } from './crash-watch.js'
+import type { InlineDispatch, Speculation } from './inline.js'
+import { LocalSession, type SessionDeps } from './session.js'
 import type { Slots } from './slots.js'
-import type { Batch } from '../write/writer.js'
 
-export interface ActivationParts extends SessionParts {
-  handlers: Handlers
+export interface ActivationDeps {
+  handlers: Pick<Handlers, 'has' | 'want' | 'concurrency' | 'run'>
+  inline: InlineDispatch
   slots: Slots
+  clock: Clock
   logger: Logger
-  crashWatch: CrashWatch
+  crashWatch: Pick<CrashWatch, 'watch'>
+  lingerMs: number
   /** Gives nothing on a single node. */
-  leases(): Leases | undefined
-  /** Has the engine look for work, after a pause that spares a failing store. */
-  lookAgain(): void
-  /** Fires when the engine begins to shut down. */
-  stopping: AbortSignal
+  leases: () => Leases | undefined
+  session: SessionDeps
+  /** Scans the store for work, after a backoff that spares a failing store. */
+  recoverSoon(): void
 }
 
-/** How soon to look again for a place, when a type is at its bound across the cluster. */
+/** How soon to claim again when a type is at its concurrency limit across the cluster. */
 const FULL_PAUSE_MS = 50
 
 /**
@@ -34,7 +37,8 @@ export class Activation {
   /** The mailbox may hold work that this activation has not seen. */
   #dirty = true
   #hasSlot = false
-  #lastBatch?: Batch
+  /** That of the latest claim. */
+  #speculation?: Speculation
   readonly #preload = new Set<string>()
   #current?: { session: LocalSession; execution: Execution }
   /** Notices that came when the handler could not take them. */
@@ -45,7 +49,9 @@ export class Activation {
   constructor(
     private readonly stream: number,
     private readonly type: TypeRef,
-    private readonly parts: ActivationParts,
+    /** Fires when the engine begins to shut down. */
+    private readonly stopping: AbortSignal,
+    private readonly deps: ActivationDeps,
   ) {}
 
   /** True unless the handler is only waiting. */
@@ -53,9 +59,10 @@ export class Activation {
     return !this.#stopLingering
   }
 
-  /** `onEnd` is called in the same tick as the last look at the mailbox. */
+  /** `onEnd` is called in the same tick as the last check for work, so no wake-up is lost. */
   async run(onEnd: () => void): Promise<void> {
-    const { clock, logger, stopping, handlers } = this.parts
+    const { stopping } = this
+    const { clock, logger, handlers } = this.deps
     let failures = 0
     while (this.#dirty && !stopping.aborted) {
       // A worker may have gone since the last wake.
@@ -70,7 +77,7 @@ export class Activation {
         if (stopping.aborted) break
         logger.error({ err: error, stream: this.stream }, 'A wake could not be run. Trying again.')
         this.#dirty = true
-        await sleep(clock, pauseAfter(++failures), stopping)
+        await sleep(clock, backoffAfter(++failures), stopping)
       }
     }
     onEnd()
@@ -90,47 +97,40 @@ export class Activation {
     this.#current?.session.compare(record)
   }
 
-  /** After a failed write: a handler that began on what was lost must not go on. */
-  dropIfUnfounded(): void {
-    if (this.#current?.session.unfounded) this.abandon()
-  }
-
   drain(): void {
     this.#current?.execution.drain()
   }
 
   abandon(reason?: Error): void {
-    this.#current?.session.close()
+    this.#current?.session.speculation.close()
     this.#current?.execution.abandon(reason)
   }
 
   async #runWake(): Promise<void> {
-    const { slots, writer, stopping, handlers } = this.parts
-    const bound = handlers.concurrency(this.type)
+    const { slots, inline, handlers, leases } = this.deps
+    const limit = handlers.concurrency(this.type)
     await slots.acquire(this.type)
     this.#hasSlot = true
+    const previous = this.#speculation
+    const speculation = (this.#speculation = inline.speculate(this.stream))
     try {
-      if (stopping.aborted) return
-      const { value: claimed, batch } = await writer.apply(
-        async (draft) => {
-          // The claim takes in everything that has happened up to here.
-          this.#dirty = false
-          this.#notices = []
-          const hasFailed = this.#lastBatch?.failure
-          this.#lastBatch = undefined
-          // The look that the failure itself set off may be over, and this claim has used up its stir.
-          if (hasFailed) return void this.parts.lookAgain()
-          return claimWake(draft, this.stream, this.parts.leases(), bound)
-        },
-        { stream: this.stream },
-      )
+      if (this.stopping.aborted) return
+      const claimed = await speculation.claim(async (draft) => {
+        // The claim sees everything that has happened up to here.
+        this.#dirty = false
+        this.#notices = []
+        // The last transaction failed. Recovery may already have passed this entity, so scan again.
+        if (previous?.endingFailed) return void this.deps.recoverSoon()
+        return claimWake(draft, this.stream, leases(), limit)
+      })
       if (claimed === 'full') {
         this.#dirty = true
-        await sleep(systemClock, FULL_PAUSE_MS, stopping)
+        await sleep(systemClock, FULL_PAUSE_MS, this.stopping)
       } else if (claimed) {
-        await this.#execute(claimed, batch)
+        await this.#execute(claimed, speculation)
       }
     } finally {
+      speculation.close()
       this.#current = undefined
       this.#stopLingering?.()
       this.#stopLingering = undefined
@@ -138,46 +138,37 @@ export class Activation {
     }
   }
 
-  async #execute(claimed: Claimed, origin: Batch): Promise<void> {
-    const { views, writer, handlers, stopping, crashWatch } = this.parts
-    const view = await writer.holdFor(views.take(this.stream, claimed.ticket.start, claimed.tail))
-    if (origin.failure || stopping.aborted) return
+  async #execute(claimed: Claimed, speculation: Speculation): Promise<void> {
+    const { handlers, crashWatch, session: deps } = this.deps
+    const view = await speculation.loadView(claimed)
+    if (speculation.failed || this.stopping.aborted) return
 
-    const session = new LocalSession(
-      claimed,
-      origin,
-      view,
-      this.#preload,
-      this.parts,
-      async (parked) => {
-        if (parked && this.#notices.length === 0) this.#linger()
-        else if (this.#stopLingering) await this.#resume()
-      },
-    )
+    const onCommitted = async (parked: boolean) => {
+      if (parked && this.#notices.length === 0) this.#linger()
+      else if (this.#stopLingering) await this.#resume()
+    }
+    const session = new LocalSession(claimed, view, speculation, this.#preload, deps, onCommitted)
     const { stream, wakeId } = claimed.ticket
     const startedAt = performance.now()
     const execution = crashWatch.watch({ stream, wakeId }, () => handlers.run(session))
     this.#current = { session, execution }
+    speculation.track(this)
     this.#passNotices()
 
-    try {
-      await execution.done
-    } finally {
-      session.close()
-    }
-    this.parts.monitor?.handled(claimed.claim, performance.now() - startedAt, session.ended?.ending)
-    this.#lastBatch = session.ended?.batch
-    if (!session.unfounded) this.#dirty ||= session.ended?.more ?? true
+    await execution.done
+    deps.monitor?.handled(claimed.claim, performance.now() - startedAt, session.ended?.ending)
+    // After a failed batch, it is recovery that starts the entity again.
+    if (!speculation.failed) this.#dirty ||= session.ended?.more ?? true
   }
 
   /** A waiting handler gives up its slot at once, and its memory a little later. */
   #linger(): void {
-    const { clock, limits, handlers } = this.parts
-    // Only a claim counts the entities of a type that run on the other nodes.
-    if (this.parts.leases() && handlers.concurrency(this.type) < Infinity) return this.drain()
+    const { clock, lingerMs, handlers, leases } = this.deps
+    // Only a claim enforces a type's limit across the cluster, so going on takes a new one.
+    if (leases() && handlers.concurrency(this.type) < Infinity) return this.drain()
     this.#releaseSlot()
     this.#stopLingering?.()
-    this.#stopLingering = clock.at(clock.now() + limits.lingerMs, () => this.drain())
+    this.#stopLingering = clock.at(clock.now() + lingerMs, () => this.drain())
   }
 
   async #resume(): Promise<void> {
@@ -185,8 +176,8 @@ export class Activation {
     this.#stopLingering?.()
     this.#stopLingering = undefined
 
-    await this.parts.slots.acquire(this.type)
-    if (this.#current !== current || this.#hasSlot) return this.parts.slots.release(this.type)
+    await this.deps.slots.acquire(this.type)
+    if (this.#current !== current || this.#hasSlot) return this.deps.slots.release(this.type)
     this.#hasSlot = true
     this.#passNotices()
   }
@@ -202,7 +193,7 @@ export class Activation {
         execution.drain()
       } else if (notice.count > session.settled) {
         if (!this.#hasSlot) return true
-        // A write that was reported as failed may have settled a wait unheard. A new claim has it.
+        // A gap means that a write reported as failed has settled a wait. A new claim will see it.
         if (notice.count === session.settled + 1) session.settled++
         else execution.drain()
         execution.settle(notice.key, notice.result)
@@ -212,7 +203,7 @@ export class Activation {
   }
 
   #releaseSlot(): void {
-    if (this.#hasSlot) this.parts.slots.release(this.type)
+    if (this.#hasSlot) this.deps.slots.release(this.type)
     this.#hasSlot = false
   }
 }

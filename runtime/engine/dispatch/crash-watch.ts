@@ -4,9 +4,9 @@ export interface CrashWatch {
   readonly culprit?: Suspect
   /** True for a while after an unclean start. Each message is then stored before it is handled. */
   readonly wary: boolean
-  /** Starts a handler. While it is wary, it keeps track of when that handler's code runs. */
+  /** Starts a handler. While `wary`, it records when that handler's code is on the stack. */
   watch<Value>(suspect: Suspect, start: () => Value): Value
-  /** Runs work that is no handler's, whichever one set it off. */
+  /** Runs the engine's own work, so that it is not blamed on the handler that caused it. */
   detach<Value>(work: () => Value): Value
 }
 

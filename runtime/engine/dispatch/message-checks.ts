@@ -1,56 +1,49 @@
 /**
- * A user's schema may take its time, and the writer waits for nobody's code. So messages are
- * checked on their way to it, and carry the verdict.
+ * Checks the messages in a commit against their targets' schemas. A schema is a user's code, which
+ * must not run inside the writer, so each message carries its verdict there as `refusal`.
  */
 import type { Soon } from '../../../support/deferred.js'
 import { toFailure, type Failure } from '../../../protocol/errors.js'
 import type { Json } from '../../../support/json.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
-import type { Handlers } from '../../../protocol/work/claims.js'
+import type { Claim, Handlers } from '../../../protocol/work/claims.js'
 import type { Commit, Effect } from '../../../protocol/work/commits.js'
 
-type Checker = { workspace: string; handlers: Pick<Handlers, 'checkMessage'> }
+type Schemas = Pick<Handlers, 'checkMessage'>
+type Waits = NonNullable<Commit['waits']>
 
-async function vet<Letter extends { url: string; type?: string }>(
-  letter: Letter,
+export function checkEffects(effects: Effect[], sender: Claim, schemas: Schemas): Soon<Effect[]> {
+  if (!effects.some(({ kind }) => kind === 'send' || kind === 'schedule')) return effects
+  return Promise.all(
+    effects.map(async (effect) => {
+      if (effect.kind === 'send') return check(effect, effect.payload, sender, schemas)
+      if (effect.kind !== 'schedule' || !effect.schedule.send) return effect
+      const { schedule } = effect
+      const send = await check(effect.schedule.send, schedule.payload ?? null, sender, schemas)
+      return { ...effect, schedule: { ...schedule, send } }
+    }),
+  )
+}
+
+export function checkWaits(waits: Waits, sender: Claim, schemas: Schemas): Promise<Waits> {
+  return Promise.all(
+    waits.map(async ({ key, wait }) => ({
+      key,
+      wait: wait.for === 'reply' ? await check(wait, wait.payload, sender, schemas) : wait,
+    })),
+  )
+}
+
+async function check<Message extends { url: string; type?: string }>(
+  message: Message,
   payload: Json,
-  { workspace, handlers }: Checker,
-): Promise<Letter & { refusal?: Failure }> {
+  { workspace }: Claim,
+  schemas: Schemas,
+): Promise<Message & { refusal?: Failure }> {
   try {
-    const target = { workspace, type: parseEntityUrl(letter.url).type }
-    return { ...letter, type: await handlers.checkMessage(target, letter.type, payload) }
+    const target = { workspace, type: parseEntityUrl(message.url).type }
+    return { ...message, type: await schemas.checkMessage(target, message.type, payload) }
   } catch (error) {
-    return { ...letter, refusal: toFailure(error, 'SCHEMA_VALIDATION_FAILED') }
+    return { ...message, refusal: toFailure(error, 'SCHEMA_VALIDATION_FAILED') }
   }
-}
-
-export function vetEffects(effects: Effect[], checker: Checker): Soon<Effect[]> {
-  const hasMail = effects.some(({ kind }) => kind === 'send' || kind === 'schedule')
-  return hasMail ? vetMail(effects, checker) : effects
-}
-
-async function vetMail(effects: Effect[], checker: Checker): Promise<Effect[]> {
-  const vetted: Effect[] = []
-  for (const effect of effects) {
-    if (effect.kind === 'send') {
-      vetted.push(await vet(effect, effect.payload, checker))
-    } else if (effect.kind === 'schedule' && effect.schedule.send) {
-      const send = await vet(effect.schedule.send, effect.schedule.payload ?? null, checker)
-      vetted.push({ ...effect, schedule: { ...effect.schedule, send } })
-    } else {
-      vetted.push(effect)
-    }
-  }
-  return vetted
-}
-
-export async function vetWaits(
-  waits: Commit['waits'] = [],
-  checker: Checker,
-): Promise<Commit['waits']> {
-  const vetted = waits.map(async ({ key, wait }) => ({
-    key,
-    wait: wait.for === 'reply' ? await vet(wait, wait.payload, checker) : wait,
-  }))
-  return Promise.all(vetted)
 }

@@ -7,6 +7,6 @@ export interface Monitor {
   transacted(milliseconds: number, failed: boolean): void
   /** A commit in the middle of a wake is durable. */
   committed(claim: Claim, effects: readonly Effect[]): void
-  /** A call of a handler is over. With no ending it was let go, and its wake goes on later. */
+  /** An execution is over. With no ending it was drained or abandoned, and its wake goes on later. */
   handled(claim: Claim, milliseconds: number, ending?: Ending): void
 }

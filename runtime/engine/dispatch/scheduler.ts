@@ -2,52 +2,41 @@ import { setMaxListeners } from 'node:events'
 import { sleep } from '../../../support/clock.js'
 import type { TypeRef } from '../../../protocol/work/claims.js'
 import type { StreamRecord } from '../../store/records.js'
-import { Activation, type ActivationParts } from './activation.js'
+import { Activation, type ActivationDeps } from './activation.js'
 import type { Notice } from '../write/draft.js'
 import { shuttingDown } from '../write/writer.js'
-import { Slots } from './slots.js'
 
 /** Keeps an activation going for each entity that has work. */
 export class Scheduler {
   readonly #activations = new Map<number, { activation: Activation; done: Promise<void> }>()
   readonly #stopping = new AbortController()
-  readonly #parts: ActivationParts
 
-  constructor(parts: Omit<ActivationParts, 'slots' | 'stopping'>) {
-    const { handlers } = parts
-    const slots = new Slots(parts.limits.handlers, (type) =>
-      Math.min(handlers.concurrency(type), handlers.room?.(type) ?? Infinity),
-    )
+  constructor(private readonly deps: ActivationDeps) {
     setMaxListeners(0, this.#stopping.signal)
-    this.#parts = { ...parts, slots, stopping: this.#stopping.signal }
   }
 
-  /** Whether any handler is at work or about to be. */
+  /** Whether any handler is running or about to. */
   get busy(): boolean {
     for (const { activation } of this.#activations.values()) if (activation.busy) return true
     return false
   }
 
-  /** Says whether this node can run it. Mail for a type that is not registered stays in its mailbox. */
+  /** Starts on an entity's mailbox. Gives false if this node cannot run its type now. */
   wake({ id, workspace, type }: TypeRef & { id: number }): boolean {
     const known = this.#activations.get(id)
     known?.activation.markDirty()
     if (known) return true
     if (this.#stopping.signal.aborted) return false
     const ref = { workspace, type }
-    if (!this.#parts.handlers.has(ref)) {
-      this.#parts.handlers.want?.(ref)
+    if (!this.deps.handlers.has(ref)) {
+      this.deps.handlers.want?.(ref)
       return false
     }
 
-    const activation = new Activation(id, ref, this.#parts)
+    const activation = new Activation(id, ref, this.#stopping.signal, this.deps)
     const done = activation.run(() => this.#activations.delete(id))
     this.#activations.set(id, { activation, done })
     return true
-  }
-
-  admit(): void {
-    this.#parts.slots.admit()
   }
 
   has(stream: number): boolean {
@@ -67,10 +56,6 @@ export class Scheduler {
     this.#activations.get(notice.stream)?.activation.notify(notice)
   }
 
-  dropUnfounded(): void {
-    for (const { activation } of this.#activations.values()) activation.dropIfUnfounded()
-  }
-
   /** Starts nothing new, and gives what is in progress some time to reach a checkpoint. */
   async stop(graceMs: number): Promise<void> {
     this.#stopping.abort()
@@ -80,7 +65,7 @@ export class Scheduler {
     if (graceMs > 0) {
       for (const { activation } of running) activation.drain()
       const over = new AbortController()
-      await Promise.race([finished, sleep(this.#parts.clock, graceMs, over.signal)])
+      await Promise.race([finished, sleep(this.deps.clock, graceMs, over.signal)])
       over.abort()
     }
     for (const { activation } of running) activation.abandon(shuttingDown())

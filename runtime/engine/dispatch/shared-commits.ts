@@ -1,68 +1,83 @@
 /**
- * Commits whose updaters are in a worker. The writer never waits for one: it only compares the rows
- * that the worker started from with the current ones, and if they differ the worker is asked again.
+ * Optimistic concurrency for shared state. The writer only compares the rows that a commit's updates
+ * were made from with the current ones. On a conflict the updaters run again, outside the writer,
+ * and the commit is retried. Local updaters answer within a tick, so their retry keeps its place and
+ * wins. A worker's take a round trip, so its commits queue for a contested row.
  */
+import { sleep, type Clock } from '../../../support/clock.js'
 import { deferred } from '../../../support/deferred.js'
-import { WakelogError } from '../../../protocol/errors.js'
-import type { Row } from '../../../protocol/log/events.js'
 import { sameJson } from '../../../support/json.js'
-import type { EngineSession } from '../../../protocol/work/claims.js'
-import type { Effect, SharedWrite, Turn } from '../../../protocol/work/commits.js'
+import { hasCode } from '../../../protocol/errors.js'
+import type { Claim, RemoteUpdaters } from '../../../protocol/work/claims.js'
+import type { Effect, SharedWrite } from '../../../protocol/work/commits.js'
+import { isUpdate, rerunUpdaters } from '../../../protocol/work/updaters.js'
+import { reserveShared } from '../operations/shared.js'
+import { Conflict } from '../write/writer.js'
+import type { Speculation } from './inline.js'
 
-export interface Updater {
-  session: Pick<EngineSession, 'claim' | 'bookTurn'>
-  redo(rows: Row[]): Promise<{ base: Row; value: Row }[]>
-}
-
-/** A commit that has lost this often at the head of its queue books a turn. */
-const LOSSES_BEFORE_TURN = 2
-const SHORTEST_TURN_MS = 250
+/** A commit that has met this many conflicts reserves the shared state, so it cannot starve. */
+const CONFLICTS_BEFORE_RESERVING = 3
+const SHORTEST_RESERVATION_MS = 250
+/** How often a writer tries again during another's reservation. It is less than the gap after one. */
+const POLL_MS = 20
 
 export class SharedCommits {
   /** For each contested row, the last of this node's commits to queue for it. */
   readonly #queues = new Map<string, Promise<void>>()
 
-  constructor(private readonly leaseMs: number) {}
+  constructor(private readonly clock: Clock) {}
 
-  async commit<Value>(
+  /** Calls `attempt` until it meets no conflict. In between, the updates are changed in place. */
+  async send<Value>(
+    { claim, speculation }: { claim: Claim; speculation: Speculation },
     effects: Effect[],
-    updater: Updater,
-    send: (effects: Effect[]) => Promise<Value>,
+    remote: RemoteUpdaters | undefined,
+    attempt: (isRetry: boolean) => Promise<Value | Conflict>,
   ): Promise<Value> {
-    const updates = effects.filter(isUpdate)
-    if (updates.length === 0) return send(effects)
-
-    const { workspace, uid: holder } = updater.session.claim
-    const rows = updates.map(({ id, type, key }) => JSON.stringify([workspace, id, type, key]))
-    const contested = rows.find((row) => this.#queues.has(row))
-    let leave = contested === undefined ? undefined : await this.#queue(contested)
-    let turn: Turn | undefined
-    let turnMs = SHORTEST_TURN_MS
+    const contested =
+      remote && effects.filter(isUpdate).find((each) => this.#queues.has(rowName(claim, each)))
+    let leaveQueue = contested && (await this.#queue(rowName(claim, contested)))
+    let reservedUntil = -Infinity
+    let reservationMs = SHORTEST_RESERVATION_MS
 
     try {
-      for (let losses = 0; ; losses++) {
-        const outcome = await attempt(effects, holder, send)
-        if ('value' in outcome) return outcome.value
-        if (!leave) {
-          // The rows will have changed again by the time this is at the head.
-          leave = await this.#queue(rows[outcome.firstStale] ?? '')
+      for (let conflicts = 1; ; conflicts++) {
+        const result = await this.#betweenReservations(attempt, conflicts > 1)
+        if (!(result instanceof Conflict)) return result
+
+        if (remote && !leaveQueue) {
+          // The rows will have changed again by the time this commit is first in the queue.
+          const stale = effects
+            .filter(isUpdate)
+            .find(({ base }, at) => !sameJson(base, result.rows[at]))
+          leaveQueue = stale && (await this.#queue(rowName(claim, stale)))
           continue
         }
-
-        if (losses >= LOSSES_BEFORE_TURN && (!turn || Date.now() >= turn.until)) {
-          const ids = effects.flatMap((each) => (each.kind === 'shared' ? each.id : []))
-          turn = await updater.session.bookTurn([...new Set(ids)].sort(), holder, turnMs)
-          // A turn that was too short for this worker is followed by a longer one.
-          turnMs = Math.min(2 * turnMs, this.leaseMs)
+        if (conflicts >= CONFLICTS_BEFORE_RESERVING && this.clock.now() >= reservedUntil) {
+          reservedUntil = await speculation.persist((draft) =>
+            reserveShared(draft, claim, effects, reservationMs),
+          )
+          // A reservation that was too short for a worker is followed by a longer one.
+          reservationMs = Math.min(2 * reservationMs, remote?.leaseMs ?? reservationMs)
         }
-        const redone = await updater.redo(outcome.current)
-        for (const [index, update] of updates.entries()) {
-          update.base = redone[index]?.base
-          update.value = redone[index]?.value
-        }
+        await rebase(effects, result, speculation, remote)
       }
     } finally {
-      leave?.()
+      leaveQueue?.()
+    }
+  }
+
+  async #betweenReservations<Value>(
+    attempt: (isRetry: boolean) => Promise<Value>,
+    isRetry: boolean,
+  ): Promise<Value> {
+    for (;;) {
+      try {
+        return await attempt(isRetry)
+      } catch (error) {
+        if (!hasCode(error, 'SHARED_STATE_BUSY')) throw error
+        await sleep(this.clock, POLL_MS)
+      }
     }
   }
 
@@ -73,47 +88,35 @@ export class SharedCommits {
     this.#queues.set(row, promise)
     await before
 
-    const patience = setTimeout(resolve, SHORTEST_TURN_MS)
+    const timeout = setTimeout(resolve, SHORTEST_RESERVATION_MS)
     return () => {
-      clearTimeout(patience)
+      clearTimeout(timeout)
       resolve()
       if (this.#queues.get(row) === promise) this.#queues.delete(row)
     }
   }
 }
 
-function isUpdate(effect: Effect): effect is SharedWrite {
-  return effect.kind === 'shared' && effect.base !== undefined
+/** Makes a commit's updates again, from the rows that its conflict reported. */
+async function rebase(
+  effects: Effect[],
+  { rows, batch }: Conflict,
+  speculation: Speculation,
+  remote: RemoteUpdaters | undefined,
+): Promise<void> {
+  try {
+    const redone = remote ? await remote.rerun(rows) : rerunUpdaters(effects, rows)
+    for (const [at, update] of effects.filter(isUpdate).entries()) {
+      update.base = redone[at]?.base
+      update.value = redone[at]?.value
+    }
+  } catch (error) {
+    // The rows were an uncommitted read, and a wake must not fail over rows that were never stored.
+    await speculation.persist(async () => {})
+    if (!batch.failure) throw error
+  }
 }
 
-/** A refused attempt is also the read: it gives the current row for each update. */
-async function attempt<Value>(
-  effects: Effect[],
-  holder: string,
-  send: (effects: Effect[]) => Promise<Value>,
-): Promise<{ value: Value } | { current: Row[]; firstStale: number }> {
-  const updates = effects.filter(isUpdate)
-  const current: Row[] = []
-  const firstStale = () => updates.findIndex(({ base }, index) => !sameJson(base, current[index]))
-  const stale = new WakelogError('FENCED', 'The rows have changed since they were read.')
-  let places = 0
-
-  const guarded = effects.map((effect): Effect => {
-    if (effect.kind !== 'shared') return effect
-    if (effect.base === undefined) return { ...effect, holder, redo: undefined }
-    const place = places++
-    const redo = (row: Row) => {
-      current[place] = row
-      if (place === updates.length - 1 && firstStale() >= 0) throw stale
-      return effect.value as Row
-    }
-    return { ...effect, holder, redo }
-  })
-
-  try {
-    return { value: await send(guarded) }
-  } catch (error) {
-    if (error !== stale) throw error
-    return { current, firstStale: firstStale() }
-  }
+function rowName({ workspace }: Claim, { id, type, key }: SharedWrite): string {
+  return JSON.stringify([workspace, id, type, key])
 }

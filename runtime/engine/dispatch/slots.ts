@@ -1,8 +1,7 @@
-import { deferred } from '../../../support/deferred.js'
-import type { TypeRef } from '../../../protocol/work/claims.js'
+import type { Handlers, TypeRef } from '../../../protocol/work/claims.js'
 
-/** Lets a number of holders in at a time, first come first served. */
-class Gate {
+/** A counting semaphore, first come first served. */
+class Semaphore {
   #inside = 0
   /** A set keeps its order, and gives up its first member in constant time. */
   readonly #queue = new Set<() => void>()
@@ -16,9 +15,7 @@ class Gate {
 
   async enter(): Promise<void> {
     if (this.tryEnter()) return
-    const turn = deferred()
-    this.#queue.add(turn.resolve)
-    await turn.promise
+    await new Promise<void>((resolve) => this.#queue.add(resolve))
   }
 
   leave(): void {
@@ -36,39 +33,45 @@ class Gate {
   }
 }
 
-/** The bound on handlers running at once, in all and for each type. */
+/** The limits on handlers running at once, in all and for each type. */
 export class Slots {
-  readonly #all: Gate
-  readonly #byType = new Map<string, Gate>()
+  readonly #all: Semaphore
+  readonly #byType = new Map<string, Semaphore>()
 
   constructor(
     size: number,
-    private readonly sizeOfType: (type: TypeRef) => number,
+    private readonly handlers: Pick<Handlers, 'concurrency' | 'room'>,
   ) {
-    this.#all = new Gate(() => size)
+    this.#all = new Semaphore(() => size)
   }
 
-  /** The type's gate comes first, so that a type at its bound holds up no other. */
+  /** The type's slot is taken first, so that a type at its limit holds up no other. */
   async acquire(type: TypeRef): Promise<void> {
-    const gate = this.#gateOf(type)
-    if (!gate.tryEnter()) await gate.enter()
+    const semaphore = this.#ofType(type)
+    if (!semaphore.tryEnter()) await semaphore.enter()
     if (!this.#all.tryEnter()) await this.#all.enter()
   }
 
   release(type: TypeRef): void {
     this.#all.leave()
-    this.#gateOf(type).leave()
+    this.#ofType(type).leave()
   }
 
-  /** Some type's bound may have risen. */
+  /** Lets waiters in, after a type's limit may have risen. */
   admit(): void {
-    for (const gate of this.#byType.values()) gate.admit()
+    for (const semaphore of this.#byType.values()) semaphore.admit()
   }
 
-  #gateOf(type: TypeRef): Gate {
+  #ofType(type: TypeRef): Semaphore {
     const name = `${type.type} ${type.workspace}`
-    let gate = this.#byType.get(name)
-    if (!gate) this.#byType.set(name, (gate = new Gate(() => this.sizeOfType(type))))
-    return gate
+    let semaphore = this.#byType.get(name)
+    if (!semaphore) {
+      const { handlers } = this
+      semaphore = new Semaphore(() =>
+        Math.min(handlers.concurrency(type), handlers.room?.(type) ?? Infinity),
+      )
+      this.#byType.set(name, semaphore)
+    }
+    return semaphore
   }
 }

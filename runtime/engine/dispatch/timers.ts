@@ -7,10 +7,10 @@ import { admit } from '../operations/mailbox/mailbox.js'
 import { fireRetention } from '../operations/lifecycle/retention.js'
 import type { OperationDeps } from '../operations/deps.js'
 import { fireSchedule } from '../operations/triggers/schedules.js'
-import { pauseAfter } from './session.js'
 import { fireSubscription } from '../operations/triggers/subscriptions.js'
 import { endBackoff, fireWait } from '../operations/triggers/waits.js'
 import type { Writer } from '../write/writer.js'
+import { backoffAfter } from './backoff.js'
 
 const FIRED_AT_ONCE = 256
 
@@ -23,24 +23,25 @@ export class Timers {
   #stopped = false
 
   constructor(
-    private readonly parts: OperationDeps & {
-      store: Reader
+    private readonly deps: {
+      store: Pick<Reader, 'timers'>
       writer: Writer
       clock: Clock
       logger: Logger
     },
+    private readonly operations: OperationDeps,
   ) {}
 
   get busy(): boolean {
-    return this.#firing !== undefined || this.#armedFor <= this.parts.clock.now()
+    return this.#firing !== undefined || this.#armedFor <= this.deps.clock.now()
   }
 
-  /** Makes sure that the store is looked at no later than `time`. */
+  /** Makes sure that the store is checked for due triggers no later than `time`. */
   expect(time: number): void {
     if (this.#stopped || time >= this.#armedFor) return
     this.#disarm?.()
     this.#armedFor = time
-    this.#disarm = this.parts.clock.at(time, () => {
+    this.#disarm = this.deps.clock.at(time, () => {
       this.#armedFor = Infinity
       const firing: Promise<void> = Promise.resolve(this.#firing)
         .then(() => this.#fireDue())
@@ -58,7 +59,7 @@ export class Timers {
   }
 
   async #fireDue(): Promise<void> {
-    const { store, writer, clock, logger } = this.parts
+    const { store, writer, clock, logger } = this.deps
     try {
       const [soonest] = await store.timers(1)
       if (soonest?.value.dueAt === undefined) return
@@ -67,14 +68,14 @@ export class Timers {
       const timers = await store.timers(FIRED_AT_ONCE)
       const due = timers.filter(({ value }) => isDue(value, clock.now()))
       await Promise.all(
-        due.map((timer) => writer.commit((draft) => fire(draft, timer, this.parts))),
+        due.map((timer) => writer.commit((draft) => fire(draft, timer, this.operations))),
       )
       this.#failures = 0
       this.expect(clock.now())
     } catch (error) {
       if (this.#stopped) return
       logger.error({ err: error }, 'Timers could not be fired. Trying again.')
-      this.expect(clock.now() + pauseAfter(++this.#failures))
+      this.expect(clock.now() + backoffAfter(++this.#failures))
     }
   }
 }

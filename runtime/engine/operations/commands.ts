@@ -12,7 +12,6 @@ import { checkTags } from '../../../protocol/api/tags.js'
 import { parseTiming } from '../../../protocol/api/timing.js'
 import { timelineChange, timelineTypes } from '../../../protocol/log/timeline.js'
 import { entityName, parseEntityUrl } from '../../../protocol/api/urls.js'
-import type { Effect } from '../../../protocol/work/commits.js'
 import type { Address, EntityRecord, Message } from '../../store/records.js'
 import { cancelTree, killTree, retryWake, setPaused } from './lifecycle/control.js'
 import type { Draft } from '../write/draft.js'
@@ -24,7 +23,7 @@ import { publicOutcome } from '../read/public.js'
 import { checkAnswer, closeRequest } from './triggers/requests.js'
 import { requestNotFound, streamOfRequest } from '../../../protocol/api/requests.js'
 import type { OperationDeps } from './deps.js'
-import { ensureShared } from './shared.js'
+import { ensureShared, type ResolvedEffect } from './shared.js'
 import { subscribe } from './triggers/subscriptions.js'
 import { settleWait } from './triggers/waits.js'
 import type { Writer } from '../write/writer.js'
@@ -234,7 +233,10 @@ export class Commands {
   }
 
   /** Applies an effect that the entity's own handler could have had, if `decide` gives one. */
-  #act(address: Address, decide: (entity: EntityRecord) => Effect | undefined): Promise<void> {
+  #act(
+    address: Address,
+    decide: (entity: EntityRecord) => ResolvedEffect | undefined,
+  ): Promise<void> {
     return this.writer.commit(async (draft) => {
       const entity = await living(draft, address)
       const effect = decide(entity)

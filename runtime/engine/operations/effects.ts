@@ -3,7 +3,7 @@ import type { Change } from '../../../protocol/log/events.js'
 import { timelineTypes, type Timeline } from '../../../protocol/log/timeline.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
 import { DEFAULT_MESSAGE_TYPE } from '../../../protocol/log/wakes.js'
-import type { Child, Effect } from '../../../protocol/work/commits.js'
+import type { Child } from '../../../protocol/work/commits.js'
 import type { EntityRecord, StoredWake } from '../../store/records.js'
 import { cancelTree } from './lifecycle/control.js'
 import type { Draft } from '../write/draft.js'
@@ -13,20 +13,19 @@ import { dequeue, setOutcome } from './mailbox/mailbox.js'
 import type { OperationDeps } from './deps.js'
 import { deleteSchedule, putSchedule } from './triggers/schedules.js'
 import { send } from './mailbox/sending.js'
-import { ensureShared, SharedWriter } from './shared.js'
+import { ensureShared, writeShared, type ResolvedEffect } from './shared.js'
 import { subscribe, unsubscribe } from './triggers/subscriptions.js'
 
 /** Gives the changes to the row of the wake that the effects are of, if they are of one. */
 export async function applyEffects(
   draft: Draft,
   entity: EntityRecord,
-  effects: readonly Effect[],
+  effects: readonly ResolvedEffect[],
   deps: OperationDeps,
   wake?: StoredWake,
 ): Promise<Partial<StoredWake> | undefined> {
   const { workspace } = entity
   let changes: Partial<StoredWake> | undefined
-  let shared: SharedWriter | undefined
 
   if (draft.prefetches) {
     const urls = effects.flatMap((each) =>
@@ -56,7 +55,7 @@ export async function applyEffects(
         await ensureShared(draft, workspace, effect.id)
         break
       case 'shared':
-        await (shared ??= new SharedWriter(draft, workspace, deps.views)).write(effect)
+        await writeShared(draft, entity, effect)
         break
       case 'schedule':
         await putSchedule(draft, entity, effect.schedule)

@@ -1,59 +1,44 @@
 /**
- * Turns at shared state. A remote commit says which rows its updates were made from, and is refused
- * if they have changed. One that keeps losing books a short turn, in which nobody else writes.
- * Turns are times in the stream's record, so every node keeps them and none has to be given back.
+ * A reservation is a short time in which only its holder writes to some shared state. It is stored
+ * in the stream's record, as `turns`, so every node honours it, and it expires by itself.
  */
-import { sleep, type Clock } from '../../../support/clock.js'
-import { hasCode, WakelogError } from '../../../protocol/errors.js'
-import type { Turn } from '../../../protocol/work/commits.js'
+import { WakelogError } from '../../../protocol/errors.js'
 import type { SharedRecord } from '../../store/records.js'
 import type { Draft } from '../write/draft.js'
 
-/** Those who wait out a turn look this often, so they get through in the gap before the next. */
-const LOOK_MS = 20
+/** The time between two reservations, in which the writers that have waited get through. */
 const GAP_MS = 100
 
-/** Books one stretch of time on all of the streams, after the turns that they have already. */
-export function bookTurn(
+/** Reserves one span on all of the streams, after the reservations that they have. Gives its end. */
+export function reserve(
   draft: Draft,
   records: SharedRecord[],
   holder: string,
   milliseconds: number,
-): Turn {
+): number {
   const others = ({ turns = [] }: SharedRecord) =>
-    turns.filter((turn) => turn.holder !== holder && turn.until + GAP_MS > draft.now)
+    turns.filter((each) => each.holder !== holder && each.until + GAP_MS > draft.now)
   const from = Math.max(draft.now, ...records.flatMap(others).map(({ until }) => until + GAP_MS))
-  const turn = { holder, from, until: from + milliseconds }
+  const reservation = { holder, from, until: from + milliseconds }
 
   for (const record of records) {
-    record.turns = [...others(record), turn]
+    record.turns = [...others(record), reservation]
     draft.save(record)
   }
-  return turn
+  return reservation.until
 }
 
-/** Throws if it is another's turn. A write ends the writer's own. */
-export function takeTurn(draft: Draft, record: SharedRecord, holder: string | undefined): void {
-  if (!record.turns) return
-  const left = record.turns.filter((turn) => turn.holder !== holder && turn.until > draft.now)
-  if (left.some(({ from }) => from <= draft.now)) {
+export function checkNotReserved({ now }: Draft, record: SharedRecord, writer: string): void {
+  if (
+    record.turns?.some(({ holder, from, until }) => holder !== writer && from <= now && now < until)
+  )
     throw new WakelogError('SHARED_STATE_BUSY', `${record.path} is being updated. Try again.`)
-  }
+}
+
+/** A write ends its writer's own reservation, and clears away those that have expired. */
+export function endReservation(draft: Draft, record: SharedRecord, writer: string): void {
+  if (!record.turns) return
+  const left = record.turns.filter(({ holder, until }) => holder !== writer && until > draft.now)
   record.turns = left.length > 0 ? left : undefined
   draft.save(record)
-}
-
-/** Makes a commit, again and again while it meets another's turn. */
-export async function betweenTurns<Value>(
-  clock: Clock,
-  commit: () => Promise<Value>,
-): Promise<Value> {
-  for (;;) {
-    try {
-      return await commit()
-    } catch (error) {
-      if (!hasCode(error, 'SHARED_STATE_BUSY')) throw error
-      await sleep(clock, LOOK_MS)
-    }
-  }
 }

@@ -1,14 +1,23 @@
-/** Shared state: a stream that many entities write, each in its own commit. */
-import { duplicateKey, messageOf, rowNotFound, WakelogError } from '../../../protocol/errors.js'
-import type { Row } from '../../../protocol/log/events.js'
+/** Shared state: a stream that many entities write. dispatch/shared-commits.ts has the protocol. */
+import type { Soon } from '../../../support/deferred.js'
+import { sameJson } from '../../../support/json.js'
 import { sharedPath } from '../../../protocol/api/sources.js'
+import { duplicateKey, rowNotFound } from '../../../protocol/errors.js'
+import type { Change, Row } from '../../../protocol/log/events.js'
 import type { View } from '../../../protocol/log/view.js'
-import type { SharedWrite } from '../../../protocol/work/commits.js'
-import type { SharedRecord } from '../../store/records.js'
+import type { Effect, SharedWrite } from '../../../protocol/work/commits.js'
+import type { EntityRecord, SharedRecord } from '../../store/records.js'
+import type { Views } from '../read/views.js'
 import type { Draft } from '../write/draft.js'
+import { Conflict } from '../write/writer.js'
 import { currentView } from './current-view.js'
-import type { OperationDeps } from './deps.js'
-import { takeTurn } from './reservations.js'
+import { checkNotReserved, endReservation, reserve } from './reservations.js'
+
+/** An effect that is ready to apply. It is plain data: a shared write has become a change. */
+export type ResolvedEffect =
+  Exclude<Effect, SharedWrite> | { kind: 'shared'; id: string; change?: Change }
+
+type Author = Pick<EntityRecord, 'workspace' | 'uid'>
 
 export async function ensureShared(
   draft: Draft,
@@ -20,62 +29,81 @@ export async function ensureShared(
   return found?.kind === 'shared' ? found : draft.create({ ...address, kind: 'shared' } as const)
 }
 
-/**
- * The shared writes of one commit. Updaters run here, inside the transaction and on the current
- * rows, so two commits never conflict. A remote commit's updaters only compare: see turns.ts.
- */
-export class SharedWriter {
-  /** The view takes in nothing of this commit, which may yet be refused. */
-  readonly #open = new Map<
-    string,
-    { record: SharedRecord; view: View; written: Map<string, Row | undefined> }
-  >()
-
-  constructor(
-    private readonly draft: Draft,
-    private readonly workspace: string,
-    private readonly views: OperationDeps['views'],
-  ) {}
-
-  async write({
-    id,
-    type,
-    key,
-    collection,
-    value: given,
-    claims,
-    redo,
-    holder,
-  }: SharedWrite): Promise<void> {
-    let open = this.#open.get(id)
-    if (!open) {
-      const record = await ensureShared(this.draft, this.workspace, id)
-      takeTurn(this.draft, record, holder)
-      open = { record, view: await currentView(this.draft, record, this.views), written: new Map() }
-      this.#open.set(id, open)
-    }
-
-    const { record, view, written } = open
-    const name = JSON.stringify([type, key])
-    const current = written.has(name) ? written.get(name) : view.rows(type).get(key)
-    const label = collection ?? type.replace(/^state:/, '')
-    if (claims && current) throw duplicateKey(label, key)
-    if (redo && !current) throw rowNotFound(label, key)
-
-    const value = redo && current ? update(redo, current) : (given as Row | undefined)
-    if (!current && !value) return
-    written.set(name, value)
-    const operation = !value ? 'delete' : current ? 'update' : 'insert'
-    this.draft.append(record, { type, key, collection, value, operation })
-  }
+/** Checks a commit's shared writes against the current rows. Call it before anything is written. */
+export function resolveShared(
+  draft: Draft,
+  author: Author,
+  effects: Effect[],
+  views: Views,
+): Soon<ResolvedEffect[] | Conflict> {
+  return effects.every(isNotShared) ? effects : compare(draft, author, effects, views)
 }
 
-function update(redo: (current: Row) => Row, current: Row): Row {
-  try {
-    return redo(current)
-  } catch (cause) {
-    throw cause instanceof WakelogError
-      ? cause
-      : new WakelogError('HANDLER_FAILED', messageOf(cause), { cause })
+export async function writeShared(
+  draft: Draft,
+  { workspace, uid }: Author,
+  { id, change }: { id: string; change?: Change },
+): Promise<void> {
+  const record = await ensureShared(draft, workspace, id)
+  endReservation(draft, record, uid)
+  if (change) draft.append(record, change)
+}
+
+/** Reserves all the shared state that a commit writes. Gives the time at which that ends. */
+export async function reserveShared(
+  draft: Draft,
+  { workspace, uid }: Author,
+  effects: Effect[],
+  milliseconds: number,
+): Promise<number> {
+  const ids = new Set(effects.flatMap((each) => (each.kind === 'shared' ? each.id : [])))
+  const records = []
+  for (const id of [...ids].sort()) records.push(await ensureShared(draft, workspace, id))
+  return reserve(draft, records, uid, milliseconds)
+}
+
+function isNotShared(effect: Effect): effect is Exclude<Effect, SharedWrite> {
+  return effect.kind !== 'shared'
+}
+
+async function compare(
+  draft: Draft,
+  { workspace, uid }: Author,
+  effects: Effect[],
+  views: Views,
+): Promise<ResolvedEffect[] | Conflict> {
+  const loaded = new Map<string, View | undefined>()
+  const written = new Map<string, Row | undefined>()
+  const resolved: ResolvedEffect[] = []
+  const updatedRows: Row[] = []
+  let isStale = false
+
+  for (const effect of effects) {
+    if (effect.kind !== 'shared') {
+      resolved.push(effect)
+      continue
+    }
+    const { id, type, key, collection, value, claims, base } = effect
+    if (!loaded.has(id)) {
+      const record = await draft.streamAt({ workspace, path: sharedPath(id) })
+      if (record?.kind === 'shared') checkNotReserved(draft, record, uid)
+      loaded.set(id, record && (await currentView(draft, record, views)))
+    }
+
+    const name = JSON.stringify([id, type, key])
+    const current = written.has(name) ? written.get(name) : loaded.get(id)?.rows(type).get(key)
+    const label = collection ?? type.replace(/^state:/, '')
+    if (claims && current) throw duplicateKey(label, key)
+    if (base) {
+      if (!current) throw rowNotFound(label, key)
+      updatedRows.push(current)
+      isStale ||= base !== current && !sameJson(base, current)
+    }
+
+    written.set(name, value as Row | undefined)
+    const operation = !value ? 'delete' : current ? 'update' : 'insert'
+    const change = { type, key, collection, value, operation } as const
+    resolved.push({ kind: 'shared', id, change: (current ?? value) && change })
   }
+  return isStale ? new Conflict(updatedRows, draft.batch) : resolved
 }

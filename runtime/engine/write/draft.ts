@@ -1,5 +1,6 @@
 import type { Soon } from '../../../support/deferred.js'
 import type { Change, Tail } from '../../../protocol/log/events.js'
+import type { WakelogError } from '../../../protocol/errors.js'
 import type { Result } from '../../../protocol/work/commits.js'
 import type {
   Address,
@@ -15,6 +16,12 @@ import type { Prefetch, Reader, Transaction, Writes } from '../../store/store.js
 import { OpenStream, Touched } from './open-stream.js'
 import { TopicIndex } from './topic-index.js'
 
+/** The operations that share one transaction. */
+export interface Batch {
+  /** Set if the transaction fails, before any later operation runs. */
+  failure?: WakelogError
+}
+
 /** What the rest of the engine must hear of, once a draft is durable. */
 export type Notice =
   | { kind: 'settled'; stream: number; key: string; result: Result; count: number }
@@ -22,7 +29,7 @@ export type Notice =
   | { kind: 'interrupted'; stream: number; wakeId: string; reason: Error }
 
 /**
- * One transaction in the making. Operations read and write through it, each seeing what those
+ * The changes of one open transaction. Operations read and write through it, each seeing what those
  * before it wrote, and the store gets the net result: a wake that is queued and finished in one
  * draft never becomes a mailbox row.
  *
@@ -30,6 +37,7 @@ export type Notice =
  * changed. Rows are replaced with `put`.
  */
 export class Draft {
+  readonly batch: Batch = {}
   readonly notices: Notice[] = []
   /** The size of the events so far. */
   bytes = 0
@@ -38,7 +46,7 @@ export class Draft {
   /** When the running operation began. A timer counted from the draft's start would be early. */
   now: number
   timestamp: string
-  /** The streams that the running operation has been handed. It grows as it reads more. */
+  /** The streams that the running operation has read or created so far. */
   touched: Touched[] = []
   readonly #streams = new Map<number, OpenStream>()
   readonly #ids = new Map<string, number | undefined>()
@@ -83,7 +91,7 @@ export class Draft {
     return this.transaction.prefetch !== undefined
   }
 
-  /** Makes at once the reads that would otherwise be a round trip each. */
+  /** Makes in one round trip the reads that would otherwise take one each. */
   async prefetch(reads: readonly Prefetch[]): Promise<void> {
     // A read that fails here fails again for the operation that needs it.
     if (reads.length > 1) await this.transaction.prefetch?.(reads).catch(() => {})
@@ -92,20 +100,20 @@ export class Draft {
   streamAt(address: Address): Soon<StreamRecord | undefined> {
     const name = nameOf(address)
     const id = this.#ids.get(name)
-    if (id !== undefined) return this.#hand(this.#streams.get(id))
+    if (id !== undefined) return this.#touch(this.#streams.get(id))
     if (this.#ids.has(name)) return undefined
     return this.transaction.streamAt(address).then((record) => {
       if (!record) this.#ids.set(name, undefined)
-      return record && this.#hand(this.#open(record, name))
+      return record && this.#touch(this.#open(record, name))
     })
   }
 
   stream(id: number): Soon<StreamRecord | undefined> {
     const known = this.#streams.get(id)
-    if (known) return this.#hand(known)
+    if (known) return this.#touch(known)
     return this.transaction
       .stream(id)
-      .then((record) => record && this.#hand(this.#open(record, nameOf(record))))
+      .then((record) => record && this.#touch(this.#open(record, nameOf(record))))
   }
 
   entityAt(address: Address): Soon<EntityRecord | undefined> {
@@ -256,8 +264,8 @@ export class Draft {
     return stream
   }
 
-  /** Hands a record to the operation, after noting how it stood. */
-  #hand(stream: OpenStream | undefined): StreamRecord | undefined {
+  /** Gives a record to the running operation, and keeps a copy for `rollback`. */
+  #touch(stream: OpenStream | undefined): StreamRecord | undefined {
     if (!stream || stream.erased) return undefined
     if (stream.touch?.operation !== this.#operations) {
       stream.touch = new Touched(stream, this.#operations, { ...stream.record })

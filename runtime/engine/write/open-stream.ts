@@ -20,7 +20,7 @@ export class OpenStream {
   changed: boolean
   erased = false
   condensed?: Chunk
-  /** What the last operation that was handed this stream has done to it. */
+  /** What the last operation to use this stream has done to it. */
   touch?: Touched
   readonly #storedTags: unknown
   readonly #tables = new Map<TableName, Map<string, OpenRow>>()
@@ -34,7 +34,7 @@ export class OpenStream {
     this.#storedTags = isNew ? undefined : tagsOf(record)
   }
 
-  /** Gives the event's size. */
+  /** Appends an event, and gives its size. */
   append({ type, key, value, operation, collection }: Change, timestamp: string): number {
     const offset = formatOffset(this.record.id, ++this.record.head)
     const headers: StreamEvent['headers'] = { operation, timestamp, offset }
@@ -76,7 +76,7 @@ export class OpenStream {
   }
 }
 
-/** What one operation has done to one stream, and how to take that back. */
+/** What one operation has done to one stream, and how to roll that back. */
 export class Touched {
   readonly #changed: boolean
   readonly #condensed?: Chunk

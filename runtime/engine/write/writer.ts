@@ -1,6 +1,7 @@
 import type { Clock } from '../../../support/clock.js'
 import { deferred } from '../../../support/deferred.js'
 import { messageOf, WakelogError } from '../../../protocol/errors.js'
+import type { Row } from '../../../protocol/log/events.js'
 import { currentTrace, inTrace } from '../../../support/trace-context.js'
 import {
   StreamBusy,
@@ -10,24 +11,29 @@ import {
   type Transaction,
   type Writes,
 } from '../../store/store.js'
-import { Draft, type Notice } from './draft.js'
+import { Draft, type Batch, type Notice } from './draft.js'
 
 /**
  * Reads, decides and writes, alone: no other operation runs until it returns. If it needs a stream
- * that another node has locked, it is taken back and runs again in a later transaction.
+ * that another node has locked, it is rolled back and deferred to a later transaction.
  */
 export type Operation<Value> = (draft: Draft) => Promise<Value>
 
-/** The operations that share one transaction. */
-export interface Batch {
-  /** Set before any later operation runs. */
-  failure?: WakelogError
+/**
+ * What an operation gives, having changed nothing, if it was based on rows that have since changed.
+ * Its caller gets this without waiting for the disk, so `rows` are an uncommitted read of `batch`.
+ */
+export class Conflict {
+  constructor(
+    readonly rows: Row[],
+    readonly batch: Batch,
+  ) {}
 }
 
 export interface WriterListener {
   /** Adds what follows from an operation, as part of it. */
   followUp(draft: Draft): Promise<void>
-  /** Runs the writer's own work apart from the handler that happened to set it off. */
+  /** Runs the writer's own work outside the async context of the handler that caused it. */
   detach<Value>(work: () => Value): Value
   durable(writes: Writes, notices: Notice[]): void
   transacted(milliseconds: number, failed: boolean): void
@@ -35,18 +41,18 @@ export interface WriterListener {
   failed(error: WakelogError): void
 }
 
-/** An operation, from when it is submitted until its caller has heard what came of it. */
+/** An operation, from when it is submitted until its promise settles. */
 interface Queued {
   operation: Operation<unknown>
   reads?: Prefetch
   trace?: string
-  /** Its caller hears nothing until the batch is on disk. */
+  /** Whether its value is held back until the batch is on disk. */
   awaitsDisk: boolean
   resolve: (value: never) => void
   reject: (error: unknown) => void
 }
 
-/** What came of an operation, held back until its batch is on disk. */
+/** An operation's value or error, held back until its batch is on disk. */
 interface Held extends Pick<Queued, 'reject'> {
   settle: (outcome: never) => void
   outcome: unknown
@@ -57,8 +63,8 @@ const BATCH_OPERATIONS = 4096
 const BATCH_BYTES = 1024 * 1024
 const BATCH_MS = 10
 /**
- * A message takes three operations: its own, a claim and an ending. Those get longer, since cutting
- * between them would double the work of a server just when it is short of time.
+ * A message takes three operations: its own, a claim and an ending. That first round gets longer,
+ * since cutting it would double the work of a server that is already short of time.
  */
 const OPERATIONS_EACH = 3
 const FIRST_ROUND_MS = 50
@@ -69,8 +75,10 @@ const PREFETCHED = 128
 export class Writer {
   #queue: Queued[] = []
   #next = 0
-  /** What the operations that were put off need, for the next transaction to wait for. */
+  /** The streams that deferred operations need. The next transaction begins by locking them. */
   readonly #wanted: StreamName[] = []
+  /** True for one tick after a conflict. A retry that comes in it runs next. */
+  #awaitsRetry = false
   #holds = 0
   #onRead?: () => void
   #flushing?: Promise<void>
@@ -82,20 +90,17 @@ export class Writer {
     private readonly listener: WriterListener,
   ) {}
 
-  /** Settles once the operation is durable. So does a refusal, as it may rest on earlier ones. */
-  commit<Value>(operation: Operation<Value>, reads?: Prefetch): Promise<Value> {
-    return this.#submit(operation, reads, true)
+  /** Settles once the operation is durable. So does an error, as it may rest on earlier writes. */
+  commit<Value>(operation: Operation<Value>, reads?: Prefetch, isRetry = false): Promise<Value> {
+    return this.#submit(operation, reads, isRetry, true)
   }
 
   /**
-   * Settles as soon as the operation has run, while its batch is still open. Whoever builds on the
-   * value must show it to nobody, and must give up if the batch fails. A refusal waits for the disk.
+   * Resolves as soon as the operation has run, so the value is an uncommitted read. An error waits
+   * for the disk. Only dispatch/inline.ts uses this, and it has the rules that make that safe.
    */
-  apply<Value>(
-    operation: Operation<Value>,
-    reads?: Prefetch,
-  ): Promise<{ value: Value; batch: Batch }> {
-    return this.#submit(operation, reads, false)
+  apply<Value>(operation: Operation<Value>, reads?: Prefetch, isRetry = false): Promise<Value> {
+    return this.#submit(operation, reads, isRetry, false)
   }
 
   /** Keeps the batch open, briefly, for a read of the store that the next operation waits on. */
@@ -119,14 +124,17 @@ export class Writer {
     await this.#flushing
   }
 
-  #submit<Result>(
-    operation: Operation<unknown>,
+  #submit<Value>(
+    operation: Operation<Value>,
     reads: Prefetch | undefined,
+    isRetry: boolean,
     awaitsDisk: boolean,
-  ): Promise<Result> {
+  ): Promise<Value> {
     return new Promise((resolve, reject) => {
       if (this.#closed) throw shuttingDown()
-      this.#queue.push({ operation, reads, trace: currentTrace(), awaitsDisk, resolve, reject })
+      const queued = { operation, reads, trace: currentTrace(), awaitsDisk, resolve, reject }
+      if (isRetry && this.#awaitsRetry) this.#queue.splice(this.#next, 0, queued)
+      else this.#queue.push(queued)
       this.#flushing ??= this.listener.detach(() => inTrace(undefined, () => this.#flush()))
     })
   }
@@ -151,28 +159,27 @@ export class Writer {
       return this.listener.failed(failure)
     }
 
-    const batch: Batch = {}
     const draft = new Draft(transaction, this.clock.now())
-    const held = await this.#fill(draft, batch)
+    const held = await this.#fill(draft)
 
     const writes = draft.writes()
     try {
       await (isEmpty(writes) ? transaction.rollback() : transaction.commit(writes))
     } catch (error) {
-      batch.failure = asStoreError(error)
-      for (const { reject } of held) reject(batch.failure)
+      const failure = (draft.batch.failure = asStoreError(error))
+      for (const { reject } of held) reject(failure)
       this.listener.transacted(performance.now() - startedAt, true)
-      return this.listener.failed(batch.failure)
+      return this.listener.failed(failure)
     }
     for (const { settle, outcome } of held) settle(outcome as never)
     if (!isEmpty(writes)) this.listener.transacted(performance.now() - startedAt, false)
     this.listener.durable(writes, draft.notices)
   }
 
-  async #fill(draft: Draft, batch: Batch): Promise<Held[]> {
+  async #fill(draft: Draft): Promise<Held[]> {
     const held: Held[] = []
-    // Those that are put off come first again, and must not use up the time of those behind them.
-    const putOff: Queued[] = []
+    // Deferred operations come first again, and must not use up the time of those behind them.
+    const blocked: Queued[] = []
     let prefetchedTo = 0
     const openedAt = draft.now
     const firstRound = OPERATIONS_EACH * this.#queue.length
@@ -180,7 +187,7 @@ export class Writer {
       this.#next < BATCH_OPERATIONS &&
       draft.bytes < BATCH_BYTES &&
       (this.#next % 16 !== 15 ||
-        this.#next === putOff.length ||
+        this.#next === blocked.length ||
         this.clock.now() - openedAt < (this.#next < firstRound ? FIRST_ROUND_MS : BATCH_MS))
 
     for (let queued; (queued = this.#queue[this.#next]) && hasRoom();) {
@@ -198,30 +205,30 @@ export class Writer {
       try {
         const value = await operation(draft)
         await this.listener.followUp(draft)
-        if (awaitsDisk) held.push({ settle: resolve, outcome: value, reject })
-        else resolve({ value, batch } as never)
+        this.#awaitsRetry = value instanceof Conflict
+        if (awaitsDisk && !this.#awaitsRetry) held.push({ settle: resolve, outcome: value, reject })
+        else resolve(value as never)
       } catch (error) {
         draft.rollback()
         if (error instanceof StreamBusy) {
-          putOff.push(queued)
+          blocked.push(queued)
           this.#wanted.push(error.wanted)
           for (const { before } of draft.touched) if (before) this.#wanted.push(before.id)
         } else held.push({ settle: reject, outcome: error, reject })
       }
-      if (this.#next === this.#queue.length) await this.#stragglers()
+      if (this.#awaitsRetry) await nextTick()
+      this.#awaitsRetry = false
+      if (this.#next === this.#queue.length) await this.#waitForInlineWork()
     }
-    this.#queue = putOff.concat(this.#queue.slice(this.#next))
+    this.#queue = blocked.concat(this.#queue.slice(this.#next))
     this.#next = 0
     return held
   }
 
-  /**
-   * A tick runs after every pending promise callback. By then a handler that needs no I/O has queued
-   * its commit, which joins this batch. A slower one is not waited for.
-   */
-  async #stragglers(): Promise<void> {
+  /** A handler that needs no I/O queues its next operation within a tick. No other is waited for. */
+  async #waitForInlineWork(): Promise<void> {
     for (let isLate = false; ;) {
-      await new Promise((done) => process.nextTick(done))
+      await nextTick()
       if (this.#holds === 0 || isLate || this.#next < this.#queue.length) return
 
       const { promise, resolve } = deferred<boolean>()
@@ -231,6 +238,11 @@ export class Writer {
       clearTimeout(timer)
     }
   }
+}
+
+/** Resolves after every pending promise callback, and before any I/O. */
+function nextTick(): Promise<void> {
+  return new Promise((done) => process.nextTick(done))
 }
 
 export function shuttingDown(): WakelogError {

@@ -96,7 +96,7 @@ export class AllHandlers implements Handlers {
     await this.workers.types.delete(ref)
   }
 
-  /** Nothing is refused, or taken for unknown, on a copy that may be out of date. */
+  /** The cached types may be stale, so a check that fails on them is repeated after a refresh. */
   async #check<Value>(ref: TypeRef, check: () => Promise<Value>): Promise<Value> {
     const [first] = await Promise.allSettled(this.#stored(ref) ? [check()] : [])
     if (first?.status === 'fulfilled') return first.value
@@ -104,7 +104,7 @@ export class AllHandlers implements Handlers {
     return check()
   }
 
-  /** The server's own machine runs tools for no tenant, and a built-in type gives way to a worker's. */
+  /** A worker's type overrides a built-in one. The server's runner tools serve only the default workspace. */
   #isLocal(ref: TypeRef): boolean {
     if (this.local.isBuiltin(ref) && this.#stored(ref)) return false
     return this.local.has(ref) && (ref.workspace === DEFAULT_WORKSPACE || !isRunnerType(ref.type))

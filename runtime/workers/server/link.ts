@@ -10,10 +10,10 @@ import {
 } from '../../../protocol/work/workers.js'
 import type { Limits } from '../../../protocol/limits.js'
 import { checkHello } from './checks.js'
-import type { RemoteWake } from './remote-wake.js'
+import type { ServedSession } from './served-session.js'
 
 /** A WebSocket, as far as a link needs it. */
-export interface Line {
+export interface WorkerSocket {
   send(text: string): void
   onMessage(listener: (text: string) => void): void
   readonly closed: AbortSignal
@@ -29,10 +29,10 @@ export interface LinkOwner {
   closed(reason: string): void
 }
 
-/** One worker's connection. It is the worker's lease: once it closes, nothing on it is heard. */
+/** One worker's connection. It is the worker's lease: once it closes, the worker is fenced. */
 export class Link {
   readonly endpoint: RpcEndpoint<WorkerMethods, ServerMethods>
-  readonly wakes = new Map<number, RemoteWake>()
+  readonly wakes = new Map<number, ServedSession>()
   name = 'unknown'
   /** The version of each type that it runs. */
   versions = new Map<string, number>()
@@ -47,18 +47,18 @@ export class Link {
 
   constructor(
     readonly workspace: string,
-    private readonly line: Line,
+    private readonly socket: WorkerSocket,
     private readonly owner: LinkOwner,
   ) {
-    this.endpoint = new RpcEndpoint((text) => line.send(text), this.#methods())
-    // Beats are counted, not timed, so that a pause of this process costs no worker its lease.
+    this.endpoint = new RpcEndpoint((text) => socket.send(text), this.#methods())
+    // Heartbeats are counted, not timed, so that a pause of this process costs no worker its lease.
     this.#beating = setInterval(() => {
       if (++this.#silentBeats <= BEATS_PER_LEASE) this.endpoint.beat()
       else this.close(`it was silent for ${owner.leaseMs} ms`)
     }, owner.leaseMs / BEATS_PER_LEASE).unref()
 
-    line.closed.addEventListener('abort', () => this.close('its connection closed'))
-    line.onMessage((text) => {
+    socket.closed.addEventListener('abort', () => this.close('its connection closed'))
+    socket.onMessage((text) => {
       this.#silentBeats = 0
       try {
         this.endpoint.receive(text, longestMessage(owner.limits))
@@ -70,8 +70,8 @@ export class Link {
   }
 
   /** Gives the number that the wake goes by on this connection. */
-  add(wake: RemoteWake): number {
-    this.wakes.set(++this.#count, wake)
+  add(session: ServedSession): number {
+    this.wakes.set(++this.#count, session)
     return this.#count
   }
 
@@ -82,12 +82,12 @@ export class Link {
     clearInterval(this.#beating)
     this.owner.closed(reason)
     this.endpoint.close(new WakelogError('FENCED', `The worker is gone: ${reason}.`))
-    this.line.close(reason)
+    this.socket.close(reason)
   }
 
   #methods(): ServerMethods {
     const wakeOf = ({ wake }: { wake: number }) => {
-      const found = this.wakes.get(wake)?.session
+      const found = this.wakes.get(wake)
       if (found) return found
       throw new WakelogError('FENCED', "The wake is no longer this worker's.")
     }

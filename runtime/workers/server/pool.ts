@@ -15,7 +15,7 @@ export class Pool {
 
   constructor(
     private readonly types: Pick<StoredTypes, 'get'>,
-    /** Every worker of the type is full. */
+    /** Called when every worker of the type is full. */
     private readonly onFull: (ref: TypeRef) => void,
   ) {}
 
@@ -43,20 +43,24 @@ export class Pool {
 
   /**
    * Calls `run` with the least busy worker, in the tick in which that has room. It does not if the
-   * last worker goes first, or if `left` resolves.
+   * last worker goes first, or if `abandoned` resolves.
    */
-  use(ref: TypeRef, left: Promise<unknown>, run: (link: Link) => Promise<void>): Promise<void> {
+  use(
+    ref: TypeRef,
+    abandoned: Promise<unknown>,
+    run: (link: Link) => Promise<void>,
+  ): Promise<void> {
     return new Promise((resolve) => {
       const waiter: Waiter = { ref, start: (link) => resolve(link && run(link)) }
       if (this.#serve(waiter)) return
 
       const waiters = this.#waiters.get(ref.workspace) ?? new Set()
       this.#waiters.set(ref.workspace, waiters.add(waiter))
-      void left.then(() => waiters.delete(waiter) && resolve())
+      void abandoned.then(() => waiters.delete(waiter) && resolve())
     })
   }
 
-  /** Something has changed for the workers of a workspace, or of all. */
+  /** Offers waiting wakes to the workers again, in one workspace or in all. */
   markDirty(workspace?: string): void {
     for (const each of workspace === undefined ? [...this.#waiters.keys()] : [workspace]) {
       const waiters = this.#waiters.get(each) ?? new Set()
@@ -70,7 +74,7 @@ export class Pool {
     }
   }
 
-  /** Says whether the waiter has been dealt with. */
+  /** Gives false if the waiter must go on waiting. */
   #serve(waiter: Waiter): boolean {
     const links = this.serving(waiter.ref)
     const [link] = links

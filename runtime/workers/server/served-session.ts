@@ -4,23 +4,21 @@ import { changesOf } from '../../../protocol/work/snapshots.js'
 import type { Limits } from '../../../protocol/limits.js'
 import { oneAtATime } from '../../../support/one-at-a-time.js'
 import { inTrace } from '../../../support/trace-context.js'
-import type { EngineSession, StreamSnapshot } from '../../../protocol/work/claims.js'
-import type { Effect, Ending } from '../../../protocol/work/commits.js'
-import {
-  plainReads,
-  type ServerMethods,
-  type WorkerMethods,
-} from '../../../protocol/work/workers.js'
+import type {
+  EngineSession,
+  RemoteUpdaters,
+  StreamSnapshot,
+} from '../../../protocol/work/claims.js'
+import type { Ending } from '../../../protocol/work/commits.js'
+import { plainReads, type ServerMethods } from '../../../protocol/work/workers.js'
 import { checkCommit, checkEnding } from './checks.js'
-import type { SharedCommits } from '../../engine/dispatch/shared-commits.js'
 
 type Input<Name extends keyof ServerMethods> = Parameters<ServerMethods[Name]>[0]
 type Output<Name extends keyof ServerMethods> = ReturnType<ServerMethods[Name]>
 
 export interface SessionListener {
-  redo(
-    input: Omit<Parameters<WorkerMethods['redo']>[0], 'wake'>,
-  ): Promise<ReturnType<WorkerMethods['redo']>>
+  /** The updaters of the worker's commit with this number. */
+  updaters(number: number): RemoteUpdaters
   /** A commit is durable. */
   committed(parked: boolean, hasResults: boolean): void
   finished(ending: Ending): void
@@ -28,7 +26,7 @@ export interface SessionListener {
 
 type Read = (...args: unknown[]) => Promise<unknown>
 
-/** Past this many events, the view itself is the less to send. */
+/** Past this many events, a snapshot of the view is sent instead. */
 const MOST_EVENTS = 1000
 
 /**
@@ -38,23 +36,23 @@ const MOST_EVENTS = 1000
 export class ServedSession {
   /** How many settled waits the worker has been told of. */
   told = 0
-  readonly #inTurn = oneAtATime()
+  readonly #inOrder = oneAtATime()
   readonly #snapshots = new Map<string, StreamSnapshot | undefined>()
 
   constructor(
     private readonly session: EngineSession,
-    private readonly parts: { limits: Limits; sharedCommits: SharedCommits },
+    private readonly limits: Limits,
     private readonly listener: SessionListener,
   ) {}
 
   /** Resolves once the calls that have arrived are served. */
-  get quiet(): Promise<unknown> {
-    return this.#inTurn(() => {})
+  get idle(): Promise<unknown> {
+    return this.#inOrder(() => {})
   }
 
   view({ since = -Infinity }: Input<'view'>): Output<'view'> {
     const { session } = this
-    return this.#inTurn(async () => {
+    return this.#inOrder(async () => {
       const behind = session.view.offset - since
       if (Number.isInteger(behind) && behind >= 0 && behind <= MOST_EVENTS) {
         const { events } = await session.history(session.view.offset, behind)
@@ -65,37 +63,38 @@ export class ServedSession {
     })
   }
 
-  commit({ commit, heard, ...call }: Input<'commit'>): Output<'commit'> {
-    return this.#inTurn(async () => {
-      checkCommit(commit, this.parts.limits)
-      let parked = false
-      const offset = await this.#send(call, commit.effects, (effects) => {
-        // A result that is still on its way to the worker will set the handler going again.
-        parked = commit.parked === true && heard === this.told
-        return this.session.commit({ ...commit, effects, parked })
-      })
+  commit({ commit, heard, number, trace }: Input<'commit'>): Output<'commit'> {
+    return this.#inOrder(async () => {
+      checkCommit(commit, this.limits)
+      // A result that is still on its way to the worker will resume the handler.
+      const isParked = () => commit.parked === true && heard === this.told
+      const offset = await this.#inTrace(trace, () =>
+        this.session.commit({ ...commit, parked: isParked() }, this.listener.updaters(number)),
+      )
 
       const { checkpoint } = commit
-      this.listener.committed(parked, checkpoint?.entries.some(({ result }) => result) ?? false)
+      this.listener.committed(isParked(), checkpoint?.entries.some(({ result }) => result) ?? false)
       if (!checkpoint || checkpoint.outOfTurn) return { offset }
       return { offset, events: await this.#advance(offset) }
     })
   }
 
-  finish({ effects, ending, ...call }: Input<'finish'>): Output<'finish'> {
-    return this.#inTurn(async () => {
-      checkEnding(effects, ending, this.parts.limits)
-      await this.#send(call, effects, (guarded) => this.session.finish(guarded, ending))
+  finish({ effects, ending, number, trace }: Input<'finish'>): Output<'finish'> {
+    return this.#inOrder(async () => {
+      checkEnding(effects, ending, this.limits)
+      await this.#inTrace(trace, () =>
+        this.session.finish(effects, ending, this.listener.updaters(number)),
+      )
       this.listener.finished(ending)
     })
   }
 
   read({ offset }: Input<'read'>): Output<'read'> {
-    return this.#inTurn(() => this.#advance(offset))
+    return this.#inOrder(() => this.#advance(offset))
   }
 
   look({ path, rows }: Input<'look'>): Output<'look'> {
-    return this.#inTurn(async () => {
+    return this.#inOrder(async () => {
       const snapshot = await this.session.look(String(path), { rows })
       const before = rows ? this.#snapshots.get(path) : undefined
       if (rows) this.#snapshots.set(path, snapshot)
@@ -106,22 +105,11 @@ export class ServedSession {
   ask({ method, args }: Input<'ask'>): Output<'ask'> {
     if (!plainReads.includes(method))
       throw new WakelogError('INVALID_REQUEST', `A session has no read ${quote(method)}.`)
-    return this.#inTurn(() => (this.session[method] as Read)(...args))
+    return this.#inOrder(() => (this.session[method] as Read)(...args))
   }
 
-  #send<Value>(
-    { number, trace = this.session.claim.trace }: { number: number; trace?: string },
-    effects: Effect[],
-    send: (effects: Effect[]) => Promise<Value>,
-  ): Promise<Value> {
-    const { session, listener, parts } = this
-    return inTrace(String(trace ?? ''), () =>
-      parts.sharedCommits.commit(
-        effects,
-        { session, redo: (rows) => listener.redo({ number, rows }) },
-        send,
-      ),
-    )
+  #inTrace<Value>(trace = this.session.claim.trace, work: () => Value): Value {
+    return inTrace(String(trace ?? ''), work)
   }
 
   async #advance(offset: number): Promise<StreamEvent[]> {

@@ -32,7 +32,7 @@ export const keyOf = ({ workspace, type }: TypeRef): string => `${type} ${worksp
 export class StoredTypes {
   #types = new Map<string, StoredType>()
   #revision: unknown
-  readonly #inTurn = oneAtATime()
+  readonly #inOrder = oneAtATime()
   #queuedRefresh?: Promise<void>
 
   constructor(
@@ -48,9 +48,9 @@ export class StoredTypes {
     return [...this.#types.values()].filter((each) => each.workspace === workspace)
   }
 
-  /** Takes in all that was registered before this call. Callers that wait together share a read. */
+  /** Loads all that was registered before this call. Callers that wait together share a read. */
   refresh(): Promise<void> {
-    return (this.#queuedRefresh ??= this.#inTurn(() => {
+    return (this.#queuedRefresh ??= this.#inOrder(() => {
       this.#queuedRefresh = undefined
       return this.#load()
     }))
@@ -59,7 +59,7 @@ export class StoredTypes {
   /** Gives the names of the types that stay at a later version than the worker's. */
   register(workspace: string, { types, webhook, ageMs }: Hello): Promise<string[]> {
     const since = Date.now() - ageMs
-    return this.#inTurn(async () => {
+    return this.#inOrder(async () => {
       await this.#load()
       const stored = ({ name }: TypeSpec) => this.get({ workspace, type: name })
       const count = this.list(workspace).length + types.filter((spec) => !stored(spec)).length
@@ -82,7 +82,7 @@ export class StoredTypes {
   }
 
   delete(ref: TypeRef): Promise<void> {
-    return this.#inTurn(() => this.#write([this.shelf().delete(keyOf(ref))]))
+    return this.#inOrder(() => this.#write([this.shelf().delete(keyOf(ref))]))
   }
 
   async #write(writes: Promise<unknown>[]): Promise<void> {
@@ -102,7 +102,7 @@ export class StoredTypes {
   }
 }
 
-/** During a deploy, an old worker that connects again must not take the new definition back. */
+/** During a deploy, an old worker that connects again must not replace the new definition. */
 function replaces(next: StoredType, stored: StoredType | undefined): boolean {
   if (!stored) return true
   if (next.spec.version !== stored.spec.version) return next.spec.version > stored.spec.version

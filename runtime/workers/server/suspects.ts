@@ -3,8 +3,8 @@ import { deferred } from '../../../support/deferred.js'
 import type { Claim } from '../../../protocol/work/claims.js'
 import type { Ending } from '../../../protocol/work/commits.js'
 
-/** After this many losses a wake runs apart from other suspects, so that it takes none with it. */
-const LOSSES_BEFORE_APART = 2
+/** After this many losses a wake runs apart from other suspects, so that they do not share its blame. */
+const LOSSES_BEFORE_ISOLATING = 2
 const LOSSES_BEFORE_PARKING = 5
 
 /**
@@ -21,7 +21,7 @@ export class Suspects {
     this.#losses.set(claim.uid, { wakeId: claim.wakeId, count: this.#countOf(claim) + 1 })
   }
 
-  /** The wake has got somewhere. */
+  /** Clears a wake that has made progress. */
   clear({ uid }: Claim): void {
     this.#losses.delete(uid)
     this.#running.get(uid)?.()
@@ -33,8 +33,12 @@ export class Suspects {
     return { status: 'stuck', error: { code: 'WAKE_PARKED', message } }
   }
 
-  async apart(claim: Claim, left: Promise<unknown>, run: () => Promise<void>): Promise<void> {
-    if (this.#countOf(claim) < LOSSES_BEFORE_APART) return run()
+  async isolate(
+    claim: Claim,
+    abandoned: Promise<unknown>,
+    run: () => Promise<void>,
+  ): Promise<void> {
+    if (this.#countOf(claim) < LOSSES_BEFORE_ISOLATING) return run()
 
     const { workspace, uid } = claim
     const before = this.#queues.get(workspace)
@@ -45,7 +49,7 @@ export class Suspects {
     )
     this.#running.set(uid, own.resolve)
     try {
-      await Promise.race([before, left])
+      await Promise.race([before, abandoned])
       await run()
     } finally {
       own.resolve()

@@ -6,48 +6,48 @@
 import { randomUUID } from 'node:crypto'
 import type { Logger } from '../../../support/logger.js'
 import type { TypeRef } from '../../../protocol/work/claims.js'
-import type { Prompt, Webhook } from '../../../protocol/work/workers.js'
+import type { WebhookBody, Webhook } from '../../../protocol/work/workers.js'
 import { outboundFetch, reasonOf } from '../../network/fetch.js'
 import { keyOf } from './stored-types.js'
 
-interface PromptParts {
+interface CallDeps {
   leaseMs: number
   logger: Logger
   /** Whether some worker of the type is connected to this node. */
   isConnected(ref: TypeRef): boolean
-  /** Work that still waits is to be asked about again. */
-  lookAgain(ref: TypeRef): void
+  /** Scans for waiting work, which leads to another call if there is any. */
+  rescan(ref: TypeRef): void
 }
 
 interface Call {
-  /** `answered` may mean a worker at another node. In `resting`, the next has to wait. */
-  state: 'calling' | 'answered' | 'resting'
+  /** `answered` may mean a worker at another node. During `backoff`, the next call waits. */
+  state: 'calling' | 'answered' | 'backoff'
   timer?: ReturnType<typeof setTimeout>
 }
 
 const FIRST_PAUSE_MS = 100
 const LONGEST_PAUSE_MS = 15_000
 
-export class Prompts {
-  /** For each type, the call that stands in the way of another. */
+export class WebhookCalls {
+  /** For each type, its latest call. There is no other until this one is released. */
   readonly #calls = new Map<string, Call>()
   readonly #failures = new Map<string, number>()
   readonly #open = new Set<AbortController>()
   #isStopped = false
 
-  constructor(private readonly parts: PromptParts) {}
+  constructor(private readonly deps: CallDeps) {}
 
-  /** With `more`, the workers that have answered are not enough. */
-  prompt(ref: TypeRef, webhook: Webhook, { more = false } = {}): void {
+  /** Calls the type's webhook. With `more`, even if a worker has answered already. */
+  call(ref: TypeRef, webhook: Webhook, { more = false } = {}): void {
     const state = this.#calls.get(keyOf(ref))?.state
     if (this.#isStopped || (state && !(more && state === 'answered'))) return
     this.release(ref)
     const call: Call = { state: 'calling' }
     this.#calls.set(keyOf(ref), call)
-    void this.#call(ref, webhook, call)
+    void this.#send(ref, webhook, call)
   }
 
-  /** A worker of the type has come, or has left, so the last call stands for nothing any more. */
+  /** Forgets the type's latest call, as when one of its workers connects or leaves. */
   release(ref: TypeRef): void {
     clearTimeout(this.#calls.get(keyOf(ref))?.timer)
     this.#calls.delete(keyOf(ref))
@@ -59,13 +59,13 @@ export class Prompts {
     for (const controller of this.#open) controller.abort()
   }
 
-  async #call(ref: TypeRef, webhook: Webhook, call: Call): Promise<void> {
+  async #send(ref: TypeRef, webhook: Webhook, call: Call): Promise<void> {
     const controller = new AbortController()
     // A host that cannot stream answers only when its worker is done.
     const silence = setTimeout(() => {
-      if (this.parts.isConnected(ref)) silence.refresh()
-      else controller.abort(new Error(`no answer within ${this.parts.leaseMs} ms`))
-    }, this.parts.leaseMs)
+      if (this.deps.isConnected(ref)) silence.refresh()
+      else controller.abort(new Error(`no answer within ${this.deps.leaseMs} ms`))
+    }, this.deps.leaseMs)
     this.#open.add(controller)
 
     let fault: string | undefined
@@ -82,24 +82,24 @@ export class Prompts {
     controller.abort()
     this.#open.delete(controller)
     if (!this.#isStopped && this.#calls.get(keyOf(ref)) === call)
-      this.#rest(ref, webhook, call, fault)
+      this.#backOff(ref, webhook, call, fault)
   }
 
   /** A call that brought no worker here may have brought one to another node, so it is no failure. */
-  #rest(ref: TypeRef, { url }: Webhook, call: Call, fault: string | undefined): void {
+  #backOff(ref: TypeRef, { url }: Webhook, call: Call, fault: string | undefined): void {
     const failures = fault === undefined ? 0 : (this.#failures.get(keyOf(ref)) ?? 0) + 1
     if (failures > 0) this.#failures.set(keyOf(ref), failures)
     // The first failure is logged, then the second, the fourth and so on. A path may hold a secret.
     if (Number.isInteger(Math.log2(failures))) {
       const fields = { ...ref, endpoint: originOf(url), error: fault, failures }
-      this.parts.logger.warn(fields, "A worker's webhook failed. Its wakes wait.")
+      this.deps.logger.warn(fields, "A worker's webhook failed. Its wakes wait.")
     }
 
-    call.state = 'resting'
+    call.state = 'backoff'
     call.timer = setTimeout(
       () => {
         this.release(ref)
-        this.parts.lookAgain(ref)
+        this.deps.rescan(ref)
       },
       Math.min(FIRST_PAUSE_MS * 2 ** failures, LONGEST_PAUSE_MS),
     )
@@ -117,7 +117,7 @@ async function post(
     type: 'wakes.waiting',
     timestamp: now.toISOString(),
     data: { entityType: type },
-  } satisfies Prompt)
+  } satisfies WebhookBody)
   const headers = {
     'content-type': 'application/json',
     'webhook-id': id,

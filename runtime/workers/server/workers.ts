@@ -6,11 +6,10 @@ import type { Hello, Welcome } from '../../../protocol/work/workers.js'
 import { toChoice } from '../../agent/providers/choose.js'
 import type { ModelOption } from '../../agent/providers/provider.js'
 import type { Engine } from '../../engine/engine.js'
-import { Link, type Line } from './link.js'
+import { Link, type WorkerSocket } from './link.js'
 import { Pool } from './pool.js'
-import { Prompts } from './webhook-calls.js'
-import { RemoteWake, type WakeParts } from './remote-wake.js'
-import { SharedCommits } from '../../engine/dispatch/shared-commits.js'
+import { WebhookCalls } from './webhook-calls.js'
+import { RemoteWake, type WakeDeps } from './remote-wake.js'
 import { StoredTypes } from './stored-types.js'
 import { Suspects } from './suspects.js'
 
@@ -24,7 +23,7 @@ export interface WorkersOptions {
   model?: ModelOption
 }
 
-/** How soon a node hears, unasked, of what was registered at another. */
+/** How often a node polls for types that were registered at another. */
 const REFRESH_MS = 1000
 
 /** The remote workers of one node: their types, their connections and their wakes. */
@@ -33,28 +32,25 @@ export class Workers {
   /** How many have died or stalled. */
   lost = 0
   readonly #pool: Pool
-  readonly #prompts: Prompts
-  readonly #parts: WakeParts
-  readonly #leaseMs: number
+  readonly #webhooks: WebhookCalls
+  readonly #wakeDeps: WakeDeps
   #refreshing?: ReturnType<typeof setInterval>
 
   constructor(private readonly options: WorkersOptions) {
     const { engine, limits, leaseMs = DEFAULT_LEASE_MS, logger } = options
     const types = new StoredTypes(
       () => engine().catalog.shelf('types'),
-      () => this.#lookAgain(),
+      () => this.#rescan(),
     )
     const pool = new Pool(types, (ref) => this.want(ref, { more: true }))
     const isConnected = ({ workspace, type }: TypeRef) =>
       pool.all.some((link) => link.workspace === workspace && link.versions.has(type))
-    const lookAgain = ({ workspace }: TypeRef) => this.#lookAgain(workspace)
+    const rescan = ({ workspace }: TypeRef) => this.#rescan(workspace)
 
     this.types = types
-    this.#leaseMs = leaseMs
     this.#pool = pool
-    this.#prompts = new Prompts({ leaseMs, logger, isConnected, lookAgain })
-    const sharedCommits = new SharedCommits(leaseMs)
-    this.#parts = { limits, logger, pool, types, sharedCommits, suspects: new Suspects() }
+    this.#webhooks = new WebhookCalls({ leaseMs, logger, isConnected, rescan })
+    this.#wakeDeps = { limits, logger, pool, types, leaseMs, suspects: new Suspects() }
   }
 
   /** How many workers take wakes from this node. */
@@ -73,33 +69,33 @@ export class Workers {
     return this.#pool.serving(ref).length > 0
   }
 
-  /** One more than its workers take, so that a wake is there to find them full and call for more. */
+  /** One more than its workers take, so that a wake finds them full and calls the webhook for more. */
   room(ref: TypeRef): number {
     return this.#pool.serving(ref).reduce((sum, { capacity }) => sum + capacity, 1)
   }
 
   want({ workspace, type }: TypeRef, options?: { more: boolean }): void {
     const webhook = this.types.get({ workspace, type })?.webhook
-    if (webhook) this.#prompts.prompt({ workspace, type }, webhook, options)
+    if (webhook) this.#webhooks.call({ workspace, type }, webhook, options)
   }
 
   run(session: EngineSession): Execution {
-    return new RemoteWake(session, this.#parts)
+    return new RemoteWake(session, this.#wakeDeps)
   }
 
   /** Takes a worker's connection. It will see that workspace alone. */
-  accept(workspace: string, line: Line): void {
+  accept(workspace: string, socket: WorkerSocket): void {
     let wasServing = false
     const changed = () => {
       if (wasServing === link.capacity > 0) return
       wasServing = link.capacity > 0
-      for (const type of link.versions.keys()) this.#prompts.release({ workspace, type })
-      this.#lookAgain(workspace)
+      for (const type of link.versions.keys()) this.#webhooks.release({ workspace, type })
+      this.#rescan(workspace)
     }
 
-    const link: Link = new Link(workspace, line, {
+    const link: Link = new Link(workspace, socket, {
       limits: this.options.limits,
-      leaseMs: this.#leaseMs,
+      leaseMs: this.#wakeDeps.leaseMs,
       register: (hello) => this.#register(workspace, hello),
       changed,
       closed: (reason) => {
@@ -111,11 +107,11 @@ export class Workers {
     this.#pool.add(link)
   }
 
-  /** After the engine has stopped. */
+  /** Call this after the engine has stopped. */
   stop(): void {
     clearInterval(this.#refreshing)
     this.#refreshing = undefined
-    this.#prompts.stop()
+    this.#webhooks.stop()
     for (const link of this.#pool.all) link.close('the server is stopping')
   }
 
@@ -134,7 +130,7 @@ export class Workers {
       const types = hello.types.map(({ name }) => name)
       logger.info({ workspace, worker: hello.name, types }, 'A worker has connected.')
     }
-    return { limits, leaseMs: this.#leaseMs, ...describeModel(model), outdated }
+    return { limits, leaseMs: this.#wakeDeps.leaseMs, ...describeModel(model), outdated }
   }
 
   #reportLoss({ workspace, name: worker, wakes }: Link, reason: string): void {
@@ -144,7 +140,7 @@ export class Workers {
     this.options.logger.warn(fields, 'A worker is lost. Its wakes go to the next.')
   }
 
-  #lookAgain(workspace?: string): void {
+  #rescan(workspace?: string): void {
     if (!this.#refreshing) return
     this.#pool.markDirty(workspace)
     this.options.engine().takeUp()

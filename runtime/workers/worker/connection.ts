@@ -23,20 +23,20 @@ export type Dial = (handlers: SocketHandlers) => Promise<ClientSocket>
 interface Held {
   started?: { session: RemoteSession; execution: Execution }
   settled: { key: string; result: Result }[]
-  isLeft?: boolean
+  isDropped?: boolean
 }
 
 /** How long the server has to answer a hello. After that its own lease time counts. */
 const FIRST_LEASE_MS = 30_000
 
-/** Retention may have dropped rows that a kept view still has. */
+/** Retention may have dropped rows that a cached view still has. */
 const VIEW_LIFE_MS = 60_000
 
 /** One connection to a server, and the wakes that came over it. None outlives it. */
 export class Connection {
-  /** Gives the reason. */
+  /** Resolves with the reason for closing. */
   readonly closed: Promise<string>
-  /** Called whenever the last wake in hand is done. */
+  /** Called whenever the last running wake is done. */
   onIdle?: () => void
   readonly #endpoint: RpcEndpoint<ServerMethods, WorkerMethods>
   readonly #closed: Deferred<string> = deferred()
@@ -91,28 +91,28 @@ export class Connection {
     this.#endpoint.tell('serve', { capacity })
   }
 
-  /** Resolves once there is no wake in hand. */
+  /** Resolves once no wake is running. */
   async settled(): Promise<void> {
     while (this.#running.size > 0) await Promise.allSettled(this.#running)
   }
 
-  /** Takes no more wakes, and closes once those in hand are done. */
+  /** Takes no more wakes, and closes once the running ones are done. */
   async leave(): Promise<void> {
     const leave = () => this.#endpoint.call('leave', null).catch(() => {})
     await leave()
     await this.settled()
-    // The reply shows that the server has heard all that was said before.
+    // The reply shows that the server has received all earlier frames.
     await leave()
     this.close('the worker left')
   }
 
-  /** Lets each handler go as soon as that would cut no step off. */
+  /** Drops each handler as soon as it has no step running. */
   drain(): void {
     this.#isDraining = true
     for (const held of this.#held.values()) drain(held)
   }
 
-  /** Lets each handler go at once, and fires its signal. */
+  /** Drops each handler at once, and fires its signal. */
   abandon(reason: Error): void {
     for (const held of this.#held.values()) abandon(held, reason)
   }
@@ -137,7 +137,7 @@ export class Connection {
     }, leaseMs / BEATS_PER_LEASE)
   }
 
-  /** A worker that was frozen must start nothing on the word of frames that have waited for it. */
+  /** A worker that was frozen past its lease must not act on the frames buffered meanwhile. */
   #holdsLease(): boolean {
     const silentMs = Date.now() - this.#heardAt
     if (silentMs > this.#leaseMs) this.close(`nothing was heard for ${silentMs} ms`)
@@ -190,7 +190,7 @@ export class Connection {
     const kept = views.get(claim.uid)
     views.delete(claim.uid)
     const sent = await this.#endpoint.call('view', { wake, since: kept?.offset })
-    if (held.isLeft) return { preload: [] }
+    if (held.isDropped) return { preload: [] }
     const view = 'snapshot' in sent ? new View(limits, sent.snapshot) : (kept ?? new View(limits))
     if ('events' in sent) view.apply(sent.events)
 
@@ -210,11 +210,11 @@ function settle({ started, settled }: Held, wait: Held['settled'][number]): void
 }
 
 function abandon(held: Held, reason?: Error): void {
-  held.isLeft = true
+  held.isDropped = true
   held.started?.execution.abandon(reason)
 }
 
 function drain(held: Held): void {
-  held.isLeft = true
+  held.isDropped = true
   held.started?.execution.drain()
 }

@@ -1,5 +1,5 @@
 /** Node's request and response, as far as a webhook needs them. Express's and Fastify's raw ones fit. */
-import { LONGEST_PROMPT } from './webhook.js'
+import { LONGEST_BODY } from './webhook.js'
 
 /** Node's `IncomingMessage`. */
 export interface NodeRequest extends AsyncIterable<Uint8Array | string> {
@@ -39,7 +39,7 @@ async function bodyOf(request: NodeRequest): Promise<string> {
 
   let text = ''
   try {
-    for await (const chunk of request) if (text.length <= LONGEST_PROMPT) text += decode(chunk)
+    for await (const chunk of request) if (text.length <= LONGEST_BODY) text += decode(chunk)
   } catch {
     // The caller has gone, and what came of the body will fail its check.
   }

@@ -1,4 +1,3 @@
-import { messageOf, WakelogError } from '../../../protocol/errors.js'
 import type { Row, StreamEvent } from '../../../protocol/log/events.js'
 import { withChanges } from '../../../protocol/work/snapshots.js'
 import type { RpcEndpoint } from '../../../protocol/work/rpc-endpoint.js'
@@ -6,6 +5,7 @@ import { currentTrace } from '../../../support/trace-context.js'
 import type { View } from '../../../protocol/log/view.js'
 import type { Claim, StreamSnapshot, Session } from '../../../protocol/work/claims.js'
 import type { Commit, Effect, Ending } from '../../../protocol/work/commits.js'
+import { rerunUpdaters, type Rebased } from '../../../protocol/work/updaters.js'
 import type { PlainRead, ServerMethods, WorkerMethods } from '../../../protocol/work/workers.js'
 
 /** A session whose engine is at the other end of a connection. */
@@ -22,7 +22,7 @@ export class RemoteSession implements Session {
   #count = 0
   /** The effects of the commits that are under way, whose updaters may have to run again. */
   readonly #open = new Map<number, Effect[]>()
-  /** What came with the last checkpoint, and will be read next. */
+  /** The events that came with the last checkpoint's reply, which saves `read` a round trip. */
   #sentAlong?: { offset: number; events?: StreamEvent[] }
   readonly #snapshots = new Map<string, StreamSnapshot | undefined>()
   #lastLook: Promise<unknown> = Promise.resolve()
@@ -69,25 +69,8 @@ export class RemoteSession implements Session {
     return snapshot
   }
 
-  /** A row that the commit has written already is taken from there, and not from the server. */
-  redo(number: number, rows: Row[]): { base: Row; value: Row }[] {
-    const written = new Map<string, Row | undefined>()
-    const redone: { base: Row; value: Row }[] = []
-
-    for (const effect of this.#open.get(number) ?? []) {
-      if (effect.kind !== 'shared') continue
-      const name = JSON.stringify([effect.id, effect.type, effect.key])
-      const base = written.get(name) ?? rows[redone.length] ?? {}
-      try {
-        const value = effect.redo?.(base)
-        if (value) redone.push({ base, value })
-        written.set(name, value ?? (effect.value as Row | undefined))
-      } catch (error) {
-        if (error instanceof WakelogError) throw error
-        throw new WakelogError('HANDLER_FAILED', messageOf(error))
-      }
-    }
-    return redone
+  redo(number: number, rows: Row[]): Rebased[] {
+    return rerunUpdaters(this.#open.get(number) ?? [], rows)
   }
 
   async #committing<Value>(

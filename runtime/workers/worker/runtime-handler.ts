@@ -6,7 +6,7 @@ import { isRunnerType } from '../../../protocol/work/runners.js'
 import { serveNodeRequest, type NodeRequest, type NodeResponse } from './node-request.js'
 import { checkOptions, type RuntimeHandlerOptions } from './options.js'
 import { stayConnected } from './stay-connected.js'
-import { answerPrompt, refusal, type RequestContext } from './webhook.js'
+import { answerWebhook, refusal, type RequestContext } from './webhook.js'
 import { Worker } from './worker.js'
 
 /** Entity types that run in your own app, for a server elsewhere. */
@@ -35,7 +35,7 @@ export interface RuntimeHandler {
 export function createRuntimeHandler(options: RuntimeHandlerOptions = {}): RuntimeHandler {
   checkOptions(options)
   const worker = new Worker(options)
-  let outward: { started: Promise<void>; stopping: AbortController } | undefined
+  let connecting: { started: Promise<void>; stopping: AbortController } | undefined
   let isStopped = false
 
   async function registerTypes(): Promise<void> {
@@ -44,7 +44,7 @@ export function createRuntimeHandler(options: RuntimeHandlerOptions = {}): Runti
 
   async function handleRequest(request: Request, context?: RequestContext): Promise<Response> {
     if (isStopped) return refusal(new WakelogError('SHUTTING_DOWN', 'The worker has stopped.'))
-    return answerPrompt(worker, request, context)
+    return answerWebhook(worker, request, context)
   }
 
   function abortWakes(): void {
@@ -65,9 +65,9 @@ export function createRuntimeHandler(options: RuntimeHandlerOptions = {}): Runti
       isStopped = false
       if (options.serveEndpoint !== undefined) return registerTypes()
       const stopping = new AbortController()
-      outward ??= { stopping, started: stayConnected(worker, stopping.signal) }
-      await outward.started.catch((error: unknown) => {
-        outward = undefined
+      connecting ??= { stopping, started: stayConnected(worker, stopping.signal) }
+      await connecting.started.catch((error: unknown) => {
+        connecting = undefined
         throw error
       })
     },
@@ -75,13 +75,13 @@ export function createRuntimeHandler(options: RuntimeHandlerOptions = {}): Runti
     async stop({ grace = defaultLimits.shutdownMs } = {}) {
       const graceMs = parseDuration(grace, '"grace"')
       isStopped = true
-      outward?.stopping.abort()
-      outward = undefined
+      connecting?.stopping.abort()
+      connecting = undefined
 
       const connections = [...worker.connections]
       const timers = [
         setTimeout(abortWakes, graceMs),
-        // A server that has stalled would never answer the last words.
+        // A server that has stalled would never answer `leave`.
         setTimeout(() => connections.forEach((each) => each.close('it stopped')), graceMs + 1000),
       ]
       for (const connection of connections) connection.drain()

@@ -1,6 +1,6 @@
 /** Answering the server's call: connect, work until there is nothing to do, and end the response. */
 import { toFailure, WakelogError } from '../../../protocol/errors.js'
-import { BEATS_PER_LEASE, type Prompt } from '../../../protocol/work/workers.js'
+import { BEATS_PER_LEASE, type WebhookBody } from '../../../protocol/work/workers.js'
 import type { Connection } from './connection.js'
 import type { Worker } from './worker.js'
 
@@ -15,9 +15,9 @@ const IDLE_MS = 2000
 /** It takes no new wake after this long, so that one call stays within its host's allowance. */
 const TAKING_MS = 20_000
 
-export const LONGEST_PROMPT = 16 * 1024
+export const LONGEST_BODY = 16 * 1024
 
-export async function answerPrompt(
+export async function answerWebhook(
   worker: Worker,
   request: Request,
   context?: RequestContext,
@@ -38,7 +38,7 @@ export async function answerPrompt(
     leaveWhenDone(connection)
     context?.waitUntil(connection.closed)
     const headers = { 'content-type': 'text/event-stream', 'cache-control': 'no-store' }
-    return new Response(signsOfLife(connection, welcome.leaseMs), { status: 202, headers })
+    return new Response(heartbeats(connection, welcome.leaseMs), { status: 202, headers })
   } catch (error) {
     if (!(error instanceof WakelogError)) throw error
     return refusal(error)
@@ -53,7 +53,7 @@ function notServed(type: string): WakelogError {
   return new WakelogError('UNKNOWN_TYPE', `This worker has no current version of "${type}".`)
 }
 
-async function verify(worker: Worker, request: Request): Promise<Prompt> {
+async function verify(worker: Worker, request: Request): Promise<WebhookBody> {
   const webhook = await worker.webhook()
   if (!webhook)
     throw new WakelogError('INVALID_CONFIG', 'This worker has no "serveEndpoint". Give it one.')
@@ -63,7 +63,10 @@ async function verify(worker: Worker, request: Request): Promise<Prompt> {
   const body = await readBody(request)
   const { Webhook } = await import('standardwebhooks')
   try {
-    return new Webhook(webhook.secret).verify(body, Object.fromEntries(request.headers)) as Prompt
+    return new Webhook(webhook.secret).verify(
+      body,
+      Object.fromEntries(request.headers),
+    ) as WebhookBody
   } catch {
     const message =
       'The signature is wrong or too old. If the token or the secret has changed, call registerTypes().'
@@ -71,13 +74,13 @@ async function verify(worker: Worker, request: Request): Promise<Prompt> {
   }
 }
 
-/** Anyone may call the endpoint, so no more is read than a prompt could be. */
+/** Anyone may call the endpoint, so no more is read than the server's body could be. */
 async function readBody({ body }: Request): Promise<string> {
   const decoder = new TextDecoder()
   let text = ''
   for await (const chunk of body ?? []) {
     text += decoder.decode(chunk, { stream: true })
-    if (text.length > LONGEST_PROMPT)
+    if (text.length > LONGEST_BODY)
       throw new WakelogError('LIMIT_EXCEEDED', 'The body is too large for a call of the server.')
   }
   return text
@@ -101,7 +104,7 @@ function leaveWhenDone(connection: Connection): void {
 }
 
 /** Comments of an event stream, which proxies pass on as they come. */
-function signsOfLife(connection: Connection, leaseMs: number): ReadableStream<Uint8Array> {
+function heartbeats(connection: Connection, leaseMs: number): ReadableStream<Uint8Array> {
   let beating: ReturnType<typeof setInterval> | undefined
   return new ReadableStream({
     start(controller) {

@@ -50,7 +50,7 @@ export class Worker {
     this.#transport = new Transport({ baseUrl, token, workspace })
   }
 
-  /** Every copy of an app comes to the same secret, so any of them can take a call. */
+  /** Every copy of an app derives the same secret, so any of them can take a call. */
   async webhook(): Promise<Webhook | undefined> {
     const { serveEndpoint: url, webhookSecret, token } = this.options
     if (url === undefined) return undefined
@@ -58,7 +58,7 @@ export class Worker {
     return { url, secret: webhookSecret ?? (await derive()) }
   }
 
-  /** Registers the types, as the latest word on them. Gives those that are at a later version. */
+  /** Registers the types, replacing earlier definitions. Gives those that are at a later version. */
   async register(): Promise<string[]> {
     const { connection, welcome } = await this.#open({ ageMs: 0 })
     connection.close('it only registered')

@@ -48,6 +48,27 @@ test('an awaited message and its short handler take one transaction, and callers
   expect(transactions).toBe(2)
 })
 
+test('300 entities that all read one row before any commits need one retry each, and few transactions', async () => {
+  let [transactions, updates] = [0, 0]
+  const store = interceptedStore((_, commit) => (transactions++, commit()))
+  const [all, read] = [gate(), new Set()]
+  async function adder(ctx) {
+    const { rows } = await ctx.observe(db('board', { rows: {} }))
+    rows.update('n', (row) => (updates++, row.value++))
+    if (read.add(ctx.entityUrl).size === 300) all.open()
+    await all.pass()
+    await ctx.step('work', () => {})
+  }
+  const seed = (ctx) => ctx.mkdb('board', { rows: {} }).rows.upsert({ key: 'n', value: 0 })
+  const runtime = startRuntime({ seed, adder }, { store, replay: false })
+  await runtime.call('/seed/a')
+  await Promise.all(range(300).map((id) => runtime.call(`/adder/${id}`)))
+
+  expect(await runtime.sharedState('board')).toEqual({ rows: [{ key: 'n', value: 300 }] })
+  expect(updates).toBe(300 + 299)
+  expect(transactions).toBeLessThan(30)
+})
+
 test('a full disk fails the write and acknowledges nothing, and work goes on afterwards', async () => {
   let full = false
   const store = interceptedStore(async (_, commit) => {
@@ -176,6 +197,40 @@ test('a wake does not fail over a row that was never stored', async () => {
 
   expect((await runtime.peek('/guest/b', id)).status).toBe('completed')
   expect(await runtime.sharedState('hall')).toEqual({ rows: [{ key: 'seat', name: 'b' }] })
+})
+
+test('a wake does not fail because its updater threw on a row that was never stored', async () => {
+  const doors = { a: gate(), b: gate() }
+  let [hasFailed, refusals] = [false, 0]
+  const store = interceptedStore((writes, commit) => {
+    if (hasFailed || !mentions(writes, 'taken by a')) return commit()
+    hasFailed = true
+    throw new Error('The disk has failed.')
+  })
+  async function guest(ctx, name) {
+    const hall = await ctx.observe(db('hall', { rows: {} }))
+    if (name === 'a' && hasFailed) return
+    hall.rows.update('seat', (seat) => {
+      if (seat.note) throw (refusals++, new Error('The seat is taken.'))
+      seat.note = `taken by ${name}`
+    })
+    await doors[name].pass()
+  }
+  const host = (ctx) => void ctx.mkdb('hall', { rows: {} }).rows.upsert({ key: 'seat' })
+  const runtime = startRuntime({ guest, host, counter }, { store })
+  await runtime.call('/host/a')
+  await runtime.post('/guest/a', 'a')
+  const id = await runtime.post('/guest/b', 'b')
+  await Promise.all([doors.a.reached, doors.b.reached])
+  // A write of its own comes after the batches that the handlers have read from.
+  await runtime.call('/counter/a')
+  doors.a.open()
+  doors.b.open()
+  await runtime.advance('1m')
+
+  expect(refusals).toBe(1)
+  expect((await runtime.peek('/guest/b', id)).status).toBe('completed')
+  expect(await runtime.sharedState('hall')).toEqual({ rows: [{ key: 'seat', note: 'taken by b' }] })
 })
 
 test('a graceful stop lets the running step finish, starts no other, and the wake goes on later', async () => {

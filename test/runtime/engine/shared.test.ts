@@ -17,6 +17,26 @@ test('50 entities each add 1 to one row 100 times, and it reads 5,000', async ()
   expect(await runtime.sharedState('board')).toEqual({ rows: [{ key: 'n', value: 5000 }] })
 })
 
+test('an updater that throws on the current row fails its wake, and nothing of the wake is written', async () => {
+  const read = gate()
+  async function take(ctx, waits) {
+    count(ctx)
+    ;(await open(ctx)).rows.update('n', (row) => {
+      if (row.value++ > 0) throw new Error('Sold out')
+    })
+    if (waits) await read.pass()
+  }
+  const runtime = startRuntime({ seed: (ctx) => seed(ctx), take })
+  await runtime.call('/seed/a')
+  const late = runtime.call('/take/late', true)
+  await read.reached
+  await runtime.call('/take/early')
+  read.open()
+
+  expect((await late).error).toEqual({ code: 'HANDLER_FAILED', message: 'Sold out' })
+  expect(await runtime.rows('/take/late')).toEqual([])
+})
+
 test('one of many claims a row, and the others fail with nothing written or done', async () => {
   let charges = 0
   const runtime = startRuntime({

@@ -5,7 +5,9 @@ import type { EntityRecord, StoredWake } from '../../../store/records.js'
 import { beginWait } from '../triggers/entity-waits.js'
 import type { Draft } from '../../write/draft.js'
 import type { Tail } from '../../../../protocol/log/events.js'
+import { Conflict } from '../../write/writer.js'
 import { applyEffects } from '../effects.js'
+import { resolveShared } from '../shared.js'
 import { dropLease, type Ticket } from './leases.js'
 import { stopEntity } from '../lifecycle/lifecycle.js'
 import { firstWake, setOutcome } from './mailbox.js'
@@ -34,14 +36,17 @@ export async function applyCommit(
   ticket: Ticket,
   commit: NumberedCommit,
   deps: OperationDeps,
-): Promise<Committed> {
+): Promise<Committed | Conflict> {
   const { entity, wake: found } = await fence(draft, ticket)
   if ((entity.commits ?? 0) >= commit.number) {
     return { offset: entity.committedAt ?? entity.head, tail: draft.tail(entity) }
   }
 
+  const effects = await resolveShared(draft, entity, commit.effects, deps.views)
+  if (effects instanceof Conflict) return effects
+
   let wake = begin(draft, entity, found, ticket)
-  wake = amended(wake, await applyEffects(draft, entity, commit.effects, deps, wake))
+  wake = amended(wake, await applyEffects(draft, entity, effects, deps, wake))
 
   for (const key of commit.taken ?? []) await takeWait(draft, entity, key)
   for (const { key, wait } of commit.waits ?? []) {
@@ -72,11 +77,14 @@ export async function applyCommit(
 export async function applyEnding(
   draft: Draft,
   ticket: Ticket,
-  effects: Effect[],
+  given: Effect[],
   ending: Ending,
   deps: OperationDeps,
-): Promise<Committed & { more: boolean }> {
+): Promise<(Committed & { more: boolean }) | Conflict> {
   const { entity, wake: found } = await fence(draft, ticket)
+  const effects = await resolveShared(draft, entity, given, deps.views)
+  if (effects instanceof Conflict) return effects
+
   const since = entity.head
   const ends = ending.status === 'completed' || ending.status === 'failed'
   let wake = ends ? announce(draft, entity, found) : begin(draft, entity, found, ticket)

@@ -1,0 +1,199 @@
+/**
+ * Inline dispatch: a handler starts while the batch that woke it is still open. If it needs no I/O,
+ * its ending joins that batch, and the message costs one fsync. The price is that the execution is
+ * speculative: its claim, its view and its reads of other streams may be uncommitted.
+ *
+ * The invariant is that nothing which outlives a failed batch depends on it:
+ * 1. Every operation of an execution goes through its `Speculation`, which records the batches that
+ *    it has read from. Once one has failed, the execution is fenced and abandoned.
+ * 2. A step starts only after a commit is durable, and from its first commit an execution reads
+ *    only what is durable. So abandoning one never loses finished work. `confirm` asserts this.
+ * 3. No view with the events of a failed batch stays in the cache or becomes a snapshot.
+ */
+import assert from 'node:assert'
+import { sleep, type Clock } from '../../../support/clock.js'
+import { hasCode, WakelogError } from '../../../protocol/errors.js'
+import type { View } from '../../../protocol/log/view.js'
+import { ONLY, type EntityRecord } from '../../store/records.js'
+import type { Claimed } from '../operations/mailbox/claims.js'
+import { fenced, type Committed } from '../operations/mailbox/commits.js'
+import type { Views } from '../read/views.js'
+import type { Batch } from '../write/draft.js'
+import type { Operation, Writer } from '../write/writer.js'
+import { backoffAfter } from './backoff.js'
+import type { CrashWatch } from './crash-watch.js'
+
+interface InlineDeps {
+  writer: Writer
+  views: Views
+  clock: Clock
+  crashWatch: Pick<CrashWatch, 'wary'>
+  wake(entity: EntityRecord): void
+}
+
+type Running = Map<Speculation, { abandon(): void }>
+
+export class InlineDispatch {
+  readonly #running: Running = new Map()
+
+  constructor(private readonly deps: InlineDeps) {}
+
+  /** Not just after a crash: a message that kills the process must be stored, to be blamed. */
+  start(entity: EntityRecord): void {
+    if (!this.deps.crashWatch.wary) this.deps.wake(entity)
+  }
+
+  speculate(stream: number): Speculation {
+    return new Speculation({ stream }, this.deps, this.#running)
+  }
+
+  /** Drops all that was built on the failed batch. Recovery takes the work up from the store. */
+  onBatchFailed(): void {
+    this.deps.views.clear()
+    for (const [speculation, execution] of this.#running) {
+      if (speculation.failed) execution.abandon()
+    }
+  }
+}
+
+/** One execution's access to the writer, from its claim to its ending. */
+export class Speculation {
+  closed = false
+  /** The batches that the execution has read from before they were durable. */
+  #batches: Batch[] = []
+  #endingBatch?: Batch
+  #readsUncommitted = true
+
+  constructor(
+    private readonly entity: { stream: number },
+    private readonly deps: InlineDeps,
+    private readonly running: Running,
+  ) {}
+
+  /** Whether the execution has read something that may never have been stored. */
+  get failed(): boolean {
+    return this.#batches.some((batch) => batch.failure)
+  }
+
+  /** Whether the wake's ending was applied, and its batch then failed. */
+  get endingFailed(): boolean {
+    return this.#endingBatch?.failure !== undefined
+  }
+
+  claim<Value>(operation: Operation<Value>): Promise<Value> {
+    return this.deps.writer.apply((draft) => {
+      this.#batches = [draft.batch]
+      return operation(draft)
+    }, this.entity)
+  }
+
+  /** The batch stays open for the view, so that the handler can still end in it. */
+  loadView({ ticket, tail }: Claimed): Promise<View> {
+    return this.deps.writer.holdFor(this.deps.views.take(ticket.stream, ticket.start, tail))
+  }
+
+  /** Until `close`, the execution is abandoned if a batch that it has read from fails. */
+  track(execution: { abandon(): void }): void {
+    this.running.set(this, execution)
+  }
+
+  /** Runs a read without waiting for the disk, if the execution has nothing to lose yet. */
+  async read<Value>(operation: Operation<Value>): Promise<Value> {
+    if (this.#readsUncommitted) {
+      const [batch, value] = await this.#apply(
+        async (draft) => [draft.batch, await operation(draft)] as const,
+      )
+      // A deferred read may have been overtaken by a commit, on which a step can start.
+      if (this.#readsUncommitted) {
+        if (this.#batches.at(-1) !== batch) this.#batches.push(batch)
+        return value
+      }
+    }
+    return this.persist(operation)
+  }
+
+  /** Called before a commit is sent. */
+  stopUncommittedReads(): void {
+    this.#readsUncommitted = false
+  }
+
+  /** Called once a commit is durable. Batches end in order, so all that was read is durable too. */
+  confirm(): void {
+    assert(!this.#readsUncommitted && !this.failed, 'A durable commit depends on a failed batch.')
+  }
+
+  /** Resolves once the operation, and so all that the execution has read, is durable. */
+  persist<Value>(operation: Operation<Value>, isRetry?: boolean): Promise<Value> {
+    const guarded = this.#guard(operation)
+    return this.retryWhileStoreIsDown(() => this.deps.writer.commit(guarded, this.entity, isRetry))
+  }
+
+  /** Applies the ending without waiting for the disk, so that the next wake can share the batch. */
+  end<Value>(operation: Operation<Value>, isRetry: boolean): Promise<Value> {
+    return this.#apply((draft) => {
+      this.#endingBatch = draft.batch
+      return operation(draft)
+    }, isRetry)
+  }
+
+  /** Brings the view up to the ending, and caches it for the entity's next wake. */
+  async keepView(view: View, { offset, tail }: Committed): Promise<void> {
+    const { views, writer } = this.deps
+    try {
+      await writer.holdFor(views.advance(view, this.entity.stream, offset, tail))
+    } catch {
+      // The wake has ended all the same, and the next one loads its own view.
+      return
+    }
+    if (this.endingFailed) return
+    if (views.needsSnapshot(view)) this.#saveSnapshot(view)
+    views.keep(this.entity.stream, view)
+  }
+
+  /** A handler never hears of a failing store: it may hold the only record of finished work. */
+  async retryWhileStoreIsDown<Value>(attempt: () => Promise<Value>): Promise<Value> {
+    for (let failures = 1; ; failures++) {
+      try {
+        return await attempt()
+      } catch (error) {
+        if (error instanceof WakelogError && !hasCode(error, 'STORE_FAILED', 'STORE_FULL'))
+          throw error
+        this.#fence()
+        if (failures > 1) await sleep(this.deps.clock, backoffAfter(failures))
+      }
+    }
+  }
+
+  /** Fences the execution. A commit that the store keeps failing is given up. */
+  close(): void {
+    this.closed = true
+    this.running.delete(this)
+  }
+
+  #apply<Value>(operation: Operation<Value>, isRetry?: boolean): Promise<Value> {
+    const guarded = this.#guard(operation)
+    return this.retryWhileStoreIsDown(() => this.deps.writer.apply(guarded, this.entity, isRetry))
+  }
+
+  #guard<Value>(operation: Operation<Value>): Operation<Value> {
+    return (draft) => {
+      this.#fence()
+      return operation(draft)
+    }
+  }
+
+  #fence(): void {
+    if (this.closed || this.failed) throw fenced()
+  }
+
+  #saveSnapshot(view: View): void {
+    const snapshot = view.snapshot()
+    view.unsaved = 0
+    const saving = this.deps.writer.apply(async (draft) => {
+      const stream = !this.endingFailed && (await draft.stream(this.entity.stream))
+      if (stream) draft.put('snapshots', stream, ONLY, snapshot)
+    })
+    // A snapshot is a cache, so losing one loses nothing.
+    saving.catch(() => {})
+  }
+}
