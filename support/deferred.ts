@@ -15,5 +15,5 @@ export function deferred<Value = void>(): Deferred<Value> {
   return { promise, resolve, reject }
 }
 
-/** A value that is given at once where it can be. Await it. */
-export type Soon<Value> = Value | Promise<Value>
+/** A value that is given synchronously where it can be, to save a promise. Await it. */
+export type MaybePromise<Value> = Value | Promise<Value>

@@ -19,7 +19,7 @@ import { Timers } from './dispatch/timers.js'
 import { Commands } from './operations/commands.js'
 import type { OperationDeps } from './operations/deps.js'
 import { followUp } from './operations/follow-up.js'
-import { blameCrash } from './operations/lifecycle/control.js'
+import { recordCrash } from './operations/lifecycle/control.js'
 import { Lists } from './read/lists.js'
 import { Live } from './read/live.js'
 import { Queries } from './read/queries.js'
@@ -123,7 +123,7 @@ export class Engine {
     if (culprit) {
       await this.writer.commit(async (draft) => {
         const entity = await draft.entity(culprit.stream)
-        if (entity && (await blameCrash(draft, entity, culprit.wakeId))) {
+        if (entity && (await recordCrash(draft, entity, culprit.wakeId))) {
           logger.error({ entity: entity.path }, 'A wake kept killing the process, and is parked.')
         }
       })

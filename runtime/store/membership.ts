@@ -13,7 +13,7 @@ export interface Hint {
 }
 
 /** An entity that no other living node is running. */
-export interface Unheld extends TypeRef {
+export interface Unowned extends TypeRef {
   id: number
   owner: string | null
   /** Its owner's lease has expired, as opposed to the owner having left cleanly. */
@@ -26,9 +26,9 @@ export interface Membership {
   /** Extends this node's lease, by the database's clock. Gives the nodes that have one, sorted. */
   renew(): Promise<string[]>
   /** Ends the transactions of dead nodes, and prunes old removals. */
-  tidy(): Promise<void>
+  cleanUp(): Promise<void>
   /** The entities that have work and no living owner, and all those that this node owns. */
-  unheld(): Promise<Unheld[]>
+  unowned(): Promise<Unowned[]>
   /** The entities of a type that are running on some living node. */
   holders(type: TypeRef): Promise<number[]>
   streams(ids: number[]): Promise<Map<number, StreamRecord>>

@@ -94,13 +94,13 @@ export class Database {
     return [...this.leases.keys()].filter((each) => this.isAlive(each)).sort()
   }
 
-  tidy() {
+  cleanUp() {
     for (const { node } of this.#open) {
       if (this.leases.has(node.name) && !this.isAlive(node.name)) this.disconnect(node)
     }
   }
 
-  unheld(name) {
+  unowned(name) {
     return this.tables
       .records()
       .filter(

@@ -108,7 +108,7 @@ test('a node that stops gives up its lease after a renewal that a hint has set o
     leaseMs: 60_000,
     renew: async () => (await slow.pass(), done.push('renewed'), ['a']),
     leave: async () => done.push('left'),
-    unheld: async () => [],
+    unowned: async () => [],
     tell: async () => {},
   }
   const peers = new ClusterWatcher((onHint) => ((membership.hear = onHint), membership), {})

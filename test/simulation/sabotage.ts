@@ -5,13 +5,13 @@
 export const sabotages = {
   'owner-fence': {
     file: 'runtime/engine/operations/mailbox/commits.ts',
-    text: 'entity.owner !== ticket.node',
+    text: 'entity.owner !== token.node',
     by: 'false',
     rules: /^G[2357]/,
   },
   'wake-fence': {
     file: 'runtime/engine/operations/mailbox/commits.ts',
-    text: 'wake?.id !== ticket.wakeId',
+    text: 'wake?.id !== token.wakeId',
     by: '!wake',
     rules: /^G[2345]/,
   },

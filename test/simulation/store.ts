@@ -135,8 +135,8 @@ export function openStore(simulation, node) {
       node: name,
       leaseMs: database.leaseMs,
       renew: () => call('renew', () => database.renew(name)),
-      tidy: () => call('tidy', () => database.tidy()),
-      unheld: () => call('unheld', () => database.unheld(name)),
+      cleanUp: () => call('cleanUp', () => database.cleanUp()),
+      unowned: () => call('unowned', () => database.unowned(name)),
       holders: ({ type }) => call('holders', () => database.holders(type).map(({ id }) => id)),
       streams: (ids) =>
         call(

@@ -63,7 +63,7 @@ export class Heartbeat {
         await this.renew()
         if (isLost) logger.info({}, 'The database is back.')
         isLost = false
-        if (this.isSteady) membership.tidy().catch(() => {})
+        if (this.isSteady) membership.cleanUp().catch(() => {})
       } catch (error) {
         if (!isLost) logger.warn({}, `The lease cannot be renewed. ${messageOf(error)}`)
         isLost = true

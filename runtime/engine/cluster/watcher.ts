@@ -2,7 +2,7 @@
 import { sleep, systemClock } from '../../../support/clock.js'
 import type { Logger } from '../../../support/logger.js'
 import type { TypeRef } from '../../../protocol/work/claims.js'
-import type { Hint, Membership, Unheld } from '../../store/membership.js'
+import type { Hint, Membership, Unowned } from '../../store/membership.js'
 import type { EntityRecord, StreamRecord } from '../../store/records.js'
 import type { Reader, Store, Writes } from '../../store/store.js'
 import { Heartbeat } from './heartbeat.js'
@@ -98,8 +98,8 @@ export class ClusterWatcher implements Leases {
 
   /** Starts the work that no live node owns. Unless `eager`, an entity's home node gets one poll's lead. */
   async findWork({ eager }: { eager: boolean }): Promise<void> {
-    const found = await this.#membership.unheld()
-    const isFree = ({ owner, expired }: Unheld) =>
+    const found = await this.#membership.unowned()
+    const isFree = ({ owner, expired }: Unowned) =>
       owner === null || !expired || this.#heartbeat.isSteady
     const free = found.filter((each) => each.owner !== this.node && isFree(each))
     this.#noteLapsed(new Set(free.flatMap(({ owner }) => owner ?? [])))
@@ -158,7 +158,7 @@ export class ClusterWatcher implements Leases {
 
     if (!live.hasLists) return
     const { latest } = await store.revisions()
-    if (latest !== this.#revision) live.stirLists()
+    if (latest !== this.#revision) live.markListsDirty()
     this.#revision = latest
   }
 
@@ -170,7 +170,7 @@ export class ClusterWatcher implements Leases {
       return this.findWork({ eager: false })
     }
     if (kind === 'changed') {
-      live.stirLists()
+      live.markListsDirty()
       return this.#refresh(streams.filter((id) => scheduler.has(id) || live.has(id)))
     }
 
@@ -193,7 +193,7 @@ export class ClusterWatcher implements Leases {
       const json = JSON.stringify(record ?? null)
       if (json === this.#seen.get(id)) continue
       this.#seen.set(id, json)
-      live.stirStreams([id])
+      live.markStreamsDirty([id])
     }
   }
 

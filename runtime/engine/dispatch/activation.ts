@@ -148,7 +148,7 @@ export class Activation {
       else if (this.#stopLingering) await this.#resume()
     }
     const session = new LocalSession(claimed, view, speculation, this.#preload, deps, onCommitted)
-    const { stream, wakeId } = claimed.ticket
+    const { stream, wakeId } = claimed.token
     const startedAt = performance.now()
     const execution = crashWatch.watch({ stream, wakeId }, () => handlers.run(session))
     this.#current = { session, execution }

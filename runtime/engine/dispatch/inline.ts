@@ -88,8 +88,8 @@ export class Speculation {
   }
 
   /** The batch stays open for the view, so that the handler can still end in it. */
-  loadView({ ticket, tail }: Claimed): Promise<View> {
-    return this.deps.writer.holdFor(this.deps.views.take(ticket.stream, ticket.start, tail))
+  loadView({ token, tail }: Claimed): Promise<View> {
+    return this.deps.writer.holdFor(this.deps.views.take(token.stream, token.start, tail))
   }
 
   /** Until `close`, the execution is abandoned if a batch that it has read from fails. */

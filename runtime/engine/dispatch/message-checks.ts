@@ -2,7 +2,7 @@
  * Checks the messages in a commit against their targets' schemas. A schema is a user's code, which
  * must not run inside the writer, so each message carries its verdict there as `refusal`.
  */
-import type { Soon } from '../../../support/deferred.js'
+import type { MaybePromise } from '../../../support/deferred.js'
 import { toFailure, type Failure } from '../../../protocol/errors.js'
 import type { Json } from '../../../support/json.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
@@ -12,7 +12,11 @@ import type { Commit, Effect } from '../../../protocol/work/commits.js'
 type Schemas = Pick<Handlers, 'checkMessage'>
 type Waits = NonNullable<Commit['waits']>
 
-export function checkEffects(effects: Effect[], sender: Claim, schemas: Schemas): Soon<Effect[]> {
+export function checkEffects(
+  effects: Effect[],
+  sender: Claim,
+  schemas: Schemas,
+): MaybePromise<Effect[]> {
   if (!effects.some(({ kind }) => kind === 'send' || kind === 'schedule')) return effects
   return Promise.all(
     effects.map(async (effect) => {

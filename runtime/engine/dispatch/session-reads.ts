@@ -56,7 +56,7 @@ export class SessionReads {
     before: number,
     limit: number,
   ): Promise<{ events: StreamEvent[]; before?: number }> {
-    const record = await this.#fromStore((store) => store.stream(this.claimed.ticket.stream))
+    const record = await this.#fromStore((store) => store.stream(this.claimed.token.stream))
     const floor = (record?.kind === 'entity' && record.trimmedTo) || 0
     const from = Math.max(floor, before - limit)
     const events = await this.#events(from, before)
@@ -120,7 +120,7 @@ export class SessionReads {
   }
 
   #events(from: number, to: number): Promise<StreamEvent[]> {
-    const { stream } = this.claimed.ticket
+    const { stream } = this.claimed.token
     return this.#fromStore((store) => readEvents(store, stream, from, to, this.tail))
   }
 

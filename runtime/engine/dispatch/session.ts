@@ -1,4 +1,4 @@
-import type { Soon } from '../../../support/deferred.js'
+import type { MaybePromise } from '../../../support/deferred.js'
 import { sourceName } from '../../../protocol/api/sources.js'
 import type { View } from '../../../protocol/log/view.js'
 import type { EngineSession, RemoteUpdaters } from '../../../protocol/work/claims.js'
@@ -7,7 +7,7 @@ import type { StreamRecord } from '../../store/records.js'
 import type { OperationDeps } from '../operations/deps.js'
 import type { Claimed } from '../operations/mailbox/claims.js'
 import { applyCommit, applyEnding } from '../operations/mailbox/commits.js'
-import { hasNews, noticeNews } from '../operations/mailbox/leases.js'
+import { hasMissedNotices, addMissedNotices } from '../operations/mailbox/leases.js'
 import type { Draft } from '../write/draft.js'
 import type { Writer } from '../write/writer.js'
 import type { Speculation } from './inline.js'
@@ -47,7 +47,7 @@ export class LocalSession extends SessionReads implements EngineSession {
 
   commit(commit: Commit, remote?: RemoteUpdaters): Promise<number> {
     const { claim, settled, speculation } = this
-    const { ticket } = this.claimed
+    const { token } = this.claimed
     const { operations, sharedCommits, monitor } = this.deps
     speculation.stopUncommittedReads()
 
@@ -55,7 +55,7 @@ export class LocalSession extends SessionReads implements EngineSession {
       const effects = await this.#prepare(commit.effects)
       const waits = commit.waits && (await checkWaits(commit.waits, claim, operations.handlers))
       const numbered = { ...commit, effects, waits, settled, number: this.#commits + 1 }
-      const operation = (draft: Draft) => applyCommit(draft, ticket, numbered, operations)
+      const operation = (draft: Draft) => applyCommit(draft, token, numbered, operations)
       const { offset, tail } = await sharedCommits.send(this, effects, remote, (isRetry) =>
         speculation.persist(operation, isRetry),
       )
@@ -72,12 +72,12 @@ export class LocalSession extends SessionReads implements EngineSession {
   }
 
   async finish(given: Effect[], ending: Ending, remote?: RemoteUpdaters): Promise<void> {
-    const { ticket } = this.claimed
+    const { token } = this.claimed
     const { operations, sharedCommits } = this.deps
     const effects = await this.#prepare(given)
     if (this.#previous) await this.#previous
 
-    const operation = (draft: Draft) => applyEnding(draft, ticket, effects, ending, operations)
+    const operation = (draft: Draft) => applyEnding(draft, token, effects, ending, operations)
     const applied = await sharedCommits.send(this, effects, remote, (isRetry) =>
       this.speculation.end(operation, isRetry),
     )
@@ -90,14 +90,14 @@ export class LocalSession extends SessionReads implements EngineSession {
 
   /** If the stored record shows a change by another node, the handler is given its notices. */
   compare(record: StreamRecord | undefined): void {
-    const { ticket } = this.claimed
-    if (this.ended || !hasNews(record, ticket, this.settled)) return
+    const { token } = this.claimed
+    if (this.ended || !hasMissedNotices(record, token, this.settled)) return
     // If this fails, the next poll finds the same change.
-    this.deps.writer.commit((draft) => noticeNews(draft, ticket, this.settled)).catch(() => {})
+    this.deps.writer.commit((draft) => addMissedNotices(draft, token, this.settled)).catch(() => {})
   }
 
   /** Checks messages, and starts a subscription where its source was read, so it misses no change. */
-  #prepare(given: Effect[]): Soon<Effect[]> {
+  #prepare(given: Effect[]): MaybePromise<Effect[]> {
     const effects = given.map((each) =>
       each.kind === 'observe'
         ? { ...each, since: this.firstRead.get(sourceName(each.source)) }

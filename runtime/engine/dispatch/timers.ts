@@ -3,7 +3,7 @@ import type { Logger } from '../../../support/logger.js'
 import type { Keyed, Trigger } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 import type { Draft } from '../write/draft.js'
-import { admit } from '../operations/mailbox/mailbox.js'
+import { enqueueMessage } from '../operations/mailbox/mailbox.js'
 import { fireRetention } from '../operations/lifecycle/retention.js'
 import type { OperationDeps } from '../operations/deps.js'
 import { fireSchedule } from '../operations/triggers/schedules.js'
@@ -105,7 +105,7 @@ async function fire(
       return fireSchedule(draft, entity, trigger, deps)
     case 'message':
       draft.delete('triggers', entity, key)
-      return admit(draft, entity, trigger.message.id ?? key, trigger.message)
+      return enqueueMessage(draft, entity, trigger.message.id ?? key, trigger.message)
     case 'retention':
       return fireRetention(draft, entity, trigger.offset, deps)
     case 'backoff':

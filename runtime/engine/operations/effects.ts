@@ -1,4 +1,4 @@
-/** Carrying out what a handler did. */
+/** Applies the effects of a commit: what a handler wrote, sent, spawned and scheduled. */
 import type { Change } from '../../../protocol/log/events.js'
 import { timelineTypes, type Timeline } from '../../../protocol/log/timeline.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
@@ -16,22 +16,21 @@ import { send } from './mailbox/sending.js'
 import { ensureShared, writeShared, type ResolvedEffect } from './shared.js'
 import { subscribe, unsubscribe } from './triggers/subscriptions.js'
 
-/** Gives the changes to the row of the wake that the effects are of, if they are of one. */
+/** Gives `wake` back, or a changed copy that the caller must store. A command has no wake. */
 export async function applyEffects(
   draft: Draft,
   entity: EntityRecord,
   effects: readonly ResolvedEffect[],
   deps: OperationDeps,
   wake?: StoredWake,
-): Promise<Partial<StoredWake> | undefined> {
+): Promise<StoredWake | undefined> {
   const { workspace } = entity
-  let changes: Partial<StoredWake> | undefined
 
   if (draft.prefetches) {
     const urls = effects.flatMap((each) =>
       each.kind === 'spawn' ? each.child.url : each.kind === 'send' ? each.url : [],
     )
-    await draft.prefetch(urls.map((path) => ({ stream: { workspace: entity.workspace, path } })))
+    await draft.prefetch(urls.map((path) => ({ stream: { workspace, path } })))
   }
 
   for (const effect of effects) {
@@ -69,20 +68,17 @@ export async function applyEffects(
         break
       }
       case 'steer':
-        changes = {
-          ...changes,
-          ...(await takeIn(draft, entity, effect.id, { ...wake, ...changes })),
-        }
+        wake &&= await joinSteering(draft, entity, effect.id, wake)
         break
       case 'migrated':
         entity.version = effect.version
         break
       case 'stop':
-        changes = { ...changes, stop: effect.reason }
+        wake &&= { ...wake, stop: effect.reason }
         break
     }
   }
-  return changes
+  return wake
 }
 
 export function applyChange(
@@ -117,28 +113,24 @@ async function spawnChild(
     payload: given.payload,
     messageType: given.type ?? DEFAULT_MESSAGE_TYPE,
   }
-  await createEntity(
-    draft,
-    address,
-    { type, args, tags, secrets, inherited, parent, message },
-    deps,
-  )
+  const spawn = { type, args, tags, secrets, inherited, parent, message }
+  await createEntity(draft, address, spawn, deps)
 }
 
-/** A steering message leaves the mailbox, and shares the outcome of the wake that takes it in. */
-async function takeIn(
+/** Takes a steering message out of the mailbox. It will share the running wake's outcome. */
+async function joinSteering(
   draft: Draft,
   entity: EntityRecord,
   id: string,
-  { joined = [], waiters = [] }: Partial<StoredWake>,
-): Promise<Partial<StoredWake>> {
+  wake: StoredWake,
+): Promise<StoredWake> {
   const { number = -1, status } = (await draft.get('outcomes', entity, id)) ?? {}
   const queued =
     status === 'queued' && number > entity.first && (await draft.get('mailbox', entity, number))
-  if (!queued) return {}
+  if (!queued) return wake
 
   await dequeue(draft, entity, number, queued)
   setOutcome(draft, entity, { id, status: 'running' }, 'insert')
-  const waiting = queued.waiters && { waiters: [...waiters, ...queued.waiters] }
-  return { joined: [...joined, id], ...waiting }
+  const waiting = queued.waiters && { waiters: [...(wake.waiters ?? []), ...queued.waiters] }
+  return { ...wake, joined: [...(wake.joined ?? []), id], ...waiting }
 }

@@ -1,5 +1,5 @@
 /** Shared state: a stream that many entities write. dispatch/shared-commits.ts has the protocol. */
-import type { Soon } from '../../../support/deferred.js'
+import type { MaybePromise } from '../../../support/deferred.js'
 import { sameJson } from '../../../support/json.js'
 import { sharedPath } from '../../../protocol/api/sources.js'
 import { duplicateKey, rowNotFound } from '../../../protocol/errors.js'
@@ -35,7 +35,7 @@ export function resolveShared(
   author: Author,
   effects: Effect[],
   views: Views,
-): Soon<ResolvedEffect[] | Conflict> {
+): MaybePromise<ResolvedEffect[] | Conflict> {
   return effects.every(isNotShared) ? effects : compare(draft, author, effects, views)
 }
 

@@ -96,16 +96,16 @@ export class Live {
 
   /** Has the listeners of these streams, or of all, read the store again. */
   markDirty(streams?: number[]): void {
-    this.stirStreams(streams)
-    this.stirLists()
+    this.markStreamsDirty(streams)
+    this.markListsDirty()
   }
 
-  stirStreams(streams?: number[]): void {
+  markStreamsDirty(streams?: number[]): void {
     this.#chunks.markDirty(streams)
     this.#outcomes.markDirty(streams)
   }
 
-  stirLists(): void {
+  markListsDirty(): void {
     this.#revisions.markDirty()
   }
 

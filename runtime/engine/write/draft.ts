@@ -1,4 +1,4 @@
-import type { Soon } from '../../../support/deferred.js'
+import type { MaybePromise } from '../../../support/deferred.js'
 import type { Change, Tail } from '../../../protocol/log/events.js'
 import type { WakelogError } from '../../../protocol/errors.js'
 import type { Result } from '../../../protocol/work/commits.js'
@@ -97,7 +97,7 @@ export class Draft {
     if (reads.length > 1) await this.transaction.prefetch?.(reads).catch(() => {})
   }
 
-  streamAt(address: Address): Soon<StreamRecord | undefined> {
+  streamAt(address: Address): MaybePromise<StreamRecord | undefined> {
     const name = nameOf(address)
     const id = this.#ids.get(name)
     if (id !== undefined) return this.#touch(this.#streams.get(id))
@@ -108,7 +108,7 @@ export class Draft {
     })
   }
 
-  stream(id: number): Soon<StreamRecord | undefined> {
+  stream(id: number): MaybePromise<StreamRecord | undefined> {
     const known = this.#streams.get(id)
     if (known) return this.#touch(known)
     return this.transaction
@@ -116,11 +116,11 @@ export class Draft {
       .then((record) => record && this.#touch(this.#open(record, nameOf(record))))
   }
 
-  entityAt(address: Address): Soon<EntityRecord | undefined> {
+  entityAt(address: Address): MaybePromise<EntityRecord | undefined> {
     return onlyEntity(this.streamAt(address))
   }
 
-  entity(id: number): Soon<EntityRecord | undefined> {
+  entity(id: number): MaybePromise<EntityRecord | undefined> {
     return onlyEntity(this.stream(id))
   }
 
@@ -193,7 +193,7 @@ export class Draft {
     table: Name,
     owner: StreamRecord,
     key: string | number,
-  ): Soon<Tables[Name] | undefined> {
+  ): MaybePromise<Tables[Name] | undefined> {
     const stream = this.#opened(owner)
     const rows = stream.rows(table)
     const known = rows.get(String(key))
@@ -298,7 +298,9 @@ function nameOf({ workspace, path }: Address): string {
   return `${workspace}\0${path}`
 }
 
-function onlyEntity(record: Soon<StreamRecord | undefined>): Soon<EntityRecord | undefined> {
+function onlyEntity(
+  record: MaybePromise<StreamRecord | undefined>,
+): MaybePromise<EntityRecord | undefined> {
   if (record instanceof Promise) return record.then(onlyEntity)
   return record?.kind === 'entity' ? record : undefined
 }

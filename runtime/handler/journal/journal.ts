@@ -1,5 +1,5 @@
 import { v5 as uuid } from 'uuid'
-import { deferred, type Deferred, type Soon } from '../../../support/deferred.js'
+import { deferred, type Deferred, type MaybePromise } from '../../../support/deferred.js'
 import type { Change } from '../../../protocol/log/events.js'
 import { clone, type Json } from '../../../support/json.js'
 import { toJson } from '../../../protocol/values.js'
@@ -179,7 +179,7 @@ export class Journal {
   }
 
   /** Inside a step: runs what users know as a step, a model call or a tool call through middleware. */
-  around<Value>(label: StepLabel, code: () => Soon<Value>): Soon<Value> {
+  around<Value>(label: StepLabel, code: () => MaybePromise<Value>): MaybePromise<Value> {
     if (!this.middleware) return code()
     const caller = this.#caller()
     // A request to a model is never continued, whatever else its step has journaled.

@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto'
 import type pg from 'pg'
 import type { TypeRef } from '../../../protocol/work/claims.js'
-import type { Hint, Membership, Unheld } from '../membership.js'
+import type { Hint, Membership, Unowned } from '../membership.js'
 import type { StreamRecord } from '../records.js'
 import { REMOVALS_KEPT } from '../store.js'
 import type { Database } from './database.js'
@@ -44,7 +44,7 @@ export class PostgresMembership implements Membership {
   }
 
   /** A node that froze in the middle of a statement is not idle, so Postgres would not end it. */
-  async tidy(): Promise<void> {
+  async cleanUp(): Promise<void> {
     const { query } = this.database
     await query(
       `SELECT pg_terminate_backend(pid) FROM $schema.nodes
@@ -62,7 +62,7 @@ export class PostgresMembership implements Membership {
     )
   }
 
-  unheld(): Promise<Unheld[]> {
+  unowned(): Promise<Unowned[]> {
     return this.database.query(
       `SELECT streams.id, workspace, type, owner, nodes.id IS NOT NULL AS expired
        FROM $schema.streams LEFT JOIN $schema.nodes ON nodes.id = owner

@@ -5,7 +5,7 @@ import type { Draft } from '../../write/draft.js'
 import { stopEntity, treeOf } from './lifecycle.js'
 import { enqueue, firstWake, setOutcome } from '../mailbox/mailbox.js'
 import { recordError } from '../mailbox/sending.js'
-import { announce, cancelWake, endWake } from '../mailbox/wakes.js'
+import { appendCause, cancelWake, endWake } from '../mailbox/wakes.js'
 import { transition } from '../status.js'
 
 /** Ends the current wake of an entity and of each descendant. Gives the URLs of those that had one. */
@@ -73,7 +73,7 @@ export async function retryWake(
 const CRASHES_TO_PARK = 3
 
 /** Counts a crash of the process against a wake. Says whether that failed it (`WAKE_PARKED`). */
-export async function blameCrash(
+export async function recordCrash(
   draft: Draft,
   entity: EntityRecord,
   wakeId: string,
@@ -86,8 +86,8 @@ export async function blameCrash(
 
   const message = `The process died ${wake.crashes} times while running this wake, so it is parked. Mend the handler, then run "agents retry ${entity.path}".`
   const error = { code: 'WAKE_PARKED', message }
-  const announced = announce(draft, entity, wake)
+  const withCause = appendCause(draft, entity, wake)
   recordError(draft, entity, wakeId, error)
-  await endWake(draft, entity, announced, { status: 'failed', error })
+  await endWake(draft, entity, withCause, { status: 'failed', error })
   return true
 }

@@ -3,14 +3,14 @@ import type { Claim } from '../../../../protocol/work/claims.js'
 import { ONLY, type EntityRecord, type StoredWake } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import type { Tail } from '../../../../protocol/log/events.js'
-import { dropLease, takeLease, type Leases, type Ticket } from './leases.js'
+import { dropLease, takeLease, type Leases, type FencingToken } from './leases.js'
 import { firstWake } from './mailbox.js'
 import { listWaits } from '../triggers/waits.js'
 import { addCheckpoint, readJournal } from './wakes.js'
 
 export interface Claimed {
   claim: Claim
-  ticket: Ticket
+  token: FencingToken
   tail: Tail
   /** The entity's commits and settled waits so far. */
   commits: number
@@ -58,7 +58,7 @@ export async function claimWake(
       journal: wake.checkpoints > 0 ? await readJournal(draft, entity) : [],
       waits: waits.map(({ key, result }) => ({ key, result })),
     },
-    ticket: {
+    token: {
       stream,
       wakeId: wake.id,
       number: entity.first,

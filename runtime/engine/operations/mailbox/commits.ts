@@ -1,4 +1,4 @@
-/** What a handler's commits do. */
+/** Applies a handler's commits: its checkpoints, and its ending. */
 import { WakelogError } from '../../../../protocol/errors.js'
 import type { Commit, Effect, Ending } from '../../../../protocol/work/commits.js'
 import type { EntityRecord, StoredWake } from '../../../store/records.js'
@@ -8,14 +8,14 @@ import type { Tail } from '../../../../protocol/log/events.js'
 import { Conflict } from '../../write/writer.js'
 import { applyEffects } from '../effects.js'
 import { resolveShared } from '../shared.js'
-import { dropLease, type Ticket } from './leases.js'
+import { dropLease, type FencingToken } from './leases.js'
 import { stopEntity } from '../lifecycle/lifecycle.js'
 import { firstWake, setOutcome } from './mailbox.js'
 import type { OperationDeps } from '../deps.js'
 import { transition } from '../status.js'
 import { recordError } from './sending.js'
 import { BACKOFF_KEY, setParked, takeWait } from '../triggers/waits.js'
-import { addCheckpoint, announce, endWake } from './wakes.js'
+import { addCheckpoint, appendCause, endWake } from './wakes.js'
 
 /** Where a stream stands after a commit. */
 export interface Committed {
@@ -24,20 +24,20 @@ export interface Committed {
 }
 
 export interface NumberedCommit extends Commit {
-  /** Counts an entity's commits from 1. Sending one again, after a lost reply, changes nothing. */
+  /** Counts an entity's commits from 1, which makes one idempotent if it is sent again. */
   number: number
   /** How many settled waits the handler had heard of. */
   settled: number
 }
 
-/** A commit in the middle of a wake. */
+/** Applies a commit in the middle of a wake. */
 export async function applyCommit(
   draft: Draft,
-  ticket: Ticket,
+  token: FencingToken,
   commit: NumberedCommit,
   deps: OperationDeps,
 ): Promise<Committed | Conflict> {
-  const { entity, wake: found } = await fence(draft, ticket)
+  const { entity, wake: found } = await fence(draft, token)
   if ((entity.commits ?? 0) >= commit.number) {
     return { offset: entity.committedAt ?? entity.head, tail: draft.tail(entity) }
   }
@@ -45,8 +45,8 @@ export async function applyCommit(
   const effects = await resolveShared(draft, entity, commit.effects, deps.views)
   if (effects instanceof Conflict) return effects
 
-  let wake = begin(draft, entity, found, ticket)
-  wake = amended(wake, await applyEffects(draft, entity, effects, deps, wake))
+  let wake = begin(draft, entity, found, token)
+  wake = (await applyEffects(draft, entity, effects, deps, wake)) ?? wake
 
   for (const key of commit.taken ?? []) await takeWait(draft, entity, key)
   for (const { key, wait } of commit.waits ?? []) {
@@ -55,17 +55,17 @@ export async function applyCommit(
   if (commit.waits?.length) wake = { ...wake, hasWaits: true }
 
   await setParked(draft, entity, commit.parked === true && commit.settled === entity.settled)
-  // The other nodes may now give its place away, so it must not go on without a new claim.
-  if (entity.parked && ticket.node && deps.handlers.concurrency(entity) < Infinity) {
-    dropLease(draft, entity, ticket.node)
+  // A parked entity no longer counts against its type's concurrency, so it must be claimed anew.
+  if (entity.parked && token.node && deps.handlers.concurrency(entity) < Infinity) {
+    dropLease(draft, entity, token.node)
   }
   if (commit.checkpoint) {
-    const { start, firstWake } = ticket
+    const { start, firstWake } = token
     wake = addCheckpoint(draft, entity, { ...wake, start, firstWake }, commit.checkpoint)
     entity.worked = true
   }
 
-  // The row holds the whole message, and streamed text leaves it as it is.
+  // The mailbox row holds the whole message, so a commit that has not changed it skips the write.
   if (wake !== found) draft.put('mailbox', entity, entity.first, wake)
   entity.commits = commit.number
   entity.committedAt = entity.head
@@ -73,23 +73,23 @@ export async function applyCommit(
   return { offset: entity.head, tail: draft.tail(entity) }
 }
 
-/** A handler's last commit. Says whether the entity has more to do. */
+/** Applies a handler's last commit. `more` says whether the entity has another wake to run. */
 export async function applyEnding(
   draft: Draft,
-  ticket: Ticket,
+  token: FencingToken,
   given: Effect[],
   ending: Ending,
   deps: OperationDeps,
 ): Promise<(Committed & { more: boolean }) | Conflict> {
-  const { entity, wake: found } = await fence(draft, ticket)
+  const { entity, wake: found } = await fence(draft, token)
   const effects = await resolveShared(draft, entity, given, deps.views)
   if (effects instanceof Conflict) return effects
 
   const since = entity.head
   const ends = ending.status === 'completed' || ending.status === 'failed'
-  let wake = ends ? announce(draft, entity, found) : begin(draft, entity, found, ticket)
+  let wake = ends ? appendCause(draft, entity, found) : begin(draft, entity, found, token)
 
-  wake = amended(wake, await applyEffects(draft, entity, effects, deps, wake))
+  wake = (await applyEffects(draft, entity, effects, deps, wake)) ?? wake
   if (ending.status === 'completed' || effects.length > 0) entity.worked = true
   if (ending.status !== 'completed' && !ending.recorded) {
     recordError(draft, entity, wake.id, ending.error)
@@ -102,19 +102,11 @@ export async function applyEnding(
     case 'completed':
       await endWake(draft, entity, wake, ending, { since })
       break
-    case 'failed':
-      await endWake(
-        draft,
-        entity,
-        wake,
-        {
-          status: 'failed',
-          error: ending.error,
-          text: ending.text,
-        },
-        { since },
-      )
+    case 'failed': {
+      const { status, error, text } = ending
+      await endWake(draft, entity, wake, { status, error, text }, { since })
       break
+    }
     case 'retrying':
       wake = { ...wake, failures: wake.failures + 1, backingOff: true, hasWaits: true }
       draft.put('mailbox', entity, entity.first, wake)
@@ -132,41 +124,41 @@ export async function applyEnding(
 
   if (ends && wake.stop !== undefined) await stopEntity(draft, entity, wake.stop)
   const more = entity.status === 'running'
-  if (!more) dropLease(draft, entity, ticket.node)
+  if (!more) dropLease(draft, entity, token.node)
   return { offset: entity.head, tail: draft.tail(entity), more }
 }
 
-function amended(wake: StoredWake, changes: Partial<StoredWake> | undefined): StoredWake {
-  return changes ? { ...wake, ...changes } : wake
-}
-
+/** Gives the entity and its first wake. Throws if the token is stale, so nothing is committed. */
 async function fence(
   draft: Draft,
-  ticket: Ticket,
+  token: FencingToken,
 ): Promise<{ entity: EntityRecord; wake: StoredWake }> {
-  const entity = await draft.entity(ticket.stream)
+  const entity = await draft.entity(token.stream)
   const wake = entity && (await firstWake(draft, entity))
-  if (!entity || wake?.id !== ticket.wakeId || entity.owner !== ticket.node) throw fenced()
-  // A claim is not stored, so retention may pass a handler that stalls before its first commit.
-  if (wake.start === undefined && ticket.start < (entity.trimmedTo ?? 0)) throw fenced()
+  if (!entity || wake?.id !== token.wakeId || entity.owner !== token.node) throw fenced()
+  // A claim is not stored, so before the first commit retention may drop the events at its start.
+  if (wake.start === undefined && token.start < (entity.trimmedTo ?? 0)) throw fenced()
   return { entity, wake }
 }
 
 export function fenced(): WakelogError {
-  return new WakelogError(
-    'FENCED',
-    'The wake has ended or moved, so its handler can commit nothing more.',
-  )
+  const message = 'The wake has ended or moved, so its handler can commit nothing more.'
+  return new WakelogError('FENCED', message)
 }
 
 /** A wake shows as `running` from its first commit, unless that is also its last. */
-function begin(draft: Draft, entity: EntityRecord, wake: StoredWake, ticket: Ticket): StoredWake {
+function begin(
+  draft: Draft,
+  entity: EntityRecord,
+  wake: StoredWake,
+  token: FencingToken,
+): StoredWake {
   if (entity.begun) return wake
   transition(draft, entity, 'begin')
-  // Until a checkpoint stores its start, this is what keeps retention from passing that.
-  const begunAt = wake.start === undefined ? ticket.start : entity.head
-  const announced = announce(draft, entity, wake)
+  // Until a checkpoint stores `start`, `begunAt` keeps retention from dropping those events.
+  const begunAt = wake.start === undefined ? token.start : entity.head
+  const withCause = appendCause(draft, entity, wake)
   const outcome = { id: wake.id, status: 'running', number: entity.first } as const
   setOutcome(draft, entity, outcome, wake.begunAt === undefined ? 'insert' : 'update')
-  return { ...announced, begunAt }
+  return { ...withCause, begunAt }
 }

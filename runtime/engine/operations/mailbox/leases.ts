@@ -20,7 +20,7 @@ export interface Leases {
 }
 
 /** Goes with each commit, to check that the wake is still the first and its node the owner. */
-export interface Ticket {
+export interface FencingToken {
   stream: number
   wakeId: string
   /** The wake's number in its mailbox. */
@@ -74,26 +74,30 @@ async function othersRunning(draft: Draft, entity: EntityRecord, leases: Leases)
   return running.size
 }
 
-/** Whether another node may have done something to the entity that its handler has not heard of. */
-export function hasNews(
+/** Whether the record shows a takeover, cancel, pause or settled wait that is new to a handler. */
+export function hasMissedNotices(
   record: StreamRecord | undefined,
-  ticket: Ticket,
+  token: FencingToken,
   settled: number,
 ): boolean {
-  if (record?.kind !== 'entity' || record.owner !== ticket.node) return true
-  return record.first !== ticket.number || record.paused === true || record.settled > settled
+  if (record?.kind !== 'entity' || record.owner !== token.node) return true
+  return record.first !== token.number || record.paused === true || record.settled > settled
 }
 
 /** Adds the notices that the handler missed, because the writes behind them were another node's. */
-export async function noticeNews(draft: Draft, ticket: Ticket, settled: number): Promise<void> {
-  const { stream, wakeId, node } = ticket
+export async function addMissedNotices(
+  draft: Draft,
+  token: FencingToken,
+  settled: number,
+): Promise<void> {
+  const { stream, wakeId, node } = token
   const entity = await draft.entity(stream)
   if (!entity || entity.owner !== node || (await firstWake(draft, entity))?.id !== wakeId) {
     draft.notices.push({
       kind: 'interrupted',
       stream,
       wakeId,
-      reason: await whyInterrupted(draft, ticket),
+      reason: await whyInterrupted(draft, token),
     })
     return
   }
@@ -107,7 +111,7 @@ export async function noticeNews(draft: Draft, ticket: Ticket, settled: number):
   }
 }
 
-async function whyInterrupted(draft: Draft, { stream, wakeId }: Ticket): Promise<Error> {
+async function whyInterrupted(draft: Draft, { stream, wakeId }: FencingToken): Promise<Error> {
   const entity = await draft.entity(stream)
   if (!entity) return new WakelogError('CANCELLED', 'The entity was purged.')
   const outcome = await draft.get('outcomes', entity, wakeId)

@@ -1,14 +1,14 @@
 /** An entity's queue of wakes. */
 import { randomUUID } from 'node:crypto'
-import type { Soon } from '../../../../support/deferred.js'
+import type { MaybePromise } from '../../../../support/deferred.js'
 import { entityStopped } from '../../../../protocol/errors.js'
 import { sizeOf } from '../../../../support/json.js'
 import { overLimit, type Limits } from '../../../../protocol/limits.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
 import type { Cause, WakePayload } from '../../../../protocol/log/wakes.js'
 import type { EntityRecord, Message, StoredOutcome, StoredWake } from '../../../store/records.js'
-import { transition } from '../status.js'
 import type { Draft } from '../../write/draft.js'
+import { transition } from '../status.js'
 
 /** Accepts a message for now or for later, and gives its id. Idempotent: a known id is a no-op. */
 export async function deliver(
@@ -29,7 +29,7 @@ export async function deliver(
   }
 
   if (afterMs === 0) {
-    admit(draft, entity, id, message)
+    enqueueMessage(draft, entity, id, message)
   } else {
     draft.put('outcomes', entity, id, { id, status: 'queued' })
     draft.put('triggers', entity, `message:${id}`, {
@@ -42,7 +42,12 @@ export async function deliver(
 }
 
 /** Appends an accepted message to the inbox, and queues its wake. */
-export function admit(draft: Draft, entity: EntityRecord, id: string, message: Message): void {
+export function enqueueMessage(
+  draft: Draft,
+  entity: EntityRecord,
+  id: string,
+  message: Message,
+): void {
   const { from, messageType, payload, mode } = message
   const wake = newWake(id, { type: 'message_received', from, messageType, payload }, entity.head)
   const { timestamp } = draft
@@ -62,7 +67,7 @@ export function enqueueWake(
 }
 
 /** Changes a queued wake's payload, unless a handler may have seen it. Says whether it did. */
-export async function amend(
+export async function updateQueuedWake(
   draft: Draft,
   entity: EntityRecord,
   number: number | undefined,
@@ -98,7 +103,10 @@ export function enqueue(draft: Draft, entity: EntityRecord, wake: StoredWake): n
   return number
 }
 
-export function firstWake(draft: Draft, entity: EntityRecord): Soon<StoredWake | undefined> {
+export function firstWake(
+  draft: Draft,
+  entity: EntityRecord,
+): MaybePromise<StoredWake | undefined> {
   return entity.pending === 0 ? undefined : draft.get('mailbox', entity, entity.first)
 }
 

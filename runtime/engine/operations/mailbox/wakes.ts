@@ -13,7 +13,7 @@ import { report } from './reports.js'
 import { clearWaits } from '../triggers/waits.js'
 
 /** Appends the `wakes` row of a schedule's or subscription's wake, which has none while queued. */
-export function announce(draft: Draft, entity: EntityRecord, wake: StoredWake): StoredWake {
+export function appendCause(draft: Draft, entity: EntityRecord, wake: StoredWake): StoredWake {
   if (wake.cause.type !== 'wake' || wake.causeOffset !== undefined) return wake
   const causeOffset = entity.head
   draft.append(entity, timelineChange('wakes', { key: wake.id, ...wake.cause.payload }))
@@ -91,6 +91,6 @@ export async function cancelWake(
 ): Promise<void> {
   const { code, message } = reason
   const outcome = { status: 'cancelled', error: { code, message } } as const
-  await endWake(draft, entity, announce(draft, entity, wake), outcome, { quiet })
+  await endWake(draft, entity, appendCause(draft, entity, wake), outcome, { quiet })
   draft.notices.push({ kind: 'interrupted', stream: entity.id, wakeId: wake.id, reason })
 }

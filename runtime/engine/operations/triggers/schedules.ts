@@ -4,7 +4,7 @@ import type { Schedule } from '../../../../protocol/api/schedules.js'
 import { firstTick, foldTicks } from '../../../../protocol/api/timing.js'
 import type { EntityRecord, Trigger } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
-import { amend, enqueueWake } from '../mailbox/mailbox.js'
+import { updateQueuedWake, enqueueWake } from '../mailbox/mailbox.js'
 import { deleteManifest, putManifest } from '../lifecycle/manifests.js'
 import type { OperationDeps } from '../deps.js'
 import { send } from '../mailbox/sending.js'
@@ -55,7 +55,7 @@ export async function fireSchedule(
   } else {
     const schedule = { id, payload, scheduledAt: new Date(last).toISOString(), missed }
     // If an earlier tick's wake is still queued, this tick takes it over, and that one is missed.
-    const merged = await amend(draft, entity, wake, (queued) => ({
+    const merged = await updateQueuedWake(draft, entity, wake, (queued) => ({
       ...queued,
       schedule: { ...schedule, missed: missed + (queued.schedule?.missed ?? 0) + 1 },
     }))

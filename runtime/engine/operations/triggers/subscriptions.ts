@@ -17,7 +17,7 @@ import type {
 } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { readEvents } from '../../read/log.js'
-import { amend, dequeue, enqueueWake } from '../mailbox/mailbox.js'
+import { updateQueuedWake, dequeue, enqueueWake } from '../mailbox/mailbox.js'
 import { deleteManifest, putManifest } from '../lifecycle/manifests.js'
 
 export interface Subscriber {
@@ -215,7 +215,7 @@ async function flushChanges(
   save(draft, subscriber, { held: undefined, dueAt: timeoutAt(draft, trigger.condition) })
   const perWake = limits.changesPerWake
   let merged = 0
-  await amend(draft, entity, trigger.wakes.at(-1), (queued) => {
+  await updateQueuedWake(draft, entity, trigger.wakes.at(-1), (queued) => {
     if (queued.timeout || queued.changes.length >= perWake) return undefined
     merged = perWake - queued.changes.length
     return { ...queued, changes: [...queued.changes, ...changes.slice(0, merged)] }
