@@ -1,15 +1,54 @@
-/** Spawn arguments that need more checks than JSON Schema can make, or better words. */
+/** The spawn arguments of the built-in types, and schemas that check more than JSON Schema can. */
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec'
-import { validate } from '../runtime/authoring.js'
+import {
+  validate,
+  type ModelMessage,
+  type StateDefinition,
+  type Tags,
+} from '../runtime/authoring.js'
 import { messageOf } from '../protocol/errors.js'
-import type { AssistantArgs, AssistantOptions } from './assistant.js'
-import { checkListed } from './skills/listed.js'
+import { checkListed, type ListedSkill } from './skills/listed.js'
+import type { SkillOptions } from './skills/skills.js'
 import { parameters, text } from './tools/calls.js'
+
+/** The tags and arguments that `configure` is given. A worker inherits its spawner's. */
+export interface Origin {
+  tags: Readonly<Tags>
+  args: Record<string, unknown>
+}
+
+/** What the arguments of every built-in type may hold. */
+export interface AssistantArgs {
+  /** A model of the same provider, in place of the configured one. */
+  model?: string
+  /** These skills, in place of the configured ones. */
+  skills?: ListedSkill[]
+  origin?: Origin
+}
+
+/** The spawn arguments of `worker`. */
+export interface WorkerArgs extends AssistantArgs {
+  systemPrompt: string
+  /** By name. It has no others, but for those of `sharedDb` and MCP. */
+  tools?: string[]
+  /** Shared state, for each collection of which it gets tools. */
+  sharedDb?: { id: string; schema: StateDefinition }
+  /** With `write-only` it can only add rows. The default is `full`. */
+  sharedDbToolMode?: 'full' | 'write-only'
+  /** The MCP servers whose tools it has. The default is all. */
+  mcp?: string[]
+  /** The schema of its answer, which is then its reply as a value. */
+  output?: object
+  /** Messages that its conversation begins with. */
+  history?: ModelMessage[]
+  /** The subagent whose AI SDK model it has, in place of `model`. */
+  modelOf?: string
+}
 
 /** The schema of a built-in type's spawn arguments. */
 export type ArgsSchema<Args> = StandardSchemaV1<Args> & StandardJSONSchemaV1<Args>
 
-// Arguments are in the entity's stream, so a skill here has no headers, which may be secret.
+// Arguments are stored in the entity's stream, so a skill here has no headers: they may be secret.
 const skill = parameters(
   {
     name: text('Its name.'),
@@ -33,7 +72,7 @@ const common = {
 
 /** The schema of a built-in type's arguments. `check` throws for what else is wrong with them. */
 export function argsSchema<Args extends AssistantArgs>(
-  options: AssistantOptions,
+  options: { skills?: SkillOptions },
   own: { properties?: object; required?: string[]; additionalProperties?: boolean },
   check?: (args: Args) => void,
 ): ArgsSchema<Args> {

@@ -6,19 +6,13 @@ import {
   type PermissionRule,
   type Permissions,
   type RunResult,
-  type Tags,
 } from '../runtime/authoring.js'
-import type { ArgsSchema } from './args.js'
+import type { ArgsSchema, AssistantArgs, Origin } from './args.js'
 import { badOption, checkOptions, type Fields } from './options.js'
 import { describeSurroundings } from './prompt.js'
-import type { ListedSkill } from './skills/listed.js'
 import { tenantOptions } from './tenants.js'
-import {
-  checkToolOptions,
-  toolFields,
-  type ToolContext,
-  type ToolOptions,
-} from './tools/toolset.js'
+import type { ToolContext } from './tools/calls.js'
+import { checkToolOptions, toolFields, type ToolOptions } from './tools/toolset.js'
 
 /** The options of a built-in type. */
 export interface AssistantOptions extends ToolOptions {
@@ -28,21 +22,6 @@ export interface AssistantOptions extends ToolOptions {
   agent?: Omit<AgentConfig, 'systemPrompt' | 'tools' | 'permissions' | 'history' | 'output'>
   /** Options for one entity, which replace those above: a tenant's services, or its own folder. */
   configure?: (entity: Origin & { workspace: string }) => ToolOptions | undefined
-}
-
-/** What `configure` goes by. A worker has that of its spawner, and so the same options. */
-export interface Origin {
-  tags: Readonly<Tags>
-  args: Record<string, unknown>
-}
-
-/** What the arguments of every built-in type may hold. */
-export interface AssistantArgs {
-  /** A model of the same provider, in place of the configured one. */
-  model?: string
-  /** These skills, in place of the configured ones. */
-  skills?: ListedSkill[]
-  origin?: Origin
 }
 
 /** The definition of a built-in type. */
@@ -56,8 +35,8 @@ export type Builtin<State, Args, Reply = string> = EntityDefinition<
 
 export type AssistantContext = ToolContext & { args: AssistantArgs }
 
-/** Work on a project takes more turns, and longer commands, than a chat does. */
-export const ROOM = { maxTurns: 200, runTimeout: '2h' }
+/** Higher than the defaults, since work on a project takes more turns and time than a chat. */
+export const RUN_LIMITS = { maxTurns: 200, runTimeout: '2h' }
 
 const ASK_FOR_BASH: PermissionRule = { tool: 'bash', action: 'ask' }
 
@@ -91,7 +70,7 @@ export function toolOptionsFor(ctx: AssistantContext, options: AssistantOptions)
   return {
     ...own,
     skills: skills ? { ...own.skills, list: skills } : own.skills,
-    // A run's model may be more than a name, and then its workers have the server's.
+    // A task run's model may be an object, which cannot be passed on. Its workers use the default.
     workerArgs: { ...own.workerArgs, ...(typeof model === 'string' && { model }), skills, origin },
   }
 }
@@ -109,7 +88,7 @@ export function agentConfig(
   { agent, permissions }: AssistantOptions,
 ): Omit<AgentConfig, 'systemPrompt'> {
   return {
-    ...ROOM,
+    ...RUN_LIMITS,
     ...agent,
     model: args.model ?? agent?.model,
     profile: (args.model ?? agent?.model) === agent?.model ? agent?.profile : undefined,

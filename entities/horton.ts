@@ -1,17 +1,17 @@
 /** `horton`, the general assistant. */
 import { mcp, type AgentTool, type ToolSource } from '../runtime/authoring.js'
-import { argsSchema } from './args.js'
+import { argsSchema, type AssistantArgs } from './args.js'
 import {
   checkAssistantOptions,
   runAssistant,
   toolOptionsFor,
-  type AssistantArgs,
   type AssistantOptions,
   type Builtin,
 } from './assistant.js'
 import { titleOf } from './title.js'
+import type { ToolContext } from './tools/calls.js'
 import { taskState } from './tools/tasks.js'
-import { choose, createTools, type ToolContext, type ToolOptions } from './tools/toolset.js'
+import { choose, createTools, type ToolOptions } from './tools/toolset.js'
 
 /** What `horton` is told about its role. `describeSurroundings` gives the rest of its system prompt. */
 export const HORTON_PROMPT = `You are Horton, a capable and friendly assistant. You answer questions, do research, and work on the user's files and code. You last: this conversation survives restarts, and a schedule or a worker can wake you days from now.

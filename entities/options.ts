@@ -1,4 +1,4 @@
-/** Refuses a mistake in the options of a tool or a built-in type where it is made. */
+/** Validates the options of tools and built-in types when they are created. */
 import { parseDuration, WakelogError } from '../runtime/authoring.js'
 import { isObject, isStringList } from '../support/json.js'
 import { isLanguageModel } from '../protocol/language-model.js'
@@ -21,7 +21,7 @@ type Kind = keyof typeof kinds
 /** What each option must be. */
 export type Fields<Options> = Record<keyof Options, Kind | Kind[]>
 
-/** Values are never shown, since some are secrets. */
+/** Throws for an unknown, missing or mistyped option. No error shows a value, which may be secret. */
 export function checkOptions<Options extends object>(
   what: string,
   options: Options,
@@ -41,14 +41,14 @@ export function checkOptions<Options extends object>(
   }
 }
 
-export function checkChoice(fault: string, given: string, known: readonly string[]): void {
-  if (!known.includes(given)) throw badOption(notAmong(fault, given, known))
+export function checkChoice(problem: string, given: string, known: readonly string[]): void {
+  if (!known.includes(given)) throw badOption(notAmong(problem, given, known))
 }
 
 /** Such as: `There is no tool "raed". Did you mean "read"?` */
-export function notAmong(fault: string, given: string, known: readonly string[]): string {
+export function notAmong(problem: string, given: string, known: readonly string[]): string {
   const choices = known.length > 0 ? ` Use one of: ${known.join(', ')}.` : ' There are none.'
-  return `${fault} ${JSON.stringify(given)}.${didYouMean(String(given), known) || choices}`
+  return `${problem} ${JSON.stringify(given)}.${didYouMean(String(given), known) || choices}`
 }
 
 export function badOption(message: string): WakelogError {

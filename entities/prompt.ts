@@ -2,12 +2,13 @@
 import { resolve } from 'node:path'
 import { createMemory, memoryNotes } from './memory/memory.js'
 import { createSkills } from './skills/skills.js'
+import type { ToolContext } from './tools/calls.js'
 import { withLineEnds } from './tools/encodings.js'
 import { readBytes, decodeFile } from './tools/files/disk.js'
 import { Folder } from './tools/files/folder.js'
 import { FILE_TOOLS } from './tools/names.js'
 import { clip } from './tools/text.js'
-import type { ToolContext, ToolOptions } from './tools/toolset.js'
+import type { ToolOptions } from './tools/toolset.js'
 
 const INSTRUCTIONS = 'AGENTS.md'
 const INSTRUCTIONS_LENGTH = 32_000
@@ -58,10 +59,10 @@ async function gather(
   const has = (...names: string[]) => tools.some(({ name }) => names.includes(name))
 
   const parts = await ctx.step('prompt', async (): Promise<Parts | string> => {
-    const place = `The working directory is ${resolve(workingDirectory)}, on ${process.platform}.`
+    const where = `The working directory is ${resolve(workingDirectory)}, on ${process.platform}.`
     // What changes least comes first, for the provider's cache.
     const lasting = [
-      has('bash', ...FILE_TOOLS) && `# Place\n${place}`,
+      has('bash', ...FILE_TOOLS) && `# Place\n${where}`,
       has('read') && (await instructionsIn(new Folder({ workingDirectory, ...options.files }))),
       has('skill_page') && (await createSkills({ workingDirectory, ...options.skills }).prompt()),
       `You are ${ctx.entityUrl}.`,
@@ -78,8 +79,8 @@ async function gather(
 
 async function instructionsIn(folder: Folder): Promise<string | undefined> {
   try {
-    const place = await folder.locate(INSTRUCTIONS)
-    const { text } = await decodeFile(place, await readBytes(place))
+    const target = await folder.locate(INSTRUCTIONS)
+    const { text } = await decodeFile(target, await readBytes(target))
     const shown = clip(withLineEnds(text, '\n').trim(), INSTRUCTIONS_LENGTH)
     return shown && `# The project's ${INSTRUCTIONS}\n${shown}`
   } catch {

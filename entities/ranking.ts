@@ -45,7 +45,7 @@ export async function rank<Item>(
     tokenize,
     processTerm: (word) => (STOP_WORDS.has(word) ? null : stemmer(word)),
   })
-  // Other entities get their turns between the chunks.
+  // Indexing in chunks yields to the event loop, so that other entities are not held up.
   const documents = items.map((item, id) => ({ id, text: textOf(item) }))
   await index.addAllAsync(documents, { chunkSize: 500 })
 

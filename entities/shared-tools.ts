@@ -25,7 +25,7 @@ export function createSharedTools<State extends StateDefinition>(
   return Object.entries(schema).flatMap(([name, definition]) => {
     const rows = Reflect.get(shared, name) as Rows
     const tools = [writer(name, rows, definition), ...(mode === 'full' ? others(name, rows) : [])]
-    // All that they do is part of their checkpoint, so one that is cut off has done nothing.
+    // Their writes commit with their step, so an interrupted call has done nothing.
     return tools.map((tool) => ({ ...tool, retrySafe: true }))
   })
 }
@@ -33,7 +33,7 @@ export function createSharedTools<State extends StateDefinition>(
 function writer(name: string, rows: Rows, definition: CollectionDefinition): AgentTool {
   const { primaryKey = 'key', schema } = definition
   const described = schema && describeSchema(schema)
-  // A reference would lead to the wrong place from inside the parameters. The collection checks anyway.
+  // A `$ref` would resolve wrongly inside the parameters, so such a schema goes in the description.
   const isInline = described && !JSON.stringify(described).includes('"$ref"')
   const { $schema: _dialect, ...row } = isInline ? described : {}
   const told = described && !isInline ? ` Its JSON Schema: ${JSON.stringify(described)}` : ''

@@ -45,7 +45,7 @@ const LONGEST_ENTRY = 2000
 
 const BYTES_PER_TOKEN = 4
 
-/** No entry takes fewer tokens in the prompt, so this tells how many to ask a store for. */
+/** The fewest tokens that an entry takes in the prompt, which bounds how many are fetched. */
 const LEAST_TOKENS = 4
 
 const HEADING = '# Memory\nNotes from earlier conversations. Use recall to search for more.'
@@ -77,7 +77,7 @@ export function createMemory(
     throw new WakelogError('FORBIDDEN', `Memory is ${mode} here, so it cannot be changed.`)
   }
 
-  // Reading inside a step puts the answer in the journal, and not all that was looked through.
+  // Each read is a step, so that the journal holds its result and not every entry searched.
   return {
     mode,
 
@@ -109,7 +109,7 @@ export function createMemory(
   }
 }
 
-/** Its id follows from what it says, so storing it again, even after a crash, adds nothing. */
+/** An entry's id is a hash of its content, so storing it is idempotent, even across a crash. */
 function toEntry(given: string, kind: MemoryKind, topic: string | undefined) {
   if (!MEMORY_KINDS.includes(kind))
     throw refusal(notAmong('No memory has the kind', kind, MEMORY_KINDS))
@@ -154,7 +154,7 @@ export function memoryNotes(prompt: string): Record<string, string> {
   return notes
 }
 
-/** On one line, so that no entry can pass for another part of the prompt. */
+/** An entry on one line, so that its text cannot pose as another section of the prompt. */
 export function showEntry({ id, topic, text }: MemoryEntry): string {
   return oneLine(`[${id}] ${topic ? `${topic}: ` : ''}${text}`)
 }

@@ -42,7 +42,7 @@ export interface MemoryStore {
 /** The id of the shared state that holds a workspace's memory, in its collection `entries`. */
 export const MEMORY_DB = 'wakelog-memory'
 
-/** Episodes only pile up, so the oldest give way. */
+/** Episodes are never replaced, so past this number the oldest are deleted. */
 const MOST_EPISODES = 1000
 
 const schema = { entries: { primaryKey: 'id' } }

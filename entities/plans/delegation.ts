@@ -1,15 +1,14 @@
 /** What the types that work through workers have in common. */
 import type { HandlerContext, Wake } from '../../runtime/authoring.js'
 import { messageOf } from '../../protocol/errors.js'
-import { argsSchema, type ArgsSchema } from '../args.js'
-import type { AssistantArgs, AssistantOptions } from '../assistant.js'
-import { parameters } from '../tools/calls.js'
+import { argsSchema, type ArgsSchema, type AssistantArgs, type WorkerArgs } from '../args.js'
+import type { AssistantOptions } from '../assistant.js'
+import { parameters, texts, type ToolContext } from '../tools/calls.js'
 import { replyOf, workerId } from '../tools/children.js'
 import { checkToolNames } from '../tools/choices.js'
 import { canonicalName, FILE_TOOLS } from '../tools/names.js'
 import { asText } from '../tools/text.js'
-import { toolNames, type ToolContext, type ToolOptions } from '../tools/toolset.js'
-import { type WorkerArgs } from '../worker-args.js'
+import { toolNames, type ToolOptions } from '../tools/toolset.js'
 
 /** What the arguments of `planner`, `coordinator` and `orchestrator` may all hold. */
 export interface DelegatorArgs extends AssistantArgs {
@@ -33,7 +32,7 @@ export function delegatorSchema<Args extends DelegatorArgs>(
   options: AssistantOptions,
   properties: object,
 ): ArgsSchema<Args> {
-  const tools = { type: 'array', items: { type: 'string' }, description: 'Those of its workers.' }
+  const tools = texts('Those of its workers.')
   return argsSchema<Args>(options, parameters({ tools, ...properties }), (args) =>
     checkToolNames(args.tools, options),
   )
@@ -45,13 +44,13 @@ export function workerTools({ tools }: DelegatorArgs, options: ToolOptions): str
   return toolNames(options).filter((name) => wanted.includes(name))
 }
 
-/** A message from one of its own workers is no new goal. */
+/** Whether a wake brings a new goal. A message from one of the entity's own workers does not. */
 export function isGoal(ctx: ToolContext, wake: Wake): boolean {
   return wake.type === 'message_received' && !ctx.db.collections.childStatus.has(wake.source)
 }
 
 export interface Assignment {
-  /** It goes into the worker's URL. */
+  /** Becomes part of the worker's URL. */
   name: string
   args: WorkerArgs
   task: string
@@ -62,7 +61,7 @@ export interface Assignment {
 
 export type Report = { reply: unknown; error?: undefined } | { error: string }
 
-/** Has a new worker do a task, as one step. A worker's failure is a report like any other. */
+/** Spawns a worker and waits for its reply, as one step. A failure is returned, not thrown. */
 export function assign(
   ctx: Pick<HandlerContext, 'step' | 'spawn'>,
   { name, args, task, onStart, onEnd }: Assignment,

@@ -1,7 +1,7 @@
 /** A plan: steps, and which of them wait for which. */
 import { checkedSchema } from '../args.js'
 import { notAmong } from '../options.js'
-import { parameters, refusal, text } from '../tools/calls.js'
+import { parameters, refusal, text, texts } from '../tools/calls.js'
 
 /** One step of a plan. */
 export interface PlanStep {
@@ -16,13 +16,13 @@ const step = parameters(
   {
     id: { ...text('A short name, unlike any other in the plan.'), minLength: 1, maxLength: 64 },
     action: { ...text('What to do, in words that are clear by themselves.'), minLength: 1 },
-    dependsOn: { type: 'array', items: { type: 'string' }, description: 'Ids of other steps.' },
+    dependsOn: texts('Ids of other steps.'),
   },
   'id',
   'action',
 )
 
-/** It refuses what could not be run, so a model that writes such a plan is asked to repair it. */
+/** A plan's schema. It also rejects cycles and unknown ids, so the model is asked to repair them. */
 export function planSchema(maxSteps: number) {
   const steps = { type: 'array', items: step, minItems: 1, maxItems: maxSteps }
   return checkedSchema<{ steps: PlanStep[] }>(parameters({ steps }, 'steps'), (plan) =>

@@ -8,20 +8,8 @@ import {
   type Builtin,
 } from '../assistant.js'
 import { flag, parameters, whole } from '../tools/calls.js'
-import { delegatorSchema, goalOf, isGoal, workerTools, type DelegatorArgs } from './delegation.js'
-import { Orchestration, PHASES, type Phase, type PhaseRow } from './phases.js'
-
-/** The spawn arguments of `orchestrator`. */
-export interface OrchestratorArgs extends DelegatorArgs {
-  /** Has the change reviewed once it has passed verification. */
-  review?: boolean
-  /** With `false`, a change that fails stays in the files. */
-  rollback?: boolean
-  /** Further attempts, by phase. The default is 1, and 2 for `verify`. */
-  retries?: Partial<Record<Phase, number>>
-  /** Researchers at work at once. The default is 3. */
-  maxResearchers?: number
-}
+import { delegatorSchema, goalOf, isGoal, workerTools } from './delegation.js'
+import { Orchestration, PHASES, type OrchestratorArgs, type PhaseRow } from './phases.js'
 
 const state = { phases: {} }
 

@@ -1,12 +1,12 @@
-/** One goal's way through the phases of the orchestrator. */
+/** Takes one goal through the orchestrator's phases, with retries and rollback. */
 import { tmpdir } from 'node:os'
 import { resolve } from 'node:path'
 import { WakelogError, type AgentConfig, type StateCollection } from '../../runtime/authoring.js'
+import type { ToolContext } from '../tools/calls.js'
 import { Folder } from '../tools/files/folder.js'
 import { asText, clip } from '../tools/text.js'
-import type { ToolContext, ToolOptions } from '../tools/toolset.js'
-import { assign, brief, READING_TOOLS, type Report } from './delegation.js'
-import type { OrchestratorArgs } from './orchestrator.js'
+import type { ToolOptions } from '../tools/toolset.js'
+import { assign, brief, READING_TOOLS, type DelegatorArgs, type Report } from './delegation.js'
 import { outlineSchema, prompts, verdictSchema, type Outline, type Verdict } from './roles.js'
 import { Snapshot } from './snapshot.js'
 
@@ -24,7 +24,19 @@ export type PhaseRow = {
   error?: string
 }
 
-interface Setting extends OrchestratorArgs {
+/** The spawn arguments of `orchestrator`. */
+export interface OrchestratorArgs extends DelegatorArgs {
+  /** Has the change reviewed once it has passed verification. */
+  review?: boolean
+  /** With `false`, a change that fails stays in the files. */
+  rollback?: boolean
+  /** Further attempts, by phase. The default is 1, and 2 for `verify`. */
+  retries?: Partial<Record<Phase, number>>
+  /** Researchers at work at once. The default is 3. */
+  maxResearchers?: number
+}
+
+interface OrchestrationOptions extends OrchestratorArgs {
   goal: string
   tools: string[]
   agent: Omit<AgentConfig, 'systemPrompt'>
@@ -39,13 +51,13 @@ export class Orchestration {
   constructor(
     private readonly ctx: ToolContext,
     private readonly rows: StateCollection<PhaseRow>,
-    private readonly setting: Setting,
+    private readonly setting: OrchestrationOptions,
   ) {}
 
   /** Gives the final report, and throws if a phase has used up its attempts. */
   async run(): Promise<string> {
     for (const { key } of this.rows.toArray) this.rows.delete(key)
-    const outline = (await this.#think('plan', { output: outlineSchema })) as Outline
+    const outline = (await this.#askOwnModel('plan', { output: outlineSchema })) as Outline
     const known = {
       'The goal': this.setting.goal,
       'The plan': outline.steps.map((step, index) => `${index + 1}. ${step}`).join('\n'),
@@ -54,24 +66,24 @@ export class Orchestration {
     }
 
     const snapshot = await this.#takeSnapshot()
-    let setback: string | undefined
+    let lastFailure: string | undefined
     for (let round = 1; ; round++) {
-      const made = await this.#change({ ...known, 'The attempt before': setback })
-      const undone = 'fault' in made && (await this.#undo(snapshot, round))
-      if ('fault' in made && this.#mayRetry(made.phase)) {
-        setback = `It failed in the phase ${made.phase}: ${made.fault}${undone ? '\nIts changes were undone.' : ''}`
+      const made = await this.#change({ ...known, 'The attempt before': lastFailure })
+      const undone = 'problem' in made && (await this.#undo(snapshot, round))
+      if ('problem' in made && this.#mayRetry(made.phase)) {
+        lastFailure = `It failed in the phase ${made.phase}: ${made.problem}${undone ? '\nIts changes were undone.' : ''}`
         continue
       }
 
       if (snapshot) await this.ctx.step('remove snapshot', () => snapshot.remove())
-      if ('fault' in made)
-        throw failure(made.phase, [made.fault, undone].filter(Boolean).join('\n'))
-      return asText(await this.#think('finalize', {}, brief(made.reports)))
+      if ('problem' in made)
+        throw failure(made.phase, [made.problem, undone].filter(Boolean).join('\n'))
+      return asText(await this.#askOwnModel('finalize', {}, brief(made.reports)))
     }
   }
 
-  /** A phase of the orchestrator's own model. */
-  async #think(phase: 'plan' | 'finalize', config: Partial<AgentConfig>, given?: string) {
+  /** Runs a phase on the orchestrator's own model, with no worker. */
+  async #askOwnModel(phase: 'plan' | 'finalize', config: Partial<AgentConfig>, given?: string) {
     const agent = this.ctx.useAgent({
       ...this.setting.agent,
       ...config,
@@ -88,7 +100,7 @@ export class Orchestration {
     }
   }
 
-  /** Each question has the phase's retries to itself. */
+  /** Has workers answer the questions in parallel. Each question has its own count of retries. */
   async #research(questions: string[]): Promise<string> {
     const { goal, maxResearchers = 3 } = this.setting
     const findings: string[] = []
@@ -114,12 +126,12 @@ export class Orchestration {
     return findings.join('\n\n')
   }
 
-  /** One attempt at the change, through the phases that judge it. */
+  /** One attempt at the change: implement, verify and, if it is asked for, review. */
   async #change(
     known: Record<string, string | undefined>,
-  ): Promise<{ reports: Record<string, string> } | { phase: Phase; fault: string }> {
+  ): Promise<{ reports: Record<string, string> } | { phase: Phase; problem: string }> {
     const made = await this.#attempt('implement', () => this.#assign('implement', brief(known)))
-    if (made.error !== undefined) return { phase: 'implement', fault: made.error }
+    if (made.error !== undefined) return { phase: 'implement', problem: made.error }
     const reports: Record<string, string> = { 'The report on the change': asText(made.reply) }
 
     for (const phase of this.setting.review
@@ -131,7 +143,7 @@ export class Orchestration {
         const { passed, reason } = report.reply as Verdict
         return passed === true ? { reply: reason } : { error: String(reason) }
       })
-      if (judged.error !== undefined) return { phase, fault: judged.error }
+      if (judged.error !== undefined) return { phase, problem: judged.error }
       reports[`The report of the phase ${phase}`] = asText(judged.reply)
     }
     return { reports }
@@ -161,7 +173,7 @@ export class Orchestration {
     const report = await work()
     const { error } = report
     const status = error === undefined ? 'done' : 'failed'
-    // A step, because the throw that may follow would take a plain write back.
+    // The write is a step, because a later throw would roll back a plain write.
     await this.ctx.step(`end ${phase}`, () =>
       this.rows.upsert({ key: phase, status, attempts, error }),
     )
@@ -172,7 +184,7 @@ export class Orchestration {
     return this.setting.retries?.[phase] ?? (phase === 'verify' ? 2 : 1)
   }
 
-  /** Counts a failure. */
+  /** Counts a failure of the phase, and says whether it has a retry left. */
   #mayRetry(phase: Phase): boolean {
     const failures = (this.#failures.get(phase) ?? 0) + 1
     this.#failures.set(phase, failures)
@@ -193,7 +205,7 @@ export class Orchestration {
     return new Snapshot(folder, home)
   }
 
-  /** Says what it has restored, if anything. */
+  /** Restores the snapshot. Gives a sentence on what was restored, if anything was. */
   async #undo(snapshot: Snapshot | undefined, round: number): Promise<string | undefined> {
     if (!snapshot) return undefined
     return this.ctx.step('restore', async ({ signal }) => {

@@ -1,6 +1,7 @@
 /** `planner`: turns a goal into steps, and has workers do them in the order of their dependencies. */
 import { validate, WakelogError, type StateCollection } from '../../runtime/authoring.js'
 import { isObject } from '../../support/json.js'
+import type { WorkerArgs } from '../args.js'
 import {
   agentConfig,
   checkAssistantOptions,
@@ -8,10 +9,8 @@ import {
   type AssistantOptions,
   type Builtin,
 } from '../assistant.js'
-import { whole } from '../tools/calls.js'
+import { whole, type ToolContext } from '../tools/calls.js'
 import { asText } from '../tools/text.js'
-import type { ToolContext } from '../tools/toolset.js'
-import type { WorkerArgs } from '../worker-args.js'
 import {
   assign,
   brief,
@@ -72,7 +71,7 @@ export function createPlanner(options: AssistantOptions = {}): Builtin<typeof st
       const tools = workerTools(ctx.args, own)
       const output = planSchema(maxSteps)
       const systemPrompt = `${PLANNER_PROMPT}\n\nThe workers' tools: ${tools.join(', ') || 'none'}.`
-      // Even for a plan that needs no model, since the workers inherit its gates and its budget.
+      // `useAgent` is called even for a given plan, since workers inherit its gates and budget.
       const agent = ctx.useAgent({ ...agentConfig(ctx, options), systemPrompt, output })
 
       const payload: unknown = wake.payload
@@ -155,10 +154,10 @@ async function carryOut(
 /** The results of the steps that no other depends on. It throws if a step has failed. */
 function conclusion(rows: PlanRow[]): string {
   const having = (wanted: PlanRow['status']) => rows.filter(({ status }) => status === wanted)
-  const faults = having('failed').map(({ key, error }) => `The step "${key}" failed: ${error}`)
+  const problems = having('failed').map(({ key, error }) => `The step "${key}" failed: ${error}`)
   const skipped = having('skipped').map(({ key }) => key)
-  if (skipped.length > 0) faults.push(`These did not run: ${skipped.join(', ')}.`)
-  if (faults.length > 0) throw new WakelogError('HANDLER_FAILED', faults.join('\n'))
+  if (skipped.length > 0) problems.push(`These did not run: ${skipped.join(', ')}.`)
+  if (problems.length > 0) throw new WakelogError('HANDLER_FAILED', problems.join('\n'))
 
   const last = rows.filter(({ key }) => !rows.some(({ dependsOn }) => dependsOn.includes(key)))
   if (last.length === 1) return last[0]?.result ?? ''

@@ -19,11 +19,11 @@ import { findFiles } from '../tools/files/walk.js'
 const MOST_FILES = 50_000
 const MOST_BYTES = 2 ** 30
 
-/** It covers what `glob` lists, but for links. Each method can be cut off and called again. */
+/** Covers the files that `glob` lists, except symlinks. Each method is safe to repeat after a crash. */
 export class Snapshot {
   constructor(
     private readonly folder: Folder,
-    /** A folder of its own, outside what it covers. */
+    /** Where the copies are kept, outside the folder that is covered. */
     private readonly home: string,
   ) {}
 
@@ -41,7 +41,7 @@ export class Snapshot {
           `The working directory has more than ${MOST_FILES} files or ${MOST_BYTES} bytes, which is too much to copy. Name a smaller one, or spawn with { "rollback": false }.`,
         )
       }
-      // Copies go by number, so that no name can be in the way of another.
+      // Copies are named by index, so that no two names can collide.
       await copyFile(path, this.#copy(names.push(name) - 1), constants.COPYFILE_FICLONE)
     }
     await writeFile(join(this.home, 'before', 'names.json'), JSON.stringify(names))
@@ -77,7 +77,7 @@ export class Snapshot {
       touched.add(name)
     }
 
-    // The old .gitignore files must be back before anything is taken for new.
+    // `.gitignore` files are restored first, since they decide which other files count as new.
     for (const [index, name] of before.entries())
       if (basename(name) === '.gitignore') await putBack(index, name).catch(() => {})
 
@@ -88,7 +88,7 @@ export class Snapshot {
     return { names: [...touched].sort(), keptIn }
   }
 
-  /** What `restore` has moved away stays. */
+  /** Deletes the copies. The files that `restore` has moved aside are kept. */
   async remove(): Promise<void> {
     await rm(join(this.home, 'before'), { recursive: true, force: true })
     await rmdir(this.home).catch(() => {})

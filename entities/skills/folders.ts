@@ -3,7 +3,7 @@ import { readdir } from 'node:fs/promises'
 import { basename, join } from 'node:path'
 import { messageOf } from '../../protocol/errors.js'
 import { refusal } from '../tools/calls.js'
-import { GUESS, withLineEnds } from '../tools/encodings.js'
+import { ENCODING_WARNING, withLineEnds } from '../tools/encodings.js'
 import { readBytes, decodeFile } from '../tools/files/disk.js'
 import { Folder } from '../tools/files/folder.js'
 import { findFiles } from '../tools/files/walk.js'
@@ -33,10 +33,10 @@ async function skillIn(path: string): Promise<Skill | undefined> {
   const folder = new Folder({ workingDirectory: path })
 
   async function read(name: string): Promise<string> {
-    const place = await folder.locate(name)
-    const { text, isGuess } = await decodeFile(place, await readBytes(place))
+    const target = await folder.locate(name)
+    const { text, isGuess } = await decodeFile(target, await readBytes(target))
     if (name === main && text.trim() === '') throw refusal('It is empty.')
-    return withLineEnds(isGuess ? `${text.trimEnd()}\n\n${GUESS}` : text, '\n')
+    return withLineEnds(isGuess ? `${text.trimEnd()}\n\n${ENCODING_WARNING}` : text, '\n')
   }
 
   async function pages(): Promise<string[]> {
@@ -54,7 +54,7 @@ async function skillIn(path: string): Promise<Skill | undefined> {
     const load = async (page?: string) => ({ text: page === undefined ? body : await read(page) })
     return { ...skill, name, description, load }
   } catch (error) {
-    const fault = `Its ${main} cannot be read. ${messageOf(error)}`
-    return { ...skill, fault, load: () => Promise.reject(new Error(fault)) }
+    const problem = `Its ${main} cannot be read. ${messageOf(error)}`
+    return { ...skill, problem, load: () => Promise.reject(new Error(problem)) }
   }
 }

@@ -3,10 +3,10 @@ import { isObject } from '../../support/json.js'
 import { badOption, checkOptions } from '../options.js'
 import { refusal } from '../tools/calls.js'
 import { matchesHost } from '../tools/web/address-rule.js'
-import { hideEchoes } from '../tools/web/echoes.js'
+import { redact } from '../tools/web/echoes.js'
 import { bodyText, download, parseUrl } from '../tools/web/request.js'
 import { parseSkillFile } from './skill-file.js'
-import type { Loading, Page, Skill } from './skill.js'
+import type { LoadContext, Page, Skill } from './skill.js'
 
 /** A text, or where to fetch it. */
 interface SkillText {
@@ -81,10 +81,10 @@ export function toSkill(listed: ListedSkill, allowedHosts: readonly string[]): S
       throw refusal(`${start.host} answered with status ${received.status}.`)
     if (text === undefined || received.isCut)
       throw refusal(`The page is no text of ${MOST_BYTES} bytes or fewer.`)
-    return hideEchoes(text, credentialsIn(headers))
+    return redact(text, credentialsIn(headers))
   }
 
-  async function load(page: string | undefined, call: Loading): Promise<Page> {
+  async function load(page: string | undefined, call: LoadContext): Promise<Page> {
     const given = page === undefined ? listed : (pages[page] ?? '')
     const { body = '', url } = typeof given === 'string' ? { body: given, url: undefined } : given
     if (url === undefined) return { text: body }
@@ -104,8 +104,8 @@ function credentialsIn(headers: Record<string, string>): string[] {
     .map(([, value]) => value.replace(/^\w+ /, ''))
 }
 
-/** A fetched page is in the `details` of its call, so not even a restart fetches it again. */
-function fetchedEarlier(url: string, { agent }: Loading): string | undefined {
+/** A page that this run has fetched before. It is in that call's `details`, which survive a restart. */
+function fetchedEarlier(url: string, { agent }: LoadContext): string | undefined {
   for (const { run_id, tool_name, details } of agent?.recentCalls() ?? []) {
     if (run_id !== agent?.runId || tool_name !== 'skill_page' || !isObject(details)) continue
     if (details.url === url && typeof details.text === 'string') return details.text

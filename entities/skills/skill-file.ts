@@ -1,4 +1,4 @@
-/** `SKILL.md`, as people write it. */
+/** Parses `SKILL.md`, tolerating the mistakes that are common in hand-written front matter. */
 import { messageOf } from '../../protocol/errors.js'
 import { recordOf } from '../../support/json.js'
 import { refusal } from '../tools/calls.js'

@@ -7,13 +7,13 @@ export interface Skill {
   /** Where its files are, if it has a folder. */
   folder?: string
   /** Why it cannot be used. */
-  fault?: string
+  problem?: string
   pages(): Promise<string[]>
   /** The skill's own text if `page` is left out. */
-  load(page: string | undefined, call: Loading): Promise<Page>
+  load(page: string | undefined, call: LoadContext): Promise<Page>
 }
 
-export interface Loading {
+export interface LoadContext {
   signal?: AbortSignal
   agent?: CallingAgent
 }

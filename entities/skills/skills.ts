@@ -49,8 +49,8 @@ export function createSkills(options: SkillOptions = {}): Skills {
     findSkills(folders.map((folder) => resolve(workingDirectory, folder)))
 
   async function prompt(): Promise<string> {
-    const lines = (await all()).map(({ name, description, fault }) =>
-      `- ${name}: ${fault ? `[Broken. ${fault}]` : clip(description, DESCRIPTION_LENGTH)}`.replace(
+    const lines = (await all()).map(({ name, description, problem }) =>
+      `- ${name}: ${problem ? `[Broken. ${problem}]` : clip(description, DESCRIPTION_LENGTH)}`.replace(
         /\s+/g,
         ' ',
       ),

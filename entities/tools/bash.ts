@@ -29,7 +29,7 @@ export interface BashOptions {
   env?: Record<string, string | undefined>
 }
 
-/** A list of what is safe, because no list of what is secret could be whole. */
+/** The variables that a command inherits. It is an allow-list, since no list of secrets is complete. */
 const PASSED_ON =
   /^(PATH|HOME|USER|LOGNAME|SHELL|LANG|LANGUAGE|LC_[A-Z]+|TZ|TMPDIR|XDG_[A-Z]+_(HOME|DIRS?)|(JAVA|CARGO|RUSTUP|ANDROID|PNPM|VOLTA|GEM)_HOME|(PYENV|RBENV|DOTNET)_ROOT|GOPATH|GOROOT|NVM_DIR|VIRTUAL_ENV|CONDA_PREFIX|SSL_CERT_(FILE|DIR)|NODE_EXTRA_CA_CERTS)$/
 
@@ -37,8 +37,8 @@ const PASSED_ON =
 const PASSED_ON_WINDOWS =
   /^(PATHEXT|COMSPEC|SYSTEM(ROOT|DRIVE)|WINDIR|TE?MP|USER(NAME|PROFILE)|HOME(DRIVE|PATH)|(LOCAL)?APPDATA|PROGRAM(DATA|W6432|FILES(\(X86\))?)|OS|PROCESSOR_ARCHITECTURE|NUMBER_OF_PROCESSORS|MSYSTEM)$/
 
-/** Nobody is there to press a key. */
-const UNATTENDED = { TERM: 'dumb', NO_COLOR: '1', PAGER: 'cat', GIT_TERMINAL_PROMPT: '0' }
+/** Stops programs from prompting, paging or printing colours. */
+const NON_INTERACTIVE = { TERM: 'dumb', NO_COLOR: '1', PAGER: 'cat', GIT_TERMINAL_PROMPT: '0' }
 
 const PROGRESS_MS = 1000
 const PROGRESS_LENGTH = 500
@@ -107,7 +107,7 @@ function environment(extra: BashOptions['env']): Record<string, string | undefin
   const safe = Object.entries(normaliseEnv(process.env)).filter(
     ([name]) => PASSED_ON.test(name) || (isWindows && PASSED_ON_WINDOWS.test(name)),
   )
-  return { ...Object.fromEntries(safe), ...UNATTENDED, ...normaliseEnv(extra) }
+  return { ...Object.fromEntries(safe), ...NON_INTERACTIVE, ...normaliseEnv(extra) }
 }
 
 function describe({ code, signal }: Exit): string | undefined {

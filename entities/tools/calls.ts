@@ -1,7 +1,13 @@
-/** What tools share in taking a call and in answering it. */
-import { WakelogError, type ToolResult } from '../../runtime/authoring.js'
+/** What the tools share: their `ctx`, builders of parameter schemas, results and errors. */
+import { WakelogError, type HandlerContext, type ToolResult } from '../../runtime/authoring.js'
 
-/** The schema of a tool's parameters. One that is misspelt goes back to the model as an error. */
+/** `ctx`, of a type with any state. */
+export type ToolContext = Omit<HandlerContext, 'state' | 'db' | 'args'> & {
+  state: object
+  db: { collections: Pick<HandlerContext['db']['collections'], 'entityCreated' | 'childStatus'> }
+}
+
+/** The schema of a tool's parameters. An unknown parameter goes back to the model as an error. */
 export function parameters<
   const Fields extends object,
   const Required extends keyof Fields = never,
@@ -10,6 +16,9 @@ export function parameters<
 }
 
 export const text = (description: string) => ({ type: 'string', description }) as const
+
+export const texts = (description: string) =>
+  ({ type: 'array', items: { type: 'string' }, description }) as const
 
 export const flag = (description: string) => ({ type: 'boolean', description }) as const
 

@@ -6,7 +6,7 @@ import { refusal } from './calls.js'
 import { canonicalName } from './names.js'
 import { knownNames, toolNames, type ToolOptions } from './toolset.js'
 
-/** `own` are tools that the entity brings with it. */
+/** Throws for a name that is unknown or turned off. `own` are the entity's additional tools. */
 export function checkToolNames(
   names: string[] = [],
   options: AssistantOptions,
@@ -25,7 +25,7 @@ export function notOn(name: string): Error {
   return refusal(`tools: "${name}" is not turned on in the config's "builtins".`)
 }
 
-/** The tools of those of the MCP servers that the options allow. With none named, of all those. */
+/** The tools of the named MCP servers, or of all, as far as `options.mcp` allows. */
 export function mcpTools(
   servers: readonly string[] | undefined,
   options: ToolOptions,

@@ -1,17 +1,17 @@
-/** Text as people save it, and the way back to the same bytes. */
+/** Detects a file's encoding, and encodes its text back to the same bytes. */
 import { isUtf8 } from 'node:buffer'
 
 export interface Decoded {
   /** With no byte-order mark, and with its line ends as they are. */
   text: string
   encoding: string
-  hasMark: boolean
-  /** The bytes are in some code page, and nothing says which. */
+  hasBom: boolean
+  /** The bytes are in an unknown legacy code page, and `encoding` is a guess. */
   isGuess?: boolean
 }
 
 /** The mark of UTF-32LE begins with that of UTF-16LE, so it comes first. */
-const marks = {
+const byteOrderMarks = {
   'utf-32le': [0xff, 0xfe, 0, 0],
   'utf-32be': [0, 0, 0xfe, 0xff],
   'utf-16le': [0xff, 0xfe],
@@ -19,43 +19,44 @@ const marks = {
   'utf-8': [0xef, 0xbb, 0xbf],
 }
 
-/** For a text whose encoding is a guess. */
-export const GUESS =
+/** Shown to the model after a text whose encoding is a guess. */
+export const ENCODING_WARNING =
   '[The file is not UTF-8, and is shown as Western European text. If it is in another code page, letters beyond ASCII look wrong here.]'
 
 const SAMPLE_BYTES = 8192
 
 const loadIconv = async () => (await import('iconv-lite')).default
 
-/** Gives nothing for bytes that are no text. `declared` is a charset that came with them. */
+/** Gives undefined for binary data. `declared` is a charset from a header or a `meta` tag. */
 export async function decode(bytes: Uint8Array, declared?: string): Promise<Decoded | undefined> {
   const [marked, mark = []] =
-    Object.entries(marks).find(([, each]) => each.every((byte, at) => bytes[at] === byte)) ?? []
+    Object.entries(byteOrderMarks).find(([, each]) =>
+      each.every((byte, at) => bytes[at] === byte),
+    ) ?? []
   const body = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).subarray(mark.length)
-  const hasMark = marked !== undefined
-  let encoding = marked ?? (await known(declared))
+  const hasBom = marked !== undefined
+  let encoding = marked ?? (await encodingNamed(declared))
 
   if (!encoding && body.subarray(0, SAMPLE_BYTES).includes(0)) {
     encoding = unmarkedUtf16(body)
     if (!encoding) return undefined
   }
   if (encoding === 'utf-8' || (!encoding && isMostlyUtf8(body))) {
-    return { text: body.toString(), encoding: 'utf-8', hasMark }
+    return { text: body.toString(), encoding: 'utf-8', hasBom }
   }
 
   const iconv = await loadIconv()
-  if (encoding)
-    return { text: iconv.decode(body, encoding, { stripBOM: false }), encoding, hasMark }
+  if (encoding) return { text: iconv.decode(body, encoding, { stripBOM: false }), encoding, hasBom }
 
-  // Windows-1252 has five bytes with no character. Latin-1 has none, so it always loses nothing.
+  // Windows-1252 has five unassigned bytes. Latin-1 has none, so it always round-trips.
   const western = iconv.decode(body, 'windows-1252')
   return western.includes('\uFFFD')
-    ? { text: body.toString('latin1'), encoding: 'latin1', hasMark, isGuess: true }
-    : { text: western, encoding: 'windows-1252', hasMark, isGuess: true }
+    ? { text: body.toString('latin1'), encoding: 'latin1', hasBom, isGuess: true }
+    : { text: western, encoding: 'windows-1252', hasBom, isGuess: true }
 }
 
-export async function encode({ text, encoding, hasMark }: Decoded): Promise<Uint8Array> {
-  const marked = hasMark ? `\uFEFF${text}` : text
+export async function encode({ text, encoding, hasBom }: Decoded): Promise<Uint8Array> {
+  const marked = hasBom ? `\uFEFF${text}` : text
   if (encoding === 'utf-8') return Buffer.from(marked)
   return (await loadIconv()).encode(marked, encoding, { addBOM: false })
 }
@@ -69,7 +70,7 @@ export async function firstUnencodable({ text, encoding }: Decoded): Promise<str
   )
 }
 
-/** One stray byte does not make a code page of a file, whose other characters would all be misread. */
+/** Tolerates stray invalid bytes: reading such a file as a code page would garble the rest. */
 function isMostlyUtf8(body: Buffer): boolean {
   if (isUtf8(body)) return true
   const wide = body.toString().replace(/\p{ASCII}+/gu, '')
@@ -77,7 +78,7 @@ function isMostlyUtf8(body: Buffer): boolean {
 }
 
 /** The name of a charset as browsers understand it, so ISO-8859-1 is Windows-1252. */
-async function known(label: string | undefined): Promise<string | undefined> {
+async function encodingNamed(label: string | undefined): Promise<string | undefined> {
   if (!label) return undefined
   try {
     const { encoding } = new TextDecoder(label)

@@ -1,11 +1,6 @@
 /** `wakelog/tools`: tools for agents, with memory and skills. It runs in Node. */
-export {
-  createFileTools,
-  createLocalTools,
-  createTools,
-  type ToolContext,
-  type ToolOptions,
-} from './toolset.js'
+export { createFileTools, createLocalTools, createTools, type ToolOptions } from './toolset.js'
+export type { ToolContext } from './calls.js'
 export { TOOL_NAMES, type ToolName } from './names.js'
 
 export { createBashTool, type BashOptions } from './bash.js'

@@ -3,7 +3,7 @@ import type { ToolResult } from '../../runtime/authoring.js'
 import { messageOf } from '../../protocol/errors.js'
 import { refusal } from './calls.js'
 
-/** Its base64 is 5 MB, the most that providers take. */
+/** The largest image. Its base64 is 5 MB, the most that providers take. */
 const IMAGE_BYTES = 3_750_000
 const PAGES_AT_ONCE = 20
 
@@ -15,7 +15,7 @@ const signatures = {
   'application/pdf': /^%PDF-\d/,
 }
 
-/** It goes by the content, because a provider refuses an image that is not of its stated type. */
+/** Detects the type by magic bytes, since a provider rejects an image with a wrong media type. */
 export function mediaTypeOf(bytes: Uint8Array): string | undefined {
   const start = String.fromCharCode(...bytes.subarray(0, 12))
   return Object.entries(signatures).find(([, signature]) => signature.test(start))?.[0]

@@ -1,8 +1,7 @@
 import { defineTool, entity, type AgentTool } from '../../runtime/authoring.js'
 import { checkChoice, checkOptions } from '../options.js'
-import { flag, parameters, refusal, text } from './calls.js'
+import { flag, parameters, refusal, text, type ToolContext } from './calls.js'
 import { answerOf } from './children.js'
-import type { ToolContext } from './toolset.js'
 
 /** Whom `send_message` may reach. */
 export interface MessageOptions {

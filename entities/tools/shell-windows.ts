@@ -7,8 +7,8 @@ import { refusal } from './calls.js'
 import type { Command, Running } from './shell.js'
 
 /**
- * The command comes in a variable, since this bash would take backslashes out of an argument, and
- * it inherits no pipe but the standard three. So the guard waits for the end of standard input.
+ * The command is passed in a variable, since this bash strips backslashes from arguments. It
+ * inherits only the three standard pipes, so the watchdog waits for stdin to close.
  */
 const LAUNCHER = `set -- "$WAKELOG_COMMAND"; unset WAKELOG_COMMAND
 exec 3<&0 </dev/null 2>&1
@@ -16,8 +16,8 @@ exec 3<&0 </dev/null 2>&1
 exec "$BASH" -c "$1" bash 3<&-`
 
 /**
- * Windows has no signals, and two kinds of family. `taskkill` follows Windows' own tree, which
- * breaks where bash starts one of its own programs. The guard ends those by their process group.
+ * `taskkill` follows Windows' own process tree, which breaks where bash starts an MSYS program. The
+ * launcher's watchdog kills those by their MSYS process group.
  */
 export function startOnWindows({ command, cwd, env }: Command): Running {
   const child = spawn(findBash(env.PATH ?? '', windowsFolder()), ['--norc', '-c', LAUNCHER], {

@@ -8,9 +8,9 @@ import { signalGroup } from '../../support/processes.js'
 const GRACE_MS = 1000
 
 /**
- * The first line leaves a guard in the group. It waits for the end of a pipe from this process, so
- * the command does not outlive a server that is killed. The output goes through `cat` because Node's
- * own pipes are sockets, on which `> /dev/stderr` fails. Both ignore SIGTERM, and the command does not.
+ * The script leaves a watchdog in the process group, which kills the group when a pipe from this
+ * process closes, so a command does not outlive a killed server. Output goes through `cat` because
+ * Node's pipes are sockets, on which `> /dev/stderr` fails. Only these two ignore SIGTERM.
  */
 const LAUNCHER = `trap '' TERM
 ( (read -r _ <&3; kill -KILL 0) >/dev/null 2>&1 & )
@@ -32,7 +32,7 @@ export interface Exit {
   signal: string | null
 }
 
-/** A command that has been started, and the two stages of ending all that it has started. */
+/** A running command. `terminate` asks its processes to end, and `kill` forces them. */
 export interface Running {
   child: ChildProcess
   terminate(): unknown
@@ -72,7 +72,7 @@ export function startGroup({ command, cwd, env }: Command): Running {
     stdio: ['ignore', 'pipe', 'ignore', 'pipe'],
   })
 
-  // The guard keeps the group's id taken until the last signal, so no other group can have it.
+  // The watchdog keeps the group's id in use until SIGKILL, so no other group can have it.
   const send = (signal: NodeJS.Signals) => signalGroup(child, signal)
   return { child, terminate: () => send('SIGTERM'), kill: () => send('SIGKILL') }
 }

@@ -6,9 +6,9 @@ import {
   type LanguageModel,
   type ModelMessage,
 } from '../../runtime/authoring.js'
+import type { WorkerArgs } from '../args.js'
 import { checkOptions, notAmong, type Fields } from '../options.js'
-import type { WorkerArgs } from '../worker-args.js'
-import { flag, oneOf, parameters, refusal, text, textResult } from './calls.js'
+import { flag, oneOf, parameters, refusal, text, textResult, texts } from './calls.js'
 import { answerOf, workerId } from './children.js'
 import { canonicalName, TOOL_NAMES } from './names.js'
 
@@ -72,6 +72,9 @@ export function createSpawnWorkerTool(ctx: Context, options: SpawnWorkerOptions 
   const { subagents = {}, workerTools = TOOL_NAMES, grant, workerArgs, maxDepth = 5 } = options
   const names = Object.keys(subagents)
   const kinds = Object.entries(subagents).map(([name, each]) => `\n- ${name}: ${each.description}`)
+  const toolsHelp = grant
+    ? `From among: ${grant.tools.join(', ')}. The default is all.`
+    : 'Names from among your own tools. By default it gets them, but for this one.'
   const choice = { subagent: oneOf(names, `A ready-made kind of worker:${kinds.join('')}`) }
 
   return defineTool({
@@ -83,13 +86,7 @@ export function createSpawnWorkerTool(ctx: Context, options: SpawnWorkerOptions 
       {
         initialMessage: text('The task. Unless you fork, say all that the worker needs to know.'),
         systemPrompt: text('Its role, and how it is to work.'),
-        tools: {
-          type: 'array',
-          items: { type: 'string' },
-          description: grant
-            ? `From among: ${grant.tools.join(', ')}. The default is all.`
-            : 'Names from among your own tools. By default it gets them, but for this one.',
-        },
+        tools: texts(toolsHelp),
         name: text('A word or two for the task, which goes into its URL.'),
         fork: flag('It starts with a copy of your conversation.'),
         background: flag('You go on at once, and its answer wakes you after your turn.'),
@@ -134,7 +131,7 @@ export function createSpawnWorkerTool(ctx: Context, options: SpawnWorkerOptions 
   })
 }
 
-/** Spawn arguments are stored, so they cannot hold an AI SDK model. They say whose it is. */
+/** Spawn arguments are JSON, so an AI SDK model is passed as the name of its subagent. */
 function modelArgs(subagent: string | undefined, model: Subagent['model']): Partial<WorkerArgs> {
   if (model === undefined) return {}
   return typeof model === 'string'
@@ -158,7 +155,7 @@ function chooseTools(
   return names
 }
 
-/** Nothing stands for all of them. */
+/** The MCP servers that an agent uses. Undefined means all of them. */
 function serversOf(agent: CallingAgent | undefined): string[] | undefined {
   const selections = (agent?.sources ?? [])
     .filter(({ provider }) => provider === 'mcp')
@@ -167,7 +164,7 @@ function serversOf(agent: CallingAgent | undefined): string[] | undefined {
   return selections.filter((each) => typeof each === 'string')
 }
 
-/** Files would not fit in spawn arguments, and signed reasoning holds only where it was written. */
+/** A fork's conversation, without files (too large) or reasoning (signed for one conversation). */
 function forked(conversation: ModelMessage[]): ModelMessage[] {
   const answered = new Set(conversation.map((each) => each.role === 'tool' && each.toolCallId))
   return conversation.flatMap((message): ModelMessage[] => {

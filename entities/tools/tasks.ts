@@ -102,6 +102,6 @@ export function createTaskTools(collection: StateCollection<Record<string, unkno
         save({ ...find(key), ...changes }, blocked_by),
     }),
   ]
-  // All that they do is part of their checkpoint, so one that is cut off has done nothing.
+  // Their writes commit with their step, so an interrupted call has done nothing.
   return tools.map((tool) => ({ ...tool, retrySafe: true }))
 }

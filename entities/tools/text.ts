@@ -1,4 +1,4 @@
-/** Putting things into words for a model, at a length that it can take. */
+/** Formatting, truncating and paging the texts that tools give a model. */
 import { head } from '../../support/head.js'
 import { refusal } from './calls.js'
 

@@ -11,13 +11,13 @@ let context: Context | undefined
  * Runs synchronous work whose cost a model or a web page decides, such as a regular expression that
  * backtracks. It is stopped before it holds up every other entity for long.
  */
-export function withinTime<Value>(fault: string, work: () => Value): Value {
+export function withCpuLimit<Value>(problem: string, work: () => Value): Value {
   context ??= createContext({})
   context.work = work
   try {
     return script.runInContext(context, { timeout: LIMIT_MS }) as Value
   } catch (error) {
-    throw codeOf(error) === 'ERR_SCRIPT_EXECUTION_TIMEOUT' ? refusal(fault) : error
+    throw codeOf(error) === 'ERR_SCRIPT_EXECUTION_TIMEOUT' ? refusal(problem) : error
   } finally {
     context.work = undefined
   }
@@ -26,7 +26,7 @@ export function withinTime<Value>(fault: string, work: () => Value): Value {
 /** A timer overflows past this, and would fire at once. */
 const LONGEST_MS = 2 ** 31 - 1
 
-/** `signal` fires on the cancel or after the time, and `timeout` says whether it was the time. */
+/** `signal` aborts on `cancel` or after the time. `timeout` aborts only after the time. */
 export function deadline(milliseconds: number, cancel: AbortSignal | undefined) {
   const timeout = AbortSignal.timeout(Math.min(milliseconds, LONGEST_MS))
   return { timeout, signal: AbortSignal.any(cancel ? [timeout, cancel] : [timeout]) }

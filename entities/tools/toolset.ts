@@ -1,5 +1,6 @@
 /** All tools, from one set of options. */
 import { defineTool, type AgentTool, type HandlerContext } from '../../runtime/authoring.js'
+import type { WorkerArgs } from '../args.js'
 import {
   createMemory,
   readMemoryOptions,
@@ -9,8 +10,8 @@ import {
 import { createMemoryTools } from '../memory/tools.js'
 import { badOption, checkChoice, checkOptions, type Fields } from '../options.js'
 import { createSkills, type SkillOptions } from '../skills/skills.js'
-import type { WorkerArgs } from '../worker-args.js'
 import { createBashTool, type BashOptions } from './bash.js'
+import type { ToolContext } from './calls.js'
 import { createEditTool } from './files/edit.js'
 import type { FileOptions } from './files/folder.js'
 import { createGlobTool } from './files/glob.js'
@@ -58,12 +59,6 @@ export interface ToolOptions {
   maxDepth?: number
 }
 
-/** `ctx`, of a type with any state. */
-export type ToolContext = Omit<HandlerContext, 'state' | 'db' | 'args'> & {
-  state: object
-  db: { collections: Pick<HandlerContext['db']['collections'], 'entityCreated' | 'childStatus'> }
-}
-
 export const toolFields = {
   workingDirectory: 'text',
   dataDir: 'text',
@@ -83,7 +78,7 @@ export const toolFields = {
   maxDepth: 'count',
 } satisfies Fields<ToolOptions>
 
-/** Those of `ctx.electricTools`, which `horton` has. */
+/** The names of the tools in `ctx.electricTools`, which `horton` has. */
 const SCHEDULE_TOOLS = [
   'list_schedules',
   'upsert_cron_schedule',
@@ -115,7 +110,7 @@ export function createLocalTools(options: ToolOptions = {}): AgentTool[] {
     ...(api ? [createApiCallTool(api)] : []),
     createSkills({ workingDirectory, ...options.skills }).tool,
   ]
-  checkSwitches(options)
+  checkToolToggles(options)
   return choose([...own, ...extraTools.map((tool) => defineTool(tool))], options)
 }
 
@@ -169,7 +164,7 @@ export function knownNames({ extraTools = [] }: ToolOptions): string[] {
   return [...TOOL_NAMES, ...extraTools.map(({ name }) => name)]
 }
 
-/** Those that are turned on. Of two with one name, the later counts. */
+/** The tools that the options leave on. Of two with one name, the later wins. */
 export function choose(tools: readonly AgentTool[], options: ToolOptions): AgentTool[] {
   const byName = new Map(tools.map((tool) => [tool.name, tool]))
   return [...byName.values()].filter(({ name }) => isOn(name, options))
@@ -180,7 +175,7 @@ function isOn(name: string, { tools = {} }: ToolOptions): boolean {
   return set ?? tools['*'] ?? true
 }
 
-function checkSwitches(options: ToolOptions): void {
+function checkToolToggles(options: ToolOptions): void {
   const known = [...knownNames(options), ...SCHEDULE_TOOLS, '*']
   for (const [name, value] of Object.entries(options.tools ?? {})) {
     checkChoice('builtins.tools has the unknown tool', canonicalName(name), known)

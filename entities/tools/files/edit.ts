@@ -27,25 +27,25 @@ export function createEditTool(options?: FileOptions): AgentTool {
     ),
 
     async execute(_id, params, _signal, _onUpdate, call) {
-      const place = await folder.locate(params.path, 'write')
+      const target = await folder.locate(params.path, 'write')
       const wanted = withLineEnds(params.old_string, '\n')
       if (wanted === '') throw refusal('old_string is empty. To make a new file, use write.')
       if (wanted === withLineEnds(params.new_string, '\n'))
         throw refusal('old_string and new_string are the same, so nothing would change.')
 
       let starts: number[] = []
-      const details = await changeText(place, call?.agent, ({ text: whole }) => {
+      const details = await changeText(target, call?.agent, ({ text: whole }) => {
         const plain = withLineEnds(whole, '\n')
         // Matches that overlap are ambiguous too, though only one of them can be replaced.
         starts = findAll(plain, wanted, params.replace_all ? wanted.length : 1)
-        if (starts.length === 0) throw refusal(notFound(place.name, plain, wanted))
+        if (starts.length === 0) throw refusal(notFound(target.name, plain, wanted))
         if (starts.length > 1 && !params.replace_all)
-          throw refusal(ambiguous(place.name, plain, starts))
+          throw refusal(ambiguous(target.name, plain, starts))
 
         const replacement = withLineEnds(params.new_string, lineEndOf(whole) ?? '\n')
         return splice(whole, starts, wanted.length, replacement)
       })
-      return textResult(`Made ${counted(starts.length, 'replacement')} in ${place.name}.`, details)
+      return textResult(`Made ${counted(starts.length, 'replacement')} in ${target.name}.`, details)
     },
   })
 }
@@ -60,8 +60,8 @@ function findAll(plain: string, wanted: string, stride: number): number[] {
 /** `starts` and `length` count each line end as one character. Those outside the matches are kept. */
 function splice(whole: string, starts: number[], length: number, replacement: string): string {
   let [plainAt, wholeAt] = [0, 0]
-  function moveTo(place: number): number {
-    for (; plainAt < place; plainAt++) wholeAt += whole.startsWith('\r\n', wholeAt) ? 2 : 1
+  function moveTo(offset: number): number {
+    for (; plainAt < offset; plainAt++) wholeAt += whole.startsWith('\r\n', wholeAt) ? 2 : 1
     return wholeAt
   }
 

@@ -30,13 +30,13 @@ const HIDDEN = [
   '.mcp.json',
 ]
 
-/** Whoever writes to these can have commands run, with nobody asked. */
+/** Writing to these would let a model run commands without approval. */
 const READ_ONLY = ['.git', 'agents.config.*']
 
 const MOST_LINKS = 40
 
-/** A path that has been found to lie in the working directory. */
-export interface Place {
+/** A path that has been resolved, and checked to lie in the working directory. */
+export interface SafePath {
   /** Absolute, and with no symbolic link in it. */
   path: string
   /** From the working directory, with `/` between its parts. Empty for the directory itself. */
@@ -46,9 +46,9 @@ export interface Place {
 export class Folder {
   readonly #given: string
   readonly #dataDir?: string
-  /** Its name in the working directory, as of the latest `locate`. */
+  /** The data folder's path from the working directory, as of the latest `locate`. */
   #data?: string
-  /** They are compiled on first use, since tools are made for every wake and few are called. */
+  /** The patterns are compiled on first use, since every wake makes tools and few are called. */
   #hidden?: Ignore
   #readOnly?: Ignore
 
@@ -73,8 +73,8 @@ export class Folder {
     return name !== '' && this.#hidden.ignores(name)
   }
 
-  /** The path need not exist. Both it and whatever it links to must be allowed. */
-  async locate(given: string, purpose: 'read' | 'write' = 'read'): Promise<Place> {
+  /** Resolves a path, which need not exist. Throws unless it and its symlink target are allowed. */
+  async locate(given: string, purpose: 'read' | 'write' = 'read'): Promise<SafePath> {
     if (given.includes('\0')) throw refusal('A path cannot have a NUL character in it.')
     const root = await realpath(this.#given).catch(() => {
       throw refusal(`The working directory ${this.#given} does not exist.`)
@@ -106,13 +106,13 @@ export function patterns(lines: string | readonly string[], ignorecase = true): 
   return ignore({ allowRelativePaths: true, ignorecase }).add(lines)
 }
 
-/** Nothing if the path is outside the folder. */
+/** A path relative to a folder, or undefined if it lies outside. */
 function nameWithin(folder: string, path: string): string | undefined {
   const parts = relative(folder, path).split(sep)
   return parts[0] === '..' || isAbsolute(parts.join(sep)) ? undefined : parts.join('/')
 }
 
-/** Where a write to the path would land, even through a link to something that is not there yet. */
+/** Resolves symlinks to where a write would land, even if the target does not exist yet. */
 async function followLinks(path: string, links = 0): Promise<string> {
   try {
     return await realpath(path)

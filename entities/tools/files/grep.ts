@@ -3,9 +3,9 @@ import { messageOf } from '../../../protocol/errors.js'
 import { flag, oneOf, parameters, refusal, text, whole } from '../calls.js'
 import { decode, linesOf } from '../encodings.js'
 import { clip } from '../text.js'
-import { withinTime } from '../time-limits.js'
+import { withCpuLimit } from '../time-limits.js'
 import { readBytes, statOf } from './disk.js'
-import { Folder, type FileOptions, type Place } from './folder.js'
+import { Folder, type FileOptions, type SafePath } from './folder.js'
 import { findFiles } from './walk.js'
 
 const LIMIT = 200
@@ -54,12 +54,12 @@ export function createGrepTool(options?: FileOptions): AgentTool {
       const files = findFiles(folder, start, glob.includes('/') ? glob : `**/${glob}`, signal)
       for await (const batch of files) {
         const texts = await Promise.all(
-          batch.map((place) => readText(place).catch(() => void unread.push(place.name))),
+          batch.map((target) => readText(target).catch(() => void unread.push(target.name))),
         )
         for (const [index, { name }] of batch.entries()) {
           const content = texts[index]
           if (!content || shown.length > limit) continue
-          shown = shown.concat(withinTime(TOO_SLOW, () => search(name, linesOf(content), query)))
+          shown = shown.concat(withCpuLimit(TOO_SLOW, () => search(name, linesOf(content), query)))
         }
         if (shown.length > limit) break
       }
@@ -89,8 +89,8 @@ function compile(pattern: string, ignoresCase = false): RegExp {
   }
 }
 
-async function readText(place: Place): Promise<string | undefined> {
-  return (await decode(await readBytes(place)))?.text
+async function readText(target: SafePath): Promise<string | undefined> {
+  return (await decode(await readBytes(target)))?.text
 }
 
 function search(name: string, lines: string[], { expression, output, context }: Query): string[] {

@@ -39,12 +39,12 @@ export function createNotebookEditTool(options?: FileOptions): AgentTool {
 
     async execute(_id, { path, ...change }, _signal, _onUpdate, call) {
       const { mode = 'replace' } = change
-      const place = await folder.locate(path, 'write')
+      const target = await folder.locate(path, 'write')
       const { applyEdits, findNodeAtLocation, modify, parseTree } = await import('jsonc-parser')
 
       let index = 0
-      const details = await changeText(place, call?.agent, ({ text: json }) => {
-        const notebook = parseNotebook(place.name, json)
+      const details = await changeText(target, call?.agent, ({ text: json }) => {
+        const notebook = parseNotebook(target.name, json)
         index = findCell(notebook, change)
         const cell = mode === 'delete' ? undefined : makeCell(notebook, index, change)
         // Only that cell is written anew, so the rest keeps its layout and its numbers.
@@ -53,7 +53,7 @@ export function createNotebookEditTool(options?: FileOptions): AgentTool {
         return without(json, findNodeAtLocation(parseTree(strictJson(json))!, ['cells'])!, index)
       })
       const done = { replace: 'Replaced', insert: 'Inserted', delete: 'Deleted' }[mode]
-      return textResult(`${done} the cell ${index} of ${place.name}.`, details)
+      return textResult(`${done} the cell ${index} of ${target.name}.`, details)
     },
   })
 }
@@ -93,7 +93,7 @@ function makeCell(notebook: Notebook, index: number, { mode, source, cell_type }
   }
 }
 
-/** The library's own removal cuts one character too few from the last item of a list. */
+/** Removes an item from a JSON list. jsonc-parser's own removal leaves a character of a last item. */
 function without(json: string, list: Node, index: number): string {
   const [before, item = list, after] = [-1, 0, 1].map((step) => list.children?.[index + step])
   const end = ({ offset, length }: Node) => offset + length
@@ -102,7 +102,7 @@ function without(json: string, list: Node, index: number): string {
   return `${json.slice(0, list.offset)}[]${json.slice(end(list))}`
 }
 
-/** Nothing for a notebook that is all on one line. */
+/** The notebook's indentation and line ends, or undefined if it is all on one line. */
 function layoutOf(json: string) {
   const [, indent] = /[\r\n]([ \t]+)"/.exec(json) ?? []
   if (!indent) return undefined

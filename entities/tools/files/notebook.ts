@@ -15,7 +15,7 @@ export interface Notebook {
 
 const OUTPUT_LENGTH = 2000
 
-/** Python writes NaN and Infinity into JSON. This has a 0 for each, and everything else in its place. */
+/** Python writes NaN and Infinity into JSON. This replaces each by a padded 0, so offsets hold. */
 export function strictJson(json: string): string {
   if (!/NaN|Infinity/.test(json)) return json
   return json.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|NaN|-?Infinity/g, (token) =>
@@ -35,7 +35,7 @@ export function parseNotebook(name: string, json: string): Notebook {
   throw refusal(`${name} has no list of cells, so it is no notebook of version 4.`)
 }
 
-/** Nothing for a notebook that is broken, which is then better seen as the text that it is. */
+/** A notebook's cells as text, or undefined if it is invalid and should be shown raw. */
 export function showNotebook(json: string): string | undefined {
   try {
     const { cells } = parseNotebook('', json)

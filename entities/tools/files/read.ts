@@ -1,12 +1,12 @@
 import { defineTool, type AgentTool } from '../../../runtime/authoring.js'
 import { parameters, refusal, text, textResult, whole } from '../calls.js'
-import { GUESS, linesOf } from '../encodings.js'
+import { ENCODING_WARNING, linesOf } from '../encodings.js'
 import { imageResult, mediaTypeOf, pdfText } from '../media.js'
 import { clip, counted } from '../text.js'
 import { readBytes, decodeFile } from './disk.js'
 import { Folder, type FileOptions } from './folder.js'
 import { showNotebook } from './notebook.js'
-import { seen } from './versions.js'
+import { recordVersion } from './versions.js'
 
 const LINES = 2000
 const LINE_LENGTH = 2000
@@ -35,18 +35,18 @@ export function createReadTool(options?: FileOptions): AgentTool {
     concurrencySafe: true,
 
     async execute(_id, { path, offset = 1, limit = LINES, pages }, _signal, _onUpdate, call) {
-      const place = await folder.locate(path)
-      const bytes = await readBytes(place)
+      const target = await folder.locate(path)
+      const bytes = await readBytes(target)
       const type = mediaTypeOf(bytes)
-      if (type === 'application/pdf') return textResult(await pdfText(place.name, bytes, pages))
-      if (type) return imageResult(place.name, bytes, type)
+      if (type === 'application/pdf') return textResult(await pdfText(target.name, bytes, pages))
+      if (type) return imageResult(target.name, bytes, type)
 
-      const file = await decodeFile(place, bytes)
-      const cells = /\.ipynb$/i.test(place.name) ? showNotebook(file.text) : undefined
+      const file = await decodeFile(target, bytes)
+      const cells = /\.ipynb$/i.test(target.name) ? showNotebook(file.text) : undefined
       const shown = showLines(linesOf(cells ?? file.text), offset, limit, cells === undefined)
       return textResult(
-        file.isGuess ? `${shown}\n${GUESS}` : shown,
-        seen(place, bytes, call?.agent),
+        file.isGuess ? `${shown}\n${ENCODING_WARNING}` : shown,
+        recordVersion(target, bytes, call?.agent),
       )
     },
   })
@@ -58,7 +58,7 @@ function showLines(lines: string[], first: number, limit: number, numbered: bool
     throw refusal(`The offset is ${first}, and the file has ${counted(lines.length, 'line')}.`)
   }
 
-  // A line that is asked for alone may have all the room.
+  // A line that is requested alone may fill the whole result.
   const longest = limit === 1 ? LENGTH : LINE_LENGTH
   const shown: string[] = []
   let length = 0

@@ -1,6 +1,6 @@
 /**
- * A file is edited only by an agent that has seen it as it is now. What it has seen is in the
- * `details` of its earlier calls, so that survives a restart and needs no state.
+ * Optimistic concurrency for edits: an agent must have seen a file's current content. The hashes
+ * that it has seen are in the `details` of its earlier calls, so they survive a restart.
  */
 import { createHash } from 'node:crypto'
 import { LRUCache } from 'lru-cache'
@@ -8,24 +8,28 @@ import type { CallingAgent } from '../../../runtime/authoring.js'
 import { isObject } from '../../../support/json.js'
 import { refusal } from '../calls.js'
 import { encode, type Decoded } from '../encodings.js'
-import { inTurn, readBytes, decodeFile, writeText } from './disk.js'
-import type { Place } from './folder.js'
+import { withLock, readBytes, decodeFile, writeText } from './disk.js'
+import type { SafePath } from './folder.js'
 
-/** For calls that come from no agent loop in this process. */
-const seenHere = new LRUCache<string, string>({ max: 1000 })
+/** The versions seen by calls that have no agent, and so no earlier calls to look in. */
+const seenWithoutAgent = new LRUCache<string, string>({ max: 1000 })
 
 const versionOf = (bytes: Uint8Array) =>
   createHash('sha256').update(bytes).digest('hex').slice(0, 16)
 
 /** The `details` of a call that has shown or written these bytes. */
-export function seen(place: Place, bytes: Uint8Array, agent: CallingAgent | undefined) {
+export function recordVersion(
+  target: SafePath,
+  bytes: Uint8Array,
+  agent: CallingAgent | undefined,
+) {
   const version = versionOf(bytes)
-  if (!agent) seenHere.set(place.path, version)
-  return { path: place.name, version }
+  if (!agent) seenWithoutAgent.set(target.path, version)
+  return { path: target.name, version }
 }
 
-function versionsSeen({ path, name }: Place, agent: CallingAgent | undefined): unknown[] {
-  if (!agent) return seenHere.has(path) ? [seenHere.get(path)] : []
+function versionsSeen({ path, name }: SafePath, agent: CallingAgent | undefined): unknown[] {
+  if (!agent) return seenWithoutAgent.has(path) ? [seenWithoutAgent.get(path)] : []
   return agent
     .recentCalls()
     .flatMap(({ details }) => (isObject(details) && details.path === name ? [details.version] : []))
@@ -33,23 +37,23 @@ function versionsSeen({ path, name }: Place, agent: CallingAgent | undefined): u
 
 /** Changes the text of a file, and nothing else of it. Gives the `details` of the call. */
 export function changeText(
-  place: Place,
+  target: SafePath,
   agent: CallingAgent | undefined,
   change: (file: Decoded) => string,
 ) {
-  return inTurn(place, async () => {
-    const bytes = await readBytes(place)
-    const versions = versionsSeen(place, agent)
-    if (versions.length === 0) throw refusal(`Read ${place.name} before you edit it.`)
+  return withLock(target, async () => {
+    const bytes = await readBytes(target)
+    const versions = versionsSeen(target, agent)
+    if (versions.length === 0) throw refusal(`Read ${target.name} before you edit it.`)
     if (!versions.includes(versionOf(bytes)))
-      throw refusal(`${place.name} has changed since you read it. Read it again.`)
+      throw refusal(`${target.name} has changed since you read it. Read it again.`)
 
-    const file = await decodeFile(place, bytes)
+    const file = await decodeFile(target, bytes)
     if (Buffer.compare(await encode(file), bytes) !== 0) {
       throw refusal(
-        `${place.name} has bytes that are not ${file.encoding}, which an edit would lose.`,
+        `${target.name} has bytes that are not ${file.encoding}, which an edit would lose.`,
       )
     }
-    return seen(place, await writeText(place, { ...file, text: change(file) }), agent)
+    return recordVersion(target, await writeText(target, { ...file, text: change(file) }), agent)
   })
 }

@@ -2,10 +2,10 @@ import { defineTool, type AgentTool } from '../../../runtime/authoring.js'
 import { parameters, refusal, text, textResult } from '../calls.js'
 import { decode, lineEndOf, withLineEnds } from '../encodings.js'
 import { counted } from '../text.js'
-import { inTurn, readIfThere, writeText } from './disk.js'
+import { withLock, readIfThere, writeText } from './disk.js'
 import { Folder, type FileOptions } from './folder.js'
 import { filePath } from './read.js'
-import { seen } from './versions.js'
+import { recordVersion } from './versions.js'
 
 /** `write`: creates or replaces a file, atomically. */
 export function createWriteTool(options?: FileOptions): AgentTool {
@@ -20,20 +20,20 @@ export function createWriteTool(options?: FileOptions): AgentTool {
 
     async execute(_id, { path, content }, _signal, _onUpdate, call) {
       if (path.endsWith('/')) throw refusal(`${path} names a folder. Give the path of a file.`)
-      const place = await folder.locate(path, 'write')
+      const target = await folder.locate(path, 'write')
 
-      return inTurn(place, async () => {
-        const before = await readIfThere(place)
+      return withLock(target, async () => {
+        const before = await readIfThere(target)
         const old = before && (await decode(before))
         const lineEnd = old && lineEndOf(old.text)
-        const given = old?.hasMark ? content.replace(/^\uFEFF/, '') : content
-        const bytes = await writeText(place, {
-          ...(old ?? { encoding: 'utf-8', hasMark: false }),
+        const given = old?.hasBom ? content.replace(/^\uFEFF/, '') : content
+        const bytes = await writeText(target, {
+          ...(old ?? { encoding: 'utf-8', hasBom: false }),
           text: lineEnd ? withLineEnds(given, lineEnd) : given,
         })
         return textResult(
-          `${before ? 'Replaced' : 'Created'} ${place.name} with ${counted(bytes.length, 'byte')}.`,
-          seen(place, bytes, call?.agent),
+          `${before ? 'Replaced' : 'Created'} ${target.name} with ${counted(bytes.length, 'byte')}.`,
+          recordVersion(target, bytes, call?.agent),
         )
       })
     },

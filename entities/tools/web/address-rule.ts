@@ -1,10 +1,10 @@
-/** Which addresses a URL from a model or a stranger may lead to: those of the public internet. */
+/** The guard against SSRF: an untrusted URL may lead only to addresses of the public internet. */
 import { isIP } from 'node:net'
 import ipaddr from 'ipaddr.js'
 import { WakelogError } from '../../../runtime/authoring.js'
 
 /**
- * The private places that may be reached all the same: `true` for all, or a list of hosts
+ * The private addresses that are allowed anyway: `true` for all, or a list of hosts
  * (`wiki.internal`, `*.internal`), hosts with a port (`localhost:3000`) and ranges (`10.1.0.0/16`).
  */
 export type Allowed = boolean | readonly string[]

@@ -34,7 +34,7 @@ export interface AuthSources {
 
 export interface Credentials {
   headers: Record<string, string>
-  /** What must not be shown. */
+  /** The values to redact from the response. */
   secrets: string[]
 }
 
@@ -87,7 +87,7 @@ export async function credentialsFor(
       try {
         return fromHeaders((await resolveAuth?.(auth, request)) ?? {})
       } catch (cause) {
-        // Its message may have a secret in it that nobody here knows.
+        // The cause's message is not shown, since it may hold a secret that we cannot redact.
         const message = `The credentials of the service "${request.serviceName}" could not be got.`
         throw Object.assign(refusal(message), { cause })
       }

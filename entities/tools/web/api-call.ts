@@ -8,7 +8,7 @@ import { lowerCased } from './api-auth.js'
 import { callService, type ApiOptions } from './api-exchange.js'
 import { checkService, METHODS, methodsOf, urlOf, type ApiService } from './api-services.js'
 
-/** Headers by which a model could claim to be somebody, or lead a request past the rules. */
+/** Headers that a model may not set: they could forge an identity, or bypass the service's rules. */
 const RESERVED =
   /^((proxy-)?authorization|cookie|host|forwarded|x-forwarded-.*|x-(original|rewrite)-ur[il]|x-(http-)?method(-override)?|connection|content-length|transfer-encoding|accept-encoding|range)$/
 

@@ -4,7 +4,7 @@ import { messageOf } from '../../../protocol/errors.js'
 import { refusal, textResult } from '../calls.js'
 import { credentialsFor, type AuthSources } from './api-auth.js'
 import { checkRequest, type ApiService } from './api-services.js'
-import { hideEchoes, marginFor } from './echoes.js'
+import { redact, marginFor } from './echoes.js'
 import { bodyText, exchange, MOST_REDIRECTS, redirectOf, type Received } from './request.js'
 
 /** A request as the hooks see it. It has no header and no body. */
@@ -35,7 +35,7 @@ interface Call {
 
 const SHOWN_HEADERS = /^(content-type|location|link|etag|retry-after|(x-)?ratelimit.*)$/
 
-/** No credential is in what this gives or throws. */
+/** Calls a service. Credentials are redacted from the result, and from any error. */
 export async function callService(
   options: ApiOptions,
   service: ApiService,
@@ -45,7 +45,7 @@ export async function callService(
   try {
     return await show(service, await follow(options, service, call, secrets), secrets)
   } catch (error) {
-    throw refusal(hideEchoes(messageOf(error), secrets))
+    throw refusal(redact(messageOf(error), secrets))
   }
 }
 
@@ -62,7 +62,7 @@ async function follow(
     try {
       const url = redirectOf(received)
       if (!url || redirects === MOST_REDIRECTS) return received
-      // Any other redirect of a write may mean that it was done, or that it was not.
+      // After any other redirect, it is unknown whether the write was done.
       if (!repeats && call.method !== 'GET' && received.status !== 303) return received
       call = repeats ? { ...call, url } : { ...call, url, method: 'GET', body: undefined }
       checkRequest(service, call.method, url)
@@ -80,7 +80,7 @@ async function dispatch(
   secrets: string[],
 ): Promise<Received> {
   const path = checkRequest(service, method, url)
-  const event = { service: service.name, method, path: hideEchoes(path, secrets) }
+  const event = { service: service.name, method, path: redact(path, secrets) }
   await options.onRequest?.({ ...event })
 
   const startedAt = performance.now()
@@ -110,7 +110,7 @@ async function dispatch(
     return received
   } catch (error) {
     const cause = error instanceof Error ? error.cause : undefined
-    await report({ bytesIn: 0, error: cause ?? new Error(hideEchoes(messageOf(error), secrets)) })
+    await report({ bytesIn: 0, error: cause ?? new Error(redact(messageOf(error), secrets)) })
     throw error
   }
 }
@@ -133,11 +133,9 @@ async function show(
   const head = [...headers].filter(([name]) => SHOWN_HEADERS.test(name))
   const lines = [
     `Status ${status}`,
-    ...head.map(([name, value]) => `${name}: ${hideEchoes(value, secrets)}`),
+    ...head.map(([name, value]) => `${name}: ${redact(value, secrets)}`),
     headers.has('location') && status >= 300 && '[The redirect was not followed.]',
-    body === undefined
-      ? '[The body is binary.]'
-      : `\n${hideEchoes(body, secrets, kept?.length ?? 0)}`,
+    body === undefined ? '[The body is binary.]' : `\n${redact(body, secrets, kept?.length ?? 0)}`,
     isCut && `[The response is cut at ${cap} bytes.]`,
   ]
   return textResult(lines.filter(Boolean).join('\n').trim(), { status }, status >= 400)

@@ -1,4 +1,4 @@
-/** Takes credentials out of what a service sends back, in the forms in which services echo them. */
+/** Redacts credentials from a response, in each encoding in which a service may echo them. */
 
 const MARK = '[secret]'
 
@@ -22,7 +22,7 @@ export function marginFor(secrets: readonly string[]): number {
 }
 
 /** The text up to `length`, with each secret replaced, also one that the cut would split. */
-export function hideEchoes(text: string, secrets: readonly string[], length = Infinity): string {
+export function redact(text: string, secrets: readonly string[], length = Infinity): string {
   const forms = secrets
     .filter((secret) => secret.length >= SHORTEST)
     .flatMap((secret) => [secret, ...base64Forms(secret)])

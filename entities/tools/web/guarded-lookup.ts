@@ -5,9 +5,9 @@ import { refuseBun } from '../../../runtime/network/bun.js'
 import { mayConnect, type Allowed } from './address-rule.js'
 
 /**
- * The `lookup` for a connection to a URL. It judges the very addresses that are then connected to,
- * so a name cannot stand for one address when it is checked and for another when it is used. Node
- * looks up no host that is an address already, so such a URL is judged at once, and this throws.
+ * The `lookup` for a connection to a URL. It checks the very addresses that are then connected to,
+ * which defeats DNS rebinding. Node does not look up a literal IP address, so a URL with one is
+ * checked at once, and this function throws.
  */
 export function guardedLookup(url: URL, allowed?: Allowed): LookupFunction {
   refuseBun('A web tool')

@@ -11,12 +11,12 @@ import { refusal } from '../calls.js'
 import { allowsHost, type Allowed } from './address-rule.js'
 import { guardedLookup } from './guarded-lookup.js'
 
-/** The operator's word that the proxy itself refuses private addresses. */
+/** Set by an operator whose proxy refuses private addresses itself. */
 const TRUST = 'AGENTS_TRUST_OUTBOUND_PROXY'
 
 /**
- * It is never shared, because a connection from a pool was judged for some other request. A proxy
- * is given the address that was judged, since it might find another one for the name.
+ * A route is never shared, because a pooled connection was checked for another request. A proxy is
+ * given the address that was checked, since it might resolve the name to another.
  */
 export async function guardedRoute(
   AgentClass: typeof Agent,

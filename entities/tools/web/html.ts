@@ -1,17 +1,17 @@
-/** HTML as a model reads it. */
+/** Converts HTML to Markdown for a model. */
 import { createRequire } from 'node:module'
-import { withinTime } from '../time-limits.js'
+import { withCpuLimit } from '../time-limits.js'
 
 const TOO_SLOW = 'The page is too large or too deeply nested to be read.'
 
-const UNSEEN = 'script, style, noscript, template, iframe, svg, canvas, nav, [hidden]'
+const INVISIBLE = 'script, style, noscript, template, iframe, svg, canvas, nav, [hidden]'
 
 export function parseHtml(html: string): Document {
   // The package declares its types under another name, so it cannot be imported.
   const domino = createRequire(import.meta.url)('@mixmark-io/domino') as {
     createDocument(html: string, force: boolean): Document
   }
-  return withinTime(TOO_SLOW, () => domino.createDocument(html, true))
+  return withCpuLimit(TOO_SLOW, () => domino.createDocument(html, true))
 }
 
 export function all(root: ParentNode, selector: string): Element[] {
@@ -44,8 +44,8 @@ export async function toMarkdown(html: string, url: URL): Promise<string> {
       replacement: (_, node) => `\n\n\`\`\`\n${node.textContent}\n\`\`\`\n\n`,
     })
 
-  const content = withinTime(TOO_SLOW, () => {
-    for (const element of all(document, UNSEEN)) element.remove()
+  const content = withCpuLimit(TOO_SLOW, () => {
+    for (const element of all(document, INVISIBLE)) element.remove()
     // A cell with nothing in it would be left out, and shift those after it.
     for (const cell of all(document, 'th, td')) if (!cell.firstChild) cell.textContent = '\u200B'
     for (const name of ['href', 'src']) {
@@ -60,14 +60,14 @@ export async function toMarkdown(html: string, url: URL): Promise<string> {
 
   let markdown: string
   try {
-    markdown = withinTime(TOO_SLOW, () => turndown.turndown(content)).replaceAll('\u200B', '')
+    markdown = withCpuLimit(TOO_SLOW, () => turndown.turndown(content)).replaceAll('\u200B', '')
   } catch {
     markdown = wordsOf(content)
   }
   return title && !markdown.startsWith('# ') ? `# ${title}\n\n${markdown}` : markdown
 }
 
-/** Nothing for a link that leads nowhere that a model could go, such as inline data. */
+/** A link as an absolute URL, or undefined if a model could not follow it, as with `data:`. */
 function absolute(link: string, base: URL): URL | undefined {
   const url = URL.canParse(link, base) ? new URL(link, base) : undefined
   return url && /^(https?|mailto):$/.test(url.protocol) ? url : undefined

@@ -42,7 +42,7 @@ export async function exchange(url: URL, outgoing: Outgoing): Promise<Received> 
   const { method, body, signal, allowed, maxBytes } = outgoing
   const { Agent, fetch } = await import('undici')
   const route = await guardedRoute(Agent, url, allowed, signal)
-  // The signal keeps the time, so a tool's `timeout` may be longer than undici's.
+  // The signal enforces the deadline, so a tool's `timeout` may be longer than undici's own.
   const dispatcher = {
     dispatch: (options, handler) => route.dispatch({ ...options, ...NO_TIMEOUTS }, handler),
   } as Dispatcher
@@ -93,7 +93,7 @@ export async function download(start: URL, outgoingTo: (url: URL) => Outgoing): 
   throw refusal(`${start.href} redirects more than ${MOST_REDIRECTS} times.`)
 }
 
-/** Nothing if the body is no text. */
+/** The body as text, or undefined if it is binary. */
 export async function bodyText({ headers, bytes, isCut }: Received): Promise<string | undefined> {
   const start = String.fromCharCode(...bytes.subarray(0, 1024))
   const [, charset] =

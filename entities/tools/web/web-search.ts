@@ -2,7 +2,7 @@ import { defineTool, type AgentTool } from '../../../runtime/authoring.js'
 import { tryParseJson } from '../../../support/json.js'
 import { checkOptions } from '../../options.js'
 import { parameters, refusal, text, textResult, whole } from '../calls.js'
-import { hideEchoes } from './echoes.js'
+import { redact } from './echoes.js'
 import { all, parseHtml, wordsOf } from './html.js'
 import { bodyText, exchange, parseUrl, type Outgoing } from './request.js'
 
@@ -63,7 +63,7 @@ export function createWebSearchTool(options: SearchOptions = {}): AgentTool {
         .map(({ title, url, snippet }, index) =>
           `${index + 1}. ${title}\n${url}\n${snippet}`.trim(),
         )
-      return textResult(hideEchoes(shown.join('\n\n'), key ? [key] : []) || 'Nothing was found.', {
+      return textResult(redact(shown.join('\n\n'), key ? [key] : []) || 'Nothing was found.', {
         engine: key ? 'brave' : 'duckduckgo',
       })
     },
@@ -99,7 +99,7 @@ async function askBrave(url: URL, key: string, outgoing: Outgoing): Promise<Foun
   }))
 }
 
-/** It has no API, so this reads the page that it serves to browsers without scripts. */
+/** DuckDuckGo has no API, so this parses the page that it serves to browsers without scripts. */
 async function askDuckDuckGo(url: URL, outgoing: Outgoing): Promise<Found[]> {
   const received = await exchange(url, outgoing)
   const page = parseHtml((await bodyText(received)) ?? '')

@@ -13,7 +13,7 @@ import type { ServerSettings } from '../config/settings.js'
 import { SignIn, type Challenge } from './sign-in.js'
 import type { McpDeps } from '../deps.js'
 
-/** A token that expires within this time is renewed first, unless it is younger than it has left. */
+/** A token is renewed this long before it expires, or halfway through its life if that is later. */
 const MARGIN_MS = 30_000
 
 export class Credentials {

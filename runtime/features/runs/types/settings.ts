@@ -9,7 +9,7 @@ import {
   type InputPart,
 } from '../../../authoring.js'
 import { matches } from '../../../../support/patterns.js'
-import { askingForBash, ROOM, type AssistantOptions } from '../../../../entities/assistant.js'
+import { askingForBash, RUN_LIMITS, type AssistantOptions } from '../../../../entities/assistant.js'
 import { refusal } from '../../../../entities/tools/calls.js'
 import { matchesHost } from '../../../../entities/tools/web/address-rule.js'
 import { parseUrl } from '../../../../entities/tools/web/request.js'
@@ -87,9 +87,9 @@ function limits(args: RunArgs, own: Own): Partial<AgentConfig> {
   const budget = typeof own.budget === 'object' ? own.budget : { tokens: own.budget }
   const tokens = least(args.budget, budget.tokens)
   return {
-    maxTurns: least(args.maxTurns, own.maxTurns) ?? ROOM.maxTurns,
+    maxTurns: least(args.maxTurns, own.maxTurns) ?? RUN_LIMITS.maxTurns,
     maxTokens: least(args.maxTokens, own.maxTokens),
-    runTimeout: least(...times) ?? ROOM.runTimeout,
+    runTimeout: least(...times) ?? RUN_LIMITS.runTimeout,
     budget: tokens === undefined ? undefined : { ...budget, tokens },
   }
 }

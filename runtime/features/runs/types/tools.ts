@@ -8,15 +8,10 @@ import {
 } from '../../../authoring.js'
 import { toolOptionsFor, type AssistantOptions } from '../../../../entities/assistant.js'
 import { checkListed, type ListedSkill } from '../../../../entities/skills/listed.js'
-import { refusal } from '../../../../entities/tools/calls.js'
+import { refusal, type ToolContext } from '../../../../entities/tools/calls.js'
 import { checkToolNames, mcpTools, notOn } from '../../../../entities/tools/choices.js'
 import { canonicalName } from '../../../../entities/tools/names.js'
-import {
-  choose,
-  createTools,
-  type ToolContext,
-  type ToolOptions,
-} from '../../../../entities/tools/toolset.js'
+import { choose, createTools, type ToolOptions } from '../../../../entities/tools/toolset.js'
 import { createApiCallTool } from '../../../../entities/tools/web/api-call.js'
 import type { ApiService } from '../../../../entities/tools/web/api-services.js'
 
