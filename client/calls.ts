@@ -1,4 +1,4 @@
-/** The client's plain calls: a request and its answer, with nothing live. */
+/** The client's request-and-response methods. Live reads are in `live/`. */
 import type {
   EntityInfo,
   EntityPage,
@@ -126,7 +126,7 @@ export function createCalls<Registry>(transport: Transport, from?: string): Call
   }
 }
 
-/** Dots would be folded out of a path, and a lone surrogate cannot be escaped in one. */
+/** An id of only dots, or with a lone surrogate, cannot be in a path, so it goes in the query. */
 export function sharedRoute(id: string, rest: string): Route {
   const fitsInPath = !/^\.{0,2}$|\p{Cs}/u.test(id)
   if (fitsInPath) return { path: `/v1/shared/${encodeURIComponent(id)}${rest}` }

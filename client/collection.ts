@@ -35,8 +35,8 @@ export class Listeners<Value> {
     return Object.assign(unsubscribe, { unsubscribe })
   }
 
-  /** One listener that throws keeps nothing from the others. */
-  tell(value: Value): void {
+  /** Calls every listener, even if one throws. */
+  emit(value: Value): void {
     for (const listener of [...this.#listeners]) {
       try {
         listener(value)
@@ -49,7 +49,7 @@ export class Listeners<Value> {
 
 export class Collection implements LiveCollection {
   #rows = new Map<string, Row>()
-  /** It keeps those of deleted rows too, so that an older page does not bring them back. */
+  /** Each row's place in the stream. Deleted rows keep theirs, so an older page cannot revive them. */
   readonly #places = new Map<string, number>()
   #isSorted = true
   #isPaged = false
@@ -96,7 +96,7 @@ export class Collection implements LiveCollection {
     }
   }
 
-  /** Takes in a row from before all that it has seen. What it knows of the row is newer. */
+  /** Adds a row from an older page. If the key is known already, only its place changes. */
   setOlder(key: string, value: Row | undefined, place?: number): void {
     if (place === undefined) return this.set(key, value)
     this.#isPaged = true
@@ -114,6 +114,6 @@ export class Collection implements LiveCollection {
     }
     const changes = this.#changes
     this.#changes = []
-    if (changes.length > 0) this.#listeners.tell(changes)
+    if (changes.length > 0) this.#listeners.emit(changes)
   }
 }

@@ -1,8 +1,8 @@
-/** What every live read has in common: the shared line, trying again, and saying how it goes. */
+/** What all live reads share: the WebSocket, retries with backoff, and the connection status. */
 import { WakelogError } from '../protocol/errors.js'
 import { Listeners, type Unsubscribe } from './collection.js'
-import { Line } from './shared-socket.js'
-import { isPassing, pause, type Transport } from './transport.js'
+import { SharedSocket } from './shared-socket.js'
+import { isTransient, backOff, type Transport } from './transport.js'
 
 /** How a client's live reads are doing. It is `idle` while there are none. */
 export interface Connection {
@@ -13,9 +13,9 @@ export interface Connection {
 
 type Status = Connection['status']
 
-/** One live read, from when it begins until `end` is called. */
-export interface Watch {
-  /** Something has come from the server. */
+/** Tracks the successes and failures of one live read, until `end` is called. */
+export interface ReadMonitor {
+  /** Call it whenever data arrives. */
   succeeded(): void
   /** Pauses before another attempt, or throws the error if none would help. */
   failed(error: unknown): Promise<void>
@@ -31,24 +31,24 @@ export interface WatchOptions {
 const worstFirst = ['reconnecting', 'connected', 'connecting'] as const
 
 export class LiveReads implements Connection {
-  readonly line: Line
+  readonly sharedSocket: SharedSocket
   status: Status = 'idle'
   readonly #counts = { idle: 0, connecting: 0, connected: 0, reconnecting: 0 }
   readonly #listeners = new Listeners<Status>()
 
   constructor(readonly transport: Transport) {
-    this.line = new Line(transport)
+    this.sharedSocket = new SharedSocket(transport)
   }
 
   readonly subscribe: Connection['subscribe'] = (listener) => this.#listeners.add(listener)
 
-  /** A read gives up on a server that it has never reached. After that it waits for it for ever. */
-  watch({ signal, onConnection }: WatchOptions, hasReached = false): Watch {
-    const release = this.line.hold()
+  /** A read that has never connected gives up after `retryMs`. One that has retries for ever. */
+  monitor({ signal, onConnection }: WatchOptions, hasConnected = false): ReadMonitor {
+    const release = this.sharedSocket.hold()
     let status: Status = 'idle'
     let [failures, deadline, hasRefreshed, isOver] = [0, Infinity, false, false]
 
-    const become = (next: Status) => {
+    const setStatus = (next: Status) => {
       const before = status
       if (next === before || isOver) return
       this.#count(before, (status = next))
@@ -58,27 +58,28 @@ export class LiveReads implements Connection {
     const end = () => {
       if (isOver) return
       signal?.removeEventListener('abort', end)
-      become('idle')
+      setStatus('idle')
       isOver = true
       release()
     }
-    become('connecting')
+    setStatus('connecting')
     signal?.addEventListener('abort', end)
 
     return {
       succeeded: () => {
-        ;[failures, hasRefreshed, hasReached] = [0, false, true]
-        become('connected')
+        ;[failures, hasRefreshed, hasConnected] = [0, false, true]
+        setStatus('connected')
       },
       failed: async (error) => {
         signal?.throwIfAborted()
         if (this.transport.mayRefresh(error) && !hasRefreshed) return void (hasRefreshed = true)
         if (failures === 0) deadline = Date.now() + this.transport.retryMs
-        // A token function that throws may be cut off from its own server just as we are.
-        const mayPass = isPassing(error) || (hasReached && !(error instanceof WakelogError))
-        if (!mayPass || (!hasReached && Date.now() >= deadline)) throw error
-        if (hasReached) become('reconnecting')
-        await pause(failures++, signal)
+        // A token function may throw because its own server is as unreachable as ours, so retry.
+        const mayBeTransient =
+          isTransient(error) || (hasConnected && !(error instanceof WakelogError))
+        if (!mayBeTransient || (!hasConnected && Date.now() >= deadline)) throw error
+        if (hasConnected) setStatus('reconnecting')
+        await backOff(failures++, signal)
       },
       end,
     }
@@ -88,6 +89,6 @@ export class LiveReads implements Connection {
     this.#counts[from]--
     this.#counts[to]++
     const status = worstFirst.find((each) => this.#counts[each] > 0) ?? 'idle'
-    if (status !== this.status) this.#listeners.tell((this.status = status))
+    if (status !== this.status) this.#listeners.emit((this.status = status))
   }
 }

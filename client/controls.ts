@@ -51,7 +51,7 @@ export function createControls(transport: Transport): Controls {
     })
 
   return {
-    // Made twice, these would end the next wake, retry a second failure or find the id taken.
+    // Not idempotent: a repeat would cancel the next wake, retry again, or find the id taken.
     cancel: (url) => call('POST', url, ['cancel'], { once: true }),
     retry: (url, body = {}) => call('POST', url, ['retry'], { body, once: true }),
     fork: (url, body = {}) => call('POST', url, ['fork'], { body, once: true }),

@@ -12,7 +12,8 @@ export {
   type RuntimeServerClient,
 } from './runtime-client.js'
 export type { EventBatch, ReadOptions } from './stream.js'
-export * from './timeline/index.js'
+export { foldEvents, readTimeline } from './timeline/read.js'
+export type * from './timeline/types.js'
 export type { ClientOptions } from './transport.js'
 export type { CollectionsAt, CollectionsOf, LiveTimeline } from './typed.js'
 
@@ -30,7 +31,7 @@ export type {
   TypeInfo,
 } from '../protocol/api/entities.js'
 export { WakelogError, type ErrorCode, type Failure } from '../protocol/errors.js'
-export type { Row, StreamEvent } from '../protocol/log/events.js'
+export { collectionOf, type Row, type StreamEvent } from '../protocol/log/events.js'
 export type { Attachment, StorageOptions } from '../protocol/api/files.js'
 export type { Json, JsonObject } from '../support/json.js'
 export type { Usage } from '../protocol/log/models.js'

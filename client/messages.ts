@@ -30,7 +30,7 @@ export interface WaitOptions {
   signal?: AbortSignal
 }
 
-/** One request waits this long, and then another takes over. */
+/** The length of one long poll. */
 const POLL_MS = 25_000
 
 export function postMessage<Reply>(
@@ -40,7 +40,7 @@ export function postMessage<Reply>(
   { idempotencyKey = randomKey(), type, from, spawn, afterMs, mode, signal }: SendOptions,
   wait?: number,
 ): Promise<Reply> {
-  // A header would lose or change anything else.
+  // The key is sent in a header, which would drop or change any other character.
   if (!/^[!-~]([ -~]*[!-~])?$/.test(idempotencyKey) || /^\.\.?$/.test(idempotencyKey)) {
     const message = `The idempotency key ${quote(idempotencyKey)} cannot be sent. Use printable ASCII, with no space at either end.`
     throw new WakelogError('INVALID_VALUE', message)
@@ -51,12 +51,12 @@ export function postMessage<Reply>(
     headers: { 'Idempotency-Key': idempotencyKey },
     body: { payload, type, from, spawn, afterMs, mode },
     signal,
-    // A caller that waits only so long does not try for longer either.
+    // A caller's short timeout also bounds how long an unreachable server is retried.
     retryMs: wait !== undefined && wait < POLL_MS ? wait : undefined,
   })
 }
 
-/** When a wait ends, and how long its next request may take. */
+/** The deadline of a wait, and a function that gives the length of its next long poll. */
 export function pollsUntil(timeout: Duration | undefined): { end: number; wait: () => number } {
   const end =
     Date.now() + (timeout === undefined ? Infinity : parseDuration(timeout, 'The timeout'))
@@ -64,7 +64,7 @@ export function pollsUntil(timeout: Duration | undefined): { end: number; wait: 
   return { end, wait }
 }
 
-/** Asks until the outcome is final or the time is up. `first` may stand in for the first request. */
+/** Long-polls until the outcome is final or time is up. `first` is an id, or makes the first request. */
 export async function awaitOutcome<Result>(
   transport: Transport,
   url: string,
@@ -85,7 +85,7 @@ export async function awaitOutcome<Result>(
 }
 
 /**
- * It begins with the time, since the server's index takes keys in order fastest.
+ * A key begins with the time, since the server's index inserts ascending keys fastest.
  * `crypto.randomUUID` is missing on pages that are served over plain HTTP.
  */
 export function randomKey(): string {

@@ -22,7 +22,7 @@ export interface Observation<Collections> {
 
 type Writable<Value> = { -readonly [Key in keyof Value]: Value[Key] }
 
-/** The side of an observation that whatever feeds it holds. */
+/** The writing side of an `Observation`, held by the stream or list reader that updates it. */
 export class Feed<Collections> {
   readonly observation: Writable<Observation<Collections>>
   readonly #byName = new Map<string, Collection>()
@@ -56,7 +56,7 @@ export class Feed<Collections> {
   publish(events: StreamEvent[] = []): void {
     if (this.signal.aborted) return
     for (const each of [...this.#byName.values()]) each.flush()
-    this.#listeners.tell(events)
+    this.#listeners.emit(events)
   }
 
   caughtUp(): void {
@@ -69,7 +69,7 @@ export class Feed<Collections> {
     this.publish()
   }
 
-  /** Resolves once the work has caught up. The signal gives up on that, and has no effect later. */
+  /** Resolves once `caughtUp` is called. `signal` aborts that wait, and has no effect afterwards. */
   async run(work: Promise<void>, signal?: AbortSignal): Promise<Observation<Collections>> {
     work.catch((error: Error) => {
       this.#ready.reject(error)

@@ -3,8 +3,8 @@ import { isChangeMessage, ShapeStream, type Message } from '@electric-sql/client
 import type { Row } from '../protocol/log/events.js'
 import { sameJson } from '../support/json.js'
 import { columnsOf, fromCell, type ShapeTable } from '../protocol/api/shapes.js'
-import type { LiveReads, Watch } from './connection.js'
-import { lost, toResponse } from './shared-socket.js'
+import type { LiveReads, ReadMonitor } from './connection.js'
+import { connectionLost, toResponse } from './shared-socket.js'
 import type { ListSource } from './lists.js'
 import { Feed, type Observation } from './observation.js'
 import { queryString, type Call } from './transport.js'
@@ -12,8 +12,8 @@ import { queryString, type Call } from './transport.js'
 const ROUTE = '/v1/shape'
 
 /**
- * On hearing that it is up to date, the shape client starts a timer that nothing can stop, and that
- * keeps a Node process alive for a minute. So it is told in other words, and we ask for `live`.
+ * On `up-to-date`, Electric's client starts a timer that cannot be cancelled and keeps Node alive
+ * for a minute. So that message is renamed before it gets there, and we add `live` ourselves.
  */
 const UP_TO_DATE = /"up-to-date"}}]$/
 const WHOLE = '"whole"}}]'
@@ -26,7 +26,7 @@ export function observeList<Collections>(
   const [table, name, filter] = shapeOf(source)
   const feed = new Feed<Collections>()
   const collection = feed.collection(name)
-  const watch = reads.watch(feed)
+  const monitor = reads.monitor(feed)
   let failure: unknown
   let isUpToDate = false
 
@@ -38,14 +38,14 @@ export function observeList<Collections>(
     parser: { jsonb: (cell) => cell, int4: (cell) => cell },
     signal: feed.signal,
     liveRequestTimeoutMs: false,
-    // By default it would pause in a hidden tab, and still pass for live.
+    // By default the stream would pause in a hidden tab, while our status still said `live`.
     runtimeVisibility: { subscribe: () => () => {} },
     backoffOptions: { initialDelay: 0, maxDelay: 0, multiplier: 1, maxRetries: 0 },
     async fetchClient(given, init) {
       const url = new URL(given as string)
       if (isUpToDate) url.searchParams.set('live', 'true')
       try {
-        const response = await fetchPage(reads, watch, url, init?.signal)
+        const response = await fetchPage(reads, monitor, url, init?.signal)
         isUpToDate = response.headers.has('electric-up-to-date')
         return new Response((await response.text()).replace(UP_TO_DATE, WHOLE), response)
       } catch (error) {
@@ -55,7 +55,7 @@ export function observeList<Collections>(
     },
   })
 
-  /** Changes are held until the list is whole, so that starting afresh never shows it empty. */
+  /** Changes are buffered until the list is up to date, so that a refetch never shows it empty. */
   const held = new Map<string, Row | undefined>()
   function take(message: Message): void {
     if (isChangeMessage(message)) {
@@ -100,39 +100,39 @@ function shapeOf(source: ListSource): [ShapeTable, collection: string, filter: C
   }
 }
 
-/** One reply for the shape client. Trying again and fresh tokens are ours, as for any other read. */
+/** One response for Electric's client, with our own retries and token refresh. */
 async function fetchPage(
   reads: LiveReads,
-  watch: Watch,
+  monitor: ReadMonitor,
   url: URL,
   signal?: AbortSignal | null,
 ): Promise<Response> {
   for (;;) {
     try {
       const response = await get(reads, ROUTE + url.search, signal)
-      if (!response.ok && response.status !== 409) await reads.transport.refused(response)
-      watch.succeeded()
+      if (!response.ok && response.status !== 409) await reads.transport.throwErrorOf(response)
+      monitor.succeeded()
       return response
     } catch (error) {
       signal?.throwIfAborted()
-      await watch.failed(error)
-      // An answer at once shows that the connection is back. A live request could wait long.
+      await monitor.failed(error)
+      // An immediate answer shows that the connection is back, whereas a long poll could take long.
       url.searchParams.set('wait', '0')
     }
   }
 }
 
 async function get(
-  { line, transport }: LiveReads,
+  { sharedSocket, transport }: LiveReads,
   path: string,
   signal?: AbortSignal | null,
 ): Promise<Response> {
-  const socket = await line.connect()
+  const socket = await sharedSocket.connect()
   if (!socket) return transport.send(path, { signal: signal ?? undefined })
-  for await (const frame of line.read(socket, 'get', path, signal)) {
+  for await (const frame of sharedSocket.read(socket, 'get', path, signal)) {
     if ('status' in frame) return toResponse(frame)
   }
-  throw lost()
+  throw connectionLost()
 }
 
 function toRow(table: ShapeTable, cells: Row): Row & { key: string } {

@@ -27,7 +27,7 @@ export async function observeStream<Collections>(
   const feed = new Feed<Collections>()
   const { observation, signal, onConnection } = feed
   let before: string | undefined
-  let loading: Promise<void> | undefined
+  let loading: Promise<unknown> | undefined
 
   async function loadPage(): Promise<string> {
     const call = { query: { ...query, wakes: recent, before }, signal }
@@ -43,14 +43,10 @@ export async function observeStream<Collections>(
 
   observation.loadOlder = async () => {
     if (!observation.hasOlder || signal.aborted) return
-    await (loading ??= loadPage()
-      .then(
-        () => {},
-        (error: unknown) => {
-          if (!signal.aborted) throw error
-        },
-      )
-      .finally(() => (loading = undefined)))
+    loading ??= loadPage().finally(() => (loading = undefined))
+    await loading.catch((error: unknown) => {
+      if (!signal.aborted) throw error
+    })
   }
 
   async function follow(): Promise<void> {

@@ -2,13 +2,13 @@ import { createAgentsClient, type AgentsClient } from './client.js'
 
 export type App = (request: Request) => Response | Promise<Response>
 
-/** Headers that are about a request itself, and not about who makes it. */
+/** Headers that describe the request itself and not its caller. They are not forwarded. */
 const NOT_PASSED_ON =
   /^(content-|accept|mcp-|transfer-encoding|idempotency-key|last-event-id|upgrade)/
 
 /**
- * A client for a route that works through the other routes. Each of its calls carries the caller's
- * own credentials, so it may do just what the caller may.
+ * A client for a route, such as `/mcp`, that calls other routes in process. Each call carries the
+ * caller's own credentials, so it may do only what the caller may.
  */
 export function clientOnBehalf(request: Request, app: App, identity?: string): AgentsClient {
   const { origin, searchParams } = new URL(request.url)

@@ -54,7 +54,7 @@ export function createRuns(transport: Transport): Runs {
   async function start({ tools, outputSchema, ...rest }: Options<Schema>, signal?: AbortSignal) {
     const body = {
       ...rest,
-      // With an id of its own the request is safe to repeat.
+      // Choosing the id here makes the request idempotent.
       runId: rest.runId ?? `run_${randomKey()}`,
       outputSchema: asJsonSchema(outputSchema),
       tools: tools?.map((tool) => {
@@ -69,7 +69,7 @@ export function createRuns(transport: Transport): Runs {
     const { end, wait } = pollsUntil(timeout)
     for (;;) {
       const response = await call(runId, '', { query: { wait: wait() }, signal })
-      const body = await callBack(response, tools, signal)
+      const body = await executePendingTool(response, tools, signal)
       if (body) await call(runId, '/resume', { body, signal })
       else if (isAtRest(response) || Date.now() >= end) return response
     }
@@ -111,7 +111,7 @@ function asJsonSchema(schema: Schema | undefined): Schema | undefined {
 }
 
 /** Runs the tool that the run waits for, if its code is here. */
-async function callBack(
+async function executePendingTool(
   { meta: { pendingToolCall: pending } }: RunResponse,
   tools: RunWaitOptions['tools'] = [],
   signal?: AbortSignal,

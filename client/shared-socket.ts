@@ -13,19 +13,19 @@ import {
 import { openSocket, type ClientSocket } from './socket.js'
 import type { Transport } from './transport.js'
 
-/** The server speaks at each heartbeat, so a longer silence is a dead connection. */
-export const SILENCE_MS = 2 * HEARTBEAT_MS + 5000
+/** The server sends a frame at each heartbeat, so a longer silence means a dead connection. */
+export const IDLE_TIMEOUT_MS = 2 * HEARTBEAT_MS + 5000
 
-/** Half of what may be under way, so that the server need not wait and few frames are spent. */
+/** Back-pressure: more pages are requested after half the window, so the server seldom waits. */
 const PAGES_ASKED = PAGES_AHEAD / 2
 
 type Frame = PageFrame | ResponseFrame
 
-export class Line {
+export class SharedSocket {
   #socket?: Promise<ClientSocket | undefined>
   #hasOpened = false
   #isUsable: boolean
-  #holders = 0
+  #references = 0
   #lastId = 0
   readonly #readers = new Map<number, (frame?: Frame) => void>()
 
@@ -35,20 +35,20 @@ export class Line {
 
   /** Keeps the socket open between reads, until the function that this gives is called. */
   hold(): () => void {
-    this.#holders++
+    this.#references++
     return () => {
-      if (--this.#holders > 0) return
+      if (--this.#references > 0) return
       void this.#socket?.then(
-        (socket) => this.#holders === 0 && socket?.close(),
+        (socket) => this.#references === 0 && socket?.close(),
         () => {},
       )
     }
   }
 
-  /** The open socket, or none where only HTTP gets through. Call it while holding the line. */
+  /** The open socket, or undefined where only HTTP gets through. Call `hold` first. */
   async connect(): Promise<ClientSocket | undefined> {
     if (!this.#isUsable) return undefined
-    return (this.#socket ??= this.#openOrGiveUp().catch((error: unknown) => {
+    return (this.#socket ??= this.#openOrFallBack().catch((error: unknown) => {
       this.#socket = undefined
       throw error
     }))
@@ -72,7 +72,7 @@ export class Line {
     const stop = () => take()
 
     const headers = await this.transport.credentials()
-    if (socket !== (await this.#socket)) throw lost()
+    if (socket !== (await this.#socket)) throw connectionLost()
     this.#readers.set(id, take)
     signal?.addEventListener('abort', stop)
     try {
@@ -82,7 +82,7 @@ export class Line {
         if (queue.length === 0) await (arrived = deferred()).promise
         const frame = queue.shift()
         signal?.throwIfAborted()
-        if (!frame) throw lost()
+        if (!frame) throw connectionLost()
         yield frame
         if (taken % PAGES_ASKED === 0) send({ op: 'more', id, pages: PAGES_ASKED })
       }
@@ -93,8 +93,8 @@ export class Line {
     }
   }
 
-  /** A socket does not say why it failed. If HTTP works and it fails again, it is blocked. */
-  async #openOrGiveUp(): Promise<ClientSocket | undefined> {
+  /** A WebSocket does not say why it failed. If it fails twice while HTTP works, it is blocked. */
+  async #openOrFallBack(): Promise<ClientSocket | undefined> {
     try {
       return await this.#open()
     } catch (error) {
@@ -110,25 +110,25 @@ export class Line {
   }
 
   async #open(): Promise<ClientSocket> {
-    let silence: ReturnType<typeof setTimeout> | undefined
-    const listen = () => {
-      clearTimeout(silence)
-      silence = setTimeout(() => socket.close(), SILENCE_MS)
+    let idleTimer: ReturnType<typeof setTimeout> | undefined
+    const resetIdleTimer = () => {
+      clearTimeout(idleTimer)
+      idleTimer = setTimeout(() => socket.close(), IDLE_TIMEOUT_MS)
     }
 
     const socket = await openSocket(`${this.transport.baseUrl}/v1/live`, {
       onMessage: (text) => {
-        listen()
+        resetIdleTimer()
         const frame = JSON.parse(text) as ServerFrame
         if (frame.id !== undefined) this.#readers.get(frame.id)?.(frame)
       },
       onClose: () => {
-        clearTimeout(silence)
+        clearTimeout(idleTimer)
         this.#socket = undefined
-        for (const tell of this.#readers.values()) tell()
+        for (const reader of this.#readers.values()) reader()
       },
     })
-    listen()
+    resetIdleTimer()
     this.#hasOpened = true
     return socket
   }
@@ -138,6 +138,6 @@ export function toResponse({ status, headers, body }: Omit<ResponseFrame, 'id'>)
   return new Response(body, { status, headers })
 }
 
-export function lost(): WakelogError {
+export function connectionLost(): WakelogError {
   return new WakelogError('SERVER_UNREACHABLE', 'The connection to the server was lost.')
 }

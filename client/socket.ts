@@ -38,7 +38,7 @@ export async function openSocket(
       if (before === 'closed') return
       state = 'closed'
       clearTimeout(opening)
-      // Node's would keep the process alive while it waits for an answer that may never come.
+      // In Node, `close` would keep the process alive for a closing handshake that may never end.
       if ('terminate' in socket) (socket.terminate as () => void)()
       else socket.close()
       if (before === 'open') return handlers.onClose(reason)

@@ -20,7 +20,7 @@ export interface StorageMethods {
 
 export function createStorageMethods(transport: Transport): StorageMethods {
   const open = (path: string, call: Call = {}) =>
-    transport.retry(() => transport.openFresh(path, call), call)
+    transport.retry(() => transport.openWithRefresh(path, call), call)
 
   return {
     async upload(url, data, options = {}) {

@@ -2,7 +2,7 @@
 import { EventSourceParserStream } from 'eventsource-parser/stream'
 import type { StreamEvent } from '../protocol/log/events.js'
 import type { LiveReads, WatchOptions } from './connection.js'
-import { lost, SILENCE_MS, toResponse } from './shared-socket.js'
+import { connectionLost, IDLE_TIMEOUT_MS, toResponse } from './shared-socket.js'
 import { queryString, type Transport } from './transport.js'
 
 /** One or more whole commits. */
@@ -29,43 +29,43 @@ export async function* readStream(
   reads: LiveReads,
   { path, query }: Route,
   { offset = '-1', follow = true, ...options }: ReadOptions,
-  hasReached = false,
+  hasConnected = false,
 ): AsyncGenerator<EventBatch> {
   const { signal } = options
-  const watch = reads.watch(options, hasReached)
+  const monitor = reads.monitor(options, hasConnected)
   try {
     while (!signal?.aborted) {
       try {
         for await (const batch of connect(reads, { path, query: { ...query, offset } }, signal)) {
           offset = batch.offset
-          watch.succeeded()
+          monitor.succeeded()
           yield batch
           if (batch.upToDate && !follow) return
         }
       } catch (error) {
-        await watch.failed(error)
+        await monitor.failed(error)
       }
     }
   } catch (error) {
     if (!signal?.aborted) throw error
   } finally {
-    watch.end()
+    monitor.end()
   }
 }
 
 /** The batches of one connection. It throws when that ends. */
 async function* connect(
-  { line, transport }: LiveReads,
+  { sharedSocket, transport }: LiveReads,
   route: Route,
   signal?: AbortSignal,
 ): AsyncGenerator<EventBatch, void> {
-  const socket = await line.connect()
+  const socket = await sharedSocket.connect()
   if (!socket) return yield* readEventStream(transport, route, signal)
 
   const path = route.path + queryString(route.query)
-  for await (const { id: _, ...frame } of line.read(socket, 'follow', path, signal)) {
+  for await (const { id: _, ...frame } of sharedSocket.read(socket, 'follow', path, signal)) {
     if ('events' in frame) yield frame
-    else await transport.refused(toResponse(frame))
+    else await transport.throwErrorOf(toResponse(frame))
   }
 }
 
@@ -75,20 +75,20 @@ async function* readEventStream(
   signal?: AbortSignal,
 ): AsyncGenerator<EventBatch, void> {
   const connection = new AbortController()
-  const hangUp = () => connection.abort()
-  signal?.addEventListener('abort', hangUp)
+  const disconnect = () => connection.abort()
+  signal?.addEventListener('abort', disconnect)
   try {
     signal?.throwIfAborted()
     const call = { query: { ...query, live: 'sse' }, signal: connection.signal }
     yield* batchesOf(await transport.open(path, call), connection)
-    throw lost()
+    throw connectionLost()
   } finally {
-    signal?.removeEventListener('abort', hangUp)
-    hangUp()
+    signal?.removeEventListener('abort', disconnect)
+    disconnect()
   }
 }
 
-/** Events count only once the offset after them has come too. It ends when the connection does. */
+/** Parses server-sent events. A batch is given only once the control event with its offset arrives. */
 async function* batchesOf(
   response: Response,
   connection: AbortController,
@@ -100,12 +100,12 @@ async function* batchesOf(
   let events: StreamEvent[] = []
 
   while (reader) {
-    const silence = setTimeout(() => connection.abort(), SILENCE_MS)
+    const idleTimer = setTimeout(() => connection.abort(), IDLE_TIMEOUT_MS)
     const message = await reader.read().then(
       ({ value }) => value,
       () => undefined,
     )
-    clearTimeout(silence)
+    clearTimeout(idleTimer)
     if (!message) return
 
     if (message.event === 'data') events = events.concat(JSON.parse(message.data) as StreamEvent[])

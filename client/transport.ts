@@ -30,23 +30,23 @@ export interface Call {
   blob?: Blob
   headers?: Record<string, string>
   signal?: AbortSignal
-  /** Making it twice is not the same as making it once, so it is not tried again. */
+  /** The call is not idempotent, so it is never retried. */
   once?: boolean
-  /** Gives up on a server that is away sooner than the client would. */
+  /** Lowers the client's `retryMs` for this call. */
   retryMs?: number
 }
 
 const DEFAULT_RETRY_MS = 30_000
 const LONGEST_PAUSE_MS = 1000
 
-/** Size and depth are the server's to judge. */
+/** Only the server limits the size and depth of a body. */
 const unlimited = { ...defaultLimits, valueBytes: Infinity, jsonDepth: 1000 }
 
-/** HTTP calls, tried again while the server is away. Each is safe to repeat, unless it says not. */
+/** HTTP calls, retried while the server is unreachable. A call is idempotent unless it sets `once`. */
 export class Transport {
   readonly baseUrl: string
   readonly retryMs: number
-  /** A `fetch` of the caller's may lead where no socket does. */
+  /** False with a custom `fetch`, which may reach a server that no WebSocket can. */
   readonly allowsSockets: boolean
 
   constructor(private readonly options: ClientOptions) {
@@ -62,10 +62,10 @@ export class Transport {
 
   json<Value>(path: string, call: Call = {}): Promise<Value> {
     const attempt = async () => {
-      const response = await this.openFresh(path, call)
+      const response = await this.openWithRefresh(path, call)
       const text = await response.text().catch((error: unknown) => this.#unreachable(error, call))
       const body = tryParseJson(text)
-      return isObject(body) ? (body as Value) : this.#notOurs(response)
+      return isObject(body) ? (body as Value) : this.#notWakelog(response)
     }
     return call.once ? attempt() : this.retry(attempt, call)
   }
@@ -80,13 +80,13 @@ export class Transport {
         return await attempt()
       } catch (error) {
         deadline ??= Date.now() + Math.min(retryMs, this.retryMs)
-        if (!isPassing(error) || Date.now() >= deadline) throw error
-        await pause(failures, signal)
+        if (!isTransient(error) || Date.now() >= deadline) throw error
+        await backOff(failures, signal)
       }
     }
   }
 
-  /** Whether an error may be gone with the next token. */
+  /** Whether an error is a 401 that a new token from the `token` function might cure. */
   mayRefresh(error: unknown): boolean {
     return typeof this.options.token === 'function' && hasCode(error, 'UNAUTHORIZED')
   }
@@ -114,11 +114,11 @@ export class Transport {
     const isStream = response.headers.get('content-type')?.includes('event-stream')
     return response.ok && (call.query?.live !== 'sse' || isStream)
       ? response
-      : this.refused(response)
+      : this.throwErrorOf(response)
   }
 
-  /** A refused call has done nothing, so it is safe to make again with a fresh token. */
-  openFresh(path: string, call: Call): Promise<Response> {
+  /** Like `open`, with one retry after a 401. That is always safe, since the call did nothing. */
+  openWithRefresh(path: string, call: Call): Promise<Response> {
     return this.open(path, call).catch((error: unknown) => {
       if (!this.mayRefresh(error)) throw error
       return this.open(path, call)
@@ -159,9 +159,9 @@ export class Transport {
   }
 
   /** Throws the error that a response stands for. */
-  async refused(response: Response): Promise<never> {
+  async throwErrorOf(response: Response): Promise<never> {
     const { error } = recordOf(tryParseJson(await response.text().catch(() => '')))
-    if (!isObject(error) || typeof error.message !== 'string') return this.#notOurs(response)
+    if (!isObject(error) || typeof error.message !== 'string') return this.#notWakelog(response)
     throw fromFailure({ code: String(error.code), message: error.message })
   }
 
@@ -172,19 +172,19 @@ export class Transport {
     throw new WakelogError('SERVER_UNREACHABLE', message, { cause })
   }
 
-  #notOurs({ status }: Response): never {
+  #notWakelog({ status }: Response): never {
     const message = `${this.baseUrl} answered with status ${status}, and not as a Wakelog server does. Check the address.`
     const isGateway = status === 502 || status === 503 || status === 504
     throw new WakelogError(isGateway ? 'SERVER_UNREACHABLE' : 'INVALID_URL', message)
   }
 }
 
-/** Whether an error may be gone by the next attempt. */
-export function isPassing(error: unknown): boolean {
+/** Whether an error is worth retrying. */
+export function isTransient(error: unknown): boolean {
   return hasCode(error, 'SERVER_UNREACHABLE', 'SHUTTING_DOWN', 'STORE_FAILED')
 }
 
-export async function pause(failures: number, signal?: AbortSignal): Promise<void> {
+export async function backOff(failures: number, signal?: AbortSignal): Promise<void> {
   const longest = Math.min(25 * 2 ** failures, LONGEST_PAUSE_MS)
   await sleep(systemClock, longest * (0.5 + Math.random() / 2), signal)
   signal?.throwIfAborted()

@@ -1,4 +1,4 @@
-/** Messages that are shown before the entity's stream has them. */
+/** Optimistic updates: messages that are shown before they appear in the entity's stream. */
 import type { AgentsClient, Json, MessageSection, SendOptions } from '../client/index.js'
 import { randomKey } from '../client/messages.js'
 import { messageOf } from '../protocol/errors.js'
@@ -23,7 +23,7 @@ export function openOutbox(client: AgentsClient, url: string): Outbox {
 class Outbox {
   messages: MessageSection[] = []
   readonly #listeners = new Set<() => void>()
-  /** The messages that the server has. Their rows are on the way. */
+  /** The keys of messages that the server has stored, and whose rows have yet to arrive. */
   readonly #stored = new Set<string>()
   /** Each send waits for the one before, so that retries cannot change their order. */
   #previous: Promise<unknown> = Promise.resolve()
@@ -83,7 +83,7 @@ class Outbox {
     for (const listener of [...this.#listeners]) listener()
     if (this.#listeners.size > 0) return
 
-    // The next observation opens with whatever the server has.
+    // With no listener left, stored messages are dropped: the next observation will load them.
     this.messages = messages.filter(({ key }) => !this.#stored.delete(key))
     if (this.messages.length === 0 && findOutbox(this.client, this.url) === this) this.release()
   }

@@ -1,6 +1,6 @@
 /** One observation for each source, however many components watch it. */
 import type { AgentsClient, EntitySource, Observation, ObserveOptions } from '../client/index.js'
-import { isPassing, pause } from '../client/transport.js'
+import { isTransient, backOff } from '../client/transport.js'
 
 /** An observation as a component sees it. */
 export interface Observed<View> {
@@ -16,7 +16,7 @@ export type ObservationKey = string
 
 export const loading: Observed<never> = { view: null, status: 'loading' }
 
-const byClient = new WeakMap<AgentsClient, Map<ObservationKey, Shared>>()
+const byClient = new WeakMap<AgentsClient, Map<ObservationKey, SharedObservation>>()
 
 export function currentOf(
   client: AgentsClient,
@@ -27,15 +27,15 @@ export function currentOf(
 
 /** The first listener opens the observation, and the last to leave closes it. */
 export function watch(client: AgentsClient, key: ObservationKey, listener: () => void): () => void {
-  const all = byClient.get(client) ?? new Map<ObservationKey, Shared>()
+  const all = byClient.get(client) ?? new Map<ObservationKey, SharedObservation>()
   byClient.set(client, all)
-  const shared = all.get(key) ?? new Shared(client, key)
+  const shared = all.get(key) ?? new SharedObservation(client, key)
   all.set(key, shared)
   shared.listeners.add(listener)
 
   return () => {
     shared.listeners.delete(listener)
-    // StrictMode, or a component that takes this one's place, is back before this runs.
+    // Closing is deferred, so that StrictMode or a replacing component can subscribe again first.
     queueMicrotask(() => {
       if (shared.listeners.size > 0 || all.get(key) !== shared) return
       all.delete(key)
@@ -44,7 +44,7 @@ export function watch(client: AgentsClient, key: ObservationKey, listener: () =>
   }
 }
 
-class Shared {
+class SharedObservation {
   current: Observed<Observation<unknown>> = loading
   readonly listeners = new Set<() => void>()
   readonly #closing = new AbortController()
@@ -60,7 +60,7 @@ class Shared {
     this.current.view?.close()
   }
 
-  /** A page waits for its server for as long as it takes. */
+  /** Opens the observation, and retries for as long as the server is unreachable. */
   async #open(client: AgentsClient, key: ObservationKey): Promise<void> {
     // Any kind of source will do here. The type only picks an overload.
     const [source, options] = JSON.parse(key) as [EntitySource, ObserveOptions]
@@ -70,8 +70,8 @@ class Shared {
       try {
         return this.#follow(await client.observe(source, { ...options, signal }))
       } catch (error) {
-        if (!isPassing(error)) throw error
-        await pause(failures, signal)
+        if (!isTransient(error)) throw error
+        await backOff(failures, signal)
       }
     }
   }

@@ -49,7 +49,7 @@ const empty: ChatTimeline = {
   requests: [],
 }
 const noMessages: MessageSection[] = []
-const nothing = () => {}
+const noop = () => {}
 
 /** The conversation of an observed entity or, under `AgentsProvider`, of the entity at a URL. */
 export function useChat(target: string | View | null | undefined, options?: EntityOptions): Chat {
@@ -60,7 +60,7 @@ export function useChat(target: string | View | null | undefined, options?: Enti
   const client = isUrl ? provided : view?.client
   const url = isUrl ? target && entity(target).url : view?.url
 
-  const subscribe = useCallback((tell: () => void) => view?.subscribe(tell) ?? nothing, [view])
+  const subscribe = useCallback((listener: () => void) => view?.subscribe(listener) ?? noop, [view])
   const timeline = useSyncExternalStore(
     subscribe,
     () => (view ? readTimeline(view) : empty),
@@ -105,7 +105,7 @@ function useOutgoing(
 ): MessageSection[] {
   const messages = useSyncExternalStore(
     useCallback(
-      (listener) => (client && url ? openOutbox(client, url).subscribe(listener) : nothing),
+      (listener) => (client && url ? openOutbox(client, url).subscribe(listener) : noop),
       [client, url],
     ),
     () => (client && url && findOutbox(client, url)?.messages) || noMessages,
@@ -131,7 +131,7 @@ function actionsFor(
   if (!client || !url) {
     const message = 'useChat has no entity yet. Give it a URL or an observed entity first.'
     const refuse = () => Promise.reject(new WakelogError('INVALID_VALUE', message))
-    return { send: refuse, cancel: refuse, answer: refuse, discard: nothing }
+    return { send: refuse, cancel: refuse, answer: refuse, discard: noop }
   }
 
   return {

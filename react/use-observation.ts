@@ -11,7 +11,7 @@ export interface EntityOptions {
   recent?: number
 }
 
-/** Observes any source while the component is mounted. Nothing is opened on a server. */
+/** Observes any source while the component is mounted. Server-side rendering opens nothing. */
 export function useObservation<View>(
   source: object | null | undefined,
   { recent }: EntityOptions = {},

@@ -17,7 +17,7 @@ export interface Entry {
   warning?: string
 }
 
-/** Puts what has not been taken up behind everything else. */
+/** Added to the place of a message that is still queued, so that it sorts after everything else. */
 const QUEUED = 2 ** 50
 
 export function entriesOf(timeline: LiveTimeline): Entry[] {

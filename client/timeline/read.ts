@@ -1,8 +1,17 @@
+/** Timeline helpers. They need no React. */
+import { foldEvent, type Row, type StreamEvent } from '../../protocol/log/events.js'
 import type { Timeline } from '../../protocol/log/timeline.js'
 import type { LiveTimeline } from '../typed.js'
 import { reuse } from './reuse.js'
 import { sectionsOf, stateOf } from './sections.js'
 import type { ChatTimeline, Section } from './types.js'
+
+/** The collections that some events leave: rows by key, by the collection's name. */
+export function foldEvents(events: Iterable<StreamEvent>): Map<string, Map<string, Row>> {
+  const collections = new Map<string, Map<string, Row>>()
+  for (const event of events) foldEvent(collections, event)
+  return collections
+}
 
 const readers = new WeakMap<LiveTimeline, () => ChatTimeline>()
 
@@ -16,8 +25,8 @@ export function readTimeline({ collections }: { collections: LiveTimeline }): Ch
   return read()
 }
 
-/** A change to any of these has the sections built again. */
-const shaping = [
+/** A change to any of these collections rebuilds the sections. */
+const structural = [
   'inbox',
   'wakes',
   'outcomes',
@@ -41,7 +50,7 @@ function createReader(collections: LiveTimeline): () => ChatTimeline {
   let timeline: ChatTimeline | undefined
   let builtFrom: unknown[] = []
   let fresh: Timeline['textDeltas'][] = []
-  /** The place of the last delta that a build has seen. Its listeners may be told of it later. */
+  /** The place of the last delta that a rebuild included. Its change may still be announced later. */
   let seen = -1
 
   const placeOf = (key = '') => textDeltas.placeOf(key) ?? -1
@@ -50,7 +59,7 @@ function createReader(collections: LiveTimeline): () => ChatTimeline {
   })
 
   return () => {
-    const sources = shaping.map((name) => collections[name].toArray)
+    const sources = structural.map((name) => collections[name].toArray)
     if (!timeline || sources.some((rows, index) => rows !== builtFrom[index])) {
       timeline = build(collections, timeline)
       builtFrom = sources

@@ -1,8 +1,8 @@
 import { WakelogError } from '../../protocol/errors.js'
 
 /**
- * Bun passes for Node, but it has a stand-in for undici that ignores how a connection is to be made,
- * so the address rule would not hold. Nor does it load the SQLite driver.
+ * Throws on Bun, whose replacement for undici ignores connection options, so the guard against
+ * private addresses would not hold. Bun does not load the SQLite driver either.
  */
 export function refuseBun(what: string): void {
   const { process } = globalThis as { process?: { versions?: { bun?: string } } }

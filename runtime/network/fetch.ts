@@ -1,7 +1,7 @@
 /**
- * The way out for HTTP requests. It calls the global `fetch` of the moment, so a mock or a tracer
- * that has replaced it sees every request, and adds a dispatcher that chooses the route for each
- * redirect anew. Platforms other than Node ignore that option. No module is loaded for it.
+ * `fetch` for outgoing requests. It calls the current global `fetch`, so a mock or a tracer that
+ * has replaced it sees every request, and adds an undici dispatcher that picks the proxy anew for
+ * each redirect. Platforms other than Node ignore that option. undici itself is not imported.
  */
 import type { Agent, Dispatcher } from 'undici'
 import { codeOf, messageOf, WakelogError } from '../../protocol/errors.js'
@@ -10,13 +10,13 @@ import { proxyFor } from './proxy-settings.js'
 
 type Timeouts = Pick<Dispatcher.DispatchOptions, 'headersTimeout' | 'bodyTimeout'>
 
-/** Lifts undici's own limits on silence, for a request whose caller keeps the time. */
+/** Turns off undici's idle timeouts, for a request whose caller has its own deadline. */
 export const NO_TIMEOUTS: Timeouts = { headersTimeout: 0, bodyTimeout: 0 }
 
 /** A `fetch` that honours the proxy variables, and waits for an answer until its `signal` aborts. */
 export const outboundFetch = createFetch(NO_TIMEOUTS)
 
-/** For callers that keep no time themselves: Node ends a request after 300 seconds of silence. */
+/** For callers with no deadline of their own: Node ends a request after 300 idle seconds. */
 export const boundedFetch = createFetch({})
 
 /** Why a request failed, in short. The error of `fetch` itself says only "fetch failed". */
@@ -33,7 +33,7 @@ function createFetch(timeouts: Timeouts): typeof fetch {
       const route = routeTo(new URL(String(options.origin)), installed)
       return route.dispatch({ ...options, ...timeouts }, handler)
     },
-    // `fetch` asks this, to give a `MockAgent` the body in a form that it can match.
+    // undici's `fetch` reads this, to give a `MockAgent` the body in a form that it can match.
     get isMockActive(): unknown {
       return Reflect.get(globalDispatcher(2) ?? globalDispatcher(1), 'isMockActive') as unknown
     },
@@ -41,12 +41,12 @@ function createFetch(timeouts: Timeouts): typeof fetch {
   return (input, init) => fetch(input, { dispatcher, ...init } as RequestInit)
 }
 
-/** Where every copy of undici keeps it. Version 2 is for the handlers of undici 8, in Node 26. */
+/** The global dispatcher that all copies of undici share. Version 2 is undici 8's, in Node 26. */
 function globalDispatcher(version: 1 | 2): Dispatcher {
   return Reflect.get(globalThis, Symbol.for(`undici.globalDispatcher.${version}`)) as Dispatcher
 }
 
-/** Kept so that connections are used again. */
+/** One dispatcher for each proxy, cached so that its connections are reused. */
 const proxyRoutes = new WeakMap<Dispatcher, Map<string, Route>>()
 
 function routeTo(url: URL, installed: Dispatcher): Route {

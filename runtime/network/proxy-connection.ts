@@ -14,9 +14,9 @@ export interface Destination {
   address?: string
 }
 
-/** It has no `cause`, because callers show the deepest cause, which would not name the proxy. */
-function proxyError({ url, variable }: ProxyServer, fault: string): Error {
-  return new Error(`The proxy ${url.host} (${variable}) ${fault}.`)
+/** The error has no `cause`, because callers show the deepest one, which would not name the proxy. */
+function proxyError({ url, variable }: ProxyServer, problem: string): Error {
+  return new Error(`The proxy ${url.host} (${variable}) ${problem}.`)
 }
 
 export function credentialsRefused(proxy: ProxyServer): Error {
@@ -104,7 +104,7 @@ async function askForTunnel(
 function next(socket: Socket, event: string): Promise<void> {
   return new Promise((resolve, reject) => {
     const closed = () => reject(new Error('the connection was closed'))
-    // The listener for errors stays, so that none goes unheard before the socket has its owner.
+    // The error listener stays, so that no error is unhandled before undici takes the socket over.
     socket.once('error', reject).once('close', closed)
     socket.once(event, () => {
       socket.off('close', closed)
@@ -114,7 +114,7 @@ function next(socket: Socket, event: string): Promise<void> {
   })
 }
 
-/** Workers are bundled for platforms that have no such modules, so no bundler may see the name. */
+/** Imports a `node:` module by a name hidden from bundlers, since workers are bundled without them. */
 async function builtin<Module>(name: string): Promise<Module> {
   const specifier = ['node', name].join(':')
   return (process.getBuiltinModule?.(specifier) ??

@@ -13,7 +13,7 @@ export interface ProxyServer {
   authorization?: string
 }
 
-/** Nothing if the request goes direct. It throws if the variable that applies cannot be used. */
+/** The proxy for a URL, or undefined to go direct. Throws if the variable that applies is invalid. */
 export function proxyFor(target: URL, env: Environment = process.env): ProxyServer | undefined {
   if (isAlwaysDirect(hostOf(target))) return undefined
   const exceptions = read(env, 'no_proxy')?.value.split(/[\s,;]+/) ?? []
@@ -21,7 +21,7 @@ export function proxyFor(target: URL, env: Environment = process.env): ProxyServ
   return proxyIn(env, target.protocol === 'https:' ? 'https_proxy' : 'http_proxy')
 }
 
-/** At a proxy, these would stand for the proxy's own machine. */
+/** Loopback hosts never go through a proxy, where they would mean the proxy's own machine. */
 export function isAlwaysDirect(host: string): boolean {
   return ['localhost', '127.0.0.1', '::1'].includes(host)
 }
@@ -43,10 +43,10 @@ export function proxyIn(
   const setting = read(env, name)
   if (!setting) return undefined
   const { variable, value } = setting
-  const unusable = (fault: string) =>
+  const unusable = (problem: string) =>
     new WakelogError(
       'INVALID_CONFIG',
-      `${variable} ${fault}. Write it like http://user:password@proxy:3128, with any "/", "#" or "?" in the password percent-encoded.`,
+      `${variable} ${problem}. Write it like http://user:password@proxy:3128, with any "/", "#" or "?" in the password percent-encoded.`,
     )
 
   if (/^socks\w*:\/\//i.test(value)) throw unusable('names a SOCKS proxy, which is not supported')
@@ -64,7 +64,7 @@ export function proxyIn(
   return { variable, url: new URL(origin), authorization }
 }
 
-/** As with curl, the name in small letters comes first. `docker --env-file` leaves quotes on. */
+/** As with curl, the lower-case name wins. Quotes are stripped, since `docker --env-file` keeps them. */
 function read(env: Environment, name: string): { variable: string; value: string } | undefined {
   for (const variable of [name, name.toUpperCase()]) {
     const value = env[variable]?.trim().replace(/^(["'])(.*)\1$/, '$2')

@@ -1,4 +1,4 @@
-import { isPassing } from '../../../client/transport.js'
+import { isTransient } from '../../../client/transport.js'
 import { sleep, systemClock } from '../../../support/clock.js'
 import { deferred } from '../../../support/deferred.js'
 import { toFailure } from '../../../protocol/errors.js'
@@ -30,7 +30,7 @@ export function stayConnected(worker: Worker, signal: AbortSignal): Promise<void
         if (!signal.aborted) logger.warn({ reason: lastFault }, 'The worker has lost the server.')
       } catch (error) {
         if (signal.aborted) return
-        if (!hasConnected && !isPassing(error)) throw error
+        if (!hasConnected && !isTransient(error)) throw error
         const { code, message } = toFailure(error, 'INTERNAL')
         if (code !== lastFault)
           logger.warn({ code, error: message }, 'The worker cannot connect, and keeps trying.')
