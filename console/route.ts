@@ -1,9 +1,15 @@
-/** Where the console is. That is kept after the `#`, so no link can collide with an API route. */
+/** The console's router. Routes are in the URL's hash, so none can collide with an API route. */
 import { useMemo, useSyncExternalStore } from 'react'
+import type { EntityInfo } from 'wakelog/client'
 
 export const tabs = ['chat', 'trace', 'state', 'events', 'details'] as const
 
 export type Tab = (typeof tabs)[number]
+
+export interface TabProps {
+  entity: EntityInfo
+  query: URLSearchParams
+}
 
 export type Route =
   | { kind: 'page'; name: string; query: URLSearchParams }
@@ -27,7 +33,7 @@ export function entityLink(url: string, tab: Tab = 'chat', query?: Query): strin
   return pageLink(tab === 'chat' ? path : `${path}/${tab}`, query)
 }
 
-/** With `replace`, the Back button skips the move. */
+/** Navigates. With `replace`, no history entry is added. */
 export function go(link: string, { replace = false } = {}): void {
   if (replace) location.replace(link)
   else location.assign(link)

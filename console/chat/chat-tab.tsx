@@ -2,10 +2,10 @@ import { MessagesSquare } from 'lucide-react'
 import { useMemo, useRef } from 'react'
 import type { RequestInfo } from 'wakelog/client'
 import { useChat, useEntities, useEntityTypes, useRequests, type Chat } from 'wakelog/react'
-import type { TabProps } from '../entity/entity-page.js'
 import { RequestCard } from '../forms/request-card.js'
 import { Button } from '../parts/button.js'
 import { Empty, Loading, Problem } from '../parts/empty.js'
+import type { TabProps } from '../route.js'
 import { Composer } from './composer.js'
 import { SectionRow } from './sections.js'
 
@@ -71,7 +71,7 @@ export function ChatTab({ entity }: TabProps) {
   )
 }
 
-/** The open requests of an entity and its descendants, from the lists that the console has open. */
+/** The open requests of an entity and its descendants, from lists that are observed anyway. */
 function useRequestsBelow(root: string): RequestInfo[] {
   const { requests } = useRequests()
   const { entities } = useEntities()

@@ -23,7 +23,7 @@ import { Item } from './items.js'
 
 type Actions = Pick<Chat, 'send' | 'discard'>
 
-/** A section keeps its identity until it changes, so a token draws one row again. */
+/** A section keeps its identity until it changes, so a streamed token renders only one row again. */
 export const SectionRow = memo(function SectionRow(
   props: Actions & { url: string; section: Section },
 ) {

@@ -4,9 +4,9 @@ import { SchedulesTable, useSchedules } from '../pages/schedules.js'
 import { EntitiesTable } from '../parts/entities-table.js'
 import { EntityLink, Tags } from '../parts/entity-name.js'
 import { Fields } from '../parts/json.js'
-import { Group, Table } from '../parts/page.js'
+import { DescriptionList, Group, Table } from '../parts/page.js'
 import { Time } from '../parts/time.js'
-import type { TabProps } from './entity-page.js'
+import type { TabProps } from '../route.js'
 
 export function DetailsTab({ entity }: TabProps) {
   const { url, args, tags, parent } = entity
@@ -27,17 +27,10 @@ export function DetailsTab({ entity }: TabProps) {
   return (
     <div className="scroll">
       <div className="page">
-        <dl className="card facts">
-          {Object.entries(facts).map(
-            ([name, fact]) =>
-              fact && (
-                <div key={name}>
-                  <dt>{name}</dt>
-                  <dd>{fact}</dd>
-                </div>
-              ),
-          )}
-        </dl>
+        <DescriptionList
+          className="card facts"
+          terms={Object.entries(facts).filter(([, fact]) => fact)}
+        />
         {Object.keys(args).length > 0 && (
           <Group title="Arguments">
             <Fields value={args} />

@@ -1,11 +1,10 @@
 import { SearchX } from 'lucide-react'
-import type { EntityInfo } from 'wakelog/client'
 import { useAgentsClient, useEntities, useEntity } from 'wakelog/react'
 import { ChatTab } from '../chat/chat-tab.js'
 import { Boundary } from '../parts/boundary.js'
 import { Empty, Loading } from '../parts/empty.js'
 import { useFetched } from '../parts/use-fetched.js'
-import { entityLink, go, tabs, type Tab } from '../route.js'
+import { entityLink, go, tabs, type Tab, type TabProps } from '../route.js'
 import { useShortcuts } from '../shell/shortcuts.js'
 import { TraceTab } from '../trace/trace-tab.js'
 import { DetailsTab } from './details-tab.js'
@@ -19,11 +18,6 @@ const contents = {
   state: StateTab,
   events: EventsTab,
   details: DetailsTab,
-}
-
-export interface TabProps {
-  entity: EntityInfo
-  query: URLSearchParams
 }
 
 export function EntityPage(props: { url: string; tab: Tab; query: URLSearchParams }) {

@@ -6,8 +6,7 @@ import { Disclosure } from '../parts/disclosure.js'
 import { Loading, Problem } from '../parts/empty.js'
 import { Json } from '../parts/json.js'
 import { usePaging } from '../parts/paging.js'
-import { entityLink, go } from '../route.js'
-import type { TabProps } from './entity-page.js'
+import { entityLink, go, type TabProps } from '../route.js'
 import { numberOf, useEvents } from './use-events.js'
 
 export function EventsTab({ entity: { url }, query }: TabProps) {

@@ -2,21 +2,13 @@ import { GitFork } from 'lucide-react'
 import { useState } from 'react'
 import { useAgentsClient } from 'wakelog/react'
 import { textIn } from '../forms/fields.js'
-import { Form } from '../forms/form.js'
+import { FormDialog } from '../forms/form.js'
 import { Button, IconButton } from '../parts/button.js'
-import { Dialog } from '../parts/dialog.js'
 import { entityLink, go } from '../route.js'
 
 /** Forks after a message, by default the last. With no label it is an icon. */
-export function ForkButton({
-  url,
-  message,
-  label,
-}: {
-  url: string
-  message?: string
-  label?: string
-}) {
+export function ForkButton(props: { url: string; message?: string; label?: string }) {
+  const { url, message, label } = props
   const client = useAgentsClient()
   const [isOpen, setOpen] = useState(false)
 
@@ -44,25 +36,21 @@ export function ForkButton({
         />
       )}
       {isOpen && (
-        <Dialog title={`Fork ${url}`} onClose={() => setOpen(false)}>
-          <Form
-            onSubmit={fork}
-            actions={
-              <Button type="submit" look="primary">
-                Fork
-              </Button>
-            }
-          >
-            <p className="quiet">
-              The copy gets the state and the timeline as they stood after{' '}
-              {message ? 'this' : 'the last'} wake. It gets no children, subscriptions or schedules.
-            </p>
-            <label className="field">
-              <span>New id</span>
-              <input name="id" defaultValue={`${url.split('/')[2]}-fork`} required data-first />
-            </label>
-          </Form>
-        </Dialog>
+        <FormDialog
+          title={`Fork ${url}`}
+          action="Fork"
+          onSubmit={fork}
+          onClose={() => setOpen(false)}
+        >
+          <p className="quiet">
+            The copy gets the state and the timeline as they stood after{' '}
+            {message ? 'this' : 'the last'} wake. It gets no children, subscriptions or schedules.
+          </p>
+          <label className="field">
+            <span>New id</span>
+            <input name="id" defaultValue={`${url.split('/')[2]}-fork`} required data-first />
+          </label>
+        </FormDialog>
       )}
     </>
   )

@@ -2,9 +2,8 @@ import { Pause, Play, Power } from 'lucide-react'
 import { useState } from 'react'
 import type { EntityInfo } from 'wakelog/client'
 import { useAgentsClient } from 'wakelog/react'
-import { Form } from '../forms/form.js'
+import { FormDialog } from '../forms/form.js'
 import { Button, IconButton } from '../parts/button.js'
-import { Dialog } from '../parts/dialog.js'
 import { EntityLink, EntityName, Tags } from '../parts/entity-name.js'
 import { Status } from '../parts/status.js'
 import { go, pageLink } from '../route.js'
@@ -47,33 +46,24 @@ export function Header({ entity }: { entity: EntityInfo }) {
   )
 }
 
-function KillDialog(props: { entity: EntityInfo; onClose: () => void }) {
+function KillDialog({ entity, onClose }: { entity: EntityInfo; onClose: () => void }) {
   const client = useAgentsClient()
-  const { url, status } = props.entity
+  const { url, status } = entity
 
   async function kill(data: FormData): Promise<void> {
     const purge = data.has('purge')
     await client.kill(url, { purge })
     if (purge) go(pageLink(''))
-    props.onClose()
+    onClose()
   }
 
   return (
-    <Dialog title={`Kill ${url}`} onClose={props.onClose}>
-      <Form
-        onSubmit={kill}
-        actions={
-          <Button type="submit" look="danger">
-            Kill
-          </Button>
-        }
-      >
-        <p className="quiet">It and its descendants stop for good. Their timelines are kept.</p>
-        <label className="check">
-          <input name="purge" type="checkbox" required={status === 'stopped'} /> Erase them too, and
-          free their ids
-        </label>
-      </Form>
-    </Dialog>
+    <FormDialog title={`Kill ${url}`} action="Kill" look="danger" onSubmit={kill} onClose={onClose}>
+      <p className="quiet">It and its descendants stop for good. Their timelines are kept.</p>
+      <label className="check">
+        <input name="purge" type="checkbox" required={status === 'stopped'} /> Erase them too, and
+        free their ids
+      </label>
+    </FormDialog>
   )
 }

@@ -6,8 +6,7 @@ import { useEntityTypes } from 'wakelog/react'
 import { clock } from '../format.js'
 import { Button } from '../parts/button.js'
 import { Empty, Loading, Problem } from '../parts/empty.js'
-import { entityLink, go } from '../route.js'
-import type { TabProps } from './entity-page.js'
+import { entityLink, go, type TabProps } from '../route.js'
 import { ForkButton } from './fork-button.js'
 import { RowsTable } from './rows-table.js'
 import { numberOf, useEvents } from './use-events.js'
@@ -109,7 +108,7 @@ function History(props: {
   )
 }
 
-/** The offset that is shown. The link follows when the slider rests, since browsers ration moves. */
+/** The offset that is shown. Its write to the URL is debounced, since browsers throttle navigation. */
 function useOffset(url: string, query: URLSearchParams) {
   const [moved, setMoved] = useState<{ from: URLSearchParams; at?: number }>()
   const ahead = moved?.from === query ? moved : undefined

@@ -29,7 +29,7 @@ export function useEvents(url: string): Log {
   return log
 }
 
-/** How many events its stream had once it was written. */
+/** An event's position in its stream, from 1. */
 export function numberOf({ headers }: StreamEvent): number {
   return Number(headers.offset.split('_').at(-1))
 }

@@ -1,5 +1,7 @@
 import { useState, type ReactNode } from 'react'
 import { messageOf } from '../format.js'
+import { Button } from '../parts/button.js'
+import { Dialog } from '../parts/dialog.js'
 import { Problem } from '../parts/empty.js'
 
 interface Props {
@@ -39,5 +41,26 @@ export function Form({ onSubmit, actions, children }: Props) {
       {state.problem && <Problem>{state.problem}</Problem>}
       <footer>{actions}</footer>
     </form>
+  )
+}
+
+interface DialogProps extends Omit<Props, 'actions'> {
+  title: string
+  /** The label of the button that submits. */
+  action: string
+  look?: 'primary' | 'danger'
+  onClose: () => void
+}
+
+export function FormDialog({ title, action, look = 'primary', onClose, ...form }: DialogProps) {
+  const submit = (
+    <Button type="submit" look={look}>
+      {action}
+    </Button>
+  )
+  return (
+    <Dialog title={title} onClose={onClose}>
+      <Form {...form} actions={submit} />
+    </Dialog>
   )
 }

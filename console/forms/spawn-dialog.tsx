@@ -1,11 +1,9 @@
 import { useState } from 'react'
 import type { Tags } from 'wakelog/client'
 import { useAgentsClient, useEntityTypes } from 'wakelog/react'
-import { Button } from '../parts/button.js'
-import { Dialog } from '../parts/dialog.js'
 import { entityLink, go } from '../route.js'
 import { fieldsOf, readFields, takesText, textIn } from './fields.js'
-import { Form } from './form.js'
+import { FormDialog } from './form.js'
 import { SchemaFields } from './schema-fields.js'
 
 export function SpawnDialog(props: { type?: string; onClose: () => void }) {
@@ -33,54 +31,45 @@ export function SpawnDialog(props: { type?: string; onClose: () => void }) {
   }
 
   return (
-    <Dialog title="Spawn an entity" onClose={props.onClose}>
-      <Form
-        onSubmit={spawn}
-        actions={
-          <Button type="submit" look="primary">
-            Spawn
-          </Button>
-        }
-      >
-        <div className="pair">
-          <label className="field">
-            <span>Type</span>
-            <select
-              name="type"
-              required
-              data-first
-              value={type?.name}
-              onChange={(event) => choose(event.target.value)}
-            >
-              {types.map(({ name }) => (
-                <option key={name}>{name}</option>
-              ))}
-            </select>
-          </label>
-          <label className="field">
-            <span>Id</span>
-            <input name="id" placeholder={suggestedId} autoComplete="off" spellCheck={false} />
-          </label>
-        </div>
-        {type?.description && <p className="quiet">{type.description}</p>}
+    <FormDialog title="Spawn an entity" action="Spawn" onSubmit={spawn} onClose={props.onClose}>
+      <div className="pair">
+        <label className="field">
+          <span>Type</span>
+          <select
+            name="type"
+            required
+            data-first
+            value={type?.name}
+            onChange={(event) => choose(event.target.value)}
+          >
+            {types.map(({ name }) => (
+              <option key={name}>{name}</option>
+            ))}
+          </select>
+        </label>
+        <label className="field">
+          <span>Id</span>
+          <input name="id" placeholder={suggestedId} autoComplete="off" spellCheck={false} />
+        </label>
+      </div>
+      {type?.description && <p className="quiet">{type.description}</p>}
 
-        <SchemaFields key={type?.name} fields={fields} />
-        {takesMessage && (
-          <label className="field">
-            <span>
-              First message <small>optional</small>
-            </span>
-            <textarea name="message" rows={2} />
-          </label>
-        )}
+      <SchemaFields key={type?.name} fields={fields} />
+      {takesMessage && (
         <label className="field">
           <span>
-            Tags <small>optional</small>
+            First message <small>optional</small>
           </span>
-          <input name="tags" placeholder="team=red, env=staging" autoComplete="off" />
+          <textarea name="message" rows={2} />
         </label>
-      </Form>
-    </Dialog>
+      )}
+      <label className="field">
+        <span>
+          Tags <small>optional</small>
+        </span>
+        <input name="tags" placeholder="team=red, env=staging" autoComplete="off" />
+      </label>
+    </FormDialog>
   )
 }
 

@@ -22,15 +22,15 @@ interface Failure {
 export function Failures() {
   const client = useAgentsClient()
   const { entities, status } = useEntities()
-  const [suspects, moreEntities] = usePaging(
+  const [failed, moreEntities] = usePaging(
     entities
       .filter((entity) => entity.lastFailed && entity.status !== 'stopped')
       .sort((a, b) => b.lastActiveAt.localeCompare(a.lastActiveAt)),
     25,
   )
   const { value, error, refresh } = useFetched(
-    async () => (status === 'loading' ? undefined : failuresOfAll(client, suspects)),
-    { version: `${status === 'loading'} ${suspects.length}`, everyMs: 1000 },
+    async () => (status === 'loading' ? undefined : failuresOfAll(client, failed)),
+    { version: `${status === 'loading'} ${failed.length}`, everyMs: 1000 },
   )
   const [shown, more] = usePaging(value ?? [], 50)
 

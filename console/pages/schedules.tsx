@@ -3,9 +3,8 @@ import { useState } from 'react'
 import type { ScheduleInfo } from 'wakelog/client'
 import { useAgentsClient } from 'wakelog/react'
 import { brief, duration } from '../format.js'
-import { Form } from '../forms/form.js'
-import { Button, IconButton } from '../parts/button.js'
-import { Dialog } from '../parts/dialog.js'
+import { FormDialog } from '../forms/form.js'
+import { IconButton } from '../parts/button.js'
 import { Empty, Loading, Problem } from '../parts/empty.js'
 import { EntityLink } from '../parts/entity-name.js'
 import { Page, Table } from '../parts/page.js'
@@ -44,11 +43,11 @@ export function useSchedules(url?: string) {
 export function SchedulesTable(props: { schedules: ScheduleInfo[]; onChange: () => void }) {
   const client = useAgentsClient()
   const [shown, more] = usePaging(props.schedules)
-  const [doomed, setDoomed] = useState<ScheduleInfo>()
+  const [deleting, setDeleting] = useState<ScheduleInfo>()
 
   async function remove({ entityUrl, id }: ScheduleInfo): Promise<void> {
     await client.unschedule(entityUrl, id)
-    setDoomed(undefined)
+    setDeleting(undefined)
     props.onChange()
   }
 
@@ -79,28 +78,25 @@ export function SchedulesTable(props: { schedules: ScheduleInfo[]; onChange: () 
               <IconButton
                 icon={Trash2}
                 label={`Delete ${schedule.id}`}
-                onClick={() => setDoomed(schedule)}
+                onClick={() => setDeleting(schedule)}
               />
             </td>
           </tr>
         ))}
       </Table>
       {more}
-      {doomed && (
-        <Dialog title={`Delete the schedule ${doomed.id}`} onClose={() => setDoomed(undefined)}>
-          <Form
-            onSubmit={() => remove(doomed)}
-            actions={
-              <Button type="submit" look="danger">
-                Delete
-              </Button>
-            }
-          >
-            <p className="quiet">
-              It will not fire again, unless {doomed.entityUrl} declares it anew.
-            </p>
-          </Form>
-        </Dialog>
+      {deleting && (
+        <FormDialog
+          title={`Delete the schedule ${deleting.id}`}
+          action="Delete"
+          look="danger"
+          onSubmit={() => remove(deleting)}
+          onClose={() => setDeleting(undefined)}
+        >
+          <p className="quiet">
+            It will not fire again, unless {deleting.entityUrl} declares it anew.
+          </p>
+        </FormDialog>
       )}
     </>
   )

@@ -3,7 +3,7 @@ import { Component, type ReactNode } from 'react'
 import { messageOf } from '../format.js'
 import { Empty } from './empty.js'
 
-/** Keeps a page that cannot be drawn from taking the console with it. */
+/** An error boundary: a page that throws while rendering does not take the console with it. */
 export class Boundary extends Component<{ children: ReactNode }, { message?: string }> {
   override state: { message?: string } = {}
 

@@ -1,7 +1,7 @@
 /** Data, drawn as text. */
 import type { ReactNode } from 'react'
 
-/** Beyond this, colours would cost more than they give. */
+/** Longer JSON is not highlighted, which would be too slow. */
 const LONGEST_COLOURED = 50_000
 
 const token = /("(?:[^"\\]|\\.)*")(:)?|\btrue\b|\bfalse\b|\bnull\b|-?\d[\d.e+-]*/g
@@ -38,7 +38,7 @@ export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 
-/** Writes out the characters that reorder text, so that a command reads as it will run. */
+/** Escapes Unicode's bidirectional controls, so that a command reads as it will run. */
 function visible(text: string): string {
   const escape = (character: string) => `\\u${character.charCodeAt(0).toString(16)}`
   return text.replace(/[\u202A-\u202E\u2066-\u2069]/g, escape)

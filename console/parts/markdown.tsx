@@ -1,4 +1,4 @@
-/** A model's text. HTML in it stays text, and nothing in it is loaded. */
+/** Renders a model's Markdown. HTML in it stays text, and nothing in it is loaded. */
 import { memo, useDeferredValue, type ReactNode } from 'react'
 import ReactMarkdown, { type Components } from 'react-markdown'
 import remarkGfm from 'remark-gfm'

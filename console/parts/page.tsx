@@ -42,15 +42,24 @@ export function Group(props: { title: string; note?: ReactNode; children: ReactN
   )
 }
 
-export function Figures({ figures }: { figures: Record<string, string | number> }) {
+export type Term = readonly [name: string, value: ReactNode]
+
+export function DescriptionList({ className, terms }: { className: string; terms: Term[] }) {
   return (
-    <dl className="card figures">
-      {Object.entries(figures).map(([name, figure]) => (
+    <dl className={className}>
+      {terms.map(([name, value]) => (
         <div key={name}>
           <dt>{name}</dt>
-          <dd>{typeof figure === 'number' ? figure.toLocaleString('en') : figure}</dd>
+          <dd>{value}</dd>
         </div>
       ))}
     </dl>
   )
+}
+
+export function Figures({ figures }: { figures: Record<string, string | number> }) {
+  const show = (each: string | number) =>
+    typeof each === 'number' ? each.toLocaleString('en') : each
+  const terms = Object.entries(figures).map(([name, each]): Term => [name, show(each)])
+  return <DescriptionList className="card figures" terms={terms} />
 }

@@ -7,7 +7,7 @@ interface Fetched<Value> {
 }
 
 /**
- * For what the server has no live list of. It is read again when `version` changes, and every
+ * Fetches data that the server has no live list of, and again when `version` changes and every
  * `everyMs`. The last value stays meanwhile.
  */
 export function useFetched<Value>(

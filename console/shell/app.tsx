@@ -19,7 +19,7 @@ import { switchTheme } from './theme.js'
 export function App() {
   const route = useRoute()
   const [dialog, setDialog] = useState<{ name: 'spawn' | 'shortcuts'; type?: string }>()
-  // On a phone the sidebar is a drawer, which any move closes.
+  // On a phone the sidebar is a drawer, which closes on any navigation.
   const [drawerAt, setDrawerAt] = useState<Route>()
   const spawn = (type?: string) => setDialog({ name: 'spawn', type })
   const showShortcuts = () => setDialog({ name: 'shortcuts' })

@@ -1,5 +1,6 @@
 import { useEffect, useEffectEvent } from 'react'
 import { Dialog } from '../parts/dialog.js'
+import { DescriptionList, type Term } from '../parts/page.js'
 
 /** Single keys, which work while nothing is being typed and no dialog is open. */
 export function useShortcuts(actions: Record<string, () => void>): void {
@@ -37,20 +38,11 @@ const shortcuts = [
 ] as const
 
 export function ShortcutsDialog({ onClose }: { onClose: () => void }) {
+  const kbd = (key: string) => <kbd key={key}>{key}</kbd>
+  const terms = shortcuts.map(([keys, meaning]): Term => [meaning, keys.map(kbd)])
   return (
     <Dialog title="Keyboard" onClose={onClose}>
-      <dl className="shortcuts">
-        {shortcuts.map(([keys, meaning]) => (
-          <div key={meaning}>
-            <dt>{meaning}</dt>
-            <dd>
-              {keys.map((key) => (
-                <kbd key={key}>{key}</kbd>
-              ))}
-            </dd>
-          </div>
-        ))}
-      </dl>
+      <DescriptionList className="shortcuts" terms={terms} />
     </Dialog>
   )
 }

@@ -50,7 +50,7 @@ export function axisOf(spans: Span[], now: number): Axis {
   }
 }
 
-/** No model is at work, and a tool only if it may be waiting for a descendant's request. */
+/** Whether a stretch is idle: no model call runs, and a tool runs only while a request is open. */
 function isWait(stretch: Stretch, spans: Span[]): boolean {
   const during = spans.filter(
     ({ start, end = Infinity }) => start < stretch.end && end > stretch.start,

@@ -24,7 +24,7 @@ export interface Span {
 export interface WakeSpan extends Span {
   /** The sender of its message, or the source of the wake. */
   from?: string
-  /** When that arrived. */
+  /** When its message or wake arrived. */
   arrived: number
   calls: Span[]
 }
@@ -33,12 +33,12 @@ type TimelineEvent = { [Name in TimelineName]: { name: Name; row: Timeline[Name]
 
 const endings = new Set(['completed', 'failed', 'cancelled', 'answered', 'expired'])
 
-/** An event has the time of its commit, so a short wake is taken to start as soon as it could. */
+/** An event has only its commit's time, so a short wake is assumed to start as early as it could. */
 export function wakesOf(events: StreamEvent[]): WakeSpan[] {
   const causes = new Map<string, Pick<WakeSpan, 'label' | 'from' | 'arrived'>>()
   const wakes = new Map<string, WakeSpan>()
   const calls = new Map<string, Span>()
-  /** A wake's first commit may have its calls before its outcome. */
+  /** Calls with no wake yet: in a wake's first commit, they may come before its outcome row. */
   let unclaimed: Span[] = []
   let current: WakeSpan | undefined
   let idleSince = 0
@@ -57,7 +57,7 @@ export function wakesOf(events: StreamEvent[]): WakeSpan[] {
       const id = `${call.kind} ${key}`
       const span = calls.get(id) ?? { ...call, key: id, start: time }
       if (!calls.has(id)) (current?.calls ?? unclaimed).push(span)
-      // A tool's time does not count its wait for a turn, or for an approval.
+      // A tool's span starts when it executes, not while it is queued or awaits approval.
       if (call.status === 'executing' && span.status !== 'executing') span.start = time
       calls.set(id, Object.assign(span, call, { end: endings.has(call.status) ? time : undefined }))
     }
