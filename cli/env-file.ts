@@ -22,7 +22,7 @@ export async function loadEnvFile(
   const [{ parse }, { readText }, { doubtsIn }] = await Promise.all([
     import('dotenv'),
     import('./input.js'),
-    import('./env-doubts.js'),
+    import('./env-warnings.js'),
   ])
   const text = await readText(envFile)
   const variables = parse(text)

@@ -27,7 +27,7 @@ async function parseFile(text: string, what: string): Promise<unknown> {
     return parseJson(text, what)
   } catch (error) {
     const fault =
-      hasCode(error, 'INVALID_JSON') && (await import('./json-fault.js')).jsonFault(text)
+      hasCode(error, 'INVALID_JSON') && (await import('./json-error.js')).jsonFault(text)
     throw fault ? new WakelogError('INVALID_JSON', `${what} is not valid JSON: ${fault}.`) : error
   }
 }

@@ -4,13 +4,13 @@ import type { RequestInfo } from '../protocol/api/requests.js'
 import type { DbSource, EntitiesSource, EntitySource } from '../protocol/api/sources.js'
 import { entityRoute } from '../protocol/api/urls.js'
 import { createCalls, sharedRoute, type Calls } from './calls.js'
-import type { LiveCollection } from './collection.js'
-import { LiveReads, type Connection } from './connection.js'
-import type { ListSource, RequestsSource, TypesSource } from './lists.js'
-import type { Observation } from './observation.js'
-import { observeStream, type ObserveOptions } from './observe-stream.js'
+import type { LiveCollection } from './live/collection.js'
+import { LiveReads, type Connection } from './live/connection.js'
+import type { ListSource, RequestsSource, TypesSource } from './live/lists.js'
+import type { Observation } from './live/observation.js'
+import { observeStream, type ObserveOptions } from './live/observe-stream.js'
 import { createRuns, type Runs } from './runs.js'
-import { readStream, type EventBatch, type ReadOptions } from './stream.js'
+import { readStream, type EventBatch, type ReadOptions } from './live/stream.js'
 import { Transport, type ClientOptions } from './transport.js'
 import type { CollectionsAt, CollectionsOf } from './typed.js'
 
@@ -99,7 +99,7 @@ async function observe(
     case 'entities':
     case 'requests':
     case 'types':
-      return (await import('./observe-list.js')).observeList(reads, source, options.signal)
+      return (await import('./live/observe-list.js')).observeList(reads, source, options.signal)
     default: {
       const message = `A client cannot observe ${quote(source)}. Use entity(), db(), entities(), requests() or entityTypes().`
       throw new WakelogError('INVALID_VALUE', message)

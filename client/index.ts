@@ -1,17 +1,17 @@
 /** `wakelog/client` */
 export { createAgentsClient, type AgentsClient, type EntityObservation } from './client.js'
-export type { LiveCollection, RowChange, Unsubscribe } from './collection.js'
-export type { Connection } from './connection.js'
-export { entityTypes, requests, type RequestsSource, type TypesSource } from './lists.js'
+export type { LiveCollection, RowChange, Unsubscribe } from './live/collection.js'
+export type { Connection } from './live/connection.js'
+export { entityTypes, requests, type RequestsSource, type TypesSource } from './live/lists.js'
 export type { SendOptions, WaitOptions } from './messages.js'
-export type { Observation } from './observation.js'
-export type { ObserveOptions } from './observe-stream.js'
+export type { Observation } from './live/observation.js'
+export type { ObserveOptions } from './live/observe-stream.js'
 export {
   createRuntimeServerClient,
   type RuntimeEntityInfo,
   type RuntimeServerClient,
 } from './runtime-client.js'
-export type { EventBatch, ReadOptions } from './stream.js'
+export type { EventBatch, ReadOptions } from './live/stream.js'
 export { foldEvents, readTimeline } from './timeline/read.js'
 export type * from './timeline/types.js'
 export type { ClientOptions } from './transport.js'

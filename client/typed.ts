@@ -1,7 +1,7 @@
 /** What a registry's type says about the entity at a URL. With no registry, anything goes. */
 import type { Infer, InferInput } from '../protocol/schema.js'
 import type { Timeline } from '../protocol/log/timeline.js'
-import type { LiveCollection } from './collection.js'
+import type { LiveCollection } from './live/collection.js'
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- so that untyped code needs no casts
 type Untyped = any

@@ -8,7 +8,7 @@ import { openStore } from '../../runtime/store/open.js'
 import { connect, type GlobalOptions } from '../connect.js'
 import { download } from '../fetch.js'
 import { withProgress } from '../progress.js'
-import { refuseEmptyFlags, storeOfStart } from '../store-place.js'
+import { refuseEmptyFlags, storeOfStart } from '../store-flags.js'
 import { finish, plain, print, say } from '../terminal.js'
 
 interface Options extends GlobalOptions {

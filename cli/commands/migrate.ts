@@ -1,7 +1,7 @@
 import { WakelogError } from '../../protocol/errors.js'
 import { openStore, readFormat } from '../../runtime/store/open.js'
 import { withProgress } from '../progress.js'
-import { storeOfStart, type StoreFlags } from '../store-place.js'
+import { storeOfStart, type StoreFlags } from '../store-flags.js'
 import { finish, plain, print } from '../terminal.js'
 
 export async function run(options: StoreFlags & { check?: boolean }): Promise<void> {

@@ -11,7 +11,7 @@ import { checkData, checkDriver, checkNode, checkPort } from './machine.js'
 import { checkMcp } from './mcp.js'
 import { checkKeys, checkModel } from './model.js'
 import { checkProxies } from './proxy.js'
-import { fault, ok, warning, type Verdict } from './verdict.js'
+import { fault, ok, warning, type Verdict } from './result.js'
 
 export interface Finding extends Verdict {
   check: string

@@ -8,7 +8,7 @@ import { readFormat, type StorePlace } from '../../runtime/store/open.js'
 import { openMemory } from '../../runtime/store/sqlite/files.js'
 import { manifest } from '../own-package.js'
 import { runningServer } from './running-server.js'
-import { fault, ok, warning, type Verdict } from './verdict.js'
+import { fault, ok, warning, type Verdict } from './result.js'
 
 const LITTLE_SPACE = 200e6
 

@@ -4,7 +4,7 @@ import type { McpServerInfo, McpSnapshot } from '../../runtime/features/mcp/wire
 import type { Settings } from '../../runtime/config.js'
 import { McpRegistry } from '../../runtime/features/mcp/registry.js'
 import { runningServer } from './running-server.js'
-import { fault, ok, warning, type Verdict } from './verdict.js'
+import { fault, ok, warning, type Verdict } from './result.js'
 
 const silent = { info() {}, warn() {}, error() {} }
 

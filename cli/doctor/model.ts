@@ -3,7 +3,7 @@ import { messageOf } from '../../protocol/errors.js'
 import { chooseModel, toChoice, type ChosenModel } from '../../runtime/agent/providers/choose.js'
 import type { Settings } from '../../runtime/config.js'
 import { outboundFetch } from '../../runtime/network/fetch.js'
-import { fault, ok, warning, type Verdict } from './verdict.js'
+import { fault, ok, warning, type Verdict } from './result.js'
 
 const KEYS = ['ANTHROPIC', 'OPENAI', 'OPENROUTER', 'GEMINI', 'BRAVE_SEARCH', 'BRAVE'].map(
   (name) => `${name}_API_KEY`,

@@ -2,7 +2,7 @@
 import { messageOf } from '../../protocol/errors.js'
 import { connectThrough } from '../../runtime/network/proxy-connection.js'
 import { proxyIn } from '../../runtime/network/proxy-settings.js'
-import { fault, ok, type Verdict } from './verdict.js'
+import { fault, ok, type Verdict } from './result.js'
 
 export async function checkProxies(): Promise<Verdict[]> {
   const verdicts: Verdict[] = []

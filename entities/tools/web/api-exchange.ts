@@ -4,7 +4,7 @@ import { messageOf } from '../../../protocol/errors.js'
 import { refusal, textResult } from '../calls.js'
 import { credentialsFor, type AuthSources } from './api-auth.js'
 import { checkRequest, type ApiService } from './api-services.js'
-import { redact, marginFor } from './echoes.js'
+import { redact, marginFor } from './redact.js'
 import { bodyText, exchange, MOST_REDIRECTS, redirectOf, type Received } from './request.js'
 
 /** A request as the hooks see it. It has no header and no body. */

@@ -2,7 +2,7 @@ import { defineTool, type AgentTool } from '../../../runtime/authoring.js'
 import { tryParseJson } from '../../../support/json.js'
 import { checkOptions } from '../../options.js'
 import { parameters, refusal, text, textResult, whole } from '../calls.js'
-import { redact } from './echoes.js'
+import { redact } from './redact.js'
 import { all, parseHtml, wordsOf } from './html.js'
 import { bodyText, exchange, parseUrl, type Outgoing } from './request.js'
 

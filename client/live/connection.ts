@@ -1,8 +1,8 @@
 /** What all live reads share: the WebSocket, retries with backoff, and the connection status. */
-import { WakelogError } from '../protocol/errors.js'
+import { WakelogError } from '../../protocol/errors.js'
 import { Listeners, type Unsubscribe } from './collection.js'
 import { SharedSocket } from './shared-socket.js'
-import { isTransient, backOff, type Transport } from './transport.js'
+import { isTransient, backOff, type Transport } from '../transport.js'
 
 /** How a client's live reads are doing. It is `idle` while there are none. */
 export interface Connection {

@@ -1,4 +1,4 @@
-import type { Operation, Row } from '../protocol/log/events.js'
+import type { Operation, Row } from '../../protocol/log/events.js'
 
 /** What happened to one row. */
 export interface RowChange<Item = Row> {

@@ -1,6 +1,6 @@
 /** The one WebSocket that all of a client's reads share. It is open only while there are some. */
-import { deferred } from '../support/deferred.js'
-import { WakelogError } from '../protocol/errors.js'
+import { deferred } from '../../support/deferred.js'
+import { WakelogError } from '../../protocol/errors.js'
 import {
   HEARTBEAT_MS,
   PAGES_AHEAD,
@@ -9,9 +9,9 @@ import {
   type ReadFrame,
   type ResponseFrame,
   type ServerFrame,
-} from '../protocol/api/live.js'
-import { openSocket, type ClientSocket } from './socket.js'
-import type { Transport } from './transport.js'
+} from '../../protocol/api/live.js'
+import { openSocket, type ClientSocket } from '../socket.js'
+import type { Transport } from '../transport.js'
 
 /** The server sends a frame at each heartbeat, so a longer silence means a dead connection. */
 export const IDLE_TIMEOUT_MS = 2 * HEARTBEAT_MS + 5000

@@ -1,8 +1,8 @@
 /** Observing an entity or shared state: its recent end first, then each event after that. */
-import { quote, WakelogError } from '../protocol/errors.js'
-import { collectionOf } from '../protocol/log/events.js'
-import { RECENT_WAKES, type RecentPage } from '../protocol/api/live.js'
-import { parseOffset } from '../protocol/log/offsets.js'
+import { quote, WakelogError } from '../../protocol/errors.js'
+import { collectionOf } from '../../protocol/log/events.js'
+import { RECENT_WAKES, type RecentPage } from '../../protocol/api/live.js'
+import { parseOffset } from '../../protocol/log/offsets.js'
 import type { LiveReads } from './connection.js'
 import { Feed, type Observation } from './observation.js'
 import { readStream, type Route } from './stream.js'

@@ -1,13 +1,13 @@
 /** Observing a list, with Electric's client. It is loaded only when a list is first observed. */
 import { isChangeMessage, ShapeStream, type Message } from '@electric-sql/client'
-import type { Row } from '../protocol/log/events.js'
-import { sameJson } from '../support/json.js'
-import { columnsOf, fromCell, type ShapeTable } from '../protocol/api/shapes.js'
+import type { Row } from '../../protocol/log/events.js'
+import { sameJson } from '../../support/json.js'
+import { columnsOf, fromCell, type ShapeTable } from '../../protocol/api/shapes.js'
 import type { LiveReads, ReadMonitor } from './connection.js'
 import { connectionLost, toResponse } from './shared-socket.js'
 import type { ListSource } from './lists.js'
 import { Feed, type Observation } from './observation.js'
-import { queryString, type Call } from './transport.js'
+import { queryString, type Call } from '../transport.js'
 
 const ROUTE = '/v1/shape'
 

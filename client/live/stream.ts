@@ -1,9 +1,9 @@
 /** Reading a stream across reconnects: on the shared socket, or else by server-sent events. */
 import { EventSourceParserStream } from 'eventsource-parser/stream'
-import type { StreamEvent } from '../protocol/log/events.js'
+import type { StreamEvent } from '../../protocol/log/events.js'
 import type { LiveReads, WatchOptions } from './connection.js'
 import { connectionLost, IDLE_TIMEOUT_MS, toResponse } from './shared-socket.js'
-import { queryString, type Transport } from './transport.js'
+import { queryString, type Transport } from '../transport.js'
 
 /** One or more whole commits. */
 export interface EventBatch {

@@ -1,6 +1,6 @@
 /** The live lists that a client can observe, besides `entities()`. */
-import type { RequestStatus } from '../protocol/api/requests.js'
-import type { EntitiesSource } from '../protocol/api/sources.js'
+import type { RequestStatus } from '../../protocol/api/requests.js'
+import type { EntitiesSource } from '../../protocol/api/sources.js'
 
 /** Requests, as something to observe. */
 export interface RequestsSource {

@@ -1,5 +1,5 @@
-import { deferred } from '../support/deferred.js'
-import type { StreamEvent } from '../protocol/log/events.js'
+import { deferred } from '../../support/deferred.js'
+import type { StreamEvent } from '../../protocol/log/events.js'
 import { Collection, Listeners, type Unsubscribe } from './collection.js'
 
 /** A stream or a list, folded into collections and kept up to date. */
