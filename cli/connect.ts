@@ -12,7 +12,7 @@ export interface GlobalOptions {
 /** How long a command waits for a server that it has already reached to come back. */
 const RESTART_MS = 60_000
 
-/** Plain calls. They give up at once if no server is there, unless the caller knows that one was. */
+/** A client with no live reads. It fails at once with no server, unless `patient` allows a restart. */
 export function connect(
   options: GlobalOptions,
   { patient = false, fetch = fetchJson }: { patient?: boolean } & Pick<ClientOptions, 'fetch'> = {},

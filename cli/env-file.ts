@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module'
 import { say } from './terminal.js'
 
-// An import would read every export of the module, and so load parts that no short command needs.
+// An ES import of `node:fs` evaluates all its lazy exports, which slows short commands down.
 const { statSync } = createRequire(import.meta.url)('node:fs') as typeof import('node:fs')
 
 /** The environment as it was given, for a process that reads the file anew. */
@@ -13,13 +13,13 @@ export const envFile = process.env.AGENTS_ENV_FILE ?? '.env'
 
 /** Sets the file's variables, except those that are set already. Gives what the file holds. */
 export async function loadEnvFile(
-  warn = (doubt: string) => say(`warning: ${doubt}`),
+  warn = (warning: string) => say(`warning: ${warning}`),
 ): Promise<Record<string, string> | undefined> {
-  // A folder of that name is a Python environment. A file that is asked for by name must be there.
+  // A folder named `.env` is a Python virtualenv. A file named by `AGENTS_ENV_FILE` must exist.
   const isThere = statSync('.env', { throwIfNoEntry: false })?.isDirectory() === false
   if (envFile === '' || (envFile === '.env' && !isThere)) return undefined
 
-  const [{ parse }, { readText }, { doubtsIn }] = await Promise.all([
+  const [{ parse }, { readText }, { lintEnv }] = await Promise.all([
     import('dotenv'),
     import('./input.js'),
     import('./env-warnings.js'),
@@ -28,6 +28,6 @@ export async function loadEnvFile(
   const variables = parse(text)
   for (const [name, value] of Object.entries(variables)) process.env[name] ??= value
 
-  for (const doubt of doubtsIn(text, variables, envFile)) warn(doubt)
+  for (const warning of lintEnv(text, variables, envFile)) warn(warning)
   return variables
 }

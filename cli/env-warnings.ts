@@ -1,9 +1,9 @@
-/** What the parser of `.env` passes over in silence, or reads otherwise than it was meant. */
+/** Warnings about lines of `.env` that the parser silently skips or misreads. */
 
 const ASSIGNMENT = /^\s*(?:export\s+)?([\w.-]+)(?:\s*=|:\s)(.*)/
 
 /** No line is quoted, since it may hold a secret. `variables` is what the parser made of `text`. */
-export function doubtsIn(text: string, variables: Record<string, string>, file: string): string[] {
+export function lintEnv(text: string, variables: Record<string, string>, file: string): string[] {
   const longValues = Object.values(variables).filter((value) => value.includes('\n'))
   const continuations = new Set(longValues.flatMap((value) => value.split('\n').slice(1)))
 
@@ -12,14 +12,14 @@ export function doubtsIn(text: string, variables: Record<string, string>, file: 
     if (continuations.has(line.replace(/["'`]\s*(#.*)?$/, ''))) return []
 
     const [, name, written = ''] = ASSIGNMENT.exec(line) ?? []
-    const doubt = name
-      ? doubtOf(name, written, variables[name] ?? '')
+    const warning = name
+      ? warningFor(name, written, variables[name] ?? '')
       : 'is not NAME=value, and is left out.'
-    return doubt ? `line ${index + 1} of ${file} ${doubt}` : []
+    return warning ? `line ${index + 1} of ${file} ${warning}` : []
   })
 }
 
-function doubtOf(name: string, written: string, value: string): string | undefined {
+function warningFor(name: string, written: string, value: string): string | undefined {
   const [, quote] = /^\s*(["'`‘’“”„])/.exec(written) ?? []
   if (quote && value.startsWith(quote))
     return `makes a quote part of ${name}. Use straight quotes, with the second at the value's end.`

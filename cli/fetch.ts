@@ -1,4 +1,4 @@
-/** Two stand-ins for the global `fetch`, on `node:http`. */
+/** Two replacements for the global `fetch`, built on `node:http`. */
 import type { IncomingMessage } from 'node:http'
 import { createRequire } from 'node:module'
 
@@ -42,7 +42,7 @@ export async function download(url: string, init: RequestInit): Promise<Response
 }
 
 function request(url: string, init: RequestInit): Promise<IncomingMessage> {
-  // An import would read every export of the module, and from Node 22 on some of them load `fetch`.
+  // An ES import evaluates all of the module's lazy exports, and from Node 22 some load `fetch`.
   const http = createRequire(import.meta.url)(
     /^https:/i.test(url) ? 'node:https' : 'node:http',
   ) as typeof import('node:http')

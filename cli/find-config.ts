@@ -11,8 +11,8 @@ export function findConfig(given?: string): string | undefined {
 }
 
 /**
- * What to do in a folder with no config. One further up is named and not taken, since the data,
- * `.env` and the tools' folder all go by the working directory.
+ * Advice for a folder with no config. One in a parent folder is suggested but not loaded, since the
+ * data, `.env` and the tools all go by the working directory.
  */
 export function configRemedy(folder = resolve()): string {
   const parent = dirname(folder)

@@ -26,9 +26,9 @@ async function parseFile(text: string, what: string): Promise<unknown> {
   try {
     return parseJson(text, what)
   } catch (error) {
-    const fault =
-      hasCode(error, 'INVALID_JSON') && (await import('./json-error.js')).jsonFault(text)
-    throw fault ? new WakelogError('INVALID_JSON', `${what} is not valid JSON: ${fault}.`) : error
+    const cause =
+      hasCode(error, 'INVALID_JSON') && (await import('./json-error.js')).describeJsonError(text)
+    throw cause ? new WakelogError('INVALID_JSON', `${what} is not valid JSON: ${cause}.`) : error
   }
 }
 

@@ -2,7 +2,7 @@
 import { parseTree, printParseErrorCode, type ParseError } from 'jsonc-parser'
 
 /** The ending of a sentence that begins "… is not valid JSON". It shows none of the text. */
-export function jsonFault(text: string): string | undefined {
+export function describeJsonError(text: string): string | undefined {
   if (text.trim() === '') return 'it is empty'
   const errors: ParseError[] = []
   parseTree(text, errors, { disallowComments: true })

@@ -1,4 +1,4 @@
-/** Everything printed goes through here, so that no text from elsewhere can drive the terminal. */
+/** All output goes through here, so that no untrusted text can send the terminal escape codes. */
 import picocolors from 'picocolors'
 
 const { NO_COLOR, FORCE_COLOR, TERM } = process.env
@@ -14,7 +14,7 @@ function escape(character: string): string {
   return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
 }
 
-/** Text with its control characters written out. In JSON, it still means the same. */
+/** Escapes control characters. JSON keeps its meaning, since the escapes are JSON's. */
 export function plain(text: string): string {
   return text.replaceAll('\r\n', '\n').replace(unsafe, escape)
 }
@@ -34,11 +34,11 @@ let hasStatus = false
 export function showStatus(text: string): void {
   if (!hasStatus && !text) return
   hasStatus = text !== ''
-  // A line that wraps could not be taken back.
+  // A line that wraps could not be erased.
   process.stderr.write(`\r${shorten(text, (process.stderr.columns || 80) - 1)}\x1b[K`)
 }
 
-/** Prints a result. It must have been made safe already. */
+/** Prints a result on stdout. It must have been escaped already, as by `plain`. */
 export function print(line: string): void {
   showStatus('')
   process.stdout.write(`${line}\n`)
@@ -48,7 +48,7 @@ export function printJson(value: unknown, indent = 2): void {
   print(plain(JSON.stringify(value, undefined, indent)))
 }
 
-/** Prints something that is not a result. */
+/** Prints a message for a person on stderr. */
 export function say(line: string): void {
   showStatus('')
   process.stderr.write(`${plain(line)}\n`)

@@ -59,7 +59,7 @@ const drawings: Drawings = {
   requests: (row) => [
     'request',
     paint.magenta,
-    `${oneLine(`${row.kind} ${row.key}`)} ${standing(row)}`,
+    `${oneLine(`${row.kind} ${row.key}`)} ${requestDetail(row)}`,
   ],
 }
 
@@ -93,7 +93,7 @@ export class TimelineDrawer {
 }
 
 /** What a request asks while it is open, and then what came of it. */
-function standing({ status, payload, answer }: Timeline['requests']): string {
+function requestDetail({ status, payload, answer }: Timeline['requests']): string {
   if (status === 'open') return brief(payload)
   if (!isObject(answer)) return status
   if (typeof answer.approved !== 'boolean') return `${status} ${brief(answer)}`
@@ -121,7 +121,7 @@ function block(text: string): string {
   )
 }
 
-/** Later lines are set in, so that no text can pass for an event. */
+/** Later lines are indented, so that no text can pose as an event. */
 function indent(text: string): string {
   return text.replaceAll('\n', `\n${INDENT}`)
 }

@@ -1,4 +1,4 @@
-/** One sitting of `agents chat`: what is shown, and what a typed line does. */
+/** One session of `agents chat`: what is shown, and what a typed line does. */
 import {
   readTimeline,
   type AgentsClient,
@@ -68,14 +68,14 @@ export class Conversation {
   async #read(): Promise<void> {
     for await (const line of this.#screen.entries) {
       if (this.#hasLeft || /^\/(quit|exit)$/.test(line.trim())) return
-      await this.#obey(line.trim()).catch((error: unknown) => this.#complain(error))
+      await this.#handleLine(line.trim()).catch((error: unknown) => this.#showError(error))
       this.#draw()
-      // A pipe cannot wait for its turn by itself.
-      if (!this.#screen.isInteractive) await this.#turn()
+      // Piped lines all arrive at once, so each waits for the reply to the one before.
+      if (!this.#screen.isInteractive) await this.#awaitReply()
     }
   }
 
-  async #turn(): Promise<void> {
+  async #awaitReply(): Promise<void> {
     const { outcomes, entityStopped } = this.parts.view.collections
     while (this.#sent !== undefined && !this.#asked && entityStopped.size === 0) {
       const status = outcomes.get(this.#sent)?.status ?? 'queued'
@@ -84,7 +84,7 @@ export class Conversation {
     }
   }
 
-  async #obey(line: string): Promise<void> {
+  async #handleLine(line: string): Promise<void> {
     const { client, url, view } = this.parts
     const answer = this.#asked && answerIn(line)
     if (this.#asked && answer) {
@@ -128,7 +128,7 @@ export class Conversation {
       client
         .cancel(url)
         .then(({ cancelled }) => cancelled.length === 0 && this.#left.resolve())
-        .catch((error: unknown) => this.#complain(error))
+        .catch((error: unknown) => this.#showError(error))
         .finally(() => (this.#isCancelling = false))
     } else if (!this.#screen.clearInput()) {
       this.#left.resolve()
@@ -151,8 +151,8 @@ export class Conversation {
     let text = transcript.draw(readTimeline(view).sections)
     if (this.#isConnected !== (view.status === 'live')) {
       this.#isConnected = !this.#isConnected
-      const news = this.#isConnected ? 'Connected again.' : 'The connection is lost. Retrying.'
-      text += transcript.line(paint.yellow(news))
+      const notice = this.#isConnected ? 'Connected again.' : 'The connection is lost. Retrying.'
+      text += transcript.line(paint.yellow(notice))
     }
 
     const open = requests.collections.requests.toArray.filter(({ id }) => !this.#answered.has(id))
@@ -175,7 +175,7 @@ export class Conversation {
     this.#screen.write(this.#transcript.line(text))
   }
 
-  #complain(error: unknown): void {
+  #showError(error: unknown): void {
     this.#hasFailed = true
     this.#say(paint.red(`✗ ${oneLine(messageOf(error))}`))
   }

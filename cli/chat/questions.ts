@@ -27,7 +27,7 @@ export function questionOf({ entityUrl, kind, payload }: RequestInfo): string {
   ].join('\n')
 }
 
-/** Nothing but a bare yes is consent. A line that is no answer gives nothing. */
+/** Parses a typed answer. Only a bare "y" or "yes" approves. Other text gives undefined. */
 export function answerIn(line: string): Answer | undefined {
   if (/^y(es)?$/i.test(line)) return { approved: true }
 

@@ -1,4 +1,4 @@
-/** A line to type on, which stays below whatever is written. */
+/** A readline prompt that stays below the output as it streams in. */
 import { clearScreenDown, createInterface, cursorTo, moveCursor } from 'node:readline'
 import { PassThrough } from 'node:stream'
 import { stripVTControlCharacters } from 'node:util'
@@ -44,7 +44,7 @@ export class Screen {
     setImmediate(() => this.#entries.write(this.#pasted.splice(0).join('\n')))
   }
 
-  /** Writes text that has been made safe, and shows a prompt below it. */
+  /** Writes text, which must be escaped already, and shows a prompt below it. */
   write(text: string, prompt = this.#prompt): void {
     if (!this.isInteractive || this.#closed) return void process.stdout.write(text)
     this.#prompt = prompt
@@ -53,7 +53,7 @@ export class Screen {
     if (widthOf(lines.at(-1) ?? '') > columns * MOST_OPEN_ROWS) lines.push(INDENT)
     this.#openLine = lines.pop() ?? ''
 
-    // Readline goes up by these rows when it draws, so they are made again below the new text.
+    // Readline moves up this many rows when it redraws, so they are added back below the new text.
     const { rows } = this.#reader.getCursorPos()
     moveCursor(process.stdout, 0, -rows)
     cursorTo(process.stdout, 0)

@@ -1,11 +1,11 @@
-/** Turns a conversation into text that only ever grows at its end. */
+/** Renders a conversation as append-only text, since a terminal cannot redraw earlier lines. */
 import type { ResponseItem, ResponseSection, Section } from '../../client/index.js'
 import { textOf } from '../../support/json.js'
 import { oneLine, paint, plain, shorten } from '../terminal.js'
 
 const WIDTH = 160
 
-/** Every line from elsewhere is set in, so that no text can pass for a prompt or a question. */
+/** Untrusted lines are indented, so that none can pose as a prompt or a question. */
 export const INDENT = '  '
 
 export class Transcript {
@@ -28,7 +28,7 @@ export class Transcript {
       .join('')
   }
 
-  /** A line of the chat's own. */
+  /** A line that the command itself prints, such as a notice. */
   line(text: string): string {
     return `${this.#close()}${text}\n`
   }
@@ -89,7 +89,7 @@ export class Transcript {
     const lines = warnings.map((warning) =>
       this.once(`${key}:${warning}`, () => paint.yellow(`! ${oneLine(warning)}`)),
     )
-    // A wake that is tried again ends again, and has its old error as a warning.
+    // A retried wake shows its old error as a warning, which must not be printed again.
     if (error) this.skip(`${key}:${error}`)
     if (!done) this.#written.delete(key)
     else if (error) lines.push(this.once(key, () => paint.red(`✗ ${indent(error)}`)))

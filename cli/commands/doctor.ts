@@ -8,7 +8,7 @@ interface Options extends ServerFlags {
   json?: boolean
 }
 
-/** A file that cannot be read is one of its findings. */
+/** `doctor` loads `.env` itself, to report an unreadable one as a finding. */
 export const skipsEnvFile = true
 
 const colours = { ok: paint.green, warning: paint.yellow, error: paint.red }

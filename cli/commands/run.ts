@@ -46,7 +46,7 @@ export async function run(words: string[], options: Options): Promise<void> {
     throw mistake('With --jsonl, give each run its runId in "params".')
   if (options.answer && !options.id) throw mistake('--answer needs the --id of the run.')
 
-  // What a config or a tool logs must not get among the results.
+  // What a config or a tool logs goes to stderr, so that stdout holds only results.
   globalThis.console = new Console(process.stderr)
   const given = await runOptions(options)
   if (words.length === 0 && !(options.jsonl || given.task || given.messages || given.runId))
@@ -111,7 +111,7 @@ async function open(options: Options): Promise<Place> {
     ...config,
     logger: config.logger ?? withoutRunFailures(createLogger()),
     mcp: withMcpFiles(config.mcp),
-    // The config's data is its server's.
+    // The config's data folder belongs to its server, so only `--data` is used.
     dataDir: options.data,
     databaseUrl: false,
   })
@@ -119,7 +119,7 @@ async function open(options: Options): Promise<Place> {
   return { client: runs.client, limits, lasts, close: () => runs.close() }
 }
 
-/** A run's failure is in its response, and would be told twice. One with a stack is a bug, and stays. */
+/** A task run's failure is in its response, so it is not logged too, unless a stack shows a bug. */
 function withoutRunFailures(logger: Logger): Logger {
   return {
     ...logger,

@@ -13,7 +13,7 @@ import { plain, print } from '../terminal.js'
 export async function run(file: string | undefined, options: GlobalOptions): Promise<void> {
   const settings = resolveConfig(await loadUsualConfig(file))
   const { workingDirectory, dataDir, limits, model, logger = createLogger() } = settings
-  // One config may serve a server, which it keeps from running them itself, and this worker too.
+  // A config shared with the server may have `builtins: false` for it. This worker still runs them.
   const chosen = typeof settings.builtins === 'object' ? settings.builtins : {}
   // Runs and webhooks stay with the server, which knows who can reach it.
   const builtins = { ...chosen, runs: false, webhooks: false }

@@ -8,7 +8,7 @@ interface Options extends ServerFlags {
   detach?: boolean
 }
 
-/** The process that runs the server reads it, which may be another. */
+/** `.env` is read by the process that runs the server, which may be a child. */
 export const skipsEnvFile = true
 
 export async function run(given: string | undefined, options: Options): Promise<void> {

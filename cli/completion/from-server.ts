@@ -5,8 +5,8 @@ import { fetchJson } from '../fetch.js'
 
 export type Candidate = [value: string, description: string]
 
-/** Somebody is waiting at a prompt. */
-const PATIENCE_MS = 2000
+/** Short, because a person is waiting at a prompt. */
+const TIMEOUT_MS = 2000
 const MOST_ENTITIES = 1000
 
 export async function fromServer(
@@ -15,7 +15,7 @@ export async function fromServer(
   options: GlobalOptions,
 ): Promise<Candidate[]> {
   const client = connect(options, {
-    fetch: (url, init) => fetchJson(url, { ...init, signal: AbortSignal.timeout(PATIENCE_MS) }),
+    fetch: (url, init) => fetchJson(url, { ...init, signal: AbortSignal.timeout(TIMEOUT_MS) }),
   })
   switch (kind) {
     case 'entity':

@@ -1,4 +1,4 @@
-/** The checks of `agents doctor`, in the order in which a start would meet their faults. */
+/** The checks of `agents doctor`, in the order in which `agents start` would hit the problems. */
 import { messageOf } from '../../protocol/errors.js'
 import { resolveConfig } from '../../runtime/config.js'
 import { createServer } from '../../runtime/node-server.js'
@@ -11,13 +11,13 @@ import { checkData, checkDriver, checkNode, checkPort } from './machine.js'
 import { checkMcp } from './mcp.js'
 import { checkKeys, checkModel } from './model.js'
 import { checkProxies } from './proxy.js'
-import { fault, ok, warning, type Verdict } from './result.js'
+import { failure, ok, warning, type CheckResult } from './result.js'
 
-export interface Finding extends Verdict {
+export interface Finding extends CheckResult {
   check: string
 }
 
-type Check = () => Verdict | Verdict[] | Promise<Verdict | Verdict[]>
+type Check = () => CheckResult | CheckResult[] | Promise<CheckResult | CheckResult[]>
 
 export async function* examine(
   given: string | undefined,
@@ -26,7 +26,7 @@ export async function* examine(
   // With a config that cannot be used, the rest is checked for the flags and the defaults.
   let settings = resolveConfig(withFlags({}, flags))
 
-  async function checkConfig(): Promise<Verdict> {
+  async function checkConfig(): Promise<CheckResult> {
     const file = findConfig(given)
     const config = withFlags(await loadUsualConfig(file), flags)
     // This refuses what a start would refuse, and opens nothing.
@@ -50,16 +50,16 @@ export async function* examine(
     mcp: () => checkMcp(settings),
   }
   for (const [check, run] of Object.entries(checks)) {
-    const verdicts = await (async () => run())().catch((error: unknown) => fault(messageOf(error)))
-    for (const verdict of [verdicts].flat()) yield { check, ...verdict }
+    const results = await (async () => run())().catch((error: unknown) => failure(messageOf(error)))
+    for (const result of [results].flat()) yield { check, ...result }
   }
 }
 
-async function checkEnvFile(): Promise<Verdict[]> {
-  const doubts: Verdict[] = []
-  const variables = await loadEnvFile((doubt) => doubts.push(warning(doubt)))
+async function checkEnvFile(): Promise<CheckResult[]> {
+  const warnings: CheckResult[] = []
+  const variables = await loadEnvFile((message) => warnings.push(warning(message)))
   if (!variables) return [ok('There is no .env file.')]
 
   const names = Object.entries(variables).map(([name, value]) => (value ? name : `${name} (empty)`))
-  return [ok(`${envFile} has ${names.join(', ') || 'no variables'}.`), ...doubts]
+  return [ok(`${envFile} has ${names.join(', ') || 'no variables'}.`), ...warnings]
 }

@@ -8,20 +8,20 @@ import { readFormat, type StorePlace } from '../../runtime/store/open.js'
 import { openMemory } from '../../runtime/store/sqlite/files.js'
 import { manifest } from '../own-package.js'
 import { runningServer } from './running-server.js'
-import { fault, ok, warning, type Verdict } from './result.js'
+import { failure, ok, warning, type CheckResult } from './result.js'
 
-const LITTLE_SPACE = 200e6
+const LOW_SPACE_BYTES = 200e6
 
-export function checkNode(): Verdict {
+export function checkNode(): CheckResult {
   const { node } = process.versions
   const oldest = Number(/\d+/.exec(manifest.engines.node)?.[0])
-  if (parseInt(node) < oldest) return fault(`This is Node ${node}. Install ${oldest} or later.`)
+  if (parseInt(node) < oldest) return failure(`This is Node ${node}. Install ${oldest} or later.`)
   return ok(
     `Node ${node} on ${process.platform} ${process.arch}, with Wakelog ${manifest.version}.`,
   )
 }
 
-export function checkDriver({ databaseUrl }: StorePlace): Verdict {
+export function checkDriver({ databaseUrl }: StorePlace): CheckResult {
   try {
     openMemory().close()
     return ok('The SQLite driver works.')
@@ -31,7 +31,7 @@ export function checkDriver({ databaseUrl }: StorePlace): Verdict {
   }
 }
 
-export async function checkPort(settings: Settings): Promise<Verdict> {
+export async function checkPort(settings: Settings): Promise<CheckResult> {
   const { host, port } = settings
   if (port === false) return ok('The config asks for no port.')
   try {
@@ -47,9 +47,9 @@ export async function checkPort(settings: Settings): Promise<Verdict> {
   }
 }
 
-export async function checkData(place: StorePlace): Promise<Verdict> {
-  const folderFault = place.databaseUrl === undefined && checkFolder(place.dataDir)
-  if (folderFault) return folderFault
+export async function checkData(place: StorePlace): Promise<CheckResult> {
+  const folderProblem = place.databaseUrl === undefined && checkFolder(place.dataDir)
+  if (folderProblem) return folderProblem
 
   const { name, found, latest } = await readFormat(place)
   if (found === 0) return ok(`${name} holds nothing yet. The first start sets it up.`)
@@ -60,19 +60,19 @@ export async function checkData(place: StorePlace): Promise<Verdict> {
 }
 
 /** Looks at the folder, or at the nearest one above it in which it would be made. */
-function checkFolder(dataDir: string): Verdict | undefined {
+function checkFolder(dataDir: string): CheckResult | undefined {
   const remedy = 'or choose another folder with --data.'
   let folder = resolve(dataDir)
   while (!existsSync(folder) && folder !== dirname(folder)) folder = dirname(folder)
-  if (!statSync(folder).isDirectory()) return fault(`${folder} is a file. Move it, ${remedy}`)
+  if (!statSync(folder).isDirectory()) return failure(`${folder} is a file. Move it, ${remedy}`)
   try {
     accessSync(folder, constants.R_OK | constants.W_OK)
   } catch {
-    return fault(`You may not write in ${folder}. Change its permissions, ${remedy}`)
+    return failure(`You may not write in ${folder}. Change its permissions, ${remedy}`)
   }
 
   const { bavail, bsize } = statfsSync(folder)
-  if (bavail * bsize >= LITTLE_SPACE) return undefined
+  if (bavail * bsize >= LOW_SPACE_BYTES) return undefined
   return warning(
     `${folder} has only ${Math.round((bavail * bsize) / 1e6)} MB free. Make room, ${remedy}`,
   )

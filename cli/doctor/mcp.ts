@@ -4,17 +4,17 @@ import type { McpServerInfo, McpSnapshot } from '../../runtime/features/mcp/wire
 import type { Settings } from '../../runtime/config.js'
 import { McpRegistry } from '../../runtime/features/mcp/registry.js'
 import { runningServer } from './running-server.js'
-import { fault, ok, warning, type Verdict } from './result.js'
+import { failure, ok, warning, type CheckResult } from './result.js'
 
 const silent = { info() {}, warn() {}, error() {} }
 
 /** A server that is running has the connections and the sign-ins already, so it is asked. */
-export async function checkMcp(settings: Settings): Promise<Verdict[]> {
+export async function checkMcp(settings: Settings): Promise<CheckResult[]> {
   const running = await runningServer(settings)
   const asked = await running?.mcpServers().catch(() => undefined)
   const { servers, problems } = asked ?? (await connectOnce(settings))
-  const verdicts = [...problems.map(fault), ...servers.map(judge)]
-  return verdicts.length > 0 ? verdicts : [ok('No MCP servers are set up.')]
+  const results = [...problems.map(failure), ...servers.map(checkServer)]
+  return results.length > 0 ? results : [ok('No MCP servers are set up.')]
 }
 
 async function connectOnce({
@@ -40,7 +40,7 @@ async function connectOnce({
   }
 }
 
-function judge({ name, status, toolCount, error, file }: McpServerInfo): Verdict {
+function checkServer({ name, status, toolCount, error, file }: McpServerInfo): CheckResult {
   switch (status) {
     case 'ready':
       return ok(`${name} has ${toolCount} ${toolCount === 1 ? 'tool' : 'tools'}.`)
@@ -53,6 +53,6 @@ function judge({ name, status, toolCount, error, file }: McpServerInfo): Verdict
         `${name} needs a sign-in. With the server running: agents mcp authorize ${name}`,
       )
     case 'error':
-      return fault(`${name}: ${error?.message} It is set up in ${file ?? 'the config'}.`)
+      return failure(`${name}: ${error?.message} It is set up in ${file ?? 'the config'}.`)
   }
 }

@@ -3,28 +3,28 @@ import { messageOf } from '../../protocol/errors.js'
 import { chooseModel, toChoice, type ChosenModel } from '../../runtime/agent/providers/choose.js'
 import type { Settings } from '../../runtime/config.js'
 import { outboundFetch } from '../../runtime/network/fetch.js'
-import { fault, ok, warning, type Verdict } from './result.js'
+import { failure, ok, warning, type CheckResult } from './result.js'
 
 const KEYS = ['ANTHROPIC', 'OPENAI', 'OPENROUTER', 'GEMINI', 'BRAVE_SEARCH', 'BRAVE'].map(
   (name) => `${name}_API_KEY`,
 )
 const CALL_MS = 60_000
 
-export function checkKeys(): Verdict[] {
+export function checkKeys(): CheckResult[] {
   const given = KEYS.filter((name) => process.env[name]?.trim())
-  const spoilt = given.filter((name) =>
+  const malformed = given.filter((name) =>
     /[^!-~]|["'<>]|\.\.\./.test(process.env[name]?.trim() ?? ''),
   )
-  if (spoilt.length === 0)
+  if (malformed.length === 0)
     return [ok(given.length > 0 ? `Set: ${given.join(', ')}.` : 'No API key is set.')]
-  return spoilt.map((name) =>
-    fault(`${name} holds a space, a quote or something else that no key has. Copy it again.`),
+  return malformed.map((name) =>
+    failure(`${name} holds a space, a quote or something else that no key has. Copy it again.`),
   )
 }
 
-export async function checkModel({ model: choice }: Settings, live: boolean): Promise<Verdict> {
+export async function checkModel({ model: choice }: Settings, live: boolean): Promise<CheckResult> {
   let isReady = false
-  // A request passes this once its key and its address are known, and before it leaves.
+  // Called once a request has its key and its URL, just before it would be sent.
   function onPayload(): void {
     isReady = true
     if (!live) throw new Error('It is not to be sent.')

@@ -2,20 +2,20 @@
 import { messageOf } from '../../protocol/errors.js'
 import { connectThrough } from '../../runtime/network/proxy-connection.js'
 import { proxyIn } from '../../runtime/network/proxy-settings.js'
-import { fault, ok, type Verdict } from './result.js'
+import { failure, ok, type CheckResult } from './result.js'
 
-export async function checkProxies(): Promise<Verdict[]> {
-  const verdicts: Verdict[] = []
+export async function checkProxies(): Promise<CheckResult[]> {
+  const results: CheckResult[] = []
   for (const name of ['https_proxy', 'http_proxy'] as const) {
     try {
       const proxy = proxyIn(process.env, name)
       if (!proxy) continue
       const socket = await connectThrough(proxy)
       socket.destroy()
-      verdicts.push(ok(`The proxy ${proxy.url.host} (${proxy.variable}) takes connections.`))
+      results.push(ok(`The proxy ${proxy.url.host} (${proxy.variable}) takes connections.`))
     } catch (error) {
-      verdicts.push(fault(messageOf(error)))
+      results.push(failure(messageOf(error)))
     }
   }
-  return verdicts
+  return results
 }

@@ -5,7 +5,7 @@ import { serverUrl } from '../../protocol/api/urls.js'
 import type { Settings } from '../../runtime/config.js'
 import { fetchJson } from '../fetch.js'
 
-const PATIENCE_MS = 3000
+const TIMEOUT_MS = 3000
 
 /** The Wakelog server that has the config's port, if one has. */
 export async function runningServer({ host, port, token }: Settings): Promise<Calls | undefined> {
@@ -16,11 +16,11 @@ export async function runningServer({ host, port, token }: Settings): Promise<Ca
         baseUrl: serverUrl(host, port),
         token: shown,
         retryMs: 0,
-        fetch: (url, init) => fetchJson(url, { ...init, signal: AbortSignal.timeout(PATIENCE_MS) }),
+        fetch: (url, init) => fetchJson(url, { ...init, signal: AbortSignal.timeout(TIMEOUT_MS) }),
       }),
     )
 
-  // The token is shown only to what answers as a Wakelog server does.
+  // The token is sent only once the port has answered as a Wakelog server does.
   const isOurs = await clientWith()
     .types()
     .then(Array.isArray, (error: unknown) => hasCode(error, 'UNAUTHORIZED'))

@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import { WakelogError } from '../../protocol/errors.js'
 import { say } from '../terminal.js'
 
-/** What an outer npm or npx has set about its own project and command, and would steer this one. */
+/** Variables that a parent npm or npx has set for its own project, which would mislead this one. */
 const OUTER =
   /^npm_(config_(local_prefix|workspaces?|package|call|global|omit|dry_run|pack_destination)|package_.*)$/i
 
@@ -17,11 +17,11 @@ export async function runNpm(command: 'install' | 'pack', cwd: string): Promise<
     shell: true,
     stdio: ['ignore', 'ignore', 'pipe'],
   })
-  let complaints = ''
-  npm.stderr.setEncoding('utf8').on('data', (text: string) => (complaints += text))
+  let stderr = ''
+  npm.stderr.setEncoding('utf8').on('data', (text: string) => (stderr += text))
 
   const [code] = (await once(npm, 'close')) as [number | null]
   if (code === 0) return
-  say(complaints.trimEnd())
+  say(stderr.trimEnd())
   throw new WakelogError('INVALID_CONFIG', `"npm ${command}" has failed, as it says above.`)
 }

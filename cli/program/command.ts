@@ -6,7 +6,7 @@ import { loadEnvFile } from '../env-file.js'
 /** What a command's module exports. */
 interface Action {
   run(...args: never[]): Promise<void>
-  /** It has no use for `.env`, or deals with it itself. */
+  /** The command does not need `.env`, or loads it itself. */
   skipsEnvFile?: boolean
 }
 
@@ -19,7 +19,7 @@ export function command(
   load: () => Promise<Action>,
 ): Command {
   const added = withExample(parent.command(usage).description(description), example)
-  // A command with subcommands and no arguments judges stray words itself, to suggest one.
+  // A parent accepts stray words, so that its action can suggest a subcommand for them.
   if (parent.parent) parent.allowExcessArguments()
   return added.allowExcessArguments(false).action(async () => {
     if (added.commands.length > 0 && added.args.length > 0) await refuseSubcommand(added)

@@ -1,4 +1,4 @@
-/** The commands that step in. */
+/** The commands that control entities, answer requests and list schedules. */
 import type { Command } from 'commander'
 import { command, pick } from './command.js'
 

@@ -1,4 +1,4 @@
-/** A server in a process of its own, which does as its supervisor says. */
+/** The server as a child process, which its supervisor controls over IPC. */
 import { once } from 'node:events'
 import { Session } from 'node:inspector'
 import { createRequire } from 'node:module'
@@ -13,7 +13,7 @@ import { ownPath } from '../own-package.js'
 import type { Job, Report } from './server-process.js'
 import { withFlags } from './settings.js'
 
-/** It gets a job, loads the code, waits for the word to start, and stops when it is left alone. */
+/** Receives a job, loads the code, starts when told to, and stops when the IPC channel closes. */
 export async function serveForSupervisor(): Promise<void> {
   let server: ReturnType<typeof createServer> | undefined
   const stop = () => void Promise.resolve(server?.stop()).finally(() => process.exit())
@@ -46,8 +46,8 @@ function report(message: Report, then = () => {}): void {
 }
 
 /**
- * The debugger hears of every script, whichever loader reads it, and however late. JSON is no
- * script, so this gives a function that reports what has been read of that.
+ * Reports each loaded file for `--watch`. The inspector sees every script, whichever loader reads
+ * it, but no JSON, so this gives a function that reports those from the `require` cache.
  */
 function reportLoadedFiles(): () => void {
   const ownCode = ownPath('dist', sep)

@@ -14,12 +14,12 @@ interface Contact {
   pid: number
   url?: string
   port: number
-  /** What the supervisor says first, by which it is told from whatever else may have its port. */
+  /** The supervisor sends this first, to prove that it is not another process on that port. */
   greeting: string
   secret: string
 }
 
-/** How long a supervisor may take to say who it is. */
+/** How long to wait for the greeting. */
 const GREETING_MS = 5000
 
 /** The config's `dataDir` plays no part, so that a server can be stopped while its config is broken. */
@@ -27,8 +27,8 @@ export function detachedFiles(data = '.agents'): Record<'folder' | 'contact' | '
   return { folder: data, contact: join(data, 'detached.json'), log: join(data, 'server.log') }
 }
 
-/** Takes calls until the process ends, which is what tells the caller that it has stopped. */
-export async function answerCalls(
+/** Listens for `agents stop` until the process exits, which tells the caller that it has stopped. */
+export async function listenForStop(
   file: string,
   url: string | undefined,
   stop: () => void,
@@ -50,10 +50,10 @@ interface Call {
   url?: string
   /** Resolves once the server and its supervisor have ended. */
   stop(): Promise<void>
-  hangUp(): void
+  close(): void
 }
 
-/** Gives nothing unless the supervisor that wrote the file is there. */
+/** Connects to the supervisor that wrote the file. Undefined if it is no longer running. */
 export async function callSupervisor(file: string): Promise<Call | undefined> {
   let socket: Socket | undefined
   try {
@@ -64,7 +64,7 @@ export async function callSupervisor(file: string): Promise<Call | undefined> {
     const heard = await Promise.race([once(line, 'data'), closed])
     line.setTimeout(0)
     if (heard && String(heard[0]) === greeting)
-      return { url, stop: () => (line.write(secret), closed), hangUp: () => line.destroy() }
+      return { url, stop: () => (line.write(secret), closed), close: () => line.destroy() }
   } catch {
     // The file is missing or cut short, or nothing has that port.
   }

@@ -4,7 +4,7 @@ import { mkdirSync, openSync } from 'node:fs'
 import { WakelogError } from '../../protocol/errors.js'
 import { withProgress } from '../progress.js'
 import { print, say } from '../terminal.js'
-import { answerCalls, callSupervisor, detachedFiles } from './control.js'
+import { listenForStop, callSupervisor, detachedFiles } from './control.js'
 import { forkCommand, type Job } from './server-process.js'
 import { stopOnSignal } from './signals.js'
 import { Supervisor } from './supervisor.js'
@@ -18,7 +18,7 @@ export async function detach(job: Job): Promise<void> {
   const stopCommand = `"agents stop${data === undefined ? '' : ` --data ${data}`}"`
   const running = await callSupervisor(contact)
   if (running) {
-    running.hangUp()
+    running.close()
     const message = `A server that was detached here is running on ${running.url}. Run ${stopCommand} first, or choose another folder with --data.`
     throw new WakelogError('DATA_IN_USE', message)
   }
@@ -48,12 +48,12 @@ export async function superviseDetached(): Promise<void> {
   const stop = () => supervisor.stop()
   stopOnSignal(stop)
 
-  // Somebody who gives up on a slow start must not be left with a server that they know nothing of.
+  // If the command is interrupted during a slow start, no unknown server is left running.
   const giveUp = () => void stop()
   process.once('disconnect', giveUp)
   const start = await supervisor.first
   if (start.url) {
-    await answerCalls(detachedFiles(job.flags.data).contact, start.url, giveUp)
+    await listenForStop(detachedFiles(job.flags.data).contact, start.url, giveUp)
     process.off('disconnect', giveUp)
   }
   await new Promise((sent) => process.send?.(start, undefined, undefined, sent))

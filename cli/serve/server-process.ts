@@ -1,4 +1,4 @@
-/** A supervisor's hold on one process that runs the server. */
+/** The supervisor's handle on one child process that runs the server. */
 import { fork, type ChildProcess, type ForkOptions } from 'node:child_process'
 import { deferred } from '../../support/deferred.js'
 import { messageOf } from '../../protocol/errors.js'
@@ -37,7 +37,7 @@ export class ServerProcess {
   readonly #loaded = deferred<boolean>()
   readonly #url = deferred<string | undefined>()
   readonly #ended = deferred<string | undefined>()
-  #patienceMs = 0
+  #graceMs = 0
 
   constructor(job: Job, onFile: (file: string) => void) {
     let failure: string | undefined
@@ -65,7 +65,7 @@ export class ServerProcess {
         if (report.kind === 'failed') failure = report.message
         if (report.kind === 'listening') this.#url.resolve(report.url)
         if (report.kind !== 'loaded') return
-        this.#patienceMs = report.shutdownMs + SLACK_MS
+        this.#graceMs = report.shutdownMs + SLACK_MS
         this.#loaded.resolve(true)
       })
   }
@@ -75,7 +75,7 @@ export class ServerProcess {
     return this.#loaded.promise
   }
 
-  /** Gives the reason, unless it stopped in good order. */
+  /** Resolves when the process has exited, with the reason unless it stopped cleanly. */
   get ended(): Promise<string | undefined> {
     return this.#ended.promise
   }
@@ -86,13 +86,13 @@ export class ServerProcess {
     return this.#url.promise
   }
 
-  /** No signal asks this, because on Windows any signal kills. */
+  /** Stops the server by closing the IPC channel, because on Windows every signal kills. */
   async stop(): Promise<void> {
     if (this.#child.connected) this.#child.disconnect()
     const deadline = setTimeout(() => {
-      if (this.#patienceMs > 0) say('warning: the server did not stop in time, so it was killed.')
+      if (this.#graceMs > 0) say('warning: the server did not stop in time, so it was killed.')
       this.#child.kill('SIGKILL')
-    }, this.#patienceMs)
+    }, this.#graceMs)
     await this.ended
     clearTimeout(deadline)
   }

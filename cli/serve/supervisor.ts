@@ -68,7 +68,7 @@ export class Supervisor {
     if ((await server.loaded) && isNewest()) await this.#serve(server)
 
     const failure = await server.ended
-    // One that has been replaced was told to end.
+    // A process that was replaced was told to exit, so that is no failure.
     if (!isNewest()) return
     if (failure) say(`error: ${oneLine(failure)}`)
     this.#first.resolve({ failure: failure })

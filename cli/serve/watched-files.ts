@@ -1,4 +1,4 @@
-/** Looks at files for changes. Polling sees every editor's way of saving, on every file system. */
+/** Polls files for changes, which works with every editor's way of saving and every file system. */
 import { readdirSync, statSync, type Stats } from 'node:fs'
 import { join, resolve } from 'node:path'
 
@@ -9,7 +9,7 @@ const MOST_FOLDERS = 200
 export class WatchedFiles {
   readonly #stamps = new Map<string, string>()
   readonly #timer: NodeJS.Timeout
-  /** When the files began to be read. One that was written later has changed, even if it is new here. */
+  /** When loading began. A file written after that counts as changed, even if it is added later. */
   #readAt = Date.now()
   #folder?: string
   #changed?: string
@@ -17,7 +17,7 @@ export class WatchedFiles {
   /** `onChange` is called once the files are at rest, since a save can be several writes. */
   constructor(onChange: (file: string) => void) {
     this.#timer = setInterval(() => {
-      const [earlier, now] = [this.#changed, this.#look()]
+      const [earlier, now] = [this.#changed, this.#poll()]
       this.#changed = now && (earlier ?? now)
       if (earlier && !now) onChange(earlier)
     }, POLL_MS)
@@ -52,7 +52,7 @@ export class WatchedFiles {
     clearInterval(this.#timer)
   }
 
-  #look(): string | undefined {
+  #poll(): string | undefined {
     if (this.#folder) for (const file of codeUnder(this.#folder)) this.add(file)
     let changed: string | undefined
     for (const [path, before] of this.#stamps) {
@@ -67,7 +67,7 @@ export class WatchedFiles {
 function* codeUnder(root: string): Generator<string> {
   const folders = [root]
   for (const folder of folders) {
-    for (const entry of orNothing(() => readdirSync(folder, { withFileTypes: true })) ?? []) {
+    for (const entry of attempt(() => readdirSync(folder, { withFileTypes: true })) ?? []) {
       const path = join(folder, entry.name)
       if (/^(\.|node_modules$)/.test(entry.name)) continue
       if (entry.isDirectory() && folders.length < MOST_FOLDERS) folders.push(path)
@@ -82,11 +82,11 @@ function stampOf(path: string): string {
 }
 
 function statOf(path: string): Stats | undefined {
-  return orNothing(() => statSync(path, { throwIfNoEntry: false }))
+  return attempt(() => statSync(path, { throwIfNoEntry: false }))
 }
 
 /** What cannot be read is as good as missing. */
-function orNothing<Value>(read: () => Value): Value | undefined {
+function attempt<Value>(read: () => Value): Value | undefined {
   try {
     return read()
   } catch {

@@ -7,7 +7,7 @@ import type { Pause, ProvidedCall } from '../../../agent/tools/sources.js'
 import type { ToolResult } from '../../../agent/tools/tool.js'
 import { answerSchema, toReply, type Question, type Reply } from './elicitation.js'
 import { McpError, partlyDone, asSentence } from '../errors.js'
-import { OpenCall, type InputNeeded, type Send } from '../client/open-call.js'
+import { OpenCall, type CallOutcome, type InputNeeded, type Send } from '../client/open-call.js'
 
 /** All that a paused call needs to continue. It is journaled, so any process can resume it. */
 interface CallProgress extends InputNeeded {
@@ -68,7 +68,7 @@ export class ElicitationFlow {
     { openCall, retry, refused, notes }: CallProgress,
     reply: Reply | undefined,
     given: ProvidedCall,
-  ): ReturnType<Send> {
+  ): Promise<CallOutcome> {
     const unanswered = new McpError(
       'server_error',
       'It needs an answer that the person did not give.',
