@@ -21,6 +21,7 @@ import { GeneralStreams } from './features/streams/general-streams.js'
 import { generalStreams } from './features/streams/plugin.js'
 import { tracing } from './features/tracing/plugin.js'
 import { webhooks } from './features/webhooks/plugin.js'
+import { withAgents } from './agent/members.js'
 import type { Host } from './handler/host.js'
 import { LocalHandlers } from './handler/local-handlers.js'
 import { createGuard } from './http/access/guard.js'
@@ -96,20 +97,23 @@ export function assemble(
   ]
 
   const nextTick = () => new Promise<void>((resolve) => process.nextTick(resolve))
-  const local = new LocalHandlers(withPluginTypes(settings.registry, plugins), {
-    limits,
-    clock,
-    logger,
-    scopes,
-    around: handlerMiddleware(plugins, logger),
-    model,
-    replaysAlways,
-    env: process.env,
-    fetch: outboundFetch,
-    toolProviders: { mcp: mcpRegistry.toolProvider },
-    // A tick that is asked for from a promise callback comes after all the others.
-    nextTick: () => Promise.resolve().then(nextTick),
-  })
+  const local = new LocalHandlers(
+    withPluginTypes(settings.registry, plugins),
+    withAgents({
+      limits,
+      clock,
+      logger,
+      scopes,
+      around: handlerMiddleware(plugins, logger),
+      model,
+      replaysAlways,
+      env: process.env,
+      fetch: outboundFetch,
+      toolProviders: { mcp: mcpRegistry.toolProvider },
+      // A tick that is asked for from a promise callback comes after all the others.
+      nextTick: () => Promise.resolve().then(nextTick),
+    }),
+  )
   const handlers: AllHandlers = new AllHandlers(local, {
     limits,
     leaseMs,

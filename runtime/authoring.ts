@@ -19,20 +19,14 @@ export type { FinishedChild, WakePayload } from '../protocol/log/wakes.js'
 
 export type { McpConfig, McpPolicy, McpServerConfig } from './features/mcp/config/config.js'
 
-export type {
-  ChildOptions,
-  EntityDb,
-  MembersHandle,
-  StepOptions,
-  HandlerContext,
-  StepContext,
-  Stored,
-  TimelineCollections,
-} from './authoring/context.js'
+export type { HandlerContext, Stored } from './authoring/context.js'
+export type { StepContext } from './handler/journal/journal.js'
+export type { StepOptions } from './handler/journal/steps.js'
+export type { MembersHandle } from './handler/context/coordination.js'
+export type { EntityDb, TimelineCollections } from './handler/context/state.js'
+export type { ChildOptions } from './handler/context/spawn.js'
 export type {
   CollectionDefinition,
-  EntityDefinition,
-  MigrationContext,
   ReadCollection,
   StateCollection,
   StateDefinition,
@@ -40,6 +34,7 @@ export type {
   Wake,
   WakeCauseEvent,
 } from './handler/define/definition.js'
+export type { EntityDefinition, MigrationContext } from './authoring/definition.js'
 export type { StepInfo, WakeInfo, WakeOutcome } from './handler/middleware.js'
 export type { EntityHandle } from './handler/context/entity-handle.js'
 export type { RecordedRun } from './handler/context/recorded-runs.js'

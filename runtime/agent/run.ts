@@ -1,15 +1,16 @@
 import { hasCode } from '../../protocol/errors.js'
 import type { ModelMessage } from '../../protocol/log/models.js'
-import { timelineChange, type Timeline, type TimelineName } from '../../protocol/log/timeline.js'
+import type { Timeline } from '../../protocol/log/timeline.js'
 import type { Session } from '../../protocol/work/claims.js'
 import type { Wait } from '../../protocol/work/commits.js'
 import type { JsonObject } from '../../support/json.js'
-import type { SharedState } from '../handler/context/shared.js'
-import type { Host } from '../handler/host.js'
-import type { Journal, StepInput, StepOptions } from '../handler/journal/journal.js'
+import type { CurrentWake } from '../handler/context/current-wake.js'
+import { record } from '../handler/context/state.js'
+import type { Journal, StepInput, JournalStepOptions } from '../handler/journal/journal.js'
 import type { AgentConfig, RunResult } from './config.js'
 import { conversation } from './context/conversation.js'
 import type { ContextConfig } from './context/sources.js'
+import type { AgentHost } from './host.js'
 import type { ChosenModel } from './providers/choose.js'
 import type { AgentTool } from './tools/tool.js'
 
@@ -17,8 +18,8 @@ import type { AgentTool } from './tools/tool.js'
 export interface AgentParts {
   session: Pick<Session, 'claim' | 'view' | 'saveText' | 'readFile'>
   journal: Journal
-  host: Host
-  shared: SharedState
+  host: AgentHost
+  wake: CurrentWake
 }
 
 /** The state of one `agent.run()`. A replay rebuilds it from the results of the run's steps. */
@@ -48,7 +49,7 @@ export async function step<Value>(
   { journal }: Pick<Run, 'journal'>,
   name: string,
   code: (info: StepInput) => Value | Promise<Value>,
-  options?: StepOptions,
+  options?: JournalStepOptions,
 ): Promise<Value> {
   return (await journal.step(name, code, options)) as Value
 }
@@ -80,12 +81,4 @@ export async function awaitAnswer(
   }
 }
 
-/** Writes a timeline row with the next checkpoint. */
-export function record<Name extends TimelineName>(
-  { journal }: Pick<Run, 'journal'>,
-  name: Name,
-  row: Timeline[Name],
-  operation?: 'insert' | 'update',
-): void {
-  journal.add({ kind: 'change', change: timelineChange(name, row, operation) })
-}
+export { record }

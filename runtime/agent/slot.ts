@@ -1,42 +1,30 @@
 import { toFailure, WakelogError } from '../../protocol/errors.js'
 import type { JsonObject } from '../../support/json.js'
+import type { CurrentWake } from '../handler/context/current-wake.js'
 import { capsOf } from './loop/budget.js'
 import { checkAgentConfig, checkContextConfig } from './check-config.js'
-import type { Agent, AgentConfig, RunResult } from './config.js'
+import type { AgentConfig, RunResult } from './config.js'
 import type { ContextConfig } from './context/sources.js'
+import type { AgentHost } from './host.js'
 import { policiesForChildren } from './tools/gates.js'
 import { inheritedBy, type Inheritance } from './loop/inheritance.js'
 import { emptyResult, runLoop } from './loop/loop.js'
 import { step, type AgentParts } from './run.js'
 
-/** The agent of one wake: its config, and how its last run ended. */
+/** The agent of one execution: its config, and its runs. */
 export class AgentSlot {
-  lastRun?: { text?: string; failure?: Error }
+  readonly parts: AgentParts
   #config?: AgentConfig
   #context?: ContextConfig
-  #handle?: Agent
 
-  constructor(readonly parts: AgentParts) {}
-
-  get handle(): Agent {
-    return (this.#handle ??= { run: (input) => this.#run(input) })
+  constructor(wake: CurrentWake, host: AgentHost) {
+    this.parts = { wake, session: wake.session, journal: wake.journal, host }
   }
 
-  /** What binds the children that the entity spawns now. They get it as `claim.inherited`. */
-  inheritance(): JsonObject | undefined {
-    const { claim } = this.parts.session
-    if (!this.#config) return claim.inherited
-    const policies = [...inheritedBy(claim).policies, ...policiesForChildren(this.#config)]
-    const caps = capsOf(this.parts, this.#config)
-    return policies.length + caps.length > 0
-      ? ({ policies, caps } satisfies Inheritance)
-      : undefined
-  }
-
-  configure(config: AgentConfig): Agent {
+  configure(config: AgentConfig): void {
     checkAgentConfig(config, 'useAgent')
     this.#config = config
-    return this.handle
+    this.parts.wake.inheritance = () => inheritance(this.parts, config)
   }
 
   useContext(context: ContextConfig): void {
@@ -45,7 +33,7 @@ export class AgentSlot {
   }
 
   /** A run is a step, so a replay after its end gets the result without entering the loop. */
-  async #run(input: unknown): Promise<RunResult> {
+  async run(input: unknown): Promise<RunResult> {
     const { parts } = this
     const config = this.#config
     const context = this.#context
@@ -64,12 +52,12 @@ export class AgentSlot {
           runLoop(parts, { id: `run-${idempotencyKey.slice(-12)}`, config, context }, input),
         { resumable: true, keepEffects: true },
       )
-      if (result) this.lastRun = { text: result.text }
+      if (result) parts.wake.lastRun = { text: result.text }
       return result ?? emptyResult()
     } catch (error) {
       const { partial } = error as { partial?: string }
       const soFar = partial ? (JSON.parse(partial) as RunResult) : emptyResult()
-      this.lastRun = { text: soFar.text || undefined, failure: error as Error }
+      parts.wake.lastRun = { text: soFar.text || undefined, failure: error as Error }
       return {
         error: { ...toFailure(error, 'INTERNAL'), retryable: false },
         ...soFar,
@@ -77,4 +65,11 @@ export class AgentSlot {
       }
     }
   }
+}
+
+/** The policies and budgets that bind a child spawned now. It gets them as `claim.inherited`. */
+function inheritance(parts: AgentParts, config: AgentConfig): JsonObject | undefined {
+  const policies = [...inheritedBy(parts.session.claim).policies, ...policiesForChildren(config)]
+  const caps = capsOf(parts, config)
+  return policies.length + caps.length > 0 ? ({ policies, caps } satisfies Inheritance) : undefined
 }

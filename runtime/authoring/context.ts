@@ -1,35 +1,21 @@
-import type { Duration } from '../../support/durations.js'
+/** `ctx` as users know it. handler/context builds the core of it, and agent/members.ts the rest. */
 import type { Tags } from '../../protocol/api/entities.js'
 import type { StreamEvent } from '../../protocol/log/events.js'
+import type { Duration } from '../../support/durations.js'
 import type { Json } from '../../support/json.js'
-import type { RetryPolicy } from '../../support/retry.js'
-import type { When } from '../../protocol/api/schedules.js'
-import type {
-  CronSource,
-  DbSource,
-  EntitiesSource,
-  EntitySource,
-  Source,
-  StreamSource,
-} from '../../protocol/api/sources.js'
-import type { WakeCondition } from '../../protocol/api/conditions.js'
-import type { Timeline } from '../../protocol/log/timeline.js'
-import type { Member } from '../../protocol/work/claims.js'
 import type { AgentMembers } from '../agent/members.js'
 import type { AgentTool } from '../agent/tools/tool.js'
+import type { Coordination } from '../handler/context/coordination.js'
+import type { RecordedRun } from '../handler/context/recorded-runs.js'
+import type { EntityDb } from '../handler/context/state.js'
 import type {
-  InputRowOf,
-  ReadCollection,
-  RowOf,
   StateDefinition,
   StateOf,
   Untyped,
   WakeCauseEvent,
 } from '../handler/define/definition.js'
-import type { EntityHandle } from '../handler/context/entity-handle.js'
-import type { RecordedRun } from '../handler/context/recorded-runs.js'
-import type { SharedHandle } from '../handler/context/shared.js'
-import type { StreamHandle } from '../handler/context/stream-handle.js'
+import type { StepContext } from '../handler/journal/journal.js'
+import type { StepOptions } from '../handler/journal/steps.js'
 
 /** A value after it has been through JSON: a date is a string. */
 export type Stored<Value> = Value extends { toJSON(): infer Converted }
@@ -39,106 +25,6 @@ export type Stored<Value> = Value extends { toJSON(): infer Converted }
     : Value extends object
       ? { [Key in keyof Value]: Stored<Value[Key]> }
       : Value
-
-/** What the code of a step is given. */
-export interface StepContext {
-  /** The same for every attempt at this step, and for no other. Pass it to outside services. */
-  idempotencyKey: string
-  /** Fires when the wake is cancelled, and at the timeout of this step or of what it is inside. */
-  signal: AbortSignal
-}
-
-/** The built-in collections, with their recent rows. */
-export type TimelineCollections = { [Name in keyof Timeline]: ReadCollection<Timeline[Name]> }
-
-type Named<State, Verb extends string> = `${keyof State & string}_${Verb}`
-
-/** State and timeline in the long form. */
-export interface EntityDb<State> {
-  collections: TimelineCollections & StateOf<State>
-  actions: {
-    [Name in keyof State as Named<Pick<State, Name>, 'insert'>]: (input: {
-      row: InputRowOf<State[Name]>
-    }) => void
-  } & {
-    [Name in keyof State as Named<Pick<State, Name>, 'update'>]: (input: {
-      key: string | number
-      updater: (draft: RowOf<State[Name]>) => unknown
-    }) => void
-  } & Record<Named<State, 'delete'>, (input: { key: string | number }) => void>
-}
-
-/** How a step is run. */
-export interface StepOptions {
-  retry?: RetryPolicy
-  /** An attempt that takes longer fails with `TIMEOUT`, and its signal fires. */
-  timeout?: Duration
-}
-
-/** How an entity sends a message. */
-export interface SendOptions {
-  type?: string
-  /** Delivers it later. */
-  afterMs?: Duration
-}
-
-/** How a child starts. */
-export interface ChildOptions {
-  initialMessage?: unknown
-  initialMessageType?: string
-  /** When the child wakes this entity. */
-  wake?: WakeCondition
-  tags?: Tags
-  /** Its `ctx.secrets`. They are in no stream. */
-  secrets?: Record<string, string>
-  /** With `false`, the handle on an existing child does not load its `db`. */
-  observe?: boolean
-}
-
-/** The entities that a tag query found. */
-export interface MembersHandle {
-  members: ReadCollection<Member>
-  db: { collections: { members: ReadCollection<Member> } }
-}
-
-interface Observing {
-  /** With none, the source is only read. */
-  wake?: WakeCondition
-}
-
-/** How entities work together. */
-export interface Coordination {
-  /** Sends a message with the next commit. If the target refuses it, this entity gets an error row. */
-  send(url: string, payload?: unknown, options?: SendOptions): void
-  /** Sends a message and waits durably for the reply. It rejects if the handler there fails. */
-  ask<Reply = Untyped>(url: string, payload?: unknown, options?: { type?: string }): Promise<Reply>
-  /** Waits durably for an answer from outside: its `result`, or `{ approved, reason }`. */
-  request<Answer = Untyped>(
-    kind: string,
-    payload?: unknown,
-    options?: { timeout?: Duration },
-  ): Promise<Answer>
-
-  /** Creates a child with the next commit. For an existing child of this entity, it only gives the handle. */
-  spawn(type: string, id: string, args?: object, options?: ChildOptions): Promise<EntityHandle>
-
-  /** Reads a source, and with `wake`, subscribes to it. Declaring the same again changes nothing. */
-  observe(source: EntitySource, options?: Observing): Promise<EntityHandle>
-  observe<State>(source: DbSource<State>, options?: Observing): Promise<SharedHandle<State>>
-  observe(source: EntitiesSource, options?: Observing): Promise<MembersHandle>
-  observe(source: CronSource, options?: Observing): Promise<{ id: string }>
-  observe<Message = Json | Uint8Array>(
-    source: StreamSource,
-    options?: Observing,
-  ): Promise<StreamHandle<Message>>
-  unobserve(source: Source): void
-  /** Creates shared state if it is missing. */
-  mkdb<const State extends StateDefinition>(id: string, schema: State): SharedHandle<State>
-
-  /** Wakes this entity at a time, or again and again. Declaring the same again does not postpone it. */
-  schedule(id: string, when: When, payload?: unknown): void
-  unschedule(id: string): void
-}
 
 /** What a handler works with. Its effects are collected, and commit together. */
 export interface HandlerContext<

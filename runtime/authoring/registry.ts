@@ -1,12 +1,8 @@
 import { quote, WakelogError } from '../../protocol/errors.js'
 import type { Schema } from '../../protocol/schema.js'
 import { checkDefinition } from '../handler/define/check-definition.js'
-import type {
-  AnyDefinition,
-  EntityDefinition,
-  Schemas,
-  StateDefinition,
-} from '../handler/define/definition.js'
+import type { Schemas, StateDefinition } from '../handler/define/definition.js'
+import type { AnyDefinition, EntityDefinition } from './definition.js'
 
 /** An entity type under its name. */
 export interface RegisteredType {

@@ -1,26 +1,20 @@
-import { deferred } from '../../support/deferred.js'
 import { hasCode, messageOf, toFailure, WakelogError } from '../../protocol/errors.js'
-import { clone, type Json } from '../../support/json.js'
 import { backoffMs, toJson } from '../../protocol/values.js'
-import { validate } from '../../protocol/schema.js'
 import type { Execution, Session } from '../../protocol/work/claims.js'
 import type { Effect, Ending, Result } from '../../protocol/work/commits.js'
-import { hideSecrets } from './secrets.js'
-import { AgentSlot } from '../agent/slot.js'
-import type { AgentTool } from '../agent/tools/tool.js'
-import { createContext } from './context/context.js'
-import type { HandlerContext } from '../authoring/context.js'
-import type { AnyDefinition, Wake } from './define/definition.js'
-import { logFailure } from './failure-log.js'
-import type { Host } from './host.js'
-import { Journal, type Halt } from './journal/journal.js'
-import { ExecutionMiddleware, type WakeOutcome } from './middleware.js'
-import { schemaFor } from './define/messages.js'
-import { Outside } from './context/external.js'
-import { RecordedRuns } from './context/recorded-runs.js'
-import { toEffects } from './journal/scope.js'
-import { SharedState } from './context/shared.js'
+import { deferred } from '../../support/deferred.js'
+import type { Json } from '../../support/json.js'
+import { createContext, type ContextHost } from './context/context.js'
+import { CurrentWake } from './context/current-wake.js'
 import { toWake } from './context/wake.js'
+import type { Definition } from './define/definition.js'
+import { checkReply, parseArgs, parsePayload } from './define/messages.js'
+import { logFailure } from './failure-log.js'
+import type { Halt } from './journal/committer.js'
+import { Journal } from './journal/journal.js'
+import { toEffects } from './journal/scope.js'
+import { ExecutionMiddleware, type WakeOutcome } from './middleware.js'
+import { hideSecrets } from './secrets.js'
 
 /** A handler that takes longer than this shows as running before it has committed anything. */
 const SLOW_MS = 20
@@ -31,12 +25,8 @@ type Return = { reply: Json | undefined } | { thrown: unknown }
 export class HandlerExecution implements Execution {
   readonly done: Promise<void>
   readonly #journal: Journal
-  readonly #agent: AgentSlot
-  readonly #shared: SharedState
-  /** Most wakes need neither of these. */
-  #outside?: Outside
-  #runs?: RecordedRuns
-  /** The state is at another version than the code. That is put right only between wakes. */
+  readonly #wake: CurrentWake
+  /** This execution migrates the state to the code's version, and a later one handles the wake. */
   readonly #migrating: boolean
   readonly #middleware?: ExecutionMiddleware
   /** False for as long as wake middleware has not called `next()`. */
@@ -44,30 +34,28 @@ export class HandlerExecution implements Execution {
   #ending?: Ending
 
   constructor(
-    private readonly definition: AnyDefinition,
+    private readonly definition: Definition,
     private readonly session: Session,
-    private readonly host: Host,
+    private readonly host: ContextHost,
   ) {
     this.#middleware = ExecutionMiddleware.of(host.around, session.claim, host.scopes)
     this.#journal = new Journal(session, host, this.#middleware)
-    this.#shared = new SharedState(this.#journal, () => this.#openOutside(), host.limits)
-    const parts = { session, host, journal: this.#journal, shared: this.#shared }
-    this.#agent = new AgentSlot(parts)
+    this.#wake = new CurrentWake(session, this.#journal, host.limits)
     const { version, journal } = session.claim
     this.#migrating = version !== (definition.version ?? 1) && journal.length === 0
     this.done = this.#middleware ? this.#runThrough(this.#middleware) : this.#run()
   }
 
   settle(key: string, result: Result): void {
-    this.#journal.settle(key, result)
+    this.#journal.checkpoints.settle(key, result)
   }
 
   abandon(reason?: Error): void {
-    this.#journal.halt({}, reason)
+    this.#journal.abandon(reason)
   }
 
   drain(): void {
-    if (this.#hasStarted) this.#journal.drain()
+    if (this.#hasStarted) this.#journal.checkpoints.drain()
     else this.abandon()
   }
 
@@ -82,7 +70,8 @@ export class HandlerExecution implements Execution {
     const outcome = Promise.allSettled([ended]).then(() => middleware.end(this.#outcome()))
     const unwound = middleware
       .wake(() => {
-        if (!this.#journal.isClosed) void this.#call().then(returned.resolve, returned.reject)
+        if (!this.#journal.committer.closed)
+          void this.#call().then(returned.resolve, returned.reject)
         return outcome
       })
       .catch((thrown: unknown) => returned.resolve({ thrown }))
@@ -94,12 +83,13 @@ export class HandlerExecution implements Execution {
     const ending = this.#ending
     if (ending?.status === 'completed') return { status: ending.status }
     if (ending) return { status: ending.status, error: ending.error }
-    return { status: hasCode(this.#journal.abortReason, 'CANCELLED') ? 'cancelled' : 'suspended' }
+    return { status: hasCode(this.#journal.signal.reason, 'CANCELLED') ? 'cancelled' : 'suspended' }
   }
 
   async #run(returned?: Promise<Return>): Promise<void> {
     const { clock } = this.host
-    const cancel = clock.at(clock.now() + SLOW_MS, () => this.#journal.showRunning())
+    const { committer } = this.#journal
+    const cancel = clock.at(clock.now() + SLOW_MS, () => committer.parked || committer.running())
     const end = await Promise.race([returned ?? this.#call(), this.#journal.halted])
     cancel()
     this.#journal.close()
@@ -124,9 +114,8 @@ export class HandlerExecution implements Execution {
       'error' in given ? { ...given, error: hideSecrets(given.error, claim.secrets) } : given
     await this.session.finish(effects, ending)
     this.#ending = ending
-    logFailure(this.host.logger, claim, ending, {
-      stack: thrown instanceof Error ? thrown.stack : undefined,
-    })
+    const stack = thrown instanceof Error ? thrown.stack : undefined
+    logFailure(this.host.logger, claim, ending, { stack })
   }
 
   async #call(): Promise<Return> {
@@ -134,22 +123,12 @@ export class HandlerExecution implements Execution {
     this.#hasStarted = true
     let end: Return
     try {
-      const args = definition.creationSchema ? await this.#readArgs() : this.#storedArgs()
-      for (const path of session.preload) await this.#openOutside().follow(path)
-      const hostTools: AgentTool[] = []
-      const ctx = createContext({
-        definition,
-        session,
-        host,
-        args,
-        hostTools,
-        journal: this.#journal,
-        agent: this.#agent,
-        shared: this.#shared,
-        outside: () => this.#openOutside(),
-        runs: () => (this.#runs ??= new RecordedRuns(session, this.#journal, this.#agent)),
-      })
-      if (host.createElectricTools) hostTools.push(...(await host.createElectricTools(ctx)))
+      const stored = session.view.timeline('entityCreated').get('created')?.args ?? {}
+      const args = definition.creationSchema ? await parseArgs(definition, stored) : stored
+      for (const path of session.preload) await this.#wake.external.follow(path)
+      const ctx = createContext(this.#wake, definition, args, host.clock)
+      const extending = host.extendContext?.(ctx, this.#wake)
+      if (extending) await extending
       end = { reply: await (this.#migrating ? this.#migrate(ctx) : this.#handle(ctx)) }
     } catch (thrown) {
       end = { thrown }
@@ -158,27 +137,25 @@ export class HandlerExecution implements Execution {
     return end
   }
 
-  async #handle(ctx: HandlerContext): Promise<Json | undefined> {
+  async #handle(ctx: object): Promise<Json | undefined> {
     const { definition, session, host } = this
-    const payload = this.#readPayload()
+    const payload = parsePayload(definition, session.claim.cause)
     const wake = toWake(session, payload instanceof Promise ? await payload : payload)
 
-    const reply = toJson(await definition.handler(ctx as never, wake), 'The reply', host.limits)
-    if (definition.outputSchemas) await this.#checkReply(wake, reply)
-    this.#runs?.endAll()
+    const reply = toJson(await definition.handler(ctx, wake), 'The reply', host.limits)
+    if (definition.outputSchemas) await checkReply(definition, wake, reply)
+    this.#wake.endOpenRuns?.()
     return reply
   }
 
-  async #migrate(ctx: HandlerContext): Promise<undefined> {
+  async #migrate(ctx: object): Promise<undefined> {
     const { version: from } = this.session.claim
     const { version = 1 } = this.definition
     if (from > version)
       throw new Error(`its state is at version ${from}, and this code is at ${version}`)
 
-    this.#journal.refuseCalls(
-      new WakelogError('INVALID_VALUE', 'migrate can have no steps or waits'),
-    )
-    await this.definition.migrate?.(ctx as never, from)
+    this.#journal.refusal = new WakelogError('INVALID_VALUE', 'migrate can have no steps or waits')
+    await this.definition.migrate?.(ctx, from)
     this.#journal.add({ kind: 'migrated', version })
   }
 
@@ -187,58 +164,24 @@ export class HandlerExecution implements Execution {
     const { session } = this
     try {
       if ('thrown' in end) throw end.thrown
-      await session.commit({ effects: toEffects(this.#journal.root.scope.pending, session.view) })
+      await session.commit({ effects: this.#pendingEffects() })
     } catch (error) {
       if (hasCode(error, 'FENCED')) return
       const message = `${session.claim.url} could not be migrated: ${messageOf(error)}. It is paused. Mend the code, and resume it.`
-      await this.#finish(
-        [],
-        { status: 'stuck', error: { code: 'MIGRATION_FAILED', message } },
-        error,
-      )
+      const ending = { status: 'stuck', error: { code: 'MIGRATION_FAILED', message } } as const
+      await this.#finish([], ending, error)
     }
   }
 
-  #openOutside(): Outside {
-    return (this.#outside ??= new Outside(this.session, this.#journal))
-  }
-
-  #storedArgs(): object {
-    return this.session.view.timeline('entityCreated').get('created')?.args ?? {}
-  }
-
-  /** Arguments are stored as they were given. An entity keeps them even if its schema moves on. */
-  async #readArgs(): Promise<object> {
-    const stored = this.#storedArgs()
-    const schema = this.definition.creationSchema
-    if (!schema || !('~standard' in schema)) return stored
-    try {
-      return (await validate(schema, clone(stored), 'The arguments')) as object
-    } catch {
-      return stored
-    }
-  }
-
-  #readPayload(): unknown {
-    const { cause } = this.session.claim
-    if (cause.type !== 'message_received') return undefined
-    const schema = schemaFor(this.definition.inboxSchemas, cause.messageType)
-    const payload = clone(cause.payload)
-    return schema && '~standard' in schema ? validate(schema, payload, 'The payload') : payload
-  }
-
-  async #checkReply(wake: Wake, reply: Json | undefined): Promise<void> {
-    const isMessage = wake.type === 'message_received'
-    const schema = isMessage && schemaFor(this.definition.outputSchemas, wake.summary)
-    if (schema) await validate(schema, reply, `The reply to "${wake.summary}"`)
+  #pendingEffects(): Effect[] {
+    return toEffects(this.#journal.root.scope.pending, this.session.view)
   }
 
   async #complete(result: Json | undefined): Promise<void> {
-    const { session } = this
-    const leftovers = this.#journal.leftovers()
-    if (leftovers.length > 0) return this.#diverged(leftovers)
+    const unmade = this.#journal.replay.unmadeCalls()
+    if (unmade.length > 0) return this.#diverged(unmade)
 
-    const { text, failure } = this.#agent.lastRun ?? {}
+    const { text, failure } = this.#wake.lastRun ?? {}
     const ending: Ending = failure
       ? {
           status: 'failed',
@@ -250,50 +193,40 @@ export class HandlerExecution implements Execution {
       : { status: 'completed', result, text }
 
     try {
-      await this.#finish(toEffects(this.#journal.root.scope.pending, session.view), ending)
+      await this.#finish(this.#pendingEffects(), ending)
     } catch (error) {
       await this.#refused(error)
     }
   }
 
-  /** A commit that the engine refuses fails the wake. Trouble with the store is not the wake's. */
+  /** A refused commit fails the wake, unless the cause is fencing, the store or a shutdown. */
   async #refused(error: unknown): Promise<void> {
-    const passing = hasCode(error, 'FENCED', 'STORE_FAILED', 'STORE_FULL', 'SHUTTING_DOWN')
-    if (passing) throw error
+    if (hasCode(error, 'FENCED', 'STORE_FAILED', 'STORE_FULL', 'SHUTTING_DOWN')) throw error
     await this.#fail(error)
   }
 
   async #fail(thrown: unknown): Promise<void> {
-    const { claim } = this.session
-    const { retry } = this.definition
     const fault = { error: toFailure(thrown, 'HANDLER_FAILED'), rerun: this.#journal.blame(thrown) }
-    const failures = claim.failures + 1
-    const afterMs = retry && failures < retry.maxAttempts ? this.#backoff(failures) : undefined
-    await this.#finish(
-      [],
-      afterMs === undefined
-        ? { status: 'failed', ...fault }
-        : { status: 'retrying', ...fault, afterMs },
-      thrown,
-    )
+    const afterMs = this.#retryAfterMs()
+    if (afterMs === undefined) await this.#finish([], { status: 'failed', ...fault }, thrown)
+    else await this.#finish([], { status: 'retrying', ...fault, afterMs }, thrown)
   }
 
-  #backoff(failures: number): number | undefined {
+  /** Gives nothing if the wake is not to be retried. */
+  #retryAfterMs(): number | undefined {
     const { retry } = this.definition
+    const { url, failures } = this.session.claim
     try {
-      return retry && backoffMs(retry, failures)
+      return retry && failures + 1 < retry.maxAttempts ? backoffMs(retry, failures + 1) : undefined
     } catch (error) {
-      this.host.logger.error(
-        { entity: this.session.claim.url, err: error },
-        'retry.backoff failed.',
-      )
+      this.host.logger.error({ entity: url, err: error }, 'retry.backoff failed.')
       return undefined
     }
   }
 
-  async #diverged(leftovers: string[]): Promise<void> {
+  async #diverged(unmade: string[]): Promise<void> {
     const { url } = this.session.claim
-    const named = leftovers.slice(0, 10).join(', ') + (leftovers.length > 10 ? ' and more' : '')
+    const named = unmade.slice(0, 10).join(', ') + (unmade.length > 10 ? ' and more' : '')
     const message = `The handler of ${url} ended without making calls that it made before: ${named}. The entity is paused. Restore those calls and resume it, or cancel the wake.`
     await this.#finish([], { status: 'stuck', error: { code: 'REPLAY_DIVERGED', message } })
   }

@@ -4,18 +4,26 @@ import type { Json, JsonObject } from '../../support/json.js'
 import { toJsonSchema } from '../../protocol/schema.js'
 import type { Execution, Handlers, Session, TypeRef } from '../../protocol/work/claims.js'
 import type { TypeSpec } from '../../protocol/work/workers.js'
-import { shapeOf } from './context/collections.js'
-import type { AnyDefinition, Schemas } from './define/definition.js'
+import type { ContextHost } from './context/context.js'
+import { resolveCollection } from './define/check-definition.js'
+import type { Definition, Schemas } from './define/definition.js'
 import { HandlerExecution } from './execution.js'
-import type { Host } from './host.js'
 import { checkArgs, checkMessage, unknownType } from './define/messages.js'
-import type { EntityRegistry, RegisteredType } from '../authoring/registry.js'
+
+interface NamedDefinition {
+  name: string
+  definition: Definition
+  builtin?: true
+}
 
 /** Runs the types of a registry in this process, alike for every workspace. */
 export class LocalHandlers implements Handlers {
   constructor(
-    private readonly registry: Pick<EntityRegistry, 'get' | 'list'>,
-    private readonly host: Host,
+    private readonly registry: {
+      get(name: string): NamedDefinition | undefined
+      list(): NamedDefinition[]
+    },
+    private readonly host: ContextHost,
   ) {}
 
   get names(): string[] {
@@ -66,22 +74,22 @@ export class LocalHandlers implements Handlers {
     return infoOf({ name, definition: this.#definition(name) })
   }
 
-  #definition(type: string): AnyDefinition {
+  #definition(type: string): Definition {
     const found = this.registry.get(type)
     if (found) return found.definition
     throw unknownType(type, this.names)
   }
 }
 
-export function specOf(type: RegisteredType): TypeSpec {
+export function specOf(type: NamedDefinition): TypeSpec {
   const { version = 1, concurrency } = type.definition
   return { ...infoOf(type), version, concurrency, retainMs: retainMsOf(type.definition) }
 }
 
-function infoOf({ name, definition }: RegisteredType): TypeInfo {
+function infoOf({ name, definition }: NamedDefinition): TypeInfo {
   const { description, creationSchema, inboxSchemas, outputSchemas, state } = definition
   const collections = Object.entries(state ?? {}).map(([collection, definition]) => {
-    const { type, primaryKey, schema } = shapeOf(collection, definition)
+    const { type, primaryKey, schema } = resolveCollection(collection, definition)
     return [collection, { type, primaryKey, schema: schema && toJsonSchema(schema) }] as const
   })
   return {
@@ -94,7 +102,7 @@ function infoOf({ name, definition }: RegisteredType): TypeInfo {
   }
 }
 
-function retainMsOf(definition: AnyDefinition | undefined): number | undefined {
+function retainMsOf(definition: Definition | undefined): number | undefined {
   return definition?.retain === undefined ? undefined : parseDuration(definition.retain, 'retain')
 }
 

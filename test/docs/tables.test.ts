@@ -63,7 +63,7 @@ test('no page names a route that is not there', () => {
 const options = [
   ['configuration', 'Key', 'runtime/config.ts', 'AgentsConfig', []],
   ['agents', 'Option', 'runtime/agent/config.ts', 'AgentConfig', ['systemPrompt']],
-  ['entities', 'Field', 'runtime/handler/define/definition.ts', 'EntityDefinition', []],
+  ['entities', 'Field', 'runtime/authoring/definition.ts', 'EntityDefinition', []],
   ['workers', 'Option', 'runtime/workers/worker/options.ts', 'RuntimeHandlerOptions', []],
   ['testing', 'Option', 'runtime/testing/test-runtime.ts', 'TestRuntimeOptions', []],
   ['built-ins', '`builtins.`', 'runtime/builtins.ts', 'BuiltinsConfig', []],

@@ -1,6 +1,7 @@
 /** Token budgets. They are checked before each model call, so the last call may exceed one. */
 import { WakelogError } from '../../../protocol/errors.js'
 import type { Usage } from '../../../protocol/log/models.js'
+import { openShared } from '../../handler/context/shared.js'
 import type { AgentConfig, Budget } from '../config.js'
 import { step, type AgentParts, type Run } from '../run.js'
 import { inheritedBy, type Cap } from './inheritance.js'
@@ -45,6 +46,6 @@ async function usedOf(run: Run, pool: string): Promise<number> {
   return toArray.reduce((sum, { tokens }) => sum + Number(tokens), 0)
 }
 
-async function openCounts({ shared }: Run, pool: string) {
-  return (await shared.open(pool, { counts: {} }, { create: true })).counts
+async function openCounts({ wake }: Run, pool: string) {
+  return (await openShared(wake, pool, { counts: {} }, { create: true })).counts
 }

@@ -3,7 +3,7 @@ import { quote, WakelogError } from '../../../protocol/errors.js'
 import { isLanguageModel, type LanguageModel } from '../../../protocol/language-model.js'
 import { clone, isObject } from '../../../support/json.js'
 import { didYouMean } from '../../../support/suggest.js'
-import type { Host } from '../../handler/host.js'
+import type { AgentHost } from '../host.js'
 import type { AgentConfig } from '../config.js'
 import { digest } from '../digest.js'
 import { explainModelError } from './errors.js'
@@ -105,7 +105,7 @@ export function remainingModels(
   return models.filter(({ id }, index) => index === models.length - 1 || !abandoned.has(id))
 }
 
-type Access = Pick<Host, 'env' | 'fetch'> & Pick<AgentConfig, 'getApiKey' | 'onPayload'>
+type Access = Pick<AgentHost, 'env' | 'fetch'> & Pick<AgentConfig, 'getApiKey' | 'onPayload'>
 
 export function toChoice(option: ModelOption = {}): ModelChoice {
   return typeof option === 'string' || isLanguageModel(option) ? { model: option } : option

@@ -59,7 +59,7 @@ export async function executeTool(run: Run, open: OpenCall): Promise<CallOutcome
     // The clock starts inside the middleware, so that waiting there is no timeout.
     const execute = async (): Promise<ToolResult> => {
       const watch = new Stopwatch(run, [runLimit(remainingMs), ...ownLimit(tool)])
-      run.journal.passOn(watch.signal)
+      run.journal.addSignal(watch.signal)
       const progress = reportProgress(run, open)
       try {
         const params = await readValue(tool.parameters, row.args, `The call of "${tool.name}"`)

@@ -13,7 +13,7 @@ const id = {
   description: 'A name of your choice. Using it again replaces the schedule.',
 } as const
 
-export function scheduleTools({ session, journal, host }: Omit<AgentParts, 'shared'>): AgentTool[] {
+export function scheduleTools({ session, journal, host }: AgentParts): AgentTool[] {
   const scheduled = () =>
     [...session.view.timeline('manifests').values()].filter(({ kind }) => kind === 'schedule')
 

@@ -12,8 +12,9 @@ import {
   type AgentTool,
   type ToolResult,
 } from '../../agent/tools/tool.js'
-import type { HandlerContext, StepContext } from '../../authoring/context.js'
-import type { AnyDefinition } from '../../handler/define/definition.js'
+import type { HandlerContext } from '../../authoring/context.js'
+import type { StepContext } from '../../handler/journal/journal.js'
+import type { AnyDefinition } from '../../authoring/definition.js'
 import type { RegisteredType } from '../../authoring/registry.js'
 
 const OUTCOME_UNKNOWN =

@@ -3,8 +3,9 @@ import { defaultEventType, type Row } from '../../../protocol/log/events.js'
 import { clone, isObject } from '../../../support/json.js'
 import { toJson } from '../../../protocol/values.js'
 import type { Limits } from '../../../protocol/limits.js'
-import { validate, type Schema } from '../../../protocol/schema.js'
-import type { CollectionDefinition, ReadCollection, StateCollection } from '../define/definition.js'
+import { validate } from '../../../protocol/schema.js'
+import type { ResolvedCollection } from '../define/check-definition.js'
+import type { ReadCollection, StateCollection } from '../define/definition.js'
 import type { Write } from '../journal/scope.js'
 
 /** Where a collection's rows are read from. */
@@ -15,19 +16,6 @@ export interface RowSource {
 
 export interface RowStore extends RowSource {
   write(write: Write): void
-}
-
-/** A collection's definition with its defaults filled in. */
-export interface Shape {
-  name: string
-  type: string
-  primaryKey: string
-  schema?: Schema
-}
-
-export function shapeOf(name: string, definition: CollectionDefinition): Shape {
-  const { type = defaultEventType(name), primaryKey = 'key', schema } = definition
-  return { name, type, primaryKey, schema }
 }
 
 export class Rows implements ReadCollection<Row> {
@@ -55,17 +43,17 @@ export class Rows implements ReadCollection<Row> {
 
 export class WritableRows extends Rows implements StateCollection<Row> {
   constructor(
-    private readonly shape: Shape,
+    private readonly definition: ResolvedCollection,
     private readonly store: RowStore,
     private readonly limits: Limits,
   ) {
-    super(shape.type, store)
+    super(definition.type, store)
   }
 
   insert(row: Row): void {
     const value = this.#check(row)
     const key = this.#keyOf(value)
-    if (this.has(key)) throw duplicateKey(this.shape.name, key)
+    if (this.has(key)) throw duplicateKey(this.definition.name, key)
     this.#write(key, value, { claims: true })
   }
 
@@ -77,7 +65,7 @@ export class WritableRows extends Rows implements StateCollection<Row> {
   update(given: string | number, updater: (draft: Row) => unknown): void {
     const key = String(given)
     const base = this.store.get(this.type, key)
-    if (!base) throw rowNotFound(this.shape.name, key)
+    if (!base) throw rowNotFound(this.definition.name, key)
 
     const redo = (current: Row): Row => {
       const draft = clone(current)
@@ -94,13 +82,13 @@ export class WritableRows extends Rows implements StateCollection<Row> {
   }
 
   #write(key: string, value: Row | undefined, how?: Pick<Write, 'update' | 'claims'>): void {
-    const { name, type } = this.shape
+    const { name, type } = this.definition
     const collection = type === defaultEventType(name) ? undefined : name
     this.store.write({ kind: 'write', type, key, collection, value, ...how })
   }
 
   #check(row: unknown): Row {
-    const { name, schema } = this.shape
+    const { name, schema } = this.definition
     const what = `A row of "${name}"`
     const json = toJson(row, what, this.limits)
     const parsed = schema ? validate(schema, json, what) : json
@@ -114,13 +102,13 @@ export class WritableRows extends Rows implements StateCollection<Row> {
   }
 
   #keyOf(row: Row): string {
-    const { primaryKey } = this.shape
+    const { primaryKey } = this.definition
     const key = row[primaryKey]
     if (typeof key === 'string' || typeof key === 'number') return String(key)
     return this.#refuse(`needs a string or a number in each row's "${primaryKey}" field`)
   }
 
   #refuse(fault: string): never {
-    throw new WakelogError('INVALID_VALUE', `The collection "${this.shape.name}" ${fault}.`)
+    throw new WakelogError('INVALID_VALUE', `The collection "${this.definition.name}" ${fault}.`)
   }
 }

@@ -1,16 +1,13 @@
-/** Handles on other entities. */
 import type { EntityStatus } from '../../../protocol/api/entities.js'
-import { defaultEventType, type Row } from '../../../protocol/log/events.js'
+import { defaultEventType } from '../../../protocol/log/events.js'
 import { clone } from '../../../support/json.js'
 import { timelineNames } from '../../../protocol/log/timeline.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
-import type { View } from '../../../protocol/log/view.js'
 import { Rows } from './collections.js'
-import type { SendOptions, TimelineCollections } from '../../authoring/context.js'
 import type { ReadCollection, Untyped, WakeCauseEvent } from '../define/definition.js'
-import type { Journal } from '../journal/journal.js'
-import type { Outside } from './external.js'
-import { timelineCollections } from './state.js'
+import { toSend, type SendOptions } from './arguments.js'
+import type { CurrentWake } from './current-wake.js'
+import { timelineCollections, type TimelineCollections } from './state.js'
 
 /** Another entity: a child, or one that is observed. */
 export interface EntityHandle {
@@ -30,29 +27,20 @@ export interface EntityHandle {
   cancel(): void
 }
 
-export interface HandleParts {
-  journal: Journal
-  outside: Outside
-  view: View
-  send: (url: string, payload?: unknown, options?: SendOptions) => void
-}
-
-export function createHandle(
-  url: string,
-  { journal, outside, view, send }: HandleParts,
-): EntityHandle {
+export function createHandle(url: string, wake: CurrentWake): EntityHandle {
+  const { session, journal, external, limits } = wake
   let run: Promise<void> | undefined
   let collections: EntityHandle['db']['collections'] | undefined
 
   async function text(): Promise<string[]> {
     const texts = await journal.wait('runs', { for: 'runs', url })
-    await outside.catchUp(url)
+    await external.reload(url)
     return texts as string[]
   }
 
-  /** The names of its own collections are not known here, so any name gives one. */
+  /** The names of the other entity's collections are not known here, so any name gives one. */
   function openCollections(): EntityHandle['db']['collections'] {
-    const source = outside.rowsOf(url)
+    const source = external.rowsOf(url)
     const get = (known: Record<string, Rows>, name: string | symbol) =>
       typeof name !== 'string' || name === 'then'
         ? undefined
@@ -61,17 +49,13 @@ export function createHandle(
   }
 
   function events(): WakeCauseEvent[] {
-    const types = [...(outside.snapshot(url)?.collections ?? [])]
+    const types = [...(external.snapshot(url)?.collections ?? [])]
     const ownLast = types.sort(
       ([a], [b]) => Number(timelineNames.has(b)) - Number(timelineNames.has(a)),
     )
-    const insert = (type: string, [key, value]: [string, Row]) => ({
-      type,
-      key,
-      value,
-      headers: { operation: 'insert' as const },
-    })
-    return ownLast.flatMap(([type, rows]) => [...rows].map((row) => insert(type, row)))
+    return ownLast.flatMap(([type, rows]) =>
+      [...rows].map(([key, value]) => ({ type, key, value, headers: { operation: 'insert' } })),
+    )
   }
 
   const handle: EntityHandle = {
@@ -81,32 +65,24 @@ export function createHandle(
       return { collections: (collections ??= openCollections()) }
     },
     get events() {
-      return clone(
-        outside.notes.read(`events ${url}`, () => ({
-          version: outside.snapshot(url),
-          value: events,
-        })),
-      )
+      const current = () => ({ version: external.snapshot(url), value: events })
+      return clone(external.notes.read(`events ${url}`, current))
     },
     get run() {
       return (run ??= text().then(() => {}))
     },
     text,
 
-    send(payload, options) {
+    send(payload, options = {}) {
       run = undefined
-      send(url, payload, options)
+      journal.add(toSend(url, payload, options, limits))
     },
 
     status() {
-      const status =
-        view.timeline('childStatus').get(url)?.status ?? outside.snapshot(url)?.entity?.status
-      return (
-        outside.notes.read(`status ${url}`, () => ({
-          version: status,
-          value: () => status ?? null,
-        })) ?? undefined
-      )
+      const child = session.view.timeline('childStatus').get(url)
+      const status = child?.status ?? external.snapshot(url)?.entity?.status
+      const current = () => ({ version: status, value: () => status ?? null })
+      return external.notes.read(`status ${url}`, current) ?? undefined
     },
 
     cancel: () => journal.add({ kind: 'cancel', url }),

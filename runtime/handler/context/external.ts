@@ -4,22 +4,23 @@ import type { RowSource } from './collections.js'
 import type { Journal } from '../journal/journal.js'
 import { Notes } from '../journal/notes.js'
 
-/** What a handler knows of other streams. It is read again after each checkpoint. */
-export class Outside {
+/** A handler's snapshots of other entities and of shared state, by path. */
+export class ExternalStreams {
   readonly notes: Notes
   readonly #snapshots = new Map<string, StreamSnapshot | undefined>()
-  /** Streams to read again at every checkpoint, and those to read at the next alone. */
+  /** Streams to read again after every checkpoint. */
   readonly #followed = new Set<string>()
+  /** Streams to read once, when the replay is over. */
   readonly #stale = new Set<string>()
   /** Streams that were taken for empty while their first read was under way. */
-  readonly #guessed = new Set<string>()
+  readonly #assumedEmpty = new Set<string>()
 
   constructor(
     private readonly session: Session,
     private readonly journal: Journal,
   ) {
     this.notes = new Notes(journal)
-    journal.beforeResuming = () => this.#refresh()
+    journal.lookups.refresh = () => this.#refresh()
   }
 
   snapshot(path: string): StreamSnapshot | undefined {
@@ -29,32 +30,35 @@ export class Outside {
   async follow(path: string): Promise<void> {
     const isKnown = this.#followed.has(path) && this.#snapshots.has(path)
     this.#followed.add(path)
-    await this.journal.lookUp(isKnown ? Promise.resolve() : this.#load(path))
+    await this.journal.lookups.add(isKnown ? Promise.resolve() : this.#load(path))
   }
 
-  /** For a caller that cannot wait. If it reads too early and guesses wrong, it is called again. */
-  followSoon(path: string): void {
+  /**
+   * For a caller that cannot await the read. Until that ends, the stream is taken to be empty. If the
+   * handler relied on that and it was wrong, the handler is let go, and called again with the rows.
+   */
+  followInBackground(path: string): void {
     if (this.#followed.has(path)) return
     this.#followed.add(path)
     const loading = this.#load(path).then(() => {
-      if (!this.#guessed.has(path) || !this.#snapshots.get(path)?.offset) return
+      if (!this.#assumedEmpty.has(path) || !this.#snapshots.get(path)?.offset) return
       this.session.preload.add(path)
-      this.journal.halt({})
+      this.journal.abandon()
     })
-    void this.journal.lookUp(loading)
+    void this.journal.lookups.add(loading)
   }
 
   /** Reads a stream once. A replay needs it only after its last checkpoint. */
-  async catchUp(path: string): Promise<void> {
+  async reload(path: string): Promise<void> {
     const { replaying } = this.journal
     if (replaying) this.#stale.add(path)
-    await this.journal.lookUp(replaying ? Promise.resolve() : this.#load(path))
+    await this.journal.lookups.add(replaying ? Promise.resolve() : this.#load(path))
   }
 
   /** The rows of another stream. Each read is journaled. */
   rowsOf(path: string): RowSource {
     const current = (type: string): ReadonlyMap<string, Row> | undefined => {
-      if (!this.#snapshots.has(path)) this.#guessed.add(path)
+      if (!this.#snapshots.has(path)) this.#assumedEmpty.add(path)
       return this.#snapshots.get(path)?.collections.get(type)
     }
     return {
@@ -84,7 +88,7 @@ export class Outside {
     try {
       this.#snapshots.set(path, await this.session.look(path))
     } catch (error) {
-      this.journal.halt({ refused: error })
+      this.journal.committer.halt({ refused: error })
     }
   }
 }

@@ -1,63 +1,61 @@
-import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
-import { checkName, type Limits } from '../../../protocol/limits.js'
 import { sharedPath } from '../../../protocol/api/sources.js'
+import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
+import { checkName } from '../../../protocol/limits.js'
 import { checkCollections } from '../define/check-definition.js'
-import type { RowStore } from './collections.js'
 import type { StateDefinition, StateOf } from '../define/definition.js'
-import type { Journal } from '../journal/journal.js'
-import type { Outside } from './external.js'
 import { overlayType } from '../journal/scope.js'
+import type { RowStore } from './collections.js'
+import type { CurrentWake } from './current-wake.js'
 import { createState } from './state.js'
 
 /** Shared state: its id, and one collection for each key of its schema. */
 export type SharedHandle<State> = { readonly id: string } & StateOf<State>
 
-/** Hands out shared state to one wake. */
-export class SharedState {
-  constructor(
-    private readonly journal: Journal,
-    private readonly outside: () => Outside,
-    private readonly limits: Limits,
-  ) {}
+/** Gives the handle once the rows have been read. */
+export async function openShared<const State extends StateDefinition>(
+  wake: CurrentWake,
+  id: string,
+  schema: State,
+  { create = false } = {},
+): Promise<SharedHandle<State>> {
+  const handle = sharedHandle(wake, id, schema)
+  if (create) wake.journal.add({ kind: 'mkdb', id })
+  await wake.external.follow(sharedPath(id))
+  return handle
+}
 
-  async open<const State extends StateDefinition>(
-    id: string,
-    schema: State,
-    { create = false } = {},
-  ): Promise<SharedHandle<State>> {
-    const handle = this.#handle(id, schema)
-    if (create) this.journal.add({ kind: 'mkdb', id })
-    await this.outside().follow(sharedPath(id))
-    return handle
+/** `ctx.mkdb`, which gives the handle at once. */
+export function createShared<State extends StateDefinition>(
+  wake: CurrentWake,
+  id: string,
+  schema: State,
+): SharedHandle<State> {
+  const handle = sharedHandle(wake, id, schema)
+  wake.journal.add({ kind: 'mkdb', id })
+  wake.external.followInBackground(sharedPath(id))
+  return handle
+}
+
+function sharedHandle<State extends StateDefinition>(
+  { journal, external, limits }: CurrentWake,
+  id: string,
+  schema: State,
+): SharedHandle<State> {
+  checkName('The id of shared state', id, limits)
+  try {
+    if (Object.hasOwn(schema, 'id')) throw new Error('no collection can be called "id".')
+    checkCollections(schema)
+  } catch (error) {
+    const message = `The schema of the shared state ${quote(id)} is refused: ${messageOf(error)}`
+    throw new WakelogError('INVALID_DEFINITION', message)
   }
 
-  make<const State extends StateDefinition>(id: string, schema: State): SharedHandle<State> {
-    const handle = this.#handle(id, schema)
-    this.journal.add({ kind: 'mkdb', id })
-    this.outside().followSoon(sharedPath(id))
-    return handle
+  const committed = external.rowsOf(sharedPath(id))
+  const store: RowStore = {
+    get: (type, key) =>
+      journal.scope.get(overlayType(type, id), key, () => committed.get(type, key)),
+    rows: (type) => journal.scope.rows(overlayType(type, id), () => committed.rows(type)),
+    write: (write) => journal.add({ ...write, shared: id }),
   }
-
-  #handle<State extends StateDefinition>(id: string, schema: State): SharedHandle<State> {
-    checkName('The id of shared state', id, this.limits)
-    try {
-      if (Object.hasOwn(schema, 'id')) throw new Error('no collection can be called "id".')
-      checkCollections(schema)
-    } catch (error) {
-      throw new WakelogError(
-        'INVALID_DEFINITION',
-        `The schema of the shared state ${quote(id)} is refused: ${messageOf(error)}`,
-      )
-    }
-
-    const { journal } = this
-    const committed = this.outside().rowsOf(sharedPath(id))
-    const store: RowStore = {
-      get: (type, key) =>
-        journal.scope.get(overlayType(type, id), key, () => committed.get(type, key)),
-      rows: (type) => journal.scope.rows(overlayType(type, id), () => committed.rows(type)),
-      write: (write) => journal.add({ ...write, shared: id }),
-    }
-    return { ...createState(schema, store, this.limits), id } as unknown as SharedHandle<State>
-  }
+  return { ...createState(schema, store, limits), id } as unknown as SharedHandle<State>
 }

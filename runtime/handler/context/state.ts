@@ -1,11 +1,42 @@
 /** The entity's own collections, as `ctx.state` and `ctx.db`. */
 import type { Row } from '../../../protocol/log/events.js'
 import type { Limits } from '../../../protocol/limits.js'
-import { timelineTypes } from '../../../protocol/log/timeline.js'
-import { Rows, shapeOf, WritableRows, type RowSource, type RowStore } from './collections.js'
-import type { EntityDb } from '../../authoring/context.js'
-import type { StateDefinition } from '../define/definition.js'
+import {
+  timelineChange,
+  timelineTypes,
+  type Timeline,
+  type TimelineName,
+} from '../../../protocol/log/timeline.js'
+import { Rows, WritableRows, type RowSource, type RowStore } from './collections.js'
+import type {
+  InputRowOf,
+  ReadCollection,
+  RowOf,
+  StateDefinition,
+  StateOf,
+} from '../define/definition.js'
+import { resolveCollection } from '../define/check-definition.js'
 import type { Journal } from '../journal/journal.js'
+
+/** The built-in collections, with their recent rows. */
+export type TimelineCollections = { [Name in keyof Timeline]: ReadCollection<Timeline[Name]> }
+
+type Named<State, Verb extends string> = `${keyof State & string}_${Verb}`
+
+/** State and timeline in the long form. */
+export interface EntityDb<State> {
+  collections: TimelineCollections & StateOf<State>
+  actions: {
+    [Name in keyof State as Named<Pick<State, Name>, 'insert'>]: (input: {
+      row: InputRowOf<State[Name]>
+    }) => void
+  } & {
+    [Name in keyof State as Named<Pick<State, Name>, 'update'>]: (input: {
+      key: string | number
+      updater: (draft: RowOf<State[Name]>) => unknown
+    }) => void
+  } & Record<Named<State, 'delete'>, (input: { key: string | number }) => void>
+}
 
 /** Reads and writes go to the scope of whichever step is running when they are made. */
 export function ownRows(journal: Journal): RowStore {
@@ -16,6 +47,16 @@ export function ownRows(journal: Journal): RowStore {
   }
 }
 
+/** Writes a timeline row with the next checkpoint. */
+export function record<Name extends TimelineName>(
+  { journal }: { journal: Journal },
+  name: Name,
+  row: Timeline[Name],
+  operation?: 'insert' | 'update',
+): void {
+  journal.add({ kind: 'change', change: timelineChange(name, row, operation) })
+}
+
 export function createState(
   definition: StateDefinition,
   store: RowStore,
@@ -23,17 +64,14 @@ export function createState(
 ): Record<string, WritableRows> {
   const state: Record<string, WritableRows> = {}
   for (const [name, collection] of Object.entries(definition)) {
-    state[name] = new WritableRows(shapeOf(name, collection), store, limits)
+    state[name] = new WritableRows(resolveCollection(name, collection), store, limits)
   }
   return state
 }
 
 export function timelineCollections(source: RowSource): Record<string, Rows> {
-  const entries = Object.entries(timelineTypes).map(([name, type]) => [
-    name,
-    new Rows(type, source),
-  ])
-  return Object.fromEntries(entries) as Record<string, Rows>
+  const types = Object.entries(timelineTypes)
+  return Object.fromEntries(types.map(([name, type]) => [name, new Rows(type, source)]))
 }
 
 interface ActionInput {

@@ -5,8 +5,9 @@ import { isRunnerType, RUNNER_PREFIX } from '../../../protocol/work/runners.js'
 import { unknownKey } from '../../../support/suggest.js'
 import { timelineNames, timelineTypes, type TimelineName } from '../../../protocol/log/timeline.js'
 import { TYPE_NAME } from '../../../protocol/api/urls.js'
-import { shapeOf } from '../context/collections.js'
-import type { AnyDefinition, StateDefinition } from './definition.js'
+import { defaultEventType } from '../../../protocol/log/events.js'
+import type { Schema } from '../../../protocol/schema.js'
+import type { CollectionDefinition, Definition, StateDefinition } from './definition.js'
 
 const fields = [
   'description',
@@ -21,10 +22,10 @@ const fields = [
   'migrate',
   'retain',
   'handler',
-] satisfies (keyof AnyDefinition)[]
+] satisfies (keyof Definition)[]
 
 /** Refuses a definition where it is written, so that no wake is the first to find its fault. */
-export function checkDefinition(name: string, definition: AnyDefinition): void {
+export function checkDefinition(name: string, definition: Definition): void {
   try {
     check(name, definition)
   } catch (error) {
@@ -33,7 +34,7 @@ export function checkDefinition(name: string, definition: AnyDefinition): void {
   }
 }
 
-function check(name: string, definition: AnyDefinition): void {
+function check(name: string, definition: Definition): void {
   if (typeof name !== 'string' || !TYPE_NAME.test(name)) {
     throw new Error('a name is up to 64 letters, digits, "-", "_" and ".".')
   }
@@ -63,6 +64,22 @@ function check(name: string, definition: AnyDefinition): void {
   }
 }
 
+/** A collection's definition with its defaults filled in. */
+export interface ResolvedCollection {
+  name: string
+  type: string
+  primaryKey: string
+  schema?: Schema
+}
+
+export function resolveCollection(
+  name: string,
+  definition: CollectionDefinition,
+): ResolvedCollection {
+  const { type = defaultEventType(name), primaryKey = 'key', schema } = definition
+  return { name, type, primaryKey, schema }
+}
+
 export function checkCollections(state: StateDefinition): void {
   const types = new Map<string, string>()
   for (const [name, collection] of Object.entries(state)) {
@@ -73,7 +90,7 @@ export function checkCollections(state: StateDefinition): void {
     if (unknown) throw new Error(`the collection "${name}" has an ${unknown}`)
     checkSchema(`the schema of "${name}"`, collection.schema)
 
-    const { type } = shapeOf(name, collection)
+    const { type } = resolveCollection(name, collection)
     const other = types.get(type)
     if (other) throw new Error(`"${other}" and "${name}" have the same event type. Change one.`)
     if (timelineNames.has(type)) throw new Error(`the event type "${type}" is built in. Change it.`)
@@ -81,7 +98,7 @@ export function checkCollections(state: StateDefinition): void {
   }
 }
 
-/** Programs may have had these names before we did, so their state hides our collection. */
+/** Built-in collections that came after the first release. An app's state may hide them. */
 const freeNames: string[] = ['runtimeWarnings'] satisfies TimelineName[]
 
 function checkReservedNames(state: StateDefinition): void {

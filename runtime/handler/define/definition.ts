@@ -3,7 +3,6 @@ import type { Row, StreamEvent } from '../../../protocol/log/events.js'
 import type { RetryPolicy } from '../../../support/retry.js'
 import type { Infer, InferInput, Schema } from '../../../protocol/schema.js'
 import type { WakePayload } from '../../../protocol/log/wakes.js'
-import type { HandlerContext } from '../../authoring/context.js'
 
 /** A value that no schema describes. It is `any`, so that code without schemas needs no casts. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
@@ -91,50 +90,18 @@ export type WakeCauseEvent = Pick<StreamEvent, 'type' | 'key' | 'value'> & {
   headers: Pick<StreamEvent['headers'], 'operation'>
 }
 
-/** The spawn arguments that a schema describes. */
-type ArgsOf<Creation> = Creation extends Schema ? Infer<Creation> : Record<string, Untyped>
-
-/** What `migrate` works with. It makes one commit, so it has no steps and no waits. */
-export type MigrationContext<State, Args> = Omit<
-  HandlerContext<State, Args>,
-  'step' | 'delay' | 'ask' | 'request' | 'agent' | 'useAgent'
->
-
-/** An entity type. */
-export interface EntityDefinition<
-  State = Untyped,
-  Creation = Untyped,
-  Inbox = Untyped,
-  Actions = Untyped,
-  Reply = unknown,
-> {
-  /** Shown by `agents types`. */
+/** What this folder needs of an `EntityDefinition`, whose `ctx` also has the agent's members. */
+export interface Definition {
   description?: string
-  state?: State
-  /** What the spawn arguments must fit. */
-  creationSchema?: Creation
-  /** What payloads must fit, by message type. With these, any other message type is refused. */
-  inboxSchemas?: Inbox
-  /** What replies must fit, by message type. */
+  state?: StateDefinition
+  creationSchema?: Schema
+  inboxSchemas?: Schemas
   outputSchemas?: Schemas
-  /** Named operations on the state, offered as `ctx.actions`. */
-  actions?(collections: StateOf<State>): Actions
-  /** For a handler that throws. The default is one attempt. */
   retry?: RetryPolicy
-  /** How many entities of the type run at once. */
   concurrency?: number
-  /** The version of the state's shape. The default is 1. */
   version?: number
-  /** Brings the state of an entity at an older version forward, once, before its next wake. */
-  migrate?(ctx: MigrationContext<NoInfer<State>, ArgsOf<NoInfer<Creation>>>, from: number): unknown
-  /** How long timeline events, and stopped entities, are kept. The default is for ever. */
   retain?: Duration
-  /** Called once for each wake. What it returns is the reply. */
-  handler(
-    ctx: HandlerContext<NoInfer<State>, ArgsOf<NoInfer<Creation>>, NoInfer<Actions>>,
-    wake: Wake<NoInfer<Inbox>>,
-  ): Reply
+  actions?(collections: StateOf<StateDefinition>): unknown
+  migrate?(ctx: object, from: number): unknown
+  handler(ctx: object, wake: Wake<Schemas>): unknown
 }
-
-/** A definition as the runtime handles it, with its particular types forgotten. */
-export type AnyDefinition = EntityDefinition<StateDefinition, Schema, Schemas, unknown>

@@ -1,12 +1,12 @@
-/** What a type accepts, be it known by its definition or by its stored description. */
+/** A type's schemas at work. A worker's type is checked by its stored description in the same way. */
 import { quote, WakelogError } from '../../../protocol/errors.js'
-import type { Json, JsonObject } from '../../../support/json.js'
+import { clone, type Json, type JsonObject } from '../../../support/json.js'
 import { validate, type Schema } from '../../../protocol/schema.js'
 import { didYouMean } from '../../../support/suggest.js'
-import { DEFAULT_MESSAGE_TYPE } from '../../../protocol/log/wakes.js'
-import type { Schemas } from './definition.js'
+import { DEFAULT_MESSAGE_TYPE, type Cause } from '../../../protocol/log/wakes.js'
+import type { Definition, Schemas, Wake } from './definition.js'
 
-export function schemaFor(schemas: Schemas | undefined, messageType: string): Schema | undefined {
+function schemaFor(schemas: Schemas | undefined, messageType: string): Schema | undefined {
   return schemas && Object.hasOwn(schemas, messageType) ? schemas[messageType] : undefined
 }
 
@@ -47,6 +47,34 @@ export async function checkMessage(
   const schema = schemaFor(known?.inboxSchemas, messageType)
   if (schema) await validate(schema, payload, `The payload of "${messageType}"`)
   return messageType
+}
+
+/** Arguments are stored as they were given. If they fit a changed schema no longer, they stay so. */
+export async function parseArgs({ creationSchema }: Definition, stored: object): Promise<object> {
+  if (!creationSchema || !('~standard' in creationSchema)) return stored
+  try {
+    return (await validate(creationSchema, clone(stored), 'The arguments')) as object
+  } catch {
+    return stored
+  }
+}
+
+/** A payload is stored as it was given too. Only a Standard Schema can transform it. */
+export function parsePayload({ inboxSchemas }: Definition, cause: Cause): unknown {
+  if (cause.type !== 'message_received') return undefined
+  const schema = schemaFor(inboxSchemas, cause.messageType)
+  const payload = clone(cause.payload)
+  return schema && '~standard' in schema ? validate(schema, payload, 'The payload') : payload
+}
+
+export async function checkReply(
+  definition: Definition,
+  wake: Wake,
+  reply: unknown,
+): Promise<void> {
+  const isMessage = wake.type === 'message_received'
+  const schema = isMessage && schemaFor(definition.outputSchemas, wake.summary)
+  if (schema) await validate(schema, reply, `The reply to "${wake.summary}"`)
 }
 
 export function unknownType(type: string, names: string[]): WakelogError {

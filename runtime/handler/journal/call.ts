@@ -1,3 +1,4 @@
+/** The tree of one execution: the handler makes calls, and the code of each step may make more. */
 import type { Json } from '../../../support/json.js'
 import type { AsyncSnapshot } from '../middleware.js'
 import type { CallKind } from './keys.js'
@@ -5,8 +6,8 @@ import type { Scope } from './scope.js'
 
 export type Value = Json | undefined
 
-/** A promise that knows when somebody has begun to wait for it. */
-class Watched extends Promise<Value> {
+/** A promise that reports when it is first awaited. */
+class ObservedPromise extends Promise<Value> {
   onAwaited?: () => void
 
   static override get [Symbol.species](): PromiseConstructor {
@@ -23,13 +24,13 @@ class Watched extends Promise<Value> {
   }
 }
 
-/** The code of the handler or of a step, as the maker of calls. */
+/** Code that makes calls: the handler, or one step. */
 export class Caller {
   /** Its calls that have not ended. */
   readonly calls = new Set<Call>()
-  /** Its calls that have failed since it last made one. */
+  /** The keys to blame for its calls that have failed since it last made one. */
   failures: string[] = []
-  /** What its steps are given in place of the wake's signal, if it has a time limit. */
+  /** What its steps get in place of the wake's signal, if it or a step around it has a timeout. */
   signal?: AbortSignal
   /** An earlier execution entered this step too, and journaled calls inside it. */
   reentered = false
@@ -37,15 +38,15 @@ export class Caller {
   constructor(
     readonly scope: Scope,
     readonly outer?: Caller,
-    /** A step that may be left between two of its calls, and entered again. */
+    /** It may be let go between two of its calls, since a replay can enter it again. */
     readonly resumable = true,
   ) {
     this.signal = outer?.signal
   }
 
-  /** Whether it, and all around it, may be left at its next call. */
-  get canBeLeft(): boolean {
-    return this.resumable && (this.outer?.canBeLeft ?? true)
+  /** Whether it, and every step around it, may be let go at its next call. */
+  get canBeLetGo(): boolean {
+    return this.resumable && (this.outer?.canBeLetGo ?? true)
   }
 
   /** Whether it can do nothing until a wait settles. */
@@ -58,17 +59,17 @@ export class Caller {
     return waits
   }
 
-  /** Whether a step of its own is at work. One that only waits does not count. */
-  get working(): boolean {
+  /** Whether it has an open step that is not parked. */
+  get hasUnparkedStep(): boolean {
     for (const call of this.calls) if (call.kind === 'step' && !call.parked) return true
     return false
   }
 }
 
 /**
- * - `recorded`: its result is further on in the journal.
- * - `held`: it is to start, but not yet.
- * - `due`: it has an entry for the next checkpoint.
+ * - `recorded`: it goes on when the replay reaches its entry in the journal.
+ * - `held`: it starts once the replay is over, or not at all if the execution is being drained.
+ * - `due`: its beginning or its result waits for the next checkpoint.
  * - `active`: a step whose code runs, or a wait that the engine knows of.
  */
 export type CallState = 'recorded' | 'held' | 'due' | 'active'
@@ -78,15 +79,14 @@ export class Call {
   state: CallState = 'held'
   /** A step's own code, once that has been entered. */
   inner?: Caller
-  /** What a held call does when its time comes. */
-  start?: () => void
-  /** What it does when the checkpoint that says it has begun is passed. */
+  /** Runs once the checkpoint that holds the call's beginning is committed or replayed. */
   onBegun?: () => void
-  awaited = false
   /** With middleware: the async context of the call. A step's code starts later, from elsewhere. */
   inContext?: AsyncSnapshot
+  /** A wait that nobody awaits does not park its caller. */
+  #awaited = false
   /** How many effects its caller had collected when it was made. */
-  readonly place: number
+  readonly position: number
   readonly promise: Promise<Value>
   resolve!: (value: Value) => void
   reject!: (error: Error) => void
@@ -97,32 +97,33 @@ export class Call {
     readonly caller: Caller,
     onAwaited: () => void,
   ) {
-    this.place = caller.scope.collected
-    const promise = new Watched((resolve, reject) => {
+    this.position = caller.scope.collected
+    const promise = new ObservedPromise((resolve, reject) => {
       this.resolve = resolve
       this.reject = reject
     })
     promise.onAwaited = () => {
-      this.awaited = true
+      this.#awaited = true
       onAwaited()
     }
     this.promise = promise
   }
 
+  /** Whether it is an awaited wait, or a step that can do nothing until a wait settles. */
   get parked(): boolean {
     if (this.state !== 'active') return false
-    if (this.kind === 'wait') return this.awaited
+    if (this.kind === 'wait') return this.#awaited
     return this.inner !== undefined && !this.inner.scope.ended && this.inner.parked
   }
 
-  /** Whether leaving the handler now would cut this call off. */
-  get atWork(): boolean {
+  /** Whether letting the handler go now would lose work of this call's. */
+  get busy(): boolean {
     if (this.state === 'due') return true
     if (this.state !== 'active' || this.kind === 'wait' || this.parked) return false
-    return !this.isBetweenCalls || [...(this.inner?.calls ?? [])].some((call) => call.atWork)
+    return !this.isBetweenCalls || [...(this.inner?.calls ?? [])].some((call) => call.busy)
   }
 
-  /** Whether this is a step whose own code only waits for the calls that it has made. */
+  /** Whether this is a resumable step whose own code only awaits the calls that it has made. */
   get isBetweenCalls(): boolean {
     const { inner } = this
     return inner !== undefined && inner.resumable && !inner.scope.ended && inner.calls.size > 0

@@ -1,92 +1,80 @@
 import { v5 as uuid } from 'uuid'
-import { deferred, type Deferred, type MaybePromise } from '../../../support/deferred.js'
 import type { Change } from '../../../protocol/log/events.js'
-import { clone, type Json } from '../../../support/json.js'
 import { toJson } from '../../../protocol/values.js'
 import type { Session } from '../../../protocol/work/claims.js'
-import type { Entry, Result, Wait } from '../../../protocol/work/commits.js'
+import type { Entry, Wait } from '../../../protocol/work/commits.js'
+import type { MaybePromise } from '../../../support/deferred.js'
+import type { Host } from '../host.js'
+import type { ExecutionMiddleware, StepLabel } from '../middleware.js'
 import { Call, Caller, type Value } from './call.js'
 import { Checkpoints } from './checkpoints.js'
-import type { Host } from '../host.js'
+import { Committer, never, type Halt } from './committer.js'
+import { recordError } from './errors.js'
 import { callName, type CallKind } from './keys.js'
 import { Lookups } from './lookups.js'
-import { recordError, reviveError } from './errors.js'
+import { OpenCalls } from './open-calls.js'
 import { Replay } from './replay.js'
 import { Scope, type Pending } from './scope.js'
-import type { ExecutionMiddleware, StepLabel } from '../middleware.js'
 
-/** What a step's code is given. */
-export interface StepInput {
+/** What the code of a step is given. */
+export interface StepContext {
   /** The same for every attempt at this step, and for no other. Pass it to outside services. */
-  readonly idempotencyKey: string
-  /** Fires when the wake is cancelled. */
-  readonly signal: AbortSignal
-  /** An earlier attempt was cut off. Known only for a step that is announced. */
-  readonly interrupted: boolean
+  idempotencyKey: string
+  /** Fires when the wake is cancelled, and at the timeout of this step or of what it is inside. */
+  signal: AbortSignal
 }
 
-export interface StepOptions {
-  /** Makes a checkpoint before the code runs. */
+export interface StepInput extends StepContext {
+  /** An earlier execution began this step and was cut off. Known only with `announce`. */
+  interrupted: boolean
+}
+
+export interface JournalStepOptions {
+  /** Its beginning is committed before its code runs. */
   announce?: boolean
-  /** Once cut off, it is not replayed from the inside, unless it was only waiting. */
+  /** If it was cut off while running, the calls inside it are not replayed: it starts afresh. */
   atMostOnce?: boolean
-  /** All of its work is in the calls that it makes, so it may be left between two of them. */
+  /** All of its work is in the calls that it makes, so it may be let go between two of them. */
   resumable?: boolean
   /** Its effects are committed even if it throws. */
   keepEffects?: boolean
 }
 
-/** Why a handler was stopped short: it was let go, or one of its commits was refused. */
-export type Halt = { refused?: unknown }
-
 /**
- * The steps and waits of one wake. It decides whether a call runs or returns what was recorded;
- * `Checkpoints` decides when each call's result is committed and handed back.
+ * The steps and waits of one execution, both known as calls. It decides whether a call runs or gets
+ * what was recorded. `Checkpoints` decides when each call's result is committed and delivered.
  */
 export class Journal {
   readonly root: Caller
-  /** Resolves if the handler is stopped short. Its open calls then never settle. */
+  readonly replay: Replay
+  readonly committer: Committer
+  readonly lookups: Lookups
+  readonly checkpoints: Checkpoints
+  /** Resolves if the handler is halted before its end. Its open calls then never settle. */
   readonly halted: Promise<Halt>
-  beforeResuming?: () => Promise<void>
-  readonly #lookups: Lookups
-  readonly #halt: (halt: Halt) => void
-  readonly #replay: Replay
-  readonly #checkpoints: Checkpoints
-  readonly #knownWaits = new Set<string>()
-  /** For a failed call, it and the calls inside it that a retry must make again. */
-  readonly #blame = new Map<string | Error, string[]>()
-  /** Callers whose code has ended, and who wait for their steps to end. */
-  readonly #closing = new Map<Caller, Deferred<void>>()
-  #refusal?: Error
+  /** While it is set, making a call throws it. */
+  refusal?: Error
+  readonly #calls: OpenCalls
+  /** The keys of the waits that an earlier execution has begun. */
+  readonly #begunWaits = new Set<string>()
   #controller?: AbortController
-  #closed = false
 
   constructor(
     private readonly session: Session,
     private readonly host: Host,
     private readonly middleware?: ExecutionMiddleware,
   ) {
-    const { promise, resolve } = deferred<Halt>()
-    this.halted = promise
-    this.#halt = resolve
-    this.#lookups = new Lookups(() => host.nextTick())
     this.root = new Caller(new Scope('', undefined, session.view))
-    this.#replay = Replay.of(session.claim.journal)
-    this.#checkpoints = new Checkpoints(session, host, this.#replay, this.root, {
-      commit: (commit) =>
-        middleware
-          ? middleware.inWakeContext(() => session.commit(commit))
-          : session.commit(commit),
-      deliver: (call, entry) => this.#deliver(call, entry),
-      quiet: () => this.#releaseClosing(),
-      beforeResuming: () => this.beforeResuming?.(),
-      lookups: () => this.#lookups.pending,
-      halt: (halt) => this.halt(halt),
-    })
+    const replay = (this.replay = Replay.of(session.claim.journal))
+    const calls = (this.#calls = new OpenCalls(this.root))
+    const committer = (this.committer = new Committer(session, middleware))
+    this.halted = committer.halted
+    this.lookups = new Lookups(host, committer)
+    this.checkpoints = new Checkpoints(session, host, replay, calls, committer, this.lookups)
 
     for (const { key, result } of session.claim.waits) {
-      this.#knownWaits.add(key)
-      if (result) this.settle(key, result)
+      this.#begunWaits.add(key)
+      if (result) this.checkpoints.settle(key, result)
     }
   }
 
@@ -99,82 +87,65 @@ export class Journal {
     return this.#caller().scope
   }
 
-  /** Whether there are checkpoints still to pass. */
   get replaying(): boolean {
-    return this.#replay.next !== undefined
-  }
-
-  get isClosed(): boolean {
-    return this.#closed
-  }
-
-  /** Why the handler was cut off, if it was. */
-  get abortReason(): unknown {
-    return this.#controller?.signal.reason as unknown
-  }
-
-  recordedNote(key: string): Json | undefined {
-    return this.#replay.notes.get(key)
-  }
-
-  /** A read from the engine. No checkpoint is made and no step starts while it is under way. */
-  lookUp<Value>(lookup: Promise<Value>): Promise<Value> {
-    return this.#lookups.add(lookup)
+    return this.replay.next !== undefined
   }
 
   /** Collects an effect for the next commit of the running code's scope. */
   add(pending: Pending): void {
-    if (this.#isLate(this.scope)) return
+    if (this.#isTooLate(this.scope)) return
     this.scope.add(pending)
-    this.#checkpoints.noteActivity()
+    this.checkpoints.noteActivity()
   }
 
-  /** Writes to the stream now. It is no checkpoint, and a throw does not take it back. */
+  /** Writes to the stream now. This is no checkpoint, and a throw does not roll it back. */
   emit(changes: Change[], onWritten?: () => void): void {
     const effects = changes.map((change) => ({ kind: 'change', change }) as const)
-    void this.#checkpoints.emit(effects).then(onWritten)
+    void this.committer.commit({ effects }).then(onWritten)
   }
 
-  /** The steps that the running step makes get this signal too. Gives what they are given. */
-  passOn(signal: AbortSignal): AbortSignal {
+  /** Joins a signal to that of the running step, for the steps inside it. Gives the joint signal. */
+  addSignal(signal: AbortSignal): AbortSignal {
     const caller = this.#caller()
     return (caller.signal = AbortSignal.any([caller.signal ?? this.signal, signal]))
   }
 
-  /** Shows the wake as running, unless a commit has already done so. */
-  showRunning(): void {
-    if (!this.#checkpoints.parked) void this.#checkpoints.running()
-  }
-
   step(
     name: string,
-    code: (info: StepInput) => unknown,
-    options: StepOptions = {},
+    code: (step: StepInput) => unknown,
+    options: JournalStepOptions = {},
   ): Promise<Value> {
     return this.#open('step', name, (call) => {
       call.inContext = this.middleware?.snapshot()
-      const past = this.#replay.find(call.key)
+      const past = this.replay.find(call.key)
       const enter = (interrupted: boolean) => void this.#enter(call, code, options, interrupted)
 
       if (past?.hasChildren && (past.waiting || !options.atMostOnce || !past.begun)) {
-        // The calls inside it are in the journal, so its code must run to make them.
+        // The calls inside it are in the journal, so its code must run again to make them.
         call.state = 'recorded'
-        if (this.#replay.isPassed(past.first)) enter(false)
+        if (this.replay.hasPassed(past.first)) enter(false)
         else call.onBegun = () => enter(false)
         return
       }
 
-      this.#checkpoints.hold(call, () => {
-        const interrupted = past?.begun ?? false
-        // A claim on a shared row must hold before anything is done on the strength of it.
-        const announce = options.announce || call.caller.scope.chain().some(hasClaim)
-        if (announce) return this.#checkpoints.begin(call, () => enter(interrupted))
+      this.checkpoints.startOrHold(call, () => {
+        const start = () => enter(past?.begun ?? false)
+        // An insert into shared state may be a lock, so it must be committed before the step runs.
+        const announce = options.announce || call.caller.scope.chain().some(hasSharedInsert)
+        if (announce) return this.#begin(call, start)
         // Outside work must not rest on a message that could still be lost.
         call.state = 'active'
-        void Promise.all([this.#checkpoints.running(), this.#lookups.pending]).then(() =>
-          enter(interrupted),
-        )
+        void Promise.all([this.committer.running(), this.lookups.pending]).then(start)
       })
+    })
+  }
+
+  wait(name: string, wait: Wait): Promise<Value> {
+    return this.#open('wait', name, (call) => {
+      const activate = () => void (call.state = 'active')
+      this.checkpoints.startOrHold(call, () =>
+        this.#begunWaits.has(call.key) ? activate() : this.#begin(call, activate, wait),
+      )
     })
   }
 
@@ -186,21 +157,8 @@ export class Journal {
     const reentered = label.kind !== 'model' && caller.reentered
     // Middleware may call `next()` after a cancel, and from another async context.
     return this.middleware.step({ ...label, reentered }, async () =>
-      this.#closed ? new Promise<never>(() => {}) : this.host.scopes.run(caller, code),
+      this.committer.closed ? never() : this.host.scopes.run(caller, code),
     )
-  }
-
-  wait(name: string, wait: Wait): Promise<Value> {
-    return this.#open('wait', name, (call) => {
-      this.#checkpoints.hold(call, () => {
-        if (this.#knownWaits.has(call.key)) call.state = 'active'
-        else this.#checkpoints.begin(call, () => (call.state = 'active'), wait)
-      })
-    })
-  }
-
-  settle(key: string, result: Result): void {
-    this.#checkpoints.settle(key, result)
   }
 
   /** An id that is the same on every replay of this wake, and unlike any other. */
@@ -209,133 +167,96 @@ export class Journal {
     return uuid(JSON.stringify([wakeId, key]), uid)
   }
 
-  /** The failed calls that led a caller to this error, which a retry makes again. */
-  blame(error: unknown, caller = this.root): string[] {
-    const culprits: unknown[] = [...caller.failures]
-    for (const queue = [error]; queue.length > 0 && culprits.length < 1000;) {
-      const each = queue.pop()
-      culprits.push(each)
-      if (each instanceof Error) queue.push(each.cause)
-      if (each instanceof AggregateError) queue.push(...(each.errors as unknown[]))
-    }
-    return [...new Set(culprits.flatMap((each) => this.#blame.get(each as Error) ?? []))]
+  /** The keys of the failed calls that led the handler to this error, which a retry makes again. */
+  blame(error: unknown): string[] {
+    return this.#calls.blame(error, this.root)
   }
 
-  /** The handler's code has ended. Gives a promise if steps of its own are still at work. */
+  /** The handler's code has ended. Gives a promise if it has left steps or lookups running. */
   end(threw: boolean): Promise<unknown> | undefined {
-    const closing = this.#close(this.root, threw)
-    const lookups = this.#lookups.pending
-    return lookups ? Promise.all([closing, lookups]) : closing
+    const closing = this.#closeCaller(this.root, threw)
+    return this.lookups.pending ? Promise.all([closing, this.lookups.pending]) : closing
   }
 
-  /** From here on, making a call throws. */
-  refuseCalls(refusal: Error): void {
-    this.#refusal = refusal
-  }
-
-  leftovers(): string[] {
-    return this.#replay.leftovers()
-  }
-
-  drain(): void {
-    this.#checkpoints.drain()
-  }
-
-  halt(halt: Halt, reason?: Error): void {
+  /** Lets the handler go at once. With a reason, its signal fires. */
+  abandon(reason?: Error): void {
     if (reason) (this.#controller ??= new AbortController()).abort(reason)
-    this.close()
-    this.#halt(halt)
+    this.committer.halt({})
   }
 
   /** From here on, nothing that the handler does has any effect. */
   close(): void {
-    this.#closed = true
-    this.#lookups.close()
-    this.#checkpoints.close()
+    this.committer.closed = true
+    this.checkpoints.clearStallTimer()
   }
 
+  /** Makes a call. `start` is called unless the journal holds its result. */
   #open(kind: CallKind, name: string, start: (call: Call) => void): Promise<Value> {
-    if (this.#refusal) throw this.#refusal
+    if (this.refusal) throw this.refusal
     const caller = this.#caller()
-    if (this.#isLate(caller.scope)) return new Promise(() => {})
+    if (this.#isTooLate(caller.scope)) return never()
 
     const key = caller.scope.nextKey(callName(kind, name))
-    const call = new Call(kind, key, caller, () => this.#checkpoints.markDirty())
-    caller.failures = []
-    this.#checkpoints.open(call)
+    const call = new Call(kind, key, caller, () => this.checkpoints.markDirty())
+    this.#calls.add(call)
+    this.checkpoints.noteActivity()
+    this.checkpoints.markDirty()
 
-    const past = this.#replay.find(key)
+    const past = this.replay.find(key)
     if (!past?.ending) start(call)
-    else if (this.#replay.isPassed(past.last)) this.#deliver(call, past.ending)
+    else if (this.replay.hasPassed(past.last)) this.#calls.deliver(call, past.ending)
     else call.state = 'recorded'
     return call.promise
   }
 
+  /** Journals that a call has begun. */
+  #begin(call: Call, onBegun: () => void, wait?: Wait): void {
+    call.onBegun = onBegun
+    this.checkpoints.queue({ call, entry: { key: call.key }, wait })
+  }
+
+  /** Runs a step's code in a scope of its own, and queues its result for the next checkpoint. */
   async #enter(
     call: Call,
-    code: (info: StepInput) => unknown,
-    { resumable = false, keepEffects = false }: StepOptions,
+    code: (step: StepInput) => unknown,
+    { resumable = false, keepEffects = false }: JournalStepOptions,
     interrupted: boolean,
   ): Promise<void> {
-    if (this.#closed) return
-    const scope = new Scope(call.key, call.caller.scope, this.session.view)
-    const inner = (call.inner = new Caller(scope, call.caller, resumable))
-    inner.reentered = this.#replay.find(call.key)?.hasChildren ?? false
+    if (this.committer.closed) return
+    const { key, caller } = call
+    const scope = new Scope(key, caller.scope, this.session.view)
+    const inner = (call.inner = new Caller(scope, caller, resumable))
+    inner.reentered = this.replay.find(key)?.hasChildren ?? false
     call.state = 'active'
 
     const signal = inner.signal ?? this.signal
-    const info = { idempotencyKey: this.stableId(call.key), signal, interrupted }
+    const input = { idempotencyKey: this.stableId(key), signal, interrupted }
+    const run = () => this.host.scopes.run(inner, () => code(input))
     let entry: Entry
     try {
-      const run = () => this.host.scopes.run(inner, () => code(info))
       const given: unknown = await (call.inContext ? call.inContext(run) : run())
-      const value = toJson(given, "The step's result", this.host.limits)
-      entry = { key: call.key, result: { value } }
+      entry = { key, result: { value: toJson(given, "The step's result", this.host.limits) } }
     } catch (error) {
-      entry = {
-        key: call.key,
-        result: { error: recordError(error) },
-        blame: this.blame(error, inner),
-      }
+      const blame = this.#calls.blame(error, inner)
+      entry = { key, result: { error: recordError(error) }, blame }
     }
 
-    await this.#close(inner, entry.blame !== undefined && !keepEffects)
-    this.#checkpoints.end(call, entry)
+    await this.#closeCaller(inner, entry.blame !== undefined && !keepEffects)
+    this.checkpoints.queue({ call, entry })
   }
 
-  #close(caller: Caller, rollBack: boolean): Promise<void> | undefined {
+  /** A caller's code has ended. If it has left calls open, gives a promise of their end. */
+  #closeCaller(caller: Caller, rollBack: boolean): Promise<void> | undefined {
     caller.scope.ended = true
     caller.scope.rolledBack = rollBack
     if (rollBack) caller.scope.drop()
     if (caller.calls.size === 0) return undefined
 
-    const closing = deferred()
-    this.#closing.set(caller, closing)
-    this.#checkpoints.markDirty()
-    return closing.promise
+    this.checkpoints.markDirty()
+    return new Promise((resolve) => this.#calls.closing.set(caller, resolve))
   }
 
-  /** Steps at work are waited for. Whatever only waits is dropped with the code that began it. */
-  #releaseClosing(): boolean {
-    const ready = [...this.#closing].filter(([caller]) => !caller.working)
-    for (const [caller, closing] of ready) {
-      this.#closing.delete(caller)
-      this.#checkpoints.forget(caller)
-      closing.resolve()
-    }
-    return ready.length > 0
-  }
-
-  #deliver(call: Call, { key, result, blame = [] }: Entry): void {
-    this.#checkpoints.remove(call)
-    if (!result || !('error' in result)) return call.resolve(clone(result?.value))
-
-    const error = reviveError(result.error)
-    this.#blame.set(key, [key, ...blame]).set(error, [key, ...blame])
-    call.caller.failures.push(key)
-    call.reject(error)
-  }
-
+  /** The step whose code is running, or else the handler. */
   #caller(): Caller {
     // The storage may hold a step of another wake, from which this one's promises descend.
     const stored = this.host.scopes.getStore()
@@ -344,17 +265,17 @@ export class Journal {
     return outermost === this.root ? (stored as Caller) : this.root
   }
 
-  /** Throwing here could come from a stray timer and end the process, so it is only reported. */
-  #isLate(scope: Scope): boolean {
+  /** A late use of `ctx` is only logged: a throw could come from a timer, and end the process. */
+  #isTooLate(scope: Scope): boolean {
     if (scope.ended && !this.#controller?.signal.aborted) {
       const message =
         'ctx was used after its handler or step had ended, and that was ignored. Is an await missing?'
       this.host.logger.warn({ entity: this.session.claim.url }, message)
     }
-    return scope.ended || this.#closed
+    return scope.ended || this.committer.closed
   }
 }
 
-function hasClaim({ pending }: Scope): boolean {
+function hasSharedInsert({ pending }: Scope): boolean {
   return pending.some((each) => each.kind === 'write' && each.claims && each.shared !== undefined)
 }

@@ -1,18 +1,25 @@
 import { deferred, type Deferred } from '../../../support/deferred.js'
+import type { Host } from '../host.js'
 
 /**
- * Reads from the engine. One takes time on a first run and none on a replay, which must not change
- * the order in which a handler's branches go on. So they are handed back in rounds: in the order in
- * which they were made, once all are there and the handler has come to rest.
+ * Reads from the engine. A read takes time on a first execution and none on a replay, which must not
+ * change the order in which a handler's branches go on. So results are delivered in rounds: in the
+ * order of the reads, once all of them have come and the handler is idle.
  */
 export class Lookups {
   /** Resolves when no round is left. */
   pending?: Promise<void>
+  /** Reads again what the handler follows, before it goes on live from a checkpoint. */
+  refresh?: () => Promise<void>
   readonly #queue: { lookup: Promise<unknown>; result: Deferred<unknown> }[] = []
-  #closed = false
 
-  constructor(private readonly nextTick: () => Promise<void>) {}
+  constructor(
+    private readonly host: Pick<Host, 'nextTick'>,
+    /** Once it is closed, nothing is delivered. */
+    private readonly execution: { closed: boolean },
+  ) {}
 
+  /** No checkpoint is made and no step starts while the read is under way. */
   add<Value>(lookup: Promise<Value>): Promise<Value> {
     const result = deferred<unknown>()
     lookup.catch(() => {})
@@ -21,18 +28,13 @@ export class Lookups {
     return result.promise as Promise<Value>
   }
 
-  /** A handler that has been let go does not go on. */
-  close(): void {
-    this.#closed = true
-  }
-
   async #run(): Promise<void> {
-    await this.nextTick()
+    await this.host.nextTick()
     while (this.#queue.length > 0) {
       const round = this.#queue.splice(0)
       await Promise.allSettled(round.map(({ lookup }) => lookup))
-      for (const { lookup, result } of this.#closed ? [] : round) result.resolve(lookup)
-      await this.nextTick()
+      if (!this.execution.closed) for (const { lookup, result } of round) result.resolve(lookup)
+      await this.host.nextTick()
     }
     this.pending = undefined
   }

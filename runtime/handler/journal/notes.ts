@@ -2,8 +2,8 @@ import type { Json } from '../../../support/json.js'
 import type { Journal } from './journal.js'
 
 /**
- * Values that come from outside the entity and are no checkpoint: what was read, and what was
- * spawned. They are journaled with the next checkpoint, so that a replay sees the same.
+ * What a handler reads from outside its entity, such as another's rows or whether an id is free. A
+ * read is no checkpoint. Its value is journaled with the next one, so that a replay sees the same.
  */
 export class Notes {
   /** The latest value of each repeated read, with the version that it was read at. */
@@ -11,7 +11,7 @@ export class Notes {
 
   constructor(private readonly journal: Journal) {}
 
-  /** A read that gives the same as the one before it is not journaled again. */
+  /** A synchronous read. If its version is that of the read before it, it is not journaled again. */
   read<Value>(name: string, current: () => { version: unknown; value: () => Value }): Value {
     const { journal } = this
     const { scope } = journal
@@ -19,7 +19,7 @@ export class Notes {
     const slot = `${scope.key} ${name}`
     const latest = this.#latest.get(slot)
 
-    const recorded = journal.recordedNote(key)
+    const recorded = journal.replay.notes.get(key)
     if (recorded !== undefined) {
       this.#latest.set(slot, { version: Symbol(), value: recorded })
       return recorded as Value
@@ -34,13 +34,13 @@ export class Notes {
     return value as Value
   }
 
-  /** Looks something up, or on a replay gives what was found then. */
+  /** An asynchronous read. A replay gets what was found the first time. */
   async find<Value>(name: string, lookUp: () => Promise<Value>): Promise<Value> {
     const { journal } = this
     const { scope } = journal
     const key = scope.nextKey(name)
-    const recorded = journal.recordedNote(key)
-    const value = await journal.lookUp(
+    const recorded = journal.replay.notes.get(key)
+    const value = await journal.lookups.add(
       recorded === undefined ? lookUp() : Promise.resolve(recorded as Value),
     )
     if (recorded === undefined) scope.notes.set(key, value as Json)

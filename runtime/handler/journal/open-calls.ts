@@ -1,42 +1,82 @@
-import type { Checkpoint, Entry } from '../../../protocol/work/commits.js'
+import type { Entry } from '../../../protocol/work/commits.js'
+import { clone } from '../../../support/json.js'
 import type { Call, Caller } from './call.js'
+import { reviveError } from './errors.js'
 import { ancestorKeys } from './keys.js'
-import type { Scope } from './scope.js'
 
-/** The calls of a wake that have not ended, by key, and where they stand among its effects. */
+/** The calls of an execution that have not ended, by key, and how they end. */
 export class OpenCalls extends Map<string, Call> {
-  constructor(private readonly root: Caller) {
+  /** The calls that may not start yet, each with what starts it. */
+  readonly held = new Map<Call, () => void>()
+  /** Callers whose code has ended before their calls, each with what to call when those have. */
+  readonly closing = new Map<Caller, () => void>()
+  /** For each error that a call has thrown, the keys of it and of the failed calls behind it. */
+  readonly #blamed = new Map<unknown, string[]>()
+
+  constructor(readonly root: Caller) {
     super()
   }
 
-  /** A call inside a step that is not entered counts as made when that step is. */
+  add(call: Call): void {
+    this.set(call.key, call)
+    call.caller.calls.add(call)
+    call.caller.failures = []
+  }
+
+  /** A call inside a step that is not entered counts as made as soon as that step is made. */
   isMade(key: string): boolean {
     if (this.has(key)) return true
     return ancestorKeys(key).some((outer) => this.has(outer) && !this.get(outer)?.inner)
   }
 
-  /** For each scope that a checkpoint covers, the place up to which its effects are committed. */
-  committedBy({ effects, entries }: Checkpoint): Map<Scope, number> {
-    const places = this.placesOf(entries)
-    const committed = new Map<Scope, number>()
-    for (const [key, { count, beside }] of Object.entries(effects)) {
-      const scope = (key === '' ? this.root : this.get(key)?.inner)?.scope
-      if (!scope) continue
-      // All that led up to the calls goes, even if the code has changed how much that is.
-      const counted = Math.min(scope.dropped + count, beside ? Infinity : scope.collected)
-      committed.set(scope, Math.max(counted, places.get(scope) ?? scope.collected))
-    }
-    return committed
+  /** Ends a call, and gives its journaled result to the code that made it. */
+  deliver(call: Call, { key, result, blame = [] }: Entry): void {
+    this.#remove(call)
+    if (!result || !('error' in result)) return call.resolve(clone(result?.value))
+
+    const error = reviveError(result.error)
+    this.#blamed.set(error, [key, ...blame])
+    call.caller.failures.push(key, ...blame)
+    call.reject(error)
   }
 
-  /** For each scope around some calls, the effects that it had collected when it last made one. */
-  placesOf(entries: Entry[]): Map<Scope, number> {
-    const places = new Map<Scope, number>()
-    for (const key of entries.flatMap((entry) => [entry.key, ...ancestorKeys(entry.key)])) {
-      const call = this.get(key)
-      const scope = call?.caller.scope
-      if (scope) places.set(scope, Math.max(places.get(scope) ?? scope.dropped, call.place))
+  /**
+   * The keys of the failed calls that led a caller to throw this error, which a retry makes again:
+   * those that failed after its last call was made, and those that the error names as its causes.
+   */
+  blame(error: unknown, caller: Caller): string[] {
+    const causes: unknown[] = []
+    for (const queue = [error]; queue.length > 0 && causes.length < 1000;) {
+      const each = queue.pop()
+      causes.push(each)
+      if (each instanceof Error) queue.push(each.cause)
+      if (each instanceof AggregateError) queue.push(...(each.errors as unknown[]))
     }
-    return places
+    const blamed = causes.flatMap((each) => this.#blamed.get(each) ?? [])
+    return [...new Set([...caller.failures, ...blamed])]
+  }
+
+  /** Ends the closing callers that have only waits left, and drops those. True if there were any. */
+  finishClosing(): boolean {
+    const ready = [...this.closing].filter(([caller]) => !caller.hasUnparkedStep)
+    for (const [caller, onClosed] of ready) {
+      this.closing.delete(caller)
+      this.#removeCallsOf(caller)
+      onClosed()
+    }
+    return ready.length > 0
+  }
+
+  #remove(call: Call): void {
+    this.delete(call.key)
+    this.held.delete(call)
+    call.caller.calls.delete(call)
+  }
+
+  #removeCallsOf(caller: Caller): void {
+    for (const call of caller.calls) {
+      this.#remove(call)
+      if (call.inner) this.#removeCallsOf(call.inner)
+    }
   }
 }

@@ -3,12 +3,12 @@ import type { Checkpoint, Entry } from '../../../protocol/work/commits.js'
 import { ancestorKeys, isWaitKey } from './keys.js'
 
 /** What the journal says of one call. */
-export interface Past {
+interface RecordedCall {
   /** The entry with its result. */
   ending?: Entry
   /** It began and has not ended. */
   begun: boolean
-  /** Its first entry, and its last, as places in the order of checkpoints. */
+  /** The index of the checkpoint with its beginning, and of the last with it or a call inside it. */
   first: number
   last: number
   /** Calls were journaled inside it. */
@@ -17,24 +17,25 @@ export interface Past {
   waiting: boolean
 }
 
-/** The place of an entry that was made out of turn, and so counts as passed from the start. */
-const NO_PLACE = -1
+/** The index of an `outOfTurn` checkpoint. It is in no order, and counts as passed from the start. */
+const UNORDERED = -1
 
-/** The journal of a wake that is being continued, and how much of it the handler has passed. */
+/** The journal of a wake that is being continued, and how far the handler has replayed it. */
 export class Replay {
   /** The end of the stream after the last commit in the journal. */
   end: number
   readonly notes = new Map<string, Json>()
   readonly #checkpoints: Checkpoint[] = []
-  readonly #calls = new Map<string, Past>()
+  readonly #calls = new Map<string, RecordedCall>()
   /** Calls made after a failure that is being retried. The retry may well not make them. */
   readonly #optional = new Set<string>()
-  /** Calls whose checkpoint was passed without them. */
+  /** Calls that had not been made when their checkpoint was passed, and have not been since. */
   readonly #skipped = new Set<string>()
   readonly #outOfTurn: Entry[] = []
-  #place = 0
+  /** The index of the next checkpoint. */
+  #index = 0
 
-  /** Most wakes have no journal. With nothing to pass, nothing in it ever changes. */
+  /** Most wakes have no journal. They share one replay, in which nothing ever changes. */
   static readonly #none = new Replay([])
 
   static of(journal: readonly Checkpoint[]): Replay {
@@ -44,16 +45,16 @@ export class Replay {
   private constructor(journal: readonly Checkpoint[]) {
     this.end = journal.at(-1)?.offset ?? 0
     for (const checkpoint of journal) {
-      const place = checkpoint.outOfTurn ? NO_PLACE : this.#checkpoints.push(checkpoint) - 1
+      const index = checkpoint.outOfTurn ? UNORDERED : this.#checkpoints.push(checkpoint) - 1
       for (const [key, value] of Object.entries(checkpoint.notes ?? {})) this.notes.set(key, value)
-      for (const entry of checkpoint.entries) this.#note(entry, place)
+      for (const entry of checkpoint.entries) this.#addEntry(entry, index)
       if (checkpoint.outOfTurn) this.#outOfTurn.push(...checkpoint.entries)
       for (const key of checkpoint.rerun ?? []) this.#reopen(key)
     }
 
     for (const [key, past] of [...this.#calls]) {
       for (const ancestor of ancestorKeys(key)) {
-        const outer = this.#pastOf(ancestor)
+        const outer = this.#recordedCall(ancestor)
         outer.hasChildren = true
         outer.last = Math.max(outer.last, past.last)
         outer.waiting ||= isWaitKey(key) && past.begun && !this.#endedInside(key, ancestor)
@@ -61,46 +62,44 @@ export class Replay {
     }
   }
 
-  /** The checkpoint to pass next. */
+  /** The checkpoint to replay next. With none, the handler runs live. */
   get next(): Checkpoint | undefined {
-    return this.#checkpoints[this.#place]
+    return this.#checkpoints[this.#index]
   }
 
   get isLast(): boolean {
-    return this.#place === this.#checkpoints.length - 1
+    return this.#index === this.#checkpoints.length - 1
   }
 
-  /** Looks up a call that the handler has just made. */
-  find(key: string): Past | undefined {
-    if (this.#skipped.size > 0) {
-      for (const skipped of this.#skipped) {
-        if (skipped === key || skipped.startsWith(`${key}/`)) this.#skipped.delete(skipped)
-      }
+  /** Looks up a call that the handler has just made, which then no longer counts as skipped. */
+  find(key: string): RecordedCall | undefined {
+    for (const skipped of this.#skipped) {
+      if (skipped === key || skipped.startsWith(`${key}/`)) this.#skipped.delete(skipped)
     }
     return this.#calls.get(key)
   }
 
-  isPassed(place: number): boolean {
-    return place < this.#place
+  hasPassed(index: number): boolean {
+    return index < this.#index
   }
 
   /** Whether a call's result is in a checkpoint after the next one. */
   endsLater(key: string): boolean {
     const past = this.#calls.get(key)
-    return past?.ending !== undefined && past.last > this.#place
+    return past?.ending !== undefined && past.last > this.#index
   }
 
   /**
-   * What passing the next checkpoint hands over. A failure that is being retried counts as a
-   * beginning. A result that was committed out of turn comes after its call's last entry in turn.
+   * The entries that the next checkpoint delivers. A failure that is being retried counts as a
+   * beginning. A result in an `outOfTurn` checkpoint comes with its call's last ordered entry.
    */
-  entries(): Entry[] {
+  nextEntries(): Entry[] {
     const own = (this.next?.entries ?? []).map((entry) =>
       this.#calls.get(entry.key)?.ending === entry ? entry : { key: entry.key },
     )
     const late = this.#outOfTurn.filter((entry) => {
       const past = this.#calls.get(entry.key)
-      return past?.ending === entry && past.last === this.#place
+      return past?.ending === entry && past.last === this.#index
     })
     return [...own, ...late]
   }
@@ -109,38 +108,39 @@ export class Replay {
     return this.#optional.has(key)
   }
 
-  pass(skipped: readonly string[]): void {
+  advance(skipped: readonly string[]): void {
     for (const key of skipped) this.#skipped.add(key)
-    this.#place++
+    this.#index++
   }
 
-  /** The journaled calls that the handler has not made, without those inside them. */
-  leftovers(): string[] {
-    const unpassed = this.#checkpoints.slice(this.#place).flatMap(({ entries }) => entries)
+  /** The keys of the journaled calls that the handler has not made, without those inside them. */
+  unmadeCalls(): string[] {
+    const unpassed = this.#checkpoints.slice(this.#index).flatMap(({ entries }) => entries)
     const keys = new Set([...this.#skipped, ...unpassed.map(({ key }) => key)])
     return [...keys].filter(
       (key) => !this.#optional.has(key) && !ancestorKeys(key).some((outer) => keys.has(outer)),
     )
   }
 
-  #pastOf(key: string): Past {
+  #recordedCall(key: string): RecordedCall {
     let past = this.#calls.get(key)
     if (!past) {
-      past = { begun: false, first: NO_PLACE, last: NO_PLACE, hasChildren: false, waiting: false }
+      past = { begun: false, first: UNORDERED, last: UNORDERED, hasChildren: false, waiting: false }
       this.#calls.set(key, past)
     }
     return past
   }
 
-  #note(entry: Entry, place: number): void {
+  #addEntry(entry: Entry, index: number): void {
     const isNew = !this.#calls.has(entry.key)
-    const past = this.#pastOf(entry.key)
-    if (isNew && !entry.result) past.first = place
-    past.last = Math.max(past.last, place)
+    const past = this.#recordedCall(entry.key)
+    if (isNew && !entry.result) past.first = index
+    past.last = Math.max(past.last, index)
     past.begun = !entry.result
     past.ending = entry.result && entry
   }
 
+  /** Forgets a failed call's result, so that the retry makes the call again. */
   #reopen(key: string): void {
     const past = this.#calls.get(key)
     if (!past?.ending) return
@@ -150,7 +150,7 @@ export class Replay {
     }
   }
 
-  /** A wait that lost a race stays open, but the step around it has moved on. */
+  /** Whether a step between a wait and `outer` has ended, as when the wait lost a race in it. */
   #endedInside(key: string, outer: string): boolean {
     const inner = ancestorKeys(key).filter((each) => each.length > outer.length)
     return inner.some((each) => this.#calls.get(each)?.ending)

@@ -21,6 +21,7 @@ export interface Write {
 
 export type Pending = Write | Effect
 
+/** Uncommitted rows by type and key. A deleted row is `undefined`. */
 type Overlay = Map<string, Map<string, Row | undefined>>
 
 /**
@@ -31,11 +32,13 @@ export class Scope {
   pending: Pending[] = []
   /** Set once its code has returned or thrown. */
   ended = false
-  /** Set once it has thrown, and its effects are taken back. */
+  /** Set once it has thrown, and its effects are rolled back. */
   rolledBack = false
-  /** How many effects it has ever collected, and how many of those are committed or taken back. */
+  /** How many effects it has ever collected. A *position* in a scope is such a count. */
   collected = 0
-  #dropped = 0
+  /** How many of those are committed or rolled back, and so no longer pending. */
+  dropped = 0
+  /** What it has read from outside the entity, until that is journaled. */
   readonly notes = new Map<string, Json>()
   #overlay: Overlay = new Map()
   #counts?: Map<string, number>
@@ -59,22 +62,17 @@ export class Scope {
   }
 
   add(pending: Pending): void {
-    if (++this.collected > this.#dropped) this.#keep(pending)
-  }
-
-  /** The place that the oldest pending effect has among all that were collected. */
-  get dropped(): number {
-    return this.#dropped
+    if (++this.collected > this.dropped) this.#keep(pending)
   }
 
   /**
-   * Forgets the effects up to a place, because they are committed or taken back. On a replay, slow
+   * Forgets the effects up to a position, because they are committed or rolled back. On a replay, slow
    * code may not have made them all yet; those are forgotten as they come.
    */
-  drop(place = this.collected): void {
-    if (place <= this.#dropped) return
-    const rest = this.pending.slice(place - this.#dropped)
-    this.#dropped = place
+  drop(position = this.collected): void {
+    if (position <= this.dropped) return
+    const rest = this.pending.slice(position - this.dropped)
+    this.dropped = position
     this.pending = []
     this.#overlay = new Map()
     for (const pending of rest) this.#keep(pending)
@@ -120,19 +118,7 @@ export function toEffects(pending: readonly Pending[], view: View): Effect[] {
 
     const { type, key, collection, update, shared: id, claims } = each
     if (id !== undefined) {
-      return [
-        {
-          kind: 'shared',
-          id,
-          type,
-          key,
-          collection,
-          value: each.value,
-          claims,
-          redo: update?.redo,
-          base: update?.base,
-        },
-      ]
+      return [{ kind: 'shared', id, type, key, collection, value: each.value, claims, ...update }]
     }
 
     const rows = written.get(type)
@@ -146,7 +132,7 @@ export function toEffects(pending: readonly Pending[], view: View): Effect[] {
   })
 }
 
-/** The step has ended, so nothing could catch an error here. The later write wins then. */
+/** If the updater throws, its step has ended and could not catch that, so the later write wins. */
 function redo({ update, value }: Write, current: Row): Row | undefined {
   try {
     return update?.redo(current)

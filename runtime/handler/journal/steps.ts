@@ -1,9 +1,18 @@
 import type { Clock } from '../../../support/clock.js'
+import { deferred } from '../../../support/deferred.js'
+import type { Duration } from '../../../support/durations.js'
+import type { RetryPolicy } from '../../../support/retry.js'
 import { backoffMs, checkRetryPolicy, parseDuration } from '../../../protocol/values.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import type { Value } from './call.js'
-import type { StepContext, StepOptions } from '../../authoring/context.js'
-import type { Journal } from './journal.js'
+import type { Journal, StepContext } from './journal.js'
+
+/** How a step is run. */
+export interface StepOptions {
+  retry?: RetryPolicy
+  /** An attempt that takes longer fails with `TIMEOUT`, and its signal fires. */
+  timeout?: Duration
+}
 
 type Code = (step: StepContext) => unknown
 
@@ -23,16 +32,15 @@ export function runStep(
     timeout === undefined
       ? given
       : withTimeout(given, journal, clock, name, parseDuration(timeout, '"timeout"'))
-  const code: Code = (step) => journal.around({ kind: 'step', name }, () => timed(step))
-  if (!retry) {
-    return journal.step(name, ({ idempotencyKey, signal }) => code({ idempotencyKey, signal }))
-  }
+  const code: Code = ({ idempotencyKey, signal }) =>
+    journal.around({ kind: 'step', name }, () => timed({ idempotencyKey, signal }))
+  if (!retry) return journal.step(name, code)
 
   checkRetryPolicy(retry, `The retry of the step ${quote(name)}`)
-  const attempts = async ({ idempotencyKey, signal }: StepContext): Promise<Value> => {
+  const attempts = async (step: StepContext): Promise<Value> => {
     for (let failures = 1; ; failures++) {
       try {
-        return await journal.step('attempt', () => code({ idempotencyKey, signal }))
+        return await journal.step('attempt', () => code(step))
       } catch (error) {
         if (failures >= retry.maxAttempts) throw error
         await journal.wait('backoff', { for: 'time', milliseconds: backoffMs(retry, failures) })
@@ -51,22 +59,16 @@ function withTimeout(
 ): Code {
   return async ({ idempotencyKey }) => {
     const controller = new AbortController()
-    let cancel = () => {}
-    const expiry = new Promise((_, reject) => {
-      cancel = clock.at(clock.now() + milliseconds, () => {
-        const error = new WakelogError(
-          'TIMEOUT',
-          `The step ${quote(name)} did not end within ${milliseconds} ms.`,
-        )
-        reject(error)
-        controller.abort(error)
-      })
+    const expiry = deferred<never>()
+    const cancel = clock.at(clock.now() + milliseconds, () => {
+      const message = `The step ${quote(name)} did not end within ${milliseconds} ms.`
+      const error = new WakelogError('TIMEOUT', message)
+      expiry.reject(error)
+      controller.abort(error)
     })
     try {
-      return await Promise.race([
-        expiry,
-        code({ idempotencyKey, signal: journal.passOn(controller.signal) }),
-      ])
+      const signal = journal.addSignal(controller.signal)
+      return await Promise.race([expiry.promise, code({ idempotencyKey, signal })])
     } finally {
       cancel()
     }

@@ -10,6 +10,7 @@ import {
   type Webhook,
   type Welcome,
 } from '../../../protocol/work/workers.js'
+import { withAgents } from '../../agent/members.js'
 import type { Host } from '../../handler/host.js'
 import { LocalHandlers, specOf } from '../../handler/local-handlers.js'
 import { defaultRegistry, type EntityRegistry } from '../../authoring/registry.js'
@@ -79,20 +80,23 @@ export class Worker {
     const { connection, welcome } = await this.#open()
 
     const { limits } = welcome
-    const handlers = new LocalHandlers(this.registry, {
-      limits,
-      scopes,
-      around: this.#around,
-      nextTick,
-      createElectricTools,
-      toolProviders: mcpRegistry && { mcp: mcpRegistry.toolProvider },
-      clock: systemClock,
-      logger: this.logger,
-      env: env as Host['env'],
-      fetch: outboundFetch,
-      model: model ?? serverModel(welcome),
-      ...surroundings,
-    })
+    const handlers = new LocalHandlers(
+      this.registry,
+      withAgents({
+        limits,
+        scopes,
+        around: this.#around,
+        nextTick,
+        createElectricTools,
+        toolProviders: mcpRegistry && { mcp: mcpRegistry.toolProvider },
+        clock: systemClock,
+        logger: this.logger,
+        env: env as Record<string, string | undefined>,
+        fetch: outboundFetch,
+        model: model ?? serverModel(welcome),
+        ...surroundings,
+      }),
+    )
     connection.serve((session) => handlers.run(session), limits, concurrency ?? limits.handlers)
     return { connection, welcome }
   }

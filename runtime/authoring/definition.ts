@@ -1,0 +1,59 @@
+import type { Infer, Schema } from '../../protocol/schema.js'
+import type { Duration } from '../../support/durations.js'
+import type { RetryPolicy } from '../../support/retry.js'
+import type {
+  Schemas,
+  StateDefinition,
+  StateOf,
+  Untyped,
+  Wake,
+} from '../handler/define/definition.js'
+import type { HandlerContext } from './context.js'
+
+/** The spawn arguments that a schema describes. */
+type ArgsOf<Creation> = Creation extends Schema ? Infer<Creation> : Record<string, Untyped>
+
+/** What `migrate` works with. It makes one commit, so it has no steps and no waits. */
+export type MigrationContext<State, Args> = Omit<
+  HandlerContext<State, Args>,
+  'step' | 'delay' | 'ask' | 'request' | 'agent' | 'useAgent'
+>
+
+/** An entity type. */
+export interface EntityDefinition<
+  State = Untyped,
+  Creation = Untyped,
+  Inbox = Untyped,
+  Actions = Untyped,
+  Reply = unknown,
+> {
+  /** Shown by `agents types`. */
+  description?: string
+  state?: State
+  /** What the spawn arguments must fit. */
+  creationSchema?: Creation
+  /** What payloads must fit, by message type. With these, any other message type is refused. */
+  inboxSchemas?: Inbox
+  /** What replies must fit, by message type. */
+  outputSchemas?: Schemas
+  /** Named operations on the state, offered as `ctx.actions`. */
+  actions?(collections: StateOf<State>): Actions
+  /** For a handler that throws. The default is one attempt. */
+  retry?: RetryPolicy
+  /** How many entities of the type run at once. */
+  concurrency?: number
+  /** The version of the state's shape. The default is 1. */
+  version?: number
+  /** Brings the state of an entity at an older version forward, once, before its next wake. */
+  migrate?(ctx: MigrationContext<NoInfer<State>, ArgsOf<NoInfer<Creation>>>, from: number): unknown
+  /** How long timeline events, and stopped entities, are kept. The default is for ever. */
+  retain?: Duration
+  /** Called once for each wake. What it returns is the reply. */
+  handler(
+    ctx: HandlerContext<NoInfer<State>, ArgsOf<NoInfer<Creation>>, NoInfer<Actions>>,
+    wake: Wake<NoInfer<Inbox>>,
+  ): Reply
+}
+
+/** A definition as the runtime handles it, with its particular types forgotten. */
+export type AnyDefinition = EntityDefinition<StateDefinition, Schema, Schemas, unknown>
