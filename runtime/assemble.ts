@@ -62,7 +62,7 @@ export interface Runtime {
   stop(graceMs?: number): Promise<void>
 }
 
-interface Surroundings extends Pick<Host, 'replaysAlways'> {
+interface Platform extends Pick<Host, 'replaysAlways'> {
   store: Store
   clock: Clock
   logger: Logger
@@ -74,7 +74,7 @@ const scopes = new AsyncLocalStorage()
 
 export function assemble(
   settings: Settings,
-  { store, clock, logger, replaysAlways, crashWatch = noCrashWatch }: Surroundings,
+  { store, clock, logger, replaysAlways, crashWatch = noCrashWatch }: Platform,
 ): Runtime {
   const { limits, model, leaseMs, token, storage, workingDirectory = '.' } = settings
   const config = settings.mcp ?? {}

@@ -56,15 +56,18 @@ export function allowedKeys(schema: Schema): string[] | undefined {
 export async function jsonBody(c: RouteContext, schema: Schema, limits: Limits): Promise<unknown> {
   const text = decodeText(await bodyBytes(c, limits), 'The body')
   const body = text.trim() === '' ? {} : parseJson(text, 'The body')
+  if (allowedKeys(schema) && !isObject(body))
+    throw invalid(`The body is ${quote(body)}. Send a JSON object.`)
+  return checkInput(schema, body, 'The body')
+}
 
+/** Gives the value as the schema reads it. Whatever does not fit is `INVALID_REQUEST`. */
+export async function checkInput(schema: Schema, value: unknown, what: string): Promise<unknown> {
   const keys = allowedKeys(schema)
-  if (keys) {
-    if (!isObject(body)) throw invalid(`The body is ${quote(body)}. Send a JSON object.`)
-    const unknown = unknownKey(body, keys)
-    if (unknown) throw invalid(`The body has an ${unknown}`)
-  }
+  const unknown = keys && isObject(value) && unknownKey(value, keys)
+  if (unknown) throw invalid(`${what} has an ${unknown}`)
   try {
-    return await validate(schema, body, 'The body')
+    return await validate(schema, value, what)
   } catch (error) {
     throw invalid(messageOf(error))
   }
@@ -114,6 +117,6 @@ export function choiceQuery<const Choice extends string>(
   throw invalid(`"${name}" is ${quote(text)}. Use one of: ${choices.join(', ')}.`)
 }
 
-function invalid(message: string): WakelogError {
+export function invalid(message: string): WakelogError {
   return new WakelogError('INVALID_REQUEST', message)
 }

@@ -7,7 +7,7 @@ import { serverUrl } from '../../protocol/api/urls.js'
 import { serveUpgrades, type Fetch } from './sockets/upgrades.js'
 
 /** How long the last responses have to reach their callers at shutdown. */
-const LAST_WORDS_MS = 1000
+const CLOSE_GRACE_MS = 1000
 
 export interface Listener {
   url: string
@@ -42,7 +42,7 @@ export async function listen(
 
 async function close(server: Server): Promise<void> {
   const sweep = setInterval(() => server.closeIdleConnections(), 10)
-  const deadline = setTimeout(() => server.closeAllConnections(), LAST_WORDS_MS)
+  const deadline = setTimeout(() => server.closeAllConnections(), CLOSE_GRACE_MS)
   await new Promise((resolve) => server.close(resolve))
   clearInterval(sweep)
   clearTimeout(deadline)

@@ -1,11 +1,12 @@
 /** Which shape a request asks for. */
 import { entityStatuses } from '../../protocol/api/entities.js'
-import { quote, WakelogError } from '../../protocol/errors.js'
+import { quote } from '../../protocol/errors.js'
 import { requestStatuses } from '../../protocol/api/requests.js'
 import { columnsOf, shapeTables, type Column, type ShapeTable } from '../../protocol/api/shapes.js'
 import { parseTags } from '../../protocol/api/tags.js'
 import { parseEntityUrl } from '../../protocol/api/urls.js'
 import type { ListFilter } from '../store/records.js'
+import { invalid } from './input.js'
 
 export interface Shape {
   table: ShapeTable
@@ -89,8 +90,4 @@ function parseColumns(table: ShapeTable, query: URLSearchParams): Column[] {
     throw invalid(`${table} has no column ${quote(unknown)}. It has ${names}.`)
   }
   return all.filter(({ name }, index) => index === 0 || !wanted || wanted.includes(name))
-}
-
-function invalid(message: string): WakelogError {
-  return new WakelogError('INVALID_REQUEST', message)
 }

@@ -14,7 +14,7 @@ import { text } from './schemas.js'
 const QUIET_MS = 20_000
 
 /** What one response, or one event of a live one, carries. */
-export interface Portion {
+export interface FeedPage {
   body: string | Buffer<ArrayBuffer>
   isEmpty: boolean
   offset: string
@@ -25,8 +25,8 @@ export interface Portion {
 /** A stream, from the place that the caller asked for. */
 export interface Feed {
   contentType: string
-  /** Gives what follows the last it gave. With a signal, it waits for some until that fires. */
-  next(signal?: AbortSignal): Promise<Portion>
+  /** The next page. With a signal, it long-polls until there is data or the signal fires. */
+  next(signal?: AbortSignal): Promise<FeedPage>
 }
 
 /** What every route that reads a stream declares. */
@@ -47,7 +47,7 @@ export async function serveStream(
   const from = c.req.method === 'HEAD' ? 'now' : (offsetQuery(c) ?? '-1')
   let position: Position = queries.position(record, from)
 
-  async function next(signal?: AbortSignal): Promise<Portion> {
+  async function next(signal?: AbortSignal): Promise<FeedPage> {
     const { json, isEmpty, upToDate, stream, offset } = await queries.read(position, signal)
     position = { stream, offset }
     return { body: json, isEmpty, upToDate, offset: formatOffset(stream, offset) }
@@ -76,24 +76,24 @@ export async function serveFeed(
     })
   }
 
-  const portion = await (live ? awaitNext(c, feed, c.req.raw.signal, longPolls) : feed.next())
+  const page = await (live ? awaitNext(c, feed, c.req.raw.signal, longPolls) : feed.next())
   c.header('Cache-Control', 'no-store')
-  describeEnd(c, portion)
-  if (portion.upToDate) c.header('Stream-Up-To-Date', 'true')
-  if (live && !portion.closed) c.header('Stream-Cursor', nextCursor(c))
-  if (live && portion.isEmpty) return c.body(null, 204)
+  describeEnd(c, page)
+  if (page.upToDate) c.header('Stream-Up-To-Date', 'true')
+  if (live && !page.closed) c.header('Stream-Cursor', nextCursor(c))
+  if (live && page.isEmpty) return c.body(null, 204)
 
   const from = offsetQuery(c) ?? '-1'
   if (from !== 'now') {
-    const state = portion.closed ? ':closed' : portion.upToDate ? '' : ':more'
-    const tag = `"${from}:${portion.offset}${state}"`
+    const state = page.closed ? ':closed' : page.upToDate ? '' : ':more'
+    const tag = `"${from}:${page.offset}${state}"`
     c.header('ETag', tag)
     if (c.req.header('if-none-match')?.includes(tag)) return c.body(null, 304)
   }
-  return c.body(portion.body, 200, { 'Content-Type': feed.contentType })
+  return c.body(page.body, 200, { 'Content-Type': feed.contentType })
 }
 
-export function describeEnd(c: RouteContext, end: Pick<Portion, 'offset' | 'closed'>): void {
+export function describeEnd(c: RouteContext, end: Pick<FeedPage, 'offset' | 'closed'>): void {
   c.header('Stream-Next-Offset', end.offset)
   if (end.closed) c.header('Stream-Closed', 'true')
 }
@@ -101,13 +101,13 @@ export function describeEnd(c: RouteContext, end: Pick<Portion, 'offset' | 'clos
 async function awaitNext(
   c: RouteContext,
   feed: Feed,
-  left: AbortSignal,
+  disconnected: AbortSignal,
   longPolls: LongPolls,
-): Promise<Portion> {
+): Promise<FeedPage> {
   const quietMs = Math.min(QUIET_MS, Math.max(longPolls.longestMs, 1000))
-  const portion = await longPolls.during(quietMs, left, (signal) => feed.next(signal))
+  const page = await longPolls.during(quietMs, disconnected, (signal) => feed.next(signal))
   await c.get('confirm')()
-  return portion
+  return page
 }
 
 /** It reads a page only when the connection has taken the last, so a slow observer costs nothing. */
@@ -116,34 +116,34 @@ function eventStream(
   feed: Feed,
   longPolls: LongPolls,
 ): ReadableStream<Uint8Array> {
-  const left = new AbortController()
+  const disconnected = new AbortController()
   const streamCursor = nextCursor(c)
   const isBinary = formatOf(feed.contentType) === 'binary'
   let isFirst = true
 
-  async function nextPortion(): Promise<Portion | undefined> {
+  async function nextPage(): Promise<FeedPage | undefined> {
     if (isFirst) return feed.next()
-    const portion = await awaitNext(c, feed, left.signal, longPolls)
-    return longPolls.closed && portion.isEmpty ? undefined : portion
+    const page = await awaitNext(c, feed, disconnected.signal, longPolls)
+    return longPolls.closed && page.isEmpty ? undefined : page
   }
 
   return new ReadableStream(
     {
       async pull(controller) {
         // After an error the observer connects again, and is told the cause then.
-        const portion = await nextPortion().catch(() => undefined)
+        const page = await nextPage().catch(() => undefined)
         isFirst = false
-        if (left.signal.aborted) return
-        if (!portion) return controller.close()
+        if (disconnected.signal.aborted) return
+        if (!page) return controller.close()
 
-        const { body, isEmpty, offset, upToDate, closed } = portion
+        const { body, isEmpty, offset, upToDate, closed } = page
         const state = closed ? { streamClosed: true } : { streamCursor }
         const control = { streamNextOffset: offset, ...state, upToDate: upToDate || undefined }
         const data = isEmpty ? '' : event('data', body.toString(isBinary ? 'base64' : 'utf8'))
         controller.enqueue(Buffer.from(data + event('control', JSON.stringify(control))))
         if (closed) controller.close()
       },
-      cancel: () => left.abort(),
+      cancel: () => disconnected.abort(),
     },
     { highWaterMark: 0 },
   )

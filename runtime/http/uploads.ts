@@ -12,7 +12,7 @@ export function contentTypeOf(c: RouteContext, limits: Limits): string | undefin
   throw new WakelogError('INVALID_REQUEST', message)
 }
 
-/** It may be HTML or a script, and must never act as a page of ours, or inside another's. */
+/** Uploaded content may be HTML or a script. These headers keep a browser from running it. */
 export function makeInert(c: RouteContext): void {
   c.header('X-Content-Type-Options', 'nosniff')
   c.header('Content-Security-Policy', "sandbox; default-src 'none'")

@@ -1,13 +1,13 @@
 import type { Clock } from '../../support/clock.js'
 
-interface Alarm {
+interface Timer {
   time: number
   callback: () => void
 }
 
 /** A clock that stands still until it is moved. */
 export class ManualClock implements Clock {
-  readonly #alarms = new Set<Alarm>()
+  readonly #timers = new Set<Timer>()
 
   constructor(private time: number) {}
 
@@ -16,27 +16,27 @@ export class ManualClock implements Clock {
   }
 
   at(time: number, callback: () => void): () => void {
-    const alarm = { time, callback }
-    this.#alarms.add(alarm)
-    if (time <= this.time) setImmediate(() => this.#ring(alarm))
-    return () => void this.#alarms.delete(alarm)
+    const timer = { time, callback }
+    this.#timers.add(timer)
+    if (time <= this.time) setImmediate(() => this.#fire(timer))
+    return () => void this.#timers.delete(timer)
   }
 
-  /** The time of the soonest alarm. */
+  /** The time of the soonest timer. */
   get next(): number {
     let soonest = Infinity
-    for (const { time } of this.#alarms) soonest = Math.min(soonest, time)
+    for (const { time } of this.#timers) soonest = Math.min(soonest, time)
     return soonest
   }
 
-  /** Jumps forward, and rings what is then due. */
+  /** Jumps forward, and fires what is then due. */
   moveTo(time: number): void {
     this.time = Math.max(this.time, time)
-    const due = [...this.#alarms].filter((alarm) => alarm.time <= this.time)
-    for (const alarm of due.sort((a, b) => a.time - b.time)) this.#ring(alarm)
+    const due = [...this.#timers].filter((timer) => timer.time <= this.time)
+    for (const timer of due.sort((a, b) => a.time - b.time)) this.#fire(timer)
   }
 
-  #ring(alarm: Alarm): void {
-    if (this.#alarms.delete(alarm)) alarm.callback()
+  #fire(timer: Timer): void {
+    if (this.#timers.delete(timer)) timer.callback()
   }
 }

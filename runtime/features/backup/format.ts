@@ -11,7 +11,7 @@ import { recordOf } from '../../../support/json.js'
 import { migrations } from '../../store/sqlite/migrations.js'
 import type { Writes } from '../../store/store.js'
 
-/** What is stored changes only with a migration, so this rises by itself. */
+/** The format's version. What is stored changes only with a migration, so it is their count. */
 export const FORMAT = migrations.length
 
 const CHUNK_BYTES = 256 * 1024

@@ -1,7 +1,7 @@
 import { DEFAULT_WORKSPACE } from '../../../protocol/api/urls.js'
 import type { Reader } from '../../store/store.js'
 
-export const STORE_PATIENCE_MS = 2000
+export const STORE_TIMEOUT_MS = 2000
 
 export type Readiness = 'ok' | 'stopping' | 'store_unreachable'
 
@@ -15,7 +15,7 @@ export class Health {
 
   async check(): Promise<Readiness> {
     if (this.phase !== 'ok') return this.phase
-    this.#probe ??= within(this.#read(), STORE_PATIENCE_MS).finally(() => (this.#probe = undefined))
+    this.#probe ??= within(this.#read(), STORE_TIMEOUT_MS).finally(() => (this.#probe = undefined))
     return (await this.#probe) ? this.phase : 'store_unreachable'
   }
 

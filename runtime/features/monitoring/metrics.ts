@@ -5,7 +5,7 @@ import type { Claim } from '../../../protocol/work/claims.js'
 import type { Effect, Ending } from '../../../protocol/work/commits.js'
 import type { Monitor } from '../../engine/dispatch/monitor.js'
 import type { Reader } from '../../store/store.js'
-import { STORE_PATIENCE_MS, within } from './health.js'
+import { STORE_TIMEOUT_MS, within } from './health.js'
 import { Family, Histogram, OTHER, render, type Metric, type Sample } from './instruments.js'
 
 const WAKE_SECONDS = [0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 30, 120, 600]
@@ -89,7 +89,7 @@ export class Metrics implements Monitor {
 
   /** A store that does not answer leaves the mailboxes out, since the rest matters most then. */
   async text(): Promise<string> {
-    const backlog = await within(this.store.backlog(), STORE_PATIENCE_MS)
+    const backlog = await within(this.store.backlog(), STORE_TIMEOUT_MS)
     const byType = (field: 'entities' | 'wakes' | 'deepest') =>
       (backlog ?? []).map((row): Sample => ['', { type: row.type }, row[field]])
     const one = (value: number): Sample[] => [['', {}, value]]

@@ -87,7 +87,7 @@ async function onOutcome(draft: Draft, runner: EntityRecord, outcome: Timeline['
   await stopEntity(draft, runner, 'answered')
 }
 
-/** The time for finding a runner gives way to the time for the call. */
+/** A runner has started the call, so the deadline for finding one is replaced by the call's own. */
 async function takeUp(draft: Draft, caller: EntityRecord, request: StoredRequest): Promise<void> {
   const call = request.payload as RunnerCall
   const trigger = await draft.get('triggers', caller, request.waitKey)

@@ -16,8 +16,8 @@ import type { PluginServer } from '../../plugins/plugin.js'
 
 type Reading = Pick<PluginServer, 'queries' | 'clock' | 'longPolls' | 'limits'>
 
-/** A request of a worker under the run need not show in the run's own stream. */
-const LOOK_AGAIN_MS = 1000
+/** A descendant's request need not show in the run's own stream, so the status is also polled. */
+const POLL_MS = 1000
 
 /** Folds a run's stream as it grows. */
 export class RunReader {
@@ -40,7 +40,7 @@ export class RunReader {
     for (;;) {
       const response = await this.#read()
       if (signal && !signal.aborted && !isAtRest(response)) {
-        await this.server.longPolls.during(LOOK_AGAIN_MS, signal, (soon) => this.#catchUp(soon))
+        await this.server.longPolls.during(POLL_MS, signal, (soon) => this.#catchUp(soon))
         continue
       }
       const deliveries = await this.deliveries()

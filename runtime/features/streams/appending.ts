@@ -3,7 +3,7 @@ import { mediaType, type Content } from '../../../protocol/log/appends.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import type { Address, GeneralRecord } from '../../store/records.js'
 import type { Draft } from '../../engine/write/draft.js'
-import { alive, markEnd, nameOf, renew } from './lifetime.js'
+import { liveStream, markEnd, nameOf, renew } from './lifetime.js'
 import { offsetAt } from './positions.js'
 
 /** How far a producer has come. A higher epoch fences the lower ones out. */
@@ -16,12 +16,12 @@ export interface Append {
   /** Absent when the stream is only closed. */
   data?: { content: Content; contentType: string }
   closes: boolean
-  /** It must sort after the last one. */
+  /** The header `Stream-Seq`. It must sort after that of the last append. */
   seq?: string
   producer?: Progress & { id: string }
 }
 
-/** Each but `stored` and `repeated` is a refusal, which the writer needs the rest to recover from. */
+/** The last three are refusals. They are returned, since the producer needs `Appended` to recover. */
 type Verdict = 'stored' | 'repeated' | 'closed' | 'fenced' | 'gap'
 
 export interface Appended {
@@ -33,7 +33,7 @@ export interface Appended {
 
 export async function append(draft: Draft, address: Address, given: Append): Promise<Appended> {
   const { data, closes, seq, producer } = given
-  const record = alive(await draft.streamAt(address), address, draft.now)
+  const record = liveStream(await draft.streamAt(address), address, draft.now)
   const key = `producer:${producer?.id}`
   let progress = producer && ((await draft.get('entries', record, key)) as Progress | undefined)
   const verdict = judge(record, given, progress)

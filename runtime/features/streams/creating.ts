@@ -7,8 +7,8 @@ import type { Draft } from '../../engine/write/draft.js'
 import { readEvents } from '../../engine/read/log.js'
 import { add, checkContentType, close } from './appending.js'
 import { beginningOf, toContent } from './contents.js'
-import { alive, armExpiry, isOver, nameOf, remove, renew } from './lifetime.js'
-import { inheritanceAt, placeOf, stretchAt } from './positions.js'
+import { liveStream, armExpiry, isGone, nameOf, remove, renew } from './lifetime.js'
+import { inheritanceAt, indexOfOffset, segmentAt } from './positions.js'
 
 export interface Creation extends Pick<GeneralRecord, 'ttl' | 'expiresAt'> {
   contentType?: string
@@ -26,7 +26,7 @@ export async function createStream(
   creation: Creation,
   limits: Limits,
 ): Promise<{ record: GeneralRecord; created: boolean }> {
-  const existing = await occupant(draft, address)
+  const existing = await streamAtPath(draft, address)
   const source = creation.fork && (await sourceOf(draft, creation.fork.source))
   const settings = settingsOf(creation, source)
   if (existing) {
@@ -58,10 +58,10 @@ export async function createStream(
 }
 
 /** The stream that has the path. One that is over makes way, unless forks still need it. */
-async function occupant(draft: Draft, address: Address): Promise<GeneralRecord | undefined> {
+async function streamAtPath(draft: Draft, address: Address): Promise<GeneralRecord | undefined> {
   const record = await draft.streamAt(address)
   if (record?.kind !== 'general') return undefined
-  if (!isOver(record, draft.now)) return record
+  if (!isGone(record, draft.now)) return record
   if (record.forks > 0)
     throw conflict(record, 'is gone, but keeps its path until its forks are too')
   await remove(draft, record)
@@ -70,9 +70,9 @@ async function occupant(draft: Draft, address: Address): Promise<GeneralRecord |
 
 async function sourceOf(draft: Draft, address: Address): Promise<GeneralRecord> {
   const record = await draft.streamAt(address)
-  if (record?.kind === 'general' && record.forks > 0 && isOver(record, draft.now))
+  if (record?.kind === 'general' && record.forks > 0 && isGone(record, draft.now))
     throw conflict(record, 'is gone, and cannot be forked again')
-  return alive(record, address, draft.now)
+  return liveStream(record, address, draft.now)
 }
 
 function settingsOf(creation: Creation, source: GeneralRecord | undefined): Settings {
@@ -81,18 +81,18 @@ function settingsOf(creation: Creation, source: GeneralRecord | undefined): Sett
 
   if (contentType !== undefined) checkContentType(source, contentType)
   const life = ttl === undefined && expiresAt === undefined ? source : creation
-  const place = forkPlace(source, fork.offset ?? 'now')
+  const index = forkIndex(source, fork.offset ?? 'now')
   return {
     contentType: source.contentType,
     ttl: life.ttl,
     expiresAt: life.expiresAt,
-    source: { stream: source.id, place, subOffset: fork.subOffset },
+    source: { stream: source.id, place: index, subOffset: fork.subOffset },
   }
 }
 
-function forkPlace(source: GeneralRecord, offset: string): number {
+function forkIndex(source: GeneralRecord, offset: string): number {
   try {
-    return placeOf(source, offset)
+    return indexOfOffset(source, offset)
   } catch (error) {
     if (!hasCode(error, 'STREAM_GONE')) throw error
     const message = `${nameOf(source)} has no offset ${quote(offset)} to fork at.`
@@ -119,12 +119,12 @@ function checkSame(existing: GeneralRecord, wanted: Settings, { closed, fork }: 
 async function partOfAppend(
   draft: Draft,
   source: GeneralRecord,
-  place: number,
+  index: number,
   count: number,
 ): Promise<Content> {
-  const { stream, start } = stretchAt(source, place)
-  const holder = place < source.length ? await draft.stream(stream) : undefined
-  const at = place - start
+  const { stream, start } = segmentAt(source, index)
+  const holder = index < source.length ? await draft.stream(stream) : undefined
+  const at = index - start
   const [event] = holder
     ? await readEvents(draft.stored, stream, at, at + 1, draft.tail(holder))
     : []

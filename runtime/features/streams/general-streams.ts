@@ -14,8 +14,8 @@ import type { Queries } from '../../engine/read/queries.js'
 import type { Writer } from '../../engine/write/writer.js'
 import { append, type Append, type Appended } from './appending.js'
 import { createStream, type Creation } from './creating.js'
-import { alive, isOver, needsRenewal, remove, renew, streamDeleted } from './lifetime.js'
-import { offsetAt, placeOf, stretchAt } from './positions.js'
+import { liveStream, isGone, needsRenewal, remove, renew, streamDeleted } from './lifetime.js'
+import { offsetAt, indexOfOffset, segmentAt } from './positions.js'
 
 interface Parts {
   store: Reader
@@ -25,14 +25,14 @@ interface Parts {
   limits: Limits
 }
 
-interface Piece {
+interface SegmentPage {
   contents: Content[]
   bytes: number
   upToDate: boolean
   closes: boolean
 }
 
-/** Gives what follows the last it gave. With a signal, it waits for some until the signal fires. */
+/** Reads the next page. With a signal, it long-polls until there is data or the signal fires. */
 export type ReadNext = (signal?: AbortSignal) => Promise<Appends>
 
 export class GeneralStreams {
@@ -49,37 +49,37 @@ export class GeneralStreams {
 
   delete(address: Address): Promise<void> {
     return this.parts.writer.commit(async (draft) =>
-      remove(draft, alive(await draft.streamAt(address), address, draft.now)),
+      remove(draft, liveStream(await draft.streamAt(address), address, draft.now)),
     )
   }
 
   async find(address: Address): Promise<GeneralRecord> {
     const { store, clock } = this.parts
-    return alive(await store.streamAt(address), address, clock.now())
+    return liveStream(await store.streamAt(address), address, clock.now())
   }
 
   /** Each read counts as a use of the stream, and so renews its time to live. */
   reader(found: GeneralRecord, offset: string): ReadNext {
     let record = found
-    let place = placeOf(record, offset)
+    let index = indexOfOffset(record, offset)
 
     return async (signal) => {
       record = await this.#renewed(record)
       const contents: Content[] = []
       let bytes = 0
-      let piece: Piece
+      let piece: SegmentPage
       // A page goes on from what a fork inherits into what is its own.
       do {
-        piece = await this.#readStretch(record, place, bytes === 0 ? signal : undefined)
+        piece = await this.#readSegment(record, index, bytes === 0 ? signal : undefined)
         for (const content of piece.contents) contents.push(content)
-        place += piece.contents.length
+        index += piece.contents.length
         bytes += piece.bytes
       } while (!piece.upToDate && bytes < this.parts.limits.observerBytes)
 
-      const closed = piece.closes || (place === record.length && Boolean(record.closed))
+      const closed = piece.closes || (index === record.length && Boolean(record.closed))
       const upToDate = piece.upToDate || closed
       const { contentType } = record
-      return { contentType, contents, offset: offsetAt(record, place), upToDate, closed }
+      return { contentType, contents, offset: offsetAt(record, index), upToDate, closed }
     }
   }
 
@@ -87,17 +87,21 @@ export class GeneralStreams {
   async readOnce(workspace: string, path: string, offset: string): Promise<Appends> {
     const { store, clock } = this.parts
     const record = await store.streamAt({ workspace, path: generalPath(path) })
-    if (record?.kind === 'general' && !isOver(record, clock.now()))
+    if (record?.kind === 'general' && !isGone(record, clock.now()))
       return this.reader(record, offset)()
 
     const nothing = { contents: [], upToDate: true, closed: false }
     return { ...nothing, contentType: DEFAULT_CONTENT_TYPE, offset: '-1' }
   }
 
-  async #readStretch(record: GeneralRecord, place: number, signal?: AbortSignal): Promise<Piece> {
-    const { stream, start, end } = stretchAt(record, place)
-    const page = await this.parts.queries.read({ stream, offset: place - start }, signal)
-    const events = (JSON.parse(page.json) as StreamEvent[]).slice(0, end - place)
+  async #readSegment(
+    record: GeneralRecord,
+    index: number,
+    signal?: AbortSignal,
+  ): Promise<SegmentPage> {
+    const { stream, start, end } = segmentAt(record, index)
+    const page = await this.parts.queries.read({ stream, offset: index - start }, signal)
+    const events = (JSON.parse(page.json) as StreamEvent[]).slice(0, end - index)
 
     const endings = events.filter(({ type }) => type === 'end').map(({ key }) => key)
     if (endings.includes('deleted')) throw streamDeleted(record)
@@ -114,7 +118,7 @@ export class GeneralStreams {
     const { writer, clock } = this.parts
     if (!needsRenewal(record, clock.now())) return record
     return writer.commit(async (draft) => {
-      const current = alive(await draft.stream(record.id), record, draft.now)
+      const current = liveStream(await draft.stream(record.id), record, draft.now)
       renew(draft, current)
       return { ...current }
     })

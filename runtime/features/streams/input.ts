@@ -1,12 +1,12 @@
 /** Reading the requests that write to general streams. The protocol says it all in headers. */
 import { generalPath, parseStreamPath } from '../../../protocol/log/appends.js'
-import { quote, WakelogError } from '../../../protocol/errors.js'
+import { quote } from '../../../protocol/errors.js'
 import { checkName, overLimit, type Limits } from '../../../protocol/limits.js'
 import type { Append } from './appending.js'
 import { toContent } from './contents.js'
 import type { Creation } from './creating.js'
 import type { Address } from '../../store/records.js'
-import { bodyBytes, param, type RouteContext } from '../../http/input.js'
+import { bodyBytes, invalid, param, type RouteContext } from '../../http/input.js'
 import { contentTypeOf } from '../../http/uploads.js'
 
 const RFC_3339 = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)$/i
@@ -104,8 +104,4 @@ function wholeHeader(
   throw invalid(
     `${name} is ${quote(text)}. Give a whole number up to ${most}, with no sign or leading zero.`,
   )
-}
-
-function invalid(message: string): WakelogError {
-  return new WakelogError('INVALID_REQUEST', message)
 }

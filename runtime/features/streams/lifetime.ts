@@ -6,17 +6,17 @@ import type { Draft } from '../../engine/write/draft.js'
 const TRIGGER = 'expiry'
 const LONGEST_SLACK_MS = 60_000
 
-export function isOver({ deleted, deadline = Infinity }: GeneralRecord, now: number): boolean {
+export function isGone({ deleted, deadline = Infinity }: GeneralRecord, now: number): boolean {
   return deleted === true || deadline <= now
 }
 
 /** Throws unless the record is of a stream that can still be used. */
-export function alive(
+export function liveStream(
   record: StreamRecord | undefined,
   { path }: Address,
   now: number,
 ): GeneralRecord {
-  if (record?.kind === 'general' && !isOver(record, now)) return record
+  if (record?.kind === 'general' && !isGone(record, now)) return record
   if (record?.kind === 'general' && record.forks > 0) throw streamDeleted(record)
   const message = `No stream ${nameOf({ path })}. Create it with PUT.`
   throw new WakelogError('STREAM_NOT_FOUND', message)
@@ -34,7 +34,7 @@ export function needsRenewal({ ttl, deadline = 0 }: GeneralRecord, now: number):
   return ttl !== undefined && deadline < now + ttl * 1000
 }
 
-/** It gives a little more than the time to live, so that most reads need not write. */
+/** Extends the deadline by a little more than the time to live, so that most reads need not write. */
 export function renew(draft: Draft, record: GeneralRecord): void {
   if (!needsRenewal(record, draft.now)) return
   const life = (record.ttl ?? 0) * 1000
@@ -50,7 +50,7 @@ export function armExpiry(draft: Draft, record: GeneralRecord): void {
 /** A renewal leaves the trigger alone, so it may find that the stream has longer to live. */
 export async function fireExpiry(draft: Draft, record: StreamRecord): Promise<void> {
   if (record.kind !== 'general') return
-  if (isOver(record, draft.now)) await remove(draft, record)
+  if (isGone(record, draft.now)) await remove(draft, record)
   else armExpiry(draft, record)
 }
 
@@ -67,10 +67,10 @@ export async function remove(draft: Draft, record: GeneralRecord): Promise<void>
   if (source?.kind !== 'general') return
   source.forks--
   draft.save(source)
-  if (isOver(source, draft.now)) await remove(draft, source)
+  if (isGone(source, draft.now)) await remove(draft, source)
 }
 
-/** An event that has no place of its own. By it readers and subscribers hear of the end. */
+/** Tells readers and subscribers that the stream has ended. The event is no append. */
 export function markEnd(draft: Draft, record: GeneralRecord, key: 'closed' | 'deleted'): void {
   draft.append(record, { type: 'end', key, operation: 'insert', value: {} })
 }

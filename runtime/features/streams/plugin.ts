@@ -11,7 +11,7 @@ import {
   offsetQuery,
   serveFeed,
   streamRead,
-  type Portion,
+  type FeedPage,
 } from '../../http/streams.js'
 import { makeInert } from '../../http/uploads.js'
 import { defineRoute, type Route } from '../../http/route.js'
@@ -78,7 +78,7 @@ function routes(server: PluginServer): Route[] {
           throw new WakelogError('INVALID_OFFSET', message)
         }
         const read = streams.reader(record, offset ?? '-1')
-        async function next(signal?: AbortSignal): Promise<Portion> {
+        async function next(signal?: AbortSignal): Promise<FeedPage> {
           const appends = await read(signal)
           return { ...appends, body: toBody(appends), isEmpty: appends.contents.length === 0 }
         }

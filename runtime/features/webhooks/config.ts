@@ -37,7 +37,7 @@ export interface IncomingWebhook {
   secret?: string | readonly string[]
   /** The entity is created if it is missing. A function that gives nothing drops the delivery. */
   route: string | ((delivery: Delivery) => Routing | Promise<Routing>)
-  /** What tells a repeat. The default is the sender's own id, or else a hash of the body. */
+  /** The idempotency key. The default is the sender's own id, or else a hash of the body. */
   id?: (delivery: Delivery) => string | number | null | undefined
   /** The default is `default`. */
   workspace?: string

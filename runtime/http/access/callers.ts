@@ -15,7 +15,7 @@ import { isObject } from '../../../support/json.js'
 import { unknownKey } from '../../../support/suggest.js'
 import { DEFAULT_WORKSPACE } from '../../../protocol/api/urls.js'
 import type { RouteContext } from '../input.js'
-import { originRefused, standingOf } from './origins.js'
+import { originRefused, trustOf } from './origins.js'
 import { digest, looksLikeToken, type Tokens } from './tokens.js'
 
 export interface AccessSettings {
@@ -82,18 +82,18 @@ function shownToAuth(
   allowedOrigins?: readonly string[],
 ): Request {
   const headers = new Headers(request.headers)
-  const standing = standingOf(request, allowedOrigins)
-  if (standing !== 'own' && standing !== 'named') {
+  const trust = trustOf(request, allowedOrigins)
+  if (trust !== 'own' && trust !== 'named') {
     if (bearer === undefined) throw originRefused(request)
     headers.delete('cookie')
   }
   return new Request(request.url, { method: request.method, headers })
 }
 
-/** It is no WakelogError, so its cause goes to the log and not to the caller. */
+/** The config's `auth` failed. This is no WakelogError, so its cause goes to the log and not to the caller. */
 export class AuthFailure extends Error {}
 
-/** A slip in the function's answer must never widen it, so nothing in it has a default. */
+/** Calls the config's `auth`. No field of its answer has a default, so a mistake never grants more. */
 async function ask(auth: Auth, request: Request): Promise<Caller | undefined> {
   try {
     const answer: unknown = await auth(request)

@@ -5,7 +5,7 @@ import type { Clock } from '../../../support/clock.js'
 import type { RouteContext } from '../input.js'
 import type { Route, RouteCall } from '../route.js'
 import { AuthFailure, identifier, type AccessSettings } from './callers.js'
-import { allowOrigin, checkHost, originRefused, standingOf } from './origins.js'
+import { allowOrigin, checkHost, originRefused, trustOf } from './origins.js'
 import { checkReach } from './prefix.js'
 import type { Tokens } from './tokens.js'
 
@@ -37,13 +37,13 @@ export function createGuard(settings: AccessSettings, tokens: Tokens, clock: Clo
 
   return {
     checkOrigin(c) {
-      const standing = standingOf(c.req.raw, settings.allowedOrigins)
+      const trust = trustOf(c.req.raw, settings.allowedOrigins)
       if (isOpen) checkHost(c.req.raw)
       // A browser lets any page read from a WebSocket, so there the server must refuse.
-      if (standing === 'foreign' && (isOpen || c.req.header('upgrade') !== undefined))
+      if (trust === 'foreign' && (isOpen || c.req.header('upgrade') !== undefined))
         throw originRefused(c.req.raw)
-      const isCors = standing !== 'foreign' && c.req.header('origin') !== undefined
-      if (isCors) allowOrigin(c, standing)
+      const isCors = trust !== 'foreign' && c.req.header('origin') !== undefined
+      if (isCors) allowOrigin(c, trust)
       return isCors
     },
 

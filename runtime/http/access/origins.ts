@@ -4,12 +4,12 @@ import { isLoopback } from '../../../protocol/api/urls.js'
 import type { RouteContext } from '../input.js'
 
 /**
- * How a request's page stands to the server. An `own` page is the server's, or there is no page. A
+ * How far the page that made a request is trusted. An `own` page is the server's, or there is no page. A
  * `named` one is in the config. One that is `tolerated` may call, but not with the user's cookies.
  */
-export type Standing = 'own' | 'named' | 'tolerated' | 'foreign'
+export type OriginTrust = 'own' | 'named' | 'tolerated' | 'foreign'
 
-export function standingOf(request: Request, allowedOrigins: readonly string[] = []): Standing {
+export function trustOf(request: Request, allowedOrigins: readonly string[] = []): OriginTrust {
   const origin = request.headers.get('origin')
   if (origin === null) return 'own'
   if (allowedOrigins.some((allowed) => asBrowsersSend(allowed) === origin)) return 'named'
@@ -60,11 +60,11 @@ const exposed = [
 ].join(', ')
 
 /** Lets the page read the response. */
-export function allowOrigin(c: RouteContext, standing: Standing): void {
+export function allowOrigin(c: RouteContext, trust: OriginTrust): void {
   c.header('Access-Control-Allow-Origin', c.req.header('origin'))
   c.header('Access-Control-Expose-Headers', exposed)
   c.header('Vary', 'Origin')
-  if (standing === 'named') c.header('Access-Control-Allow-Credentials', 'true')
+  if (trust === 'named') c.header('Access-Control-Allow-Credentials', 'true')
   if (c.req.method !== 'OPTIONS') return
   c.header('Access-Control-Allow-Methods', 'GET, HEAD, POST, PUT, DELETE')
   c.header('Access-Control-Allow-Headers', c.req.header('access-control-request-headers') ?? '')

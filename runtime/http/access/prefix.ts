@@ -3,7 +3,7 @@ import { isWithin } from '../../../protocol/api/access.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import type { RouteContext } from '../input.js'
 
-/** It refuses alike whether or not such a thing exists. */
+/** Throws if a name is outside the token's prefix. The error does not reveal whether it exists. */
 export function checkReach(c: RouteContext, ...names: (string | undefined)[]): void {
   const prefix = c.get('prefix')
   const outside = names.find((name) => name !== undefined && !isWithin(prefix, name))
@@ -12,7 +12,7 @@ export function checkReach(c: RouteContext, ...names: (string | undefined)[]): v
   throw new WakelogError('FORBIDDEN', message)
 }
 
-/** A handler may answer to a sender that is an entity, so the caller cannot pose as just any. */
+/** A handler may answer to a sender that is an entity, so a caller may name only one within its prefix. */
 export function checkSender(c: RouteContext, from: string | undefined): void {
   if (from?.includes('/')) checkReach(c, from)
 }

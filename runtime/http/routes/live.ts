@@ -15,7 +15,7 @@ import type { Position } from '../../engine/read/follower.js'
 import type { Queries } from '../../engine/read/queries.js'
 import type { LongPolls } from '../long-polls.js'
 import { defineRoute, type Route } from '../route.js'
-import { Outlet } from '../sockets/outlet.js'
+import { SendBuffer } from '../sockets/send-buffer.js'
 import { acceptSocket, type Socket } from '../sockets/sockets.js'
 
 const FRAME_BYTES = 64 * 1024
@@ -23,7 +23,7 @@ const FRAME_BYTES = 64 * 1024
 /** A frame sets no other header, since a proxy in front may vouch for the rest. */
 const SETTABLE = /^(authorization|wakelog-[a-z-]+)$/i
 
-/** The routes that can be followed, and those whose one answer ends by itself. */
+/** The paths that each kind of frame may read: a stream to follow, or one long poll of a shape. */
 const readable = {
   follow: /^\/v1\/(entities\/[^/]+|shared)\/[^/]+\/stream$/,
   get: /^\/v1\/shape$/,
@@ -43,14 +43,14 @@ export const liveRoute = (queries: Queries, longPolls: LongPolls, limits: Limits
 
 interface Read {
   ending: AbortController
-  /** The pages that may still be sent unasked. */
+  /** Flow control: how many more pages may be sent before the client asks for more. */
   credit: number
   onCredit?: () => void
 }
 
 class LiveConnection {
   readonly #reads = new Map<number, Read>()
-  readonly #outlet: Outlet
+  readonly #buffer: SendBuffer
 
   constructor(
     private readonly socket: Socket,
@@ -60,12 +60,12 @@ class LiveConnection {
     private readonly longPolls: LongPolls,
     private readonly limits: Limits,
   ) {
-    this.#outlet = new Outlet(socket, limits.observerBytes)
+    this.#buffer = new SendBuffer(socket, limits.observerBytes)
   }
 
   start(): void {
     const { socket } = this
-    const heartbeat = setInterval(() => this.#outlet.send('{}'), HEARTBEAT_MS)
+    const heartbeat = setInterval(() => this.#buffer.send('{}'), HEARTBEAT_MS)
     socket.closed.addEventListener('abort', () => {
       clearInterval(heartbeat)
       for (const id of this.#reads.keys()) this.#end(id)
@@ -94,8 +94,8 @@ class LiveConnection {
     if (this.#reads.size >= limits.observations) {
       const refusal = overLimit('The connection has too many reads', 'observations', limits)
       // Whoever goes on asking and does not listen would otherwise have refusals pile up.
-      if (this.#outlet.isFull) throw refusal
-      return this.#outlet.send(JSON.stringify(refusalFrame(frame.id, refusal)))
+      if (this.#buffer.isFull) throw refusal
+      return this.#buffer.send(JSON.stringify(refusalFrame(frame.id, refusal)))
     }
     setMaxListeners(0, read.ending.signal)
     this.#reads.set(frame.id, read)
@@ -113,18 +113,18 @@ class LiveConnection {
     const { signal } = read.ending
     const work = frame.op === 'get' ? this.#get(frame, signal) : this.#follow(frame, read)
     const last = await work.catch((error: unknown) => refusalFrame(frame.id, error))
-    await this.#outlet.room()
+    await this.#buffer.room()
     if (signal.aborted) return
-    this.#outlet.send(JSON.stringify(last))
+    this.#buffer.send(JSON.stringify(last))
     this.#end(frame.id)
   }
 
-  /** An answer that finds the socket full is not kept. It is asked for again later. */
+  /** If the socket is full when the response comes, that is dropped and requested again later. */
   async #get(frame: ReadFrame, signal: AbortSignal): Promise<ResponseFrame> {
     for (;;) {
-      await this.#outlet.room()
+      await this.#buffer.room()
       const answer = await responseFrame(frame.id, await this.#ask(frame, signal))
-      if (!this.#outlet.isFull || signal.aborted) return answer
+      if (!this.#buffer.isFull || signal.aborted) return answer
     }
   }
 
@@ -177,12 +177,12 @@ class LiveConnection {
           await new Promise<void>((resolve) => (read.onCredit = resolve))
           continue
         }
-        if (this.#outlet.isFull) await this.#outlet.room()
+        if (this.#buffer.isFull) await this.#buffer.room()
         const page = await (isFirst ? queries.read(start) : follower.next(offset))
-        if (this.#outlet.isFull || (page.isEmpty && !isFirst)) continue
+        if (this.#buffer.isFull || (page.isEmpty && !isFirst)) continue
 
         offset = page.offset
-        this.#outlet.send(
+        this.#buffer.send(
           `{"id":${id},"offset":"${formatOffset(stream, offset)}","upToDate":${page.upToDate},"events":${page.json}}`,
         )
         read.credit--

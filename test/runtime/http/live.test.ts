@@ -4,7 +4,7 @@ import fc from 'fast-check'
 import { expect, onTestFinished, test } from 'vitest'
 import WebSocket from 'ws'
 import { PAGES_AHEAD, parseClientFrame } from '../../../protocol/api/live.js'
-import { Outlet } from '../../../runtime/http/sockets/outlet.js'
+import { Outlet } from '../../../runtime/http/sockets/send-buffer.js'
 import { count, range, startServer } from '../../support/runtimes.js'
 
 const types = { counter: (ctx) => count(ctx) }

@@ -53,7 +53,7 @@ function ofStep({ key: id, status, worker, result, error }: Row): Translation {
   return ['plan:step_done', { id, status, result, error }]
 }
 
-/** Tells each event once, through any number of reads. */
+/** Emits each event of a run once, however many reads it takes. */
 export class EventFeed {
   /** Where to go on from, by entity. */
   readonly #offsets = new Map<string, string>()
@@ -77,7 +77,7 @@ export class EventFeed {
     }
   }
 
-  /** Tells events as they come while `work` goes on, and then all that were stored by its end. */
+  /** Emits events live while `work` runs, and then the rest of those stored by the time it ended. */
   async during<Value>(work: (signal: AbortSignal) => Promise<Value>): Promise<Value> {
     const over = new AbortController()
     const following = this.#read({ signal: over.signal })
@@ -95,7 +95,7 @@ export class EventFeed {
       const offset = this.#offsets.get(url)
       for await (const batch of this.client.events(url, { ...options, offset })) {
         this.#offsets.set(url, batch.offset)
-        await this.#tell(batch.events, url)
+        await this.#emitAll(batch.events, url)
         readNew()
       }
     }
@@ -114,27 +114,27 @@ export class EventFeed {
     for (const read of reads.values()) await read
   }
 
-  async #tell(events: StreamEvent[], url: string): Promise<void> {
+  async #emitAll(events: StreamEvent[], url: string): Promise<void> {
     const isStep = (event: StreamEvent) => url !== this.#url && collectionOf(event) === 'plan'
     const created = events.filter((event) => isStep(event) && event.headers.operation === 'insert')
 
     for (const event of events) {
       const { value: row = {}, headers } = event
       const collection = collectionOf(event)
-      const told: Translation[] = []
+      const translated: Translation[] = []
       if (event === created[0]) {
         const steps = created.map(({ key, value }) => {
           return { id: key, action: value?.action, dependsOn: value?.dependsOn }
         })
-        told.push(['plan:created', { steps }])
+        translated.push(['plan:created', { steps }])
       }
-      if (isStep(event) && event.value) told.push(ofStep(row))
-      if (url === this.#url) told.push(ofRun(collection, row))
+      if (isStep(event) && event.value) translated.push(ofStep(row))
+      if (url === this.#url) translated.push(ofRun(collection, row))
       if (collection === 'manifests' && row.entity_type === 'planner') {
         const planner = String(row.entity_url)
         if (!this.#offsets.has(planner)) this.#offsets.set(planner, '-1')
       }
-      for (const [type, data] of told.filter((each) => each !== undefined))
+      for (const [type, data] of translated.filter((each) => each !== undefined))
         await this.emit({ type, data: { runId: this.runId, ...data }, ts: headers.timestamp })
     }
   }

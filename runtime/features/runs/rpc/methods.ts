@@ -1,11 +1,11 @@
 /** The methods that JSON lines and JSON-RPC both have. They are those of `client.runs`. */
 import type { AgentsClient, RunAnswer, RunOptions, RunResponse } from '../../../../client/index.js'
-import { messageOf, quote, WakelogError } from '../../../../protocol/errors.js'
+import { quote, WakelogError } from '../../../../protocol/errors.js'
 import { isObject } from '../../../../support/json.js'
 import { runBody } from '../wire/options.js'
 import { resumeBody } from '../wire/response.js'
-import { validate } from '../../../../protocol/schema.js'
-import { didYouMean, unknownKey } from '../../../../support/suggest.js'
+import { didYouMean } from '../../../../support/suggest.js'
+import { checkInput, invalid } from '../../../http/input.js'
 import { EventFeed, eventNow, lastEvent, type Emit } from './events.js'
 
 /** What a call is made with. */
@@ -121,13 +121,6 @@ export async function callMethod(
   }
   const method = methods[name as keyof typeof methods]
   const params = withoutNulls(given ?? {})
-  try {
-    if (!isObject(params)) throw new Error('"params" must be an object.')
-    const unknown = unknownKey(params, Object.keys(method.params.properties))
-    if (unknown) throw new Error(`"params" has an ${unknown}`)
-    validate(method.params, params, '"params"')
-  } catch (error) {
-    throw new WakelogError('INVALID_REQUEST', messageOf(error))
-  }
-  return method.call(caller, params as never)
+  if (!isObject(params)) throw invalid('"params" must be an object.')
+  return method.call(caller, (await checkInput(method.params, params, '"params"')) as never)
 }

@@ -40,7 +40,7 @@ export function createNotifier(options: WebhookOptions): EntityDefinition {
     state,
     creationSchema,
 
-    // It goes by what it finds and not by what woke it, so wakes may merge.
+    // The handler reads the run's state and ignores the wake's cause, so merged wakes lose nothing.
     async handler(ctx) {
       const { runId, url, events } = ctx.args
       const run = await watch(ctx, `/run/${runId}`, ['outcomes'])

@@ -9,7 +9,7 @@ import { exchange, parseUrl } from '../../../../entities/tools/web/request.js'
 /** `retry` is for a failure that may pass. */
 export type Verdict = 'delivered' | 'retry' | 'failed'
 
-export interface Letter {
+export interface WebhookRequest {
   id: string
   url: string
   event: string
@@ -20,8 +20,8 @@ export interface Letter {
 
 const LOOPBACK = ['127.0.0.0/8', '::1/128']
 
-/** The private places that webhooks may reach: those of `fetch_url`, and loopback from loopback. */
-export function allowedPlaces(ofFetch: Allowed = false, isOnLoopback: boolean): Allowed {
+/** Webhooks may reach the private addresses of `fetch_url`, and loopback if the server is on it. */
+export function allowedAddresses(ofFetch: Allowed = false, isOnLoopback: boolean): Allowed {
   return ofFetch === true || [...(ofFetch || []), ...(isOnLoopback ? LOOPBACK : [])]
 }
 
@@ -32,7 +32,7 @@ function verdictOn(status: number): Verdict {
 }
 
 export async function attempt(
-  letter: Letter,
+  request: WebhookRequest,
   { allowed, timeoutMs, cancel }: { allowed: Allowed; timeoutMs: number; cancel: AbortSignal },
 ): Promise<WebhookAttempt & { verdict: Verdict }> {
   const began = new Date()
@@ -41,11 +41,11 @@ export async function attempt(
   let headers: Record<string, string> | undefined
 
   try {
-    headers = await headersOf(letter, began)
-    const { status } = await exchange(parseUrl(letter.url), {
+    headers = await headersOf(request, began)
+    const { status } = await exchange(parseUrl(request.url), {
       method: 'POST',
       headers,
-      body: letter.body,
+      body: request.body,
       signal,
       allowed,
       maxBytes: 0,
@@ -60,9 +60,9 @@ export async function attempt(
 }
 
 /** Each attempt is signed anew, because receivers refuse an old timestamp. */
-async function headersOf(letter: Letter, now: Date): Promise<Record<string, string>> {
-  const { id, event, body, secret } = letter
-  const own = Object.entries(letter.headers).map(([name, value]) => [name.toLowerCase(), value])
+async function headersOf(request: WebhookRequest, now: Date): Promise<Record<string, string>> {
+  const { id, event, body, secret } = request
+  const own = Object.entries(request.headers).map(([name, value]) => [name.toLowerCase(), value])
   const headers = {
     'user-agent': 'Wakelog',
     ...(Object.fromEntries(own) as Record<string, string>),

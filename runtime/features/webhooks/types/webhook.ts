@@ -13,7 +13,7 @@ import { toolOptionsFor, type AssistantOptions } from '../../../../entities/assi
 import { parameters, text } from '../../../../entities/tools/calls.js'
 import { guardedLookup } from '../../../../entities/tools/web/guarded-lookup.js'
 import { parseUrl } from '../../../../entities/tools/web/request.js'
-import { allowedPlaces, attempt } from './attempt.js'
+import { allowedAddresses, attempt } from './attempt.js'
 import { checkedSchema } from '../../../../entities/args.js'
 
 /** How webhooks are delivered. */
@@ -61,10 +61,13 @@ export function sendWebhook(
   return ctx.spawn('webhook', `msg_${randomUUID()}`, { url, event, body }, options)
 }
 
-/** Refuses what no entity could deliver to. A name is judged when it is looked up. */
+/** Refuses a URL that no entity may deliver to. A host name is checked later, when it is resolved. */
 export function checkWebhookUrl(url: string, options: WebhookOptions): void {
   const { fetch, configure, isOnLoopback = false } = options
-  guardedLookup(parseUrl(url), configure ? true : allowedPlaces(fetch?.allowPrivate, isOnLoopback))
+  guardedLookup(
+    parseUrl(url),
+    configure ? true : allowedAddresses(fetch?.allowPrivate, isOnLoopback),
+  )
 }
 
 /** The definition of `webhook`. */
@@ -92,11 +95,11 @@ export function createWebhook(options: WebhookOptions = {}): EntityDefinition {
 
       const { url, event, body } = ctx.args
       const { fetch } = toolOptionsFor({ ...ctx, args: {} }, assistant)
-      const allowed = allowedPlaces(
+      const allowed = allowedAddresses(
         fetch?.allowPrivate,
         isOnLoopback && ctx.workspace === 'default',
       )
-      const letter = {
+      const request = {
         id: encodeURIComponent(ctx.entityUrl.slice(ctx.entityType.length + 2)),
         url,
         event,
@@ -105,7 +108,7 @@ export function createWebhook(options: WebhookOptions = {}): EntityDefinition {
         headers: JSON.parse(ctx.secrets.headers ?? '{}') as Record<string, string>,
       }
       const { verdict, ...made } = await ctx.step('attempt', ({ signal }) =>
-        attempt(letter, { allowed, timeoutMs, cancel: signal }),
+        attempt(request, { allowed, timeoutMs, cancel: signal }),
       )
       attempts.insert({ key: String(attempts.size + 1), ...made })
 

@@ -1,7 +1,7 @@
 import type { Socket } from './sockets.js'
 
-/** The sending side of a socket. It says when to stop, so that a slow reader costs no memory. */
-export class Outlet {
+/** Back-pressure for a WebSocket: it counts unsent bytes, so that a slow reader costs bounded memory. */
+export class SendBuffer {
   #unsent = 0
   readonly #waiting: (() => void)[] = []
   #isReleasing = false
@@ -31,7 +31,7 @@ export class Outlet {
     await new Promise<void>((resolve) => this.#waiting.push(resolve))
   }
 
-  /** One at a time, since the first may fill it again. */
+  /** Wakes one waiting sender at a time, since the first may fill the buffer again. */
   #release(): void {
     if (this.#isReleasing || this.isFull || this.#waiting.length === 0) return
     this.#isReleasing = true
