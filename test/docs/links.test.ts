@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs'
+import { existsSync, readdirSync } from 'node:fs'
 import { join, posix } from 'node:path'
 import { expect, test } from 'vitest'
 import { manual, pages, readDoc } from '../support/docs.js'
@@ -34,6 +34,20 @@ test('every link leads to a file, and to a heading if it names one', () => {
   expect(links.filter(({ anchor }) => anchor).length).toBeGreaterThan(50)
   expect(links.filter(isBroken)).toEqual([])
 })
+
+test.each(['docs/architecture.md', 'CONTRIBUTING.md'])(
+  'every source file in %s is there',
+  (page) => {
+    const files = ['protocol', 'runtime', 'client', 'test'].flatMap((folder) =>
+      readdirSync(join(root, folder), { recursive: true }).map((path) =>
+        `/${folder}/${path}`.replaceAll('\\', '/'),
+      ),
+    )
+    const named = readDoc(page).match(/([\w-]+\/)+[\w.-]+\.ts\b/g)
+    expect(named.length).toBeGreaterThan(5)
+    expect(named.filter((name) => !files.some((file) => file.endsWith(`/${name}`)))).toEqual([])
+  },
+)
 
 test('the README links every page of the manual', () => {
   const linked = linksIn('README.md').map(({ target }) => target)
