@@ -1,5 +1,4 @@
 /** Decides when and how the conversation is shortened. */
-import type { Usage } from '../../../protocol/log/models.js'
 import { addUsage } from '../../../protocol/log/usage.js'
 import type { CompactionOptions } from '../config.js'
 import { Adapter } from '../model/adapt/adapter.js'
@@ -70,9 +69,7 @@ export async function compact(
   overflow: Overflow,
 ): Promise<boolean> {
   const { overflows } = overflow
-  async function attempt(
-    model: ChosenModel,
-  ): Promise<{ changed: boolean; usage?: Partial<Usage> }> {
+  async function attempt(model: ChosenModel) {
     const adapter = await Adapter.open(run, model)
     if (overflows > 0 && cutLatestResults(run, adapter.window / adapter.tokenRatio))
       return { changed: true }

@@ -153,12 +153,10 @@ function describeWake(wake: WakePayload, view: View): string {
       lines.push(`- ${kind} in ${collection}: ${key}`)
     }
     if (changes.length > MAX_LISTED) lines.push(`- and ${changes.length - MAX_LISTED} more`)
+  } else if (wake.timeout) {
+    lines.push(`[The time ran out with no change in ${source}.]`)
   } else {
-    lines.push(
-      wake.timeout
-        ? `[The time ran out with no change in ${source}.]`
-        : `[Woken by ${source} at ${wake.timestamp}.]`,
-    )
+    lines.push(`[Woken by ${source} at ${wake.timestamp}.]`)
   }
   return lines.join('\n')
 }

@@ -11,10 +11,12 @@ type Notes = NonNullable<AgentConfig['notes']>
 const STOPPED =
   '[Your work on the above was stopped before it was done. Do not go on with it unless you are asked to.]'
 
+const hasNote = (row: MessageRow, name: string) => Object.hasOwn(row.notes ?? {}, name)
+
 /** The notes whose current text is not the latest that these rows hold. */
 export function newNotes(rows: MessageRow[], notes: Notes = {}): Notes | undefined {
-  const shown = new Map(rows.flatMap((row) => Object.entries(row.notes ?? {})))
-  const fresh = Object.entries(notes).filter(([name, text]) => shown.get(name) !== text)
+  const latest = (name: string) => rows.findLast((row) => hasNote(row, name))?.notes?.[name]
+  const fresh = Object.entries(notes).filter(([name, text]) => latest(name) !== text)
   return fresh.length > 0 ? Object.fromEntries(fresh) : undefined
 }
 
@@ -24,9 +26,8 @@ export function lostNotes(
   own: MessageRow[],
   notes: Notes = {},
 ): Notes | undefined {
-  const isLost = ([name]: [string, string]) =>
-    !own.some((row) => Object.hasOwn(row.notes ?? {}, name))
-  return newNotes(rows, Object.fromEntries(Object.entries(notes).filter(isLost)))
+  const lost = Object.entries(notes).filter(([name]) => !own.some((row) => hasNote(row, name)))
+  return newNotes(rows, Object.fromEntries(lost))
 }
 
 /** A row's message, preceded by its notes. A note that the agent no longer gives is left out. */

@@ -17,13 +17,14 @@ export function tokensIn(text: string): number {
 
 export function tokensOf(messages: readonly ModelMessage[]): number {
   let tokens = 0
-  for (const part of messages.flatMap<ModelMessage['content'][number]>(({ content }) => content)) {
-    if (part.type === 'image') tokens += IMAGE_TOKENS
-    else if (part.type === 'document')
-      tokens += IMAGE_TOKENS * Math.ceil(part.data.length / BASE64_PER_PAGE)
-    else tokens += 4 + tokensIn(part.type === 'tool_call' ? part.name + part.arguments : part.text)
-  }
+  for (const { content } of messages) for (const part of content) tokens += tokensOfPart(part)
   return tokens
+}
+
+function tokensOfPart(part: ModelMessage['content'][number]): number {
+  if (part.type === 'image') return IMAGE_TOKENS
+  if (part.type === 'document') return IMAGE_TOKENS * Math.ceil(part.data.length / BASE64_PER_PAGE)
+  return 4 + tokensIn(part.type === 'tool_call' ? part.name + part.arguments : part.text)
 }
 
 export type Prompt = Pick<ModelRequest, 'systemPrompt' | 'messages' | 'tools'>

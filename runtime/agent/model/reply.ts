@@ -1,9 +1,8 @@
 /** A model's reply, as rows of the timeline and as a message of the conversation. */
 import type { Change } from '../../../protocol/log/events.js'
-import type { ReplyPart, ToolCallPart } from '../../../protocol/log/models.js'
+import type { ModelMessage, ReplyPart, ToolCallPart } from '../../../protocol/log/models.js'
 import { timelineChange, type Timeline } from '../../../protocol/log/timeline.js'
 import { addUsage } from '../../../protocol/log/usage.js'
-import type { View } from '../../../protocol/log/view.js'
 import { conversation } from '../context/conversation.js'
 import { charge } from '../loop/budget.js'
 import type { ChosenModel } from '../providers/choose.js'
@@ -93,8 +92,10 @@ function markInterrupted(run: Run, steps: Timeline['steps'][]): void {
 }
 
 function recordReply(run: Run, key: string, parts: ReplyPart[], reason: FinishReason): ToolCall[] {
-  const used = usedCallIds(run.session.view)
   const calls: ToolCall[] = []
+  const isUsed = (id: string) =>
+    hasCall(calls, id) ||
+    conversation(run.session.view).some(({ message }) => hasCall(message.content, id))
 
   const content = parts.flatMap((part, index): ReplyPart[] => {
     if (part.type !== 'tool_call') return [part]
@@ -102,9 +103,8 @@ function recordReply(run: Run, key: string, parts: ReplyPart[], reason: FinishRe
 
     // Some services omit or repeat call ids, and others refuse that, so such an id is replaced.
     const callKey = `${key}.call${calls.length}`
-    const isUsable = /^[\w-]{1,40}$/.test(part.id) && !used.has(part.id)
+    const isUsable = /^[\w-]{1,40}$/.test(part.id) && !isUsed(part.id)
     const call = { ...part, id: isUsable ? part.id : callKey.replaceAll('.', '_') }
-    used.add(call.id)
     const cutShort = reason === 'length' && index === parts.length - 1
     calls.push({ ...call, key: callKey, cutShort: cutShort || undefined })
     return [call]
@@ -116,11 +116,8 @@ function recordReply(run: Run, key: string, parts: ReplyPart[], reason: FinishRe
   return calls
 }
 
-function usedCallIds(view: View): Set<string> {
-  const parts = conversation(view).flatMap(({ message }) =>
-    message.role === 'assistant' ? message.content : [],
-  )
-  return new Set(parts.flatMap((part) => (part.type === 'tool_call' ? part.id : [])))
+function hasCall(parts: ModelMessage['content'], id: string): boolean {
+  return parts.some((part) => part.type === 'tool_call' && part.id === id)
 }
 
 export function callRow(run: Run, call: ToolCall): Omit<Timeline['toolCalls'], 'status'> {

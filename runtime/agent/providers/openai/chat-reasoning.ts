@@ -35,20 +35,16 @@ export class Reasoning {
     for (const piece of reasoning_details ?? []) addDetail(this.#details, piece)
   }
 
-  /** Call it before each text, since reasoning at the end of a reply is never sent back. */
-  keepThought(): ModelEvent[] {
-    return this.#end({})
-  }
-
   /** Call it before the tool calls. `callExtras` has Google's signatures, by the index of their call. */
   keepAll(callExtras: JsonObject): ModelEvent[] {
-    return this.#end({
+    return this.keepThought({
       ...(this.#details.length > 0 && { reasoning_details: this.#details }),
       ...(Object.keys(callExtras).length > 0 && { callExtras }),
     })
   }
 
-  #end(block: JsonObject): ModelEvent[] {
+  /** Call it before each text, since reasoning at the end of a reply is never sent back. */
+  keepThought(block: JsonObject = {}): ModelEvent[] {
     if (this.#thought.length > this.#keptLength) block.reasoning_content = this.#thought
     this.#keptLength = this.#thought.length
     if (Object.keys(block).length === 0) return []
