@@ -66,13 +66,6 @@ export interface SharedWrite extends Omit<Change, 'operation'> {
   redo?: (current: Row) => Row
 }
 
-/** A time in which nobody but its holder writes to some shared state. */
-export interface Reservation {
-  holder: string
-  from: number
-  until: number
-}
-
 /** Something that a handler did, to take effect with its next commit. */
 export type Effect =
   | { kind: 'change'; change: Change }

@@ -7,7 +7,7 @@ import type { Handlers } from '../../protocol/work/claims.js'
 import { CONDENSED, type EntityRecord } from '../store/records.js'
 import type { Store, Writes } from '../store/store.js'
 import { ClusterWatcher } from './cluster/watcher.js'
-import { backoffAfter } from './dispatch/backoff.js'
+import { storeBackoffMs } from './dispatch/backoff.js'
 import type { CrashWatch } from './dispatch/crash-watch.js'
 import { InlineDispatch } from './dispatch/inline.js'
 import type { Monitor } from './dispatch/monitor.js'
@@ -61,18 +61,7 @@ export class Engine {
   #stopped = false
 
   constructor(private readonly options: EngineOptions) {
-    const {
-      store,
-      handlers,
-      limits,
-      clock,
-      logger,
-      crashWatch,
-      monitor,
-      hooks,
-      files,
-      readStream,
-    } = options
+    const { store, handlers, limits, clock, logger, crashWatch, monitor, hooks } = options
     const live = this.#live
     const views = (this.#views = new Views(store, limits))
     const writer = (this.writer = new Writer(store, clock, {
@@ -86,6 +75,7 @@ export class Engine {
     const inline = (this.#inline = new InlineDispatch({ writer, views, clock, crashWatch, wake }))
     const dispatchInline = (entity: EntityRecord) => inline.start(entity)
     const operations: OperationDeps = { limits, handlers, views, hooks, dispatchInline }
+    const { files, readStream } = options
     const reads = { store, views, handlers, logger, files, readStream }
 
     this.#slots = new Slots(limits.handlers, handlers)
@@ -108,7 +98,7 @@ export class Engine {
     this.commands = new Commands(writer, operations)
     this.queries = new Queries(store, live, views, handlers, limits)
     this.catalog = new Catalog(store, writer)
-    this.lists = new Lists(store, this.#live, (entity) => this.queries.describe(entity), limits)
+    this.lists = new Lists(store, live, (entity) => this.queries.describe(entity), limits)
   }
 
   /** Whether anything is under way, or could start without time passing or a caller. */
@@ -180,7 +170,7 @@ export class Engine {
   #recoverSoon(): void {
     if (this.#stopped || this.#cancelRecovery) return
     const { clock } = this.options
-    this.#cancelRecovery = clock.at(clock.now() + backoffAfter(++this.#failures), () => {
+    this.#cancelRecovery = clock.at(clock.now() + storeBackoffMs(++this.#failures), () => {
       this.#cancelRecovery = undefined
       Promise.all([this.#recover(), this.#catchUp()]).catch(() => this.#recoverSoon())
     })

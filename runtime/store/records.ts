@@ -7,7 +7,7 @@ import type { Condition } from '../../protocol/api/conditions.js'
 import type { Summary } from '../../protocol/log/endings.js'
 import type { Snapshot } from '../../protocol/log/view.js'
 import type { Cause, WakePayload } from '../../protocol/log/wakes.js'
-import type { Checkpoint, Result, Reservation } from '../../protocol/work/commits.js'
+import type { Checkpoint, Result } from '../../protocol/work/commits.js'
 
 /** How callers name a stream. An entity's path is its URL. */
 export interface Address {
@@ -30,7 +30,8 @@ interface StreamFields extends Address {
 
 export interface SharedRecord extends StreamFields {
   kind: 'shared'
-  turns?: Reservation[]
+  /** Reservations: times in which only the entity whose uid is `holder` may write. */
+  turns?: { holder: string; from: number; until: number }[]
 }
 
 /** One map of the catalog. It has no events, only `entries`. */

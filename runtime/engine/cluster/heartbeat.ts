@@ -53,11 +53,8 @@ export class Heartbeat {
   async #beat(): Promise<void> {
     const { membership, logger, stopping } = this
     for (let isLost = false; ;) {
-      await sleep(
-        systemClock,
-        isLost ? RETRY_MS : membership.leaseMs / RENEWALS_PER_LEASE,
-        stopping,
-      )
+      const pause = isLost ? RETRY_MS : membership.leaseMs / RENEWALS_PER_LEASE
+      await sleep(systemClock, pause, stopping)
       if (stopping.aborted) return
       try {
         await this.renew()

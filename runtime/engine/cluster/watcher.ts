@@ -133,11 +133,8 @@ export class ClusterWatcher implements Leases {
   async #keepPolling(): Promise<void> {
     const { signal } = this.#stopping
     for (let took = 0; ;) {
-      await sleep(
-        systemClock,
-        Math.min(Math.max(POLL_MS, took / POLL_SHARE), LONGEST_POLL_MS),
-        signal,
-      )
+      const pause = Math.min(Math.max(POLL_MS, took / POLL_SHARE), LONGEST_POLL_MS)
+      await sleep(systemClock, pause, signal)
       if (signal.aborted) return
       const startedAt = performance.now()
       // The heartbeat reports a database that is down.

@@ -5,7 +5,7 @@ import type { StreamRecord } from '../../store/records.js'
 import { claimWake, type Claimed } from '../operations/mailbox/claims.js'
 import type { Leases } from '../operations/mailbox/leases.js'
 import type { Notice } from '../write/draft.js'
-import { backoffAfter } from './backoff.js'
+import { storeBackoffMs } from './backoff.js'
 import type { CrashWatch } from './crash-watch.js'
 import type { InlineDispatch, Speculation } from './inline.js'
 import { LocalSession, type SessionDeps } from './session.js'
@@ -77,7 +77,7 @@ export class Activation {
         if (stopping.aborted) break
         logger.error({ err: error, stream: this.stream }, 'A wake could not be run. Trying again.')
         this.#dirty = true
-        await sleep(clock, backoffAfter(++failures), stopping)
+        await sleep(clock, storeBackoffMs(++failures), stopping)
       }
     }
     onEnd()

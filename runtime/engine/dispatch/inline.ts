@@ -18,9 +18,9 @@ import { ONLY, type EntityRecord } from '../../store/records.js'
 import type { Claimed } from '../operations/mailbox/claims.js'
 import { fenced, type Committed } from '../operations/mailbox/commits.js'
 import type { Views } from '../read/views.js'
-import type { Batch } from '../write/draft.js'
+import type { Batch, Draft } from '../write/draft.js'
 import type { Operation, Writer } from '../write/writer.js'
-import { backoffAfter } from './backoff.js'
+import { storeBackoffMs } from './backoff.js'
 import type { CrashWatch } from './crash-watch.js'
 
 interface InlineDeps {
@@ -100,9 +100,8 @@ export class Speculation {
   /** Runs a read without waiting for the disk, if the execution has nothing to lose yet. */
   async read<Value>(operation: Operation<Value>): Promise<Value> {
     if (this.#readsUncommitted) {
-      const [batch, value] = await this.#apply(
-        async (draft) => [draft.batch, await operation(draft)] as const,
-      )
+      const withBatch = async (draft: Draft) => [draft.batch, await operation(draft)] as const
+      const [batch, value] = await this.#submit('apply', withBatch)
       // A deferred read may have been overtaken by a commit, on which a step can start.
       if (this.#readsUncommitted) {
         if (this.#batches.at(-1) !== batch) this.#batches.push(batch)
@@ -124,16 +123,16 @@ export class Speculation {
 
   /** Resolves once the operation, and so all that the execution has read, is durable. */
   persist<Value>(operation: Operation<Value>, isRetry?: boolean): Promise<Value> {
-    const guarded = this.#guard(operation)
-    return this.retryWhileStoreIsDown(() => this.deps.writer.commit(guarded, this.entity, isRetry))
+    return this.#submit('commit', operation, isRetry)
   }
 
   /** Applies the ending without waiting for the disk, so that the next wake can share the batch. */
   end<Value>(operation: Operation<Value>, isRetry: boolean): Promise<Value> {
-    return this.#apply((draft) => {
+    const ending = (draft: Draft) => {
       this.#endingBatch = draft.batch
       return operation(draft)
-    }, isRetry)
+    }
+    return this.#submit('apply', ending, isRetry)
   }
 
   /** Brings the view up to the ending, and caches it for the entity's next wake. */
@@ -159,7 +158,7 @@ export class Speculation {
         if (error instanceof WakelogError && !hasCode(error, 'STORE_FAILED', 'STORE_FULL'))
           throw error
         this.#fence()
-        if (failures > 1) await sleep(this.deps.clock, backoffAfter(failures))
+        if (failures > 1) await sleep(this.deps.clock, storeBackoffMs(failures))
       }
     }
   }
@@ -170,16 +169,16 @@ export class Speculation {
     this.running.delete(this)
   }
 
-  #apply<Value>(operation: Operation<Value>, isRetry?: boolean): Promise<Value> {
-    const guarded = this.#guard(operation)
-    return this.retryWhileStoreIsDown(() => this.deps.writer.apply(guarded, this.entity, isRetry))
-  }
-
-  #guard<Value>(operation: Operation<Value>): Operation<Value> {
-    return (draft) => {
+  #submit<Value>(
+    how: 'commit' | 'apply',
+    operation: Operation<Value>,
+    isRetry = false,
+  ): Promise<Value> {
+    const guarded = (draft: Draft) => {
       this.#fence()
       return operation(draft)
     }
+    return this.retryWhileStoreIsDown(() => this.deps.writer[how](guarded, this.entity, isRetry))
   }
 
   #fence(): void {

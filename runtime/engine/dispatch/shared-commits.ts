@@ -41,15 +41,22 @@ export class SharedCommits {
     let reservationMs = SHORTEST_RESERVATION_MS
 
     try {
-      for (let conflicts = 1; ; conflicts++) {
-        const result = await this.#betweenReservations(attempt, conflicts > 1)
+      for (let conflicts = 0; ;) {
+        let result
+        try {
+          result = await attempt(conflicts > 0)
+        } catch (error) {
+          if (!hasCode(error, 'SHARED_STATE_BUSY')) throw error
+          await sleep(this.clock, POLL_MS)
+          continue
+        }
         if (!(result instanceof Conflict)) return result
+        conflicts++
 
         if (remote && !leaveQueue) {
           // The rows will have changed again by the time this commit is first in the queue.
-          const stale = effects
-            .filter(isUpdate)
-            .find(({ base }, at) => !sameJson(base, result.rows[at]))
+          const { rows } = result
+          const stale = effects.filter(isUpdate).find(({ base }, at) => !sameJson(base, rows[at]))
           leaveQueue = stale && (await this.#queue(rowName(claim, stale)))
           continue
         }
@@ -64,20 +71,6 @@ export class SharedCommits {
       }
     } finally {
       leaveQueue?.()
-    }
-  }
-
-  async #betweenReservations<Value>(
-    attempt: (isRetry: boolean) => Promise<Value>,
-    isRetry: boolean,
-  ): Promise<Value> {
-    for (;;) {
-      try {
-        return await attempt(isRetry)
-      } catch (error) {
-        if (!hasCode(error, 'SHARED_STATE_BUSY')) throw error
-        await sleep(this.clock, POLL_MS)
-      }
     }
   }
 

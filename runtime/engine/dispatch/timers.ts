@@ -10,7 +10,7 @@ import { fireSchedule } from '../operations/triggers/schedules.js'
 import { fireSubscription } from '../operations/triggers/subscriptions.js'
 import { endBackoff, fireWait } from '../operations/triggers/waits.js'
 import type { Writer } from '../write/writer.js'
-import { backoffAfter } from './backoff.js'
+import { storeBackoffMs } from './backoff.js'
 
 const FIRED_AT_ONCE = 256
 
@@ -75,7 +75,7 @@ export class Timers {
     } catch (error) {
       if (this.#stopped) return
       logger.error({ err: error }, 'Timers could not be fired. Trying again.')
-      this.expect(clock.now() + backoffAfter(++this.#failures))
+      this.expect(clock.now() + storeBackoffMs(++this.#failures))
     }
   }
 }

@@ -1,8 +1,11 @@
-/** Shared state: a stream that many entities write. dispatch/shared-commits.ts has the protocol. */
+/**
+ * Shared state: a stream that many entities write. dispatch/shared-commits.ts has the protocol.
+ * Reservations are stored in its record, as `turns`, so every node honours them, and they expire.
+ */
 import type { MaybePromise } from '../../../support/deferred.js'
 import { sameJson } from '../../../support/json.js'
 import { sharedPath } from '../../../protocol/api/sources.js'
-import { duplicateKey, rowNotFound } from '../../../protocol/errors.js'
+import { duplicateKey, rowNotFound, WakelogError } from '../../../protocol/errors.js'
 import type { Change, Row } from '../../../protocol/log/events.js'
 import type { View } from '../../../protocol/log/view.js'
 import type { Effect, SharedWrite } from '../../../protocol/work/commits.js'
@@ -11,13 +14,15 @@ import type { Views } from '../read/views.js'
 import type { Draft } from '../write/draft.js'
 import { Conflict } from '../write/writer.js'
 import { currentView } from './current-view.js'
-import { checkNotReserved, endReservation, reserve } from './reservations.js'
 
 /** An effect that is ready to apply. It is plain data: a shared write has become a change. */
 export type ResolvedEffect =
   Exclude<Effect, SharedWrite> | { kind: 'shared'; id: string; change?: Change }
 
 type Author = Pick<EntityRecord, 'workspace' | 'uid'>
+
+/** The time between two reservations, in which the writers that have waited get through. */
+const GAP_MS = 100
 
 export async function ensureShared(
   draft: Draft,
@@ -36,20 +41,25 @@ export function resolveShared(
   effects: Effect[],
   views: Views,
 ): MaybePromise<ResolvedEffect[] | Conflict> {
-  return effects.every(isNotShared) ? effects : compare(draft, author, effects, views)
+  if (effects.every((effect) => effect.kind !== 'shared')) return effects
+  return compare(draft, author, effects, views)
 }
 
+/** A write also ends its author's reservation, and clears away those that have expired. */
 export async function writeShared(
   draft: Draft,
   { workspace, uid }: Author,
   { id, change }: { id: string; change?: Change },
 ): Promise<void> {
   const record = await ensureShared(draft, workspace, id)
-  endReservation(draft, record, uid)
   if (change) draft.append(record, change)
+  if (!record.turns) return
+  const left = record.turns.filter(({ holder, until }) => holder !== uid && until > draft.now)
+  record.turns = left.length > 0 ? left : undefined
+  draft.save(record)
 }
 
-/** Reserves all the shared state that a commit writes. Gives the time at which that ends. */
+/** Reserves all the shared state that a commit writes, after others' reservations. Gives the end. */
 export async function reserveShared(
   draft: Draft,
   { workspace, uid }: Author,
@@ -59,11 +69,21 @@ export async function reserveShared(
   const ids = new Set(effects.flatMap((each) => (each.kind === 'shared' ? each.id : [])))
   const records = []
   for (const id of [...ids].sort()) records.push(await ensureShared(draft, workspace, id))
-  return reserve(draft, records, uid, milliseconds)
+
+  const others = ({ turns = [] }: SharedRecord) =>
+    turns.filter(({ holder, until }) => holder !== uid && until + GAP_MS > draft.now)
+  const from = Math.max(draft.now, ...records.flatMap(others).map(({ until }) => until + GAP_MS))
+  const until = from + milliseconds
+  for (const record of records) {
+    record.turns = [...others(record), { holder: uid, from, until }]
+    draft.save(record)
+  }
+  return until
 }
 
-function isNotShared(effect: Effect): effect is Exclude<Effect, SharedWrite> {
-  return effect.kind !== 'shared'
+function checkNotReserved({ now }: Draft, { turns = [], path }: SharedRecord, uid: string): void {
+  if (turns.some(({ holder, from, until }) => holder !== uid && from <= now && now < until))
+    throw new WakelogError('SHARED_STATE_BUSY', `${path} is being updated. Try again.`)
 }
 
 async function compare(

@@ -9,16 +9,9 @@ import {
   type WorkerMethods,
 } from '../../../protocol/work/workers.js'
 import type { Limits } from '../../../protocol/limits.js'
+import type { Socket } from '../../http/sockets/sockets.js'
 import { checkHello } from './checks.js'
 import type { ServedSession } from './served-session.js'
-
-/** A WebSocket, as far as a link needs it. */
-export interface WorkerSocket {
-  send(text: string): void
-  onMessage(listener: (text: string) => void): void
-  readonly closed: AbortSignal
-  close(reason?: string): void
-}
 
 export interface LinkOwner {
   limits: Limits
@@ -47,7 +40,7 @@ export class Link {
 
   constructor(
     readonly workspace: string,
-    private readonly socket: WorkerSocket,
+    private readonly socket: Socket,
     private readonly owner: LinkOwner,
   ) {
     this.endpoint = new RpcEndpoint((text) => socket.send(text), this.#methods())

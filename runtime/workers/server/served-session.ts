@@ -82,9 +82,8 @@ export class ServedSession {
   finish({ effects, ending, number, trace }: Input<'finish'>): Output<'finish'> {
     return this.#inOrder(async () => {
       checkEnding(effects, ending, this.limits)
-      await this.#inTrace(trace, () =>
-        this.session.finish(effects, ending, this.listener.updaters(number)),
-      )
+      const updaters = this.listener.updaters(number)
+      await this.#inTrace(trace, () => this.session.finish(effects, ending, updaters))
       this.listener.finished(ending)
     })
   }

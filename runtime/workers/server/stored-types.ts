@@ -15,10 +15,7 @@ export interface StoredType {
   since: number
 }
 
-export type TypeShelf = Pick<
-  Shelf<StoredType | { revision: string }>,
-  'get' | 'list' | 'put' | 'delete'
->
+type TypeShelf = Shelf<StoredType | { revision: string }>
 
 /** The key whose value changes with every registration, so that one read shows if any has. */
 const REVISION = 'revision'

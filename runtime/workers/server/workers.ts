@@ -6,7 +6,8 @@ import type { Hello, Welcome } from '../../../protocol/work/workers.js'
 import { toChoice } from '../../agent/providers/choose.js'
 import type { ModelOption } from '../../agent/providers/provider.js'
 import type { Engine } from '../../engine/engine.js'
-import { Link, type WorkerSocket } from './link.js'
+import type { Socket } from '../../http/sockets/sockets.js'
+import { Link } from './link.js'
 import { Pool } from './pool.js'
 import { WebhookCalls } from './webhook-calls.js'
 import { RemoteWake, type WakeDeps } from './remote-wake.js'
@@ -84,7 +85,7 @@ export class Workers {
   }
 
   /** Takes a worker's connection. It will see that workspace alone. */
-  accept(workspace: string, socket: WorkerSocket): void {
+  accept(workspace: string, socket: Socket): void {
     let wasServing = false
     const changed = () => {
       if (wasServing === link.capacity > 0) return

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache'
 import type { ClientSocket, SocketHandlers } from '../../../client/socket.js'
-import { deferred, type Deferred } from '../../../support/deferred.js'
+import { deferred } from '../../../support/deferred.js'
 import { fromFailure, WakelogError } from '../../../protocol/errors.js'
 import type { Limits } from '../../../protocol/limits.js'
 import { RpcEndpoint } from '../../../protocol/work/rpc-endpoint.js'
@@ -34,12 +34,15 @@ const VIEW_LIFE_MS = 60_000
 
 /** One connection to a server, and the wakes that came over it. None outlives it. */
 export class Connection {
+  readonly #closed = deferred<string>()
   /** Resolves with the reason for closing. */
-  readonly closed: Promise<string>
+  readonly closed = this.#closed.promise
   /** Called whenever the last running wake is done. */
   onIdle?: () => void
-  readonly #endpoint: RpcEndpoint<ServerMethods, WorkerMethods>
-  readonly #closed: Deferred<string> = deferred()
+  readonly #endpoint = new RpcEndpoint<ServerMethods, WorkerMethods>(
+    (text) => this.#socket?.send(text),
+    this.#methods(),
+  )
   readonly #held = new Map<number, Held>()
   readonly #running = new Set<Promise<unknown>>()
   #serving?: { run: (session: Session) => Execution; limits: Limits; views: LRUCache<string, View> }
@@ -49,11 +52,6 @@ export class Connection {
   #heardAt = Date.now()
   #isDraining = false
   #isClosed = false
-
-  constructor() {
-    this.closed = this.#closed.promise
-    this.#endpoint = new RpcEndpoint((text) => this.#socket?.send(text), this.#methods())
-  }
 
   get isIdle(): boolean {
     return this.#running.size === 0
