@@ -200,7 +200,7 @@ test('a wake does not fail over a row that was never stored', async () => {
 })
 
 test('a wake does not fail because its updater threw on a row that was never stored', async () => {
-  const doors = { a: gate(), b: gate() }
+  const doors = { a: gate(), b: gate(), c: gate() }
   let [hasFailed, refusals] = [false, 0]
   const store = interceptedStore((writes, commit) => {
     if (hasFailed || !mentions(writes, 'taken by a')) return commit()
@@ -216,16 +216,21 @@ test('a wake does not fail because its updater threw on a row that was never sto
     })
     await doors[name].pass()
   }
+  // This closes the batch, so that whatever follows from the updater's error is in the next.
+  async function porter(ctx) {
+    await doors.c.pass()
+    ctx.state.rows.upsert({ key: 'luggage', value: 'x'.repeat(2 ** 21) })
+  }
   const host = (ctx) => void ctx.mkdb('hall', { rows: {} }).rows.upsert({ key: 'seat' })
-  const runtime = startRuntime({ guest, host, counter }, { store })
+  const runtime = startRuntime({ guest, host, porter, counter }, { store })
   await runtime.call('/host/a')
   await runtime.post('/guest/a', 'a')
   const id = await runtime.post('/guest/b', 'b')
-  await Promise.all([doors.a.reached, doors.b.reached])
+  await runtime.post('/porter/c')
+  await Promise.all(Object.values(doors).map(({ reached }) => reached))
   // A write of its own comes after the batches that the handlers have read from.
   await runtime.call('/counter/a')
-  doors.a.open()
-  doors.b.open()
+  for (const door of Object.values(doors)) door.open()
   await runtime.advance('1m')
 
   expect(refusals).toBe(1)
