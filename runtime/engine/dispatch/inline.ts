@@ -38,7 +38,7 @@ export class InlineDispatch {
 
   constructor(private readonly deps: InlineDeps) {}
 
-  /** Not just after a crash: a message that kills the process must be stored, to be blamed. */
+  /** Does nothing soon after a crash: a message that kills the process must be stored to be blamed. */
   start(entity: EntityRecord): void {
     if (!this.deps.crashWatch.wary) this.deps.wake(entity)
   }
