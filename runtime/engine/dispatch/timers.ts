@@ -94,7 +94,7 @@ async function fire(
   const trigger = entity && (await draft.get('triggers', entity, key))
   if (!entity || !trigger || !isDue(trigger, draft.now)) return
   if (trigger.kind === 'expiry') for (const hooks of deps.hooks) await hooks.expire?.(draft, entity)
-  if (entity.kind !== 'entity') return
+  if (trigger.kind === 'expiry' || entity.kind !== 'entity') return
 
   switch (trigger.kind) {
     case 'wait':
