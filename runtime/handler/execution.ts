@@ -38,7 +38,7 @@ export class HandlerExecution implements Execution {
     private readonly session: Session,
     private readonly host: ContextHost,
   ) {
-    this.#middleware = ExecutionMiddleware.of(host.around, session.claim, host.scopes)
+    this.#middleware = ExecutionMiddleware.of(host, session.claim)
     this.#journal = new Journal(session, host, this.#middleware)
     this.#wake = new CurrentWake(session, this.#journal, host.limits)
     const { version, journal } = session.claim
@@ -86,6 +86,7 @@ export class HandlerExecution implements Execution {
     return { status: hasCode(this.#journal.signal.reason, 'CANCELLED') ? 'cancelled' : 'suspended' }
   }
 
+  /** Without `returned`, it calls the handler itself. */
   async #run(returned?: Promise<Return>): Promise<void> {
     const { clock } = this.host
     const { committer } = this.#journal
@@ -95,12 +96,15 @@ export class HandlerExecution implements Execution {
     this.#journal.close()
 
     try {
-      await (this.#middleware?.inWakeContext(() => this.#end(end)) ?? this.#end(end))
+      await (this.#middleware
+        ? this.#middleware.inWakeContext(() => this.#end(end))
+        : this.#end(end))
     } catch (error) {
       if (!hasCode(error, 'FENCED')) throw error
     }
   }
 
+  /** Makes the last commit, unless the handler was let go. */
   #end(end: Return | Halt): Promise<void> | undefined {
     if ('refused' in end) return this.#refused(end.refused)
     if (!('reply' in end || 'thrown' in end)) return undefined

@@ -1,7 +1,7 @@
 import type { Clock } from '../../support/clock.js'
 import type { Limits } from '../../protocol/limits.js'
 import type { Logger } from '../../support/logger.js'
-import type { HandlerMiddleware } from './middleware.js'
+import type { MiddlewareHost } from './middleware.js'
 
 /** The part of `AsyncLocalStorage` that tells which step some code is running in. */
 export interface AsyncStorage {
@@ -10,7 +10,7 @@ export interface AsyncStorage {
 }
 
 /** What handlers need from the place that they run in, be it the server or a worker. */
-export interface Host {
+export interface Host extends MiddlewareHost {
   limits: Limits
   clock: Clock
   logger: Logger
@@ -19,6 +19,4 @@ export interface Host {
   nextTick(): Promise<void>
   /** For tests: a handler is let go and replayed after each checkpoint where that is possible. */
   replaysAlways?: boolean
-  /** The plugins' middleware. */
-  around?: HandlerMiddleware
 }

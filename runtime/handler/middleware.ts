@@ -45,9 +45,11 @@ export interface StepInfo extends WakeInfo {
 
 export type StepLabel = Omit<StepInfo, keyof WakeInfo | 'reentered'>
 
-export interface HandlerMiddleware {
-  wake?: Around<WakeInfo>
-  step?: Around<StepInfo>
+export interface MiddlewareHost {
+  /** The plugins' middleware. */
+  around?: { wake?: Around<WakeInfo>; step?: Around<StepInfo> }
+  /** An `AsyncLocalStorage`. */
+  scopes: object
 }
 
 /** Runs code with the values that every `AsyncLocalStorage` had when the snapshot was taken. */
@@ -81,19 +83,15 @@ export class ExecutionMiddleware {
   #aborted?: StepAborted
 
   constructor(
-    private readonly around: HandlerMiddleware,
+    private readonly around: NonNullable<MiddlewareHost['around']>,
     private readonly claim: Claim,
     private readonly storage: object,
   ) {}
 
   /** Gives nothing if there is no middleware, or all of it is idle. */
-  static of(
-    around: HandlerMiddleware | undefined,
-    claim: Claim,
-    storage: object,
-  ): ExecutionMiddleware | undefined {
+  static of({ around, scopes }: MiddlewareHost, claim: Claim): ExecutionMiddleware | undefined {
     const isActive = around?.wake?.isIdle() === false || around?.step?.isIdle() === false
-    return around && isActive ? new ExecutionMiddleware(around, claim, storage) : undefined
+    return around && isActive ? new ExecutionMiddleware(around, claim, scopes) : undefined
   }
 
   snapshot(): AsyncSnapshot {

@@ -13,7 +13,7 @@ import { runStep, type StepOptions } from '../journal/steps.js'
 import { checkOptions } from './arguments.js'
 import { coordination } from './coordination.js'
 import type { CurrentWake } from './current-wake.js'
-import { RecordedRuns } from './recorded-runs.js'
+import { runRecorder, type RecordedRun } from './recorded-runs.js'
 import { createDb, createState, ownRows, type EntityDb } from './state.js'
 import { causeEvents } from './wake.js'
 
@@ -64,7 +64,7 @@ export function createContext(
   const state = createState(definition.state ?? {}, rows, limits)
   let copiedArgs: object | undefined
   let db: EntityDb<StateDefinition> | undefined
-  let runs: RecordedRuns | undefined
+  let recordRun: (() => RecordedRun) | undefined
 
   function readTags(): Tags {
     const entries = [...rows.rows(timelineTypes.tags)]
@@ -81,7 +81,7 @@ export function createContext(
     state,
     actions: definition.actions?.(state),
 
-    recordRun: () => (runs ??= new RecordedRuns(wake)).begin(),
+    recordRun: () => (recordRun ??= runRecorder(wake))(),
 
     history({ before = session.view.offset, limit = limits.pageSize } = {}) {
       if (![before, limit].every((number) => Number.isSafeInteger(number) && number >= 0)) {

@@ -48,12 +48,12 @@ export function createHandle(url: string, wake: CurrentWake): EntityHandle {
     return new Proxy(timelineCollections(source), { get }) as never
   }
 
+  /** The built-in collections come first. */
   function events(): WakeCauseEvent[] {
+    const rank = (type: string) => Number(!timelineNames.has(type))
     const types = [...(external.snapshot(url)?.collections ?? [])]
-    const ownLast = types.sort(
-      ([a], [b]) => Number(timelineNames.has(b)) - Number(timelineNames.has(a)),
-    )
-    return ownLast.flatMap(([type, rows]) =>
+    types.sort(([a], [b]) => rank(a) - rank(b))
+    return types.flatMap(([type, rows]) =>
       [...rows].map(([key, value]) => ({ type, key, value, headers: { operation: 'insert' } })),
     )
   }

@@ -11,63 +11,54 @@ export interface RecordedRun {
   end(ending?: { status?: 'completed' | 'failed'; finishReason?: string }): void
 }
 
-export class RecordedRuns {
-  readonly #open = new Set<RecordedRun>()
-  #lastNumber = -1
+/** Gives `ctx.recordRun` for one execution. */
+export function runRecorder(wake: CurrentWake): () => RecordedRun {
+  const { journal, session } = wake
+  const open = new Set<RecordedRun>()
+  let lastNumber = -1
+  wake.endOpenRuns = () => open.forEach((run) => run.end())
 
-  constructor(private readonly wake: CurrentWake) {
-    wake.endOpenRuns = () => this.#open.forEach((run) => run.end())
-  }
-
-  begin(): RecordedRun {
-    const { journal, session } = this.wake
+  return () => {
     const key = `run-${journal.stableId(journal.scope.nextKey('recordRun')).slice(-12)}`
     const earlier = [...session.view.timeline('runs').values()].at(-1)?.run_number ?? -1
-    this.#lastNumber = Math.max(earlier, this.#lastNumber) + 1
-    const row = { key, wake_id: session.claim.wakeId, run_number: this.#lastNumber }
+    lastNumber = Math.max(earlier, lastNumber) + 1
+    const row = { key, wake_id: session.claim.wakeId, run_number: lastNumber }
     const textRow = { key: `${key}.0`, run_id: key }
     const deltas: string[] = []
-    record(this.wake, 'runs', { ...row, status: 'started' })
+    record(wake, 'runs', { ...row, status: 'started' })
 
     const run: RecordedRun = {
       key,
 
-      attachResponse: (delta) => {
-        if (!this.#open.has(run) || typeof delta !== 'string') {
+      attachResponse(delta) {
+        if (!open.has(run) || typeof delta !== 'string') {
           const message = 'attachResponse takes a string, before the run ends.'
           throw new WakelogError('INVALID_VALUE', message)
         }
-        if (deltas.length === 0) record(this.wake, 'texts', { ...textRow, status: 'streaming' })
-        const text_id = textRow.key
-        record(this.wake, 'textDeltas', {
-          key: `${text_id}.${deltas.length}`,
-          text_id,
-          run_id: key,
-          delta,
-        })
+        if (deltas.length === 0) record(wake, 'texts', { ...textRow, status: 'streaming' })
+        const deltaKey = `${textRow.key}.${deltas.length}`
+        record(wake, 'textDeltas', { key: deltaKey, text_id: textRow.key, run_id: key, delta })
         deltas.push(delta)
       },
 
-      end: ({ status = 'completed', finishReason } = {}) => {
-        if (!this.#open.delete(run)) return
+      end({ status = 'completed', finishReason } = {}) {
+        if (!open.delete(run)) return
         const text = deltas.join('')
         if (deltas.length > 0)
-          record(this.wake, 'texts', { ...textRow, status: 'completed', text }, 'update')
+          record(wake, 'texts', { ...textRow, status: 'completed', text }, 'update')
 
-        const failure =
-          status === 'failed'
-            ? new WakelogError('HANDLER_FAILED', finishReason ?? 'The run failed.')
-            : undefined
-        if (failure) {
+        let failure: WakelogError | undefined
+        if (status === 'failed') {
+          failure = new WakelogError('HANDLER_FAILED', finishReason ?? 'The run failed.')
           const { code: error_code, message } = failure
-          record(this.wake, 'errors', { key: `${key}-error`, run_id: key, error_code, message })
+          record(wake, 'errors', { key: `${key}-error`, run_id: key, error_code, message })
         }
         const finish_reason = finishReason ?? (failure ? 'error' : 'stop')
-        record(this.wake, 'runs', { ...row, status, finish_reason }, 'update')
-        this.wake.lastRun = { text, failure }
+        record(wake, 'runs', { ...row, status, finish_reason }, 'update')
+        wake.lastRun = { text, failure }
       },
     }
-    this.#open.add(run)
+    open.add(run)
     return run
   }
 }

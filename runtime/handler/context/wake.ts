@@ -1,4 +1,4 @@
-/** A claim as the handler's second argument. */
+/** Turns a claim into the handler's second argument, and into `ctx.events`. */
 import { clone } from '../../../support/json.js'
 import { timelineTypes } from '../../../protocol/log/timeline.js'
 import type { View } from '../../../protocol/log/view.js'
@@ -10,12 +10,18 @@ export function toWake(
   { claim: { cause, causeOffset, url }, view }: Session,
   payload: unknown,
 ): Wake {
-  const place = { fromOffset: causeOffset, toOffset: causeOffset + 1, eventCount: 1 }
+  const offsets = { fromOffset: causeOffset, toOffset: causeOffset + 1, eventCount: 1 }
   switch (cause.type) {
     case 'entity_created':
-      return { type: cause.type, source: url, summary: undefined, payload: undefined, ...place }
+      return { type: cause.type, source: url, summary: undefined, payload: undefined, ...offsets }
     case 'message_received':
-      return { type: cause.type, source: cause.from, summary: cause.messageType, payload, ...place }
+      return {
+        type: cause.type,
+        source: cause.from,
+        summary: cause.messageType,
+        payload,
+        ...offsets,
+      }
     case 'wake': {
       const { source } = cause.payload
       return {
@@ -23,7 +29,7 @@ export function toWake(
         source,
         summary: undefined,
         payload: withSiblings(clone(cause.payload), view),
-        ...place,
+        ...offsets,
       }
     }
   }

@@ -212,3 +212,16 @@ test.each([
   const registry = createEntityRegistry().define('taken', { handler() {} })
   expect(() => registry.define(name, { handler() {}, ...fields })).toThrow(message)
 })
+
+test("a copy of ctx has every member, the agent's included", async () => {
+  const runtime = startRuntime({
+    it(ctx) {
+      const { insertContext, listContext, setTag, electricTools, args } = { ...ctx }
+      insertContext('a', { name: 'note', content: 'Kept' })
+      setTag('b', 'c')
+      return [listContext()[0].content, ctx.tags, args, electricTools[0].name]
+    },
+  })
+  const { result } = await runtime.call('/it/a')
+  expect(result).toEqual(['Kept', { b: 'c' }, {}, 'list_schedules'])
+})

@@ -5,6 +5,7 @@ import {
   SimpleSpanProcessor,
 } from '@opentelemetry/sdk-trace-node'
 import { describe, expect, onTestFinished, test } from 'vitest'
+import { tracing } from '../../../../runtime/features/tracing/plugin.js'
 import { agentType, calling, tool } from '../../../support/agents.js'
 import { startModelServer } from '../../../support/model-server/index.js'
 import { onMessage, startRuntime, startServer } from '../../../support/runtimes.js'
@@ -121,6 +122,17 @@ test('a failure marks its spans, and shows no secret', async () => {
     { name: 'step call', status },
     { name: 'wake it', status, attributes: { 'error.type': 'HANDLER_FAILED' } },
   ])
+})
+
+test('an SDK that is registered late traces the wakes after that', async () => {
+  const runtime = startRuntime({ it: (ctx) => ctx.step('plan', () => 1) }, { replay: false })
+  await runtime.call('/it/a')
+  expect(tracing.around.wake.isIdle()).toBe(true)
+
+  const sdk = registerSdk()
+  await runtime.call('/it/a')
+  await runtime.settle()
+  expect(sdk.paths()).toEqual(['wake it', 'wake it > step plan'])
 })
 
 test('each tick of a schedule starts a trace of its own', async () => {
