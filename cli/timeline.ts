@@ -1,7 +1,8 @@
 /** Draws events as a timeline that a person can read. */
 import { collectionOf, type StreamEvent } from '../protocol/log/events.js'
 import { isObject, textOf } from '../support/json.js'
-import { timelineNames, type Timeline, type TimelineName } from '../protocol/log/timeline.js'
+import type { Timeline, TimelineName } from '../protocol/log/timeline.js'
+import { builtIns } from '../protocol/log/collections.js'
 import { DEFAULT_MESSAGE_TYPE } from '../protocol/log/wakes.js'
 import { oneLine, paint, plain, shorten } from './terminal.js'
 
@@ -68,7 +69,7 @@ export class TimelineDrawer {
   #streaming?: string
 
   draw(event: StreamEvent): string {
-    const name = timelineNames.get(event.type)
+    const name = builtIns.get(event.type)?.name
     if (name === 'textDeltas') {
       const { text_id, delta } = event.value as Timeline['textDeltas']
       const start =

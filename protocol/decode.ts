@@ -37,13 +37,15 @@ function parse(text: string, what: string): unknown {
   try {
     return JSON.parse(text.replace(/^\uFEFF/, ''))
   } catch (error) {
-    // The parser quotes the text around the fault, which may be a secret.
-    const cause = messageOf(error)
-      .replace(/, (\.\.\.)?"[^]*$/, '')
-      .replace(/\s+/g, ' ')
+    const cause = syntaxErrorOf(error).replace(/\s+/g, ' ')
     const remedy = text.includes('\0')
       ? 'It looks like UTF-16 with no byte-order mark; save it as UTF-8.'
       : 'Write it like {"name": "value"}.'
     throw new WakelogError('INVALID_JSON', `${what} is not valid JSON: ${cause}. ${remedy}`)
   }
+}
+
+/** The message of a `JSON.parse` error, without the text that it quotes, which may be secret. */
+export function syntaxErrorOf(error: unknown): string {
+  return messageOf(error).replace(/, (\.\.\.)?"[^]*$/, '')
 }

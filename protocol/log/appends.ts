@@ -1,6 +1,6 @@
 /** What a general stream holds. Each append is one event, whose value is a `Content`. */
-import { decodeText } from '../decode.js'
-import { messageOf, quote, WakelogError } from '../errors.js'
+import { decodeText, syntaxErrorOf } from '../decode.js'
+import { quote, WakelogError } from '../errors.js'
 import type { Json } from '../../support/json.js'
 
 /** The body of one append. JSON messages keep their text, so that no number loses digits. */
@@ -49,8 +49,7 @@ export function jsonMessages(body: Uint8Array): string[] {
   try {
     JSON.parse(text)
   } catch (error) {
-    // The parser quotes the text around the fault, which may be a secret.
-    const cause = messageOf(error).replace(/, (\.\.\.)?"[^]*$/, '')
+    const cause = syntaxErrorOf(error)
     const message = `The body is not valid JSON: ${cause}. Send one value, or an array of them.`
     throw new WakelogError('INVALID_JSON', message)
   }

@@ -99,9 +99,12 @@ export const collections = {
   requests: { type: 'request', ...history, pinnedBy: 'status' },
 } satisfies Record<string, CollectionRules & { type: string }>
 
+type BuiltIn = CollectionRules & { name: keyof typeof collections; type: string }
+
 /** The built-in collections, by their event types. */
-export const builtIns: ReadonlyMap<string, CollectionRules & { name: string; type: string }> =
-  new Map(Object.entries(collections).map(([name, each]) => [each.type, { name, ...each }]))
+export const builtIns: ReadonlyMap<string, BuiltIn> = new Map(
+  Object.entries(collections).map(([name, each]) => [each.type, { name, ...each } as BuiltIn]),
+)
 
 export function rulesOf(type: string): CollectionRules {
   return builtIns.get(type) ?? state

@@ -46,13 +46,8 @@ export function defaultEventType(collection: string): string {
 }
 
 /** The name of the collection that an event belongs to. */
-export function collectionOf({
-  type,
-  headers,
-}: {
-  type: string
-  headers: { collection?: string }
-}): string {
+export function collectionOf(event: { type: string; headers: { collection?: string } }): string {
+  const { type, headers } = event
   return (
     headers.collection ??
     builtIns.get(type)?.name ??

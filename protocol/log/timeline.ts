@@ -133,17 +133,10 @@ export type TimelineName = keyof TimelineFields
 /** The row of each built-in collection. */
 export type Timeline = { [Name in TimelineName]: { key: string } & TimelineFields[Name] }
 
-const names = Object.keys(collections satisfies Record<TimelineName, object>) as TimelineName[]
-
 /** The event type of each built-in collection. */
 export const timelineTypes = Object.fromEntries(
-  names.map((name) => [name, collections[name].type]),
-) as Readonly<Record<TimelineName, string>>
-
-/** The built-in collection of each event type. */
-export const timelineNames: ReadonlyMap<string, TimelineName> = new Map(
-  names.map((name) => [timelineTypes[name], name]),
-)
+  Object.entries(collections).map(([name, { type }]) => [name, type]),
+) as { readonly [Name in TimelineName]: (typeof collections)[Name]['type'] }
 
 /** The change that writes a row of a built-in collection. */
 export function timelineChange<Name extends TimelineName>(

@@ -1,7 +1,7 @@
-/** The statements that are put together from a filter. They are the same in both stores. */
+/** The reads whose SQL is the same in both stores. Most are put together from a filter. */
 import { decode, encode, lineageColumn, parse, tagColumns, type Indexable } from './columns.js'
-import type { EntityRecord, ListFilter, StoredRequest } from './records.js'
-import type { EntityFilter, Listed, RequestFilter, Revised, RevisionRange } from './store.js'
+import type { EntityRecord, ListFilter } from './records.js'
+import type { EntityFilter, Listed, Reader, Revised, RevisionRange } from './store.js'
 
 /** A statement with `?` for each parameter. */
 export type Search = [sql: string, ...parameters: unknown[]]
@@ -35,17 +35,9 @@ export class Searches {
     return rows.map(({ record }) => JSON.parse(record) as EntityRecord)
   }
 
-  async requests({
-    after = 0,
-    limit,
-    ...filter
-  }: RequestFilter): Promise<{ place: number; request: StoredRequest }[]> {
-    const rows = await this.#select<{ place: number; value: string }>(
-      `place, value FROM ${this.dialect.table('requests')}`,
-      [...this.#conditions({ ...filter, table: 'requests' }), ['place > ?', after]],
-      ['place', limit],
-    )
-    return rows.map(({ place, value }) => ({ place, request: JSON.parse(value) as StoredRequest }))
+  runnable(): ReturnType<Reader['runnable']> {
+    const streams = this.dialect.table('streams')
+    return this.dialect.all([`SELECT id, workspace, type FROM ${streams} WHERE status = 'running'`])
   }
 
   listed(filter: ListFilter, after: number, limit: number): Promise<Revised[]> {

@@ -1,5 +1,3 @@
-import type { EntityStatus, Tags } from '../../protocol/api/entities.js'
-import type { RequestStatus } from '../../protocol/api/requests.js'
 import type { Hint, Membership } from './membership.js'
 import type {
   Address,
@@ -14,26 +12,9 @@ import type {
   Trigger,
 } from './records.js'
 
-export interface EntityFilter {
-  workspace: string
-  /** How their URLs begin. */
-  prefix?: string
-  type?: string
-  status?: EntityStatus
-  parent?: string
-  tags?: Tags
+export interface EntityFilter extends Omit<ListFilter, 'table' | 'entity'> {
   /** Only those listed after this one. */
   after?: { lastActiveAt: number; id: number }
-  limit: number
-}
-
-export interface RequestFilter {
-  workspace: string
-  status?: RequestStatus
-  prefix?: string
-  /** An entity's own requests, and those of its descendants. */
-  entity?: string
-  after?: number
   limit: number
 }
 
@@ -94,11 +75,9 @@ export interface Reader {
   subscribers(topic: string): Promise<Keyed<Trigger>[]>
   /** The schedules that are still to fire, soonest first. */
   schedules(workspace: string, limit: number): Promise<Keyed<Trigger>[]>
-  /** Oldest first. `place` is what `after` takes. */
-  requests(filter: RequestFilter): Promise<{ place: number; request: StoredRequest }[]>
 
   revisions(): Promise<Revisions>
-  /** The rows of a list after a place, in the order of their places. */
+  /** The rows of a list after a `place`, oldest first. */
   listed(filter: ListFilter, after: number, limit: number): Promise<Revised[]>
   /** The rows of a list that were last written, or were removed, in a range of revisions. */
   revised(filter: ListFilter, range: RevisionRange): Promise<Revised[]>

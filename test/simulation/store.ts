@@ -3,8 +3,7 @@ import { StreamBusy } from '../../runtime/store/store.js'
 import { BUSY, storeFailed } from './database.js'
 import { nameOf } from './tables.js'
 
-const READS =
-  'stream streamAt row rows chunks entities runnable timers subscribers requests listed revised'
+const READS = 'stream streamAt row rows chunks entities runnable timers subscribers listed revised'
 const LOCK_WAIT_MS = 100
 
 export function openStore(simulation, node) {

@@ -20,8 +20,15 @@ import type { ScheduleInfo } from '../../../protocol/api/schedules.js'
 import { sharedPath } from '../../../protocol/api/sources.js'
 import { isWithin } from '../../../protocol/api/access.js'
 import type { Handlers } from '../../../protocol/work/claims.js'
-import { ONLY, type Address, type EntityRecord, type StreamRecord } from '../../store/records.js'
-import type { Reader, RequestFilter } from '../../store/store.js'
+import {
+  ONLY,
+  type Address,
+  type EntityRecord,
+  type ListFilter,
+  type StoredRequest,
+  type StreamRecord,
+} from '../../store/records.js'
+import type { Reader } from '../../store/store.js'
 import { Follower, readPage, type Page, type Position } from './follower.js'
 import type { Live } from './live.js'
 import { readPages, streamGone } from './log.js'
@@ -85,12 +92,16 @@ export class Queries {
     )
   }
 
-  async requests(
-    filter: Pick<RequestFilter, 'workspace' | 'prefix' | 'status' | 'entity' | 'after'>,
-  ): Promise<{ requests: RequestInfo[]; cursor: string | null }> {
+  async requests({
+    after = 0,
+    ...filter
+  }: Omit<ListFilter, 'table'> & { after?: number }): Promise<{
+    requests: RequestInfo[]
+    cursor: string | null
+  }> {
     const limit = this.limits.pageSize
-    const found = await this.store.requests({ ...filter, limit: limit + 1 })
-    const requests = found.slice(0, limit).map(({ request }) => publicRequest(request))
+    const found = await this.store.listed({ ...filter, table: 'requests' }, after, limit + 1)
+    const requests = found.slice(0, limit).map(({ value }) => publicRequest(value as StoredRequest))
     return { requests, cursor: found.length > limit ? String(found[limit - 1]?.place) : null }
   }
 

@@ -1,7 +1,7 @@
 import type { EntityStatus } from '../../../protocol/api/entities.js'
 import { defaultEventType } from '../../../protocol/log/events.js'
 import { clone } from '../../../support/json.js'
-import { timelineNames } from '../../../protocol/log/timeline.js'
+import { builtIns } from '../../../protocol/log/collections.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
 import { Rows } from './collections.js'
 import type { ReadCollection, Untyped, WakeCauseEvent } from '../define/definition.js'
@@ -50,7 +50,7 @@ export function createHandle(url: string, wake: CurrentWake): EntityHandle {
 
   /** The built-in collections come first. */
   function events(): WakeCauseEvent[] {
-    const rank = (type: string) => Number(!timelineNames.has(type))
+    const rank = (type: string) => Number(!builtIns.has(type))
     const types = [...(external.snapshot(url)?.collections ?? [])]
     types.sort(([a], [b]) => rank(a) - rank(b))
     return types.flatMap(([type, rows]) =>

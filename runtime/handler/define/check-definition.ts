@@ -3,7 +3,8 @@ import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
 import { isObject } from '../../../support/json.js'
 import { isRunnerType, RUNNER_PREFIX } from '../../../protocol/work/runners.js'
 import { unknownKey } from '../../../support/suggest.js'
-import { timelineNames, timelineTypes, type TimelineName } from '../../../protocol/log/timeline.js'
+import { timelineTypes, type TimelineName } from '../../../protocol/log/timeline.js'
+import { builtIns } from '../../../protocol/log/collections.js'
 import { TYPE_NAME } from '../../../protocol/api/urls.js'
 import { defaultEventType } from '../../../protocol/log/events.js'
 import type { Schema } from '../../../protocol/schema.js'
@@ -93,7 +94,7 @@ export function checkCollections(state: StateDefinition): void {
     const { type } = resolveCollection(name, collection)
     const other = types.get(type)
     if (other) throw new Error(`"${other}" and "${name}" have the same event type. Change one.`)
-    if (timelineNames.has(type)) throw new Error(`the event type "${type}" is built in. Change it.`)
+    if (builtIns.has(type)) throw new Error(`the event type "${type}" is built in. Change it.`)
     types.set(type, name)
   }
 }

@@ -64,10 +64,6 @@ export class PostgresReader extends Searches implements Reader {
     )
   }
 
-  runnable(): ReturnType<Reader['runnable']> {
-    return this.query(`SELECT id, workspace, type FROM $schema.streams WHERE status = 'running'`)
-  }
-
   backlog(): ReturnType<Reader['backlog']> {
     return this.query(
       `SELECT type, count(*) AS entities, sum(pending) AS wakes, max(pending) AS deepest

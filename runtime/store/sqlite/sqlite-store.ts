@@ -75,10 +75,6 @@ class SqliteStore extends Searches implements Store, Transaction {
     return this.#sql.backlog.all()
   }
 
-  async runnable(): ReturnType<Store['runnable']> {
-    return this.#sql.runnable.all()
-  }
-
   async timers(limit: number): Promise<Keyed<Trigger>[]> {
     return this.#sql.timers.all(limit).map(parseRow<Trigger>)
   }

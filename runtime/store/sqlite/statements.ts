@@ -62,9 +62,6 @@ export function prepareStatements(database: Database) {
          max(record ->> 'pending') AS deepest
        FROM streams INDEXED BY streams_runnable WHERE status = 'running' GROUP BY type`,
     ),
-    runnable: read<{ id: number; workspace: string; type: string }>(
-      `SELECT id, workspace, type FROM streams WHERE status = 'running'`,
-    ),
     allStreams: read<{ record: string }>('SELECT record FROM streams ORDER BY id'),
     insertStream: write(
       `INSERT INTO streams

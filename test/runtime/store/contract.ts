@@ -173,7 +173,9 @@ export function storeContract(open) {
     }
     const filter = { workspace: 'default', limit: 9 }
     const requests = async (more) =>
-      (await store.requests({ ...filter, ...more })).map(({ request }) => request.id)
+      (await store.listed({ ...filter, table: 'requests', ...more }, 0, 9)).map(
+        ({ value }) => value.id,
+      )
 
     expect(await store.entities({ ...filter, prefix: '/a/🎉_%' })).toMatchObject([
       { path: paths[0] },

@@ -28,7 +28,7 @@ export interface Subscriber {
 
 type Changes = WakePayload['changes']
 
-const quietCollections = new Set(
+const quietCollections = new Set<string>(
   [...builtIns.values()].flatMap(({ name, wakesObservers }) => (wakesObservers ? [] : name)),
 )
 
