@@ -1,6 +1,7 @@
 /** The servers: each a real engine with real handlers, and what can befall one. */
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { systemClock as clock } from '../../support/clock.js'
+import { withAgents } from '../../runtime/agent/members.js'
 import { noCrashWatch } from '../../runtime/engine/dispatch/crash-watch.js'
 import { Engine } from '../../runtime/engine/engine.js'
 import { LocalHandlers } from '../../runtime/handler/local-handlers.js'
@@ -36,14 +37,17 @@ export class Nodes {
       world.ensure(!err || isPassing(err) || isPurged, 'error', () => `${message} ${err.stack}`)
     }
     const logger = { info: log, warn: log, error: log }
-    const handlers = new LocalHandlers(registry, {
-      limits,
-      clock,
-      logger,
-      scopes,
-      nextTick,
-      env: {},
-    })
+    const handlers = new LocalHandlers(
+      registry,
+      withAgents({
+        limits,
+        clock,
+        logger,
+        scopes,
+        nextTick,
+        env: {},
+      }),
+    )
     const run = handlers.run.bind(handlers)
     handlers.run = (session) => {
       const execution = run(session)
