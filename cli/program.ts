@@ -1,7 +1,6 @@
 /** The commands and their flags. Each command's code is loaded only when it runs. */
-import { Command } from 'commander'
 import { manifest } from './own-package.js'
-import { withExample } from './program/command.js'
+import { AgentsCommand } from './program/command.js'
 import { addControlCommands } from './program/control.js'
 import { addEntityCommands } from './program/entities.js'
 import { addMcpCommands } from './program/mcp.js'
@@ -9,8 +8,8 @@ import { addOperatorCommands } from './program/operations.js'
 import { addSetUpCommands, addStartCommands } from './program/starting.js'
 import { oneLine } from './terminal.js'
 
-export function createProgram(): Command {
-  const program = new Command('agents')
+export function createProgram(): AgentsCommand {
+  const program = new AgentsCommand('agents')
     .description('Runs Wakelog entities, and talks to them.')
     .version(manifest.version)
     .option('--url <url>', 'the server (default: AGENTS_URL, or http://127.0.0.1:4437)')
@@ -29,5 +28,5 @@ export function createProgram(): Command {
   addMcpCommands(program.commandsGroup('Operating:'))
   addOperatorCommands(program)
   program.helpCommand('help [command]', 'show the flags of a command, and an example')
-  return withExample(program, 'init my-app', 'start --watch', 'send /chat/a Hello --spawn --wait')
+  return program.example('init my-app', 'start --watch', 'send /chat/a Hello --spawn --wait')
 }

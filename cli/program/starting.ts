@@ -1,36 +1,30 @@
 /** The commands that set a project up, and that start and stop servers. */
-import { InvalidArgumentError, type Command } from 'commander'
-import { command } from './command.js'
+import { InvalidArgumentError } from 'commander'
+import type { AgentsCommand } from './command.js'
 
-export function addSetUpCommands(program: Command): void {
-  command(
-    program,
-    'init [folder]',
-    'make a small project, by default in my-app',
-    'init my-app --react',
-    () => import('../commands/init.js'),
-  )
+export function addSetUpCommands(program: AgentsCommand): void {
+  program
+    .add('init [folder]', 'make a small project, by default in my-app')
+    .example('init my-app --react')
+    .runs(() => import('../commands/init.js'))
     .option('--react', 'with a chat page')
     .option('--no-install', 'do not run npm install')
 
-  const doctor = command(
-    program,
-    'doctor [config]',
-    'check what "agents start" needs, and say what to do',
-    'doctor --port 5000',
-    () => import('../commands/doctor.js'),
-  )
+  const doctor = program
+    .add('doctor [config]', 'check what "agents start" needs, and say what to do')
+    .example('doctor --port 5000')
+    .runs(() => import('../commands/doctor.js'))
   withServerFlags(doctor)
     .option('--live', 'also make one small call to the model, which may cost money')
     .option('--json', 'print JSON')
 
-  const completion = command(
-    program,
-    'completion <shell>',
-    'print a script that completes commands and entities: bash, zsh or fish',
-    'completion fish > ~/.config/fish/completions/agents.fish',
-    () => import('../commands/completion.js'),
-  )
+  const completion = program
+    .add(
+      'completion <shell>',
+      'print a script that completes commands and entities: bash, zsh or fish',
+    )
+    .example('completion fish > ~/.config/fish/completions/agents.fish')
+    .runs(() => import('../commands/completion.js'))
   completion.registeredArguments[0]?.choices(['bash', 'zsh', 'fish'])
 
   // What those scripts call, with the words so far after "--".
@@ -39,42 +33,34 @@ export function addSetUpCommands(program: Command): void {
   })
 }
 
-export function addStartCommands(program: Command): void {
-  const start = command(
-    program,
-    'start [config]',
-    'start the server',
-    'start agents.config.ts --port 5000 --watch',
-    () => import('../commands/start.js'),
-  )
+export function addStartCommands(program: AgentsCommand): void {
+  const start = program
+    .add('start [config]', 'start the server')
+    .example('start agents.config.ts --port 5000 --watch')
+    .runs(() => import('../commands/start.js'))
   withServerFlags(start)
     .option('--watch', 'start again when the code or .env changes, keeping all state')
     .option('--detach', 'run in the background, until "agents stop"')
 
-  command(
-    program,
-    'stop',
-    'stop the server that was started here with --detach',
-    'stop',
-    () => import('../commands/stop.js'),
-  ).option('--data <folder>', 'the --data that it was started with')
+  program
+    .add('stop', 'stop the server that was started here with --detach')
+    .example('stop')
+    .runs(() => import('../commands/stop.js'))
+    .option('--data <folder>', 'the --data that it was started with')
 
-  const quickstart = command(
-    program,
-    'quickstart',
-    'start a server with a counter, a chat and the built-in types, and say what to try',
-    'quickstart',
-    () => import('../commands/quickstart.js'),
-  )
+  const quickstart = program
+    .add(
+      'quickstart',
+      'start a server with a counter, a chat and the built-in types, and say what to try',
+    )
+    .example('quickstart')
+    .runs(() => import('../commands/quickstart.js'))
   withServerFlags(quickstart)
 
-  command(
-    program,
-    'start-builtin [config]',
-    'run the built-in types in this folder, as a worker of a server',
-    'start-builtin --url https://agents.example.com',
-    () => import('../commands/start-builtin.js'),
-  )
+  program
+    .add('start-builtin [config]', 'run the built-in types in this folder, as a worker of a server')
+    .example('start-builtin --url https://agents.example.com')
+    .runs(() => import('../commands/start-builtin.js'))
 
   // The processes behind --watch and --detach.
   program.command('__serve', { hidden: true }).action(async () => {
@@ -85,7 +71,7 @@ export function addStartCommands(program: Command): void {
   })
 }
 
-function withServerFlags(described: Command): Command {
+function withServerFlags(described: AgentsCommand): AgentsCommand {
   return described
     .option('--port <number>', 'the port, or 0 for a free one (default: 4437)', port)
     .option('--host <host>', 'the address to listen on (default: 127.0.0.1)')
