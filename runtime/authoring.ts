@@ -17,6 +17,7 @@ export type { RetryPolicy } from '../support/retry.js'
 export { describeSchema, validate, type Infer, type Schema } from '../protocol/schema.js'
 export type { FinishedChild, WakePayload } from '../protocol/log/wakes.js'
 
+export { mcp } from './features/mcp/tools/source.js'
 export type { McpConfig, McpPolicy, McpServerConfig } from './features/mcp/config/config.js'
 
 export type { HandlerContext, Stored } from './authoring/context.js'

@@ -40,7 +40,6 @@ export {
   type ToolResult,
   type ToolSource,
 } from './tools/tool.js'
-export { mcp } from '../features/mcp/tools/source.js'
 export { defineAgent } from './check-config.js'
 export type { ContextEntry, ContextEntryInput } from './context/entries.js'
 export type {
