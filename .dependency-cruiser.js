@@ -15,7 +15,11 @@ const storeInterface = 'runtime/store/(store|records|membership)\\.ts'
 const engine = (...folders) => [...basics, storeInterface, `runtime/engine/(${folders.join('|')})/`]
 /** A feature's wire types, which its clients share. */
 const wire = 'runtime/features/[a-z]+/wire'
-const core = [...basics, 'client', 'runtime/(store|engine|handler|agent|network|http|plugins)/']
+const core = [
+  ...basics,
+  'client',
+  'runtime/(store|engine|handler|agent|authoring|network|http|plugins)/',
+]
 const feature = (name, ...more) => mayImport(`runtime/features/${name}/`, ...core, ...more)
 /** The built-in types are written as an app's are, with the tools that `wakelog/tools` has. */
 const typeParts = ['runtime/authoring', 'entities/(?!index)']
@@ -37,15 +41,21 @@ export default {
     mayImport('runtime/engine/cluster', ...engine('read', 'write', 'operations', 'dispatch')),
     mayImport('runtime/handler', ...basics),
     mayImport('runtime/agent', ...basics, 'runtime/handler'),
+    mayImport('runtime/authoring/', ...basics, 'runtime/(handler|agent)/'),
     mayImport('runtime/network', ...basics),
     mayImport('runtime/http', ...engine('read', 'write', 'operations'), 'client'),
-    mayImport('runtime/plugins', ...basics, 'client', 'runtime/(store|engine|handler|http)/'),
+    mayImport(
+      'runtime/plugins',
+      ...basics,
+      'client',
+      'runtime/(store|engine|handler|authoring|http)/',
+    ),
     mayImport('runtime/workers/server', ...core),
     mayImport(
       'runtime/workers/worker',
       ...basics,
       'client',
-      'runtime/(handler|agent|network|plugins)/',
+      'runtime/(handler|agent|authoring|network|plugins)/',
       // A worker is a composition root of its own, with these two plugins.
       'runtime/features/(runners|tracing)/plugin',
     ),
