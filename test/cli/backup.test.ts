@@ -40,33 +40,37 @@ test.each(['backups/', 's3://acme/nightly/'])(
   },
 )
 
-test('a stopped server moves to Postgres and back, and a failed backup leaves nothing', async () => {
-  const { server, cwd, run } = await setUp()
-  const failure = async (...args) => {
-    const { code, stderr } = await run('backup', 'a.gz', ...args)
-    return code === 1 && stderr
-  }
-  expect(await failure('--data', server.dataDir)).toContain('in use')
-  expect(await failure('--data', 'typo')).toContain('no data in typo')
-  expect(await failure('--workspace', 'acme')).toContain('every workspace')
-  await server.stop()
-  expect(await failure()).toContain('No server answers')
-  expect(readdirSync(cwd)).toEqual([])
+test(
+  'a stopped server moves to Postgres and back, and a failed backup leaves nothing',
+  { tags: ['system'] },
+  async () => {
+    const { server, cwd, run } = await setUp()
+    const failure = async (...args) => {
+      const { code, stderr } = await run('backup', 'a.gz', ...args)
+      return code === 1 && stderr
+    }
+    expect(await failure('--data', server.dataDir)).toContain('in use')
+    expect(await failure('--data', 'typo')).toContain('no data in typo')
+    expect(await failure('--workspace', 'acme')).toContain('every workspace')
+    await server.stop()
+    expect(await failure()).toContain('No server answers')
+    expect(readdirSync(cwd)).toEqual([])
 
-  expect(await run('backup', 'a.gz', '--data', server.dataDir)).toMatchObject({
-    code: 0,
-    stdout: 'a.gz\n',
-  })
+    expect(await run('backup', 'a.gz', '--data', server.dataDir)).toMatchObject({
+      code: 0,
+      stdout: 'a.gz\n',
+    })
 
-  expect((await run('restore', 'a.gz', '--database-url', '')).stderr).toContain('is empty')
-  const databaseUrl = newDatabase()
-  expect((await run('restore', 'a.gz', '--database-url', databaseUrl)).stdout).toContain(
-    'into Postgres',
-  )
-  expect((await (await startServer(types, { databaseUrl })).call('/counter/a')).result).toBe(2)
+    expect((await run('restore', 'a.gz', '--database-url', '')).stderr).toContain('is empty')
+    const databaseUrl = newDatabase()
+    expect((await run('restore', 'a.gz', '--database-url', databaseUrl)).stdout).toContain(
+      'into Postgres',
+    )
+    expect((await (await startServer(types, { databaseUrl })).call('/counter/a')).result).toBe(2)
 
-  await run('backup', 'b.gz', '--database-url', databaseUrl)
-  await run('restore', 'b.gz', '--data', 'back')
-  const back = await startServer(types, { dataDir: join(cwd, 'back') })
-  expect((await back.call('/counter/a')).result).toBe(3)
-})
+    await run('backup', 'b.gz', '--database-url', databaseUrl)
+    await run('restore', 'b.gz', '--data', 'back')
+    const back = await startServer(types, { dataDir: join(cwd, 'back') })
+    expect((await back.call('/counter/a')).result).toBe(3)
+  },
+)

@@ -7,6 +7,8 @@ import { project } from './support.js'
 
 const lacks = (shell) => spawnSync(shell, ['--version']).status !== 0
 
+const system = { tags: ['system'] }
+
 const odd = "/echo/odd $(touch made) it's:*"
 
 /** A line before Tab, and its last word after. */
@@ -51,7 +53,7 @@ cat typed`
 test.skipIf(lacks('zsh')).each([
   ['bash --norc -i', 'eval "$(agents completion bash)"'],
   ['zsh -f -i', 'bindkey -e; autoload compinit; compinit -u; eval "$(agents completion zsh)"'],
-])('Tab completes commands, flags, entities and files in %s', async (shell, profile) => {
+])('Tab completes commands, flags, entities and files in %s', system, async (shell, profile) => {
   const run = await setUp()
   const typed = await run(
     'zsh',
@@ -65,7 +67,7 @@ test.skipIf(lacks('zsh')).each([
   expect(typed.trimEnd().split('\n')).toEqual(cases.map(([, word]) => `[${word}]`))
 })
 
-test.skipIf(lacks('fish'))('and in fish', async () => {
+test.skipIf(lacks('fish'))('and in fish', system, async () => {
   const run = await setUp()
   const script =
     'agents completion fish | source; for line in $argv; complete -C "agents $line"; end'

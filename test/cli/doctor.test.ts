@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import Database from 'better-sqlite3'
 import { expect, onTestFinished, test } from 'vitest'
 import { stdioServer } from '../runtime/features/mcp/support.js'
+import { eachStore } from '../support/each-store.js'
 import { KEY, startModelServer } from '../support/model-server/index.js'
 import { newDatabase, sql } from '../support/postgres.js'
 import { project, urlOf } from './support.js'
@@ -107,7 +108,7 @@ test('beside a running server all is well, and the server goes on', async () => 
   expect((await app.launch(['spawn', 'horton/a', '--url', url], { env }).ended).code).toBe(0)
 })
 
-test.each(['SQLite', 'Postgres'])(
+eachStore(['SQLite', 'Postgres'])(
   'migrate sets %s up, and --check changes nothing',
   async (store) => {
     const app = project()

@@ -3,7 +3,7 @@ import { createServer } from 'node:http'
 import { expect, onTestFinished, test } from 'vitest'
 import { createProgram } from '../../cli/program.js'
 import { readDoc } from '../support/docs.js'
-import { agents, command, fixture, launch, startProcess } from '../support/processes.js'
+import { agents, callAgents, command, fixture, launch, startProcess } from '../support/processes.js'
 
 const config = fixture('app.config.ts')
 
@@ -18,7 +18,7 @@ const commands = [...walk(createProgram())]
 test('every --help has an example, which that command accepts', async () => {
   expect(commands.length).toBeGreaterThan(40)
   for (const { path } of commands) {
-    const { code, stdout } = await agents([...path, '--help'])
+    const { code, stdout } = await callAgents([...path, '--help'])
     const example = /\nExample:\n {2}agents ([^>\n]+)/.exec(stdout)?.[1] ?? ''
     expect([code, example]).toEqual([0, expect.stringMatching(`^(?=.)${path.join(' ')}`)])
 

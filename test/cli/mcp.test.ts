@@ -18,7 +18,7 @@ import {
 import { calling } from '../support/agents.js'
 import { scratchFolder } from '../support/folders.js'
 import { startModelServer } from '../support/model-server/index.js'
-import { command, fixture, launchAgents } from '../support/processes.js'
+import { callAgents, command, fixture, launchAgents } from '../support/processes.js'
 import { startServer } from '../support/runtimes.js'
 
 /** A project, and a home folder that stands in for the real one. */
@@ -36,7 +36,7 @@ function project() {
     cwd,
     home,
     launch,
-    run: (...args) => launch(args).ended,
+    run: (...args) => (env.AGENTS_URL ? callAgents(args, { cwd, env }) : launch(args).ended),
     save(path, value) {
       mkdirSync(dirname(path), { recursive: true })
       writeFileSync(path, typeof value === 'string' ? value : JSON.stringify(value))

@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { isAlive } from '../runtime/features/mcp/support.js'
 import { startModelServer } from '../support/model-server/index.js'
-import { agents, launch } from '../support/processes.js'
+import { agents, callAgents, launch } from '../support/processes.js'
 import { complains, project, urlOf } from './support.js'
 
 const files = {
@@ -34,7 +34,7 @@ defineEntity('counter', {
 const asking =
   (url) =>
   async (text = 'hi') =>
-    (await agents(['send', 'counter/a', text, '--spawn', '--wait', '--url', url])).stdout.trim()
+    (await callAgents(['send', 'counter/a', text, '--spawn', '--wait', '--url', url])).stdout.trim()
 
 function watching(app) {
   const server = app.launch(['start', '--watch', '--port', '0'])

@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest'
-import { agents } from '../support/processes.js'
+import { callAgents } from '../support/processes.js'
 import { count, startServer } from '../support/runtimes.js'
 
 test('the operator makes, uses, lists and revokes a token', async () => {
   const { url } = await startServer({ counter: (ctx) => count(ctx) }, { token: 'sesame' })
   const as = (AGENTS_TOKEN, line) =>
-    agents(line.split(' '), { env: { AGENTS_URL: url, AGENTS_TOKEN } })
+    callAgents(line.split(' '), { env: { AGENTS_URL: url, AGENTS_TOKEN } })
 
   const made = await as(
     'sesame',

@@ -1,3 +1,4 @@
+// @module-tag system
 import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { expect, onTestFinished, test } from 'vitest'
@@ -9,6 +10,7 @@ import { startPostgres } from '../support/postgres-server.js'
 import { newDatabase, sql } from '../support/postgres.js'
 import { fixture, startProcess } from '../support/processes.js'
 import { never, range } from '../support/runtimes.js'
+import { sized } from '../support/sizes.js'
 
 function startProcesses(count, config, DATABASE_URL, env = {}) {
   return Promise.all(
@@ -48,7 +50,11 @@ test('every count is exact on three nodes, through kills, a freeze past the leas
   const restartPostgres = () => postgres.crash().then(postgres.start)
 
   const [a, b, c] = nodes.map((node) => node.crash)
-  await keepLedger(balancedClient(nodes), [a, b, freeze, c, restartPostgres, a, freeze])
+  const faults = sized(
+    [a, freeze, c, restartPostgres],
+    [a, b, freeze, c, restartPostgres, a, freeze],
+  )
+  await keepLedger(balancedClient(nodes), faults, sized(24, 160))
 }, 600_000)
 
 test('a frozen node loses its work, and when it wakes it commits nothing', async () => {

@@ -1,3 +1,4 @@
+// @module-tag system
 import { once } from 'node:events'
 import { expect, onTestFinished, test } from 'vitest'
 import { entities, entity } from 'wakelog'
@@ -7,6 +8,7 @@ import { startModelServer } from '../support/model-server/index.js'
 import { newDatabase, sql } from '../support/postgres.js'
 import { startProxy } from '../support/proxy.js'
 import { count, gate, never, onMessage, range, startRuntime } from '../support/runtimes.js'
+import { sized } from '../support/sizes.js'
 import { openTestStore } from '../support/stores.js'
 
 const counter = (ctx) => count(ctx)
@@ -145,8 +147,8 @@ test("a type's concurrency is a bound on the whole cluster", async () => {
   expect(most).toBe(2)
 })
 
-test('a 500 KB message and 2,000 wakes in one commit arrive whole at another node', async () => {
-  const ids = range(2000).map((n) => `${n}`.padEnd(250, 'é'))
+test('a 500 KB message and many wakes in one commit arrive whole at another node', async () => {
+  const ids = range(sized(200, 2000)).map((n) => `${n}`.padEnd(250, 'é'))
   const [one, two] = await startNodes(2, {
     counter,
     async parent(ctx) {
@@ -165,8 +167,8 @@ test('a 500 KB message and 2,000 wakes in one commit arrive whole at another nod
     .poll(() => members.toArray.filter(({ status }) => status === 'idle').length, {
       timeout: 100_000,
     })
-    .toBe(2000)
-  expect(await two.rows(`/counter/${ids[1999]}`)).toEqual([{ key: 'n', value: 1 }])
+    .toBe(ids.length)
+  expect(await two.rows(`/counter/${ids.at(-1)}`)).toEqual([{ key: 'n', value: 1 }])
 }, 120_000)
 
 test('a list that is read from a different node each time stays true', async () => {

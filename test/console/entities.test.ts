@@ -1,3 +1,4 @@
+// @module-tag system
 import { Type } from '@sinclair/typebox'
 import { expect } from 'vitest'
 import { add, agentType, calling, tool } from '../support/agents.js'

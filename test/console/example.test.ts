@@ -1,3 +1,4 @@
+// @module-tag system
 import { join } from 'node:path'
 import { expect } from 'vitest'
 import { browserTest, openPage, textsOf } from '../support/browser.js'

@@ -1,3 +1,4 @@
+// @module-tag system
 import { expect, onTestFinished, vi } from 'vitest'
 import { mcp } from 'wakelog'
 import { startProtected } from '../runtime/features/mcp/oauth-server.js'

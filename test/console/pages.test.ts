@@ -1,3 +1,4 @@
+// @module-tag system
 import { expect, test } from 'vitest'
 import { browserTest, openPage, press, textsOf } from '../support/browser.js'
 import { count, startServer } from '../support/runtimes.js'

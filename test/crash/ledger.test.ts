@@ -1,19 +1,22 @@
 import { expect, test } from 'vitest'
 import { createAgentsClient } from 'wakelog'
+import { eachStore } from '../support/each-store.js'
 import { newDatabase } from '../support/postgres.js'
 import { fixture, startProcess } from '../support/processes.js'
 import { range } from '../support/runtimes.js'
+import { sized } from '../support/sizes.js'
 import { keepLedger } from './ledger.js'
 
-test('5,120 messages from 32 callers are each counted once and in order, through 7 SIGKILLs', async () => {
+test('messages from 32 callers are each counted once and in order, through SIGKILLs', async () => {
   const server = await startProcess(fixture('ledger.config.ts'))
   await keepLedger(
     createAgentsClient({ baseUrl: server.url }),
-    range(7).map(() => server.crash),
+    range(sized(3, 7)).map(() => server.crash),
+    sized(24, 160),
   )
 })
 
-test.each([
+eachStore([
   ['SQLite', () => ({})],
   ['Postgres', () => ({ DATABASE_URL: newDatabase() })],
 ])(

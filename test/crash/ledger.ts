@@ -2,12 +2,11 @@ import { expect } from 'vitest'
 import { range } from '../support/runtimes.js'
 
 const CALLERS = 32
-const EACH = 160
 const ACCOUNTS = 8
-const TOTAL = CALLERS * EACH
 
-/** Sends 5,120 messages from 32 callers, sets the faults off on the way, and checks every count. */
-export async function keepLedger(client, faults) {
+/** Sends `each` messages from each of 32 callers, sets the faults off on the way, and checks every count. */
+export async function keepLedger(client, faults, each) {
+  const total = CALLERS * each
   await client.spawn('/ledger/main')
 
   const seen = []
@@ -31,7 +30,7 @@ export async function keepLedger(client, faults) {
   const replies = range(ACCOUNTS).map(() => [])
   async function call(caller) {
     const account = caller % ACCOUNTS
-    for (const number of range(EACH)) {
+    for (const number of range(each)) {
       // The messages that are meant for a fault wait until the one before it is over.
       await earlier
       const options = { idempotencyKey: `${caller}-${number}`, spawn: true }
@@ -41,7 +40,7 @@ export async function keepLedger(client, faults) {
         options,
       )
       if ('result' in outcome) replies[account].push(outcome.result)
-      if (++sent % Math.ceil(TOTAL / (faults.length + 0.5)) === 0) {
+      if (++sent % Math.ceil(total / (faults.length + 0.5)) === 0) {
         const fault = faults[crashes.length]
         earlier = crashes.at(-1)
         crashes.push(Promise.resolve(earlier).then(() => (struckAt.push(sent), fault())))
@@ -52,16 +51,16 @@ export async function keepLedger(client, faults) {
   await Promise.all(crashes)
   await expect.poll(async () => (await client.list({ status: 'running' })).entities).toEqual([])
   expect(crashes).toHaveLength(faults.length)
-  expect(Math.max(...struckAt)).toBeLessThan(TOTAL)
+  expect(Math.max(...struckAt)).toBeLessThan(total)
 
   const totals = async (url) =>
     Object.fromEntries(
       (await client.state(url, ['totals'])).totals.map(({ key, value }) => [key, value]),
     )
-  const byCaller = Object.fromEntries(range(CALLERS).map((caller) => [`caller-${caller}`, EACH]))
-  expect(await totals('/ledger/main')).toEqual({ all: TOTAL, ...byCaller })
+  const byCaller = Object.fromEntries(range(CALLERS).map((caller) => [`caller-${caller}`, each]))
+  expect(await totals('/ledger/main')).toEqual({ all: total, ...byCaller })
   for (const account of range(ACCOUNTS)) {
-    expect(await totals(`/account/${account}`)).toEqual({ n: TOTAL / ACCOUNTS })
+    expect(await totals(`/account/${account}`)).toEqual({ n: total / ACCOUNTS })
     expect(new Set(replies[account]).size).toBe(replies[account].length)
   }
 
@@ -72,6 +71,6 @@ export async function keepLedger(client, faults) {
   watching.abort()
   await observer
   expect(seen).toEqual(stored)
-  expect(seen.filter(({ type }) => type === 'message_received')).toHaveLength(TOTAL)
+  expect(seen.filter(({ type }) => type === 'message_received')).toHaveLength(total)
   expect(reconnects).toBeGreaterThan(0)
 }

@@ -1,6 +1,7 @@
 import { join } from 'node:path'
-import { expect, test } from 'vitest'
+import { expect } from 'vitest'
 import { agentType } from '../support/agents.js'
+import { eachStore } from '../support/each-store.js'
 import { newDatabase, sql } from '../support/postgres.js'
 import { launch } from '../support/processes.js'
 import { gate, range, startServer } from '../support/runtimes.js'
@@ -28,7 +29,7 @@ async function lockPostgres(_server, url) {
   return { released }
 }
 
-test.each([
+eachStore([
   ['SQLite', () => undefined, lockSqlite],
   ['Postgres', newDatabase, lockPostgres],
 ])(

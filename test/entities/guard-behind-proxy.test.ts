@@ -1,3 +1,4 @@
+// @module-tag isolated
 /** The address rule behind a proxy. Every address here is on loopback, and no name is really looked up. */
 import { expect, test, vi } from 'vitest'
 import { sendWebhook } from 'wakelog/entities'

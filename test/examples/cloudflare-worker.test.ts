@@ -1,3 +1,4 @@
+// @module-tag system
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { build } from 'esbuild'

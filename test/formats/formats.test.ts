@@ -10,6 +10,7 @@ import { placeAt } from '../../runtime/features/backup/places.js'
 import { openStore } from '../../runtime/store/open.js'
 import { migrations } from '../../runtime/store/postgres/migrations.js'
 import { testRuntimeOn } from '../../runtime/testing/test-runtime.js'
+import { eachStore } from '../support/each-store.js'
 import { root, scratchFolder } from '../support/folders.js'
 import { newDatabase } from '../support/postgres.js'
 import { createApp, look, NOW, postNews } from './app.js'
@@ -47,7 +48,7 @@ describe.each(formats)('format %i', (format) => {
     expect(read('postgres.sql')).toContain(`${postgresSchema(format)}\nDELETE`)
   })
 
-  test.each([
+  eachStore([
     ['a data folder', 'sqlite', false, ({ dataDir }) => loadSqlite(dataDir, read('sqlite.sql'))],
     [
       'a schema',

@@ -45,8 +45,8 @@ export const engine = {
     await expect(runtime.spawn('/it/x', { parent: `/it/${limit}` })).rejects.toThrow('spawnDepth')
   },
 
-  async forkDepth(limit) {
-    const { http } = await startServer({})
+  async forkDepth(limit, limits) {
+    const { http } = await startServer({}, { limits })
     const fork = (depth) =>
       http('PUT', `/v1/stream/${depth}`, undefined, {
         'stream-forked-from': `/v1/stream/${depth - 1}`,
@@ -57,9 +57,9 @@ export const engine = {
     expect((await fork(limit + 1)).body.error.message).toContain('limits.forkDepth')
   },
 
-  async changesPerWake(limit) {
+  async changesPerWake(limit, limits) {
     const sizes = []
-    const runtime = startRuntime({
+    const types = {
       source(ctx, count) {
         for (const key of range(count)) ctx.state.rows.upsert({ key: `${count} ${key}` })
       },
@@ -70,7 +70,8 @@ export const engine = {
           await ctx.observe(entity('/source/a'), { wake })
         },
       },
-    })
+    }
+    const runtime = startRuntime(types, { limits })
     await runtime.call('/watcher/a')
     for (const count of [limit, 10 * limit + 1]) {
       await runtime.call('/source/a', count)
@@ -79,10 +80,10 @@ export const engine = {
     expect(sizes).toEqual([...Array(11).fill(limit), 1])
   },
 
-  async handlers(limit) {
+  async handlers(limit, limits) {
     const held = gate()
     let [running, most, ended] = [0, 0, 0]
-    const runtime = startRuntime({
+    const types = {
       async parent(ctx) {
         for (const id of range(3 * limit))
           await ctx.spawn('child', `${id}`, {}, { initialMessage: 1 })
@@ -93,7 +94,8 @@ export const engine = {
         running--
         ended++
       },
-    })
+    }
+    const runtime = startRuntime(types, { limits })
     await runtime.post('/parent/a')
     await expect.poll(() => running, { timeout: 100_000 }).toBeGreaterThanOrEqual(limit)
     held.open()
@@ -101,8 +103,8 @@ export const engine = {
     expect([most, ended]).toEqual([limit, 3 * limit])
   },
 
-  async recentRows(limit) {
-    const runtime = startRuntime({ it: (ctx) => ctx.db.collections.inbox.size })
+  async recentRows(limit, limits) {
+    const runtime = startRuntime({ it: (ctx) => ctx.db.collections.inbox.size }, { limits })
     const seen = []
     while (seen.length < 3 * limit) seen.push((await runtime.call('/it/a')).result)
     // The message that is being handled comes on top of the recent ones.
@@ -127,8 +129,8 @@ export const engine = {
     expect(await snapshotsAfter(46)).toBe(10)
   },
 
-  async pageSize(limit) {
-    const runtime = startRuntime({ it() {} })
+  async pageSize(limit, limits) {
+    const runtime = startRuntime({ it() {} }, { limits })
     await Promise.all(range(limit + 1).map((id) => runtime.spawn(`/it/${id}`)))
     await runtime.settle()
     const { entities, cursor } = await runtime.list({ limit })

@@ -42,8 +42,9 @@ async function startCapped(heapMiB, env = {}) {
 /** A case gets its limit and a server, which must still be answering afterwards. */
 const onServer =
   (run, { heapMiB = HEAP_MIB, prepare = async () => ({}) } = {}) =>
-  async (limit) => {
-    const server = await startCapped(heapMiB, await prepare())
+  async (limit, limits) => {
+    const env = { ...(await prepare()), LIMITS: JSON.stringify(limits) }
+    const server = await startCapped(heapMiB, env)
     await run(limit, server)
     expect((await server.call('/measure/after', 'abc')).result).toBe(5)
   }

@@ -1,4 +1,4 @@
-/** The server of the large cases. Every limit is at its default. */
+/** The server of the large cases. Every limit that `LIMITS` does not set is at its default. */
 import { createEntityRegistry, defineConfig } from 'wakelog'
 
 const registry = createEntityRegistry()
@@ -24,4 +24,9 @@ for (const [name, handle] of Object.entries(handlers)) {
   })
 }
 
-export default defineConfig({ registry, builtins: false, storage: process.env.LIMITS_STORAGE })
+export default defineConfig({
+  registry,
+  builtins: false,
+  storage: process.env.LIMITS_STORAGE,
+  limits: JSON.parse(process.env.LIMITS),
+})

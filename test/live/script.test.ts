@@ -1,3 +1,4 @@
+// @module-tag system
 // `npm run test:live` itself, with every provider's address pointed at the local model server.
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'

@@ -1,3 +1,4 @@
+// @module-tag slow
 import { expect, test } from 'vitest'
 import { createAgentsClient } from 'wakelog'
 import { startProcess } from '../support/processes.js'

@@ -1,3 +1,4 @@
+// @module-tag slow
 import { expect, test } from 'vitest'
 import { tool } from '../support/agents.js'
 import { range } from '../support/runtimes.js'

@@ -1,3 +1,4 @@
+// @module-tag slow
 import { Type } from '@sinclair/typebox'
 import { expect, test } from 'vitest'
 import { cues, THOUGHT } from './model/transitions.js'

@@ -1,3 +1,4 @@
+// @module-tag slow
 import { Type } from '@sinclair/typebox'
 import { expect, test } from 'vitest'
 import { add, tool } from '../support/agents.js'

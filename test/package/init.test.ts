@@ -1,11 +1,12 @@
-import { readdirSync, rmSync, symlinkSync } from 'node:fs'
+// @module-tag package
+import { readdirSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished } from 'vitest'
 import { browserTest, openPage, press, textsOf } from '../support/browser.js'
-import { root, scratchFolder } from '../support/folders.js'
+import { scratchFolder } from '../support/folders.js'
 import { command, launch } from '../support/processes.js'
+import { lendDriver } from './support.js'
 
-// The other tests compile the SQLite driver. This one borrows the checkout's.
 const env = { npm_config_ignore_scripts: 'true', npm_config_prefer_offline: 'true', NO_COLOR: '1' }
 
 async function run(cwd, program, ...args) {
@@ -18,8 +19,7 @@ async function init(program, ...flags) {
   const parent = scratchFolder()
   await run(parent, program, 'init', 'my-app', ...flags)
   const app = join(parent, 'my-app')
-  rmSync(join(app, 'node_modules/better-sqlite3'), { recursive: true })
-  symlinkSync(join(root, 'node_modules/better-sqlite3'), join(app, 'node_modules/better-sqlite3'))
+  lendDriver(app)
   expect(await run(app, 'npm', 'test')).toMatch(/2 passed/)
   await run(app, 'npm', 'run', 'check')
   return app

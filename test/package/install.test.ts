@@ -1,3 +1,4 @@
+// @module-tag package
 import { cpSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
@@ -5,8 +6,13 @@ import { expect, onTestFinished, test } from 'vitest'
 import { codeIn } from '../support/docs.js'
 import { root, scratchFolder } from '../support/folders.js'
 import { launch } from '../support/processes.js'
+import { sized } from '../support/sizes.js'
+import { lendDriver } from './support.js'
 
-// These install from the npm registry, and compile the SQLite driver where it has no binary.
+const slow = { tags: ['slow'] }
+
+/** Where the SQLite driver has no binary, each install compiles it. Only the slow tier waits for that. */
+const borrowsDriver = sized(true, false)
 
 async function run(cwd, program, ...args) {
   const { code, stdout, stderr } = await launch(program, args, { cwd }).ended
@@ -46,7 +52,8 @@ async function freshClone() {
 async function expectCounterToRun(source) {
   const app = scratchFolder()
   writeFileSync(join(app, 'package.json'), '{}')
-  await run(app, 'npm', 'install', source)
+  await run(app, 'npm', 'install', source, ...(borrowsDriver ? ['--ignore-scripts'] : []))
+  if (borrowsDriver) lendDriver(app)
   writeFileSync(join(app, 'agents.config.ts'), codeIn('README.md')[0])
 
   const agents = join(app, 'node_modules/.bin/agents')
@@ -75,11 +82,11 @@ test("the tarball installs in an empty folder, runs the README's counter and ser
   await expectCounterToRun(join(folder, filename))
 })
 
-test('a git URL does the same', async () => {
+test('a git URL does the same', slow, async () => {
   await expectCounterToRun(`git+${pathToFileURL(await freshClone())}`)
 })
 
-test('on a fresh clone, npm start installs, builds and shows entities at work', async () => {
+test('on a fresh clone, npm start installs, builds and shows entities at work', slow, async () => {
   const cwd = await freshClone()
   const npm = launch('npm', ['start', '--', '--port', '0'], { cwd, detached: true })
   // npm runs the server through a shell, so the whole group that it leads is ended.

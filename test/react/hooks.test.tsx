@@ -1,3 +1,4 @@
+// @module-tag isolated
 import { memo, StrictMode } from 'react'
 import { renderToString } from 'react-dom/server'
 import { expect, test, vi } from 'vitest'
@@ -12,11 +13,13 @@ import {
   useRequests,
 } from 'wakelog/react'
 import { agentType } from '../support/agents.js'
+import { eachStore } from '../support/each-store.js'
 import { startModelServer } from '../support/model-server/index.js'
 import { newDatabase } from '../support/postgres.js'
 import { fixture, startProcess } from '../support/processes.js'
 import { startProxy } from '../support/proxy.js'
 import { count, gate, never, onMessage, range, startServer } from '../support/runtimes.js'
+import { sized } from '../support/sizes.js'
 import { mount } from './dom.js'
 
 const counter = (ctx) => count(ctx)
@@ -116,7 +119,7 @@ test('20 components under StrictMode in mid-reply share one observation, which u
   expect((await observe.mock.results[0].value).status).toBe('closed')
 })
 
-test.each([
+eachStore([
   ['SQLite', () => undefined],
   ['Postgres', newDatabase],
 ])(
@@ -163,7 +166,8 @@ test('20 entities on one page update over one socket', async () => {
   expect(proxy.sockets()).toBe(1)
 })
 
-test('10,000 chunks into a timeline of 2,000 messages draw no finished row again, and read no older row', async () => {
+test('many chunks into a long timeline draw no finished row again, and read no older row', async () => {
+  const [messages, chunks] = sized([300, 1000], [2000, 10_000])
   const [begun, streamed] = [gate(), gate()]
   const server = await startServer({
     async flood(ctx, payload) {
@@ -172,7 +176,7 @@ test('10,000 chunks into a timeline of 2,000 messages draw no finished row again
       if (payload !== 'flood') return
       await ctx.step('show', () => {})
       await begun.pass()
-      for (const batch of range(50)) {
+      for (const batch of range(chunks / 200)) {
         for (let chunk = 0; chunk < 200; chunk++) run.attachResponse('x')
         await ctx.step(`batch ${batch}`, () => {})
       }
@@ -180,7 +184,7 @@ test('10,000 chunks into a timeline of 2,000 messages draw no finished row again
     },
   })
   await server.spawn('/flood/a')
-  for (let batch = 0; batch < 20; batch++)
+  for (let batch = 0; batch < messages / 100; batch++)
     await Promise.all(range(100).map(() => server.send('/flood/a', 'hi')))
   await server.send('/flood/a', 'flood')
   await begun.reached
@@ -194,7 +198,7 @@ test('10,000 chunks into a timeline of 2,000 messages draw no finished row again
   const Conversation = () =>
     useChat(view).sections.map((each) => <Row key={each.key} section={each} />)
   const page = mount(<Conversation />)
-  await expect.poll(() => drawn.size).toBe(4002)
+  await expect.poll(() => drawn.size).toBe(2 * messages + 2)
 
   drawn.clear()
   // Building the sections again would ask for these, and cost each chunk more than the one before.
@@ -203,7 +207,7 @@ test('10,000 chunks into a timeline of 2,000 messages draw no finished row again
   begun.open()
   await expect
     .poll(() => page.container.lastChild.textContent, { timeout: 100_000 })
-    .toBe(`.${'x'.repeat(10_000)}`)
+    .toBe(`.${'x'.repeat(chunks)}`)
   expect(drawn.size).toBe(1)
   expect([deltas.mock.calls.length, places.mock.calls.length]).toEqual([0, 0])
   streamed.open()

@@ -12,6 +12,8 @@ import { newDatabase } from '../support/postgres.js'
 import { gate, onMessage, startRuntime } from '../support/runtimes.js'
 import { interceptedStore, openTestStore } from '../support/stores.js'
 
+const onPostgres = { tags: ['system'] }
+
 test('a delay counts from its own call, not from the start of the transaction that it joins', async () => {
   const [opened, store] = [gate(), openTestStore()]
   const begin = store.begin.bind(store)
@@ -41,21 +43,25 @@ test('a delay counts from its own call, not from the start of the transaction th
   expect((await runtime.peek('/it/a', id)).status).toBe('completed')
 })
 
-test('in a cluster, an entity of a bounded type gives up its place in the commit that parks it', async () => {
-  const parked = []
-  const store = interceptedStore((writes, commit) => {
-    const records = writes.streams.map(({ record }) => ({ ...record }))
-    parked.push(...records.filter(({ status }) => status === 'waiting'))
-    return commit()
-  }, openTestStore(newDatabase()))
-  const it = onMessage(async (ctx) => (await ctx.delay('1s'), 'done'), { concurrency: 1 })
-  const runtime = startRuntime({ it }, { store })
+test(
+  'in a cluster, an entity of a bounded type gives up its place in the commit that parks it',
+  onPostgres,
+  async () => {
+    const parked = []
+    const store = interceptedStore((writes, commit) => {
+      const records = writes.streams.map(({ record }) => ({ ...record }))
+      parked.push(...records.filter(({ status }) => status === 'waiting'))
+      return commit()
+    }, openTestStore(newDatabase()))
+    const it = onMessage(async (ctx) => (await ctx.delay('1s'), 'done'), { concurrency: 1 })
+    const runtime = startRuntime({ it }, { store })
 
-  const id = await runtime.post('/it/a')
-  await runtime.advance('1s')
-  expect(parked.map(({ owner }) => owner)).toEqual([undefined])
-  expect((await runtime.outcome('/it/a', id)).result).toBe('done')
-})
+    const id = await runtime.post('/it/a')
+    await runtime.advance('1s')
+    expect(parked.map(({ owner }) => owner)).toEqual([undefined])
+    expect((await runtime.outcome('/it/a', id)).result).toBe('done')
+  },
+)
 
 test('a live list hears that a row has left, though the row is written again in mid-read', async () => {
   const store = openTestStore()
@@ -118,28 +124,32 @@ test('a node that stops gives up its lease after a renewal that a hint has set o
   expect(done).toEqual(['renewed', 'left'])
 })
 
-test('a node takes no work before its first lease, since the others would take it to be dead', async () => {
-  const [slow, done, store] = [gate(), [], openTestStore(newDatabase())]
-  const join = store.join.bind(store)
-  store.join = (onHint) => {
-    const membership = join(onHint)
-    const renew = membership.renew.bind(membership)
-    membership.renew = () =>
-      slow
-        .pass()
-        .then(renew)
-        .finally(() => done.push('renewed'))
-    return membership
-  }
-  const runtime = startRuntime({ it: () => void done.push('ran') }, { store })
+test(
+  'a node takes no work before its first lease, since the others would take it to be dead',
+  onPostgres,
+  async () => {
+    const [slow, done, store] = [gate(), [], openTestStore(newDatabase())]
+    const join = store.join.bind(store)
+    store.join = (onHint) => {
+      const membership = join(onHint)
+      const renew = membership.renew.bind(membership)
+      membership.renew = () =>
+        slow
+          .pass()
+          .then(renew)
+          .finally(() => done.push('renewed'))
+      return membership
+    }
+    const runtime = startRuntime({ it: () => void done.push('ran') }, { store })
 
-  const { id } = await runtime.call('/it/a', null, { timeout: 1 })
-  // A second write comes after any claim that the first has set off.
-  await runtime.spawn('/it/b')
-  slow.open()
-  expect((await runtime.outcome('/it/a', id)).status).toBe('completed')
-  expect(done[0]).toBe('renewed')
-})
+    const { id } = await runtime.call('/it/a', null, { timeout: 1 })
+    // A second write comes after any claim that the first has set off.
+    await runtime.spawn('/it/b')
+    slow.open()
+    expect((await runtime.outcome('/it/a', id)).status).toBe('completed')
+    expect(done[0]).toBe('renewed')
+  },
+)
 
 test('a step does not start on a read that was put off until after the wake had shown as running', async () => {
   const [store, refused] = [openSqliteStore(), gate()]

@@ -2,6 +2,7 @@ import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { root } from '../support/folders.js'
 import { launch } from '../support/processes.js'
+import { sized } from '../support/sizes.js'
 import { sabotages } from './sabotage.js'
 
 /** A history takes over the timers of its process, so it runs in one of its own. */
@@ -19,9 +20,10 @@ async function histories(...args) {
     .map((line) => JSON.parse(line))
 }
 
-test('200 histories keep every guarantee, and meet every kind of fault', async () => {
-  const all = await histories('--seeds', 200)
-  expect(all).toHaveLength(200)
+test('the histories keep every guarantee, and meet every kind of fault', async () => {
+  const seeds = sized(40, 200)
+  const all = await histories('--seeds', seeds)
+  expect(all).toHaveLength(seeds)
   expect(all.filter(({ fault }) => fault)).toEqual([])
 
   const kinds = [
@@ -29,24 +31,33 @@ test('200 histories keep every guarantee, and meet every kind of fault', async (
     ...['partitions', 'database crashes', 'stalls', 'lost replies', 'lost hints', 'busy streams'],
     ...['takeovers', 'steps run again', 'cancels', 'tool calls', 'restarts at rest'],
   ]
-  const isRare = (kind) => all.filter(({ tally }) => tally[kind] > 0).length < 10
+  const isRare = (kind) => all.filter(({ tally }) => tally[kind] > 0).length < seeds / 20
   expect(kinds.filter(isRare)).toEqual([])
 }, 600_000)
 
 test('a seed gives the same history, whatever ran before it, and no other seed does', async () => {
   const digests = async (...args) => (await histories(...args)).map(({ digest }) => digest)
+  const half = sized(2, 10)
   const [long, short] = await Promise.all([
-    digests('--seeds', 20),
-    digests('--from', 11, '--seeds', 10),
+    digests('--seeds', 2 * half),
+    digests('--from', half + 1, '--seeds', half),
   ])
-  expect(short).toEqual(long.slice(10))
-  expect(new Set(long).size).toBe(20)
+  expect(short).toEqual(long.slice(half))
+  expect(new Set(long).size).toBe(2 * half)
 })
 
 test.each(Object.entries(sabotages))(
   'it notices the sabotage %s',
-  async (name, { rules }) => {
-    const all = await histories('--break', name, '--bail', '--seeds', 1000)
+  async (name, { rules, seed }) => {
+    const all = await histories(
+      '--break',
+      name,
+      '--from',
+      sized(seed, 1),
+      '--bail',
+      '--seeds',
+      1000,
+    )
     expect(all.at(-1).fault).toMatch(rules)
   },
   600_000,

@@ -3,6 +3,8 @@ import { once } from 'node:events'
 import { join } from 'node:path'
 import { onTestFinished } from 'vitest'
 import { root, scratchFolder } from './folders.js'
+import { runInProcess } from './in-process.js'
+import { sized } from './sizes.js'
 
 export const command = join(root, 'dist/cli/main.js')
 
@@ -42,6 +44,9 @@ export const launchAgents = (args, options?) =>
 
 export const agents = (args, options?) => launchAgents(args, options).ended
 
+/** A short command, for which a process would cost far more than its work. The slow tier gives it one. */
+export const callAgents = sized(runInProcess, agents)
+
 /** `agents start` in a process of its own, which can be killed and started again on its port. */
 export async function startProcess(config, { env = {}, dataDir = scratchFolder() } = {}) {
   const server = {
@@ -59,7 +64,7 @@ export async function startProcess(config, { env = {}, dataDir = scratchFolder()
     },
     launch: (args, options = {}) =>
       launchAgents(args, { ...options, env: { AGENTS_URL: server.url, ...options.env } }),
-    run: (...args) => server.launch(args).ended,
+    run: (...args) => callAgents(args, { env: { AGENTS_URL: server.url } }),
   }
   await server.start()
   return server

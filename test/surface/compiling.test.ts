@@ -1,3 +1,4 @@
+// @module-tag system
 /** The built package, as the tools of its users see it. */
 import { cpSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'

@@ -1,3 +1,4 @@
+// @module-tag isolated
 /** Servers, clients and workers as users set them up. The compiler checks this file too. */
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'

@@ -1,3 +1,4 @@
+// @module-tag system
 import { stream as read } from '@durable-streams/client'
 import { expect, test } from 'vitest'
 import { createAgentsClient } from 'wakelog'

@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest'
 import { calling, resultsOf, startAgent, textsOf, tool } from '../../support/agents.js'
 import { formats } from '../../support/model-server/index.js'
 import { range } from '../../support/runtimes.js'
+import { sized } from '../../support/sizes.js'
 
 const isSummary = ({ body }) => JSON.stringify(body).includes('Summarise this conversation')
 const long = (n) => `${n} ${'word '.repeat(80)}`
@@ -56,9 +57,11 @@ describe.each(formats)('over %s', (format) => {
       replay: false,
     })
 
-    const urls = range(29).map((index) => `/agent/${index + 1}`)
+    const urls = range(sized(7, 29)).map((index) => `/agent/${index + 1}`)
     await Promise.all(
-      urls.flatMap((url) => range(5).map(() => runtime.call(url, `Work ${long(0).repeat(5)}`))),
+      urls.flatMap((url) =>
+        range(sized(2, 5)).map(() => runtime.call(url, `Work ${long(0).repeat(5)}`)),
+      ),
     )
     for (const [index, url] of urls.entries()) {
       compaction = { keepLast: index + 1, contextWindow: 100, summarize: () => 'Summary.' }

@@ -2,9 +2,10 @@ import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { startAgent, tool } from '../../support/agents.js'
 import { formats } from '../../support/model-server/index.js'
+import { sized } from '../../support/sizes.js'
 
 const seed = Number(process.env.SEED ?? 20_261)
-const numRuns = Number(process.env.RUNS ?? 25)
+const numRuns = Number(process.env.RUNS ?? sized(8, 25))
 
 const call = fc.record(
   {

@@ -4,6 +4,7 @@ import { z } from 'zod'
 import { startModelServer } from '../../support/model-server/index.js'
 import { tool } from '../../support/agents.js'
 import { count, gate, never, range, startRuntime } from '../../support/runtimes.js'
+import { sized } from '../../support/sizes.js'
 
 /** Does what its message says. */
 async function child(ctx, order) {
@@ -21,7 +22,8 @@ const listener = (handle) => ({
   },
 })
 
-test('8 children spawned in one model turn each wake their parent once, 50 times over', async () => {
+test('8 children spawned in one model turn each wake their parent once, many times over', async () => {
+  const parents = range(sized(4, 50))
   const model = await startModelServer(({ last }) =>
     last.role === 'user' ? { calls: range(8).map(() => ({ name: 'spawn' })) } : 'Done.',
   )
@@ -38,10 +40,10 @@ test('8 children spawned in one model turn each wake their parent once, 50 times
     return ctx.useAgent({ ...model.config(), tools: [tool('spawn', spawn)] }).run()
   })
   const runtime = startRuntime({ parent, child })
-  await Promise.all(range(50).map((id) => runtime.call(`/parent/${id}`, 'Go')))
+  await Promise.all(parents.map((id) => runtime.call(`/parent/${id}`, 'Go')))
   await runtime.settle()
 
-  for (const id of range(50)) {
+  for (const id of parents) {
     const children = (await runtime.list({ parent: `/parent/${id}` })).entities.map(
       ({ url }) => url,
     )
@@ -89,10 +91,11 @@ test('subscribing to a child that has already finished reports that, once', asyn
   ])
 })
 
-test('an entity that is spawned and sent to at once misses nothing, 1,000 times', async () => {
+test('an entity that is spawned and sent to at once misses nothing, many times over', async () => {
+  const times = sized(100, 1000)
   const runtime = startRuntime({
     async parent(ctx) {
-      for (const id of range(1000)) (await ctx.spawn('echo', String(id))).send()
+      for (const id of range(times)) (await ctx.spawn('echo', String(id))).send()
     },
     echo: (ctx) => ctx.send('/counter/a'),
     counter: (ctx) => count(ctx),
@@ -100,7 +103,7 @@ test('an entity that is spawned and sent to at once misses nothing, 1,000 times'
   await runtime.spawn('/counter/a')
   await runtime.call('/parent/a')
   await runtime.settle()
-  expect(await runtime.rows('/counter/a')).toEqual([{ key: 'n', value: 1000 }])
+  expect(await runtime.rows('/counter/a')).toEqual([{ key: 'n', value: times }])
 })
 
 test('waiting on four children gives each its true outcome, and a collected run is no wake', async () => {

@@ -1,15 +1,17 @@
 import { expect, test } from 'vitest'
 import { range, startRuntime } from '../../support/runtimes.js'
+import { sized } from '../../support/sizes.js'
 import { interceptedStore } from '../../support/stores.js'
 
-test('1,000 turns of 500 chunks cost the same early and late, and a purge removes them all', async () => {
+test('turns of many chunks cost the same early and late, and a purge removes them all', async () => {
+  const [turns, chunks, contextWindow] = sized([120, 100, 800], [1000, 500, 8000])
   async function* stream() {
-    for (let chunk = 0; chunk < 500; chunk++) yield { type: 'text', text: 'x' }
+    for (let chunk = 0; chunk < chunks; chunk++) yield { type: 'text', text: 'x' }
     yield { type: 'finish', reason: 'stop' }
   }
   const config = { systemPrompt: 'Chat.', model: 'local', provider: { stream } }
   const chat = async (ctx) =>
-    void (await ctx.useAgent({ ...config, compaction: { contextWindow: 8000 } }).run())
+    void (await ctx.useAgent({ ...config, compaction: { contextWindow } }).run())
 
   let written = 0
   const store = interceptedStore(
@@ -19,16 +21,15 @@ test('1,000 turns of 500 chunks cost the same early and late, and a purge remove
   const quarters = []
   for (const quarter of range(4)) {
     written = 0
-    for (const turn of range(250)) await runtime.call('/chat/a', `${quarter}-${turn}`)
+    for (const turn of range(turns / 4)) await runtime.call('/chat/a', `${quarter}-${turn}`)
     quarters.push(written)
   }
 
-  expect(await runtime.rows('/chat/a', 'runs')).toHaveLength(1000)
+  expect(await runtime.rows('/chat/a', 'runs')).toHaveLength(turns)
   expect(quarters[3] / quarters[1]).toBeLessThan(1.2)
 
   await runtime.kill('/chat/a', { purge: true })
   const left = []
-  for await (const { streams, chunks, rows } of store.dump())
-    left.push(...streams, ...chunks, ...rows)
+  for await (const page of store.dump()) left.push(...page.streams, ...page.chunks, ...page.rows)
   expect(left).toEqual([])
-}, 600_000)
+})

@@ -1,20 +1,22 @@
 import { expect, test } from 'vitest'
 import { db, entities, entity } from 'wakelog'
 import { count, gate, range, startRuntime, startServer } from '../../support/runtimes.js'
+import { sized } from '../../support/sizes.js'
 
 const schema = { rows: {} }
 const open = (ctx, id = 'board') => ctx.observe(db(id, schema))
 const seed = (ctx, id = 'board') => ctx.mkdb(id, schema).rows.upsert({ key: 'n', value: 0 })
 const add = async (ctx) => (await open(ctx)).rows.update('n', (row) => row.value++)
 
-test('50 entities each add 1 to one row 100 times, and it reads 5,000', async () => {
+test('50 entities each add 1 to one row many times, and none is lost', async () => {
+  const total = 50 * sized(6, 100)
   // The pause lets every other entity write between the read and the commit.
   const adder = async (ctx) => (await add(ctx), new Promise(setImmediate))
   const runtime = startRuntime({ seed: (ctx) => seed(ctx), adder })
   await runtime.call('/seed/a')
-  await Promise.all(range(5000).map((index) => runtime.post(`/adder/${index % 50}`)))
+  await Promise.all(range(total).map((index) => runtime.post(`/adder/${index % 50}`)))
   await runtime.settle()
-  expect(await runtime.sharedState('board')).toEqual({ rows: [{ key: 'n', value: 5000 }] })
+  expect(await runtime.sharedState('board')).toEqual({ rows: [{ key: 'n', value: total }] })
 })
 
 test('an updater that throws on the current row fails its wake, and nothing of the wake is written', async () => {

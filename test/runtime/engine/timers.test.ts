@@ -2,6 +2,7 @@ import { expect, test } from 'vitest'
 import { cron } from 'wakelog'
 import { startAgent } from '../../support/agents.js'
 import { count, gate, range, startRuntime } from '../../support/runtimes.js'
+import { sized } from '../../support/sizes.js'
 
 /** Calls `declare` on every wake, and keeps the schedule of each that has one. */
 async function startDeclaring(declare, now = '2027-01-01T00:00:00Z') {
@@ -141,16 +142,17 @@ test('three messages and a timer that come during a slow step wait their turn', 
   ])
 })
 
-test('500 messages that come around the moment at which a waiting handler is dropped keep their order', async () => {
+test('messages that come around the moment at which a waiting handler is dropped keep their order', async () => {
+  const messages = sized(44, 500)
   const job = async (ctx, number) => (
     await ctx.delay(45 + (number % 11)),
     count(ctx) === number + 1 || count(ctx, 'disorder')
   )
   const runtime = startRuntime({ job }, { replay: false, limits: { lingerMs: 50 } })
-  for (const number of range(500))
+  for (const number of range(messages))
     await runtime.post('/job/a', number).then(() => runtime.advance(45 + ((number * 7) % 11)))
   await runtime.advance('1m')
-  expect(await runtime.rows('/job/a')).toEqual([{ key: 'n', value: 500 }])
+  expect(await runtime.rows('/job/a')).toEqual([{ key: 'n', value: messages }])
 })
 
 test('a model manages its schedules through tools', async () => {

@@ -4,6 +4,7 @@ import { db } from 'wakelog'
 import { openSqliteStore } from '../../../runtime/store/sqlite/sqlite-store.js'
 import { testRuntimeOn } from '../../../runtime/testing/test-runtime.js'
 import { count, never, registryOf } from '../../support/runtimes.js'
+import { sized } from '../../support/sizes.js'
 import { interceptedStore } from '../../support/stores.js'
 
 const leaves = [
@@ -30,6 +31,15 @@ const { program } = fc.letrec((tie) => ({
     fc.record({ together: fc.tuple(tie('program'), tie('program')) }),
   ),
 }))
+
+/** These come before the random programs, so that even a short run makes every kind of call. */
+const examples = [
+  ['write', 'send', 'later'],
+  ['shared', 'schedule', 'failing'],
+  [{ inside: ['step', 'delay'] }],
+  [{ together: [['ask'], ['request']] }],
+  ['child', 'notify'],
+].map((calls) => [calls])
 
 const board = { rows: {} }
 const increment = (rows) => rows.update('n', (row) => row.value++)
@@ -171,6 +181,10 @@ test('a handler that is crashed at every commit in turn ends as one that never w
           expect((await run(calls, { at, after })).state).toEqual(state)
       }
     }),
-    { numRuns: Number(process.env.RUNS ?? 25), seed: Number(process.env.SEED ?? 1) },
+    {
+      examples,
+      numRuns: examples.length + Number(process.env.RUNS ?? sized(0, 25)),
+      seed: Number(process.env.SEED ?? 1),
+    },
   )
 }, 600_000)

@@ -1,10 +1,11 @@
 import { Shape, ShapeStream } from '@electric-sql/client'
 import fc from 'fast-check'
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { entities, entityTypes, requests } from 'wakelog/client'
-import { REMOVALS_KEPT } from '../../../runtime/store/store.js'
+import * as store from '../../../runtime/store/store.js'
 import { launch } from '../../support/processes.js'
 import { onMessage, range, registryOf, startServer } from '../../support/runtimes.js'
+import { sized } from '../../support/sizes.js'
 
 const types = {
   note: () => {},
@@ -185,11 +186,14 @@ test('pages that are read while rows change end at the true list', async () => {
       }
       await expect.poll(catchUp).toEqual([...expected].sort())
     }),
-    { numRuns: 10 },
+    { numRuns: sized(3, 10) },
   )
 })
 
 test('a handle of another shape, or one that has missed too much, gets 409 and a new handle', async () => {
+  const kept = sized(20, store.REMOVALS_KEPT)
+  const lowered = vi.spyOn(store, 'REMOVALS_KEPT', 'get').mockReturnValue(kept)
+  onTestFinished(() => lowered.mockRestore())
   const server = await startServer(types)
   await server.call('/note/kept')
   const notes = reader(server, 'table=entities&type=note')
@@ -205,7 +209,7 @@ test('a handle of another shape, or one that has missed too much, gets 409 and a
 
   await server.pause('/note/kept')
   await server.kill('/note/kept', { purge: true })
-  await server.call('/parent/p', { children: REMOVALS_KEPT })
+  await server.call('/parent/p', { children: kept })
   await server.kill('/parent/p', { purge: true })
   await server.call('/note/new')
   await expect
@@ -213,7 +217,7 @@ test('a handle of another shape, or one that has missed too much, gets 409 and a
     .toBe(409)
   expect(notes.state.handle).not.toBe(before.handle)
   await expect.poll(notes.catchUp).toEqual(['/note/new'])
-}, 120_000)
+})
 
 test('the cursor changes between live replies', async () => {
   const server = await startServer(types)

@@ -106,7 +106,8 @@ test("a worker's webhook is called through the proxy", async () => {
   expect(proxy.seen).toEqual([`POST ${serveEndpoint}`])
 })
 
-describe('with HTTPS', () => {
+// Its certificates need `openssl`.
+describe('with HTTPS', { tags: ['system'] }, () => {
   /** A model at https://models.test, with a certificate for `name`, and the command's variables. */
   async function start({ name = 'models.test', isProxySecure = false, target = undefined } = {}) {
     const authority = makeAuthority(scratchFolder())

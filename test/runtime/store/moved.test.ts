@@ -1,3 +1,4 @@
+// @module-tag system
 import { expect, onTestFinished, test } from 'vitest'
 import { entities } from 'wakelog'
 import { newDatabase, sql } from '../../support/postgres.js'

@@ -1,3 +1,4 @@
+// @module-tag system
 /** `sslmode` against a real Postgres with a private authority. Where `psql` is installed, it must agree. */
 import { spawnSync } from 'node:child_process'
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'

@@ -1,3 +1,4 @@
+// @module-tag system
 import { describe, expect, inject, onTestFinished, test } from 'vitest'
 import { Database } from '../../../runtime/store/postgres/database.js'
 import { migrate, migrations } from '../../../runtime/store/postgres/migrations.js'

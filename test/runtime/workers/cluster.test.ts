@@ -1,3 +1,4 @@
+// @module-tag system
 import { once } from 'node:events'
 import { connect, createServer } from 'node:net'
 import { expect, onTestFinished, test } from 'vitest'

@@ -1,3 +1,4 @@
+// @module-tag system
 import { expect, test } from 'vitest'
 import { createAgentsClient } from 'wakelog'
 import { agentType, calling, resultsOf } from '../../support/agents.js'

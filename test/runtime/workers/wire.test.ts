@@ -141,7 +141,8 @@ async function startByHand(server, hello = {}) {
 }
 
 test('a commit that makes no sense is refused, and changes nothing', async () => {
-  const server = await startServer({})
+  // The wake never ends, so a stop would wait for it.
+  const server = await startServer({}, { limits: { shutdownMs: 0 } })
   const { endpoint, given } = await startByHand(server)
   await server.post('/it/a')
   const { wake } = await given

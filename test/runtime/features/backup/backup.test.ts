@@ -9,6 +9,7 @@ import { restoreBackup, saveBackup } from '../../../../runtime/features/backup/c
 import { FORMAT, writeBackup } from '../../../../runtime/features/backup/format.js'
 import { placeAt } from '../../../../runtime/features/backup/places.js'
 import { openStore } from '../../../../runtime/store/open.js'
+import { eachStore } from '../../../support/each-store.js'
 import { scratchFolder } from '../../../support/folders.js'
 import { newDatabase } from '../../../support/postgres.js'
 import { count, range, startServer } from '../../../support/runtimes.js'
@@ -44,7 +45,7 @@ const restore = async (file, target) => restoreBackup(await placeAt(file), () =>
 
 const pairs = Object.keys(stores).flatMap((from) => Object.keys(stores).map((to) => [from, to]))
 
-test.each(pairs)('work goes on where it stood, from %s to %s', async (from, to) => {
+eachStore(pairs)('work goes on where it stood, from %s to %s', async (from, to) => {
   const source = await startServer(types, { ...stores[from](), token: 'sesame' })
   const { token } = await source.createToken({ workspace: 'acme', scopes: ['admin'] })
   const before = createAgentsClient({ baseUrl: source.url, token })
@@ -76,7 +77,7 @@ test.each(pairs)('work goes on where it stood, from %s to %s', async (from, to) 
   expect((await after.state('/waiter/a')).inbox).toHaveLength(1)
 })
 
-describe.each(Object.keys(stores))('on %s', (kind) => {
+eachStore(Object.keys(stores), describe)('on %s', (kind) => {
   /** Random padding makes it several pieces long, even when it is zipped. */
   async function bulky() {
     const server = await startServer(types, stores[kind]())

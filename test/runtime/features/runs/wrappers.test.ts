@@ -1,3 +1,4 @@
+// @module-tag slow
 /** Each wrapper, against the real command. One whose toolchain is missing is skipped. */
 import { spawnSync } from 'node:child_process'
 import { chmodSync } from 'node:fs'

@@ -1,3 +1,4 @@
+// @module-tag system
 /** The tests of agents, run again with every handler in a remote worker. */
 import { vi } from 'vitest'
 import '../../agent/approvals.test.js'

@@ -1,3 +1,4 @@
+// @module-tag system
 /** The tests of handlers, run again with every handler in a remote worker. */
 import { beforeEach, vi } from 'vitest'
 import '../../handler/journal.test.js'
