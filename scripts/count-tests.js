@@ -1,16 +1,22 @@
-// Adds up vitest's JSON reports. A test file that could not be loaded counts as one failure.
+// Adds up the results that `test/support/reporter.ts` wrote for several tiers, and names each test
+// that none of them ran. A tier reports the tests that it leaves to another as skipped.
 import { readFileSync } from 'node:fs'
 
-const files = process.argv
-  .slice(2)
-  .flatMap((path) => JSON.parse(readFileSync(path, 'utf8')).testResults)
-const statuses = files.flatMap(({ status, assertionResults }) => {
-  const own = assertionResults.map((test) => test.status)
-  return status === 'failed' && !own.includes('failed') ? [...own, 'failed'] : own
-})
+const results = readFileSync(process.argv[2], 'utf8').trim().split('\n').map(JSON.parse)
+const [passed, failed] = ['passed', 'failed'].map((wanted) =>
+  results.filter(({ state }) => state === wanted),
+)
 
-const count = (wanted) => statuses.filter((status) => status === wanted).length
-const skipped = statuses.length - count('passed') - count('failed')
+const unrun = new Map(results.map((result) => [result.id, result]))
+for (const { id } of [...passed, ...failed]) unrun.delete(id)
+
+let skipped = 0
+for (const { name, tags } of unrun.values()) {
+  const isSlow = tags.includes('slow')
+  if (!isSlow) skipped++
+  console.log(`${isSlow ? 'Left to npm run test:slow' : 'Skipped'}: ${name}`)
+}
+for (const { name } of failed) console.log(`Failed: ${name}`)
 console.log(
-  `${count('passed')} passed, ${count('failed')} failed${skipped ? `, ${skipped} skipped` : ''}`,
+  `${passed.length} passed, ${failed.length} failed${skipped ? `, ${skipped} skipped` : ''}`,
 )
