@@ -4,6 +4,7 @@ import { expect, test } from 'vitest'
 import { createAgentsClient } from 'wakelog'
 import { scratchFolder } from '../support/folders.js'
 import { fixture, startProcess } from '../support/processes.js'
+import { sized } from '../support/sizes.js'
 
 async function start() {
   const NOTES = join(scratchFolder(), 'notes')
@@ -13,11 +14,12 @@ async function start() {
   return { server, notes, client: createAgentsClient({ baseUrl: server.url }) }
 }
 
-test('a parent awaits 1,000 children through SIGKILLs, and no finished step runs again', async () => {
+test('a parent awaits many children through SIGKILLs, and no finished step runs again', async () => {
+  const total = sized(200, 1000)
   const { server, notes, client } = await start()
-  const { id } = await client.send('/parent/a', 1000, { spawn: true })
-  const moments = [0, 100, 300, 500, 700].map(
-    (least) => least + Math.floor(Math.random() * 100 * Math.sign(least)),
+  const { id } = await client.send('/parent/a', total, { spawn: true })
+  const moments = sized([0, 1, 5], [0, 1, 3, 5, 7]).map((tenths) =>
+    Math.floor(((tenths + Math.random() * Math.sign(tenths)) * total) / 10),
   )
   for (const moment of moments) {
     await expect
@@ -27,18 +29,18 @@ test('a parent awaits 1,000 children through SIGKILLs, and no finished step runs
   }
 
   expect(await client.outcome('/parent/a', id), `killed at ${moments}`).toMatchObject({
-    result: 499_500,
+    result: (total * (total - 1)) / 2,
   })
-  const children = await client.list({ type: 'child', limit: 1000 })
-  expect([children.entities.length, children.cursor]).toEqual([1000, null])
-  expect((await client.state('/parent/a', ['results'])).results).toHaveLength(1000)
+  const children = await client.list({ type: 'child', limit: total })
+  expect([children.entities.length, children.cursor]).toEqual([total, null])
+  expect((await client.state('/parent/a', ['results'])).results).toHaveLength(total)
 
   const finished = new Set()
   const repeats = notes().filter((line) => {
     const [what, number] = line.split(' ')
     return what === 'finished' ? !finished.add(number) : finished.has(number)
   })
-  expect([finished.size, repeats]).toEqual([1000, []])
+  expect([finished.size, repeats]).toEqual([total, []])
 })
 
 test('a wake that kills the process is parked within 5 restarts, and one that was only in flight never is', async () => {
