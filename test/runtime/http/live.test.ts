@@ -4,7 +4,7 @@ import fc from 'fast-check'
 import { expect, onTestFinished, test } from 'vitest'
 import WebSocket from 'ws'
 import { PAGES_AHEAD, parseClientFrame } from '../../../protocol/api/live.js'
-import { Outlet } from '../../../runtime/http/sockets/send-buffer.js'
+import { SendBuffer } from '../../../runtime/http/sockets/send-buffer.js'
 import { count, range, startServer } from '../../support/runtimes.js'
 
 const types = { counter: (ctx) => count(ctx) }
@@ -60,11 +60,11 @@ test('a socket that is not read holds a bounded amount in the server, whatever i
   expect(most).toBeLessThan(350_000)
 })
 
-test('an outlet lets those who wait go when its socket closes', async () => {
+test('a send buffer lets those who wait go when its socket closes', async () => {
   const closing = new AbortController()
-  const outlet = new Outlet({ send() {}, closed: closing.signal }, 1)
-  outlet.send('unsent')
-  const room = outlet.room()
+  const buffer = new SendBuffer({ send() {}, closed: closing.signal }, 1)
+  buffer.send('unsent')
+  const room = buffer.room()
   closing.abort()
   await expect(room).resolves.toBeUndefined()
 })

@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest'
 import { createAgentsClient } from 'wakelog'
 import { sendWebhook } from 'wakelog/entities'
 import { mayConnect } from 'wakelog/tools'
-import { allowedPlaces } from '../../../../runtime/features/webhooks/types/attempt.js'
+import { allowedAddresses } from '../../../../runtime/features/webhooks/types/attempt.js'
 import { project, redirect, startSite } from '../../../entities/support.js'
 import { startModelServer } from '../../../support/model-server/index.js'
 import { startProcess } from '../../../support/processes.js'
@@ -111,7 +111,7 @@ describe('the address rule', () => {
     'judges %s, with allowPrivate %j and on loopback %s',
     (address, ofFetch, isOnLoopback, may) => {
       const url = new URL('http://hooks.test')
-      expect(mayConnect(url, address, allowedPlaces(ofFetch, isOnLoopback))).toBe(may)
+      expect(mayConnect(url, address, allowedAddresses(ofFetch, isOnLoopback))).toBe(may)
     },
   )
 
