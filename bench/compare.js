@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { barCharts } from './support/chart.js'
 import { load, percentile } from './support/load.js'
 import { end, residentMb, startPostgres } from './support/processes.js'
-import { installPeers, systems } from './support/systems.js'
+import { findSystem, installPeers, systems } from './support/systems.js'
 
 const seconds = Number(process.env.SECONDS_EACH ?? 6)
 // The systems take turns, so that a slow minute of the machine does not fall on one of them.
@@ -17,9 +17,7 @@ const loads = {
 }
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(systems)
-const unknown = names.find((name) => !systems[name])
-if (unknown)
-  throw new Error(`No system "${unknown}". There are: ${Object.keys(systems).join(', ')}.`)
+const starts = Object.fromEntries(names.map((name) => [name, findSystem(name)]))
 
 if (names.includes('restate') || names.includes('dbos')) installPeers()
 
@@ -40,7 +38,7 @@ async function compare() {
     for (let round = 1; round <= rounds; round++) {
       for (const name of names) {
         console.error(`Measuring ${name}, round ${round} of ${rounds}.`)
-        const system = await systems[name](async () => (postgres ??= await startPostgres()).url)
+        const system = await starts[name](async () => (postgres ??= await startPostgres()).url)
         results[name].push(await measure(system))
       }
       await postgres?.remove()

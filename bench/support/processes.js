@@ -3,7 +3,7 @@ import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { join } from 'node:path'
+import { join, resolve as resolvePath } from 'node:path'
 import { createJiti } from 'jiti'
 
 export const root = join(import.meta.dirname, '../..')
@@ -35,7 +35,7 @@ export function launch(program, args, env = {}) {
 
 /** Runs a script until it has printed its address. */
 export function startScript(script, args = [], env = {}) {
-  const child = launch(process.execPath, [join(root, script), ...args], env)
+  const child = launch(process.execPath, [resolvePath(root, script), ...args], env)
   return new Promise((resolve, reject) => {
     child.once('exit', () => reject(new Error(`${script} ended.`)))
     child.stdout.on('data', (text) => {
@@ -46,14 +46,15 @@ export function startScript(script, args = [], env = {}) {
 }
 
 export function startWakelog({
+  checkout = root,
   dataDir = newFolder(),
   config = 'bench/app.config.js',
   flags = [],
   env,
 } = {}) {
-  const file = config ? [join(root, config)] : []
+  const file = config ? [resolvePath(root, checkout, config)] : []
   return startScript(
-    'dist/cli/main.js',
+    join(checkout, 'dist/cli/main.js'),
     ['start', ...file, '--port', '0', '--data', dataDir, ...flags],
     env,
   )

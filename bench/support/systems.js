@@ -1,7 +1,7 @@
 // Each system that is compared: how it starts, and how one adds to a counter in it.
 import { execSync } from 'node:child_process'
 import { existsSync } from 'node:fs'
-import { join } from 'node:path'
+import { join, resolve } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { askCounter } from './load.js'
 import { freePort, launch, newFolder, root, startScript, startWakelog } from './processes.js'
@@ -72,4 +72,13 @@ export const systems = {
   async dbos(postgres) {
     return single(await startScript('bench/peers/dbos.js', [await postgres()]), addPlainly)
   },
+}
+
+/** A system by its name, or the Wakelog of another checkout, which is built, by its path. */
+export function findSystem(name) {
+  if (Object.hasOwn(systems, name)) return systems[name]
+  if (existsSync(resolve(root, name, 'dist/cli/main.js')))
+    return async () => single(await startWakelog({ checkout: name }), askCounter)
+  const known = Object.keys(systems).join(', ')
+  throw new Error(`"${name}" is neither a built checkout nor one of: ${known}.`)
 }
