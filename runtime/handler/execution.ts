@@ -55,6 +55,7 @@ export class HandlerExecution implements Execution {
   }
 
   drain(): void {
+    this.#middleware?.drain()
     if (this.#hasStarted) this.#journal.checkpoints.drain()
     else this.abandon()
   }
@@ -90,7 +91,10 @@ export class HandlerExecution implements Execution {
   async #run(returned?: Promise<Return>): Promise<void> {
     const { clock } = this.host
     const { committer } = this.#journal
-    const cancel = clock.at(clock.now() + SLOW_MS, () => committer.parked || committer.running())
+    const cancel = clock.at(
+      clock.now() + SLOW_MS,
+      () => void (committer.parked || committer.running()),
+    )
     const end = await Promise.race([returned ?? this.#call(), this.#journal.halted])
     cancel()
     this.#journal.close()

@@ -1,6 +1,7 @@
 /** Middleware around wakes and steps: what it is told, and how one execution passes through it. */
 import type { Failure } from '../../protocol/errors.js'
 import type { Claim } from '../../protocol/work/claims.js'
+import { deferred } from '../../support/deferred.js'
 import type { Around } from '../../support/middleware.js'
 
 /** What middleware is told of an execution, which is one call of a handler. It holds no secret. */
@@ -80,6 +81,9 @@ export class ExecutionMiddleware {
   inWakeContext: AsyncSnapshot = (code) => code()
   /** Rejects the `next()` of each step that has not ended. */
   readonly #openSteps = new Set<(error: StepAborted) => void>()
+  /** For each step whose middleware has not ended: gives its caller the outcome of its code. */
+  readonly #releases = new Set<() => void>()
+  #isDraining = false
   #aborted?: StepAborted
 
   constructor(
@@ -114,19 +118,30 @@ export class ExecutionMiddleware {
   ): Promise<Value> {
     if (!this.around.step) return code()
 
-    let running = new Promise<Value>(() => {})
+    const result = deferred<Value>()
+    let running: Promise<Value> | undefined
+    const release = () => void running?.then(result.resolve, result.reject)
     const work = () =>
       new Promise<Value>((resolve, reject) => {
         if (this.#aborted) throw this.#aborted
         this.#openSteps.add(reject)
         running = code()
         void running.then(resolve, reject).then(() => this.#openSteps.delete(reject))
+        if (this.#isDraining) release()
       })
-    // Only middleware hears of the abort. The step's caller sees what it would see with none.
-    return this.around.step(this.#info(label), work).catch((error: unknown) => {
-      if (error instanceof StepAborted) return running
-      throw error
-    })
+    this.#releases.add(release)
+    void this.around
+      .step(this.#info(label), work)
+      // Only middleware hears of the abort. The step's caller sees what it would see with none.
+      .then(release, (error) => (error instanceof StepAborted ? release() : result.reject(error)))
+      .then(() => this.#releases.delete(release))
+    return result.promise
+  }
+
+  /** Steps stop waiting for what follows `next()`: one that is cut off there would run again. */
+  drain(): void {
+    this.#isDraining = true
+    for (const release of this.#releases) release()
   }
 
   end(outcome: WakeOutcome): WakeOutcome {

@@ -258,6 +258,20 @@ describe('step middleware', () => {
     expect(agent.model.requests).toEqual([])
   })
 
+  test('that hangs after next() does not make a shutdown repeat the step', async () => {
+    const door = gate()
+    const step = vi.fn((_, next) => next())
+    step.mockImplementationOnce((_, next) => next().then(door.pass))
+    const pay = vi.fn(() => 'paid')
+    const server = await startServer({ it: (ctx) => ctx.step('pay', pay) }, using({ step }))
+    const id = await server.post('/it/a')
+    await door.reached
+    await server.restart()
+
+    expect(await server.outcome('/it/a', id)).toMatchObject({ result: 'paid' })
+    expect(pay).toHaveBeenCalledOnce()
+  })
+
   test('cannot start a step after a cancel', async () => {
     const held = heldOnce()
     const work = vi.fn()
