@@ -1,5 +1,6 @@
 /** Serves a list of routes: each request is admitted, its body is checked, and its handler called. */
 import { Hono } from 'hono'
+import { TrieRouter } from 'hono/router/trie-router'
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
 import { clientOnBehalf, type App } from '../../client/on-behalf.js'
 import { quote, WakelogError } from '../../protocol/errors.js'
@@ -84,13 +85,18 @@ function inCallersTrace(c: RouteContext, work: () => unknown): unknown {
   return traceparent && !currentTrace() ? inTrace(traceparent, work) : work()
 }
 
-/** The first route that matches a request serves it, so a second of the same form never would. */
+/** The first route that matches a request serves it, so one that an earlier one covers never would. */
 function checkDistinct(routes: readonly Route[]): void {
-  const forms = routes.map(({ method, path }) => `${method} ${path.replace(/:\w+/g, ':')}`)
-  const twice = routes[forms.findIndex((form, index) => forms.indexOf(form) < index)]
-  if (!twice) return
-  const message = `The route "${twice.method} ${twice.path}" is defined twice. Give it another path.`
-  throw new WakelogError('INVALID_CONFIG', message)
+  const earlier = new TrieRouter<string>()
+  for (const { method, path } of routes) {
+    // As a request, ":name" matches only a parameter, and "*/*" only what takes several segments.
+    const [[hiding] = []] = earlier.match(method, path.replace(/\*|:\w+\{.*/, '*/*'))[0]
+    if (hiding) {
+      const message = `The route "${method} ${path}" is defined twice, or hidden by "${method} ${hiding}". Give it another path, or put it first.`
+      throw new WakelogError('INVALID_CONFIG', message)
+    }
+    earlier.add(method, path, path)
+  }
 }
 
 function refuse(c: RouteContext, { code, message, status }: WakelogError): Response {

@@ -73,7 +73,14 @@ function faultOf({ method, path, ...options }: Route): string | undefined {
   if (typeof options.handler !== 'function') return 'needs a function as "handler".'
   const unknown = unknownKey(options, keys)
   if (unknown) return `has an ${unknown}`
-  if (options.body && method === 'GET') return 'has a "body", which a GET cannot carry.'
+  if (/\/\{|\?./.test(path))
+    return 'cannot match. Write a parameter as ":name", and leave out the query.'
+  const { body, reach } = options
+  if (body && method === 'GET') return 'has a "body", which a GET cannot carry.'
+  if (body && Object(body) !== body) return 'needs a schema as "body".'
+  if (reach && typeof reach !== 'function') return 'needs a function as "reach".'
+  for (const key of ['statuses', 'headers'] as const)
+    if (!Array.isArray(options[key] ?? [])) return `needs a list as "${key}".`
 
   const { scope = 'operator' } = options
   const isKnown = (each: unknown) => scopes.some((known) => known === each)

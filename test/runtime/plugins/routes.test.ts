@@ -128,6 +128,15 @@ test("a plugin's types are served beside the app's, and ahead of a built-in one"
   expect(new Set(names).size).toBe(names.length)
 })
 
+test('a narrow route may come before a wide one', async () => {
+  const paths = ['/shop/new', '/shop/:id', '/shop/*']
+  const server = await serve(
+    paths.map((path) => defineRoute(`GET ${path}`, { handler: () => path })),
+  )
+  const get = async (path) => (await server.http('GET', path, undefined, as(OPERATOR))).body
+  expect(await Promise.all(['/shop/new', '/shop/7', '/shop/7/8'].map(get))).toEqual(paths)
+})
+
 const handler = () => {}
 const plugin = (fields) => definePlugin({ name: 'p', ...fields })
 const start = (...plugins) => startRuntime({ counter }, { plugins })
@@ -147,7 +156,15 @@ test.each([
   [() => start(plugin({ types: registryOf({ counter }) })), '"counter", which is defined already'],
   [
     () => start(plugin({ routes: [defineRoute('GET /v1/types/:other', { handler })] })),
-    'The route "GET /v1/types/:other" is defined twice',
+    'The route "GET /v1/types/:other" is defined twice, or hidden by "GET /v1/types/:',
+  ],
+  [
+    () => start(plugin({ routes: [defineRoute('GET /assets/logo.png', { handler })] })),
+    'hidden by "GET /assets/:name"',
+  ],
+  [
+    () => start(plugin({ routes: [defineRoute('PUT /v1/stream/a/:b', { handler })] })),
+    'hidden by "PUT /v1/stream/:path{.+}"',
   ],
   [() => createAgentsServer({ plugins: plugin({}) }), 'a list of what definePlugin() returns'],
   [() => createAgentsServer({ plugins: [createEntityRegistry] }), 'A plugin needs a "name"'],
@@ -157,6 +174,12 @@ test.each([
   [() => defineRoute('GET /a', { handler, scope: 'write' }), 'has the scope "write"'],
   [() => defineRoute('GET /a', { handler, scope: [] }), 'has the scope []'],
   [() => defineRoute('GET /a', { handler, body: {} }), 'which a GET cannot carry'],
+  [() => defineRoute('GET /a/{id}', { handler }), 'Write a parameter as ":name"'],
+  [() => defineRoute('GET /a?b=1', { handler }), 'leave out the query'],
+  [() => defineRoute('PUT /a', { handler, body: 'json' }), 'needs a schema as "body"'],
+  [() => defineRoute('GET /a', { handler, reach: ['/a'] }), 'needs a function as "reach"'],
+  [() => defineRoute('GET /a', { handler, statuses: 201 }), 'needs a list as "statuses"'],
+  [() => defineRoute('GET /a', { handler, headers: {} }), 'needs a list as "headers"'],
 ])('mistake %# in a plugin is refused by name', (make, message) => {
   expect(make).toThrow(message)
 })
