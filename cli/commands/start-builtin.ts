@@ -28,7 +28,9 @@ export async function run(file: string | undefined, options: GlobalOptions): Pro
     logger,
   })
   const { identity: _, ...server } = serverOf(options)
-  const worker = createRuntimeHandler({ ...server, registry, mcpRegistry, model, logger })
+  // The plugins' types stay with the server, as the app's do.
+  const plugins = settings.plugins?.map(({ name, around }) => ({ name, around }))
+  const worker = createRuntimeHandler({ ...server, registry, plugins, mcpRegistry, model, logger })
   let stopped: Promise<void> | undefined
   const stop = () =>
     (stopped ??= worker.stop({ grace: limits.shutdownMs }).finally(() => mcpRegistry.close()))

@@ -206,6 +206,20 @@ test("start-builtin runs a server's built-in types in its own folder, with its o
   expect((await worker.kill('SIGTERM')).code).toBe(0)
 })
 
+test("start-builtin applies the config's middleware, and leaves its types to the server", async () => {
+  const app = project({
+    'agents.config.ts': `import { createEntityRegistry } from 'wakelog'
+const types = createEntityRegistry().define('poll', { handler() {} })
+const wake = () => Promise.reject(new Error('Refused in ' + process.env.PLACE))
+export default { plugins: [{ name: 'rules', types, around: { wake } }] }`,
+  })
+  const env = { AGENTS_URL: await urlOf(app.launch(['start', '--port', '0'])), PLACE: 'the worker' }
+  await app.launch(['start-builtin'], { env }).printed(/^Running horton/)
+
+  const { stderr } = await agents(['send', 'horton/a', 'Go', '--spawn', '--wait'], { env })
+  expect(stderr).toContain('Refused in the worker')
+})
+
 test('start-builtin does not say that it runs if it is stopped while its server is away', async () => {
   const server = project().launch(['start', '--port', '0'])
   const url = await urlOf(server)
