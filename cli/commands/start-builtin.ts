@@ -12,7 +12,7 @@ import { plain, print } from '../terminal.js'
 
 export async function run(file: string | undefined, options: GlobalOptions): Promise<void> {
   const settings = resolveConfig(await loadUsualConfig(file))
-  const { workingDirectory, dataDir, limits, model, logger = createLogger() } = settings
+  const { workingDirectory, dataDir, limits, model, plugins, logger = createLogger() } = settings
   // A config shared with the server may have `builtins: false` for it. This worker still runs them.
   const chosen = typeof settings.builtins === 'object' ? settings.builtins : {}
   // Runs and webhooks stay with the server, which knows who can reach it.
@@ -28,8 +28,6 @@ export async function run(file: string | undefined, options: GlobalOptions): Pro
     logger,
   })
   const { identity: _, ...server } = serverOf(options)
-  // The plugins' types stay with the server, as the app's do.
-  const plugins = settings.plugins?.map(({ name, around }) => ({ name, around }))
   const worker = createRuntimeHandler({ ...server, registry, plugins, mcpRegistry, model, logger })
   let stopped: Promise<void> | undefined
   const stop = () =>

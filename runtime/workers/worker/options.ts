@@ -26,7 +26,7 @@ export interface RuntimeHandlerOptions extends Pick<
   ) => readonly AgentTool[] | Promise<readonly AgentTool[]>
   /** Tools that this worker runs for agents elsewhere, which declare them with `runner: true`. */
   runnerTools?: readonly AgentTool[]
-  /** Their types, and their middleware around wakes and steps. The rest is for the server's config. */
+  /** For their middleware around wakes and steps. Their routes and types are the server's. */
   plugins?: readonly Plugin[]
   /** What `mcp.tools()` stands for here: a registry from `createMcpRegistry`. */
   mcpRegistry?: { toolProvider: ToolProvider }

@@ -44,10 +44,9 @@ export class Worker {
     private readonly surroundings: Surroundings = {},
   ) {
     const { registry = defaultRegistry, runnerTools, baseUrl, token, workspace } = options
-    const plugins = [tracing, runners(runnerTools), ...(options.plugins ?? [])]
-    this.registry = withPluginTypes(registry, plugins)
+    this.registry = withPluginTypes(registry, [runners(runnerTools)])
     this.logger = options.logger ?? consoleLogger
-    this.#around = handlerMiddleware(plugins, this.logger)
+    this.#around = handlerMiddleware([tracing, ...(options.plugins ?? [])], this.logger)
     this.#transport = new Transport({ baseUrl, token, workspace })
   }
 

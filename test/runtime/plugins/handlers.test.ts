@@ -7,6 +7,7 @@ import {
   gate,
   onMessage,
   recordingLogger,
+  registryOf,
   startRuntime,
   startServer,
 } from '../../support/runtimes.js'
@@ -39,6 +40,18 @@ async function startRemote(types, options) {
   await startWorker(server, types, options)
   return server
 }
+
+test('one plugin serves a server and its worker: the types run in the server, the middleware in both', async () => {
+  const { log, wake } = wakeLog()
+  const types = registryOf({ audit: () => 'audited' })
+  const plugins = [definePlugin({ name: 'audit', types, around: { wake } })]
+  const server = await startServer({}, { plugins })
+  await startWorker(server, { it: () => 'remote' }, { plugins })
+
+  expect(await server.call('/audit/a')).toMatchObject({ result: 'audited' })
+  expect(await server.call('/it/a')).toMatchObject({ result: 'remote' })
+  await expect.poll(() => log.map(({ type }) => type)).toEqual(['audit', 'it'])
+})
 
 describe.each([
   ['the server', startServer],
