@@ -85,6 +85,10 @@ export function parseDuration(duration: unknown, what = 'The value'): number {
   return Math.ceil(milliseconds)
 }
 
+export function optionalDuration(duration: unknown, what: string): number | undefined {
+  return duration === undefined ? undefined : parseDuration(duration, what)
+}
+
 export function checkRetryPolicy(policy: RetryPolicy, what: string): void {
   const problem = unknownKey(policy, ['maxAttempts', 'backoff'])
   if (problem) throw new WakelogError('INVALID_VALUE', `${what} has an ${problem}`)

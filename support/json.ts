@@ -28,6 +28,13 @@ export function recordOf(value: unknown): Record<string, unknown> {
   return isObject(value) ? value : {}
 }
 
+export function mapValues<Value, Changed>(
+  object: Record<string, Value>,
+  change: (value: Value, key: string) => Changed,
+): Record<string, Changed> {
+  return Object.fromEntries(Object.entries(object).map(([key, each]) => [key, change(each, key)]))
+}
+
 /** Plain assignment of `__proto__` would change the prototype and lose the value. */
 export function setOwn(object: object, key: string, value: unknown): void {
   if (key !== '__proto__') Reflect.set(object, key, value)

@@ -1,5 +1,6 @@
 /** What the agents of a workspace remember from one conversation to the next. */
 import { createHash } from 'node:crypto'
+import { oneLine } from '../tools/text.js'
 import { WakelogError, type HandlerContext } from '../../runtime/authoring.js'
 import { badOption, checkChoice, checkOptions, notAmong } from '../options.js'
 import { refusal } from '../tools/calls.js'
@@ -157,8 +158,4 @@ export function memoryNotes(prompt: string): Record<string, string> {
 /** An entry on one line, so that its text cannot pose as another section of the prompt. */
 export function showEntry({ id, topic, text }: MemoryEntry): string {
   return oneLine(`[${id}] ${topic ? `${topic}: ` : ''}${text}`)
-}
-
-function oneLine(text: string): string {
-  return text.replace(/\s+/g, ' ').trim()
 }

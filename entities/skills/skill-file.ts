@@ -1,4 +1,5 @@
 /** Parses `SKILL.md`, tolerating the mistakes that are common in hand-written front matter. */
+import { oneLine } from '../tools/text.js'
 import { messageOf } from '../../protocol/errors.js'
 import { recordOf } from '../../support/json.js'
 import { refusal } from '../tools/calls.js'
@@ -20,20 +21,20 @@ export async function parseSkillFile(content: string): Promise<SkillFile> {
 
   const fields = closing ? await parseFields(rest.slice(0, closing.index)) : {}
   const body = (closing ? rest.slice(closing.index + closing[0].length) : rest).trim()
-  const [paragraph] = body
+  const [paragraph = ''] = body
     .replace(/^#.*$/gm, '')
     .trim()
     .split(/\n\s*\n/)
   return {
     name: fieldOf(fields, 'name'),
-    description: fieldOf(fields, 'description') ?? fieldOf({ paragraph }, 'paragraph'),
+    description: fieldOf(fields, 'description') ?? (oneLine(paragraph) || undefined),
     body,
   }
 }
 
 function fieldOf(fields: Record<string, unknown>, name: string): string | undefined {
   const [, value] = Object.entries(fields).find(([key]) => key.toLowerCase() === name) ?? []
-  return (typeof value === 'string' && value.replace(/\s+/g, ' ').trim()) || undefined
+  return (typeof value === 'string' && oneLine(value)) || undefined
 }
 
 /** A name or a description with no quotes, and the indented lines that continue it. */
@@ -50,8 +51,7 @@ async function parseFields(source: string): Promise<Record<string, unknown>> {
       return `${key}: ${JSON.stringify(text)}`
     })
   try {
-    const fields: unknown = parse(mended, { schema: 'failsafe', logLevel: 'error' })
-    return recordOf(fields)
+    return recordOf(parse(mended, { schema: 'failsafe', logLevel: 'error' }))
   } catch (error) {
     throw refusal(`Its front matter is not YAML: ${messageOf(error).split(' at line')[0]}.`)
   }

@@ -3,7 +3,7 @@ import { isObject } from '../../support/json.js'
 import { unknownKey } from '../../support/suggest.js'
 import { quote, WakelogError } from '../errors.js'
 import type { Operation } from '../log/events.js'
-import { parseDuration } from '../values.js'
+import { optionalDuration } from '../values.js'
 
 /** Wakes the observer each time a run of the entity ends. */
 interface RunFinishedCondition {
@@ -63,8 +63,8 @@ export function parseCondition(given: unknown, source: { kind: string }): Condit
   }
   const parsed = {
     ...condition,
-    debounceMs: debounceMs === undefined ? undefined : parseDuration(debounceMs, 'debounceMs'),
-    timeoutMs: timeoutMs === undefined ? undefined : parseDuration(timeoutMs, 'timeoutMs'),
+    debounceMs: optionalDuration(debounceMs, 'debounceMs'),
+    timeoutMs: optionalDuration(timeoutMs, 'timeoutMs'),
   }
   return JSON.parse(JSON.stringify(parsed)) as ChangeCondition
 }

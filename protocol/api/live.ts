@@ -1,7 +1,7 @@
 /** The frames of `/v1/live`, where one WebSocket carries any number of reads. Each is JSON text. */
 import { WakelogError } from '../errors.js'
 import type { Row, StreamEvent } from '../log/events.js'
-import { isObject } from '../../support/json.js'
+import { isObject, tryParseJson } from '../../support/json.js'
 
 /** A read is a GET of `path`, allowed or refused as that request would be. */
 export interface ReadFrame {
@@ -42,12 +42,8 @@ export const PAGES_AHEAD = 16
 export const HEARTBEAT_MS = 20_000
 
 export function parseClientFrame(text: string): ClientFrame {
-  let frame: unknown
-  try {
-    frame = JSON.parse(text)
-  } catch {
-    throw invalid('is not JSON')
-  }
+  const frame = tryParseJson(text)
+  if (frame === undefined) throw invalid('is not JSON')
   if (!isObject(frame) || !Number.isSafeInteger(frame.id)) throw invalid('has no whole "id"')
 
   const { op, path, headers = {}, pages = 1 } = frame

@@ -1,6 +1,6 @@
 import type { EntityStatus, OutcomeStatus } from '../api/entities.js'
 import type { Failure } from '../errors.js'
-import type { Json, JsonObject } from '../../support/json.js'
+import { mapValues, type Json, type JsonObject } from '../../support/json.js'
 import { collections } from './collections.js'
 import type { ModelMessage, Usage } from './models.js'
 import type { WakePayload } from './wakes.js'
@@ -134,9 +134,9 @@ export type TimelineName = keyof TimelineFields
 export type Timeline = { [Name in TimelineName]: { key: string } & TimelineFields[Name] }
 
 /** The event type of each built-in collection. */
-export const timelineTypes = Object.fromEntries(
-  Object.entries(collections).map(([name, { type }]) => [name, type]),
-) as { readonly [Name in TimelineName]: (typeof collections)[Name]['type'] }
+export const timelineTypes = mapValues(collections, ({ type }) => type) as {
+  readonly [Name in TimelineName]: (typeof collections)[Name]['type']
+}
 
 /** The change that writes a row of a built-in collection. */
 export function timelineChange<Name extends TimelineName>(

@@ -1,12 +1,12 @@
-import { parseDuration } from '../../protocol/values.js'
+import { optionalDuration } from '../../protocol/values.js'
 import type { TypeInfo } from '../../protocol/api/entities.js'
-import type { Json, JsonObject } from '../../support/json.js'
+import { mapValues, type Json, type JsonObject } from '../../support/json.js'
 import { toJsonSchema } from '../../protocol/schema.js'
 import type { Execution, Handlers, Session, TypeRef } from '../../protocol/work/claims.js'
 import type { TypeSpec } from '../../protocol/work/workers.js'
 import type { ContextHost } from './context/context.js'
 import { resolveCollection } from './define/check-definition.js'
-import type { Definition, Schemas } from './define/definition.js'
+import type { Definition } from './define/definition.js'
 import { HandlerExecution } from './execution.js'
 import { checkArgs, checkMessage, unknownType } from './define/messages.js'
 
@@ -47,7 +47,7 @@ export class LocalHandlers implements Handlers {
   }
 
   retainMs({ type }: TypeRef): number | undefined {
-    return retainMsOf(this.registry.get(type)?.definition)
+    return optionalDuration(this.registry.get(type)?.definition.retain, 'retain')
   }
 
   checkType({ type }: TypeRef): void {
@@ -82,32 +82,21 @@ export class LocalHandlers implements Handlers {
 }
 
 export function specOf(type: NamedDefinition): TypeSpec {
-  const { version = 1, concurrency } = type.definition
-  return { ...infoOf(type), version, concurrency, retainMs: retainMsOf(type.definition) }
+  const { version = 1, concurrency, retain } = type.definition
+  return { ...infoOf(type), version, concurrency, retainMs: optionalDuration(retain, 'retain') }
 }
 
 function infoOf({ name, definition }: NamedDefinition): TypeInfo {
   const { description, creationSchema, inboxSchemas, outputSchemas, state } = definition
-  const collections = Object.entries(state ?? {}).map(([collection, definition]) => {
-    const { type, primaryKey, schema } = resolveCollection(collection, definition)
-    return [collection, { type, primaryKey, schema: schema && toJsonSchema(schema) }] as const
-  })
   return {
     name,
     description,
     creationSchema: creationSchema && toJsonSchema(creationSchema),
-    inboxSchemas: toJsonSchemas(inboxSchemas),
-    outputSchemas: toJsonSchemas(outputSchemas),
-    state: Object.fromEntries(collections),
+    inboxSchemas: mapValues(inboxSchemas ?? {}, toJsonSchema),
+    outputSchemas: mapValues(outputSchemas ?? {}, toJsonSchema),
+    state: mapValues(state ?? {}, (collection, key) => {
+      const { type, primaryKey, schema } = resolveCollection(key, collection)
+      return { type, primaryKey, schema: schema && toJsonSchema(schema) }
+    }),
   }
-}
-
-function retainMsOf(definition: Definition | undefined): number | undefined {
-  return definition?.retain === undefined ? undefined : parseDuration(definition.retain, 'retain')
-}
-
-function toJsonSchemas(schemas: Schemas = {}): Record<string, JsonObject> {
-  return Object.fromEntries(
-    Object.entries(schemas).map(([type, each]) => [type, toJsonSchema(each)]),
-  )
 }

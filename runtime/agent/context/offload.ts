@@ -1,7 +1,7 @@
 /** Long tool results stay out of the prompt until the model asks for them. */
 import { quote } from '../../../protocol/errors.js'
 import { head } from '../../../support/head.js'
-import { isObject } from '../../../support/json.js'
+import { isObject, tryParseJson } from '../../../support/json.js'
 import type { OffloadOptions } from '../config.js'
 import type { AgentParts, Run } from '../run.js'
 import type { AgentTool } from '../tools/tool.js'
@@ -39,12 +39,7 @@ export async function offloadText(
 }
 
 function outline(text: string): string {
-  let value: unknown
-  try {
-    value = JSON.parse(text)
-  } catch {
-    return text
-  }
+  const value = tryParseJson(text)
   if (Array.isArray(value)) {
     return `A JSON array of ${value.length} items. The first: ${JSON.stringify(value[0])}`
   }

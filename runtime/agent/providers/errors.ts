@@ -1,7 +1,7 @@
 import { codeOf, messageOf, WakelogError, type ErrorCode } from '../../../protocol/errors.js'
 import type { Usage } from '../../../protocol/log/models.js'
 import { addUsage } from '../../../protocol/log/usage.js'
-import { isObject, recordOf } from '../../../support/json.js'
+import { isObject, recordOf, tryParseJson } from '../../../support/json.js'
 import { hideSecrets } from '../../handler/secrets.js'
 import type { Connection } from './provider.js'
 
@@ -142,11 +142,7 @@ function isErrorStatus(value: unknown): value is number {
 /** Parses a string that holds JSON, and leaves other values alone. Google wraps its error in a list. */
 function parsed(value: unknown): unknown {
   if (typeof value !== 'string' || !/^\s*[[{]/.test(value)) return value
-  try {
-    return [JSON.parse(value)].flat()[0]
-  } catch {
-    return value
-  }
+  return [tryParseJson(value) ?? value].flat()[0]
 }
 
 function asText(body: unknown): string {

@@ -1,5 +1,5 @@
 /** Tool calls that wait for an answer from outside: from a person, a client or a runner. */
-import { parseDuration } from '../../../protocol/values.js'
+import { optionalDuration, parseDuration } from '../../../protocol/values.js'
 import { RUNNER, type RunnerCall } from '../../../protocol/work/runners.js'
 import type { Duration } from '../../../support/durations.js'
 import type { JsonObject } from '../../../support/json.js'
@@ -24,7 +24,7 @@ export function requestAnswer(
   return awaitAnswer(run, `${kind}:${call.id}`, {
     kind,
     payload: { toolName: call.name, args: row.args, ...(reason !== undefined && { reason }) },
-    timeoutMs: timeout === undefined ? undefined : parseDuration(timeout, 'The timeout'),
+    timeoutMs: optionalDuration(timeout, 'The timeout'),
     argsSchema: tool && kind === 'approval' ? schemaForEdits(tool.parameters) : undefined,
   })
 }

@@ -2,7 +2,7 @@
 import { messageOf } from '../../../protocol/errors.js'
 import type { Usage } from '../../../protocol/log/models.js'
 import { addUsage } from '../../../protocol/log/usage.js'
-import { parseDuration } from '../../../protocol/values.js'
+import { optionalDuration } from '../../../protocol/values.js'
 import type { Json, JsonObject } from '../../../support/json.js'
 import { untilAborted } from '../../../support/until-aborted.js'
 import { hideSecrets } from '../../handler/secrets.js'
@@ -94,11 +94,8 @@ async function callProvider(run: Run, signal: AbortSignal, round: Round): Promis
 
 /** Returns the answer, or undefined if the request expired. */
 function ask(run: Run, { request }: Pause): Promise<JsonObject | undefined> {
-  const { approvalTimeout } = run.config
-  const shortest = Math.min(
-    request.timeoutMs ?? Infinity,
-    approvalTimeout === undefined ? Infinity : parseDuration(approvalTimeout, 'The timeout'),
-  )
+  const approvalMs = optionalDuration(run.config.approvalTimeout, 'The timeout')
+  const shortest = Math.min(request.timeoutMs ?? Infinity, approvalMs ?? Infinity)
   return awaitAnswer(run, `request:${request.kind}`, {
     ...request,
     payload: hideSecrets(request.payload, run.session.claim.secrets),

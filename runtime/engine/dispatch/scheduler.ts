@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events'
-import { sleep } from '../../../support/clock.js'
+import { waitAtMost } from '../../../support/clock.js'
 import type { TypeRef } from '../../../protocol/work/claims.js'
 import type { StreamRecord } from '../../store/records.js'
 import { Activation, type ActivationDeps } from './activation.js'
@@ -64,9 +64,7 @@ export class Scheduler {
 
     if (graceMs > 0) {
       for (const { activation } of running) activation.drain()
-      const over = new AbortController()
-      await Promise.race([finished, sleep(this.deps.clock, graceMs, over.signal)])
-      over.abort()
+      await waitAtMost(this.deps.clock, graceMs, finished)
     }
     for (const { activation } of running) activation.abandon(shuttingDown())
     await finished

@@ -2,7 +2,7 @@
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
 import { WakelogError } from '../../../protocol/errors.js'
 import { checkName, type Limits } from '../../../protocol/limits.js'
-import { parseDuration, toJson } from '../../../protocol/values.js'
+import { optionalDuration, toJson } from '../../../protocol/values.js'
 import type { Effect } from '../../../protocol/work/commits.js'
 import type { Duration } from '../../../support/durations.js'
 import type { Json } from '../../../support/json.js'
@@ -31,7 +31,6 @@ export function toMessage(url: string, given: unknown, type: string | undefined,
 
 export function toSend(url: string, given: unknown, options: SendOptions, limits: Limits): Effect {
   checkOptions('send', options, ['type', 'afterMs'])
-  const afterMs =
-    options.afterMs === undefined ? undefined : parseDuration(options.afterMs, '"afterMs"')
+  const afterMs = optionalDuration(options.afterMs, '"afterMs"')
   return { kind: 'send', afterMs, ...toMessage(url, given, options.type, limits) }
 }

@@ -14,7 +14,7 @@ import { checkTags } from '../../../protocol/api/tags.js'
 import { parseTiming } from '../../../protocol/api/timing.js'
 import { WakelogError } from '../../../protocol/errors.js'
 import { checkName } from '../../../protocol/limits.js'
-import { parseDuration } from '../../../protocol/values.js'
+import { optionalDuration } from '../../../protocol/values.js'
 import type { Member } from '../../../protocol/work/claims.js'
 import type { Duration } from '../../../support/durations.js'
 import type { Json } from '../../../support/json.js'
@@ -88,8 +88,7 @@ export function coordination(wake: CurrentWake): Coordination {
     async request(kind, given, options = {}) {
       checkOptions('request', options, ['timeout'])
       checkName('The kind of a request', kind, limits)
-      const timeoutMs =
-        options.timeout === undefined ? undefined : parseDuration(options.timeout, '"timeout"')
+      const timeoutMs = optionalDuration(options.timeout, '"timeout"')
       const payload = toPayload(given, limits) ?? null
       const wait = { for: 'request', kind, payload, timeoutMs } as const
       const answer = (await journal.wait(`request:${kind}`, wait)) as Record<string, Json>

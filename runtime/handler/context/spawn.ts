@@ -8,7 +8,7 @@ import { checkName, overLimit } from '../../../protocol/limits.js'
 import { toJsonSchema } from '../../../protocol/schema.js'
 import { toJson } from '../../../protocol/values.js'
 import type { Child } from '../../../protocol/work/commits.js'
-import { isObject } from '../../../support/json.js'
+import { isObject, mapValues } from '../../../support/json.js'
 import type { Scope } from '../journal/scope.js'
 import { checkOptions, toMessage } from './arguments.js'
 import type { CurrentWake } from './current-wake.js'
@@ -120,8 +120,6 @@ function withJsonSchemas(value: unknown, depth: number): unknown {
     return value
   if ('~standard' in value) return toJsonSchema(value)
   if (Array.isArray(value)) return value.map((item) => withJsonSchemas(item, depth - 1))
-  if (Object.getPrototypeOf(value) !== Object.prototype) return value
-  return Object.fromEntries(
-    Object.entries(value).map(([key, item]) => [key, withJsonSchemas(item, depth - 1)]),
-  )
+  if (!isObject(value) || Object.getPrototypeOf(value) !== Object.prototype) return value
+  return mapValues(value, (item) => withJsonSchemas(item, depth - 1))
 }

@@ -1,4 +1,5 @@
 /** The entity's own collections, as `ctx.state` and `ctx.db`. */
+import { mapValues } from '../../../support/json.js'
 import type { Row } from '../../../protocol/log/events.js'
 import type { Limits } from '../../../protocol/limits.js'
 import {
@@ -70,8 +71,7 @@ export function createState(
 }
 
 export function timelineCollections(source: RowSource): Record<string, Rows> {
-  const types = Object.entries(timelineTypes)
-  return Object.fromEntries(types.map(([name, type]) => [name, new Rows(type, source)]))
+  return mapValues(timelineTypes, (type) => new Rows(type, source))
 }
 
 interface ActionInput {

@@ -1,8 +1,8 @@
+import { untilAborted } from '../../../support/until-aborted.js'
 import type { Clock } from '../../../support/clock.js'
-import { deferred } from '../../../support/deferred.js'
 import type { Duration } from '../../../support/durations.js'
 import type { RetryPolicy } from '../../../support/retry.js'
-import { backoffMs, checkRetryPolicy, parseDuration } from '../../../protocol/values.js'
+import { backoffMs, checkRetryPolicy, optionalDuration } from '../../../protocol/values.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import type { Value } from './call.js'
 import type { Journal, StepContext } from './journal.js'
@@ -28,10 +28,9 @@ export function runStep(
     const message = `A step takes a name and a function, and was given ${quote(name)}. Write ctx.step("charge", () => ...).`
     throw new WakelogError('INVALID_VALUE', message)
   }
+  const timeoutMs = optionalDuration(timeout, '"timeout"')
   const timed =
-    timeout === undefined
-      ? given
-      : withTimeout(given, journal, clock, name, parseDuration(timeout, '"timeout"'))
+    timeoutMs === undefined ? given : withTimeout(given, journal, clock, name, timeoutMs)
   const code: Code = ({ idempotencyKey, signal }) =>
     journal.around({ kind: 'step', name }, () => timed({ idempotencyKey, signal }))
   if (!retry) return journal.step(name, code)
@@ -59,16 +58,16 @@ function withTimeout(
 ): Code {
   return async ({ idempotencyKey }) => {
     const controller = new AbortController()
-    const expiry = deferred<never>()
     const cancel = clock.at(clock.now() + milliseconds, () => {
       const message = `The step ${quote(name)} did not end within ${milliseconds} ms.`
-      const error = new WakelogError('TIMEOUT', message)
-      expiry.reject(error)
-      controller.abort(error)
+      controller.abort(new WakelogError('TIMEOUT', message))
     })
     try {
       const signal = journal.addSignal(controller.signal)
-      return await Promise.race([expiry.promise, code({ idempotencyKey, signal })])
+      return await untilAborted(
+        controller.signal,
+        Promise.resolve(code({ idempotencyKey, signal })),
+      )
     } finally {
       cancel()
     }

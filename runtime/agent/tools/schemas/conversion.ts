@@ -1,8 +1,8 @@
 /** Coerces a value to the shape of its schema. Validation is done elsewhere. */
 import { defaultLimits } from '../../../../protocol/limits.js'
 import { toJson } from '../../../../protocol/values.js'
-import { isObject, recordOf, sameJson } from '../../../../support/json.js'
-import { itemsOf, listOf, mapValues, resolveRef, type SchemaNode } from './json-schema.js'
+import { isObject, mapValues, recordOf, sameJson } from '../../../../support/json.js'
+import { itemsOf, listOf, resolveRef, type SchemaNode } from './json-schema.js'
 import { fromJsonForm, isNativeType, NATIVE } from './native-types.js'
 
 /** Parses each string that holds JSON of the expected type, where the schema allows no string. */

@@ -1,5 +1,5 @@
 /** Walking a JSON Schema. It may come from anywhere, so no keyword is trusted to be well formed. */
-import { isObject } from '../../../../support/json.js'
+import { isObject, mapValues } from '../../../../support/json.js'
 
 /** A JSON Schema, or a part of one. */
 export type SchemaNode = Record<string, unknown>
@@ -31,13 +31,6 @@ export function mapSchema(node: SchemaNode, change: (node: SchemaNode) => Schema
       return HOLD_SCHEMAS.has(keyword) ? inside(held) : held
     }),
   )
-}
-
-export function mapValues(
-  object: Record<string, unknown>,
-  change: (value: unknown, key: string) => unknown,
-): Record<string, unknown> {
-  return Object.fromEntries(Object.entries(object).map(([key, each]) => [key, change(each, key)]))
 }
 
 /** What a node's `$ref` leads to, by a JSON pointer or by an `$id`. */

@@ -2,8 +2,8 @@
  * Converts a zod 3 schema to JSON Schema. Zod 3 cannot do this itself, and the package that did is no
  * longer maintained. What is not converted, such as a refinement, is still checked by zod.
  */
-import { recordOf } from '../../../../support/json.js'
-import { mapValues, type SchemaNode } from './json-schema.js'
+import { mapValues, recordOf } from '../../../../support/json.js'
+import type { SchemaNode } from './json-schema.js'
 import { jsonFormOf, NATIVE } from './native-types.js'
 
 export interface Zod3 {
@@ -117,7 +117,7 @@ function describeKind(def: Definition, describe: (schema: Zod3) => SchemaNode): 
       const closed = def.unknownKeys === 'strict' ? false : undefined
       return {
         type: 'object',
-        properties: mapValues(shape, (each) => describe(each as Zod3)),
+        properties: mapValues(shape, describe),
         required: Object.entries(shape).flatMap(([key, each]) => (isOptional(each) ? [] : key)),
         additionalProperties:
           def.catchall._def.typeName === 'ZodNever' ? closed : describe(def.catchall),
