@@ -38,6 +38,8 @@ export type AssistantContext = ToolContext & { args: AssistantArgs }
 /** Higher than the defaults, since work on a project takes more turns and time than a chat. */
 export const RUN_LIMITS = { maxTurns: 200, runTimeout: '2h' }
 
+const SET_BY_TYPE = ['systemPrompt', 'tools', 'permissions', 'history', 'output']
+
 const ASK_FOR_BASH: PermissionRule = { tool: 'bash', action: 'ask' }
 
 export const assistantFields = {
@@ -50,9 +52,7 @@ export const assistantFields = {
 export function checkAssistantOptions(options: AssistantOptions): void {
   checkOptions('builtins', options, assistantFields)
   const { permissions, agent = {}, configure, ...tools } = options
-  const taken = ['systemPrompt', 'tools', 'permissions', 'history', 'output'].find(
-    (key) => key in agent,
-  )
+  const taken = SET_BY_TYPE.find((key) => key in agent)
   if (taken) throw badOption(`builtins.agent cannot have "${taken}". The type sets that itself.`)
   defineAgent({ ...agent, systemPrompt: '', permissions })
   checkToolOptions(tools)

@@ -72,11 +72,9 @@ function others(name: string, rows: Rows): AgentTool[] {
         if (given !== undefined) return JSON.stringify(find(given))
         const all = rows.toArray
         const next = offset + PAGE
-        const more =
-          next < all.length
-            ? `\n[There are ${all.length} rows. Go on from the offset ${next}.]`
-            : ''
-        return JSON.stringify(all.slice(offset, next)) + more
+        const page = JSON.stringify(all.slice(offset, next))
+        if (next >= all.length) return page
+        return `${page}\n[There are ${all.length} rows. Go on from the offset ${next}.]`
       },
     }),
 

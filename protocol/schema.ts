@@ -102,10 +102,8 @@ function at(path: string, fault: string): string {
 
 function mismatch(what: string, faults: string[]): WakelogError {
   const shown = [...new Set(faults)].slice(0, 5).join('; ')
-  return new WakelogError(
-    'SCHEMA_VALIDATION_FAILED',
-    `${what} does not fit its schema: ${shown}${shown.endsWith('?') ? '' : '.'}`,
-  )
+  const message = `${what} does not fit its schema: ${shown}${shown.endsWith('?') ? '' : '.'}`
+  return new WakelogError('SCHEMA_VALIDATION_FAILED', message)
 }
 
 /** A schema as JSON Schema, or nothing if its library cannot say. */

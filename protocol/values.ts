@@ -67,6 +67,10 @@ export function toJson(
   return json
 }
 
+export function toPayload(given: unknown, limits: Limits): Json | undefined {
+  return toJson(given, 'The payload', limits, 'messageBytes')
+}
+
 const opaque = /^(Map|Set|Promise|Error|.*Array)$/
 
 export function hasToJson(value: unknown): value is { toJSON(): unknown } {

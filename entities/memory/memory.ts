@@ -1,9 +1,9 @@
 /** What the agents of a workspace remember from one conversation to the next. */
 import { createHash } from 'node:crypto'
-import { oneLine } from '../tools/text.js'
 import { WakelogError, type HandlerContext } from '../../runtime/authoring.js'
 import { badOption, checkChoice, checkOptions, notAmong } from '../options.js'
 import { refusal } from '../tools/calls.js'
+import { oneLine } from '../tools/text.js'
 import {
   MEMORY_KINDS,
   sharedStore,

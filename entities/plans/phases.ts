@@ -134,9 +134,8 @@ export class Orchestration {
     if (made.error !== undefined) return { phase: 'implement', problem: made.error }
     const reports: Record<string, string> = { 'The report on the change': asText(made.reply) }
 
-    for (const phase of this.setting.review
-      ? (['verify', 'review'] as const)
-      : (['verify'] as const)) {
+    const checks = this.setting.review ? (['verify', 'review'] as const) : (['verify'] as const)
+    for (const phase of checks) {
       const judged = await this.#attempt(phase, async () => {
         const report = await this.#assign(phase, brief({ ...known, ...reports }))
         if (report.error !== undefined) return report

@@ -137,11 +137,8 @@ async function carryOut(
         task: brief({ 'The goal': goal, ...Object.fromEntries(inputs), 'Your step': action }),
         onStart: (worker) => set(id, { status: 'running', worker }),
         onEnd: (report) => end(id, report),
-      })
-      running.set(
-        id,
-        assigned.then((report) => ({ id, report })),
-      )
+      }).then((report) => ({ id, report }))
+      running.set(id, assigned)
     }
     if (running.size === 0) return
 

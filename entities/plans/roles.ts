@@ -1,14 +1,11 @@
 /** What each phase of the orchestrator is told, and the form of its answer. */
+import type { Infer } from '../../runtime/authoring.js'
 import { flag, parameters, text } from '../tools/calls.js'
 
 const texts = (description: string, minItems: number, maxItems: number) =>
   ({ type: 'array', items: { type: 'string' }, minItems, maxItems, description }) as const
 
-export interface Outline {
-  questions: string[]
-  steps: string[]
-  check: string
-}
+export type Outline = Infer<typeof outlineSchema>
 
 export const outlineSchema = parameters(
   {
@@ -21,10 +18,7 @@ export const outlineSchema = parameters(
   'check',
 )
 
-export interface Verdict {
-  passed: boolean
-  reason: string
-}
+export type Verdict = Infer<typeof verdictSchema>
 
 export const verdictSchema = parameters(
   { passed: flag('Whether the change is right.'), reason: text('What you saw.') },

@@ -1,9 +1,9 @@
 /** Parses `SKILL.md`, tolerating the mistakes that are common in hand-written front matter. */
-import { oneLine } from '../tools/text.js'
 import { messageOf } from '../../protocol/errors.js'
 import { recordOf } from '../../support/json.js'
 import { refusal } from '../tools/calls.js'
 import { withLineEnds } from '../tools/encodings.js'
+import { oneLine } from '../tools/text.js'
 
 export interface SkillFile {
   name?: string

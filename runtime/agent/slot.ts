@@ -44,14 +44,10 @@ export class AgentSlot {
       return emptyResult()
     }
 
+    const loop = ({ idempotencyKey }: { idempotencyKey: string }) =>
+      runLoop(parts, { id: `run-${idempotencyKey.slice(-12)}`, config, context }, input)
     try {
-      const result = await step(
-        parts,
-        'run',
-        ({ idempotencyKey }) =>
-          runLoop(parts, { id: `run-${idempotencyKey.slice(-12)}`, config, context }, input),
-        { resumable: true, keepEffects: true },
-      )
+      const result = await step(parts, 'run', loop, { resumable: true, keepEffects: true })
       if (result) parts.wake.lastRun = { text: result.text }
       return result ?? emptyResult()
     } catch (error) {

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import type { Node } from 'jsonc-parser'
-import { defineTool, type AgentTool } from '../../../runtime/authoring.js'
+import { defineTool, type AgentTool, type Infer } from '../../../runtime/authoring.js'
 import { oneOf, parameters, refusal, text, textResult, whole } from '../calls.js'
 import { lineEndOf, withLineEnds } from '../encodings.js'
 import { counted } from '../text.js'
@@ -9,13 +9,15 @@ import { parseNotebook, strictJson, type Cell, type Notebook } from './notebook.
 import { filePath } from './read.js'
 import { changeText } from './versions.js'
 
-interface Change {
-  mode?: 'replace' | 'insert' | 'delete'
-  cell_id?: string
-  index?: number
-  source?: string
-  cell_type?: string
+const changeFields = {
+  mode: oneOf(['replace', 'insert', 'delete'], 'The default is replace.'),
+  cell_id: text('The id of the cell.'),
+  index: whole('The place of the cell, from 0.', 0),
+  source: text('The whole new text of the cell.'),
+  cell_type: oneOf(['code', 'markdown', 'raw'], 'By default a new cell is code.'),
 }
+
+type Change = Infer<{ type: 'object'; properties: typeof changeFields }>
 
 /** `notebook_edit`: replaces, inserts or deletes one cell of a Jupyter notebook. */
 export function createNotebookEditTool(options?: FileOptions): AgentTool {
@@ -25,17 +27,7 @@ export function createNotebookEditTool(options?: FileOptions): AgentTool {
     label: 'Edit a notebook',
     description:
       'Replaces, inserts or deletes one cell of a Jupyter notebook that you have read. Name the cell by cell_id or by index. A new cell goes before that one, or at the end if none is named.',
-    parameters: parameters(
-      {
-        path: filePath,
-        mode: oneOf(['replace', 'insert', 'delete'], 'The default is replace.'),
-        cell_id: text('The id of the cell.'),
-        index: whole('The place of the cell, from 0.', 0),
-        source: text('The whole new text of the cell.'),
-        cell_type: oneOf(['code', 'markdown', 'raw'], 'By default a new cell is code.'),
-      },
-      'path',
-    ),
+    parameters: parameters({ path: filePath, ...changeFields }, 'path'),
 
     async execute(_id, { path, ...change }, _signal, _onUpdate, call) {
       const { mode = 'replace' } = change

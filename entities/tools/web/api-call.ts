@@ -52,10 +52,8 @@ export function createApiCallTool(options: ApiOptions): AgentTool {
         ...lowerCased(params.headers, (name) => !RESERVED.test(name)),
         ...lowerCased(service.headers),
       }
-      const { timeout, signal } = deadline(
-        parseDuration(service.timeout ?? '30s', 'timeout'),
-        cancel,
-      )
+      const limitMs = parseDuration(service.timeout ?? '30s', 'timeout')
+      const { timeout, signal } = deadline(limitMs, cancel)
 
       try {
         return await callService(options, service, { method, url, headers, body, signal })

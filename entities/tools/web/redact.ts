@@ -47,9 +47,8 @@ function spansOf(text: string, form: string): [start: number, end: number][] {
     // The last piece overlaps the one before it, so that it is never short.
     const start = Math.min(from, characters.length - size)
     const piece = characters.slice(start, start + size)
-    for (const { index, 0: found } of text.matchAll(
-      new RegExp(piece.map(spellings).join(''), 'gi'),
-    ))
+    const pattern = new RegExp(piece.map(spellings).join(''), 'gi')
+    for (const { index, 0: found } of text.matchAll(pattern))
       spans.push([index, index + found.length])
   }
   return spans

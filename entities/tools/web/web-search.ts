@@ -63,9 +63,8 @@ export function createWebSearchTool(options: SearchOptions = {}): AgentTool {
         .map(({ title, url, snippet }, index) =>
           `${index + 1}. ${title}\n${url}\n${snippet}`.trim(),
         )
-      return textResult(redact(shown.join('\n\n'), key ? [key] : []) || 'Nothing was found.', {
-        engine: key ? 'brave' : 'duckduckgo',
-      })
+      const said = redact(shown.join('\n\n'), key ? [key] : []) || 'Nothing was found.'
+      return textResult(said, { engine: key ? 'brave' : 'duckduckgo' })
     },
   })
 }

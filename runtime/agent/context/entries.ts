@@ -44,11 +44,8 @@ export function insertEntry(
     throw new WakelogError('INVALID_VALUE', message)
   }
 
-  const entry = toJson(
-    { key, name, content, attrs },
-    'The context entry',
-    host.limits,
-  ) as JsonObject
+  const fields = { key, name, content, attrs }
+  const entry = toJson(fields, 'The context entry', host.limits) as JsonObject
   const { timestamp: _before, ...current } = journal.scope.get(type, key) ?? {}
   if (sameJson(current, entry)) return
   const timestamp = new Date(host.clock.now()).toISOString()

@@ -36,10 +36,8 @@ export async function withRetries<Value>(
     } catch (error) {
       if (!(error instanceof Error)) throw error
       const pauseMs = backoffFor(run, error, number)
-      throw Object.assign(error, {
-        spentMs: clock.now() - startedAt,
-        pauseMs,
-      } satisfies AttemptInfo)
+      const info: AttemptInfo = { spentMs: clock.now() - startedAt, pauseMs }
+      throw Object.assign(error, info)
     }
   }
 

@@ -87,7 +87,6 @@ export interface ChosenModel {
   id: string
   provider: string
   model: string
-  baseUrl?: string
   /** The limit of a reply if the agent sets none. */
   maxTokens?: number
   /** The context window to assume if the profile has none. */
@@ -195,7 +194,7 @@ function builtInModel(
   const { maxOutputTokens = preset.maxTokens } = override(known, own)
   const maxTokens = preset.maxTokens && Math.min(maxOutputTokens ?? Infinity, USUAL_MAX_TOKENS)
   const id = digest([provider, model, baseUrl])
-  return { id, provider, model, baseUrl, maxTokens, assumedWindow, profile, stream }
+  return { id, provider, model, maxTokens, assumedWindow, profile, stream }
 }
 
 function override(known: ModelProfile, own: ModelProfile): ModelProfile {

@@ -160,9 +160,8 @@ export function joinDigits(text: string): string {
 }
 
 function windowIn(details: string): number | undefined {
-  return WINDOW.map((wording) => Number(wording.exec(joinDigits(details))?.[1])).find(
-    (tokens) => tokens >= MIN_WINDOW,
-  )
+  const stated = WINDOW.map((wording) => Number(wording.exec(joinDigits(details))?.[1]))
+  return stated.find((tokens) => tokens >= MIN_WINDOW)
 }
 
 function codeFor(status: number): ErrorCode {

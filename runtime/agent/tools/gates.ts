@@ -31,12 +31,9 @@ function ownPolicies({ permissions = {}, approval }: AgentConfig): Policy[] {
 export function policiesForChildren(config: AgentConfig): Policy[] {
   const { approval, hooks, tools = [] } = config
   const asksAll = typeof approval === 'function' || hooks?.gateBeforeTool !== undefined
-  const names = ownTools(tools).flatMap((tool) =>
-    tool.needsApproval || tool.gate ? tool.name : [],
-  )
-  return [...ownPolicies(config), askFor(asksAll ? ['*'] : names)].filter(
-    ({ length }) => length > 0,
-  )
+  const gated = ownTools(tools).filter((tool) => tool.needsApproval || tool.gate)
+  const asking = askFor(asksAll ? ['*'] : gated.map(({ name }) => name))
+  return [...ownPolicies(config), asking].filter(({ length }) => length > 0)
 }
 
 function askFor(tools: readonly string[]): Policy {

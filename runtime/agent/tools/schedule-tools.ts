@@ -93,10 +93,8 @@ export function scheduleTools({ session, journal, host }: AgentParts): AgentTool
       parameters: { type: 'object', properties: { id: { type: 'string' } }, required: ['id'] },
       execute(_, { id }) {
         if (!scheduled().some((schedule) => schedule.id === id)) {
-          throw new WakelogError(
-            'INVALID_SCHEDULE',
-            `There is no schedule ${quote(id)}. Call list_schedules.`,
-          )
+          const message = `There is no schedule ${quote(id)}. Call list_schedules.`
+          throw new WakelogError('INVALID_SCHEDULE', message)
         }
         journal.add({ kind: 'unschedule', id })
         return { deleted: id }

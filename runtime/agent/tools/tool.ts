@@ -112,10 +112,9 @@ const TOOL_NAME = /^[\w-]{1,64}$/
 
 export function toSpecs(tools: readonly AgentTool[]): ToolSpec[] {
   const specs = tools.map(toSpec)
-  const twice = specs.find(
-    ({ name }, index) => specs.findIndex((each) => each.name === name) < index,
-  )
-  if (twice) throw badTool(twice.name, 'is given twice. Rename one')
+  const names = specs.map(({ name }) => name)
+  const twice = names.find((name, index) => names.indexOf(name) < index)
+  if (twice) throw badTool(twice, 'is given twice. Rename one')
   return specs
 }
 

@@ -13,8 +13,7 @@ class Semaphore {
     return this.#inside < this.size() && this.#queue.size === 0 && ++this.#inside > 0
   }
 
-  async enter(): Promise<void> {
-    if (this.tryEnter()) return
+  async wait(): Promise<void> {
     await new Promise<void>((resolve) => this.#queue.add(resolve))
   }
 
@@ -48,8 +47,8 @@ export class Slots {
   /** The type's slot is taken first, so that a type at its limit holds up no other. */
   async acquire(type: TypeRef): Promise<void> {
     const semaphore = this.#ofType(type)
-    if (!semaphore.tryEnter()) await semaphore.enter()
-    if (!this.#all.tryEnter()) await this.#all.enter()
+    if (!semaphore.tryEnter()) await semaphore.wait()
+    if (!this.#all.tryEnter()) await this.#all.wait()
   }
 
   release(type: TypeRef): void {

@@ -3,7 +3,7 @@ import type { Duration } from '../../../support/durations.js'
 import type { Outcome, SpawnOptions } from '../../../protocol/api/entities.js'
 import { entityNotFound, entityStopped, WakelogError } from '../../../protocol/errors.js'
 import { isObject, type JsonObject } from '../../../support/json.js'
-import { parseDuration, toJson } from '../../../protocol/values.js'
+import { parseDuration, toJson, toPayload } from '../../../protocol/values.js'
 import { checkName } from '../../../protocol/limits.js'
 import type { Schedule } from '../../../protocol/api/schedules.js'
 import { entity as entitySource } from '../../../protocol/api/sources.js'
@@ -134,20 +134,18 @@ export class Commands {
 
   async schedule(address: Address, { id, payload, send, ...when }: ScheduleInput): Promise<void> {
     const { limits } = this.deps
-    const schedule = {
+    const schedule: Schedule = {
       id: checkName('The id of a schedule', id, limits),
       timing: parseTiming(when),
-      payload: toJson(payload, 'The payload', limits, 'messageBytes'),
+      payload: toPayload(payload, limits),
     }
-    const url = send && parseEntityUrl(send.url).url
-    const message =
-      url &&
-      (await this.#checkMessage(
-        { ...address, path: url },
-        { type: send.type, payload: schedule.payload },
-      ))
-    const checked = message ? { url, type: message.messageType } : undefined
-    await this.#act(address, () => ({ kind: 'schedule', schedule: { ...schedule, send: checked } }))
+    if (send) {
+      const { url } = parseEntityUrl(send.url)
+      const input = { type: send.type, payload: schedule.payload }
+      const { messageType } = await this.#checkMessage({ ...address, path: url }, input)
+      schedule.send = { url, type: messageType }
+    }
+    await this.#act(address, () => ({ kind: 'schedule', schedule }))
   }
 
   unschedule(address: Address, { id }: { id: string }): Promise<void> {
@@ -200,10 +198,8 @@ export class Commands {
   }
 
   async fork(address: Address, { id, message }: { id: string; message?: string }) {
-    const { url } = entityName(
-      parseEntityUrl(address.path).type,
-      checkName('The id', id, this.deps.limits),
-    )
+    const { type } = parseEntityUrl(address.path)
+    const { url } = entityName(type, checkName('The id', id, this.deps.limits))
     return this.#on(address, (draft, entity) => forkEntity(draft, entity, url, message))
   }
 
@@ -214,12 +210,8 @@ export class Commands {
 
   async answer({ workspace }: Workspace, given: { id: string; answer: object }): Promise<void> {
     const { id } = given
-    const answer = toJson(
-      given.answer,
-      'The answer',
-      this.deps.limits,
-      'messageBytes',
-    ) as JsonObject
+    const { limits } = this.deps
+    const answer = toJson(given.answer, 'The answer', limits, 'messageBytes') as JsonObject
     await this.writer.commit(async (draft) => {
       const entity = await draft.entity(streamOfRequest(id))
       const request = entity?.workspace === workspace && (await draft.get('requests', entity, id))
@@ -281,7 +273,7 @@ export class Commands {
     if (type !== undefined) checkName('The message type', type, limits)
     checkName('The sender', from, limits)
 
-    const payload = toJson(input.payload, 'The payload', limits, 'messageBytes') ?? null
+    const payload = toPayload(input.payload, limits) ?? null
     const target = { workspace, type: parseEntityUrl(path).type }
     const messageType = await handlers.checkMessage(target, type, payload)
     return { id, from, messageType, payload, mode: input.mode === 'steer' ? 'steer' : undefined }

@@ -90,10 +90,7 @@ async function updateChildStatus(
   const row = { key, entity_url: key, entity_type: type, status }
   if (!erased) draft.append(parent, timelineChange('childStatus', row, isNew ? 'insert' : 'update'))
   else draft.append(parent, { type: timelineTypes.childStatus, key, operation: 'delete' })
-  if (parent.watched)
-    await notifyWatchers(
-      draft,
-      { record: parent, events: draft.tail(parent).events.slice(-1) },
-      deps,
-    )
+  if (!parent.watched) return
+  const events = draft.tail(parent).events.slice(-1)
+  await notifyWatchers(draft, { record: parent, events }, deps)
 }

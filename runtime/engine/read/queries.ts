@@ -86,19 +86,14 @@ export class Queries {
   async shared(workspace: string, id: string): Promise<StreamRecord> {
     const record = await this.store.streamAt({ workspace, path: sharedPath(id) })
     if (record) return record
-    throw new WakelogError(
-      'SHARED_STATE_NOT_FOUND',
-      `No shared state ${quote(id)}. An entity creates it with ctx.mkdb().`,
-    )
+    const message = `No shared state ${quote(id)}. An entity creates it with ctx.mkdb().`
+    throw new WakelogError('SHARED_STATE_NOT_FOUND', message)
   }
 
-  async requests({
-    after = 0,
-    ...filter
-  }: Omit<ListFilter, 'table'> & { after?: number }): Promise<{
-    requests: RequestInfo[]
-    cursor: string | null
-  }> {
+  async requests(
+    query: Omit<ListFilter, 'table'> & { after?: number },
+  ): Promise<{ requests: RequestInfo[]; cursor: string | null }> {
+    const { after = 0, ...filter } = query
     const limit = this.limits.pageSize
     const found = await this.store.listed({ ...filter, table: 'requests' }, after, limit + 1)
     const requests = found.slice(0, limit).map(({ value }) => publicRequest(value as StoredRequest))

@@ -51,8 +51,8 @@ export class Catalog {
     private readonly writer: Writer,
   ) {}
 
-  /** With no workspace, the map is the whole server's. */
-  shelf<Value extends object = JsonObject>(name: string, workspace = ''): Shelf<Value> {
-    return new Shelf(this.store, this.writer, { workspace, path: `catalog:${name}` })
+  /** A map belongs to the whole server, and so to no workspace. */
+  shelf<Value extends object = JsonObject>(name: string): Shelf<Value> {
+    return new Shelf(this.store, this.writer, { workspace: '', path: `catalog:${name}` })
   }
 }

@@ -258,7 +258,7 @@ export class Draft {
   }
 
   #open(record: StreamRecord, name: string, isNew = false): OpenStream {
-    const stream = new OpenStream(record, { isNew })
+    const stream = new OpenStream(record, isNew)
     this.#streams.set(record.id, stream)
     this.#ids.set(name, record.id)
     return stream

@@ -16,7 +16,6 @@ export class OpenStream {
   readonly from: number
   readonly events: StreamEvent[] = []
   readonly lines: string[] = []
-  readonly isNew: boolean
   changed: boolean
   erased = false
   condensed?: Chunk
@@ -27,10 +26,10 @@ export class OpenStream {
 
   constructor(
     public record: StreamRecord,
-    { isNew }: { isNew: boolean },
+    readonly isNew: boolean,
   ) {
     this.from = record.head
-    this.changed = this.isNew = isNew
+    this.changed = isNew
     this.#storedTags = isNew ? undefined : tagsOf(record)
   }
 

@@ -193,10 +193,8 @@ export class Writer {
     for (let queued; (queued = this.#queue[this.#next]) && hasRoom();) {
       if (draft.prefetches && this.#next >= prefetchedTo) {
         prefetchedTo = Math.min(this.#next + PREFETCHED, this.#queue.length)
-        const reads = this.#queue
-          .slice(this.#next, prefetchedTo)
-          .flatMap((each) => each.reads ?? [])
-        await draft.prefetch(reads)
+        const ahead = this.#queue.slice(this.#next, prefetchedTo)
+        await draft.prefetch(ahead.flatMap((each) => each.reads ?? []))
       }
       this.#next++
 
@@ -246,10 +244,8 @@ function nextTick(): Promise<void> {
 }
 
 export function shuttingDown(): WakelogError {
-  return new WakelogError(
-    'SHUTTING_DOWN',
-    'The server is shutting down. Try again once it is back.',
-  )
+  const message = 'The server is shutting down. Try again once it is back.'
+  return new WakelogError('SHUTTING_DOWN', message)
 }
 
 function isEmpty({ streams, rows, erased }: Writes): boolean {

@@ -2,10 +2,9 @@
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
 import { WakelogError } from '../../../protocol/errors.js'
 import { checkName, type Limits } from '../../../protocol/limits.js'
-import { optionalDuration, toJson } from '../../../protocol/values.js'
+import { optionalDuration, toPayload } from '../../../protocol/values.js'
 import type { Effect } from '../../../protocol/work/commits.js'
 import type { Duration } from '../../../support/durations.js'
-import type { Json } from '../../../support/json.js'
 import { unknownKey } from '../../../support/suggest.js'
 
 /** How an entity sends a message. */
@@ -18,10 +17,6 @@ export interface SendOptions {
 export function checkOptions(method: string, options: object, known: string[]): void {
   const unknown = unknownKey(options, known)
   if (unknown) throw new WakelogError('INVALID_VALUE', `ctx.${method} was given an ${unknown}`)
-}
-
-export function toPayload(given: unknown, limits: Limits): Json | undefined {
-  return toJson(given, 'The payload', limits, 'messageBytes')
 }
 
 export function toMessage(url: string, given: unknown, type: string | undefined, limits: Limits) {

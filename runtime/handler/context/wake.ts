@@ -14,23 +14,13 @@ export function toWake(
   switch (cause.type) {
     case 'entity_created':
       return { type: cause.type, source: url, summary: undefined, payload: undefined, ...offsets }
-    case 'message_received':
-      return {
-        type: cause.type,
-        source: cause.from,
-        summary: cause.messageType,
-        payload,
-        ...offsets,
-      }
+    case 'message_received': {
+      const { type, from, messageType } = cause
+      return { type, source: from, summary: messageType, payload, ...offsets }
+    }
     case 'wake': {
-      const { source } = cause.payload
-      return {
-        type: cause.type,
-        source,
-        summary: undefined,
-        payload: withSiblings(clone(cause.payload), view),
-        ...offsets,
-      }
+      const own = withSiblings(clone(cause.payload), view)
+      return { type: cause.type, source: own.source, summary: undefined, payload: own, ...offsets }
     }
   }
 }

@@ -6,13 +6,9 @@ export function callName(kind: CallKind, name: string): string {
   return `${kind}:${name.replaceAll('%', '%25').replaceAll('/', '%2F')}`
 }
 
-function parentKey(key: string): string {
-  return key.slice(0, key.lastIndexOf('/'))
-}
-
 /** The keys of the steps around a call, innermost first. */
 export function ancestorKeys(key: string): string[] {
-  const parent = parentKey(key)
+  const parent = key.slice(0, key.lastIndexOf('/'))
   return parent === '' ? [] : [parent, ...ancestorKeys(parent)]
 }
 

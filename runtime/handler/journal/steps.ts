@@ -1,5 +1,5 @@
-import { untilAborted } from '../../../support/until-aborted.js'
 import type { Clock } from '../../../support/clock.js'
+import { deferred } from '../../../support/deferred.js'
 import type { Duration } from '../../../support/durations.js'
 import type { RetryPolicy } from '../../../support/retry.js'
 import { backoffMs, checkRetryPolicy, optionalDuration } from '../../../protocol/values.js'
@@ -58,16 +58,16 @@ function withTimeout(
 ): Code {
   return async ({ idempotencyKey }) => {
     const controller = new AbortController()
+    const expiry = deferred<never>()
     const cancel = clock.at(clock.now() + milliseconds, () => {
       const message = `The step ${quote(name)} did not end within ${milliseconds} ms.`
-      controller.abort(new WakelogError('TIMEOUT', message))
+      const error = new WakelogError('TIMEOUT', message)
+      expiry.reject(error)
+      controller.abort(error)
     })
     try {
       const signal = journal.addSignal(controller.signal)
-      return await untilAborted(
-        controller.signal,
-        Promise.resolve(code({ idempotencyKey, signal })),
-      )
+      return await Promise.race([expiry.promise, code({ idempotencyKey, signal })])
     } finally {
       cancel()
     }

@@ -166,8 +166,6 @@ export async function checkVersion(
   const [row] = await query<{ version: number }>('SELECT version FROM $schema.wakelog')
   const version = row?.version ?? 0
   if (version <= steps.length) return version
-  throw new WakelogError(
-    'DATA_TOO_NEW',
-    `The schema "${schema}" in ${name} was written by a newer Wakelog (format ${version}; this one reads up to ${steps.length}). Upgrade Wakelog.`,
-  )
+  const message = `The schema "${schema}" in ${name} was written by a newer Wakelog (format ${version}; this one reads up to ${steps.length}). Upgrade Wakelog.`
+  throw new WakelogError('DATA_TOO_NEW', message)
 }

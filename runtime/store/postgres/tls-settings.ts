@@ -39,10 +39,7 @@ export class TlsSettings {
   readonly negotiation: string | undefined
   readonly #mode: Mode
 
-  constructor(
-    private readonly query: URLSearchParams,
-    private readonly env = process.env,
-  ) {
+  constructor(private readonly query: URLSearchParams) {
     this.negotiation = this.#setting('sslnegotiation')
     this.#mode = this.#chooseMode()
     this.transports = TRANSPORTS[this.#mode]
@@ -115,13 +112,13 @@ export class TlsSettings {
   }
 
   #setting(name: string): string | undefined {
-    return this.#inUrl(name) ?? (this.env[`PG${name.toUpperCase()}`]?.trim() || undefined)
+    return this.#inUrl(name) ?? (process.env[`PG${name.toUpperCase()}`]?.trim() || undefined)
   }
 
   /** A file that nobody asked for may be missing. So may a variable's, unless it is to verify. */
   #read(name: keyof typeof FILES): string | undefined {
     const given = this.#setting(name)
-    const { APPDATA, HOME } = this.env
+    const { APPDATA, HOME } = process.env
     const [home, folder] =
       process.platform === 'win32' ? [APPDATA, 'postgresql'] : [HOME, '.postgresql']
     const path = given ?? (home && join(home, folder, FILES[name]))

@@ -111,9 +111,7 @@ function loadDriver(): typeof Driver {
 /** Version 13 of the driver ends a Node 20 process with a segmentation fault. */
 export function checkPairing(driverVersion: string, nodeVersion: string): void {
   if (parseInt(driverVersion) >= 13 && parseInt(nodeVersion) < 22) {
-    throw new WakelogError(
-      'INVALID_CONFIG',
-      `better-sqlite3 ${driverVersion} needs Node 22, and this is Node ${nodeVersion}. Run "npm install better-sqlite3@12", or upgrade Node.`,
-    )
+    const message = `better-sqlite3 ${driverVersion} needs Node 22, and this is Node ${nodeVersion}. Run "npm install better-sqlite3@12", or upgrade Node.`
+    throw new WakelogError('INVALID_CONFIG', message)
   }
 }

@@ -111,10 +111,8 @@ function plainTable(name: string): string {
 export function checkVersion(database: Database, file: string, steps = migrations): number {
   const version = Number(database.pragma('user_version', { simple: true }))
   if (version > steps.length) {
-    throw new WakelogError(
-      'DATA_TOO_NEW',
-      `${file} was written by a newer Wakelog (format ${version}; this one reads up to ${steps.length}). Upgrade Wakelog, or use another data folder.`,
-    )
+    const message = `${file} was written by a newer Wakelog (format ${version}; this one reads up to ${steps.length}). Upgrade Wakelog, or use another data folder.`
+    throw new WakelogError('DATA_TOO_NEW', message)
   }
 
   const isEmpty = !database.prepare('SELECT 1 FROM sqlite_schema').get()

@@ -123,10 +123,8 @@ export class AllHandlers implements Handlers {
     const spec = this.#stored(ref)
     if (spec) return spec
     const names = [...this.local.names, ...this.#remote(ref.workspace).map(({ name }) => name)]
-    throw unknownType(
-      ref.type,
-      names.filter((name) => !isRunnerType(name)),
-    )
+    const known = names.filter((name) => !isRunnerType(name))
+    throw unknownType(ref.type, known)
   }
 }
 

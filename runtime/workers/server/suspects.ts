@@ -43,10 +43,8 @@ export class Suspects {
     const { workspace, uid } = claim
     const before = this.#queues.get(workspace)
     const own = deferred()
-    this.#queues.set(
-      workspace,
-      Promise.allSettled([before, own.promise]).then(() => {}),
-    )
+    const bothDone = Promise.allSettled([before, own.promise]).then(() => {})
+    this.#queues.set(workspace, bothDone)
     this.#running.set(uid, own.resolve)
     try {
       await Promise.race([before, abandoned])

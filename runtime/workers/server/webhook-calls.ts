@@ -91,18 +91,17 @@ export class WebhookCalls {
     if (failures > 0) this.#failures.set(keyOf(ref), failures)
     // The first failure is logged, then the second, the fourth and so on. A path may hold a secret.
     if (Number.isInteger(Math.log2(failures))) {
-      const fields = { ...ref, endpoint: originOf(url), error: fault, failures }
+      const endpoint = URL.canParse(url) ? new URL(url).origin : undefined
+      const fields = { ...ref, endpoint, error: fault, failures }
       this.deps.logger.warn(fields, "A worker's webhook failed. Its wakes wait.")
     }
 
     call.state = 'backoff'
-    call.timer = setTimeout(
-      () => {
-        this.release(ref)
-        this.deps.rescan(ref)
-      },
-      Math.min(FIRST_PAUSE_MS * 2 ** failures, LONGEST_PAUSE_MS),
-    )
+    const pauseMs = Math.min(FIRST_PAUSE_MS * 2 ** failures, LONGEST_PAUSE_MS)
+    call.timer = setTimeout(() => {
+      this.release(ref)
+      this.deps.rescan(ref)
+    }, pauseMs)
   }
 }
 
@@ -125,8 +124,4 @@ async function post(
     'webhook-signature': new Signer(secret).sign(id, now, body),
   }
   return outboundFetch(url, { method: 'POST', headers, body, signal, redirect: 'manual' })
-}
-
-function originOf(url: string): string | undefined {
-  return URL.canParse(url) ? new URL(url).origin : undefined
 }

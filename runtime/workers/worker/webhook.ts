@@ -62,11 +62,9 @@ async function verify(worker: Worker, request: Request): Promise<WebhookBody> {
 
   const body = await readBody(request)
   const { Webhook } = await import('standardwebhooks')
+  const headers = Object.fromEntries(request.headers)
   try {
-    return new Webhook(webhook.secret).verify(
-      body,
-      Object.fromEntries(request.headers),
-    ) as WebhookBody
+    return new Webhook(webhook.secret).verify(body, headers) as WebhookBody
   } catch {
     const message =
       'The signature is wrong or too old. If the token or the secret has changed, call registerTypes().'

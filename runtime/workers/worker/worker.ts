@@ -67,13 +67,7 @@ export class Worker {
 
   /** Opens a connection that takes wakes. */
   async connect(): Promise<{ connection: Connection; welcome: Welcome }> {
-    const {
-      createElectricTools,
-      mcpRegistry,
-      model,
-      env = environment(),
-      concurrency,
-    } = this.options
+    const { createElectricTools, mcpRegistry, model, env, concurrency } = this.options
     const { dial, ...surroundings } = this.surroundings
     const scopes = await findScopes()
     const { connection, welcome } = await this.#open()
@@ -90,7 +84,7 @@ export class Worker {
         toolProviders: mcpRegistry && { mcp: mcpRegistry.toolProvider },
         clock: systemClock,
         logger: this.logger,
-        env: env as Record<string, string | undefined>,
+        env: (env ?? environment()) as Record<string, string | undefined>,
         fetch: outboundFetch,
         model: model ?? serverModel(welcome),
         ...surroundings,

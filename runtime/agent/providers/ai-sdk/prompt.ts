@@ -125,11 +125,8 @@ function toResults(
   const following: Part[] = []
   const content = results.map((result): Part => {
     const { toolCallId, isError } = result
-    const call = {
-      type: 'tool-result',
-      toolCallId,
-      toolName: toolNames.get(toolCallId) ?? '',
-    } as const
+    const toolName = toolNames.get(toolCallId) ?? ''
+    const call = { type: 'tool-result', toolCallId, toolName } as const
     const text = textOf(result)
     const images = imagesOf(result)
     if (images.length > 0 && holdsImages && !isError) {

@@ -42,10 +42,8 @@ export async function* stream(
 
 function checkVersion({ specificationVersion: version, modelId }: LanguageModel): void {
   if (['v2', 'v3', 'v4'].includes(version)) return
-  throw new WakelogError(
-    'ERR_CONFIG',
-    `The AI SDK model ${quote(modelId)} is of specification ${version}. Use a release of its provider package for AI SDK 5, 6 or 7, whose models are v2, v3 or v4.`,
-  )
+  const message = `The AI SDK model ${quote(modelId)} is of specification ${version}. Use a release of its provider package for AI SDK 5, 6 or 7, whose models are v2, v3 or v4.`
+  throw new WakelogError('ERR_CONFIG', message)
 }
 
 async function* read(
@@ -87,8 +85,6 @@ async function* read(
 function toWarning({ type, feature, setting, details, message }: Warning): ModelEvent {
   const subject = feature ?? setting
   const text = [subject && `${subject} (${type})`, details ?? message].filter(Boolean).join(': ')
-  return {
-    type: 'warning',
-    message: `The AI SDK warns: ${text || type}`.slice(0, WARNING_LENGTH).toWellFormed(),
-  }
+  const shown = `The AI SDK warns: ${text || type}`.slice(0, WARNING_LENGTH).toWellFormed()
+  return { type: 'warning', message: shown }
 }

@@ -18,8 +18,9 @@ export function inputSchema(schema: Schema): SchemaNode {
     if (!isStandard(schema)) return mapSchema(asJson(schema), fromTypeBox)
 
     const { vendor, jsonSchema } = schema['~standard']
-    if (!jsonSchema) throw new Error(ADAPTERS[vendor] ?? anyAdapter(vendor))
-    return asJson(convert(jsonSchema, vendor, []))
+    if (jsonSchema) return asJson(convert(jsonSchema, vendor, []))
+    const usual = `Wrap it in the Standard JSON Schema adapter of ${quote(vendor)}, or give JSON Schema.`
+    throw new Error(ADAPTERS[vendor] ?? usual)
   } catch (error) {
     throw new WakelogError('ERR_CONFIG', `cannot be shown to a model. ${messageOf(error)}`)
   }
@@ -30,10 +31,6 @@ const NO_SCHEMA = 'Give JSON Schema, TypeBox, or a Standard Schema such as that 
 const ADAPTERS: Record<string, string> = {
   valibot: 'Wrap it in toStandardJsonSchema() from "@valibot/to-json-schema".',
   zod: 'Zod 4 gives JSON Schema from version 4.2. With "zod/mini", wrap it in z.toJSONSchema().',
-}
-
-function anyAdapter(vendor: string): string {
-  return `Wrap it in the Standard JSON Schema adapter of ${quote(vendor)}, or give JSON Schema.`
 }
 
 function asJson(schema: object): SchemaNode {

@@ -54,10 +54,8 @@ export async function retryWake(
   const failed = id === undefined ? undefined : (await draft.get('outcomes', entity, id))?.failed
   if (!failed || (failed.wake.start ?? Infinity) < (entity.trimmedTo ?? 0)) {
     const which = given === undefined ? 'no failed wake' : `no failed wake ${quote(given)}`
-    throw new WakelogError(
-      'NOT_RETRYABLE',
-      `${entity.path} has ${which} to retry. "agents inspect" shows its errors.`,
-    )
+    const message = `${entity.path} has ${which} to retry. "agents inspect" shows its errors.`
+    throw new WakelogError('NOT_RETRYABLE', message)
   }
 
   const { cause, causeOffset, bytes, start, firstWake, joined, stop } = failed.wake

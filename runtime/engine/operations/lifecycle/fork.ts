@@ -22,10 +22,8 @@ export async function forkEntity(
   const ended = id === undefined ? undefined : (await draft.get('outcomes', source, id))?.ended
   if (!ended) {
     const which = messageId === undefined ? 'no message' : `no message ${quote(messageId)}`
-    throw new WakelogError(
-      'NOT_FORKABLE',
-      `${source.path} has handled ${which} to fork from. Use the key of a handled row of its inbox.`,
-    )
+    const message = `${source.path} has handled ${which} to fork from. Use the key of a handled row of its inbox.`
+    throw new WakelogError('NOT_FORKABLE', message)
   }
 
   const origin = await draft.get('origins', source, ONLY)

@@ -49,10 +49,9 @@ export async function fireRetention(
   // A wake in progress needs the events from its start, to replay and to end. So does a retried
   // wake, even if it is not the first in the mailbox.
   const [chunk] = await draft.stored.chunks(entity.id, offset - 1, 1)
-  const needed = (await draft.list('mailbox', entity)).reduce(
-    (least, { value }) => Math.min(least, value.start ?? Infinity, value.begunAt ?? Infinity),
-    Infinity,
-  )
+  let needed = Infinity
+  for (const { value } of await draft.list('mailbox', entity))
+    needed = Math.min(needed, value.start ?? Infinity, value.begunAt ?? Infinity)
   if (chunk && chunk.to <= needed) await condense(draft, entity, chunk.to)
   if (entity.head > (entity.trimmedTo ?? 0)) armRetention(draft, entity, deps)
 }

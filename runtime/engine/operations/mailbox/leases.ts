@@ -93,12 +93,8 @@ export async function addMissedNotices(
   const { stream, wakeId, node } = token
   const entity = await draft.entity(stream)
   if (!entity || entity.owner !== node || (await firstWake(draft, entity))?.id !== wakeId) {
-    draft.notices.push({
-      kind: 'interrupted',
-      stream,
-      wakeId,
-      reason: await whyInterrupted(draft, token),
-    })
+    const reason = await whyInterrupted(draft, token)
+    draft.notices.push({ kind: 'interrupted', stream, wakeId, reason })
     return
   }
 
@@ -116,8 +112,6 @@ async function whyInterrupted(draft: Draft, { stream, wakeId }: FencingToken): P
   if (!entity) return new WakelogError('CANCELLED', 'The entity was purged.')
   const outcome = await draft.get('outcomes', entity, wakeId)
   if (outcome?.status === 'cancelled' && outcome.error) return fromFailure(outcome.error)
-  return new WakelogError(
-    'FENCED',
-    'This node lost its lease, and another has taken the wake over.',
-  )
+  const message = 'This node lost its lease, and another has taken the wake over.'
+  return new WakelogError('FENCED', message)
 }

@@ -81,19 +81,14 @@ export async function subscribe(
   const wake = condition as unknown as JsonObject
   putManifest(draft, entity, key, { kind: 'source', source: name, wake }, !before)
 
-  const target = tags
-    ? undefined
-    : await draft.streamAt({ workspace: entity.workspace, path: name })
+  if (tags) return
+  const target = await draft.streamAt({ workspace: entity.workspace, path: name })
   if (!target) return
   target.watched = true
   draft.save(target)
   if (!before && condition.on === 'change' && since !== undefined) {
-    await notifyOfChanges(
-      draft,
-      subscriber,
-      changesOf(await eventsSince(draft, target, since)),
-      limits,
-    )
+    const missed = await eventsSince(draft, target, since)
+    await notifyOfChanges(draft, subscriber, changesOf(missed), limits)
   }
 
   // What was appended before this commit would otherwise wait for the next append.
@@ -238,8 +233,6 @@ function save(draft: Draft, subscriber: Subscriber, fields: Partial<Subscriber['
   draft.put('triggers', subscriber.entity, subscriber.key, subscriber.trigger)
 }
 
-function timeoutAt(draft: Draft, condition: Condition): number | undefined {
-  return condition.on === 'change' && condition.timeoutMs
-    ? draft.now + condition.timeoutMs
-    : undefined
+function timeoutAt({ now }: Draft, condition: Condition): number | undefined {
+  return condition.on === 'change' && condition.timeoutMs ? now + condition.timeoutMs : undefined
 }
