@@ -27,7 +27,7 @@ export interface StoredFile {
   mimeType: string
 }
 
-/** A server's files. One never changes. */
+/** A server's files, which are immutable. */
 export interface FileStore {
   /** Gives the file's reference. */
   save(workspace: string, entityUrl: string, file: StoredFile): Promise<string>

@@ -99,7 +99,7 @@ export interface Execution {
   drain(): void
 }
 
-/** A type is known by its name and its workspace. An entity's record will do, and so will a claim. */
+/** Names an entity type. An entity's record and a claim both fit this shape. */
 export interface TypeRef {
   workspace: string
   type: string

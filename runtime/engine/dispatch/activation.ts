@@ -19,7 +19,7 @@ export interface ActivationDeps {
   logger: Logger
   crashWatch: Pick<CrashWatch, 'watch'>
   lingerMs: number
-  /** Gives nothing on a single node. */
+  /** The cluster's leases. A single node has none. */
   leases: () => Leases | undefined
   session: SessionDeps
   /** Scans the store for work, after a backoff that spares a failing store. */
@@ -37,7 +37,7 @@ export class Activation {
   /** The mailbox may hold work that this activation has not seen. */
   #dirty = true
   #hasSlot = false
-  /** That of the latest claim. */
+  /** The latest claim's speculation. The next claim checks whether its ending was stored. */
   #speculation?: Speculation
   readonly #preload = new Set<string>()
   #current?: { session: LocalSession; execution: Execution }

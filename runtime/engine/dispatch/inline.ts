@@ -38,7 +38,7 @@ export class InlineDispatch {
 
   constructor(private readonly deps: InlineDeps) {}
 
-  /** Does nothing soon after a crash: a message that kills the process must be stored to be blamed. */
+  /** Starts a handler, except just after a crash, when a message must first be stored to be blamed. */
   start(entity: EntityRecord): void {
     if (!this.deps.crashWatch.wary) this.deps.wake(entity)
   }
@@ -149,7 +149,7 @@ export class Speculation {
     views.keep(this.entity.stream, view)
   }
 
-  /** A handler never hears of a failing store: it may hold the only record of finished work. */
+  /** A store error is retried, not thrown, since the handler may hold the only record of its work. */
   async retryWhileStoreIsDown<Value>(attempt: () => Promise<Value>): Promise<Value> {
     for (let failures = 1; ; failures++) {
       try {

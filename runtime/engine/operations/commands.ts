@@ -58,7 +58,7 @@ export interface Sent {
 
 const ANONYMOUS = 'user'
 
-/** Each takes what it acts on and one input, and resolves once what it did is durable. */
+/** Each command takes its target and one input, and resolves once its change is durable. */
 export class Commands {
   constructor(
     private readonly writer: Writer,
@@ -105,7 +105,7 @@ export class Commands {
 
     const { limits, handlers } = this.deps
     const type = { workspace: address.workspace, type: parseEntityUrl(address.path).type }
-    // That the type needs arguments matters only if the entity turns out to be missing.
+    // Schemas cannot run in the writer, so check now. The error is thrown only if it must spawn.
     const refusal = input.spawn ? await handlers.checkArgs(type, {}).catch(asError) : undefined
 
     const reads = { stream: address, outcome: message.id }

@@ -3,7 +3,7 @@ import { ONLY, type StreamRecord } from '../../store/records.js'
 import type { Views } from '../read/views.js'
 import type { Draft } from '../write/draft.js'
 
-/** A stream's view, with the draft's events so far. It stays the cache's, so do not keep it. */
+/** A stream's view, with the draft's events so far. The cache owns it, so do not keep it. */
 export async function currentView(draft: Draft, record: StreamRecord, views: Views): Promise<View> {
   const view = await views.take(record.id, record.head, draft.tail(record))
   // Only shared state gets its snapshot here. An entity's is taken between its wakes.

@@ -81,7 +81,7 @@ export class Connector {
   }
 }
 
-/** The rest stays as written. Beside a bare "%", the driver would not decode what we had encoded. */
+/** Other parameters are not re-encoded: if the URL has a bare "%", the driver would not decode them. */
 function withoutTlsParameters(url: URL): string {
   const isKept = (pair: string) => {
     const parameter = new URLSearchParams(pair)
@@ -153,7 +153,7 @@ function toRefusal(error: Error, transport: Transport): Refusal | undefined {
   return refusal(said, wantsTls ? 'If the server wants TLS, use sslmode=require.' : undefined)
 }
 
-/** A server that has no TLS is no fault where the mode can do without. */
+/** Joins the two refusals. It leaves out "no TLS", since this `sslmode` allows a plain connection. */
 function both(first: Refusal, second: Refusal): Refusal {
   const [tls, plain] = first.transport === 'tls' ? [first, second] : [second, first]
   if (tls.message === NO_TLS || tls.message === plain.message)

@@ -77,7 +77,7 @@ export class TlsSettings {
         `The files for TLS to Postgres cannot be used: ${messageOf(error)}. Check sslcert, sslkey and sslpassword.`,
       )
     }
-    // Anyone can get a certificate from a public authority, so with those the name always counts.
+    // Anyone can get a certificate from a public authority, so verifying one includes its host name.
     if (!ca) return { secureContext, rejectUnauthorized: mode.startsWith('verify') }
     const anyName = { checkServerIdentity: () => undefined }
     return { secureContext, rejectUnauthorized: true, ...(mode !== 'verify-full' && anyName) }
@@ -115,7 +115,7 @@ export class TlsSettings {
     return this.#inUrl(name) ?? (process.env[`PG${name.toUpperCase()}`]?.trim() || undefined)
   }
 
-  /** A file that nobody asked for may be missing. So may a variable's, unless it is to verify. */
+  /** A file must exist if the URL names it, or if a variable does and the mode is `verify-*`. */
   #read(name: keyof typeof FILES): string | undefined {
     const given = this.#setting(name)
     const { APPDATA, HOME } = process.env

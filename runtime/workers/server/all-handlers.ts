@@ -132,7 +132,7 @@ function toInfo({ version, concurrency, retainMs, ...info }: TypeSpec): TypeInfo
   return info
 }
 
-/** A message would run the tool past the agent's gates. */
+/** A runner's type takes no spawns or messages, which would bypass the agent's permission gates. */
 function reserved({ type }: TypeRef): WakelogError {
   const message = `${quote(type)} stands for a tool of a runner, which only an agent's tool call can reach.`
   return new WakelogError('FORBIDDEN', message)

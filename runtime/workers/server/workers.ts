@@ -148,7 +148,7 @@ export class Workers {
   }
 }
 
-/** A provider that is code cannot be sent. */
+/** The server's default model, as far as it is JSON. A provider or a model object cannot be sent. */
 function describeModel(given: WorkersOptions['model']): Pick<Welcome, 'model' | 'languageModelId'> {
   const { provider, model, baseUrl, profile } = toChoice(given)
   if (typeof model === 'object') return { languageModelId: model.modelId }

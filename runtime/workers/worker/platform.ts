@@ -36,7 +36,7 @@ export async function findScopes(): Promise<AsyncStorage> {
   throw new WakelogError('INVALID_CONFIG', message)
 }
 
-/** A task comes after every promise callback on any platform. What calls itself `nextTick` may not. */
+/** Uses a macrotask, which runs after all promise callbacks. A polyfilled `nextTick` may not. */
 export function nextTick(): Promise<void> {
   return new Promise((resolve) => (platform.setImmediate ?? setTimeout)(() => resolve()))
 }

@@ -100,7 +100,7 @@ export async function subscribe(
   if (last) notifyOfReport(draft, subscriber, target, last)
 }
 
-/** A stream's events since an offset, without this operation's, of which `followUp` notifies. */
+/** A stream's events since an offset, except this operation's, which `followUp` reports. */
 function eventsSince(draft: Draft, target: StreamRecord, since: number): Promise<StreamEvent[]> {
   const end = draft.touched.find(({ record }) => record === target)?.before?.head ?? 0
   const from = Math.max(since, target.trimmedTo ?? 0)
