@@ -31,8 +31,10 @@ function ownPolicies({ permissions = {}, approval }: AgentConfig): Policy[] {
 export function policiesForChildren(config: AgentConfig): Policy[] {
   const { approval, hooks, tools = [] } = config
   const asksAll = typeof approval === 'function' || hooks?.gateBeforeTool !== undefined
-  const gated = ownTools(tools).filter((tool) => tool.needsApproval || tool.gate)
-  const asking = askFor(asksAll ? ['*'] : gated.map(({ name }) => name))
+  const names = ownTools(tools).flatMap((tool) =>
+    tool.needsApproval || tool.gate ? tool.name : [],
+  )
+  const asking = askFor(asksAll ? ['*'] : names)
   return [...ownPolicies(config), asking].filter(({ length }) => length > 0)
 }
 
