@@ -1,16 +1,17 @@
 /** Text and JSON from the command line, a file or standard input. */
 import { readFile } from 'node:fs/promises'
+import { buffer } from 'node:stream/consumers'
 import { decodeText, parseJson } from '../protocol/decode.js'
 import { hasCode, messageOf, WakelogError } from '../protocol/errors.js'
+import { mistake } from './mistake.js'
 
 export async function readStandardInput(): Promise<string> {
-  const pieces: Buffer[] = []
-  for await (const piece of process.stdin) pieces.push(piece as Buffer)
-  return decode(Buffer.concat(pieces), 'Standard input')
+  return decode(await buffer(process.stdin), 'Standard input')
 }
 
-/** Reads JSON itself, `@file`, or `-` for standard input. */
-export async function readJson(argument: string, what: string): Promise<unknown> {
+/** Reads JSON itself, `@file`, or `-` for standard input. A flag that is not given is undefined. */
+export async function readJson(argument: string | undefined, what: string): Promise<unknown> {
+  if (argument === undefined) return undefined
   if (argument === '-') return parseFile(await readStandardInput(), 'Standard input')
   if (/^@./.test(argument)) return parseFile(await readText(argument.slice(1)), argument.slice(1))
   try {
@@ -34,10 +35,7 @@ async function parseFile(text: string, what: string): Promise<unknown> {
 
 export async function readText(file: string): Promise<string> {
   const bytes = await readFile(file).catch((error: unknown) => {
-    throw new WakelogError(
-      'INVALID_VALUE',
-      `Cannot read ${file}: ${messageOf(error)}. Check the path.`,
-    )
+    throw mistake(`Cannot read ${file}: ${messageOf(error)}. Check the path.`)
   })
   return decode(bytes, file)
 }
@@ -49,6 +47,5 @@ function decode(bytes: Buffer, what: string): string {
   const mark = first === 0 ? [0xfe, 0xff] : [0xff, 0xfe]
   const text = decodeText(isUnmarked ? Buffer.concat([Buffer.from(mark), bytes]) : bytes, what)
   if (!text.includes('\0')) return text
-  const message = `${what} is not text in one encoding: it holds zero bytes. Save it as UTF-8.`
-  throw new WakelogError('INVALID_VALUE', message)
+  throw mistake(`${what} is not text in one encoding: it holds zero bytes. Save it as UTF-8.`)
 }

@@ -28,6 +28,11 @@ export function shorten(text: string, length: number): string {
   return line.length > length ? `${line.slice(0, length - 1).toWellFormed()}…` : line
 }
 
+/** A value on one short line: a string as it is, and anything else as JSON. */
+export function brief(value: unknown, length = 200): string {
+  return shorten(typeof value === 'string' ? value : (JSON.stringify(value) ?? ''), length)
+}
+
 let hasStatus = false
 
 /** Shows a line on standard error, which must be a terminal, until anything else is printed. */
@@ -44,8 +49,8 @@ export function print(line: string): void {
   process.stdout.write(`${line}\n`)
 }
 
-export function printJson(value: unknown, indent = 2): void {
-  print(plain(JSON.stringify(value, undefined, indent)))
+export function printJson(value: unknown): void {
+  print(plain(JSON.stringify(value, undefined, 2)))
 }
 
 /** Prints a message for a person on stderr. */

@@ -4,7 +4,7 @@ import { isObject, textOf } from '../support/json.js'
 import type { Timeline, TimelineName } from '../protocol/log/timeline.js'
 import { builtIns } from '../protocol/log/collections.js'
 import { DEFAULT_MESSAGE_TYPE } from '../protocol/log/wakes.js'
-import { oneLine, paint, plain, shorten } from './terminal.js'
+import { brief, oneLine, paint, plain, shorten } from './terminal.js'
 
 const WIDTH = 200
 const LABEL = 7
@@ -110,10 +110,6 @@ function stateLine(event: StreamEvent): Line {
 function head({ headers }: StreamEvent, label: string, colour: Line[1]): string {
   const time = new Date(headers.timestamp).toTimeString().slice(0, 8)
   return `${paint.dim(time)} ${colour(label.padEnd(LABEL))} `
-}
-
-function brief(value: unknown): string {
-  return shorten(typeof value === 'string' ? value : (JSON.stringify(value) ?? ''), WIDTH)
 }
 
 function block(text: string): string {

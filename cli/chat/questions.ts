@@ -1,14 +1,14 @@
 /** Requests, as questions in a conversation. */
 import type { Answer, JsonObject, RequestInfo } from '../../client/index.js'
 import { parseJson } from '../../protocol/decode.js'
-import { isObject } from '../../support/json.js'
+import { recordOf } from '../../support/json.js'
 import { APPROVAL } from '../../protocol/api/requests.js'
 import { oneLine, paint } from '../terminal.js'
 import { indent } from './transcript.js'
 
 /** A payload is never shortened: it is what somebody is about to approve. */
 export function questionOf({ entityUrl, kind, payload }: RequestInfo): string {
-  const { toolName, args = payload, reason } = isObject(payload) ? payload : ({} as JsonObject)
+  const { toolName, args = payload, reason } = recordOf(payload)
   const isCall = typeof toolName === 'string'
   const wish =
     kind === APPROVAL

@@ -1,7 +1,7 @@
 /** Renders a conversation as append-only text, since a terminal cannot redraw earlier lines. */
 import type { ResponseItem, ResponseSection, Section } from '../../client/index.js'
 import { textOf } from '../../support/json.js'
-import { oneLine, paint, plain, shorten } from '../terminal.js'
+import { brief, oneLine, paint, plain } from '../terminal.js'
 
 const WIDTH = 160
 
@@ -62,8 +62,9 @@ export class Transcript {
     const key = `${item.kind}:${item.key}`
     if (item.kind === 'tool_call') {
       const { toolName, args, status, result = '', isError } = item
-      const call = () => `${paint.yellow(`● ${oneLine(toolName)}`)} ${paint.dim(brief(args))}`
-      const ending = () => (isError ? paint.red : paint.dim)(`${INDENT}↳ ${brief(result)}`)
+      const call = () =>
+        `${paint.yellow(`● ${oneLine(toolName)}`)} ${paint.dim(brief(args, WIDTH))}`
+      const ending = () => (isError ? paint.red : paint.dim)(`${INDENT}↳ ${brief(result, WIDTH)}`)
       if (status !== 'executing' && status !== 'completed' && !isError) return ''
       return this.once(key, call) + (status === 'executing' ? '' : this.once(`${key}:end`, ending))
     }
@@ -105,10 +106,6 @@ export class Transcript {
     this.#open = undefined
     return text
   }
-}
-
-function brief(value: unknown): string {
-  return shorten(typeof value === 'string' ? value : JSON.stringify(value), WIDTH)
 }
 
 export function indent(text: string): string {

@@ -2,22 +2,17 @@ import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { WakelogError } from '../../protocol/errors.js'
 import { checkBackup, restoreBackup, saveBackup } from '../../runtime/features/backup/copying.js'
-import { writeBackup, type Summary } from '../../runtime/features/backup/format.js'
+import { writeBackup, type Bytes, type Summary } from '../../runtime/features/backup/format.js'
 import { placeAt, unbroken, type Place } from '../../runtime/features/backup/places.js'
 import { openStore } from '../../runtime/store/open.js'
 import { connect, type GlobalOptions } from '../connect.js'
 import { download } from '../fetch.js'
+import { mistake } from '../mistake.js'
 import { withProgress } from '../progress.js'
-import { refuseEmptyFlags, storeOfStart } from '../store-flags.js'
+import { refuseEmptyFlags, storeOfStart, type StoreFlags } from '../store-flags.js'
 import { finish, plain, print, say } from '../terminal.js'
 
-interface Options extends GlobalOptions {
-  data?: string
-  databaseUrl?: string
-  check?: boolean
-}
-
-type Bytes = AsyncIterable<Uint8Array>
+type Options = GlobalOptions & StoreFlags & { check?: boolean }
 
 export async function backup(to: string | undefined, options: Options): Promise<void> {
   refuseMixedFlags(options)
@@ -57,13 +52,10 @@ export async function prune(options: GlobalOptions): Promise<void> {
 
 function refuseMixedFlags({ workspace, url, data, databaseUrl }: Options): void {
   if (workspace !== undefined)
-    throw new WakelogError(
-      'INVALID_VALUE',
-      'A backup holds every workspace. Leave --workspace out.',
-    )
+    throw mistake('A backup holds every workspace. Leave --workspace out.')
   refuseEmptyFlags({ data, databaseUrl })
   if ([url, data, databaseUrl].filter((flag) => flag !== undefined).length > 1)
-    throw new WakelogError('INVALID_VALUE', 'Give only one of --url, --data and --database-url.')
+    throw mistake('Give only one of --url, --data and --database-url.')
 }
 
 async function* fromServer(options: Options): Bytes {

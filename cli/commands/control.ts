@@ -18,6 +18,14 @@ export async function resume(url: string, options: GlobalOptions): Promise<void>
   print(plain(`Resumed ${(await connect(options).resume(url)).url}`))
 }
 
+export async function kill(
+  url: string,
+  options: GlobalOptions & { purge?: boolean },
+): Promise<void> {
+  await connect(options).kill(url, { purge: options.purge })
+  print(plain(`${options.purge ? 'Purged' : 'Stopped'} ${parseEntityUrl(url).url}`))
+}
+
 export async function retry(
   url: string,
   given: string | undefined,

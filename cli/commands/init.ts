@@ -4,6 +4,7 @@ import { messageOf, WakelogError } from '../../protocol/errors.js'
 import { runNpm } from '../init/npm.js'
 import { packOwnCopy } from '../init/own-copy.js'
 import { projectFiles } from '../init/project.js'
+import { mistake } from '../mistake.js'
 import { withProgress } from '../progress.js'
 import { plain, print, say } from '../terminal.js'
 
@@ -47,12 +48,11 @@ function refuseUsedFolder(folder: string, names: string[]): void {
   const found = statSync(resolve(folder), { throwIfNoEntry: false })
   if (!found) return
   const remedy = 'Name a new or empty folder.'
-  if (!found.isDirectory())
-    throw new WakelogError('INVALID_VALUE', `${folder} is a file. ${remedy}`)
+  if (!found.isDirectory()) throw mistake(`${folder} is a file. ${remedy}`)
 
   const inTheWay = readdirSync(resolve(folder)).find(
     (name) => !name.startsWith('.') || names.includes(name),
   )
   if (inTheWay === undefined) return
-  throw new WakelogError('INVALID_VALUE', `${resolve(folder)} already holds ${inTheWay}. ${remedy}`)
+  throw mistake(`${resolve(folder)} already holds ${inTheWay}. ${remedy}`)
 }

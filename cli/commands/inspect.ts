@@ -1,6 +1,6 @@
 import { timelineTypes } from '../../protocol/log/timeline.js'
 import { connect, type GlobalOptions } from '../connect.js'
-import { oneLine, paint, print, printJson, shorten } from '../terminal.js'
+import { brief, oneLine, paint, print, printJson } from '../terminal.js'
 
 const ROWS_SHOWN = 20
 
@@ -26,6 +26,6 @@ export async function run(url: string, options: GlobalOptions & { json?: boolean
     if (!isOwn(name) || (name === 'errors' && rows.length === 0)) continue
     print(`\n${paint.bold(oneLine(name))} (${rows.length})`)
     if (rows.length > ROWS_SHOWN) print(paint.dim(`  The last ${ROWS_SHOWN}; --json has all.`))
-    for (const row of rows.slice(-ROWS_SHOWN)) print(`  ${shorten(JSON.stringify(row), 300)}`)
+    for (const row of rows.slice(-ROWS_SHOWN)) print(`  ${brief(row, 300)}`)
   }
 }

@@ -73,11 +73,8 @@ async function find(name: string, options: Options): Promise<McpServerInfo> {
   const { servers } = await connect(options).mcpServers()
   const server = servers.find((each) => each.name === name)
   if (server) return server
-  const hint =
-    didYouMean(
-      name,
-      servers.map((each) => each.name),
-    ) || ' Run "agents mcp".'
+  const names = servers.map((each) => each.name)
+  const hint = didYouMean(name, names) || ' Run "agents mcp".'
   throw new WakelogError('MCP_SERVER_NOT_FOUND', `There is no MCP server ${quote(name)}.${hint}`)
 }
 

@@ -8,7 +8,7 @@ import { say } from '../terminal.js'
 /** Serves the project that `agents init` would write, without writing it. */
 export async function run(flags: ServerFlags): Promise<void> {
   const starter = await loadUsualConfig(ownPath('templates/app/agents.config.ts'))
-  // Its counter and its chat must not take up the work of a project's types of the same names.
+  // It has its own data, so that its counter and chat never run a project's entities of those types.
   const own = { dataDir: '.agents/quickstart', databaseUrl: false } as const
   const config = withFlags({ ...starter, ...own }, flags)
   const url = await serveHere(config)

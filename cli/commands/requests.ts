@@ -1,7 +1,7 @@
-import { WakelogError } from '../../protocol/errors.js'
 import type { JsonObject } from '../../support/json.js'
 import { connect, type GlobalOptions } from '../connect.js'
 import { readJson } from '../input.js'
+import { mistake } from '../mistake.js'
 import { plain, print, printJson, printTable, say } from '../terminal.js'
 
 export async function list(
@@ -26,17 +26,11 @@ export async function approve(
   id: string,
   options: GlobalOptions & { args?: string; result?: string },
 ): Promise<void> {
-  if (options.args !== undefined && options.result !== undefined) {
-    throw new WakelogError('INVALID_VALUE', 'Give either --args or --result.')
-  }
-  const args =
-    options.args === undefined
-      ? undefined
-      : ((await readJson(options.args, '--args')) as JsonObject)
-  const answer =
-    options.result === undefined
-      ? { approved: true, args }
-      : { result: await readJson(options.result, '--result') }
+  if (options.args !== undefined && options.result !== undefined)
+    throw mistake('Give either --args or --result.')
+  const args = (await readJson(options.args, '--args')) as JsonObject | undefined
+  const result = await readJson(options.result, '--result')
+  const answer = result === undefined ? { approved: true, args } : { result }
   await connect(options).answer(id, answer)
   print(plain(`${'result' in answer ? 'Answered' : 'Approved'} ${id}`))
 }

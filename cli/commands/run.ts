@@ -2,13 +2,13 @@ import { Console } from 'node:console'
 import { once } from 'node:events'
 import { createInterface } from 'node:readline/promises'
 import type { AgentsClient, RunAnswer, RunOptions, RunResponse } from '../../client/index.js'
-import { WakelogError } from '../../protocol/errors.js'
 import { isObject } from '../../support/json.js'
 import { defaultLimits, resolveLimits, type Limits } from '../../protocol/limits.js'
 import type { Logger } from '../../support/logger.js'
 import { serveLines } from '../../runtime/features/runs/rpc/jsonl.js'
 import { connect, connectLive, serverOf, type GlobalOptions } from '../connect.js'
 import { readJson, readStandardInput } from '../input.js'
+import { mistake } from '../mistake.js'
 import { withProgress } from '../progress.js'
 import { withMcpFiles } from '../serve/settings.js'
 import { finish, oneLine, plain, print, printJson, say } from '../terminal.js'
@@ -75,20 +75,21 @@ let drained: Promise<unknown> | undefined
 
 async function runOptions(flags: Options): Promise<RunOptions> {
   const { id, provider, model, tools, schema, plan } = flags
-  const given = flags.options === undefined ? {} : await readJson(flags.options, '--options')
+  const given = await readJson(flags.options ?? '{}', '--options')
   if (!isObject(given)) throw mistake('--options must be a JSON object.')
   const chosen = typeof given.model === 'string' ? { model: given.model } : (given.model as object)
   const named = {
     runId: id,
     plan,
-    model: provider || isObject(given.model) ? { ...chosen, ...set({ provider, model }) } : model,
+    model:
+      provider || isObject(given.model) ? { ...chosen, ...definedIn({ provider, model }) } : model,
     tools: tools?.split(',').flatMap((name) => name.trim() || []),
-    outputSchema: schema === undefined ? undefined : await readJson(schema, '--schema'),
+    outputSchema: await readJson(schema, '--schema'),
   }
-  return { ...given, ...set(named) }
+  return { ...given, ...definedIn(named) }
 }
 
-function set(fields: object): object {
+function definedIn(fields: object): object {
   return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined))
 }
 
@@ -180,8 +181,4 @@ function pauseNote(response: RunResponse, lasts: boolean): string {
     ? `Go on with the same --url or --data, and: --id ${response.runId} --answer '${answer}'`
     : 'It was in memory, and ends here. With --data or --url, a paused run is kept.'
   return `The run has paused at ${callOf(response)}\n${remedy}`
-}
-
-function mistake(message: string): WakelogError {
-  return new WakelogError('INVALID_VALUE', message)
 }

@@ -3,6 +3,7 @@ import { isObject } from '../../support/json.js'
 import { parseTags } from '../../protocol/api/tags.js'
 import { connect, type GlobalOptions } from '../connect.js'
 import { readJson } from '../input.js'
+import { mistake } from '../mistake.js'
 import { plain, print, printJson } from '../terminal.js'
 
 interface Options extends GlobalOptions {
@@ -13,13 +14,8 @@ interface Options extends GlobalOptions {
 }
 
 export async function run(url: string, options: Options): Promise<void> {
-  const args = options.args === undefined ? {} : await readJson(options.args, '--args')
-  if (!isObject(args)) {
-    throw new WakelogError(
-      'INVALID_VALUE',
-      '--args must be a JSON object, such as {"name": "value"}.',
-    )
-  }
+  const args = await readJson(options.args ?? '{}', '--args')
+  if (!isObject(args)) throw mistake('--args must be a JSON object, such as {"name": "value"}.')
 
   const { created, ...entity } = await connect(options).spawn<string>(url, {
     args,

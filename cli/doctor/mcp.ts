@@ -17,15 +17,11 @@ export async function checkMcp(settings: Settings): Promise<CheckResult[]> {
   return results.length > 0 ? results : [ok('No MCP servers are set up.')]
 }
 
-async function connectOnce({
-  mcp,
-  workingDirectory,
-  limits,
-  dataDir,
-}: Settings): Promise<McpSnapshot> {
+async function connectOnce(settings: Settings): Promise<McpSnapshot> {
+  const { mcp, workingDirectory = '.', limits, dataDir } = settings
   const registry = new McpRegistry({
     config: { ...mcp, openAuthorizeUrl() {} },
-    workingDirectory: workingDirectory ?? '.',
+    workingDirectory,
     limits,
     clock: systemClock,
     logger: silent,

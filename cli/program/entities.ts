@@ -60,7 +60,7 @@ export function addEntityCommands(program: AgentsCommand): void {
   program
     .add('kill <entity>', 'stop an entity and its descendants for good, keeping their timelines')
     .example('kill /chat/a --purge')
-    .runs(() => import('../commands/kill.js'))
+    .runs(() => import('../commands/control.js'), 'kill')
     .option('--purge', 'erase it too, and free its id')
 
   program

@@ -37,6 +37,10 @@ export class ServerProcess {
   readonly #loaded = deferred<boolean>()
   readonly #url = deferred<string | undefined>()
   readonly #ended = deferred<string | undefined>()
+  /** Whether the code and the config could be loaded. It has not touched the data or the port yet. */
+  readonly loaded = this.#loaded.promise
+  /** Resolves when the process has exited, with the reason unless it stopped cleanly. */
+  readonly ended = this.#ended.promise
   #graceMs = 0
 
   constructor(job: Job, onFile: (file: string) => void) {
@@ -54,7 +58,7 @@ export class ServerProcess {
     const options = { windowsHide: true } as ForkOptions
     this.#child = forkCommand('__serve', job, options)
       .on('error', (error) => end(messageOf(error)))
-      // The last report may still be on its way.
+      // A report of the failure may arrive after the exit, so this waits for the channel to close.
       .on('exit', (code, signal) => {
         const reason = code === 0 ? undefined : `The server ended with ${signal ?? `code ${code}`}.`
         if (this.#child.connected) this.#child.once('disconnect', () => end(reason))
@@ -68,16 +72,6 @@ export class ServerProcess {
         this.#graceMs = report.shutdownMs + SLACK_MS
         this.#loaded.resolve(true)
       })
-  }
-
-  /** Whether the code and the config could be loaded. It has not touched the data or the port yet. */
-  get loaded(): Promise<boolean> {
-    return this.#loaded.promise
-  }
-
-  /** Resolves when the process has exited, with the reason unless it stopped cleanly. */
-  get ended(): Promise<string | undefined> {
-    return this.#ended.promise
   }
 
   /** Gives the URL, or nothing if it has ended instead. */

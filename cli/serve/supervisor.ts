@@ -20,6 +20,10 @@ export class Supervisor {
   readonly #files?: WatchedFiles
   readonly #first = deferred<{ url?: string; failure?: string }>()
   readonly #ended = deferred()
+  /** How the first start went. */
+  readonly first = this.#first.promise
+  /** Without `watch`, it ends when its server does. */
+  readonly ended = this.#ended.promise
   /** The process that has the data and the port. */
   #serving?: ServerProcess
   /** The process with the newest code, or none once the supervisor is stopping. */
@@ -34,16 +38,6 @@ export class Supervisor {
       })
     }
     void this.#load()
-  }
-
-  /** How the first start went. */
-  get first(): Promise<{ url?: string; failure?: string }> {
-    return this.#first.promise
-  }
-
-  /** Without `watch`, it ends when its server does. */
-  get ended(): Promise<void> {
-    return this.#ended.promise
   }
 
   async stop(): Promise<void> {
@@ -71,7 +65,7 @@ export class Supervisor {
     // A process that was replaced was told to exit, so that is no failure.
     if (!isNewest()) return
     if (failure) say(`error: ${oneLine(failure)}`)
-    this.#first.resolve({ failure: failure })
+    this.#first.resolve({ failure })
     if (!this.#files) return this.#ended.resolve()
 
     // The fault may be in a file that never got as far as being loaded, or that is missing.

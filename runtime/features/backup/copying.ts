@@ -1,9 +1,7 @@
 /** Taking a backup to its place, and from there into a store. */
 import type { Store } from '../../store/store.js'
-import { readBackup, type Summary } from './format.js'
+import { readBackup, type Bytes, type Summary } from './format.js'
 import type { Place } from './places.js'
-
-type Bytes = AsyncIterable<Uint8Array>
 
 const nothing = (): Summary => ({ createdAt: '', entities: 0, events: 0 })
 

@@ -7,7 +7,7 @@ import { createHash } from 'node:crypto'
 import { pipeline, Readable, type Transform } from 'node:stream'
 import { createGunzip, createGzip } from 'node:zlib'
 import { codeOf, WakelogError } from '../../../protocol/errors.js'
-import { recordOf } from '../../../support/json.js'
+import { recordOf, tryParseJson } from '../../../support/json.js'
 import { migrations } from '../../store/sqlite/migrations.js'
 import type { Writes } from '../../store/store.js'
 
@@ -20,7 +20,7 @@ const MARK = '{"wakelog":"backup"'
 const END = '"end"'
 const LINE = /^\{"sha256":"([0-9a-f]{64})","data":(.*)\}$/s
 
-type Bytes = AsyncIterable<Uint8Array>
+export type Bytes = AsyncIterable<Uint8Array>
 
 /** What a backup holds. */
 export interface Summary {
@@ -42,7 +42,7 @@ export function writeBackup(dump: AsyncIterable<Writes>, now: number): Bytes {
   return through(lines(), createGzip({ chunkSize: CHUNK_BYTES }))
 }
 
-/** It throws before its end unless the backup is whole and sound. `summary` fills as it reads. */
+/** Yields a backup's pieces, and counts them in `summary`. Throws if it is damaged or cut off. */
 export async function* readBackup(
   bytes: Bytes,
   name: string,
@@ -85,12 +85,8 @@ export async function* readBackup(
 }
 
 function readHeader(line: string, name: string, refuse: (fault: string) => Error): string {
-  let header: unknown
-  try {
-    header = JSON.parse(line)
-  } catch {
-    throw refuse('is damaged or cut off: its first line cannot be read')
-  }
+  const header = tryParseJson(line)
+  if (!header) throw refuse('is damaged or cut off: its first line cannot be read')
   const { format, createdAt } = recordOf(header)
   if (Number(format) > FORMAT) {
     const message = `${name} was made by a newer Wakelog (format ${Number(format)}; this one reads up to ${FORMAT}). Upgrade Wakelog.`
@@ -103,7 +99,7 @@ function chain(before: string, data: string): string {
   return createHash('sha256').update(before).update(data).digest('hex')
 }
 
-/** A browser, or a person, may have unzipped it already. */
+/** Unzips a backup, unless a browser or a person has done that already. */
 async function* unzipped(bytes: Bytes): Bytes {
   const iterator = bytes[Symbol.asyncIterator]()
   try {

@@ -5,8 +5,7 @@ import { dirname, join } from 'node:path'
 import { codeOf, messageOf, quote, WakelogError } from '../../../protocol/errors.js'
 import { Bucket } from '../files/bucket.js'
 import { locate } from '../files/location.js'
-
-type Bytes = AsyncIterable<Uint8Array>
+import type { Bytes } from './format.js'
 
 export interface Place {
   name: string

@@ -4,7 +4,7 @@ import { definePlugin } from '../../plugins/plugin.js'
 import type { Store } from '../../store/store.js'
 import { writeBackup } from './format.js'
 
-/** A backup holds a snapshot of the store open, which a caller that stops reading must not. */
+/** A backup holds a snapshot of the store open, so a caller that reads nothing this long is cut off. */
 const STALLED_MS = 600_000
 
 export const backup = definePlugin({
@@ -38,9 +38,8 @@ function backupStream(store: Store, clock: Clock): ReadableStream<Uint8Array> {
     {
       async pull(controller) {
         disarm?.()
-        const next = await (bytes ??= writeBackup(store.dump(), clock.now())[
-          Symbol.asyncIterator
-        ]()).next()
+        bytes ??= writeBackup(store.dump(), clock.now())[Symbol.asyncIterator]()
+        const next = await bytes.next()
         if (isOver) return
         if (next.done) return controller.close()
         controller.enqueue(next.value)
