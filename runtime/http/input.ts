@@ -35,14 +35,13 @@ export function param(c: RouteContext, name: string): string {
 /** Hono leaves a broken escape as it is, which would give one entity two names. */
 export function checkEscapes(c: RouteContext): void {
   const { url } = c.req
-  if (url.includes('%')) {
-    const { pathname } = new URL(url)
-    try {
-      decodeURIComponent(pathname)
-    } catch {
-      const message = `The path ${quote(pathname)} has a broken escape. Write "%" as "%25".`
-      throw new WakelogError('INVALID_URL', message)
-    }
+  if (!url.includes('%')) return
+  const { pathname } = new URL(url)
+  try {
+    decodeURIComponent(pathname)
+  } catch {
+    const message = `The path ${quote(pathname)} has a broken escape. Write "%" as "%25".`
+    throw new WakelogError('INVALID_URL', message)
   }
 }
 

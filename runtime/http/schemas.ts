@@ -5,15 +5,19 @@ export const texts = { type: 'object', additionalProperties: text } as const
 export const flag = { type: 'boolean' } as const
 export const whole = { type: 'integer' } as const
 export const count = { ...whole, minimum: 1 } as const
+export const duration = { type: ['number', 'string'] } as const
 export const object = { type: 'object' } as const
 export const wait = { ...whole, minimum: 0, description: 'How many milliseconds to wait for it.' }
 
 export const listOf = (items: object) => ({ type: 'array', items })
 
+/** An object of a request. Its fields are optional, unless `required` is added. */
+export const fields = <const Properties extends object>(properties: Properties) =>
+  ({ ...object, properties }) as const
+
 /** An object of a reply, with the fields that it always has and those that it may have. */
 export const shape = (always: object, sometimes: object = {}) => ({
-  ...object,
-  properties: { ...always, ...sometimes },
+  ...fields({ ...always, ...sometimes }),
   required: Object.keys(always),
 })
 

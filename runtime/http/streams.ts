@@ -2,7 +2,6 @@
 import { formatOf } from '../../protocol/log/appends.js'
 import { WakelogError } from '../../protocol/errors.js'
 import { formatOffset } from '../../protocol/log/offsets.js'
-import type { Position } from '../engine/read/follower.js'
 import type { Queries } from '../engine/read/queries.js'
 import type { StreamRecord } from '../store/records.js'
 import { choiceQuery, type RouteContext } from './input.js'
@@ -11,7 +10,7 @@ import type { RouteOptions } from './route.js'
 import { text } from './schemas.js'
 
 /** Short enough for proxies that close quiet connections after 30 seconds. */
-const QUIET_MS = 20_000
+export const QUIET_MS = 20_000
 
 /** What one response, or one event of a live one, carries. */
 export interface FeedPage {
@@ -45,7 +44,7 @@ export async function serveStream(
   longPolls: LongPolls,
 ): Promise<Response> {
   const from = c.req.method === 'HEAD' ? 'now' : (offsetQuery(c) ?? '-1')
-  let position: Position = queries.position(record, from)
+  let position = queries.position(record, from)
 
   async function next(signal?: AbortSignal): Promise<FeedPage> {
     const { json, isEmpty, upToDate, stream, offset } = await queries.read(position, signal)
@@ -80,7 +79,7 @@ export async function serveFeed(
   c.header('Cache-Control', 'no-store')
   describeEnd(c, page)
   if (page.upToDate) c.header('Stream-Up-To-Date', 'true')
-  if (live && !page.closed) c.header('Stream-Cursor', nextCursor(c))
+  if (live && !page.closed) c.header('Stream-Cursor', streamCursorOf(c))
   if (live && page.isEmpty) return c.body(null, 204)
 
   const from = offsetQuery(c) ?? '-1'
@@ -117,7 +116,7 @@ function eventStream(
   longPolls: LongPolls,
 ): ReadableStream<Uint8Array> {
   const disconnected = new AbortController()
-  const streamCursor = nextCursor(c)
+  const streamCursor = streamCursorOf(c)
   const isBinary = formatOf(feed.contentType) === 'binary'
   let isFirst = true
 
@@ -155,10 +154,10 @@ function event(name: string, data: string): string {
   return `event: ${name}\n${lines.join('')}\n`
 }
 
-/** The protocol's cursor only keeps caches from answering a live read twice. It must always grow. */
-function nextCursor(c: RouteContext): string {
+const streamCursorOf = (c: RouteContext) => nextCursor(c, Math.floor(Date.now() / QUIET_MS))
+
+/** The client puts the cursor in its next URL. It must always grow, so that no cache answers that. */
+export function nextCursor(c: RouteContext, least: number): string {
   const given = Number(c.req.query('cursor'))
-  return String(
-    Math.max(Math.floor(Date.now() / QUIET_MS), Number.isSafeInteger(given) ? given + 1 : 0),
-  )
+  return String(Math.max(least, Number.isSafeInteger(given) ? given + 1 : 0))
 }

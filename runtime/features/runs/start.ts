@@ -43,7 +43,7 @@ export async function startRun(
     isUsed = created
     return entity
   } catch (error) {
-    // A write that failed may have been made all the same.
+    // After a server error the run may exist all the same, so its notifier must stay.
     isUsed = !(error instanceof WakelogError) || error.status >= 500
     throw explained(error, runId)
   } finally {

@@ -1,6 +1,5 @@
 /** Reading how a run stands. */
 import { collectionOf, type StreamEvent } from '../../../protocol/log/events.js'
-import type { RequestInfo } from '../../../protocol/api/requests.js'
 import {
   isAtRest,
   NOTIFIER_TAG,
@@ -50,13 +49,6 @@ export class RunReader {
     }
   }
 
-  /** Those of the run and of the workers under it, oldest first. */
-  async openRequests(): Promise<RequestInfo[]> {
-    const { workspace, path: entity } = this.run
-    const filter = { workspace, entity, prefix: this.prefix, status: 'open' } as const
-    return (await this.server.queries.requests(filter)).requests
-  }
-
   /** Oldest first. Nothing if the run has no webhook. */
   async deliveries(): Promise<WebhookDelivery[] | undefined> {
     const { queries, limits } = this.server
@@ -67,7 +59,7 @@ export class RunReader {
     const { entities } = await queries.list(workspace, { parent, limit: limits.pageSize })
     const { id: runId } = parseEntityUrl(path)
     const deliveries = entities
-      // Whoever spawns a run can give it the tag of another.
+      // The tag may name another run's notifier, since whoever spawns a run sets its tags.
       .filter(({ args }) => (args.body as Partial<RunResponse> | null)?.runId === runId)
       .sort((a, b) => a.createdAt.localeCompare(b.createdAt))
       .map(async ({ url, args, tags }) => {
@@ -81,8 +73,11 @@ export class RunReader {
 
   async #read(): Promise<RunResponse> {
     await this.#catchUp()
-    const [request] = await this.openRequests()
-    // The call that it is for came in the same commit.
+    // The oldest open request, of the run or of a worker under it.
+    const { workspace, path: entity } = this.run
+    const filter = { workspace, entity, prefix: this.prefix, status: 'open' } as const
+    const [request] = (await this.server.queries.requests(filter)).requests
+    // A request is committed with its tool call, which the read above may have missed.
     if (request) await this.#catchUp()
 
     const collections = [...this.#rows].map(([name, rows]) => [

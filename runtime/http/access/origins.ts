@@ -44,19 +44,11 @@ export function originRefused(request: Request): WakelogError {
 /** With credentials a browser takes "*" for a name, so these are spelled out. */
 const exposed = [
   '*',
-  ...[
-    'Next-Offset',
-    'Up-To-Date',
-    'Cursor',
-    'Closed',
-    'TTL',
-    'Expires-At',
-    'SSE-Data-Encoding',
-  ].map((name) => `Stream-${name}`),
-  ...['Epoch', 'Seq', 'Expected-Seq', 'Received-Seq'].map((name) => `Producer-${name}`),
-  ...['Handle', 'Offset', 'Schema', 'Cursor', 'Up-To-Date'].map((name) => `Electric-${name}`),
-  'ETag',
-  'Location',
+  'Stream-Next-Offset, Stream-Up-To-Date, Stream-Cursor, Stream-Closed',
+  'Stream-TTL, Stream-Expires-At, Stream-SSE-Data-Encoding',
+  'Producer-Epoch, Producer-Seq, Producer-Expected-Seq, Producer-Received-Seq',
+  'Electric-Handle, Electric-Offset, Electric-Schema, Electric-Cursor, Electric-Up-To-Date',
+  'ETag, Location',
 ].join(', ')
 
 /** Lets the page read the response. */

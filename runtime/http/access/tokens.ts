@@ -65,7 +65,7 @@ export class Tokens {
     throw new WakelogError('TOKEN_NOT_FOUND', message)
   }
 
-  /** It may have expired. */
+  /** Also finds a token that has expired, so the caller must check `expiresAt`. */
   async find(token: string): Promise<TokenInfo | undefined> {
     const id = TOKEN.exec(token)?.[1]
     const stored = id === undefined ? undefined : await this.#shelf.get(id)

@@ -7,7 +7,7 @@ import { checkReach } from '../access/prefix.js'
 import { entityRoute } from '../entity-route.js'
 import { entityAddress, param, type RouteContext } from '../input.js'
 import type { Route } from '../route.js'
-import { object, text } from '../schemas.js'
+import { fields, text } from '../schemas.js'
 import { entityReply } from './entities.js'
 
 const ofEntity = { scope: 'admin', reply: entityReply } as const
@@ -44,7 +44,7 @@ export function controlRoutes(commands: Commands, queries: Queries): Route[] {
       id: 'retry',
       summary: 'Queues a failed wake again.',
       scope: 'admin',
-      body: { ...object, properties: { id: text } },
+      body: fields({ id: text }),
       statuses: [202],
       handler: async ({ c, body }) => ({ id: await commands.retry(entityAddress(c), body) }),
     }),
@@ -53,7 +53,7 @@ export function controlRoutes(commands: Commands, queries: Queries): Route[] {
       ...ofEntity,
       id: 'fork',
       summary: 'Copies an entity.',
-      body: { ...object, properties: { id: text, message: text } },
+      body: fields({ id: text, message: text }),
       statuses: [201],
       async handler({ c, body: { id = randomUUID(), message } }) {
         checkReach(c, `/${param(c, 'type')}/${id}`)
@@ -65,7 +65,7 @@ export function controlRoutes(commands: Commands, queries: Queries): Route[] {
       ...ofEntity,
       id: 'setTag',
       summary: 'Sets a tag.',
-      body: { ...object, properties: { value: text }, required: ['value'] },
+      body: { ...fields({ value: text }), required: ['value'] },
       handler: ({ c, body }) =>
         entityAfter(c, commands.setTag(entityAddress(c), { key: param(c, 'key'), ...body })),
     }),
@@ -82,11 +82,7 @@ export function controlRoutes(commands: Commands, queries: Queries): Route[] {
       id: 'subscribe',
       summary: 'Has it woken by another entity.',
       scope: 'admin',
-      body: {
-        ...object,
-        properties: { source: text, condition: {} },
-        required: ['source', 'condition'],
-      },
+      body: { ...fields({ source: text, condition: {} }), required: ['source', 'condition'] },
       handler({ c, body }) {
         checkReach(c, entity(body.source).url)
         return commands.subscribe(entityAddress(c), body)

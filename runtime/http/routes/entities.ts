@@ -13,6 +13,7 @@ import type { LongPolls } from '../long-polls.js'
 import { defineRoute, type Route } from '../route.js'
 import {
   count,
+  fields,
   flag,
   listOf,
   named,
@@ -47,19 +48,16 @@ export const entityReply = named(
   ),
 )
 
-const spawnBody = {
-  ...object,
-  properties: {
-    args: object,
-    tags: texts,
-    initialMessage: {},
-    initialMessageType: text,
-    from: text,
-    secrets: texts,
-    parent: text,
-    wake: {},
-  },
-} as const
+const spawnBody = fields({
+  args: object,
+  tags: texts,
+  initialMessage: {},
+  initialMessageType: text,
+  from: text,
+  secrets: texts,
+  parent: text,
+  wake: {},
+})
 
 export const entityRoutes = (
   commands: Commands,

@@ -93,7 +93,7 @@ class LiveConnection {
     const read: Read = { ending: new AbortController(), credit: PAGES_AHEAD }
     if (this.#reads.size >= limits.observations) {
       const refusal = overLimit('The connection has too many reads', 'observations', limits)
-      // Whoever goes on asking and does not listen would otherwise have refusals pile up.
+      // A client that keeps asking and never reads is disconnected, or its refusals would pile up.
       if (this.#buffer.isFull) throw refusal
       return this.#buffer.send(JSON.stringify(refusalFrame(frame.id, refusal)))
     }
@@ -137,7 +137,7 @@ class LiveConnection {
     // A token may expire or be revoked, so the route is asked again at each heartbeat.
     while (!signal.aborted) {
       longPolls.checkOpen()
-      const response = await this.#ask(frame, signal, { offset: 'now' })
+      const response = await this.#ask(frame, signal)
       if (!response.ok) return responseFrame(frame.id, response)
 
       const isFirst = !position
@@ -148,8 +148,8 @@ class LiveConnection {
           this.#sendPages(frame.id, read, start, isFirst, until),
         )
       } catch (error) {
-        // The route knows better why a stream has gone.
-        const again = await this.#ask(frame, signal, { offset: 'now' })
+        // If the stream has gone, the route's own error says why.
+        const again = await this.#ask(frame, signal)
         if (again.ok) throw error
         return responseFrame(frame.id, again)
       }
@@ -201,11 +201,12 @@ class LiveConnection {
     throw new WakelogError('INVALID_REQUEST', `"${op}" takes ${fits}.`)
   }
 
-  async #ask(frame: ReadFrame, signal: AbortSignal, from?: { offset: string }): Promise<Response> {
+  /** Puts a read to its route. For `follow`, that only checks access and finds the stream. */
+  async #ask(frame: ReadFrame, signal: AbortSignal): Promise<Response> {
     const url = this.#url(frame)
-    if (from) {
+    if (frame.op === 'follow') {
       url.searchParams.delete('live')
-      url.searchParams.set('offset', from.offset)
+      url.searchParams.set('offset', 'now')
     }
     const headers = new Headers(this.upgrade.headers)
     for (const name of ['upgrade', 'connection']) headers.delete(name)

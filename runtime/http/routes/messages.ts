@@ -7,19 +7,16 @@ import { entityRoute } from '../entity-route.js'
 import { entityAddress, numberQuery, param, type RouteContext } from '../input.js'
 import type { LongPolls } from '../long-polls.js'
 import type { Route } from '../route.js'
-import { failure, flag, named, object, shape, text, wait } from '../schemas.js'
+import { duration, failure, fields, flag, named, shape, text, wait } from '../schemas.js'
 
-const messageBody = {
-  ...object,
-  properties: {
-    payload: {},
-    type: text,
-    from: text,
-    spawn: flag,
-    afterMs: { type: ['number', 'string'] },
-    mode: { enum: ['queue', 'steer'] },
-  },
-} as const
+const messageBody = fields({
+  payload: {},
+  type: text,
+  from: text,
+  spawn: flag,
+  afterMs: duration,
+  mode: { enum: ['queue', 'steer'] },
+})
 
 const status = { enum: ['queued', 'running', 'waiting', 'completed', 'failed', 'cancelled'] }
 

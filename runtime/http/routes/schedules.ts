@@ -4,9 +4,9 @@ import { anyPrefix, checkReach } from '../access/prefix.js'
 import { entityRoute } from '../entity-route.js'
 import { entityAddress, param, type RouteContext } from '../input.js'
 import { defineRoute, type Route } from '../route.js'
-import { object, text } from '../schemas.js'
+import { fields, text } from '../schemas.js'
 
-const send = { ...object, properties: { url: text, type: text }, required: ['url'] } as const
+const send = { ...fields({ url: text, type: text }), required: ['url'] } as const
 
 export function scheduleRoutes(commands: Commands, queries: Queries): Route[] {
   async function list(c: RouteContext): Promise<object> {
@@ -36,10 +36,7 @@ export function scheduleRoutes(commands: Commands, queries: Queries): Route[] {
       id: 'schedule',
       summary: 'Sets a schedule.',
       scope: 'admin',
-      body: {
-        ...object,
-        properties: { cron: {}, timezone: {}, every: {}, at: {}, after: {}, payload: {}, send },
-      },
+      body: fields({ cron: {}, timezone: {}, every: {}, at: {}, after: {}, payload: {}, send }),
       async handler({ c, body }) {
         checkReach(c, body.send?.url)
         await commands.schedule(entityAddress(c), { ...body, id: param(c, 'name') })

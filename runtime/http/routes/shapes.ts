@@ -11,6 +11,7 @@ import type { LongPolls } from '../long-polls.js'
 import { defineRoute, type Route } from '../route.js'
 import { text } from '../schemas.js'
 import { parseShape, type Shape } from '../shape-query.js'
+import { nextCursor } from '../streams.js'
 import type { TypeDirectory } from './types.js'
 
 interface Asked {
@@ -36,12 +37,8 @@ export function shapeRoute(lists: Lists, directory: TypeDirectory, longPolls: Lo
   async function readList(c: RouteContext, asked: Asked): Promise<Answer> {
     const { shape, position, signal } = asked
     const table = shape.table === 'entities' ? 'entities' : 'requests'
-    const filter = {
-      ...shape.filter,
-      table,
-      workspace: c.get('workspace'),
-      prefix: c.get('prefix'),
-    } as const
+    const { workspace, prefix } = c.get('access')
+    const filter = { ...shape.filter, table, workspace, prefix } as const
 
     const start = await lists.start()
     const name = hashOf([start.identity, filter, shape.columns])
@@ -62,11 +59,9 @@ export function shapeRoute(lists: Lists, directory: TypeDirectory, longPolls: Lo
       const current = hashOf([c.get('workspace'), types])
       if (position && handle !== current) return { handle: current }
       if (!position || !signal || signal.aborted) {
-        const changes = types.map((row) => ({ operation: 'insert', key: row.name, row }) as const)
-        return {
-          handle: current,
-          page: { changes: position ? [] : changes, position: { since: 0 } },
-        }
+        const added = position ? [] : types
+        const changes = added.map((row) => ({ operation: 'insert', key: row.name, row }) as const)
+        return { handle: current, page: { changes, position: { since: 0 } } }
       }
       await sleep(systemClock, TYPES_POLL_MS, signal)
     }
@@ -84,7 +79,7 @@ export function shapeRoute(lists: Lists, directory: TypeDirectory, longPolls: Lo
     const answer = await (isLive && position && query.get('wait') !== '0'
       ? longPolls.during(HEARTBEAT_MS, c.req.raw.signal, (signal) => read(c, { ...asked, signal }))
       : read(c, asked))
-    if (isLive) c.header('electric-cursor', nextCursor(query.get('cursor')))
+    if (isLive) c.header('electric-cursor', nextCursor(c, Date.now()))
     return respond(c, shape, answer)
   }
 
@@ -143,12 +138,6 @@ export function parsePosition(text: string): ListPosition | undefined {
   }
   const after = place ? { revision: Number(revision), place: Number(place) } : undefined
   return { since: Number(since), after }
-}
-
-/** The client puts it in the next URL, which must differ from the last so that no cache answers. */
-function nextCursor(given: string | null): string {
-  const last = Number(given)
-  return String(Math.max(Date.now(), Number.isSafeInteger(last) ? last + 1 : 0))
 }
 
 function hashOf(value: unknown): string {

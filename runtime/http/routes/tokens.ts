@@ -6,9 +6,9 @@ import { anyPrefix } from '../access/prefix.js'
 import type { Tokens } from '../access/tokens.js'
 import { param } from '../input.js'
 import { defineRoute, type Route } from '../route.js'
-import { object, text } from '../schemas.js'
+import { duration, fields, text } from '../schemas.js'
 
-const expiresIn = { type: ['number', 'string'] } as const
+const list = { type: 'array' } as const
 
 export const tokenRoutes = (tokens: Tokens, limits: Limits): Route[] => [
   defineRoute('GET /v1/access', {
@@ -23,14 +23,7 @@ export const tokenRoutes = (tokens: Tokens, limits: Limits): Route[] => [
     id: 'createToken',
     summary: 'Makes a token.',
     body: {
-      ...object,
-      properties: {
-        workspace: text,
-        scopes: { type: 'array' },
-        prefix: text,
-        expiresIn,
-        name: text,
-      },
+      ...fields({ workspace: text, scopes: list, prefix: text, expiresIn: duration, name: text }),
       required: ['scopes'],
     },
     statuses: [201],

@@ -17,13 +17,8 @@ export function eventNow(type: string, data: object): RunEvent {
 }
 
 /** How a call that has waited for a run ends. Nothing if the wait ran out. */
-export function lastEvent({
-  runId,
-  status,
-  data,
-  meta,
-  errors,
-}: RunResponse): RunEvent | undefined {
+export function lastEvent(response: RunResponse): RunEvent | undefined {
+  const { runId, status, data, meta, errors } = response
   const { turns, tokensUsed, output: text = typeof data === 'string' ? data : '' } = meta
   if (status === 'paused') return eventNow('checkpoint:ask', { runId, ...meta.pendingToolCall })
   if (status === 'failed') return eventNow('loop:error', { runId, ...errors[0] })

@@ -8,6 +8,7 @@ import type { Limits } from '../../../../protocol/limits.js'
 import { anyPrefix } from '../../../http/access/prefix.js'
 import { bodyBytes } from '../../../http/input.js'
 import { defineRoute, type Route, type RouteCall } from '../../../http/route.js'
+import { QUIET_MS } from '../../../http/streams.js'
 import { callMethod, type Caller } from './methods.js'
 
 type Send = (message: object) => Promise<void>
@@ -15,9 +16,6 @@ type Send = (message: object) => Promise<void>
 const codes = { parse: -32700, request: -32600, method: -32601, params: -32602, other: -32000 }
 
 const LARGEST_BATCH = 100
-
-/** Short enough for proxies that close quiet connections after 30 seconds. */
-const QUIET_MS = 20_000
 
 export const rpcRoute = (limits: Limits): Route =>
   defineRoute('POST /rpc', {

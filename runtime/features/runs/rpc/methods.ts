@@ -6,6 +6,7 @@ import { runBody } from '../wire/options.js'
 import { resumeBody } from '../wire/response.js'
 import { didYouMean } from '../../../../support/suggest.js'
 import { checkInput, invalid } from '../../../http/input.js'
+import { duration, fields, text } from '../../../http/schemas.js'
 import { EventFeed, eventNow, lastEvent, type Emit } from './events.js'
 
 /** What a call is made with. */
@@ -25,8 +26,7 @@ interface OfRun {
 }
 
 const ofRun = (properties: object = {}) => ({
-  type: 'object',
-  properties: { runId: { type: 'string' }, ...properties },
+  ...fields({ runId: text, ...properties }),
   required: ['runId'],
 })
 
@@ -56,7 +56,7 @@ const methods = {
     call: ({ client }: Caller, { runId }: OfRun) => client.runs.getStatus(runId),
   },
   waitFor: {
-    params: ofRun({ timeout: { type: ['number', 'string'] } }),
+    params: ofRun({ timeout: duration }),
     call: async (caller: Caller, { runId, timeout }: OfRun) =>
       wait(caller, runId, await feedFromNow(caller, runId), timeout),
   },
@@ -65,7 +65,7 @@ const methods = {
     call: ({ client }: Caller, { runId }: OfRun) => client.runs.cancel(runId),
   },
   retryWebhook: {
-    params: ofRun({ deliveryId: { type: 'string' } }),
+    params: ofRun({ deliveryId: text }),
     call({ client, onWaiting }: Caller, { runId, deliveryId }: OfRun) {
       onWaiting?.()
       return client.runs.retryWebhook(runId, deliveryId)
@@ -105,8 +105,8 @@ async function wait(
 /** Most languages write a field that is not set as null. A tool's result may really be null. */
 function withoutNulls(params: unknown): unknown {
   if (!isObject(params)) return params
-  const fields = Object.entries(params)
-  return Object.fromEntries(fields.filter(([key, value]) => value !== null || key === 'result'))
+  const given = Object.entries(params)
+  return Object.fromEntries(given.filter(([key, value]) => value !== null || key === 'result'))
 }
 
 /** An unknown method is `UNKNOWN_ROUTE`, and params that do not fit are `INVALID_REQUEST`. */

@@ -1,9 +1,8 @@
 /** A run with `plan`: a planner under it does the task. */
 import { randomUUID } from 'node:crypto'
 import type { Json, RunArgs } from '../../../authoring.js'
-import { refusal } from '../../../../entities/tools/calls.js'
+import { refusal, type ToolContext } from '../../../../entities/tools/calls.js'
 import { replyOf } from '../../../../entities/tools/children.js'
-import type { ToolContext } from '../../../../entities/tools/calls.js'
 
 /** Options that would not reach the planner's workers. Gates and the budget do, by inheritance. */
 const NOT_PASSED_ON = [

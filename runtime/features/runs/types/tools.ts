@@ -30,13 +30,8 @@ function toTool({ description = '', parameters = { type: 'object' }, ...rest }: 
 /** Throws what `toolsOf` would, with no entity at hand. */
 export function checkTools(args: RunArgs, options: AssistantOptions): void {
   const named = namesIn(args) ?? []
-  const api = apiCallOf(args, options, {})
-  const wanted = [...named, ...(args.api ? ['api_call'] : [])]
-  checkToolNames(
-    wanted,
-    options,
-    api.map(({ name }) => name),
-  )
+  const added = apiCallOf(args, options, {}).map(({ name }) => name)
+  checkToolNames([...named, ...(args.api ? ['api_call'] : [])], options, added)
 
   const all = [...new Set(named), ...declaredIn(args).map(({ name }) => name)]
   const twice = all.find((name, index) => all.indexOf(name) < index)
@@ -49,11 +44,11 @@ export function toolsOf(
   args: RunArgs,
   options: AssistantOptions,
 ): { tools: (AgentTool | ToolSource)[]; toolOptions: ToolOptions } {
-  // What this is given reaches the arguments of workers, so the headers of skills are added after.
+  // These `args` are passed on to workers, so the skills' secret headers are added only afterwards.
   const granted = toolOptionsFor({ ...ctx, args: args as never }, options)
   const list = args.skills?.map((each) => withHeaders('skills', each, ctx.secrets) as ListedSkill)
   const skills = list ? { ...granted.skills, list } : granted.skills
-  // A message to a stranger could have it use tools that this run was not given.
+  // It may message only its family: any other entity could be told to use tools that it lacks.
   const own = { ...granted, skills, messages: { reach: 'family' } as const }
 
   const api = apiCallOf(args, own, ctx.secrets)
