@@ -110,7 +110,7 @@ export function assemble(
       env: process.env,
       fetch: outboundFetch,
       toolProviders: { mcp: mcpRegistry.toolProvider },
-      // A tick that is asked for from a promise callback comes after all the others.
+      // `process.nextTick`, called from a promise callback, fires once all such callbacks have run.
       nextTick: () => Promise.resolve().then(nextTick),
     }),
   )

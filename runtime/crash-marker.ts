@@ -10,6 +10,7 @@ import {
 } from 'node:fs'
 import { join } from 'node:path'
 import { messageOf } from '../protocol/errors.js'
+import { tryParseJson } from '../support/json.js'
 import type { Logger } from '../support/logger.js'
 import { noCrashWatch, type CrashWatch, type Suspect } from './engine/dispatch/crash-watch.js'
 
@@ -40,7 +41,6 @@ export function watchCrashes(
  */
 class CrashMarker implements CrashWatch {
   readonly culprit?: Suspect
-  readonly #path: string
   readonly #file: number
   readonly #waryUntil: number
   readonly #running = new AsyncLocalStorage<string>()
@@ -52,12 +52,12 @@ class CrashMarker implements CrashWatch {
     after: () => this.#leave(),
   })
 
-  constructor(path: string) {
-    this.#path = path
-    const crashed = existsSync(this.#path)
-    if (crashed) this.culprit = parseMark(readFileSync(this.#path, 'utf8'))
+  constructor(private readonly path: string) {
+    const crashed = existsSync(path)
+    const marks = crashed ? readFileSync(path, 'utf8') : ''
+    this.culprit = tryParseJson(marks.slice(0, marks.indexOf('\n'))) as Suspect | undefined
     this.#waryUntil = crashed ? performance.now() + WARY_MS : 0
-    this.#file = openSync(this.#path, 'w')
+    this.#file = openSync(path, 'w')
   }
 
   get wary(): boolean {
@@ -84,7 +84,7 @@ class CrashMarker implements CrashWatch {
     this.#hook.disable()
     this.#running.disable()
     closeSync(this.#file)
-    rmSync(this.#path, { force: true })
+    rmSync(this.path, { force: true })
   }
 
   #enter(mark: string): void {
@@ -105,13 +105,5 @@ class CrashMarker implements CrashWatch {
     } catch {
       // A full disk must not stop the handler. It only goes unwatched.
     }
-  }
-}
-
-function parseMark(text: string): Suspect | undefined {
-  try {
-    return JSON.parse(text.slice(0, text.indexOf('\n'))) as Suspect
-  } catch {
-    return undefined
   }
 }

@@ -42,7 +42,7 @@ export async function openRuns(config: AgentsConfig = {}): Promise<LocalRuns> {
 
   async function close(): Promise<void> {
     const deadline = Date.now() + settings.limits.shutdownMs
-    // One entity's end takes a moment to wake the next.
+    // The engine is briefly idle between one wake and the next, so it must be seen idle three times.
     for (let quiet = 0; quiet < 3 && Date.now() < deadline; await sleep(5))
       quiet = runtime.engine.busy ? 0 : quiet + 1
     await runtime.stop(Math.max(0, deadline - Date.now()))

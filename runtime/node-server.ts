@@ -7,7 +7,7 @@ import { isLoopback } from '../protocol/api/urls.js'
 import { assemble, localClient, type Runtime } from './assemble.js'
 import { resolveConfig, type AgentsConfig, type Settings } from './config.js'
 import { watchCrashes } from './crash-marker.js'
-import { listen } from './http/listener.js'
+import { listen, type Listener } from './http/listener.js'
 import { createLogger } from './logger.js'
 import { openStore, storeOf } from './store/open.js'
 import { checkMcpConfig } from './features/mcp/config/options.js'
@@ -73,7 +73,7 @@ export function createServer(config: AgentsConfig, owner: Owner = {}): AgentsSer
         isNew = !running
         return (running ??= await run(settings, owner))
       })
-      // This is outside the turn, so that a stop does not have to wait for it.
+      // `onStart` runs outside `inTurn`, so that `stop()` does not have to wait for it.
       try {
         if (isNew)
           await settings.onStart?.(localClient(runtime, { baseUrl: url, token, retryMs: 0 }))
@@ -97,6 +97,7 @@ export function createServer(config: AgentsConfig, owner: Owner = {}): AgentsSer
 }
 
 async function run(settings: Settings, owner: Owner): Promise<Running> {
+  const { ownsProcess = false, onListening } = owner
   const { host, port, dataDir, logger = createLogger() } = settings
   const { databaseUrl } = storeOf(settings)
   const store = await openStore({ ...settings, databaseUrl })
@@ -106,7 +107,7 @@ async function run(settings: Settings, owner: Owner): Promise<Running> {
 
   const onRejection = (err: unknown) => logger.error({ err }, 'A promise was rejected unheard.')
   let runtime: Runtime | undefined
-  let listener: Awaited<ReturnType<typeof listen>> | undefined
+  let listener: Listener | undefined
 
   async function stop(): Promise<void> {
     await runtime?.stop()
@@ -120,17 +121,12 @@ async function run(settings: Settings, owner: Owner): Promise<Running> {
     runtime = assemble(settings, { store, clock: systemClock, logger, crashWatch })
     // One handler's forgotten await must not end every other entity's work.
     process.on('unhandledRejection', onRejection)
-    if (port !== false)
-      listener = await listen(runtime.app.fetch, {
-        host,
-        port,
-        ownsProcess: owner.ownsProcess ?? false,
-      })
+    if (port !== false) listener = await listen(runtime.app.fetch, { host, port, ownsProcess })
     await runtime.mcp.start({ url: listener?.url, dataDir })
     await runtime.engine.start()
 
     const url = listener?.url ?? 'http://localhost'
-    owner.onListening?.(url)
+    onListening?.(url)
     return { runtime, url, stop }
   } catch (error) {
     await stop()

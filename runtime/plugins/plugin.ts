@@ -75,14 +75,11 @@ export function definePlugin(plugin: Plugin): Plugin {
     throw new WakelogError('INVALID_CONFIG', `A plugin needs a "name", and is ${quote(plugin)}.`)
 
   const { routes = [], types, around = {} } = plugin
+  // `hooks` is internal, so it is not suggested to a plugin that has none.
+  const keys = ['name', 'routes', 'types', 'around', ...('hooks' in plugin ? ['hooks'] : [])]
   const unknown =
-    unknownKey(plugin, [
-      'name',
-      'routes',
-      'types',
-      'around',
-      ...('hooks' in plugin ? ['hooks'] : []),
-    ]) ?? (isObject(around) ? unknownKey(around, ['command', 'wake', 'step']) : undefined)
+    unknownKey(plugin, keys) ??
+    (isObject(around) ? unknownKey(around, ['command', 'wake', 'step']) : undefined)
   if (unknown) throw pluginFault(plugin, `has an ${unknown}`)
   if (typeof routes !== 'function') checkRoutes(plugin, routes)
   if (types !== undefined && typeof types?.list !== 'function')

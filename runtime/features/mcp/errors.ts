@@ -20,8 +20,8 @@ export class McpError extends Error {
   }
 }
 
-export function toMcpError(error: unknown, kind: McpErrorKind = 'transport_error'): McpError {
-  return error instanceof McpError ? error : new McpError(kind, describeError(error))
+export function toMcpError(error: unknown): McpError {
+  return error instanceof McpError ? error : new McpError('transport_error', describeError(error))
 }
 
 /** Whether the server may have acted on the failed request, or may still be running it. */

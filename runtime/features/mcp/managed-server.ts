@@ -177,16 +177,11 @@ export class ManagedServer {
     let reported: McpError | undefined
     for (let attempt = attempts.next(); !attempt.done;) {
       signal.throwIfAborted()
-      const connection: Connection = new Connection(
-        settings,
-        attempt.value,
-        credentials,
-        this.deps,
-        {
-          toolsChanged: () => this.registry.changed(),
-          lost: (failure) => this.#lost(connection, failure),
-        },
-      )
+      const { value: handshake } = attempt
+      const connection: Connection = new Connection(settings, handshake, credentials, this.deps, {
+        toolsChanged: () => this.registry.changed(),
+        lost: (failure) => this.#lost(connection, failure),
+      })
       this.registry.opened(connection)
       signal.addEventListener('abort', () => connection.retire())
       try {
@@ -198,7 +193,7 @@ export class ManagedServer {
         const failure = toMcpError(error)
         if (connection.isInitialized) throw failure
         // The fallback to SSE usually fails too, and the earlier error says more.
-        if (!reported || attempt.value.transport !== 'sse' || failure.kind === 'auth_unavailable')
+        if (!reported || handshake.transport !== 'sse' || failure.kind === 'auth_unavailable')
           reported = failure
         attempt = attempts.next(failure)
       }

@@ -37,7 +37,7 @@ export class McpRegistry {
   readonly #disabled = new DisabledServers()
   #starting?: Promise<void>
   #files: WatchedFile[] = []
-  #fromCode = new Map<string, Declared>()
+  #fromCode: Map<string, Declared>
   #phase: 'new' | 'open' | 'closed' = 'new'
 
   /** @internal */

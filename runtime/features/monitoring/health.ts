@@ -1,21 +1,22 @@
 import { DEFAULT_WORKSPACE } from '../../../protocol/api/urls.js'
+import { untilAborted } from '../../../support/until-aborted.js'
 import type { Reader } from '../../store/store.js'
 
-export const STORE_TIMEOUT_MS = 2000
+const STORE_TIMEOUT_MS = 2000
 
 export type Readiness = 'ok' | 'stopping' | 'store_unreachable'
 
 /** Whether this node should be sent requests. */
 export class Health {
   phase: 'ok' | 'stopping' = 'ok'
-  /** Anyone may ask, so those who ask at once share one read. */
+  /** `/health` needs no token, so concurrent checks share one read of the store. */
   #probe?: Promise<true | undefined>
 
   constructor(private readonly store: Pick<Reader, 'streamAt'>) {}
 
   async check(): Promise<Readiness> {
     if (this.phase !== 'ok') return this.phase
-    this.#probe ??= within(this.#read(), STORE_TIMEOUT_MS).finally(() => (this.#probe = undefined))
+    this.#probe ??= probe(this.#read()).finally(() => (this.#probe = undefined))
     return (await this.#probe) ? this.phase : 'store_unreachable'
   }
 
@@ -25,13 +26,7 @@ export class Health {
   }
 }
 
-/** Gives nothing if the read fails, or takes too long. */
-export function within<Value>(
-  read: Promise<Value>,
-  milliseconds: number,
-): Promise<Value | undefined> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, milliseconds, undefined)
-    void read.then(resolve, () => resolve(undefined)).finally(() => clearTimeout(timer))
-  })
+/** The result of a read of the store, or undefined if it fails or takes too long. */
+export function probe<Value>(read: Promise<Value>): Promise<Value | undefined> {
+  return untilAborted(AbortSignal.timeout(STORE_TIMEOUT_MS), read).catch(() => undefined)
 }

@@ -5,8 +5,8 @@ import type { Claim } from '../../../protocol/work/claims.js'
 import type { Effect, Ending } from '../../../protocol/work/commits.js'
 import type { Monitor } from '../../engine/dispatch/monitor.js'
 import type { Reader } from '../../store/store.js'
-import { STORE_TIMEOUT_MS, within } from './health.js'
-import { Family, Histogram, OTHER, render, type Metric, type Sample } from './instruments.js'
+import { probe } from './health.js'
+import { Family, Histogram, OTHER, render, type Sample } from './instruments.js'
 
 const WAKE_SECONDS = [0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 30, 120, 600]
 const COMMIT_SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5]
@@ -61,22 +61,19 @@ export class Metrics implements Monitor {
       const { type, value } = effect.change
       if (type === timelineTypes.steps) this.#countModelCall(value as Timeline['steps'])
       else if (type === timelineTypes.compactions)
-        this.#countSummary(value as Timeline['compactions'])
+        this.#countTokens(value as Timeline['compactions'])
       else if (type === timelineTypes.toolCalls) this.#countToolCall(value as Timeline['toolCalls'])
     }
   }
 
-  #countModelCall({ model_id, status, usage }: Timeline['steps']): void {
-    if (status !== 'completed' && status !== 'failed') return
-    this.#models.of(String(model_id)).calls.add(status)
-    this.#countTokens(String(model_id), usage)
+  #countModelCall(step: Timeline['steps']): void {
+    if (step.status !== 'completed' && step.status !== 'failed') return
+    this.#models.of(String(step.model_id)).calls.add(step.status)
+    this.#countTokens(step)
   }
 
-  #countSummary({ model_id, usage }: Timeline['compactions']): void {
-    if (usage) this.#countTokens(String(model_id), usage)
-  }
-
-  #countTokens(model: string, usage: Partial<Usage> | undefined): void {
+  #countTokens({ model_id, usage }: Timeline['steps' | 'compactions']): void {
+    const model = String(model_id)
     for (const [field, kind] of Object.entries(tokenKinds)) {
       const tokens = usage?.[field as keyof Usage]
       if (typeof tokens === 'number' && tokens > 0) this.#models.of(model).tokens.add(kind, tokens)
@@ -89,7 +86,7 @@ export class Metrics implements Monitor {
 
   /** A store that does not answer leaves the mailboxes out, since the rest matters most then. */
   async text(): Promise<string> {
-    const backlog = await within(this.store.backlog(), STORE_TIMEOUT_MS)
+    const backlog = await probe(this.store.backlog())
     const byType = (field: 'entities' | 'wakes' | 'deepest') =>
       (backlog ?? []).map((row): Sample => ['', { type: row.type }, row[field]])
     const one = (value: number): Sample[] => [['', {}, value]]
@@ -97,7 +94,7 @@ export class Metrics implements Monitor {
     const [types, models] = [this.#types, this.#models]
 
     // prettier-ignore
-    const table: [string, Metric['type'], string, Sample[]][] = [
+    return render([
       ['wakelog_mailbox_depth', 'gauge', 'Wakes in the mailboxes of entities that have work to do.', byType('wakes')],
       ['wakelog_mailbox_deepest', 'gauge', 'Wakes in the fullest of those mailboxes.', byType('deepest')],
       ['wakelog_runnable_entities', 'gauge', 'Entities that have work to do.', byType('entities')],
@@ -114,8 +111,7 @@ export class Metrics implements Monitor {
       ['wakelog_store_up', 'gauge', '1 if the store answered for this page.', one(backlog ? 1 : 0)],
       ['process_cpu_seconds_total', 'counter', 'Processor time.', one((user + system) / 1e6)],
       ['process_resident_memory_bytes', 'gauge', 'Resident memory.', one(process.memoryUsage.rss())],
-    ]
-    return render(table.map(([name, type, help, samples]) => ({ name, type, help, samples })))
+    ])
   }
 }
 

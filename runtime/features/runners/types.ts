@@ -37,7 +37,7 @@ export function runnerType(tool: AgentTool): RegisteredType {
   return { name, definition }
 }
 
-/** What it throws, the model is told. */
+/** Runs one call. An error that is thrown here reaches the model as the call's result. */
 async function run(
   ctx: Pick<HandlerContext, 'step' | 'request'>,
   tool: AgentTool,

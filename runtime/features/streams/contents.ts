@@ -7,7 +7,7 @@ import {
   type Content,
 } from '../../../protocol/log/appends.js'
 
-/** Gives nothing for a body that holds nothing. */
+/** Undefined for an empty body, and for an empty JSON list. */
 export function toContent(body: Uint8Array, contentType: string): Content | undefined {
   if (body.length === 0) return undefined
   const format = formatOf(contentType)

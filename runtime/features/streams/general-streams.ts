@@ -5,25 +5,15 @@ import {
   type Appends,
   type Content,
 } from '../../../protocol/log/appends.js'
-import type { Clock } from '../../../support/clock.js'
 import type { StreamEvent } from '../../../protocol/log/events.js'
-import type { Limits } from '../../../protocol/limits.js'
 import type { Address, GeneralRecord } from '../../store/records.js'
-import type { Reader } from '../../store/store.js'
-import type { Queries } from '../../engine/read/queries.js'
-import type { Writer } from '../../engine/write/writer.js'
+import type { PluginServer } from '../../plugins/plugin.js'
 import { append, type Append, type Appended } from './appending.js'
 import { createStream, type Creation } from './creating.js'
 import { liveStream, isGone, needsRenewal, remove, renew, streamDeleted } from './lifetime.js'
 import { offsetAt, indexOfOffset, segmentAt } from './positions.js'
 
-interface Parts {
-  store: Reader
-  writer: Writer
-  queries: Pick<Queries, 'read'>
-  clock: Clock
-  limits: Limits
-}
+type Parts = Pick<PluginServer, 'store' | 'writer' | 'queries' | 'clock' | 'limits'>
 
 interface SegmentPage {
   contents: Content[]

@@ -89,13 +89,8 @@ async function step(info: StepInfo, next: () => Promise<unknown>): Promise<unkno
   return span.end()
 }
 
-function spanOf({
-  kind,
-  name,
-  url,
-  provider,
-  toolCallId,
-}: StepInfo): SpanOptions & { name: string } {
+function spanOf(info: StepInfo): SpanOptions & { name: string } {
+  const { kind, name, url, provider, toolCallId } = info
   if (kind === 'step') return { name: `step ${name}` }
   if (kind === 'tool') {
     const attributes = {

@@ -1,4 +1,4 @@
-/** What both ends of a webhook must agree on. */
+/** Checks the signing secret and the extra headers of a webhook. */
 import { quote, WakelogError } from '../../../protocol/errors.js'
 
 /** Headers that a delivery or its connection sets. */

@@ -96,10 +96,8 @@ function refusal(
   const isGone = status === 404 || (status === 400 && /session|not initialized/i.test(body))
   if (inSession && isGone)
     return new McpError('transport_error', said, { status, undelivered: true })
-  return new McpError(status === 500 || status === 429 ? 'server_error' : 'transport_error', said, {
-    status,
-    code: errorCodeIn(body),
-  })
+  const kind = status === 500 || status === 429 ? 'server_error' : 'transport_error'
+  return new McpError(kind, said, { status, code: errorCodeIn(body) })
 }
 
 function errorCodeIn(body: string): number | undefined {

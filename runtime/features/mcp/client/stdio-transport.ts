@@ -23,8 +23,9 @@ export class StdioTransport implements Transport {
   onclose?: () => void
   /** Why the process exited, unless we ended it. */
   exitReason?: string
+  /** The end of what the process has written to its standard error. */
+  stderr = ''
   #process?: ProcessTree
-  #stderr = ''
   #closing?: Promise<void>
   readonly #command: Command
 
@@ -41,10 +42,6 @@ export class StdioTransport implements Transport {
     return this.#process?.child.pid
   }
 
-  get stderr(): string {
-    return this.#stderr
-  }
-
   async start(): Promise<void> {
     const { child } = (this.#process = startProcess(this.#command))
     await once(child, 'spawn').catch((error: unknown) => {
@@ -56,14 +53,14 @@ export class StdioTransport implements Transport {
     const buffer = new ReadBuffer({ maxBufferSize: this.maxBufferSize })
     child.stdout.on('data', (chunk: Buffer) => this.#read(buffer, chunk))
     child.stderr.setEncoding('utf8').on('data', (text: string) => {
-      this.#stderr = (this.#stderr + text).slice(-STDERR_TAIL_LENGTH)
+      this.stderr = (this.stderr + text).slice(-STDERR_TAIL_LENGTH)
     })
     child.stdin.on('error', () => {})
     // A wrapper may exit while its child serves on, so this waits for `close` and not for `exit`.
     child.on('close', (code, signal) => {
       // A truncated first line is dropped, since part of a secret would escape redaction.
       const last =
-        this.#stderr.length < STDERR_TAIL_LENGTH ? this.#stderr : this.#stderr.replace(/^.*/, '')
+        this.stderr.length < STDERR_TAIL_LENGTH ? this.stderr : this.stderr.replace(/^.*/, '')
       const said = last.trim() && ` It last wrote: ${asSentence(last)}`
       this.exitReason ??= `Its process ended with ${signal ?? `code ${code}`}.${said}`
       void this.close()

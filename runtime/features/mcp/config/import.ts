@@ -63,9 +63,8 @@ export async function importServers(
 
   const problems: string[] = []
   const found: { name: string; from: string; entry: unknown }[] = []
-  for (const from of new Set(
-    (files.length > 0 ? files : usualFiles(withProject)).map((file) => resolve(file)),
-  )) {
+  const sources = files.length > 0 ? files : usualFiles(withProject)
+  for (const from of new Set(sources.map((file) => resolve(file)))) {
     try {
       for (const [name, entry] of await entriesIn(from, withProject))
         found.push({ name, from, entry })

@@ -19,13 +19,8 @@ export function secretsAmong(pairs: Iterable<[string, string | undefined]>): str
 }
 
 /** The secrets in a server's auth, variables, headers and flags, and in any URL among them. */
-export function secretsIn({
-  env = {},
-  headers = {},
-  args = [],
-  url,
-  auth = { mode: 'none' },
-}: ServerSettings): string[] {
+export function secretsIn(settings: ServerSettings): string[] {
+  const { env = {}, headers = {}, args = [], url, auth = { mode: 'none' } } = settings
   const flags = args.map((arg, index): [string, string | undefined] => {
     const [, name = '', value = args[index + 1]] = /^--?([\w-]+)(?:=(.*))?$/.exec(arg) ?? []
     return [name, value]

@@ -5,23 +5,16 @@ import { entityStatuses } from '../../../../protocol/api/entities.js'
 import { WakelogError } from '../../../../protocol/errors.js'
 import { followOutcome, type Caller } from './outcomes.js'
 
-export interface EntityTool {
-  name: string
-  description: string
-  inputSchema: { type: 'object' }
-  readOnly: boolean
-  run(client: AgentsClient, args: never, caller: Caller): Promise<object>
-}
-
 function tool<Properties extends TObject['properties']>(
   name: string,
   effect: 'reads' | 'writes',
   description: string,
   properties: Properties,
   run: (client: AgentsClient, args: Static<TObject<Properties>>, caller: Caller) => Promise<object>,
-): EntityTool {
+) {
   const inputSchema = Type.Object(properties, { additionalProperties: false })
-  return { name, description, inputSchema, readOnly: effect === 'reads', run }
+  const annotations = { readOnlyHint: effect === 'reads' }
+  return { listed: { name, description, inputSchema, annotations }, run }
 }
 
 /** Most clients give up on a call after a minute. */

@@ -38,11 +38,8 @@ export function toElicitation(
 }
 
 /** A payload is never shortened: it is what somebody is about to approve. */
-function paramsOf({
-  entityUrl,
-  kind,
-  payload,
-}: RequestInfo): Record<string, unknown> & { message: string } {
+function paramsOf(request: RequestInfo): Record<string, unknown> & { message: string } {
+  const { entityUrl, kind, payload } = request
   if (kind === ELICITATION && isObject(payload) && typeof payload.server === 'string') {
     const { server, message, problem, mode, requestedSchema, url } = payload
     const lines = [`The MCP server "${server}" asks, for ${entityUrl}:`, message, problem]

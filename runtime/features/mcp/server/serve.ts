@@ -51,14 +51,7 @@ export function createMcpServer(client: AgentsClient, gone?: AbortSignal): Serve
     instructions,
     jsonSchemaValidator: new CfWorkerJsonSchemaValidator(),
   })
-  server.setRequestHandler('tools/list', () => ({
-    tools: entityTools.map(({ name, description, inputSchema, readOnly }) => ({
-      name,
-      description,
-      inputSchema,
-      annotations: { readOnlyHint: readOnly },
-    })),
-  }))
+  server.setRequestHandler('tools/list', () => ({ tools: entityTools.map(({ listed }) => listed) }))
   server.setRequestHandler('tools/call', ({ params }, { mcpReq }) => {
     // A legacy client declares capabilities once, so they are known only on a stdio connection.
     const declared = Reflect.get(mcpReq.envelope ?? {}, CLIENT_CAPABILITIES_META_KEY) as
@@ -79,11 +72,11 @@ async function call(
   args: object,
   caller: Caller,
 ): Promise<CallToolResult | InputRequiredResult> {
-  const tool = entityTools.find((each) => each.name === name)
+  const tool = entityTools.find(({ listed }) => listed.name === name)
   if (!tool)
     throw new ProtocolError(ProtocolErrorCode.InvalidParams, `Unknown tool ${quote(name)}.`)
   try {
-    const checked = validate(tool.inputSchema, args, `The call of "${name}"`)
+    const checked = validate(tool.listed.inputSchema, args, `The call of "${name}"`)
     const given = await tool.run(client, checked as never, caller)
     if (given instanceof AskingUser) return given.result
 

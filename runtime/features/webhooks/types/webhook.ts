@@ -90,7 +90,7 @@ export function createWebhook(options: WebhookOptions = {}): EntityDefinition {
       const { attempts } = ctx.state
       const due = wake.type === 'wake' ? wake.payload : undefined
       const retry = (due as { schedule?: { payload?: Retry } } | undefined)?.schedule?.payload
-      // A replay has overtaken this timer.
+      // The timer is stale: a `replay` message has made another attempt since it was set.
       if (due && retry?.after !== attempts.size) return undefined
 
       const { url, event, body } = ctx.args
