@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
+import { text } from 'node:stream/consumers'
 import { WakelogError } from '../../protocol/errors.js'
 import { say } from '../terminal.js'
 
@@ -17,11 +18,8 @@ export async function runNpm(command: 'install' | 'pack', cwd: string): Promise<
     shell: true,
     stdio: ['ignore', 'ignore', 'pipe'],
   })
-  let stderr = ''
-  npm.stderr.setEncoding('utf8').on('data', (text: string) => (stderr += text))
-
-  const [code] = (await once(npm, 'close')) as [number | null]
-  if (code === 0) return
+  const [stderr] = await Promise.all([text(npm.stderr), once(npm, 'close')])
+  if (npm.exitCode === 0) return
   say(stderr.trimEnd())
   throw new WakelogError('INVALID_CONFIG', `"npm ${command}" has failed, as it says above.`)
 }

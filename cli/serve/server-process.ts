@@ -26,7 +26,7 @@ export type Report =
 const SLACK_MS = 5000
 
 /** Runs one of the hidden commands, and gives it its job. */
-export function forkCommand(name: string, job: Job, options: ForkOptions = {}): ChildProcess {
+export function forkCommand(name: string, job: Job, options: ForkOptions): ChildProcess {
   const child = fork(ownPath(manifest.bin.agents), [name], { env: givenEnvironment, ...options })
   child.send(job, () => {})
   return child

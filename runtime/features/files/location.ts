@@ -43,7 +43,7 @@ export function locate(given: string | StorageOptions, env = process.env): Locat
     throw invalid(
       `There are no keys for s3://${bucket}. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.`,
     )
-  // The platform's own error would show the key.
+  // Checked here, because the error of `Headers` for an invalid value would show the key.
   if (/[^!-~]/.test(accessKeyId + (sessionToken ?? '')))
     throw invalid(
       `A key for s3://${bucket} holds a space or a character that is not ASCII. Copy it again.`,

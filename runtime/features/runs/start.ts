@@ -8,8 +8,8 @@ import type { Address, EntityRecord } from '../../store/records.js'
 import type { Commands } from '../../engine/operations/commands.js'
 
 /**
- * The notifier is made first, so that no run is ever without one. It has an id of its own and the
- * run names it in a tag, so one that a crash or a repeated start leaves over sends nothing.
+ * The notifier is spawned first, so that no run is ever without one. It sends only if the run's tag
+ * names it, so an orphan from a crash or a repeated start sends nothing.
  */
 export async function startRun(
   commands: Commands,

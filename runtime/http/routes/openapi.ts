@@ -16,7 +16,7 @@ const json = (schema: Schema) => ({
   'application/json': { schema: isStandard(schema) ? toJsonSchema(schema) : schema },
 })
 
-/** It holds nobody's data, so it needs no token. */
+/** The description holds no user's data, so it needs no token. */
 export const openApiRoute = (routes: () => readonly Route[]): Route =>
   defineRoute('GET /openapi.json', {
     id: 'getOpenApi',

@@ -16,7 +16,7 @@ export function eventNow(type: string, data: object): RunEvent {
   return { type, data, ts: new Date().toISOString() }
 }
 
-/** How a call that has waited for a run ends. Nothing if the wait ran out. */
+/** The last event of a call that waited for a run. Undefined if the wait timed out. */
 export function lastEvent(response: RunResponse): RunEvent | undefined {
   const { runId, status, data, meta, errors } = response
   const { turns, tokensUsed, output: text = typeof data === 'string' ? data : '' } = meta

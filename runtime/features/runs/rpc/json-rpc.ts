@@ -57,7 +57,7 @@ async function serve({ c, client }: RouteCall, limits: Limits): Promise<Response
   })
 }
 
-/** Nothing if the body has notifications alone. */
+/** Answers a call or a batch. Undefined if it holds only notifications, which get no reply. */
 async function answerAll(body: unknown, caller: Caller, send?: Send): Promise<object | undefined> {
   if (!Array.isArray(body)) return answer(body, caller, send)
   if (body.length === 0 || body.length > LARGEST_BATCH)

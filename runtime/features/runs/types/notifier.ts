@@ -74,7 +74,7 @@ function watch(ctx: Context, url: string, more: string[] = []): Promise<EntityHa
   return ctx.observe(entity(url), { wake: { on: 'change', collections } })
 }
 
-/** Those of an entity and of its descendants, each of which is watched from now on. */
+/** The open requests of an entity and its descendants. It also subscribes to each descendant. */
 async function openRequests(ctx: Context, handle: EntityHandle): Promise<RunFacts['request'][]> {
   const { requests, manifests } = handle.db.collections
   const found: RunFacts['request'][] = requests.toArray

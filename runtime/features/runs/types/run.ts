@@ -70,7 +70,7 @@ export function createRun(given: RunTypeOptions = {}): EntityDefinition {
         return (await agent.run(brief({ 'The task': args.task, 'Its result': found }))).result
       }
 
-      // A tool of the caller's may have the name of a built-in one, and says nothing of this machine.
+      // Only the server's own tools shape the prompt. A caller's may merely share a built-in's name.
       const local = tools.filter((tool): tool is AgentTool => !isToolSource(tool) && !!tool.execute)
       const surroundings = await buildPrompt(ctx, local, toolOptions)
 
