@@ -156,7 +156,7 @@ function event(name: string, data: string): string {
 
 const streamCursorOf = (c: RouteContext) => nextCursor(c, Math.floor(Date.now() / QUIET_MS))
 
-/** The client puts the cursor in its next URL. It must always grow, so that no cache answers that. */
+/** The client puts the cursor in its next URL. It always grows, so that no cache answers. */
 export function nextCursor(c: RouteContext, least: number): string {
   const given = Number(c.req.query('cursor'))
   return String(Math.max(least, Number.isSafeInteger(given) ? given + 1 : 0))

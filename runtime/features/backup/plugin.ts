@@ -4,7 +4,7 @@ import { definePlugin } from '../../plugins/plugin.js'
 import type { Store } from '../../store/store.js'
 import { writeBackup } from './format.js'
 
-/** A backup holds a snapshot of the store open, so a caller that reads nothing this long is cut off. */
+/** A backup holds a snapshot of the store open, so a caller that stalls this long is cut off. */
 const STALLED_MS = 600_000
 
 export const backup = definePlugin({
