@@ -5,7 +5,12 @@ export type Labels = Record<string, string>
 /** One line of a metric: what is added to its name, its labels, and its value. */
 export type Sample = [suffix: string, labels: Labels, value: number]
 
-export type Metric = [name: string, type: 'counter' | 'gauge' | 'histogram', help: string, Sample[]]
+export interface Metric {
+  name: string
+  type: 'counter' | 'gauge' | 'histogram'
+  help: string
+  samples: Sample[]
+}
 
 export class Histogram {
   readonly #counts: number[]
@@ -55,7 +60,7 @@ export class Family<Member> extends Map<string, Member> {
 
 /** The Prometheus text format, version 0.0.4. */
 export function render(metrics: readonly Metric[]): string {
-  const lines = metrics.flatMap(([name, type, help, samples]) => [
+  const lines = metrics.flatMap(({ name, type, help, samples }) => [
     `# HELP ${name} ${help}`,
     `# TYPE ${name} ${type}`,
     ...samples.map(([suffix, labels, value]) => `${name}${suffix}${renderLabels(labels)} ${value}`),

@@ -6,7 +6,7 @@ import type { Effect, Ending } from '../../../protocol/work/commits.js'
 import type { Monitor } from '../../engine/dispatch/monitor.js'
 import type { Reader } from '../../store/store.js'
 import { probe } from './health.js'
-import { Family, Histogram, OTHER, render, type Sample } from './instruments.js'
+import { Family, Histogram, OTHER, render, type Metric, type Sample } from './instruments.js'
 
 const WAKE_SECONDS = [0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 30, 120, 600]
 const COMMIT_SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5]
@@ -94,7 +94,7 @@ export class Metrics implements Monitor {
     const [types, models] = [this.#types, this.#models]
 
     // prettier-ignore
-    return render([
+    const table: [string, Metric['type'], string, Sample[]][] = [
       ['wakelog_mailbox_depth', 'gauge', 'Wakes in the mailboxes of entities that have work to do.', byType('wakes')],
       ['wakelog_mailbox_deepest', 'gauge', 'Wakes in the fullest of those mailboxes.', byType('deepest')],
       ['wakelog_runnable_entities', 'gauge', 'Entities that have work to do.', byType('entities')],
@@ -111,7 +111,8 @@ export class Metrics implements Monitor {
       ['wakelog_store_up', 'gauge', '1 if the store answered for this page.', one(backlog ? 1 : 0)],
       ['process_cpu_seconds_total', 'counter', 'Processor time.', one((user + system) / 1e6)],
       ['process_resident_memory_bytes', 'gauge', 'Resident memory.', one(process.memoryUsage.rss())],
-    ])
+    ]
+    return render(table.map(([name, type, help, samples]) => ({ name, type, help, samples })))
   }
 }
 
