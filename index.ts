@@ -1,7 +1,6 @@
 /** `wakelog`: what entities are written with, and the clients. It runs in Node, browsers and Workers. */
 export * from './runtime/authoring.js'
 export { defineConfig, type AgentsConfig } from './runtime/config.js'
-export type { StepInfo, WakeInfo, WakeOutcome } from './runtime/handler/middleware.js'
 export { defineRoute, type Route, type RouteCall, type RouteOptions } from './runtime/http/route.js'
 export {
   definePlugin,
@@ -11,7 +10,4 @@ export {
 } from './runtime/plugins/plugin.js'
 export type { Middleware } from './support/middleware.js'
 export type { RuntimeHandlerOptions } from './runtime/workers/worker/options.js'
-export {
-  createRuntimeHandler,
-  type RuntimeHandler,
-} from './runtime/workers/worker/runtime-handler.js'
+export * from './runtime/workers/worker/runtime-handler.js'

@@ -82,13 +82,11 @@ export function createCalls<Registry>(transport: Transport, from?: string): Call
     spawn: async (url, spawn) =>
       transport.json(entityRoute(url), { method: 'PUT', body: { from, ...spawn } }),
     send: async (url, payload, send) => postMessage(transport, url, payload, { from, ...send }),
-    ask: (url, payload, ask = {}) =>
-      awaitOutcome(
-        transport,
-        url,
-        (wait) => postMessage(transport, url, payload, { from, ...ask }, wait),
-        ask,
-      ),
+    ask(url, payload, ask = {}) {
+      const post = (wait: number) =>
+        postMessage<never>(transport, url, payload, { from, ...ask }, wait)
+      return awaitOutcome(transport, url, post, ask)
+    },
     outcome: (url, id, wait = {}) => awaitOutcome(transport, url, id, wait),
 
     get: async (url) => transport.json(entityRoute(url)),
@@ -101,12 +99,9 @@ export function createCalls<Registry>(transport: Transport, from?: string): Call
       return transport.json('/v1/entities', { query: { ...query, tag } })
     },
     async kill(url, { purge = false } = {}) {
+      const query = { purge: String(purge) }
       // A second purge could erase a new entity that has taken the id.
-      await transport.json(entityRoute(url), {
-        method: 'DELETE',
-        query: { purge: String(purge) },
-        once: purge,
-      })
+      await transport.json(entityRoute(url), { method: 'DELETE', query, once: purge })
     },
 
     async mkdb(id) {

@@ -39,16 +39,10 @@ export interface Controls {
 }
 
 export function createControls(transport: Transport): Controls {
-  const call = async <Value>(
-    method: Call['method'],
-    url: string,
-    path: string[],
-    rest: Call = {},
-  ) =>
-    transport.json<Value>([entityRoute(url), ...path.map(encodeURIComponent)].join('/'), {
-      method,
-      ...rest,
-    })
+  async function call<Value>(method: Call['method'], url: string, path: string[], rest?: Call) {
+    const route = [entityRoute(url), ...path.map(encodeURIComponent)].join('/')
+    return transport.json<Value>(route, { method, ...rest })
+  }
 
   return {
     // Not idempotent: a repeat would cancel the next wake, retry again, or find the id taken.

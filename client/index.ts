@@ -6,11 +6,7 @@ export { entityTypes, requests, type RequestsSource, type TypesSource } from './
 export type { SendOptions, WaitOptions } from './messages.js'
 export type { Observation } from './live/observation.js'
 export type { ObserveOptions } from './live/observe-stream.js'
-export {
-  createRuntimeServerClient,
-  type RuntimeEntityInfo,
-  type RuntimeServerClient,
-} from './runtime-client.js'
+export * from './runtime-client.js'
 export type { EventBatch, ReadOptions } from './live/stream.js'
 export { foldEvents, readTimeline } from './timeline/read.js'
 export type * from './timeline/types.js'

@@ -82,19 +82,10 @@ export function createRuntimeServerClient(options: ClientOptions = {}): RuntimeS
       client.subscribe(subscriberUrl, sourceUrl, condition),
     upsertCronSchedule: ({ entityUrl, id, expression, timezone, payload }) =>
       client.schedule(entityUrl, id, { cron: expression, timezone, payload }),
-    upsertFutureSendSchedule: ({
-      entityUrl,
-      id,
-      fireAt,
-      payload,
-      targetUrl = entityUrl,
-      messageType,
-    }) =>
-      client.schedule(entityUrl, id, {
-        at: fireAt,
-        payload,
-        send: { url: targetUrl, type: messageType },
-      }),
+    upsertFutureSendSchedule({ entityUrl, id, fireAt: at, payload, ...message }) {
+      const { targetUrl: url = entityUrl, messageType: type } = message
+      return client.schedule(entityUrl, id, { at, payload, send: { url, type } })
+    },
     deleteSchedule: ({ entityUrl, id }) => client.unschedule(entityUrl, id),
     ensureSharedStateStream: (id) => client.mkdb(id),
     setTag: async (url, key, value) => void (await client.setTag(url, key, value)),

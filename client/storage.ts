@@ -27,10 +27,8 @@ export function createStorageMethods(transport: Transport): StorageMethods {
       const { type, name: own } = data as Partial<File>
       const { mimeType = type, name = own } = options
       const blob = new Blob([data], { type: mimeType })
-      const stored = await transport.json<Attachment>(`${entityRoute(url)}/files`, {
-        method: 'POST',
-        blob,
-      })
+      const route = `${entityRoute(url)}/files`
+      const stored = await transport.json<Attachment>(route, { method: 'POST', blob })
       return name === undefined ? stored : { ...stored, name }
     },
     async download(file) {

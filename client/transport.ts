@@ -97,10 +97,9 @@ export class Transport {
     const bearer = typeof token === 'function' ? await token() : token
     // The platform's own error would show the token.
     if (bearer && !/^[ -~]+$/.test(bearer)) {
-      throw new WakelogError(
-        'UNAUTHORIZED',
-        'The token holds a line break or a character that is not ASCII. Copy it again.',
-      )
+      const message =
+        'The token holds a line break or a character that is not ASCII. Copy it again.'
+      throw new WakelogError('UNAUTHORIZED', message)
     }
     return {
       ...(bearer && { Authorization: `Bearer ${bearer}` }),

@@ -60,22 +60,9 @@ export function useChat(target: string | View | null | undefined, options?: Enti
   const client = isUrl ? provided : view?.client
   const url = isUrl ? target && entity(target).url : view?.url
 
-  const subscribe = useCallback((listener: () => void) => view?.subscribe(listener) ?? noop, [view])
-  const timeline = useSyncExternalStore(
-    subscribe,
-    () => (view ? readTimeline(view) : empty),
-    () => empty,
-  )
-  const hasOlder = useSyncExternalStore(
-    subscribe,
-    () => view?.hasOlder ?? false,
-    () => false,
-  )
-  const status = useSyncExternalStore(
-    subscribe,
-    () => view?.status ?? observed.status,
-    () => 'loading' as const,
-  )
+  const timeline = useFromView(view, () => (view ? readTimeline(view) : empty), empty)
+  const hasOlder = useFromView(view, () => view?.hasOlder ?? false, false)
+  const status = useFromView(view, () => view?.status ?? observed.status, 'loading')
 
   const outgoing = useOutgoing(client, url, timeline)
   const sections = useMemo(
@@ -95,6 +82,11 @@ export function useChat(target: string | View | null | undefined, options?: Enti
     status,
     error: view?.error ?? observed.error,
   }
+}
+
+function useFromView<Value>(view: View | null, read: () => Value, onServer: NoInfer<Value>): Value {
+  const subscribe = useCallback((listener: () => void) => view?.subscribe(listener) ?? noop, [view])
+  return useSyncExternalStore(subscribe, read, () => onServer)
 }
 
 /** The messages that have been sent from this page, and that the timeline lacks. */

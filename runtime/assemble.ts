@@ -114,13 +114,8 @@ export function assemble(
       nextTick: () => Promise.resolve().then(nextTick),
     }),
   )
-  const handlers: AllHandlers = new AllHandlers(local, {
-    limits,
-    leaseMs,
-    model,
-    logger,
-    engine: () => engine,
-  })
+  const forWorkers = { limits, leaseMs, model, logger, engine: (): Engine => engine }
+  const handlers = new AllHandlers(local, forWorkers)
 
   const engine: Engine = new Engine({
     store,
@@ -158,11 +153,8 @@ export function assemble(
     ...consoleRoutes,
     ...pluginRoutes(plugins, server),
   ]
-  const app: HttpApp = createApp(routes, {
-    guard: createGuard(settings, tokens, clock),
-    limits,
-    logger,
-  })
+  const guard = createGuard(settings, tokens, clock)
+  const app: HttpApp = createApp(routes, { guard, limits, logger })
 
   async function stop(graceMs?: number): Promise<void> {
     health.phase = 'stopping'

@@ -21,13 +21,8 @@ export async function run(url: string, words: string[], options: Options): Promi
   const payload = await readPayload(words.join(' '), options)
   const afterMs = options.after === undefined ? undefined : parseDuration(options.after, '--after')
   const mode = options.steer ? 'steer' : undefined
-  const { id } = await connect(options).send(url, payload, {
-    type,
-    spawn,
-    idempotencyKey,
-    afterMs,
-    mode,
-  })
+  const sending = { type, spawn, idempotencyKey, afterMs, mode } as const
+  const { id } = await connect(options).send(url, payload, sending)
   if (options.wait) await printOutcome(url, id, options)
   else print(id)
 }

@@ -21,12 +21,8 @@ export async function run(file: string | undefined, options: GlobalOptions): Pro
   if (registry.list().length === 0)
     throw new WakelogError('INVALID_CONFIG', 'The config\'s "builtins" leaves out every type.')
 
-  const mcpRegistry = await createMcpRegistry({
-    ...withMcpFiles(settings.mcp),
-    workingDirectory,
-    limits,
-    logger,
-  })
+  const mcp = withMcpFiles(settings.mcp)
+  const mcpRegistry = await createMcpRegistry({ ...mcp, workingDirectory, limits, logger })
   const { identity: _, ...server } = serverOf(options)
   const worker = createRuntimeHandler({ ...server, registry, plugins, mcpRegistry, model, logger })
   let stopped: Promise<void> | undefined

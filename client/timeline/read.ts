@@ -83,12 +83,9 @@ function build(collections: LiveTimeline, before: ChatTimeline | undefined): Cha
       : [],
   )
   const open = requests.toArray.filter(({ status }) => status === 'open')
+  const withIds = open.map((row) => ({ ...row, id: row.key }))
   return {
-    ...reuse(before, {
-      sections,
-      entities,
-      requests: open.map((row) => ({ ...row, id: row.key })),
-    }),
+    ...reuse(before, { sections, entities, requests: withIds }),
     state: stateOf(sections),
     runs: runs.toArray,
     inbox: inbox.toArray,

@@ -39,12 +39,8 @@ function Reasoning({ text, isThinking }: { text: string; isThinking: boolean }) 
 function ToolCall({ call }: { call: ToolCallItem }) {
   const { toolName, args, status, result, isError, details, progress, durationMs } = call
   const values = isObject(args) ? Object.values(args) : [args]
-  const note =
-    status === 'completed'
-      ? duration(durationMs ?? 0)
-      : status === 'args_complete'
-        ? 'next'
-        : status
+  const stage = status === 'args_complete' ? 'next' : status
+  const note = status === 'completed' ? duration(durationMs ?? 0) : stage
   const summary = (
     <>
       <Wrench />

@@ -46,6 +46,12 @@ const messageNotes: Partial<Record<MessageSection['status'], string>> = {
 function Message({ message, send, discard }: Actions & { message: MessageSection }) {
   const { key, from, text, payload, type, mode, status, timestamp, error } = message
   const isText = typeof payload === 'string' || (isObject(payload) && payload.text === text)
+  const again = {
+    type: type === 'message' ? undefined : type,
+    mode,
+    idempotencyKey: key,
+    json: true,
+  }
 
   return (
     <article className="message" data-status={status}>
@@ -59,18 +65,7 @@ function Message({ message, send, discard }: Actions & { message: MessageSection
       {status === 'unsent' && (
         <div className="problem" role="alert">
           <span>Not sent. {error}</span>
-          <Button
-            onClick={() =>
-              void send(payload, {
-                type: type === 'message' ? undefined : type,
-                mode,
-                idempotencyKey: key,
-                json: true,
-              })
-            }
-          >
-            Send again
-          </Button>
+          <Button onClick={() => void send(payload, again)}>Send again</Button>
           <Button look="plain" onClick={() => discard(key)}>
             Discard
           </Button>

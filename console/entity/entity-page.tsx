@@ -30,11 +30,8 @@ export function EntityPage(props: { url: string; tab: Tab; query: URLSearchParam
 function Found({ entity, tab, query }: TabProps & { tab: Tab }) {
   // This keeps the observation open while the tabs change.
   useEntity(entity.url)
-  useShortcuts(
-    Object.fromEntries(
-      tabs.map((name, index) => [index + 1, () => go(entityLink(entity.url, name))]),
-    ),
-  )
+  const show = (name: Tab) => () => go(entityLink(entity.url, name))
+  useShortcuts(Object.fromEntries(tabs.map((name, index) => [index + 1, show(name)])))
 
   const Content = contents[tab]
   return (

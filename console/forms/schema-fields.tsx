@@ -16,20 +16,14 @@ export function SchemaFields({ fields }: { fields: Field[] }) {
 function Control({ field: { name, kind, choices, required, initial } }: { field: Field }) {
   const common = { name, required }
   const text = initial === undefined ? '' : brief(initial, Infinity)
+  const step = kind === 'integer' ? 1 : 'any'
 
   switch (kind) {
     case 'text':
       return <textarea {...common} rows={1} defaultValue={text} />
     case 'number':
     case 'integer':
-      return (
-        <input
-          {...common}
-          type="number"
-          step={kind === 'integer' ? 1 : 'any'}
-          defaultValue={text}
-        />
-      )
+      return <input {...common} type="number" step={step} defaultValue={text} />
     case 'json':
       return (
         <textarea

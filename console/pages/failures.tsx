@@ -77,6 +77,8 @@ export function Failures() {
   )
 }
 
+type Rows = { [Name in keyof Timeline]?: Timeline[Name][] }
+
 /** An entity's row is a new object whenever it changes, so only then is it read again. */
 const known = new WeakMap<EntityInfo, Failure[]>()
 
@@ -92,11 +94,7 @@ async function failuresOfAll(client: AgentsClient, entities: EntityInfo[]): Prom
 
 async function failuresOf(client: AgentsClient, url: string): Promise<Failure[]> {
   const state = await client.state(url, ['outcomes', 'inbox', 'wakes'])
-  const {
-    outcomes = [],
-    inbox = [],
-    wakes = [],
-  } = state as { [Name in keyof Timeline]?: Timeline[Name][] }
+  const { outcomes = [], inbox = [], wakes = [] } = state as Rows
   const causes = new Map([...inbox, ...wakes].map((row) => [row.key, row]))
 
   return outcomes

@@ -38,13 +38,9 @@ export function McpServers() {
   )
 }
 
-function Server({
-  server,
-  control,
-}: {
-  server: McpServerInfo
-  control: (action: McpAction) => Promise<unknown>
-}) {
+type Control = (action: McpAction) => Promise<unknown>
+
+function Server({ server, control }: { server: McpServerInfo; control: Control }) {
   const { name, status, transport, target, file, authMode, authUrl, error, tools } = server
   const summary = (
     <>

@@ -1,5 +1,6 @@
 /** Data, drawn as text. */
 import type { ReactNode } from 'react'
+import { DescriptionList, type Term } from './page.js'
 
 /** Longer JSON is not highlighted, which would be too slow. */
 const LONGEST_COLOURED = 50_000
@@ -20,18 +21,11 @@ export function Value({ value }: { value: unknown }) {
 /** An object as a list of its fields, so that a long text among them keeps its lines. */
 export function Fields({ value }: { value: unknown }) {
   if (!isObject(value) || Object.keys(value).length === 0) return <Value value={value} />
-  return (
-    <dl className="fields">
-      {Object.entries(value).map(([name, field]) => (
-        <div key={name}>
-          <dt>{visible(name)}</dt>
-          <dd>
-            <Value value={field} />
-          </dd>
-        </div>
-      ))}
-    </dl>
-  )
+  const toTerm = ([name, field]: [string, unknown]): Term => [
+    visible(name),
+    <Value value={field} />,
+  ]
+  return <DescriptionList className="fields" terms={Object.entries(value).map(toTerm)} />
 }
 
 export function isObject(value: unknown): value is Record<string, unknown> {

@@ -1,5 +1,5 @@
 /** Renders a model's Markdown. HTML in it stays text, and nothing in it is loaded. */
-import { memo, useDeferredValue, type ReactNode } from 'react'
+import { memo, useDeferredValue, type ComponentProps } from 'react'
 import ReactMarkdown, { type Components } from 'react-markdown'
 import remarkGfm from 'remark-gfm'
 
@@ -27,14 +27,7 @@ const Parsed = memo(function Parsed({ text }: { text: string }) {
 })
 
 /** Only an address of the web, or of mail, becomes a link. */
-export function Link({
-  href = '',
-  ...props
-}: {
-  href?: string
-  className?: string
-  children: ReactNode
-}) {
+export function Link({ href = '', ...props }: ComponentProps<'a'>) {
   if (!/^(https?:\/\/|mailto:)/i.test(href)) return <span>{props.children}</span>
   return <a href={href} title={href} target="_blank" rel="noreferrer" {...props} />
 }

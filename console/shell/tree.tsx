@@ -45,10 +45,7 @@ export function Tree({ route }: { route: Route }) {
     event.preventDefault()
   }
 
-  const tabStop = Math.max(
-    0,
-    rows.findIndex(({ entity }) => entity.url === selected),
-  )
+  const selectedAt = rows.findIndex(({ entity }) => entity.url === selected)
   return (
     <>
       <label className="search">
@@ -73,7 +70,7 @@ export function Tree({ route }: { route: Route }) {
               row={row}
               href={entityLink(row.entity.url, tab)}
               isSelected={row.entity.url === selected}
-              isTabStop={index === tabStop}
+              isTabStop={index === Math.max(0, selectedAt)}
               onToggle={() => toggle(row.entity.url, !row.isOpen)}
               onKeyDown={(event) => onKeyDown(event, index)}
             />

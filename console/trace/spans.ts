@@ -68,17 +68,8 @@ export function wakesOf(events: StreamEvent[]): WakeSpan[] {
     if (current && current.key !== key) continue
     const { label = 'Spawned', from, arrived = idleSince } = causes.get(key) ?? {}
     const start = Math.max(arrived, idleSince)
-    const fresh: WakeSpan = {
-      key,
-      kind: 'wake',
-      label,
-      from,
-      arrived,
-      start,
-      status: '',
-      row,
-      calls: [],
-    }
+    const cause = { label, from, arrived }
+    const fresh: WakeSpan = { key, kind: 'wake', ...cause, start, status: '', row, calls: [] }
     const wake = Object.assign(wakes.get(key) ?? fresh, { status: row.status, row })
     wake.calls.push(...unclaimed)
     wake.end = endings.has(row.status) ? time : undefined
@@ -97,25 +88,12 @@ function causeIn({ name, row }: TimelineEvent): Pick<WakeSpan, 'label' | 'from'>
 }
 
 function callIn({ name, row }: TimelineEvent): Omit<Span, 'key' | 'start'> | undefined {
-  switch (name) {
-    case 'steps':
-      return {
-        kind: 'model',
-        label: row.model_id || row.model_provider,
-        status: row.status,
-        usage: row.usage,
-        row,
-      }
-    case 'toolCalls':
-      return { kind: 'tool', label: row.tool_name, status: row.status, row }
-    case 'requests':
-      return {
-        kind: 'request',
-        label: row.kind,
-        status: row.status === 'open' ? 'waiting' : row.status,
-        row,
-      }
-    default:
-      return undefined
+  if (name === 'toolCalls') return { kind: 'tool', label: row.tool_name, status: row.status, row }
+  if (name === 'steps') {
+    const { model_id, model_provider, status, usage } = row
+    return { kind: 'model', label: model_id || model_provider, status, usage, row }
   }
+  if (name !== 'requests') return undefined
+  const status = row.status === 'open' ? 'waiting' : row.status
+  return { kind: 'request', label: row.kind, status, row }
 }

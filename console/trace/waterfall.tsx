@@ -60,15 +60,8 @@ export function Waterfall({ trace: { rows, omitted } }: { trace: Trace }) {
   )
 }
 
-function SpanRow({
-  row: { url, depth, span },
-  axis,
-  used,
-}: {
-  row: TraceRow
-  axis: Axis
-  used: string
-}) {
+function SpanRow({ row, axis, used }: { row: TraceRow; axis: Axis; used: string }) {
+  const { url, depth, span } = row
   const Icon = icons[span.kind]
   const { start, end = Math.max(start, axis.now) } = span
 

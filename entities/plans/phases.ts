@@ -84,11 +84,8 @@ export class Orchestration {
 
   /** Runs a phase on the orchestrator's own model, with no worker. */
   async #askOwnModel(phase: 'plan' | 'finalize', config: Partial<AgentConfig>, given?: string) {
-    const agent = this.ctx.useAgent({
-      ...this.setting.agent,
-      ...config,
-      systemPrompt: prompts[phase],
-    })
+    const systemPrompt = prompts[phase]
+    const agent = this.ctx.useAgent({ ...this.setting.agent, ...config, systemPrompt })
     for (let input = given; ;) {
       const report = await this.#attempt(phase, async () => {
         const { result, text, error } = await agent.run(input)

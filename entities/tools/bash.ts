@@ -118,11 +118,8 @@ function describe({ code, signal }: Exit): string | undefined {
 function explain(error: unknown, cwd: string): unknown {
   if (codeOf(error) === 'E2BIG') return refusal('The command is too long. Write it to a file.')
   if (codeOf(error) !== 'ENOENT') return error
-  return refusal(
-    existsSync(cwd)
-      ? 'There is no bash on the PATH of the server.'
-      : `The working directory ${cwd} does not exist.`,
-  )
+  if (existsSync(cwd)) return refusal('There is no bash on the PATH of the server.')
+  return refusal(`The working directory ${cwd} does not exist.`)
 }
 
 /** Keeps the start of an output, and twice as much of its end, where the errors are. */

@@ -120,17 +120,13 @@ export function createTools(ctx: ToolContext, options: ToolOptions = {}): AgentT
   const { tasks } = ctx.state as HandlerContext['state']
   // An entity's own secrets come before those of the server.
   const withSecrets = api && { ...api, env: { ...(api.env ?? process.env), ...ctx.secrets } }
+  const workerTools = toolNames(options)
 
   const tools = [
     ...createLocalTools({ ...options, api: withSecrets }),
     ...createMemoryTools(createMemory(ctx, options.memory)),
     ...(tasks ? createTaskTools(tasks) : []),
-    createSpawnWorkerTool(ctx, {
-      subagents,
-      workerArgs,
-      maxDepth,
-      workerTools: toolNames(options),
-    }),
+    createSpawnWorkerTool(ctx, { subagents, workerArgs, maxDepth, workerTools }),
     createSendMessageTool(ctx, options.messages),
     createSleepTool(ctx),
     createToolSearchTool(),

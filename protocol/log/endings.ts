@@ -17,10 +17,8 @@ export function closeUnfinished(
   status: 'failed' | 'cancelled',
 ): Change[] {
   const ofType = (type: string) => events.filter((event) => event.type === type)
-  const wake = {
-    status,
-    written: (type: string) => ofType(type).map(({ value = {} }) => value),
-  }
+  const written = (type: string) => ofType(type).map(({ value = {} }) => value)
+  const wake = { status, written }
 
   return closers.flatMap(({ type, fields }) =>
     [...latestRows(ofType(type))]

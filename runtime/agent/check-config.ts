@@ -73,10 +73,11 @@ const when =
   (value, path) =>
     (test(value) ? then : otherwise)(value, path)
 
-const off = is((value) => value === false, 'an object, or false')
+/** For an option that is an object of some fields, or has a short form. */
+const objectOr = (short: Check, ...fields: Parameters<typeof shape>) =>
+  when(isObject, shape(...fields), short)
 
-/** For an option that is an object with these fields, or `false` to turn it off. */
-const shapeOrFalse = (fields: Record<string, Check>) => when(isObject, shape(fields), off)
+const off = is((value) => value === false, 'an object, or false')
 
 const oneOrMany = (item: Check) => when(Array.isArray, listOf(item), item)
 const hook = oneOrMany(code)
@@ -103,7 +104,7 @@ const checkModelOption = when(
   shape(choice),
   model,
 )
-const toolChoice = when(isObject, shape({ name: text }, 'name'), oneOf('auto', 'required', 'none'))
+const toolChoice = objectOr(oneOf('auto', 'required', 'none'), { name: text }, 'name')
 
 export const checkTurnSettings = shape({
   activeTools: listOf(text),
@@ -111,11 +112,10 @@ export const checkTurnSettings = shape({
   model: checkModelOption,
 } satisfies Record<keyof TurnSettings, Check>)
 
-const rule = shape(
-  { tool: text, args: recordOf(text), action: oneOf('allow', 'ask', 'deny'), reason: text },
-  'tool',
-  'action',
-)
+const effort = oneOf(true, false, 'low', 'medium', 'high')
+const mode = oneOf('open', 'rules', 'locked')
+const action = oneOf('allow', 'ask', 'deny')
+const rule = shape({ tool: text, args: recordOf(text), action, reason: text }, 'tool', 'action')
 
 const options: Record<keyof AgentConfig, Check> = {
   ...choice,
@@ -135,27 +135,15 @@ const options: Record<keyof AgentConfig, Check> = {
   maxRepeats: whole(2),
   maxTokens: whole(1),
   temperature: is(Number.isFinite, 'a number'),
-  thinking: when(
-    isObject,
-    shape({ budgetTokens: whole(1024) }, 'budgetTokens'),
-    oneOf(true, false, 'low', 'medium', 'high'),
-  ),
+  thinking: objectOr(effort, { budgetTokens: whole(1024) }, 'budgetTokens'),
   turnTimeout: duration,
   stallTimeout: duration,
   runTimeout: duration,
-  budget: when(
-    isObject,
-    shape({ tokens: whole(1), scope: oneOf('run', 'tree') }, 'tokens'),
-    whole(1),
-  ),
+  budget: objectOr(whole(1), { tokens: whole(1), scope: oneOf('run', 'tree') }, 'tokens'),
   output: is((value) => isObject(value) || typeof value === 'function', 'a schema'),
   approval: when((value) => typeof value === 'function', code, listOf(text)),
   approvalTimeout: duration,
-  permissions: when(
-    isObject,
-    shape({ mode: oneOf('open', 'rules', 'locked'), rules: listOf(rule) }),
-    oneOf('open', 'locked'),
-  ),
+  permissions: objectOr(oneOf('open', 'locked'), { mode, rules: listOf(rule) }),
   hooks: shape({
     preRun: hook,
     postRun: hook,
@@ -166,7 +154,7 @@ const options: Record<keyof AgentConfig, Check> = {
     stop: hook,
     gateBeforeTool: code,
   }),
-  compaction: shapeOrFalse({
+  compaction: objectOr(off, {
     strategy: oneOf('auto', 'clear', 'summarize', 'drop'),
     contextWindow: whole(1),
     threshold: is(
@@ -176,12 +164,8 @@ const options: Record<keyof AgentConfig, Check> = {
     keepLast: whole(1),
     summarize: code,
   }),
-  offload: when(
-    isObject,
-    shape({ thresholdBytes: whole(0), previewChars: whole(0), summarize: code }),
-    flag,
-  ),
-  retry: shapeOrFalse({
+  offload: objectOr(flag, { thresholdBytes: whole(0), previewChars: whole(0), summarize: code }),
+  retry: objectOr(off, {
     maxAttempts: whole(1),
     backoff: when(
       (value) => typeof value === 'function' || value === 'linear' || value === 'exponential',

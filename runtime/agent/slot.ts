@@ -54,11 +54,8 @@ export class AgentSlot {
       const { partial } = error as { partial?: string }
       const soFar = partial ? (JSON.parse(partial) as RunResult) : emptyResult()
       parts.wake.lastRun = { text: soFar.text || undefined, failure: error as Error }
-      return {
-        error: { ...toFailure(error, 'INTERNAL'), retryable: false },
-        ...soFar,
-        status: 'failed',
-      }
+      const failure = { ...toFailure(error, 'INTERNAL'), retryable: false }
+      return { error: failure, ...soFar, status: 'failed' }
     }
   }
 }

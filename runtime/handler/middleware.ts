@@ -152,16 +152,8 @@ export class ExecutionMiddleware {
 
   #info<Fields>(fields: Fields): WakeInfo & Fields {
     const { workspace, url, type, wakeId, cause, failures, journal } = this.claim
-    const info = {
-      workspace,
-      url,
-      type,
-      wakeId,
-      cause: cause.type,
-      attempt: failures + 1,
-      resumed: journal.length > 0,
-      ...fields,
-    }
+    const execution = { attempt: failures + 1, resumed: journal.length > 0 }
+    const info = { workspace, url, type, wakeId, cause: cause.type, ...execution, ...fields }
     claims.set(info, this.claim)
     return info
   }

@@ -3,6 +3,8 @@ import { decode, encode, lineageColumn, parse, tagColumns, type Indexable } from
 import type { EntityRecord, ListFilter } from './records.js'
 import type { EntityFilter, Listed, Reader, Revised, RevisionRange } from './store.js'
 
+type Page = [orderBy: string, limit: number]
+
 /** A statement with `?` for each parameter. */
 export type Search = [sql: string, ...parameters: unknown[]]
 
@@ -42,11 +44,8 @@ export class Searches {
 
   listed(filter: ListFilter, after: number, limit: number): Promise<Revised[]> {
     const { source, place } = this.#list(filter, this.dialect.indexHint(filter))
-    return this.#listRows(
-      source,
-      [...this.#conditions(filter), [`${place} > ?`, after]],
-      [place, limit],
-    )
+    const conditions: Search[] = [...this.#conditions(filter), [`${place} > ?`, after]]
+    return this.#listRows(source, conditions, [place, limit])
   }
 
   /** A removal has a negative place, so it comes before a new row with the same key. */
@@ -83,11 +82,7 @@ export class Searches {
         }
   }
 
-  async #listRows(
-    source: string,
-    conditions: Search[],
-    order: [string, number],
-  ): Promise<Revised[]> {
+  async #listRows(source: string, conditions: Search[], order: Page): Promise<Revised[]> {
     const rows = await this.#select<RevisedRow>(`revision, born, ${source}`, conditions, order)
     return rows.map((row) => {
       const value = parse<Listed>(row.value ?? undefined)
@@ -119,11 +114,7 @@ export class Searches {
     return conditions
   }
 
-  #select<Row>(
-    what: string,
-    conditions: Search[],
-    [order, limit]: [string, number],
-  ): Promise<Row[]> {
+  #select<Row>(what: string, conditions: Search[], [order, limit]: Page): Promise<Row[]> {
     const where = conditions.map(([sql]) => sql).join(' AND ')
     const parameters = conditions.flatMap(([, ...each]) => each)
     return this.dialect.all([

@@ -135,12 +135,8 @@ export class ReplyStream {
       return [timelineChange('reasoning', { ...row, text }, started ? 'update' : 'insert')]
     }
 
-    const delta = {
-      key: `${key}.${block.deltas++}`,
-      text_id: key,
-      run_id,
-      delta: text.slice(shown),
-    }
+    const deltaKey = `${key}.${block.deltas++}`
+    const delta = { key: deltaKey, text_id: key, run_id, delta: text.slice(shown) }
     return [...(started ? [] : [timelineChange('texts', row)]), timelineChange('textDeltas', delta)]
   }
 }

@@ -56,12 +56,8 @@ export async function showReply(
     const discarded = mayDiscard && reason === 'length' && !hasCalls
     stream.close(discarded ? 'interrupted' : 'completed')
     const calls = discarded ? [] : recordReply(run, key, stream.parts, reason)
-    end({
-      status: 'completed',
-      finish_reason: reason,
-      usage: addUsage(usage),
-      estimated_tokens: estimate,
-    })
+    const tokens = { usage: addUsage(usage), estimated_tokens: estimate }
+    end({ status: 'completed', finish_reason: reason, ...tokens })
     return { reason, detail, usage, text: stream.text, calls, discarded }
   } catch (error) {
     stream.close('interrupted')

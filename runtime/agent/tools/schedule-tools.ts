@@ -78,12 +78,8 @@ export function scheduleTools({ session, journal, host }: AgentParts): AgentTool
           throw new WakelogError('INVALID_SCHEDULE', 'Give either fireAt or afterMs.')
         }
         const at = firstTick(parseTiming({ at: fireAt, after: afterMs }), host.clock.now())
-        return put({
-          id,
-          timing: { at },
-          payload: payload as Json,
-          send: { url: parseEntityUrl(targetUrl).url, type: messageType },
-        })
+        const send = { url: parseEntityUrl(targetUrl).url, type: messageType }
+        return put({ id, timing: { at }, payload: payload as Json, send })
       },
     }),
 

@@ -70,11 +70,8 @@ export class Bucket {
       const body = Buffer.from(
         `<CompleteMultipartUpload>${parts.join('')}</CompleteMultipartUpload>`,
       )
-      await this.#call('POST', key, {
-        query: { uploadId: uploadId ?? '' },
-        body,
-        contentType: 'application/xml',
-      })
+      const query = { uploadId: uploadId ?? '' }
+      await this.#call('POST', key, { query, body, contentType: 'application/xml' })
     } catch (error) {
       // Parts that are left behind are billed. The first error is the one to report.
       if (uploadId) await this.#call('DELETE', key, { query: { uploadId } }).catch(() => {})
@@ -119,14 +116,9 @@ export class Bucket {
 
     for (let attempt = 1; ; attempt++) {
       const signed = await new AwsV4Signer({ ...signing, method, url, headers }).sign()
+      const init = { method, headers: signed.headers, body, signal, redirect: 'manual' } as const
       try {
-        const response = await boundedFetch(url, {
-          method,
-          headers: signed.headers,
-          body,
-          signal,
-          redirect: 'manual',
-        })
+        const response = await boundedFetch(url, init)
         const mayPass =
           response.status === 429 || (response.status >= 500 && response.status !== 501)
         if (!mayPass || attempt === ATTEMPTS) return response

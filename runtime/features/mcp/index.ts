@@ -23,13 +23,8 @@ export interface McpRegistryOptions extends McpConfig {
 /** A registry apart from any server, as a remote worker needs one. Close it when you are done. */
 export async function createMcpRegistry(options: McpRegistryOptions = {}): Promise<McpRegistry> {
   const { workingDirectory = '.', limits, logger = createLogger(), ...config } = options
-  const registry = new McpRegistry({
-    config,
-    workingDirectory,
-    logger,
-    clock: systemClock,
-    limits: resolveLimits(limits),
-  })
+  const deps = { logger, clock: systemClock, limits: resolveLimits(limits) }
+  const registry = new McpRegistry({ config, workingDirectory, ...deps })
   await registry.start()
   return registry
 }

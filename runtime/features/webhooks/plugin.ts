@@ -51,11 +51,8 @@ async function receive(
   if (!target) return acknowledge({ dropped: true }, 200)
   if (typeof target === 'object' && !('url' in target) && 'reply' in target)
     return typeof target.reply === 'string' ? c.text(target.reply) : c.json(target.reply)
-  const {
-    url,
-    type,
-    payload = delivery.payload,
-  } = typeof target === 'string' ? { url: target } : target
+  const message = typeof target === 'string' ? { url: target } : target
+  const { url, type, payload = delivery.payload } = message
 
   // The message's id is what drops a repeat, on whichever node that arrives.
   const given = String(webhook.id?.(delivery) ?? scheme.idOf?.(delivery) ?? '') || hash(raw.body)

@@ -48,12 +48,8 @@ export async function forkEntity(
     if (type === timelineTypes.outcomes && row) {
       const { key: _, ...outcome } = row
       const version = Math.min(versions.get(key) ?? Infinity, ended.version)
-      draft.put('outcomes', fork, key, {
-        id: key,
-        status: 'completed',
-        ...outcome,
-        ended: { offset: fork.head, version },
-      })
+      const end = { offset: fork.head, version }
+      draft.put('outcomes', fork, key, { id: key, status: 'completed', ...outcome, ended: end })
       fork.lastEnded = key
     }
   }

@@ -76,11 +76,8 @@ export async function createEntity(
     draft.append(entity, timelineChange('tags', { key, value }))
   if (parent) {
     parent.hasChildren = true
-    putManifest(draft, parent, `child:${entity.path}`, {
-      kind: 'child',
-      entity_url: entity.path,
-      entity_type: type,
-    })
+    const child = { kind: 'child', entity_url: entity.path, entity_type: type } as const
+    putManifest(draft, parent, `child:${entity.path}`, child)
   }
 
   if (message) return { entity, wakeId: await deliver(draft, entity, message, limits) }
@@ -133,12 +130,8 @@ export async function treeOf(draft: Draft, root: EntityRecord): Promise<EntityRe
   const tree = [root]
   for (const entity of tree) {
     if (!entity.hasChildren) continue
-    const { workspace, path: parent } = entity
-    const stored = await draft.stored.entities({
-      workspace,
-      parent,
-      limit: Number.MAX_SAFE_INTEGER,
-    })
+    const all = { workspace: entity.workspace, parent: entity.path, limit: Number.MAX_SAFE_INTEGER }
+    const stored = await draft.stored.entities(all)
     for (const id of [...stored.map((child) => child.id), ...draft.newChildren(entity)]) {
       const child = await draft.entity(id)
       if (child) tree.push(child)

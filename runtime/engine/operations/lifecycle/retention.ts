@@ -20,11 +20,8 @@ export function armRetention(
   if (retainMs === undefined) return
   entity.retaining = true
   draft.save(entity)
-  draft.put('triggers', entity, KEY, {
-    kind: 'retention',
-    offset: entity.head,
-    dueAt: draft.now + Math.max(retainMs, 1),
-  })
+  const dueAt = draft.now + Math.max(retainMs, 1)
+  draft.put('triggers', entity, KEY, { kind: 'retention', offset: entity.head, dueAt })
 }
 
 export async function fireRetention(

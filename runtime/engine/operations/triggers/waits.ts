@@ -25,13 +25,8 @@ export async function settleWait(
   if (trigger?.kind !== 'wait' || trigger.result) return
 
   const order = ++entity.settled
-  draft.put('triggers', entity, key, {
-    ...trigger,
-    dueAt: undefined,
-    result,
-    order,
-    mailboxEnd: entity.next,
-  })
+  const settled = { ...trigger, dueAt: undefined, result, order, mailboxEnd: entity.next }
+  draft.put('triggers', entity, key, settled)
   draft.notices.push({ kind: 'settled', stream: entity.id, key, result, count: order })
   draft.save(entity)
   if (!(await firstWake(draft, entity))?.backingOff) await setParked(draft, entity, false)

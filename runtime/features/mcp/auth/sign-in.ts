@@ -96,11 +96,8 @@ export class SignIn {
     // These are copied because an issuer is written into them, which must not change the config.
     this.#client = structuredClone(client ?? this.#store?.client)
     this.tokens = structuredClone(this.#store?.tokens ?? tokens)
-    this.secrets.add(
-      this.#client?.clientSecret,
-      this.tokens?.accessToken,
-      this.tokens?.refreshToken,
-    )
+    const { accessToken, refreshToken } = this.tokens ?? {}
+    this.secrets.add(this.#client?.clientSecret, accessToken, refreshToken)
   }
 
   async forget(): Promise<void> {
@@ -129,12 +126,8 @@ export class SignIn {
       this.tokens = undefined
       this.#waiting = flow
     }
-    const authUrl = String(this.#waiting.url)
-    throw new McpError(
-      'auth_unavailable',
-      'A person must sign in to it, with "agents mcp authorize".',
-      { authUrl },
-    )
+    const message = 'A person must sign in to it, with "agents mcp authorize".'
+    throw new McpError('auth_unavailable', message, { authUrl: String(this.#waiting.url) })
   }
 
   expects(state: string): boolean {
@@ -213,13 +206,8 @@ export class SignIn {
         const { client_id: clientId, client_secret: clientSecret } = given
         const tokenEndpointAuthMethod =
           'redirect_uris' in given ? given.token_endpoint_auth_method : 'none'
-        const client = {
-          clientId,
-          clientSecret,
-          tokenEndpointAuthMethod,
-          redirectUri,
-          issuer: found(),
-        }
+        const issuer = found()
+        const client = { clientId, clientSecret, tokenEndpointAuthMethod, redirectUri, issuer }
         this.secrets.add(clientSecret)
         this.#client = client
         this.tokens = undefined

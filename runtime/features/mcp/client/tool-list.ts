@@ -95,11 +95,8 @@ export class ToolList {
 
     return this.#inOrder(async () => {
       const onTimeout = 'It did not list its tools in time.'
-      const { tools, ttlMs } = await owner.attempt(
-        deps.limits.mcpConnectMs,
-        onTimeout,
-        ({ options }) => listTools(client, options),
-      )
+      const list = ({ options }: PendingCall) => listTools(client, options)
+      const { tools, ttlMs } = await owner.attempt(deps.limits.mcpConnectMs, onTimeout, list)
       this.#staleAt = deps.clock.now() + ttlMs
       const before = this.tools
       this.tools = toCatalog(settings, tools, { ...client.getServerCapabilities() }, report)
@@ -130,11 +127,7 @@ async function listTools(
   let params = {}
   for (let pages = 0; pages < MOST_PAGES; pages++) {
     const request = { method: 'tools/list', params }
-    const page: Record<string, unknown> = await client.request(
-      request,
-      specTypeSchemas.Result,
-      options,
-    )
+    const page = await client.request(request, specTypeSchemas.Result, options)
     tools.push(...[page[UNCHECKED_TOOLS] ?? []].flat())
     ttlMs = Math.min(ttlMs, Number(page.ttlMs) || 0)
     if (!page.nextCursor) return { tools, ttlMs }

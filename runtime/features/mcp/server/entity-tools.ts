@@ -79,13 +79,8 @@ export const entityTools = [
       tags,
       ...message,
     },
-    (client, { url, args, tags, messageType, ...rest }) =>
-      client.spawn(url, {
-        args,
-        tags,
-        initialMessage: payloadOf(rest),
-        initialMessageType: messageType,
-      }),
+    (client, { url, args, tags, messageType: initialMessageType, ...rest }) =>
+      client.spawn(url, { args, tags, initialMessage: payloadOf(rest), initialMessageType }),
   ),
   tool(
     'ask_entity',

@@ -82,11 +82,8 @@ async function call(
 
     const result = { ...given }
     const isError = 'error' in result && result.error !== undefined
-    return {
-      content: [{ type: 'text', text: JSON.stringify(result) }],
-      structuredContent: result,
-      isError,
-    }
+    const text = JSON.stringify(result)
+    return { content: [{ type: 'text', text }], structuredContent: result, isError }
   } catch (error) {
     const { code, message } = toFailure(error, 'INTERNAL')
     return { content: [{ type: 'text', text: `${code}: ${message}` }], isError: true }
