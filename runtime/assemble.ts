@@ -115,7 +115,7 @@ export function assemble(
     }),
   )
   const forWorkers = { limits, leaseMs, model, logger, engine: (): Engine => engine }
-  const handlers = new AllHandlers(local, forWorkers)
+  const handlers: AllHandlers = new AllHandlers(local, forWorkers)
 
   const engine: Engine = new Engine({
     store,

@@ -68,8 +68,8 @@ export function wakesOf(events: StreamEvent[]): WakeSpan[] {
     if (current && current.key !== key) continue
     const { label = 'Spawned', from, arrived = idleSince } = causes.get(key) ?? {}
     const start = Math.max(arrived, idleSince)
-    const cause = { label, from, arrived }
-    const fresh: WakeSpan = { key, kind: 'wake', ...cause, start, status: '', row, calls: [] }
+    const origin = { label, from, arrived }
+    const fresh: WakeSpan = { key, kind: 'wake', ...origin, start, status: '', row, calls: [] }
     const wake = Object.assign(wakes.get(key) ?? fresh, { status: row.status, row })
     wake.calls.push(...unclaimed)
     wake.end = endings.has(row.status) ? time : undefined

@@ -71,8 +71,14 @@ export class Engine {
       transacted: (milliseconds, failed) => monitor?.transacted(milliseconds, failed),
       failed: (error) => this.#onFailed(error),
     }))
-    const wake = (entity: EntityRecord) => this.#scheduler.wake(entity)
-    const inline = (this.#inline = new InlineDispatch({ writer, views, clock, crashWatch, wake }))
+    const activate = (entity: EntityRecord) => this.#scheduler.activate(entity)
+    const inline = (this.#inline = new InlineDispatch({
+      writer,
+      views,
+      clock,
+      crashWatch,
+      activate,
+    }))
     const dispatchInline = (entity: EntityRecord) => inline.start(entity)
     const operations: OperationDeps = { limits, handlers, views, hooks, dispatchInline }
     const { files, readStream } = options
@@ -131,7 +137,7 @@ export class Engine {
   /** Starts the work that the store shows as unfinished. Idle and waiting entities are not read. */
   async #recover(eager = false): Promise<void> {
     if (this.#cluster) await this.#cluster.findWork({ eager })
-    else for (const entity of await this.options.store.runnable()) this.#scheduler.wake(entity)
+    else for (const entity of await this.options.store.runnable()) this.#scheduler.activate(entity)
     this.#timers.expect(this.options.clock.now())
   }
 
@@ -153,7 +159,7 @@ export class Engine {
 
     this.#cluster?.announce(writes)
     for (const { record } of this.#cluster ? [] : writes.streams) {
-      if (record.kind === 'entity' && record.status === 'running') this.#scheduler.wake(record)
+      if (record.kind === 'entity' && record.status === 'running') this.#scheduler.activate(record)
     }
     for (const { table, value } of writes.rows) {
       if (table === 'triggers' && value?.dueAt !== undefined) this.#timers.expect(value.dueAt)

@@ -63,7 +63,7 @@ export class HandlerExecution implements Execution {
   /**
    * The execution is under way from the start, so that it can be cancelled or drained while
    * middleware has yet to call `next()`. What middleware does after `next()` follows the last
-   * commit. It holds up the entity's next wake, but not a handler that has been let go.
+   * commit. The entity's next wake waits for it, unless the execution was drained or abandoned.
    */
   async #runThrough(middleware: ExecutionMiddleware): Promise<void> {
     const returned = deferred<Return>()
@@ -91,10 +91,9 @@ export class HandlerExecution implements Execution {
   async #run(returned?: Promise<Return>): Promise<void> {
     const { clock } = this.host
     const { committer } = this.#journal
-    const cancel = clock.at(
-      clock.now() + SLOW_MS,
-      () => void (committer.parked || committer.running()),
-    )
+    const cancel = clock.at(clock.now() + SLOW_MS, () => {
+      if (!committer.parked) void committer.markRunning()
+    })
     const end = await Promise.race([returned ?? this.#call(), this.#journal.halted])
     cancel()
     this.#journal.close()

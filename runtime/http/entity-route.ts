@@ -3,7 +3,7 @@ import { entityAddress } from './input.js'
 import { defineRoute, type Route, type RouteOptions } from './route.js'
 
 /** A route of one entity, such as `POST /cancel`. A token's prefix must reach that entity. */
-export function entityRoute<const Body extends Schema | undefined = undefined>(
+export function defineEntityRoute<const Body extends Schema | undefined = undefined>(
   route: Route['method'] | `${Route['method']} /${string}`,
   options: RouteOptions<Body>,
 ): Route {

@@ -107,14 +107,14 @@ export class ClusterWatcher implements Leases {
     const unowned = new Set<number>()
     for (const each of free) {
       if (eager || this.#isHome(each.id) || this.#unowned.has(each.id))
-        this.deps.scheduler.wake(each)
+        this.deps.scheduler.activate(each)
       unowned.add(each.id)
     }
     this.#unowned = unowned
 
     const { scheduler, writer } = this.deps
     for (const each of found) {
-      if (each.owner !== this.node || scheduler.has(each.id) || scheduler.wake(each)) continue
+      if (each.owner !== this.node || scheduler.has(each.id) || scheduler.activate(each)) continue
       await writer.commit(async (draft) => {
         const entity = await draft.entity(each.id)
         if (entity && !scheduler.has(each.id)) dropLease(draft, entity, this.node)
@@ -175,7 +175,7 @@ export class ClusterWatcher implements Leases {
     for (const record of (await this.#read(ids)).values()) {
       if (record.kind !== 'entity' || record.status !== 'running' || record.owner) continue
       if (kind === 'ready') this.#takeOrOffer(record)
-      else scheduler.wake(record)
+      else scheduler.activate(record)
     }
   }
 
@@ -206,7 +206,7 @@ export class ClusterWatcher implements Leases {
 
   /** If this node cannot run the type, another may have a worker for it. */
   #takeOrOffer(entity: EntityRecord): void {
-    if (!this.deps.scheduler.wake(entity)) this.#hint('offered', [entity.id])
+    if (!this.deps.scheduler.activate(entity)) this.#hint('offered', [entity.id])
   }
 
   /** Hints that arise while one is being sent are merged into the next. */

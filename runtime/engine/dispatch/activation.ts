@@ -164,7 +164,7 @@ export class Activation {
   /** A waiting handler gives up its slot at once, and its memory a little later. */
   #linger(): void {
     const { clock, lingerMs, handlers, leases } = this.deps
-    // Only a claim enforces a type's limit across the cluster, so going on takes a new one.
+    // Only a claim enforces a type's limit across the cluster, so it must be claimed again.
     if (leases() && handlers.concurrency(this.type) < Infinity) return this.drain()
     this.#releaseSlot()
     this.#stopLingering?.()

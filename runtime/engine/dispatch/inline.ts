@@ -28,7 +28,7 @@ interface InlineDeps {
   views: Views
   clock: Clock
   crashWatch: Pick<CrashWatch, 'wary'>
-  wake(entity: EntityRecord): void
+  activate(entity: EntityRecord): void
 }
 
 type Running = Map<Speculation, { abandon(): void }>
@@ -40,7 +40,7 @@ export class InlineDispatch {
 
   /** Starts a handler, except just after a crash, when a message must first be stored to be blamed. */
   start(entity: EntityRecord): void {
-    if (!this.deps.crashWatch.wary) this.deps.wake(entity)
+    if (!this.deps.crashWatch.wary) this.deps.activate(entity)
   }
 
   speculate(stream: number): Speculation {

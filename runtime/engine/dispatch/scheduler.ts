@@ -22,7 +22,7 @@ export class Scheduler {
   }
 
   /** Starts on an entity's mailbox. Gives false if this node cannot run its type now. */
-  wake({ id, workspace, type }: TypeRef & { id: number }): boolean {
+  activate({ id, workspace, type }: TypeRef & { id: number }): boolean {
     const known = this.#activations.get(id)
     known?.activation.markDirty()
     if (known) return true

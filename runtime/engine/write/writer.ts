@@ -63,8 +63,8 @@ const BATCH_OPERATIONS = 4096
 const BATCH_BYTES = 1024 * 1024
 const BATCH_MS = 10
 /**
- * A message takes three operations: its own, a claim and an ending. That first round gets longer,
- * since cutting it would double the work of a server that is already short of time.
+ * A message takes three operations: its own, a claim and an ending. Those of the messages that were
+ * queued at the start get more than `BATCH_MS`, since one that misses the batch is written twice.
  */
 const OPERATIONS_EACH = 3
 const FIRST_ROUND_MS = 50
@@ -183,6 +183,7 @@ export class Writer {
     let prefetchedTo = 0
     const openedAt = draft.now
     const firstRound = OPERATIONS_EACH * this.#queue.length
+    // The clock is read only for every 16th operation.
     const hasRoom = () =>
       this.#next < BATCH_OPERATIONS &&
       draft.bytes < BATCH_BYTES &&

@@ -2,7 +2,7 @@ import type { FileStore } from '../../../protocol/api/files.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import type { Limits } from '../../../protocol/limits.js'
 import { DEFAULT_CONTENT_TYPE } from '../../../protocol/log/appends.js'
-import { entityRoute } from '../../http/entity-route.js'
+import { defineEntityRoute } from '../../http/entity-route.js'
 import { bodyBytes, entityAddress, param } from '../../http/input.js'
 import { defineRoute } from '../../http/route.js'
 import { contentTypeOf, makeInert } from '../../http/uploads.js'
@@ -17,7 +17,7 @@ export function files(store: FileStore | undefined, limits: Limits): Plugin {
   }
 
   const routes = [
-    entityRoute('POST /files', {
+    defineEntityRoute('POST /files', {
       id: 'upload',
       summary: 'Stores a file.',
       scope: 'send',
@@ -32,7 +32,7 @@ export function files(store: FileStore | undefined, limits: Limits): Plugin {
       },
     }),
 
-    entityRoute('GET /files/:name', {
+    defineEntityRoute('GET /files/:name', {
       id: 'download',
       summary: 'A stored file.',
       scope: 'read',

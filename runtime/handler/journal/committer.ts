@@ -39,7 +39,7 @@ export class Committer {
   }
 
   /** Resolves once the wake is durable and shows as running. That may take an empty commit. */
-  running(): Promise<void> {
+  markRunning(): Promise<void> {
     return (this.#running ??= this.commit({ effects: [] }).then(() => {}))
   }
 

@@ -135,7 +135,7 @@ export class Journal {
         if (announce) return this.#begin(call, start)
         // Outside work must not rest on a message that could still be lost.
         call.state = 'active'
-        void Promise.all([this.committer.running(), this.lookups.pending]).then(start)
+        void Promise.all([this.committer.markRunning(), this.lookups.pending]).then(start)
       })
     })
   }

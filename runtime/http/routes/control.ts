@@ -4,7 +4,7 @@ import { entity } from '../../../protocol/api/sources.js'
 import type { Commands } from '../../engine/operations/commands.js'
 import type { Queries } from '../../engine/read/queries.js'
 import { checkReach } from '../access/prefix.js'
-import { entityRoute } from '../entity-route.js'
+import { defineEntityRoute } from '../entity-route.js'
 import { entityAddress, param, type RouteContext } from '../input.js'
 import type { Route } from '../route.js'
 import { fields, text } from '../schemas.js'
@@ -19,28 +19,28 @@ export function controlRoutes(commands: Commands, queries: Queries): Route[] {
   }
 
   return [
-    entityRoute('POST /cancel', {
+    defineEntityRoute('POST /cancel', {
       id: 'cancel',
       summary: 'Ends the current wake, and those of descendants.',
       scope: 'send',
       handler: async ({ c }) => ({ cancelled: await commands.cancel(entityAddress(c)) }),
     }),
 
-    entityRoute('POST /pause', {
+    defineEntityRoute('POST /pause', {
       ...ofEntity,
       id: 'pause',
       summary: 'Holds an entity. Its messages queue.',
       handler: ({ c }) => entityAfter(c, commands.pause(entityAddress(c))),
     }),
 
-    entityRoute('POST /resume', {
+    defineEntityRoute('POST /resume', {
       ...ofEntity,
       id: 'resume',
       summary: 'Lets a paused entity go on.',
       handler: ({ c }) => entityAfter(c, commands.resume(entityAddress(c))),
     }),
 
-    entityRoute('POST /retry', {
+    defineEntityRoute('POST /retry', {
       id: 'retry',
       summary: 'Queues a failed wake again.',
       scope: 'admin',
@@ -49,7 +49,7 @@ export function controlRoutes(commands: Commands, queries: Queries): Route[] {
       handler: async ({ c, body }) => ({ id: await commands.retry(entityAddress(c), body) }),
     }),
 
-    entityRoute('POST /fork', {
+    defineEntityRoute('POST /fork', {
       ...ofEntity,
       id: 'fork',
       summary: 'Copies an entity.',
@@ -61,7 +61,7 @@ export function controlRoutes(commands: Commands, queries: Queries): Route[] {
       },
     }),
 
-    entityRoute('PUT /tags/:key', {
+    defineEntityRoute('PUT /tags/:key', {
       ...ofEntity,
       id: 'setTag',
       summary: 'Sets a tag.',
@@ -70,7 +70,7 @@ export function controlRoutes(commands: Commands, queries: Queries): Route[] {
         entityAfter(c, commands.setTag(entityAddress(c), { key: param(c, 'key'), ...body })),
     }),
 
-    entityRoute('DELETE /tags/:key', {
+    defineEntityRoute('DELETE /tags/:key', {
       ...ofEntity,
       id: 'removeTag',
       summary: 'Removes a tag.',
@@ -78,7 +78,7 @@ export function controlRoutes(commands: Commands, queries: Queries): Route[] {
         entityAfter(c, commands.removeTag(entityAddress(c), { key: param(c, 'key') })),
     }),
 
-    entityRoute('POST /subscriptions', {
+    defineEntityRoute('POST /subscriptions', {
       id: 'subscribe',
       summary: 'Has it woken by another entity.',
       scope: 'admin',

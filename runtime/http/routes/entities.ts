@@ -7,7 +7,7 @@ import { timelineTypes } from '../../../protocol/log/timeline.js'
 import type { Commands } from '../../engine/operations/commands.js'
 import type { Queries } from '../../engine/read/queries.js'
 import { anyPrefix, checkReach, checkSender } from '../access/prefix.js'
-import { entityRoute } from '../entity-route.js'
+import { defineEntityRoute } from '../entity-route.js'
 import { choiceQuery, entityAddress, numberQuery } from '../input.js'
 import type { LongPolls } from '../long-polls.js'
 import { defineRoute, type Route } from '../route.js'
@@ -86,7 +86,7 @@ export const entityRoutes = (
     },
   }),
 
-  entityRoute('PUT', {
+  defineEntityRoute('PUT', {
     id: 'spawn',
     summary: 'Creates an entity.',
     scope: 'send',
@@ -101,7 +101,7 @@ export const entityRoutes = (
     },
   }),
 
-  entityRoute('GET', {
+  defineEntityRoute('GET', {
     id: 'getEntity',
     summary: 'One entity.',
     scope: 'read',
@@ -109,7 +109,7 @@ export const entityRoutes = (
     handler: async ({ c }) => queries.describe(await queries.entity(entityAddress(c))),
   }),
 
-  entityRoute('DELETE', {
+  defineEntityRoute('DELETE', {
     id: 'kill',
     summary: 'Stops an entity and its descendants.',
     scope: 'admin',
@@ -122,7 +122,7 @@ export const entityRoutes = (
     },
   }),
 
-  entityRoute('GET /state', {
+  defineEntityRoute('GET /state', {
     id: 'getState',
     summary: "An entity's collections.",
     scope: 'read',
@@ -138,7 +138,7 @@ export const entityRoutes = (
     },
   }),
 
-  entityRoute('GET /recent', {
+  defineEntityRoute('GET /recent', {
     id: 'getRecent',
     summary: 'Its state and its last wakes.',
     scope: 'read',
@@ -150,7 +150,7 @@ export const entityRoutes = (
     },
   }),
 
-  entityRoute('GET /stream', {
+  defineEntityRoute('GET /stream', {
     ...streamRead,
     id: 'readEvents',
     summary: 'Its events, as a Durable Stream.',

@@ -3,7 +3,7 @@ import { isFinal } from '../../../protocol/api/entities.js'
 import type { Commands, Sent } from '../../engine/operations/commands.js'
 import type { Queries } from '../../engine/read/queries.js'
 import { checkSender } from '../access/prefix.js'
-import { entityRoute } from '../entity-route.js'
+import { defineEntityRoute } from '../entity-route.js'
 import { entityAddress, numberQuery, param, type RouteContext } from '../input.js'
 import type { LongPolls } from '../long-polls.js'
 import type { Route } from '../route.js'
@@ -40,7 +40,7 @@ export function messageRoutes(commands: Commands, queries: Queries, longPolls: L
   }
 
   return [
-    entityRoute('POST /messages', {
+    defineEntityRoute('POST /messages', {
       ...ofOutcome,
       id: 'send',
       summary: 'Sends a message.',
@@ -59,7 +59,7 @@ export function messageRoutes(commands: Commands, queries: Queries, longPolls: L
       },
     }),
 
-    entityRoute('GET /messages/:message', {
+    defineEntityRoute('GET /messages/:message', {
       ...ofOutcome,
       id: 'getOutcome',
       summary: 'What became of a message.',

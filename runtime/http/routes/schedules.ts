@@ -1,7 +1,7 @@
 import type { Commands } from '../../engine/operations/commands.js'
 import type { Queries } from '../../engine/read/queries.js'
 import { anyPrefix, checkReach } from '../access/prefix.js'
-import { entityRoute } from '../entity-route.js'
+import { defineEntityRoute } from '../entity-route.js'
 import { entityAddress, param, type RouteContext } from '../input.js'
 import { defineRoute, type Route } from '../route.js'
 import { fields, text } from '../schemas.js'
@@ -25,14 +25,14 @@ export function scheduleRoutes(commands: Commands, queries: Queries): Route[] {
       }),
     }),
 
-    entityRoute('GET /schedules', {
+    defineEntityRoute('GET /schedules', {
       id: 'listSchedules',
       summary: "An entity's schedules.",
       scope: 'read',
       handler: ({ c }) => list(c),
     }),
 
-    entityRoute('PUT /schedules/:name', {
+    defineEntityRoute('PUT /schedules/:name', {
       id: 'schedule',
       summary: 'Sets a schedule.',
       scope: 'admin',
@@ -44,7 +44,7 @@ export function scheduleRoutes(commands: Commands, queries: Queries): Route[] {
       },
     }),
 
-    entityRoute('DELETE /schedules/:name', {
+    defineEntityRoute('DELETE /schedules/:name', {
       id: 'unschedule',
       summary: 'Ends a schedule.',
       scope: 'admin',

@@ -3,7 +3,7 @@ import { entityStopped, quote, WakelogError } from '../../../../protocol/errors.
 import type { EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { stopEntity, treeOf } from './lifecycle.js'
-import { enqueue, firstWake, setOutcome } from '../mailbox/mailbox.js'
+import { enqueue, headWake, setOutcome } from '../mailbox/mailbox.js'
 import { recordError } from '../mailbox/sending.js'
 import { appendCause, cancelWake, endWake } from '../mailbox/wakes.js'
 import { transition } from '../status.js'
@@ -21,7 +21,7 @@ export async function cancelTree(
   const cancelled: string[] = []
   for (const entity of tree) {
     // In a paused entity, a wake that has not begun is only queued, so a cancel leaves it.
-    const wake = entity.paused && !entity.begun ? undefined : await firstWake(draft, entity)
+    const wake = entity.paused && !entity.begun ? undefined : await headWake(draft, entity)
     if (!wake) continue
     await cancelWake(draft, entity, wake, reason, quiet)
     cancelled.push(entity.path)
@@ -76,7 +76,7 @@ export async function recordCrash(
   entity: EntityRecord,
   wakeId: string,
 ): Promise<boolean> {
-  const found = await firstWake(draft, entity)
+  const found = await headWake(draft, entity)
   if (found?.id !== wakeId) return false
   const wake = { ...found, crashes: (found.crashes ?? 0) + 1 }
   draft.put('mailbox', entity, entity.first, wake)

@@ -13,7 +13,7 @@ import {
   type Origin,
 } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
-import { deliver, enqueue, firstWake, newWake, newWakeId } from '../mailbox/mailbox.js'
+import { deliver, enqueue, headWake, newWake, newWakeId } from '../mailbox/mailbox.js'
 import { putManifest } from './manifests.js'
 import type { OperationDeps } from '../deps.js'
 import { cancelWake } from '../mailbox/wakes.js'
@@ -109,7 +109,7 @@ export async function stopEntity(
   if (entity.stopped) return
 
   const cancelled = new WakelogError('CANCELLED', `${entity.path} was stopped.`)
-  for (let wake; (wake = await firstWake(draft, entity));)
+  for (let wake; (wake = await headWake(draft, entity));)
     await cancelWake(draft, entity, wake, cancelled, quiet)
 
   for (const { key, value } of await draft.list('triggers', entity)) {

@@ -4,7 +4,7 @@ import { ONLY, type EntityRecord, type StoredWake } from '../../../store/records
 import type { Draft } from '../../write/draft.js'
 import type { Tail } from '../../../../protocol/log/events.js'
 import { dropLease, takeLease, type Leases, type FencingToken } from './leases.js'
-import { firstWake } from './mailbox.js'
+import { headWake } from './mailbox.js'
 import { listWaits } from '../triggers/waits.js'
 import { addCheckpoint, readJournal } from './wakes.js'
 
@@ -19,20 +19,20 @@ export interface Claimed {
 
 /**
  * Claims the first wake of an entity that has work to do. On a single node this usually writes
- * nothing. In a cluster it takes the lease, or gives `full` if `bound` entities of the type run.
+ * nothing. In a cluster it takes the lease, or gives `full` if `limit` entities of the type run.
  */
 export async function claimWake(
   draft: Draft,
   stream: number,
   leases: Leases | undefined,
-  bound: number,
+  limit: number,
 ): Promise<Claimed | 'full' | undefined> {
   const entity = await draft.entity(stream)
-  const found = entity?.status === 'running' ? await firstWake(draft, entity) : undefined
+  const found = entity?.status === 'running' ? await headWake(draft, entity) : undefined
   if (entity && !found) dropLease(draft, entity, leases?.node)
   if (!entity || !found) return undefined
 
-  const lease = leases ? await takeLease(draft, entity, leases, bound) : 'taken'
+  const lease = leases ? await takeLease(draft, entity, leases, limit) : 'taken'
   if (lease !== 'taken') return lease === 'full' ? lease : undefined
   const wake = found.earlier ? restoreJournal(draft, entity, found) : found
 

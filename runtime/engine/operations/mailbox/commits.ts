@@ -10,7 +10,7 @@ import { applyEffects } from '../effects.js'
 import { resolveShared } from '../shared.js'
 import { dropLease, type FencingToken } from './leases.js'
 import { stopEntity } from '../lifecycle/lifecycle.js'
-import { firstWake, setOutcome } from './mailbox.js'
+import { headWake, setOutcome } from './mailbox.js'
 import type { OperationDeps } from '../deps.js'
 import { transition } from '../status.js'
 import { recordError } from './sending.js'
@@ -134,7 +134,7 @@ async function fence(
   token: FencingToken,
 ): Promise<{ entity: EntityRecord; wake: StoredWake }> {
   const entity = await draft.entity(token.stream)
-  const wake = entity && (await firstWake(draft, entity))
+  const wake = entity && (await headWake(draft, entity))
   if (!entity || wake?.id !== token.wakeId || entity.owner !== token.node) throw fenced()
   // A claim is not stored, so before the first commit retention may drop the events at its start.
   if (wake.start === undefined && token.start < (entity.trimmedTo ?? 0)) throw fenced()
@@ -155,7 +155,7 @@ function begin(
 ): StoredWake {
   if (entity.begun) return wake
   transition(draft, entity, 'begin')
-  // Until a checkpoint stores `start`, `begunAt` keeps retention from dropping those events.
+  // `begunAt` is an offset. Until a checkpoint stores `start`, retention keeps the events from it.
   const begunAt = wake.start === undefined ? token.start : entity.head
   const withCause = appendCause(draft, entity, wake)
   const outcome = { id: wake.id, status: 'running', number: entity.first } as const

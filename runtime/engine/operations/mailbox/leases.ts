@@ -6,7 +6,7 @@ import { WakelogError, fromFailure } from '../../../../protocol/errors.js'
 import type { TypeRef } from '../../../../protocol/work/claims.js'
 import type { EntityRecord, StreamRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
-import { firstWake } from './mailbox.js'
+import { headWake } from './mailbox.js'
 import { listWaits } from '../triggers/waits.js'
 
 /** What this node knows of the cluster's leases. */
@@ -32,17 +32,17 @@ export interface FencingToken {
   firstWake: boolean
 }
 
-/** Makes this node the owner, unless another is, or `bound` entities of the type are running. */
+/** Makes this node the owner, unless another is, or `limit` entities of the type are running. */
 export async function takeLease(
   draft: Draft,
   entity: EntityRecord,
   leases: Leases,
-  bound: number,
+  limit: number,
 ): Promise<'taken' | 'held' | 'full'> {
   const { owner } = entity
   if (!leases.hasJoined) return 'held'
   if (owner !== undefined && owner !== leases.node && !leases.hasLapsed(owner)) return 'held'
-  if (bound < Infinity && (await othersRunning(draft, entity, leases)) >= bound) {
+  if (limit < Infinity && (await othersRunning(draft, entity, leases)) >= limit) {
     dropLease(draft, entity, leases.node)
     return 'full'
   }
@@ -92,7 +92,7 @@ export async function addMissedNotices(
 ): Promise<void> {
   const { stream, wakeId, node } = token
   const entity = await draft.entity(stream)
-  if (!entity || entity.owner !== node || (await firstWake(draft, entity))?.id !== wakeId) {
+  if (!entity || entity.owner !== node || (await headWake(draft, entity))?.id !== wakeId) {
     const reason = await whyInterrupted(draft, token)
     draft.notices.push({ kind: 'interrupted', stream, wakeId, reason })
     return

@@ -103,10 +103,7 @@ export function enqueue(draft: Draft, entity: EntityRecord, wake: StoredWake): n
   return number
 }
 
-export function firstWake(
-  draft: Draft,
-  entity: EntityRecord,
-): MaybePromise<StoredWake | undefined> {
+export function headWake(draft: Draft, entity: EntityRecord): MaybePromise<StoredWake | undefined> {
   return entity.pending === 0 ? undefined : draft.get('mailbox', entity, entity.first)
 }
 
@@ -123,7 +120,7 @@ export async function dequeue(
   if (number !== entity.first) return draft.save(entity)
 
   entity.first = entity.pending === 0 ? entity.next : number + 1
-  while (entity.pending > 0 && !(await firstWake(draft, entity))) entity.first++
+  while (entity.pending > 0 && !(await headWake(draft, entity))) entity.first++
   transition(draft, entity, 'end')
 }
 

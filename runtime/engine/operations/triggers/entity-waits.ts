@@ -5,7 +5,7 @@ import { entityNotFound, type Failure } from '../../../../protocol/errors.js'
 import type { Result, Wait } from '../../../../protocol/work/commits.js'
 import type { EntityRecord, StoredWake, Waiter } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
-import { firstWake } from '../mailbox/mailbox.js'
+import { headWake } from '../mailbox/mailbox.js'
 import { openRequest } from './requests.js'
 import type { OperationDeps } from '../deps.js'
 import { trySend } from '../mailbox/sending.js'
@@ -108,7 +108,7 @@ async function findCycle(
       const message = `These entities would wait for each other for ever: ${route.join(' → ')}. Have one of them send, and not wait.`
       return rejection({ code: 'WAIT_CYCLE', message })
     }
-    if (!(await firstWake(draft, entity))?.hasWaits) continue
+    if (!(await headWake(draft, entity))?.hasWaits) continue
 
     for (const wait of await listWaits(draft, entity)) {
       if (wait.result || (wait.for !== 'reply' && wait.for !== 'runs')) continue
@@ -128,7 +128,7 @@ export async function releaseWaiters(
 ): Promise<void> {
   for (const { stream, wakeId, key } of waiters) {
     const entity = await draft.entity(stream)
-    if (!entity || (await firstWake(draft, entity))?.id !== wakeId) continue
+    if (!entity || (await headWake(draft, entity))?.id !== wakeId) continue
     const trigger = await draft.get('triggers', entity, key)
     if (trigger?.kind !== 'wait') continue
 

@@ -3,7 +3,7 @@ import type { Failure } from '../../../../protocol/errors.js'
 import type { Result } from '../../../../protocol/work/commits.js'
 import type { EntityRecord, WaitTrigger } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
-import { firstWake, setOutcome } from '../mailbox/mailbox.js'
+import { headWake, setOutcome } from '../mailbox/mailbox.js'
 import { transition } from '../status.js'
 import { closeRequest } from './requests.js'
 import { subscriptionKey, withdrawWakes } from './subscriptions.js'
@@ -29,7 +29,7 @@ export async function settleWait(
   draft.put('triggers', entity, key, settled)
   draft.notices.push({ kind: 'settled', stream: entity.id, key, result, count: order })
   draft.save(entity)
-  if (!(await firstWake(draft, entity))?.backingOff) await setParked(draft, entity, false)
+  if (!(await headWake(draft, entity))?.backingOff) await setParked(draft, entity, false)
 }
 
 /** Handles a wait that is due: a delay ends, or a request expires. */
@@ -58,7 +58,7 @@ export async function takeWait(draft: Draft, entity: EntityRecord, key: string):
 
 export async function endBackoff(draft: Draft, entity: EntityRecord): Promise<void> {
   draft.delete('triggers', entity, BACKOFF_KEY)
-  const wake = await firstWake(draft, entity)
+  const wake = await headWake(draft, entity)
   if (!wake) return
   draft.put('mailbox', entity, entity.first, { ...wake, backingOff: undefined })
   await setParked(draft, entity, false)
@@ -71,7 +71,7 @@ export async function setParked(
   parked: boolean,
 ): Promise<void> {
   if (parked === (entity.parked ?? false)) return
-  const wake = await firstWake(draft, entity)
+  const wake = await headWake(draft, entity)
   if (!wake) return
 
   transition(draft, entity, parked ? 'park' : 'unpark')
