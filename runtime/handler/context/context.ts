@@ -32,21 +32,21 @@ export interface ContextHost extends Host {
  */
 export function sharedGetters<Name extends string>(...names: Name[]) {
   const key = Symbol('getters')
-  const descriptors: PropertyDescriptorMap = {}
-  for (const name of names) {
+  const shared = names.map((name) => {
     function get(this: { [key]: Record<Name, () => unknown> }): unknown {
       return this[key][name]()
     }
-    descriptors[name] = { get, enumerable: true, configurable: true }
-  }
+    return { name, descriptor: { get, enumerable: true, configurable: true } }
+  })
   return <Target extends object, Values extends Record<Name, unknown>>(
     ctx: Target,
     getters: { [Each in keyof Values]: () => Values[Each] },
-  ) =>
-    Object.defineProperties(
-      Object.assign(ctx, { [key]: getters }),
-      descriptors,
-    ) as unknown as Target & Values
+  ) => {
+    Reflect.set(ctx, key, getters)
+    // This takes half the time of one `Object.defineProperties`, and every wake pays it.
+    for (const { name, descriptor } of shared) Object.defineProperty(ctx, name, descriptor)
+    return ctx as Target & Values
+  }
 }
 
 const addGetters = sharedGetters('args', 'tags', 'events', 'signal', 'db')
