@@ -7,8 +7,12 @@ import { WakelogError } from '../../../protocol/errors.js'
 import type { EntityRecord } from '../../store/records.js'
 import type { Draft } from '../write/draft.js'
 
+type Flag = 'status' | 'begun' | 'parked' | 'paused' | 'stopped'
+type Flags = { -readonly [Key in keyof EntityRecord as Key & Flag]: EntityRecord[Key] }
+
 interface Transition {
-  sets?: Pick<EntityRecord, 'begun' | 'parked' | 'paused' | 'stopped'>
+  /** Plain assignments: after `Object.assign`, V8 is slower to copy and to serialize the record. */
+  set?: (flags: Flags) => unknown
   /** The statuses in which the event is allowed, each with those that it may lead to. */
   from: Partial<Record<EntityStatus, EntityStatus[]>>
 }
@@ -20,21 +24,24 @@ const transitions = {
     from: { idle: ['running'], running: ['running'], waiting: ['waiting'], paused: ['paused'] },
   },
   /** The first wake makes its first commit, and goes on. */
-  begin: { sets: { begun: true }, from: { running: ['running'], paused: ['paused'] } },
+  begin: { set: (it) => (it.begun = true), from: { running: ['running'], paused: ['paused'] } },
   /** The first wake can do nothing until a wait settles, or its backoff ends. */
-  park: { sets: { parked: true }, from: { running: ['waiting'], paused: ['paused'] } },
-  unpark: { sets: { parked: undefined }, from: { waiting: ['running'], paused: ['paused'] } },
+  park: { set: (it) => (it.parked = true), from: { running: ['waiting'], paused: ['paused'] } },
+  unpark: {
+    set: (it) => (it.parked = undefined),
+    from: { waiting: ['running'], paused: ['paused'] },
+  },
   /** The first wake has left the mailbox. */
   end: {
-    sets: { begun: undefined, parked: undefined },
+    set: (it) => (it.begun = it.parked = undefined),
     from: { running: ['idle', 'running'], waiting: ['idle', 'running'], paused: ['paused'] },
   },
   pause: {
-    sets: { paused: true },
+    set: (it) => (it.paused = true),
     from: { idle: ['paused'], running: ['paused'], waiting: ['paused'], paused: ['paused'] },
   },
   resume: {
-    sets: { paused: undefined },
+    set: (it) => (it.paused = undefined),
     from: {
       idle: ['idle'],
       running: ['running'],
@@ -43,17 +50,18 @@ const transitions = {
     },
   },
   /** The entity ends for good. Its wakes are cancelled first. */
-  stop: { sets: { stopped: true }, from: { idle: ['stopped'], paused: ['stopped'] } },
+  stop: { set: (it) => (it.stopped = true), from: { idle: ['stopped'], paused: ['stopped'] } },
 } satisfies Record<string, Transition>
 
 type StatusEvent = keyof typeof transitions
 
 /** Applies an event and saves the record. A refusal is a bug, and rolls the operation back. */
 export function transition(draft: Draft, entity: EntityRecord, event: StatusEvent): void {
-  const { sets, from }: Transition = transitions[event]
+  const { set, from }: Transition = transitions[event]
   const before = entity.status
-  const changed: { status: EntityStatus } = Object.assign(entity, sets)
-  changed.status = statusOf(entity)
+  const flags: Flags = entity
+  set?.(flags)
+  flags.status = statusOf(entity)
   if (!from[before]?.includes(entity.status) || !isConsistent(entity)) {
     const message = `"${event}" is not allowed for ${entity.path}, which is ${before} with ${entity.pending} wakes. This is a bug in Wakelog.`
     throw new WakelogError('INTERNAL', message)
