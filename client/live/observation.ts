@@ -1,4 +1,5 @@
 import { deferred } from '../../support/deferred.js'
+import type { Writable } from '../../support/writable.js'
 import type { StreamEvent } from '../../protocol/log/events.js'
 import { Collection, Listeners, type Unsubscribe } from './collection.js'
 
@@ -19,8 +20,6 @@ export interface Observation<Collections> {
   subscribe(listener: (events: StreamEvent[]) => void): Unsubscribe
   close(): void
 }
-
-type Writable<Value> = { -readonly [Key in keyof Value]: Value[Key] }
 
 /** The writing side of an `Observation`, held by the stream or list reader that updates it. */
 export class Feed<Collections> {

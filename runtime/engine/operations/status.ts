@@ -4,11 +4,11 @@
  */
 import type { EntityStatus } from '../../../protocol/api/entities.js'
 import { WakelogError } from '../../../protocol/errors.js'
+import type { Writable } from '../../../support/writable.js'
 import type { EntityRecord } from '../../store/records.js'
 import type { Draft } from '../write/draft.js'
 
-type Flag = 'status' | 'begun' | 'parked' | 'paused' | 'stopped'
-type Flags = { -readonly [Key in keyof EntityRecord as Key & Flag]: EntityRecord[Key] }
+type Flags = Writable<Pick<EntityRecord, 'status' | 'begun' | 'parked' | 'paused' | 'stopped'>>
 
 interface Transition {
   /** Plain assignments: after `Object.assign`, V8 is slower to copy and to serialize the record. */

@@ -43,7 +43,7 @@ export function sharedGetters<Name extends string>(...names: Name[]) {
     getters: { [Each in keyof Values]: () => Values[Each] },
   ) => {
     Reflect.set(ctx, key, getters)
-    // This takes half the time of one `Object.defineProperties`, and every wake pays it.
+    // This is faster than one `Object.defineProperties`, and every wake pays for it.
     for (const { name, descriptor } of shared) Object.defineProperty(ctx, name, descriptor)
     return ctx as Target & Values
   }
