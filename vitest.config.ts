@@ -2,6 +2,7 @@ import { availableParallelism } from 'node:os'
 import { fileURLToPath } from 'node:url'
 import { defineConfig } from 'vitest/config'
 import { reporter } from './test/support/reporter.js'
+import { LongFirst } from './test/support/sequencer.js'
 import { everything, files, sharesProcess, tags, tiers } from './test/tiers.js'
 import tsconfig from './tsconfig.json' with { type: 'json' }
 
@@ -65,6 +66,7 @@ export default defineConfig(({ mode }) => {
       tags,
       // Many tests wait for a process or a timer. One worker more keeps the cores busy meanwhile.
       maxWorkers: availableParallelism() + 1,
+      sequence: { sequencer: LongFirst },
       reporters: ['default', reporter],
       globalSetup: tier.repeats ? ['test/support/shared-postgres.ts'] : [],
       projects: projectsOf(tier),

@@ -79,9 +79,13 @@ function keysOf(file, name) {
   return type.getProperties().map((property) => property.name)
 }
 
-test.each(options)('%s.md has each key of its type', (page, heading, file, type, inProse) => {
-  const documented = tableIn(`docs/${page}.md`, heading)
-    .flatMap(([cell]) => spansIn(cell))
-    .map((span) => span.replace(/\(.*/, ''))
-  expect([...documented, ...inProse].sort()).toEqual(keysOf(file, type).sort())
-})
+test.for(options)(
+  '%s.md has each key of its type',
+  { tags: ['system'] },
+  ([page, heading, file, type, inProse]) => {
+    const documented = tableIn(`docs/${page}.md`, heading)
+      .flatMap(([cell]) => spansIn(cell))
+      .map((span) => span.replace(/\(.*/, ''))
+    expect([...documented, ...inProse].sort()).toEqual(keysOf(file, type).sort())
+  },
+)

@@ -12,7 +12,11 @@ const LOSSES_BEFORE_PARKING = 5
  * worker is parked in the end. The count is this node's own, and a restart forgets it.
  */
 export class Suspects {
-  readonly #losses = new LRUCache<string, { wakeId: string; count: number }>({ max: 10_000 })
+  readonly #losses = new LRUCache<string, { wakeId: string; count: number }>({
+    // `max` would allocate every slot as the runtime starts.
+    maxSize: 10_000,
+    sizeCalculation: () => 1,
+  })
   /** For each workspace, the last suspect to queue, and for each suspect what lets the next go. */
   readonly #queues = new Map<string, Promise<unknown>>()
   readonly #running = new Map<string, () => void>()
