@@ -36,7 +36,7 @@ export const files = readdirSync(join(root, 'test'), { recursive: true })
 const isQuick = ({ is }) => !['system', 'package', 'slow'].some(is)
 
 /** Loading the runtime and warming it up costs more than most files do, so these share processes. */
-export const sharesProcess = (file) => isQuick(file) && !file.is('isolated')
+export const sharesProcess = ({ is }) => !['isolated', 'package', 'slow'].some(is)
 
 /** The behaviour tests, which run a second time on Postgres. */
 const behaviour = [

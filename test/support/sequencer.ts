@@ -1,6 +1,6 @@
 import { BaseSequencer } from 'vitest/node'
 
-const long = /\/test\/(cli|crash|limits|simulation)\/|conformance\.test/
+const long = /\/test\/(cli|cluster|crash|limits|live|simulation)\/|conformance\.test/
 
 /**
  * A fresh clone has no record of times, so Vitest starts the largest files first. The files that

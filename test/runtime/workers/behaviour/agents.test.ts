@@ -1,4 +1,5 @@
 // @module-tag system
+// @module-tag isolated
 /** The tests of agents, run again with every handler in a remote worker. */
 import { vi } from 'vitest'
 import '../../agent/approvals.test.js'

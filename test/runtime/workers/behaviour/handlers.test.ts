@@ -1,4 +1,5 @@
 // @module-tag system
+// @module-tag isolated
 /** The tests of handlers, run again with every handler in a remote worker. */
 import { beforeEach, vi } from 'vitest'
 import '../../handler/journal.test.js'
