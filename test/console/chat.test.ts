@@ -1,4 +1,5 @@
 // @module-tag system
+// @module-tag isolated
 import { Type } from '@sinclair/typebox'
 import { expect } from 'vitest'
 import { calling, resultsOf, startAgent, tool } from '../support/agents.js'

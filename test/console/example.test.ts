@@ -1,4 +1,5 @@
 // @module-tag system
+// @module-tag isolated
 import { join } from 'node:path'
 import { expect } from 'vitest'
 import { browserTest, openPage, textsOf } from '../support/browser.js'

@@ -1,4 +1,5 @@
 // @module-tag system
+// @module-tag isolated
 import { expect, onTestFinished, vi } from 'vitest'
 import { mcp } from 'wakelog'
 import { startProtected } from '../runtime/features/mcp/oauth-server.js'

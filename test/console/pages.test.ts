@@ -1,4 +1,5 @@
 // @module-tag system
+// @module-tag isolated
 import { expect, test } from 'vitest'
 import { browserTest, openPage, press, textsOf } from '../support/browser.js'
 import { count, startServer } from '../support/runtimes.js'

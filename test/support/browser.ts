@@ -27,6 +27,7 @@ if (!executablePath) {
 /** A test that is skipped where there is no browser. */
 export const browserTest = test.skipIf(!executablePath)
 
+// One browser serves a file, and ends with it. So a file that imports this is tagged `isolated`.
 let launching
 afterAll(async () => (await launching)?.close())
 
