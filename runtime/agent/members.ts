@@ -1,4 +1,3 @@
-import type { Writable } from '../../support/writable.js'
 import { sharedGetters, type ContextHost, type CoreContext } from '../handler/context/context.js'
 import type { CurrentWake } from '../handler/context/current-wake.js'
 import type { Agent, AgentConfig } from './config.js'
@@ -53,28 +52,28 @@ export function withAgents(host: ToolHost): ContextHost {
     let built: AgentSlot | undefined
     const slot = () => (built ??= new AgentSlot(wake, host))
     const agent: Agent = { run: (input) => slot().run(input) }
+    const members: AgentMembers = {
+      useAgent(config) {
+        slot().configure(config)
+        return agent
+      },
+      agent,
+      useContext: (config) => slot().useContext(config),
+      timelineMessages: (options) => timelineMessages(wake.session.view, options),
+      insertContext: (id, entry) => insertEntry(slot().parts, id, entry),
+      removeContext: (id) => removeEntry(slot().parts, id),
+      getContext: (id) => listEntries(slot().parts).find((entry) => entry.id === id),
+      listContext: () => listEntries(slot().parts),
+    }
+
     let hostTools: readonly AgentTool[] = []
-    const ctx = addGetters(core as CoreContext & Writable<AgentMembers>, {
+    const ctx = addGetters(Object.assign(core, members), {
       electricTools() {
         // A tool of the host's takes the place of a built-in one of the same name.
         const isFree = ({ name }: AgentTool) => hostTools.every((tool) => tool.name !== name)
         return [...scheduleTools(slot().parts).filter(isFree), ...hostTools]
       },
     })
-
-    // With `Object.assign`, V8 would turn an object of this size into a slow dictionary.
-    ctx.useAgent = (config) => {
-      slot().configure(config)
-      return agent
-    }
-    ctx.agent = agent
-    ctx.useContext = (config) => slot().useContext(config)
-    ctx.timelineMessages = (options) => timelineMessages(wake.session.view, options)
-    ctx.insertContext = (id, entry) => insertEntry(slot().parts, id, entry)
-    ctx.removeContext = (id) => removeEntry(slot().parts, id)
-    ctx.getContext = (id) => listEntries(slot().parts).find((entry) => entry.id === id)
-    ctx.listContext = () => listEntries(slot().parts)
-
     if (!host.createElectricTools) return undefined
     return Promise.resolve(host.createElectricTools(ctx)).then(
       (tools) => void (hostTools = [...tools]),
