@@ -1,4 +1,4 @@
-import { parseDuration } from '../../protocol/values.js'
+import { optionalDuration } from '../../protocol/values.js'
 import { WakelogError } from '../../protocol/errors.js'
 import { textOf } from '../../support/json.js'
 import { connect, type GlobalOptions } from '../connect.js'
@@ -19,7 +19,7 @@ interface Options extends GlobalOptions {
 export async function run(url: string, words: string[], options: Options): Promise<void> {
   const { type, spawn, key: idempotencyKey } = options
   const payload = await readPayload(words.join(' '), options)
-  const afterMs = options.after === undefined ? undefined : parseDuration(options.after, '--after')
+  const afterMs = optionalDuration(options.after, '--after')
   const mode = options.steer ? 'steer' : undefined
   const sending = { type, spawn, idempotencyKey, afterMs, mode } as const
   const { id } = await connect(options).send(url, payload, sending)

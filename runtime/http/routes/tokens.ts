@@ -1,6 +1,6 @@
 import { parseGrant, scopes } from '../../../protocol/api/access.js'
 import { checkName, type Limits } from '../../../protocol/limits.js'
-import { parseDuration } from '../../../protocol/values.js'
+import { optionalDuration } from '../../../protocol/values.js'
 import { namedWorkspace } from '../access/callers.js'
 import { anyPrefix } from '../access/prefix.js'
 import type { Tokens } from '../access/tokens.js'
@@ -31,7 +31,7 @@ export const tokenRoutes = (tokens: Tokens, limits: Limits): Route[] => [
       const grant = parseGrant({ workspace: c.get('workspace'), ...given })
       if (name !== undefined) checkName('The name', name, limits)
       if (grant.prefix !== undefined) checkName('The prefix', grant.prefix, limits)
-      const lifeMs = expiresIn === undefined ? undefined : parseDuration(expiresIn, 'The expiry')
+      const lifeMs = optionalDuration(expiresIn, 'The expiry')
 
       c.header('Cache-Control', 'no-store')
       return tokens.create(grant, { name, lifeMs })
