@@ -9,7 +9,7 @@ export const tags = [
   { name: 'system', description: 'Needs Postgres, workers, a browser, a compiler or a shell.' },
   { name: 'package', description: 'Installs from the registry.', timeout: 1_200_000 },
   { name: 'slow', description: 'Runs in the slow tier alone.', timeout: 1_200_000 },
-  { name: 'isolated', description: 'Its file mocks a module or sets a global.' },
+  { name: 'isolated', description: 'Its file mocks a module, sets a global or opens a browser.' },
 ]
 
 /** The source of a test file, with that of the test files that it imports to run again. */
