@@ -39,6 +39,7 @@ async function setUp() {
 }
 
 // zsh has terminals of its own, in which keys are typed to a shell. Ctrl-A goes to the line's start.
+// The last read waits for the shell to end, since bash then writes its history to the test's folder.
 const typist = `zmodload zsh/zpty
 zpty shell $1
 zpty -w shell "$2; last() { echo \\"[\\\${@: -1}]\\" >> typed; echo DO''NE; }; echo DO''NE"
@@ -47,7 +48,8 @@ for line in "\${@:3}"; do
   zpty -w shell "agents $line"$'\\t\\x01'"last "
   zpty -r shell seen '*DONE*'
 done
-zpty -d shell
+zpty -w shell exit
+zpty -r shell >/dev/null
 cat typed`
 
 test.skipIf(lacks('zsh')).each([
