@@ -168,7 +168,7 @@ export function assemble(
 
 /** A client that calls the routes directly, with no port in between. */
 export function localClient<Registry>(
-  source: Pick<Runtime, 'app'> | (() => HttpApp),
+  source: Pick<Runtime, 'app'> | (() => Pick<HttpApp, 'fetch'>),
   options: ClientOptions = {},
 ): AgentsClient<Registry> {
   const app = typeof source === 'function' ? source : () => source.app

@@ -88,7 +88,9 @@ export function testRuntimeOn<Types>(
   const jump = (duration: Duration) =>
     clock.moveTo(clock.now() + parseDuration(duration, 'The time'))
 
-  const client = localClient<Types>(() => runtime.app, { token: config.token })
+  // A call waits for the start, so that what it does never depends on how long that takes.
+  const app = { fetch: (request: Request) => started.then(() => runtime.app.fetch(request)) }
+  const client = localClient<Types>(() => app, { token: config.token })
 
   return {
     ...client,

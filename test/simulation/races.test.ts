@@ -1,15 +1,25 @@
 /** Races that need one exact order of events, pinned here since a seed's history moves with the code. */
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
 import { db } from 'wakelog'
 import { defaultLimits } from '../../protocol/limits.js'
+import { assemble, localClient } from '../../runtime/assemble.js'
+import { resolveConfig } from '../../runtime/config.js'
 import { ClusterWatcher } from '../../runtime/engine/cluster/watcher.js'
 import { Lists } from '../../runtime/engine/read/lists.js'
 import { Live } from '../../runtime/engine/read/live.js'
 import { openSqliteStore } from '../../runtime/store/sqlite/sqlite-store.js'
 import { StreamBusy } from '../../runtime/store/store.js'
+import { systemClock } from '../../support/clock.js'
 import { addEntity, write } from '../runtime/store/contract.js'
 import { newDatabase } from '../support/postgres.js'
-import { gate, onMessage, startRuntime } from '../support/runtimes.js'
+import {
+  count,
+  gate,
+  onMessage,
+  recordingLogger,
+  registryOf,
+  startRuntime,
+} from '../support/runtimes.js'
 import { interceptedStore, openTestStore } from '../support/stores.js'
 
 const onPostgres = { tags: ['system'] }
@@ -140,13 +150,19 @@ test(
           .finally(() => done.push('renewed'))
       return membership
     }
-    const runtime = startRuntime({ it: () => void done.push('ran') }, { store })
+    // A server listens before it has joined. The test runtime would hold these calls back.
+    const settings = resolveConfig({ registry: registryOf({ it: () => void done.push('ran') }) })
+    const runtime = assemble(settings, { store, clock: systemClock, logger: recordingLogger() })
+    const started = runtime.engine.start()
+    onTestFinished(() => runtime.stop(0).then(() => store.close()))
+    const client = localClient(runtime)
 
-    const { id } = await runtime.call('/it/a', null, { timeout: 1 })
+    const { id } = await client.ask('/it/a', null, { spawn: true, timeout: 1 })
     // A second write comes after any claim that the first has set off.
-    await runtime.spawn('/it/b')
+    await client.spawn('/it/b')
     slow.open()
-    expect((await runtime.outcome('/it/a', id)).status).toBe('completed')
+    await started
+    expect((await client.outcome('/it/a', id)).status).toBe('completed')
     expect(done[0]).toBe('renewed')
   },
 )
@@ -185,4 +201,19 @@ test('a step does not start on a read that was put off until after the wake had 
   runtime.clock.jump(20)
   expect((await runtime.outcome('/it/a', id)).status).toBe('completed')
   expect([board, charges]).toEqual(['lost', 1])
+})
+
+test('the test runtime serves no call until its engine has started', async () => {
+  const [recovery, store] = [gate(), openSqliteStore()]
+  const runnable = store.runnable.bind(store)
+  store.runnable = () => recovery.pass().then(runnable)
+  const runtime = startRuntime({ counter: (ctx) => count(ctx) }, { store })
+  const called = runtime.call('/counter/a')
+
+  await recovery.reached
+  for (let turn = 0; turn < 50; turn++) await new Promise(setImmediate)
+  expect(await store.streamAt({ workspace: 'default', path: '/counter/a' })).toBeUndefined()
+  recovery.open()
+  expect((await called).result).toBe(1)
+  expect(await store.streamAt({ workspace: 'default', path: '/counter/a' })).toBeDefined()
 })
