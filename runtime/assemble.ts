@@ -134,7 +134,9 @@ export function assemble(
   const commands = withCommandMiddleware(engine.commands, plugins, logger)
   const longPolls = new LongPolls(limits.waitMs)
   const tokens = new Tokens(engine.catalog, clock)
-  const client = (workspace?: string) => localClient(() => app, { token, workspace, retryMs: 0 })
+  // A plugin may ask for a client while it declares its routes, before the app exists.
+  const self = { app: { fetch: (request: Request) => app.fetch(request) } }
+  const client = (workspace?: string) => localClient(self, { token, workspace, retryMs: 0 })
   const server = { client, logger, commands, queries, writer, store, longPolls, limits, clock }
 
   const routes: Route[] = [
@@ -168,10 +170,9 @@ export function assemble(
 
 /** A client that calls the routes directly, with no port in between. */
 export function localClient<Registry>(
-  source: Pick<Runtime, 'app'> | (() => Pick<HttpApp, 'fetch'>),
+  { app }: { app: Pick<HttpApp, 'fetch'> },
   options: ClientOptions = {},
 ): AgentsClient<Registry> {
-  const app = typeof source === 'function' ? source : () => source.app
-  const fetch = async (url: string, init: RequestInit) => app().fetch(new Request(url, init))
+  const fetch = async (url: string, init: RequestInit) => app.fetch(new Request(url, init))
   return createAgentsClient({ ...options, fetch })
 }

@@ -90,7 +90,7 @@ export function testRuntimeOn<Types>(
 
   // A call waits for the start, so that what it does never depends on how long that takes.
   const app = { fetch: (request: Request) => started.then(() => runtime.app.fetch(request)) }
-  const client = localClient<Types>(() => app, { token: config.token })
+  const client = localClient<Types>({ app }, { token: config.token })
 
   return {
     ...client,
