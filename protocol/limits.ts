@@ -60,6 +60,12 @@ export const defaultLimits = {
   waitMs: 300_000,
   /** How long a waiting handler stays in memory. */
   lingerMs: 1000,
+  /** How long a replay waits for plain code to make a recorded call, before the entity pauses. */
+  replayMs: 30_000,
+  /** Checkpoints in the journal of one wake. */
+  checkpoints: 500_000,
+  /** How long the clean-ups of a cancelled wake may take. */
+  cleanupMs: 600_000,
   /** How long a shutdown waits for steps in progress. */
   shutdownMs: 10_000,
 }

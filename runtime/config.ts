@@ -53,6 +53,10 @@ export interface AgentsConfig {
   webhooks?: Record<string, IncomingWebhook>
   /** More routes, types and middleware, each from `definePlugin`. */
   plugins?: readonly Plugin[]
+  /** A name for this code, such as its commit. `agents start` defaults to a hash of the source files. */
+  build?: string
+  /** Pauses an entity whose replay differs at all, unless its definition says otherwise. */
+  strictReplay?: boolean
   limits?: Partial<Limits>
   /** The default writes JSON lines to standard error. */
   logger?: Logger
@@ -109,6 +113,8 @@ const checks: Record<keyof AgentsConfig, Check> = {
   mcp: ['an object', isObject],
   webhooks: ['an object', isObject],
   plugins: ['a list of what definePlugin() returns', Array.isArray],
+  build: text,
+  strictReplay: ['true or false', (value) => typeof value === 'boolean'],
   limits: ['an object', isObject],
   logger: ['an object with info, warn and error', (value) => hasMethod(value, 'warn')],
 }

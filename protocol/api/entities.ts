@@ -23,6 +23,8 @@ export interface EntityInfo {
   queued: number
   /** The id of the last wake that failed, even if a retry has mended it since. */
   lastFailed?: string
+  /** Why it is paused, and what to do, if the runtime paused it. */
+  pausedBy?: Failure
   createdAt: string
   lastActiveAt: string
 }

@@ -3,7 +3,7 @@ import type { Json, JsonObject } from '../../support/json.js'
 import type { EntityStatus, Tags } from '../api/entities.js'
 import type { Appends } from '../log/appends.js'
 import type { Row, StreamEvent } from '../log/events.js'
-import type { View } from '../log/view.js'
+import type { Snapshot, View } from '../log/view.js'
 import type { Cause } from '../log/wakes.js'
 import type { Checkpoint, Child, Commit, Effect, Ending, Result } from './commits.js'
 import type { Rebased } from './updaters.js'
@@ -29,11 +29,41 @@ export interface Claim {
   /** The place in the stream of the event behind the wake. */
   causeOffset: number
   firstWake: boolean
+  /** When the wake was first taken up. Its first commit fixes this. */
+  startedAt: number
   /** Attempts that have thrown so far. */
   failures: number
   journal: Checkpoint[]
-  /** The waits that have begun and have no result in the journal yet, in the order they settled. */
-  waits: { key: string; result?: Result }[]
+  /** The version of the state that the journal was made on, if the entity has been migrated since. */
+  journalVersion?: number
+  /** How many checkpoints there were when an operator accepted that a replay of them differs. */
+  accepted?: number
+  /**
+   * The waits that have begun and have no result in the journal yet, in the order they settled.
+   * A request has its `payload` here, since a journal of format 1 does not say what was asked.
+   */
+  waits: { key: string; result?: Result; payload?: Json }[]
+  /**
+   * Set if the wake has been cancelled, and is claimed only for its clean-ups. The handler made the
+   * first `checkpoints` of the journal, and the clean-ups the rest.
+   */
+  cancelled?: { checkpoints: number; cleanups: string[] }
+}
+
+/** A wake that is under way, with all that it takes to replay it away from its server. */
+export interface Recording {
+  claim: Claim
+  /** The stream as of the wake's start. */
+  snapshot: Snapshot
+  /** The events from there to the journal's last checkpoint. */
+  events: StreamEvent[]
+}
+
+/** What some code would do with a wake that is under way. */
+export interface Verdict {
+  outcome: 'continues' | 'may pause' | 'pauses' | 'may fail' | 'fails'
+  /** Why, as a clause with no full stop. It names calls but no entity, so verdicts can be grouped. */
+  reason?: string
 }
 
 /** Another stream at one moment. */

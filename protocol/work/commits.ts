@@ -120,6 +120,8 @@ export interface Commit {
   waits?: { key: string; wait: Wait }[]
   /** Waits whose results are in this commit's checkpoint. */
   taken?: string[]
+  /** The keys of all the clean-ups that a cancel would now have to run, if those have changed. */
+  cleanups?: string[]
   /** True when the handler can do nothing more until a wait settles. */
   parked?: boolean
 }

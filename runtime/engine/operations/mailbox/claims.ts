@@ -54,6 +54,7 @@ export async function claimWake(
       trace: wake.trace,
       causeOffset: wake.causeOffset ?? entity.head,
       firstWake: isFirst,
+      startedAt: draft.now,
       failures: wake.failures,
       journal: wake.checkpoints > 0 ? await readJournal(draft, entity) : [],
       waits: waits.map(({ key, result }) => ({ key, result })),
