@@ -45,3 +45,52 @@ export function waitAtMost(clock: Clock, ms: number, work: Promise<unknown>): Pr
   void Promise.allSettled([work]).then(() => settled.abort())
   return sleep(clock, ms, settled.signal)
 }
+
+interface Timer {
+  time: number
+  callback: () => void
+  cancel?: () => void
+}
+
+/** A clock that can be stopped. While it is, it holds no timer of the clock under it. */
+export class PausableClock implements Clock {
+  readonly #timers = new Set<Timer>()
+  /** How far it is behind, and since when it has been stopped. */
+  #behind = 0
+  #pausedAt?: number
+
+  constructor(private readonly clock: Clock) {}
+
+  now(): number {
+    return (this.#pausedAt ?? this.clock.now()) - this.#behind
+  }
+
+  at(time: number, callback: () => void): () => void {
+    const timer: Timer = { time, callback }
+    this.#timers.add(timer)
+    if (this.#pausedAt === undefined) this.#arm(timer)
+    return () => {
+      this.#timers.delete(timer)
+      timer.cancel?.()
+    }
+  }
+
+  pause(): void {
+    this.#pausedAt ??= this.clock.now()
+    for (const { cancel } of this.#timers) cancel?.()
+  }
+
+  resume(): void {
+    if (this.#pausedAt === undefined) return
+    this.#behind += this.clock.now() - this.#pausedAt
+    this.#pausedAt = undefined
+    for (const timer of this.#timers) this.#arm(timer)
+  }
+
+  #arm(timer: Timer): void {
+    timer.cancel = this.clock.at(timer.time + this.#behind, () => {
+      this.#timers.delete(timer)
+      timer.callback()
+    })
+  }
+}

@@ -85,7 +85,7 @@ export interface Session {
   commit(commit: Commit): Promise<number>
   /** The wake's last commit. It resolves before it is durable, so that the next wake can start. */
   finish(effects: Effect[], ending: Ending): Promise<void>
-  /** The events from the view's offset up to the given one. */
+  /** The events up to an offset, from the end of the last read, or else from the wake's start. */
   read(offset: number): Promise<StreamEvent[]>
   /** Up to `limit` of the entity's own events before an offset, and where they begin if there are more. */
   history(before: number, limit: number): Promise<{ events: StreamEvent[]; before?: number }>
@@ -101,6 +101,18 @@ export interface Session {
   checkChild(child: Child): Promise<string | undefined>
   /** Streams to read before the handler is called. Those added are kept for its next execution. */
   readonly preload: Set<string>
+  /**
+   * Asks for the wake again, for a suspended handler whose plain code has gone on. Unless the wake
+   * has moved past that many checkpoints, `resume` gets the new session before this resolves.
+   */
+  reclaim(checkpoints: number, resume: (session: Session) => Execution): Promise<void>
+}
+
+/** A suspended handler's request for its wake. */
+export interface Reclaim {
+  wakeId: string
+  checkpoints: number
+  resume(session: EngineSession): Execution
 }
 
 /** A session as the engine gives it, with what it takes to carry it to another process. */
@@ -120,13 +132,15 @@ export interface RemoteUpdaters {
 
 /** One call of a handler, as the engine controls it. */
 export interface Execution {
-  /** Resolves when the wake has ended or the handler has been abandoned or drained. */
+  /** Resolves when the wake has ended or the handler has been let go. */
   readonly done: Promise<void>
   settle(key: string, result: Result): void
   /** Drops the handler at once. With a reason, its signal fires. */
   abandon(reason?: Error): void
   /** Drops the handler as soon as no step is running. */
   drain(): void
+  /** Drops a handler that only waits, unless it is worth its memory. It may `reclaim` its wake. */
+  suspend(): void
 }
 
 /** Names an entity type. An entity's record and a claim both fit this shape. */

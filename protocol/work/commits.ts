@@ -25,15 +25,38 @@ export interface Entry {
   result?: Result
   /** For a failed step, the calls inside it that a retry must make again. */
   blame?: string[]
+  /** Of a `ctx.step`: a hash of its function's source. This and the rest are in a first entry only. */
+  source?: string
+  /** Of a wait that the user's code began: what it is for. */
+  asked?: Fields
+  /** Of a call made after another had failed: its lines and columns in the code. */
+  site?: string
+  /** It was made after a plain await or beside another call, so a replay may make it late. */
+  loose?: true
 }
+
+/** A JSON value, flattened: the text of each field, or a hash of it, by its path. */
+export type Fields = Record<string, string>
+
+/**
+ * What a replay knows a committed effect by: its kind and target, a hash of its value, and its
+ * anchor. That is the next call of the same tick; else '' if no plain await came before it.
+ */
+export type Mark = [what: string, digest: string, anchor?: string]
 
 export interface Checkpoint {
   entries: Entry[]
   /**
-   * How many effects it committed from each scope that it covers. `beside` says that some came from
-   * code that ran beside its calls, which a replay may have to wait for.
+   * The effects that it committed from each scope that it covers. `beside` says that some came from
+   * code that ran beside its calls. Format 1 has no `marks`.
    */
-  effects: Record<string, { count: number; beside?: true }>
+  effects: Record<string, { count: number; beside?: true; marks?: Mark[] }>
+  /** A hash of the name of the code that made it. */
+  build?: string
+  /** The time, for `ctx.now()`. Format 1 has none, and nor does a checkpoint of the engine's own. */
+  at?: number
+  /** It migrated the state, which a replay must see from the start. */
+  migrated?: true
   /** What was spawned, and what was read from outside the entity, by key. */
   notes?: Record<string, Json>
   /** Milliseconds that plain code took since the checkpoint before. */

@@ -6,6 +6,7 @@ import type { Json } from '../../support/json.js'
 import type { AgentMembers } from '../agent/members.js'
 import type { AgentTool } from '../agent/tools/tool.js'
 import type { Coordination } from '../handler/context/coordination.js'
+import type { Determinism } from '../handler/context/determinism.js'
 import type { RecordedRun } from '../handler/context/recorded-runs.js'
 import type { EntityDb } from '../handler/context/state.js'
 import type {
@@ -32,7 +33,7 @@ export interface HandlerContext<
   Args = Record<string, Untyped>,
   Actions = Untyped,
 >
-  extends Coordination, AgentMembers {
+  extends Coordination, Determinism, AgentMembers {
   /** `/type/id` */
   readonly entityUrl: string
   readonly entityType: string
@@ -81,4 +82,9 @@ export interface HandlerContext<
   ): Promise<Stored<Awaited<Value>>>
   /** Waits durably: it holds no memory and survives restarts. */
   delay(duration: Duration): Promise<void>
+  /**
+   * Adds a clean-up, which runs if the wake is cancelled or the entity is killed, and may make steps.
+   * The last added runs first. It gives a function that withdraws it.
+   */
+  onCancel(cleanup: () => unknown): () => void
 }

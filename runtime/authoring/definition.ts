@@ -16,8 +16,18 @@ type ArgsOf<Creation> = Creation extends Schema ? Infer<Creation> : Record<strin
 /** What `migrate` works with. It makes one commit, so it has no steps and no waits. */
 export type MigrationContext<State, Args> = Omit<
   HandlerContext<State, Args>,
-  'step' | 'delay' | 'ask' | 'request' | 'agent' | 'useAgent'
+  'step' | 'delay' | 'ask' | 'request' | 'onCancel' | 'agent' | 'useAgent'
 >
+
+/** The code of an earlier version of a type. What it leaves out is as in the definition. */
+export interface PreviousDefinition {
+  state?: StateDefinition
+  creationSchema?: Schema
+  inboxSchemas?: Schemas
+  outputSchemas?: Schemas
+  actions?(collections: Untyped): unknown
+  handler(ctx: HandlerContext<Untyped, Untyped>, wake: Wake): unknown
+}
 
 /** An entity type. */
 export interface EntityDefinition<
@@ -46,6 +56,10 @@ export interface EntityDefinition<
   version?: number
   /** Brings the state of an entity at an older version forward, once, before its next wake. */
   migrate?(ctx: MigrationContext<NoInfer<State>, ArgsOf<NoInfer<Creation>>>, from: number): unknown
+  /** Earlier versions, by number. A wake that began under one ends on that code, before `migrate`. */
+  previous?: Record<number, PreviousDefinition>
+  /** Pauses the entity if a replay differs at all, where the default only warns. */
+  strictReplay?: boolean
   /** How long timeline events, and stopped entities, are kept. The default is for ever. */
   retain?: Duration
   /** Called once for each wake. What it returns is the reply. */

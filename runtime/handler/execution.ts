@@ -1,63 +1,95 @@
-import { hasCode, messageOf, toFailure, WakelogError } from '../../protocol/errors.js'
-import { backoffMs, toJson } from '../../protocol/values.js'
+import { hasCode, messageOf, toFailure, WakelogError, type Failure } from '../../protocol/errors.js'
+import { backoffMs } from '../../protocol/values.js'
 import type { Execution, Session } from '../../protocol/work/claims.js'
 import type { Effect, Ending, Result } from '../../protocol/work/commits.js'
 import { deferred } from '../../support/deferred.js'
 import type { Json } from '../../support/json.js'
-import { createContext, type ContextHost } from './context/context.js'
-import { CurrentWake } from './context/current-wake.js'
-import { toWake } from './context/wake.js'
-import type { Definition } from './define/definition.js'
-import { checkReply, parseArgs, parsePayload } from './define/messages.js'
 import { logFailure } from './failure-log.js'
+import type { Invocation, Return } from './invocation.js'
+import { LONG_JOURNAL } from './journal/checkpoints.js'
 import type { Halt } from './journal/committer.js'
-import { Journal } from './journal/journal.js'
-import { toEffects } from './journal/scope.js'
+import type { Journal } from './journal/journal.js'
 import { ExecutionMiddleware, type WakeOutcome } from './middleware.js'
+import type { Residents } from './residents.js'
 import { hideSecrets } from './secrets.js'
 
 /** A handler that takes longer than this shows as running before it has committed anything. */
 const SLOW_MS = 20
 
-type Return = { reply: Json | undefined } | { thrown: unknown }
-
-/** One call of a handler, from its claim to its last commit. */
+/**
+ * One claim's work on a wake, up to its last commit. It calls the handler, or takes up one that was
+ * suspended and whose plain code has gone on.
+ */
 export class HandlerExecution implements Execution {
   readonly done: Promise<void>
   readonly #journal: Journal
-  readonly #wake: CurrentWake
-  /** This execution migrates the state to the code's version, and a later one handles the wake. */
-  readonly #migrating: boolean
   readonly #middleware?: ExecutionMiddleware
+  /** Resolves when the handler is halted, or is suspended. */
+  readonly #letGo = deferred<Halt>()
   /** False for as long as wake middleware has not called `next()`. */
   #hasStarted = false
+  #isSuspended = false
   #ending?: Ending
 
   constructor(
-    private readonly definition: Definition,
+    private readonly invocation: Invocation,
     private readonly session: Session,
-    private readonly host: ContextHost,
+    private readonly residents: Residents,
   ) {
-    this.#middleware = ExecutionMiddleware.of(host, session.claim)
-    this.#journal = new Journal(session, host, this.#middleware)
-    this.#wake = new CurrentWake(session, this.#journal, host.limits)
-    const { version, journal } = session.claim
-    this.#migrating = version !== (definition.version ?? 1) && journal.length === 0
+    this.#middleware = ExecutionMiddleware.of(invocation.host, session.claim)
+    this.#journal = invocation.journal
+    this.#journal.committer.middleware = this.#middleware
+    void this.#journal.halted.then(this.#letGo.resolve)
+    invocation.onSuspended = () => this.#onSuspended()
+    for (const { key, result } of session.claim.waits) if (result) this.settle(key, result)
     this.done = this.#middleware ? this.#runThrough(this.#middleware) : this.#run()
   }
 
   settle(key: string, result: Result): void {
-    this.#journal.checkpoints.settle(key, result)
+    if (!this.#isSuspended) this.#journal.checkpoints.settle(key, result)
   }
 
   abandon(reason?: Error): void {
-    this.#journal.abandon(reason)
+    if (!this.#isSuspended) this.#journal.abandon(reason)
   }
 
   drain(): void {
+    if (this.#isSuspended) return
     this.#middleware?.drain()
     if (this.#hasStarted) this.#journal.checkpoints.drain()
     else this.abandon()
+  }
+
+  suspend(): void {
+    if (this.#isSuspended) return
+    const { checkpoints } = this.#journal
+    const { claim, view } = this.invocation.session
+    // A loop that is replayed after each of its waits would cost the square of its length.
+    const isWorthKeeping = checkpoints.hasStirred || claim.journal.length >= LONG_JOURNAL
+    if (!isWorthKeeping || !this.residents.keep(checkpoints, view.bytes)) checkpoints.suspend()
+  }
+
+  /**
+   * The handler is not fenced: we only drop our references to it. With nothing pending it is garbage.
+   * If a timer or a socket keeps it alive and it goes on, it asks for its wake again.
+   */
+  #onSuspended(): void {
+    if (this.#isSuspended) return
+    const { invocation, session, residents } = this
+    const journal = this.#journal
+    this.#isSuspended = true
+    journal.setSuspended(true)
+    invocation.session.suspend(() => {
+      let isResumed = false
+      const resume = (next: Session) => {
+        isResumed = true
+        return new HandlerExecution(invocation, next, residents)
+      }
+      void Promise.allSettled([session.reclaim(journal.checkpoints.count, resume)]).then(() => {
+        if (!isResumed) journal.abandon()
+      })
+    })
+    this.#letGo.resolve({})
   }
 
   /**
@@ -77,7 +109,7 @@ export class HandlerExecution implements Execution {
       })
       .catch((thrown: unknown) => returned.resolve({ thrown }))
     await ended
-    await Promise.race([unwound, this.#journal.halted])
+    await Promise.race([unwound, this.#letGo.promise])
   }
 
   #outcome(): WakeOutcome {
@@ -89,13 +121,16 @@ export class HandlerExecution implements Execution {
 
   /** Without `returned`, it calls the handler itself. */
   async #run(returned?: Promise<Return>): Promise<void> {
-    const { clock } = this.host
+    const { clock } = this.invocation.host
     const { committer } = this.#journal
     const cancel = clock.at(clock.now() + SLOW_MS, () => {
       if (!committer.parked) void committer.markRunning()
     })
-    const end = await Promise.race([returned ?? this.#call(), this.#journal.halted])
+    const first = await Promise.race([returned ?? this.#call(), this.#letGo.promise])
+    const end = committer.haltedBy ?? first
     cancel()
+    this.residents.forget(this.#journal.checkpoints)
+    if (this.#isSuspended) return
     this.#journal.close()
 
     try {
@@ -110,8 +145,9 @@ export class HandlerExecution implements Execution {
   /** Makes the last commit, unless the handler was let go. */
   #end(end: Return | Halt): Promise<void> | undefined {
     if ('refused' in end) return this.#refused(end.refused)
+    if ('diverged' in end && end.diverged) return this.#diverged(end.diverged)
     if (!('reply' in end || 'thrown' in end)) return undefined
-    if (this.#migrating && this.#hasStarted) return this.#endMigration(end)
+    if (this.invocation.isMigrating) return this.#endMigration(end)
     return 'reply' in end ? this.#complete(end.reply) : this.#fail(end.thrown)
   }
 
@@ -122,48 +158,17 @@ export class HandlerExecution implements Execution {
     await this.session.finish(effects, ending)
     this.#ending = ending
     const stack = thrown instanceof Error ? thrown.stack : undefined
-    logFailure(this.host.logger, claim, ending, { stack })
+    logFailure(this.invocation.host.logger, claim, ending, { stack })
   }
 
-  async #call(): Promise<Return> {
-    const { definition, session, host } = this
+  #call(): Promise<Return> {
+    const { invocation } = this
     this.#hasStarted = true
-    let end: Return
-    try {
-      const stored = session.view.timeline('entityCreated').get('created')?.args ?? {}
-      const args = definition.creationSchema ? await parseArgs(definition, stored) : stored
-      for (const path of session.preload) await this.#wake.external.follow(path)
-      const ctx = createContext(this.#wake, definition, args, host.clock)
-      const extending = host.extendContext?.(ctx, this.#wake)
-      if (extending) await extending
-      end = { reply: await (this.#migrating ? this.#migrate(ctx) : this.#handle(ctx)) }
-    } catch (thrown) {
-      end = { thrown }
+    if (invocation.session.isSuspended) {
+      invocation.session.resume(this.session)
+      this.#journal.setSuspended(false)
     }
-    await this.#journal.end('thrown' in end)
-    return end
-  }
-
-  async #handle(ctx: object): Promise<Json | undefined> {
-    const { definition, session, host } = this
-    const payload = parsePayload(definition, session.claim.cause)
-    const wake = toWake(session, payload instanceof Promise ? await payload : payload)
-
-    const reply = toJson(await definition.handler(ctx, wake), 'The reply', host.limits)
-    if (definition.outputSchemas) await checkReply(definition, wake, reply)
-    this.#wake.endOpenRuns?.()
-    return reply
-  }
-
-  async #migrate(ctx: object): Promise<undefined> {
-    const { version: from } = this.session.claim
-    const { version = 1 } = this.definition
-    if (from > version)
-      throw new Error(`its state is at version ${from}, and this code is at ${version}`)
-
-    this.#journal.refusal = new WakelogError('INVALID_VALUE', 'migrate can have no steps or waits')
-    await this.definition.migrate?.(ctx, from)
-    this.#journal.add({ kind: 'migrated', version })
+    return invocation.call()
   }
 
   /** After a migration the wake is claimed again. One that fails pauses the entity, losing nothing. */
@@ -171,7 +176,10 @@ export class HandlerExecution implements Execution {
     const { session } = this
     try {
       if ('thrown' in end) throw end.thrown
-      await session.commit({ effects: this.#pendingEffects() })
+      const isUnderWay = session.claim.journal.length > 0
+      const checkpoint = { entries: [], effects: {}, migrated: true as const }
+      const effects = this.invocation.pendingEffects()
+      await session.commit(isUnderWay ? { effects, checkpoint } : { effects })
     } catch (error) {
       if (hasCode(error, 'FENCED')) return
       const message = `${session.claim.url} could not be migrated: ${messageOf(error)}. It is paused. Mend the code, and resume it.`
@@ -180,15 +188,8 @@ export class HandlerExecution implements Execution {
     }
   }
 
-  #pendingEffects(): Effect[] {
-    return toEffects(this.#journal.root.scope.pending, this.session.view)
-  }
-
   async #complete(result: Json | undefined): Promise<void> {
-    const unmade = this.#journal.replay.unmadeCalls()
-    if (unmade.length > 0) return this.#diverged(unmade)
-
-    const { text, failure } = this.#wake.lastRun ?? {}
+    const { text, failure } = (!this.session.claim.cancelled && this.invocation.wake.lastRun) || {}
     const ending: Ending = failure
       ? {
           status: 'failed',
@@ -200,7 +201,7 @@ export class HandlerExecution implements Execution {
       : { status: 'completed', result, text }
 
     try {
-      await this.#finish(this.#pendingEffects(), ending)
+      await this.#finish(this.invocation.pendingEffects(), ending)
     } catch (error) {
       await this.#refused(error)
     }
@@ -221,20 +222,21 @@ export class HandlerExecution implements Execution {
 
   /** Gives nothing if the wake is not to be retried. */
   #retryAfterMs(): number | undefined {
-    const { retry } = this.definition
-    const { url, failures } = this.session.claim
+    const { retry } = this.invocation.definition
+    const { url, failures, cancelled } = this.session.claim
+    if (cancelled) return undefined
     try {
       return retry && failures + 1 < retry.maxAttempts ? backoffMs(retry, failures + 1) : undefined
     } catch (error) {
-      this.host.logger.error({ entity: url, err: error }, 'retry.backoff failed.')
+      this.invocation.host.logger.error({ entity: url, err: error }, 'retry.backoff failed.')
       return undefined
     }
   }
 
-  async #diverged(unmade: string[]): Promise<void> {
-    const { url } = this.session.claim
-    const named = unmade.slice(0, 10).join(', ') + (unmade.length > 10 ? ' and more' : '')
-    const message = `The handler of ${url} ended without making calls that it made before: ${named}. The entity is paused. Restore those calls and resume it, or cancel the wake.`
-    await this.#finish([], { status: 'stuck', error: { code: 'REPLAY_DIVERGED', message } })
+  /** A cancel is the way out of a pause, so its clean-ups fail where a handler would be paused. */
+  async #diverged(error: Failure): Promise<void> {
+    if (!this.session.claim.cancelled) return this.#finish([], { status: 'stuck', error })
+    const message = 'The clean-ups were begun by other code than this, and the rest did not run.'
+    await this.#fail(new WakelogError('CLEANUP_SKIPPED', message))
   }
 }

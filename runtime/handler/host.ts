@@ -17,6 +17,10 @@ export interface Host extends MiddlewareHost {
   scopes: AsyncStorage
   /** Resolves after every promise callback that is ready now, and those that they make ready. */
   nextTick(): Promise<void>
+  /** Names the code. With none, a replay can never tell that it is the same. */
+  build?: string
+  /** The default of a definition's `strictReplay`. */
+  strictReplay?: boolean
   /** For tests: a handler is let go and replayed after each checkpoint where that is possible. */
   replaysAlways?: boolean
 }

@@ -1,13 +1,18 @@
 import { optionalDuration } from '../../protocol/values.js'
 import type { TypeInfo } from '../../protocol/api/entities.js'
+import { VERSION } from '../../protocol/version.js'
+import { hash } from '../../support/hash.js'
 import { mapValues, type Json, type JsonObject } from '../../support/json.js'
 import { toJsonSchema } from '../../protocol/schema.js'
-import type { Execution, Handlers, Session, TypeRef } from '../../protocol/work/claims.js'
+import type { Execution, Handlers, Recording, Session, TypeRef, Verdict } from '../../protocol/work/claims.js'
 import type { TypeSpec } from '../../protocol/work/workers.js'
 import type { ContextHost } from './context/context.js'
 import { resolveCollection } from './define/check-definition.js'
 import type { Definition } from './define/definition.js'
+import { judge, lookAhead } from './dry-run.js'
 import { HandlerExecution } from './execution.js'
+import { Invocation } from './invocation.js'
+import { Residents } from './residents.js'
 import { checkArgs, checkMessage, unknownType } from './define/messages.js'
 
 interface NamedDefinition {
@@ -18,13 +23,20 @@ interface NamedDefinition {
 
 /** Runs the types of a registry in this process, alike for every workspace. */
 export class LocalHandlers implements Handlers {
+  readonly #host: ContextHost
+  readonly #residents: Residents
+
   constructor(
     private readonly registry: {
       get(name: string): NamedDefinition | undefined
       list(): NamedDefinition[]
     },
-    private readonly host: ContextHost,
-  ) {}
+    host: ContextHost,
+  ) {
+    // Wakelog's own loop makes calls too, so another release of it is other code.
+    this.#host = { ...host, build: host.build && hash(`${VERSION} ${host.build}`) }
+    this.#residents = new Residents(host.limits.cacheBytes)
+  }
 
   get names(): string[] {
     return this.registry.list().map(({ name }) => name)
@@ -63,7 +75,14 @@ export class LocalHandlers implements Handlers {
   }
 
   run(session: Session): Execution {
-    return new HandlerExecution(this.#definition(session.claim.type), session, this.host)
+    const definition = this.#definition(session.claim.type)
+    const invocation = new Invocation(definition, session, this.#host, { lookAhead })
+    return new HandlerExecution(invocation, session, this.#residents)
+  }
+
+  /** What this code would do with a wake that is under way. It commits nothing and starts no step. */
+  async dryRun(recording: Recording): Promise<Verdict> {
+    return judge(this.#definition(recording.claim.type), this.#host, recording)
   }
 
   list(): TypeInfo[] {

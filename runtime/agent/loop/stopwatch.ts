@@ -37,7 +37,7 @@ export class Stopwatch {
     const { host, journal } = run
     this.signal = this.#controller.signal
     this.#caller = host.scopes.getStore()
-    this.#countedAt = host.clock.now()
+    this.#countedAt = journal.clock.now()
     this.#expiry.promise.catch(() => {})
     // A halted handler must leave no timer or HTTP request behind. A step that is only waiting will be
     // replayed, so its signal is not aborted.
@@ -54,7 +54,7 @@ export class Stopwatch {
   }
 
   get elapsed(): number {
-    const now = this.run.host.clock.now()
+    const now = this.run.journal.clock.now()
     if (!this.#isWaiting) this.#counted += now - this.#countedAt
     this.#countedAt = now
     return this.#counted
@@ -84,7 +84,7 @@ export class Stopwatch {
       this.#expiry.reject(error)
       return this.#controller.abort(error)
     }
-    const { clock } = this.run.host
+    const { clock } = this.run.journal
     const next = Math.min(SAMPLE_MS, ...this.limits.map(left))
     this.#cancel = clock.at(clock.now() + next, () => this.#check())
   }

@@ -63,11 +63,13 @@ export async function executeTool(run: Run, open: OpenCall): Promise<CallOutcome
       const progress = reportProgress(run, open)
       try {
         const params = await readValue(tool.parameters, row.args, `The call of "${tool.name}"`)
-        const running = tool.execute?.(call.id, params, watch.signal, progress.report, {
-          idempotencyKey: run.journal.stableId(call.key),
-          agent: callingAgent(run),
-          messages: contextOf(run, call).messages,
-        })
+        const running = run.wake.external.repeatingWrongGuesses(() =>
+          tool.execute?.(call.id, params, watch.signal, progress.report, {
+            idempotencyKey: run.journal.stableId(call.key),
+            agent: callingAgent(run),
+            messages: contextOf(run, call).messages,
+          }),
+        )
         return resultOf(run, await watch.race(running))
       } finally {
         elapsedMs = watch.elapsed

@@ -16,6 +16,8 @@ export interface RowSource {
 
 export interface RowStore extends RowSource {
   write(write: Write): void
+  /** Whether an insert must fail. */
+  isTaken(type: string, key: string): boolean
 }
 
 export class Rows implements ReadCollection<Row> {
@@ -53,7 +55,7 @@ export class WritableRows extends Rows implements StateCollection<Row> {
   insert(row: Row): void {
     const value = this.#check(row)
     const key = this.#keyOf(value)
-    if (this.has(key)) throw duplicateKey(this.definition.name, key)
+    if (this.store.isTaken(this.type, key)) throw duplicateKey(this.definition.name, key)
     this.#write(key, value, { claims: true })
   }
 

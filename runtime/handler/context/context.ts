@@ -1,9 +1,8 @@
 import type { Tags } from '../../../protocol/api/entities.js'
 import { checkTags } from '../../../protocol/api/tags.js'
-import { WakelogError } from '../../../protocol/errors.js'
+import { quote, WakelogError } from '../../../protocol/errors.js'
 import { timelineTypes } from '../../../protocol/log/timeline.js'
 import { parseDuration } from '../../../protocol/values.js'
-import type { Clock } from '../../../support/clock.js'
 import type { Duration } from '../../../support/durations.js'
 import { clone } from '../../../support/json.js'
 import type { Definition, StateDefinition } from '../define/definition.js'
@@ -13,6 +12,7 @@ import { runStep, type StepOptions } from '../journal/steps.js'
 import { checkOptions } from './arguments.js'
 import { coordination } from './coordination.js'
 import type { CurrentWake } from './current-wake.js'
+import { isPatched, nextId, nextRandom } from './determinism.js'
 import { runRecorder, type RecordedRun } from './recorded-runs.js'
 import { createDb, createState, ownRows, type EntityDb } from './state.js'
 import { causeEvents } from './wake.js'
@@ -56,7 +56,6 @@ export function createContext(
   wake: CurrentWake,
   definition: Definition,
   args: object,
-  clock: Clock,
 ) {
   const { session, journal, limits } = wake
   const { claim } = session
@@ -110,13 +109,27 @@ export function createContext(
     step(name: string, code: (step: StepContext) => unknown, options: StepOptions = {}) {
       checkOptions('step', options, ['retry', 'timeout'])
       // The journal holds JSON, which is what `Stored` describes.
-      return runStep(journal, clock, name, code, options) as never
+      return runStep(journal, name, code, options) as never
     },
 
     delay(duration: Duration) {
       const milliseconds = parseDuration(duration, 'The delay')
-      return journal.wait('delay', { for: 'time', milliseconds }) as Promise<undefined>
+      return journal.usersWait('delay', { for: 'time', milliseconds }) as Promise<undefined>
     },
+
+    onCancel(cleanup: () => unknown) {
+      if (typeof cleanup !== 'function') {
+        const message = `ctx.onCancel takes a function, and was given ${quote(cleanup)}.`
+        throw new WakelogError('INVALID_VALUE', message)
+      }
+      if (journal.refusal) throw journal.refusal
+      return journal.cleanups.add(journal.scope, cleanup)
+    },
+
+    now: () => journal.calls.time,
+    random: () => nextRandom(wake),
+    uuid: () => nextId(wake, 'uuid'),
+    patched: (id: string) => isPatched(wake, id),
   }
 
   return addGetters(Object.assign(own, coordination(wake)), {

@@ -82,7 +82,7 @@ export function coordination(wake: CurrentWake): Coordination {
     ask(url, payload, options = {}) {
       checkOptions('ask', options, ['type'])
       const message = toMessage(url, payload, options.type, limits)
-      return journal.wait('ask', { for: 'reply', ...message }) as never
+      return journal.usersWait('ask', { for: 'reply', ...message }) as never
     },
 
     async request(kind, given, options = {}) {
@@ -91,7 +91,7 @@ export function coordination(wake: CurrentWake): Coordination {
       const timeoutMs = optionalDuration(options.timeout, '"timeout"')
       const payload = toPayload(given, limits) ?? null
       const wait = { for: 'request', kind, payload, timeoutMs } as const
-      const answer = (await journal.wait(`request:${kind}`, wait)) as Record<string, Json>
+      const answer = (await journal.usersWait(`request:${kind}`, wait)) as Record<string, Json>
       return ('result' in answer ? answer.result : answer) as never
     },
 

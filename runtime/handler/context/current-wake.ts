@@ -1,7 +1,7 @@
 import type { Limits } from '../../../protocol/limits.js'
-import type { Session } from '../../../protocol/work/claims.js'
 import type { JsonObject } from '../../../support/json.js'
 import type { Journal } from '../journal/journal.js'
+import type { HandlerSession } from '../resumable-session.js'
 import { ExternalStreams } from './external.js'
 
 /** The wake that a `ctx` belongs to. */
@@ -15,7 +15,7 @@ export class CurrentWake {
   #external?: ExternalStreams
 
   constructor(
-    readonly session: Session,
+    readonly session: HandlerSession,
     readonly journal: Journal,
     readonly limits: Limits,
   ) {}

@@ -33,7 +33,7 @@ export function createHandle(url: string, wake: CurrentWake): EntityHandle {
   let collections: EntityHandle['db']['collections'] | undefined
 
   async function text(): Promise<string[]> {
-    const texts = await journal.wait('runs', { for: 'runs', url })
+    const texts = await journal.usersWait('runs', { for: 'runs', url })
     await external.reload(url)
     return texts as string[]
   }

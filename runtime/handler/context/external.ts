@@ -1,8 +1,10 @@
 import type { Row } from '../../../protocol/log/events.js'
-import type { StreamSnapshot, Session } from '../../../protocol/work/claims.js'
+import type { StreamSnapshot } from '../../../protocol/work/claims.js'
 import type { RowSource } from './collections.js'
 import type { Journal } from '../journal/journal.js'
 import { Notes } from '../journal/notes.js'
+import type { Scope } from '../journal/scope.js'
+import type { HandlerSession } from '../resumable-session.js'
 
 /** A handler's snapshots of other entities and of shared state, by path. */
 export class ExternalStreams {
@@ -12,11 +14,13 @@ export class ExternalStreams {
   readonly #followed = new Set<string>()
   /** Streams to read once, when the replay is over. */
   readonly #stale = new Set<string>()
-  /** Streams that were taken for empty while their first read was under way. */
-  readonly #assumedEmpty = new Set<string>()
+  /** The reads that took a stream for empty, while its first load was under way. */
+  readonly #guesses = new Map<string, { type: string; key?: string; scope: Scope }[]>()
+  /** Steps whose code may be called again if it has guessed wrong, and whether it has. */
+  readonly #repeatable = new Map<Scope, boolean>()
 
   constructor(
-    private readonly session: Session,
+    private readonly session: HandlerSession,
     private readonly journal: Journal,
   ) {
     this.notes = new Notes(journal)
@@ -41,11 +45,42 @@ export class ExternalStreams {
     if (this.#followed.has(path)) return
     this.#followed.add(path)
     const loading = this.#load(path).then(() => {
-      if (!this.#assumedEmpty.has(path) || !this.#snapshots.get(path)?.offset) return
-      this.session.preload.add(path)
-      this.journal.abandon()
+      const { collections } = this.#snapshots.get(path) ?? {}
+      for (const { type, key, scope } of this.#guesses.get(path) ?? []) {
+        const rows = collections?.get(type)
+        if (!(key === undefined ? rows?.size : rows?.has(key))) continue
+        if (this.#repeatable.has(scope)) {
+          this.#repeatable.set(scope, true)
+        } else {
+          this.session.preload.add(path)
+          this.journal.abandon()
+        }
+      }
+      this.#guesses.delete(path)
     })
     void this.journal.lookups.add(loading)
+  }
+
+  /**
+   * For a tool, which must not be cut off. If its code ends with no await of anything outside, and
+   * has taken shared state for empty that is not, only that code is called again, with the rows.
+   */
+  async repeatingWrongGuesses<Value>(code: () => Value): Promise<Awaited<Value>> {
+    const { scope, ticks, lookups } = this.journal
+    const { collected } = scope
+    for (;;) {
+      const tick = ticks.current
+      const [end] = await Promise.allSettled([(async () => code())()])
+      if (this.#guesses.size > 0 && ticks.current === tick) {
+        this.#repeatable.set(scope, false)
+        await lookups.pending
+      }
+      const wasWrong = this.#repeatable.get(scope)
+      this.#repeatable.delete(scope)
+      if (wasWrong) scope.drop(({ position }) => position >= collected)
+      else if (end.status === 'rejected') throw end.reason
+      else return end.value
+    }
   }
 
   /** Reads a stream once. A replay needs it only after its last checkpoint. */
@@ -57,14 +92,18 @@ export class ExternalStreams {
 
   /** The rows of another stream. Each read is journaled. */
   rowsOf(path: string): RowSource {
-    const current = (type: string): ReadonlyMap<string, Row> | undefined => {
-      if (!this.#snapshots.has(path)) this.#assumedEmpty.add(path)
+    const current = (type: string, key?: string): ReadonlyMap<string, Row> | undefined => {
+      if (!this.#snapshots.has(path) && this.#followed.has(path)) {
+        const guesses = this.#guesses.get(path) ?? []
+        this.#guesses.set(path, guesses)
+        guesses.push({ type, key, scope: this.journal.scope })
+      }
       return this.#snapshots.get(path)?.collections.get(type)
     }
     return {
       get: (type, key) =>
         this.notes.read(JSON.stringify([path, type, key]), () => {
-          const row = current(type)?.get(key)
+          const row = current(type, key)?.get(key)
           return { version: row, value: () => row ?? null }
         }) ?? undefined,
       rows: (type) =>

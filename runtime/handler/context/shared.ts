@@ -3,10 +3,11 @@ import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
 import { checkName } from '../../../protocol/limits.js'
 import { checkCollections } from '../define/check-definition.js'
 import type { StateDefinition, StateOf } from '../define/definition.js'
+import { writeOf } from '../journal/marks.js'
 import { overlayType } from '../journal/scope.js'
 import type { RowStore } from './collections.js'
 import type { CurrentWake } from './current-wake.js'
-import { createState } from './state.js'
+import { createState, isOwnLateWrite } from './state.js'
 
 /** Shared state: its id, and one collection for each key of its schema. */
 export type SharedHandle<State> = { readonly id: string } & StateOf<State>
@@ -56,6 +57,8 @@ function sharedHandle<State extends StateDefinition>(
       journal.scope.get(overlayType(type, id), key, () => committed.get(type, key)),
     rows: (type) => journal.scope.rows(overlayType(type, id), () => committed.rows(type)),
     write: (write) => journal.add({ ...write, shared: id }),
+    isTaken: (type, key) =>
+      store.get(type, key) !== undefined && !isOwnLateWrite(journal, writeOf(type, key, id)),
   }
   return { ...createState(schema, store, limits), id } as unknown as SharedHandle<State>
 }

@@ -103,8 +103,7 @@ export class Spawner {
   }
 
   #isPending(url: string, scopes: Scope[]): boolean {
-    const spawns = ({ pending }: Scope) =>
-      pending.some((each) => each.kind === 'spawn' && each.child.url === url)
+    const spawns = (scope: Scope) => scope.has((each) => each.kind === 'spawn' && each.child.url === url)
     return this.#spawned.has(url) && scopes.some(spawns)
   }
 }

@@ -18,6 +18,8 @@ import type {
 } from '../define/definition.js'
 import { resolveCollection } from '../define/check-definition.js'
 import type { Journal } from '../journal/journal.js'
+import { writeOf } from '../journal/marks.js'
+import type { Scope } from '../journal/scope.js'
 
 /** The built-in collections, with their recent rows. */
 export type TimelineCollections = { [Name in keyof Timeline]: ReadCollection<Timeline[Name]> }
@@ -41,11 +43,42 @@ export interface EntityDb<State> {
 
 /** Reads and writes go to the scope of whichever step is running when they are made. */
 export function ownRows(journal: Journal): RowStore {
-  return {
-    get: (type, key) => journal.scope.get(type, key),
-    rows: (type) => journal.scope.rows(type),
-    write: (write) => journal.add(write),
+  function reader(type: string): Scope {
+    const { scope } = journal
+    if (scope.parent) (scope.typesRead ??= new Set()).add(type)
+    return scope
   }
+  return {
+    get: (type, key) => reader(type).get(type, key),
+    rows: (type) => reader(type).rows(type),
+    write: (write) => journal.add(write),
+    isTaken: (type, key) =>
+      journal.scope.get(type, key)
+        ? !isOwnLateWrite(journal, writeOf(type, key))
+        : isInsertedBeside(journal, type, key),
+  }
+}
+
+/** A slow branch of a replay may find the row that it inserted the first time. */
+export function isOwnLateWrite({ replay, scope }: Journal, what: string): boolean {
+  return replay?.ledgers.owes(scope, what) ?? false
+}
+
+/**
+ * Whether a step that runs beside this one has inserted the key. A step that has read the collection
+ * could not have seen that, so its insert is no fault of its own, and the later write wins.
+ */
+function isInsertedBeside({ scope, calls, replay }: Journal, type: string, key: string): boolean {
+  if (!scope.parent || scope.typesRead?.has(type)) return false
+  const note = `${scope.key}/taken:${writeOf(type, key)}`
+  if (replay?.notes.has(note)) return true
+
+  const own = scope.chain()
+  const isTaken = [...calls.values()].some(
+    ({ inner }) => inner && !own.includes(inner.scope) && inner.scope.inserts(type, key),
+  )
+  if (isTaken) scope.notes.set(note, true)
+  return isTaken
 }
 
 /** Writes a timeline row with the next checkpoint. */

@@ -6,8 +6,10 @@ import type { WakePayload } from '../../../protocol/log/wakes.js'
 import type { Session } from '../../../protocol/work/claims.js'
 import type { Wake, WakeCauseEvent } from '../define/definition.js'
 
+type Claimed = Pick<Session, 'claim' | 'view'>
+
 export function toWake(
-  { claim: { cause, causeOffset, url }, view }: Session,
+  { claim: { cause, causeOffset, url }, view }: Claimed,
   payload: unknown,
 ): Wake {
   const offsets = { fromOffset: causeOffset, toOffset: causeOffset + 1, eventCount: 1 }
@@ -39,7 +41,7 @@ export function otherChildren(view: View, url: string): NonNullable<WakePayload[
     .map(({ key, entity_type, status }) => ({ url: key, type: entity_type, status }))
 }
 
-export function causeEvents({ claim: { cause, wakeId }, view }: Session): WakeCauseEvent[] {
+export function causeEvents({ claim: { cause, wakeId }, view }: Claimed): WakeCauseEvent[] {
   const key = cause.type === 'entity_created' ? 'created' : wakeId
   const type = cause.type === 'wake' ? timelineTypes.wakes : cause.type
   const value = cause.type === 'wake' ? { key, ...cause.payload } : view.rows(type).get(key)

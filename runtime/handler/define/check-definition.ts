@@ -8,7 +8,7 @@ import { builtIns } from '../../../protocol/log/collections.js'
 import { TYPE_NAME } from '../../../protocol/api/urls.js'
 import { defaultEventType } from '../../../protocol/log/events.js'
 import type { Schema } from '../../../protocol/schema.js'
-import type { CollectionDefinition, Definition, StateDefinition } from './definition.js'
+import { previousFields, type CollectionDefinition, type Definition, type StateDefinition } from './definition.js'
 
 const fields = [
   'description',
@@ -22,6 +22,8 @@ const fields = [
   'version',
   'migrate',
   'retain',
+  'strictReplay',
+  'previous',
   'handler',
 ] satisfies (keyof Definition)[]
 
@@ -62,6 +64,26 @@ function check(name: string, definition: Definition): void {
   for (const [field, value] of Object.entries({ concurrency, version: definition.version })) {
     if (value === undefined || (Number.isInteger(value) && value >= 1)) continue
     throw new Error(`${field} is ${quote(value)}. Give a whole number, 1 or more.`)
+  }
+  if (typeof (definition.strictReplay ?? false) !== 'boolean')
+    throw new Error(`strictReplay is ${quote(definition.strictReplay)}. Give true or false.`)
+  if (definition.previous !== undefined) checkPrevious(name, definition)
+}
+
+function checkPrevious(name: string, { previous, version = 1 }: Definition): void {
+  const form = 'Write previous: { 1: { handler, state } }.'
+  if (!isObject(previous)) throw new Error(`previous is ${quote(previous)}. ${form}`)
+  for (const [key, old] of Object.entries(previous)) {
+    if (!/^[1-9]\d*$/.test(key)) throw new Error(`previous has the key ${quote(key)}. ${form}`)
+    if (Number(key) >= version)
+      throw new Error(`previous has version ${key}, and the definition is at ${version}. Raise version.`)
+    try {
+      const unknown = isObject(old) && unknownKey(old, [...previousFields])
+      if (unknown) throw new Error(unknown)
+      check(name, old)
+    } catch (error) {
+      throw new Error(`in previous[${key}], ${messageOf(error)}`, { cause: error })
+    }
   }
 }
 

@@ -90,6 +90,17 @@ export type WakeCauseEvent = Pick<StreamEvent, 'type' | 'key' | 'value'> & {
   headers: Pick<StreamEvent['headers'], 'operation'>
 }
 
+/** What a definition's earlier version may have of its own. */
+export const previousFields = [
+  'handler',
+  'state',
+  'actions',
+  'creationSchema',
+  'inboxSchemas',
+  'outputSchemas',
+] as const
+export type PreviousField = (typeof previousFields)[number]
+
 /** What this folder needs of an `EntityDefinition`, whose `ctx` also has the agent's members. */
 export interface Definition {
   description?: string
@@ -101,6 +112,8 @@ export interface Definition {
   concurrency?: number
   version?: number
   retain?: Duration
+  strictReplay?: boolean
+  previous?: Record<number, Pick<Definition, PreviousField>>
   actions?(collections: StateOf<StateDefinition>): unknown
   migrate?(ctx: object, from: number): unknown
   handler(ctx: object, wake: Wake<Schemas>): unknown

@@ -1,6 +1,6 @@
 /** The tree of one execution: the handler makes calls, and the code of each step may make more. */
 import type { Json } from '../../../support/json.js'
-import type { AsyncSnapshot } from '../middleware.js'
+import type { Entry } from '../../../protocol/work/commits.js'
 import type { CallKind } from './keys.js'
 import type { Scope } from './scope.js'
 
@@ -74,15 +74,31 @@ export class Caller {
  */
 export type CallState = 'recorded' | 'held' | 'due' | 'active'
 
+/** What tells a call from another of its name. Its first entry in the journal holds this. */
+export type Traits = Pick<Entry, 'source' | 'asked' | 'site' | 'loose'>
+
+/** What a call does if the journal has no result for it. */
+export interface Work {
+  start(call: Call): void
+  /** For a step: runs its code again, to replay the calls inside it. */
+  reenter?(call: Call): void
+  /** If it was cut off while running, the calls inside it are not replayed: it starts afresh. */
+  atMostOnce?: boolean
+  /** All of its work is in the calls that it makes, so it may be let go between two of them. */
+  resumable?: boolean
+}
+
 /** A step or a wait that has been called and has not ended. */
 export class Call {
   state: CallState = 'held'
+  /** Its key in the journal. That is its `ordinal`, unless a replay knows it for another. */
+  key: string
+  /** Set once the journal has an entry of it. */
+  isJournaled = false
   /** A step's own code, once that has been entered. */
   inner?: Caller
   /** Runs once the checkpoint that holds the call's beginning is committed or replayed. */
   onBegun?: () => void
-  /** With middleware: the async context of the call. A step's code starts later, from elsewhere. */
-  inContext?: AsyncSnapshot
   /** A wait that nobody awaits does not park its caller. */
   #awaited = false
   /** How many effects its caller had collected when it was made. */
@@ -93,10 +109,14 @@ export class Call {
 
   constructor(
     readonly kind: CallKind,
-    readonly key: string,
+    /** The key that it gets by counting the calls of its name. */
+    readonly ordinal: string,
     readonly caller: Caller,
+    readonly traits: Traits,
+    readonly work: Work,
     onAwaited: () => void,
   ) {
+    this.key = ordinal
     this.position = caller.scope.collected
     const promise = new ObservedPromise((resolve, reject) => {
       this.resolve = resolve

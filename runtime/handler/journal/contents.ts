@@ -1,10 +1,10 @@
-/** Which effects a checkpoint holds: chosen when it is built, and worked out again on a replay. */
-import type { View } from '../../../protocol/log/view.js'
+/** What goes into a checkpoint. */
 import type { Checkpoint, Commit, Entry, Wait } from '../../../protocol/work/commits.js'
 import type { Call } from './call.js'
 import { ancestorKeys } from './keys.js'
+import { markOf } from './marks.js'
 import type { OpenCalls } from './open-calls.js'
-import { toEffects, type Scope } from './scope.js'
+import { toEffects, type Committed, type Scope } from './scope.js'
 
 /** The beginning or the result of a call, ready to be journaled. */
 export interface DueEntry {
@@ -24,13 +24,15 @@ export type Positions = Map<Scope, number>
 export function buildCheckpoint(
   due: readonly DueEntry[],
   calls: OpenCalls,
-  view: View,
-  { outOfTurn, pace }: { outOfTurn: boolean; pace: number },
+  view: Committed,
+  stamp: Pick<Checkpoint, 'outOfTurn' | 'pace' | 'build' | 'at'>,
 ): { commit: Commit; committed: Positions } {
+  const { outOfTurn } = stamp
   const around = outOfTurn ? [] : due.flatMap(({ call }) => call.caller.scope.chain())
   const own = due.flatMap(({ call, entry }) => (entry.result && call.inner?.scope) ?? [])
   const scopes = [...new Set([...around, ...own])]
-  const entries = due.map(({ entry }) => entry)
+  const entries = due.map(({ call, entry }) => (call.isJournaled ? entry : { ...entry, ...call.traits }))
+  for (const { call } of due) call.isJournaled = true
   const covered = [...positionsOf(outOfTurn ? [] : entries, calls)].filter(
     ([scope]) => !scope.rolledBack,
   )
@@ -45,12 +47,15 @@ export function buildCheckpoint(
       effects: Object.fromEntries(
         covered.map(([scope, position]) => [
           scope.key,
-          { count: scope.pending.length, beside: scope.collected > position || undefined },
+          {
+            count: scope.pending.length,
+            beside: scope.pending.some((each) => each.position >= position) || undefined,
+            marks: scope.pending.length > 0 ? scope.pending.map(markOf) : undefined,
+          },
         ]),
       ),
       notes: notes.length > 0 ? Object.fromEntries(notes) : undefined,
-      pace: pace || undefined,
-      outOfTurn: outOfTurn || undefined,
+      ...stamp,
     },
     waits: due.flatMap(({ call, wait }) => (wait ? { key: call.key, wait } : [])),
     taken: due.flatMap(({ call, entry }) => (call.kind === 'wait' && entry.result ? call.key : [])),
@@ -58,28 +63,13 @@ export function buildCheckpoint(
   return { commit, committed: new Map(scopes.map((scope) => [scope, scope.collected])) }
 }
 
-/** On a replay: up to where a recorded checkpoint has committed the effects of each scope. */
-export function committedBy({ effects, entries }: Checkpoint, calls: OpenCalls): Positions {
-  const atCalls = positionsOf(entries, calls)
-  const committed: Positions = new Map()
-  for (const [key, { count, beside }] of Object.entries(effects)) {
-    const scope = (key === '' ? calls.root : calls.get(key)?.inner)?.scope
-    if (!scope) continue
-    // Only code that ran beside the calls can still be on its way to an effect that was counted.
-    const counted = Math.min(scope.dropped + count, beside ? Infinity : scope.collected)
-    // Every effect before the calls counts as committed, even if new code makes more of them.
-    committed.set(scope, Math.max(counted, atCalls.get(scope) ?? scope.collected))
-  }
-  return committed
-}
-
 /** Where each scope stood when it made the last of these calls, or of the steps around them. */
-function positionsOf(entries: Entry[], calls: OpenCalls): Positions {
+export function positionsOf(entries: readonly Entry[], calls: OpenCalls): Positions {
   const positions: Positions = new Map()
   for (const key of entries.flatMap((entry) => [entry.key, ...ancestorKeys(entry.key)])) {
     const call = calls.get(key)
     const scope = call?.caller.scope
-    if (scope) positions.set(scope, Math.max(positions.get(scope) ?? scope.dropped, call.position))
+    if (scope) positions.set(scope, Math.max(positions.get(scope) ?? 0, call.position))
   }
   return positions
 }

@@ -1,20 +1,25 @@
 import { v5 as uuid } from 'uuid'
+import { overLimit } from '../../../protocol/limits.js'
 import type { Change } from '../../../protocol/log/events.js'
 import { toJson } from '../../../protocol/values.js'
 import type { Session } from '../../../protocol/work/claims.js'
 import type { Entry, Wait } from '../../../protocol/work/commits.js'
+import { PausableClock, type Clock } from '../../../support/clock.js'
 import type { MaybePromise } from '../../../support/deferred.js'
 import type { Host } from '../host.js'
-import type { ExecutionMiddleware, StepLabel } from '../middleware.js'
-import { Call, Caller, type Value } from './call.js'
+import type { StepLabel } from '../middleware.js'
+import { Replay, type ReplayOptions } from '../replay/replay.js'
+import { Call, Caller, type Traits, type Value, type Work } from './call.js'
 import { Checkpoints } from './checkpoints.js'
+import { Cleanups } from './cleanups.js'
 import { Committer, never, type Halt } from './committer.js'
 import { recordError } from './errors.js'
-import { callName, type CallKind } from './keys.js'
+import { callName, lastPart, type CallKind } from './keys.js'
 import { Lookups } from './lookups.js'
 import { OpenCalls } from './open-calls.js'
-import { Replay } from './replay.js'
 import { Scope, type Pending } from './scope.js'
+import { Ticks } from './ticks.js'
+import { askedBy, callSite } from './traits.js'
 
 /** What the code of a step is given. */
 export interface StepContext {
@@ -29,24 +34,21 @@ export interface StepInput extends StepContext {
   interrupted: boolean
 }
 
-export interface JournalStepOptions {
+export interface JournalStepOptions
+  extends Pick<Work, 'atMostOnce' | 'resumable'>, Pick<Traits, 'source'> {
   /** Its beginning is committed before its code runs. */
   announce?: boolean
-  /** If it was cut off while running, the calls inside it are not replayed: it starts afresh. */
-  atMostOnce?: boolean
-  /** All of its work is in the calls that it makes, so it may be let go between two of them. */
-  resumable?: boolean
   /** Its effects are committed even if it throws. */
   keepEffects?: boolean
 }
 
 /**
- * The steps and waits of one execution, both known as calls. It decides whether a call runs or gets
- * what was recorded. `Checkpoints` decides when each call's result is committed and delivered.
+ * The steps and waits of one call of a handler, both known as calls, and how each is made.
+ * `Checkpoints` commits and delivers their results, and a `Replay` stands in for what is recorded.
  */
 export class Journal {
-  readonly root: Caller
-  readonly replay: Replay
+  readonly calls: OpenCalls
+  readonly ticks: Ticks
   readonly committer: Committer
   readonly lookups: Lookups
   readonly checkpoints: Checkpoints
@@ -54,32 +56,44 @@ export class Journal {
   readonly halted: Promise<Halt>
   /** While it is set, making a call throws it. */
   refusal?: Error
-  readonly #calls: OpenCalls
+  /** The caller of code that is in no step. Only the clean-ups of a cancel have another root. */
+  readonly #handler: Caller
   /** The keys of the waits that an earlier execution has begun. */
-  readonly #begunWaits = new Set<string>()
+  #openWaits?: Set<string>
+  #cleanups?: Cleanups
+  #clock?: PausableClock
   #controller?: AbortController
 
   constructor(
-    private readonly session: Session,
+    private readonly session: Pick<Session, 'claim' | 'view' | 'read' | 'commit'>,
     private readonly host: Host,
-    private readonly middleware?: ExecutionMiddleware,
+    onSuspended: () => void,
   ) {
-    this.root = new Caller(new Scope('', undefined, session.view))
-    const replay = (this.replay = Replay.of(session.claim.journal))
-    const calls = (this.#calls = new OpenCalls(this.root))
-    const committer = (this.committer = new Committer(session, middleware))
+    this.#handler = new Caller(new Scope('', undefined, session.view))
+    const ticks = (this.ticks = new Ticks(host))
+    const calls = (this.calls = new OpenCalls(this.#handler, ticks))
+    const committer = (this.committer = new Committer(session))
+    calls.time = session.claim.startedAt
     this.halted = committer.halted
-    this.lookups = new Lookups(host, committer)
-    this.checkpoints = new Checkpoints(session, host, replay, calls, committer, this.lookups)
-
-    for (const { key, result } of session.claim.waits) {
-      this.#begunWaits.add(key)
-      if (result) this.checkpoints.settle(key, result)
-    }
+    this.lookups = new Lookups(host, ticks, committer)
+    this.checkpoints = new Checkpoints(session, host, calls, committer, this.lookups, onSuspended)
   }
 
   get signal(): AbortSignal {
     return (this.#controller ??= new AbortController()).signal
+  }
+
+  /** For the time limits of steps. It stands still while the handler is suspended. */
+  get clock(): Clock {
+    return (this.#clock ??= new PausableClock(this.host.clock))
+  }
+
+  get cleanups(): Cleanups {
+    if (this.#cleanups) return this.#cleanups
+    // In the middle of a replay the list is one of the past, and after a cancel it is fixed.
+    this.committer.cleanups = () =>
+      this.replaying || this.session.claim.cancelled ? undefined : this.#cleanups
+    return (this.#cleanups = new Cleanups(() => this.checkpoints.markDirty()))
   }
 
   /** The scope of the code that is running. */
@@ -87,15 +101,32 @@ export class Journal {
     return this.#caller().scope
   }
 
+  get replay(): Replay | undefined {
+    return this.checkpoints.replay
+  }
+
   get replaying(): boolean {
-    return this.replay.next !== undefined
+    return this.replay?.isOver === false
+  }
+
+  startReplay(options: ReplayOptions): void {
+    const { session, host, calls, ticks, lookups, checkpoints, committer } = this
+    const signals = { markDirty: () => checkpoints.markDirty(), isClosed: () => committer.closed }
+    checkpoints.replay = new Replay({ session, host, calls, ticks, lookups, ...signals }, options)
+    checkpoints.markDirty()
   }
 
   /** Collects an effect for the next commit of the running code's scope. */
   add(pending: Pending): void {
-    if (this.#isTooLate(this.scope)) return
-    this.scope.add(pending)
-    this.checkpoints.noteActivity()
+    const { scope, ticks, committer, checkpoints } = this
+    if (this.#isTooLate(scope)) return
+    scope.add(pending, ticks.current)
+    checkpoints.noteActivity()
+    if (!committer.parked || checkpoints.hasStirred) return
+    // Parking again is a commit, which brings back a handler that is suspended.
+    checkpoints.hasStirred = true
+    committer.parked = false
+    checkpoints.markDirty()
   }
 
   /** Writes to the stream now. This is no checkpoint, and a throw does not roll it back. */
@@ -115,48 +146,51 @@ export class Journal {
     code: (step: StepInput) => unknown,
     options: JournalStepOptions = {},
   ): Promise<Value> {
-    return this.#open('step', name, (call) => {
-      call.inContext = this.middleware?.snapshot()
-      const past = this.replay.find(call.key)
-      const enter = (interrupted: boolean) => void this.#enter(call, code, options, interrupted)
+    const { source, atMostOnce, resumable } = options
+    // A step's code starts later, from elsewhere, and middleware wants the async context of here.
+    const inContext = this.committer.middleware?.snapshot()
+    const enter = (call: Call, how: 'afresh' | 'again') => {
+      const run = () => void this.#enter(call, code, options, how === 'again')
+      if (inContext) inContext(run)
+      else run()
+    }
 
-      if (past?.hasChildren && (past.waiting || !options.atMostOnce || !past.begun)) {
-        // The calls inside it are in the journal, so its code must run again to make them.
-        call.state = 'recorded'
-        if (this.replay.hasPassed(past.first)) enter(false)
-        else call.onBegun = () => enter(false)
-        return
-      }
-
-      this.checkpoints.startOrHold(call, () => {
-        const start = () => enter(past?.begun ?? false)
-        // An insert into shared state may be a lock, so it must be committed before the step runs.
-        const announce = options.announce || call.caller.scope.chain().some(hasSharedInsert)
-        if (announce) return this.#begin(call, start)
-        // Outside work must not rest on a message that could still be lost.
-        call.state = 'active'
-        void Promise.all([this.committer.markRunning(), this.lookups.pending]).then(start)
-      })
-    })
+    const start = (call: Call) => {
+      const begin = () => enter(call, 'afresh')
+      // An insert into shared state may be a lock, so it must be committed before the step runs.
+      const announce = options.announce || call.caller.scope.chain().some(hasSharedInsert)
+      if (announce) return this.#begin(call, begin)
+      // Outside work must not rest on a message that could still be lost.
+      call.state = 'active'
+      void Promise.all([this.committer.markRunning(), this.lookups.pending]).then(begin)
+    }
+    const reenter = (call: Call) => enter(call, 'again')
+    return this.#open('step', name, { source }, { start, reenter, atMostOnce, resumable })
   }
 
-  wait(name: string, wait: Wait): Promise<Value> {
-    return this.#open('wait', name, (call) => {
+  /** A wait that the user's code defines, so a replay may find it asking something else. */
+  usersWait(name: string, wait: Wait): Promise<Value> {
+    return this.wait(name, wait, { asked: askedBy(wait) })
+  }
+
+  wait(name: string, wait: Wait, traits: Traits = {}): Promise<Value> {
+    const start = (call: Call) => {
       const activate = () => void (call.state = 'active')
-      this.checkpoints.startOrHold(call, () =>
-        this.#begunWaits.has(call.key) ? activate() : this.#begin(call, activate, wait),
-      )
-    })
+      if (this.#isOpenWait(call)) activate()
+      else this.#begin(call, activate, wait)
+    }
+    return this.#open('wait', name, traits, { start })
   }
 
   /** Inside a step: runs what users know as a step, a model call or a tool call through middleware. */
   around<Value>(label: StepLabel, code: () => MaybePromise<Value>): MaybePromise<Value> {
-    if (!this.middleware) return code()
+    const { middleware } = this.committer
+    if (!middleware) return code()
     const caller = this.#caller()
     // A request to a model is never continued, whatever else its step has journaled.
     const reentered = label.kind !== 'model' && caller.reentered
     // Middleware may call `next()` after a cancel, and from another async context.
-    return this.middleware.step({ ...label, reentered }, async () =>
+    return middleware.step({ ...label, reentered }, async () =>
       this.committer.closed ? never() : this.host.scopes.run(caller, code),
     )
   }
@@ -169,12 +203,12 @@ export class Journal {
 
   /** The keys of the failed calls that led the handler to this error, which a retry makes again. */
   blame(error: unknown): string[] {
-    return this.#calls.blame(error, this.root)
+    return this.calls.blame(error, this.calls.root)
   }
 
-  /** The handler's code has ended. Gives a promise if it has left steps or lookups running. */
-  end(threw: boolean): Promise<unknown> | undefined {
-    const closing = this.#closeCaller(this.root, threw)
+  /** A root's code has ended. Gives a promise if it has left steps or lookups running. */
+  end(threw: boolean, root = this.#handler): Promise<unknown> | undefined {
+    const closing = this.#closeCaller(root, threw)
     return this.lookups.pending ? Promise.all([closing, this.lookups.pending]) : closing
   }
 
@@ -184,29 +218,56 @@ export class Journal {
     this.committer.halt({})
   }
 
+  /** While it is suspended, no timer of ours may keep the handler in memory. */
+  setSuspended(isSuspended: boolean): void {
+    if (isSuspended) return this.#clock?.pause()
+    this.#clock?.resume()
+    this.committer.parked = false
+    this.checkpoints.markDirty()
+  }
+
   /** From here on, nothing that the handler does has any effect. */
   close(): void {
     this.committer.closed = true
-    this.checkpoints.clearStallTimer()
+    this.replay?.close()
+    this.#clock?.pause()
   }
 
-  /** Makes a call. `start` is called unless the journal holds its result. */
-  #open(kind: CallKind, name: string, start: (call: Call) => void): Promise<Value> {
+  #open(kind: CallKind, name: string, traits: Traits, work: Work): Promise<Value> {
     if (this.refusal) throw this.refusal
+    const { calls, checkpoints, replay } = this
     const caller = this.#caller()
     if (this.#isTooLate(caller.scope)) return never()
+    this.#checkLength()
 
-    const key = caller.scope.nextKey(callName(kind, name))
-    const call = new Call(kind, key, caller, () => this.checkpoints.markDirty())
-    this.#calls.add(call)
-    this.checkpoints.noteActivity()
-    this.checkpoints.markDirty()
+    const ordinal = caller.scope.nextKey(callName(kind, name))
+    const call = new Call(kind, ordinal, caller, traits, work, () => checkpoints.markDirty())
+    const mayBeRetried = calls.hasFailures || replay?.hasRetries
+    if (mayBeRetried && (traits.source ?? traits.asked)) traits.site = callSite()
+    caller.scope.anchor(lastPart(ordinal), this.ticks.current)
+    replay?.identify(call)
+    calls.add(call)
+    checkpoints.noteActivity()
+    checkpoints.markDirty()
 
-    const past = this.replay.find(key)
-    if (!past?.ending) start(call)
-    else if (this.replay.hasPassed(past.last)) this.#calls.deliver(call, past.ending)
-    else call.state = 'recorded'
+    if (replay) replay.place(call)
+    else calls.held.add(call)
+    if (calls.held.has(call)) checkpoints.tryStart(call)
     return call.promise
+  }
+
+  #checkLength(): void {
+    const { limits } = this.host
+    const { url, cancelled } = this.session.claim
+    if (this.checkpoints.count < limits.checkpoints || this.replaying || cancelled) return
+    const error = overLimit(`This wake of ${url} has too many checkpoints`, 'checkpoints', limits)
+    error.message += ` To go on in a new wake, keep your place in state, send a message to ctx.entityUrl, and return.`
+    throw error
+  }
+
+  #isOpenWait({ key }: Call): boolean {
+    this.#openWaits ??= new Set(this.session.claim.waits.map((wait) => wait.key))
+    return this.#openWaits.has(key)
   }
 
   /** Journals that a call has begun. */
@@ -220,28 +281,37 @@ export class Journal {
     call: Call,
     code: (step: StepInput) => unknown,
     { resumable = false, keepEffects = false }: JournalStepOptions,
-    interrupted: boolean,
+    reentered: boolean,
   ): Promise<void> {
     if (this.committer.closed) return
     const { key, caller } = call
-    const scope = new Scope(key, caller.scope, this.session.view)
+    const { replay, host } = this
+    const view = reentered || !replay ? this.session.view : replay.past.present
+    const scope = new Scope(key, caller.scope, view)
     const inner = (call.inner = new Caller(scope, caller, resumable))
-    inner.reentered = this.replay.find(key)?.hasChildren ?? false
+    inner.reentered = reentered
     call.state = 'active'
+    if (reentered) replay?.ledgers.attach(scope)
+    else this.ticks.release()
 
     const signal = inner.signal ?? this.signal
+    const interrupted = !reentered && replay?.hasBegun(key) === true
     const input = { idempotencyKey: this.stableId(key), signal, interrupted }
-    const run = () => this.host.scopes.run(inner, () => code(input))
     let entry: Entry
     try {
-      const given: unknown = await (call.inContext ? call.inContext(run) : run())
-      entry = { key, result: { value: toJson(given, "The step's result", this.host.limits) } }
+      const given: unknown = await host.scopes.run(inner, () => code(input))
+      entry = { key, result: { value: toJson(given, "The step's result", host.limits) } }
     } catch (error) {
-      const blame = this.#calls.blame(error, inner)
+      const blame = this.calls.blame(error, inner)
       entry = { key, result: { error: recordError(error) }, blame }
     }
 
     await this.#closeCaller(inner, entry.blame !== undefined && !keepEffects)
+    if (this.#cleanups?.endWith(scope) && !entry.blame) {
+      this.#warn(
+        'A clean-up that is added inside a step or a tool ends with it. Withdraw it there, or call ctx.onCancel in the handler.',
+      )
+    }
     this.checkpoints.queue({ call, entry })
   }
 
@@ -253,7 +323,7 @@ export class Journal {
     if (caller.calls.size === 0) return undefined
 
     this.checkpoints.markDirty()
-    return new Promise((resolve) => this.#calls.closing.set(caller, resolve))
+    return new Promise((resolve) => this.calls.closing.set(caller, resolve))
   }
 
   /** The step whose code is running, or else the handler. */
@@ -262,20 +332,25 @@ export class Journal {
     const stored = this.host.scopes.getStore()
     let outermost = stored
     while (outermost instanceof Caller && outermost.outer) outermost = outermost.outer
-    return outermost === this.root ? (stored as Caller) : this.root
+    const isOurs = outermost === this.calls.root || outermost === this.#handler
+    return isOurs ? (stored as Caller) : this.#handler
   }
 
   /** A late use of `ctx` is only logged: a throw could come from a timer, and end the process. */
   #isTooLate(scope: Scope): boolean {
-    if (scope.ended && !this.#controller?.signal.aborted) {
-      const message =
-        'ctx was used after its handler or step had ended, and that was ignored. Is an await missing?'
-      this.host.logger.warn({ entity: this.session.claim.url }, message)
+    if (scope.ended && !this.#controller?.signal.aborted && !this.session.claim.cancelled) {
+      this.#warn(
+        'ctx was used after its handler or step had ended, and that was ignored. Is an await missing?',
+      )
     }
     return scope.ended || this.committer.closed
   }
+
+  #warn(message: string): void {
+    this.host.logger.warn({ entity: this.session.claim.url }, message)
+  }
 }
 
-function hasSharedInsert({ pending }: Scope): boolean {
-  return pending.some((each) => each.kind === 'write' && each.claims && each.shared !== undefined)
+function hasSharedInsert(scope: Scope): boolean {
+  return scope.has((each) => each.kind === 'write' && each.claims && each.shared !== undefined)
 }

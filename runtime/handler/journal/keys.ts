@@ -15,3 +15,22 @@ export function ancestorKeys(key: string): string[] {
 export function isWaitKey(key: string): boolean {
   return key.startsWith('/wait:', key.lastIndexOf('/'))
 }
+
+/** A key without the steps around it: `wait:delay#0`. */
+export function lastPart(key: string): string {
+  return key.slice(key.lastIndexOf('/') + 1)
+}
+
+/** A key without its occurrence, which all calls of one name in one scope share. */
+export function seriesOf(key: string): string {
+  return key.slice(0, key.lastIndexOf('#'))
+}
+
+/** A call as people would name it: the step `charge`. */
+export function describeCall(key: string): string {
+  const [kind, ...name] = decodeURIComponent(lastPart(seriesOf(key))).split(':')
+  const isRequest = kind === 'wait' && name[0] === 'request'
+  return isRequest
+    ? `the request \`${name.slice(1).join(':')}\``
+    : `the ${kind} \`${name.join(':')}\``
+}

@@ -1,5 +1,6 @@
 import { deferred, type Deferred } from '../../../support/deferred.js'
 import type { Host } from '../host.js'
+import type { Tick, Ticks } from './ticks.js'
 
 /**
  * Reads from the engine. A read takes time on a first execution and none on a replay, which must not
@@ -11,10 +12,11 @@ export class Lookups {
   pending?: Promise<void>
   /** Reads again what the handler follows, before it goes on live from a checkpoint. */
   refresh?: () => Promise<void>
-  readonly #queue: { lookup: Promise<unknown>; result: Deferred<unknown> }[] = []
+  readonly #queue: { lookup: Promise<unknown>; result: Deferred<unknown>; tick: Tick }[] = []
 
   constructor(
     private readonly host: Pick<Host, 'nextTick'>,
+    private readonly ticks: Ticks,
     /** Once it is closed, nothing is delivered. */
     private readonly execution: { closed: boolean },
   ) {}
@@ -23,7 +25,7 @@ export class Lookups {
   add<Value>(lookup: Promise<Value>): Promise<Value> {
     const result = deferred<unknown>()
     lookup.catch(() => {})
-    this.#queue.push({ lookup, result })
+    this.#queue.push({ lookup, result, tick: this.ticks.current })
     this.pending ??= this.#run()
     return result.promise as Promise<Value>
   }
@@ -33,6 +35,7 @@ export class Lookups {
     while (this.#queue.length > 0) {
       const round = this.#queue.splice(0)
       await Promise.allSettled(round.map(({ lookup }) => lookup))
+      this.ticks.continue(round.map(({ tick }) => tick))
       if (!this.execution.closed) for (const { lookup, result } of round) result.resolve(lookup)
       await this.host.nextTick()
     }

@@ -19,7 +19,7 @@ export class Notes {
     const slot = `${scope.key} ${name}`
     const latest = this.#latest.get(slot)
 
-    const recorded = journal.replay.notes.get(key)
+    const recorded = journal.replay?.notes.get(key)
     if (recorded !== undefined) {
       this.#latest.set(slot, { version: Symbol(), value: recorded })
       return recorded as Value
@@ -34,12 +34,23 @@ export class Notes {
     return value as Value
   }
 
+  /** A value that is decided once, and that a replay gets as it was. */
+  decide<Value extends Json>(name: string, decide: () => Value): Value {
+    const { scope, replay } = this.journal
+    const key = scope.nextKey(name)
+    const recorded = replay?.notes.get(key)
+    if (recorded !== undefined) return recorded as Value
+    const value = decide()
+    scope.notes.set(key, value)
+    return value
+  }
+
   /** An asynchronous read. A replay gets what was found the first time. */
   async find<Value>(name: string, lookUp: () => Promise<Value>): Promise<Value> {
     const { journal } = this
     const { scope } = journal
     const key = scope.nextKey(name)
-    const recorded = journal.replay.notes.get(key)
+    const recorded = journal.replay?.notes.get(key)
     const value = await journal.lookups.add(
       recorded === undefined ? lookUp() : Promise.resolve(recorded as Value),
     )

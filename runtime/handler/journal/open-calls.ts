@@ -2,31 +2,59 @@ import type { Entry } from '../../../protocol/work/commits.js'
 import { clone } from '../../../support/json.js'
 import type { Call, Caller } from './call.js'
 import { reviveError } from './errors.js'
-import { ancestorKeys } from './keys.js'
+import type { Ticks } from './ticks.js'
 
 /** The calls of an execution that have not ended, by key, and how they end. */
 export class OpenCalls extends Map<string, Call> {
-  /** The calls that may not start yet, each with what starts it. */
-  readonly held = new Map<Call, () => void>()
+  /** The calls that may not start yet. */
+  readonly held = new Set<Call>()
+  /** What `ctx.now()` gives: the time of the latest checkpoint that the handler has had. */
+  time = 0
   /** Callers whose code has ended before their calls, each with what to call when those have. */
   readonly closing = new Map<Caller, () => void>()
   /** For each error that a call has thrown, the keys of it and of the failed calls behind it. */
   readonly #blamed = new Map<unknown, string[]>()
 
-  constructor(readonly root: Caller) {
+  constructor(
+    public root: Caller,
+    private readonly ticks: Ticks,
+  ) {
     super()
   }
 
-  add(call: Call): void {
-    this.set(call.key, call)
-    call.caller.calls.add(call)
-    call.caller.failures = []
+  /** Whether any call has thrown. */
+  get hasFailures(): boolean {
+    return this.#blamed.size > 0
   }
 
-  /** A call inside a step that is not entered counts as made as soon as that step is made. */
-  isMade(key: string): boolean {
-    if (this.has(key)) return true
-    return ancestorKeys(key).some((outer) => this.has(outer) && !this.get(outer)?.inner)
+  add(call: Call): void {
+    const { calls } = call.caller
+    this.set(call.key, call)
+    calls.add(call)
+    call.caller.failures = []
+    // Of several, all but the first two were marked as they were added.
+    if (calls.size === 2) for (const each of calls) each.traits.loose = true
+    if (calls.size > 2 || this.ticks.current.cause === 'plain') call.traits.loose = true
+  }
+
+  rekey(call: Call, key: string): void {
+    this.delete(call.key)
+    this.set((call.key = key), call)
+  }
+
+  /** Lets the calls of a checkpoint go on, once the view holds what it has committed. */
+  release(entries: readonly Entry[], at = 0): void {
+    this.time = Math.max(this.time, at)
+    this.ticks.release()
+    for (const entry of entries) {
+      const call = this.get(entry.key)
+      if (call && entry.result) this.deliver(call, entry)
+      else if (call?.onBegun) {
+        const { onBegun } = call
+        call.onBegun = undefined
+        onBegun()
+      }
+    }
   }
 
   /** Ends a call, and gives its journaled result to the code that made it. */
@@ -65,6 +93,15 @@ export class OpenCalls extends Map<string, Call> {
       onClosed()
     }
     return ready.length > 0
+  }
+
+  /** Leaves all calls unsettled for good, and gives the tree a new root. */
+  replaceRoot(root: Caller): void {
+    for (const { inner } of this.values()) if (inner) inner.scope.ended = true
+    this.root.scope.ended = true
+    this.#removeCallsOf(this.root)
+    this.closing.clear()
+    this.root = root
   }
 
   #remove(call: Call): void {

@@ -2,6 +2,7 @@ import type { Row } from '../../../protocol/log/events.js'
 import type { Json } from '../../../support/json.js'
 import type { View } from '../../../protocol/log/view.js'
 import type { Effect } from '../../../protocol/work/commits.js'
+import type { Tick } from './ticks.js'
 
 /** A change to a row, not yet committed. */
 export interface Write {
@@ -21,6 +22,19 @@ export interface Write {
 
 export type Pending = Write | Effect
 
+/** An effect in its scope, with what a replay needs to recognise it. */
+export interface Collected {
+  effect: Pending
+  /** How many effects the scope had collected before it. */
+  position: number
+  tick: Tick
+  /** The scope's next call in the same tick, such as `step:charge#0`. */
+  anchor?: string
+}
+
+/** The committed rows that a scope reads. */
+export type Committed = Pick<View, 'rows'>
+
 /** Uncommitted rows by type and key. A deleted row is `undefined`. */
 type Overlay = Map<string, Map<string, Row | undefined>>
 
@@ -29,24 +43,24 @@ type Overlay = Map<string, Map<string, Row | undefined>>
  * Its reads see those, then those of the scopes around it, then the view.
  */
 export class Scope {
-  pending: Pending[] = []
+  pending: Collected[] = []
   /** Set once its code has returned or thrown. */
   ended = false
   /** Set once it has thrown, and its effects are rolled back. */
   rolledBack = false
   /** How many effects it has ever collected. A *position* in a scope is such a count. */
   collected = 0
-  /** How many of those are committed or rolled back, and so no longer pending. */
-  dropped = 0
   /** What it has read from outside the entity, until that is journaled. */
   readonly notes = new Map<string, Json>()
+  /** For a step: the types of the entity's own rows that its code has read. */
+  typesRead?: Set<string>
   #overlay: Overlay = new Map()
   #counts?: Map<string, number>
 
   constructor(
     readonly key: string,
     readonly parent: Scope | undefined,
-    private readonly view: View,
+    private readonly view: Committed,
   ) {}
 
   /** The key for the next call of this name. */
@@ -61,39 +75,65 @@ export class Scope {
     return [...(this.parent?.chain() ?? []), this]
   }
 
-  add(pending: Pending): void {
-    if (++this.collected > this.dropped) this.#keep(pending)
+  add(effect: Pending, tick: Tick): void {
+    this.#keep({ effect, position: this.collected++, tick })
   }
 
-  /**
-   * Forgets the effects up to a position, because they are committed or rolled back. On a replay, slow
-   * code may not have made them all yet; those are forgotten as they come.
-   */
-  drop(position = this.collected): void {
-    if (position <= this.dropped) return
-    const rest = this.pending.slice(position - this.dropped)
-    this.dropped = position
+  /** Anchors the effects that have led up to a call. */
+  anchor(name: string, tick: Tick): void {
+    for (let at = this.pending.length - 1; at >= 0; at--) {
+      const each = this.pending[at] as Collected
+      if (each.tick !== tick || each.anchor !== undefined) return
+      each.anchor = name
+    }
+  }
+
+  /** Forgets some effects, or all, because they are committed or rolled back. */
+  drop(isGone: (each: Collected) => boolean = () => true): void {
+    if (!this.pending.some(isGone)) return
+    const rest = this.pending.filter((each) => !isGone(each))
     this.pending = []
     this.#overlay = new Map()
-    for (const pending of rest) this.#keep(pending)
+    for (const each of rest) this.#keep(each)
   }
 
-  #keep(pending: Pending): void {
-    this.pending.push(pending)
-    if (pending.kind !== 'write') return
-    setRow(this.#overlay, overlayType(pending.type, pending.shared), pending.key, pending.value)
+  has(holds: (effect: Pending) => boolean): boolean {
+    return this.pending.some(({ effect }) => holds(effect))
   }
 
-  /** `committed` stands in for the view, for rows that are not the entity's own. */
-  get(type: string, key: string, committed?: () => Row | undefined): Row | undefined {
+  /** Whether it has an uncommitted insert of one of the entity's own rows. */
+  inserts(type: string, key: string): boolean {
+    const isInsert = (each: Pending) =>
+      each.kind === 'write' && each.claims === true && each.type === type && each.key === key
+    return this.#overlay.get(type)?.get(key) !== undefined && this.has(isInsert)
+  }
+
+  #keep(collected: Collected): void {
+    this.pending.push(collected)
+    const { effect } = collected
+    if (effect.kind !== 'write') return
+    setRow(this.#overlay, overlayType(effect.type, effect.shared), effect.key, effect.value)
+  }
+
+  /** `outside` stands in for the view, for rows that are not the entity's own. */
+  get(
+    type: string,
+    key: string,
+    outside?: () => Row | undefined,
+    view = this.view,
+  ): Row | undefined {
     const own = this.#overlay.get(type)
     if (own?.has(key)) return own.get(key)
-    if (this.parent) return this.parent.get(type, key, committed)
-    return committed ? committed() : this.view.rows(type).get(key)
+    if (this.parent) return this.parent.get(type, key, outside, view)
+    return outside ? outside() : view.rows(type).get(key)
   }
 
-  rows(type: string, committed?: () => ReadonlyMap<string, Row>): ReadonlyMap<string, Row> {
-    const outer = this.parent?.rows(type, committed) ?? committed?.() ?? this.view.rows(type)
+  rows(
+    type: string,
+    outside?: () => ReadonlyMap<string, Row>,
+    view = this.view,
+  ): ReadonlyMap<string, Row> {
+    const outer = this.parent?.rows(type, outside, view) ?? outside?.() ?? view.rows(type)
     const own = this.#overlay.get(type)
     if (!own) return outer
 
@@ -110,10 +150,10 @@ export class Scope {
  * Turns collected effects into those of a commit. Where a step running alongside has changed a row
  * in the meantime, an update is made again on top of that, so that neither is lost.
  */
-export function toEffects(pending: readonly Pending[], view: View): Effect[] {
+export function toEffects(pending: readonly Collected[], view: Committed): Effect[] {
   const written: Overlay = new Map()
 
-  return pending.flatMap((each): Effect[] => {
+  return pending.flatMap(({ effect: each }): Effect[] => {
     if (each.kind !== 'write') return [each]
 
     const { type, key, collection, update, shared: id, claims } = each

@@ -1,4 +1,3 @@
-import type { Clock } from '../../../support/clock.js'
 import { deferred } from '../../../support/deferred.js'
 import type { Duration } from '../../../support/durations.js'
 import type { RetryPolicy } from '../../../support/retry.js'
@@ -6,6 +5,7 @@ import { backoffMs, checkRetryPolicy, optionalDuration } from '../../../protocol
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import type { Value } from './call.js'
 import type { Journal, StepContext } from './journal.js'
+import { hashSource } from './traits.js'
 
 /** How a step is run. */
 export interface StepOptions {
@@ -19,7 +19,6 @@ type Code = (step: StepContext) => unknown
 /** `ctx.step`. With a retry policy, each attempt is a step inside it and each pause a wait. */
 export function runStep(
   journal: Journal,
-  clock: Clock,
   name: string,
   given: Code,
   { retry, timeout }: StepOptions,
@@ -30,10 +29,11 @@ export function runStep(
   }
   const timeoutMs = optionalDuration(timeout, '"timeout"')
   const timed =
-    timeoutMs === undefined ? given : withTimeout(given, journal, clock, name, timeoutMs)
+    timeoutMs === undefined ? given : withTimeout(given, journal, name, timeoutMs)
   const code: Code = ({ idempotencyKey, signal }) =>
     journal.around({ kind: 'step', name }, () => timed({ idempotencyKey, signal }))
-  if (!retry) return journal.step(name, code)
+  const source = hashSource(given)
+  if (!retry) return journal.step(name, code, { source })
 
   checkRetryPolicy(retry, `The retry of the step ${quote(name)}`)
   const attempts = async (step: StepContext): Promise<Value> => {
@@ -46,17 +46,17 @@ export function runStep(
       }
     }
   }
-  return journal.step(name, attempts, { resumable: true })
+  return journal.step(name, attempts, { resumable: true, source })
 }
 
 function withTimeout(
   code: Code,
   journal: Journal,
-  clock: Clock,
   name: string,
   milliseconds: number,
 ): Code {
   return async ({ idempotencyKey }) => {
+    const { clock } = journal
     const controller = new AbortController()
     const expiry = deferred<never>()
     const cancel = clock.at(clock.now() + milliseconds, () => {

@@ -1,0 +1,57 @@
+import type { Scope } from './scope.js'
+
+export interface Cleanup {
+  key: string
+  code: () => unknown
+}
+
+/** What `ctx.onCancel` has been given. The engine knows only the keys, and a replay finds the code. */
+export class Cleanups {
+  /** Whether the engine has yet to hear of a change. */
+  isUnsaved = false
+  readonly #active = new Map<string, Cleanup & { scope: Scope }>()
+  readonly #met = new Set<string>()
+
+  constructor(private readonly onChange: () => void) {}
+
+  /** In the order in which they were added. */
+  get active(): Cleanup[] {
+    return [...this.#active.values()]
+  }
+
+  /** Whether it has been added, even if it has been withdrawn since. */
+  hasMet(key: string): boolean {
+    return this.#met.has(key)
+  }
+
+  /** Gives a function that withdraws it. */
+  add(scope: Scope, code: () => unknown): () => void {
+    const key = scope.nextKey('cleanup')
+    this.#met.add(key)
+    this.#active.set(key, { key, code, scope })
+    this.#changed()
+    return () => {
+      if (this.#active.delete(key)) this.#changed()
+    }
+  }
+
+  /** A step that has ended is never entered again, so its clean-ups end too. True if it had any. */
+  endWith(scope: Scope): boolean {
+    const own = [...this.#active.values()].filter((each) => each.scope === scope)
+    for (const { key } of own) this.#active.delete(key)
+    if (own.length > 0) this.#changed()
+    return own.length > 0
+  }
+
+  /** The keys, if they are to be sent. */
+  takeUnsaved(): string[] | undefined {
+    if (!this.isUnsaved) return undefined
+    this.isUnsaved = false
+    return [...this.#active.keys()]
+  }
+
+  #changed(): void {
+    this.isUnsaved = true
+    this.onChange()
+  }
+}

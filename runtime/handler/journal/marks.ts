@@ -1,0 +1,60 @@
+/** How a checkpoint describes the effects that it commits, so that a replay can recognise them. */
+import type { Mark } from '../../../protocol/work/commits.js'
+import { sourceName } from '../../../protocol/api/sources.js'
+import { hash } from '../../../support/hash.js'
+import type { Collected, Pending } from './scope.js'
+
+const LONGEST_NAME = 200
+
+export function markOf({ effect, tick, anchor }: Collected): Mark {
+  const [what, value] = describe(effect)
+  const digest = value === undefined ? '' : hash(JSON.stringify(value))
+  const place = anchor ?? (tick.cause === 'plain' ? undefined : '')
+  return place === undefined ? [what, digest] : [what, digest, place]
+}
+
+/** The `what` of a write's mark. */
+export function writeOf(type: string, key: string, shared?: string): string {
+  const name = key.length > LONGEST_NAME ? `${key.slice(0, LONGEST_NAME)}…${hash(key)}` : key
+  const collection = type.replace(/^state:/, '')
+  return `write "${name}" in ${collection}${shared === undefined ? '' : ` of ${shared}`}`
+}
+
+export function kindOf(what: string): string {
+  return what.split(' ', 1)[0] ?? ''
+}
+
+/** The agent's own rows may differ between releases, and are nothing that a user could mend. */
+export function isInternal(what: string): boolean {
+  return ['change', 'steer'].includes(kindOf(what))
+}
+
+function describe(effect: Pending): [what: string, value?: unknown] {
+  switch (effect.kind) {
+    case 'write':
+      return [writeOf(effect.type, effect.key, effect.shared), effect.value]
+    case 'shared':
+      return [writeOf(effect.type, effect.key, effect.id), effect.value]
+    case 'send':
+      return [`send to ${effect.url}`, [effect.type, effect.payload]]
+    case 'spawn':
+      return [`spawn ${effect.child.url}`]
+    case 'change':
+      return [`change ${effect.change.type} ${effect.change.key}`]
+    case 'observe':
+      return [`observe ${sourceName(effect.source)}`]
+    case 'unobserve':
+      return [`unobserve ${effect.name}`]
+    case 'schedule':
+      return [`schedule ${effect.schedule.id}`, effect.schedule]
+    case 'cancel':
+      return [`cancel ${effect.url}`]
+    case 'mkdb':
+    case 'unschedule':
+    case 'steer':
+      return [`${effect.kind} ${effect.id}`]
+    case 'migrated':
+    case 'stop':
+      return [effect.kind]
+  }
+}

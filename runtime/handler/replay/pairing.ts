@@ -1,0 +1,45 @@
+/** Pairs committed effects with collected ones, by rules that go from the surest to the loosest. */
+
+/** The parts of a mark. */
+export interface Described {
+  what?: string
+  digest?: string
+  anchor?: string
+}
+
+/** Pairs, in order, the two sides' items that have the same key. One with no key is left out. */
+export interface Rule<Debt, Made> {
+  key(each: Described): string | undefined
+  debt?(debt: Debt): boolean
+  made?(made: Made): boolean
+}
+
+export function pair<Debt extends Described, Made extends Described>(
+  debts: Debt[],
+  made: Made[],
+  rules: readonly Rule<Debt, Made>[],
+): { paid: Map<Debt, Made>; unpaid: Debt[]; rest: Made[] } {
+  const paid = new Map<Debt, Made>()
+  let [unpaid, rest] = [debts, made]
+  for (const rule of rules) {
+    if (unpaid.length === 0 || rest.length === 0) break
+    // Each stack has its earliest item on top.
+    const stacks = new Map<string, Made[]>()
+    for (const each of rest.toReversed()) {
+      const key = rule.made?.(each) === false ? undefined : rule.key(each)
+      if (key === undefined) continue
+      const stack = stacks.get(key)
+      if (stack) stack.push(each)
+      else stacks.set(key, [each])
+    }
+    unpaid = unpaid.filter((debt) => {
+      const key = rule.debt?.(debt) === false ? undefined : rule.key(debt)
+      const found = key === undefined ? undefined : stacks.get(key)?.pop()
+      if (found) paid.set(debt, found)
+      return !found
+    })
+    const taken = new Set(paid.values())
+    rest = rest.filter((each) => !taken.has(each))
+  }
+  return { paid, unpaid, rest }
+}
