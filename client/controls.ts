@@ -1,5 +1,6 @@
 /** The client's methods for stepping in: control, requests, schedules, tags and subscriptions. */
 import type { EntityInfo } from '../protocol/api/entities.js'
+import type { RecordingPage } from '../protocol/api/recordings.js'
 import type { Answer, RequestInfo, RequestStatus } from '../protocol/api/requests.js'
 import type { Schedule, ScheduleInfo, When } from '../protocol/api/schedules.js'
 import type { WakeCondition } from '../protocol/api/conditions.js'
@@ -11,11 +12,14 @@ export interface Controls {
   cancel(url: string): Promise<{ cancelled: string[] }>
   /** Messages queue, and a handler at work stops before its next step. */
   pause(url: string): Promise<EntityInfo>
-  resume(url: string): Promise<EntityInfo>
+  /** With `accept`, the current wake goes on even though its replay differs from its journal. */
+  resume(url: string, options?: { accept?: boolean }): Promise<EntityInfo>
   /** Queues a failed wake again, by default the last. Only what failed in it runs again. */
   retry(url: string, options?: { id?: string }): Promise<{ id: string }>
   /** Copies an entity as it stood after a message, by default the last, to a new id. */
   fork(url: string, options?: { id?: string; message?: string }): Promise<EntityInfo>
+  /** @internal One page of the wakes that are under way, for a dry run. */
+  recordings(query?: { cursor?: string; type?: string }): Promise<RecordingPage>
 
   /** The open requests, or those with another status. Those of an entity include its descendants'. */
   requests(query?: { entity?: string; status?: RequestStatus | 'all' }): Promise<RequestInfo[]>
@@ -50,7 +54,8 @@ export function createControls(transport: Transport): Controls {
     retry: (url, body = {}) => call('POST', url, ['retry'], { body, once: true }),
     fork: (url, body = {}) => call('POST', url, ['fork'], { body, once: true }),
     pause: (url) => call('POST', url, ['pause']),
-    resume: (url) => call('POST', url, ['resume']),
+    resume: (url, options) => call('POST', url, ['resume'], { body: { accept: options?.accept } }),
+    recordings: (query) => transport.json('/v1/recordings', { query }),
 
     async requests(query = {}) {
       const all: RequestInfo[] = []

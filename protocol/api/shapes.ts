@@ -12,6 +12,7 @@ export const shapeTables = {
     parent: 'text',
     queued: 'int4',
     lastFailed: 'text',
+    pausedBy: 'jsonb',
     createdAt: 'timestamptz',
     lastActiveAt: 'timestamptz',
   },

@@ -1,5 +1,6 @@
 /** What the store keeps besides events. All of it is written in the transaction of those events. */
 import type { EntityStatus, Outcome, Tags } from '../../protocol/api/entities.js'
+import type { Failure } from '../../protocol/errors.js'
 import type { Json, JsonObject } from '../../support/json.js'
 import type { RequestInfo } from '../../protocol/api/requests.js'
 import type { Schedule } from '../../protocol/api/schedules.js'
@@ -71,6 +72,8 @@ export interface EntityRecord extends StreamFields {
   /** How many of its waits have ever settled. A handler that has heard of fewer must not park. */
   settled: number
   readonly paused?: boolean
+  /** Why it is paused, if the runtime paused it. */
+  pausedBy?: Failure
   readonly stopped?: boolean
   /** A handler has committed some work, so `firstWake` is false from now on. */
   worked?: boolean
@@ -138,7 +141,11 @@ export interface StoredWake {
   /** The offset that its handler started from, fixed by the first checkpoint. */
   start?: number
   firstWake?: boolean
+  /** When it was first claimed, fixed by its first commit. */
+  startedAt?: number
   checkpoints: number
+  /** How many checkpoints it had when an operator accepted that a replay of them differs. */
+  accepted?: number
   failures: number
   /** Its handler has asked to stop the entity, for this reason, once the wake ends. */
   stop?: string
@@ -151,6 +158,8 @@ export interface StoredWake {
   joined?: string[]
   /** For a wake that is retried, the journal that it failed with. */
   earlier?: Checkpoint[]
+  /** The version of the state that those checkpoints were made on. Its claim drops a current one. */
+  journalVersion?: number
   /** How often the process has died while running its code. */
   crashes?: number
 }
@@ -278,5 +287,7 @@ export interface ListFilter {
   /** An entity's own requests, and those of its descendants. */
   entity?: string
   status?: string
+  /** Only the entities that are running, waiting or paused. */
+  active?: boolean
   tags?: Tags
 }

@@ -48,6 +48,12 @@ export class Searches {
     return this.#listRows(source, conditions, [place, limit])
   }
 
+  async count(filter: ListFilter & { table: 'entities' }): Promise<number> {
+    const source = `count(*) AS count FROM ${this.dialect.table('streams')}`
+    const [row] = await this.#select<{ count: number }>(source, this.#conditions(filter), ['1', 1])
+    return row?.count ?? 0
+  }
+
   /** A removal has a negative place, so it comes before a new row with the same key. */
   async revised(filter: ListFilter, { after, until, limit }: RevisionRange): Promise<Revised[]> {
     const inRange = ({ source, place }: List, ...more: Search[]) =>
@@ -99,6 +105,7 @@ export class Searches {
     if (table === 'entities') conditions.push(['type IS NOT NULL'])
     if (type !== undefined) conditions.push(['type = ?', encode(type)])
     if (status !== undefined) conditions.push(['status = ?', status])
+    if (filter.active) conditions.push([`status IN ('running', 'waiting', 'paused')`])
     if (parent !== undefined) conditions.push(['parent = ?', indexable(parent)])
     if (entity !== undefined) {
       conditions.push([`replace(lineage, ?, '') <> lineage`, lineageColumn([entity])])

@@ -79,6 +79,8 @@ export interface Reader {
   revisions(): Promise<Revisions>
   /** The rows of a list after a `place`, oldest first. */
   listed(filter: ListFilter, after: number, limit: number): Promise<Revised[]>
+  /** How many entities a list has. */
+  count(filter: ListFilter & { table: 'entities' }): Promise<number>
   /** The rows of a list that were last written, or were removed, in a range of revisions. */
   revised(filter: ListFilter, range: RevisionRange): Promise<Revised[]>
 }

@@ -13,7 +13,7 @@ import { parseTiming } from '../../../protocol/api/timing.js'
 import { timelineChange, timelineTypes } from '../../../protocol/log/timeline.js'
 import { entityName, parseEntityUrl } from '../../../protocol/api/urls.js'
 import type { Address, EntityRecord, Message } from '../../store/records.js'
-import { cancelTree, killTree, retryWake, setPaused } from './lifecycle/control.js'
+import { cancelTree, killTree, pauseEntity, resumeEntity, retryWake } from './lifecycle/control.js'
 import type { Draft } from '../write/draft.js'
 import { applyEffects } from './effects.js'
 import { forkEntity } from './lifecycle/fork.js'
@@ -186,11 +186,11 @@ export class Commands {
   }
 
   pause(address: Address): Promise<void> {
-    return this.#on(address, async (draft, entity) => setPaused(draft, entity, true))
+    return this.#on(address, async (draft, entity) => pauseEntity(draft, entity))
   }
 
-  resume(address: Address): Promise<void> {
-    return this.#on(address, async (draft, entity) => setPaused(draft, entity, false))
+  resume(address: Address, options: { accept?: boolean } = {}): Promise<void> {
+    return this.#on(address, (draft, entity) => resumeEntity(draft, entity, options))
   }
 
   retry(address: Address, { id }: { id?: string }): Promise<string> {

@@ -8,7 +8,9 @@ import type { Writable } from '../../../support/writable.js'
 import type { EntityRecord } from '../../store/records.js'
 import type { Draft } from '../write/draft.js'
 
-type Flags = Writable<Pick<EntityRecord, 'status' | 'begun' | 'parked' | 'paused' | 'stopped'>>
+type Flags = Writable<
+  Pick<EntityRecord, 'status' | 'begun' | 'parked' | 'paused' | 'pausedBy' | 'stopped'>
+>
 
 interface Transition {
   /** Plain assignments: after `Object.assign`, V8 is slower to copy and to serialize the record. */
@@ -41,7 +43,7 @@ const transitions = {
     from: { idle: ['paused'], running: ['paused'], waiting: ['paused'], paused: ['paused'] },
   },
   resume: {
-    set: (it) => (it.paused = undefined),
+    set: (it) => (it.paused = it.pausedBy = undefined),
     from: {
       idle: ['idle'],
       running: ['running'],
@@ -50,7 +52,13 @@ const transitions = {
     },
   },
   /** The entity ends for good. Its wakes are cancelled first. */
-  stop: { set: (it) => (it.stopped = true), from: { idle: ['stopped'], paused: ['stopped'] } },
+  stop: {
+    set: (it) => {
+      it.stopped = true
+      it.pausedBy = undefined
+    },
+    from: { idle: ['stopped'], paused: ['stopped'] },
+  },
 } satisfies Record<string, Transition>
 
 type StatusEvent = keyof typeof transitions

@@ -16,6 +16,7 @@ import {
   streamOfRequest,
   type RequestInfo,
 } from '../../../protocol/api/requests.js'
+import type { RecordingPage } from '../../../protocol/api/recordings.js'
 import type { ScheduleInfo } from '../../../protocol/api/schedules.js'
 import { sharedPath } from '../../../protocol/api/sources.js'
 import { isWithin } from '../../../protocol/api/access.js'
@@ -34,6 +35,7 @@ import type { Live } from './live.js'
 import { readPages, streamGone } from './log.js'
 import { publicOutcome, publicRequest } from './public.js'
 import { readRecent } from './recent.js'
+import { Recordings, type RecordingQuery } from './recordings.js'
 import type { Views } from './views.js'
 
 const DEFAULT_PAGE_SIZE = 100
@@ -42,7 +44,7 @@ export class Queries {
   constructor(
     private readonly store: Reader,
     private readonly live: Live,
-    private readonly views: Pick<Views, 'durable'>,
+    private readonly views: Pick<Views, 'durable' | 'load'>,
     private readonly handlers: Pick<Handlers, 'has'>,
     private readonly limits: Limits,
   ) {}
@@ -65,6 +67,7 @@ export class Queries {
       parent: record.parent ?? null,
       queued: record.pending - (record.begun ? 1 : 0),
       lastFailed: record.lastFailed,
+      pausedBy: record.pausedBy,
       createdAt: new Date(record.createdAt).toISOString(),
       lastActiveAt: new Date(record.lastActiveAt).toISOString(),
     }
@@ -81,6 +84,10 @@ export class Queries {
       entities: await Promise.all(found.slice(0, limit).map((record) => this.describe(record))),
       cursor: last ? `${last.lastActiveAt}-${last.id}` : null,
     }
+  }
+
+  recordings(query: RecordingQuery): Promise<RecordingPage> {
+    return new Recordings(this.store, this.views, this.limits).page(query)
   }
 
   async shared(workspace: string, id: string): Promise<StreamRecord> {

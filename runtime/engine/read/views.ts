@@ -43,6 +43,11 @@ export class Views {
       if (!hasCode(error, 'STREAM_GONE')) throw error
     }
 
+    return this.load(stream, offset, tail)
+  }
+
+  /** A new view of a stream at an offset. It neither reads the cache nor changes it. */
+  async load(stream: number, offset: number, tail?: Tail): Promise<View> {
     const isNew = tail?.from === 0
     const snapshot = isNew ? undefined : await this.store.row('snapshots', stream, ONLY)
     const view = new View(this.limits, snapshot && snapshot.offset <= offset ? snapshot : undefined)

@@ -1,13 +1,13 @@
-/** Controlling an entity from outside: cancel, pause, retry, fork, tags and subscriptions. */
+/** Controlling entities from outside: cancel, pause, retry, fork, tags, subscriptions and dry runs. */
 import { randomUUID } from 'node:crypto'
 import { entity } from '../../../protocol/api/sources.js'
 import type { Commands } from '../../engine/operations/commands.js'
 import type { Queries } from '../../engine/read/queries.js'
-import { checkReach } from '../access/prefix.js'
+import { anyPrefix, checkReach } from '../access/prefix.js'
 import { defineEntityRoute } from '../entity-route.js'
-import { entityAddress, param, type RouteContext } from '../input.js'
-import type { Route } from '../route.js'
-import { fields, text } from '../schemas.js'
+import { entityAddress, numberQuery, param, type RouteContext } from '../input.js'
+import { defineRoute, type Route } from '../route.js'
+import { fields, flag, listOf, object, shape, text, textOrNull, whole } from '../schemas.js'
 import { entityReply } from './entities.js'
 
 const ofEntity = { scope: 'admin', reply: entityReply } as const
@@ -37,7 +37,8 @@ export function controlRoutes(commands: Commands, queries: Queries): Route[] {
       ...ofEntity,
       id: 'resume',
       summary: 'Lets a paused entity go on.',
-      handler: ({ c }) => entityAfter(c, commands.resume(entityAddress(c))),
+      body: fields({ accept: flag }),
+      handler: ({ c, body }) => entityAfter(c, commands.resume(entityAddress(c), body)),
     }),
 
     defineEntityRoute('POST /retry', {
@@ -87,6 +88,22 @@ export function controlRoutes(commands: Commands, queries: Queries): Route[] {
         checkReach(c, entity(body.source).url)
         return commands.subscribe(entityAddress(c), body)
       },
+    }),
+
+    defineRoute('GET /v1/recordings', {
+      id: 'listRecordings',
+      summary: 'The wakes that are under way, with their journals.',
+      scope: 'admin',
+      reach: anyPrefix,
+      query: { type: text, cursor: text },
+      reply: shape({ recordings: listOf(object), cursor: textOrNull }, { total: whole }),
+      handler: ({ c }) =>
+        queries.recordings({
+          workspace: c.get('workspace'),
+          prefix: c.get('prefix'),
+          type: c.req.query('type') || undefined,
+          after: numberQuery(c, 'cursor'),
+        }),
     }),
   ]
 }

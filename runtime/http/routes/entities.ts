@@ -13,6 +13,7 @@ import type { LongPolls } from '../long-polls.js'
 import { defineRoute, type Route } from '../route.js'
 import {
   count,
+  failure,
   fields,
   flag,
   listOf,
@@ -44,7 +45,7 @@ export const entityReply = named(
       createdAt: text,
       lastActiveAt: text,
     },
-    { lastFailed: text, created: flag },
+    { lastFailed: text, pausedBy: failure, created: flag },
   ),
 )
 

@@ -91,7 +91,11 @@ export const samplesFor = ({ request, failed, token, file }) => ({
   'POST /v1/entities/:type/:id/cancel': does(send, [`${E}/cancel`]),
   'DELETE /v1/entities/:type/:id': does(admin, [E], [`${E}?purge=true`]),
   'POST /v1/entities/:type/:id/pause': does(admin, [`${E}/pause`]),
-  'POST /v1/entities/:type/:id/resume': does(admin, [`${E}/resume`]),
+  'POST /v1/entities/:type/:id/resume': does(
+    admin,
+    [`${E}/resume`],
+    [`${E}/resume`, { accept: true }],
+  ),
   'POST /v1/entities/:type/:id/retry': does(admin, [`${E}/retry`, { id: failed }]),
   'POST /v1/entities/:type/:id/fork': does(
     admin,
@@ -105,6 +109,7 @@ export const samplesFor = ({ request, failed, token, file }) => ({
     [`${E}/subscriptions`, { source: '/box/ann', condition: 'runFinished' }],
     [`${ANN}/subscriptions`, { source: '/box/bob', condition: 'runFinished' }],
   ),
+  'GET /v1/recordings': shows(admin, ['/v1/recordings'], ['/v1/recordings?type=box']),
 
   'GET /v1/schedules': shows(read, ['/v1/schedules']),
   'GET /v1/entities/:type/:id/schedules': shows(read, [`${E}/schedules`]),

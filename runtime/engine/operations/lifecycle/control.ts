@@ -36,11 +36,26 @@ export async function killTree(draft: Draft, root: EntityRecord, { purge = false
   if (purge) for (const entity of tree) draft.erase(entity)
 }
 
-/** Pauses or resumes. A running handler stops before its next step, and resumes from there. */
-export function setPaused(draft: Draft, entity: EntityRecord, paused: boolean): void {
+/** A running handler stops before its next step, and resumes from there. */
+export function pauseEntity(draft: Draft, entity: EntityRecord): void {
   if (entity.stopped) throw entityStopped(entity.path)
-  transition(draft, entity, paused ? 'pause' : 'resume')
-  if (paused) draft.notices.push({ kind: 'paused', stream: entity.id })
+  transition(draft, entity, 'pause')
+  draft.notices.push({ kind: 'paused', stream: entity.id })
+}
+
+/** With `accept`, the first wake goes on even if a replay of its journal so far differs. */
+export async function resumeEntity(
+  draft: Draft,
+  entity: EntityRecord,
+  { accept = false },
+): Promise<void> {
+  if (entity.stopped) throw entityStopped(entity.path)
+  const wake = await headWake(draft, entity)
+  if (wake && accept) {
+    const accepted = wake.earlier?.length ?? wake.checkpoints
+    draft.put('mailbox', entity, entity.first, { ...wake, accepted })
+  }
+  transition(draft, entity, 'resume')
 }
 
 /** Queues a failed wake again, with its journal. Gives its id. */
@@ -51,7 +66,8 @@ export async function retryWake(
 ): Promise<string> {
   if (entity.stopped) throw entityStopped(entity.path)
   const id = given ?? entity.lastFailed
-  const failed = id === undefined ? undefined : (await draft.get('outcomes', entity, id))?.failed
+  const outcome = id === undefined ? undefined : await draft.get('outcomes', entity, id)
+  const failed = outcome?.failed
   if (!failed || (failed.wake.start ?? Infinity) < (entity.trimmedTo ?? 0)) {
     const which = given === undefined ? 'no failed wake' : `no failed wake ${quote(given)}`
     const message = `${entity.path} has ${which} to retry. "agents inspect" shows its errors.`
@@ -61,7 +77,9 @@ export async function retryWake(
   const { cause, causeOffset, bytes, start, firstWake, joined, stop } = failed.wake
   const kept = { id: failed.wake.id, cause, causeOffset, bytes, start, firstWake, joined, stop }
   const reset = { begunAt: entity.head, checkpoints: 0, failures: 0 }
-  const wake = { ...kept, ...reset, earlier: failed.journal }
+  const { startedAt, accepted, journalVersion = outcome.ended?.version } = failed.wake
+  const ofJournal = failed.journal.length > 0 && { startedAt, accepted, journalVersion }
+  const wake = { ...kept, ...reset, ...ofJournal, earlier: failed.journal }
   const number = enqueue(draft, entity, wake)
   setOutcome(draft, entity, { id: wake.id, status: 'queued', number }, 'update')
   return wake.id

@@ -1,12 +1,12 @@
 /** Handing a wake to a handler. */
 import type { Claim } from '../../../../protocol/work/claims.js'
-import { ONLY, type EntityRecord, type StoredWake } from '../../../store/records.js'
+import type { EntityRecord, StoredWake } from '../../../store/records.js'
+import { buildClaim, listWaits } from '../../read/claims.js'
 import type { Draft } from '../../write/draft.js'
 import type { Tail } from '../../../../protocol/log/events.js'
 import { dropLease, takeLease, type Leases, type FencingToken } from './leases.js'
 import { headWake } from './mailbox.js'
-import { listWaits } from '../triggers/waits.js'
-import { addCheckpoint, readJournal } from './wakes.js'
+import { addCheckpoint } from './wakes.js'
 
 export interface Claimed {
   claim: Claim
@@ -36,36 +36,18 @@ export async function claimWake(
   if (lease !== 'taken') return lease === 'full' ? lease : undefined
   const wake = found.earlier ? restoreJournal(draft, entity, found) : found
 
-  const isFirst = wake.firstWake ?? !entity.worked
-  const origin = entity.hasEndowment ? await draft.get('origins', entity, ONLY) : undefined
   const waits = wake.hasWaits ? await listWaits(draft, entity) : []
+  const claim = await buildClaim(draft, entity, wake, waits, draft.now)
   return {
-    claim: {
-      workspace: entity.workspace,
-      url: entity.path,
-      type: entity.type,
-      uid: entity.uid,
-      secrets: origin?.secrets ?? {},
-      inherited: origin?.inherited,
-      version: entity.version,
-      depth: entity.depth,
-      wakeId: wake.id,
-      cause: wake.cause,
-      trace: wake.trace,
-      causeOffset: wake.causeOffset ?? entity.head,
-      firstWake: isFirst,
-      startedAt: draft.now,
-      failures: wake.failures,
-      journal: wake.checkpoints > 0 ? await readJournal(draft, entity) : [],
-      waits: waits.map(({ key, result }) => ({ key, result })),
-    },
+    claim,
     token: {
       stream,
       wakeId: wake.id,
       number: entity.first,
       node: leases?.node,
       start: wake.start ?? entity.head,
-      firstWake: isFirst,
+      firstWake: claim.firstWake,
+      startedAt: claim.startedAt,
     },
     tail: draft.tail(entity),
     commits: entity.commits ?? 0,
@@ -77,9 +59,10 @@ export async function claimWake(
 function restoreJournal(
   draft: Draft,
   entity: EntityRecord,
-  { earlier = [], ...rest }: StoredWake,
+  { earlier = [], journalVersion, ...rest }: StoredWake,
 ): StoredWake {
-  let wake: StoredWake = rest
+  // Only now is it known whether a wake ahead of this one has migrated the state.
+  let wake: StoredWake = journalVersion === entity.version ? rest : { ...rest, journalVersion }
   for (const checkpoint of earlier) wake = addCheckpoint(draft, entity, wake, checkpoint)
   if (earlier.length > 0) wake = addCheckpoint(draft, entity, wake, { entries: [], effects: {} })
   draft.put('mailbox', entity, entity.first, wake)

@@ -104,11 +104,13 @@ export async function applyEnding(
       break
     case 'failed': {
       const { status, error, text } = ending
-      await endWake(draft, entity, wake, { status, error, text }, { since })
+      await endWake(draft, entity, withStart(wake, token), { status, error, text }, { since })
       break
     }
     case 'retrying':
       wake = { ...wake, failures: wake.failures + 1, backingOff: true, hasWaits: true }
+      // With no journal there is nothing to replay, so the next attempt has a time of its own.
+      if (wake.checkpoints === 0) wake.startedAt = undefined
       draft.put('mailbox', entity, entity.first, wake)
       draft.put('triggers', entity, BACKOFF_KEY, {
         kind: 'backoff',
@@ -118,6 +120,7 @@ export async function applyEnding(
       break
     case 'stuck':
       draft.put('mailbox', entity, entity.first, wake)
+      entity.pausedBy = ending.error
       transition(draft, entity, 'pause')
       break
   }
@@ -153,12 +156,16 @@ function begin(
   wake: StoredWake,
   token: FencingToken,
 ): StoredWake {
-  if (entity.begun) return wake
+  if (entity.begun) return withStart(wake, token)
   transition(draft, entity, 'begin')
   // `begunAt` is an offset. Until a checkpoint stores `start`, retention keeps the events from it.
   const begunAt = wake.start === undefined ? token.start : entity.head
   const withCause = appendCause(draft, entity, wake)
   const outcome = { id: wake.id, status: 'running', number: entity.first } as const
   setOutcome(draft, entity, outcome, wake.begunAt === undefined ? 'insert' : 'update')
-  return { ...withCause, begunAt }
+  return { ...withCause, begunAt, startedAt: token.startedAt }
+}
+
+function withStart(wake: StoredWake, { startedAt }: FencingToken): StoredWake {
+  return wake.startedAt === undefined ? { ...wake, startedAt } : wake
 }

@@ -7,7 +7,7 @@ import type { TypeRef } from '../../../../protocol/work/claims.js'
 import type { EntityRecord, StreamRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { headWake } from './mailbox.js'
-import { listWaits } from '../triggers/waits.js'
+import { listWaits } from '../../read/claims.js'
 
 /** What this node knows of the cluster's leases. */
 export interface Leases {
@@ -30,6 +30,8 @@ export interface FencingToken {
   /** The offset that the handler starts from. */
   start: number
   firstWake: boolean
+  /** The claim's time, which the wake's first commit stores. */
+  startedAt: number
 }
 
 /** Makes this node the owner, unless another is, or `limit` entities of the type are running. */

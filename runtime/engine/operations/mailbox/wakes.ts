@@ -7,6 +7,7 @@ import type { Checkpoint } from '../../../../protocol/work/commits.js'
 import type { EntityRecord, StoredWake } from '../../../store/records.js'
 import { releaseWaiters } from '../triggers/entity-waits.js'
 import type { Draft } from '../../write/draft.js'
+import { readJournal } from '../../read/claims.js'
 import { readEvents } from '../../read/log.js'
 import { dequeue, setOutcome } from './mailbox.js'
 import { report } from './reports.js'
@@ -18,11 +19,6 @@ export function appendCause(draft: Draft, entity: EntityRecord, wake: StoredWake
   const causeOffset = entity.head
   draft.append(entity, timelineChange('wakes', { key: wake.id, ...wake.cause.payload }))
   return { ...wake, causeOffset }
-}
-
-export async function readJournal(draft: Draft, entity: EntityRecord): Promise<Checkpoint[]> {
-  const rows = await draft.list('journal', entity)
-  return rows.sort((a, b) => Number(a.key) - Number(b.key)).map((row) => row.value)
 }
 
 export function addCheckpoint(
@@ -64,13 +60,13 @@ export async function endWake(
   }
   if (wake.hasWaits) await clearWaits(draft, entity)
 
-  const journal = hasFailed && wake.checkpoints > 0 ? await readJournal(draft, entity) : []
+  const journal = hasFailed && wake.checkpoints > 0 ? await readJournal(draft, entity, wake) : []
   for (let index = 0; index < wake.checkpoints; index++) draft.delete('journal', entity, index)
 
   const joined = wake.joined ?? []
   const ended = { offset: entity.head + joined.length + 1, version: entity.version }
   for (const id of joined) setOutcome(draft, entity, { id, ...outcome, ended }, 'update')
-  const failed = hasFailed ? { wake, journal } : undefined
+  const failed = hasFailed ? { wake, journal: wake.earlier ?? journal } : undefined
   const operation = wake.begunAt === undefined ? 'insert' : 'update'
   setOutcome(draft, entity, { id: wake.id, ...outcome, ended, failed }, operation)
   entity.lastEnded = wake.id
@@ -93,4 +89,8 @@ export async function cancelWake(
   const outcome = { status: 'cancelled', error: { code, message } } as const
   await endWake(draft, entity, appendCause(draft, entity, wake), outcome, { quiet })
   draft.notices.push({ kind: 'interrupted', stream: entity.id, wakeId: wake.id, reason })
+  if (entity.pausedBy) {
+    const message = `The wake that paused ${entity.path} was cancelled. Run "agents resume ${entity.path}" to go on.`
+    entity.pausedBy = { code: 'CANCELLED', message }
+  }
 }

@@ -4,12 +4,13 @@ import { isFinal, type Outcome } from '../../../../protocol/api/entities.js'
 import { entityNotFound, type Failure } from '../../../../protocol/errors.js'
 import type { Result, Wait } from '../../../../protocol/work/commits.js'
 import type { EntityRecord, StoredWake, Waiter } from '../../../store/records.js'
+import { listWaits } from '../../read/claims.js'
 import type { Draft } from '../../write/draft.js'
 import { headWake } from '../mailbox/mailbox.js'
 import { openRequest } from './requests.js'
 import type { OperationDeps } from '../deps.js'
 import { trySend } from '../mailbox/sending.js'
-import { listWaits, rejection, settleWait } from './waits.js'
+import { rejection, settleWait } from './waits.js'
 
 export async function beginWait(
   draft: Draft,

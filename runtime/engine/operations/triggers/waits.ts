@@ -2,6 +2,7 @@
 import type { Failure } from '../../../../protocol/errors.js'
 import type { Result } from '../../../../protocol/work/commits.js'
 import type { EntityRecord, WaitTrigger } from '../../../store/records.js'
+import { listWaits } from '../../read/claims.js'
 import type { Draft } from '../../write/draft.js'
 import { headWake, setOutcome } from '../mailbox/mailbox.js'
 import { transition } from '../status.js'
@@ -77,17 +78,6 @@ export async function setParked(
   transition(draft, entity, parked ? 'park' : 'unpark')
   const status = parked ? 'waiting' : 'running'
   setOutcome(draft, entity, { id: wake.id, status, number: entity.first }, 'update')
-}
-
-/** An entity's waits: the open ones, and then the others in the order in which they settled. */
-export async function listWaits(
-  draft: Draft,
-  entity: EntityRecord,
-): Promise<(WaitTrigger & { key: string })[]> {
-  const triggers = await draft.list('triggers', entity)
-  return triggers
-    .flatMap(({ key, value }) => (value.kind === 'wait' ? [{ key, ...value }] : []))
-    .sort((a, b) => (a.order ?? 0) - (b.order ?? 0))
 }
 
 export async function clearWaits(draft: Draft, entity: EntityRecord): Promise<void> {
