@@ -48,6 +48,7 @@ export class Engine {
   readonly lists: Lists
   readonly catalog: Catalog
   readonly writer: Writer
+  readonly #operations: OperationDeps
   readonly #views: Views
   readonly #inline: InlineDispatch
   readonly #slots: Slots
@@ -81,6 +82,7 @@ export class Engine {
     }))
     const dispatchInline = (entity: EntityRecord) => inline.start(entity)
     const operations: OperationDeps = { limits, handlers, views, hooks, dispatchInline }
+    this.#operations = operations
     const { files, readStream } = options
     const reads = { store, views, handlers, logger, files, readStream }
 
@@ -119,7 +121,7 @@ export class Engine {
     if (culprit) {
       await this.writer.commit(async (draft) => {
         const entity = await draft.entity(culprit.stream)
-        if (entity && (await recordCrash(draft, entity, culprit.wakeId))) {
+        if (entity && (await recordCrash(draft, entity, culprit.wakeId, this.#operations))) {
           logger.error({ entity: entity.path }, 'A wake kept killing the process, and is parked.')
         }
       })

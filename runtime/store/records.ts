@@ -52,6 +52,8 @@ export interface EntityRecord extends StreamFields {
   hasEndowment?: boolean
   /** The URL of the parent. */
   parent?: string
+  /** In place of `parent`, once that has been erased. */
+  formerParent?: string
   /** In a cluster, the node that is running it. */
   owner?: string
   /** How many ancestors it has. */
@@ -62,7 +64,7 @@ export interface EntityRecord extends StreamFields {
   next: number
   pending: number
   pendingBytes: number
-  /** The first wake has made a commit. */
+  /** The first wake has made a commit, or goes on with the journal of a cancelled one. */
   readonly begun?: boolean
   /** How many commits its handlers have made in mid-wake, and where the last one ended. */
   commits?: number
@@ -74,6 +76,9 @@ export interface EntityRecord extends StreamFields {
   readonly paused?: boolean
   /** Why it is paused, if the runtime paused it. */
   pausedBy?: Failure
+  /** It has been killed, and stops once its clean-ups end. With `purging` it is erased then. */
+  readonly stopping?: boolean
+  purging?: boolean
   readonly stopped?: boolean
   /** A handler has committed some work, so `firstWake` is false from now on. */
   worked?: boolean
@@ -162,6 +167,15 @@ export interface StoredWake {
   journalVersion?: number
   /** How often the process has died while running its code. */
   crashes?: number
+  /** The keys of the clean-ups that a cancel would have to run. */
+  cleanups?: string[]
+  /** Only in a clean-up wake: the cancelled wake, and what that left. */
+  cancelled?: { id: string; checkpoints: number; cleanups: string[] }
+}
+
+/** The id by which a handler and the timeline know a wake. A clean-up wake's own only fences it. */
+export function publicWakeId({ id, cancelled }: StoredWake): string {
+  return cancelled?.id ?? id
 }
 
 export interface StoredOutcome extends Outcome {
@@ -178,6 +192,7 @@ export type Trigger = { dueAt?: number; topic?: string } & (
   | WaitTrigger
   | Subscription
   | { kind: 'backoff' }
+  | { kind: 'cleanup' }
   | { kind: 'expiry' }
   | { kind: 'schedule'; schedule: Schedule; wake?: number }
   | { kind: 'message'; message: Message }

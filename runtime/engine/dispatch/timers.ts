@@ -4,6 +4,7 @@ import type { Keyed, Trigger } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 import type { Draft } from '../write/draft.js'
 import { enqueueMessage } from '../operations/mailbox/mailbox.js'
+import { fireDeadline } from '../operations/lifecycle/cleanups.js'
 import { fireRetention } from '../operations/lifecycle/retention.js'
 import type { OperationDeps } from '../operations/deps.js'
 import { fireSchedule } from '../operations/triggers/schedules.js'
@@ -108,6 +109,8 @@ async function fire(
       return enqueueMessage(draft, entity, trigger.message.id ?? key, trigger.message)
     case 'retention':
       return fireRetention(draft, entity, trigger.offset, deps)
+    case 'cleanup':
+      return fireDeadline(draft, entity, trigger.dueAt ?? draft.now, deps)
     case 'backoff':
       return endBackoff(draft, entity)
   }

@@ -1,7 +1,7 @@
 /** What callers outside ask the engine to change. Input is checked before anything is stored. */
 import type { Duration } from '../../../support/durations.js'
-import type { Outcome, SpawnOptions } from '../../../protocol/api/entities.js'
-import { entityNotFound, entityStopped, WakelogError } from '../../../protocol/errors.js'
+import type { EntityStatus, Outcome, SpawnOptions } from '../../../protocol/api/entities.js'
+import { entityNotFound, WakelogError } from '../../../protocol/errors.js'
 import { isObject, type JsonObject } from '../../../support/json.js'
 import { parseDuration, toJson, toPayload } from '../../../protocol/values.js'
 import { checkName } from '../../../protocol/limits.js'
@@ -13,17 +13,18 @@ import { parseTiming } from '../../../protocol/api/timing.js'
 import { timelineChange, timelineTypes } from '../../../protocol/log/timeline.js'
 import { entityName, parseEntityUrl } from '../../../protocol/api/urls.js'
 import type { Address, EntityRecord, Message } from '../../store/records.js'
-import { cancelTree, killTree, pauseEntity, resumeEntity, retryWake } from './lifecycle/control.js'
+import { cancelTree, pauseEntity, resumeEntity, retryWake } from './lifecycle/control.js'
 import type { Draft } from '../write/draft.js'
 import { applyEffects } from './effects.js'
 import { forkEntity } from './lifecycle/fork.js'
-import { checkSameSpawn, createEntity, type Spawn } from './lifecycle/lifecycle.js'
+import { checkSameSpawn, createEntity, killTree, type Spawn } from './lifecycle/lifecycle.js'
 import { deliver } from './mailbox/mailbox.js'
 import { publicOutcome } from '../read/public.js'
 import { checkAnswer, closeRequest } from './triggers/requests.js'
 import { requestNotFound, streamOfRequest } from '../../../protocol/api/requests.js'
 import type { OperationDeps } from './deps.js'
 import { ensureShared, type ResolvedEffect } from './shared.js'
+import { checkLiving } from './status.js'
 import { subscribe } from './triggers/subscriptions.js'
 import { settleWait } from './triggers/waits.js'
 import type { Writer } from '../write/writer.js'
@@ -176,13 +177,19 @@ export class Commands {
     return { source: source.url, condition }
   }
 
-  /** Stops an entity and its descendants. With `purge`, erases them too and frees their ids. */
-  kill(address: Address, options: { purge?: boolean }): Promise<void> {
-    return this.#on(address, (draft, entity) => killTree(draft, entity, options))
+  /**
+   * Stops an entity and its descendants. With `purge`, erases them too and frees their ids. Gives
+   * its status, which is not yet `stopped` if it has clean-ups to run.
+   */
+  kill(address: Address, options: { purge?: boolean }): Promise<EntityStatus> {
+    return this.#on(address, async (draft, entity) => {
+      await killTree(draft, entity, options, this.deps)
+      return entity.status
+    })
   }
 
   cancel(address: Address): Promise<string[]> {
-    return this.#on(address, cancelTree)
+    return this.#on(address, (draft, entity) => cancelTree(draft, entity, this.deps))
   }
 
   pause(address: Address): Promise<void> {
@@ -190,7 +197,7 @@ export class Commands {
   }
 
   resume(address: Address, options: { accept?: boolean } = {}): Promise<void> {
-    return this.#on(address, (draft, entity) => resumeEntity(draft, entity, options))
+    return this.#on(address, (draft, entity) => resumeEntity(draft, entity, options, this.deps))
   }
 
   retry(address: Address, { id }: { id?: string }): Promise<string> {
@@ -285,6 +292,6 @@ const asError = (error: Error) => error
 async function living(draft: Draft, address: Address): Promise<EntityRecord> {
   const entity = await draft.entityAt(address)
   if (!entity) throw entityNotFound(address.path)
-  if (entity.stopped) throw entityStopped(address.path)
+  checkLiving(entity)
   return entity
 }

@@ -4,7 +4,7 @@ import { timelineTypes, type Timeline } from '../../../protocol/log/timeline.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
 import { DEFAULT_MESSAGE_TYPE } from '../../../protocol/log/wakes.js'
 import type { Child } from '../../../protocol/work/commits.js'
-import type { EntityRecord, StoredWake } from '../../store/records.js'
+import { publicWakeId, type EntityRecord, type StoredWake } from '../../store/records.js'
 import { cancelTree } from './lifecycle/control.js'
 import type { Draft } from '../write/draft.js'
 import { createEntity } from './lifecycle/lifecycle.js'
@@ -39,7 +39,7 @@ export async function applyEffects(
         applyChange(draft, entity, effect.change)
         break
       case 'send':
-        await send(draft, entity, effect, deps, wake?.id)
+        await send(draft, entity, effect, deps, wake && publicWakeId(wake))
         break
       case 'spawn':
         await spawnChild(draft, entity, effect.child, deps)
@@ -64,7 +64,7 @@ export async function applyEffects(
         break
       case 'cancel': {
         const target = await draft.entityAt({ workspace, path: effect.url })
-        if (target) await cancelTree(draft, target, entity)
+        if (target) await cancelTree(draft, target, deps, entity)
         break
       }
       case 'steer':
@@ -124,6 +124,8 @@ async function joinSteering(
   id: string,
   wake: StoredWake,
 ): Promise<StoredWake> {
+  // A clean-up wake has no outcome to share, so the message keeps its own wake.
+  if (wake.cancelled) return wake
   const { number = -1, status } = (await draft.get('outcomes', entity, id)) ?? {}
   const queued =
     status === 'queued' && number > entity.first && (await draft.get('mailbox', entity, number))

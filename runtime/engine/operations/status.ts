@@ -3,13 +3,13 @@
  * remembered under another status, and `status` follows from them. Only `transition` writes either.
  */
 import type { EntityStatus } from '../../../protocol/api/entities.js'
-import { WakelogError } from '../../../protocol/errors.js'
+import { entityStopped, WakelogError } from '../../../protocol/errors.js'
 import type { Writable } from '../../../support/writable.js'
 import type { EntityRecord } from '../../store/records.js'
 import type { Draft } from '../write/draft.js'
 
 type Flags = Writable<
-  Pick<EntityRecord, 'status' | 'begun' | 'parked' | 'paused' | 'pausedBy' | 'stopped'>
+  Pick<EntityRecord, 'status' | 'begun' | 'parked' | 'paused' | 'pausedBy' | 'stopping' | 'stopped'>
 >
 
 interface Transition {
@@ -51,11 +51,19 @@ const transitions = {
       paused: ['idle', 'running', 'waiting'],
     },
   },
+  /** It is killed, but has clean-ups to run first, which no pause may hold up. */
+  kill: {
+    set: (it) => {
+      it.stopping = true
+      it.paused = it.pausedBy = undefined
+    },
+    from: { running: ['running'], waiting: ['waiting'], paused: ['running', 'waiting'] },
+  },
   /** The entity ends for good. Its wakes are cancelled first. */
   stop: {
     set: (it) => {
       it.stopped = true
-      it.pausedBy = undefined
+      it.stopping = it.pausedBy = undefined
     },
     from: { idle: ['stopped'], paused: ['stopped'] },
   },
@@ -77,6 +85,11 @@ export function transition(draft: Draft, entity: EntityRecord, event: StatusEven
   draft.save(entity)
 }
 
+/** Throws if the entity has stopped or been killed, and so takes no more work. */
+export function checkLiving({ stopped, stopping, path }: EntityRecord): void {
+  if (stopped || stopping) throw entityStopped(path)
+}
+
 function statusOf({ stopped, paused, parked, pending }: EntityRecord): EntityStatus {
   if (stopped) return 'stopped'
   if (paused) return 'paused'
@@ -85,7 +98,8 @@ function statusOf({ stopped, paused, parked, pending }: EntityRecord): EntitySta
 }
 
 /** Only a wake that has begun can park. With no wake nothing has begun, and only then can it stop. */
-function isConsistent({ stopped, parked, begun, pending }: EntityRecord): boolean {
-  if (parked && !begun) return false
+function isConsistent(entity: EntityRecord): boolean {
+  const { stopped, stopping, paused, parked, begun, pending } = entity
+  if ((parked && !begun) || (stopping && paused)) return false
   return pending === 0 ? !begun : !stopped
 }

@@ -4,6 +4,7 @@ import type { Checkpoint } from '../../../protocol/work/commits.js'
 import type { MaybePromise } from '../../../support/deferred.js'
 import {
   ONLY,
+  publicWakeId,
   type EntityRecord,
   type Keyed,
   type StoredWake,
@@ -44,6 +45,7 @@ export async function buildClaim(
     claimedWaits.push(request ? { key, result, payload: request.payload } : { key, result })
   }
 
+  const { cancelled } = wake
   return {
     workspace: entity.workspace,
     url: entity.path,
@@ -53,7 +55,7 @@ export async function buildClaim(
     inherited: origin?.inherited,
     version: entity.version,
     depth: entity.depth,
-    wakeId: wake.id,
+    wakeId: publicWakeId(wake),
     cause: wake.cause,
     trace: wake.trace,
     causeOffset: wake.causeOffset ?? entity.head,
@@ -64,6 +66,7 @@ export async function buildClaim(
     journalVersion: wake.journalVersion,
     accepted: wake.accepted,
     waits: claimedWaits,
+    cancelled: cancelled && { checkpoints: cancelled.checkpoints, cleanups: cancelled.cleanups },
   }
 }
 

@@ -64,7 +64,7 @@ export class Queries {
       status: unserved ? 'waiting' : record.status,
       args: origin?.args ?? {},
       tags: record.tags,
-      parent: record.parent ?? null,
+      parent: record.parent ?? record.formerParent ?? null,
       queued: record.pending - (record.begun ? 1 : 0),
       lastFailed: record.lastFailed,
       pausedBy: record.pausedBy,

@@ -44,7 +44,7 @@ async function followUp(
     const { type, key, value } = event
     if (isCall(event)) await onRequest(draft, record, key, deps)
     else if (type === timelineTypes.outcomes && value && isRunnerType(record.type))
-      await onOutcome(draft, record, value as unknown as Timeline['outcomes'])
+      await onOutcome(draft, record, value as unknown as Timeline['outcomes'], deps)
   }
 }
 
@@ -59,7 +59,7 @@ async function onRequest(draft: Draft, caller: EntityRecord, id: string, deps: O
   const address = { workspace: caller.workspace, path }
 
   const runner = await draft.entityAt(address)
-  if (request.status !== 'open') return runner && stopEntity(draft, runner, request.status)
+  if (request.status !== 'open') return runner && stopEntity(draft, runner, request.status, deps)
   if (runner) return
 
   try {
@@ -73,7 +73,12 @@ async function onRequest(draft: Draft, caller: EntityRecord, id: string, deps: O
   await createEntity(draft, address, { type, args: {}, tags: {}, secrets: {}, message }, deps)
 }
 
-async function onOutcome(draft: Draft, runner: EntityRecord, outcome: Timeline['outcomes']) {
+async function onOutcome(
+  draft: Draft,
+  runner: EntityRecord,
+  outcome: Timeline['outcomes'],
+  deps: OperationDeps,
+) {
   const { id } = parseEntityUrl(runner.path)
   const caller = await draft.entity(streamOfRequest(id))
   const isOurs = caller?.workspace === runner.workspace
@@ -84,7 +89,7 @@ async function onOutcome(draft: Draft, runner: EntityRecord, outcome: Timeline['
   const text = outcome.error?.message
   const result = text ? { content: [{ type: 'text', text }], isError: true } : outcome.result
   await answer(draft, caller, request, { result: result ?? null })
-  await stopEntity(draft, runner, 'answered')
+  await stopEntity(draft, runner, 'answered', deps)
 }
 
 /** A runner has started the call, so the deadline for finding one is replaced by the call's own. */

@@ -118,8 +118,8 @@ export const entityRoutes = (
     async handler({ c }) {
       const address = entityAddress(c)
       const purge = choiceQuery(c, 'purge', ['true', 'false']) === 'true'
-      await commands.kill(address, { purge })
-      return { url: address.path, status: 'stopped', purged: purge }
+      const status = await commands.kill(address, { purge })
+      return { url: address.path, status, purged: purge && status === 'stopped' }
     },
   }),
 

@@ -1,44 +1,54 @@
-/** Controlling an entity from outside: cancel, pause, retry and kill. */
-import { entityStopped, quote, WakelogError } from '../../../../protocol/errors.js'
-import type { EntityRecord } from '../../../store/records.js'
+/** Controlling an entity from outside: cancel, pause and retry. */
+import { quote, WakelogError } from '../../../../protocol/errors.js'
+import { publicWakeId, type EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
-import { stopEntity, treeOf } from './lifecycle.js'
+import type { OperationDeps } from '../deps.js'
+import { abandonCleanups, endCleanups } from './cleanups.js'
+import { treeOf } from './lifecycle.js'
+import { armDeadline } from '../mailbox/cleanups.js'
 import { enqueue, headWake, setOutcome } from '../mailbox/mailbox.js'
 import { recordError } from '../mailbox/sending.js'
 import { appendCause, cancelWake, endWake } from '../mailbox/wakes.js'
-import { transition } from '../status.js'
+import { checkLiving, transition } from '../status.js'
 
-/** Ends the current wake of an entity and of each descendant. Gives the URLs of those that had one. */
+/**
+ * Ends the current wake of an entity and of each descendant. Gives the URLs of those that had one.
+ * A cancel from outside also abandons clean-ups. One that is the effect of `caller` leaves them be.
+ */
 export async function cancelTree(
   draft: Draft,
   root: EntityRecord,
-  spared?: EntityRecord,
+  deps: OperationDeps,
+  caller?: EntityRecord,
 ): Promise<string[]> {
-  const tree = (await treeOf(draft, root)).filter((entity) => entity !== spared)
+  const tree = (await treeOf(draft, root)).filter((entity) => entity !== caller)
   const quiet = new Set(tree.map(({ id }) => id))
   const reason = new WakelogError('CANCELLED', `The work of ${root.path} was cancelled.`)
 
-  const cancelled: string[] = []
+  // The wakes are chosen first: abandoning one can finish a kill, which cancels those below it.
+  const current: [EntityRecord, string][] = []
   for (const entity of tree) {
     // In a paused entity, a wake that has not begun is only queued, so a cancel leaves it.
     const wake = entity.paused && !entity.begun ? undefined : await headWake(draft, entity)
-    if (!wake) continue
-    await cancelWake(draft, entity, wake, reason, quiet)
-    cancelled.push(entity.path)
+    if (wake && !(wake.cancelled && caller)) current.push([entity, wake.id])
   }
-  return cancelled
-}
 
-export async function killTree(draft: Draft, root: EntityRecord, { purge = false }): Promise<void> {
-  const tree = await treeOf(draft, root)
-  const quiet = new Set(tree.map(({ id }) => id))
-  for (const entity of tree) await stopEntity(draft, entity, 'killed', quiet)
-  if (purge) for (const entity of tree) draft.erase(entity)
+  for (const [entity, id] of current) {
+    const wake = await headWake(draft, entity)
+    if (wake?.id !== id) continue
+    if (wake.cancelled) await abandonCleanups(draft, entity, wake, 'it was cancelled again.', deps)
+    else await cancelWake(draft, entity, wake, reason, deps.limits, { quiet })
+    if (entity.pausedBy) {
+      const message = `The wake that paused ${entity.path} was cancelled. Run "agents resume ${entity.path}" to go on.`
+      entity.pausedBy = { code: 'CANCELLED', message }
+    }
+  }
+  return current.map(([{ path }]) => path)
 }
 
 /** A running handler stops before its next step, and resumes from there. */
 export function pauseEntity(draft: Draft, entity: EntityRecord): void {
-  if (entity.stopped) throw entityStopped(entity.path)
+  checkLiving(entity)
   transition(draft, entity, 'pause')
   draft.notices.push({ kind: 'paused', stream: entity.id })
 }
@@ -48,13 +58,15 @@ export async function resumeEntity(
   draft: Draft,
   entity: EntityRecord,
   { accept = false },
+  { limits }: OperationDeps,
 ): Promise<void> {
-  if (entity.stopped) throw entityStopped(entity.path)
+  checkLiving(entity)
   const wake = await headWake(draft, entity)
   if (wake && accept) {
     const accepted = wake.earlier?.length ?? wake.checkpoints
     draft.put('mailbox', entity, entity.first, { ...wake, accepted })
   }
+  if (wake?.cancelled && entity.paused) armDeadline(draft, entity, limits)
   transition(draft, entity, 'resume')
 }
 
@@ -64,7 +76,7 @@ export async function retryWake(
   entity: EntityRecord,
   given: string | undefined,
 ): Promise<string> {
-  if (entity.stopped) throw entityStopped(entity.path)
+  checkLiving(entity)
   const id = given ?? entity.lastFailed
   const outcome = id === undefined ? undefined : await draft.get('outcomes', entity, id)
   const failed = outcome?.failed
@@ -77,8 +89,8 @@ export async function retryWake(
   const { cause, causeOffset, bytes, start, firstWake, joined, stop } = failed.wake
   const kept = { id: failed.wake.id, cause, causeOffset, bytes, start, firstWake, joined, stop }
   const reset = { begunAt: entity.head, checkpoints: 0, failures: 0 }
-  const { startedAt, accepted, journalVersion = outcome.ended?.version } = failed.wake
-  const ofJournal = failed.journal.length > 0 && { startedAt, accepted, journalVersion }
+  const { startedAt, accepted, cleanups, journalVersion = outcome.ended?.version } = failed.wake
+  const ofJournal = failed.journal.length > 0 && { startedAt, accepted, cleanups, journalVersion }
   const wake = { ...kept, ...reset, ...ofJournal, earlier: failed.journal }
   const number = enqueue(draft, entity, wake)
   setOutcome(draft, entity, { id: wake.id, status: 'queued', number }, 'update')
@@ -93,6 +105,7 @@ export async function recordCrash(
   draft: Draft,
   entity: EntityRecord,
   wakeId: string,
+  deps: OperationDeps,
 ): Promise<boolean> {
   const found = await headWake(draft, entity)
   if (found?.id !== wakeId) return false
@@ -100,10 +113,14 @@ export async function recordCrash(
   draft.put('mailbox', entity, entity.first, wake)
   if (wake.crashes < CRASHES_TO_PARK) return false
 
-  const message = `The process died ${wake.crashes} times while running this wake, so it is parked. Mend the handler, then run "agents retry ${entity.path}".`
+  const what = wake.cancelled
+    ? "this wake's clean-ups, so the rest of them are skipped."
+    : `this wake, so it is parked. Mend the handler, then run "agents retry ${entity.path}".`
+  const message = `The process died ${wake.crashes} times while running ${what}`
   const error = { code: 'WAKE_PARKED', message }
   const withCause = appendCause(draft, entity, wake)
-  recordError(draft, entity, wakeId, error)
-  await endWake(draft, entity, withCause, { status: 'failed', error })
+  recordError(draft, entity, publicWakeId(wake), error)
+  if (wake.cancelled) await endCleanups(draft, entity, wake, 'failed', deps)
+  else await endWake(draft, entity, withCause, { status: 'failed', error })
   return true
 }

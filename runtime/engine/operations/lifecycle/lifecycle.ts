@@ -13,7 +13,8 @@ import {
   type Origin,
 } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
-import { deliver, enqueue, headWake, newWake, newWakeId } from '../mailbox/mailbox.js'
+import { armDeadline } from '../mailbox/cleanups.js'
+import { deliver, enqueue, newWake, newWakeId } from '../mailbox/mailbox.js'
 import { putManifest } from './manifests.js'
 import type { OperationDeps } from '../deps.js'
 import { cancelWake } from '../mailbox/wakes.js'
@@ -93,26 +94,35 @@ export async function checkSameSpawn(
   { args, parent }: Spawn,
 ): Promise<void> {
   const origin = await draft.get('origins', entity, ONLY)
-  if (entity.stopped) throw entityExists(entity.path, 'and is stopped')
+  if (entity.stopped || entity.stopping) throw entityExists(entity.path, 'and is stopped')
   if (!sameJson(origin?.args, args)) throw entityExists(entity.path, 'with other arguments')
   if (parent && parent.path !== entity.parent)
     throw entityExists(entity.path, 'with another parent')
 }
 
-/** Ends an entity for good. Its timeline stays, and whatever was queued is cancelled. */
+/**
+ * Ends an entity for good. Its timeline stays, and whatever was queued is cancelled. If there are
+ * clean-ups to run it is left `stopping`, and `endCleanups` comes back to it.
+ */
 export async function stopEntity(
   draft: Draft,
   entity: EntityRecord,
   reason: string,
+  { limits }: OperationDeps,
   quiet: ReadonlySet<number> = new Set([entity.id]),
 ): Promise<void> {
   if (entity.stopped) return
 
   const cancelled = new WakelogError('CANCELLED', `${entity.path} was stopped.`)
-  for (let wake; (wake = await headWake(draft, entity));)
-    await cancelWake(draft, entity, wake, cancelled, quiet)
+  for (let number = entity.first; number < entity.next; number++) {
+    const wake = await draft.get('mailbox', entity, number)
+    if (wake && !wake.cancelled)
+      await cancelWake(draft, entity, wake, cancelled, limits, { quiet, number })
+  }
 
+  const hasCleanups = entity.pending > 0
   for (const { key, value } of await draft.list('triggers', entity)) {
+    if (hasCleanups && (value.kind === 'wait' || value.kind === 'cleanup')) continue
     draft.delete('triggers', entity, key)
     const id = value.kind === 'message' ? value.message.id : undefined
     const error = { code: cancelled.code, message: cancelled.message }
@@ -120,9 +130,43 @@ export async function stopEntity(
   }
   entity.retaining = undefined
 
+  if (hasCleanups) {
+    if (entity.paused) armDeadline(draft, entity, limits)
+    return transition(draft, entity, 'kill')
+  }
   const row = { key: 'stopped', timestamp: draft.timestamp, reason }
   draft.append(entity, timelineChange('entityStopped', row))
   transition(draft, entity, 'stop')
+}
+
+export async function killTree(
+  draft: Draft,
+  root: EntityRecord,
+  { purge = false },
+  deps: OperationDeps,
+): Promise<void> {
+  const tree = await treeOf(draft, root)
+  const quiet = new Set(tree.map(({ id }) => id))
+  for (const entity of tree) await stopEntity(draft, entity, 'killed', deps, quiet)
+  if (!purge) return
+
+  const erased = new Set<string | undefined>()
+  for (const entity of tree) {
+    if (entity.stopped) {
+      draft.erase(entity)
+      erased.add(entity.path)
+    } else {
+      entity.purging = true
+      if (erased.has(entity.parent)) orphan(draft, entity)
+    }
+  }
+}
+
+/** For a child that outlives its erased parent. A new entity at the parent's URL is nothing to it. */
+export function orphan(draft: Draft, child: EntityRecord): void {
+  child.formerParent = child.parent
+  child.parent = undefined
+  draft.save(child)
 }
 
 /** An entity and its descendants, parents first. */
@@ -134,7 +178,7 @@ export async function treeOf(draft: Draft, root: EntityRecord): Promise<EntityRe
     const stored = await draft.stored.entities(all)
     for (const id of [...stored.map((child) => child.id), ...draft.newChildren(entity)]) {
       const child = await draft.entity(id)
-      if (child) tree.push(child)
+      if (child?.parent === entity.path) tree.push(child)
     }
   }
   return tree

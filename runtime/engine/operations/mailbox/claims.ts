@@ -6,7 +6,7 @@ import type { Draft } from '../../write/draft.js'
 import type { Tail } from '../../../../protocol/log/events.js'
 import { dropLease, takeLease, type Leases, type FencingToken } from './leases.js'
 import { headWake } from './mailbox.js'
-import { addCheckpoint } from './wakes.js'
+import { addCheckpoint, catchUp } from './wakes.js'
 
 export interface Claimed {
   claim: Claim
@@ -55,7 +55,7 @@ export async function claimWake(
   }
 }
 
-/** Restores a retried wake's journal. An empty last checkpoint moves its replay to the present. */
+/** Restores a retried wake's journal. */
 function restoreJournal(
   draft: Draft,
   entity: EntityRecord,
@@ -64,7 +64,7 @@ function restoreJournal(
   // Only now is it known whether a wake ahead of this one has migrated the state.
   let wake: StoredWake = journalVersion === entity.version ? rest : { ...rest, journalVersion }
   for (const checkpoint of earlier) wake = addCheckpoint(draft, entity, wake, checkpoint)
-  if (earlier.length > 0) wake = addCheckpoint(draft, entity, wake, { entries: [], effects: {} })
+  if (earlier.length > 0) wake = catchUp(draft, entity, wake)
   draft.put('mailbox', entity, entity.first, wake)
   return wake
 }

@@ -1,7 +1,7 @@
 /** Applies a handler's commits: its checkpoints, and its ending. */
 import { WakelogError } from '../../../../protocol/errors.js'
 import type { Commit, Effect, Ending } from '../../../../protocol/work/commits.js'
-import type { EntityRecord, StoredWake } from '../../../store/records.js'
+import { publicWakeId, type EntityRecord, type StoredWake } from '../../../store/records.js'
 import { beginWait } from '../triggers/entity-waits.js'
 import type { Draft } from '../../write/draft.js'
 import type { Tail } from '../../../../protocol/log/events.js'
@@ -9,6 +9,7 @@ import { Conflict } from '../../write/writer.js'
 import { applyEffects } from '../effects.js'
 import { resolveShared } from '../shared.js'
 import { dropLease, type FencingToken } from './leases.js'
+import { endCleanups } from '../lifecycle/cleanups.js'
 import { stopEntity } from '../lifecycle/lifecycle.js'
 import { headWake, setOutcome } from './mailbox.js'
 import type { OperationDeps } from '../deps.js'
@@ -49,10 +50,9 @@ export async function applyCommit(
   wake = (await applyEffects(draft, entity, effects, deps, wake)) ?? wake
 
   for (const key of commit.taken ?? []) await takeWait(draft, entity, key)
-  for (const { key, wait } of commit.waits ?? []) {
-    await beginWait(draft, entity, { stream: entity.id, wakeId: wake.id, key }, wait, deps)
-  }
+  for (const wait of commit.waits ?? []) await beginWait(draft, entity, wake, wait, deps)
   if (commit.waits?.length) wake = { ...wake, hasWaits: true }
+  if (commit.cleanups) wake = { ...wake, cleanups: commit.cleanups }
 
   await setParked(draft, entity, commit.parked === true && commit.settled === entity.settled)
   // A parked entity no longer counts against its type's concurrency, so it must be claimed anew.
@@ -86,25 +86,59 @@ export async function applyEnding(
   if (effects instanceof Conflict) return effects
 
   const since = entity.head
-  const ends = ending.status === 'completed' || ending.status === 'failed'
+  const ends = endsWake(entity, found, ending)
   let wake = ends ? appendCause(draft, entity, found) : begin(draft, entity, found, token)
 
   wake = (await applyEffects(draft, entity, effects, deps, wake)) ?? wake
   if (ending.status === 'completed' || effects.length > 0) entity.worked = true
   if (ending.status !== 'completed' && !ending.recorded) {
-    recordError(draft, entity, wake.id, ending.error)
+    recordError(draft, entity, publicWakeId(wake), ending.error)
   }
   if ('rerun' in ending && ending.rerun.length > 0) {
     wake = addCheckpoint(draft, entity, wake, { entries: [], effects: {}, rerun: ending.rerun })
   }
 
+  if (ends && wake.cancelled) {
+    const status = ending.status === 'completed' ? 'completed' : 'failed'
+    await endCleanups(draft, entity, wake, status, deps)
+  } else {
+    await actOn(
+      draft,
+      entity,
+      ending.status === 'failed' ? withStart(wake, token) : wake,
+      ending,
+      since,
+    )
+  }
+
+  if (ends && wake.stop !== undefined) await stopEntity(draft, entity, wake.stop, deps)
+  const more = entity.status === 'running'
+  if (!more) dropLease(draft, entity, token.node)
+  return { offset: entity.head, tail: draft.tail(entity), more }
+}
+
+/** Clean-ups are never retried. Nor do they pause an entity that is killed, or pause for crashes. */
+function endsWake(entity: EntityRecord, wake: StoredWake, ending: Ending): boolean {
+  if (ending.status === 'completed' || ending.status === 'failed') return true
+  if (!wake.cancelled) return false
+  return ending.status === 'retrying' || !!entity.stopping || ending.error.code === 'WAKE_PARKED'
+}
+
+/** Ends the wake, has it retried, or pauses its entity. The stream ended at `since` before. */
+async function actOn(
+  draft: Draft,
+  entity: EntityRecord,
+  wake: StoredWake,
+  ending: Ending,
+  since: number,
+): Promise<void> {
   switch (ending.status) {
     case 'completed':
       await endWake(draft, entity, wake, ending, { since })
       break
     case 'failed': {
       const { status, error, text } = ending
-      await endWake(draft, entity, withStart(wake, token), { status, error, text }, { since })
+      await endWake(draft, entity, wake, { status, error, text }, { since })
       break
     }
     case 'retrying':
@@ -124,11 +158,6 @@ export async function applyEnding(
       transition(draft, entity, 'pause')
       break
   }
-
-  if (ends && wake.stop !== undefined) await stopEntity(draft, entity, wake.stop)
-  const more = entity.status === 'running'
-  if (!more) dropLease(draft, entity, token.node)
-  return { offset: entity.head, tail: draft.tail(entity), more }
 }
 
 /** Gives the entity and its first wake. Throws if the token is stale, so nothing is committed. */

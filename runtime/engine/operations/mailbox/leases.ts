@@ -109,11 +109,17 @@ export async function addMissedNotices(
   }
 }
 
-async function whyInterrupted(draft: Draft, { stream, wakeId }: FencingToken): Promise<Error> {
+async function whyInterrupted(
+  draft: Draft,
+  { stream, wakeId, node }: FencingToken,
+): Promise<Error> {
   const entity = await draft.entity(stream)
   if (!entity) return new WakelogError('CANCELLED', 'The entity was purged.')
   const outcome = await draft.get('outcomes', entity, wakeId)
   if (outcome?.status === 'cancelled' && outcome.error) return fromFailure(outcome.error)
+  // Only a clean-up wake ends with no outcome.
+  if (!outcome && entity.owner === node)
+    return new WakelogError('CANCELLED', 'The clean-ups were abandoned.')
   const message = 'This node lost its lease, and another has taken the wake over.'
   return new WakelogError('FENCED', message)
 }

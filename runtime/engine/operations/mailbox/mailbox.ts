@@ -1,14 +1,13 @@
 /** An entity's queue of wakes. */
 import { randomUUID } from 'node:crypto'
 import type { MaybePromise } from '../../../../support/deferred.js'
-import { entityStopped } from '../../../../protocol/errors.js'
 import { sizeOf } from '../../../../support/json.js'
 import { overLimit, type Limits } from '../../../../protocol/limits.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
 import type { Cause, WakePayload } from '../../../../protocol/log/wakes.js'
 import type { EntityRecord, Message, StoredOutcome, StoredWake } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
-import { transition } from '../status.js'
+import { checkLiving, transition } from '../status.js'
 
 /** Accepts a message for now or for later, and gives its id. Idempotent: a known id is a no-op. */
 export async function deliver(
@@ -21,7 +20,7 @@ export async function deliver(
   const { id = newWakeId(draft) } = message
   if (message.id !== undefined && (await draft.get('outcomes', entity, id))) return id
 
-  if (entity.stopped) throw entityStopped(entity.path)
+  checkLiving(entity)
   const isFull = entity.pending >= limits.mailbox
   if (isFull || entity.pendingBytes >= limits.mailboxBytes) {
     const limit = isFull ? 'mailbox' : 'mailboxBytes'
@@ -101,6 +100,21 @@ export function enqueue(draft: Draft, entity: EntityRecord, wake: StoredWake): n
   draft.put('outcomes', entity, wake.id, { id: wake.id, status: 'queued', number })
   transition(draft, entity, 'enqueue')
   return number
+}
+
+/** Puts a wake that goes on with a journal at the front, under a number below the first's. */
+export function enqueueFirst(
+  draft: Draft,
+  entity: EntityRecord,
+  number: number,
+  wake: StoredWake,
+): void {
+  entity.first = number
+  entity.pending++
+  entity.pendingBytes += wake.bytes
+  draft.put('mailbox', entity, number, wake)
+  transition(draft, entity, 'enqueue')
+  transition(draft, entity, 'begin')
 }
 
 export function headWake(draft: Draft, entity: EntityRecord): MaybePromise<StoredWake | undefined> {

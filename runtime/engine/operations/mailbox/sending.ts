@@ -1,11 +1,5 @@
 /** Messages from one entity to another. */
-import {
-  entityNotFound,
-  entityStopped,
-  fromFailure,
-  hasCode,
-  type Failure,
-} from '../../../../protocol/errors.js'
+import { entityNotFound, fromFailure, hasCode, type Failure } from '../../../../protocol/errors.js'
 import type { Json } from '../../../../support/json.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
 import { DEFAULT_MESSAGE_TYPE } from '../../../../protocol/log/wakes.js'
@@ -13,6 +7,7 @@ import type { EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { deliver } from './mailbox.js'
 import type { OperationDeps } from '../deps.js'
+import { checkLiving } from '../status.js'
 
 export interface OutgoingMessage {
   url: string
@@ -41,7 +36,7 @@ export async function trySend(
   try {
     const target = await draft.entityAt({ workspace: sender.workspace, path: url })
     if (!target) throw entityNotFound(url)
-    if (target.stopped) throw entityStopped(url)
+    checkLiving(target)
     if (refusal) throw fromFailure(refusal)
     const message = { id, from: sender.path, messageType: type ?? DEFAULT_MESSAGE_TYPE, payload }
     await deliver(draft, target, message, deps.limits, afterMs)

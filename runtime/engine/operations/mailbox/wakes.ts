@@ -1,14 +1,16 @@
 /** The life of a wake after it is queued: started, checkpointed, ended. */
 import type { Outcome } from '../../../../protocol/api/entities.js'
 import type { WakelogError } from '../../../../protocol/errors.js'
+import type { Limits } from '../../../../protocol/limits.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
 import { closeUnfinished } from '../../../../protocol/log/endings.js'
 import type { Checkpoint } from '../../../../protocol/work/commits.js'
-import type { EntityRecord, StoredWake } from '../../../store/records.js'
+import type { EntityRecord, StoredOutcome, StoredWake } from '../../../store/records.js'
 import { releaseWaiters } from '../triggers/entity-waits.js'
 import type { Draft } from '../../write/draft.js'
 import { readJournal } from '../../read/claims.js'
 import { readEvents } from '../../read/log.js'
+import { DEADLINE_KEY, queueCleanups, recordSkipped } from './cleanups.js'
 import { dequeue, setOutcome } from './mailbox.js'
 import { report } from './reports.js'
 import { clearWaits } from '../triggers/waits.js'
@@ -31,66 +33,96 @@ export function addCheckpoint(
   return { ...wake, checkpoints: wake.checkpoints + 1 }
 }
 
+/** Adds an empty checkpoint, which moves a replay of the journal to the present. */
+export function catchUp(draft: Draft, entity: EntityRecord, wake: StoredWake): StoredWake {
+  return addCheckpoint(draft, entity, wake, { entries: [], effects: {} })
+}
+
 interface EndOptions {
   /** Where the stream ended before this commit. */
   since?: number
   /** Entities that are being cancelled or stopped too, and so must not be woken by the report. */
   quiet?: ReadonlySet<number>
+  /** The wake's number in the mailbox, if it is not the first. */
+  number?: number
+  keepsJournal?: boolean
 }
 
-/** Ends the first wake: closes its rows and waits, stores its outcome, and tells those who wait. */
+/** Ends a wake: closes its rows and waits, stores its outcome, and tells those who wait. */
 export async function endWake(
   draft: Draft,
   entity: EntityRecord,
   wake: StoredWake,
   outcome: Omit<Outcome, 'id'>,
-  { since = entity.head, quiet }: EndOptions = {},
+  { since = entity.head, quiet, number = entity.first, keepsJournal }: EndOptions = {},
 ): Promise<void> {
+  const hasBegun = entity.begun && number === entity.first
   const tail = draft.tail(entity)
-  const start = entity.begun ? (wake.begunAt ?? since) : since
+  const start = hasBegun ? (wake.begunAt ?? since) : since
   const events =
     start >= tail.from
       ? tail.events.slice(start - tail.from)
       : await readEvents(draft.stored, entity.id, start, entity.head, tail)
 
   const hasFailed = outcome.status === 'failed'
-  if (entity.begun) {
+  if (hasBegun) {
     for (const change of closeUnfinished(events, hasFailed ? 'failed' : 'cancelled'))
       draft.append(entity, change)
   }
+  const failed = hasFailed && !wake.cancelled ? await forRetry(draft, entity, wake) : undefined
   if (wake.hasWaits) await clearWaits(draft, entity)
-
-  const journal = hasFailed && wake.checkpoints > 0 ? await readJournal(draft, entity, wake) : []
-  for (let index = 0; index < wake.checkpoints; index++) draft.delete('journal', entity, index)
+  if (!keepsJournal) {
+    for (let index = 0; index < wake.checkpoints; index++) draft.delete('journal', entity, index)
+  }
+  if (wake.cancelled) {
+    draft.delete('triggers', entity, DEADLINE_KEY)
+    return dequeue(draft, entity, number, wake)
+  }
 
   const joined = wake.joined ?? []
   const ended = { offset: entity.head + joined.length + 1, version: entity.version }
   for (const id of joined) setOutcome(draft, entity, { id, ...outcome, ended }, 'update')
-  const failed = hasFailed ? { wake, journal: wake.earlier ?? journal } : undefined
   const operation = wake.begunAt === undefined ? 'insert' : 'update'
   setOutcome(draft, entity, { id: wake.id, ...outcome, ended, failed }, operation)
   entity.lastEnded = wake.id
   if (hasFailed) entity.lastFailed = wake.id
-  await dequeue(draft, entity, entity.first, wake)
+  await dequeue(draft, entity, number, wake)
 
   await report(draft, entity, wake, outcome, { events, quiet })
   if (wake.waiters) await releaseWaiters(draft, entity, wake.waiters, outcome)
 }
 
-/** Ends the first wake from outside. Its handler, if it is in memory, can commit nothing more. */
-export async function cancelWake(
+async function forRetry(
   draft: Draft,
   entity: EntityRecord,
   wake: StoredWake,
+): Promise<StoredOutcome['failed']> {
+  const journal = wake.checkpoints > 0 ? await readJournal(draft, entity, wake) : wake.earlier
+  return { wake, journal: journal ?? [] }
+}
+
+/** Ends a wake from outside, and queues its clean-ups. Its handler can commit nothing more. */
+export async function cancelWake(
+  draft: Draft,
+  entity: EntityRecord,
+  found: StoredWake,
   reason: WakelogError,
-  quiet?: ReadonlySet<number>,
+  limits: Limits,
+  { quiet, number = entity.first }: Pick<EndOptions, 'quiet' | 'number'> = {},
 ): Promise<void> {
   const { code, message } = reason
   const outcome = { status: 'cancelled', error: { code, message } } as const
-  await endWake(draft, entity, appendCause(draft, entity, wake), outcome, { quiet })
+  const wake = appendCause(draft, entity, found)
+  const { start = entity.head, firstWake = !entity.worked, cleanups = [] } = wake
+  // A retry's journal is restored by its claim. Until then it stands as it did when it failed.
+  const cleansUp = cleanups.length > 0 && !wake.earlier
+  if (cleanups.length > 0 && !cleansUp)
+    recordSkipped(draft, entity, wake, 'the wake had failed, and its retry had not begun.')
+
+  await endWake(draft, entity, wake, outcome, { quiet, number, keepsJournal: cleansUp })
   draft.notices.push({ kind: 'interrupted', stream: entity.id, wakeId: wake.id, reason })
-  if (entity.pausedBy) {
-    const message = `The wake that paused ${entity.path} was cancelled. Run "agents resume ${entity.path}" to go on.`
-    entity.pausedBy = { code: 'CANCELLED', message }
+  if (cleansUp) {
+    const caughtUp = catchUp(draft, entity, { ...wake, start, firstWake })
+    queueCleanups(draft, entity, number, caughtUp, limits)
   }
 }

@@ -3,7 +3,12 @@ import { v5 as uuid } from 'uuid'
 import { isFinal, type Outcome } from '../../../../protocol/api/entities.js'
 import { entityNotFound, type Failure } from '../../../../protocol/errors.js'
 import type { Result, Wait } from '../../../../protocol/work/commits.js'
-import type { EntityRecord, StoredWake, Waiter } from '../../../store/records.js'
+import {
+  publicWakeId,
+  type EntityRecord,
+  type StoredWake,
+  type Waiter,
+} from '../../../store/records.js'
 import { listWaits } from '../../read/claims.js'
 import type { Draft } from '../../write/draft.js'
 import { headWake } from '../mailbox/mailbox.js'
@@ -15,11 +20,10 @@ import { rejection, settleWait } from './waits.js'
 export async function beginWait(
   draft: Draft,
   entity: EntityRecord,
-  waiter: Waiter,
-  wait: Wait,
+  wake: StoredWake,
+  { key, wait }: { key: string; wait: Wait },
   deps: OperationDeps,
 ): Promise<void> {
-  const { key } = waiter
   const arm = (target?: string, milliseconds?: number) => {
     const dueAt = milliseconds === undefined ? undefined : draft.now + milliseconds
     draft.put('triggers', entity, key, { kind: 'wait', for: wait.for, target, dueAt })
@@ -29,11 +33,12 @@ export async function beginWait(
     return arm(await openRequest(draft, entity, key, wait), wait.timeoutMs)
 
   arm(wait.url)
+  const waiter = { stream: entity.id, wakeId: wake.id, key }
   const target = await draft.entityAt({ workspace: entity.workspace, path: wait.url })
   const result = !target
     ? rejection(entityNotFound(wait.url))
     : await (wait.for === 'reply'
-        ? awaitReply(draft, entity, target, waiter, wait, deps)
+        ? awaitReply(draft, entity, target, waiter, { ...wait, askedIn: publicWakeId(wake) }, deps)
         : awaitReports(draft, entity, target, waiter))
   if (result) await settleWait(draft, entity, key, result)
 }
@@ -44,12 +49,12 @@ async function awaitReply(
   entity: EntityRecord,
   target: EntityRecord,
   waiter: Waiter,
-  message: Extract<Wait, { for: 'reply' }>,
+  { askedIn, ...message }: Extract<Wait, { for: 'reply' }> & { askedIn: string },
   deps: OperationDeps,
 ): Promise<Result | undefined> {
   // A retried wake finds the message that it sent before, and sends another only if that failed.
   for (let attempt = 0; ; attempt++) {
-    const id = uuid(JSON.stringify([waiter.wakeId, waiter.key, attempt]), entity.uid)
+    const id = uuid(JSON.stringify([askedIn, waiter.key, attempt]), entity.uid)
     const earlier = await draft.get('outcomes', target, id)
     if (earlier?.status === 'completed') return replyOf(message.url, earlier)
     if (earlier && isFinal(earlier.status)) continue
@@ -72,7 +77,7 @@ async function awaitReports(
 ): Promise<Result | undefined> {
   for (let number = target.next - 1; number >= target.first; number--) {
     const wake = await draft.get('mailbox', target, number)
-    if (!wake || senderOf(target, wake) !== entity.path) continue
+    if (!wake || wake.cancelled || senderOf(target, wake) !== entity.path) continue
     const cycle = await findCycle(draft, entity, target)
     if (!cycle) await addWaiter(draft, target, number, waiter)
     return cycle

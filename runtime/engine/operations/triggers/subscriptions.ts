@@ -17,7 +17,7 @@ import type {
 } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { readEvents } from '../../read/log.js'
-import { updateQueuedWake, dequeue, enqueueWake } from '../mailbox/mailbox.js'
+import { updateQueuedWake, dequeue, enqueueWake, headWake } from '../mailbox/mailbox.js'
 import { deleteManifest, putManifest } from '../lifecycle/manifests.js'
 
 export interface Subscriber {
@@ -94,8 +94,10 @@ export async function subscribe(
   // What was appended before this commit would otherwise wait for the next append.
   if (!before && target.kind === 'general' && (target.length > 0 || target.closed))
     return queue(draft, subscriber, {})
-  if (before || condition.on !== 'runFinished' || target.kind !== 'entity' || target.pending > 0)
-    return
+  if (before || condition.on !== 'runFinished' || target.kind !== 'entity') return
+  // A wake that is still to end will report, unless it only cleans up.
+  const isCleaningUp = target.pending === 1 && (await headWake(draft, target))?.cancelled
+  if (target.pending > 0 && !isCleaningUp) return
   const last = target.reports ? await draft.get('reports', target, target.reports - 1) : undefined
   if (last) notifyOfReport(draft, subscriber, target, last)
 }

@@ -76,6 +76,7 @@ export async function setParked(
   if (!wake) return
 
   transition(draft, entity, parked ? 'park' : 'unpark')
+  if (wake.cancelled) return
   const status = parked ? 'waiting' : 'running'
   setOutcome(draft, entity, { id: wake.id, status, number: entity.first }, 'update')
 }
