@@ -48,12 +48,19 @@ export function summarise(events: readonly StreamEvent[]): Summary[] {
     return [...latestRows(own).values()] as Timeline[Name][]
   }
 
+  const texts = new Map<string | undefined, string[]>()
+  for (const { run_id, status, text = '' } of rows('texts')) {
+    if (status !== 'completed') continue
+    if (!texts.has(run_id)) texts.set(run_id, [])
+    texts.get(run_id)?.push(text)
+  }
+  const errors = new Map(rows('errors').map((error) => [error.run_id, error]))
+
   return rows('runs').map(({ key, status }) => {
-    const texts = rows('texts').filter((text) => text.run_id === key && text.status === 'completed')
-    const error = status === 'failed' && rows('errors').findLast(({ run_id }) => run_id === key)
+    const error = status === 'failed' && errors.get(key)
     return {
       status: status === 'started' ? 'cancelled' : status,
-      text: texts.map(({ text }) => text).join('\n\n'),
+      text: texts.get(key)?.join('\n\n') ?? '',
       error: error ? { code: error.error_code, message: error.message } : undefined,
     }
   })

@@ -77,6 +77,7 @@ export class Engine {
       writer,
       views,
       clock,
+      logger,
       crashWatch,
       activate,
     }))

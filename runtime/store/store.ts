@@ -1,3 +1,4 @@
+import { hasCode } from '../../protocol/errors.js'
 import type { Hint, Membership } from './membership.js'
 import type {
   Address,
@@ -51,7 +52,10 @@ export interface Revised {
   regrouped: number
 }
 
-/** Reads of what is durable. Every call gives fresh objects. */
+/**
+ * Reads of what is durable. Every call gives fresh objects. Only `STORE_FAILED` and `STORE_FULL` say
+ * that the store itself has failed, and that the same read may work later.
+ */
 export interface Reader {
   streamAt(address: Address): Promise<StreamRecord | undefined>
   stream(id: number): Promise<StreamRecord | undefined>
@@ -62,8 +66,8 @@ export interface Reader {
   ): Promise<Tables[Name] | undefined>
   /** All the rows that a stream has in a table, in no particular order. */
   rows<Name extends TableName>(table: Name, stream: number): Promise<Keyed<Tables[Name]>[]>
-  /** Chunks in order, from the one that holds the event at `offset`, until `bytes` is passed. */
-  chunks(stream: number, offset: number, bytes: number): Promise<Chunk[]>
+  /** Chunks in order, from the one that holds the event at `offset`, until `bytes` or `to` is reached. */
+  chunks(stream: number, offset: number, bytes: number, to?: number): Promise<Chunk[]>
   /** Most recently active first. */
   entities(filter: EntityFilter): Promise<EntityRecord[]>
   /** The entities that have work to do, in every workspace. */
@@ -106,6 +110,10 @@ export type StreamName = Address | number
 export interface Prefetch {
   stream: StreamName
   outcome?: string
+}
+
+export function isStoreDown(error: unknown): boolean {
+  return hasCode(error, 'STORE_FAILED', 'STORE_FULL')
 }
 
 /** Thrown by a transaction's read of a stream that another node has locked. */

@@ -67,8 +67,10 @@ export class Tables {
       .slice(0, limit)
       .map((row) => ({ place: row.place, request: copy(row) }))
 
-  chunks = (stream, offset, bytes) => {
-    const later = (this.#chunks.get(stream) ?? []).filter(({ to }) => to > offset)
+  chunks = (stream, offset, bytes, end = Infinity) => {
+    const later = (this.#chunks.get(stream) ?? []).filter(
+      ({ from, to }) => to > offset && from < end,
+    )
     return later.filter(({ lines }) => (bytes -= lines.length) + lines.length > 0)
   }
 

@@ -12,9 +12,11 @@
  */
 import assert from 'node:assert'
 import { sleep, type Clock } from '../../../support/clock.js'
-import { hasCode, WakelogError } from '../../../protocol/errors.js'
+import type { Logger } from '../../../support/logger.js'
 import type { View } from '../../../protocol/log/view.js'
 import { ONLY, type EntityRecord } from '../../store/records.js'
+import { isStoreDown } from '../../store/store.js'
+import { pauseForFault } from '../operations/lifecycle/control.js'
 import type { Claimed } from '../operations/mailbox/claims.js'
 import { fenced, type Committed } from '../operations/mailbox/commits.js'
 import type { Views } from '../read/views.js'
@@ -22,11 +24,13 @@ import type { Batch, Draft } from '../write/draft.js'
 import type { Operation, Writer } from '../write/writer.js'
 import { storeBackoffMs } from './backoff.js'
 import type { CrashWatch } from './crash-watch.js'
+import { asInternal, isFault } from './faults.js'
 
 interface InlineDeps {
   writer: Writer
   views: Views
   clock: Clock
+  logger: Logger
   crashWatch: Pick<CrashWatch, 'wary'>
   activate(entity: EntityRecord): void
 }
@@ -63,6 +67,9 @@ export class Speculation {
   #batches: Batch[] = []
   #endingBatch?: Batch
   #readsUncommitted = true
+  #wakeId?: string
+  /** A fault in the claim, the view or the latest ending: the wake can neither run nor fail. */
+  #fault?: unknown
 
   constructor(
     private readonly entity: { stream: number },
@@ -81,15 +88,18 @@ export class Speculation {
   }
 
   claim<Value>(operation: Operation<Value>): Promise<Value> {
-    return this.deps.writer.apply((draft) => {
+    const claiming = (draft: Draft) => {
       this.#batches = [draft.batch]
       return operation(draft)
-    }, this.entity)
+    }
+    return this.deps.writer.apply(claiming, this.entity).catch(this.#noteFault)
   }
 
   /** The batch stays open for the view, so that the handler can still end in it. */
   loadView({ token, tail }: Claimed): Promise<View> {
-    return this.deps.writer.holdFor(this.deps.views.take(token.stream, token.start, tail))
+    const { writer, views } = this.deps
+    this.#wakeId = token.wakeId
+    return writer.holdFor(views.take(token.stream, token.start, tail)).catch(this.#noteFault)
   }
 
   /** Until `close`, the execution is abandoned if a batch that it has read from fails. */
@@ -132,7 +142,8 @@ export class Speculation {
       this.#endingBatch = draft.batch
       return operation(draft)
     }
-    return this.#submit('apply', ending, isRetry)
+    this.#fault = undefined
+    return this.#submit('apply', ending, isRetry).catch(this.#noteFault)
   }
 
   /** Brings the view up to the ending, and caches it for the entity's next wake. */
@@ -155,8 +166,7 @@ export class Speculation {
       try {
         return await attempt()
       } catch (error) {
-        if (error instanceof WakelogError && !hasCode(error, 'STORE_FAILED', 'STORE_FULL'))
-          throw error
+        if (!isStoreDown(error)) throw this.#reported(error)
         this.#fence()
         if (failures > 1) await sleep(this.deps.clock, storeBackoffMs(failures))
       }
@@ -167,6 +177,30 @@ export class Speculation {
   close(): void {
     this.closed = true
     this.running.delete(this)
+    if (this.#fault) this.#pause(this.#fault)
+    this.#fault = undefined
+  }
+
+  readonly #noteFault = (error: unknown): never => {
+    if (isFault(error)) this.#fault = error
+    throw error
+  }
+
+  /** A worker is told only a fault's message, so its stack is logged here. */
+  #reported(error: unknown): unknown {
+    if (!isFault(error)) return error
+    this.deps.logger.error({ err: error, ...this.entity }, 'The engine failed to serve a wake.')
+    return asInternal(error)
+  }
+
+  /** It is queued ahead of the next claim, which would meet the same fault. */
+  #pause(fault: unknown): void {
+    const { stream } = this.entity
+    const pausing = this.deps.writer.commit(async (draft) => {
+      if (!this.failed) await pauseForFault(draft, stream, this.#wakeId, asInternal(fault))
+    })
+    // If this fails too, the wake is tried again after a backoff, and the fault is logged each time.
+    pausing.catch(() => {})
   }
 
   #submit<Value>(

@@ -1,7 +1,7 @@
 import type { Clock } from '../../../support/clock.js'
 import type { Logger } from '../../../support/logger.js'
 import type { Keyed, Trigger } from '../../store/records.js'
-import type { Reader } from '../../store/store.js'
+import { isStoreDown, type Reader } from '../../store/store.js'
 import type { Draft } from '../write/draft.js'
 import { enqueueMessage } from '../operations/mailbox/mailbox.js'
 import { fireDeadline } from '../operations/lifecycle/cleanups.js'
@@ -14,6 +14,8 @@ import type { Writer } from '../write/writer.js'
 import { storeBackoffMs } from './backoff.js'
 
 const FIRED_AT_ONCE = 256
+/** How long a trigger that cannot be fired stands aside, so that it holds up no other. */
+const POSTPONED_MS = 60_000
 
 /** Fires triggers at their time. Only the soonest time is kept in memory. */
 export class Timers {
@@ -60,7 +62,7 @@ export class Timers {
   }
 
   async #fireDue(): Promise<void> {
-    const { store, writer, clock, logger } = this.deps
+    const { store, clock, logger } = this.deps
     try {
       const [soonest] = await store.timers(1)
       if (soonest?.value.dueAt === undefined) return
@@ -68,9 +70,7 @@ export class Timers {
 
       const timers = await store.timers(FIRED_AT_ONCE)
       const due = timers.filter(({ value }) => isDue(value, clock.now()))
-      await Promise.all(
-        due.map((timer) => writer.commit((draft) => fire(draft, timer, this.operations))),
-      )
+      await Promise.all(due.map((timer) => this.#fire(timer)))
       this.#failures = 0
       this.expect(clock.now())
     } catch (error) {
@@ -79,10 +79,29 @@ export class Timers {
       this.expect(clock.now() + storeBackoffMs(++this.#failures))
     }
   }
+
+  async #fire(timer: Keyed<Trigger>): Promise<void> {
+    const { writer, logger } = this.deps
+    try {
+      await writer.commit((draft) => fire(draft, timer, this.operations))
+    } catch (error) {
+      if (isStoreDown(error) || this.#stopped) throw error
+      const about = { err: error, stream: timer.stream, trigger: timer.key }
+      logger.error(about, 'A timer could not be fired. It is tried again in a minute.')
+      await writer.commit((draft) => postpone(draft, timer))
+    }
+  }
 }
 
 function isDue({ dueAt }: Trigger, now: number): boolean {
   return dueAt !== undefined && dueAt <= now
+}
+
+async function postpone(draft: Draft, { stream, key }: Keyed<Trigger>): Promise<void> {
+  const record = await draft.stream(stream)
+  const trigger = record && (await draft.get('triggers', record, key))
+  if (record && trigger && isDue(trigger, draft.now))
+    draft.put('triggers', record, key, { ...trigger, dueAt: draft.now + POSTPONED_MS })
 }
 
 /** The trigger is read again here, so that it fires once however often this is called. */

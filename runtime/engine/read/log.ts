@@ -6,15 +6,18 @@ import type { Reader } from '../../store/store.js'
 
 const PAGE_BYTES = 1024 * 1024
 
-/** A chunk's events from an offset on, as lines of JSON. */
-export function linesFrom({ from, lines }: Chunk, offset: number): string {
+/** A chunk's events from an offset on, and before `end`, as lines of JSON. */
+export function linesFrom({ from, to, lines }: Chunk, offset: number, end = to): string {
   if (from === CONDENSED) {
-    if (offset > 0) throw streamGone()
+    if (offset > 0 || end < to) throw streamGone()
     return lines
   }
   let start = 0
   for (let skipped = from; skipped < offset; skipped++) start = lines.indexOf('\n', start) + 1
-  return lines.slice(start)
+  if (end >= to) return lines.slice(start)
+  let stop = start
+  for (let taken = offset; taken < end; taken++) stop = lines.indexOf('\n', stop) + 1
+  return lines.slice(start, stop - 1)
 }
 
 /** Lines of JSON as one JSON array. JSON never holds a raw line break. */
@@ -33,14 +36,12 @@ export async function* readPages(
   const durableEnd = Math.min(to, tail?.from ?? to)
   let offset = from
   while (offset < durableEnd) {
-    const chunks = await store.chunks(stream, offset, PAGE_BYTES)
+    const chunks = await store.chunks(stream, offset, PAGE_BYTES, durableEnd)
     if (chunks.length === 0) throw streamGone()
 
     for (const chunk of chunks) {
       if (offset >= durableEnd) break
-      const events = JSON.parse(linesToArray(linesFrom(chunk, offset))) as StreamEvent[]
-      if (chunk.from === CONDENSED && chunk.to > durableEnd) throw streamGone()
-      yield events.slice(0, durableEnd - offset)
+      yield JSON.parse(linesToArray(linesFrom(chunk, offset, durableEnd))) as StreamEvent[]
       offset = Math.min(chunk.to, durableEnd)
     }
     // A long read yields to the event loop between pages.

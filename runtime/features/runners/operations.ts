@@ -3,8 +3,8 @@
  * reply is the answer. Whichever of the two ends first ends the other, in the same transaction.
  */
 import { isFinal } from '../../../protocol/api/entities.js'
-import { hasCode } from '../../../protocol/errors.js'
-import type { JsonObject } from '../../../support/json.js'
+import { hasCode, quote, WakelogError } from '../../../protocol/errors.js'
+import { isObject, type JsonObject } from '../../../support/json.js'
 import { parseDuration } from '../../../protocol/values.js'
 import {
   isRunnerType,
@@ -52,10 +52,8 @@ async function onRequest(draft: Draft, caller: EntityRecord, id: string, deps: O
   // A fork copies the events of requests, but not the requests.
   const request = await draft.get('requests', caller, id)
   if (!request) return
-  const call = request.payload as RunnerCall | null
-  const { url: path, type } = parseEntityUrl(
-    `/${RUNNER_PREFIX}${call?.toolName.slice(0, 57)}/${id}`,
-  )
+  const call = toCall(request)
+  const { url: path, type } = parseEntityUrl(`/${RUNNER_PREFIX}${call.toolName.slice(0, 57)}/${id}`)
   const address = { workspace: caller.workspace, path }
 
   const runner = await draft.entityAt(address)
@@ -68,9 +66,15 @@ async function onRequest(draft: Draft, caller: EntityRecord, id: string, deps: O
     if (!hasCode(error, 'UNKNOWN_TYPE')) throw error
     return answer(draft, caller, request, { result: null, missing: true })
   }
-  parseDuration(call?.timeoutMs, 'The timeout')
+  parseDuration(call.timeoutMs, 'The timeout')
   const message = { from: caller.path, messageType: DEFAULT_MESSAGE_TYPE, payload: call }
   await createEntity(draft, address, { type, args: {}, tags: {}, secrets: {}, message }, deps)
+}
+
+function toCall({ payload }: StoredRequest): RunnerCall {
+  if (isObject(payload) && typeof payload.toolName === 'string') return payload as RunnerCall
+  const message = `The kind "${RUNNER}" is for tool calls that a runner answers, and ${quote(payload)} is not one. Give the request another kind.`
+  throw new WakelogError('INVALID_VALUE', message)
 }
 
 async function onOutcome(

@@ -24,6 +24,9 @@ const { INT8, NUMERIC } = pg.types.builtins
 /** A failure whose message says what to do already. */
 export class TlsFailure extends WakelogError {}
 
+/** Postgres has refused a value in a statement, and would do so again. */
+export class BadValue extends WakelogError {}
+
 export class Database {
   readonly schema: string
   /** Where it is, without the password. */
@@ -129,6 +132,8 @@ export class Database {
     // The driver's error is left out, since its other fields can quote stored values.
     const reason = messageOf(cause) || codeOf(cause)
     const message = `Postgres at ${this.name} failed: ${reason}.`
+    // SQLSTATE's class 22 is "data exception".
+    if (codeOf(cause)?.startsWith('22')) return new BadValue('STORE_FAILED', message)
     return cause instanceof Refusal && cause.remedy
       ? new TlsFailure('STORE_FAILED', `${message} ${cause.remedy}`)
       : new WakelogError('STORE_FAILED', message)

@@ -1,9 +1,10 @@
+import { WakelogError } from '../../../protocol/errors.js'
 import { parse } from '../columns.js'
 import { parseRow, type StoredRow } from '../dump.js'
 import type { Address, Chunk, Keyed, StreamRecord, TableName, Tables, Trigger } from '../records.js'
-import { Searches } from '../searches.js'
+import { Searches, type Search } from '../searches.js'
 import type { Reader, Revisions } from '../store.js'
-import type { Query } from './database.js'
+import { BadValue, type Query } from './database.js'
 import { indexable } from './writes.js'
 
 export const ROW = 'stream, coalesce(long_key, key) AS key, value'
@@ -19,13 +20,17 @@ export function rowsOf(table: TableName): string {
 
 /** Reads that take no lock, in a transaction or outside one. */
 export class PostgresReader extends Searches implements Reader {
-  constructor(protected readonly query: Query) {
+  protected readonly query: Query
+
+  constructor(run: Query) {
+    const query: Query = <Row>(...search: Search) => run<Row>(...search).catch(blameCaller)
     super({
       table: (name) => `$schema.${name}`,
       indexable,
       indexHint: () => '',
       all: (search) => query(...search),
     })
+    this.query = query
   }
 
   async streamAt({ workspace, path }: Address): Promise<StreamRecord | undefined> {
@@ -51,16 +56,23 @@ export class PostgresReader extends Searches implements Reader {
   }
 
   /** A value's size is known without reading it, so the chunks past the bound are not unpacked. */
-  chunks(stream: number, offset: number, bytes: number): Promise<Chunk[]> {
+  chunks(
+    stream: number,
+    offset: number,
+    bytes: number,
+    to = Number.MAX_SAFE_INTEGER,
+  ): Promise<Chunk[]> {
     return this.query(
       `SELECT ${CHUNK} FROM (
          SELECT *, sum(octet_length(lines)) OVER (ORDER BY to_offset) - octet_length(lines) AS before
          FROM $schema.chunks WHERE stream = ? AND to_offset > ? ORDER BY to_offset LIMIT ?
-       ) AS first WHERE before < ? ORDER BY to_offset`,
+       ) AS first WHERE before < ? AND from_offset < ? ORDER BY to_offset`,
       stream,
       offset,
-      Math.min(bytes, CHUNKS_PER_READ),
+      // A chunk has at least one event.
+      Math.min(bytes, CHUNKS_PER_READ, to - offset),
       bytes,
+      to,
     )
   }
 
@@ -107,4 +119,9 @@ export class PostgresReader extends Searches implements Reader {
   async #rows<Value>(...search: Parameters<Query>): Promise<Keyed<Value>[]> {
     return (await this.query<StoredRow>(...search)).map(parseRow<Value>)
   }
+}
+
+/** A read with a bad value is its caller's fault. A write has many callers, so it is the store's. */
+function blameCaller(error: unknown): never {
+  throw error instanceof BadValue ? new WakelogError('INTERNAL', error.message) : error
 }

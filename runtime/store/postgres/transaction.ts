@@ -133,8 +133,8 @@ class PostgresTransaction extends PostgresReader implements Transaction {
   /** After a failed read Postgres refuses the write, so nothing that was built on one is stored. */
   async commit(writes: Writes): Promise<void> {
     try {
-      await write(this.query, writes)
-      await this.query('COMMIT')
+      await write(this.connection.query, writes)
+      await this.connection.query('COMMIT')
       this.connection.release()
     } finally {
       this.connection.release(true)

@@ -32,7 +32,7 @@ class SqliteStore extends Searches implements Store, Transaction {
       indexable: encode,
       indexHint,
       all: async <Row>([sql, ...parameters]: Search) =>
-        files.database.prepare<unknown[], Row>(sql).all(...parameters),
+        read(() => files.database.prepare<unknown[], Row>(sql).all(...parameters)),
     })
     this.#sql = prepareStatements(files.database)
     const transaction = files.database.transaction((writes: Writes) => write(this.#sql, writes))
@@ -41,11 +41,11 @@ class SqliteStore extends Searches implements Store, Transaction {
   }
 
   async streamAt({ workspace, path }: Address): Promise<StreamRecord | undefined> {
-    return parse(this.#sql.streamAt.get(encode(workspace), encode(path)))
+    return parse(read(() => this.#sql.streamAt.get(encode(workspace), encode(path))))
   }
 
   async stream(id: number): Promise<StreamRecord | undefined> {
-    return parse(this.#sql.stream.get(id))
+    return parse(read(() => this.#sql.stream.get(id)))
   }
 
   async row<Name extends TableName>(
@@ -53,42 +53,44 @@ class SqliteStore extends Searches implements Store, Transaction {
     stream: number,
     key: string,
   ): Promise<Tables[Name] | undefined> {
-    return parse(this.#sql.tables[table].get.get(stream, encode(key)))
+    return parse(read(() => this.#sql.tables[table].get.get(stream, encode(key))))
   }
 
   async rows<Name extends TableName>(table: Name, stream: number): Promise<Keyed<Tables[Name]>[]> {
-    return this.#sql.tables[table].list.all(stream).map(parseRow<Tables[Name]>)
+    return read(() => this.#sql.tables[table].list.all(stream)).map(parseRow<Tables[Name]>)
   }
 
-  async chunks(stream: number, offset: number, bytes: number): Promise<Chunk[]> {
+  async chunks(stream: number, offset: number, bytes: number, to = Infinity): Promise<Chunk[]> {
     const chunks: Chunk[] = []
     let room = bytes
-    for (const chunk of this.#sql.chunks.iterate(stream, offset)) {
-      chunks.push(chunk)
-      room -= chunk.lines.length
-      if (room <= 0) break
-    }
+    read(() => {
+      for (const chunk of this.#sql.chunks.iterate(stream, offset)) {
+        chunks.push(chunk)
+        room -= chunk.lines.length
+        if (room <= 0 || chunk.to >= to) break
+      }
+    })
     return chunks
   }
 
   async backlog(): ReturnType<Store['backlog']> {
-    return this.#sql.backlog.all()
+    return read(() => this.#sql.backlog.all())
   }
 
   async timers(limit: number): Promise<Keyed<Trigger>[]> {
-    return this.#sql.timers.all(limit).map(parseRow<Trigger>)
+    return read(() => this.#sql.timers.all(limit)).map(parseRow<Trigger>)
   }
 
   async subscribers(topic: string): Promise<Keyed<Trigger>[]> {
-    return this.#sql.subscribers.all(topic).map(parseRow<Trigger>)
+    return read(() => this.#sql.subscribers.all(topic)).map(parseRow<Trigger>)
   }
 
   async schedules(workspace: string, limit: number): Promise<Keyed<Trigger>[]> {
-    return this.#sql.schedules.all(encode(workspace), limit).map(parseRow<Trigger>)
+    return read(() => this.#sql.schedules.all(encode(workspace), limit)).map(parseRow<Trigger>)
   }
 
   async revisions(): Promise<Revisions> {
-    return this.#sql.revisions.get() as Revisions
+    return read(() => this.#sql.revisions.get()) as Revisions
   }
 
   /** Reads that share a transaction do not each ask the system for a lock. */
@@ -160,6 +162,17 @@ class SqliteStore extends Searches implements Store, Transaction {
 
   #endReading(): void {
     if (this.files.database.inTransaction) this.#sql.endReading.run()
+  }
+}
+
+/** An error of SQLite's own is the store's. Any other, such as a bad parameter, is the caller's. */
+function read<Value>(statement: () => Value): Value {
+  try {
+    return statement()
+  } catch (cause) {
+    if (!codeOf(cause)?.startsWith('SQLITE_') || codeOf(cause) === 'SQLITE_MISMATCH') throw cause
+    const message = `A read failed (${messageOf(cause)}). Check the disk, and try again.`
+    throw new WakelogError('STORE_FAILED', message, { cause })
   }
 }
 

@@ -1,5 +1,5 @@
 /** Controlling an entity from outside: cancel, pause and retry. */
-import { quote, WakelogError } from '../../../../protocol/errors.js'
+import { quote, WakelogError, type Failure } from '../../../../protocol/errors.js'
 import { publicWakeId, type EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import type { OperationDeps } from '../deps.js'
@@ -51,6 +51,21 @@ export function pauseEntity(draft: Draft, entity: EntityRecord): void {
   checkLiving(entity)
   transition(draft, entity, 'pause')
   draft.notices.push({ kind: 'paused', stream: entity.id })
+}
+
+/** Pauses an entity whose first wake the engine can neither run nor fail. Nothing is lost. */
+export async function pauseForFault(
+  draft: Draft,
+  stream: number,
+  wakeId: string | undefined,
+  { code, message }: Failure,
+): Promise<void> {
+  const entity = await draft.entity(stream)
+  if (!entity || entity.pending === 0 || entity.stopping) return
+  if (wakeId !== undefined && (await headWake(draft, entity))?.id !== wakeId) return
+  const advice = `${entity.path} is paused. Resume it once that is mended, or cancel the wake.`
+  entity.pausedBy = { code, message: `${message} ${advice}` }
+  pauseEntity(draft, entity)
 }
 
 /** With `accept`, the first wake goes on even if a replay of its journal so far differs. */
