@@ -1,5 +1,6 @@
 /** What the store keeps besides events. All of it is written in the transaction of those events. */
 import type { EntityStatus, Outcome, Tags } from '../../protocol/api/entities.js'
+import type { Failure } from '../../protocol/errors.js'
 import type { Json, JsonObject } from '../../support/json.js'
 import type { RequestInfo } from '../../protocol/api/requests.js'
 import type { Schedule } from '../../protocol/api/schedules.js'
@@ -51,6 +52,8 @@ export interface EntityRecord extends StreamFields {
   hasEndowment?: boolean
   /** The URL of the parent. */
   parent?: string
+  /** In place of `parent`, once that has been erased. */
+  formerParent?: string
   /** In a cluster, the node that is running it. */
   owner?: string
   /** How many ancestors it has. */
@@ -61,7 +64,7 @@ export interface EntityRecord extends StreamFields {
   next: number
   pending: number
   pendingBytes: number
-  /** The first wake has made a commit. */
+  /** The first wake has made a commit, or goes on with the journal of a cancelled one. */
   readonly begun?: boolean
   /** How many commits its handlers have made in mid-wake, and where the last one ended. */
   commits?: number
@@ -71,6 +74,11 @@ export interface EntityRecord extends StreamFields {
   /** How many of its waits have ever settled. A handler that has heard of fewer must not park. */
   settled: number
   readonly paused?: boolean
+  /** Why it is paused, if the runtime paused it. */
+  pausedBy?: Failure
+  /** It has been killed, and stops once its clean-ups end. With `purging` it is erased then. */
+  readonly stopping?: boolean
+  purging?: boolean
   readonly stopped?: boolean
   /** A handler has committed some work, so `firstWake` is false from now on. */
   worked?: boolean
@@ -138,7 +146,11 @@ export interface StoredWake {
   /** The offset that its handler started from, fixed by the first checkpoint. */
   start?: number
   firstWake?: boolean
+  /** When it was first claimed, fixed by its first commit. */
+  startedAt?: number
   checkpoints: number
+  /** How many checkpoints it had when an operator accepted that a replay of them differs. */
+  accepted?: number
   failures: number
   /** Its handler has asked to stop the entity, for this reason, once the wake ends. */
   stop?: string
@@ -151,8 +163,19 @@ export interface StoredWake {
   joined?: string[]
   /** For a wake that is retried, the journal that it failed with. */
   earlier?: Checkpoint[]
+  /** The version of the state that those checkpoints were made on. Its claim drops a current one. */
+  journalVersion?: number
   /** How often the process has died while running its code. */
   crashes?: number
+  /** The keys of the clean-ups that a cancel would have to run. */
+  cleanups?: string[]
+  /** Only in a clean-up wake: the cancelled wake, and what that left. */
+  cancelled?: { id: string; checkpoints: number; cleanups: string[] }
+}
+
+/** The id by which a handler and the timeline know a wake. A clean-up wake's own only fences it. */
+export function publicWakeId({ id, cancelled }: StoredWake): string {
+  return cancelled?.id ?? id
 }
 
 export interface StoredOutcome extends Outcome {
@@ -169,6 +192,7 @@ export type Trigger = { dueAt?: number; topic?: string } & (
   | WaitTrigger
   | Subscription
   | { kind: 'backoff' }
+  | { kind: 'cleanup' }
   | { kind: 'expiry' }
   | { kind: 'schedule'; schedule: Schedule; wake?: number }
   | { kind: 'message'; message: Message }
@@ -278,5 +302,7 @@ export interface ListFilter {
   /** An entity's own requests, and those of its descendants. */
   entity?: string
   status?: string
+  /** Only the entities that are running, waiting or paused. */
+  active?: boolean
   tags?: Tags
 }

@@ -3,8 +3,8 @@
  * reply is the answer. Whichever of the two ends first ends the other, in the same transaction.
  */
 import { isFinal } from '../../../protocol/api/entities.js'
-import { hasCode } from '../../../protocol/errors.js'
-import type { JsonObject } from '../../../support/json.js'
+import { hasCode, quote, WakelogError } from '../../../protocol/errors.js'
+import { isObject, type JsonObject } from '../../../support/json.js'
 import { parseDuration } from '../../../protocol/values.js'
 import {
   isRunnerType,
@@ -44,7 +44,7 @@ async function followUp(
     const { type, key, value } = event
     if (isCall(event)) await onRequest(draft, record, key, deps)
     else if (type === timelineTypes.outcomes && value && isRunnerType(record.type))
-      await onOutcome(draft, record, value as unknown as Timeline['outcomes'])
+      await onOutcome(draft, record, value as unknown as Timeline['outcomes'], deps)
   }
 }
 
@@ -52,14 +52,12 @@ async function onRequest(draft: Draft, caller: EntityRecord, id: string, deps: O
   // A fork copies the events of requests, but not the requests.
   const request = await draft.get('requests', caller, id)
   if (!request) return
-  const call = request.payload as RunnerCall | null
-  const { url: path, type } = parseEntityUrl(
-    `/${RUNNER_PREFIX}${call?.toolName.slice(0, 57)}/${id}`,
-  )
+  const call = toCall(request)
+  const { url: path, type } = parseEntityUrl(`/${RUNNER_PREFIX}${call.toolName.slice(0, 57)}/${id}`)
   const address = { workspace: caller.workspace, path }
 
   const runner = await draft.entityAt(address)
-  if (request.status !== 'open') return runner && stopEntity(draft, runner, request.status)
+  if (request.status !== 'open') return runner && stopEntity(draft, runner, request.status, deps)
   if (runner) return
 
   try {
@@ -68,12 +66,23 @@ async function onRequest(draft: Draft, caller: EntityRecord, id: string, deps: O
     if (!hasCode(error, 'UNKNOWN_TYPE')) throw error
     return answer(draft, caller, request, { result: null, missing: true })
   }
-  parseDuration(call?.timeoutMs, 'The timeout')
+  parseDuration(call.timeoutMs, 'The timeout')
   const message = { from: caller.path, messageType: DEFAULT_MESSAGE_TYPE, payload: call }
   await createEntity(draft, address, { type, args: {}, tags: {}, secrets: {}, message }, deps)
 }
 
-async function onOutcome(draft: Draft, runner: EntityRecord, outcome: Timeline['outcomes']) {
+function toCall({ payload }: StoredRequest): RunnerCall {
+  if (isObject(payload) && typeof payload.toolName === 'string') return payload as RunnerCall
+  const message = `The kind "${RUNNER}" is for tool calls that a runner answers, and ${quote(payload)} is not one. Give the request another kind.`
+  throw new WakelogError('INVALID_VALUE', message)
+}
+
+async function onOutcome(
+  draft: Draft,
+  runner: EntityRecord,
+  outcome: Timeline['outcomes'],
+  deps: OperationDeps,
+) {
   const { id } = parseEntityUrl(runner.path)
   const caller = await draft.entity(streamOfRequest(id))
   const isOurs = caller?.workspace === runner.workspace
@@ -84,7 +93,7 @@ async function onOutcome(draft: Draft, runner: EntityRecord, outcome: Timeline['
   const text = outcome.error?.message
   const result = text ? { content: [{ type: 'text', text }], isError: true } : outcome.result
   await answer(draft, caller, request, { result: result ?? null })
-  await stopEntity(draft, runner, 'answered')
+  await stopEntity(draft, runner, 'answered', deps)
 }
 
 /** A runner has started the call, so the deadline for finding one is replaced by the call's own. */

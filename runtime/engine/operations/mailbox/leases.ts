@@ -7,7 +7,7 @@ import type { TypeRef } from '../../../../protocol/work/claims.js'
 import type { EntityRecord, StreamRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { headWake } from './mailbox.js'
-import { listWaits } from '../triggers/waits.js'
+import { listWaits } from '../../read/claims.js'
 
 /** What this node knows of the cluster's leases. */
 export interface Leases {
@@ -30,6 +30,8 @@ export interface FencingToken {
   /** The offset that the handler starts from. */
   start: number
   firstWake: boolean
+  /** The claim's time, which the wake's first commit stores. */
+  startedAt: number
 }
 
 /** Makes this node the owner, unless another is, or `limit` entities of the type are running. */
@@ -107,11 +109,17 @@ export async function addMissedNotices(
   }
 }
 
-async function whyInterrupted(draft: Draft, { stream, wakeId }: FencingToken): Promise<Error> {
+async function whyInterrupted(
+  draft: Draft,
+  { stream, wakeId, node }: FencingToken,
+): Promise<Error> {
   const entity = await draft.entity(stream)
   if (!entity) return new WakelogError('CANCELLED', 'The entity was purged.')
   const outcome = await draft.get('outcomes', entity, wakeId)
   if (outcome?.status === 'cancelled' && outcome.error) return fromFailure(outcome.error)
+  // Only a clean-up wake ends with no outcome.
+  if (!outcome && entity.owner === node)
+    return new WakelogError('CANCELLED', 'The clean-ups were abandoned.')
   const message = 'This node lost its lease, and another has taken the wake over.'
   return new WakelogError('FENCED', message)
 }
