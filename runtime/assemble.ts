@@ -22,6 +22,7 @@ import { generalStreams } from './features/streams/plugin.js'
 import { tracing } from './features/tracing/plugin.js'
 import { webhooks } from './features/webhooks/plugin.js'
 import { withAgents } from './agent/members.js'
+import { buildOf } from './handler/build.js'
 import type { Host } from './handler/host.js'
 import { LocalHandlers } from './handler/local-handlers.js'
 import { createGuard } from './http/access/guard.js'
@@ -76,7 +77,7 @@ export function assemble(
   settings: Settings,
   { store, clock, logger, replaysAlways, crashWatch = noCrashWatch }: Platform,
 ): Runtime {
-  const { limits, model, leaseMs, token, storage, workingDirectory = '.' } = settings
+  const { limits, model, leaseMs, token, storage, strictReplay, workingDirectory = '.' } = settings
   const config = settings.mcp ?? {}
   const mcpRegistry = new McpRegistry({ config, clock, logger, limits, workingDirectory })
   const fileStore = storage ? new BucketFiles(storage, { store, clock, limits }) : undefined
@@ -106,6 +107,8 @@ export function assemble(
       scopes,
       around: handlerMiddleware(plugins, logger),
       model,
+      build: buildOf(settings.build, settings.registry),
+      strictReplay,
       replaysAlways,
       env: process.env,
       fetch: outboundFetch,
@@ -114,7 +117,7 @@ export function assemble(
       nextTick: () => Promise.resolve().then(nextTick),
     }),
   )
-  const forWorkers = { limits, leaseMs, model, logger, engine: (): Engine => engine }
+  const forWorkers = { limits, leaseMs, model, logger, strictReplay, engine: (): Engine => engine }
   const handlers: AllHandlers = new AllHandlers(local, forWorkers)
 
   const engine: Engine = new Engine({

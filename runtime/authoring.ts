@@ -35,7 +35,11 @@ export type {
   Wake,
   WakeCauseEvent,
 } from './handler/define/definition.js'
-export type { EntityDefinition, MigrationContext } from './authoring/definition.js'
+export type {
+  EntityDefinition,
+  MigrationContext,
+  PreviousDefinition,
+} from './authoring/definition.js'
 export type { StepInfo, WakeInfo, WakeOutcome } from './handler/middleware.js'
 export type { EntityHandle } from './handler/context/entity-handle.js'
 export type { RecordedRun } from './handler/context/recorded-runs.js'

@@ -11,7 +11,10 @@ import type { Rebased } from './updaters.js'
 export const WORKERS_ROUTE = '/v1/workers'
 
 /** Goes up when a worker and a server of different releases could misread each other. */
-export const WORKER_PROTOCOL = 1
+export const WORKER_PROTOCOL = 2
+
+/** A server also takes workers of this protocol, which know nothing of clean-ups. */
+export const FIRST_PROTOCOL = 1
 
 /** Each side sends this many heartbeats in one lease time. */
 export const BEATS_PER_LEASE = 4
@@ -45,6 +48,8 @@ export interface Welcome {
   model?: { provider?: string; model?: string; baseUrl?: string; profile?: object }
   /** The server's model, if it is one of the AI SDK, which cannot be sent. */
   languageModelId?: string
+  /** The config's default for definitions. */
+  strictReplay?: boolean
   /** Types that are registered at a later version. The worker gets none of their wakes. */
   outdated: string[]
 }
@@ -94,14 +99,19 @@ export interface ServerMethods {
   read(input: For<{ offset: number }>): Promise<StreamEvent[]>
   look(input: For<{ path: string; rows: boolean }>): Promise<SnapshotChanges | undefined>
   ask(input: For<{ method: PlainRead; args: unknown[] }>): Promise<unknown>
+  /** For a suspended handler. If it gets its wake, a `run` that `resumes` it comes before the reply. */
+  reclaim(input: For<{ url: string; wakeId: string; checkpoints: number }>): Promise<void>
 }
 
 export interface WorkerMethods {
   /** Replies when the wake has ended or its handler has been dropped. */
-  run(input: For<{ claim: Claim; preload: string[] }>): Promise<{ preload: string[] }>
+  run(
+    input: For<{ claim: Claim; preload: string[]; resumes?: number }>,
+  ): Promise<{ preload: string[] }>
   settle(input: For<{ key: string; result: Result }>): void
   abandon(input: For<{ reason?: Failure }>): void
-  drain(input: For): void
+  /** With `suspend`, it is only asked to, if the handler merely waits. */
+  drain(input: For<{ suspend?: boolean }>): void
   /** Runs a commit's updaters again, each on the row at its place. Gives their rows, in order. */
   redo(input: For<{ number: number; rows: Row[] }>): Rebased[]
 }

@@ -3,8 +3,8 @@ import type { WakelogError } from '../../protocol/errors.js'
 import type { FileStore } from '../../protocol/api/files.js'
 import type { Limits } from '../../protocol/limits.js'
 import type { Logger } from '../../support/logger.js'
-import type { Handlers } from '../../protocol/work/claims.js'
-import { CONDENSED, type EntityRecord } from '../store/records.js'
+import type { Handlers, Reclaim } from '../../protocol/work/claims.js'
+import { CONDENSED, type Address, type EntityRecord } from '../store/records.js'
 import type { Store, Writes } from '../store/store.js'
 import { ClusterWatcher } from './cluster/watcher.js'
 import { storeBackoffMs } from './dispatch/backoff.js'
@@ -96,7 +96,14 @@ export class Engine {
       crashWatch,
       slots: this.#slots,
       lingerMs: limits.lingerMs,
-      session: { reads, writer, operations, monitor, sharedCommits: new SharedCommits(clock) },
+      session: {
+        reads,
+        writer,
+        operations,
+        monitor,
+        sharedCommits: new SharedCommits(clock),
+        reclaim: (entity, request) => this.#scheduler.reclaim(entity, request),
+      },
       leases: () => this.#cluster,
       recoverSoon: () => this.#recoverSoon(),
     }))
@@ -135,6 +142,12 @@ export class Engine {
   takeUp(): void {
     this.#slots.admit()
     if (!this.#stopped) this.#recover(true).catch(() => this.#recoverSoon())
+  }
+
+  /** Resolves once a worker's suspended handler has its wake again, or cannot have it. */
+  async reclaim(address: Address, request: Reclaim): Promise<void> {
+    const record = await this.options.store.streamAt(address)
+    if (record?.kind === 'entity') await this.#scheduler.reclaim(record, request)
   }
 
   /** Starts the work that the store shows as unfinished. Idle and waiting entities are not read. */

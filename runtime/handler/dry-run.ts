@@ -15,7 +15,10 @@ import type { Dry, LookAhead } from './replay/dry.js'
 import type { Past } from './replay/past.js'
 import type { HandlerSession } from './resumable-session.js'
 
-type Reads = Pick<HandlerSession, 'history' | 'look' | 'members' | 'readFile' | 'readStream' | 'checkChild'>
+type Reads = Pick<
+  HandlerSession,
+  'history' | 'look' | 'members' | 'readFile' | 'readStream' | 'checkChild'
+>
 
 const silent = { info() {}, warn() {}, error() {} }
 const NOWHERE = { unmade: [], index: 0, guessed: new Set<string>() }
@@ -37,7 +40,8 @@ class DryRun {
       view: new View(host.limits, snapshot),
       preload: new Set(),
       commit: async () => readTo,
-      read: async (offset) => events.slice(readTo - snapshot.offset, (readTo = offset) - snapshot.offset),
+      read: async (offset) =>
+        events.slice(readTo - snapshot.offset, (readTo = offset) - snapshot.offset),
       saveText: async () => undefined,
       history: (...args) => reads.history(...args),
       look: (...args) => reads.look(...args),
@@ -124,7 +128,10 @@ export async function judge(
   }
 
   const { fatal, found = [] } = invocation.differences ?? {}
-  const { unmade, stoppedAt } = invocation.journal.replay?.preview() ?? { ...NOWHERE, stoppedAt: undefined }
+  const { unmade, stoppedAt } = invocation.journal.replay?.preview() ?? {
+    ...NOWHERE,
+    stoppedAt: undefined,
+  }
   const risk = found.find(({ isRisky }) => isRisky)
   if (fatal) return { outcome: 'pauses', reason: fatal.summary }
   if (thrown !== undefined) {

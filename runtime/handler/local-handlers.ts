@@ -4,7 +4,14 @@ import { VERSION } from '../../protocol/version.js'
 import { hash } from '../../support/hash.js'
 import { mapValues, type Json, type JsonObject } from '../../support/json.js'
 import { toJsonSchema } from '../../protocol/schema.js'
-import type { Execution, Handlers, Recording, Session, TypeRef, Verdict } from '../../protocol/work/claims.js'
+import type {
+  Execution,
+  Handlers,
+  Recording,
+  Session,
+  TypeRef,
+  Verdict,
+} from '../../protocol/work/claims.js'
 import type { TypeSpec } from '../../protocol/work/workers.js'
 import type { ContextHost } from './context/context.js'
 import { resolveCollection } from './define/check-definition.js'

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { AgentsClient } from '../../client/index.js'
 import type { Duration } from '../../support/durations.js'
+import type { Logger } from '../../support/logger.js'
 import { parseDuration } from '../../protocol/values.js'
 import { WakelogError } from '../../protocol/errors.js'
 import { assemble, localClient, type Runtime } from '../assemble.js'
@@ -13,7 +14,7 @@ type Registry = NonNullable<AgentsConfig['registry']>
 /** How a test runtime differs from the default. */
 export interface TestRuntimeOptions extends Pick<
   AgentsConfig,
-  'limits' | 'model' | 'logger' | 'mcp' | 'webhooks' | 'plugins' | 'token'
+  'limits' | 'model' | 'logger' | 'mcp' | 'webhooks' | 'plugins' | 'token' | 'strictReplay'
 > {
   /** Where the clock starts. The default is the real time. */
   now?: number | string | Date
@@ -42,12 +43,19 @@ export interface TestRuntime<Types = unknown> extends AgentsClient<Types> {
 
 const SETTLE_MS = 60_000
 
-const silent = { info() {}, warn() {}, error() {} }
+/** Failures are in the outcomes that a test reads. That a replay differs would go unnoticed. */
+const quiet: Logger = {
+  info() {},
+  warn(fields, message) {
+    if ('code' in fields && fields.code === 'REPLAY_DIFFERS') console.warn(`Wakelog: ${message}`)
+  },
+  error() {},
+}
 
 export function testRuntimeOn<Types>(
   store: Store,
   firstRegistry: Registry,
-  { now = Date.now(), replay = true, logger = silent, ...config }: TestRuntimeOptions,
+  { now = Date.now(), replay = true, logger = quiet, ...config }: TestRuntimeOptions,
 ): TestRuntime<Types> {
   const clock = new ManualClock(new Date(now).getTime())
   const limits = { ...(replay && { lingerMs: 0 }), ...config.limits }

@@ -32,7 +32,7 @@ export function dialOf(runtime, token?) {
  */
 export function withRemoteHandlers(actual) {
   function assemble(settings, surroundings) {
-    const { registry, model, token } = settings
+    const { registry, model, token, build } = settings
     const { clock, logger, replaysAlways } = surroundings
     // The server logs a failed wake too, and a test expects each line once.
     const quiet = { ...logger, info() {} }
@@ -41,7 +41,7 @@ export function withRemoteHandlers(actual) {
       { ...surroundings, logger: quiet },
     )
     const dial = dialOf(runtime, token)
-    const worker = new Worker({ registry, model, logger }, { dial, clock, replaysAlways })
+    const worker = new Worker({ registry, model, logger, build }, { dial, clock, replaysAlways })
 
     let started
     const ready = new Promise((resolve) => (started = resolve))

@@ -1,8 +1,8 @@
 import { sleep, systemClock, type Clock } from '../../../support/clock.js'
 import type { Logger } from '../../../support/logger.js'
-import type { Execution, Handlers, TypeRef } from '../../../protocol/work/claims.js'
+import type { Execution, Handlers, Reclaim, TypeRef } from '../../../protocol/work/claims.js'
 import type { StreamRecord } from '../../store/records.js'
-import { claimWake, type Claimed } from '../operations/mailbox/claims.js'
+import { claimWake, unparkFor, type Claimed } from '../operations/mailbox/claims.js'
 import type { Leases } from '../operations/mailbox/leases.js'
 import type { Notice } from '../write/draft.js'
 import { storeBackoffMs } from './backoff.js'
@@ -45,6 +45,8 @@ export class Activation {
   #notices: Notice[] = []
   /** Set while the handler waits in memory. It cancels the timer that would drop it. */
   #stopLingering?: () => void
+  /** A suspended handler that has asked for its wake again. The next claim answers it. */
+  #reclaim?: Reclaim & { answer(): void }
 
   constructor(
     private readonly stream: number,
@@ -81,6 +83,18 @@ export class Activation {
       }
     }
     onEnd()
+    this.#reclaim?.answer()
+  }
+
+  reclaim(request: Reclaim): Promise<void> {
+    this.#reclaim?.answer()
+    return new Promise((resolve) => {
+      const answer = () => {
+        this.#reclaim = undefined
+        resolve()
+      }
+      this.#reclaim = { ...request, answer }
+    })
   }
 
   markDirty(): void {
@@ -121,6 +135,7 @@ export class Activation {
         this.#notices = []
         // The last transaction failed. Recovery may already have passed this entity, so scan again.
         if (previous?.endingFailed) return void this.deps.recoverSoon()
+        if (this.#reclaim) await unparkFor(draft, this.stream, this.#reclaim)
         return claimWake(draft, this.stream, leases(), limit)
       })
       if (claimed === 'full') {
@@ -150,13 +165,19 @@ export class Activation {
     const session = new LocalSession(claimed, view, speculation, this.#preload, deps, onCommitted)
     const { stream, wakeId } = claimed.token
     const startedAt = performance.now()
-    const execution = crashWatch.watch({ stream, wakeId }, () => handlers.run(session))
+    const { claim } = claimed
+    const reclaim = this.#reclaim
+    const resumes = reclaim?.wakeId === claim.wakeId && reclaim.checkpoints === claim.journal.length
+    const execution = crashWatch.watch({ stream, wakeId }, () =>
+      resumes ? reclaim.resume(session) : handlers.run(session),
+    )
+    reclaim?.answer()
     this.#current = { session, execution }
     speculation.track(this)
     this.#passNotices()
 
     await execution.done
-    deps.monitor?.handled(claimed.claim, performance.now() - startedAt, session.ended?.ending)
+    deps.monitor?.handled(claim, performance.now() - startedAt, session.ended?.ending)
     // After a failed batch, it is recovery that starts the entity again.
     if (!speculation.failed) this.#dirty ||= session.ended?.more ?? true
   }
@@ -168,7 +189,7 @@ export class Activation {
     if (leases() && handlers.concurrency(this.type) < Infinity) return this.drain()
     this.#releaseSlot()
     this.#stopLingering?.()
-    this.#stopLingering = clock.at(clock.now() + lingerMs, () => this.drain())
+    this.#stopLingering = clock.at(clock.now() + lingerMs, () => this.#current?.execution.suspend())
   }
 
   async #resume(): Promise<void> {
@@ -188,7 +209,7 @@ export class Activation {
 
     this.#notices = this.#notices.filter((notice) => {
       if (notice.kind === 'interrupted') {
-        if (notice.wakeId === session.claim.wakeId && !session.ended) this.abandon(notice.reason)
+        if (notice.wakeId === session.token.wakeId && !session.ended) this.abandon(notice.reason)
       } else if (notice.kind === 'paused') {
         execution.drain()
       } else if (notice.count > session.settled) {

@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events'
 import { waitAtMost } from '../../../support/clock.js'
-import type { TypeRef } from '../../../protocol/work/claims.js'
+import type { Reclaim, TypeRef } from '../../../protocol/work/claims.js'
 import type { StreamRecord } from '../../store/records.js'
 import { Activation, type ActivationDeps } from './activation.js'
 import type { Notice } from '../write/draft.js'
@@ -37,6 +37,11 @@ export class Scheduler {
     const done = activation.run(() => this.#activations.delete(id))
     this.#activations.set(id, { activation, done })
     return true
+  }
+
+  /** Resolves once a suspended handler has its wake again, or cannot have it. */
+  async reclaim(entity: TypeRef & { id: number }, request: Reclaim): Promise<void> {
+    if (this.activate(entity)) await this.#activations.get(entity.id)?.activation.reclaim(request)
   }
 
   has(stream: number): boolean {

@@ -33,6 +33,7 @@ export class SessionReads {
   protected tail: Tail
   /** Where each stream ended when the handler first read its rows. */
   protected readonly firstRead = new Map<string, number>()
+  #readTo: number
 
   constructor(
     protected readonly claimed: Claimed,
@@ -42,6 +43,7 @@ export class SessionReads {
   ) {
     this.claim = claimed.claim
     this.tail = claimed.tail
+    this.#readTo = view.offset
   }
 
   durable(): Promise<void> {
@@ -49,7 +51,9 @@ export class SessionReads {
   }
 
   read(offset: number): Promise<StreamEvent[]> {
-    return this.#events(this.view.offset, offset)
+    const from = this.#readTo
+    this.#readTo = offset
+    return this.#events(from, offset)
   }
 
   async history(

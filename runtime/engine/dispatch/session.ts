@@ -1,7 +1,12 @@
 import type { MaybePromise } from '../../../support/deferred.js'
 import { sourceName } from '../../../protocol/api/sources.js'
 import type { View } from '../../../protocol/log/view.js'
-import type { EngineSession, RemoteUpdaters } from '../../../protocol/work/claims.js'
+import type {
+  EngineSession,
+  Reclaim,
+  RemoteUpdaters,
+  TypeRef,
+} from '../../../protocol/work/claims.js'
 import type { Commit, Effect, Ending } from '../../../protocol/work/commits.js'
 import type { StreamRecord } from '../../store/records.js'
 import type { OperationDeps } from '../operations/deps.js'
@@ -22,10 +27,12 @@ export interface SessionDeps {
   operations: OperationDeps
   sharedCommits: SharedCommits
   monitor?: Monitor
+  reclaim(entity: TypeRef & { id: number }, request: Reclaim): Promise<void>
 }
 
 /** The engine's side of one execution. It turns the handler's commits into operations. */
 export class LocalSession extends SessionReads implements EngineSession {
+  readonly token = this.claimed.token
   /** How many of the entity's settled waits the handler has been told of. */
   settled = this.claimed.settled
   /** Set once the last commit is applied. `more` is whether the entity has further work. */
@@ -86,6 +93,12 @@ export class LocalSession extends SessionReads implements EngineSession {
     // A wake that will run again starts from an earlier view than this one.
     if (ending.status === 'retrying' || ending.status === 'stuck') return
     await this.speculation.keepView(this.view, applied)
+  }
+
+  reclaim(checkpoints: number, resume: Reclaim['resume']): Promise<void> {
+    const { workspace, type, wakeId } = this.claim
+    const entity = { id: this.claimed.token.stream, workspace, type }
+    return this.deps.reclaim(entity, { wakeId, checkpoints, resume })
   }
 
   /** If the stored record shows a change by another node, the handler is given its notices. */

@@ -52,11 +52,7 @@ export function sharedGetters<Name extends string>(...names: Name[]) {
 const addGetters = sharedGetters('args', 'tags', 'events', 'signal', 'db')
 
 /** Builds the core of `ctx`. Its methods are closures, so that a handler may destructure it. */
-export function createContext(
-  wake: CurrentWake,
-  definition: Definition,
-  args: object,
-) {
+export function createContext(wake: CurrentWake, definition: Definition, args: object) {
   const { session, journal, limits } = wake
   const { claim } = session
   const rows = ownRows(journal)

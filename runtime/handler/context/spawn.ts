@@ -103,7 +103,8 @@ export class Spawner {
   }
 
   #isPending(url: string, scopes: Scope[]): boolean {
-    const spawns = (scope: Scope) => scope.has((each) => each.kind === 'spawn' && each.child.url === url)
+    const spawns = (scope: Scope) =>
+      scope.has((each) => each.kind === 'spawn' && each.child.url === url)
     return this.#spawned.has(url) && scopes.some(spawns)
   }
 }

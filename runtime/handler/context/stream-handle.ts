@@ -19,7 +19,11 @@ export interface StreamHandle<Message = Json | Uint8Array> {
   }>
 }
 
-export function streamHandle(path: string, session: Pick<Session, 'readStream'>, notes: Notes): StreamHandle {
+export function streamHandle(
+  path: string,
+  session: Pick<Session, 'readStream'>,
+  notes: Notes,
+): StreamHandle {
   return {
     path,
     async read(after = '-1') {

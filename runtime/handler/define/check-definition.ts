@@ -8,7 +8,12 @@ import { builtIns } from '../../../protocol/log/collections.js'
 import { TYPE_NAME } from '../../../protocol/api/urls.js'
 import { defaultEventType } from '../../../protocol/log/events.js'
 import type { Schema } from '../../../protocol/schema.js'
-import { previousFields, type CollectionDefinition, type Definition, type StateDefinition } from './definition.js'
+import {
+  previousFields,
+  type CollectionDefinition,
+  type Definition,
+  type StateDefinition,
+} from './definition.js'
 
 const fields = [
   'description',
@@ -76,7 +81,9 @@ function checkPrevious(name: string, { previous, version = 1 }: Definition): voi
   for (const [key, old] of Object.entries(previous)) {
     if (!/^[1-9]\d*$/.test(key)) throw new Error(`previous has the key ${quote(key)}. ${form}`)
     if (Number(key) >= version)
-      throw new Error(`previous has version ${key}, and the definition is at ${version}. Raise version.`)
+      throw new Error(
+        `previous has version ${key}, and the definition is at ${version}. Raise version.`,
+      )
     try {
       const unknown = isObject(old) && unknownKey(old, [...previousFields])
       if (unknown) throw new Error(unknown)

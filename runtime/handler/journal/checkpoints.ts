@@ -149,12 +149,17 @@ export class Checkpoints {
     const { session, host, calls, committer, replay } = this
     const due = this.#due.splice(0)
     const at = host.clock.now()
-    const { commit, committed } = buildCheckpoint(due, calls, replay?.past.present ?? session.view, {
-      at,
-      build: host.build,
-      pace: this.#pace || undefined,
-      outOfTurn: outOfTurn || undefined,
-    })
+    const { commit, committed } = buildCheckpoint(
+      due,
+      calls,
+      replay?.past.present ?? session.view,
+      {
+        at,
+        build: host.build,
+        pace: this.#pace || undefined,
+        outOfTurn: outOfTurn || undefined,
+      },
+    )
     const offset = await committer.commit(commit)
     this.count++
     this.hasStirred = false

@@ -31,7 +31,9 @@ export function buildCheckpoint(
   const around = outOfTurn ? [] : due.flatMap(({ call }) => call.caller.scope.chain())
   const own = due.flatMap(({ call, entry }) => (entry.result && call.inner?.scope) ?? [])
   const scopes = [...new Set([...around, ...own])]
-  const entries = due.map(({ call, entry }) => (call.isJournaled ? entry : { ...entry, ...call.traits }))
+  const entries = due.map(({ call, entry }) =>
+    call.isJournaled ? entry : { ...entry, ...call.traits },
+  )
   for (const { call } of due) call.isJournaled = true
   const covered = [...positionsOf(outOfTurn ? [] : entries, calls)].filter(
     ([scope]) => !scope.rolledBack,

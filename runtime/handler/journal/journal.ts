@@ -352,5 +352,7 @@ export class Journal {
 }
 
 function hasSharedInsert(scope: Scope): boolean {
-  return scope.has((each) => each.kind === 'write' && each.claims && each.shared !== undefined)
+  return scope.has(
+    (each) => each.kind === 'write' && each.claims === true && each.shared !== undefined,
+  )
 }

@@ -28,8 +28,7 @@ export function runStep(
     throw new WakelogError('INVALID_VALUE', message)
   }
   const timeoutMs = optionalDuration(timeout, '"timeout"')
-  const timed =
-    timeoutMs === undefined ? given : withTimeout(given, journal, name, timeoutMs)
+  const timed = timeoutMs === undefined ? given : withTimeout(given, journal, name, timeoutMs)
   const code: Code = ({ idempotencyKey, signal }) =>
     journal.around({ kind: 'step', name }, () => timed({ idempotencyKey, signal }))
   const source = hashSource(given)
@@ -49,12 +48,7 @@ export function runStep(
   return journal.step(name, attempts, { resumable: true, source })
 }
 
-function withTimeout(
-  code: Code,
-  journal: Journal,
-  name: string,
-  milliseconds: number,
-): Code {
+function withTimeout(code: Code, journal: Journal, name: string, milliseconds: number): Code {
   return async ({ idempotencyKey }) => {
     const { clock } = journal
     const controller = new AbortController()

@@ -96,7 +96,9 @@ export class Admission {
         hasCleared = true
       } else if (mayConclude()) {
         if (old?.origin.isAccepted) return this.#rekey(call, this.#adopt(call, old))
-        return this.#refuse(old ? differences.renamed(call.key, old.key) : differences.newCall(call.key))
+        return this.#refuse(
+          old ? differences.renamed(call.key, old.key) : differences.newCall(call.key),
+        )
       }
     }
     return hasCleared

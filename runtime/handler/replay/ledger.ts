@@ -78,7 +78,11 @@ export class Ledger {
     }
     const call = () => entries.findLast(({ key }) => key.startsWith(`${this.key}/`))?.key
     const counted = () =>
-      toDebt([undefined, undefined, beside ? undefined : call()?.slice(this.key.length).split('/')[1]])
+      toDebt([
+        undefined,
+        undefined,
+        beside ? undefined : call()?.slice(this.key.length).split('/')[1],
+      ])
     this.#debts.set(origin, marks?.map(toDebt) ?? Array.from({ length: count }, counted))
   }
 
@@ -162,7 +166,10 @@ export class Ledger {
     const isCertain = (debt: Debt) => !debt.origin.isOptional && !this.#awaitsCall(debt)
     const { paid, unpaid, rest } = pair([...this.#owed], this.#made(), [
       { key: placedAtCall },
-      { key: exact, made: (made) => isFree(made) && (mayBeLate(made) || kindOf(made.what) === 'send') },
+      {
+        key: exact,
+        made: (made) => isFree(made) && (mayBeLate(made) || kindOf(made.what) === 'send'),
+      },
       { key: atCall, made: isFree },
       {
         key: target,
@@ -228,14 +235,17 @@ export class Ledger {
   /** Whether an unpaired effect is one that the first execution would have committed by now. */
   #isAdded(made: Made, { index, isOurs, checkpoint }: RecordedCheckpoint): boolean {
     // Branches that count in one row take each other's marks, and the last is left with none.
-    if (this.#isRecordedAfter(made, index) || this.#lastOf.has(placedAtCall(made) ?? '')) return false
+    if (this.#isRecordedAfter(made, index) || this.#lastOf.has(placedAtCall(made) ?? ''))
+      return false
     if (!isOurs) return !isPlain(made) || this.#called.get(made.anchor ?? '') === true
     const call = `${this.key}/${made.anchor}`
     return !isPlain(made) && checkpoint.entries.some(({ key }) => key === call)
   }
 
   #isRecordedAfter(made: Made, index: number): boolean {
-    return [exact(made), placedAtCall(made)].some((key) => (this.#lastOf.get(key ?? '') ?? -1) > index)
+    return [exact(made), placedAtCall(made)].some(
+      (key) => (this.#lastOf.get(key ?? '') ?? -1) > index,
+    )
   }
 
   #awaitsCall({ anchor }: Debt): boolean {

@@ -108,6 +108,8 @@ export class Matcher {
       past.first <= inPlace.last ||
       (!isDelay(call.traits) &&
         (inPlace.traits.loose === true || !inPlace.origin.isOurs || !past.origin.isOurs))
-    return this.#byPrint.get(print)?.find((past) => this.#isFree(past.key, call) && mayHaveMoved(past))
+    return this.#byPrint
+      .get(print)
+      ?.find((past) => this.#isFree(past.key, call) && mayHaveMoved(past))
   }
 }

@@ -216,7 +216,9 @@ export class Replay {
     const { calls } = this.parts
     const waited = (level: Parameters<Patience['hasWaited']>[0]) =>
       this.#patience.hasWaited(level, next)
-    const missing = next.checkpoint.entries.flatMap(({ key }) => (this.#index.isMade(key) ? [] : key))
+    const missing = next.checkpoint.entries.flatMap(({ key }) =>
+      this.#index.isMade(key) ? [] : key,
+    )
     const offer = this.ledgers.offer(next)
     if (missing.length === 0 && offer.isPaid) return this.#pass(next, offer, missing)
 

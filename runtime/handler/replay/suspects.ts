@@ -66,7 +66,9 @@ export class Suspects {
   /** The recorded question that differs from this one only in what no two runs agree on. */
   sameQuestion(call: Call, rivals: RecordedCall[]): RecordedCall | undefined | typeof UNKNOWN {
     const unsteady = this.#unsteady.get(seriesOf(call.ordinal))
-    const same = rivals.find((past) => this.changes(call, past).every((path) => unsteady?.has(path)))
+    const same = rivals.find((past) =>
+      this.changes(call, past).every((path) => unsteady?.has(path)),
+    )
     return same ?? (this.#examined.has(call.ordinal) ? undefined : UNKNOWN)
   }
 

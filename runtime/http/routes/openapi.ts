@@ -1,6 +1,6 @@
 /** The OpenAPI description, which follows from the routes' definitions. */
 import { STATUS_CODES } from 'node:http'
-import { createRequire } from 'node:module'
+import { VERSION } from '../../../protocol/version.js'
 import { WORKSPACE_HEADER } from '../../../protocol/api/access.js'
 import { isStandard, toJsonSchema, type Schema } from '../../../protocol/schema.js'
 import { allowedKeys } from '../input.js'
@@ -26,7 +26,6 @@ export const openApiRoute = (routes: () => readonly Route[]): Route =>
   })
 
 function describeApi(routes: readonly Route[]): object {
-  const { version } = createRequire(import.meta.url)('wakelog/package.json') as { version: string }
   const paths: Record<string, Record<string, object>> = {}
   for (const route of routes) {
     const methods = (paths[route.path.replace(PARAMETER, '{$1}')] ??= {})
@@ -44,7 +43,7 @@ function describeApi(routes: readonly Route[]): object {
 
   return {
     openapi: '3.1.0',
-    info: { title: 'Wakelog', version, description: 'A durable runtime for AI agents.' },
+    info: { title: 'Wakelog', version: VERSION, description: 'A durable runtime for AI agents.' },
     paths: withReferences(paths),
     components: { schemas, securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
   }

@@ -10,7 +10,7 @@ import { timelineTypes } from '../../../protocol/log/timeline.js'
 import { parseTiming } from '../../../protocol/api/timing.js'
 import { parseEntityUrl, TYPE_NAME } from '../../../protocol/api/urls.js'
 import type { Commit, Effect, Ending, Wait } from '../../../protocol/work/commits.js'
-import { WORKER_PROTOCOL, type Hello } from '../../../protocol/work/workers.js'
+import { FIRST_PROTOCOL, WORKER_PROTOCOL, type Hello } from '../../../protocol/work/workers.js'
 
 const text = { type: 'string' }
 const object = { type: 'object' }
@@ -50,7 +50,7 @@ const hello = shape(
 )
 
 export function checkHello(given: Hello, limits: Limits): void {
-  if (given?.protocol !== WORKER_PROTOCOL) {
+  if (![FIRST_PROTOCOL, WORKER_PROTOCOL].includes(given?.protocol)) {
     const message = `The worker speaks protocol ${quote(given?.protocol)}, and the server ${WORKER_PROTOCOL}. Use the same release of wakelog in both.`
     throw new WakelogError('INVALID_REQUEST', message)
   }
@@ -101,6 +101,7 @@ const commit = shape(
     checkpoint: shape({ entries: list(shape({ key: text })), effects: object }, { offset: false }),
     waits: list(shape({ key: { ...text, pattern: '^/' }, wait: object })),
     taken: list({ ...text, pattern: '^/' }),
+    cleanups: list(text),
   },
 )
 

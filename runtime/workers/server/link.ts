@@ -17,6 +17,7 @@ export interface LinkOwner {
   limits: Limits
   leaseMs: number
   register(hello: Hello): Promise<Welcome>
+  reclaim: ServerMethods['reclaim']
   /** The worker has begun or ceased to take wakes. */
   changed(): void
   closed(reason: string): void
@@ -27,6 +28,7 @@ export class Link {
   readonly endpoint: RpcEndpoint<WorkerMethods, ServerMethods>
   readonly wakes = new Map<number, ServedSession>()
   name = 'unknown'
+  protocol = 0
   /** The version of each type that it runs. */
   versions = new Map<string, number>()
   /** How many wakes it takes at once. It takes none before it is ready, or after it has left. */
@@ -94,6 +96,7 @@ export class Link {
         checkHello(hello, this.owner.limits)
         const welcome = await this.owner.register(hello)
         this.name = hello.name
+        this.protocol = hello.protocol
         this.versions = new Map(hello.types.map(({ name, version }) => [name, version]))
         return welcome
       },
@@ -105,6 +108,7 @@ export class Link {
       read: (input) => wakeOf(input).read(input),
       look: (input) => wakeOf(input).look(input),
       ask: (input) => wakeOf(input).ask(input),
+      reclaim: (input) => this.owner.reclaim(input),
     }
   }
 }

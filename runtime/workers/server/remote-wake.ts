@@ -5,6 +5,7 @@ import type { Row } from '../../../protocol/log/events.js'
 import type { Logger } from '../../../support/logger.js'
 import type { EngineSession, Execution } from '../../../protocol/work/claims.js'
 import type { Ending, Result } from '../../../protocol/work/commits.js'
+import { FIRST_PROTOCOL } from '../../../protocol/work/workers.js'
 import { logFailure } from '../../handler/failure-log.js'
 import type { Link } from './link.js'
 import type { Pool } from './pool.js'
@@ -27,6 +28,9 @@ export interface WakeDeps {
  */
 export class RemoteWake implements Execution {
   readonly done: Promise<void>
+  /** Resolves once the wake has gone to a worker, or never will. */
+  readonly sent: Promise<unknown>
+  readonly #sent = deferred()
   readonly #session: ServedSession
   /** Resolves when the engine has abandoned the execution, whatever the worker does. */
   readonly #abandoned = deferred<undefined>()
@@ -38,6 +42,8 @@ export class RemoteWake implements Execution {
   constructor(
     private readonly engineSession: EngineSession,
     private readonly deps: WakeDeps,
+    /** The worker whose suspended handler is to take the wake, and the number that it had there. */
+    private readonly suspended?: { link: Link; wake: number },
   ) {
     this.#session = new ServedSession(engineSession, deps.limits, {
       updaters: (number) => ({ rerun: (rows) => this.#redo(number, rows), leaseMs: deps.leaseMs }),
@@ -48,6 +54,7 @@ export class RemoteWake implements Execution {
       finished: (ending) => this.#onFinished(ending),
     })
     this.done = this.#run()
+    this.sent = Promise.race([this.#sent.promise, this.done.catch(() => {})])
   }
 
   settle(key: string, result: Result): void {
@@ -64,9 +71,14 @@ export class RemoteWake implements Execution {
     this.#abandoned.resolve(undefined)
   }
 
-  drain(): void {
-    if (this.#assigned) this.#assigned.link.endpoint.tell('drain', { wake: this.#assigned.wake })
+  drain(suspend?: boolean): void {
+    const { link, wake = 0 } = this.#assigned ?? {}
+    if (link) link.endpoint.tell('drain', { wake, suspend })
     else this.abandon()
+  }
+
+  suspend(): void {
+    this.drain(true)
   }
 
   async #run(): Promise<void> {
@@ -80,6 +92,7 @@ export class RemoteWake implements Execution {
 
       const stuck = deps.suspects.verdict(claim)
       if (stuck) return await engineSession.finish([], stuck).then(() => this.#onFinished(stuck))
+      if (this.suspended?.link.isClosed === false) return await this.#runOn(this.suspended.link)
       await deps.suspects.isolate(claim, this.#abandoned.promise, () =>
         deps.pool.use(claim, this.#abandoned.promise, (link) => this.#runOn(link)),
       )
@@ -91,13 +104,16 @@ export class RemoteWake implements Execution {
   async #runOn(link: Link): Promise<void> {
     if (this.#isAbandoned) return
     const { claim, preload } = this.engineSession
+    if (claim.cancelled && link.protocol === FIRST_PROTOCOL) return this.#skipCleanups(link)
+    const resumes = link === this.suspended?.link ? this.suspended.wake : undefined
     const wake = link.add(this.#session)
     this.#assigned = { link, wake }
     this.#setWorking(true)
     let isLost = false
 
     try {
-      const running = link.endpoint.call('run', { wake, claim, preload: [...preload] })
+      const running = link.endpoint.call('run', { wake, claim, preload: [...preload], resumes })
+      this.#sent.resolve()
       for (const { key, result } of this.#settledEarly.splice(0)) this.settle(key, result)
       const ended = await Promise.race([running, this.#abandoned.promise])
       for (const path of ended?.preload ?? []) preload.add(path)
@@ -112,6 +128,15 @@ export class RemoteWake implements Execution {
       this.#setWorking(false)
       this.#assigned = undefined
     }
+  }
+
+  /** Such a worker would take the wake for one that goes on. */
+  async #skipCleanups({ name }: Link): Promise<void> {
+    const message = `The clean-ups did not run, since the worker ${name} has an older release of wakelog.`
+    const error = { code: 'CLEANUP_SKIPPED', message }
+    const ending: Ending = { status: 'failed', error, rerun: [] }
+    await this.engineSession.finish([], ending)
+    this.#onFinished(ending)
   }
 
   async #redo(number: number, rows: Row[]) {

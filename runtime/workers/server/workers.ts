@@ -1,8 +1,9 @@
+import { parseEntityUrl } from '../../../protocol/api/urls.js'
 import { WakelogError } from '../../../protocol/errors.js'
 import { DEFAULT_LEASE_MS, type Limits } from '../../../protocol/limits.js'
 import type { Logger } from '../../../support/logger.js'
 import type { EngineSession, Execution, TypeRef } from '../../../protocol/work/claims.js'
-import type { Hello, Welcome } from '../../../protocol/work/workers.js'
+import type { Hello, ServerMethods, Welcome } from '../../../protocol/work/workers.js'
 import { toChoice } from '../../agent/providers/choose.js'
 import type { ModelOption } from '../../agent/providers/provider.js'
 import type { Engine } from '../../engine/engine.js'
@@ -15,13 +16,14 @@ import { StoredTypes } from './stored-types.js'
 import { Suspects } from './suspects.js'
 
 export interface WorkersOptions {
-  engine: () => Pick<Engine, 'catalog' | 'takeUp'>
+  engine: () => Pick<Engine, 'catalog' | 'takeUp' | 'reclaim'>
   /** Whether the server's own code has a type of this name. */
   isTaken(ref: TypeRef): boolean
   limits: Limits
   leaseMs?: number
   logger: Logger
   model?: ModelOption
+  strictReplay?: boolean
 }
 
 /** How often a node polls for types that were registered at another. */
@@ -98,6 +100,7 @@ export class Workers {
       limits: this.options.limits,
       leaseMs: this.#wakeDeps.leaseMs,
       register: (hello) => this.#register(workspace, hello),
+      reclaim: (input) => this.#reclaim(link, input),
       changed,
       closed: (reason) => {
         if (wasServing || link.wakes.size > 0) this.#reportLoss(link, reason)
@@ -117,7 +120,7 @@ export class Workers {
   }
 
   async #register(workspace: string, hello: Hello): Promise<Welcome> {
-    const { limits, model, logger } = this.options
+    const { limits, model, logger, strictReplay } = this.options
     if (!this.#refreshing) throw new WakelogError('SHUTTING_DOWN', 'The server is not running.')
     const taken = hello.types.find(({ name }) => this.options.isTaken({ workspace, type: name }))
     if (taken) {
@@ -131,7 +134,35 @@ export class Workers {
       const types = hello.types.map(({ name }) => name)
       logger.info({ workspace, worker: hello.name, types }, 'A worker has connected.')
     }
-    return { limits, leaseMs: this.#wakeDeps.leaseMs, ...describeModel(model), outdated }
+    return {
+      limits,
+      leaseMs: this.#wakeDeps.leaseMs,
+      ...describeModel(model),
+      strictReplay,
+      outdated,
+    }
+  }
+
+  async #reclaim(link: Link, input: Parameters<ServerMethods['reclaim']>[0]): Promise<void> {
+    const { wake, url, wakeId, checkpoints } = input
+    const { workspace } = link
+    const { url: path, type } = parseEntityUrl(url)
+    // A worker that is leaving, or is outdated, still has the wake made runnable for another.
+    const isServing = () => this.#pool.serving({ workspace, type }).includes(link)
+    if (!link.versions.has(type)) return
+
+    let sent: Promise<unknown> | undefined
+    const resume = (session: EngineSession) => {
+      const execution = new RemoteWake(
+        session,
+        this.#wakeDeps,
+        isServing() ? { link, wake } : undefined,
+      )
+      sent = execution.sent
+      return execution
+    }
+    await this.options.engine().reclaim({ workspace, path }, { wakeId, checkpoints, resume })
+    await sent
   }
 
   #reportLoss({ workspace, name: worker, wakes }: Link, reason: string): void {

@@ -19,11 +19,21 @@ import { RemoteSession } from './remote-session.js'
 
 export type Dial = (handlers: SocketHandlers) => Promise<ClientSocket>
 
+type Run = (session: Session) => Execution
+
+interface Serving {
+  run: Run
+  limits: Limits
+  views: LRUCache<string, View>
+}
+
 /** A wake that this worker has been given. Its handler starts once its view has come. */
 interface Held {
   started?: { session: RemoteSession; execution: Execution }
   settled: { key: string; result: Result }[]
   isDropped?: boolean
+  /** It was asked to suspend, and may have chosen to stay in memory. */
+  isLingering?: boolean
 }
 
 /** How long the server has to answer a hello. After that its own lease time counts. */
@@ -45,7 +55,11 @@ export class Connection {
   )
   readonly #held = new Map<number, Held>()
   readonly #running = new Set<Promise<unknown>>()
-  #serving?: { run: (session: Session) => Execution; limits: Limits; views: LRUCache<string, View> }
+  /** The suspended handlers that have asked for their wakes, by the numbers that those had. */
+  readonly #reclaiming = new Map<number, { resume: Run; started?: Promise<unknown> }>()
+  /** How many callers wait for `settled()`. Meanwhile no handler stays in memory to wait. */
+  #settling = 0
+  #serving?: Serving
   #socket?: ClientSocket
   #beating?: ReturnType<typeof setInterval>
   #leaseMs = FIRST_LEASE_MS
@@ -77,7 +91,7 @@ export class Connection {
     }
   }
 
-  serve(run: (session: Session) => Execution, limits: Limits, capacity: number): void {
+  serve(run: Run, limits: Limits, capacity: number): void {
     const views = new LRUCache<string, View>({
       maxSize: limits.cacheBytes,
       sizeCalculation: (view) => 2048 + 2 * view.bytes,
@@ -91,7 +105,10 @@ export class Connection {
 
   /** Resolves once no wake is running. */
   async settled(): Promise<void> {
+    this.#settling++
+    for (const held of this.#held.values()) if (held.isLingering) drain(held)
     while (this.#running.size > 0) await Promise.allSettled(this.#running)
+    this.#settling--
   }
 
   /** Takes no more wakes, and closes once the running ones are done. */
@@ -158,8 +175,8 @@ export class Connection {
       if (held) act(held)
     }
     return {
-      run: ({ wake, claim, preload }) => {
-        const running = this.#run(wake, claim, new Set(preload)).finally(() => {
+      run: ({ wake, claim, preload, resumes }) => {
+        const running = this.#run(wake, claim, new Set(preload), resumes).finally(() => {
           this.#held.delete(wake)
           this.#running.delete(running)
           if (this.isIdle) this.onIdle?.()
@@ -170,7 +187,8 @@ export class Connection {
       settle: ({ wake, ...settled }) => on(wake, (held) => settle(held, settled)),
       abandon: ({ wake, reason }) =>
         on(wake, (held) => abandon(held, reason && fromFailure(reason))),
-      drain: ({ wake }) => on(wake, drain),
+      drain: ({ wake, suspend: mayStay }) =>
+        on(wake, mayStay && this.#settling === 0 ? suspend : drain),
       redo: ({ wake, number, rows }) => {
         const session = this.#held.get(wake)?.started?.session
         if (!session) throw new WakelogError('FENCED', 'The handler has been let go.')
@@ -179,25 +197,51 @@ export class Connection {
     }
   }
 
-  async #run(wake: number, claim: Claim, preload: Set<string>): Promise<{ preload: string[] }> {
+  async #run(
+    wake: number,
+    claim: Claim,
+    preload: Set<string>,
+    resumes = 0,
+  ): Promise<{ preload: string[] }> {
     if (!this.#serving || this.#isDraining) return { preload: [] }
-    const { run, limits, views } = this.#serving
+    const { run, views } = this.#serving
     const held: Held = { settled: [] }
     this.#held.set(wake, held)
 
-    const kept = views.get(claim.uid)
-    views.delete(claim.uid)
+    const reclaiming = this.#reclaiming.get(resumes)
+    const starting = this.#loadView(wake, claim, this.#serving).then((view) => {
+      if (held.isDropped) return undefined
+      const reclaim: Session['reclaim'] = (...args) => this.#reclaim(wake, claim, ...args)
+      const session = new RemoteSession(this.#endpoint, wake, claim, view, preload, reclaim)
+      held.started = { session, execution: (reclaiming?.resume ?? run)(session) }
+      for (const settled of held.settled) settle(held, settled)
+      return held.started
+    })
+    if (reclaiming) reclaiming.started = starting
+
+    const started = await starting
+    await started?.execution.done
+    if (started?.session.isFinished) views.set(claim.uid, started.session.view)
+    return { preload: started ? [...preload] : [] }
+  }
+
+  async #loadView(wake: number, { uid }: Claim, { views, limits }: Serving): Promise<View> {
+    const kept = views.get(uid)
+    views.delete(uid)
     const sent = await this.#endpoint.call('view', { wake, since: kept?.offset })
-    if (held.isDropped) return { preload: [] }
     const view = 'snapshot' in sent ? new View(limits, sent.snapshot) : (kept ?? new View(limits))
     if ('events' in sent) view.apply(sent.events)
+    return view
+  }
 
-    const session = new RemoteSession(this.#endpoint, wake, claim, view, preload)
-    held.started = { session, execution: run(session) }
-    for (const settled of held.settled) settle(held, settled)
-    await held.started.execution.done
-    if (session.isFinished) views.set(claim.uid, view)
-    return { preload: [...preload] }
+  async #reclaim(wake: number, { url, wakeId }: Claim, checkpoints: number, resume: Run) {
+    this.#reclaiming.set(wake, { resume })
+    try {
+      await this.#endpoint.call('reclaim', { wake, url, wakeId, checkpoints })
+      await this.#reclaiming.get(wake)?.started
+    } finally {
+      this.#reclaiming.delete(wake)
+    }
   }
 }
 
@@ -215,4 +259,9 @@ function abandon(held: Held, reason?: Error): void {
 function drain(held: Held): void {
   held.isDropped = true
   held.started?.execution.drain()
+}
+
+function suspend(held: Held): void {
+  held.isLingering = true
+  held.started?.execution.suspend()
 }

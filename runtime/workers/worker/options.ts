@@ -36,6 +36,8 @@ export interface RuntimeHandlerOptions extends Pick<
   model?: ModelOption
   /** Where the keys and addresses of providers are read. The default is `process.env`. */
   env?: object
+  /** A name for this code, such as its commit. With none, each process counts as other code. */
+  build?: string
   /** What the server's log calls this worker. */
   name?: string
   /** The default writes JSON lines to the console. */
@@ -56,6 +58,7 @@ const keys = [
   'concurrency',
   'model',
   'env',
+  'build',
   'name',
   'logger',
 ] satisfies (keyof RuntimeHandlerOptions)[]
@@ -67,7 +70,7 @@ export function checkOptions(options: RuntimeHandlerOptions): void {
 }
 
 function faultOf(options: RuntimeHandlerOptions): string | undefined {
-  const { serveEndpoint, webhookSecret, token, concurrency = 1, registry } = options
+  const { serveEndpoint, webhookSecret, token, concurrency = 1, registry, build } = options
   const unknown = unknownKey(options, keys)
   if (unknown) return `an ${unknown}`
   if (registry !== undefined && typeof registry?.list !== 'function')
@@ -76,6 +79,8 @@ function faultOf(options: RuntimeHandlerOptions): string | undefined {
     return `${quote(options.plugins)} as "plugins". Give a list of what definePlugin() returns.`
   if (!Number.isInteger(concurrency) || concurrency < 1)
     return `${quote(concurrency)} as "concurrency". Give a whole number, 1 or more.`
+  if (build !== undefined && (typeof build !== 'string' || build === ''))
+    return `${quote(build)} as "build". Give a non-empty string.`
   if (serveEndpoint === undefined) return undefined
 
   if (!/^https?:\/\/[^/@]+(\/|$)/.test(serveEndpoint) || !URL.canParse(serveEndpoint))

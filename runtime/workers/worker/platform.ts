@@ -10,6 +10,7 @@ interface AsyncHooks {
 const platform = globalThis as AsyncHooks & {
   process?: {
     env?: Record<string, string | undefined>
+    nextTick?(callback: () => void): void
     getBuiltinModule?(name: string): AsyncHooks | undefined
   }
   setImmediate?: (callback: () => void) => unknown
@@ -36,9 +37,20 @@ export async function findScopes(): Promise<AsyncStorage> {
   throw new WakelogError('INVALID_CONFIG', message)
 }
 
-/** Uses a macrotask, which runs after all promise callbacks. A polyfilled `nextTick` may not. */
-export function nextTick(): Promise<void> {
-  return new Promise((resolve) => (platform.setImmediate ?? setTimeout)(() => resolve()))
+/**
+ * Node's `nextTick` runs after all promise callbacks, and before any timer. A polyfill may be a
+ * promise callback itself, which this tries out. Then a macrotask has to do.
+ */
+export async function findNextTick(): Promise<() => Promise<void>> {
+  const { process } = platform
+  const fromPromise = (schedule: (callback: () => void) => unknown) => () =>
+    Promise.resolve().then(() => new Promise<void>((resolve) => void schedule(() => resolve())))
+  const nextTick = process?.nextTick && fromPromise((callback) => process.nextTick?.(callback))
+
+  let hasRun = false
+  void nextTick?.().then(() => (hasRun = true))
+  for (let turn = 0; turn < 100; turn++) await Promise.resolve()
+  return nextTick && !hasRun ? nextTick : fromPromise(platform.setImmediate ?? setTimeout)
 }
 
 export function environment(): Record<string, string | undefined> {

@@ -33,6 +33,7 @@ export class RemoteSession implements Session {
     readonly claim: Claim,
     readonly view: View,
     readonly preload: Set<string>,
+    readonly reclaim: Session['reclaim'],
   ) {}
 
   async commit(commit: Commit): Promise<number> {

@@ -11,6 +11,7 @@ import {
   type Welcome,
 } from '../../../protocol/work/workers.js'
 import { withAgents } from '../../agent/members.js'
+import { buildOf } from '../../handler/build.js'
 import type { Host } from '../../handler/host.js'
 import { LocalHandlers, specOf } from '../../handler/local-handlers.js'
 import { defaultRegistry, type EntityRegistry } from '../../authoring/registry.js'
@@ -20,7 +21,7 @@ import { outboundFetch } from '../../network/fetch.js'
 import { handlerMiddleware, withPluginTypes } from '../../plugins/apply.js'
 import { Connection, type Dial } from './connection.js'
 import type { RuntimeHandlerOptions } from './options.js'
-import { consoleLogger, environment, findScopes, nextTick } from './platform.js'
+import { consoleLogger, environment, findNextTick, findScopes } from './platform.js'
 import { serverModel } from './server-model.js'
 
 /** What a test puts in place of the network and the time. */
@@ -69,7 +70,7 @@ export class Worker {
   async connect(): Promise<{ connection: Connection; welcome: Welcome }> {
     const { createElectricTools, mcpRegistry, model, env, concurrency } = this.options
     const { dial, ...surroundings } = this.surroundings
-    const scopes = await findScopes()
+    const [scopes, nextTick] = await Promise.all([findScopes(), findNextTick()])
     const { connection, welcome } = await this.#open()
 
     const { limits } = welcome
@@ -79,6 +80,8 @@ export class Worker {
         limits,
         scopes,
         around: this.#around,
+        build: buildOf(this.options.build, this.options.registry ?? defaultRegistry),
+        strictReplay: welcome.strictReplay,
         nextTick,
         createElectricTools,
         toolProviders: mcpRegistry && { mcp: mcpRegistry.toolProvider },

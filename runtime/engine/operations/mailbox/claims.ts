@@ -1,11 +1,12 @@
 /** Handing a wake to a handler. */
-import type { Claim } from '../../../../protocol/work/claims.js'
-import type { EntityRecord, StoredWake } from '../../../store/records.js'
+import type { Claim, Reclaim } from '../../../../protocol/work/claims.js'
+import { publicWakeId, type EntityRecord, type StoredWake } from '../../../store/records.js'
 import { buildClaim, listWaits } from '../../read/claims.js'
 import type { Draft } from '../../write/draft.js'
 import type { Tail } from '../../../../protocol/log/events.js'
 import { dropLease, takeLease, type Leases, type FencingToken } from './leases.js'
 import { headWake } from './mailbox.js'
+import { setParked } from '../triggers/waits.js'
 import { addCheckpoint, catchUp } from './wakes.js'
 
 export interface Claimed {
@@ -53,6 +54,14 @@ export async function claimWake(
     commits: entity.commits ?? 0,
     settled: entity.settled,
   }
+}
+
+/** Makes a waiting wake runnable, if it is still where a suspended handler left it. */
+export async function unparkFor(draft: Draft, stream: number, request: Reclaim): Promise<void> {
+  const entity = await draft.entity(stream)
+  const wake = entity && (await headWake(draft, entity))
+  if (!entity || !wake || wake.backingOff || publicWakeId(wake) !== request.wakeId) return
+  if (wake.checkpoints === request.checkpoints) await setParked(draft, entity, false)
 }
 
 /** Restores a retried wake's journal. */
