@@ -148,7 +148,9 @@ test('a fork starts from an earlier message, with none of those queued behind it
 })
 
 test('migrate runs once, between wakes, and one that throws pauses the entity', async () => {
-  const handle = async (ctx, wait) => (wait && (await ctx.delay(wait)), count(ctx))
+  // A wake that has committed a state write ends before the migration.
+  const hold = (ctx, wait) => (count(ctx, 'held'), ctx.delay(wait))
+  const handle = async (ctx, wait) => (wait && (await hold(ctx, wait)), count(ctx))
   const next = (migrate) => ({
     registry: registryOf({ job: onMessage(handle, { version: 2, migrate }) }),
   })
