@@ -93,6 +93,8 @@ export class Call {
   state: CallState = 'held'
   /** Its key in the journal. That is its `ordinal`, unless a replay knows it for another. */
   key: string
+  /** What the effects that have led up to it know it by. */
+  anchor = ''
   /** Set once the journal has an entry of it. */
   isJournaled = false
   /** A step's own code, once that has been entered. */

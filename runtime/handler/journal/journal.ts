@@ -14,7 +14,7 @@ import { Checkpoints } from './checkpoints.js'
 import { Cleanups } from './cleanups.js'
 import { Committer, never, type Halt } from './committer.js'
 import { recordError } from './errors.js'
-import { callName, lastPart, type CallKind } from './keys.js'
+import { anchorOf, callName, type CallKind } from './keys.js'
 import { Lookups } from './lookups.js'
 import { OpenCalls } from './open-calls.js'
 import { Scope, type Pending } from './scope.js'
@@ -244,8 +244,8 @@ export class Journal {
     const call = new Call(kind, ordinal, caller, traits, work, () => checkpoints.markDirty())
     const mayBeRetried = calls.hasFailures || replay?.hasRetries
     if (mayBeRetried && (traits.source ?? traits.asked)) traits.site = callSite()
-    caller.scope.anchor(lastPart(ordinal), this.ticks.current)
     replay?.identify(call)
+    caller.scope.anchor((call.anchor = anchorOf(call.key)), this.ticks.current)
     calls.add(call)
     checkpoints.noteActivity()
     checkpoints.markDirty()

@@ -17,8 +17,17 @@ export function isWaitKey(key: string): boolean {
 }
 
 /** A key without the steps around it: `wait:delay#0`. */
-export function lastPart(key: string): string {
+function lastPart(key: string): string {
   return key.slice(key.lastIndexOf('/') + 1)
+}
+
+/** The key of a call until a replay knows which it is. No journal has it. */
+export function inDoubt(ordinal: string): string {
+  return `${ordinal}?`
+}
+
+export function anchorOf(key: string): string {
+  return lastPart(key.endsWith('?') ? key.slice(0, -1) : key)
 }
 
 /** A key without its occurrence, which all calls of one name in one scope share. */

@@ -1,4 +1,5 @@
 import type { Call } from '../journal/call.js'
+import { inDoubt } from '../journal/keys.js'
 import type { OpenCalls } from '../journal/open-calls.js'
 import type { Ticks } from '../journal/ticks.js'
 import { differences, type Differences } from './differences.js'
@@ -52,7 +53,7 @@ export class Admission {
     if (inPlace && isAnswerable(call, inPlace) && !isPlain) {
       call.key = this.#adopt(call, inPlace)
     } else {
-      call.key = `${call.ordinal}?`
+      call.key = inDoubt(call.ordinal)
       this.#doubts.set(call, found)
     }
   }

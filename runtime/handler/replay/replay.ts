@@ -17,7 +17,7 @@ import type { Session } from '../../../protocol/work/claims.js'
 import type { Host } from '../host.js'
 import type { Call } from '../journal/call.js'
 import { positionsOf } from '../journal/contents.js'
-import { ancestorKeys, lastPart } from '../journal/keys.js'
+import { ancestorKeys } from '../journal/keys.js'
 import type { Lookups } from '../journal/lookups.js'
 import type { OpenCalls } from '../journal/open-calls.js'
 import type { Scope } from '../journal/scope.js'
@@ -131,7 +131,7 @@ export class Replay {
   place(call: Call): void {
     const { calls, ticks } = this.parts
     const past = this.#index.calls.get(call.key)
-    this.ledgers.noteCall(call.caller.scope, lastPart(call.ordinal), past !== undefined)
+    this.ledgers.noteCall(call.caller.scope, call.anchor, past !== undefined)
     if (!past) return void calls.held.add(call)
     past.isMet = true
     if (past.isOptional && (past.traits.source ?? call.traits.source) !== call.traits.source)
