@@ -84,6 +84,8 @@ export interface EntityRecord extends StreamFields {
   worked?: boolean
   /** The number of rows that it has put in `reports`. */
   reports?: number
+  /** It has had `entries`: the results of children that retention has erased. */
+  keepsResults?: boolean
   /** The id of the last wake that ended, and of the last one that failed. */
   lastEnded?: string
   lastFailed?: string
@@ -165,6 +167,8 @@ export interface StoredWake {
   earlier?: Checkpoint[]
   /** The version of the state that those checkpoints were made on. Its claim drops a current one. */
   journalVersion?: number
+  /** Replies to its asks that are not in the journal that it failed with, by sender and wait. */
+  replies?: Record<string, Result>
   /** How often the process has died while running its code. */
   crashes?: number
   /** The keys of the clean-ups that a cancel would have to run. */
@@ -229,6 +233,13 @@ export interface Report extends Summary {
   offset: number
 }
 
+/** What an erased child's parent gets if it waits for it. Its key is the child's URL. */
+export interface KeptResult {
+  result: Result
+  /** Where the parent's stream ended at the time. */
+  offset: number
+}
+
 export interface StoredRequest extends RequestInfo {
   workspace: string
   /** The entity and its ancestors, under each of which it is listed. */
@@ -254,7 +265,7 @@ export interface Tables {
   requests: StoredRequest
   origins: Origin
   snapshots: Snapshot
-  /** For streams that are not entities. Each kind gives them its own shape. */
+  /** Each kind of stream gives them its own shape. An entity's are `KeptResult`s. */
   entries: object
 }
 

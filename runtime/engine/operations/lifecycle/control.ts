@@ -104,8 +104,20 @@ export async function retryWake(
   const { cause, causeOffset, bytes, start, firstWake, joined, stop } = failed.wake
   const kept = { id: failed.wake.id, cause, causeOffset, bytes, start, firstWake, joined, stop }
   const reset = { begunAt: entity.head, checkpoints: 0, failures: 0 }
-  const { startedAt, accepted, cleanups, journalVersion = outcome.ended?.version } = failed.wake
-  const ofJournal = failed.journal.length > 0 && { startedAt, accepted, cleanups, journalVersion }
+  const {
+    startedAt,
+    accepted,
+    cleanups,
+    replies,
+    journalVersion = outcome.ended?.version,
+  } = failed.wake
+  const ofJournal = failed.journal.length > 0 && {
+    startedAt,
+    accepted,
+    cleanups,
+    replies,
+    journalVersion,
+  }
   const wake = { ...kept, ...reset, ...ofJournal, earlier: failed.journal }
   const number = enqueue(draft, entity, wake)
   setOutcome(draft, entity, { id: wake.id, status: 'queued', number }, 'update')

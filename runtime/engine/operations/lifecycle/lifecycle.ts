@@ -77,6 +77,8 @@ export async function createEntity(
     draft.append(entity, timelineChange('tags', { key, value }))
   if (parent) {
     parent.hasChildren = true
+    // What an erased child of this name has left is not this one's result.
+    if (parent.keepsResults) draft.delete('entries', parent, entity.path)
     const child = { kind: 'child', entity_url: entity.path, entity_type: type } as const
     putManifest(draft, parent, `child:${entity.path}`, child)
   }

@@ -1,12 +1,14 @@
 /** Dropping old timeline events, and entities that stopped long ago. */
+import type { Limits } from '../../../../protocol/limits.js'
 import { rulesOf } from '../../../../protocol/log/collections.js'
 import type { StreamEvent } from '../../../../protocol/log/events.js'
 import { timelineTypes } from '../../../../protocol/log/timeline.js'
 import { CONDENSED, ONLY, type EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
-import { treeOf } from './lifecycle.js'
+import { orphan, treeOf } from './lifecycle.js'
 import { readPages } from '../../read/log.js'
 import type { OperationDeps } from '../deps.js'
+import { expireKeptResults, expireReports, leaveResult } from '../triggers/results.js'
 
 const KEY = 'retention'
 
@@ -35,13 +37,7 @@ export async function fireRetention(
   draft.save(entity)
   if (deps.handlers.retainMs(entity) === undefined) return
 
-  if (entity.stopped) {
-    // Descendants refer to it as their parent, so it is erased only once they have all stopped.
-    const tree = await treeOf(draft, entity)
-    if (tree.every(({ stopped }) => stopped)) for (const each of tree) draft.erase(each)
-    else armRetention(draft, entity, deps)
-    return
-  }
+  if (entity.stopped) return expireStopped(draft, entity, deps)
 
   // A wake in progress needs the events from its start, to replay and to end. So does a retried
   // wake, even if it is not the first in the mailbox.
@@ -49,12 +45,32 @@ export async function fireRetention(
   let needed = Infinity
   for (const { value } of await draft.list('mailbox', entity))
     needed = Math.min(needed, value.start ?? Infinity, value.begunAt ?? Infinity)
-  if (chunk && chunk.to <= needed) await condense(draft, entity, chunk.to)
+  if (chunk && chunk.to <= needed) await condense(draft, entity, chunk.to, deps.limits)
   if (entity.head > (entity.trimmedTo ?? 0)) armRetention(draft, entity, deps)
 }
 
+/** Erases one stopped entity. Its descendants each go by their own type's retention, or stay. */
+async function expireStopped(draft: Draft, entity: EntityRecord, deps: OperationDeps) {
+  // A kill of it must still reach those that live, so it stays until they have all stopped.
+  const tree = await treeOf(draft, entity)
+  if (!tree.every(({ stopped }) => stopped)) return armRetention(draft, entity, deps)
+
+  for (const each of tree) {
+    if (each.parent === entity.path) orphan(draft, each)
+    // Its type may have had no retention when it stopped.
+    if (each !== entity) armRetention(draft, each, deps)
+  }
+  await leaveResult(draft, entity)
+  draft.erase(entity)
+}
+
 /** Replaces the events before an offset with one insert for each row that must stay. */
-async function condense(draft: Draft, entity: EntityRecord, to: number): Promise<void> {
+async function condense(
+  draft: Draft,
+  entity: EntityRecord,
+  to: number,
+  limits: Limits,
+): Promise<void> {
   const rows = new Map<string, StreamEvent>()
   for await (const page of readPages(draft.stored, entity.id, 0, to)) {
     for (const event of page) {
@@ -76,9 +92,8 @@ async function condense(draft: Draft, entity: EntityRecord, to: number): Promise
   for (const { key, value } of await draft.list('outcomes', entity)) {
     if (value.ended && value.ended.offset <= to) draft.delete('outcomes', entity, key)
   }
-  for (const { key, value } of await draft.list('reports', entity)) {
-    if (value.offset <= to) draft.delete('reports', entity, key)
-  }
+  await expireReports(draft, entity, to, limits)
+  await expireKeptResults(draft, entity, to)
   for (const { key, value } of await draft.list('requests', entity)) {
     if (value.status !== 'open' && Number(key.split('-').at(-1)) < to)
       draft.delete('requests', entity, key)

@@ -13,6 +13,7 @@ import { readEvents } from '../../read/log.js'
 import { DEADLINE_KEY, queueCleanups, recordSkipped } from './cleanups.js'
 import { dequeue, setOutcome } from './mailbox.js'
 import { report } from './reports.js'
+import { withUntakenReplies } from '../triggers/results.js'
 import { clearWaits } from '../triggers/waits.js'
 
 /** Appends the `wakes` row of a schedule's or subscription's wake, which has none while queued. */
@@ -98,7 +99,7 @@ async function forRetry(
   wake: StoredWake,
 ): Promise<StoredOutcome['failed']> {
   const journal = wake.checkpoints > 0 ? await readJournal(draft, entity, wake) : wake.earlier
-  return { wake, journal: journal ?? [] }
+  return { wake: await withUntakenReplies(draft, entity, wake), journal: journal ?? [] }
 }
 
 /** Ends a wake from outside, and queues its clean-ups. Its handler can commit nothing more. */

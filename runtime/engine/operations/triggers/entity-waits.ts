@@ -1,7 +1,7 @@
 /** Begins a wait of any kind, and settles those in which one entity waits for another's wake. */
 import { v5 as uuid } from 'uuid'
 import { isFinal, type Outcome } from '../../../../protocol/api/entities.js'
-import { entityNotFound, type Failure } from '../../../../protocol/errors.js'
+import { entityNotFound } from '../../../../protocol/errors.js'
 import type { Result, Wait } from '../../../../protocol/work/commits.js'
 import {
   publicWakeId,
@@ -13,6 +13,7 @@ import { listWaits } from '../../read/claims.js'
 import type { Draft } from '../../write/draft.js'
 import { headWake } from '../mailbox/mailbox.js'
 import { openRequest } from './requests.js'
+import { keepLateReply, keptReply, keptResult, replyOf, reportedTexts } from './results.js'
 import type { OperationDeps } from '../deps.js'
 import { trySend } from '../mailbox/sending.js'
 import { rejection, settleWait } from './waits.js'
@@ -34,12 +35,9 @@ export async function beginWait(
 
   arm(wait.url)
   const waiter = { stream: entity.id, wakeId: wake.id, key }
-  const target = await draft.entityAt({ workspace: entity.workspace, path: wait.url })
-  const result = !target
-    ? rejection(entityNotFound(wait.url))
-    : await (wait.for === 'reply'
-        ? awaitReply(draft, entity, target, waiter, { ...wait, askedIn: publicWakeId(wake) }, deps)
-        : awaitReports(draft, entity, target, waiter))
+  const result = await (wait.for === 'reply'
+    ? awaitReply(draft, entity, wake, waiter, wait, deps)
+    : awaitReports(draft, entity, wait.url, waiter))
   if (result) await settleWait(draft, entity, key, result)
 }
 
@@ -47,14 +45,19 @@ export async function beginWait(
 async function awaitReply(
   draft: Draft,
   entity: EntityRecord,
-  target: EntityRecord,
+  wake: StoredWake,
   waiter: Waiter,
-  { askedIn, ...message }: Extract<Wait, { for: 'reply' }> & { askedIn: string },
+  message: Extract<Wait, { for: 'reply' }>,
   deps: OperationDeps,
 ): Promise<Result | undefined> {
+  const kept = keptReply(wake, message.url, waiter.key)
+  if (kept) return kept
+  const target = await draft.entityAt({ workspace: entity.workspace, path: message.url })
+  if (!target) return rejection(entityNotFound(message.url))
+
   // A retried wake finds the message that it sent before, and sends another only if that failed.
   for (let attempt = 0; ; attempt++) {
-    const id = uuid(JSON.stringify([askedIn, waiter.key, attempt]), entity.uid)
+    const id = uuid(JSON.stringify([publicWakeId(wake), waiter.key, attempt]), entity.uid)
     const earlier = await draft.get('outcomes', target, id)
     if (earlier?.status === 'completed') return replyOf(message.url, earlier)
     if (earlier && isFinal(earlier.status)) continue
@@ -72,9 +75,12 @@ async function awaitReply(
 async function awaitReports(
   draft: Draft,
   entity: EntityRecord,
-  target: EntityRecord,
+  url: string,
   waiter: Waiter,
 ): Promise<Result | undefined> {
+  const target = await draft.entityAt({ workspace: entity.workspace, path: url })
+  if (!target) return (await keptResult(draft, entity, url)) ?? rejection(entityNotFound(url))
+
   for (let number = target.next - 1; number >= target.first; number--) {
     const wake = await draft.get('mailbox', target, number)
     if (!wake || wake.cancelled || senderOf(target, wake) !== entity.path) continue
@@ -132,35 +138,20 @@ export async function releaseWaiters(
   waiters: readonly Waiter[],
   outcome: Omit<Outcome, 'id'>,
 ): Promise<void> {
-  for (const { stream, wakeId, key } of waiters) {
+  for (const waiter of waiters) {
+    const { stream, wakeId, key } = waiter
     const entity = await draft.entity(stream)
-    if (!entity || (await headWake(draft, entity))?.id !== wakeId) continue
-    const trigger = await draft.get('triggers', entity, key)
-    if (trigger?.kind !== 'wait') continue
+    if (!entity) continue
+    const isCurrent = (await headWake(draft, entity))?.id === wakeId
+    const trigger = isCurrent ? await draft.get('triggers', entity, key) : undefined
+    if (trigger?.kind !== 'wait') {
+      if (outcome.status === 'completed')
+        await keepLateReply(draft, entity, waiter, target.path, replyOf(target.path, outcome))
+      continue
+    }
 
     const wantsReports = trigger.for === 'runs' && outcome.status === 'completed'
     const result = wantsReports ? await reportedTexts(draft, target) : replyOf(target.path, outcome)
     await settleWait(draft, entity, key, result)
   }
-}
-
-function replyOf(url: string, { status, result, text, error }: Omit<Outcome, 'id'>): Result {
-  if (status === 'completed') return { value: result === undefined ? text : result }
-  return failureOf(url, status, error)
-}
-
-/** The texts of the completed reports, or a failure if the last for `sender` is not completed. */
-async function reportedTexts(draft: Draft, target: EntityRecord, sender?: string): Promise<Result> {
-  const rows = target.reports ? await draft.list('reports', target) : []
-  const reports = rows.sort((a, b) => Number(a.key) - Number(b.key)).map(({ value }) => value)
-  const last = sender === undefined ? undefined : reports.findLast(({ from }) => from === sender)
-  if (last && last.status !== 'completed') return failureOf(target.path, last.status, last.error)
-  return { value: reports.flatMap(({ status, text }) => (status === 'completed' ? text : [])) }
-}
-
-function failureOf(url: string, status: string, error: Failure | undefined): Result {
-  if (status === 'cancelled')
-    return rejection({ code: 'CANCELLED', message: `The work of ${url} was cancelled.` })
-  const message = `${url} failed: ${error?.message}`
-  return rejection({ code: error?.code ?? 'HANDLER_FAILED', message })
 }
