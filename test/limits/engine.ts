@@ -1,6 +1,7 @@
 /** The limits on counts and times in the engine. */
 import { expect } from 'vitest'
 import { entity } from 'wakelog'
+import { at, startEngine, step } from '../support/engines.js'
 import { gate, never, range, startRuntime, startServer } from '../support/runtimes.js'
 import { interceptedStore } from '../support/stores.js'
 
@@ -164,6 +165,22 @@ export const engine = {
   },
 
   /** It runs on the real clock, so the far end is tried with a smaller limit. */
+  async cleanupMs(limit) {
+    const { post, take, commands, pass, get, rows } = await startEngine()
+    await post('/it/a')
+    await (await take('/it/a')).commit(step('reserve', { cleanups: ['/release'] }))
+    await commands.cancel(at('/it/a'))
+    const cleanup = await take('/it/a')
+
+    pass(limit - 1)
+    await cleanup.commit(step('release'))
+    expect((await get('/it/a')).status).toBe('running')
+    pass(1)
+    await expect
+      .poll(() => rows('/it/a', 'errors'))
+      .toMatchObject([{ error_code: 'CLEANUP_SKIPPED' }])
+  },
+
   async shutdownMs() {
     for (const [limits, runs] of [
       [{}, 1],

@@ -11,6 +11,10 @@ const states = {
   'paused queued': { status: 'paused', pending: 1, paused: true },
   'paused begun': { status: 'paused', pending: 1, paused: true, begun: true },
   'paused waiting': { status: 'paused', pending: 1, paused: true, begun: true, parked: true },
+  killed: { status: 'running', pending: 1, begun: true, stopping: true },
+  'killed waiting': { status: 'waiting', pending: 1, begun: true, parked: true, stopping: true },
+  'killed idle': { status: 'idle', pending: 0, stopping: true },
+  'killed queued': { status: 'running', pending: 1, stopping: true },
   stopped: { status: 'stopped', pending: 0, stopped: true },
   'stopped in a pause': { status: 'stopped', pending: 0, stopped: true, paused: true },
 }
@@ -25,16 +29,25 @@ const events = {
   'end one of two': ['end', () => 1],
   pause: ['pause', (pending) => pending],
   resume: ['resume', (pending) => pending],
+  kill: ['kill', (pending) => pending],
   stop: ['stop', (pending) => pending],
 }
 
 const ends = { 'end the last': 'idle', 'end one of two': 'queued' }
+const killedEnds = { 'end the last': 'killed idle', 'end one of two': 'killed queued' }
 const pausedEnds = { 'end the last': 'paused idle', 'end one of two': 'paused queued' }
 
 /** Where each event leads. Every other event is refused. */
 const expected = {
   idle: { enqueue: 'queued', pause: 'paused idle', resume: 'idle', stop: 'stopped' },
-  queued: { enqueue: 'queued', begin: 'begun', ...ends, pause: 'paused queued', resume: 'queued' },
+  queued: {
+    enqueue: 'queued',
+    begin: 'begun',
+    ...ends,
+    pause: 'paused queued',
+    resume: 'queued',
+    kill: 'killed queued',
+  },
   begun: {
     enqueue: 'begun',
     begin: 'begun',
@@ -42,6 +55,7 @@ const expected = {
     ...ends,
     pause: 'paused begun',
     resume: 'begun',
+    kill: 'killed',
   },
   waiting: {
     enqueue: 'waiting',
@@ -49,6 +63,7 @@ const expected = {
     ...ends,
     pause: 'paused waiting',
     resume: 'waiting',
+    kill: 'killed waiting',
   },
   'paused idle': {
     enqueue: 'paused queued',
@@ -65,6 +80,7 @@ const expected = {
     ...pausedEnds,
     pause: 'paused queued',
     resume: 'queued',
+    kill: 'killed queued',
   },
   'paused begun': {
     enqueue: 'paused begun',
@@ -74,6 +90,7 @@ const expected = {
     ...pausedEnds,
     pause: 'paused begun',
     resume: 'begun',
+    kill: 'killed',
   },
   'paused waiting': {
     enqueue: 'paused waiting',
@@ -83,6 +100,30 @@ const expected = {
     ...pausedEnds,
     pause: 'paused waiting',
     resume: 'waiting',
+    kill: 'killed waiting',
+  },
+  killed: {
+    enqueue: 'killed',
+    begin: 'killed',
+    park: 'killed waiting',
+    ...killedEnds,
+    resume: 'killed',
+    kill: 'killed',
+  },
+  'killed waiting': {
+    enqueue: 'killed waiting',
+    unpark: 'killed',
+    ...killedEnds,
+    resume: 'killed waiting',
+    kill: 'killed waiting',
+  },
+  'killed idle': { enqueue: 'killed queued', resume: 'killed idle', stop: 'stopped' },
+  'killed queued': {
+    enqueue: 'killed queued',
+    begin: 'killed',
+    ...killedEnds,
+    resume: 'killed queued',
+    kill: 'killed queued',
   },
   stopped: {},
   'stopped in a pause': {},

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { expect, test } from 'vitest'
+import { isStoreDown } from '../../../runtime/store/store.js'
 
 const nothing = { streams: [], chunks: [], rows: [], erased: [] }
 
@@ -73,7 +74,7 @@ export function storeContract(open) {
     expect(await store.chunks(record.id, 0, 100)).toEqual([])
   })
 
-  test('chunks are read from the one that holds an offset, up to a size', async () => {
+  test('chunks are read from the one that holds an offset, up to a size or an end', async () => {
     const store = await open()
     const { id } = await addEntity(store, '/a/1')
     const chunks = [0, 2, 4, 6].map((from) => ({ from, to: from + 2, lines: '"ab"\n"cd"' }))
@@ -82,6 +83,25 @@ export function storeContract(open) {
     expect(await store.chunks(id, 3, 10)).toEqual(chunks.slice(1, 3))
     expect(await store.chunks(id, 4, 1)).toEqual([chunks[2]])
     expect(await store.chunks(id, 8, 100)).toEqual([])
+    expect(await store.chunks(id, 1, 100, 4)).toEqual(chunks.slice(0, 2))
+    expect(await store.chunks(id, 1, 100, 5)).toEqual(chunks.slice(0, 3))
+  })
+
+  test('a read with a bad value is not a failure of the store', async () => {
+    const store = await open()
+    await expect(store.timers(1.5)).rejects.toSatisfy((error) => !isStoreDown(error))
+  })
+
+  test('the entities that are running, waiting or paused are listed and counted', async () => {
+    const store = await open()
+    for (const status of ['idle', 'running', 'waiting', 'paused', 'stopped'])
+      await addEntity(store, `/a/${status}`, { status })
+    const filter = { table: 'entities', workspace: 'default', active: true }
+    const keys = (await store.listed(filter, 0, 9)).map(({ key }) => key)
+    expect([keys, await store.count(filter)]).toEqual([
+      ['/a/running', '/a/waiting', '/a/paused'],
+      3,
+    ])
   })
 
   test('entities are listed by activity, filtered and paged', async () => {

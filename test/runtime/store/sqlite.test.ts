@@ -16,6 +16,14 @@ function open(folder = scratchFolder()) {
 
 describe('the contract', () => storeContract(open))
 
+test("SQLite's own error in a read is a failure of the store", async () => {
+  const folder = scratchFolder()
+  const store = open(folder)
+  new Database(join(folder, 'wakelog.db')).exec('DROP TABLE journal; DROP TABLE chunks').close()
+  for (const read of [() => store.rows('journal', 1), () => store.chunks(1, 0, 1)])
+    await expect(read()).rejects.toMatchObject({ code: 'STORE_FAILED' })
+})
+
 test('every commit is synced to a write-ahead log', () => {
   const { database, close } = openFolder(scratchFolder())
   expect(database.pragma('journal_mode', { simple: true })).toBe('wal')

@@ -2,6 +2,8 @@
 // @module-tag isolated
 /** The tests of handlers, run again with every handler in a remote worker. */
 import { beforeEach, vi } from 'vitest'
+import '../../handler/collecting.test.js'
+import '../../handler/faults.test.js'
 import '../../handler/journal.test.js'
 import '../../handler/state.test.js'
 
