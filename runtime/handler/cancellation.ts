@@ -10,7 +10,7 @@ import type { Cleanup } from './journal/cleanups.js'
 import { ancestorKeys } from './journal/keys.js'
 import { Scope } from './journal/scope.js'
 import type { Dry } from './replay/dry.js'
-import { hideSecrets } from './secrets.js'
+import { hideSecrets } from '../../support/secrets.js'
 
 /** The scope of the clean-ups' steps. No call's key begins like this. */
 const ROOT = '/cancel'

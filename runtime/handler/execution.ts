@@ -11,7 +11,7 @@ import type { Halt } from './journal/committer.js'
 import type { Journal } from './journal/journal.js'
 import { ExecutionMiddleware, type WakeOutcome } from './middleware.js'
 import type { Residents } from './residents.js'
-import { hideSecrets } from './secrets.js'
+import { hideSecrets } from '../../support/secrets.js'
 
 /** A handler that takes longer than this shows as running before it has committed anything. */
 const SLOW_MS = 20

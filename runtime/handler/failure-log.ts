@@ -1,7 +1,7 @@
 import type { Logger } from '../../support/logger.js'
 import type { Claim } from '../../protocol/work/claims.js'
 import type { Ending } from '../../protocol/work/commits.js'
-import { hideSecrets } from './secrets.js'
+import { hideSecrets } from '../../support/secrets.js'
 
 const LONGEST_TEXT = 4000
 

@@ -16,7 +16,7 @@ import type { Dry, LookAhead } from './replay/dry.js'
 import { Past } from './replay/past.js'
 import { planVersion, type VersionPlan } from './replay/versions.js'
 import { ResumableSession, type HandlerSession } from './resumable-session.js'
-import { hideSecrets } from './secrets.js'
+import { hideSecrets } from '../../support/secrets.js'
 
 export type Return = { reply: Json | undefined } | { thrown: unknown }
 

@@ -1,4 +1,5 @@
 /** The limits on counts and times in the engine. */
+import { setTimeout as sleep } from 'node:timers/promises'
 import { expect } from 'vitest'
 import { entity } from 'wakelog'
 import { at, startEngine, step } from '../support/engines.js'
@@ -165,6 +166,44 @@ export const engine = {
   },
 
   /** It runs on the real clock, so the far end is tried with a smaller limit. */
+  /** It runs on the real clock, so only the slow tier waits for the default. */
+  async replayMs(limit, limits) {
+    let pauseMs = 0
+    async function it(ctx) {
+      const late = async () => (await (pauseMs ? sleep(pauseMs) : null), ctx.step('late', () => 1))
+      await Promise.all([late(), ctx.delay('1h')])
+    }
+    const runtime = startRuntime({ it }, { limits })
+    for (const url of ['/it/slow', '/it/stuck']) await runtime.post(url)
+    await runtime.settle()
+    for (const url of ['/it/slow', '/it/stuck']) await runtime.pause(url)
+    await runtime.advance('1h')
+
+    for (const [url, pause, status] of [
+      ['/it/slow', limit / 2, 'idle'],
+      ['/it/stuck', 2 * limit, 'paused'],
+    ]) {
+      pauseMs = pause
+      await runtime.resume(url)
+      await runtime.settle()
+      expect((await runtime.get(url)).status).toBe(status)
+    }
+    expect((await runtime.get('/it/stuck')).pausedBy.message).toContain('limits.replayMs')
+  },
+
+  /** Half a million steps take minutes, so every tier tries a lower limit. */
+  async checkpoints() {
+    async function it(ctx, steps) {
+      for (let step = 0; step < steps; step++) await ctx.step('work', () => {})
+    }
+    const runtime = startRuntime({ it }, { limits: { checkpoints: 20 } })
+    expect((await runtime.call('/it/a', 20)).status).toBe('completed')
+    for (const steps of [21, 1e9]) {
+      const { error } = await runtime.call('/it/a', steps)
+      expect(error.message).toMatch(/limits\.checkpoints.*send a message to ctx\.entityUrl/)
+    }
+  },
+
   async cleanupMs(limit) {
     const { post, take, commands, pass, get, rows } = await startEngine()
     await post('/it/a')

@@ -25,6 +25,7 @@ const lowered = {
   pageSize: 10,
   recentBytes: 3 * MiB,
   recentRows: 10,
+  replayMs: 400,
   valueBytes: 256 * KiB,
 }
 

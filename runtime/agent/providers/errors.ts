@@ -2,7 +2,7 @@ import { codeOf, messageOf, WakelogError, type ErrorCode } from '../../../protoc
 import type { Usage } from '../../../protocol/log/models.js'
 import { addUsage } from '../../../protocol/log/usage.js'
 import { isObject, recordOf, tryParseJson } from '../../../support/json.js'
-import { hideSecrets } from '../../handler/secrets.js'
+import { hideSecrets } from '../../../support/secrets.js'
 import type { Connection } from './provider.js'
 
 /** What is known of a failed model call. These are plain fields, so the journal keeps them. */

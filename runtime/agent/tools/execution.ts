@@ -4,7 +4,7 @@ import { timelineChange, type Timeline } from '../../../protocol/log/timeline.js
 import { backoffMs, parseDuration } from '../../../protocol/values.js'
 import { clone, type Json } from '../../../support/json.js'
 import type { StepInput } from '../../handler/journal/journal.js'
-import { hideSecrets } from '../../handler/secrets.js'
+import { hideSecrets } from '../../../support/secrets.js'
 import { conversation } from '../context/conversation.js'
 import { FETCH_DATA, offloadText, previewOf } from '../context/offload.js'
 import { plainText, shorten } from '../context/text.js'

@@ -5,7 +5,7 @@ import { addUsage } from '../../../protocol/log/usage.js'
 import { hasToJson } from '../../../protocol/values.js'
 import { head } from '../../../support/head.js'
 import { isObject, recordOf } from '../../../support/json.js'
-import { hideSecrets } from '../../handler/secrets.js'
+import { hideSecrets } from '../../../support/secrets.js'
 import { plainText } from '../context/text.js'
 import { isWithinLimits, maxTextLength, toField, TOO_LARGE, toStorable } from './storable.js'
 

@@ -21,7 +21,7 @@ import {
   type WakeInfo,
   type WakeOutcome,
 } from '../../handler/middleware.js'
-import { hideSecrets } from '../../handler/secrets.js'
+import { hideSecrets } from '../../../support/secrets.js'
 import { definePlugin } from '../../plugins/plugin.js'
 
 /** Asked for each time, since an SDK may be registered late, through another copy of the API. */

@@ -40,7 +40,9 @@ test.each([1, 2])(
     async function handle(ctx) {
       const notify = (text) => ctx.step('notify', () => log.push(text))
       try {
-        await ctx.step('charge', () => (++attempts > failures ? 1 : Promise.reject(new Error('No'))))
+        await ctx.step('charge', () =>
+          ++attempts > failures ? 1 : Promise.reject(new Error('No')),
+        )
         ctx.state.rows.upsert({ key: 'status', value: 'paid' })
         await notify('paid')
         await ctx.delay('1h')
@@ -76,7 +78,12 @@ describe('the first mkdb of state that exists, in a tool', () => {
     const runtime = startRuntime({
       seed: (ctx) => open(ctx).insert({ key: 'n', value: 1 }),
       agent: (ctx) =>
-        ctx.useAgent({ ...model.config('messages'), tools: [tool('use', () => use(() => open(ctx)))] }).run(),
+        ctx
+          .useAgent({
+            ...model.config('messages'),
+            tools: [tool('use', () => use(() => open(ctx)))],
+          })
+          .run(),
     })
     await runtime.call('/seed/a')
     await runtime.call('/agent/a', 'Go')

@@ -93,7 +93,11 @@ describe('steps of one name', () => {
   test('keep their own results in another order', async () => {
     const ran = []
     const { mail, charge } = steps(ran)
-    const runtime = await startJob(async (ctx) => [await mail(ctx), await charge(ctx), await approval(ctx)])
+    const runtime = await startJob(async (ctx) => [
+      await mail(ctx),
+      await charge(ctx),
+      await approval(ctx),
+    ])
     await runtime.deploy(async (ctx) => [await charge(ctx), await mail(ctx), await approval(ctx)])
     await runtime.approve()
     expect([(await runtime.ended()).result.slice(0, 2), ran]).toEqual([
@@ -161,7 +165,10 @@ describe('an answer', () => {
   test.each([
     ['milliseconds', () => Date.now()],
     ['text', () => `Asked at ${new Date().toISOString()}`],
-    ['the days of a clock that has moved on', (clock) => new Date(clock.now()).toJSON().slice(0, 10)],
+    [
+      'the days of a clock that has moved on',
+      (clock) => new Date(clock.now()).toJSON().slice(0, 10),
+    ],
   ])('is given although its payload has a time in %s', async (_, time) => {
     let clock = { now: () => 1.8e12 }
     let paid = 0
@@ -200,10 +207,12 @@ describe('an answer', () => {
 })
 
 describe('effects', () => {
-  const job = (...parts) => async (ctx) => {
-    for (const part of parts) await part(ctx)
-    return ctx.state.rows.toArray.map(({ key, value }) => key + value).sort()
-  }
+  const job =
+    (...parts) =>
+    async (ctx) => {
+      for (const part of parts) await part(ctx)
+      return ctx.state.rows.toArray.map(({ key, value }) => key + value).sort()
+    }
   const write = (key) => (ctx) => void count(ctx, key)
   const step = (name) => (ctx) => ctx.step(name, () => name)
   const counting = (name) => (ctx) => ctx.step(name, () => count(ctx, 'n'))
@@ -281,7 +290,10 @@ describe('strictReplay and ctx.patched', () => {
     const runtime = await startJob(loop(() => false))
     await runtime.advance('1h')
     await expect.poll(async () => (await runtime.get('/job/a')).status).toBe('waiting')
-    await runtime.deploy(loop((ctx) => ctx.patched('new')), '1h')
+    await runtime.deploy(
+      loop((ctx) => ctx.patched('new')),
+      '1h',
+    )
     await runtime.advance('1h')
     expect((await runtime.ended()).result).toEqual([false, false, true, true])
   })

@@ -1,5 +1,7 @@
 /** Timers and I/O of the handler's own, beside a durable wait. The test runtime suspends at once. */
 import { setTimeout as sleep } from 'node:timers/promises'
+import { setFlagsFromString } from 'node:v8'
+import { runInNewContext } from 'node:vm'
 import { expect, test } from 'vitest'
 import { startJob } from '../../support/deploys.js'
 import { count, gate } from '../../support/runtimes.js'
@@ -81,7 +83,9 @@ test.each([
 })
 
 test('plain work that ends during a pause is not lost', async () => {
-  const { runtime, finish } = await suspended((ctx, work) => Promise.race([ctx.delay('1d'), work()]))
+  const { runtime, finish } = await suspended((ctx, work) =>
+    Promise.race([ctx.delay('1d'), work()]),
+  )
   await runtime.pause('/job/a')
   finish('done')
   await sleep(50)
@@ -97,4 +101,20 @@ test("a step's timeout does not count the time for which its handler is suspende
   await runtime.advance('1d')
   finish('done')
   expect((await runtime.ended()).result).toBe('done')
+})
+
+test('a suspended handler with nothing pending is garbage, even inside a step with a timeout', async () => {
+  setFlagsFromString('--expose-gc')
+  const collect = runInNewContext('gc')
+  let held
+  const wait = async (ctx) => {
+    const memory = {}
+    held = new WeakRef(memory)
+    return [await ctx.request('approval'), memory]
+  }
+  const runtime = await startJob((ctx) => ctx.step('review', () => wait(ctx), { timeout: '1h' }))
+  await expect.poll(() => runtime.requests()).toHaveLength(1)
+  await expect.poll(() => (collect(), held.deref())).toBeUndefined()
+  await runtime.approve()
+  expect((await runtime.ended()).status).toBe('completed')
 })

@@ -1,4 +1,4 @@
-import { hideSecrets } from '../../../handler/secrets.js'
+import { hideSecrets } from '../../../../support/secrets.js'
 import type { ServerSettings } from './settings.js'
 
 const SECRET_WORD =

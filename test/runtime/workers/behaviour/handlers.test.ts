@@ -2,9 +2,14 @@
 // @module-tag isolated
 /** The tests of handlers, run again with every handler in a remote worker. */
 import { beforeEach, vi } from 'vitest'
+import '../../handler/cleanups.test.js'
 import '../../handler/collecting.test.js'
+import '../../handler/conflicts.test.js'
+import '../../handler/deploys.test.js'
+import '../../handler/determinism.test.js'
 import '../../handler/faults.test.js'
 import '../../handler/journal.test.js'
+import '../../handler/plain-work.test.js'
 import '../../handler/state.test.js'
 
 vi.mock('../../../../runtime/assemble.js', async (load) =>

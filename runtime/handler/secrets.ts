@@ -1,1 +1,0 @@
-export { hideSecrets } from '../../support/secrets.js'
