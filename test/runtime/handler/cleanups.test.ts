@@ -81,6 +81,8 @@ test.each([
   const [working, log] = [gate(), []]
   async function job(ctx, isNext) {
     if (isNext) return
+    // The work ends just after the cancel has reached the handler, which in a worker takes a moment.
+    ctx.signal.addEventListener('abort', () => setImmediate(working.open))
     ctx.onCancel(() => log.push(`clean up, aborted: ${ctx.signal.aborted}`))
     await work(ctx, () => (count(ctx), working.pass()))
     await ctx.step('later', () => log.push('later'))
@@ -89,7 +91,6 @@ test.each([
   await runtime.post('/job/a')
   await working.reached
   await runtime.cancel('/job/a')
-  working.open()
   await runtime.call('/job/a', true)
   expect([log, await runtime.rows('/job/a')]).toEqual([['clean up, aborted: false'], []])
 })
