@@ -1,15 +1,9 @@
 /** Holds what the store has at the end against what was asked for and what callers were told. */
-import { isDeepStrictEqual } from 'node:util'
 import { sharedPath } from '../../protocol/api/sources.js'
 import { BOARD, TICK_MS, TICKS } from './entities.js'
+import { auditJob } from './jobs/audit.js'
 import { marksOf } from './programs.js'
-import { Violation } from './world.js'
-
-function expectSame(rule, what, found, expected) {
-  if (isDeepStrictEqual(found, expected)) return
-  const [is, ought] = [found, expected].map((value) => JSON.stringify(value))
-  throw new Violation(rule, `${what}: found ${is}, expected ${ought}.`)
-}
+import { expectSame, Violation } from './world.js'
 
 function expectNotEarly(what, time, dueAt) {
   if (!(time >= dueAt)) throw new Violation('G10', `${what} came ${dueAt - time} ms early.`)
@@ -46,6 +40,8 @@ export function audit(simulation) {
     expectSame('G1', `The outcome of ${name}`, [stored.status, stored.result], [status, result])
   }
   for (const record of tables.records()) if (record.kind === 'entity') auditEntity(facts, record)
+
+  for (const job of simulation.jobs.all) auditJob(facts, job)
 
   let additions = 0
   for (const [name, program] of programs.byName) {

@@ -1,4 +1,5 @@
 /** The people outside: they send, cancel, pause and answer, through any node, and try again. */
+import { SINKS } from './jobs/code.js'
 import { ACTORS } from './programs.js'
 
 const at = (path) => ({ workspace: 'default', path })
@@ -19,25 +20,31 @@ export class Callers {
   constructor(private readonly simulation) {}
 
   async setUp() {
-    const { nodes } = this.simulation
+    const { nodes, jobs, deploys } = this.simulation
     const spawn = (url) => nodes.call(({ commands }) => commands.spawn(at(url), {}))
-    await Promise.all(ACTORS.map(spawn))
+    const urls = [...jobs.byUrl.keys()]
+    await Promise.all([...ACTORS, ...urls, ...(urls.length > 0 ? SINKS : [])].map(spawn))
+    const open = (url) => this.#ask(url, { payload: { name: 'open' }, idempotencyKey: 'open' })
+    if (deploys.raisesAt < Infinity) await Promise.all(urls.map(open))
     await this.#ask('/keeper/k', { idempotencyKey: 'open', spawn: true, awaited: true })
   }
 
   /** Plans all that is done in the next `milliseconds`. */
   plan(milliseconds) {
-    const { world } = this.simulation
+    const { world, jobs, deploys } = this.simulation
     const moments = Array.from({ length: 4 }, () => world.between(0, milliseconds))
     const some = (count, act) => {
       for (let index = 0; index < count; index++) {
         // Callers come in bursts, so that they meet in a batch or at a lock.
         const delay = world.pick(moments) + world.pick([0, 3, world.between(0, 500)])
-        void this.#track(world.sleep(delay).then(() => act(index)))
+        void this.track(world.sleep(delay).then(() => act(index)))
       }
     }
-    some(world.between(4, 12), (index) => this.#send(`m${index}`))
-    some(world.pick([0, 0, 1, 4]), () => this.#cancel(world.pick(ACTORS)))
+    const messages = jobs.all.length > 0 ? world.between(0, 2) : world.between(4, 12)
+    some(messages, (index) => this.#send(`m${index}`))
+    for (const job of jobs.all) void this.track(this.#startJob(job, milliseconds))
+    void this.track(deploys.run(milliseconds))
+    some(world.pick([0, 0, 1, 4]), () => this.cancel(world.pick(ACTORS)))
     some(world.pick([0, 0, 2]), () => this.#pause(world.pick(ACTORS)))
     some(world.pick([0, 4, 8]), () => this.#churn(`/scrap/${world.between(1, 2)}`))
   }
@@ -59,15 +66,15 @@ export class Callers {
         if (!given)
           this.answers.set(payload.name, [...(this.answers.get(payload.name) ?? []), result])
       }
-      for (const result of ['yes', 'no']) void this.#track(answer(result))
+      for (const word of ['yes', 'no']) void this.track(answer(`${word} to ${payload.name}`))
     }
   }
 
   interrupt(url) {
-    void this.#track(this.#cancel(url))
+    void this.track(this.cancel(url))
   }
 
-  async #track(work) {
+  async track(work) {
     this.busy++
     await work
     this.busy--
@@ -88,6 +95,24 @@ export class Callers {
     const copies = world.chance(0.3) ? [input, input] : [input]
     const [sent] = await Promise.all(copies.map((copy) => this.#post(url, copy)))
     void this.#await(sent).then((outcome) => this.outcomes.set(name, { ...outcome, url, dueAt }))
+  }
+
+  /** A second message shows that nothing of the job, not even a clean-up, comes after its end. */
+  async #startJob({ url, name, code }, milliseconds) {
+    const { world } = this.simulation
+    await world.sleep(world.between(0, milliseconds / 3))
+    for (const each of [name, 'next'])
+      await this.#post(url, { payload: { name: each }, idempotencyKey: each })
+    await world.sleep(world.between(0, milliseconds))
+    const hasCleanups = code[0].acts.some(({ kind }) => kind === 'cleanup')
+    if (hasCleanups && world.chance(0.6)) await this.cancel(url)
+    else if (world.chance(0.15)) await this.#pause(url)
+  }
+
+  async resume(url, options?) {
+    const { world, nodes } = this.simulation
+    await nodes.call(({ commands }) => commands.resume(at(url), options))
+    world.note('caller', `has resumed ${url}${options?.accept ? ', and accepts' : ''}`)
   }
 
   async #ask(url, input) {
@@ -123,7 +148,7 @@ export class Callers {
     )
   }
 
-  async #cancel(url) {
+  async cancel(url) {
     const { world, nodes } = this.simulation
     this.hasCancelled = this.hasIntervened = true
     const cancelled = await nodes.call(({ commands }) => commands.cancel(at(url)))
@@ -134,11 +159,11 @@ export class Callers {
   async #pause(url) {
     const { world, nodes } = this.simulation
     this.hasIntervened = true
-    for (const paused of [true, false]) {
-      await world.sleep(world.between(0, 400))
-      await nodes.call(({ commands }) => commands[paused ? 'pause' : 'resume'](at(url)))
-      world.note('caller', `has ${paused ? 'paused' : 'resumed'} ${url}`)
-    }
+    await world.sleep(world.between(0, 400))
+    await nodes.call(({ commands }) => commands.pause(at(url)))
+    world.note('caller', `has paused ${url}`)
+    await world.sleep(world.between(0, 400))
+    await this.resume(url)
   }
 
   /** Entities come and go, for the live lists to follow. */

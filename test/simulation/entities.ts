@@ -2,6 +2,7 @@
 import { db } from '../../protocol/api/sources.js'
 import { createEntityRegistry } from '../../runtime/authoring/registry.js'
 import { troubleStep } from './faults.js'
+import { defineJob } from './jobs/handler.js'
 import { AWAITED } from './programs.js'
 
 export const NARROW = 1
@@ -18,7 +19,7 @@ function mark(ctx, key, value = null) {
 
 const codeOf = (error) => ({ error: error.code })
 
-export function defineEntities(simulation) {
+export function defineEntities(simulation, build) {
   const { world, watch } = simulation
   const step = (ctx, { name, ms }) =>
     ctx.step(name, async ({ idempotencyKey }) => {
@@ -35,7 +36,7 @@ export function defineEntities(simulation) {
 
   const acts = {
     note() {},
-    dawdle: (_ctx, { ms }) => world.sleep(ms % 60),
+    dawdle: () => world.sleep(world.pick([0, 30, world.between(1, 300)])),
     step,
     both: async (ctx, act) => (await Promise.all([step(ctx, act), ctx.delay(act.ms / 2)]))[0],
     delay: (ctx, { ms }) => ctx.delay(ms),
@@ -114,6 +115,8 @@ export function defineEntities(simulation) {
     retry: { maxAttempts: 2, backoff: 50 },
   })
   registry.define('scrap', { handler() {} })
+  registry.define('sink', { handler() {} })
+  registry.define('job', defineJob(simulation, build))
 
   registry.define('keeper', {
     state: { ticks: {} },

@@ -66,7 +66,7 @@ export async function causeFaults(simulation, until) {
     await world.sleep(world.between(1, longestGap))
     if (world.now >= until) return
     // A node with a handler at work is the one that has something to lose.
-    const atWork = nodes.serving.filter(({ handlers }) => handlers > 0)
+    const atWork = nodes.serving.filter(({ handlers }) => handlers.size > 0)
     const node = world.pick(atWork.length > 0 ? atWork : nodes.serving)
     if (!node || kinds.length === 0) continue
     const [kind, cause] = world.pick(kinds)

@@ -4,8 +4,11 @@ import { sharedPath } from '../../protocol/api/sources.js'
 import { audit } from './audit.js'
 import { Callers } from './callers.js'
 import { Database } from './database.js'
-import { BOARD, defineEntities } from './entities.js'
+import { BOARD } from './entities.js'
 import { CALM, causeFaults, drawWeather } from './faults.js'
+import { flatten } from './jobs/code.js'
+import { Deploys } from './jobs/deploys.js'
+import { Jobs } from './jobs/jobs.js'
 import { Nodes } from './nodes.js'
 import { observeList, observeStream } from './observers.js'
 import { ACTORS, Programs } from './programs.js'
@@ -14,7 +17,7 @@ import { Violation, World } from './world.js'
 
 const LEASE_MS = 1500
 const STORM_MS = 3000
-const PATIENCE_MS = 60_000
+const PATIENCE_MS = 180_000
 const LOOK_MS = 200
 
 /** `print` is given each line of the trace. */
@@ -58,15 +61,20 @@ function drawSimulation(world) {
   }
   const parts = { nodes: Nodes, callers: Callers, watch: Watch }
   for (const [name, Part] of Object.entries(parts)) simulation[name] = new Part(simulation)
-  simulation.registry = defineEntities(simulation)
+  const subject = pick(['messages', 'plain code', 'deploys'])
+  simulation.deploys = new Deploys(simulation, subject === 'deploys' ? world.between(2, 4) : 1)
+  simulation.jobs = new Jobs(simulation, subject === 'messages' ? 0 : world.between(3, 5))
   simulation.database.onCommit = (node, writes) => simulation.watch.commits(node, writes)
   world.count(isCluster ? 'clusters' : 'single nodes')
-  world.note('history', JSON.stringify({ size, ...simulation.weather }))
+  world.note(
+    'history',
+    JSON.stringify({ size, ...simulation.weather, ...simulation.deploys, simulation: undefined }),
+  )
   return simulation
 }
 
 async function tell(simulation) {
-  const { world, nodes, callers, weather } = simulation
+  const { world, nodes, callers, weather, jobs, deploys } = simulation
   const { tables } = simulation.database
 
   /** Waits until `obstacle` names none. */
@@ -75,6 +83,7 @@ async function tell(simulation) {
       world.ensure(world.now < end, rule, obstacle)
       await world.sleep(LOOK_MS)
       callers.answerRequests()
+      deploys.attend()
     }
   }
 
@@ -83,15 +92,27 @@ async function tell(simulation) {
     const [timer] = tables.timers(1)
     if (entity) return `${entity.path} is still running.`
     if (timer) return `The timer ${timer.key} has not fired.`
+    if (jobs.hasPlainWork) return 'Plain work is still under way.'
+    if (jobs.all.some(({ record }) => record.paused)) return 'A job is still paused.'
     const isAnswered = ({ request }) => callers.answersLate || !request.payload.isLate
     if (tables.requests({ status: 'open' }).some(isAnswered)) return 'A request is still open.'
     return callers.busy > 0 ? 'A caller has had no answer.' : undefined
   }
 
+  /** Plain code that collects an effect beside a wait keeps its handler in memory, on purpose. */
+  function mayStay(url) {
+    const acts = jobs.byUrl.get(url)?.code.flatMap((each) => flatten(each.acts)) ?? []
+    return acts.some(({ kind }) => kind === 'plain' || kind === 'race')
+  }
+
   function held() {
-    const node = [...nodes.all].find(({ handlers }) => handlers > 0)
+    const node = [...nodes.all].find(({ handlers }) =>
+      [...handlers].some(({ url }) => !mayStay(url)),
+    )
     if (node) return `${node.name} holds a handler that only waits.`
-    const owned = tables.records().find(({ owner }) => simulation.database.isAlive(owner))
+    const owned = tables
+      .records()
+      .find(({ path, owner }) => simulation.database.isAlive(owner) && !mayStay(path))
     return owned && `${owned.path} has no work, and ${owned.owner} still owns it.`
   }
 
@@ -117,6 +138,7 @@ async function tell(simulation) {
   Object.assign(weather, CALM)
   await until('progress', unfinished)
   await until('G6', () => unfinished() ?? held())
+  for (const job of jobs.all) job.checkRace()
   if (tables.requests({ status: 'open' }).length > 0) await restartAtRest(simulation, until)
 
   callers.answersLate = true

@@ -6,6 +6,7 @@ import { noCrashWatch } from '../../runtime/engine/dispatch/crash-watch.js'
 import { Engine } from '../../runtime/engine/engine.js'
 import { LocalHandlers } from '../../runtime/handler/local-handlers.js'
 import { storeFailed } from './database.js'
+import { defineEntities } from './entities.js'
 import { openStore } from './store.js'
 
 const scopes = new AsyncLocalStorage()
@@ -26,10 +27,11 @@ export class Nodes {
   }
 
   start() {
-    const { world, database, limits, registry } = this.simulation
-    const node = { name: `node-${++this.#started}`, calls: new Set(), handlers: 0 }
+    const { world, database, limits, deploys } = this.simulation
+    const build = deploys.current
+    const node = { name: `node-${++this.#started}`, build, calls: new Set(), handlers: new Set() }
     this.all.add(node)
-    world.note(node.name, 'starts')
+    world.note(node.name, `starts with build ${build}`)
 
     const log = ({ err, stream }, message) => {
       world.note(node.name, `logs: ${message}`)
@@ -38,7 +40,7 @@ export class Nodes {
     }
     const logger = { info: log, warn: log, error: log }
     const handlers = new LocalHandlers(
-      registry,
+      defineEntities(this.simulation, build),
       withAgents({
         limits,
         clock,
@@ -46,16 +48,24 @@ export class Nodes {
         scopes,
         nextTick,
         env: {},
+        build: `build-${build}`,
       }),
     )
     const run = handlers.run.bind(handlers)
-    handlers.run = (session) => {
-      const execution = run(session)
-      const leave = () => node.handlers--
-      node.handlers++
+    const track = (start) => (session) => {
+      const reclaim = session.reclaim.bind(session)
+      session.reclaim = (checkpoints, resume) =>
+        reclaim(checkpoints, (next) => {
+          world.count('wakes taken up again')
+          return track(resume)(next)
+        })
+      const execution = start(session)
+      const leave = () => node.handlers.delete(session.claim)
+      node.handlers.add(session.claim)
       execution.done.then(leave, leave)
       return execution
     }
+    handlers.run = track(run)
 
     world.after(0, node, async () => {
       const store = openStore(this.simulation, node)

@@ -11,8 +11,15 @@ export class Watch {
   constructor(private readonly simulation) {}
 
   /** Gives a result that no other run of the step has. */
-  stepStarts(url, name, idempotencyKey) {
+  stepStarts(url, name, idempotencyKey, options?) {
     const { world } = this.simulation
+    if (idempotencyKey) this.#checkKey(name, idempotencyKey)
+    const result = `${name}#${this.#starts(url, name, options)}`
+    world.note(world.party.name, `starts step ${result}`)
+    return result
+  }
+
+  #checkKey(name, idempotencyKey) {
     const { ensure } = this
     ensure(
       (this.#keys.get(name) ?? idempotencyKey) === idempotencyKey,
@@ -25,10 +32,6 @@ export class Watch {
       () => `${name} has another's key.`,
     )
     this.#keys.set(name, idempotencyKey).set(idempotencyKey, name)
-
-    const result = `${name}#${this.#starts(url, name)}`
-    world.note(world.party.name, `starts step ${result}`)
-    return result
   }
 
   modelIsShown(url, name, messages) {
@@ -48,16 +51,18 @@ export class Watch {
   }
 
   commits(node, { streams, rows, chunks }) {
-    const { world } = this.simulation
+    const { world, jobs } = this.simulation
     const changes = streams.map(({ record: { id, path, status, owner } }) => {
       const chunk = chunks.find(({ stream }) => stream === id)
       return [path, chunk && `${chunk.from}-${chunk.to}`, status, owner].filter(Boolean).join(' ')
     })
     world.note(node.name, `commits ${changes.join(', ')}`)
     for (const { record } of streams) this.#checkOwner(record, streams)
+    jobs.commits(node, { streams, rows })
 
     for (const { table, stream, value } of rows) {
-      if (table !== 'journal' || !value) continue
+      // A cancel, through any node, adds an empty checkpoint.
+      if (table !== 'journal' || !(value?.entries.length > 0 || value?.migrated)) continue
       const { path, owner = node.name } = streams.find(({ record }) => record.id === stream).record
       this.ensure(owner === node.name, 'G2', () => `${node.name} ran ${path}, which ${owner} owns.`)
       for (const { result } of value.entries) {
@@ -94,7 +99,7 @@ export class Watch {
   }
 
   /** Outside work starts again only if a node that was running it has died, run out of time to stop, or lost its lease. */
-  #starts(url, name) {
+  #starts(url, name, { rule = 'G5', mayBeCutOff = false } = {}) {
     const { world, database, isCluster } = this.simulation
     const node = world.party
     const record = database.tables.recordAt(url)
@@ -106,8 +111,8 @@ export class Watch {
       each.isDead || each.givesUpAt <= world.now || (isCluster && database.hasLapsed(each.name))
     const runs = this.#runs.get(name) ?? []
     const isOwner = !isCluster || record?.owner === node.name
-    const mayRun = isOwner ? !this.journaled.has(name) && runs.every(isLost) : true
-    this.ensure(mayRun, 'G5', () => `${name} ran again on ${node.name}.`)
+    const mayRun = isOwner ? !this.journaled.has(name) && (mayBeCutOff || runs.every(isLost)) : true
+    this.ensure(mayRun, rule, () => `${name} ran again on ${node.name}.`)
     if (runs.length > 0) world.count('steps run again')
     this.#runs.set(name, [...runs, node])
     return runs.length + 1

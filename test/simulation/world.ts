@@ -1,6 +1,7 @@
 /** Time, chance and the order of events: all that a history depends on, drawn from one seed. */
 import crypto from 'node:crypto'
 import { syncBuiltinESMExports } from 'node:module'
+import { isDeepStrictEqual } from 'node:util'
 
 const START = Date.UTC(2030, 0, 1)
 const MOST_EVENTS = 1_000_000
@@ -14,6 +15,12 @@ export class Violation extends Error {
   ) {
     super(message)
   }
+}
+
+export function expectSame(rule, what, found, expected) {
+  if (isDeepStrictEqual(found, expected)) return
+  const [is, ought] = [found, expected].map((value) => JSON.stringify(value))
+  throw new Violation(rule, `${what}: found ${is}, expected ${ought}.`)
 }
 
 /**
