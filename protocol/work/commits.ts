@@ -33,6 +33,8 @@ export interface Entry {
   site?: string
   /** It was made after a plain await or beside another call, so a replay may make it late. */
   loose?: true
+  /** It was made after a plain await, beside a step that nothing but their order tells from it. */
+  raced?: true
 }
 
 /** A JSON value, flattened: the text of each field, or a hash of it, by its path. */

@@ -22,6 +22,13 @@ declare global {
   const user: { id: string }, team: { id: string }
   const sessions: { find(header: string | null): Promise<{ id: string; team: string } | undefined> }
   const app: { post(path: string, handler: import('node:http').RequestListener): void }
+  const seats: Record<'reserve' | 'release', (id: string) => Promise<void>>
+  const order: object, orderV1: wakelog.Schema, orderV2: wakelog.Schema
+  function checkForFraud(order: object): Promise<void>
+  function charge(order: object): Promise<void>
+  function handler(): void
+  function handlerV1(): void
+  function renameAmountToTotal(): void
   function fetchText(url: string): Promise<string>
   function draw(sections: readonly wakelog.Section[]): void
 }

@@ -3,6 +3,7 @@ import type { Json } from '../../../support/json.js'
 import type { Entry } from '../../../protocol/work/commits.js'
 import type { CallKind } from './keys.js'
 import type { Scope } from './scope.js'
+import type { Tick } from './ticks.js'
 
 export type Value = Json | undefined
 
@@ -75,7 +76,7 @@ export class Caller {
 export type CallState = 'recorded' | 'held' | 'due' | 'active'
 
 /** What tells a call from another of its name. Its first entry in the journal holds this. */
-export type Traits = Pick<Entry, 'source' | 'asked' | 'site' | 'loose'>
+export type Traits = Pick<Entry, 'source' | 'asked' | 'site' | 'loose' | 'raced'>
 
 /** What a call does if the journal has no result for it. */
 export interface Work {
@@ -93,6 +94,8 @@ export class Call {
   state: CallState = 'held'
   /** Its key in the journal. That is its `ordinal`, unless a replay knows it for another. */
   key: string
+  /** The tick in which it was made. */
+  tick?: Tick
   /** What the effects that have led up to it know it by. */
   anchor = ''
   /** Set once the journal has an entry of it. */

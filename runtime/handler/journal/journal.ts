@@ -230,7 +230,6 @@ export class Journal {
   close(): void {
     this.committer.closed = true
     this.replay?.close()
-    this.#clock?.pause()
   }
 
   #open(kind: CallKind, name: string, traits: Traits, work: Work): Promise<Value> {

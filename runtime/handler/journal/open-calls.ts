@@ -2,6 +2,7 @@ import type { Entry } from '../../../protocol/work/commits.js'
 import { clone } from '../../../support/json.js'
 import type { Call, Caller } from './call.js'
 import { reviveError } from './errors.js'
+import { seriesOf } from './keys.js'
 import type { Ticks } from './ticks.js'
 
 /** The calls of an execution that have not ended, by key, and how they end. */
@@ -29,12 +30,14 @@ export class OpenCalls extends Map<string, Call> {
 
   add(call: Call): void {
     const { calls } = call.caller
+    const tick = (call.tick = this.ticks.current)
+    if (tick.cause === 'plain' && hasTwin(call, calls)) call.traits.raced = true
     this.set(call.key, call)
     calls.add(call)
     call.caller.failures = []
     // Of several, all but the first two were marked as they were added.
     if (calls.size === 2) for (const each of calls) each.traits.loose = true
-    if (calls.size > 2 || this.ticks.current.cause === 'plain') call.traits.loose = true
+    if (calls.size > 2 || tick.cause === 'plain') call.traits.loose = true
   }
 
   rekey(call: Call, key: string): void {
@@ -116,4 +119,14 @@ export class OpenCalls extends Map<string, Call> {
       if (call.inner) this.#removeCallsOf(call.inner)
     }
   }
+}
+
+/** Whether a step of an earlier tick, with this one's name and source, is still open. */
+function hasTwin({ traits: { source }, ordinal, tick }: Call, open: ReadonlySet<Call>): boolean {
+  for (const other of source === undefined ? [] : open) {
+    // They are in the order in which they were made.
+    if (other.tick === tick) break
+    if (other.traits.source === source && seriesOf(other.ordinal) === seriesOf(ordinal)) return true
+  }
+  return false
 }

@@ -93,6 +93,12 @@ export const differences = {
     cure: 'Give the calls in a catch block names of their own.',
   }),
 
+  raced: (key: string): Difference => ({
+    summary: `branches that race in plain code each make ${describeCall(key)}, and may have each other's results`,
+    detail: key,
+    cure: 'Put the item in the name of the step, or put the plain work in a step.',
+  }),
+
   oldState: (began: number, version: number): Difference => ({
     summary: `it began on state of version ${began}, and the code is at version ${version}`,
     cure: `Give the definition previous: { ${began}: { handler, state } }, so that such wakes end on their own code.`,
@@ -112,7 +118,7 @@ export function toPause(url: string, difference: Difference): Failure {
 export function toWarning(url: string, found: readonly Difference[]): string {
   const named = found.slice(0, MOST_NAMED).map(tell).join('; ')
   const cures = [...new Set(found.map(({ cure }) => cure))].join(' ')
-  return `The replay of ${url} differs from what was committed, since ${named}. ${cures}`
+  return `The replay of ${url} may differ from what was committed, since ${named}. ${cures}`
 }
 
 /** Decides between a warning and a pause. */

@@ -136,6 +136,9 @@ export class Replay {
     past.isMet = true
     if (past.isOptional && (past.traits.source ?? call.traits.source) !== call.traits.source)
       this.#differences.tolerate(differences.reusedAfterRetry(call.key), past.origin)
+    // One loop that starts steps between plain awaits looks the same, so this never pauses.
+    if (past.traits.raced)
+      this.#differences.tolerate(differences.raced(call.key), { isAccepted: true })
 
     const { work } = call
     const isCutOff = work.atMostOnce && past.begun && !past.waiting

@@ -232,6 +232,26 @@ test('questions of branches that change places in plain code keep their own answ
   expect((await runtime.ended()).result).toEqual(['for a', 'for b'])
 })
 
+test.each([
+  ['one name are', () => 'charge', 1],
+  ['names of their own are not', (item) => `charge:${item}`, 0],
+])('steps that race behind plain awaits with %s warned of', async (_, nameOf, warnings) => {
+  async function job(ctx) {
+    const both = gate()
+    const charge = async (item) => {
+      await sleep(5 * item)
+      await ctx.step(nameOf(item), () => (item === 1 ? both.pass() : both.open()))
+    }
+    await Promise.all([1, 2].map(charge))
+    await ctx.request('approval')
+  }
+  const runtime = await startJob(job, { strictReplay: true, logger: recordingLogger() })
+  await expect.poll(() => runtime.requests()).toHaveLength(1)
+  await runtime.approve()
+  expect((await runtime.ended()).status).toBe('completed')
+  expect(await runtime.warnings()).toHaveLength(warnings)
+})
+
 test('a long loop is not replayed for each of its rounds', async () => {
   const rounds = sized(200, 2000)
   let [replayed, ran] = [0, 0]

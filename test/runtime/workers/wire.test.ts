@@ -183,6 +183,20 @@ test('a commit that makes no sense is refused, and changes nothing', async () =>
   expect(await server.log('/it/a')).toEqual(before)
 })
 
+test('a worker of the first protocol is served, but is given no wake that was cancelled', async () => {
+  const server = await startServer({}, { limits: { shutdownMs: 0 } })
+  const { endpoint, given } = await startByHand(server, { protocol: 1 })
+  await server.post('/it/a')
+  const { wake } = await given
+  // This stands for the commit of a newer worker beside it.
+  const commit = { effects: [], cleanups: ['/cleanup#0'] }
+  await endpoint.call('commit', { wake, number: 1, heard: 0, commit })
+  await server.cancel('/it/a')
+  await expect
+    .poll(() => server.rows('/it/a', 'errors'))
+    .toMatchObject([{ error_code: 'CLEANUP_SKIPPED', message: expect.stringMatching(/older/) }])
+})
+
 test('a worker of another release is told so, and one that talks nonsense is dropped', async () => {
   const server = await startServer({})
   await expect(startByHand(server, { protocol: 0 })).rejects.toThrow(/same release/)
