@@ -5,10 +5,12 @@ import { hash } from '../../../support/hash.js'
 import type { Collected, Pending } from './scope.js'
 
 const LONGEST_NAME = 200
+/** Milliseconds since 1970, and ISO times. A replay has others, so a digest leaves them out. */
+const TIMES = /(?<![\w.-])[12]\d{12}(?![\w.-])|\d{4}-\d\d-\d\dT[\d:.]+/g
 
 export function markOf({ effect, tick, anchor }: Collected): Mark {
   const [what, value] = describe(effect)
-  const digest = value === undefined ? '' : hash(JSON.stringify(value))
+  const digest = value === undefined ? '' : hash(JSON.stringify(value).replace(TIMES, ''))
   const place = anchor ?? (tick.cause === 'plain' ? undefined : '')
   return place === undefined ? [what, digest] : [what, digest, place]
 }

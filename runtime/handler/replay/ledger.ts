@@ -9,19 +9,23 @@ import { isInternal, kindOf, markOf } from '../journal/marks.js'
 import type { Collected, Scope } from '../journal/scope.js'
 import { differences, type Differences } from './differences.js'
 import type { RecordedCheckpoint } from './journal-index.js'
-import { pair, type Described, type Rule } from './pairing.js'
+import { pair, type Described } from './pairing.js'
 
 /** A committed effect. Format 1 has only counts, so there it has no `what`, and any effect pays it. */
 export interface Debt extends Described {
   origin: RecordedCheckpoint
   /** It came from plain code beside a call, so nothing shows that a replay is past it. */
   isLoose: boolean
+  /** Other code was held up at a call when it passed the checkpoint, so the effect may follow that. */
+  mayFollow?: boolean
   isReported?: boolean
 }
 
 interface Made extends Described {
   what: string
   collected: Collected
+  /** A later checkpoint has a debt that it fits, so it pays another only on the surest grounds. */
+  isReserved?: boolean
 }
 
 /** How the effects that a scope has collected pay for those of the next checkpoint. */
@@ -36,20 +40,32 @@ const exact = ({ what, digest }: Described) => what && `${what}\n${digest}`
 const placed = ({ what, anchor = '' }: Described) => what && `${what}\n${anchor}`
 const placedAtCall = (each: Described) => atCall(each) && placed(each)
 const target = ({ what }: Described) => what
+const kind = ({ what }: Described) => what && kindOf(what)
+const kindAtCall = (each: Described) => each.what && atCall(each) && `${kind(each)}\n${each.anchor}`
+const isFree = ({ isReserved }: Made) => !isReserved
 const isPlain = ({ collected }: Made) => collected.tick.cause === 'plain'
 const mayBeLate = ({ collected }: Made) => collected.tick.cause !== 'journal'
+
+/** Whether an effect is a debt's own, though `lent` has paid for it. */
+function isTrue(made: Made, debt: Debt, lent: Made): boolean {
+  if (made.what !== debt.what) return false
+  if (lent.what === debt.what) return isPlain(made) && made.digest === debt.digest
+  return made.digest === debt.digest || (isPlain(made) && debt.origin.isOurs)
+}
 
 export class Ledger {
   /** Set once the scope's code runs again. Until then nothing is expected of it. */
   scope?: Scope
   /** The index of the last checkpoint of another build's that covers the scope. */
   lastForeignIndex = -1
+  /** The index of the first checkpoint that shows a plain await, or calls side by side. */
+  #looseFrom = Infinity
   readonly #debts = new Map<RecordedCheckpoint, Debt[]>()
-  /** For each `exact` and `placedAtCall` key, the index of the last checkpoint that has it. */
-  readonly #lastOf = new Map<string, number>()
+  /** For each `exact`, `placedAtCall` and `target` key, the checkpoint of each debt that has it. */
+  readonly #indexes = new Map<string, number[]>()
   readonly #owed = new Set<Debt>()
   /** Debts that another branch's effect may have paid. If the true one comes, they change places. */
-  readonly #borrowed = new Map<string, Collected>()
+  readonly #borrowed = new Map<Debt, Made>()
   /** The calls that the scope has made, as anchors, and whether the journal has each. */
   readonly #called = new Map<string, boolean>()
 
@@ -67,13 +83,16 @@ export class Ledger {
     const { effects, entries } = origin.checkpoint
     const { count = 0, beside = false, marks } = effects[this.key] ?? {}
     if (!origin.isOurs) this.lastForeignIndex = origin.index
+    if (beside || entries.some(({ loose }) => loose))
+      this.#looseFrom = Math.min(this.#looseFrom, origin.index)
     if (count === 0) return
 
     const toDebt = ([what, digest, anchor]: Partial<Mark>): Debt => {
       const isLoose = anchor === undefined || (anchor === '' && beside)
       const debt = { what, digest, anchor, origin, isLoose }
-      for (const key of [exact(debt), placedAtCall(debt)])
-        if (key) this.#lastOf.set(key, origin.index)
+      for (const key of [exact(debt), placedAtCall(debt), what])
+        if (key && this.#indexes.get(key)?.push(origin.index) === undefined)
+          this.#indexes.set(key, [origin.index])
       return debt
     }
     const call = () => entries.findLast(({ key }) => key.startsWith(`${this.key}/`))?.key
@@ -96,62 +115,57 @@ export class Ledger {
   }
 
   owes(what: string): boolean {
-    for (const debt of this.#owed) if (!debt.origin.isOptional && debt.what === what) return true
-    return false
+    const lent = [...this.#borrowed].flatMap(([debt, made]) => (made.what === what ? [] : debt))
+    return [...this.#owed, ...lent].some((debt) => !debt.origin.isOptional && debt.what === what)
   }
 
   /** Pairs effects with a checkpoint's, and changes nothing. `isLate`: waiting has brought no more. */
   offer(origin: RecordedCheckpoint, isLate = false): Payment {
-    const debts = this.#debts.get(origin) ?? []
-    const isFree = (made: Made) => !this.#isRecordedAfter(made, origin.index)
     const isPast = (debt: Debt) => !this.#awaitsCall(debt) && !origin.isOptional
-    const rules: Rule<Debt, Made>[] = [
+    const isDue = (debt: Debt) => isPast(debt) && (isLate || !debt.isLoose)
+    return pair(this.#debts.get(origin) ?? [], this.#made(origin.index), [
       { key: exact },
       { key: placedAtCall },
-      { key: atCall, made: isFree },
+      { key: atCall, debt: (debt) => !debt.what, made: isFree },
       { key: placed, debt: (debt) => !atCall(debt) && !origin.isOptional, made: isFree },
-      { key: target, debt: (debt) => isPast(debt) && (isLate || !debt.isLoose), made: isFree },
-      {
-        key: () => 'any',
-        debt: (debt) => isPast(debt) && (debt.anchor === '' || !debt.isLoose),
-        made: (made) => !isPlain(made) && isFree(made),
-      },
-      {
-        key: () => 'any',
-        debt: (debt) => isPast(debt) && (!debt.what || (isLate && origin.isAccepted)),
-        made: isFree,
-      },
-    ]
-    return pair(debts, this.#made(), rules)
+      { key: target, debt: isDue, made: isFree },
+      { key: kindAtCall, made: isFree },
+      { key: kind, debt: isDue, made: (made) => !isPlain(made) && isFree(made) },
+      { key: () => 'any', debt: (debt) => !debt.what && isPast(debt), made: isFree },
+    ])
   }
 
   /** Whether an unpaid debt and an effect may be one, with another key, or two of different branches. */
   isAmbiguous({ unpaid, rest }: Payment): boolean {
     return unpaid.some(
-      ({ what, isLoose, origin }) =>
-        isLoose &&
-        !origin.isAccepted &&
-        rest.some(
-          (made) =>
-            isPlain(made) &&
-            kindOf(made.what) === kindOf(what ?? '') &&
-            !this.#isRecordedAfter(made, origin.index),
-        ),
+      (debt) =>
+        debt.isLoose &&
+        !debt.origin.isAccepted &&
+        rest.some((made) => isPlain(made) && isFree(made) && kind(made) === kind(debt)),
     )
   }
 
   /** Passes a checkpoint, whose calls were made at `position`. What is unpaid is owed from now on. */
-  pass(origin: RecordedCheckpoint, { paid, unpaid, rest }: Payment, position = 0): void {
+  pass(origin: RecordedCheckpoint, payment: Payment, isHeldUp: boolean, position = 0): void {
+    const { paid, unpaid, rest } = payment
     this.#debts.delete(origin)
-    for (const debt of unpaid) this.#owed.add(debt)
+    for (const debt of unpaid) {
+      debt.mayFollow = isHeldUp && !origin.isOurs && !origin.isOptional
+      this.#owed.add(debt)
+    }
     const gone = new Set(this.#settle(paid))
 
     for (const made of origin.isOptional ? [] : rest) {
       if (made.collected.position >= position || !this.#isAdded(made, origin)) continue
       const moved = [...this.#owed].find(({ what }) => what === made.what)
       if (moved) this.#owed.delete(moved)
-      else if (origin.checkpoint.at !== undefined && !isInternal(made.what))
-        this.differences.tolerate(differences.addedEffect(made.what, !origin.isOurs), origin)
+      else if (origin.checkpoint.at !== undefined && !isInternal(made.what)) {
+        // In the same code it may be from a branch that is quicker this time, so it never pauses.
+        const isAccepted = origin.isAccepted || origin.isOurs
+        this.differences.tolerate(differences.addedEffect(made.what, !origin.isOurs), {
+          isAccepted,
+        })
+      }
       // What new code adds to a part that the wake is past counts as done.
       if (moved || !origin.isOurs) gone.add(made.collected)
     }
@@ -162,15 +176,14 @@ export class Ledger {
   collectDebts(index: number): void {
     const { scope } = this
     if (!scope || !this.isOpen || scope.pending.length === 0) return
-    const isFree = (made: Made) => !this.#isRecordedAfter(made, index)
     const isCertain = (debt: Debt) => !debt.origin.isOptional && !this.#awaitsCall(debt)
-    const { paid, unpaid, rest } = pair([...this.#owed], this.#made(), [
+    // Such a row still holds that value, so nothing is lost if the write is another one after all.
+    const isLatest = ({ what = '', origin }: Debt) =>
+      !origin.isOptional && !this.#hasAfter(what, origin.index)
+    const { paid, unpaid, rest } = pair([...this.#owed], this.#made(index), [
       { key: placedAtCall },
-      {
-        key: exact,
-        made: (made) => isFree(made) && (mayBeLate(made) || kindOf(made.what) === 'send'),
-      },
-      { key: atCall, made: isFree },
+      { key: exact, made: (made) => isFree(made) && (mayBeLate(made) || kind(made) === 'send') },
+      { key: exact, debt: isLatest, made: isFree },
       {
         key: target,
         debt: (debt) => isCertain(debt) && (debt.isLoose || debt.origin.isOurs),
@@ -181,6 +194,8 @@ export class Ledger {
         debt: isCertain,
         made: (made) => isFree(made) && made.collected.tick.cause === 'reordered',
       },
+      { key: kindAtCall, made: isFree },
+      { key: atCall, debt: (debt) => !debt.what, made: isFree },
       {
         key: () => 'any',
         debt: (debt) => !debt.what && !debt.origin.isOptional && this.isAwaited(debt),
@@ -189,22 +204,23 @@ export class Ledger {
     ])
 
     const restored: Collected[] = []
-    const gone: Collected[] = []
-    for (const made of rest.filter((each) => isPlain(each) && isFree(each))) {
-      const key = exact(made) ?? ''
-      const borrowed = this.#borrowed.get(key)
-      // New code may have dropped that effect and makes another, or else its branch is only slow.
-      const doubt = unpaid.find((debt) => debt.what === made.what && isCertain(debt))
-      if (borrowed) {
-        this.#borrowed.delete(key)
-        restored.push(borrowed)
-        gone.push(made.collected)
+    const gone = new Set<Collected>()
+    for (const made of rest.filter(isFree)) {
+      const [borrower, lent] = [...this.#borrowed].find((each) => isTrue(made, ...each)) ?? []
+      // New code may have dropped that effect and makes another, or else it is only late.
+      const doubt = unpaid.find(
+        (debt) => debt.what === made.what && (debt.mayFollow || (isPlain(made) && isCertain(debt))),
+      )
+      if (borrower && lent) {
+        this.#borrowed.delete(borrower)
+        restored.push(lent.collected)
+        gone.add(made.collected)
       } else if (doubt && !doubt.origin.isAccepted && !isInternal(made.what)) {
         this.differences.refuse(differences.ambiguousEffect(made.what))
       }
     }
-    const dropped = new Set([...gone, ...this.#settle(paid)])
-    scope.drop((each) => dropped.has(each))
+    for (const each of this.#settle(paid)) gone.add(each)
+    scope.drop((each) => gone.has(each))
     for (const { effect } of restored) scope.add(effect, { cause: 'journal' })
   }
 
@@ -224,8 +240,8 @@ export class Ledger {
       const { what, origin, isLoose } = debt
       this.#owed.delete(debt)
       const isSame = exact(debt) === exact(made) || (atCall(debt) && placed(debt) === placed(made))
-      if (what && !isSame && (origin.isOurs || isLoose))
-        this.#borrowed.set(exact(debt) ?? '', made.collected)
+      if (what && !isSame && (origin.isOurs || isLoose || what !== made.what))
+        this.#borrowed.set(debt, made)
       if (what && what !== made.what && !isInternal(what))
         this.differences.tolerate(differences.otherEffect(made.what, what), origin)
       return made.collected
@@ -235,27 +251,42 @@ export class Ledger {
   /** Whether an unpaired effect is one that the first execution would have committed by now. */
   #isAdded(made: Made, { index, isOurs, checkpoint }: RecordedCheckpoint): boolean {
     // Branches that count in one row take each other's marks, and the last is left with none.
-    if (this.#isRecordedAfter(made, index) || this.#lastOf.has(placedAtCall(made) ?? ''))
-      return false
-    if (!isOurs) return !isPlain(made) || this.#called.get(made.anchor ?? '') === true
-    const call = `${this.key}/${made.anchor}`
-    return !isPlain(made) && checkpoint.entries.some(({ key }) => key === call)
+    if (!isFree(made) || this.#indexes.has(placedAtCall(made) ?? '')) return false
+    if (isOurs) {
+      const call = `${this.key}/${made.anchor}`
+      return !isPlain(made) && checkpoint.entries.some(({ key }) => key === call)
+    }
+    if (isPlain(made)) return this.#called.get(made.anchor ?? '') === true
+    // Where there may be branches, one whose plain await took time then may take none now.
+    const isOverwritten = kind(made) === 'write' && this.#hasAfter(made.what, index)
+    return made.anchor !== '' && (index < this.#looseFrom || isOverwritten)
   }
 
-  #isRecordedAfter(made: Made, index: number): boolean {
-    return [exact(made), placedAtCall(made)].some(
-      (key) => (this.#lastOf.get(key ?? '') ?? -1) > index,
-    )
+  /** Whether the checkpoints after one have more than `count` debts with a key. */
+  #hasAfter(key: string, index: number, count = 0): boolean {
+    return (this.#indexes.get(key)?.at(-1 - count) ?? -1) > index
   }
 
   #awaitsCall({ anchor }: Debt): boolean {
     return anchor !== undefined && anchor !== '' && !this.#called.has(anchor)
   }
 
-  #made(): Made[] {
-    return (this.scope?.pending ?? []).map((collected) => {
+  /** The scope's pending effects. Each debt after the checkpoint `index` reserves at most one. */
+  #made(index: number): Made[] {
+    const all = (this.scope?.pending ?? []).map((collected): Made => {
       const [what, digest, anchor] = markOf(collected)
       return { what, digest, anchor, collected }
     })
+    const taken = new Map<string, number>()
+    for (const keyOf of [exact, placedAtCall]) {
+      for (const made of all.toReversed()) {
+        const key = keyOf(made) ?? ''
+        if (made.isReserved || !this.#hasAfter(key, index, taken.get(key))) continue
+        made.isReserved = true
+        for (const each of [exact(made), placedAtCall(made)])
+          if (each) taken.set(each, (taken.get(each) ?? 0) + 1)
+      }
+    }
+    return all
   }
 }

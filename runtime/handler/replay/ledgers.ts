@@ -11,8 +11,11 @@ export interface Offer {
   unpaid: string[]
   isAwaited: boolean
   isAmbiguous: boolean
-  /** Takes the offer. `positions` says where each scope stood at the checkpoint's calls. */
-  pass(positions: Positions): void
+  /**
+   * Takes the offer. `positions` says where each scope stood at the checkpoint's calls. `isHeldUp`:
+   * some code awaits a call that the checkpoint's own code may not have awaited.
+   */
+  pass(positions: Positions, isHeldUp?: boolean): void
 }
 
 /** The ledger of each scope that a journal covers. */
@@ -75,9 +78,9 @@ export class Ledgers {
         payment.unpaid.some((debt) => ledger.isAwaited(debt)),
       ),
       isAmbiguous: short.some(({ ledger, payment }) => ledger.isAmbiguous(payment)),
-      pass: (positions) => {
+      pass: (positions, isHeldUp = false) => {
         for (const { ledger, payment } of payments) {
-          ledger.pass(origin, payment, ledger.scope && positions.get(ledger.scope))
+          ledger.pass(origin, payment, isHeldUp, ledger.scope && positions.get(ledger.scope))
           if (ledger.isOpen) this.#open.add(ledger)
         }
       },

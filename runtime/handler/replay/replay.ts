@@ -273,7 +273,8 @@ export class Replay {
     if (index === this.#index.checkpoints.length - 1) await lookups.refresh?.()
     else if (index % SLICE === SLICE - 1) await new Promise((resolve) => setTimeout(resolve))
 
-    offer.pass(positionsOf(checkpoint.entries, calls))
+    const isHeldUp = !offer.isPaid && [...calls.values()].some((call) => this.#isNewAt(call, index))
+    offer.pass(positionsOf(checkpoint.entries, calls), isHeldUp)
     if (this.#differences.fatal || this.parts.isClosed()) return 'moved'
     if (!next.isOptional) this.#skipped.push(...missing)
     if (missing.length > 0 || !offer.isPaid) this.#patience.resetAfterGivingUp()
@@ -329,6 +330,13 @@ export class Replay {
   /** Whether a call can go on only once the replay has. */
   #awaitsLater(call: Call): boolean {
     return (call.state === 'recorded' || call.state === 'held') && this.#index.calls.has(call.key)
+  }
+
+  /** Whether the journal had no such call yet at a checkpoint. A new delay may have an old one's key. */
+  #isNewAt({ key, traits }: Call, index: number): boolean {
+    const past = this.#index.calls.get(key)
+    if (!past || past.origin.index > index || past.origin.index === UNORDERED) return true
+    return past.traits.asked?.milliseconds !== traits.asked?.milliseconds
   }
 
   #isLoose(key: string): boolean {

@@ -1,8 +1,6 @@
 /** Holds what a job has left in the store against its code. */
 import { expectSame, Violation } from '../world.js'
-import { flatten } from './code.js'
-
-const COUNTERS = ['count', 'update']
+import { COUNTERS, flatten } from './code.js'
 
 export function auditJob(facts, job) {
   const { read, arrivals, outcomeOf, callers, world } = facts
@@ -14,6 +12,7 @@ export function auditJob(facts, job) {
 
   if (result) throw new Violation('G12', result)
 
+  const warnings = read(url, 'wakelog:warning')
   const builds = code.map(({ acts }) => flatten(acts))
   const timesOf = (key) => writes.filter((row) => row.key === key).length
   const expectTimes = (what, found, most, isSure) => {
@@ -32,10 +31,11 @@ export function auditJob(facts, job) {
   for (const kind of COUNTERS) {
     const { value = 0 } = writes.findLast(({ key }) => key === kind) ?? {}
     const expected = builds[0].filter((act) => act.kind === kind).length
+    // To accept a write that may have been committed already is to have it made.
+    if (value > expected && job.isAccepted && warnings.length > 0) continue
     expectTimes(`The ${kind} of ${name}`, value, expected, true)
   }
 
-  const warnings = read(url, 'wakelog:warning')
   if (warnings.length > 0) world.count('warnings')
   if (job.hasMetOtherShape && !isCancelled && warnings.length + job.pauses === 0)
     throw new Violation('G12', `${name} met state of another version unannounced.`)

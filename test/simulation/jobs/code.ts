@@ -1,6 +1,7 @@
 /** A job's code is a list of acts, and each build has its own. An act keeps its `id` through all. */
 
-const EFFECTS = ['send', 'upsert', 'insert', 'count', 'update']
+export const COUNTERS = ['count', 'update']
+const EFFECTS = ['send', 'upsert', 'insert', ...COUNTERS]
 const CALLS = ['step', 'request', 'delay']
 const OUTSIDE_BRANCHES = ['all', 'all', 'values', 'cleanup', 'race']
 const EDITS = ['add', 'add', 'addEffect', 'remove', 'rename', 'rename', 'reorder', 'reword']
@@ -16,9 +17,20 @@ export function describe(acts) {
     if (branches) return `all(${branches.map(describe).join(' | ')})`
     const patch = (since && `if ${since}`) ?? (until && `unless ${until}`)
     const words = [kind, id, name !== id && name, target, isWrapped && 'wrapped', patch]
-    return [...words, stamps && 'stamped'].filter(Boolean).join(' ')
+    return [...words, stamps].filter(Boolean).join(' ')
   }
   return acts.map(one).join(', ')
+}
+
+/**
+ * Where a call may be moved. A counter that ends up behind a recorded call looks like one write
+ * removed and another added, and counts again, so no call is moved past one.
+ */
+function stretchOf(list, call) {
+  const at = list.indexOf(call)
+  const counts = (act) => flatten([act]).some(({ kind }) => COUNTERS.includes(kind))
+  const next = list.findIndex((act, index) => index > at && counts(act))
+  return [list.slice(0, at).findLastIndex(counts) + 1, (next === -1 ? list.length : next) - 1]
 }
 
 /** Writes the code of one job. Each has only some kinds of act, so that none always hides another. */
@@ -26,6 +38,8 @@ export class Author {
   #count = 0
   readonly #kinds
   readonly #shares
+  /** What an effect's value may hold. Under another build, chance in it may hide which effect it is. */
+  readonly #stamps
 
   constructor(
     private readonly world,
@@ -38,6 +52,7 @@ export class Author {
     this.#kinds = isStateless
       ? [...CALLS, 'send']
       : ['step', ...some(CALLS), ...some(EFFECTS), ...some(OUTSIDE_BRANCHES)]
+    this.#stamps = [undefined, 'time', isDeployed ? undefined : 'chance']
     this.#shares = {
       plain: pick(isDeployed ? [0, 0, 0.3] : [0.2, 0.5]),
       wrapped: pick([0, 0.5, 1]),
@@ -78,8 +93,9 @@ export class Author {
         const kept = patch ? [{ ...old, until: patch }] : []
         const changed = { ...old, name: `${old.id}-${this.#count++}`, since: patch }
         const isReplaced = edit === 'rename' || edit === 'reword'
+        const [from, to] = stretchOf(list, old)
         list.splice(list.indexOf(old), 1, ...kept, ...(isReplaced ? [changed] : []))
-        if (edit === 'reorder') anywhere(old)
+        if (edit === 'reorder') list.splice(between(from, to), 0, { ...old, since: patch })
       }
       // Code that moves a call behind a patch asks at two places, and may be told two things.
       isSafe &&= patch !== undefined && edit !== 'reorder'
@@ -89,7 +105,10 @@ export class Author {
 
   #list(length, branch?) {
     const { chance, pick } = this.world
-    const kinds = this.#kinds.filter((kind) => !branch || !OUTSIDE_BRANCHES.includes(kind))
+    // All delays have one name, so only one of the branches that race may make them.
+    const mayDelay = this.#shares.plain === 0 || branch?.endsWith('-0')
+    const barred = branch ? [...OUTSIDE_BRANCHES, !mayDelay && 'delay'] : []
+    const kinds = this.#kinds.filter((kind) => !barred.includes(kind))
     const acts = Array.from({ length }, () => [
       ...(chance(this.#shares.plain) ? [this.#act('plain')] : []),
       this.#act(pick(kinds), branch),
@@ -117,12 +136,17 @@ export class Author {
       }
       case 'request':
         // Branches that race to calls of one name cannot be told apart.
-        return { ...act, asks: branch ?? 'input', isLate: chance(0.4), stamps: chance(0.3) }
+        return {
+          ...act,
+          asks: branch ?? 'input',
+          isLate: chance(0.4),
+          stamps: chance(0.3) && 'time',
+        }
       case 'send':
-        return { ...act, target: pick(SINKS), stamps: chance(0.5) }
+        return { ...act, target: pick(SINKS), stamps: pick(this.#stamps) }
       case 'upsert':
       case 'insert':
-        return { ...act, stamps: chance(0.5) }
+        return { ...act, stamps: pick(this.#stamps) }
       default:
         return { ...act, ms: pick([ms, between(700, 2500)]) }
     }

@@ -5,7 +5,7 @@ import { troubleStep } from '../faults.js'
 const ownSource = (id, run) => new Function('run', `return (step) => run(step, '${id}')`)(run)
 const sharedSource = (_id, run) => (step) => run(step)
 
-const stamp = ({ stamps }) => (stamps ? Date.now() : 0)
+const stamp = ({ stamps }) => (stamps === 'time' ? Date.now() : stamps ? Math.random() : 0)
 
 export function defineJob(simulation, build) {
   const { world, deploys, jobs } = simulation

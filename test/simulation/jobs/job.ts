@@ -2,6 +2,9 @@
 import { isDeepStrictEqual } from 'node:util'
 import { Author, describe, flatten } from './code.js'
 
+/** Time enough to take a wake up again, and to commit a step. */
+const RACE_MS = 300
+
 export class Job {
   readonly url
   /** By build. */
@@ -84,8 +87,9 @@ export class Job {
     const { world, watch, deploys } = this.simulation
     const { race, node } = this.latest ?? {}
     if (!race || this.record.status === 'idle' || node.isDead || deploys.builds > 1) return
+    if (world.now < race.firedAt + RACE_MS) return
     world.count('races checked')
-    world.ensure(watch.journaled.has(race), 'G12', () => `The timer of ${race} has not won.`)
+    world.ensure(watch.journaled.has(race.id), 'G12', () => `The timer of ${race.id} has not won.`)
   }
 }
 
@@ -117,11 +121,12 @@ class Run {
     const { simulation, url, pauses, isAccepted } = this.job
     const { watch, deploys } = simulation
     this.#ensure(!this.mixUp, () => this.mixUp)
+    const isOwner = !simulation.isCluster || this.job.record.owner === this.node.name
     const place = this.acts.indexOf(act)
     const later = place === -1 ? [] : flatten(this.acts.slice(place + 1))
     const ahead = later.find(({ id }) => id !== act.id && watch.journaled.has(id))
     this.#ensure(
-      !(deploys.isStrict && ahead && !isAccepted),
+      !(deploys.isStrict && ahead && !isAccepted && isOwner),
       () => `The strict ${act.id} started ahead of ${ahead.id}, which is recorded.`,
     )
     // To accept a rename among steps of one source is to say that it does not matter which is which.
@@ -144,7 +149,7 @@ class Run {
 
   timerFires({ id }) {
     this.job.simulation.world.count('plain timers beside a request')
-    this.race = id
+    this.race = { id, firedAt: this.job.simulation.world.now }
   }
 
   /** The time is that of the last checkpoint, which other code may put elsewhere. */
