@@ -66,11 +66,11 @@ export class Admission {
     return this.#cleared.has(call)
   }
 
-  /** The held calls that the journal knows nothing of. */
+  /** The held calls that have no place in the journal's order. One may have begun out of turn. */
   newCalls(): Call[] {
     const { calls, index } = this.deps
     return [...calls.held].filter(
-      (call) => !index.calls.has(call.key) && !this.#doubts.has(call) && !this.#cleared.has(call),
+      (call) => !index.hasPlace(call.key) && !this.#doubts.has(call) && !this.#cleared.has(call),
     )
   }
 
@@ -89,9 +89,10 @@ export class Admission {
     let hasCleared = false
 
     for (const call of this.newCalls()) {
-      const old = suspects.renamed(call)
+      const hasBegun = this.deps.index.calls.has(call.key)
+      const old = hasBegun ? undefined : suspects.renamed(call)
       if (old === UNKNOWN) return suspects.examine(call).then(() => true)
-      const isRefused = old ?? (this.deps.differences.isStrict && !ahead.isAccepted)
+      const isRefused = old ?? (this.deps.differences.isStrict && !ahead.isAccepted && !hasBegun)
       if (!isRefused) {
         this.#cleared.add(call)
         hasCleared = true

@@ -103,6 +103,10 @@ export class JournalIndex {
     return own.concat(this.#late.get(index) ?? [])
   }
 
+  hasPlace(key: string): boolean {
+    return (this.calls.get(key)?.last ?? UNORDERED) !== UNORDERED
+  }
+
   /** A call inside a step that is not entered counts as made as soon as that step is made. */
   isMade(key: string): boolean {
     if (this.calls.get(key)?.isMet) return true

@@ -328,7 +328,7 @@ export class Replay {
 
   /** Whether a call can go on only once the replay has. */
   #awaitsLater(call: Call): boolean {
-    return (call.state === 'recorded' || call.state === 'held') && this.#index.calls.has(call.key)
+    return (call.state === 'recorded' || call.state === 'held') && this.#index.hasPlace(call.key)
   }
 
   #isLoose(key: string): boolean {

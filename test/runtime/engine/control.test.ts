@@ -6,6 +6,7 @@ import {
   gate,
   onMessage,
   range,
+  recordingLogger,
   registryOf,
   startRuntime,
   startServer,
@@ -154,7 +155,7 @@ test('migrate runs once, between wakes, and one that throws pauses the entity', 
   const next = (migrate) => ({
     registry: registryOf({ job: onMessage(handle, { version: 2, migrate }) }),
   })
-  const runtime = startRuntime({ job: handle })
+  const runtime = startRuntime({ job: handle }, { logger: recordingLogger() })
   const ids = [await runtime.post('/job/a', '1h'), await runtime.post('/job/a')]
   await runtime.settle()
 

@@ -243,6 +243,22 @@ describe('effects', () => {
   })
 })
 
+test('after a wait that is added ahead, the rest is still replayed on the state of its time', async () => {
+  const job = (isAdded) => async (ctx) => {
+    if (isAdded) await ctx.request('input')
+    if (ctx.state.rows.has('charged')) return 'charged already'
+    await ctx.step('charge', () => count(ctx, 'charged'))
+    return (await approval(ctx)).approved
+  }
+  const runtime = await startJob(job(false))
+  await runtime.deploy(job(true))
+  await runtime.approve()
+  await expect.poll(() => runtime.requests()).toMatchObject([{ kind: 'input' }])
+  await runtime.deploy(job(true))
+  await runtime.approve()
+  expect((await runtime.ended()).result).toBe(true)
+})
+
 describe('strictReplay and ctx.patched', () => {
   const job = (ran, check) =>
     onMessage(
