@@ -1,12 +1,14 @@
-import { createRequire } from 'node:module'
+import { realpathSync } from 'node:fs'
+import { createRequire, isBuiltin } from 'node:module'
 import { relative, resolve } from 'node:path'
-import { fileURLToPath } from 'node:url'
-import { createJiti } from 'jiti'
+import { fileURLToPath, pathToFileURL } from 'node:url'
+import { createJiti, type Jiti } from 'jiti'
 import { messageOf, WakelogError } from '../protocol/errors.js'
 import { isObject } from '../support/json.js'
 import type { AgentsConfig } from '../runtime/config.js'
 import { findConfig } from './find-config.js'
 import { manifest, ownPath } from './own-package.js'
+import { buildOf, type Resolver, type SourceBuild } from './source/build.js'
 
 /** The config that is named, or else the one in the working directory, or else an empty one. */
 export async function loadUsualConfig(given?: string): Promise<AgentsConfig> {
@@ -14,12 +16,45 @@ export async function loadUsualConfig(given?: string): Promise<AgentsConfig> {
   return file ? loadConfig(file) : {}
 }
 
+/** The usual config, for a command that runs its handlers. `onHashed` hears of a default build. */
+export async function loadConfigWithBuild(
+  given?: string,
+  onHashed?: (source: SourceBuild) => void,
+): Promise<AgentsConfig> {
+  const file = findConfig(given)
+  // Only Wakelog's own types are left, and its version is part of every build.
+  if (!file) return { build: 'no-config' }
+
+  const loadedAt = Date.now() + 1
+  const config = await loadConfig(file)
+  if (config.build !== undefined) return config
+  const source = buildOf(file, resolverOf(createLoader()), loadedAt)
+  onHashed?.(source)
+  return { ...config, build: source.build }
+}
+
 /** Loads TypeScript or JavaScript with no build step. */
+function createLoader(): Jiti {
+  return createJiti(import.meta.url, { alias: ownEntries(), interopDefault: false })
+}
+
+/** Finds files as the loader does, for `import` and for `require`, since a package may have both. */
+function resolverOf(loader: Jiti): Resolver {
+  return (specifier, parent) => {
+    if (isBuiltin(specifier) || /^(wakelog(\/|$)|$)/.test(specifier)) return []
+    const parentURL = pathToFileURL(parent)
+    return ['import', 'require'].flatMap((condition) => {
+      const conditions = ['node', condition]
+      const url = loader.esmResolve(specifier, { parentURL, conditions, try: true })
+      return url?.startsWith('file:') ? realpathSync(fileURLToPath(url)) : []
+    })
+  }
+}
+
 async function loadConfig(file: string): Promise<AgentsConfig> {
-  const jiti = createJiti(import.meta.url, { alias: ownEntries(), interopDefault: false })
   let loaded: { default?: unknown }
   try {
-    loaded = await jiti.import(resolve(file))
+    loaded = await createLoader().import(resolve(file))
   } catch (error) {
     const cause = messageOf(error)
       .replace(/\nRequire stack:[^]*/, '')

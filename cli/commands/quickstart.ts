@@ -1,5 +1,5 @@
 import { DEFAULT_PORT } from '../../protocol/api/urls.js'
-import { loadUsualConfig } from '../load-config.js'
+import { loadConfigWithBuild } from '../load-config.js'
 import { ownPath } from '../own-package.js'
 import { serveHere } from '../serve/here.js'
 import { withFlags, type ServerFlags } from '../serve/settings.js'
@@ -7,7 +7,7 @@ import { say } from '../terminal.js'
 
 /** Serves the project that `agents init` would write, without writing it. */
 export async function run(flags: ServerFlags): Promise<void> {
-  const starter = await loadUsualConfig(ownPath('templates/app/agents.config.ts'))
+  const starter = await loadConfigWithBuild(ownPath('templates/app/agents.config.ts'))
   // It has its own data, so that its counter and chat never run a project's entities of those types.
   const own = { dataDir: '.agents/quickstart', databaseUrl: false } as const
   const config = withFlags({ ...starter, ...own }, flags)

@@ -104,10 +104,10 @@ async function open(options: Options): Promise<Place> {
   }
   if (options.workspace) throw mistake('--workspace needs a server. Name it with --url.')
 
-  const { loadUsualConfig } = await import('../load-config.js')
+  const { loadConfigWithBuild } = await import('../load-config.js')
   const { createLogger } = await import('../../runtime/logger.js')
   const { openRuns } = await import('../../runtime/local-runs.js')
-  const config = await loadUsualConfig(options.config)
+  const config = await loadConfigWithBuild(options.config)
   const runs = await openRuns({
     ...config,
     logger: config.logger ?? withoutRunFailures(createLogger()),

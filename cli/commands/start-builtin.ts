@@ -5,13 +5,13 @@ import { createLogger } from '../../runtime/logger.js'
 import { createMcpRegistry } from '../../runtime/features/mcp/index.js'
 import { createRuntimeHandler } from '../../runtime/workers/worker/runtime-handler.js'
 import { connect, serverOf, type GlobalOptions } from '../connect.js'
-import { loadUsualConfig } from '../load-config.js'
+import { loadConfigWithBuild } from '../load-config.js'
 import { withMcpFiles } from '../serve/settings.js'
 import { stopOnSignal } from '../serve/signals.js'
 import { plain, print } from '../terminal.js'
 
 export async function run(file: string | undefined, options: GlobalOptions): Promise<void> {
-  const settings = resolveConfig(await loadUsualConfig(file))
+  const settings = resolveConfig(await loadConfigWithBuild(file))
   const { workingDirectory, dataDir, limits, model, plugins, logger = createLogger() } = settings
   // A config shared with the server may have `builtins: false` for it. This worker still runs them.
   const chosen = typeof settings.builtins === 'object' ? settings.builtins : {}

@@ -23,9 +23,9 @@ export async function run(given: string | undefined, options: Options): Promise<
   if (options.watch) return (await import('../serve/supervisor.js')).superviseHere(job)
 
   await loadEnvFile()
-  const [{ loadUsualConfig }, { serveHere }] = await Promise.all([
+  const [{ loadConfigWithBuild }, { serveHere }] = await Promise.all([
     import('../load-config.js'),
     import('../serve/here.js'),
   ])
-  await serveHere(withFlags(await loadUsualConfig(file), options))
+  await serveHere(withFlags(await loadConfigWithBuild(file), options))
 }

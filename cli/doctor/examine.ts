@@ -5,7 +5,7 @@ import { createServer } from '../../runtime/node-server.js'
 import { storeOf } from '../../runtime/store/open.js'
 import { envFile, loadEnvFile } from '../env-file.js'
 import { configRemedy, findConfig } from '../find-config.js'
-import { loadUsualConfig } from '../load-config.js'
+import { loadConfigWithBuild } from '../load-config.js'
 import { withFlags, type ServerFlags } from '../serve/settings.js'
 import { checkData, checkDriver, checkNode, checkPort } from './machine.js'
 import { checkMcp } from './mcp.js'
@@ -26,15 +26,19 @@ export async function* examine(
   // With a config that cannot be used, the rest is checked for the flags and the defaults.
   let settings = resolveConfig(withFlags({}, flags))
 
-  async function checkConfig(): Promise<CheckResult> {
+  async function checkConfig(): Promise<CheckResult | CheckResult[]> {
     const file = findConfig(given)
-    const config = withFlags(await loadUsualConfig(file), flags)
+    const warnings: CheckResult[] = []
+    const loaded = await loadConfigWithBuild(file, (source) => {
+      if ('fault' in source) warnings.push(warning(noBuild(source.fault)))
+    })
+    const config = withFlags(loaded, flags)
     // This refuses what a start would refuse, and opens nothing.
     createServer(config)
     settings = resolveConfig(config)
     if (!file) return warning(`There is no agents.config.ts here. ${configRemedy()}`)
     const names = settings.registry.list().map(({ name }) => name)
-    return ok(`${file} defines ${names.join(', ') || 'no entity types'}.`)
+    return [ok(`${file} defines ${names.join(', ') || 'no entity types'}.`), ...warnings]
   }
 
   const checks: Record<string, Check> = {
@@ -54,6 +58,9 @@ export async function* examine(
     for (const result of [results].flat()) yield { check, ...result }
   }
 }
+
+const noBuild = (fault: string) =>
+  `The source cannot be hashed (${fault}), so every restart counts as a deploy of new code. Set "build" in the config, such as to the commit.`
 
 async function checkEnvFile(): Promise<CheckResult[]> {
   const warnings: CheckResult[] = []

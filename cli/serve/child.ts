@@ -8,7 +8,7 @@ import { messageOf } from '../../protocol/errors.js'
 import { resolveLimits } from '../../protocol/limits.js'
 import { createServer } from '../../runtime/node-server.js'
 import { loadEnvFile } from '../env-file.js'
-import { loadUsualConfig } from '../load-config.js'
+import { loadConfigWithBuild } from '../load-config.js'
 import { ownPath } from '../own-package.js'
 import type { Job, Report } from './server-process.js'
 import { withFlags } from './settings.js'
@@ -27,7 +27,11 @@ export async function serveForSupervisor(): Promise<void> {
     const [job] = (await once(process, 'message')) as [Job]
     const reportData = job.watch ? reportLoadedFiles() : undefined
     await loadEnvFile()
-    const config = withFlags(await loadUsualConfig(job.file), job.flags)
+    // A file that is imported only later is watched too, or its new code would run as the old build.
+    const loaded = await loadConfigWithBuild(job.file, ({ files = [] }) => {
+      if (job.watch) for (const file of files) report({ kind: 'file', file })
+    })
+    const config = withFlags(loaded, job.flags)
     reportData?.()
 
     if (config.port === 0) config.port = job.lastPort ?? 0

@@ -1,10 +1,8 @@
 /** Polls files for changes, which works with every editor's way of saving and every file system. */
-import { readdirSync, statSync, type Stats } from 'node:fs'
-import { join, resolve } from 'node:path'
+import { resolve } from 'node:path'
+import { codeUnder, statOf } from '../source/code-under.js'
 
 const POLL_MS = 150
-/** Bounds the search for code that has not been loaded. */
-const MOST_FOLDERS = 200
 
 export class WatchedFiles {
   readonly #stamps = new Map<string, string>()
@@ -53,7 +51,7 @@ export class WatchedFiles {
   }
 
   #poll(): string | undefined {
-    if (this.#folder) for (const file of codeUnder(this.#folder)) this.add(file)
+    if (this.#folder) for (const file of codeUnder(this.#folder).files) this.add(file)
     let changed: string | undefined
     for (const [path, before] of this.#stamps) {
       const stamp = stampOf(path)
@@ -64,32 +62,7 @@ export class WatchedFiles {
   }
 }
 
-function* codeUnder(root: string): Generator<string> {
-  const folders = [root]
-  for (const folder of folders) {
-    for (const entry of attempt(() => readdirSync(folder, { withFileTypes: true })) ?? []) {
-      const path = join(folder, entry.name)
-      if (/^(\.|node_modules$)/.test(entry.name)) continue
-      if (entry.isDirectory() && folders.length < MOST_FOLDERS) folders.push(path)
-      else if (/\.([cm]?[jt]sx?|json)$/.test(entry.name)) yield path
-    }
-  }
-}
-
 function stampOf(path: string): string {
   const stats = statOf(path)
   return stats ? `${stats.mtimeMs} ${stats.size} ${stats.ino}` : 'missing'
-}
-
-function statOf(path: string): Stats | undefined {
-  return attempt(() => statSync(path, { throwIfNoEntry: false }))
-}
-
-/** What cannot be read is as good as missing. */
-function attempt<Value>(read: () => Value): Value | undefined {
-  try {
-    return read()
-  } catch {
-    return undefined
-  }
 }

@@ -14,6 +14,7 @@ test('init writes a project that holds its own copy of Wakelog', async () => {
   expect(readdirSync(folder)).toEqual(
     expect.arrayContaining(['.gitignore', '.env.example', 'test']),
   )
+  expect(readFileSync(join(folder, 'agents.config.ts'), 'utf8')).toContain('strictReplay: true')
   const { name, dependencies, devDependencies } = JSON.parse(
     readFileSync(join(folder, 'package.json'), 'utf8'),
   )
