@@ -33,6 +33,11 @@ export function brief(value: unknown, length = 200): string {
   return shorten(typeof value === 'string' ? value : (JSON.stringify(value) ?? ''), length)
 }
 
+/** `1 wake`, `10,000 wakes` */
+export function counted(amount: number, one: string, many = `${one}s`): string {
+  return `${amount.toLocaleString('en')} ${amount === 1 ? one : many}`
+}
+
 let hasStatus = false
 
 /** Shows a line on standard error, which must be a terminal, until anything else is printed. */

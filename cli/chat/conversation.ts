@@ -13,6 +13,7 @@ import { parseJson } from '../../protocol/decode.js'
 import { deferred } from '../../support/deferred.js'
 import { isFinal } from '../../protocol/api/entities.js'
 import { messageOf } from '../../protocol/errors.js'
+import { watchPauses } from '../paused.js'
 import { oneLine, paint } from '../terminal.js'
 import { answerIn, questionOf } from './questions.js'
 import { Screen } from './screen.js'
@@ -56,9 +57,15 @@ export class Conversation {
   async run(): Promise<boolean> {
     for (const each of [this.parts.view, this.parts.requests]) each.subscribe(() => this.#draw())
     this.#draw()
+    const { client, url, view } = this.parts
+    const stopWatching = watchPauses(client, url, {
+      onNotice: (notice) => this.#say(paint.yellow(notice)),
+      hasShown: (message) => view.collections.errors.toArray.some((row) => row.message === message),
+    })
     try {
       await Promise.race([this.#read(), this.#left.promise])
     } finally {
+      stopWatching()
       this.#hasLeft = true
       this.#screen.close()
     }

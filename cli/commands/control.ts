@@ -1,21 +1,22 @@
 import { WakelogError } from '../../protocol/errors.js'
 import { parseEntityUrl } from '../../protocol/api/urls.js'
 import { connect, type GlobalOptions } from '../connect.js'
+import { noticeOf } from '../paused.js'
 import { plain, print, say } from '../terminal.js'
 import { printOutcome } from './send.js'
 
 export async function cancel(url: string, options: GlobalOptions): Promise<void> {
-  const { cancelled } = await connect(options).cancel(url)
+  const client = connect(options)
+  const { cancelled } = await client.cancel(url)
   for (const each of cancelled) print(plain(`Cancelled the work of ${each}`))
   if (cancelled.length === 0) say('Nothing was at work.')
+  // A token may be allowed to cancel, and not to read.
+  const entity = await client.get(url).catch(() => undefined)
+  if (entity?.status === 'paused') say(noticeOf(entity))
 }
 
 export async function pause(url: string, options: GlobalOptions): Promise<void> {
   print(plain(`Paused ${(await connect(options).pause(url)).url}`))
-}
-
-export async function resume(url: string, options: GlobalOptions): Promise<void> {
-  print(plain(`Resumed ${(await connect(options).resume(url)).url}`))
 }
 
 export async function kill(

@@ -1,5 +1,6 @@
 import { timelineTypes } from '../../protocol/log/timeline.js'
 import { connect, type GlobalOptions } from '../connect.js'
+import { explain } from '../paused.js'
 import { brief, oneLine, paint, print, printJson } from '../terminal.js'
 
 const ROWS_SHOWN = 20
@@ -9,9 +10,14 @@ export async function run(url: string, options: GlobalOptions & { json?: boolean
   const [entity, state] = await Promise.all([client.get(url), client.state(url)])
   if (options.json) return printJson({ ...entity, state })
 
-  for (const [field, value] of Object.entries(entity)) {
-    const text = typeof value === 'string' ? value : JSON.stringify(value)
-    if (value !== null && text !== '{}') print(`${paint.dim(field.padEnd(13))}${oneLine(text)}`)
+  const next = entity.status === 'paused' ? explain(entity) : undefined
+  for (const [field, value] of Object.entries({
+    ...entity,
+    pausedBy: entity.pausedBy?.code,
+    next,
+  })) {
+    const text = typeof value === 'string' ? value : JSON.stringify(value ?? {})
+    if (text !== '{}') print(`${paint.dim(field.padEnd(13))}${oneLine(text)}`)
   }
 
   const collections = Object.entries(state)

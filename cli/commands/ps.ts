@@ -1,7 +1,8 @@
 import type { EntityInfo, EntityStatus } from '../../protocol/api/entities.js'
 import { parseTags } from '../../protocol/api/tags.js'
 import { connect, type GlobalOptions } from '../connect.js'
-import { printJson, printTable, say } from '../terminal.js'
+import { shellWord } from '../paused.js'
+import { counted, printJson, printTable, say } from '../terminal.js'
 
 interface Options extends GlobalOptions {
   type?: string
@@ -33,6 +34,25 @@ export async function run(options: Options): Promise<void> {
   }
   printTable(['ENTITY', 'STATUS', 'QUEUED', 'ACTIVE', 'TAGS'], entities.map(toRow))
   if (cursor) say(`These are the ${entities.length} most recently active. Add --all for the rest.`)
+  explainPauses(entities)
+}
+
+/** One line for each type and cause. */
+function explainPauses(entities: EntityInfo[]): void {
+  const groups = new Map<string, { first: EntityInfo; count: number }>()
+  for (const entity of entities.filter(({ pausedBy }) => pausedBy)) {
+    const key = `${entity.type} ${entity.pausedBy?.code}`
+    const { first = entity, count = 0 } = groups.get(key) ?? {}
+    groups.set(key, { first, count: count + 1 })
+  }
+  for (const { first, count } of groups.values()) {
+    const which = `${counted(count, 'entity', 'entities')} of the type ${first.type}`
+    const all =
+      count > 1 ? ` "agents resume --type ${shellWord(first.type)}" resumes them all.` : ''
+    say(
+      `Paused (${first.pausedBy?.code}): ${which}. "agents inspect ${shellWord(first.url)}" says why, and what to do.${all}`,
+    )
+  }
 }
 
 function toRow({ url, status, queued, lastActiveAt, tags }: EntityInfo): string[] {

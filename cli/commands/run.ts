@@ -9,6 +9,7 @@ import { serveLines } from '../../runtime/features/runs/rpc/jsonl.js'
 import { connect, connectLive, serverOf, type GlobalOptions } from '../connect.js'
 import { readJson, readStandardInput } from '../input.js'
 import { mistake } from '../mistake.js'
+import { watchPauses } from '../paused.js'
 import { withProgress } from '../progress.js'
 import { withMcpFiles } from '../serve/settings.js'
 import { finish, oneLine, plain, print, printJson, say } from '../terminal.js'
@@ -134,23 +135,28 @@ function withoutRunFailures(logger: Logger): Logger {
 async function runOnce(
   words: string[],
   given: RunOptions,
-  { client: { runs }, lasts }: Place,
+  { client, lasts }: Place,
   options: Options,
 ): Promise<number> {
   const said = words.join(' ')
   const task = said === '-' ? (await readStandardInput()).trimEnd() : said || given.task
+  const { runs } = client
   const { runId = '' } = given
   const answer = options.answer ? await readJson(options.answer, '--answer') : undefined
-  const working = (work: Promise<RunResponse>) => withProgress('Working', work)
+  const working = (id: string, work: Promise<RunResponse>) =>
+    withProgress('Working', work.finally(watchPauses(client, `/run/${id}`, { onNotice: say })))
   let response: RunResponse
 
-  if (options.answer) response = await working(runs.resume(runId, answer as RunAnswer))
+  if (options.answer) response = await working(runId, runs.resume(runId, answer as RunAnswer))
   else if (task === undefined && !given.messages && runId)
-    response = await working(runs.waitFor(runId))
-  else response = await working(runs.run({ ...given, task }))
+    response = await working(runId, runs.waitFor(runId))
+  else {
+    const started = await runs.start({ ...given, task })
+    response = await working(started.runId, runs.waitFor(started.runId))
+  }
 
   while (response.meta.pendingToolCall?.kind === 'approval' && process.stdin.isTTY && !options.json)
-    response = await working(runs.resume(response.runId, await askPerson(response)))
+    response = await working(response.runId, runs.resume(response.runId, await askPerson(response)))
 
   const { status, data, errors } = response
   if (options.json) printJson(response)

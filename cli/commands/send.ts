@@ -3,8 +3,9 @@ import { WakelogError } from '../../protocol/errors.js'
 import { textOf } from '../../support/json.js'
 import { connect, type GlobalOptions } from '../connect.js'
 import { readJson, readStandardInput } from '../input.js'
+import { watchPauses } from '../paused.js'
 import { withProgress } from '../progress.js'
-import { plain, print } from '../terminal.js'
+import { plain, print, say } from '../terminal.js'
 
 interface Options extends GlobalOptions {
   json?: boolean
@@ -27,11 +28,12 @@ export async function run(url: string, words: string[], options: Options): Promi
   else print(id)
 }
 
-/** Waits for a message's outcome, through restarts of the server. */
+/** Waits for a message's outcome, through restarts of the server and pauses of the entity. */
 export async function printOutcome(url: string, id: string, options: GlobalOptions): Promise<void> {
+  const stopWatching = watchPauses(connect(options), url, { onNotice: say })
   const outcome = await withProgress(
     `Waiting for ${url}`,
-    connect(options, { patient: true }).outcome(url, id),
+    connect(options, { patient: true }).outcome(url, id).finally(stopWatching),
   )
   const answer = outcome.text || textOf(outcome.result)
   if (answer) print(plain(answer))

@@ -71,6 +71,7 @@ function flagsOf(command: Command): Option[] {
 function kindOf(wanted: Argument | Option, command: Command): string {
   const name = 'flags' in wanted ? (/<(.*)>/.exec(wanted.flags)?.[1] ?? '') : wanted.name()
   if (name === 'entity' && command.name() === 'spawn') return 'new entity'
-  if (name === 'type') return command.name() === 'ps' ? 'type' : ''
+  // In these two it is the type of a message.
+  if (name === 'type') return ['send', 'chat'].includes(command.name()) ? '' : 'type'
   return name === 'name' && command.parent?.name() === 'types' ? 'type' : name
 }

@@ -12,9 +12,11 @@ export function addControlCommands(program: AgentsCommand): void {
     .example('pause /chat/a')
     .runs(control, 'pause')
   program
-    .add('resume <entity>', 'let a paused entity go on')
-    .example('resume /chat/a')
-    .runs(control, 'resume')
+    .add('resume [entity]', 'let a paused entity go on, or all those of a type')
+    .example('resume /chat/a', 'resume --type order --accept')
+    .runs(() => import('../commands/resume.js'))
+    .option('--type <type>', 'all paused entities of this type')
+    .option('--accept', 'go on although the replay differs from what was recorded')
   program
     .add('retry <entity> [message]', 'run a failed wake again, by default the last')
     .example('retry /order/a --wait')

@@ -10,6 +10,7 @@ import { TraceTab } from '../trace/trace-tab.js'
 import { DetailsTab } from './details-tab.js'
 import { EventsTab } from './events-tab.js'
 import { Header } from './header.js'
+import { PauseNotice } from './pause-notice.js'
 import { StateTab } from './state-tab.js'
 
 const contents = {
@@ -37,6 +38,7 @@ function Found({ entity, tab, query }: TabProps & { tab: Tab }) {
   return (
     <>
       <Header entity={entity} />
+      <PauseNotice entity={entity} />
       <nav className="tabs" aria-label="Views of the entity">
         {tabs.map((name) => (
           <a key={name} href={entityLink(entity.url, name)} aria-current={name === tab && 'page'}>

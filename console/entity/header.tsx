@@ -12,7 +12,7 @@ import { ForkButton } from './fork-button.js'
 export function Header({ entity }: { entity: EntityInfo }) {
   const client = useAgentsClient()
   const [isKilling, setKilling] = useState(false)
-  const { url, parent, status, queued, tags } = entity
+  const { url, parent, status, queued, tags, pausedBy } = entity
 
   return (
     <header className="entity-header">
@@ -30,14 +30,13 @@ export function Header({ entity }: { entity: EntityInfo }) {
         <Tags tags={tags} />
       </span>
 
-      {status === 'paused' ? (
+      {status === 'paused' && !pausedBy && (
         <Button icon={Play} onClick={() => client.resume(url)}>
           Resume
         </Button>
-      ) : (
-        status !== 'stopped' && (
-          <IconButton icon={Pause} label="Pause" onClick={() => client.pause(url)} />
-        )
+      )}
+      {status !== 'paused' && status !== 'stopped' && (
+        <IconButton icon={Pause} label="Pause" onClick={() => client.pause(url)} />
       )}
       <ForkButton url={url} />
       <IconButton icon={Power} label="Kill" onClick={() => setKilling(true)} />

@@ -4,6 +4,7 @@ import { count } from '../format.js'
 import { Empty, Loading } from '../parts/empty.js'
 import { EntitiesTable } from '../parts/entities-table.js'
 import { Figures, Group, Page } from '../parts/page.js'
+import { PausedTypes } from './paused-types.js'
 
 export function Overview({ onSpawn }: { onSpawn: (type: string) => void }) {
   const { entities, status } = useEntities()
@@ -33,6 +34,7 @@ export function Overview({ onSpawn }: { onSpawn: (type: string) => void }) {
       {!isNew && (
         <>
           <Figures figures={figures} />
+          <PausedTypes paused={byStatus.get('paused') ?? []} />
           <Group title="Recently active">
             <EntitiesTable entities={entities} />
           </Group>
