@@ -10,12 +10,9 @@ export async function run(url: string, options: GlobalOptions & { json?: boolean
   const [entity, state] = await Promise.all([client.get(url), client.state(url)])
   if (options.json) return printJson({ ...entity, state })
 
-  const next = entity.status === 'paused' ? explain(entity) : undefined
-  for (const [field, value] of Object.entries({
-    ...entity,
-    pausedBy: entity.pausedBy?.code,
-    next,
-  })) {
+  const { pausedBy, ...fields } = entity
+  const pause = entity.status === 'paused' && { pausedBy: pausedBy?.code, next: explain(entity) }
+  for (const [field, value] of Object.entries({ ...fields, ...pause })) {
     const text = typeof value === 'string' ? value : JSON.stringify(value ?? {})
     if (text !== '{}') print(`${paint.dim(field.padEnd(13))}${oneLine(text)}`)
   }

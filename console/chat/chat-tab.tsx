@@ -36,6 +36,7 @@ export function ChatTab({ entity }: TabProps) {
               key={section.key}
               url={url}
               section={section}
+              isPaused={status === 'paused'}
               send={chat.send}
               discard={chat.discard}
             />

@@ -25,14 +25,14 @@ type Actions = Pick<Chat, 'send' | 'discard'>
 
 /** A section keeps its identity until it changes, so a streamed token renders only one row again. */
 export const SectionRow = memo(function SectionRow(
-  props: Actions & { url: string; section: Section },
+  props: Actions & { url: string; section: Section; isPaused: boolean },
 ) {
-  const { url, section, ...actions } = props
+  const { url, section, isPaused, ...actions } = props
   switch (section.kind) {
     case 'user_message':
       return <Message message={section} {...actions} />
     case 'agent_response':
-      return <Response url={url} response={section} />
+      return <Response url={url} response={section} isPaused={isPaused} />
     case 'wake':
       return <Wake wake={section} />
   }
@@ -75,7 +75,8 @@ function Message({ message, send, discard }: Actions & { message: MessageSection
   )
 }
 
-function Response({ url, response }: { url: string; response: ResponseSection }) {
+function Response(props: { url: string; response: ResponseSection; isPaused: boolean }) {
+  const { url, response, isPaused } = props
   const client = useAgentsClient()
   const { wakeId, items, status, done, error, warnings, result, usage } = response
 
@@ -102,7 +103,9 @@ function Response({ url, response }: { url: string; response: ResponseSection })
       )}
 
       <footer className="meta">
-        {status !== 'completed' && status !== 'failed' && <Status status={status} />}
+        {status !== 'completed' && status !== 'failed' && (
+          <Status status={isPaused && !done ? 'paused' : status} />
+        )}
         {tokens(usage) && <span title="Tokens">{tokens(usage)}</span>}
         <span className="on-hover">
           <IconButton

@@ -30,11 +30,7 @@ export function PausedTypes({ paused }: { paused: EntityInfo[] }) {
                   </td>
                   <td className="quiet">{[...causes].join(', ')}</td>
                   <td>
-                    <Button
-                      icon={ListRestart}
-                      aria-label={`Resume all of ${type}`}
-                      onClick={() => setResuming(type)}
-                    >
+                    <Button icon={ListRestart} onClick={() => setResuming(type)}>
                       Resume all
                     </Button>
                   </td>

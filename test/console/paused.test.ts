@@ -28,6 +28,7 @@ browserTest('a paused entity says why, and is resumed, accepted or cancelled the
   expect(charges).toHaveLength(2)
 
   await page.goto(`${server.url}/#/order/1`)
+  await expect.poll(textsOf(page, '.response .status')).toEqual(['paused'])
   await press(notice, 'Cancel the wake')
   await press(page.getByRole('dialog'), 'Cancel the wake')
   await expect.poll(textsOf(notice, 'button')).toEqual(['Resume'])
@@ -44,7 +45,7 @@ browserTest('all paused entities of a type are resumed at once', async () => {
 
   const page = await openPage(server.url)
   const dialog = page.getByRole('dialog')
-  await press(page, 'Resume all of order')
+  await press(page.getByRole('row').filter({ hasText: 'REPLAY_DIVERGED' }), 'Resume all')
   await press(dialog, 'Resume all')
   await dialog.waitFor({ state: 'detached' })
   await expect.poll(withStatus('paused')).toHaveLength(10)
