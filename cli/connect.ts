@@ -9,15 +9,23 @@ export interface GlobalOptions {
   workspace?: string
 }
 
+/** A server, and who is calling it. */
+export type Server = Pick<ClientOptions, 'baseUrl' | 'token' | 'workspace' | 'identity'>
+
+type Manner = { patient?: boolean } & Pick<ClientOptions, 'fetch'>
+
 /** How long a command waits for a server that it has already reached to come back. */
 const RESTART_MS = 60_000
 
 /** A client with no live reads. It fails at once with no server, unless `patient` allows a restart. */
-export function connect(
-  options: GlobalOptions,
-  { patient = false, fetch = fetchJson }: { patient?: boolean } & Pick<ClientOptions, 'fetch'> = {},
+export function connect(options: GlobalOptions, manner?: Manner): Calls {
+  return connectTo(serverOf(options), manner)
+}
+
+export function connectTo(
+  server: Server,
+  { patient = false, fetch = fetchJson }: Manner = {},
 ): Calls {
-  const server = serverOf(options)
   const transport = new Transport({ ...server, fetch, retryMs: patient ? RESTART_MS : 0 })
   return createCalls(transport, server.identity)
 }

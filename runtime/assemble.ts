@@ -21,6 +21,7 @@ import { GeneralStreams } from './features/streams/general-streams.js'
 import { generalStreams } from './features/streams/plugin.js'
 import { tracing } from './features/tracing/plugin.js'
 import { webhooks } from './features/webhooks/plugin.js'
+import type { AgentHost } from './agent/host.js'
 import { withAgents } from './agent/members.js'
 import type { Host } from './handler/host.js'
 import { LocalHandlers } from './handler/local-handlers.js'
@@ -48,6 +49,7 @@ import {
   withCommandMiddleware,
   withPluginTypes,
 } from './plugins/apply.js'
+import type { Plugin } from './plugins/plugin.js'
 import type { Store } from './store/store.js'
 import { AllHandlers } from './workers/server/all-handlers.js'
 import { workerRoute } from './workers/server/routes.js'
@@ -96,24 +98,8 @@ export function assemble(
     ...(settings.plugins ?? []),
   ]
 
-  const nextTick = () => new Promise<void>((resolve) => process.nextTick(resolve))
-  const local = new LocalHandlers(
-    withPluginTypes(settings.registry, plugins),
-    withAgents({
-      limits,
-      clock,
-      logger,
-      scopes,
-      around: handlerMiddleware(plugins, logger),
-      model,
-      replaysAlways,
-      env: process.env,
-      fetch: outboundFetch,
-      toolProviders: { mcp: mcpRegistry.toolProvider },
-      // `process.nextTick`, called from a promise callback, fires once all such callbacks have run.
-      nextTick: () => Promise.resolve().then(nextTick),
-    }),
-  )
+  const toolProviders = { mcp: mcpRegistry.toolProvider }
+  const local = localHandlers(settings, plugins, { clock, logger, replaysAlways, toolProviders })
   const forWorkers = { limits, leaseMs, model, logger, engine: (): Engine => engine }
   const handlers: AllHandlers = new AllHandlers(local, forWorkers)
 
@@ -142,7 +128,7 @@ export function assemble(
   const routes: Route[] = [
     ...messageRoutes(commands, queries, longPolls),
     ...entityRoutes(commands, queries, handlers, longPolls),
-    ...controlRoutes(commands, queries),
+    ...controlRoutes(commands, queries, handlers),
     ...scheduleRoutes(commands, queries),
     ...requestRoutes(commands, queries),
     ...sharedRoutes(commands, queries, longPolls),
@@ -166,6 +152,29 @@ export function assemble(
     await mcpRegistry.close()
   }
   return { engine, app, routes, mcp: mcpRegistry, stop }
+}
+
+/** The config's and the plugins' types, run in this process. */
+export function localHandlers(
+  { registry, limits, model }: Settings,
+  plugins: readonly Plugin[],
+  platform: Pick<AgentHost, 'clock' | 'logger' | 'replaysAlways' | 'toolProviders'>,
+): LocalHandlers {
+  const nextTick = () => new Promise<void>((resolve) => process.nextTick(resolve))
+  return new LocalHandlers(
+    withPluginTypes(registry, plugins),
+    withAgents({
+      ...platform,
+      limits,
+      scopes,
+      around: handlerMiddleware(plugins, platform.logger),
+      model,
+      env: process.env,
+      fetch: outboundFetch,
+      // `process.nextTick`, called from a promise callback, fires once all such callbacks have run.
+      nextTick: () => Promise.resolve().then(nextTick),
+    }),
+  )
 }
 
 /** A client that calls the routes directly, with no port in between. */

@@ -43,6 +43,16 @@ export function addStartCommands(program: AgentsCommand): void {
     .option('--detach', 'run in the background, until "agents stop"')
 
   program
+    .add(
+      'check [config]',
+      "before a deploy, say what this code would do to a server's waiting work",
+    )
+    .example('check --url https://agents.example.com')
+    .runs(() => import('../commands/check.js'))
+    .option('--type <type>', 'only the wakes of this type')
+    .option('--json', 'print JSON')
+
+  program
     .add('stop', 'stop the server that was started here with --detach')
     .example('stop')
     .runs(() => import('../commands/stop.js'))
@@ -62,12 +72,15 @@ export function addStartCommands(program: AgentsCommand): void {
     .example('start-builtin --url https://agents.example.com')
     .runs(() => import('../commands/start-builtin.js'))
 
-  // The processes behind --watch and --detach.
+  // The processes behind --watch, --detach and check.
   program.command('__serve', { hidden: true }).action(async () => {
     await (await import('../serve/child.js')).serveForSupervisor()
   })
   program.command('__supervise', { hidden: true }).action(async () => {
     await (await import('../serve/detach.js')).superviseDetached()
+  })
+  program.command('__check', { hidden: true }).action(async () => {
+    await (await import('../check/child.js')).checkForParent()
   })
 }
 

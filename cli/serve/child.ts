@@ -6,7 +6,9 @@ import { isAbsolute, sep } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { messageOf } from '../../protocol/errors.js'
 import { resolveLimits } from '../../protocol/limits.js'
+import { resolveConfig } from '../../runtime/config.js'
 import { createServer } from '../../runtime/node-server.js'
+import { serverOf } from '../connect.js'
 import { loadEnvFile } from '../env-file.js'
 import { loadConfigWithBuild } from '../load-config.js'
 import { ownPath } from '../own-package.js'
@@ -35,7 +37,12 @@ export async function serveForSupervisor(): Promise<void> {
     reportData?.()
 
     if (config.port === 0) config.port = job.lastPort ?? 0
-    const onListening = (url: string) => report({ kind: 'listening', url })
+    // With `auth` and no token, one is made up, and the supervisor needs it for its check.
+    const token = (config.token = resolveConfig(config).token)
+    const onListening = (url: string) => {
+      const caller = { ...serverOf({ url }), token }
+      report({ kind: 'listening', url, server: config.port === false ? undefined : caller })
+    }
     server = createServer(config, { ownsProcess: true, onListening })
     report({ kind: 'loaded', shutdownMs: resolveLimits(config.limits).shutdownMs })
     await once(process, 'message')

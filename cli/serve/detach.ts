@@ -2,10 +2,11 @@
 import { once } from 'node:events'
 import { mkdirSync, openSync } from 'node:fs'
 import { WakelogError } from '../../protocol/errors.js'
+import { forkCommand } from '../fork-command.js'
 import { withProgress } from '../progress.js'
 import { print, say } from '../terminal.js'
 import { listenForStop, callSupervisor, detachedFiles } from './control.js'
-import { forkCommand, type Job } from './server-process.js'
+import type { Job } from './server-process.js'
 import { stopOnSignal } from './signals.js'
 import { Supervisor } from './supervisor.js'
 

@@ -1,13 +1,13 @@
 /** The supervisor's handle on one child process that runs the server. */
-import { fork, type ChildProcess, type ForkOptions } from 'node:child_process'
+import type { ChildProcess } from 'node:child_process'
 import { deferred } from '../../support/deferred.js'
 import { messageOf } from '../../protocol/errors.js'
-import { givenEnvironment } from '../env-file.js'
-import { manifest, ownPath } from '../own-package.js'
+import type { Server } from '../connect.js'
+import { forkCommand } from '../fork-command.js'
 import { say } from '../terminal.js'
 import type { ServerFlags } from './settings.js'
 
-/** What `agents start` was asked for. It goes by message, so that no token shows among the arguments. */
+/** What `agents start` was asked for. */
 export interface Job {
   file?: string
   flags: ServerFlags
@@ -16,26 +16,25 @@ export interface Job {
   lastPort?: number
 }
 
+export interface Listening {
+  url: string
+  /** How to call it as its operator. A server with `port: false` cannot be called. */
+  server?: Server
+}
+
 export type Report =
   | { kind: 'file'; file: string }
   | { kind: 'loaded'; shutdownMs: number }
-  | { kind: 'listening'; url: string }
+  | ({ kind: 'listening' } & Listening)
   | { kind: 'failed'; message: string }
 
 /** How long past its own limit a server may take to stop. */
 const SLACK_MS = 5000
 
-/** Runs one of the hidden commands, and gives it its job. */
-export function forkCommand(name: string, job: Job, options: ForkOptions): ChildProcess {
-  const child = fork(ownPath(manifest.bin.agents), [name], { env: givenEnvironment, ...options })
-  child.send(job, () => {})
-  return child
-}
-
 export class ServerProcess {
   readonly #child: ChildProcess
   readonly #loaded = deferred<boolean>()
-  readonly #url = deferred<string | undefined>()
+  readonly #listening = deferred<Listening | undefined>()
   readonly #ended = deferred<string | undefined>()
   /** Whether the code and the config could be loaded. It has not touched the data or the port yet. */
   readonly loaded = this.#loaded.promise
@@ -48,15 +47,13 @@ export class ServerProcess {
     const end = (otherwise?: string) => {
       process.off('exit', kill)
       this.#loaded.resolve(false)
-      this.#url.resolve(undefined)
+      this.#listening.resolve(undefined)
       this.#ended.resolve(failure ?? otherwise)
     }
     const kill = () => this.#child.kill('SIGKILL')
     process.on('exit', kill)
 
-    // A detached supervisor has no console, so Windows would open a window for its child.
-    const options = { windowsHide: true } as ForkOptions
-    this.#child = forkCommand('__serve', job, options)
+    this.#child = forkCommand('__serve', job)
       .on('error', (error) => end(messageOf(error)))
       // A report of the failure may arrive after the exit, so this waits for the channel to close.
       .on('exit', (code, signal) => {
@@ -67,17 +64,17 @@ export class ServerProcess {
       .on('message', (report: Report) => {
         if (report.kind === 'file') onFile(report.file)
         if (report.kind === 'failed') failure = report.message
-        if (report.kind === 'listening') this.#url.resolve(report.url)
+        if (report.kind === 'listening') this.#listening.resolve(report)
         if (report.kind !== 'loaded') return
         this.#graceMs = report.shutdownMs + SLACK_MS
         this.#loaded.resolve(true)
       })
   }
 
-  /** Gives the URL, or nothing if it has ended instead. */
-  start(): Promise<string | undefined> {
+  /** Gives nothing if it has ended instead. */
+  start(): Promise<Listening | undefined> {
     this.#child.send('start', () => {})
-    return this.#url.promise
+    return this.#listening.promise
   }
 
   /** Stops the server by closing the IPC channel, because on Windows every signal kills. */

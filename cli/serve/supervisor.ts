@@ -1,6 +1,7 @@
 /** Keeps a server running in a child process, and with `watch` replaces it when its code changes. */
 import { dirname, relative } from 'node:path'
 import { deferred } from '../../support/deferred.js'
+import { checkAfterReload } from '../check/after-reload.js'
 import { envFile } from '../env-file.js'
 import { configNames } from '../find-config.js'
 import { oneLine, print, say } from '../terminal.js'
@@ -28,13 +29,17 @@ export class Supervisor {
   #serving?: ServerProcess
   /** The process with the newest code, or none once the supervisor is stopping. */
   #newest?: ServerProcess
+  /** Ends the check of the last reload, once its code is no longer the newest. */
+  #checking?: AbortController
 
   constructor(job: Job) {
     this.#job = { ...job }
     if (job.watch) {
       this.#files = new WatchedFiles((file) => {
         say(`${relative('.', file)} has changed. Reloading.`)
-        void this.#load()
+        this.#checking?.abort()
+        this.#checking = new AbortController()
+        void this.#load(this.#checking.signal)
       })
     }
     void this.#load()
@@ -44,13 +49,14 @@ export class Supervisor {
     const running = new Set([this.#newest, this.#serving])
     this.#newest = undefined
     this.#files?.close()
+    this.#checking?.abort()
     await Promise.all([...running].map(async (server) => server?.stop()))
     this.#first.resolve({})
     this.#ended.resolve()
   }
 
   /** The old code goes on serving until the new has loaded, so a mistake in it takes nothing down. */
-  async #load(): Promise<void> {
+  async #load(checking?: AbortSignal): Promise<void> {
     const { file } = this.#job
     const before = this.#files?.files ?? []
     this.#files?.reset([...(file ? [file] : configNames), ...(envFile ? [envFile] : [])])
@@ -59,7 +65,7 @@ export class Supervisor {
     const isNewest = () => server === this.#newest
 
     if ((await server.loaded) && isNewest()) await this.#serving?.stop()
-    if ((await server.loaded) && isNewest()) await this.#serve(server)
+    if ((await server.loaded) && isNewest()) await this.#serve(server, checking)
 
     const failure = await server.ended
     // A process that was replaced was told to exit, so that is no failure.
@@ -75,12 +81,13 @@ export class Supervisor {
     say(`${this.#serving ? 'The code from before is still running. ' : ''}Waiting for a change.`)
   }
 
-  async #serve(server: ServerProcess): Promise<void> {
-    this.#serving = server
-    const url = await server.start()
+  async #serve(child: ServerProcess, checking?: AbortSignal): Promise<void> {
+    this.#serving = child
+    const { url, server } = (await child.start()) ?? {}
     if (!url) return
     this.#job.lastPort = Number(new URL(url).port)
     print(`Wakelog is listening on ${url}`)
     this.#first.resolve({ url })
+    if (checking && server) void checkAfterReload({ file: this.#job.file, server }, checking)
   }
 }

@@ -1,6 +1,7 @@
 /** Controlling entities from outside: cancel, pause, retry, fork, tags, subscriptions and dry runs. */
 import { randomUUID } from 'node:crypto'
 import { entity } from '../../../protocol/api/sources.js'
+import type { TypeRef } from '../../../protocol/work/claims.js'
 import type { Commands } from '../../engine/operations/commands.js'
 import type { Queries } from '../../engine/read/queries.js'
 import { anyPrefix, checkReach } from '../access/prefix.js'
@@ -12,7 +13,11 @@ import { entityReply } from './entities.js'
 
 const ofEntity = { scope: 'admin', reply: entityReply } as const
 
-export function controlRoutes(commands: Commands, queries: Queries): Route[] {
+export function controlRoutes(
+  commands: Commands,
+  queries: Queries,
+  types: { isRemote(ref: TypeRef): boolean },
+): Route[] {
   async function entityAfter(c: RouteContext, command: Promise<void>): Promise<object> {
     await command
     return queries.describe(await queries.entity(entityAddress(c)))
@@ -97,13 +102,18 @@ export function controlRoutes(commands: Commands, queries: Queries): Route[] {
       reach: anyPrefix,
       query: { type: text, cursor: text },
       reply: shape({ recordings: listOf(object), cursor: textOrNull }, { total: whole }),
-      handler: ({ c }) =>
-        queries.recordings({
+      async handler({ c }) {
+        const page = await queries.recordings({
           workspace: c.get('workspace'),
           prefix: c.get('prefix'),
           type: c.req.query('type') || undefined,
           after: numberQuery(c, 'cursor'),
-        }),
+        })
+        const recordings = page.recordings.map((each) =>
+          types.isRemote(each.claim) ? { ...each, inWorker: true } : each,
+        )
+        return { ...page, recordings }
+      },
     }),
   ]
 }

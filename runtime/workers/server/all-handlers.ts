@@ -29,6 +29,11 @@ export class AllHandlers implements Handlers {
     return this.#isLocal(ref) || this.workers.has(ref)
   }
 
+  /** Whether the type is one that a worker has registered, be that connected or not. */
+  isRemote(ref: TypeRef): boolean {
+    return !this.#isLocal(ref) && this.#stored(ref) !== undefined
+  }
+
   want(ref: TypeRef): void {
     this.workers.want(ref)
   }
