@@ -3,10 +3,11 @@ import type { CheckReport, Group } from '../../runtime/check.js'
 import { counted, oneLine, paint } from '../terminal.js'
 
 /** A reason names a call, and a call's key may be different in every entity. */
-const MOST_GROUPS = 20
+const MOST_REASONS = 10
 const EXAMPLES = 3
 
 type Outcome = Group['outcome']
+type Run = [Group, ...Group[]]
 
 /** What one wake does, and what several do. */
 const verbs: Record<Outcome, [one: string, many: string]> = {
@@ -36,13 +37,29 @@ const advice: [outcomes: Outcome[], text: string][] = [
 
 /** The lines are escaped. */
 export function describeGroups({ groups }: CheckReport): string[] {
-  return [...new Set(groups.map(({ type }) => type))].flatMap((type) => {
-    const ofType = groups.filter((group) => group.type === type)
-    const rest = ofType.slice(MOST_GROUPS).reduce((sum, { count }) => sum + count, 0)
-    const more = `  And ${counted(rest, 'more wake')}. "agents check --json" has them all.`
-    const lines = ofType.slice(0, MOST_GROUPS).flatMap(describeGroup)
-    return [paint.bold(oneLine(type)), ...lines, ...(rest > 0 ? [more] : [])]
-  })
+  return runsOf(groups, 'type').flatMap((ofType) => [
+    paint.bold(oneLine(ofType[0].type)),
+    ...runsOf(ofType, 'outcome').flatMap(describeOutcome),
+  ])
+}
+
+/** Splits sorted groups where a field changes. */
+function runsOf(groups: Group[], field: 'type' | 'outcome'): Run[] {
+  const runs: Run[] = []
+  for (const group of groups) {
+    const last = runs.at(-1)
+    if (last?.[0][field] === group[field]) last.push(group)
+    else runs.push([group])
+  }
+  return runs
+}
+
+function describeOutcome(groups: Run): string[] {
+  const lines = groups.slice(0, MOST_REASONS).flatMap(describeGroup)
+  const rest = groups.slice(MOST_REASONS).reduce((sum, { count }) => sum + count, 0)
+  if (rest === 0) return lines
+  const more = counted(rest, ...verbs[groups[0].outcome])
+  return [...lines, `  ${more} for other reasons, which "agents check --json" has.`]
 }
 
 function describeGroup({ outcome, reason, count, examples }: Group): string[] {

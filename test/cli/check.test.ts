@@ -93,6 +93,13 @@ test("the app's output, timers and rejections spoil nothing, and no more of it r
   ])
 })
 
+test('reasons that differ for each entity do not fill the screen', async () => {
+  const { check } = await startShop({ small: 13 })
+  const { code, stdout } = await check(shop({ before: 'throw new Error(ctx.entityUrl)' }))
+  expect([code, stdout.match(/1 fails: the handler throws: \/order/g)?.length]).toEqual([1, 10])
+  expect(stdout).toContain('3 fail for other reasons')
+})
+
 test('code that cannot be checked is an error, never a pass', async () => {
   const { check } = await startShop({ small: 1 })
   const results = await Promise.all([
