@@ -23,6 +23,7 @@ import { tracing } from './features/tracing/plugin.js'
 import { webhooks } from './features/webhooks/plugin.js'
 import type { AgentHost } from './agent/host.js'
 import { withAgents } from './agent/members.js'
+import { buildOf } from './handler/build.js'
 import type { Host } from './handler/host.js'
 import { LocalHandlers } from './handler/local-handlers.js'
 import { createGuard } from './http/access/guard.js'
@@ -78,7 +79,7 @@ export function assemble(
   settings: Settings,
   { store, clock, logger, replaysAlways, crashWatch = noCrashWatch }: Platform,
 ): Runtime {
-  const { limits, model, leaseMs, token, storage, workingDirectory = '.' } = settings
+  const { limits, model, leaseMs, token, storage, strictReplay, workingDirectory = '.' } = settings
   const config = settings.mcp ?? {}
   const mcpRegistry = new McpRegistry({ config, clock, logger, limits, workingDirectory })
   const fileStore = storage ? new BucketFiles(storage, { store, clock, limits }) : undefined
@@ -100,7 +101,7 @@ export function assemble(
 
   const toolProviders = { mcp: mcpRegistry.toolProvider }
   const local = localHandlers(settings, plugins, { clock, logger, replaysAlways, toolProviders })
-  const forWorkers = { limits, leaseMs, model, logger, engine: (): Engine => engine }
+  const forWorkers = { limits, leaseMs, model, logger, strictReplay, engine: (): Engine => engine }
   const handlers: AllHandlers = new AllHandlers(local, forWorkers)
 
   const engine: Engine = new Engine({
@@ -156,7 +157,7 @@ export function assemble(
 
 /** The config's and the plugins' types, run in this process. */
 export function localHandlers(
-  { registry, limits, model }: Settings,
+  { registry, limits, model, build, strictReplay }: Settings,
   plugins: readonly Plugin[],
   platform: Pick<AgentHost, 'clock' | 'logger' | 'replaysAlways' | 'toolProviders'>,
 ): LocalHandlers {
@@ -169,6 +170,8 @@ export function localHandlers(
       scopes,
       around: handlerMiddleware(plugins, platform.logger),
       model,
+      build: buildOf(build, registry),
+      strictReplay,
       env: process.env,
       fetch: outboundFetch,
       // `process.nextTick`, called from a promise callback, fires once all such callbacks have run.
