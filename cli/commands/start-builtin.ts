@@ -24,7 +24,15 @@ export async function run(file: string | undefined, options: GlobalOptions): Pro
   const mcp = withMcpFiles(settings.mcp)
   const mcpRegistry = await createMcpRegistry({ ...mcp, workingDirectory, limits, logger })
   const { identity: _, ...server } = serverOf(options)
-  const worker = createRuntimeHandler({ ...server, registry, plugins, mcpRegistry, model, logger })
+  const worker = createRuntimeHandler({
+    ...server,
+    registry,
+    plugins,
+    mcpRegistry,
+    model,
+    logger,
+    build: settings.build,
+  })
   let stopped: Promise<void> | undefined
   const stop = () =>
     (stopped ??= worker.stop({ grace: limits.shutdownMs }).finally(() => mcpRegistry.close()))

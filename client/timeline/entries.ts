@@ -89,7 +89,11 @@ function workOf(timeline: LiveTimeline): Entry[] {
   add('reasoning', ({ key, status, text }) => ({ item: { kind: 'reasoning', key, text, status } }))
   add('toolCalls', (row) => ({ item: toolCallItem(row) }))
   add('errors', ({ message }) => ({ warning: message }))
-  add('runtimeWarnings', ({ message }) => ({ warning: message }))
+  add('runtimeWarnings', ({ key, message, wake_id }) => {
+    // A later wake may take a warning's row over, and the row then still has its first place.
+    const places = [timeline.runtimeWarnings.placeOf(key), timeline.outcomes.placeOf(wake_id)]
+    return { warning: message, place: Math.max(...places.map((place) => place ?? 0)) }
+  })
   add('compactions', ({ dropped }) => ({
     warning: dropped
       ? `To fit the model's window, ${dropped} earlier messages are left out.`

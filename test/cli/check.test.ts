@@ -148,7 +148,7 @@ test("the built-in and the plugins' types are checked, with no key and no model 
 import { mcp } from 'wakelog/mcp'
 const pay = { name: 'pay', description: 'Pays.', parameters: { type: 'object' }, needsApproval: true, execute() {} }
 const types = createEntityRegistry().define('clerk', {
-  handler: (ctx) => ctx.useAgent({ tools: [pay, ...mcp.tools()] }).run(),
+  handler: (ctx) => ctx.useAgent({ systemPrompt: 'Pay.', provider: 'anthropic', tools: [pay, ...mcp.tools()] }).run(),
 })
 export default { plugins: [{ name: 'office', types }] }`,
   })
@@ -168,7 +168,7 @@ export default { plugins: [{ name: 'office', types }] }`,
 })
 
 test('--watch prints the verdict after a reload, if any wakes are under way', async () => {
-  const config = `{ auth: (request) => request.headers.has('authorization') && { scopes: ['admin'] } }`
+  const config = `{ auth: (request) => request.headers.has('authorization') && { operator: true } }`
   const app = project({ 'agents.config.ts': shop({ config }) })
   const server = app.launch(['start', '--watch', '--port', '0'])
   const client = createAgentsClient({ baseUrl: await urlOf(server), token: 'of-the-app' })

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { callAgents, launchAgents } from '../support/processes.js'
 import { count, onMessage, range, startServer } from '../support/runtimes.js'
-import { startDiverged } from '../support/diverged.js'
+import { startDiverged, startTroubled } from '../support/diverged.js'
 import { complains } from './support.js'
 
 const runOn =
@@ -111,4 +111,15 @@ test('resume takes an entity or a type that exists', async () => {
   expect(await run('resume')).toMatchObject(refusal(2, /^error: Give an entity, or --type/))
   expect(await run('resume', 'order/a', '--type', 'order')).toMatchObject(refusal(2, /not both/))
   expect(await run('resume', '--type', 'ordr')).toMatchObject(refusal(1, /Did you mean "order"/))
+})
+
+test("a replay's warning, and a clean-up that failed or was skipped, show in their wakes", async () => {
+  const server = await startTroubled()
+  expect((await runOn(server)('observe', 'job/a', '--no-follow')).stdout).toMatch(
+    /warning The replay of[^]*did two[^]*warning The replay of[^]*cancelled[^]*CLEANUP_FAILED: .*No refund[^]*CLEANUP_SKIPPED/,
+  )
+  const { stdout } = await launchAgents(['chat', 'job/a', '--url', server.url]).ended
+  expect(stdout).toMatch(
+    /did one\n.*two\n.*did two\n.*three\n! The replay of.*\n.*did three\n.*four\n! .*No refund\n! .*skipped.*\n■ Cancelled/,
+  )
 })

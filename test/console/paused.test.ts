@@ -2,7 +2,7 @@
 // @module-tag isolated
 import { expect } from 'vitest'
 import { browserTest, openPage, press, textsOf } from '../support/browser.js'
-import { startDiverged } from '../support/diverged.js'
+import { startDiverged, startTroubled } from '../support/diverged.js'
 
 const statusOf = (server, url) => async () => (await server.get(url)).status
 
@@ -56,4 +56,18 @@ browserTest('all paused entities of a type are resumed at once', async () => {
   await press(dialog, 'Resume all')
   await expect.poll(withStatus('idle')).toHaveLength(9)
   expect(await withStatus('paused')()).toMatchObject([{ url: '/other/a' }])
+})
+
+browserTest("a replay's warning, and the faults of clean-ups, show in their wakes", async () => {
+  const server = await startTroubled()
+  const page = await openPage(`${server.url}/#/job/a`)
+  const patterns = [
+    /did one/,
+    /^did two/,
+    /did three[^]*The replay of/,
+    /No refund[^]*skipped[^]*cancelled/,
+  ]
+  await expect
+    .poll(textsOf(page, '.response'))
+    .toEqual(patterns.map((each) => expect.stringMatching(each)))
 })
