@@ -1,9 +1,10 @@
 import { symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { createAgentsClient } from 'wakelog'
 import { loadConfigWithBuild } from '../../cli/load-config.js'
 import { range } from '../support/runtimes.js'
-import { project } from './support.js'
+import { project, urlOf } from './support.js'
 
 const manifest = (name, version, rest = {}) => JSON.stringify({ name, version, ...rest })
 
@@ -128,4 +129,19 @@ test('doctor says when there is no build', async () => {
   expect((await app.run('doctor', '--port', '0')).stdout).toMatch(
     /^warning config .*agents\.config\.ts may load any code.*Set "build"/m,
   )
+})
+
+test('start gives its wakes that build, with and without --watch', async () => {
+  const source = `import { defineEntity } from 'wakelog'
+defineEntity('asker', { handler: (ctx) => ctx.request('input', {}) })`
+  async function recordedBuild(...flags) {
+    const app = project({ 'agents.config.ts': source })
+    const baseUrl = await urlOf(app.launch(['start', '--port', '0', ...flags]))
+    const client = createAgentsClient({ baseUrl })
+    await client.spawn('/asker/a')
+    await expect.poll(() => client.requests()).toHaveLength(1)
+    return (await client.recordings()).recordings[0].claim.journal[0].build
+  }
+  const [plain, watched] = await Promise.all([recordedBuild(), recordedBuild('--watch')])
+  expect([plain, watched]).toEqual([expect.any(String), plain])
 })

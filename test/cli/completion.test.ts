@@ -18,6 +18,8 @@ const cases = [
   ['send --wa', '--wait'],
   ['ps --status run', 'running'],
   ['ps --type coun', 'counter'],
+  ['resume --type coun', 'counter'],
+  ['resume --acc', '--accept'],
   ['types inspect ga', 'gate'],
   ['spawn /gat', '/gate/'],
   ['inspect /counter/v', '/counter/visits'],

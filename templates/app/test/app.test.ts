@@ -5,7 +5,7 @@ import { registry } from '../registry.js'
 
 /** The real engine, in memory. It has every method of the client. */
 function start() {
-  const runtime = createTestRuntime(registry, { model: { provider: standIn } })
+  const runtime = createTestRuntime(registry, { model: { provider: standIn }, strictReplay: true })
   onTestFinished(() => runtime.stop())
   return runtime
 }
