@@ -43,7 +43,8 @@ function resolverOf(loader: Jiti): Resolver {
   return (specifier, parent) => {
     if (isBuiltin(specifier) || /^(wakelog(\/|$)|$)/.test(specifier)) return []
     const parentURL = pathToFileURL(parent)
-    return ['import', 'require'].flatMap((condition) => {
+    const ways = specifier.startsWith('.') ? ['import'] : ['import', 'require']
+    return ways.flatMap((condition) => {
       const conditions = ['node', condition]
       const url = loader.esmResolve(specifier, { parentURL, conditions, try: true })
       return url?.startsWith('file:') ? realpathSync(fileURLToPath(url)) : []
