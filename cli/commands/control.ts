@@ -23,8 +23,12 @@ export async function kill(
   url: string,
   options: GlobalOptions & { purge?: boolean },
 ): Promise<void> {
-  await connect(options).kill(url, { purge: options.purge })
-  print(plain(`${options.purge ? 'Purged' : 'Stopped'} ${parseEntityUrl(url).url}`))
+  const client = connect(options)
+  await client.kill(url, { purge: options.purge })
+  const { status = 'stopped' } = (await client.get(url).catch(() => undefined)) ?? {}
+  const [name, done] = [parseEntityUrl(url).url, options.purge ? 'Purged' : 'Stopped']
+  if (status === 'stopped') print(plain(`${done} ${name}`))
+  else print(plain(`Killed ${name}. It is ${done.toLowerCase()} once its clean-ups have ended.`))
 }
 
 export async function retry(

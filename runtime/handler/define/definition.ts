@@ -99,7 +99,7 @@ export const previousFields = [
   'inboxSchemas',
   'outputSchemas',
 ] as const
-export type PreviousField = (typeof previousFields)[number]
+type PreviousField = (typeof previousFields)[number]
 
 /** What this folder needs of an `EntityDefinition`, whose `ctx` also has the agent's members. */
 export interface Definition {

@@ -91,7 +91,7 @@ export class Admission {
     for (const call of this.newCalls()) {
       const hasBegun = this.deps.index.calls.has(call.key)
       const old = hasBegun ? undefined : suspects.renamed(call)
-      if (old === UNKNOWN) return suspects.examine(call).then(() => true)
+      if (old === UNKNOWN) return this.#examine(call, mayConclude)
       const isRefused = old ?? (this.deps.differences.isStrict && !ahead.isAccepted && !hasBegun)
       if (!isRefused) {
         this.#cleared.add(call)
@@ -138,13 +138,20 @@ export class Admission {
       return mayConclude() && this.#rekey(call, this.#adopt(call, inPlace))
 
     const same = suspects.sameQuestion(call, rivals)
-    if (same === UNKNOWN) return suspects.examine(call).then(() => true)
+    if (same === UNKNOWN) return this.#examine(call, mayConclude)
     if (same) return this.#rekey(call, this.#adopt(call, same))
     if (!mayConclude()) return false
     if (inPlace.origin.isAccepted) return asNew()
     const paths = suspects.changes(call, inPlace)
     const changes = describeChanges(paths, inPlace.traits.asked, call.traits.asked)
     return this.#refuse(differences.otherQuestion(inPlace.key, changes))
+  }
+
+  /** The dry run waits for the same plain code as the replay, so the two waits overlap. */
+  async #examine(call: Call, startWaiting: () => unknown): Promise<true> {
+    startWaiting()
+    await this.deps.suspects.examine(call)
+    return true
   }
 
   #adopt(call: Call, past: RecordedCall): string {
