@@ -21,6 +21,7 @@ import { GeneralStreams } from './features/streams/general-streams.js'
 import { generalStreams } from './features/streams/plugin.js'
 import { tracing } from './features/tracing/plugin.js'
 import { webhooks } from './features/webhooks/plugin.js'
+import type { AgentHost } from './agent/host.js'
 import { withAgents } from './agent/members.js'
 import { buildOf } from './handler/build.js'
 import type { Host } from './handler/host.js'
@@ -49,6 +50,7 @@ import {
   withCommandMiddleware,
   withPluginTypes,
 } from './plugins/apply.js'
+import type { Plugin } from './plugins/plugin.js'
 import type { Store } from './store/store.js'
 import { AllHandlers } from './workers/server/all-handlers.js'
 import { workerRoute } from './workers/server/routes.js'
@@ -97,26 +99,8 @@ export function assemble(
     ...(settings.plugins ?? []),
   ]
 
-  const nextTick = () => new Promise<void>((resolve) => process.nextTick(resolve))
-  const local = new LocalHandlers(
-    withPluginTypes(settings.registry, plugins),
-    withAgents({
-      limits,
-      clock,
-      logger,
-      scopes,
-      around: handlerMiddleware(plugins, logger),
-      model,
-      build: buildOf(settings.build, settings.registry),
-      strictReplay,
-      replaysAlways,
-      env: process.env,
-      fetch: outboundFetch,
-      toolProviders: { mcp: mcpRegistry.toolProvider },
-      // `process.nextTick`, called from a promise callback, fires once all such callbacks have run.
-      nextTick: () => Promise.resolve().then(nextTick),
-    }),
-  )
+  const toolProviders = { mcp: mcpRegistry.toolProvider }
+  const local = localHandlers(settings, plugins, { clock, logger, replaysAlways, toolProviders })
   const forWorkers = { limits, leaseMs, model, logger, strictReplay, engine: (): Engine => engine }
   const handlers: AllHandlers = new AllHandlers(local, forWorkers)
 
@@ -145,7 +129,7 @@ export function assemble(
   const routes: Route[] = [
     ...messageRoutes(commands, queries, longPolls),
     ...entityRoutes(commands, queries, handlers, longPolls),
-    ...controlRoutes(commands, queries),
+    ...controlRoutes(commands, queries, handlers),
     ...scheduleRoutes(commands, queries),
     ...requestRoutes(commands, queries),
     ...sharedRoutes(commands, queries, longPolls),
@@ -169,6 +153,31 @@ export function assemble(
     await mcpRegistry.close()
   }
   return { engine, app, routes, mcp: mcpRegistry, stop }
+}
+
+/** The config's and the plugins' types, run in this process. */
+export function localHandlers(
+  { registry, limits, model, build, strictReplay }: Settings,
+  plugins: readonly Plugin[],
+  platform: Pick<AgentHost, 'clock' | 'logger' | 'replaysAlways' | 'toolProviders'>,
+): LocalHandlers {
+  const nextTick = () => new Promise<void>((resolve) => process.nextTick(resolve))
+  return new LocalHandlers(
+    withPluginTypes(registry, plugins),
+    withAgents({
+      ...platform,
+      limits,
+      scopes,
+      around: handlerMiddleware(plugins, platform.logger),
+      model,
+      build: buildOf(build, registry),
+      strictReplay,
+      env: process.env,
+      fetch: outboundFetch,
+      // `process.nextTick`, called from a promise callback, fires once all such callbacks have run.
+      nextTick: () => Promise.resolve().then(nextTick),
+    }),
+  )
 }
 
 /** A client that calls the routes directly, with no port in between. */

@@ -6,9 +6,11 @@ import { isAbsolute, sep } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { messageOf } from '../../protocol/errors.js'
 import { resolveLimits } from '../../protocol/limits.js'
+import { resolveConfig } from '../../runtime/config.js'
 import { createServer } from '../../runtime/node-server.js'
+import { serverOf } from '../connect.js'
 import { loadEnvFile } from '../env-file.js'
-import { loadUsualConfig } from '../load-config.js'
+import { loadConfigWithBuild } from '../load-config.js'
 import { ownPath } from '../own-package.js'
 import type { Job, Report } from './server-process.js'
 import { withFlags } from './settings.js'
@@ -27,11 +29,20 @@ export async function serveForSupervisor(): Promise<void> {
     const [job] = (await once(process, 'message')) as [Job]
     const reportData = job.watch ? reportLoadedFiles() : undefined
     await loadEnvFile()
-    const config = withFlags(await loadUsualConfig(job.file), job.flags)
+    // A file that is imported only later is watched too, or its new code would run as the old build.
+    const loaded = await loadConfigWithBuild(job.file, ({ files = [] }) => {
+      if (job.watch) for (const file of files) report({ kind: 'file', file })
+    })
+    const config = withFlags(loaded, job.flags)
     reportData?.()
 
     if (config.port === 0) config.port = job.lastPort ?? 0
-    const onListening = (url: string) => report({ kind: 'listening', url })
+    // With `auth` and no token, one is made up, and the supervisor needs it for its check.
+    const token = (config.token = resolveConfig(config).token)
+    const onListening = (url: string) => {
+      const caller = { ...serverOf({ url }), token }
+      report({ kind: 'listening', url, server: config.port === false ? undefined : caller })
+    }
     server = createServer(config, { ownsProcess: true, onListening })
     report({ kind: 'loaded', shutdownMs: resolveLimits(config.limits).shutdownMs })
     await once(process, 'message')

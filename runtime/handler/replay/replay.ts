@@ -329,7 +329,7 @@ export class Replay {
 
   /** Whether a call can go on only once the replay has. */
   #awaitsLater(call: Call): boolean {
-    return (call.state === 'recorded' || call.state === 'held') && this.#index.calls.has(call.key)
+    return (call.state === 'recorded' || call.state === 'held') && this.#index.hasPlace(call.key)
   }
 
   /** Whether the journal had no such call yet at a checkpoint. A new delay may have an old one's key. */
