@@ -5,14 +5,25 @@ import { hash } from '../../../support/hash.js'
 import type { Collected, Pending } from './scope.js'
 
 const LONGEST_NAME = 200
-/** Milliseconds since 1970, and ISO times. A replay has others, so a digest leaves them out. */
-const TIMES = /(?<![\w.-])[12]\d{12}(?![\w.-])|\d{4}-\d\d-\d\dT[\d:.]+/g
+/** What often differs on a replay: times in milliseconds, `Math.random()`, ISO times and UUIDs. */
+const UNSTEADY =
+  /\b[12]\d{12}\b|\b0\.\d{10,}|\d{4}-\d\d-\d\dT[\d:.]+|\b[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/g
 
 export function markOf({ effect, tick, anchor }: Collected): Mark {
   const [what, value] = describe(effect)
-  const digest = value === undefined ? '' : hash(JSON.stringify(value).replace(TIMES, ''))
+  const digest = value === undefined ? '' : digestOf(JSON.stringify(value))
   const place = anchor ?? (tick.cause === 'plain' ? undefined : '')
   return place === undefined ? [what, digest] : [what, digest, place]
+}
+
+/** A hash of the value without its unsteady parts. If it has any, a dot and a hash of all follow. */
+function digestOf(json: string): string {
+  const steady = json.replace(UNSTEADY, '')
+  return steady.length === json.length ? hash(json) : `${hash(steady)}.${hash(json)}`
+}
+
+export function steadyPart(digest = ''): string {
+  return digest.split('.', 1)[0] ?? ''
 }
 
 /** The `what` of a write's mark. */

@@ -5,7 +5,7 @@
  * is, and the effect that pays it is dropped. So no timing has it made twice.
  */
 import type { Mark } from '../../../protocol/work/commits.js'
-import { isInternal, kindOf, markOf } from '../journal/marks.js'
+import { isInternal, kindOf, markOf, steadyPart } from '../journal/marks.js'
 import type { Collected, Scope } from '../journal/scope.js'
 import { differences, type Differences } from './differences.js'
 import type { RecordedCheckpoint } from './journal-index.js'
@@ -37,21 +37,17 @@ export interface Payment {
 
 const atCall = ({ anchor }: Described) => anchor || undefined
 const exact = ({ what, digest }: Described) => what && `${what}\n${digest}`
+const alike = ({ what, digest }: Described) => what && `${what}\n~${steadyPart(digest)}`
 const placed = ({ what, anchor = '' }: Described) => what && `${what}\n${anchor}`
 const placedAtCall = (each: Described) => atCall(each) && placed(each)
 const target = ({ what }: Described) => what
 const kind = ({ what }: Described) => what && kindOf(what)
 const kindAtCall = (each: Described) => each.what && atCall(each) && `${kind(each)}\n${each.anchor}`
+/** The keys by which an effect fits a debt wherever that is, the surest first. */
+const FITS = [exact, alike, placedAtCall]
 const isFree = ({ isReserved }: Made) => !isReserved
 const isPlain = ({ collected }: Made) => collected.tick.cause === 'plain'
 const mayBeLate = ({ collected }: Made) => collected.tick.cause !== 'journal'
-
-/** Whether an effect is a debt's own, though `lent` has paid for it. */
-function isTrue(made: Made, debt: Debt, lent: Made): boolean {
-  if (made.what !== debt.what) return false
-  if (lent.what === debt.what) return isPlain(made) && made.digest === debt.digest
-  return made.digest === debt.digest || (isPlain(made) && debt.origin.isOurs)
-}
 
 export class Ledger {
   /** Set once the scope's code runs again. Until then nothing is expected of it. */
@@ -61,11 +57,13 @@ export class Ledger {
   /** The index of the first checkpoint that shows a plain await, or calls side by side. */
   #looseFrom = Infinity
   readonly #debts = new Map<RecordedCheckpoint, Debt[]>()
-  /** For each `exact`, `placedAtCall` and `target` key, the checkpoint of each debt that has it. */
+  /** For each target, and each key of `FITS`, the checkpoint of each debt that has it. */
   readonly #indexes = new Map<string, number[]>()
   readonly #owed = new Set<Debt>()
-  /** Debts that another branch's effect may have paid. If the true one comes, they change places. */
-  readonly #borrowed = new Map<Debt, Made>()
+  /** Effects that have paid what may be another's debt, by that one's key. It takes their place. */
+  readonly #loans = new Map<string, Made>()
+  /** The targets of debts that an effect with another target has paid. */
+  readonly #lentTargets = new Set<string>()
   /** The calls that the scope has made, as anchors, and whether the journal has each. */
   readonly #called = new Map<string, boolean>()
 
@@ -76,7 +74,7 @@ export class Ledger {
 
   /** Whether it has to see the scope's further effects. */
   get isOpen(): boolean {
-    return this.scope !== undefined && this.#owed.size + this.#borrowed.size > 0
+    return this.scope !== undefined && this.#owed.size + this.#loans.size > 0
   }
 
   record(origin: RecordedCheckpoint): void {
@@ -90,7 +88,7 @@ export class Ledger {
     const toDebt = ([what, digest, anchor]: Partial<Mark>): Debt => {
       const isLoose = anchor === undefined || (anchor === '' && beside)
       const debt = { what, digest, anchor, origin, isLoose }
-      for (const key of [exact(debt), placedAtCall(debt), what])
+      for (const key of [...FITS.map((keyOf) => keyOf(debt)), what])
         if (key && this.#indexes.get(key)?.push(origin.index) === undefined)
           this.#indexes.set(key, [origin.index])
       return debt
@@ -115,8 +113,9 @@ export class Ledger {
   }
 
   owes(what: string): boolean {
-    const lent = [...this.#borrowed].flatMap(([debt, made]) => (made.what === what ? [] : debt))
-    return [...this.#owed, ...lent].some((debt) => !debt.origin.isOptional && debt.what === what)
+    if (this.#lentTargets.has(what)) return true
+    for (const debt of this.#owed) if (!debt.origin.isOptional && debt.what === what) return true
+    return false
   }
 
   /** Pairs effects with a checkpoint's, and changes nothing. `isLate`: waiting has brought no more. */
@@ -125,6 +124,7 @@ export class Ledger {
     const isDue = (debt: Debt) => isPast(debt) && (isLate || !debt.isLoose)
     return pair(this.#debts.get(origin) ?? [], this.#made(origin.index), [
       { key: exact },
+      { key: alike },
       { key: placedAtCall },
       { key: atCall, debt: (debt) => !debt.what, made: isFree },
       { key: placed, debt: (debt) => !atCall(debt) && !origin.isOptional, made: isFree },
@@ -150,13 +150,13 @@ export class Ledger {
     const { paid, unpaid, rest } = payment
     this.#debts.delete(origin)
     for (const debt of unpaid) {
-      debt.mayFollow = isHeldUp && !origin.isOurs && !origin.isOptional
+      debt.mayFollow = isHeldUp && !origin.isOptional
       this.#owed.add(debt)
     }
     const gone = new Set(this.#settle(paid))
 
     for (const made of origin.isOptional ? [] : rest) {
-      if (made.collected.position >= position || !this.#isAdded(made, origin)) continue
+      if (made.collected.position >= position || !this.#isAdded(made, origin, isHeldUp)) continue
       const moved = [...this.#owed].find(({ what }) => what === made.what)
       if (moved) this.#owed.delete(moved)
       else if (origin.checkpoint.at !== undefined && !isInternal(made.what)) {
@@ -183,7 +183,8 @@ export class Ledger {
     const { paid, unpaid, rest } = pair([...this.#owed], this.#made(index), [
       { key: placedAtCall },
       { key: exact, made: (made) => isFree(made) && (mayBeLate(made) || kind(made) === 'send') },
-      { key: exact, debt: isLatest, made: isFree },
+      { key: alike, made: (made) => isFree(made) && (mayBeLate(made) || kind(made) === 'send') },
+      { key: alike, debt: isLatest, made: isFree },
       {
         key: target,
         debt: (debt) => isCertain(debt) && (debt.isLoose || debt.origin.isOurs),
@@ -206,14 +207,13 @@ export class Ledger {
     const restored: Collected[] = []
     const gone = new Set<Collected>()
     for (const made of rest.filter(isFree)) {
-      const [borrower, lent] = [...this.#borrowed].find((each) => isTrue(made, ...each)) ?? []
+      const lent = this.#returnLoan(made)
       // New code may have dropped that effect and makes another, or else it is only late.
       const doubt = unpaid.find(
         (debt) => debt.what === made.what && (debt.mayFollow || (isPlain(made) && isCertain(debt))),
       )
-      if (borrower && lent) {
-        this.#borrowed.delete(borrower)
-        restored.push(lent.collected)
+      if (lent) {
+        restored.push(lent)
         gone.add(made.collected)
       } else if (doubt && !doubt.origin.isAccepted && !isInternal(made.what)) {
         this.differences.refuse(differences.ambiguousEffect(made.what))
@@ -237,29 +237,49 @@ export class Ledger {
   /** Gives the effects that have paid. */
   #settle(paid: Payment['paid']): Collected[] {
     return [...paid].map(([debt, made]) => {
-      const { what, origin, isLoose } = debt
+      const { what, origin } = debt
       this.#owed.delete(debt)
-      const isSame = exact(debt) === exact(made) || (atCall(debt) && placed(debt) === placed(made))
-      if (what && !isSame && (origin.isOurs || isLoose || what !== made.what))
-        this.#borrowed.set(debt, made)
+      if (what) this.#noteLoan(debt, made)
       if (what && what !== made.what && !isInternal(what))
         this.differences.tolerate(differences.otherEffect(made.what, what), origin)
       return made.collected
     })
   }
 
+  /** An effect that is unlike its debt may be another branch's. The debt's own is more like it. */
+  #noteLoan(debt: Debt, made: Made): void {
+    const { what, origin, isLoose } = debt
+    if (exact(debt) === exact(made) || (atCall(debt) && placed(debt) === placed(made))) return
+    if (what === made.what && !origin.isOurs && !isLoose) return
+    if (what && what !== made.what) this.#lentTargets.add(what)
+    const keyOf =
+      alike(debt) === alike(made) ? exact : what !== made.what && origin.isOurs ? target : alike
+    this.#loans.set(keyOf(debt) ?? '', made)
+  }
+
+  /** Gives the effect that has paid in this one's place, if one has. */
+  #returnLoan(made: Made): Collected | undefined {
+    for (const key of [exact(made), alike(made), target(made)]) {
+      const lent = this.#loans.get(key ?? '')
+      if (!lent || !(isPlain(made) || (lent.what !== made.what && key !== made.what))) continue
+      this.#loans.delete(key ?? '')
+      this.#lentTargets.delete(made.what)
+      return lent.collected
+    }
+    return undefined
+  }
+
   /** Whether an unpaired effect is one that the first execution would have committed by now. */
-  #isAdded(made: Made, { index, isOurs, checkpoint }: RecordedCheckpoint): boolean {
+  #isAdded(made: Made, origin: RecordedCheckpoint, isHeldUp: boolean): boolean {
+    const { index, isOurs, checkpoint } = origin
     // Branches that count in one row take each other's marks, and the last is left with none.
     if (!isFree(made) || this.#indexes.has(placedAtCall(made) ?? '')) return false
-    if (isOurs) {
-      const call = `${this.key}/${made.anchor}`
-      return !isPlain(made) && checkpoint.entries.some(({ key }) => key === call)
-    }
-    if (isPlain(made)) return this.#called.get(made.anchor ?? '') === true
-    // Where there may be branches, one whose plain await took time then may take none now.
-    const isOverwritten = kind(made) === 'write' && this.#hasAfter(made.what, index)
-    return made.anchor !== '' && (index < this.#looseFrom || isOverwritten)
+    const leadsHere = checkpoint.entries.some(({ key }) => key === `${this.key}/${made.anchor}`)
+    if (isOurs) return !isPlain(made) && leadsHere
+    if (!isPlain(made) && kind(made) === 'write' && this.#hasAfter(made.what, index)) return true
+    // Old code may have been on its way to it: behind a call that is gone, or in a slower branch.
+    if (isHeldUp || !this.#called.get(made.anchor ?? '')) return false
+    return isPlain(made) || (leadsHere && index < this.#looseFrom)
   }
 
   /** Whether the checkpoints after one have more than `count` debts with a key. */
@@ -278,12 +298,12 @@ export class Ledger {
       return { what, digest, anchor, collected }
     })
     const taken = new Map<string, number>()
-    for (const keyOf of [exact, placedAtCall]) {
+    for (const keyOf of FITS) {
       for (const made of all.toReversed()) {
         const key = keyOf(made) ?? ''
         if (made.isReserved || !this.#hasAfter(key, index, taken.get(key))) continue
         made.isReserved = true
-        for (const each of [exact(made), placedAtCall(made)])
+        for (const each of FITS.map((fit) => fit(made)))
           if (each) taken.set(each, (taken.get(each) ?? 0) + 1)
       }
     }

@@ -38,8 +38,6 @@ export class Author {
   #count = 0
   readonly #kinds
   readonly #shares
-  /** What an effect's value may hold. Under another build, chance in it may hide which effect it is. */
-  readonly #stamps
 
   constructor(
     private readonly world,
@@ -52,7 +50,6 @@ export class Author {
     this.#kinds = isStateless
       ? [...CALLS, 'send']
       : ['step', ...some(CALLS), ...some(EFFECTS), ...some(OUTSIDE_BRANCHES)]
-    this.#stamps = [undefined, 'time', isDeployed ? undefined : 'chance']
     this.#shares = {
       plain: pick(isDeployed ? [0, 0, 0.3] : [0.2, 0.5]),
       wrapped: pick([0, 0.5, 1]),
@@ -93,9 +90,15 @@ export class Author {
         const kept = patch ? [{ ...old, until: patch }] : []
         const changed = { ...old, name: `${old.id}-${this.#count++}`, since: patch }
         const isReplaced = edit === 'rename' || edit === 'reword'
-        const [from, to] = stretchOf(list, old)
-        list.splice(list.indexOf(old), 1, ...kept, ...(isReplaced ? [changed] : []))
-        if (edit === 'reorder') list.splice(between(from, to), 0, { ...old, since: patch })
+        const at = list.indexOf(old)
+        const [first, last] = stretchOf(list, old)
+        list.splice(at, 1, ...kept, ...(isReplaced ? [changed] : []))
+        if (edit === 'reorder') {
+          const to = between(first, last)
+          // To a wake that waits at the call, what now comes before it is new, and in the past.
+          for (const act of flatten(list.slice(at, to))) act.isOvertaken = true
+          list.splice(to, 0, { ...old, since: patch })
+        }
       }
       // Code that moves a call behind a patch asks at two places, and may be told two things.
       isSafe &&= patch !== undefined && edit !== 'reorder'
@@ -121,6 +124,9 @@ export class Author {
     const id = `${this.job}.${this.#count++}`
     const act = { kind, id, name: id }
     const ms = pick([0, between(1, 40), between(40, 700)])
+    // Noise hides which send to a target it is, so it needs one order and one code.
+    const hasNoise = !this.isDeployed && !(kind === 'send' && branch)
+    const stamps = pick([undefined, 'time', hasNoise ? 'noise' : 'time', 'chance', undefined])
     switch (kind) {
       case 'all': {
         const branches = Array.from({ length: between(2, 3) }, (_, index) =>
@@ -143,10 +149,10 @@ export class Author {
           stamps: chance(0.3) && 'time',
         }
       case 'send':
-        return { ...act, target: pick(SINKS), stamps: pick(this.#stamps) }
+        return { ...act, target: pick(SINKS), stamps }
       case 'upsert':
       case 'insert':
-        return { ...act, stamps: pick(this.#stamps) }
+        return { ...act, stamps }
       default:
         return { ...act, ms: pick([ms, between(700, 2500)]) }
     }

@@ -5,7 +5,12 @@ import { troubleStep } from '../faults.js'
 const ownSource = (id, run) => new Function('run', `return (step) => run(step, '${id}')`)(run)
 const sharedSource = (_id, run) => (step) => run(step)
 
-const stamp = ({ stamps }) => (stamps === 'time' ? Date.now() : stamps ? Math.random() : 0)
+const STAMPS = {
+  time: () => Date.now(),
+  chance: () => Math.random(),
+  noise: () => Math.random().toString(36),
+}
+const stamp = ({ stamps }) => STAMPS[stamps]?.() ?? 0
 
 export function defineJob(simulation, build) {
   const { world, deploys, jobs } = simulation
