@@ -18,6 +18,8 @@ export interface Debt extends Described {
   isLoose: boolean
   /** Other code was held up at a call when it passed the checkpoint, so the effect may follow that. */
   mayFollow?: boolean
+  /** A late write has paid a later debt of the same row, as counters do. So any write may pay it. */
+  isDisplaced?: boolean
   isReported?: boolean
 }
 
@@ -149,6 +151,10 @@ export class Ledger {
   pass(origin: RecordedCheckpoint, payment: Payment, isHeldUp: boolean, position = 0): void {
     const { paid, unpaid, rest } = payment
     this.#debts.delete(origin)
+    for (const made of paid.values()) {
+      if (kind(made) !== 'write' || !mayBeLate(made)) continue
+      for (const debt of this.#owed) if (debt.what === made.what) debt.isDisplaced = true
+    }
     for (const debt of unpaid) {
       debt.mayFollow = isHeldUp && !origin.isOptional
       this.#owed.add(debt)
@@ -195,6 +201,7 @@ export class Ledger {
         debt: isCertain,
         made: (made) => isFree(made) && made.collected.tick.cause === 'reordered',
       },
+      { key: target, debt: (debt) => isCertain(debt) && debt.isDisplaced === true, made: isFree },
       { key: kindAtCall, made: isFree },
       { key: atCall, debt: (debt) => !debt.what, made: isFree },
       {

@@ -301,7 +301,8 @@ export class Replay {
     const ahead = this.#index.calls.get(this.#unmade()[0] ?? '')?.origin
     if (ahead && (await this.#vet(ahead, false))) return 'moved'
     if (!ahead) {
-      this.ledgers.reportOwed({ ours: this.#differences.isStrict })
+      // What this build owes may be on its way in a slow branch, until the handler returns.
+      this.ledgers.reportOwed({ ours: false })
       this.#isLive = !this.#differences.fatal
       this.past.forget()
     }
