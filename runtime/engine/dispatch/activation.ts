@@ -138,6 +138,8 @@ export class Activation {
         if (this.#reclaim) await unparkFor(draft, this.stream, this.#reclaim)
         return claimWake(draft, this.stream, leases(), limit)
       })
+      // No recovery looks for a wake that is stored as waiting, so a failure here is tried again.
+      if (this.#reclaim) await speculation.awaitClaim()
       if (claimed === 'full') {
         this.#dirty = true
         await sleep(systemClock, FULL_PAUSE_MS, this.stopping)

@@ -95,6 +95,13 @@ export class Speculation {
     return this.deps.writer.apply(claiming, this.entity).catch(this.#noteFault)
   }
 
+  /** Resolves once the claim is durable, and throws its batch's failure if it is not. */
+  async awaitClaim(): Promise<void> {
+    await this.deps.writer.commit(async () => {}, this.entity)
+    const failure = this.#batches[0]?.failure
+    if (failure) throw failure
+  }
+
   /** The batch stays open for the view, so that the handler can still end in it. */
   loadView({ token, tail }: Claimed): Promise<View> {
     const { writer, views } = this.deps
