@@ -21,7 +21,7 @@ export { mcp } from './features/mcp/tools/source.js'
 export type { McpConfig, McpPolicy, McpServerConfig } from './features/mcp/config/config.js'
 
 export type { HandlerContext, Stored } from './authoring/context.js'
-export type { StepContext } from './handler/journal/journal.js'
+export type { StepContext } from './handler/journal/step-work.js'
 export type { StepOptions } from './handler/journal/steps.js'
 export type { MembersHandle } from './handler/context/coordination.js'
 export type { EntityDb, TimelineCollections } from './handler/context/state.js'

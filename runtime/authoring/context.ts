@@ -15,7 +15,7 @@ import type {
   Untyped,
   WakeCauseEvent,
 } from '../handler/define/definition.js'
-import type { StepContext } from '../handler/journal/journal.js'
+import type { StepContext } from '../handler/journal/step-work.js'
 import type { StepOptions } from '../handler/journal/steps.js'
 
 /** A value after it has been through JSON: a date is a string. */

@@ -13,7 +13,7 @@ import {
   type ToolResult,
 } from '../../agent/tools/tool.js'
 import type { HandlerContext } from '../../authoring/context.js'
-import type { StepContext } from '../../handler/journal/journal.js'
+import type { StepContext } from '../../handler/journal/step-work.js'
 import type { AnyDefinition } from '../../authoring/definition.js'
 import type { RegisteredType } from '../../authoring/registry.js'
 

@@ -1,8 +1,8 @@
 import type { Session } from '../../../protocol/work/claims.js'
-import type { Result } from '../../../protocol/work/commits.js'
+import type { Result, Wait } from '../../../protocol/work/commits.js'
 import type { Host } from '../host.js'
 import type { Replay } from '../replay/replay.js'
-import type { Call } from './call.js'
+import type { Call, Caller } from './call.js'
 import type { Committer } from './committer.js'
 import { buildCheckpoint, type DueEntry } from './contents.js'
 import type { Lookups } from './lookups.js'
@@ -62,6 +62,23 @@ export class Checkpoints {
     due.call.state = 'due'
     this.#due.push(due)
     this.markDirty()
+  }
+
+  /** Journals that a call has begun. */
+  begin(call: Call, onBegun: () => void, wait?: Wait): void {
+    call.onBegun = onBegun
+    this.queue({ call, entry: { key: call.key }, wait })
+  }
+
+  /** A caller's code has ended. If it has left calls open, gives a promise of their end. */
+  close(caller: Caller, rollBack: boolean): Promise<void> | undefined {
+    caller.scope.ended = true
+    caller.scope.rolledBack = rollBack
+    if (rollBack) caller.scope.drop()
+    if (caller.calls.size === 0) return undefined
+
+    this.markDirty()
+    return new Promise((resolve) => this.calls.closing.set(caller, resolve))
   }
 
   settle(key: string, result: Result): void {

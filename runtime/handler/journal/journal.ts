@@ -1,9 +1,8 @@
 import { v5 as uuid } from 'uuid'
 import { overLimit } from '../../../protocol/limits.js'
 import type { Change } from '../../../protocol/log/events.js'
-import { toJson } from '../../../protocol/values.js'
 import type { Session } from '../../../protocol/work/claims.js'
-import type { Entry, Wait } from '../../../protocol/work/commits.js'
+import type { Wait } from '../../../protocol/work/commits.js'
 import { PausableClock, type Clock } from '../../../support/clock.js'
 import type { MaybePromise } from '../../../support/deferred.js'
 import type { Host } from '../host.js'
@@ -13,34 +12,13 @@ import { Call, Caller, type Traits, type Value, type Work } from './call.js'
 import { Checkpoints } from './checkpoints.js'
 import { Cleanups } from './cleanups.js'
 import { Committer, never, type Halt } from './committer.js'
-import { recordError } from './errors.js'
 import { anchorOf, callName, type CallKind } from './keys.js'
 import { Lookups } from './lookups.js'
 import { OpenCalls } from './open-calls.js'
 import { Scope, type Pending } from './scope.js'
+import { StepWork, type JournalStepOptions, type StepInput } from './step-work.js'
 import { Ticks } from './ticks.js'
 import { askedBy, callSite } from './traits.js'
-
-/** What the code of a step is given. */
-export interface StepContext {
-  /** The same for every attempt at this step, and for no other. Pass it to outside services. */
-  idempotencyKey: string
-  /** Fires when the wake is cancelled, and at the timeout of this step or of what it is inside. */
-  signal: AbortSignal
-}
-
-export interface StepInput extends StepContext {
-  /** An earlier execution began this step and was cut off. Known only with `announce`. */
-  interrupted: boolean
-}
-
-export interface JournalStepOptions
-  extends Pick<Work, 'atMostOnce' | 'resumable'>, Pick<Traits, 'source'> {
-  /** Its beginning is committed before its code runs. */
-  announce?: boolean
-  /** Its effects are committed even if it throws. */
-  keepEffects?: boolean
-}
 
 /**
  * The steps and waits of one call of a handler, both known as calls, and how each is made.
@@ -65,8 +43,8 @@ export class Journal {
   #controller?: AbortController
 
   constructor(
-    private readonly session: Pick<Session, 'claim' | 'view' | 'read' | 'commit'>,
-    private readonly host: Host,
+    readonly session: Pick<Session, 'claim' | 'view' | 'read' | 'commit'>,
+    readonly host: Host,
     onSuspended: () => void,
   ) {
     this.#handler = new Caller(new Scope('', undefined, session.view))
@@ -146,26 +124,7 @@ export class Journal {
     code: (step: StepInput) => unknown,
     options: JournalStepOptions = {},
   ): Promise<Value> {
-    const { source, atMostOnce, resumable } = options
-    // A step's code starts later, from elsewhere, and middleware wants the async context of here.
-    const inContext = this.committer.middleware?.snapshot()
-    const enter = (call: Call, how: 'afresh' | 'again') => {
-      const run = () => void this.#enter(call, code, options, how === 'again')
-      if (inContext) inContext(run)
-      else run()
-    }
-
-    const start = (call: Call) => {
-      const begin = () => enter(call, 'afresh')
-      // An insert into shared state may be a lock, so it must be committed before the step runs.
-      const announce = options.announce || call.caller.scope.chain().some(hasSharedInsert)
-      if (announce) return this.#begin(call, begin)
-      // Outside work must not rest on a message that could still be lost.
-      call.state = 'active'
-      void Promise.all([this.committer.markRunning(), this.lookups.pending]).then(begin)
-    }
-    const reenter = (call: Call) => enter(call, 'again')
-    return this.#open('step', name, { source }, { start, reenter, atMostOnce, resumable })
+    return this.#open('step', name, { source: options.source }, new StepWork(this, code, options))
   }
 
   /** A wait that the user's code defines, so a replay may find it asking something else. */
@@ -177,7 +136,7 @@ export class Journal {
     const start = (call: Call) => {
       const activate = () => void (call.state = 'active')
       if (this.#isOpenWait(call)) activate()
-      else this.#begin(call, activate, wait)
+      else this.checkpoints.begin(call, activate, wait)
     }
     return this.#open('wait', name, traits, { start })
   }
@@ -208,7 +167,7 @@ export class Journal {
 
   /** A root's code has ended. Gives a promise if it has left steps or lookups running. */
   end(threw: boolean, root = this.#handler): Promise<unknown> | undefined {
-    const closing = this.#closeCaller(root, threw)
+    const closing = this.checkpoints.close(root, threw)
     return this.lookups.pending ? Promise.all([closing, this.lookups.pending]) : closing
   }
 
@@ -224,6 +183,14 @@ export class Journal {
     this.#clock?.resume()
     this.committer.parked = false
     this.checkpoints.markDirty()
+  }
+
+  /** A step has ended, and so have the clean-ups that it has added. */
+  endCleanups(scope: Scope): void {
+    if (!this.#cleanups?.endWith(scope) || scope.rolledBack) return
+    this.#warn(
+      'A clean-up that is added inside a step or a tool ends with it. Withdraw it there, or call ctx.onCancel in the handler.',
+    )
   }
 
   /** From here on, nothing that the handler does has any effect. */
@@ -269,62 +236,6 @@ export class Journal {
     return this.#openWaits.has(key)
   }
 
-  /** Journals that a call has begun. */
-  #begin(call: Call, onBegun: () => void, wait?: Wait): void {
-    call.onBegun = onBegun
-    this.checkpoints.queue({ call, entry: { key: call.key }, wait })
-  }
-
-  /** Runs a step's code in a scope of its own, and queues its result for the next checkpoint. */
-  async #enter(
-    call: Call,
-    code: (step: StepInput) => unknown,
-    { resumable = false, keepEffects = false }: JournalStepOptions,
-    reentered: boolean,
-  ): Promise<void> {
-    if (this.committer.closed) return
-    const { key, caller } = call
-    const { replay, host } = this
-    const view = reentered || !replay ? this.session.view : replay.past.present
-    const scope = new Scope(key, caller.scope, view)
-    const inner = (call.inner = new Caller(scope, caller, resumable))
-    inner.reentered = reentered
-    call.state = 'active'
-    if (reentered) replay?.ledgers.attach(scope)
-    else this.ticks.release()
-
-    const signal = inner.signal ?? this.signal
-    const interrupted = !reentered && replay?.hasBegun(key) === true
-    const input = { idempotencyKey: this.stableId(key), signal, interrupted }
-    let entry: Entry
-    try {
-      const given: unknown = await host.scopes.run(inner, () => code(input))
-      entry = { key, result: { value: toJson(given, "The step's result", host.limits) } }
-    } catch (error) {
-      const blame = this.calls.blame(error, inner)
-      entry = { key, result: { error: recordError(error) }, blame }
-    }
-
-    await this.#closeCaller(inner, entry.blame !== undefined && !keepEffects)
-    if (this.#cleanups?.endWith(scope) && !entry.blame) {
-      this.#warn(
-        'A clean-up that is added inside a step or a tool ends with it. Withdraw it there, or call ctx.onCancel in the handler.',
-      )
-    }
-    this.checkpoints.queue({ call, entry })
-  }
-
-  /** A caller's code has ended. If it has left calls open, gives a promise of their end. */
-  #closeCaller(caller: Caller, rollBack: boolean): Promise<void> | undefined {
-    caller.scope.ended = true
-    caller.scope.rolledBack = rollBack
-    if (rollBack) caller.scope.drop()
-    if (caller.calls.size === 0) return undefined
-
-    this.checkpoints.markDirty()
-    return new Promise((resolve) => this.calls.closing.set(caller, resolve))
-  }
-
   /** The step whose code is running, or else the handler. */
   #caller(): Caller {
     // The storage may hold a step of another wake, from which this one's promises descend.
@@ -348,10 +259,4 @@ export class Journal {
   #warn(message: string): void {
     this.host.logger.warn({ entity: this.session.claim.url }, message)
   }
-}
-
-function hasSharedInsert(scope: Scope): boolean {
-  return scope.has(
-    (each) => each.kind === 'write' && each.claims === true && each.shared !== undefined,
-  )
 }

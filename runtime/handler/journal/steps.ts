@@ -4,7 +4,8 @@ import type { RetryPolicy } from '../../../support/retry.js'
 import { backoffMs, checkRetryPolicy, optionalDuration } from '../../../protocol/values.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import type { Value } from './call.js'
-import type { Journal, StepContext } from './journal.js'
+import type { Journal } from './journal.js'
+import type { StepContext } from './step-work.js'
 import { hashSource } from './traits.js'
 
 /** How a step is run. */
