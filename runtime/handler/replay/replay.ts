@@ -273,7 +273,9 @@ export class Replay {
     if (index === this.#index.checkpoints.length - 1) await lookups.refresh?.()
     else if (index % SLICE === SLICE - 1) await new Promise((resolve) => setTimeout(resolve))
 
-    const isHeldUp = !next.isOurs && [...calls.values()].some((call) => this.#isNewAt(call, index))
+    const isHeldUp =
+      !next.isOurs &&
+      (missing.length > 0 || [...calls.values()].some((call) => this.#isNewAt(call, index)))
     offer.pass(positionsOf(checkpoint.entries, calls), isHeldUp)
     if (this.#differences.fatal || this.parts.isClosed()) return 'moved'
     if (!next.isOptional) this.#skipped.push(...missing)
