@@ -41,6 +41,9 @@ export class Matcher {
     if (same) return this.take(call, same.key)
     const displaced = this.#borrowed.get(`${series} ${print}`)
     if (displaced) return { displaced }
+    // The same code has not edited a step, so this is another branch's, which is quicker this time.
+    if (call.kind === 'step' && inPlace?.origin.isOurs && !inPlace.isOptional)
+      return this.takeNew(call)
     if (!inPlace || call.kind === 'step' || isDelay(call.traits)) return this.take(call, key)
 
     const rivals: [RecordedCall, ...RecordedCall[]] = [inPlace]
