@@ -4,7 +4,12 @@ import type { OpenCalls } from '../journal/open-calls.js'
 import type { Ticks } from '../journal/ticks.js'
 import { differences, type Differences } from './differences.js'
 import type { Dry } from './dry.js'
-import type { JournalIndex, RecordedCall, RecordedCheckpoint } from './journal-index.js'
+import {
+  UNORDERED,
+  type JournalIndex,
+  type RecordedCall,
+  type RecordedCheckpoint,
+} from './journal-index.js'
 import { Matcher, type Doubt } from './matcher.js'
 import type { Patience } from './patience.js'
 import { describeChanges } from './questions.js'
@@ -92,7 +97,8 @@ export class Admission {
       const hasBegun = this.deps.index.calls.has(call.key)
       const old = hasBegun ? undefined : suspects.renamed(call)
       if (old === UNKNOWN) return this.#examine(call, mayConclude)
-      const isRefused = old ?? (this.deps.differences.isStrict && !ahead.isAccepted && !hasBegun)
+      const isAhead = ahead.index !== UNORDERED && !ahead.isAccepted && !hasBegun
+      const isRefused = old ?? (this.deps.differences.isStrict && isAhead)
       if (!isRefused) {
         this.#cleared.add(call)
         hasCleared = true

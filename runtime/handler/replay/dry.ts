@@ -19,6 +19,8 @@ export interface Dry {
 export interface Preview {
   /** The recorded calls that it has not made, without those inside them. */
   unmade: string[]
+  /** The same, of the steps that other code has run out of turn. */
+  strays?: string[]
   /** The index of the first checkpoint that it has not passed. */
   index: number
   /** The ordinals of the new steps that it has guessed its way past. */

@@ -25,7 +25,12 @@ import type { Ticks } from '../journal/ticks.js'
 import { Admission } from './admission.js'
 import { differences, type Differences } from './differences.js'
 import type { Dry, LookAhead, Preview } from './dry.js'
-import { JournalIndex, UNORDERED, type RecordedCheckpoint } from './journal-index.js'
+import {
+  JournalIndex,
+  UNORDERED,
+  type RecordedCall,
+  type RecordedCheckpoint,
+} from './journal-index.js'
 import { Ledgers } from './ledgers.js'
 import type { Past } from './past.js'
 import { Patience } from './patience.js'
@@ -72,6 +77,8 @@ export class Replay {
   #skipped: string[] = []
   /** Set once the replay is over and what it still owes has been judged. */
   #isLive = false
+  /** Steps that other code has run out of turn. They need not be made, but may have been renamed. */
+  #strays: RecordedCall[]
 
   constructor(
     private readonly parts: Parts,
@@ -85,6 +92,9 @@ export class Replay {
     this.#admission = new Admission({ index, calls, ticks, patience, suspects, differences, place })
     this.ledgers = new Ledgers(index.checkpoints, differences)
     this.ledgers.attach(calls.root.scope)
+    this.#strays = [...index.calls.values()].filter(
+      ({ origin, traits }) => origin.index === UNORDERED && !origin.isOurs && traits.source,
+    )
     this.past = past
     this.#differences = differences
     this.#dry = dry
@@ -185,6 +195,7 @@ export class Replay {
     const { checkpoints, calls, beforeCancel = 0 } = this.#index
     for (const past of calls.values()) if (past.origin.index < beforeCancel) past.isMet = true
     this.#skipped = []
+    this.#strays = []
     this.#cursor = beforeCancel
     this.#dry = this.#differences.fatal = undefined
     this.#differences.found.length = 0
@@ -208,7 +219,14 @@ export class Replay {
   preview(): Preview {
     const [stoppedAt] = this.#admission.newCalls()
     const { guessed } = this.#admission
-    return { unmade: this.#unmade(), index: this.#cursor, guessed, stoppedAt: stoppedAt?.key }
+    const strays = this.#unmadeStrays().map(({ key }) => key)
+    return {
+      unmade: this.#unmade(),
+      strays,
+      index: this.#cursor,
+      guessed,
+      stoppedAt: stoppedAt?.key,
+    }
   }
 
   close(): void {
@@ -301,11 +319,12 @@ export class Replay {
     if (this.#isLive) return 'live'
 
     const ahead = this.#index.calls.get(this.#unmade()[0] ?? '')?.origin
-    if (ahead && (await this.#vet(ahead, false))) return 'moved'
+    const suspect = ahead ?? this.#unmadeStrays()[0]?.origin
+    if (suspect && (await this.#vet(suspect, false))) return 'moved'
     if (!ahead) {
       // What this build owes may be on its way in a slow branch, until the handler returns.
       this.ledgers.reportOwed({ ours: false })
-      this.#isLive = !this.#differences.fatal
+      this.#isLive = !this.#differences.fatal && !suspect
       this.past.forget()
     }
     this.#differences.flush()
@@ -323,7 +342,7 @@ export class Replay {
 
   /** While skipped calls are unmade, only the calls that the journal knows start by themselves. */
   #isLiveFor(call: Call): boolean {
-    return this.#skipped.length > 0 && this.#index.calls.has(call.key)
+    return this.#skipped.length + this.#strays.length > 0 && this.#index.calls.has(call.key)
   }
 
   get #isAllOurs(): boolean {
@@ -356,6 +375,10 @@ export class Replay {
     return [...keys].filter(
       (key) => !calls.get(key)?.isOptional && !ancestorKeys(key).some((outer) => keys.has(outer)),
     )
+  }
+
+  #unmadeStrays(): RecordedCall[] {
+    return (this.#strays = this.#strays.filter(({ key }) => !this.#index.isMade(key)))
   }
 
   #giveUp(names: string[]): Turn {

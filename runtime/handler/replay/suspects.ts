@@ -55,7 +55,7 @@ export class Suspects {
     if (!preview || !(preview.guessed.has(call.ordinal) || this.#examined.has(call.ordinal)))
       return UNKNOWN
 
-    const unmade = new Set(preview.unmade)
+    const unmade = new Set([...preview.unmade, ...(preview.strays ?? [])])
     return alike.find(
       ({ key, origin }, at) =>
         (at === 0 || origin.index <= preview.index) &&
