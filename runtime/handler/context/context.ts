@@ -12,7 +12,7 @@ import { runStep, type StepOptions } from '../journal/steps.js'
 import { checkOptions } from './arguments.js'
 import { coordination } from './coordination.js'
 import type { CurrentWake } from './current-wake.js'
-import { isPatched, nextId, nextRandom } from './determinism.js'
+import { isPatched, nextId, nextRandom, readTime } from './determinism.js'
 import { runRecorder, type RecordedRun } from './recorded-runs.js'
 import { createDb, createState, ownRows, type EntityDb } from './state.js'
 import { causeEvents } from './wake.js'
@@ -122,7 +122,7 @@ export function createContext(wake: CurrentWake, definition: Definition, args: o
       return journal.cleanups.add(journal.scope, cleanup)
     },
 
-    now: () => journal.calls.time,
+    now: () => readTime(wake),
     random: () => nextRandom(wake),
     uuid: () => nextId(wake, 'uuid'),
     patched: (id: string) => isPatched(wake, id),

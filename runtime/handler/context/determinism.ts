@@ -17,6 +17,13 @@ export interface Determinism {
 /** The hex digits at the end of a UUID hold no version or variant. */
 const RANDOM_DIGITS = 12
 
+/** A checkpoint may come during a plain await, so the time is noted. Other code counts otherwise. */
+export function readTime({ journal, external }: CurrentWake): number {
+  const { time } = journal.calls
+  if (journal.replay?.isAllOurs === false) return time
+  return external.notes.read('now', () => ({ version: time, value: () => time }))
+}
+
 export function nextId({ journal }: CurrentWake, name: string): string {
   // A migration has the wake's id too, and must not get its values.
   return journal.stableId(journal.scope.nextKey(journal.refusal ? `migrate:${name}` : name))

@@ -66,6 +66,8 @@ const SLICE = 1000
 export class Replay {
   readonly past: Past
   readonly ledgers: Ledgers
+  /** Whether this very build made the whole journal. */
+  readonly isAllOurs: boolean
   readonly #index: JournalIndex
   readonly #admission: Admission
   readonly #patience: Patience
@@ -94,6 +96,9 @@ export class Replay {
     this.ledgers.attach(calls.root.scope)
     this.#strays = [...index.calls.values()].filter(
       ({ origin, traits }) => origin.index === UNORDERED && !origin.isOurs && traits.source,
+    )
+    this.isAllOurs = index.checkpoints.every(
+      (each) => each.isOurs || !each.checkpoint.entries.length,
     )
     this.past = past
     this.#differences = differences
@@ -312,7 +317,7 @@ export class Replay {
     if (this.#dry) {
       const isDone = this.#dry.isDone?.() ?? true
       if (isDone) this.#patience.reset()
-      else if (last) this.#patience.hasWaited(this.#isAllOurs ? 'limit' : 'loose', last)
+      else if (last) this.#patience.hasWaited(this.isAllOurs ? 'limit' : 'loose', last)
       if (this.#unmade().length === 0) this.ledgers.reportOwed({ ours: false })
       return 'held'
     }
@@ -343,10 +348,6 @@ export class Replay {
   /** While skipped calls are unmade, only the calls that the journal knows start by themselves. */
   #isLiveFor(call: Call): boolean {
     return this.#skipped.length + this.#strays.length > 0 && this.#index.calls.has(call.key)
-  }
-
-  get #isAllOurs(): boolean {
-    return this.#index.checkpoints.every((each) => each.isOurs || !each.checkpoint.entries.length)
   }
 
   /** Whether a call can go on only once the replay has. */
