@@ -137,8 +137,8 @@ async function tell(simulation) {
   world.note('history', 'The faults end.')
   Object.assign(weather, CALM)
   await until('progress', unfinished)
+  await until('G12', () => jobs.all.map(({ lostRace }) => lostRace).find(Boolean))
   await until('G6', () => unfinished() ?? held())
-  for (const job of jobs.all) job.checkRace()
   if (tables.requests({ status: 'open' }).length > 0) await restartAtRest(simulation, until)
 
   callers.answersLate = true

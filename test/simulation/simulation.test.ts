@@ -30,9 +30,15 @@ test('the histories keep every guarantee, and meet every kind of fault', async (
     ...['single nodes', 'clusters', 'crashes', 'power cuts', 'freezes', 'stops', 'joins'],
     ...['partitions', 'database crashes', 'stalls', 'lost replies', 'lost hints', 'busy streams'],
     ...['takeovers', 'steps run again', 'cancels', 'tool calls', 'restarts at rest'],
+    ...['long plain awaits', 'plain timers beside a request', 'wakes taken up again', 'clean-ups'],
+    ...['values replayed', 'deploys', 'rollbacks', 'replays under another build', 'patches met'],
+    ...['warnings', 'pauses', 'migrations', 'resumes after accept'],
   ]
-  const isRare = (kind) => all.filter(({ tally }) => tally[kind] > 0).length < seeds / 20
-  expect(kinds.filter(isRare)).toEqual([])
+  const met = (kind) => all.filter(({ tally }) => tally[kind] > 0).length
+  expect(kinds.filter((kind) => met(kind) < seeds / 20)).toEqual([])
+
+  const rarer = ['resumes after rollback', 'resumes after cancel', 'migrations under way']
+  expect(rarer.filter((kind) => met(kind) < Math.floor(seeds / 100))).toEqual([])
 }, 600_000)
 
 test('a seed gives the same history, whatever ran before it, and no other seed does', async () => {

@@ -106,11 +106,14 @@ export class Author {
     return { acts, isSafe }
   }
 
+  /** Of the branches that race, only one makes the calls of any name. All delays have one name. */
+  #mayShareName(branch) {
+    return !branch || this.#shares.plain === 0 || branch.endsWith('-0')
+  }
+
   #list(length, branch?) {
     const { chance, pick } = this.world
-    // All delays have one name, so only one of the branches that race may make them.
-    const mayDelay = this.#shares.plain === 0 || branch?.endsWith('-0')
-    const barred = branch ? [...OUTSIDE_BRANCHES, !mayDelay && 'delay'] : []
+    const barred = branch ? [...OUTSIDE_BRANCHES, !this.#mayShareName(branch) && 'delay'] : []
     const kinds = this.#kinds.filter((kind) => !barred.includes(kind))
     const acts = Array.from({ length }, () => [
       ...(chance(this.#shares.plain) ? [this.#act('plain')] : []),
@@ -136,7 +139,7 @@ export class Author {
       }
       case 'step': {
         const isWrapped = chance(this.#shares.wrapped)
-        const sharesName = !this.isDeployed && !(isWrapped && branch) && chance(0.3)
+        const sharesName = !this.isDeployed && this.#mayShareName(branch) && chance(0.3)
         const writes = chance(this.#shares.writing)
         return { ...act, ms, isWrapped, writes, ...(sharesName && { name: 'work' }) }
       }

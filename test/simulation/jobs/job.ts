@@ -2,9 +2,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import { Author, describe, flatten } from './code.js'
 
-/** Time enough to take a wake up again, and to commit a step. */
-const RACE_MS = 300
-
 export class Job {
   readonly url
   /** By build. */
@@ -82,14 +79,13 @@ export class Job {
     world.ensure(mayPause, 'G12', () => `Builds ${builds} need no pause. ${message}`)
   }
 
-  /** With no work left, a timer that has fired on a node that still serves has won its race. */
-  checkRace() {
-    const { world, watch, deploys } = this.simulation
+  /** A race whose timer has fired on a node that lives, and that the job has not gone on from. */
+  get lostRace() {
+    const { watch, deploys } = this.simulation
     const { race, node } = this.latest ?? {}
-    if (!race || this.record.status === 'idle' || node.isDead || deploys.builds > 1) return
-    if (world.now < race.firedAt + RACE_MS) return
-    world.count('races checked')
-    world.ensure(watch.journaled.has(race.id), 'G12', () => `The timer of ${race.id} has not won.`)
+    // Under a deploy, the latest run may be a dry one.
+    if (!race || node.isDead || this.record.status === 'idle' || deploys.builds > 1) return undefined
+    return watch.journaled.has(race) ? undefined : `The timer of ${race} has not won.`
   }
 }
 
@@ -103,6 +99,7 @@ class Run {
   /** A dry run guesses, so this is a fault only in a run that goes on to do something. */
   mixUp
   readonly #committed
+  readonly #made = new Set()
 
   constructor(
     private readonly job,
@@ -124,7 +121,7 @@ class Run {
     const isOwner = !simulation.isCluster || this.job.record.owner === this.node.name
     const place = this.acts.indexOf(act)
     const later = place === -1 ? [] : flatten(this.acts.slice(place + 1))
-    const ahead = later.find(({ id }) => id !== act.id && watch.journaled.has(id))
+    const ahead = later.find(({ id }) => id !== act.id && !this.#made.has(id) && watch.journaled.has(id))
     this.#ensure(
       !(deploys.isStrict && ahead && !isAccepted && isOwner),
       () => `The strict ${act.id} started ahead of ${ahead.id}, which is recorded.`,
@@ -139,6 +136,7 @@ class Run {
   }
 
   stepGives({ id, isWrapped }, result) {
+    this.#made.add(id)
     const isOwn = result.startsWith(`${id}#`) || (isWrapped && this.job.isAccepted)
     if (!isOwn) this.mixUp ??= `The step ${id} got the result ${result}.`
   }
@@ -149,7 +147,7 @@ class Run {
 
   timerFires({ id }) {
     this.job.simulation.world.count('plain timers beside a request')
-    this.race = { id, firedAt: this.job.simulation.world.now }
+    this.race = id
   }
 
   /** The time is that of the last checkpoint, which other code may put elsewhere. */
