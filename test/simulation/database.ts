@@ -94,6 +94,12 @@ export class Database {
     return [...this.leases.keys()].filter((each) => this.isAlive(each)).sort()
   }
 
+  /** A renewal that is still on its way may store the lease again, but it has been given up. */
+  leave(name) {
+    this.leases.delete(name)
+    this.#lapsed.add(name)
+  }
+
   cleanUp() {
     for (const { node } of this.#open) {
       if (this.leases.has(node.name) && !this.isAlive(node.name)) this.disconnect(node)

@@ -148,7 +148,7 @@ export function openStore(simulation, node) {
       tell: (hint) => call('tell', () => tell(hint)),
       leave() {
         database.listeners.delete(node)
-        return call('leave', () => void database.leases.delete(name))
+        return call('leave', () => database.leave(name))
       },
     }
   }

@@ -2,8 +2,9 @@ import { expect } from 'vitest'
 import { registryOf, startRuntime } from './runtimes.js'
 
 /** A runtime in which `/job/a` has been sent one message, and has come to rest. */
-export async function startJob(job, { others = {}, payload = null, ...options } = {}) {
+export async function startJob(job, { others = {}, payload = null, spawns = [], ...options } = {}) {
   const runtime = startRuntime({ job, ...others }, options)
+  for (const url of spawns) await runtime.spawn(url)
   const id = await runtime.post('/job/a', payload)
   await runtime.settle()
   return {

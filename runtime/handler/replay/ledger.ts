@@ -66,8 +66,8 @@ export class Ledger {
   readonly #loans = new Map<string, Made>()
   /** The targets of debts that an effect with another target has paid. */
   readonly #lentTargets = new Set<string>()
-  /** The calls that the scope has made, as anchors, and whether the journal has each. */
-  readonly #called = new Map<string, boolean>()
+  /** The calls that the scope has made, as anchors. */
+  readonly #called = new Set<string>()
 
   constructor(
     private readonly key: string,
@@ -105,8 +105,8 @@ export class Ledger {
     this.#debts.set(origin, marks?.map(toDebt) ?? Array.from({ length: count }, counted))
   }
 
-  noteCall(anchor: string, isRecorded: boolean): void {
-    this.#called.set(anchor, isRecorded)
+  noteCall(anchor: string): void {
+    this.#called.add(anchor)
   }
 
   /** Whether plain code may still be on its way to the effect. */
@@ -222,8 +222,10 @@ export class Ledger {
       if (lent) {
         restored.push(lent)
         gone.add(made.collected)
-      } else if (doubt && !doubt.origin.isAccepted && !isInternal(made.what)) {
-        this.differences.refuse(differences.ambiguousEffect(made.what))
+      } else if (doubt && !isInternal(made.what)) {
+        const difference = differences.ambiguousEffect(made.what)
+        if (doubt.origin.isAccepted) this.differences.tolerate(difference, doubt.origin)
+        else this.differences.refuse(difference)
       }
     }
     for (const each of this.#settle(paid)) gone.add(each)
@@ -285,8 +287,7 @@ export class Ledger {
     if (isOurs) return !isPlain(made) && leadsHere
     if (!isPlain(made) && kind(made) === 'write' && this.#hasAfter(made.what, index)) return true
     // Old code may have been on its way to it: behind a call that is gone, or in a slower branch.
-    if (isHeldUp || !this.#called.get(made.anchor ?? '')) return false
-    return isPlain(made) || (leadsHere && index < this.#looseFrom)
+    return leadsHere && !isHeldUp && index < this.#looseFrom
   }
 
   /** Whether the checkpoints after one have more than `count` debts with a key. */

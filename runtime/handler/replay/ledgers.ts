@@ -50,8 +50,8 @@ export class Ledgers {
     this.#open.clear()
   }
 
-  noteCall(scope: Scope, anchor: string, isRecorded: boolean): void {
-    this.#of(scope)?.noteCall(anchor, isRecorded)
+  noteCall(scope: Scope, anchor: string): void {
+    this.#of(scope)?.noteCall(anchor)
   }
 
   owes(scope: Scope, what: string): boolean {

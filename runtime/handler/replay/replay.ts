@@ -146,7 +146,7 @@ export class Replay {
   place(call: Call): void {
     const { calls, ticks } = this.parts
     const past = this.#index.calls.get(call.key)
-    this.ledgers.noteCall(call.caller.scope, call.anchor, past !== undefined)
+    this.ledgers.noteCall(call.caller.scope, call.anchor)
     if (!past) return void calls.held.add(call)
     past.isMet = true
     if (past.isOptional && (past.traits.source ?? call.traits.source) !== call.traits.source)

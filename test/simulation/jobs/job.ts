@@ -84,7 +84,8 @@ export class Job {
     const { watch, deploys } = this.simulation
     const { race, node } = this.latest ?? {}
     // Under a deploy, the latest run may be a dry one.
-    if (!race || node.isDead || this.record.status === 'idle' || deploys.builds > 1) return undefined
+    if (!race || node.isDead || this.record.status === 'idle' || deploys.builds > 1)
+      return undefined
     return watch.journaled.has(race) ? undefined : `The timer of ${race} has not won.`
   }
 }
@@ -121,7 +122,9 @@ class Run {
     const isOwner = !simulation.isCluster || this.job.record.owner === this.node.name
     const place = this.acts.indexOf(act)
     const later = place === -1 ? [] : flatten(this.acts.slice(place + 1))
-    const ahead = later.find(({ id }) => id !== act.id && !this.#made.has(id) && watch.journaled.has(id))
+    const ahead = later.find(
+      ({ id }) => id !== act.id && !this.#made.has(id) && watch.journaled.has(id),
+    )
     this.#ensure(
       !(deploys.isStrict && ahead && !isAccepted && isOwner),
       () => `The strict ${act.id} started ahead of ${ahead.id}, which is recorded.`,

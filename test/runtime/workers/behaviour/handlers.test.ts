@@ -11,6 +11,7 @@ import '../../handler/faults.test.js'
 import '../../handler/journal.test.js'
 import '../../handler/plain-work.test.js'
 import '../../handler/state.test.js'
+import '../../handler/timing.test.js'
 
 vi.mock('../../../../runtime/assemble.js', async (load) =>
   (await import('../../../support/remote-assembly.js')).withRemoteHandlers(await load()),

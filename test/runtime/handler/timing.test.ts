@@ -1,0 +1,222 @@
+/** Replays that meet effects and calls in another order than the journal has them. */
+import { setTimeout as sleep } from 'node:timers/promises'
+import { describe, expect, test } from 'vitest'
+import { startJob } from '../../support/deploys.js'
+import { count, gate, never, recordingLogger } from '../../support/runtimes.js'
+import { interceptedStore } from '../../support/stores.js'
+
+const noise = () => Math.random().toString(36)
+const nothing = () => undefined
+const step = (name) => (ctx) => ctx.step(name, () => name)
+const approval = (ctx) => ctx.request('approval')
+const delay = (duration) => (ctx) => ctx.delay(duration)
+const write = (key) => (ctx) => void count(ctx, key)
+const insert = (key, value) => (ctx) => ctx.state.rows.insert({ key, value: value() })
+const send = (name, id) => (ctx) => void ctx.send('/sink/a', { name, id: id() })
+
+/** A part that gives no promise is not awaited. */
+const inOrder =
+  (...parts) =>
+  async (ctx) => {
+    for (const part of parts) {
+      const pending = part(ctx)
+      if (pending) await pending
+    }
+  }
+const beside =
+  (...branches) =>
+  (ctx) =>
+    Promise.all(branches.map((branch) => branch(ctx)))
+
+/** `code(plain)` gives the job. `plain(first, later)` takes those times, and with none, no await. */
+async function start(code, options = {}) {
+  let isReplay = false
+  const plain = (first, later) => () => {
+    const milliseconds = isReplay ? later : first
+    if (milliseconds === Infinity) return never()
+    return milliseconds === undefined ? undefined : sleep(milliseconds)
+  }
+  const others = { sink: (ctx, { name }) => count(ctx, name) }
+  const settings = { others, replay: false, logger: recordingLogger(), limits: { replayMs: 300 } }
+  const runtime = await startJob(code(plain), { ...settings, ...options, spawns: ['/sink/a'] })
+  await expect.poll(async () => (await runtime.get('/job/a')).status).toBe('waiting')
+  const rowsOf = async (url) =>
+    Object.fromEntries((await runtime.rows(url)).map(({ key, value }) => [key, value]))
+
+  return {
+    ...runtime,
+    async replay(next?) {
+      isReplay = true
+      await (next ? runtime.deploy(next(plain)) : runtime.restart())
+    },
+    /** Ends every wait. Gives the job's rows, and how often each message has arrived. */
+    async finish() {
+      const status = async () => {
+        await runtime.approve()
+        await runtime.advance('1h')
+        return (await runtime.get('/job/a')).status
+      }
+      await expect.poll(status, { timeout: 20_000 }).toMatch(/idle|paused/)
+      const { pausedBy } = await runtime.get('/job/a')
+      const { error } = await runtime.peek('/job/a', runtime.id)
+      const rows = { ...(await rowsOf('/job/a')), ...(await rowsOf('/sink/a')) }
+      return pausedBy?.message ?? error ?? rows
+    },
+  }
+}
+
+async function replayed(code, next?, options?) {
+  const runtime = await start(code, options)
+  await runtime.replay(next)
+  return runtime.finish()
+}
+
+describe('under one build', () => {
+  test('a send is known though it leads up to the call of another to the same target', async () => {
+    const job = (plain) =>
+      beside(step('a'), send('x', noise), inOrder(plain(50), send('y', nothing), approval))
+    expect(await replayed(job)).toEqual({ x: 1, y: 1 })
+  })
+
+  test('branches that end in another order keep their own writes', async () => {
+    const job = (plain) =>
+      inOrder(
+        beside(
+          inOrder(plain(1, 40), insert('x', noise)),
+          inOrder(plain(40, 1), insert('y', noise)),
+        ),
+        approval,
+      )
+    expect(Object.keys(await replayed(job))).toEqual(['x', 'y'])
+  })
+
+  test.each([
+    ['the time', () => Date.now()],
+    ['a random number', () => Math.random()],
+    ['a UUID', () => crypto.randomUUID()],
+  ])('a send that holds %s is not taken for that of a quicker branch', async (_, id) => {
+    const job = (plain) =>
+      beside(
+        inOrder(plain(1, 60), send('x', id)),
+        inOrder(plain(20, 1), approval),
+        inOrder(plain(Infinity, 1), send('y', nothing)),
+      )
+    expect(await replayed(job)).toEqual({ x: 1, y: 1 })
+  })
+
+  test('a strict replay does not pause for a branch that no longer has to wait', async () => {
+    const job = (plain) => beside(inOrder(plain(Infinity), send('x', nothing)), approval)
+    expect(await replayed(job, undefined, { strictReplay: true })).toEqual({ x: 1 })
+  })
+
+  test('a strict replay does not pause for a branch that now has to', async () => {
+    const job = (plain) => beside(inOrder(plain(undefined, 600), write('x')), approval)
+    expect(await replayed(job, undefined, { strictReplay: true })).toEqual({ x: 1 })
+  })
+
+  test("a step does not get the result of another branch's step of its name", async () => {
+    const keep = (key, code) => async (ctx) =>
+      ctx.state.rows.upsert({ key, value: await ctx.step('work', code) })
+    const job = (plain) =>
+      beside(
+        inOrder(
+          plain(1, 40),
+          keep('x', () => 'of x'),
+          approval,
+        ),
+        inOrder(
+          plain(Infinity, 1),
+          keep('y', () => 'of y'),
+        ),
+      )
+    expect(await replayed(job)).toEqual({ x: 'of x', y: 'of y' })
+  })
+
+  test('ctx.now is the same though a checkpoint came during a plain await', async () => {
+    const [slow, times] = [gate(), []]
+    const job = async (ctx) => {
+      if (times.length === 0) await slow.pass()
+      times.push(ctx.now())
+      await approval(ctx)
+    }
+    const runtime = await startJob(beside(job, delay('1m')), { replay: false })
+    runtime.clock.jump('1m')
+    await sleep(100)
+    slow.open()
+    await expect.poll(() => runtime.requests()).toHaveLength(1)
+    await runtime.restart()
+    await runtime.approve()
+    await runtime.ended()
+    expect(times.slice(-2)).toEqual([runtime.clock.now(), runtime.clock.now()])
+  })
+
+  test('plain work wins its race though the store fails as the wake is taken up again', async () => {
+    let failures = 0
+    const store = interceptedStore((_, commit) =>
+      failures-- > 0 ? Promise.reject(new Error('The disk is gone.')) : commit(),
+    )
+    const work = gate()
+    const job = (ctx) => Promise.race([approval(ctx), work.pass()])
+    const runtime = await startJob(job, { store, replay: false, limits: { lingerMs: 0 } })
+    await sleep(50)
+    failures = 1
+    work.open('done')
+    const result = async () => {
+      runtime.clock.jump('1s')
+      return (await runtime.peek('/job/a', runtime.id)).result
+    }
+    await expect.poll(result, { timeout: 5000 }).toBe('done')
+    expect(failures).toBeLessThan(1)
+  })
+})
+
+describe('after a deploy', () => {
+  test('the effect of a branch that is quicker on the replay is not skipped as new', async () => {
+    const job = (plain) =>
+      beside(
+        inOrder(step('a'), plain(Infinity), write('x')),
+        inOrder(step('b'), step('c'), approval),
+      )
+    expect(await replayed(job, job)).toEqual({ x: 1 })
+  })
+
+  test('an effect that followed a delay which is gone is not skipped as new', async () => {
+    const before = () => inOrder(delay('1m'), write('x'), delay('2m'))
+    expect(await replayed(before, () => inOrder(write('x'), delay('2m')))).toEqual({ x: 1 })
+  })
+
+  test('effects that a new delay now comes before are made once', async () => {
+    const rest = inOrder(insert('x', Date.now), send('y', Date.now), delay('2m'))
+    const rows = await replayed(
+      () => rest,
+      () => inOrder(delay('1m'), rest),
+    )
+    expect(rows).toEqual({ x: expect.any(Number), y: 1 })
+  })
+
+  test('a counter that a new delay now comes before pauses, and does not count again', async () => {
+    const rest = inOrder(write('x'), delay('2m'))
+    const runtime = await start(() => rest)
+    await runtime.replay(() => inOrder(delay('1m'), rest))
+    expect(await runtime.finish()).toContain('a write may be one that was committed already')
+    expect(await runtime.rows('/job/a')).toEqual([{ key: 'x', value: 1 }])
+  })
+
+  test('a new send is not taken for an insert that has moved behind a call', async () => {
+    const made = insert('x', () => 1)
+    const after = () => inOrder(send('y', nothing), approval, made)
+    expect(await replayed(() => inOrder(made, approval), after)).toEqual({ x: 1 })
+  })
+
+  test('a step that ran ahead of recorded calls does not run again under a new name', async () => {
+    let charges = 0
+    const charging = (name) => () =>
+      inOrder((ctx) => ctx.step(name, () => ++charges), step('a'), approval, approval)
+    const runtime = await start(() => inOrder(step('a'), approval, approval))
+    await runtime.replay(charging('charge'))
+    await runtime.approve()
+    await expect.poll(() => runtime.requests()).toHaveLength(1)
+    await runtime.replay(charging('bill'))
+    expect([await runtime.finish(), charges]).toEqual([expect.stringContaining('has its code'), 1])
+  })
+})
