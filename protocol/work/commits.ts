@@ -27,6 +27,8 @@ export interface Entry {
   blame?: string[]
   /** Of a `ctx.step`: a hash of its function's source. This and the rest are in a first entry only. */
   source?: string
+  /** Of an agent's run: a hash of its input. */
+  input?: string
   /** Of a wait that the user's code began: what it is for. */
   asked?: Fields
   /** Of a call made after another had failed: its lines and columns in the code. */
@@ -50,13 +52,16 @@ export interface Checkpoint {
   entries: Entry[]
   /**
    * The effects that it committed from each scope that it covers. `beside` says that some came from
-   * code that ran beside its calls. Format 1 has no `marks`.
+   * code that ran beside its calls. Format 1 has no `marks`. `draws` counts the scope's ids and
+   * random numbers so far.
    */
-  effects: Record<string, { count: number; beside?: true; marks?: Mark[] }>
+  effects: Record<string, { count: number; beside?: true; marks?: Mark[]; draws?: number }>
   /** A hash of the name of the code that made it. */
   build?: string
   /** The time, for `ctx.now()`. Format 1 has none, and nor does a checkpoint of the engine's own. */
   at?: number
+  /** The `input` of each run that has no entry yet, but has its first one inside it here. */
+  inputs?: Record<string, string>
   /** It migrated the state, which a replay must see from the start. */
   migrated?: true
   /** What was spawned, and what was read from outside the entity, by key. */

@@ -1,6 +1,7 @@
 import { toFailure, WakelogError } from '../../protocol/errors.js'
 import type { JsonObject } from '../../support/json.js'
 import type { CurrentWake } from '../handler/context/current-wake.js'
+import { hashInput } from '../handler/journal/traits.js'
 import { capsOf } from './loop/budget.js'
 import { checkAgentConfig, checkContextConfig } from './check-config.js'
 import type { AgentConfig, RunResult } from './config.js'
@@ -47,7 +48,8 @@ export class AgentSlot {
     const loop = ({ idempotencyKey }: { idempotencyKey: string }) =>
       runLoop(parts, { id: `run-${idempotencyKey.slice(-12)}`, config, context }, input)
     try {
-      const result = await step(parts, 'run', loop, { resumable: true, keepEffects: true })
+      const options = { resumable: true, keepEffects: true, input: hashInput(input) }
+      const result = await step(parts, 'run', loop, options)
       if (result) parts.wake.lastRun = { text: result.text }
       return result ?? emptyResult()
     } catch (error) {

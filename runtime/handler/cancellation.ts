@@ -33,8 +33,7 @@ export class Cancellation {
     this.dry = {
       enters: ({ key }) => cleanups.some((each) => each.startsWith(`${key}/`)),
       isDone: () =>
-        journal.calls.root.scope.ended ||
-        cleanups.every((key) => journal.cleanups.hasMet(key) || !isReachable(key)),
+        journal.calls.root.scope.ended || this.#unmet(true).every((key) => !isReachable(key)),
       onStop: this.#stopped.resolve,
     }
   }
@@ -48,7 +47,7 @@ export class Cancellation {
     // Beyond where a replay has diverged, a clean-up may have been withdrawn. The engine knows.
     const isWhole = journal.replay?.preview().unmade.length === 0
     const reached = journal.cleanups.active.filter(({ key }) => isWhole || this.#keys.includes(key))
-    const skipped = this.#keys.filter((key) => !journal.cleanups.hasMet(key))
+    const skipped = this.#unmet(isWhole)
 
     const root = new Caller(new Scope(ROOT, undefined, session.view))
     journal.calls.replaceRoot(root)
@@ -56,21 +55,28 @@ export class Cancellation {
     await host.scopes.run(root, async () => {
       for (const cleanup of reached.toReversed()) await this.#runOne(cleanup)
       if (skipped.length === 0) return
-      const message = `The replay of the cancelled wake did not reach ${skipped.length === 1 ? 'a clean-up' : `${skipped.length} clean-ups`}, which did not run: ${skipped.join(', ')}. The code has changed, or ctx.onCancel was called in a step that was cut off.`
+      const message = `The replay of the cancelled wake did not reach ${skipped.length === 1 ? 'a clean-up' : `${skipped.length} clean-ups`}, which did not run. The code has changed, or ctx.onCancel was called in a step that was cut off.`
       this.#recordError('skipped', 'CLEANUP_SKIPPED', message)
     })
     await journal.end(false, root)
   }
 
+  /** The keys that the replay has not met. In a whole one, an unknown clean-up is one of them, edited. */
+  #unmet(isWhole: boolean): string[] {
+    const { cleanups } = this.wake.journal
+    const edited = isWhole ? cleanups.active.filter(({ key }) => !this.#keys.includes(key)) : []
+    return this.#keys.filter((key) => !cleanups.hasMet(key)).slice(edited.length)
+  }
+
   /** Each is a step, so one that has ended is not run again after a crash. */
-  #runOne({ key, code }: Cleanup): Promise<unknown> {
+  #runOne({ place, code }: Cleanup): Promise<unknown> {
     const { journal } = this.wake
-    return journal.step(key, async () => {
+    return journal.step(place, async () => {
       try {
         await journal.around({ kind: 'step', name: 'onCancel' }, code)
       } catch (error) {
         journal.scope.drop()
-        this.#recordError(key, 'CLEANUP_FAILED', `A clean-up threw: ${messageOf(error)}`)
+        this.#recordError(place, 'CLEANUP_FAILED', `A clean-up threw: ${messageOf(error)}`)
       }
     })
   }

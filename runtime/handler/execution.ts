@@ -155,6 +155,10 @@ export class HandlerExecution implements Execution {
     const { claim } = this.session
     const ending =
       'error' in given ? { ...given, error: hideSecrets(given.error, claim.secrets) } : given
+    // A wake that is to go on can be cancelled before it does.
+    const goesOn = ending.status === 'retrying' || ending.status === 'stuck'
+    const cleanups = goesOn ? this.#journal.committer.cleanups?.()?.takeUnsaved() : undefined
+    if (cleanups) await this.session.commit({ effects: [], cleanups })
     await this.session.finish(effects, ending)
     this.#ending = ending
     const stack = thrown instanceof Error ? thrown.stack : undefined

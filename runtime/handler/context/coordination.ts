@@ -147,7 +147,13 @@ async function observe(wake: CurrentWake, source: Source, options: Observing): P
     await wake.external.follow(source.url)
     return createHandle(source.url, wake)
   }
-  const found = await wake.external.notes.find('members', () => session.members(source.tags))
+  // Format 1 tells queries apart by their order alone.
+  const [byOrder, byTags] = [
+    journal.scope.nextKey('members'),
+    journal.scope.nextKey(`members:${name}`),
+  ]
+  const key = journal.replay?.notes.has(byOrder) ? byOrder : byTags
+  const found = await wake.external.notes.findAt(key, () => session.members(source.tags))
   const byUrl = new Map(found.map((member) => [member.url, member]))
   const members = new Rows('members', { get: (_, key) => byUrl.get(key), rows: () => byUrl })
   return { members, db: { collections: { members } } }

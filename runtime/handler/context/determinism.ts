@@ -25,6 +25,7 @@ export function readTime({ journal, external }: CurrentWake): number {
 }
 
 export function nextId({ journal }: CurrentWake, name: string): string {
+  journal.scope.draws++
   // A migration has the wake's id too, and must not get its values.
   return journal.stableId(journal.scope.nextKey(journal.refusal ? `migrate:${name}` : name))
 }

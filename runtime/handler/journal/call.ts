@@ -76,7 +76,7 @@ export class Caller {
 export type CallState = 'recorded' | 'held' | 'due' | 'active'
 
 /** What tells a call from another of its name. Its first entry in the journal holds this. */
-export type Traits = Pick<Entry, 'source' | 'asked' | 'site' | 'loose' | 'raced'>
+export type Traits = Pick<Entry, 'source' | 'input' | 'asked' | 'site' | 'loose' | 'raced'>
 
 /** What a call does if the journal has no result for it. */
 export interface Work {
@@ -100,6 +100,7 @@ export class Call {
   anchor = ''
   /** Set once the journal has an entry of it. */
   isJournaled = false
+  hasToldInput = false
   /** A step's own code, once that has been entered. */
   inner?: Caller
   /** Runs once the checkpoint that holds the call's beginning is committed or replayed. */

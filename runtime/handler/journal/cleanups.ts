@@ -1,7 +1,11 @@
 import type { Scope } from './scope.js'
+import { hashSource } from './traits.js'
 
 export interface Cleanup {
+  /** It holds a hash of its source, so a clean-up that new code adds takes no other's key. */
   key: string
+  /** Its place among its scope's clean-ups, which an edit of its code does not change. */
+  place: string
   code: () => unknown
 }
 
@@ -26,9 +30,10 @@ export class Cleanups {
 
   /** Gives a function that withdraws it. */
   add(scope: Scope, code: () => unknown): () => void {
-    const key = scope.nextKey('cleanup')
+    const place = scope.nextKey('cleanup')
+    const key = scope.nextKey(`cleanup:${hashSource(code)}`)
     this.#met.add(key)
-    this.#active.set(key, { key, code, scope })
+    this.#active.set(key, { key, place, code, scope })
     this.#changed()
     return () => {
       if (this.#active.delete(key)) this.#changed()

@@ -41,6 +41,11 @@ export function buildCheckpoint(
   const notes = covered.flatMap(([scope]) => [...scope.notes])
   for (const [scope] of covered) scope.notes.clear()
 
+  const runs = entries.flatMap(({ key }) =>
+    ancestorKeys(key).flatMap((each) => calls.get(each) ?? []),
+  )
+  const inputs = runs.flatMap((run) => (run.hasToldInput ? [] : tellInput(run)))
+
   const pending = scopes.flatMap((scope) => scope.pending)
   const commit: Commit = {
     effects: toEffects(pending, view),
@@ -52,17 +57,24 @@ export function buildCheckpoint(
           {
             count: scope.pending.length,
             beside: scope.pending.some((each) => each.position >= position) || undefined,
+            draws: scope.draws || undefined,
             marks: scope.pending.length > 0 ? scope.pending.map(markOf) : undefined,
           },
         ]),
       ),
       notes: notes.length > 0 ? Object.fromEntries(notes) : undefined,
+      inputs: inputs.length > 0 ? Object.fromEntries(inputs) : undefined,
       ...stamp,
     },
     waits: due.flatMap(({ call, wait }) => (wait ? { key: call.key, wait } : [])),
     taken: due.flatMap(({ call, entry }) => (call.kind === 'wait' && entry.result ? call.key : [])),
   }
   return { commit, committed: new Map(scopes.map((scope) => [scope, scope.collected])) }
+}
+
+function tellInput(run: Call): [string, string][] {
+  run.hasToldInput = true
+  return run.traits.input === undefined ? [] : [[run.key, run.traits.input]]
 }
 
 /** Where each scope stood when it made the last of these calls, or of the steps around them. */

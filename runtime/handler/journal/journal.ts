@@ -124,7 +124,8 @@ export class Journal {
     code: (step: StepInput) => unknown,
     options: JournalStepOptions = {},
   ): Promise<Value> {
-    return this.#open('step', name, { source: options.source }, new StepWork(this, code, options))
+    const { source, input } = options
+    return this.#open('step', name, { source, input }, new StepWork(this, code, options))
   }
 
   /** A wait that the user's code defines, so a replay may find it asking something else. */

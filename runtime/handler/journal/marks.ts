@@ -17,7 +17,7 @@ export function markOf({ effect, tick, anchor }: Collected): Mark {
 }
 
 /** A hash of the value without its unsteady parts. If it has any, a dot and a hash of all follow. */
-function digestOf(json: string): string {
+export function digestOf(json: string): string {
   const steady = json.replace(UNSTEADY, '')
   return steady.length === json.length ? hash(json) : `${hash(steady)}.${hash(json)}`
 }

@@ -46,10 +46,14 @@ export class Notes {
   }
 
   /** An asynchronous read. A replay gets what was found the first time. */
-  async find<Value>(name: string, lookUp: () => Promise<Value>): Promise<Value> {
+  find<Value>(name: string, lookUp: () => Promise<Value>): Promise<Value> {
+    return this.findAt(this.journal.scope.nextKey(name), lookUp)
+  }
+
+  /** The same, under a key that the caller has chosen. */
+  async findAt<Value>(key: string, lookUp: () => Promise<Value>): Promise<Value> {
     const { journal } = this
     const { scope } = journal
-    const key = scope.nextKey(name)
     const recorded = journal.replay?.notes.get(key)
     const value = await journal.lookups.add(
       recorded === undefined ? lookUp() : Promise.resolve(recorded as Value),

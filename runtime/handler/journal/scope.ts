@@ -50,6 +50,8 @@ export class Scope {
   rolledBack = false
   /** How many effects it has ever collected. A *position* in a scope is such a count. */
   collected = 0
+  /** How many ids and random numbers it has drawn. */
+  draws = 0
   /** What it has read from outside the entity, until that is journaled. */
   readonly notes = new Map<string, Json>()
   /** For a step: the types of the entity's own rows that its code has read. */

@@ -25,7 +25,7 @@ export interface StepInput extends StepContext {
 }
 
 export interface JournalStepOptions
-  extends Pick<Work, 'atMostOnce' | 'resumable'>, Pick<Traits, 'source'> {
+  extends Pick<Work, 'atMostOnce' | 'resumable'>, Pick<Traits, 'source' | 'input'> {
   /** Its beginning is committed before its code runs. */
   announce?: boolean
   /** Its effects are committed even if it throws. */
@@ -110,6 +110,7 @@ export class StepWork implements Work {
       entry = { key, result: { error: recordError(error) }, blame }
     }
 
+    if (reentered && options.source && !entry.blame) replay?.endStep(key)
     await checkpoints.close(inner, entry.blame !== undefined && !options.keepEffects)
     journal.endCleanups(scope)
     checkpoints.queue({ call, entry })

@@ -1,6 +1,7 @@
 /** What the journal notes of a call besides its name, so that a replay can tell it from another. */
 import type { Fields, Wait } from '../../../protocol/work/commits.js'
 import { hash } from '../../../support/hash.js'
+import { digestOf, steadyPart } from './marks.js'
 
 const MOST_FIELDS = 64
 const LONGEST_FIELD = 40
@@ -14,6 +15,15 @@ export function hashSource(code: (...args: never[]) => unknown): string {
   const source = Function.prototype.toString.call(code)
   if (source !== last.source) last = { source, hash: hash(source.replaceAll(/\s+/g, '')) }
   return last.hash
+}
+
+/** Times and the like are left out. What is no JSON is refused by whatever takes it. */
+export function hashInput(input: unknown): string {
+  try {
+    return steadyPart(digestOf(JSON.stringify([input])))
+  } catch {
+    return ''
+  }
 }
 
 /** What a wait is for, apart from its name and its timeout. */
@@ -42,7 +52,7 @@ export function payloadFields(payload: unknown): Fields {
       for (const key of keys) queue.push([`${path}.${key}`, Reflect.get(value as object, key)])
     } else {
       const text = JSON.stringify(value ?? null)
-      fields[path] = text.length > LONGEST_FIELD ? `#${hash(text)}` : text
+      fields[path] = text.length > LONGEST_FIELD ? `#${digestOf(text)}` : text
     }
   }
   return fields

@@ -72,6 +72,25 @@ export const differences = {
     cure: 'Give the two calls different names, or add the new one behind ctx.patched(). If you accept, this one is made again.',
   }),
 
+  displacedChild: (url: string): Difference => ({
+    summary: 'another ctx.spawn has taken the place of a child',
+    detail: url,
+    cure: 'Add the new one behind ctx.patched(), or after the old. If you accept, both get the old child.',
+  }),
+
+  otherInput: (key: string): Difference => ({
+    summary: "an agent's run has another input, and gets what the recorded run has done",
+    detail: key,
+    cure: 'If it is another run, add it behind ctx.patched().',
+  }),
+
+  otherDraws: (recorded: number, made: number): Difference => ({
+    summary:
+      'ctx.uuid() and ctx.random() are called more or less often, so their values may have shifted',
+    detail: `${made} calls, for ${recorded}`,
+    cure: 'Add or remove such a call behind ctx.patched().',
+  }),
+
   newCall: (key: string): Difference => ({
     summary: `${describeCall(key)} is new, and comes before a recorded call`,
     detail: key,
@@ -144,6 +163,11 @@ export class Differences {
 
   refuse(difference: Difference): void {
     if (!this.fatal) this.actions.pause((this.fatal = difference))
+  }
+
+  /** Forgets all but what may harm the clean-ups too. */
+  keepRisky(): void {
+    this.found.splice(0, Infinity, ...this.found.filter(({ isRisky }) => isRisky))
   }
 
   flush(): void {

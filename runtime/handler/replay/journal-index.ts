@@ -80,6 +80,12 @@ export class JournalIndex {
         outer.waiting ||= isWaitKey(key) && past.begun && !this.#endedInside(key, ancestor)
       }
     }
+    for (const { checkpoint } of this.checkpoints) {
+      for (const [key, input] of Object.entries(checkpoint.inputs ?? {})) {
+        const past = this.calls.get(key)
+        if (past) past.traits = { ...past.traits, input }
+      }
+    }
     for (const entry of outOfTurn) {
       const past = this.calls.get(entry.key)
       if (past?.ending === entry)

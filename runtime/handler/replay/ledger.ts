@@ -58,6 +58,7 @@ export class Ledger {
   lastForeignIndex = -1
   /** The index of the first checkpoint that shows a plain await, or calls side by side. */
   #looseFrom = Infinity
+  #hasShifted = false
   readonly #debts = new Map<RecordedCheckpoint, Debt[]>()
   /** For each target, and each key of `FITS`, the checkpoint of each debt that has it. */
   readonly #indexes = new Map<string, number[]>()
@@ -151,6 +152,7 @@ export class Ledger {
   pass(origin: RecordedCheckpoint, payment: Payment, isHeldUp: boolean, position = 0): void {
     const { paid, unpaid, rest } = payment
     this.#debts.delete(origin)
+    this.#compareDraws(origin)
     for (const made of paid.values()) {
       if (kind(made) !== 'write' || !mayBeLate(made)) continue
       for (const debt of this.#owed) if (debt.what === made.what) debt.isDisplaced = true
@@ -241,6 +243,16 @@ export class Ledger {
       if (!debt.isReported) this.differences.tolerate(differences.missingEffect(what), origin)
       debt.isReported = true
     }
+  }
+
+  /** Where code has branches, the count at a checkpoint depends on their timing. */
+  #compareDraws(origin: RecordedCheckpoint): void {
+    const { draws = 0 } = origin.checkpoint.effects[this.key] ?? {}
+    const made = this.scope?.draws ?? draws
+    const isFixed = !origin.isOurs && !origin.isOptional && origin.index < this.#looseFrom
+    if (!isFixed || draws === 0 || made === draws || this.#hasShifted) return
+    this.#hasShifted = true
+    this.differences.tolerate(differences.otherDraws(draws, made), origin)
   }
 
   /** Gives the effects that have paid. */

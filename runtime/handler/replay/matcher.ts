@@ -12,7 +12,8 @@ export type Doubt =
 
 const MOST_RIVALS = 20
 
-const printOf = ({ source, asked }: Traits) => source ?? (asked && JSON.stringify(asked))
+const printOf = ({ source, input, asked }: Traits) =>
+  source ?? input ?? (asked && JSON.stringify(asked))
 const isDelay = ({ asked }: Traits) => asked?.milliseconds !== undefined
 
 /**
@@ -42,7 +43,7 @@ export class Matcher {
     const displaced = this.#borrowed.get(`${series} ${print}`)
     if (displaced) return { displaced }
     // The same code has not edited a step, so this is another branch's, which is quicker this time.
-    if (call.kind === 'step' && inPlace?.origin.isOurs && !inPlace.isOptional)
+    if (call.traits.source && inPlace?.origin.isOurs && !inPlace.isOptional)
       return this.takeNew(call)
     if (!inPlace || call.kind === 'step' || isDelay(call.traits)) return this.take(call, key)
 

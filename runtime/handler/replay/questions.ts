@@ -1,6 +1,7 @@
 /** Comparing what a wait asks on a replay with what was asked. */
 import type { Fields } from '../../../protocol/work/commits.js'
 import { tryParseJson } from '../../../support/json.js'
+import { digestOf, steadyPart } from '../journal/marks.js'
 
 const DAY_MS = 86_400_000
 const SLACK_MS = 5000
@@ -19,14 +20,22 @@ export function describeChanges(paths: string[], before: Fields = {}, now: Field
   )
 }
 
+/** Whether two fields are the same but for the times, random numbers and UUIDs in them. */
+export function isSameText(one = '', other = ''): boolean {
+  const steady = (field: string) =>
+    steadyPart(field.startsWith('#') ? field.slice(1) : digestOf(field))
+  return steady(one) === steady(other)
+}
+
 /**
- * Whether a field holds a time that has moved on as the clock has. Two runs of the code can agree
+ * Whether a field held the time `then`, and now holds the present `time`. Two runs of the code can agree
  * on such a field, if it counts seconds or days.
  */
-export function followsClock(before = '', now = '', elapsedMs: number): boolean {
+export function followsClock(before = '', now = '', then: number, time: number): boolean {
   const [old, current] = [before, now].map(toTime)
   if (!old || !current || current.time <= old.time) return false
-  return Math.abs(current.time - old.time - elapsedMs) < old.stepMs + SLACK_MS
+  const isNear = (value: number, clock: number) => Math.abs(clock - value) < old.stepMs + SLACK_MS
+  return isNear(old.time, then) && isNear(current.time, time)
 }
 
 function toTime(text: string): { time: number; stepMs: number } | undefined {

@@ -151,6 +151,8 @@ export class Replay {
     past.isMet = true
     if (past.isOptional && (past.traits.source ?? call.traits.source) !== call.traits.source)
       this.#differences.tolerate(differences.reusedAfterRetry(call.key), past.origin)
+    if (!past.origin.isOurs && (past.traits.input ?? call.traits.input) !== call.traits.input)
+      this.#differences.tolerate(differences.otherInput(call.key), past.origin)
     // One loop that starts steps between plain awaits looks the same, so this never pauses.
     if (past.traits.raced)
       this.#differences.tolerate(differences.raced(call.key), { isAccepted: true })
@@ -203,11 +205,26 @@ export class Replay {
     this.#strays = []
     this.#cursor = beforeCancel
     this.#dry = this.#differences.fatal = undefined
-    this.#differences.found.length = 0
+    this.#differences.keepRisky()
     this.#patience.reset()
     this.ledgers.detachAll()
     this.past.advance(checkpoints[beforeCancel - 1]?.checkpoint.offset)
     await this.parts.lookups.refresh?.()
+  }
+
+  /** A step of the user's that was entered again has returned. No later replay would enter it. */
+  endStep(key: string): void {
+    const isInside = (each: string) =>
+      each.startsWith(`${key}/`) && !this.#index.calls.get(each)?.origin.isAccepted
+    const unmade = this.#unmade().filter(isInside)
+    if (unmade.length > 0) this.#differences.refuse(differences.unmade(unmade))
+  }
+
+  /** A child's handle has gone to another `ctx.spawn`. Says whether the replay goes on all the same. */
+  acceptsDisplaced(url: string): boolean {
+    const isAccepted = this.parts.session.claim.accepted !== undefined
+    if (!isAccepted) this.#differences.refuse(differences.displacedChild(url))
+    return isAccepted
   }
 
   /** The handler has returned. What the journal has committed must not be in its last commit. */

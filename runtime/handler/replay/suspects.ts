@@ -4,7 +4,7 @@ import { ancestorKeys, seriesOf } from '../journal/keys.js'
 import { differences, type Differences } from './differences.js'
 import type { LookAhead, Preview } from './dry.js'
 import type { JournalIndex, RecordedCall } from './journal-index.js'
-import { describeChanges, differingFields, followsClock } from './questions.js'
+import { describeChanges, differingFields, followsClock, isSameText } from './questions.js'
 
 /** What it takes to say more of a call: a dry run. */
 export const UNKNOWN = Symbol('unknown')
@@ -16,8 +16,8 @@ export const UNKNOWN = Symbol('unknown')
 export class Suspects {
   /** The keys of the calls that were in doubt, by their ordinals. */
   readonly keys = new Map<string, string>()
-  /** For each series of questions, the fields on which two runs of this code have disagreed. */
-  readonly #unsteady = new Map<string, Set<string>>()
+  /** For each series of questions, the fields on which two runs disagree: in a part, or wholly. */
+  readonly #unsteady = new Map<string, Map<string, 'part' | 'whole'>>()
   readonly #examined = new Set<string>()
   #preview?: Preview
   #bySource?: Map<string, RecordedCall[]>
@@ -66,17 +66,21 @@ export class Suspects {
   /** The recorded question that differs from this one only in what no two runs agree on. */
   sameQuestion(call: Call, rivals: RecordedCall[]): RecordedCall | undefined | typeof UNKNOWN {
     const unsteady = this.#unsteady.get(seriesOf(call.ordinal))
+    // A timestamp in a text does not excuse the words around it.
+    const isExcused = ({ traits }: RecordedCall, path: string) =>
+      unsteady?.get(path) === 'whole' ||
+      (unsteady?.has(path) && isSameText(traits.asked?.[path], call.traits.asked?.[path]))
     const same = rivals.find((past) =>
-      this.changes(call, past).every((path) => unsteady?.has(path)),
+      this.changes(call, past).every((path) => isExcused(past, path)),
     )
     return same ?? (this.#examined.has(call.ordinal) ? undefined : UNKNOWN)
   }
 
   /** The fields in which a question differs from a recorded one, apart from the time. */
   changes({ traits: { asked } }: Call, { traits, origin }: RecordedCall): string[] {
-    const elapsedMs = this.clock.now() - (origin.checkpoint.at ?? NaN)
+    const [then, now] = [origin.checkpoint.at ?? NaN, this.clock.now()]
     return differingFields(traits.asked, asked).filter(
-      (path) => !followsClock(traits.asked?.[path], asked?.[path], elapsedMs),
+      (path) => !followsClock(traits.asked?.[path], asked?.[path], then, now),
     )
   }
 
@@ -95,7 +99,10 @@ export class Suspects {
     if (call.kind === 'step') this.#preview = preview
     if (!traits?.asked) return
     const series = seriesOf(call.ordinal)
-    const unsteady = differingFields(call.traits.asked, traits.asked)
-    this.#unsteady.set(series, new Set([...(this.#unsteady.get(series) ?? []), ...unsteady]))
+    const unsteady = this.#unsteady.get(series) ?? new Map<string, 'part' | 'whole'>()
+    const [one = {}, other] = [call.traits.asked, traits.asked]
+    for (const path of differingFields(one, other))
+      unsteady.set(path, isSameText(one[path], other[path]) ? 'part' : 'whole')
+    this.#unsteady.set(series, unsteady)
   }
 }

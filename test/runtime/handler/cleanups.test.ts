@@ -1,6 +1,13 @@
 import { describe, expect, test } from 'vitest'
 import { startJob } from '../../support/deploys.js'
-import { count, gate, never, onMessage, startRuntime } from '../../support/runtimes.js'
+import {
+  count,
+  gate,
+  never,
+  onMessage,
+  recordingLogger,
+  startRuntime,
+} from '../../support/runtimes.js'
 
 const errorsOf = async (runtime, url = '/job/a') =>
   (await runtime.rows(url, 'errors')).map(({ error_code, message }) => `${error_code} ${message}`)
@@ -175,7 +182,10 @@ test('those that a diverged replay cannot reach are recorded, and the rest run',
   await runtime.call('/job/a', true)
   expect([log, await errorsOf(runtime)]).toEqual([
     ['charge', 'first'],
-    [expect.stringMatching(/^REPLAY_DIVERGED/), expect.stringMatching(/^CLEANUP_SKIPPED.*#1/)],
+    [
+      expect.stringMatching(/^REPLAY_DIVERGED/),
+      expect.stringMatching(/^CLEANUP_SKIPPED.*reach a clean-up/),
+    ],
   ])
 })
 
@@ -191,6 +201,57 @@ test("one in a step that waits runs, and so does a child's when its parent is ca
   await expect.poll(() => runtime.requests()).toHaveLength(1)
   await runtime.cancel('/job/a')
   await expect.poll(() => log.toSorted()).toEqual(['child', 'parent'])
+})
+
+describe('across a deploy', () => {
+  async function cancelAfter(before, after) {
+    const runtime = await startJob(before, { logger: recordingLogger() })
+    await expect.poll(async () => (await runtime.get('/job/a')).status).toBe('waiting')
+    await runtime.deploy(after)
+    await runtime.cancel('/job/a')
+    await expect.poll(async () => (await runtime.get('/job/a')).status).toBe('idle')
+    return runtime
+  }
+
+  test('one that is added ahead does not displace another, though the replay diverges', async () => {
+    const log = []
+    const job = (isNew) => async (ctx) => {
+      if (isNew) ctx.onCancel(() => log.push('unlock'))
+      ctx.onCancel(() => log.push('refund'))
+      await ctx.step(isNew ? 'pay' : 'charge', () => {})
+      await ctx.request('approval')
+    }
+    const runtime = await cancelAfter(job(false), job(true))
+    expect([log, await errorsOf(runtime)]).toEqual([['refund'], []])
+  })
+
+  test('one that is edited runs', async () => {
+    const log = []
+    const job = (cleanup) => (ctx) => (ctx.onCancel(cleanup), ctx.request('approval'))
+    const runtime = await cancelAfter(
+      job(() => log.push('old')),
+      job(() => log.push('new')),
+    )
+    expect([log, await errorsOf(runtime)]).toEqual([['new'], []])
+  })
+
+  test('one that was added just before a throw counts in the pause before the retry', async () => {
+    const log = []
+    async function handle(ctx) {
+      await ctx.step('reserve', () => {})
+      ctx.onCancel(() => log.push('release'))
+      throw new Error('No')
+    }
+    const job = onMessage(handle, { retry: { maxAttempts: 3, backoff: '1h' } })
+    await cancelAfter(job, job)
+    expect(log).toEqual(['release'])
+  })
+
+  test('they are warned of state of an older shape', async () => {
+    const handle = (ctx) => (count(ctx), ctx.onCancel(() => {}), ctx.request('approval'))
+    const runtime = await cancelAfter(onMessage(handle), onMessage(handle, { version: 2 }))
+    expect(await runtime.warnings()).toEqual([expect.stringContaining('state of version 1')])
+  })
 })
 
 test('ctx.onCancel refuses what is no function', async () => {

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest'
+import { entities } from 'wakelog'
 import { startJob } from '../../support/deploys.js'
 import {
   count,
@@ -257,6 +258,104 @@ test('after a wait that is added ahead, the rest is still replayed on the state 
   await runtime.deploy(job(true))
   await runtime.approve()
   expect((await runtime.ended()).result).toBe(true)
+})
+
+/** Deploys while the job waits for an approval, and then gives that. */
+async function across(before, after, options = {}) {
+  const runtime = await startJob(before, { logger, ...options })
+  await expect.poll(() => runtime.requests()).toHaveLength(1)
+  await runtime.deploy(after)
+  await runtime.approve()
+  return runtime
+}
+
+describe('children and queries', () => {
+  const options = { others: { kid: (_, payload) => payload }, strictReplay: true }
+  const spawning = (ids) => async (ctx) => {
+    const kids = {}
+    for (const id of ids) kids[id] = await ctx.spawn('kid', id, {}, { initialMessage: id })
+    await approval(ctx)
+    return kids.price.text()
+  }
+
+  test('children that are spawned in another order keep their handles', async () => {
+    const runtime = await across(
+      spawning(['legal', 'price']),
+      spawning(['price', 'legal']),
+      options,
+    )
+    expect((await runtime.ended()).result).toEqual(['price'])
+  })
+
+  test("a spawn that takes another's place pauses", async () => {
+    const runtime = await across(spawning(['price']), spawning(['legal', 'price']), options)
+    expect((await runtime.paused()).message).toContain('the place of a child: /kid/price')
+  })
+
+  test('queries in another order keep their members', async () => {
+    const job = (tags) => async (ctx) => {
+      for (const id of ['a', 'b']) await ctx.spawn('kid', id, {}, { tags: { id } })
+      await ctx.step('commit', () => {})
+      const found = {}
+      for (const id of tags) found[id] = await ctx.observe(entities({ tags: { id } }))
+      await approval(ctx)
+      return found.a.members.toArray.map(({ url }) => url)
+    }
+    const runtime = await across(job(['a', 'b']), job(['b', 'a']), options)
+    expect((await runtime.ended()).result).toEqual(['/kid/a'])
+  })
+})
+
+describe("agents' runs", () => {
+  const withModel = (generate) => ({ model: { provider: { generate } }, payload: 'Hello' })
+
+  test('keep their own answers in another order', async () => {
+    const job = (questions) => async (ctx) => {
+      const answers = {}
+      for (const each of questions)
+        answers[each] = (await ctx.useAgent({ systemPrompt: '' }).run(each)).text
+      await approval(ctx)
+      return answers.fraud
+    }
+    const model = withModel(async (all) => ({ text: `on ${all.at(-1).content.at(-1).text}` }))
+    const runtime = await across(job(['fraud', 'draft']), job(['draft', 'fraud']), model)
+    expect((await runtime.ended()).result).toBe('on fraud')
+  })
+
+  test('one that is put ahead of a run that waits pauses a strict entity', async () => {
+    const pay = { name: 'pay', description: 'Pays.', parameters: { type: 'object' } }
+    const tools = [{ ...pay, needsApproval: true, execute: () => 'paid' }]
+    const job = (screens) => async (ctx) => {
+      if (screens) await ctx.useAgent({ systemPrompt: 'Screen.' }).run('Is it safe?')
+      await ctx.useAgent({ systemPrompt: 'Pay.', tools }).run()
+    }
+    const model = withModel(async () => ({ toolCalls: [{ name: 'pay' }] }))
+    const runtime = await across(job(false), job(true), { ...model, strictReplay: true })
+    expect((await runtime.paused()).message).toContain("an agent's run has another input")
+  })
+})
+
+test.each([
+  ['a date', (isNew) => ({ deleteBefore: isNew ? '2020-01-02' : '2020-01-01' })],
+  ['the words by a timestamp', (isNew) => `${isNew ? 'Delete' : 'Refund'}? ${new Date().toJSON()}`],
+])('a request in which a deploy changes %s is another question', async (_, payload) => {
+  const job = (isNew) => (ctx) => ctx.request('approval', payload(isNew))
+  const runtime = await across(job(false), job(true))
+  expect((await runtime.paused()).message).toContain('asks something else')
+})
+
+test('an id that new code draws ahead of recorded ones is warned of', async () => {
+  const job = (draws) => (ctx) => (range(draws).forEach(ctx.uuid), approval(ctx))
+  const runtime = await across(job(1), job(2))
+  await runtime.ended()
+  expect(await runtime.warnings()).toEqual([expect.stringContaining('2 calls, for 1')])
+})
+
+test('a call that is removed inside a step that waits pauses', async () => {
+  const job = (charges) => (ctx) =>
+    ctx.step('order', async () => (charges && (await ctx.step('charge', () => 1)), approval(ctx)))
+  const runtime = await across(job(true), job(false))
+  expect((await runtime.paused()).message).toContain('/step:order#0/step:charge#0')
 })
 
 describe('strictReplay and ctx.patched', () => {
