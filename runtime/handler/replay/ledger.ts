@@ -5,11 +5,23 @@
  * is, and the effect that pays it is dropped. So no timing has it made twice.
  */
 import type { Mark } from '../../../protocol/work/commits.js'
-import { isInternal, kindOf, markOf, steadyPart } from '../journal/marks.js'
+import { isInternal, markOf } from '../journal/marks.js'
 import type { Collected, Scope } from '../journal/scope.js'
 import { differences, type Differences } from './differences.js'
 import type { RecordedCheckpoint } from './journal-index.js'
-import { pair, type Described } from './pairing.js'
+import {
+  alike,
+  atCall,
+  exact,
+  FITS,
+  kind,
+  kindAtCall,
+  pair,
+  placed,
+  placedAtCall,
+  target,
+  type Described,
+} from './pairing.js'
 
 /** A committed effect. Format 1 has only counts, so there it has no `what`, and any effect pays it. */
 export interface Debt extends Described {
@@ -37,16 +49,6 @@ export interface Payment {
   rest: Made[]
 }
 
-const atCall = ({ anchor }: Described) => anchor || undefined
-const exact = ({ what, digest }: Described) => what && `${what}\n${digest}`
-const alike = ({ what, digest }: Described) => what && `${what}\n~${steadyPart(digest)}`
-const placed = ({ what, anchor = '' }: Described) => what && `${what}\n${anchor}`
-const placedAtCall = (each: Described) => atCall(each) && placed(each)
-const target = ({ what }: Described) => what
-const kind = ({ what }: Described) => what && kindOf(what)
-const kindAtCall = (each: Described) => each.what && atCall(each) && `${kind(each)}\n${each.anchor}`
-/** The keys by which an effect fits a debt wherever that is, the surest first. */
-const FITS = [exact, alike, placedAtCall]
 const isFree = ({ isReserved }: Made) => !isReserved
 const isPlain = ({ collected }: Made) => collected.tick.cause === 'plain'
 const mayBeLate = ({ collected }: Made) => collected.tick.cause !== 'journal'
@@ -132,7 +134,7 @@ export class Ledger {
       { key: placed, debt: (debt) => !atCall(debt) && !origin.isOptional, made: isFree },
       { key: target, debt: isDue, made: isFree },
       { key: kindAtCall, made: isFree },
-      { key: kind, debt: isDue, made: (made) => !isPlain(made) && isFree(made) },
+      { key: kind, debt: isDue, made: (made) => made.anchor === '' && isFree(made) },
       { key: () => 'any', debt: (debt) => !debt.what && isPast(debt), made: isFree },
     ])
   }
@@ -187,9 +189,9 @@ export class Ledger {
     const isLatest = ({ what = '', origin }: Debt) =>
       !origin.isOptional && !this.#hasAfter(what, origin.index)
     const { paid, unpaid, rest } = pair([...this.#owed], this.#made(index), [
-      { key: placedAtCall },
       { key: exact, made: (made) => isFree(made) && (mayBeLate(made) || kind(made) === 'send') },
       { key: alike, made: (made) => isFree(made) && (mayBeLate(made) || kind(made) === 'send') },
+      { key: placedAtCall },
       { key: alike, debt: isLatest, made: isFree },
       {
         key: target,

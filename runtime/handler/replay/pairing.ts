@@ -1,4 +1,5 @@
 /** Pairs committed effects with collected ones, by rules that go from the surest to the loosest. */
+import { kindOf, steadyPart } from '../journal/marks.js'
 
 /** The parts of a mark. */
 export interface Described {
@@ -6,6 +7,19 @@ export interface Described {
   digest?: string
   anchor?: string
 }
+
+export const atCall = ({ anchor }: Described) => anchor || undefined
+export const exact = ({ what, digest }: Described) => what && `${what}\n${digest}`
+/** The same but for times, chance and UUIDs. */
+export const alike = ({ what, digest }: Described) => what && `${what}\n~${steadyPart(digest)}`
+export const placed = ({ what, anchor = '' }: Described) => what && `${what}\n${anchor}`
+export const placedAtCall = (each: Described) => atCall(each) && placed(each)
+export const target = ({ what }: Described) => what
+export const kind = ({ what }: Described) => what && kindOf(what)
+export const kindAtCall = (each: Described) =>
+  each.what && atCall(each) && `${kind(each)}\n${each.anchor}`
+/** The keys by which an effect fits a debt wherever that is, the surest first. */
+export const FITS = [exact, alike, placedAtCall]
 
 /** Pairs, in order, the two sides' items that have the same key. One with no key is left out. */
 export interface Rule<Debt, Made> {

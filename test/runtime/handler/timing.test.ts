@@ -114,6 +114,16 @@ describe('under one build', () => {
     expect(await replayed(job, undefined, { strictReplay: true })).toEqual({ x: 1 })
   })
 
+  test('a write of a quicker branch is not taken for that of a slower one', async () => {
+    const job = (plain) =>
+      beside(
+        inOrder(plain(Infinity), write('x')),
+        inOrder(plain(undefined, 40), write('y')),
+        inOrder(plain(1), approval),
+      )
+    expect(await replayed(job, undefined, { strictReplay: true })).toEqual({ x: 1, y: 1 })
+  })
+
   test("a step does not get the result of another branch's step of its name", async () => {
     const keep = (key, code) => async (ctx) =>
       ctx.state.rows.upsert({ key, value: await ctx.step('work', code) })
@@ -192,6 +202,12 @@ describe('after a deploy', () => {
       () => inOrder(delay('1m'), rest),
     )
     expect(rows).toEqual({ x: expect.any(Number), y: 1 })
+  })
+
+  test('a new send does not take the place of an old one that now follows a new delay', async () => {
+    const rest = inOrder(send('x', Date.now), step('a'), delay('2m'))
+    const after = () => inOrder(delay('2m'), send('y', nothing), rest)
+    expect((await replayed(() => rest, after)).x).toBe(1)
   })
 
   test('a counter that a new delay now comes before pauses, and does not count again', async () => {
