@@ -260,8 +260,10 @@ export class Ledger {
   /** An effect that is unlike its debt may be another branch's. The debt's own is more like it. */
   #noteLoan(debt: Debt, made: Made): void {
     const { what, origin, isLoose } = debt
-    if (exact(debt) === exact(made) || (atCall(debt) && placed(debt) === placed(made))) return
-    if (what === made.what && !origin.isOurs && !isLoose) return
+    const isInPlace = atCall(debt) ? placed(debt) === placed(made) : false
+    const isSure = isInPlace || (what === made.what && !origin.isOurs && !isLoose)
+    const isOtherSend = kind(made) === 'send' && alike(debt) !== alike(made)
+    if (exact(debt) === exact(made) || (isSure && !isOtherSend)) return
     if (what && what !== made.what) this.#lentTargets.add(what)
     const keyOf =
       alike(debt) === alike(made) ? exact : what !== made.what && origin.isOurs ? target : alike
@@ -272,7 +274,9 @@ export class Ledger {
   #returnLoan(made: Made): Collected | undefined {
     for (const key of [exact(made), alike(made), target(made)]) {
       const lent = this.#loans.get(key ?? '')
-      if (!lent || !(isPlain(made) || (lent.what !== made.what && key !== made.what))) continue
+      // A row may well get an earlier value again, and so may whatever has the same target.
+      const isSure = key !== made.what && (lent?.what !== made.what || kind(made) === 'send')
+      if (!lent || !(isPlain(made) || isSure)) continue
       this.#loans.delete(key ?? '')
       this.#lentTargets.delete(made.what)
       return lent.collected

@@ -210,6 +210,13 @@ describe('after a deploy', () => {
     expect((await replayed(() => rest, after)).x).toBe(1)
   })
 
+  test('a send that new code has put in the place of an old one does not double that', async () => {
+    const old = send('x', nothing)
+    const after = () => inOrder(send('y', nothing), approval, old)
+    const rows = await replayed(() => inOrder(old, approval), after)
+    expect(rows.x).toBe(1)
+  })
+
   test('a counter that a new delay now comes before pauses, and does not count again', async () => {
     const rest = inOrder(write('x'), delay('2m'))
     const runtime = await start(() => rest)

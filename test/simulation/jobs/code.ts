@@ -95,8 +95,9 @@ export class Author {
         list.splice(at, 1, ...kept, ...(isReplaced ? [changed] : []))
         if (edit === 'reorder') {
           const to = between(first, last)
-          // To a wake that waits at the call, what now comes before it is new, and in the past.
-          for (const act of flatten(list.slice(at, to))) act.isOvertaken = true
+          // To a wake that waits at the call, what a deploy or a rollback puts before it is new.
+          for (const act of flatten(list.slice(Math.min(at, to), Math.max(at, to))))
+            act.isOvertaken = true
           list.splice(to, 0, { ...old, since: patch })
         }
       }
