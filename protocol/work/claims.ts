@@ -111,7 +111,8 @@ export interface Session {
 /** A suspended handler's request for its wake. */
 export interface Reclaim {
   wakeId: string
-  checkpoints: number
+  /** With none, the wake is wanted wherever it stands. */
+  checkpoints?: number
   resume(session: EngineSession): Execution
 }
 

@@ -182,6 +182,13 @@ export class Activation {
     deps.monitor?.handled(claim, performance.now() - startedAt, session.ended?.ending)
     // After a failed batch, it is recovery that starts the entity again.
     if (!speculation.failed) this.#dirty ||= session.ended?.more ?? true
+    else if (session.mayBeParked) this.#replay(claim.wakeId)
+  }
+
+  /** Recovery passes over a wake that is stored as waiting, though its plain work was cut off. */
+  #replay(wakeId: string): void {
+    this.#dirty = true
+    void this.reclaim({ wakeId, resume: (session) => this.deps.handlers.run(session) })
   }
 
   /** A waiting handler gives up its slot at once, and its memory a little later. */

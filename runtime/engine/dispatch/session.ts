@@ -37,6 +37,8 @@ export class LocalSession extends SessionReads implements EngineSession {
   settled = this.claimed.settled
   /** Set once the last commit is applied. `more` is whether the entity has further work. */
   ended?: { more: boolean; ending: Ending }
+  /** The latest commit, stored or not, has said that the handler only waits. */
+  mayBeParked = false
   #commits = this.claimed.commits
   /** The commit in progress. The next one waits for it, since it may have to be sent again. */
   #previous?: Promise<unknown>
@@ -57,6 +59,7 @@ export class LocalSession extends SessionReads implements EngineSession {
     const { token } = this.claimed
     const { operations, sharedCommits, monitor } = this.deps
     speculation.stopUncommittedReads()
+    this.mayBeParked = commit.parked === true
 
     const result = (this.#previous ?? Promise.resolve()).then(async () => {
       const effects = await this.#prepare(commit.effects)

@@ -61,7 +61,8 @@ export async function unparkFor(draft: Draft, stream: number, request: Reclaim):
   const entity = await draft.entity(stream)
   const wake = entity && (await headWake(draft, entity))
   if (!entity || !wake || wake.backingOff || publicWakeId(wake) !== request.wakeId) return
-  if (wake.checkpoints === request.checkpoints) await setParked(draft, entity, false)
+  const { checkpoints = wake.checkpoints } = request
+  if (checkpoints === wake.checkpoints) await setParked(draft, entity, false)
 }
 
 /** Restores a retried wake's journal. */
