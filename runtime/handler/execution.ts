@@ -40,7 +40,7 @@ export class HandlerExecution implements Execution {
     this.#journal = invocation.journal
     this.#journal.committer.middleware = this.#middleware
     void this.#journal.halted.then(this.#letGo.resolve)
-    invocation.onSuspended = () => this.#onSuspended()
+    invocation.execution = this
     for (const { key, result } of session.claim.waits) if (result) this.settle(key, result)
     this.done = this.#middleware ? this.#runThrough(this.#middleware) : this.#run()
   }
@@ -73,7 +73,7 @@ export class HandlerExecution implements Execution {
    * The handler is not fenced: we only drop our references to it. With nothing pending it is garbage.
    * If a timer or a socket keeps it alive and it goes on, it asks for its wake again.
    */
-  #onSuspended(): void {
+  onSuspended(): void {
     if (this.#isSuspended) return
     const { invocation, session, residents } = this
     const journal = this.#journal

@@ -38,8 +38,11 @@ export class Invocation {
   differences?: Differences
   /** This call migrates the state to the code's version, and a later one handles the wake. */
   isMigrating = false
-  /** Called when the handler has been let go while it only waits. */
-  onSuspended?: () => void
+  /**
+   * The execution that has it. This is no callback: V8 allocates a function that is assigned to a
+   * property in its old generation, where it would hold the whole wake until a full collection.
+   */
+  execution?: { onSuspended(): void }
   #returned?: Promise<Return>
   #hasWarned = false
 
@@ -50,7 +53,7 @@ export class Invocation {
     private readonly options: InvocationOptions,
   ) {
     this.session = new ResumableSession(session)
-    this.journal = new Journal(this.session, host, () => this.onSuspended?.())
+    this.journal = new Journal(this.session, host, () => this.execution?.onSuspended())
     this.wake = new CurrentWake(this.session, this.journal, host.limits)
   }
 

@@ -92,7 +92,9 @@ export class Speculation {
       this.#batches = [draft.batch]
       return operation(draft)
     }
-    return this.deps.writer.apply(claiming, this.entity).catch(this.#noteFault)
+    return this.deps.writer
+      .apply(claiming, this.entity)
+      .catch((error: unknown) => this.#noteFault(error))
   }
 
   /** Resolves once the claim is durable, and throws its batch's failure if it is not. */
@@ -106,7 +108,9 @@ export class Speculation {
   loadView({ token, tail }: Claimed): Promise<View> {
     const { writer, views } = this.deps
     this.#wakeId = token.wakeId
-    return writer.holdFor(views.take(token.stream, token.start, tail)).catch(this.#noteFault)
+    return writer
+      .holdFor(views.take(token.stream, token.start, tail))
+      .catch((error: unknown) => this.#noteFault(error))
   }
 
   /** Until `close`, the execution is abandoned if a batch that it has read from fails. */
@@ -150,7 +154,7 @@ export class Speculation {
       return operation(draft)
     }
     this.#fault = undefined
-    return this.#submit('apply', ending, isRetry).catch(this.#noteFault)
+    return this.#submit('apply', ending, isRetry).catch((error: unknown) => this.#noteFault(error))
   }
 
   /** Brings the view up to the ending, and caches it for the entity's next wake. */
@@ -188,7 +192,7 @@ export class Speculation {
     this.#fault = undefined
   }
 
-  readonly #noteFault = (error: unknown): never => {
+  #noteFault(error: unknown): never {
     if (isFault(error)) this.#fault = error
     throw error
   }
