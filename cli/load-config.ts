@@ -8,7 +8,7 @@ import { isObject } from '../support/json.js'
 import type { AgentsConfig } from '../runtime/config.js'
 import { findConfig } from './find-config.js'
 import { manifest, ownPath } from './own-package.js'
-import { hashSource, type Resolver, type SourceBuild } from './source/build.js'
+import { sourceBuild, type Resolver, type SourceBuild } from './source/build.js'
 
 /** The config that is named, or else the one in the working directory, or else an empty one. */
 export async function loadUsualConfig(given?: string): Promise<AgentsConfig> {
@@ -28,7 +28,7 @@ export async function loadConfigWithBuild(
   const loadedAt = Date.now() + 1
   const config = await loadConfig(file)
   if (config.build !== undefined) return config
-  const source = hashSource(file, resolverOf(createLoader()), loadedAt)
+  const source = sourceBuild(file, resolverOf(createLoader()), loadedAt)
   onHashed?.(source)
   return { ...config, build: source.build }
 }

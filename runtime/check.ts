@@ -6,7 +6,7 @@ import type { Verdict } from '../protocol/work/claims.js'
 import { systemClock } from '../support/clock.js'
 import { concurrently } from '../support/concurrently.js'
 import { sizeOf } from '../support/json.js'
-import type { Logger } from '../support/logger.js'
+import { silentLogger } from '../support/logger.js'
 import { localHandlers } from './assemble.js'
 import { withBuiltins } from './builtins.js'
 import { resolveConfig, type AgentsConfig } from './config.js'
@@ -100,15 +100,13 @@ export async function checkWakes(
   return { passes, total: progress.done, groups: sorted }
 }
 
-const quiet: Logger = { info() {}, warn() {}, error() {} }
-
 /** All the types that a server with this config has, but no middleware and no MCP servers. */
 function dryRunHandlers(config: AgentsConfig): LocalHandlers {
   const settings = resolveConfig(config)
   settings.registry = withBuiltins(settings.registry, settings)
   const plugins = [runners(settings.runnerTools), ...(settings.plugins ?? [])]
   const typesAlone = plugins.map(({ name, types }) => ({ name, types }))
-  return localHandlers(settings, typesAlone, { clock: systemClock, logger: quiet })
+  return localHandlers(settings, typesAlone, { clock: systemClock, logger: silentLogger })
 }
 
 async function examine(handlers: LocalHandlers, recording: Recording): Promise<Finding> {

@@ -1,3 +1,4 @@
+import { silentLogger } from '../../support/logger.js'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { systemClock } from '../../support/clock.js'
 import type { McpServerInfo, McpSnapshot } from '../../runtime/features/mcp/wire.js'
@@ -5,8 +6,6 @@ import type { Settings } from '../../runtime/config.js'
 import { McpRegistry } from '../../runtime/features/mcp/registry.js'
 import { runningServer } from './running-server.js'
 import { failure, ok, warning, type CheckResult } from './result.js'
-
-const silent = { info() {}, warn() {}, error() {} }
 
 /** A server that is running has the connections and the sign-ins already, so it is asked. */
 export async function checkMcp(settings: Settings): Promise<CheckResult[]> {
@@ -24,7 +23,7 @@ async function connectOnce(settings: Settings): Promise<McpSnapshot> {
     workingDirectory,
     limits,
     clock: systemClock,
-    logger: silent,
+    logger: silentLogger,
   })
   try {
     await registry.start({ dataDir })

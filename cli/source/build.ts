@@ -23,7 +23,7 @@ export type SourceBuild =
   | { build?: undefined; files?: undefined; fault: string }
 
 /** `loadedAt` is when the config began to load. What was written since may not be what runs. */
-export function hashSource(config: string, resolver: Resolver, loadedAt: number): SourceBuild {
+export function sourceBuild(config: string, resolver: Resolver, loadedAt: number): SourceBuild {
   try {
     const sources = new SourceHash(resolver, loadedAt)
     return { build: sources.digest(realpathSync(config)), files: sources.files }

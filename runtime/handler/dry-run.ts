@@ -5,13 +5,14 @@ import { View } from '../../protocol/log/view.js'
 import type { Recording, Verdict } from '../../protocol/work/claims.js'
 import type { Effect } from '../../protocol/work/commits.js'
 import { deferred } from '../../support/deferred.js'
+import { silentLogger } from '../../support/logger.js'
 import type { ContextHost } from './context/context.js'
 import type { Definition } from './define/definition.js'
 import { Invocation, type Return } from './invocation.js'
 import type { Call, Traits } from './journal/call.js'
 import { never } from './journal/committer.js'
 import { describeCall } from './journal/keys.js'
-import type { Dry, LookAhead } from './replay/dry.js'
+import type { Dry, LookAhead, Preview } from './replay/dry.js'
 import type { Past } from './replay/past.js'
 import type { HandlerSession } from './resumable-session.js'
 
@@ -20,8 +21,7 @@ type Reads = Pick<
   'history' | 'look' | 'members' | 'readFile' | 'readStream' | 'checkChild'
 >
 
-const silent = { info() {}, warn() {}, error() {} }
-const NOWHERE = { unmade: [], index: 0, guessed: new Set<string>() }
+const NOWHERE: Preview = { unmade: [], index: 0, guessed: new Set() }
 
 class DryRun {
   readonly invocation: Invocation
@@ -50,7 +50,7 @@ class DryRun {
       readStream: (...args) => reads.readStream(...args),
       checkChild: (...args) => reads.checkChild(...args),
     }
-    const quiet = { ...host, logger: silent, around: undefined, replaysAlways: false }
+    const quiet = { ...host, logger: silentLogger, around: undefined, replaysAlways: false }
     this.invocation = new Invocation(definition, session, quiet, {
       dry: { ...dry, onStop: () => this.stop() },
       lookAhead: looksAhead ? lookAhead : () => () => (this.stop(), never()),
@@ -128,10 +128,7 @@ export async function judge(
   }
 
   const { fatal, found = [] } = invocation.differences ?? {}
-  const { unmade, stoppedAt } = invocation.journal.replay?.preview() ?? {
-    ...NOWHERE,
-    stoppedAt: undefined,
-  }
+  const { unmade, stoppedAt } = invocation.journal.replay?.preview() ?? NOWHERE
   const risk = found.find(({ isRisky }) => isRisky)
   if (fatal) return { outcome: 'pauses', reason: fatal.summary }
   if (thrown !== undefined) {

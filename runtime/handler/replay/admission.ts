@@ -2,7 +2,7 @@ import type { Call } from '../journal/call.js'
 import { inDoubt } from '../journal/keys.js'
 import type { OpenCalls } from '../journal/open-calls.js'
 import type { Ticks } from '../journal/ticks.js'
-import { differences, type Differences } from './differences.js'
+import { differences, type Difference, type Differences } from './differences.js'
 import type { Dry } from './dry.js'
 import {
   UNORDERED,
@@ -178,7 +178,7 @@ export class Admission {
     return true
   }
 
-  #refuse(...[difference]: Parameters<Differences['refuse']>): true {
+  #refuse(difference: Difference): true {
     this.deps.differences.refuse(difference)
     return true
   }

@@ -1,3 +1,4 @@
+import { groupBy } from '../../../support/group-by.js'
 import type { Call, Traits } from '../journal/call.js'
 import { seriesOf } from '../journal/keys.js'
 import { isSameSite } from '../journal/traits.js'
@@ -97,15 +98,10 @@ export class Matcher {
   }
 
   #withPrint(print: string, call: Call, inPlace: RecordedCall): RecordedCall | undefined {
-    if (!this.#byPrint) {
-      this.#byPrint = new Map()
-      for (const past of this.index.calls.values()) {
-        const own = `${seriesOf(past.key)} ${printOf(past.traits)}`
-        const others = this.#byPrint.get(own)
-        if (others) others.push(past)
-        else this.#byPrint.set(own, [past])
-      }
-    }
+    this.#byPrint ??= groupBy(
+      this.index.calls.values(),
+      ({ key, traits }) => `${seriesOf(key)} ${printOf(traits)}`,
+    )
     // A length of time may be equal by chance, so two delays change places only if they overlapped.
     const mayHaveMoved = (past: RecordedCall) =>
       !inPlace.ending ||

@@ -1,4 +1,5 @@
 /** Pairs committed effects with collected ones, by rules that go from the surest to the loosest. */
+import { groupBy } from '../../../support/group-by.js'
 import { kindOf, steadyPart } from '../journal/marks.js'
 
 /** The parts of a mark. */
@@ -38,14 +39,9 @@ export function pair<Debt extends Described, Made extends Described>(
   for (const rule of rules) {
     if (unpaid.length === 0 || rest.length === 0) break
     // Each stack has its earliest item on top.
-    const stacks = new Map<string, Made[]>()
-    for (const each of rest.toReversed()) {
-      const key = rule.made?.(each) === false ? undefined : rule.key(each)
-      if (key === undefined) continue
-      const stack = stacks.get(key)
-      if (stack) stack.push(each)
-      else stacks.set(key, [each])
-    }
+    const stacks = groupBy(rest.toReversed(), (each) =>
+      rule.made?.(each) === false ? undefined : rule.key(each),
+    )
     unpaid = unpaid.filter((debt) => {
       const key = rule.debt?.(debt) === false ? undefined : rule.key(debt)
       const found = key === undefined ? undefined : stacks.get(key)?.pop()

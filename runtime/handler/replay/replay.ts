@@ -25,16 +25,12 @@ import type { Ticks } from '../journal/ticks.js'
 import { Admission } from './admission.js'
 import { differences, type Differences } from './differences.js'
 import type { Dry, LookAhead, Preview } from './dry.js'
-import {
-  JournalIndex,
-  UNORDERED,
-  type RecordedCall,
-  type RecordedCheckpoint,
-} from './journal-index.js'
-import { Ledgers } from './ledgers.js'
+import { JournalIndex, UNORDERED, type RecordedCheckpoint } from './journal-index.js'
+import { Ledgers, type Offer } from './ledgers.js'
 import type { Past } from './past.js'
-import { Patience } from './patience.js'
+import { Patience, type Level } from './patience.js'
 import { Suspects } from './suspects.js'
+import { Unmade } from './unmade.js'
 
 /**
  * - `moved`: something has changed, so look again once the handler is idle.
@@ -71,16 +67,13 @@ export class Replay {
   readonly #index: JournalIndex
   readonly #admission: Admission
   readonly #patience: Patience
+  readonly #unmade: Unmade
   readonly #differences: Differences
   #dry?: Dry
   /** The index of the next checkpoint. */
   #cursor = 0
-  /** Calls that had not been made when their checkpoint was passed. */
-  #skipped: string[] = []
   /** Set once the replay is over and what it still owes has been judged. */
   #isLive = false
-  /** Steps that other code has run out of turn. They need not be made, but may have been renamed. */
-  #strays: RecordedCall[]
 
   constructor(
     private readonly parts: Parts,
@@ -94,9 +87,7 @@ export class Replay {
     this.#admission = new Admission({ index, calls, ticks, patience, suspects, differences, place })
     this.ledgers = new Ledgers(index.checkpoints, differences)
     this.ledgers.attach(calls.root.scope)
-    this.#strays = [...index.calls.values()].filter(
-      ({ origin, traits }) => origin.index === UNORDERED && !origin.isOurs && traits.source,
-    )
+    this.#unmade = new Unmade(index)
     this.isAllOurs = index.checkpoints.every(
       (each) => each.isOurs || !each.checkpoint.entries.length,
     )
@@ -201,8 +192,7 @@ export class Replay {
   async skipToCleanups(): Promise<void> {
     const { checkpoints, calls, beforeCancel = 0 } = this.#index
     for (const past of calls.values()) if (past.origin.index < beforeCancel) past.isMet = true
-    this.#skipped = []
-    this.#strays = []
+    this.#unmade.forget()
     this.#cursor = beforeCancel
     this.#dry = this.#differences.fatal = undefined
     this.#differences.keepRisky()
@@ -214,10 +204,7 @@ export class Replay {
 
   /** A step of the user's that was entered again has returned. No later replay would enter it. */
   endStep(key: string): void {
-    const isInside = (each: string) =>
-      each.startsWith(`${key}/`) && !this.#index.calls.get(each)?.origin.isAccepted
-    const unmade = this.#unmade().filter(isInside)
-    if (unmade.length > 0) this.#differences.refuse(differences.unmade(unmade))
+    this.#refusesUnmade(`${key}/`)
   }
 
   /** A child's handle has gone to another `ctx.spawn`. Says whether the replay goes on all the same. */
@@ -229,8 +216,7 @@ export class Replay {
 
   /** The handler has returned. What the journal has committed must not be in its last commit. */
   end(): void {
-    const unmade = this.#unmade().filter((key) => !this.#index.calls.get(key)?.origin.isAccepted)
-    if (unmade.length > 0) return this.#differences.refuse(differences.unmade(unmade))
+    if (this.#refusesUnmade('/')) return
     for (const each of this.#index.checkpoints.slice(this.#cursor))
       this.ledgers.offer(each, true).pass(new Map())
     this.past.advance()
@@ -241,9 +227,9 @@ export class Replay {
   preview(): Preview {
     const [stoppedAt] = this.#admission.newCalls()
     const { guessed } = this.#admission
-    const strays = this.#unmadeStrays().map(({ key }) => key)
+    const strays = this.#unmade.strays().map(({ key }) => key)
     return {
-      unmade: this.#unmade(),
+      unmade: this.#unmadeKeys(),
       strays,
       index: this.#cursor,
       guessed,
@@ -257,8 +243,7 @@ export class Replay {
 
   async #reach(next: RecordedCheckpoint, hasDue: boolean): Promise<Turn> {
     const { calls } = this.parts
-    const waited = (level: Parameters<Patience['hasWaited']>[0]) =>
-      this.#patience.hasWaited(level, next)
+    const waited = (level: Level) => this.#patience.hasWaited(level, next)
     const missing = next.checkpoint.entries.flatMap(({ key }) =>
       this.#index.isMade(key) ? [] : key,
     )
@@ -303,11 +288,7 @@ export class Replay {
     return waited('limit') ? this.#giveUp(offer.unpaid) : 'held'
   }
 
-  async #pass(
-    next: RecordedCheckpoint,
-    offer: ReturnType<Ledgers['offer']>,
-    missing: string[],
-  ): Promise<Turn> {
+  async #pass(next: RecordedCheckpoint, offer: Offer, missing: string[]): Promise<Turn> {
     const { calls, lookups } = this.parts
     const { checkpoint, index } = next
     if (index === this.#index.checkpoints.length - 1) await lookups.refresh?.()
@@ -318,7 +299,7 @@ export class Replay {
       (missing.length > 0 || [...calls.values()].some((call) => this.#isNewAt(call, index)))
     offer.pass(positionsOf(checkpoint.entries, calls), isHeldUp)
     if (this.#differences.fatal || this.parts.isClosed()) return 'moved'
-    if (!next.isOptional) this.#skipped.push(...missing)
+    if (!next.isOptional) this.#unmade.skip(missing)
     if (missing.length > 0 || !offer.isPaid) this.#patience.resetAfterGivingUp()
     else this.#patience.reset()
     this.#cursor++
@@ -335,13 +316,13 @@ export class Replay {
       const isDone = this.#dry.isDone?.() ?? true
       if (isDone) this.#patience.reset()
       else if (last) this.#patience.hasWaited(this.isAllOurs ? 'limit' : 'loose', last)
-      if (this.#unmade().length === 0) this.ledgers.reportOwed({ ours: false })
+      if (this.#unmadeKeys().length === 0) this.ledgers.reportOwed({ ours: false })
       return 'held'
     }
     if (this.#isLive) return 'live'
 
-    const ahead = this.#index.calls.get(this.#unmade()[0] ?? '')?.origin
-    const suspect = ahead ?? this.#unmadeStrays()[0]?.origin
+    const ahead = this.#index.calls.get(this.#unmadeKeys()[0] ?? '')?.origin
+    const suspect = ahead ?? this.#unmade.strays()[0]?.origin
     if (suspect && (await this.#vet(suspect, false))) return 'moved'
     if (!ahead) {
       // What this build owes may be on its way in a slow branch, until the handler returns.
@@ -364,7 +345,7 @@ export class Replay {
 
   /** While skipped calls are unmade, only the calls that the journal knows start by themselves. */
   #isLiveFor(call: Call): boolean {
-    return this.#skipped.length + this.#strays.length > 0 && this.#index.calls.has(call.key)
+    return this.#unmade.isBehind && this.#index.calls.has(call.key)
   }
 
   /** Whether a call can go on only once the replay has. */
@@ -383,20 +364,18 @@ export class Replay {
     return [key, ...ancestorKeys(key)].some((each) => this.#index.calls.get(each)?.traits.loose)
   }
 
-  /** The keys of the journaled calls that the handler has not made, without those inside them. */
-  #unmade(): string[] {
-    const { checkpoints, calls, beforeCancel } = this.#index
-    this.#skipped = this.#skipped.filter((key) => !this.#index.isMade(key))
-    const ahead = checkpoints.slice(this.#cursor, this.#dry && beforeCancel)
-    const unpassed = ahead.flatMap(({ checkpoint }) => checkpoint.entries.map(({ key }) => key))
-    const keys = new Set([...this.#skipped, ...unpassed.filter((key) => !this.#index.isMade(key))])
-    return [...keys].filter(
-      (key) => !calls.get(key)?.isOptional && !ancestorKeys(key).some((outer) => keys.has(outer)),
-    )
+  #unmadeKeys(): string[] {
+    const { checkpoints, beforeCancel } = this.#index
+    return this.#unmade.keys(checkpoints.slice(this.#cursor, this.#dry && beforeCancel))
   }
 
-  #unmadeStrays(): RecordedCall[] {
-    return (this.#strays = this.#strays.filter(({ key }) => !this.#index.isMade(key)))
+  /** Pauses if code has returned without making a recorded call under this path, and says so. */
+  #refusesUnmade(path: string): boolean {
+    const unmade = this.#unmadeKeys().filter(
+      (key) => key.startsWith(path) && !this.#index.calls.get(key)?.origin.isAccepted,
+    )
+    if (unmade.length > 0) this.#differences.refuse(differences.unmade(unmade))
+    return unmade.length > 0
   }
 
   #giveUp(names: string[]): Turn {

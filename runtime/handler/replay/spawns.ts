@@ -1,3 +1,4 @@
+import { groupBy } from '../../../support/group-by.js'
 import { recordOf, type Json } from '../../../support/json.js'
 
 /**
@@ -5,7 +6,7 @@ import { recordOf, type Json } from '../../../support/json.js'
  * has none gets the first that is free, since its id may be random.
  */
 export class RecordedSpawns {
-  readonly #byUrl = new Map<unknown, number[]>()
+  readonly #byUrl: Map<unknown, number[]>
   readonly #taken = new Set<number>()
   /** The notes that have gone to a spawn of another URL, by their own. */
   readonly #lent = new Map<unknown, number>()
@@ -15,11 +16,9 @@ export class RecordedSpawns {
     private readonly series: string,
     private readonly notes: ReadonlyMap<string, Json>,
   ) {
-    for (let number = 0; this.#urlAt(number) !== undefined; number++) {
-      const others = this.#byUrl.get(this.#urlAt(number))
-      if (others) others.push(number)
-      else this.#byUrl.set(this.#urlAt(number), [number])
-    }
+    const numbers: number[] = []
+    while (this.#urlAt(numbers.length) !== undefined) numbers.push(numbers.length)
+    this.#byUrl = groupBy(numbers, (number) => this.#urlAt(number))
   }
 
   /** `isDisplaced`: its own note has gone to another spawn, so that one's id was not random. */

@@ -1,4 +1,5 @@
 import type { Clock } from '../../../support/clock.js'
+import { groupBy } from '../../../support/group-by.js'
 import type { Call } from '../journal/call.js'
 import { ancestorKeys, seriesOf } from '../journal/keys.js'
 import { differences, type Differences } from './differences.js'
@@ -32,16 +33,9 @@ export class Suspects {
   /** The steps of other builds that have this one's source, and that the replay has yet to meet. */
   alike({ traits: { source } }: Call): RecordedCall[] {
     if (source === undefined) return []
-    if (!this.#bySource) {
-      this.#bySource = new Map()
-      for (const past of this.index.calls.values()) {
-        const own = past.traits.source
-        if (own === undefined || past.origin.isOurs || past.isOptional) continue
-        const others = this.#bySource.get(own)
-        if (others) others.push(past)
-        else this.#bySource.set(own, [past])
-      }
-    }
+    this.#bySource ??= groupBy(this.index.calls.values(), ({ origin, isOptional, traits }) =>
+      origin.isOurs || isOptional ? undefined : traits.source,
+    )
     const unmet = (this.#bySource.get(source) ?? []).filter(({ key }) => !this.index.isMade(key))
     this.#bySource.set(source, unmet)
     return unmet
