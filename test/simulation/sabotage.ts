@@ -82,7 +82,7 @@ export const sabotages = {
     seed: 1,
   },
   'forgotten-debt': {
-    file: 'runtime/handler/replay/ledger.ts',
+    file: 'runtime/handler/replay/effects/ledger.ts',
     text: 'this.#owed.add(debt)',
     by: '',
     rules: /^G12/,
@@ -97,20 +97,20 @@ export const sabotages = {
   },
   'impatient-replay': {
     file: 'runtime/handler/replay/replay.ts',
-    text: "if (!waited('loose')) return 'held'",
-    by: "if (waited('brief')) return this.#giveUp(missing)",
+    text: "if (!this.#hasWaited('loose', gap)) return 'held'",
+    by: "if (this.#hasWaited('brief', gap)) this.#differences.refuse(differences.late(gap.missing))",
     rules: /^G12: Builds/,
     seed: 13,
   },
   'unseen-rename': {
-    file: 'runtime/handler/replay/suspects.ts',
+    file: 'runtime/handler/replay/calls/suspects.ts',
     text: 'alike.length === 0',
     by: 'true',
     rules: /^G12: .* ran again/,
     seed: 13,
   },
   'unbound-answer': {
-    file: 'runtime/handler/replay/admission.ts',
+    file: 'runtime/handler/replay/calls/admission.ts',
     text: 'return origin.isOurs ||',
     by: 'return true ||',
     rules: /^G12: .* got the answer/,

@@ -152,7 +152,7 @@ async function observe(wake: CurrentWake, source: Source, options: Observing): P
     journal.scope.nextKey('members'),
     journal.scope.nextKey(`members:${name}`),
   ]
-  const key = journal.replay?.notes.has(byOrder) ? byOrder : byTags
+  const key = journal.replay?.recorded.notes.has(byOrder) ? byOrder : byTags
   const found = await wake.external.notes.findAt(key, () => session.members(source.tags))
   const byUrl = new Map(found.map((member) => [member.url, member]))
   const members = new Rows('members', { get: (_, key) => byUrl.get(key), rows: () => byUrl })

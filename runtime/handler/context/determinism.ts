@@ -20,7 +20,7 @@ const RANDOM_DIGITS = 12
 /** A checkpoint may come during a plain await, so the time is noted. Other code counts otherwise. */
 export function readTime({ journal, external }: CurrentWake): number {
   const { time } = journal.calls
-  if (journal.replay?.isAllOurs === false) return time
+  if (journal.replay?.recorded.isAllOurs === false) return time
   return external.notes.read('now', () => ({ version: time, value: () => time }))
 }
 

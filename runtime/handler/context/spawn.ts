@@ -10,9 +10,7 @@ import { toJson } from '../../../protocol/values.js'
 import type { Child } from '../../../protocol/work/commits.js'
 import { isObject, mapValues } from '../../../support/json.js'
 import { never } from '../journal/committer.js'
-import { seriesOf } from '../journal/keys.js'
 import type { Scope } from '../journal/scope.js'
-import { RecordedSpawns } from '../replay/spawns.js'
 import { checkOptions, toMessage } from './arguments.js'
 import type { CurrentWake } from './current-wake.js'
 import { createHandle, type EntityHandle } from './entity-handle.js'
@@ -36,7 +34,6 @@ const optionNames = ['initialMessage', 'initialMessageType', 'wake', 'tags', 'ob
 export class Spawner {
   /** The URLs that it has spawned. Only for these is it worth searching the pending effects. */
   readonly #spawned = new Set<string>()
-  readonly #recorded = new Map<string, RecordedSpawns>()
 
   constructor(private readonly wake: CurrentWake) {}
 
@@ -71,7 +68,9 @@ export class Spawner {
     }
 
     const { external } = this.wake
-    const key = this.#keyOf(journal.scope.nextKey(`spawn:${type}`), wanted)
+    const { replay, replaying } = journal
+    const ordinal = journal.scope.nextKey(`spawn:${type}`)
+    const key = replay ? replay.admission.identifySpawn(ordinal, wanted, replaying) : ordinal
     if (key === undefined) return never()
     const found = await external.notes.findAt(key, () => this.#check(child))
     const { url } = found
@@ -86,17 +85,6 @@ export class Spawner {
       await external.reload(url)
     }
     return createHandle(url, this.wake)
-  }
-
-  /** Gives nothing if the entity is paused for it. */
-  #keyOf(ordinal: string, url: string): string | undefined {
-    const { replay } = this.wake.journal
-    if (!replay) return ordinal
-    const series = seriesOf(ordinal)
-    const recorded = this.#recorded.get(series) ?? new RecordedSpawns(series, replay.notes)
-    this.#recorded.set(series, recorded)
-    const { key, isDisplaced } = recorded.take(url, !replay.isOver)
-    return isDisplaced && !replay.acceptsDisplaced(url) ? undefined : key
   }
 
   /** Throws unless the child may be spawned, or is this entity's already. The result is journaled. */

@@ -71,7 +71,7 @@ export function isOwnLateWrite({ replay, scope }: Journal, what: string): boolea
 function isInsertedBeside({ scope, calls, replay }: Journal, type: string, key: string): boolean {
   if (!scope.parent || scope.typesRead?.has(type)) return false
   const note = `${scope.key}/taken:${writeOf(type, key)}`
-  if (replay?.notes.has(note)) return true
+  if (replay?.recorded.notes.has(note)) return true
 
   const own = scope.chain()
   const isTaken = [...calls.values()].some(

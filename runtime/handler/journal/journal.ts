@@ -90,7 +90,10 @@ export class Journal {
   startReplay(options: ReplayOptions): void {
     const { session, host, calls, ticks, lookups, checkpoints, committer } = this
     const signals = { markDirty: () => checkpoints.markDirty(), isClosed: () => committer.closed }
-    checkpoints.replay = new Replay({ session, host, calls, ticks, lookups, ...signals }, options)
+    checkpoints.replay = new Replay(
+      { claim: session.claim, host, calls, ticks, lookups, ...signals },
+      options,
+    )
     checkpoints.markDirty()
   }
 
@@ -209,7 +212,7 @@ export class Journal {
 
     const ordinal = caller.scope.nextKey(callName(kind, name))
     const call = new Call(kind, ordinal, caller, traits, work, () => checkpoints.markDirty())
-    const mayBeRetried = calls.hasFailures || replay?.hasRetries
+    const mayBeRetried = calls.hasFailures || replay?.recorded.hasRetries
     if (mayBeRetried && (traits.source ?? traits.asked)) traits.site = callSite()
     replay?.identify(call)
     caller.scope.anchor((call.anchor = anchorOf(call.key)), this.ticks.current)

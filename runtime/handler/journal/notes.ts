@@ -19,7 +19,7 @@ export class Notes {
     const slot = `${scope.key} ${name}`
     const latest = this.#latest.get(slot)
 
-    const recorded = journal.replay?.notes.get(key)
+    const recorded = journal.replay?.recorded.notes.get(key)
     if (recorded !== undefined) {
       this.#latest.set(slot, { version: Symbol(), value: recorded })
       return recorded as Value
@@ -38,7 +38,7 @@ export class Notes {
   decide<Value extends Json>(name: string, decide: () => Value): Value {
     const { scope, replay } = this.journal
     const key = scope.nextKey(name)
-    const recorded = replay?.notes.get(key)
+    const recorded = replay?.recorded.notes.get(key)
     if (recorded !== undefined) return recorded as Value
     const value = decide()
     scope.notes.set(key, value)
@@ -54,7 +54,7 @@ export class Notes {
   async findAt<Value>(key: string, lookUp: () => Promise<Value>): Promise<Value> {
     const { journal } = this
     const { scope } = journal
-    const recorded = journal.replay?.notes.get(key)
+    const recorded = journal.replay?.recorded.notes.get(key)
     const value = await journal.lookups.add(
       recorded === undefined ? lookUp() : Promise.resolve(recorded as Value),
     )

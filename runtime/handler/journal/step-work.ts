@@ -99,7 +99,7 @@ export class StepWork implements Work {
     else journal.ticks.release()
 
     const signal = inner.signal ?? journal.signal
-    const interrupted = !reentered && replay?.hasBegun(key) === true
+    const interrupted = !reentered && replay?.recorded.calls.get(key)?.begun === true
     const input = { idempotencyKey: journal.stableId(key), signal, interrupted }
     let entry: Entry
     try {

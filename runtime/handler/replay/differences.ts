@@ -165,8 +165,9 @@ export class Differences {
     if (!this.fatal) this.actions.pause((this.fatal = difference))
   }
 
-  /** Forgets all but what may harm the clean-ups too. */
-  keepRisky(): void {
+  /** For the clean-ups of a cancelled wake: forgets all but what may harm them too. */
+  forgetHarmless(): void {
+    this.fatal = undefined
     this.found.splice(0, Infinity, ...this.found.filter(({ isRisky }) => isRisky))
   }
 

@@ -50,16 +50,21 @@ export class JournalIndex {
   readonly checkpoints: RecordedCheckpoint[] = []
   readonly calls = new Map<string, RecordedCall>()
   readonly notes = new Map<string, Json>()
+  /** Whether a failed call in the journal has been made again, or is to be. */
   hasRetries = false
+  /** Whether this very build made the whole journal. */
+  readonly isAllOurs: boolean
+  /** Whether an operator has accepted that a replay differs. */
+  readonly isAccepted: boolean
   /** How many of `checkpoints` the handler had made when the wake was cancelled. */
   readonly beforeCancel?: number
   /** The results in `outOfTurn` checkpoints, by the index of their calls' last ordered entries. */
   readonly #late = new Map<number, Entry[]>()
 
-  constructor({ journal, accepted = 0, cancelled, waits }: Claim, build: string | undefined) {
+  constructor({ journal, accepted, cancelled, waits }: Claim, build: string | undefined) {
     const outOfTurn: Entry[] = []
     for (const [number, checkpoint] of journal.entries()) {
-      const isAccepted = number < accepted
+      const isAccepted = number < (accepted ?? 0)
       const isOurs = build !== undefined && checkpoint.build === build && !isAccepted
       const index = checkpoint.outOfTurn ? UNORDERED : this.checkpoints.length
       const recorded = { checkpoint, index, isOurs, isAccepted, isOptional: false }
@@ -71,6 +76,11 @@ export class JournalIndex {
       for (const entry of checkpoint.entries) this.#addEntry(entry, recorded)
       for (const key of checkpoint.rerun ?? []) this.#reopen(key)
     }
+
+    this.isAllOurs = this.checkpoints.every(
+      (each) => each.isOurs || !each.checkpoint.entries.length,
+    )
+    this.isAccepted = accepted !== undefined
 
     for (const [key, past] of [...this.calls]) {
       for (const ancestor of ancestorKeys(key)) {

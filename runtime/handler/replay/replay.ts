@@ -1,6 +1,7 @@
 /**
- * The order of a replay. `Replay` alone decides when a checkpoint is passed, when a call that the
- * journal lacks may start, and when the entity must pause. Its invariants:
+ * The order of a replay. `Replay` alone decides when a checkpoint is passed, when a recorded call
+ * gets its result, and when a new one may start. `calls/` tells it which entry a call has, and
+ * `effects/` which effects are committed already. Its invariants:
  *
  * 1. It moves only while the handler is idle, a checkpoint at a time, in the journal's order. At
  *    each, the handler gets the results and the view that the first execution got there.
@@ -12,25 +13,31 @@
  *    its effects stay owed in their `Ledger`. So a timer decides an order or a pause, never whether
  *    something is done twice.
  * 5. A handler that returns without having made a recorded call is paused, unless that is accepted.
+ * 6. Once any part has had `Differences` pause the entity, it moves no further.
  */
-import type { Session } from '../../../protocol/work/claims.js'
+import type { Claim } from '../../../protocol/work/claims.js'
 import type { Host } from '../host.js'
 import type { Call } from '../journal/call.js'
 import { positionsOf } from '../journal/contents.js'
-import { ancestorKeys } from '../journal/keys.js'
 import type { Lookups } from '../journal/lookups.js'
 import type { OpenCalls } from '../journal/open-calls.js'
 import type { Scope } from '../journal/scope.js'
 import type { Ticks } from '../journal/ticks.js'
-import { Admission } from './admission.js'
+import { Admission } from './calls/admission.js'
+import { Suspects } from './calls/suspects.js'
+import { Unmade } from './calls/unmade.js'
 import { differences, type Differences } from './differences.js'
 import type { Dry, LookAhead, Preview } from './dry.js'
-import { JournalIndex, UNORDERED, type RecordedCheckpoint } from './journal-index.js'
-import { Ledgers, type Offer } from './ledgers.js'
+import { Ledgers, type Offer } from './effects/ledgers.js'
+import { Gap } from './gap.js'
+import {
+  JournalIndex,
+  UNORDERED,
+  type RecordedCall,
+  type RecordedCheckpoint,
+} from './journal-index.js'
 import type { Past } from './past.js'
 import { Patience, type Level } from './patience.js'
-import { Suspects } from './suspects.js'
-import { Unmade } from './unmade.js'
 
 /**
  * - `moved`: something has changed, so look again once the handler is idle.
@@ -47,7 +54,7 @@ export interface ReplayOptions {
 }
 
 interface Parts {
-  session: Pick<Session, 'claim'>
+  claim: Claim
   host: Pick<Host, 'build' | 'limits' | 'clock'>
   calls: OpenCalls
   ticks: Ticks
@@ -60,12 +67,10 @@ interface Parts {
 const SLICE = 1000
 
 export class Replay {
+  readonly recorded: JournalIndex
   readonly past: Past
   readonly ledgers: Ledgers
-  /** Whether this very build made the whole journal. */
-  readonly isAllOurs: boolean
-  readonly #index: JournalIndex
-  readonly #admission: Admission
+  readonly admission: Admission
   readonly #patience: Patience
   readonly #unmade: Unmade
   readonly #differences: Differences
@@ -79,30 +84,18 @@ export class Replay {
     private readonly parts: Parts,
     { past, differences, lookAhead, dry }: ReplayOptions,
   ) {
-    const { session, host, calls, ticks } = parts
-    const index = (this.#index = new JournalIndex(session.claim, host.build))
+    const { claim, host, calls, ticks } = parts
+    const index = (this.recorded = new JournalIndex(claim, host.build))
     const patience = (this.#patience = new Patience(host.limits.replayMs, () => parts.markDirty()))
     const suspects = new Suspects(index, differences, host.clock, lookAhead)
     const place = (call: Call) => this.place(call)
-    this.#admission = new Admission({ index, calls, ticks, patience, suspects, differences, place })
+    this.admission = new Admission({ index, calls, ticks, patience, suspects, differences, place })
     this.ledgers = new Ledgers(index.checkpoints, differences)
     this.ledgers.attach(calls.root.scope)
-    this.#unmade = new Unmade(index)
-    this.isAllOurs = index.checkpoints.every(
-      (each) => each.isOurs || !each.checkpoint.entries.length,
-    )
+    this.#unmade = new Unmade(index, differences)
     this.past = past
     this.#differences = differences
     this.#dry = dry
-  }
-
-  get notes(): JournalIndex['notes'] {
-    return this.#index.notes
-  }
-
-  /** Whether a failed call in the journal has been made again, or is to be. */
-  get hasRetries(): boolean {
-    return this.#index.hasRetries
   }
 
   get isDry(): boolean {
@@ -110,7 +103,7 @@ export class Replay {
   }
 
   get isOver(): boolean {
-    return this.#cursor === this.#index.checkpoints.length
+    return this.#cursor === this.recorded.checkpoints.length
   }
 
   /** Whether it waits for plain code, so that the handler does not merely wait. */
@@ -123,79 +116,49 @@ export class Replay {
     return this.ledgers.lastForeignIndex(scope) >= this.#cursor
   }
 
-  /** Whether an earlier execution began this call and was cut off, or left it open. */
-  hasBegun(key: string): boolean {
-    return this.#index.calls.get(key)?.begun ?? false
-  }
-
   identify(call: Call): void {
-    this.#admission.identify(call, this.#dry)
+    this.admission.identify(call, this.#dry)
     this.#dry?.onCall?.(call)
   }
 
   /** Gives a call its result, now or at its checkpoint, or enters it again, or else holds it. */
   place(call: Call): void {
-    const { calls, ticks } = this.parts
-    const past = this.#index.calls.get(call.key)
     this.ledgers.noteCall(call.caller.scope, call.anchor)
-    if (!past) return void calls.held.add(call)
-    past.isMet = true
-    if (past.isOptional && (past.traits.source ?? call.traits.source) !== call.traits.source)
-      this.#differences.tolerate(differences.reusedAfterRetry(call.key), past.origin)
-    if (!past.origin.isOurs && (past.traits.input ?? call.traits.input) !== call.traits.input)
-      this.#differences.tolerate(differences.otherInput(call.key), past.origin)
-    // One loop that starts steps between plain awaits looks the same, so this never pauses.
-    if (past.traits.raced)
-      this.#differences.tolerate(differences.raced(call.key), { isAccepted: true })
-
-    const { work } = call
-    const isCutOff = work.atMostOnce && past.begun && !past.waiting
-    if (!past.ending && (!past.hasChildren || isCutOff)) return void calls.held.add(call)
-
-    call.state = 'recorded'
-    if (past.ending) {
-      if (past.last >= this.#cursor) return
-      if (past.last !== UNORDERED && !past.isOptional) ticks.current.cause = 'reordered'
-      calls.time = Math.max(calls.time, past.endedAt ?? 0)
-      calls.deliver(call, past.ending)
-    } else if (this.#dry?.enters(call) ?? true) {
-      // The calls inside it are in the journal, so its code must run again to make them.
-      const reenter = () => {
-        past.isEntered = true
-        work.reenter?.(call)
-      }
-      if (past.first < this.#cursor) reenter()
-      else call.onBegun = reenter
-    }
+    const past = this.admission.meet(call)
+    const isCutOff = call.work.atMostOnce && past?.begun && !past.waiting
+    if (past?.ending) this.#deliverIfPassed(call, past)
+    else if (past?.hasChildren && !isCutOff) this.#reenter(call, past)
+    else this.parts.calls.held.add(call)
   }
 
   mayStart(call: Call): boolean {
-    if (this.#dry || this.#admission.isInDoubt(call)) return false
-    if (this.#admission.isCleared(call)) return true
-    return this.isOver && (this.#isLive || this.#isLiveFor(call))
+    if (this.#dry || this.admission.isInDoubt(call)) return false
+    if (this.admission.isCleared(call)) return true
+    // While skipped calls are unmade, only the calls that the journal knows start by themselves.
+    const isKnown = this.#unmade.isBehind && this.recorded.calls.has(call.key)
+    return this.isOver && (this.#isLive || isKnown)
   }
 
   /** Does the next thing that the journal allows. `hasDue`: a result waits to be committed. */
   async advance(hasDue: boolean): Promise<Turn> {
+    const dry = this.#dry
     this.ledgers.collectDebts(this.#cursor - 1)
-    if (this.#differences.fatal) return this.#dry ? this.#stop() : 'held'
-    if (await this.#admission.resolveDoubts()) return 'moved'
-    if (this.#dry?.guesses && this.#admission.guess()) return 'moved'
+    if (this.#differences.fatal) return this.#hold({ isForGood: true })
+    if (await this.admission.resolveDoubts()) return 'moved'
+    if (dry?.guesses && this.admission.guess()) return 'moved'
 
-    const end = this.#dry && this.#index.beforeCancel
-    const next = this.#cursor === end ? undefined : this.#index.checkpoints[this.#cursor]
-    const turn = await (next ? this.#reach(next, hasDue) : this.#goLive())
-    return turn === 'held' && this.#dry && !this.isWaiting ? this.#stop() : turn
+    const next = this.#cursor === this.#end ? undefined : this.recorded.checkpoints[this.#cursor]
+    const turn = await (next ? this.#reach(next, hasDue) : dry ? this.#linger(dry) : this.#goLive())
+    return turn === 'held' ? this.#hold({ isForGood: !this.isWaiting }) : turn
   }
 
   /** Leaves the handler's part of a cancelled wake's journal, for that of its clean-ups. */
   async skipToCleanups(): Promise<void> {
-    const { checkpoints, calls, beforeCancel = 0 } = this.#index
-    for (const past of calls.values()) if (past.origin.index < beforeCancel) past.isMet = true
-    this.#unmade.forget()
+    const { checkpoints, beforeCancel = 0 } = this.recorded
+    this.#unmade.forgetBefore(beforeCancel)
     this.#cursor = beforeCancel
-    this.#dry = this.#differences.fatal = undefined
-    this.#differences.keepRisky()
+    this.#dry = undefined
+    this.#differences.forgetHarmless()
     this.#patience.reset()
     this.ledgers.detachAll()
     this.past.advance(checkpoints[beforeCancel - 1]?.checkpoint.offset)
@@ -204,20 +167,13 @@ export class Replay {
 
   /** A step of the user's that was entered again has returned. No later replay would enter it. */
   endStep(key: string): void {
-    this.#refusesUnmade(`${key}/`)
-  }
-
-  /** A child's handle has gone to another `ctx.spawn`. Says whether the replay goes on all the same. */
-  acceptsDisplaced(url: string): boolean {
-    const isAccepted = this.parts.session.claim.accepted !== undefined
-    if (!isAccepted) this.#differences.refuse(differences.displacedChild(url))
-    return isAccepted
+    this.#unmade.refuseUnder(`${key}/`, this.#ahead)
   }
 
   /** The handler has returned. What the journal has committed must not be in its last commit. */
   end(): void {
-    if (this.#refusesUnmade('/')) return
-    for (const each of this.#index.checkpoints.slice(this.#cursor))
+    if (this.#unmade.refuseUnder('/', this.#ahead)) return
+    for (const each of this.recorded.checkpoints.slice(this.#cursor))
       this.ledgers.offer(each, true).pass(new Map())
     this.past.advance()
     this.ledgers.collectDebts(Infinity)
@@ -225,15 +181,12 @@ export class Replay {
   }
 
   preview(): Preview {
-    const [stoppedAt] = this.#admission.newCalls()
-    const { guessed } = this.#admission
-    const strays = this.#unmade.strays().map(({ key }) => key)
     return {
-      unmade: this.#unmadeKeys(),
-      strays,
+      strays: this.#unmade.strays().map(({ key }) => key),
+      unmade: this.#unmade.keys(this.#ahead),
       index: this.#cursor,
-      guessed,
-      stoppedAt: stoppedAt?.key,
+      guessed: this.admission.guessed,
+      stoppedAt: this.admission.newCalls()[0]?.key,
     }
   }
 
@@ -241,87 +194,105 @@ export class Replay {
     this.#patience.reset()
   }
 
-  async #reach(next: RecordedCheckpoint, hasDue: boolean): Promise<Turn> {
+  /** A dry replay of a cancelled wake ends where the checkpoints of its clean-ups begin. */
+  get #end(): number | undefined {
+    return this.#dry && this.recorded.beforeCancel
+  }
+
+  get #ahead(): RecordedCheckpoint[] {
+    return this.recorded.checkpoints.slice(this.#cursor, this.#end)
+  }
+
+  /** Otherwise the call gets its result when its checkpoint is passed. */
+  #deliverIfPassed(call: Call, { ending, endedAt = 0, last, isOptional }: RecordedCall): void {
+    const { calls, ticks } = this.parts
+    call.state = 'recorded'
+    if (!ending || last >= this.#cursor) return
+    if (last !== UNORDERED && !isOptional) ticks.current.cause = 'reordered'
+    calls.time = Math.max(calls.time, endedAt)
+    calls.deliver(call, ending)
+  }
+
+  /** The calls inside a step are in the journal, so its code must run again to make them. */
+  #reenter(call: Call, past: RecordedCall): void {
+    call.state = 'recorded'
+    if (this.#dry?.enters(call) === false) return
+    const reenter = () => {
+      past.isEntered = true
+      call.work.reenter?.(call)
+    }
+    if (past.first < this.#cursor) reenter()
+    else call.onBegun = reenter
+  }
+
+  #reach(next: RecordedCheckpoint, hasDue: boolean): Promise<Turn> | Turn {
     const { calls } = this.parts
-    const waited = (level: Level) => this.#patience.hasWaited(level, next)
-    const missing = next.checkpoint.entries.flatMap(({ key }) =>
-      this.#index.isMade(key) ? [] : key,
-    )
-    const offer = this.ledgers.offer(next)
-    if (missing.length === 0 && offer.isPaid) return this.#pass(next, offer, missing)
+    const gap = new Gap(next, this.recorded, this.ledgers, calls)
+    if (!gap.lacksCalls && gap.offer.isPaid) return this.#pass(gap, gap.offer)
 
     // With no call open, only plain code can go on, and that may take as long as it likes.
     if (calls.size === 0) {
-      if (this.#dry && !calls.root.scope.ended) waited('limit')
+      if (this.#dry && !calls.root.scope.ended) this.#hasWaited('limit', gap)
       return 'held'
     }
-    const isLoose = offer.isAwaited || missing.some((key) => this.#isLoose(key))
-    const pass = () => this.#pass(next, this.ledgers.offer(next, true), missing)
-
-    if (next.isOptional || (missing.length === 0 && !isLoose)) {
+    // A retry may take another way. An effect that cannot be late is not made, and stays owed.
+    if (next.isOptional || (!gap.lacksCalls && !gap.mayBeLate)) {
       const mayPause = next.isOurs && this.#differences.isStrict && !next.isOptional
-      return waited(mayPause ? 'loose' : 'brief') ? pass() : 'held'
+      return this.#hasWaited(mayPause ? 'loose' : 'brief', gap) ? this.#pass(gap) : 'held'
     }
+    return next.isOurs ? this.#awaitSameBuild(gap) : this.#awaitOtherBuild(gap, hasDue)
+  }
 
-    if (next.isOurs) {
-      if (!waited('loose')) return 'held'
-      if (missing.length === 0 && this.ledgers.offer(next, true).isPaid) return pass()
-      return waited('limit') ? this.#giveUp([...missing, ...offer.unpaid]) : 'held'
-    }
+  /** Invariant 3: what is missing can only be late. */
+  #awaitSameBuild(gap: Gap): Promise<Turn> | Turn {
+    if (!this.#hasWaited('loose', gap)) return 'held'
+    if (!gap.lacksCalls && gap.lastOffer.isPaid) return this.#pass(gap)
+    return this.#pauseAtLimit(gap, [...gap.missing, ...gap.offer.unpaid])
+  }
 
-    if (!waited('brief')) return 'held'
+  /** Invariant 4: what is missing may be late, or behind a new call, or moved, or removed. */
+  async #awaitOtherBuild(gap: Gap, hasDue: boolean): Promise<Turn> {
+    if (!this.#hasWaited('brief', gap)) return 'held'
+
+    // First the new calls are made, since what is missing may follow them.
     if (hasDue) {
       this.#patience.resetAfterGivingUp()
       return 'outOfTurn'
     }
-    if (missing.length > 0 && (await this.#vet(next, isLoose))) return 'moved'
+    if (gap.lacksCalls && (await this.#vet(gap.next, gap.mayBeLate))) return 'moved'
+    if (gap.hasRunningStep) return 'held'
 
-    // Calls may have been reordered or removed. A running step may yet make the missing one.
-    const open = [...calls.values()]
-    if (open.some((call) => call.busy && !call.inner?.calls.size)) return 'held'
-    if (missing.length > 0 && !open.some((call) => this.#awaitsLater(call))) {
-      if (this.#dry && isLoose) waited('loose')
+    // Then the checkpoint is passed early, if that lets the handler go on.
+    if (gap.lacksCalls && !gap.blocksCall) {
+      if (this.#dry && gap.mayBeLate) this.#hasWaited('loose', gap)
       return 'held'
     }
-    if (isLoose && !waited('loose')) return 'held'
-    if (!this.ledgers.offer(next, true).isAmbiguous) return pass()
-    return waited('limit') ? this.#giveUp(offer.unpaid) : 'held'
+    if (gap.mayBeLate && !this.#hasWaited('loose', gap)) return 'held'
+    return gap.lastOffer.isAmbiguous ? this.#pauseAtLimit(gap, gap.offer.unpaid) : this.#pass(gap)
   }
 
-  async #pass(next: RecordedCheckpoint, offer: Offer, missing: string[]): Promise<Turn> {
+  async #pass(gap: Gap, offer: Offer = gap.lastOffer): Promise<Turn> {
     const { calls, lookups } = this.parts
-    const { checkpoint, index } = next
-    if (index === this.#index.checkpoints.length - 1) await lookups.refresh?.()
+    const { checkpoint, index, isOptional } = gap.next
+    if (index === this.recorded.checkpoints.length - 1) await lookups.refresh?.()
     else if (index % SLICE === SLICE - 1) await new Promise((resolve) => setTimeout(resolve))
 
-    const isHeldUp =
-      !next.isOurs &&
-      (missing.length > 0 || [...calls.values()].some((call) => this.#isNewAt(call, index)))
-    offer.pass(positionsOf(checkpoint.entries, calls), isHeldUp)
+    offer.pass(positionsOf(checkpoint.entries, calls), gap.isHeldUp)
     if (this.#differences.fatal || this.parts.isClosed()) return 'moved'
-    if (!next.isOptional) this.#unmade.skip(missing)
-    if (missing.length > 0 || !offer.isPaid) this.#patience.resetAfterGivingUp()
+    if (!isOptional) this.#unmade.skip(gap.missing)
+    if (gap.lacksCalls || !offer.isPaid) this.#patience.resetAfterGivingUp()
     else this.#patience.reset()
     this.#cursor++
     // Checkpoints that were made out of turn join the view with the last.
     this.past.advance(this.isOver ? undefined : checkpoint.offset)
-    calls.release(this.#index.entriesOf(next), checkpoint.at)
+    calls.release(this.recorded.entriesOf(gap.next), checkpoint.at)
     return 'moved'
   }
 
   /** Past the last checkpoint. Skipped calls may still be made, so new ones are vetted until then. */
   async #goLive(): Promise<Turn> {
-    const last = this.#index.checkpoints[this.#cursor - 1]
-    if (this.#dry) {
-      const isDone = this.#dry.isDone?.() ?? true
-      if (isDone) this.#patience.reset()
-      else if (last) this.#patience.hasWaited(this.isAllOurs ? 'limit' : 'loose', last)
-      if (this.#unmadeKeys().length === 0) this.ledgers.reportOwed({ ours: false })
-      return 'held'
-    }
     if (this.#isLive) return 'live'
-
-    const ahead = this.#index.calls.get(this.#unmadeKeys()[0] ?? '')?.origin
+    const ahead = this.recorded.calls.get(this.#unmade.keys([])[0] ?? '')?.origin
     const suspect = ahead ?? this.#unmade.strays()[0]?.origin
     if (suspect && (await this.#vet(suspect, false))) return 'moved'
     if (!ahead) {
@@ -334,57 +305,37 @@ export class Replay {
     return this.#differences.fatal ? 'held' : 'live'
   }
 
+  /** A dry replay never goes live. At its end it may wait for plain code to bring what it is for. */
+  #linger(dry: Dry): Turn {
+    const last = this.recorded.checkpoints[this.#cursor - 1]
+    if (dry.isDone?.() ?? true) this.#patience.reset()
+    else if (last) this.#patience.hasWaited(this.recorded.isAllOurs ? 'limit' : 'loose', last)
+    if (this.#unmade.keys([]).length === 0) this.ledgers.reportOwed({ ours: false })
+    return 'held'
+  }
+
+  /** Lets the new calls start that come before a recorded one, or pauses. True if it has done either. */
   async #vet(ahead: RecordedCheckpoint, mayBeLate: boolean): Promise<boolean> {
-    const { isStrict } = this.#differences
     // A dry run starts nothing, so all that it can learn here is that a strict one would pause.
-    if (this.#dry && !isStrict) return false
-    const hasMoved = await this.#admission.vet(ahead, mayBeLate)
-    if (hasMoved && this.#admission.newCalls().length === 0) this.#patience.resetAfterGivingUp()
+    if (this.#dry && !this.#differences.isStrict) return false
+    const hasMoved = await this.admission.vet(ahead, mayBeLate)
+    if (hasMoved && this.admission.newCalls().length === 0) this.#patience.resetAfterGivingUp()
     return hasMoved
   }
 
-  /** While skipped calls are unmade, only the calls that the journal knows start by themselves. */
-  #isLiveFor(call: Call): boolean {
-    return this.#unmade.isBehind && this.#index.calls.has(call.key)
+  /** If it has not, it waits, and `advance` is called again when it has. */
+  #hasWaited(level: Level, { next }: Gap): boolean {
+    return this.#patience.hasWaited(level, next)
   }
 
-  /** Whether a call can go on only once the replay has. */
-  #awaitsLater(call: Call): boolean {
-    return (call.state === 'recorded' || call.state === 'held') && this.#index.hasPlace(call.key)
-  }
-
-  /** Whether the journal had no such call yet at a checkpoint. A new delay may have an old one's key. */
-  #isNewAt({ key, traits }: Call, index: number): boolean {
-    const past = this.#index.calls.get(key)
-    if (!past || past.origin.index > index || past.origin.index === UNORDERED) return true
-    return past.traits.asked?.milliseconds !== traits.asked?.milliseconds
-  }
-
-  #isLoose(key: string): boolean {
-    return [key, ...ancestorKeys(key)].some((each) => this.#index.calls.get(each)?.traits.loose)
-  }
-
-  #unmadeKeys(): string[] {
-    const { checkpoints, beforeCancel } = this.#index
-    return this.#unmade.keys(checkpoints.slice(this.#cursor, this.#dry && beforeCancel))
-  }
-
-  /** Pauses if code has returned without making a recorded call under this path, and says so. */
-  #refusesUnmade(path: string): boolean {
-    const unmade = this.#unmadeKeys().filter(
-      (key) => key.startsWith(path) && !this.#index.calls.get(key)?.origin.isAccepted,
-    )
-    if (unmade.length > 0) this.#differences.refuse(differences.unmade(unmade))
-    return unmade.length > 0
-  }
-
-  #giveUp(names: string[]): Turn {
+  #pauseAtLimit(gap: Gap, names: string[]): Turn {
+    if (!this.#hasWaited('limit', gap)) return 'held'
     this.#differences.refuse(differences.late(names))
     return 'moved'
   }
 
-  #stop(): Turn {
-    this.#dry?.onStop()
+  #hold({ isForGood }: { isForGood: boolean }): Turn {
+    if (isForGood) this.#dry?.onStop()
     return 'held'
   }
 }

@@ -1,6 +1,6 @@
 /** Pairs committed effects with collected ones, by rules that go from the surest to the loosest. */
-import { groupBy } from '../../../support/group-by.js'
-import { kindOf, steadyPart } from '../journal/marks.js'
+import { groupBy } from '../../../../support/group-by.js'
+import { kindOf, steadyPart } from '../../journal/marks.js'
 
 /** The parts of a mark. */
 export interface Described {
@@ -19,8 +19,6 @@ export const target = ({ what }: Described) => what
 export const kind = ({ what }: Described) => what && kindOf(what)
 export const kindAtCall = (each: Described) =>
   each.what && atCall(each) && `${kind(each)}\n${each.anchor}`
-/** The keys by which an effect fits a debt wherever that is, the surest first. */
-export const FITS = [exact, alike, placedAtCall]
 
 /** Pairs, in order, the two sides' items that have the same key. One with no key is left out. */
 export interface Rule<Debt, Made> {
@@ -29,11 +27,17 @@ export interface Rule<Debt, Made> {
   made?(made: Made): boolean
 }
 
+export interface Pairs<Debt, Made> {
+  paid: Map<Debt, Made>
+  unpaid: Debt[]
+  rest: Made[]
+}
+
 export function pair<Debt extends Described, Made extends Described>(
   debts: Debt[],
   made: Made[],
   rules: readonly Rule<Debt, Made>[],
-): { paid: Map<Debt, Made>; unpaid: Debt[]; rest: Made[] } {
+): Pairs<Debt, Made> {
   const paid = new Map<Debt, Made>()
   let [unpaid, rest] = [debts, made]
   for (const rule of rules) {

@@ -1,10 +1,11 @@
-import { ancestorKeys } from '../journal/keys.js'
+import { ancestorKeys } from '../../journal/keys.js'
+import { differences, type Differences } from '../differences.js'
 import {
   UNORDERED,
   type JournalIndex,
   type RecordedCall,
   type RecordedCheckpoint,
-} from './journal-index.js'
+} from '../journal-index.js'
 
 /** The recorded calls that a replay has yet to make. */
 export class Unmade {
@@ -12,7 +13,10 @@ export class Unmade {
   #skipped: string[] = []
   #strays: RecordedCall[]
 
-  constructor(private readonly index: JournalIndex) {
+  constructor(
+    private readonly index: JournalIndex,
+    private readonly differences: Differences,
+  ) {
     this.#strays = [...index.calls.values()].filter(
       ({ origin, traits }) => origin.index === UNORDERED && !origin.isOurs && traits.source,
     )
@@ -44,7 +48,18 @@ export class Unmade {
     return (this.#strays = this.#strays.filter(({ key }) => !this.index.isMade(key)))
   }
 
-  forget(): void {
+  /** Code has returned. Pauses if it has not made a recorded call under this path, and says so. */
+  refuseUnder(path: string, ahead: readonly RecordedCheckpoint[]): boolean {
+    const unmade = this.keys(ahead).filter(
+      (key) => key.startsWith(path) && !this.index.calls.get(key)?.origin.isAccepted,
+    )
+    if (unmade.length > 0) this.differences.refuse(differences.unmade(unmade))
+    return unmade.length > 0
+  }
+
+  /** No call that began before this checkpoint is expected any more. */
+  forgetBefore(index: number): void {
+    for (const past of this.index.calls.values()) if (past.origin.index < index) past.isMet = true
     this.#skipped = []
     this.#strays = []
   }

@@ -1,7 +1,7 @@
 /** Comparing what a wait asks on a replay with what was asked. */
-import type { Fields } from '../../../protocol/work/commits.js'
-import { tryParseJson } from '../../../support/json.js'
-import { digestOf, steadyPart } from '../journal/marks.js'
+import type { Fields } from '../../../../protocol/work/commits.js'
+import { tryParseJson } from '../../../../support/json.js'
+import { digestOf, steadyPart } from '../../journal/marks.js'
 
 const DAY_MS = 86_400_000
 const SLACK_MS = 5000

@@ -1,8 +1,8 @@
-import type { Positions } from '../journal/contents.js'
-import type { Scope } from '../journal/scope.js'
-import type { Differences } from './differences.js'
-import type { RecordedCheckpoint } from './journal-index.js'
-import { Ledger } from './ledger.js'
+import type { Positions } from '../../journal/contents.js'
+import type { Scope } from '../../journal/scope.js'
+import type { Differences } from '../differences.js'
+import type { RecordedCheckpoint } from '../journal-index.js'
+import { isAmbiguous, Ledger } from './ledger.js'
 
 /** How what has been collected so far pays for the effects of a checkpoint. */
 export interface Offer {
@@ -62,10 +62,10 @@ export class Ledgers {
     return this.#of(scope)?.lastForeignIndex ?? -1
   }
 
-  offer(origin: RecordedCheckpoint, isLate = false): Offer {
+  offer(origin: RecordedCheckpoint, hasWaited = false): Offer {
     const payments = Object.keys(origin.checkpoint.effects).map((key) => {
       const ledger = this.#byKey.get(key) as Ledger
-      return { ledger, payment: ledger.offer(origin, isLate) }
+      return { ledger, payment: ledger.offer(origin, hasWaited) }
     })
     // Nothing more can come from code that has ended, or that does not run again.
     const short = payments.filter(
@@ -74,10 +74,8 @@ export class Ledgers {
     return {
       isPaid: short.length === 0,
       unpaid: short.flatMap(({ payment }) => payment.unpaid.flatMap(({ what }) => what ?? [])),
-      isAwaited: short.some(({ ledger, payment }) =>
-        payment.unpaid.some((debt) => ledger.isAwaited(debt)),
-      ),
-      isAmbiguous: short.some(({ ledger, payment }) => ledger.isAmbiguous(payment)),
+      isAwaited: short.some(({ payment }) => payment.unpaid.some((debt) => debt.isAwaited)),
+      isAmbiguous: short.some(({ payment }) => isAmbiguous(payment)),
       pass: (positions, isHeldUp = false) => {
         for (const { ledger, payment } of payments) {
           ledger.pass(origin, payment, isHeldUp, ledger.scope && positions.get(ledger.scope))

@@ -1,10 +1,10 @@
-import type { Clock } from '../../../support/clock.js'
-import { groupBy } from '../../../support/group-by.js'
-import type { Call } from '../journal/call.js'
-import { ancestorKeys, seriesOf } from '../journal/keys.js'
-import { differences, type Differences } from './differences.js'
-import type { LookAhead, Preview } from './dry.js'
-import type { JournalIndex, RecordedCall } from './journal-index.js'
+import type { Clock } from '../../../../support/clock.js'
+import { groupBy } from '../../../../support/group-by.js'
+import type { Call } from '../../journal/call.js'
+import { ancestorKeys, seriesOf } from '../../journal/keys.js'
+import { differences, type Differences } from '../differences.js'
+import type { LookAhead, Preview } from '../dry.js'
+import type { JournalIndex, RecordedCall } from '../journal-index.js'
 import { describeChanges, differingFields, followsClock, isSameText } from './questions.js'
 
 /** What it takes to say more of a call: a dry run. */

@@ -1,17 +1,17 @@
-import type { Call } from '../journal/call.js'
-import { inDoubt } from '../journal/keys.js'
-import type { OpenCalls } from '../journal/open-calls.js'
-import type { Ticks } from '../journal/ticks.js'
-import { differences, type Difference, type Differences } from './differences.js'
-import type { Dry } from './dry.js'
+import type { Call } from '../../journal/call.js'
+import { inDoubt } from '../../journal/keys.js'
+import type { OpenCalls } from '../../journal/open-calls.js'
+import type { Ticks } from '../../journal/ticks.js'
+import { differences, type Difference, type Differences } from '../differences.js'
+import type { Dry } from '../dry.js'
 import {
   UNORDERED,
   type JournalIndex,
   type RecordedCall,
   type RecordedCheckpoint,
-} from './journal-index.js'
+} from '../journal-index.js'
 import { Matcher, type Doubt } from './matcher.js'
-import type { Patience } from './patience.js'
+import type { Patience } from '../patience.js'
 import { describeChanges } from './questions.js'
 import { UNKNOWN, type Suspects } from './suspects.js'
 
@@ -61,6 +61,32 @@ export class Admission {
       call.key = inDoubt(call.ordinal)
       this.#doubts.set(call, found)
     }
+  }
+
+  /** The key of a spawn's note. There is none if the entity is paused for it. */
+  identifySpawn(ordinal: string, url: string, isReplaying: boolean): string | undefined {
+    const { key, isDisplaced } = this.#matcher.matchSpawn(ordinal, url, isReplaying)
+    if (!isDisplaced || this.deps.index.isAccepted) return key
+    return void this.#refuse(differences.displacedChild(url))
+  }
+
+  /** Gives what the journal has of a call that has its key, and reports how the two differ. */
+  meet({ key, traits }: Call): RecordedCall | undefined {
+    const past = this.deps.index.calls.get(key)
+    if (!past) return undefined
+    past.isMet = true
+    const {
+      origin,
+      traits: { source = traits.source, input = traits.input, raced },
+    } = past
+    const found = this.deps.differences
+    if (past.isOptional && source !== traits.source)
+      found.tolerate(differences.reusedAfterRetry(key), origin)
+    if (!origin.isOurs && input !== traits.input)
+      found.tolerate(differences.otherInput(key), origin)
+    // One loop that starts steps between plain awaits looks the same, so this never pauses.
+    if (raced) found.tolerate(differences.raced(key), { isAccepted: true })
+    return past
   }
 
   isInDoubt(call: Call): boolean {

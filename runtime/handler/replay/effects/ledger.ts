@@ -1,0 +1,183 @@
+/**
+ * The effects that one scope has committed, set against those that it collects on a replay.
+ *
+ * Invariant: a committed effect is a *debt*. It stays owed until the replay has collected it, however
+ * late that is, and the effect that pays it is dropped. So no timing has it made twice.
+ */
+import { isInternal } from '../../journal/marks.js'
+import type { Collected, Scope } from '../../journal/scope.js'
+import { differences, type Differences } from '../differences.js'
+import type { RecordedCheckpoint } from '../journal-index.js'
+import { Debts, type Debt, type Made } from './debts.js'
+import { Loans } from './loans.js'
+import { kind, pair, placedAtCall, type Pairs } from './pairing.js'
+import { AFTER_WAITING, ON_ARRIVAL, WHILE_OWED } from './rules.js'
+
+export type Payment = Pairs<Debt, Made>
+
+export class Ledger {
+  /** Set once the scope's code runs again. Until then nothing is expected of it. */
+  scope?: Scope
+  /** The index of the last checkpoint of another build's that covers the scope. */
+  lastForeignIndex = -1
+  readonly #debts: Debts
+  /** The unpaid debts of the checkpoints that have been passed. */
+  readonly #owed = new Set<Debt>()
+  readonly #loans = new Loans()
+  /** The index of the first checkpoint that shows a plain await, or calls side by side. */
+  #looseFrom = Infinity
+  #hasShifted = false
+
+  constructor(
+    private readonly key: string,
+    private readonly differences: Differences,
+  ) {
+    this.#debts = new Debts(key)
+  }
+
+  /** Whether it has to see the scope's further effects. */
+  get isOpen(): boolean {
+    return this.scope !== undefined && this.#owed.size + this.#loans.size > 0
+  }
+
+  record(origin: RecordedCheckpoint): void {
+    const { effects, entries } = origin.checkpoint
+    if (!origin.isOurs) this.lastForeignIndex = origin.index
+    if (effects[this.key]?.beside || entries.some(({ loose }) => loose))
+      this.#looseFrom = Math.min(this.#looseFrom, origin.index)
+    this.#debts.record(origin)
+  }
+
+  noteCall(anchor: string): void {
+    this.#debts.called.add(anchor)
+  }
+
+  owes(what: string): boolean {
+    if (this.#loans.hasTarget(what)) return true
+    for (const debt of this.#owed) if (!debt.origin.isOptional && debt.what === what) return true
+    return false
+  }
+
+  /** Pairs the pending effects with a checkpoint's, and changes nothing. */
+  offer(origin: RecordedCheckpoint, hasWaited: boolean): Payment {
+    const rules = hasWaited ? AFTER_WAITING : ON_ARRIVAL
+    return pair(this.#debts.at(origin), this.#pending(origin.index), rules)
+  }
+
+  /** Passes a checkpoint, whose calls were made at `position`. What is unpaid is owed from now on. */
+  pass(origin: RecordedCheckpoint, payment: Payment, isHeldUp: boolean, position = 0): void {
+    const { paid, unpaid, rest } = payment
+    this.#debts.forget(origin)
+    this.#compareDraws(origin)
+    for (const made of paid.values()) {
+      if (kind(made) !== 'write' || !made.mayBeLate) continue
+      for (const debt of this.#owed) if (debt.what === made.what) debt.isDisplaced = true
+    }
+    for (const debt of unpaid) {
+      debt.mayFollow = isHeldUp && !origin.isOptional
+      this.#owed.add(debt)
+    }
+
+    const gone = this.#settle(paid)
+    for (const made of origin.isOptional ? [] : rest) {
+      const isAdded = made.collected.position < position && this.#isAdded(made, origin, isHeldUp)
+      if (isAdded && this.#skipsAdded(made, origin)) gone.add(made.collected)
+    }
+    this.scope?.drop((each) => gone.has(each))
+  }
+
+  /** Drops the effects that pay what is owed. `index` is that of the last checkpoint passed. */
+  collectDebts(index: number): void {
+    const { scope } = this
+    if (!scope || !this.isOpen || scope.pending.length === 0) return
+    const { paid, unpaid, rest } = pair([...this.#owed], this.#pending(index), WHILE_OWED)
+
+    const reclaimed = new Map<Collected, Collected>()
+    for (const made of rest.filter(({ isFree }) => isFree)) {
+      const lent = this.#loans.reclaim(made)
+      if (lent) reclaimed.set(made.collected, lent)
+      else this.#reportDoubt(made, unpaid)
+    }
+    const gone = this.#settle(paid)
+    scope.drop((each) => gone.has(each) || reclaimed.has(each))
+    for (const { effect } of reclaimed.values()) scope.add(effect, { cause: 'journal' })
+  }
+
+  /** Reports what is still owed: of other builds, or of all. */
+  reportOwed(all: boolean): void {
+    for (const debt of this.scope && !this.scope.rolledBack ? this.#owed : []) {
+      const { what, origin } = debt
+      if (!what || origin.isOptional || isInternal(what) || (origin.isOurs && !all)) continue
+      if (!debt.isReported) this.differences.tolerate(differences.missingEffect(what), origin)
+      debt.isReported = true
+    }
+  }
+
+  #pending(index: number): Made[] {
+    return this.#debts.describe(this.scope?.pending ?? [], index)
+  }
+
+  /** Gives the effects that have paid. */
+  #settle(paid: Payment['paid']): Set<Collected> {
+    const gone = new Set<Collected>()
+    for (const [debt, made] of paid) {
+      const { what, origin } = debt
+      this.#owed.delete(debt)
+      this.#loans.note(debt, made)
+      if (what && what !== made.what && !isInternal(what))
+        this.differences.tolerate(differences.otherEffect(made.what, what), origin)
+      gone.add(made.collected)
+    }
+    return gone
+  }
+
+  /** Whether an unpaired effect is one that the first execution would have committed by now. */
+  #isAdded(made: Made, origin: RecordedCheckpoint, isHeldUp: boolean): boolean {
+    const { index, isOurs, checkpoint } = origin
+    // Branches that count in one row take each other's marks, and the last is left with none.
+    if (!made.isFree || this.#debts.has(placedAtCall(made) ?? '')) return false
+    const leadsHere = checkpoint.entries.some(({ key }) => key === `${this.key}/${made.anchor}`)
+    if (isOurs) return !made.isPlain && leadsHere
+    // Made now, it would undo a later write of its row.
+    if (!made.isPlain && kind(made) === 'write' && this.#debts.hasAfter(made.what, index))
+      return true
+    // Old code may have been on its way to it: behind a call that is gone, or in a slower branch.
+    return leadsHere && !isHeldUp && index < this.#looseFrom
+  }
+
+  /** What new code adds to a part that the wake is past counts as done. So does what it has moved. */
+  #skipsAdded({ what }: Made, { checkpoint, isOurs, isAccepted }: RecordedCheckpoint): boolean {
+    const moved = [...this.#owed].find((debt) => debt.what === what)
+    if (moved) return this.#owed.delete(moved)
+    // In the same code it may be from a branch that is quicker this time, so it never pauses.
+    const mayGoOn = { isAccepted: isAccepted || isOurs }
+    if (checkpoint.at !== undefined && !isInternal(what))
+      this.differences.tolerate(differences.addedEffect(what, !isOurs), mayGoOn)
+    return !isOurs
+  }
+
+  /** An effect with the target of an unpaid debt may be that one, late, or else new code's own. */
+  #reportDoubt({ what, isPlain }: Made, unpaid: Debt[]): void {
+    const { origin } =
+      unpaid.find((debt) => debt.what === what && (debt.mayFollow || (isPlain && debt.isDue))) ?? {}
+    if (!origin || isInternal(what)) return
+    if (origin.isAccepted) this.differences.tolerate(differences.ambiguousEffect(what), origin)
+    else this.differences.refuse(differences.ambiguousEffect(what))
+  }
+
+  /** Where code has branches, the count at a checkpoint depends on their timing. */
+  #compareDraws(origin: RecordedCheckpoint): void {
+    const { draws = 0 } = origin.checkpoint.effects[this.key] ?? {}
+    const made = this.scope?.draws ?? draws
+    const isFixed = !origin.isOurs && !origin.isOptional && origin.index < this.#looseFrom
+    if (!isFixed || draws === 0 || made === draws || this.#hasShifted) return
+    this.#hasShifted = true
+    this.differences.tolerate(differences.otherDraws(draws, made), origin)
+  }
+}
+
+/** Whether an unpaid debt and an effect may be one, with another key, or two of different branches. */
+export function isAmbiguous({ unpaid, rest }: Payment): boolean {
+  const kinds = new Set(rest.filter(({ isPlain, isFree }) => isPlain && isFree).map(kind))
+  return unpaid.some((debt) => debt.isLoose && !debt.origin.isAccepted && kinds.has(kind(debt)))
+}

@@ -1,0 +1,55 @@
+import type { Collected } from '../../journal/scope.js'
+import type { Debt, Made } from './debts.js'
+import { alike, atCall, exact, kind, placed, target } from './pairing.js'
+
+/**
+ * An effect that pays a debt which it is unlike may be another branch's, so it is only *lent*. If
+ * one that is more like the debt comes later, that one is dropped and the lent one is made after all.
+ * So a wrong guess of `rules.ts` neither doubles an effect nor loses one.
+ */
+export class Loans {
+  /** Each lent effect, by the key that the debt's own effect would have. */
+  readonly #lent = new Map<string, Made>()
+  /** The targets of debts that an effect with another target has paid. */
+  readonly #targets = new Set<string>()
+
+  get size(): number {
+    return this.#lent.size
+  }
+
+  hasTarget(what: string): boolean {
+    return this.#targets.has(what)
+  }
+
+  /** Notes a payment, unless it is beyond doubt. */
+  note(debt: Debt, made: Made): void {
+    const { what, origin } = debt
+    if (!what || isSure(debt, made)) return
+    if (what !== made.what) this.#targets.add(what)
+    const keyOf =
+      alike(debt) === alike(made) ? exact : what !== made.what && origin.isOurs ? target : alike
+    this.#lent.set(keyOf(debt) ?? '', made)
+  }
+
+  /** Gives the effect that has paid in this one's place, if one has. */
+  reclaim(made: Made): Collected | undefined {
+    for (const key of [exact(made), alike(made), target(made)]) {
+      const lent = this.#lent.get(key ?? '')
+      // A row may well get an earlier value again, and so may whatever has the same target.
+      const isSure = key !== made.what && (lent?.what !== made.what || kind(made) === 'send')
+      if (!lent || !(made.isPlain || isSure)) continue
+      this.#lent.delete(key ?? '')
+      this.#targets.delete(made.what)
+      return lent.collected
+    }
+    return undefined
+  }
+}
+
+/** A row's value may vary from one execution to the next. A send with other words may be another. */
+function isSure(debt: Debt, made: Made): boolean {
+  if (exact(debt) === exact(made)) return true
+  if (kind(made) === 'send' && alike(debt) !== alike(made)) return false
+  const isInPlace = atCall(debt) !== undefined && placed(debt) === placed(made)
+  return isInPlace || (debt.what === made.what && !debt.origin.isOurs && !debt.isLoose)
+}
