@@ -4,7 +4,7 @@ import { expect, test } from 'vitest'
 import { createAgentsClient } from 'wakelog'
 import { calling } from '../support/agents.js'
 import { startModelServer } from '../support/model-server/index.js'
-import { range, startServer } from '../support/runtimes.js'
+import { count, range, startServer } from '../support/runtimes.js'
 import { startWorker } from '../support/workers.js'
 import { complains, project, urlOf } from './support.js'
 
@@ -118,6 +118,26 @@ test('a handler that never yields is stopped', { tags: ['slow'] }, async () => {
   const { check } = await startShop({ small: 1 })
   const stuck = shop({ before: 'for (;;);', config: '{ limits: { replayMs: 100 } }' })
   expect(await check(stuck)).toMatchObject({ code: 1, stderr: expect.stringMatching(/endless/) })
+})
+
+test("a worker's next code is checked from its own config, and old state is named", async () => {
+  const server = await startServer({})
+  await startWorker(server, { order: (ctx) => (count(ctx), ctx.request('approval', {})) })
+  await server.post('/order/a')
+  await expect.poll(() => server.requests()).toHaveLength(1)
+
+  const source = `import { defineEntity } from 'wakelog'
+  defineEntity('order', {
+    state: { rows: {} },
+    version: 2,
+    migrate() {},
+    handler: (ctx) => (ctx.state.rows.upsert({ key: 'n', amount: 1 }), ctx.request('approval', {})),
+  })`
+  const app = project({ 'agents.config.ts': source })
+  expect(await app.run('check', '--url', server.url)).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining('1 may fail: it began on state of version 1'),
+  })
 })
 
 test("a type that the config lacks fails the check, unless it is a worker's", async () => {

@@ -61,7 +61,7 @@ export function ownRows(journal: Journal): RowStore {
 
 /** A slow branch of a replay may find the row that it inserted the first time. */
 export function isOwnLateWrite({ replay, scope }: Journal, what: string): boolean {
-  return replay?.ledgers.owes(scope, what) ?? false
+  return replay?.ledgers.of(scope)?.owes(what) ?? false
 }
 
 /**

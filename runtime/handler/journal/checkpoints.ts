@@ -140,7 +140,9 @@ export class Checkpoints {
 
     const { root } = calls
     const parked = root.parked && !root.scope.ended && !replay?.isWaiting
-    if ((parked && !committer.parked) || committer.hasNews) {
+    // No claim looks for a wake that is stored as waiting, so one with a held step must not be.
+    const isStale = parked ? !committer.parked : committer.parked && calls.held.size > 0
+    if (isStale || committer.hasNews) {
       await committer.commit({ effects: [], parked })
       return true
     }

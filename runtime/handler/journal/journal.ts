@@ -14,6 +14,7 @@ import { Cleanups } from './cleanups.js'
 import { Committer, never, type Halt } from './committer.js'
 import { anchorOf, callName, type CallKind } from './keys.js'
 import { Lookups } from './lookups.js'
+import { writeOf } from './marks.js'
 import { OpenCalls } from './open-calls.js'
 import { Scope, type Pending } from './scope.js'
 import { StepWork, type JournalStepOptions, type StepInput } from './step-work.js'
@@ -102,6 +103,8 @@ export class Journal {
     const { scope, ticks, committer, checkpoints } = this
     if (this.#isTooLate(scope)) return
     scope.add(pending, ticks.current)
+    if (pending.kind === 'write' && ticks.current.cause !== 'journal')
+      this.replay?.noteLateWrite(scope, writeOf(pending.type, pending.key, pending.shared))
     checkpoints.noteActivity()
     if (!committer.parked || checkpoints.hasStirred) return
     // Parking again is a commit, which brings back a handler that is suspended.

@@ -1,6 +1,7 @@
 /** How a checkpoint describes the effects that it commits, so that a replay can recognise them. */
 import type { Mark } from '../../../protocol/work/commits.js'
 import { sourceName } from '../../../protocol/api/sources.js'
+import { mapValues } from '../../../support/json.js'
 import { hash } from '../../../support/hash.js'
 import type { Collected, Pending } from './scope.js'
 
@@ -42,12 +43,22 @@ export function isInternal(what: string): boolean {
   return ['change', 'steer'].includes(kindOf(what))
 }
 
+/** A row that a replay writes under another key, such as a random one, has the same digest. */
+function withoutKey({ key, value }: { key: string; value?: object }): object | undefined {
+  return value && mapValues({ ...value }, (field) => (field === key ? '\0' : field))
+}
+
+/** A write's `what` without the row's key. */
+export function collectionOf(what: string): string {
+  return what.slice(what.lastIndexOf('" in '))
+}
+
 function describe(effect: Pending): [what: string, value?: unknown] {
   switch (effect.kind) {
     case 'write':
-      return [writeOf(effect.type, effect.key, effect.shared), effect.value]
+      return [writeOf(effect.type, effect.key, effect.shared), withoutKey(effect)]
     case 'shared':
-      return [writeOf(effect.type, effect.key, effect.id), effect.value]
+      return [writeOf(effect.type, effect.key, effect.id), withoutKey(effect)]
     case 'send':
       return [`send to ${effect.url}`, [effect.type, effect.payload]]
     case 'spawn':

@@ -157,8 +157,9 @@ export class Differences {
 
   /** A difference that the wake can go on after, unless it is strict. */
   tolerate(difference: Difference, { isAccepted }: { isAccepted: boolean }): void {
-    if (this.isStrict && !isAccepted) this.refuse(difference)
-    else if (this.found.length < MOST_NAMED) this.found.push(difference)
+    if (this.isStrict && !isAccepted) return this.refuse(difference)
+    const isKnown = this.found.some((each) => tell(each) === tell(difference))
+    if (!isKnown && this.found.length < MOST_NAMED) this.found.push(difference)
   }
 
   refuse(difference: Difference): void {

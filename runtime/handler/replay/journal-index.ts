@@ -17,6 +17,11 @@ export interface RecordedCheckpoint {
   isOptional: boolean
 }
 
+/** Whether another build made it, and new code is held to it. */
+export function isBinding({ isOurs, isAccepted, isOptional }: RecordedCheckpoint): boolean {
+  return !isOurs && !isAccepted && !isOptional
+}
+
 /** What the journal says of one call, and what this replay has seen of it. */
 export interface RecordedCall {
   key: string

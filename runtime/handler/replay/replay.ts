@@ -113,7 +113,16 @@ export class Replay {
 
   /** Whether other code had gone on from where this scope's code is now. */
   isBehindOtherCode(scope: Scope): boolean {
-    return this.ledgers.lastForeignIndex(scope) >= this.#cursor
+    const ledger = this.ledgers.of(scope)
+    if (ledger?.hasForeignFrom(this.#cursor)) return true
+    // A slow branch is still in the past, though the replay has given up waiting for it.
+    if (this.parts.ticks.current.cause === 'journal') return false
+    return ledger?.awaitsForeignEffect === true || this.#unmade.hasSkippedIn(scope.key)
+  }
+
+  /** The code of a scope has collected a write, out of the journal's time. */
+  noteLateWrite(scope: Scope, what: string): void {
+    this.ledgers.of(scope)?.collectWrite(what, this.#cursor - 1)
   }
 
   identify(call: Call): void {
@@ -123,7 +132,7 @@ export class Replay {
 
   /** Gives a call its result, now or at its checkpoint, or enters it again, or else holds it. */
   place(call: Call): void {
-    this.ledgers.noteCall(call.caller.scope, call.anchor)
+    this.ledgers.of(call.caller.scope)?.noteCall(call.anchor)
     const past = this.admission.meet(call)
     const isCutOff = call.work.atMostOnce && past?.begun && !past.waiting
     if (past?.ending) this.#deliverIfPassed(call, past)

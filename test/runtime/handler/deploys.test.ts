@@ -219,7 +219,14 @@ describe('effects', () => {
   const counting = (name) => (ctx) => ctx.step(name, () => count(ctx, 'n'))
 
   test.each([
-    ['that are added to the past are skipped', [step('a')], [write('x'), step('a')], [], 1],
+    ['that are added to the past are made', [step('a')], [write('x'), step('a')], ['x1'], 1],
+    [
+      'that are added to the past do not undo later ones',
+      [step('a'), write('x'), write('x')],
+      [(ctx) => ctx.state.rows.upsert({ key: 'x', value: 9 }), step('a'), write('x'), write('x')],
+      ['x2'],
+      1,
+    ],
     ['that are removed stay', [write('x'), step('a')], [step('a')], ['x1'], 1],
     [
       'that move with their steps are made once',

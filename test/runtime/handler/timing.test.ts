@@ -2,74 +2,22 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { describe, expect, test } from 'vitest'
 import { startJob } from '../../support/deploys.js'
-import { count, gate, never, recordingLogger } from '../../support/runtimes.js'
-import { interceptedStore } from '../../support/stores.js'
-
-const noise = () => Math.random().toString(36)
-const nothing = () => undefined
-const step = (name) => (ctx) => ctx.step(name, () => name)
-const approval = (ctx) => ctx.request('approval')
-const delay = (duration) => (ctx) => ctx.delay(duration)
-const write = (key) => (ctx) => void count(ctx, key)
-const insert = (key, value) => (ctx) => ctx.state.rows.insert({ key, value: value() })
-const send = (name, id) => (ctx) => void ctx.send('/sink/a', { name, id: id() })
-
-/** A part that gives no promise is not awaited. */
-const inOrder =
-  (...parts) =>
-  async (ctx) => {
-    for (const part of parts) {
-      const pending = part(ctx)
-      if (pending) await pending
-    }
-  }
-const beside =
-  (...branches) =>
-  (ctx) =>
-    Promise.all(branches.map((branch) => branch(ctx)))
-
-/** `code(plain)` gives the job. `plain(first, later)` takes those times, and with none, no await. */
-async function start(code, options = {}) {
-  let isReplay = false
-  const plain = (first, later) => () => {
-    const milliseconds = isReplay ? later : first
-    if (milliseconds === Infinity) return never()
-    return milliseconds === undefined ? undefined : sleep(milliseconds)
-  }
-  const others = { sink: (ctx, { name }) => count(ctx, name) }
-  const settings = { others, replay: false, logger: recordingLogger(), limits: { replayMs: 300 } }
-  const runtime = await startJob(code(plain), { ...settings, ...options, spawns: ['/sink/a'] })
-  await expect.poll(async () => (await runtime.get('/job/a')).status).toBe('waiting')
-  const rowsOf = async (url) =>
-    Object.fromEntries((await runtime.rows(url)).map(({ key, value }) => [key, value]))
-
-  return {
-    ...runtime,
-    async replay(next?) {
-      isReplay = true
-      await (next ? runtime.deploy(next(plain)) : runtime.restart())
-    },
-    /** Ends every wait. Gives the job's rows, and how often each message has arrived. */
-    async finish() {
-      const status = async () => {
-        await runtime.approve()
-        await runtime.advance('1h')
-        return (await runtime.get('/job/a')).status
-      }
-      await expect.poll(status, { timeout: 20_000 }).toMatch(/idle|paused/)
-      const { pausedBy } = await runtime.get('/job/a')
-      const { error } = await runtime.peek('/job/a', runtime.id)
-      const rows = { ...(await rowsOf('/job/a')), ...(await rowsOf('/sink/a')) }
-      return pausedBy?.message ?? error ?? rows
-    },
-  }
-}
-
-async function replayed(code, next?, options?) {
-  const runtime = await start(code, options)
-  await runtime.replay(next)
-  return runtime.finish()
-}
+import {
+  approval,
+  beside,
+  delay,
+  inOrder,
+  insert,
+  noise,
+  nothing,
+  replayed,
+  send,
+  start,
+  step,
+  write,
+} from '../../support/jobs.js'
+import { gate, startRuntime } from '../../support/runtimes.js'
+import { interceptedStore, mentions } from '../../support/stores.js'
 
 describe('under one build', () => {
   test('a send is known though it leads up to the call of another to the same target', async () => {
@@ -122,6 +70,40 @@ describe('under one build', () => {
         inOrder(plain(1), approval),
       )
     expect(await replayed(job, undefined, { strictReplay: true })).toEqual({ x: 1, y: 1 })
+  })
+
+  test('a count that follows a slow branch at once does not count on from its doubled value', async () => {
+    const job = (plain) =>
+      inOrder(beside(inOrder(plain(undefined, 600), write('x')), approval), write('x'))
+    expect(await replayed(job)).toEqual({ x: 2 })
+  })
+
+  test("nor does one after a slow branch whose debt another branch's write has paid", async () => {
+    const job = (plain) =>
+      beside(
+        inOrder(plain(undefined, 600), write('x'), plain(Infinity), write('x')),
+        inOrder(plain(Infinity), write('y')),
+        inOrder(plain(1), approval),
+      )
+    expect(await replayed(job)).toEqual({ x: 2, y: 1 })
+  })
+
+  test('a row with a random key between two plain awaits is written once, with a warning', async () => {
+    const log = (ctx) => ctx.state.rows.insert({ key: noise(), value: 'seen' })
+    const runtime = await start((plain) => inOrder(plain(1, 1), log, plain(1, 1), approval))
+    await runtime.replay()
+    expect(Object.values(await runtime.finish())).toEqual(['seen'])
+    expect(await runtime.warnings()).toEqual([expect.stringContaining('has another key')])
+  })
+
+  test("a quicker branch's row of the same value is not lost for that of a slower one", async () => {
+    const job = (plain) =>
+      beside(
+        inOrder(plain(1, 600), write('x')),
+        inOrder(plain(Infinity, 1), write('y')),
+        inOrder(plain(40, 1), approval),
+      )
+    expect(await replayed(job)).toEqual({ x: 1, y: 1 })
   })
 
   test("a step does not get the result of another branch's step of its name", async () => {
@@ -178,6 +160,51 @@ describe('under one build', () => {
     await expect.poll(result, { timeout: 5000 }).toBe('done')
     expect(failures).toBeLessThan(1)
   })
+
+  test('plain work wins its race though the wake is let go just as it is stored as waiting', async () => {
+    const [before, work] = [gate(), gate()]
+    const store = interceptedStore(async (writes, commit) => {
+      if (mentions(writes, '"waiting"')) await sleep(20, work.open())
+      return commit()
+    })
+    const job = inOrder(before.pass, (ctx) => Promise.race([approval(ctx), work.pass()]), step('a'))
+    const runtime = startRuntime({ job }, { store, replay: false })
+    const id = await runtime.post('/job/a')
+    await before.reached
+    await runtime.pause('/job/a')
+    await runtime.resume('/job/a')
+    before.open()
+    const status = async () => (await runtime.peek('/job/a', id)).status
+    await expect.poll(status, { timeout: 5000 }).toBe('completed')
+  })
+
+  test('plain work begins again if a batch that failed has stored its wake as waiting', async () => {
+    let [fault, refusals] = ['refuses', 0]
+    const store = interceptedStore(async (writes, commit) => {
+      if (!fault || !mentions(writes, '"waiting"')) return commit()
+      if (fault === 'loses the reply') await commit().then(() => (fault = ''))
+      refusals++
+      throw new Error('The connection is gone.')
+    })
+    const work = gate()
+    const runtime = startRuntime(
+      { job: (ctx) => Promise.race([approval(ctx), work.pass()]) },
+      { store, replay: false },
+    )
+    const id = await runtime.post('/job/a')
+    await expect.poll(() => refusals).toBeGreaterThan(0)
+    const restarted = runtime.restart()
+    fault = 'loses the reply'
+    await restarted
+    await expect.poll(() => fault).toBe('')
+    await sleep(50)
+    work.open('done')
+    const result = async () => {
+      runtime.clock.jump('1s')
+      return (await runtime.peek('/job/a', id)).result
+    }
+    await expect.poll(result, { timeout: 5000 }).toBe('done')
+  })
 })
 
 describe('after a deploy', () => {
@@ -188,6 +215,29 @@ describe('after a deploy', () => {
         inOrder(step('b'), step('c'), approval),
       )
     expect(await replayed(job, job)).toEqual({ x: 1 })
+  })
+
+  test('nor is that of a branch that no longer has to wait', async () => {
+    const job = (plain) => beside(inOrder(plain(Infinity), write('x')), approval)
+    expect(await replayed(job, job)).toEqual({ x: 1 })
+  })
+
+  test('later code finds a row that is added ahead of recorded calls', async () => {
+    const update = (ctx) => ctx.state.rows.update('x', (row) => void row.value++)
+    const after = () => inOrder(write('x'), step('a'), approval, update)
+    expect(await replayed(() => inOrder(step('a'), approval), after)).toEqual({ x: 2 })
+  })
+
+  test.each([
+    ['step', (name) => (ctx) => ctx.step(name, () => ctx.send('/sink/a', { name }))],
+    ['send', (name) => (ctx) => void ctx.send(`/${name === 'old' ? 'sink' : 'job'}/a`, { name })],
+  ])('ctx.patched is false in a slow branch that was past its %s', async (_, make) => {
+    const asked = []
+    const job = (part) => (plain) =>
+      beside(inOrder(plain(1, 900), part), inOrder(plain(40, 1), approval))
+    const patch = (ctx) => (asked.push(ctx.patched('p')), make('old')(ctx))
+    expect(await replayed(job(make('old')), job(patch))).toEqual({ old: 1 })
+    expect(asked).toEqual([false])
   })
 
   test('an effect that followed a delay which is gone is not skipped as new', async () => {
@@ -228,7 +278,7 @@ describe('after a deploy', () => {
   test('a new send is not taken for an insert that has moved behind a call', async () => {
     const made = insert('x', () => 1)
     const after = () => inOrder(send('y', nothing), approval, made)
-    expect(await replayed(() => inOrder(made, approval), after)).toEqual({ x: 1 })
+    expect(await replayed(() => inOrder(made, approval), after)).toEqual({ x: 1, y: 1 })
   })
 
   test('a step that ran ahead of recorded calls does not run again under a new name', async () => {

@@ -20,9 +20,7 @@ export function auditJob(facts, job) {
   }
 
   for (const { kind, id, target, writes: stepWrites } of builds.flat()) {
-    // What new code puts in a part that the wake is past may be skipped, and that is announced.
-    const isOld = (act) => act.id === id && !act.since && !(act.isOvertaken && warnings.length > 0)
-    const isSure = builds.every((acts) => acts.some(isOld))
+    const isSure = builds.every((acts) => acts.some((act) => act.id === id && !act.since))
     if (kind === 'send')
       expectTimes(`The arrivals of ${id}`, arrivals(target, id).length, 1, isSure)
     if (['upsert', 'insert', 'values', 'cleanup'].includes(kind))

@@ -93,13 +93,7 @@ export class Author {
         const at = list.indexOf(old)
         const [first, last] = stretchOf(list, old)
         list.splice(at, 1, ...kept, ...(isReplaced ? [changed] : []))
-        if (edit === 'reorder') {
-          const to = between(first, last)
-          // To a wake that waits at the call, what a deploy or a rollback puts before it is new.
-          for (const act of flatten(list.slice(Math.min(at, to), Math.max(at, to))))
-            act.isOvertaken = true
-          list.splice(to, 0, { ...old, since: patch })
-        }
+        if (edit === 'reorder') list.splice(between(first, last), 0, { ...old, since: patch })
       }
       // Code that moves a call behind a patch asks at two places, and may be told two things.
       isSafe &&= patch !== undefined && edit !== 'reorder'

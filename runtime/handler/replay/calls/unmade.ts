@@ -1,6 +1,7 @@
 import { ancestorKeys } from '../../journal/keys.js'
 import { differences, type Differences } from '../differences.js'
 import {
+  isBinding,
   UNORDERED,
   type JournalIndex,
   type RecordedCall,
@@ -41,6 +42,14 @@ export class Unmade {
       (key) =>
         !index.calls.get(key)?.isOptional && !ancestorKeys(key).some((outer) => keys.has(outer)),
     )
+  }
+
+  /** Whether a call that another build made in this scope was skipped, and has not been made since. */
+  hasSkippedIn(scopeKey: string): boolean {
+    return this.keys([]).some((key) => {
+      const origin = this.index.calls.get(key)?.origin
+      return key.startsWith(`${scopeKey}/`) && origin !== undefined && isBinding(origin)
+    })
   }
 
   /** Steps that other code has run out of turn. They need not be made, but may have been renamed. */

@@ -7,25 +7,25 @@
 import { isInternal } from '../../journal/marks.js'
 import type { Collected, Scope } from '../../journal/scope.js'
 import { differences, type Differences } from '../differences.js'
-import type { RecordedCheckpoint } from '../journal-index.js'
+import { isBinding, type RecordedCheckpoint } from '../journal-index.js'
 import { Debts, type Debt, type Made } from './debts.js'
 import { Loans } from './loans.js'
 import { kind, pair, placedAtCall, type Pairs } from './pairing.js'
-import { AFTER_WAITING, ON_ARRIVAL, WHILE_OWED } from './rules.js'
+import { AFTER_WAITING, LENIENT, ON_ARRIVAL, WHILE_OWED } from './rules.js'
 
 export type Payment = Pairs<Debt, Made>
 
 export class Ledger {
   /** Set once the scope's code runs again. Until then nothing is expected of it. */
   scope?: Scope
-  /** The index of the last checkpoint of another build's that covers the scope. */
-  lastForeignIndex = -1
   readonly #debts: Debts
   /** The unpaid debts of the checkpoints that have been passed. */
   readonly #owed = new Set<Debt>()
   readonly #loans = new Loans()
   /** The index of the first checkpoint that shows a plain await, or calls side by side. */
   #looseFrom = Infinity
+  /** The index of the last checkpoint of another build's that covers the scope. */
+  #lastForeignIndex = -1
   #hasShifted = false
 
   constructor(
@@ -42,7 +42,7 @@ export class Ledger {
 
   record(origin: RecordedCheckpoint): void {
     const { effects, entries } = origin.checkpoint
-    if (!origin.isOurs) this.lastForeignIndex = origin.index
+    if (!origin.isOurs) this.#lastForeignIndex = origin.index
     if (effects[this.key]?.beside || entries.some(({ loose }) => loose))
       this.#looseFrom = Math.min(this.#looseFrom, origin.index)
     this.#debts.record(origin)
@@ -58,9 +58,20 @@ export class Ledger {
     return false
   }
 
+  /** Whether another build has made a checkpoint in this scope, at this index or later. */
+  hasForeignFrom(index: number): boolean {
+    return this.#lastForeignIndex >= index
+  }
+
+  /** Whether a slow branch may be on its way to an effect that another build has committed. */
+  get awaitsForeignEffect(): boolean {
+    return [...this.#owed].some(({ isAwaited, origin }) => isAwaited && isBinding(origin))
+  }
+
   /** Pairs the pending effects with a checkpoint's, and changes nothing. */
   offer(origin: RecordedCheckpoint, hasWaited: boolean): Payment {
-    const rules = hasWaited ? AFTER_WAITING : ON_ARRIVAL
+    const last = this.differences.isStrict ? AFTER_WAITING : LENIENT
+    const rules = hasWaited ? last : ON_ARRIVAL
     return pair(this.#debts.at(origin), this.#pending(origin.index), rules)
   }
 
@@ -88,19 +99,16 @@ export class Ledger {
 
   /** Drops the effects that pay what is owed. `index` is that of the last checkpoint passed. */
   collectDebts(index: number): void {
-    const { scope } = this
-    if (!scope || !this.isOpen || scope.pending.length === 0) return
-    const { paid, unpaid, rest } = pair([...this.#owed], this.#pending(index), WHILE_OWED)
+    if (!this.isOpen || this.scope?.pending.length === 0) return
+    const { unpaid, rest } = this.#collect([...this.#owed], this.#pending(index))
+    for (const made of rest) this.#reportDoubt(made, unpaid)
+  }
 
-    const reclaimed = new Map<Collected, Collected>()
-    for (const made of rest.filter(({ isFree }) => isFree)) {
-      const lent = this.#loans.reclaim(made)
-      if (lent) reclaimed.set(made.collected, lent)
-      else this.#reportDoubt(made, unpaid)
-    }
-    const gone = this.#settle(paid)
-    scope.drop((each) => gone.has(each) || reclaimed.has(each))
-    for (const { effect } of reclaimed.values()) scope.add(effect, { cause: 'journal' })
+  /** The same for a late write, at once: the view has its value, so a counter would count on twice. */
+  collectWrite(what: string, index: number): void {
+    if (!this.owes(what)) return
+    const debts = [...this.#owed].filter((debt) => debt.what === what)
+    this.#collect(debts, this.#pending(index).slice(-1))
   }
 
   /** Reports what is still owed: of other builds, or of all. */
@@ -115,6 +123,17 @@ export class Ledger {
 
   #pending(index: number): Made[] {
     return this.#debts.describe(this.scope?.pending ?? [], index)
+  }
+
+  /** Drops the effects that pay a debt or take a lent one's place. Gives the free ones that are left. */
+  #collect(debts: Debt[], pending: Made[]): Pick<Payment, 'unpaid' | 'rest'> {
+    const { paid, unpaid, rest } = pair(debts, pending, WHILE_OWED)
+    const free = rest.filter(({ isFree }) => isFree)
+    const lent = new Map(free.map((made) => [made.collected, this.#loans.reclaim(made)]))
+    const gone = this.#settle(paid)
+    this.scope?.drop((each) => gone.has(each) || lent.get(each) !== undefined)
+    for (const each of lent.values()) if (each) this.scope?.add(each.effect, { cause: 'journal' })
+    return { unpaid, rest: free.filter(({ collected }) => !lent.get(collected)) }
   }
 
   /** Gives the effects that have paid. */
@@ -138,22 +157,29 @@ export class Ledger {
     if (!made.isFree || this.#debts.has(placedAtCall(made) ?? '')) return false
     const leadsHere = checkpoint.entries.some(({ key }) => key === `${this.key}/${made.anchor}`)
     if (isOurs) return !made.isPlain && leadsHere
-    // Made now, it would undo a later write of its row.
-    if (!made.isPlain && kind(made) === 'write' && this.#debts.hasAfter(made.what, index))
-      return true
+    if (!made.isPlain && this.#isOverwritten(made, origin)) return true
     // Old code may have been on its way to it: behind a call that is gone, or in a slower branch.
     return leadsHere && !isHeldUp && index < this.#looseFrom
   }
 
-  /** What new code adds to a part that the wake is past counts as done. So does what it has moved. */
-  #skipsAdded({ what }: Made, { checkpoint, isOurs, isAccepted }: RecordedCheckpoint): boolean {
-    const moved = [...this.#owed].find((debt) => debt.what === what)
+  /** An added effect is made, as an added step is, unless that may repeat or undo another. */
+  #skipsAdded(made: Made, origin: RecordedCheckpoint): boolean {
+    const { checkpoint, isOurs, isAccepted } = origin
+    const moved = [...this.#owed].find(({ what }) => what === made.what)
     if (moved) return this.#owed.delete(moved)
+    // Format 1 does not say which of a checkpoint's effects is the new one.
+    if (checkpoint.at === undefined || isInternal(made.what)) return !isOurs
+
+    const isSkipped = !isOurs && this.#isOverwritten(made, origin)
     // In the same code it may be from a branch that is quicker this time, so it never pauses.
     const mayGoOn = { isAccepted: isAccepted || isOurs }
-    if (checkpoint.at !== undefined && !isInternal(what))
-      this.differences.tolerate(differences.addedEffect(what, !isOurs), mayGoOn)
-    return !isOurs
+    this.differences.tolerate(differences.addedEffect(made.what, isSkipped), mayGoOn)
+    return isSkipped
+  }
+
+  /** Whether it is a write, and a later checkpoint has written its row. */
+  #isOverwritten(made: Made, { index }: RecordedCheckpoint): boolean {
+    return kind(made) === 'write' && this.#debts.hasAfter(made.what, index)
   }
 
   /** An effect with the target of an unpaid debt may be that one, late, or else new code's own. */

@@ -34,10 +34,6 @@ export class Ledgers {
     }
   }
 
-  get isOpen(): boolean {
-    return this.#open.size > 0
-  }
-
   /** The code of a scope runs again. */
   attach(scope: Scope): void {
     const ledger = this.#byKey.get(scope.key)
@@ -50,16 +46,10 @@ export class Ledgers {
     this.#open.clear()
   }
 
-  noteCall(scope: Scope, anchor: string): void {
-    this.#of(scope)?.noteCall(anchor)
-  }
-
-  owes(scope: Scope, what: string): boolean {
-    return this.#of(scope)?.owes(what) ?? false
-  }
-
-  lastForeignIndex(scope: Scope): number {
-    return this.#of(scope)?.lastForeignIndex ?? -1
+  /** A scope has one if the journal covers it, and its code runs again. */
+  of(scope: Scope): Ledger | undefined {
+    const ledger = this.#byKey.get(scope.key)
+    return ledger?.scope === scope ? ledger : undefined
   }
 
   offer(origin: RecordedCheckpoint, hasWaited = false): Offer {
@@ -94,10 +84,5 @@ export class Ledgers {
 
   reportOwed({ ours }: { ours: boolean }): void {
     for (const ledger of this.#open) ledger.reportOwed(ours)
-  }
-
-  #of(scope: Scope): Ledger | undefined {
-    const ledger = this.#byKey.get(scope.key)
-    return ledger?.scope === scope ? ledger : undefined
   }
 }

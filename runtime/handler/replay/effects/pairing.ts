@@ -1,6 +1,6 @@
 /** Pairs committed effects with collected ones, by rules that go from the surest to the loosest. */
 import { groupBy } from '../../../../support/group-by.js'
-import { kindOf, steadyPart } from '../../journal/marks.js'
+import { collectionOf, kindOf, steadyPart } from '../../journal/marks.js'
 
 /** The parts of a mark. */
 export interface Described {
@@ -17,6 +17,9 @@ export const placed = ({ what, anchor = '' }: Described) => what && `${what}\n${
 export const placedAtCall = (each: Described) => atCall(each) && placed(each)
 export const target = ({ what }: Described) => what
 export const kind = ({ what }: Described) => what && kindOf(what)
+/** The same row, but for its key. */
+export const rekeyed = (each: Described) =>
+  kind(each) === 'write' ? alike({ ...each, what: collectionOf(each.what ?? '') }) : undefined
 export const kindAtCall = (each: Described) =>
   each.what && atCall(each) && `${kind(each)}\n${each.anchor}`
 

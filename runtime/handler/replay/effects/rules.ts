@@ -11,6 +11,7 @@ import {
   kindAtCall,
   placed,
   placedAtCall,
+  rekeyed,
   target,
   type Rule,
 } from './pairing.js'
@@ -36,6 +37,10 @@ const atCheckpoint = (isDue: (debt: Debt) => boolean): Rules => [
 
 export const ON_ARRIVAL = atCheckpoint((debt) => debt.isDue && !debt.isLoose)
 export const AFTER_WAITING = atCheckpoint((debt) => debt.isDue)
+export const LENIENT: Rules = [
+  ...AFTER_WAITING,
+  { key: rekeyed, debt: (debt) => debt.isDue, made: isFree },
+]
 
 const isLateOrSend = (made: Made) => made.isFree && (made.mayBeLate || kind(made) === 'send')
 
