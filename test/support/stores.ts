@@ -20,14 +20,14 @@ export function openTestStore(databaseUrl = databaseOfProject()) {
   return new PostgresStore(database, 60_000)
 }
 
+export const withOverrides = (target, overrides) =>
+  new Proxy(target, {
+    get: (_, name) => overrides[name] ?? target[name]?.bind?.(target) ?? target[name],
+  })
+
 /** A store whose commits go through `intercept(writes, commit)`, which may fail or stall them. */
 export function interceptedStore(intercept, store = openTestStore()) {
-  const bound = (target, overrides) =>
-    new Proxy(target, {
-      get: (_, name) => overrides[name] ?? target[name]?.bind?.(target) ?? target[name],
-    })
-
-  return bound(store, {
+  return withOverrides(store, {
     async begin(wanted) {
       const transaction = await store.begin(wanted)
       async function commit(writes) {
@@ -38,7 +38,7 @@ export function interceptedStore(intercept, store = openTestStore()) {
           if (!isOver) await transaction.rollback()
         }
       }
-      return bound(transaction, { commit })
+      return withOverrides(transaction, { commit })
     },
   })
 }

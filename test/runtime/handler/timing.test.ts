@@ -17,7 +17,7 @@ import {
   write,
 } from '../../support/jobs.js'
 import { gate, startRuntime } from '../../support/runtimes.js'
-import { interceptedStore, mentions } from '../../support/stores.js'
+import { interceptedStore, mentions, withOverrides } from '../../support/stores.js'
 
 describe('under one build', () => {
   test('a send is known though it leads up to the call of another to the same target', async () => {
@@ -186,11 +186,19 @@ describe('under one build', () => {
       refusals++
       throw new Error('The connection is gone.')
     })
+    // A slow spawn keeps the batch of the claim open until the handler waits.
+    const begin = async (wanted) => {
+      const transaction = await store.begin(wanted)
+      const newStreamId = () => sleep(50).then(() => transaction.newStreamId())
+      return withOverrides(transaction, { newStreamId })
+    }
     const work = gate()
-    const runtime = startRuntime(
-      { job: (ctx) => Promise.race([approval(ctx), work.pass()]) },
-      { store, replay: false },
-    )
+    const job = (ctx) => {
+      if (fault === 'loses the reply') void runtime.spawn('/other/a').catch(nothing)
+      return Promise.race([approval(ctx), work.pass()])
+    }
+    const options = { store: withOverrides(store, { begin }), replay: false }
+    const runtime = startRuntime({ job, other: nothing }, options)
     const id = await runtime.post('/job/a')
     await expect.poll(() => refusals).toBeGreaterThan(0)
     const restarted = runtime.restart()
@@ -208,16 +216,16 @@ describe('under one build', () => {
 })
 
 describe('after a deploy', () => {
-  test('the effect of a branch that is quicker on the replay is not skipped as new', async () => {
+  test('a strict replay does not take the effect of a quicker branch for a new one', async () => {
     const job = (plain) =>
       beside(
         inOrder(step('a'), plain(Infinity), write('x')),
         inOrder(step('b'), step('c'), approval),
       )
-    expect(await replayed(job, job)).toEqual({ x: 1 })
+    expect(await replayed(job, job, { strictReplay: true })).toEqual({ x: 1 })
   })
 
-  test('nor is that of a branch that no longer has to wait', async () => {
+  test('the effect of a branch that no longer has to wait is made', async () => {
     const job = (plain) => beside(inOrder(plain(Infinity), write('x')), approval)
     expect(await replayed(job, job)).toEqual({ x: 1 })
   })
@@ -240,7 +248,7 @@ describe('after a deploy', () => {
     expect(asked).toEqual([false])
   })
 
-  test('an effect that followed a delay which is gone is not skipped as new', async () => {
+  test('an effect that followed a delay which is gone is made', async () => {
     const before = () => inOrder(delay('1m'), write('x'), delay('2m'))
     expect(await replayed(before, () => inOrder(write('x'), delay('2m')))).toEqual({ x: 1 })
   })
@@ -258,6 +266,19 @@ describe('after a deploy', () => {
     const rest = inOrder(send('x', Date.now), step('a'), delay('2m'))
     const after = () => inOrder(delay('2m'), send('y', nothing), rest)
     expect((await replayed(() => rest, after)).x).toBe(1)
+  })
+
+  test.each([
+    ['behind the next call', (x) => [x, step('a'), step('b')], (x) => [step('a'), x, step('b')]],
+    ['with the call after it', (x) => [x, step('a'), step('b')], (x) => [step('b'), x, step('a')]],
+    ['with the call before it', (x) => [step('a'), x, approval], (x) => [approval, step('a'), x]],
+  ])('a send that varies is made once though it has moved %s', async (_, before, after) => {
+    const [old, next] = [before, after].map(
+      (job) => () => inOrder(...job(send('x', noise)), delay('1m')),
+    )
+    const runtime = await start(old)
+    await runtime.replay(next)
+    expect(await runtime.finish()).toEqual({ x: 1 })
   })
 
   test('a send that new code has put in the place of an old one does not double that', async () => {

@@ -2,10 +2,13 @@
 import { groupBy } from '../../../../support/group-by.js'
 import { collectionOf, kindOf, steadyPart } from '../../journal/marks.js'
 
-/** The parts of a mark. */
+/** The parts of a mark. Each function below gives a key from some of them. */
 export interface Described {
+  /** The effect's kind and target, such as `send to /sink/a`. */
   what?: string
+  /** A hash of its value. */
   digest?: string
+  /** The call that it led up to with no await between. '' for none, and absent for none in plain code. */
   anchor?: string
 }
 
