@@ -73,6 +73,32 @@ async function loop(rounds) {
   return time
 }
 
+/** New code has a write in each round of a loop that the wake is past. */
+async function addedWrites(rounds) {
+  const registryOf = (adds) =>
+    createEntityRegistry().define('loop', {
+      state: { rows: {} },
+      async handler(ctx) {
+        for (let round = 0; round < rounds; round++) {
+          ctx.state.rows.upsert({ key: 'progress', round })
+          if (adds) ctx.state.rows.upsert({ key: `round-${round}` })
+          await ctx.step('work', () => round)
+        }
+        await ctx.delay('1h')
+      },
+    })
+  const logger = { info() {}, warn() {}, error() {} }
+  const runtime = createTestRuntime(registryOf(false), { replay: false, logger })
+  await runtime.spawn('/loop/a')
+  await runtime.settle()
+  await runtime.restart({ registry: registryOf(true) })
+  const time = await cpuMs(() => runtime.advance('1h'))
+  const { rows } = await runtime.state('/loop/a', ['rows'])
+  if (rows.length !== rounds + 1) throw new Error('The added writes were not made.')
+  await runtime.stop()
+  return time
+}
+
 const steps = Number(process.argv[2] ?? 10_000)
 for (const deploys of [false, true]) {
   const times = await replay(steps, { deploys })
@@ -81,4 +107,5 @@ for (const deploys of [false, true]) {
 }
 for (const rounds of [400, 2000, 4000]) {
   console.log(`A loop of ${rounds} rounds, ms of CPU in all: ${await loop(rounds)}`)
+  console.log(`  its replay with a write added to each: ${await addedWrites(rounds)}`)
 }

@@ -23,7 +23,7 @@ import type { Lookups } from '../journal/lookups.js'
 import type { OpenCalls } from '../journal/open-calls.js'
 import type { Scope } from '../journal/scope.js'
 import type { Ticks } from '../journal/ticks.js'
-import { Admission } from './calls/admission.js'
+import { Admission, type Vetting } from './calls/admission.js'
 import { Suspects } from './calls/suspects.js'
 import { Unmade } from './calls/unmade.js'
 import { differences, type Differences } from './differences.js'
@@ -268,7 +268,7 @@ export class Replay {
       this.#patience.resetAfterGivingUp()
       return 'outOfTurn'
     }
-    if (gap.lacksCalls && (await this.#vet(gap.next, gap.mayBeLate))) return 'moved'
+    if (gap.lacksCalls && (await this.#vet(gap.next, gap))) return 'moved'
     if (gap.hasRunningStep) return 'held'
 
     // Then the checkpoint is passed early, if that lets the handler go on.
@@ -301,9 +301,10 @@ export class Replay {
   /** Past the last checkpoint. Skipped calls may still be made, so new ones are vetted until then. */
   async #goLive(): Promise<Turn> {
     if (this.#isLive) return 'live'
-    const ahead = this.recorded.calls.get(this.#unmade.keys([])[0] ?? '')?.origin
+    const skipped = this.#unmade.keys([])
+    const ahead = this.recorded.calls.get(skipped[0] ?? '')?.origin
     const suspect = ahead ?? this.#unmade.strays()[0]?.origin
-    if (suspect && (await this.#vet(suspect, false))) return 'moved'
+    if (suspect && (await this.#vet(suspect, { skipped }))) return 'moved'
     if (!ahead) {
       // What this build owes may be on its way in a slow branch, until the handler returns.
       this.ledgers.reportOwed({ ours: false })
@@ -324,10 +325,10 @@ export class Replay {
   }
 
   /** Lets the new calls start that come before a recorded one, or pauses. True if it has done either. */
-  async #vet(ahead: RecordedCheckpoint, mayBeLate: boolean): Promise<boolean> {
+  async #vet(ahead: RecordedCheckpoint, vetting: Vetting): Promise<boolean> {
     // A dry run starts nothing, so all that it can learn here is that a strict one would pause.
     if (this.#dry && !this.#differences.isStrict) return false
-    const hasMoved = await this.admission.vet(ahead, mayBeLate)
+    const hasMoved = await this.admission.vet(ahead, vetting)
     if (hasMoved && this.admission.newCalls().length === 0) this.#patience.resetAfterGivingUp()
     return hasMoved
   }

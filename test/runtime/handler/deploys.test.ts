@@ -340,6 +340,15 @@ describe("agents' runs", () => {
     const runtime = await across(job(false), job(true), { ...model, strictReplay: true })
     expect((await runtime.paused()).message).toContain("an agent's run has another input")
   })
+
+  test('a strict pause for a hook that is taken away names the hook', async () => {
+    const pay = { name: 'pay', description: 'Pays.', parameters: { type: 'object' } }
+    const tools = [{ ...pay, needsApproval: true, execute: () => 'paid' }]
+    const job = (hooks) => (ctx) => ctx.useAgent({ systemPrompt: 'Pay.', tools, hooks }).run()
+    const model = withModel(async () => ({ toolCalls: [{ name: 'pay' }] }))
+    const runtime = await across(job({ preTurn() {} }), job({}), { ...model, strictReplay: true })
+    expect((await runtime.paused()).message).toContain('`hook:preTurn` is no longer made')
+  })
 })
 
 test.each([

@@ -29,6 +29,13 @@ interface Deps {
   place(call: Call): void
 }
 
+export interface Vetting {
+  /** Plain code may still be on its way to the recorded call. */
+  mayBeLate?: boolean
+  /** The recorded calls that the replay has passed by. A pause names them, as the likelier cause. */
+  skipped?: string[]
+}
+
 /**
  * Which entry each call gets, and whether one that gets none may be made. Methods that give a
  * boolean say whether anything has changed.
@@ -114,7 +121,7 @@ export class Admission {
   }
 
   /** Clears the new calls that come before a recorded one, which is in `ahead`, or else pauses. */
-  async vet(ahead: RecordedCheckpoint, mayBeLate: boolean): Promise<boolean> {
+  async vet(ahead: RecordedCheckpoint, { mayBeLate, skipped = [] }: Vetting): Promise<boolean> {
     const { suspects, patience } = this.deps
     const mayConclude = () => !mayBeLate || patience.hasWaited('loose', ahead)
     let hasCleared = false
@@ -130,8 +137,9 @@ export class Admission {
         hasCleared = true
       } else if (mayConclude()) {
         if (old?.origin.isAccepted) return this.#rekey(call, this.#adopt(call, old))
+        if (old) return this.#refuse(differences.renamed(call.key, old.key))
         return this.#refuse(
-          old ? differences.renamed(call.key, old.key) : differences.newCall(call.key),
+          skipped.length > 0 ? differences.unmade(skipped) : differences.newCall(call.key),
         )
       }
     }

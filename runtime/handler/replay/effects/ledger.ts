@@ -15,6 +15,9 @@ import { AFTER_WAITING, LENIENT, ON_ARRIVAL, WHILE_OWED } from './rules.js'
 
 export type Payment = Pairs<Debt, Made>
 
+/** An added effect may yet pay a later debt. A loop adds one each round, so only the last are tried. */
+const ADDED_IN_PLAY = 16
+
 export class Ledger {
   /** Set once the scope's code runs again. Until then nothing is expected of it. */
   scope?: Scope
@@ -22,6 +25,8 @@ export class Ledger {
   /** The unpaid debts of the checkpoints that have been passed. */
   readonly #owed = new Set<Debt>()
   readonly #loans = new Loans()
+  /** The effects that the replay has added to the past, each with its number. They stay pending. */
+  readonly #added = new Map<Collected, number>()
   /** The index of the first checkpoint that shows a plain await, or calls side by side. */
   #looseFrom = Infinity
   /** The index of the last checkpoint of another build's that covers the scope. */
@@ -92,7 +97,9 @@ export class Ledger {
     const gone = this.#settle(paid)
     for (const made of origin.isOptional ? [] : rest) {
       const isAdded = made.collected.position < position && this.#isAdded(made, origin, isHeldUp)
-      if (isAdded && this.#skipsAdded(made, origin)) gone.add(made.collected)
+      if (!isAdded) continue
+      if (this.#skipsAdded(made, origin)) gone.add(made.collected)
+      else if (!this.#added.has(made.collected)) this.#added.set(made.collected, this.#added.size)
     }
     this.scope?.drop((each) => gone.has(each))
   }
@@ -122,7 +129,9 @@ export class Ledger {
   }
 
   #pending(index: number): Made[] {
-    return this.#debts.describe(this.scope?.pending ?? [], index)
+    const first = this.#added.size - ADDED_IN_PLAY
+    const inPlay = this.scope?.pending.filter((each) => (this.#added.get(each) ?? first) >= first)
+    return this.#debts.describe(inPlay ?? [], index)
   }
 
   /** Drops the effects that pay a debt or take a lent one's place. Gives the free ones that are left. */
