@@ -1,4 +1,4 @@
-// What `agents check` takes over waiting wakes: node bench/check.js [count]
+// What `agents check` takes over waiting wakes: node bench/check.js [count] [postgres]
 import { once } from 'node:events'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -6,7 +6,14 @@ import { text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { createAgentsClient } from 'wakelog'
 import { forEach } from './support/load.js'
-import { command, end, launch, newFolder, startWakelog } from './support/processes.js'
+import {
+  command,
+  end,
+  launch,
+  newFolder,
+  startPostgres,
+  startWakelog,
+} from './support/processes.js'
 
 const count = Number(process.argv[2] ?? 10_000)
 
@@ -66,7 +73,9 @@ async function measure(url, steps) {
   }
 }
 
-const { url, child: server } = await startWakelog({ config: writeConfig(deployed) })
+const postgres = process.argv[3] === 'postgres' ? await startPostgres() : undefined
+const flags = postgres ? ['--database-url', postgres.url] : []
+const { url, child: server } = await startWakelog({ config: writeConfig(deployed), flags })
 await forEach(url, count, ({ call }, id) => call('PUT', `/v1/entities/order/${id}`, '{}'))
 const client = createAgentsClient({ baseUrl: url })
 while ((await client.list({ status: 'running', limit: 1 })).entities.length > 0) await sleep(500)
@@ -75,3 +84,4 @@ const rows = {}
 for (const [name, steps] of Object.entries(changes)) rows[name] = await measure(url, steps)
 console.table(rows)
 await end(server)
+await postgres?.remove()
