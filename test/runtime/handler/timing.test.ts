@@ -230,6 +230,17 @@ describe('after a deploy', () => {
     expect(await replayed(job, job)).toEqual({ x: 1 })
   })
 
+  test('many added sends that vary are made once, through a later replay too', async () => {
+    const rest = [step('a'), step('b'), step('c'), approval, approval]
+    const sends = Array(40).fill(send('x', noise))
+    const runtime = await start(() => inOrder(...rest))
+    await runtime.replay(() => inOrder(...sends, ...rest))
+    await runtime.approve()
+    await expect.poll(() => runtime.rows('/sink/a')).toHaveLength(1)
+    await runtime.replay()
+    expect(await runtime.finish()).toEqual({ x: 40 })
+  })
+
   test('later code finds a row that is added ahead of recorded calls', async () => {
     const update = (ctx) => ctx.state.rows.update('x', (row) => void row.value++)
     const after = () => inOrder(write('x'), step('a'), approval, update)

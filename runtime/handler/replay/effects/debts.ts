@@ -115,6 +115,12 @@ export class Debts {
     return (this.#indexes.get(key)?.at(-1 - count) ?? -1) > index
   }
 
+  /** The index of the first checkpoint after this one with a debt that the effect fits. */
+  nextFit(made: Made, index: number): number {
+    const next = (key = '') => this.#indexes.get(key)?.find((each) => each > index) ?? Infinity
+    return Math.min(...FITS.map((fit) => next(fit(made))))
+  }
+
   has(key: string): boolean {
     return this.#indexes.has(key)
   }

@@ -15,8 +15,8 @@ import { AFTER_WAITING, LENIENT, ON_ARRIVAL, WHILE_OWED } from './rules.js'
 
 export type Payment = Pairs<Debt, Made>
 
-/** An added effect may yet pay a later debt. A loop adds one each round, so only the last are tried. */
-const ADDED_IN_PLAY = 16
+/** New code in a loop may leave an effect over in each round. Only so many are tried every time. */
+const ALWAYS_TRIED = 16
 
 export class Ledger {
   /** Set once the scope's code runs again. Until then nothing is expected of it. */
@@ -25,8 +25,8 @@ export class Ledger {
   /** The unpaid debts of the checkpoints that have been passed. */
   readonly #owed = new Set<Debt>()
   readonly #loans = new Loans()
-  /** The effects that the replay has added to the past, each with its number. They stay pending. */
-  readonly #added = new Map<Collected, number>()
+  /** For each effect that has long been left over, the index of the next checkpoint that it fits. */
+  readonly #triedFrom = new Map<Collected, number>()
   /** The index of the first checkpoint that shows a plain await, or calls side by side. */
   #looseFrom = Infinity
   /** The index of the last checkpoint of another build's that covers the scope. */
@@ -75,9 +75,9 @@ export class Ledger {
 
   /** Pairs the pending effects with a checkpoint's, and changes nothing. */
   offer(origin: RecordedCheckpoint, hasWaited: boolean): Payment {
-    const last = this.differences.isStrict ? AFTER_WAITING : LENIENT
-    const rules = hasWaited ? last : ON_ARRIVAL
-    return pair(this.#debts.at(origin), this.#pending(origin.index), rules)
+    const rules = !hasWaited ? ON_ARRIVAL : this.differences.isStrict ? AFTER_WAITING : LENIENT
+    const isLast = hasWaited || this.scope?.ended
+    return pair(this.#debts.at(origin), this.#pending(origin.index, isLast), rules)
   }
 
   /** Passes a checkpoint, whose calls were made at `position`. What is unpaid is owed from now on. */
@@ -97,10 +97,10 @@ export class Ledger {
     const gone = this.#settle(paid)
     for (const made of origin.isOptional ? [] : rest) {
       const isAdded = made.collected.position < position && this.#isAdded(made, origin, isHeldUp)
-      if (!isAdded) continue
-      if (this.#skipsAdded(made, origin)) gone.add(made.collected)
-      else if (!this.#added.has(made.collected)) this.#added.set(made.collected, this.#added.size)
+      if (isAdded && this.#skipsAdded(made, origin)) gone.add(made.collected)
     }
+    for (const made of rest.slice(0, -ALWAYS_TRIED))
+      this.#triedFrom.set(made.collected, this.#debts.nextFit(made, origin.index))
     this.scope?.drop((each) => gone.has(each))
   }
 
@@ -128,10 +128,10 @@ export class Ledger {
     }
   }
 
-  #pending(index: number): Made[] {
-    const first = this.#added.size - ADDED_IN_PLAY
-    const inPlay = this.scope?.pending.filter((each) => (this.#added.get(each) ?? first) >= first)
-    return this.#debts.describe(inPlay ?? [], index)
+  /** A checkpoint is passed unpaid only once `all` have been tried, so leaving some out loses nothing. */
+  #pending(index: number, all = false): Made[] {
+    const isTried = (each: Collected) => all || (this.#triedFrom.get(each) ?? index) <= index
+    return this.#debts.describe(this.scope?.pending.filter(isTried) ?? [], index)
   }
 
   /** Drops the effects that pay a debt or take a lent one's place. Gives the free ones that are left. */

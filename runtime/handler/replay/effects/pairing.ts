@@ -52,6 +52,7 @@ export function pair<Debt extends Described, Made extends Described>(
     const stacks = groupBy(rest.toReversed(), (each) =>
       rule.made?.(each) === false ? undefined : rule.key(each),
     )
+    if (stacks.size === 0) continue
     unpaid = unpaid.filter((debt) => {
       const key = rule.debt?.(debt) === false ? undefined : rule.key(debt)
       const found = key === undefined ? undefined : stacks.get(key)?.pop()
