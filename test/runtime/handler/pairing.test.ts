@@ -58,6 +58,11 @@ describe('at its checkpoint, a debt is paid by', () => {
     expect(payer(ON_ARRIVAL, committed, made)).toBe(expected)
   })
 
+  test('no write to another row that was there before the last checkpoint', () => {
+    const old = { ...write('y', 2), position: -1 }
+    expect(payer(ON_ARRIVAL, write('x', 1), [old])).toBe(NONE)
+  })
+
   test('no effect that fits a later checkpoint, on loose grounds', () => {
     const made = [write('x', 2, atB)]
     expect(payer(ON_ARRIVAL, write('x', 1, atA), made, { later: made[0] })).toBe(NONE)

@@ -241,6 +241,22 @@ describe('after a deploy', () => {
     expect(await runtime.finish()).toEqual({ x: 40 })
   })
 
+  test('an accepted send that is taken for one that has moved does not double that', async () => {
+    const [old, wait] = [inOrder(send('x', Date.now), step('a')), delay('1s')]
+    const runtime = await start(() => inOrder(old, wait, approval))
+    await runtime.advance('1s')
+    await runtime.replay(() => inOrder(send('y', nothing), send('z', nothing), wait, old, approval))
+    expect(await runtime.finish()).toContain('may be one that was committed already')
+    await runtime.resume('/job/a', { accept: true })
+    expect(await runtime.finish()).toEqual({ x: 1, y: 1, z: 1 })
+  })
+
+  test("a slow branch's count pauses if a new write has been taken for it", async () => {
+    const job = (added) => (plain) =>
+      beside(inOrder(plain(undefined, 600), write('x')), added, inOrder(plain(1), approval))
+    expect(await replayed(job(nothing), job(write('y')))).toContain('may be one that was committed')
+  })
+
   test('later code finds a row that is added ahead of recorded calls', async () => {
     const update = (ctx) => ctx.state.rows.update('x', (row) => void row.value++)
     const after = () => inOrder(write('x'), step('a'), approval, update)

@@ -83,7 +83,8 @@ export class Author {
       const old = pick(list.filter((act) => kinds.includes(act.kind) && !act.since && !act.until))
       const anywhere = (act) => list.splice(between(0, list.length), 0, { ...act, since: patch })
 
-      if (edit === 'add') anywhere(this.#act(pick(['step', ...CALLS]), list.branch))
+      const calls = CALLS.filter((kind) => kind !== 'delay' || this.#mayShareName(list.branch))
+      if (edit === 'add') anywhere(this.#act(pick(['step', ...calls]), list.branch))
       else if (edit === 'addEffect') anywhere(this.#act(pick(['send', 'upsert'])))
       else if (!old) continue
       else {

@@ -16,7 +16,11 @@ export class Made implements Described {
   /** False if it fits a debt of a later checkpoint. It then pays another only on the surest grounds. */
   isFree = true
 
-  constructor(readonly collected: Collected) {
+  constructor(
+    readonly collected: Collected,
+    /** It was there already when the last checkpoint was passed. */
+    readonly isLeftOver: boolean,
+  ) {
     ;[this.what, this.digest, this.anchor] = markOf(collected)
   }
 
@@ -86,6 +90,7 @@ export class Debts {
   readonly #byCheckpoint = new Map<RecordedCheckpoint, Debt[]>()
   /** For each target, and each key of `FITS`, the checkpoint of each debt that has it. */
   readonly #indexes = new Map<string, number[]>()
+  #passedAt = 0
 
   constructor(private readonly scopeKey: string) {}
 
@@ -106,7 +111,9 @@ export class Debts {
     return this.#byCheckpoint.get(origin) ?? []
   }
 
-  forget(origin: RecordedCheckpoint): void {
+  /** `position`: how many effects the scope has collected by now. */
+  pass(origin: RecordedCheckpoint, position = 0): void {
+    this.#passedAt = position
     this.#byCheckpoint.delete(origin)
   }
 
@@ -127,7 +134,7 @@ export class Debts {
 
   /** Describes pending effects. Each debt after the checkpoint `index` reserves at most one. */
   describe(pending: readonly Collected[], index: number): Made[] {
-    const all = pending.map((each) => new Made(each))
+    const all = pending.map((each) => new Made(each, each.position < this.#passedAt))
     const reserved = new Map<string, number>()
     for (const keyOf of FITS) {
       for (const made of all.toReversed()) {

@@ -58,7 +58,7 @@ export class Ledger {
   }
 
   owes(what: string): boolean {
-    if (this.#loans.hasTarget(what)) return true
+    if (this.#loans.debtTo(what)) return true
     for (const debt of this.#owed) if (!debt.origin.isOptional && debt.what === what) return true
     return false
   }
@@ -83,7 +83,7 @@ export class Ledger {
   /** Passes a checkpoint, whose calls were made at `position`. What is unpaid is owed from now on. */
   pass(origin: RecordedCheckpoint, payment: Payment, isHeldUp: boolean, position = 0): void {
     const { paid, unpaid, rest } = payment
-    this.#debts.forget(origin)
+    this.#debts.pass(origin, this.scope?.collected)
     this.#compareDraws(origin)
     for (const made of paid.values()) {
       if (kind(made) !== 'write' || !made.mayBeLate) continue
@@ -175,7 +175,7 @@ export class Ledger {
   #skipsAdded(made: Made, origin: RecordedCheckpoint): boolean {
     const { checkpoint, isOurs, isAccepted } = origin
     const moved = [...this.#owed].find(({ what }) => what === made.what)
-    if (moved) return this.#owed.delete(moved)
+    if (moved) return this.#settle(new Map([[moved, made]])).has(made.collected)
     // Format 1 does not say which of a checkpoint's effects is the new one.
     if (checkpoint.at === undefined || isInternal(made.what)) return !isOurs
 
@@ -191,10 +191,10 @@ export class Ledger {
     return kind(made) === 'write' && this.#debts.hasAfter(made.what, index)
   }
 
-  /** An effect with the target of an unpaid debt may be that one, late, or else new code's own. */
+  /** An effect with the target of a debt that is unpaid, or paid by a loan, may be that one, late. */
   #reportDoubt({ what, isPlain }: Made, unpaid: Debt[]): void {
-    const { origin } =
-      unpaid.find((debt) => debt.what === what && (debt.mayFollow || (isPlain && debt.isDue))) ?? {}
+    const debts = unpaid.filter((debt) => debt.what === what).concat(this.#loans.debtTo(what) ?? [])
+    const { origin } = debts.find((debt) => debt.mayFollow || (isPlain && debt.isDue)) ?? {}
     if (!origin || isInternal(what)) return
     if (origin.isAccepted) this.differences.tolerate(differences.ambiguousEffect(what), origin)
     else this.differences.refuse(differences.ambiguousEffect(what))

@@ -10,22 +10,22 @@ import { alike, atCall, exact, kind, placed, target } from './pairing.js'
 export class Loans {
   /** Each lent effect, by the key that the debt's own effect would have. */
   readonly #lent = new Map<string, Made>()
-  /** The targets of debts that an effect with another target has paid. */
-  readonly #targets = new Set<string>()
+  /** The debts that an effect with another target has paid, by their own. */
+  readonly #targets = new Map<string, Debt>()
 
   get size(): number {
     return this.#lent.size
   }
 
-  hasTarget(what: string): boolean {
-    return this.#targets.has(what)
+  debtTo(what: string): Debt | undefined {
+    return this.#targets.get(what)
   }
 
   /** Notes a payment, unless it is beyond doubt. */
   note(debt: Debt, made: Made): void {
     const { what, origin } = debt
     if (!what || isSure(debt, made)) return
-    if (what !== made.what) this.#targets.add(what)
+    if (what !== made.what) this.#targets.set(what, debt)
     const keyOf =
       alike(debt) === alike(made) ? exact : what !== made.what && origin.isOurs ? target : alike
     this.#lent.set(keyOf(debt) ?? '', made)

@@ -35,7 +35,7 @@ const atCheckpoint = (isDue: (debt: Debt) => boolean): Rules => [
   { key: target, debt: isDue, made: isFree },
   // Its target varies, as a random key does, and it stands where timing cannot have put it.
   { key: kindAtCall, made: isFree },
-  { key: kind, debt: isDue, made: (made) => made.anchor === '' && made.isFree },
+  { key: kind, debt: isDue, made: (made) => made.anchor === '' && made.isFree && !made.isLeftOver },
   { key: any, debt: (debt) => isFormat1(debt) && debt.isDue, made: isFree },
 ]
 
