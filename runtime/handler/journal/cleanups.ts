@@ -16,7 +16,11 @@ export class Cleanups {
   readonly #active = new Map<string, Cleanup & { scope: Scope }>()
   readonly #met = new Set<string>()
 
-  constructor(private readonly onChange: () => void) {}
+  constructor(
+    private readonly onChange: () => void,
+    /** Whether the journal has a note for good. A retry may take the way past one that it has. */
+    private readonly hasNote: (key: string) => boolean,
+  ) {}
 
   /** In the order in which they were added. */
   get active(): Cleanup[] {
@@ -28,15 +32,18 @@ export class Cleanups {
     return this.#met.has(key)
   }
 
-  /** Gives a function that withdraws it. */
+  /** Gives a function that withdraws it. That is journaled, since a replay may not come there. */
   add(scope: Scope, code: () => unknown): () => void {
     const place = scope.nextKey('cleanup')
     const key = scope.nextKey(`cleanup:${hashSource(code)}`)
     this.#met.add(key)
-    this.#active.set(key, { key, place, code, scope })
+    const withdrawal = `${key}:withdrawn`
+    if (!this.hasNote(withdrawal)) this.#active.set(key, { key, place, code, scope })
     this.#changed()
     return () => {
-      if (this.#active.delete(key)) this.#changed()
+      if (!this.#active.delete(key)) return
+      scope.notes.set(withdrawal, true)
+      this.#changed()
     }
   }
 

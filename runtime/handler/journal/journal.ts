@@ -72,7 +72,10 @@ export class Journal {
     // In the middle of a replay the list is one of the past, and after a cancel it is fixed.
     this.committer.cleanups = () =>
       this.replaying || this.session.claim.cancelled ? undefined : this.#cleanups
-    return (this.#cleanups = new Cleanups(() => this.checkpoints.markDirty()))
+    return (this.#cleanups = new Cleanups(
+      () => this.checkpoints.markDirty(),
+      (key) => this.replay?.recorded.hasLastingNote(key) === true,
+    ))
   }
 
   /** The scope of the code that is running. */

@@ -63,6 +63,7 @@ export class JournalIndex {
   readonly isAccepted: boolean
   /** How many of `checkpoints` the handler had made when the wake was cancelled. */
   readonly beforeCancel?: number
+  readonly #notedAt = new Map<string, RecordedCheckpoint>()
   /** The results in `outOfTurn` checkpoints, by the index of their calls' last ordered entries. */
   readonly #late = new Map<number, Entry[]>()
 
@@ -77,7 +78,10 @@ export class JournalIndex {
       else this.checkpoints.push(recorded)
       if (number + 1 === cancelled?.checkpoints) this.beforeCancel = this.checkpoints.length
 
-      for (const key in checkpoint.notes) this.notes.set(key, checkpoint.notes[key] as Json)
+      for (const [key, note] of Object.entries(checkpoint.notes ?? {})) {
+        this.notes.set(key, note)
+        this.#notedAt.set(key, recorded)
+      }
       for (const entry of checkpoint.entries) this.#addEntry(entry, recorded)
       for (const key of checkpoint.rerun ?? []) this.#reopen(key)
     }
@@ -122,6 +126,10 @@ export class JournalIndex {
       this.calls.get(entry.key)?.ending === entry ? entry : { key: entry.key },
     )
     return own.concat(this.#late.get(index) ?? [])
+  }
+
+  hasLastingNote(key: string): boolean {
+    return this.#notedAt.get(key)?.isOptional === false
   }
 
   hasPlace(key: string): boolean {

@@ -102,6 +102,40 @@ test.each([
   expect([log, await runtime.rows('/job/a')]).toEqual([['clean up, aborted: false'], []])
 })
 
+test('one that a step has withdrawn stays withdrawn on a replay', async () => {
+  const log = []
+  const runtime = await startJob(async (ctx) => {
+    const withdraw = ctx.onCancel(() => log.push('refund'))
+    ctx.onCancel(() => log.push('unlock'))
+    await ctx.step('ship', withdraw)
+    await ctx.request('approval')
+  })
+  await runtime.cancel('/job/a')
+  await runtime.settle()
+  expect(log).toEqual(['unlock'])
+})
+
+test('one that a catch block has withdrawn counts again in the retry', async () => {
+  const log = []
+  async function handle(ctx) {
+    const withdraw = ctx.onCancel(() => log.push('refund'))
+    try {
+      await ctx.step('charge', () => (log.push('charge') === 1 ? Promise.reject(new Error()) : 1))
+    } catch (error) {
+      withdraw()
+      await ctx.step('report', () => {})
+      throw error
+    }
+    await ctx.request('approval')
+  }
+  const runtime = await startJob(onMessage(handle, { retry: { maxAttempts: 2, backoff: '1s' } }))
+  await runtime.advance('1s')
+  await expect.poll(() => runtime.requests()).toHaveLength(1)
+  await runtime.cancel('/job/a')
+  await runtime.settle()
+  expect(log).toEqual(['charge', 'charge', 'refund'])
+})
+
 test('one that throws is recorded and rolled back, and the others run', async () => {
   const runtime = await startJob(async (ctx, isNext) => {
     if (isNext) return
@@ -223,6 +257,19 @@ describe('across a deploy', () => {
     }
     const runtime = await cancelAfter(job(false), job(true))
     expect([log, await errorsOf(runtime)]).toEqual([['refund'], []])
+  })
+
+  test('one that was withdrawn does not run, though new code now waits before that', async () => {
+    const log = []
+    const job = (waits) => async (ctx) => {
+      const withdraw = ctx.onCancel(() => log.push('refund'))
+      ctx.onCancel(() => log.push('unlock'))
+      if (waits) await ctx.delay('1m')
+      withdraw()
+      await ctx.delay('1h')
+    }
+    await cancelAfter(job(false), job(true))
+    expect(log).toEqual(['unlock'])
   })
 
   test('one that is edited runs', async () => {

@@ -72,6 +72,7 @@ describe('at its checkpoint, a debt is paid by', () => {
     ['its target elsewhere', write('x', 2, atB), [NONE, 0, 0]],
     ['its value under another key', write('y', 1, plain), [NONE, NONE, 0]],
     ['no other value under another key', write('y', 2, plain), [NONE, NONE, NONE]],
+    ['its kind in code that awaits nothing', write('y', 2), [NONE, NONE, 0]],
   ])('after plain code, and only after waiting, %s', (_, made, expected) => {
     const payers = [ON_ARRIVAL, AFTER_WAITING, LENIENT].map((rules) =>
       payer(rules, write('x', 1, plain), [made]),

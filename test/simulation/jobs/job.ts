@@ -119,14 +119,13 @@ class Run {
     const { simulation, url, pauses, isAccepted } = this.job
     const { watch, deploys } = simulation
     this.#ensure(!this.mixUp, () => this.mixUp)
-    const isOwner = !simulation.isCluster || this.job.record.owner === this.node.name
     const place = this.acts.indexOf(act)
     const later = place === -1 ? [] : flatten(this.acts.slice(place + 1))
     const ahead = later.find(
       ({ id }) => id !== act.id && !this.#made.has(id) && watch.journaled.has(id),
     )
     this.#ensure(
-      !(deploys.isStrict && ahead && !isAccepted && isOwner),
+      !(deploys.isStrict && ahead && !isAccepted && this.#isOwner),
       () => `The strict ${act.id} started ahead of ${ahead.id}, which is recorded.`,
     )
     // To accept a rename among steps of one source is to say that it does not matter which is which.
@@ -156,7 +155,7 @@ class Run {
   /** The time is that of the last checkpoint, which other code may put elsewhere. */
   takes(row) {
     const stored = this.#committed.find(({ key }) => key === row.key)
-    if (!stored) return
+    if (!stored || !this.#isOwner) return
     this.job.simulation.world.count('values replayed')
     const isOneBuild = this.job.authors.every((each) => each === this.build)
     const expected = isOneBuild ? stored : { ...stored, now: row.now }
@@ -179,6 +178,11 @@ class Run {
     this.job.hasMetOtherShape = true
     const isUnavoidable = version > own || (this.#committed.length > 0 && !deploys.keepsPrevious)
     this.#ensure(isUnavoidable, () => `${this.job.name} met state of version ${version}.`)
+  }
+
+  /** A node that has lost the entity may still call its handler, on an old claim. It is fenced. */
+  get #isOwner() {
+    return !this.job.simulation.isCluster || this.job.record.owner === this.node.name
   }
 
   #ensure(holds, describe) {

@@ -21,6 +21,8 @@ type Rules = readonly Rule<Debt, Made>[]
 
 const isFree = (made: Made) => made.isFree
 const isFormat1 = (debt: Debt) => !debt.what
+const isPunctual = (made: Made) => made.anchor === '' && made.isFree && !made.isLeftOver
+const isFirm = (debt: Debt) => debt.isDue && !debt.isLoose
 const any = () => 'any'
 
 /** For the debts of the next checkpoint. `isDue` says for which of them waiting will bring no more. */
@@ -35,15 +37,16 @@ const atCheckpoint = (isDue: (debt: Debt) => boolean): Rules => [
   { key: target, debt: isDue, made: isFree },
   // Its target varies, as a random key does, and it stands where timing cannot have put it.
   { key: kindAtCall, made: isFree },
-  { key: kind, debt: isDue, made: (made) => made.anchor === '' && made.isFree && !made.isLeftOver },
+  { key: kind, debt: isFirm, made: isPunctual },
   { key: any, debt: (debt) => isFormat1(debt) && debt.isDue, made: isFree },
 ]
 
-export const ON_ARRIVAL = atCheckpoint((debt) => debt.isDue && !debt.isLoose)
+export const ON_ARRIVAL = atCheckpoint(isFirm)
 export const AFTER_WAITING = atCheckpoint((debt) => debt.isDue)
-/** A random key after a plain await. A strict replay, which would pause for it, waits on instead. */
+/** A random key in plain code, or in a branch beside a call. A strict replay would pause, so it waits on. */
 export const LENIENT: Rules = [
   ...AFTER_WAITING,
+  { key: kind, debt: (debt) => debt.isDue, made: isPunctual },
   { key: rekeyed, debt: (debt) => debt.isDue, made: isFree },
 ]
 
