@@ -203,8 +203,9 @@ describe('under one build', () => {
     await expect.poll(() => refusals).toBeGreaterThan(0)
     const restarted = runtime.restart()
     fault = 'loses the reply'
+    // With a worker, the restart waits out a backoff from the failing store.
+    await expect.poll(() => (runtime.clock.jump('1s'), fault)).toBe('')
     await restarted
-    await expect.poll(() => fault).toBe('')
     await sleep(50)
     work.open('done')
     const result = async () => {
