@@ -179,7 +179,7 @@ describe('under one build', () => {
   })
 
   test('plain work begins again if a batch that failed has stored its wake as waiting', async () => {
-    let [fault, refusals] = ['refuses', 0]
+    let [fault, refusals, isRestarted] = ['refuses', 0, false]
     const store = interceptedStore(async (writes, commit) => {
       if (!fault || !mentions(writes, '"waiting"')) return commit()
       if (fault === 'loses the reply') await commit().then(() => (fault = ''))
@@ -194,7 +194,11 @@ describe('under one build', () => {
     }
     const work = gate()
     const job = (ctx) => {
-      if (fault === 'loses the reply') void runtime.spawn('/other/a').catch(nothing)
+      // Until the next process has the wake, a commit of the last one may still be on its way.
+      if (isRestarted && fault === 'refuses') {
+        fault = 'loses the reply'
+        void runtime.spawn('/other/a').catch(nothing)
+      }
       return Promise.race([approval(ctx), work.pass()])
     }
     const options = { store: withOverrides(store, { begin }), replay: false }
@@ -202,7 +206,7 @@ describe('under one build', () => {
     const id = await runtime.post('/job/a')
     await expect.poll(() => refusals).toBeGreaterThan(0)
     const restarted = runtime.restart()
-    fault = 'loses the reply'
+    isRestarted = true
     // With a worker, the restart waits out a backoff from the failing store.
     await expect.poll(() => (runtime.clock.jump('1s'), fault)).toBe('')
     await restarted
