@@ -142,6 +142,8 @@ export interface StoredWake {
   causeOffset?: number
   /** The span that caused it. */
   trace?: string
+  /** Higher goes first among entities that wait for a slot or a permit. The default is 0. */
+  priority?: number
   bytes: number
   /** Set once it has an outcome event. Retention keeps the events from this offset on for it. */
   begunAt?: number

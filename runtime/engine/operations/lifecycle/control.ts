@@ -1,14 +1,13 @@
 /** Controlling an entity from outside: cancel, pause and retry. */
 import { quote, WakelogError, type Failure } from '../../../../protocol/errors.js'
-import { publicWakeId, type EntityRecord } from '../../../store/records.js'
+import type { EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import type { OperationDeps } from '../deps.js'
-import { abandonCleanups, endCleanups } from './cleanups.js'
+import { abandonCleanups } from './cleanups.js'
 import { treeOf } from './lifecycle.js'
 import { armDeadline } from '../mailbox/cleanups.js'
 import { enqueue, headWake, setOutcome } from '../mailbox/mailbox.js'
-import { recordError } from '../mailbox/sending.js'
-import { appendCause, cancelWake, endWake } from '../mailbox/wakes.js'
+import { cancelWake } from '../mailbox/wakes.js'
 import { checkLiving, transition } from '../status.js'
 
 /**
@@ -122,32 +121,4 @@ export async function retryWake(
   const number = enqueue(draft, entity, wake)
   setOutcome(draft, entity, { id: wake.id, status: 'queued', number }, 'update')
   return wake.id
-}
-
-/** A wake that has been running in this many crashes of the process is taken to be their cause. */
-const CRASHES_TO_PARK = 3
-
-/** Counts a crash of the process against a wake. Says whether that failed it (`WAKE_PARKED`). */
-export async function recordCrash(
-  draft: Draft,
-  entity: EntityRecord,
-  wakeId: string,
-  deps: OperationDeps,
-): Promise<boolean> {
-  const found = await headWake(draft, entity)
-  if (found?.id !== wakeId) return false
-  const wake = { ...found, crashes: (found.crashes ?? 0) + 1 }
-  draft.put('mailbox', entity, entity.first, wake)
-  if (wake.crashes < CRASHES_TO_PARK) return false
-
-  const what = wake.cancelled
-    ? "this wake's clean-ups, so the rest of them are skipped."
-    : `this wake, so it is parked. Mend the handler, then run "agents retry ${entity.path}".`
-  const message = `The process died ${wake.crashes} times while running ${what}`
-  const error = { code: 'WAKE_PARKED', message }
-  const withCause = appendCause(draft, entity, wake)
-  recordError(draft, entity, publicWakeId(wake), error)
-  if (wake.cancelled) await endCleanups(draft, entity, wake, 'failed', deps)
-  else await endWake(draft, entity, withCause, { status: 'failed', error })
-  return true
 }
