@@ -7,6 +7,7 @@ import type {
   SpawnOptions,
   TypeInfo,
 } from '../protocol/api/entities.js'
+import type { SharedOptions } from '../protocol/api/sources.js'
 import type { Row } from '../protocol/log/events.js'
 import { entityRoute } from '../protocol/api/urls.js'
 import { createControls, type Controls } from './controls.js'
@@ -60,7 +61,7 @@ export interface Calls<Registry = unknown>
   kill(url: string, options?: { purge?: boolean }): Promise<void>
 
   /** Creates shared state if it is missing. */
-  mkdb(id: string): Promise<void>
+  mkdb(id: string, options?: SharedOptions): Promise<void>
   sharedState(id: string): Promise<Record<string, Row[]>>
 
   types(): Promise<TypeInfo[]>
@@ -104,9 +105,9 @@ export function createCalls<Registry>(transport: Transport, from?: string): Call
       await transport.json(entityRoute(url), { method: 'DELETE', query, once: purge })
     },
 
-    async mkdb(id) {
+    async mkdb(id, options) {
       const { path, query } = sharedRoute(id, '')
-      await transport.json(path, { method: 'PUT', query })
+      await transport.json(path, { method: 'PUT', query: { ...query, retain: options?.retain } })
     },
     sharedState(id) {
       const { path, query } = sharedRoute(id, '/state')

@@ -41,6 +41,7 @@ export {
   stream,
   type CronSource,
   type DbSource,
+  type SharedOptions,
   type EntitiesSource,
   type EntitySource,
   type Source,

@@ -16,12 +16,16 @@ export const defaultLimits = {
   idLength: 256,
   /** Tags on one entity. */
   tags: 100,
-  /** Wakes in one mailbox. */
+  /** Wakes in one mailbox, with the messages that it has accepted for later. */
   mailbox: 100_000,
   /** Payload bytes in one mailbox. */
   mailboxBytes: 256 * MiB,
   /** Generations of children below an entity that has no parent. */
   spawnDepth: 16,
+  /** Entities that have not stopped, below an entity that has no parent. */
+  descendants: 10_000_000,
+  /** Entities, wakes or rows that one commit of a cancel, kill, fork or retention handles. */
+  slice: 100,
   /** Generations of forks of a general stream. */
   forkDepth: 256,
   /** Changes merged into one wake. More begin another. */

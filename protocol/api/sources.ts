@@ -2,6 +2,7 @@
 import { generalPath, parseStreamPath } from '../log/appends.js'
 import type { EntityStatus, Tags } from './entities.js'
 import { quote, WakelogError } from '../errors.js'
+import type { Duration } from '../../support/durations.js'
 import { unknownKey } from '../../support/suggest.js'
 import { parseEntityUrl } from './urls.js'
 
@@ -71,6 +72,12 @@ export function cron(expression: string, { timezone }: { timezone?: string } = {
 /** Names a general stream. It need not exist yet. */
 export function stream(path: string): StreamSource {
   return { kind: 'stream', path: parseStreamPath(path) }
+}
+
+/** What `mkdb` takes. */
+export interface SharedOptions {
+  /** How long its history is kept. Its rows stay. With none, what was set before holds. */
+  retain?: Duration
 }
 
 /** The path of the stream behind shared state. No entity has such a path. */

@@ -109,7 +109,7 @@ export type Effect =
       since?: number
     }
   | { kind: 'unobserve'; name: string }
-  | { kind: 'mkdb'; id: string }
+  | { kind: 'mkdb'; id: string; retainMs?: number }
   | SharedWrite
   | { kind: 'schedule'; schedule: Schedule }
   | { kind: 'unschedule'; id: string }

@@ -15,7 +15,9 @@ import { Scheduler } from './dispatch/scheduler.js'
 import type { ReadDeps } from './dispatch/session-reads.js'
 import { SharedCommits } from './dispatch/shared-commits.js'
 import { Slots } from './dispatch/slots.js'
+import { Tidying } from './dispatch/tidying.js'
 import { Timers } from './dispatch/timers.js'
+import { Chores, isChore } from './operations/chores.js'
 import { Commands } from './operations/commands.js'
 import type { OperationDeps } from './operations/deps.js'
 import { followUp } from './operations/follow-up.js'
@@ -54,6 +56,8 @@ export class Engine {
   readonly #slots: Slots
   readonly #scheduler: Scheduler
   readonly #timers: Timers
+  readonly #chores: Chores
+  readonly #tidying: Tidying
   readonly #live = new Live()
   /** Only in a cluster. */
   readonly #cluster?: ClusterWatcher
@@ -111,7 +115,9 @@ export class Engine {
     const join = store.join?.bind(store)
     this.#cluster =
       join && new ClusterWatcher(join, { store, writer, scheduler, timers, live, logger })
-    this.commands = new Commands(writer, operations)
+    this.#chores = new Chores({ store, writer, logger }, operations)
+    this.#tidying = new Tidying(store, logger)
+    this.commands = new Commands(writer, store, this.#chores, operations)
     this.queries = new Queries(store, live, views, handlers, limits)
     this.catalog = new Catalog(store, writer)
     this.lists = new Lists(store, live, (entity) => this.queries.describe(entity), limits)
@@ -119,7 +125,7 @@ export class Engine {
 
   /** Whether anything is under way, or could start without time passing or a caller. */
   get busy(): boolean {
-    return this.writer.busy || this.#scheduler.busy || this.#timers.busy
+    return this.writer.busy || this.#scheduler.busy || this.#timers.busy || this.#chores.busy
   }
 
   async start(): Promise<void> {
@@ -136,6 +142,7 @@ export class Engine {
     }
     await this.#cluster?.start()
     await this.#recover()
+    this.#tidying.markDirty()
   }
 
   /** Looks for work again, because this node can now run a type that it could not. */
@@ -162,6 +169,7 @@ export class Engine {
     this.#stopped = true
     this.#cancelRecovery?.()
     await Promise.all([this.#scheduler.stop(graceMs), this.#timers.stop()])
+    await Promise.all([this.#chores.stop(), this.#tidying.stop()])
     await this.writer.close()
     await this.#cluster?.stop()
   }
@@ -170,16 +178,24 @@ export class Engine {
     if (writes.streams.length > 0) this.#failures = 0
     this.#live.publish(writes)
     for (const notice of notices) this.#scheduler.notify(notice)
-    for (const id of writes.erased) this.#views.forget(id)
-    for (const { stream, from } of writes.chunks) if (from === CONDENSED) this.#views.forget(stream)
+    for (const id of writes.erased) this.#onDropped(id)
+    for (const { stream, from } of writes.chunks) if (from === CONDENSED) this.#onDropped(stream)
 
     this.#cluster?.announce(writes)
     for (const { record } of this.#cluster ? [] : writes.streams) {
       if (record.kind === 'entity' && record.status === 'running') this.#scheduler.activate(record)
     }
-    for (const { table, value } of writes.rows) {
-      if (table === 'triggers' && value?.dueAt !== undefined) this.#timers.expect(value.dueAt)
+    for (const { table, stream, value } of writes.rows) {
+      if (table !== 'triggers' || value?.dueAt === undefined) continue
+      this.#timers.expect(value.dueAt)
+      if (isChore(value)) void this.#chores.run(stream, value.kind)
     }
+  }
+
+  /** Some or all of a stream's events are gone. */
+  #onDropped(stream: number): void {
+    this.#views.forget(stream)
+    this.#tidying.markDirty()
   }
 
   #onFailed(error: WakelogError): void {

@@ -2,7 +2,7 @@
 import { WakelogError } from '../../protocol/errors.js'
 import { decode } from './columns.js'
 import { tableNames, type Chunk, type Keyed, type StreamRecord, type TableName } from './records.js'
-import type { RowWrite, Writes } from './store.js'
+import { PAGE_BYTES, type RowPage, type RowWrite, type Writes } from './store.js'
 
 const PIECE_BYTES = 1024 * 1024
 
@@ -13,6 +13,13 @@ export type StoredRow = Keyed<string>
 
 export function parseRow<Value>({ stream, key, value }: StoredRow): Keyed<Value> {
   return { stream, key: decode(key), value: JSON.parse(value) as Value }
+}
+
+/** The rows that a read of up to `limit`, or of `PAGE_BYTES`, has found. */
+export function parsePage<Value>(found: StoredRow[], limit: number): RowPage<Value> {
+  const rows = found.map(parseRow<Value>)
+  const bytes = found.reduce((sum, { value }) => sum + Buffer.byteLength(value), 0)
+  return { rows, next: rows.length === limit || bytes >= PAGE_BYTES ? rows.at(-1)?.key : undefined }
 }
 
 export interface Contents {

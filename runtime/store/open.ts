@@ -1,4 +1,5 @@
 import { DEFAULT_LEASE_MS } from '../../protocol/limits.js'
+import type { FolderOptions } from './sqlite/files.js'
 import type { Store, StoreFormat } from './store.js'
 
 export interface StorePlace {
@@ -14,10 +15,10 @@ export function storeOf(config: { dataDir?: string; databaseUrl?: string | false
 }
 
 /** Postgres if there is a URL for it, and otherwise SQLite in the data folder. */
-export async function openStore(place: StorePlace): Promise<Store> {
+export async function openStore(place: StorePlace, options?: FolderOptions): Promise<Store> {
   const { dataDir, databaseUrl, leaseMs = DEFAULT_LEASE_MS } = place
   return databaseUrl === undefined
-    ? (await import('./sqlite/sqlite-store.js')).openSqliteStore(dataDir)
+    ? (await import('./sqlite/sqlite-store.js')).openSqliteStore(dataDir, options)
     : (await import('./postgres/postgres-store.js')).openPostgresStore(databaseUrl, leaseMs)
 }
 

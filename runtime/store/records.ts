@@ -25,14 +25,23 @@ interface StreamFields extends Address {
   lastActiveAt: number
   /** Some entity has subscribed to it. */
   watched?: boolean
-  /** For an entity: retention has dropped timeline events before this offset. */
+  /** Retention has dropped timeline events before this offset. */
   trimmedTo?: number
+  /** A retention trigger is armed. */
+  retaining?: boolean
 }
 
 export interface SharedRecord extends StreamFields {
   kind: 'shared'
   /** Reservations: times in which only the entity whose uid is `holder` may write. */
   turns?: { holder: string; from: number; until: number }[]
+  /** How long its history is kept. */
+  retainMs?: number
+}
+
+/** A fork that is still being copied. No caller can name it. */
+export interface StagedRecord extends StreamFields {
+  kind: 'staged'
 }
 
 /** One map of the catalog. It has no events, only `entries`. */
@@ -59,11 +68,21 @@ export interface EntityRecord extends StreamFields {
   /** How many ancestors it has. */
   depth: number
   hasChildren?: boolean
+  /** In an entity with no parent: those below it that still take work. Format 1 counted none. */
+  descendants?: number
+  /** While it has either, no wake of it is claimed. `awaitsSweep`: it was spawned ahead of one. */
+  sweep?: Sweep
+  awaitsSweep?: boolean
   /** The mailbox is the wakes numbered from `first` up to `next`, some of which may be gone. */
   first: number
   next: number
   pending: number
   pendingBytes: number
+  /** The messages that it has accepted for later, and their size. */
+  delayed?: number
+  delayedBytes?: number
+  /** How often a failed wake has been queued again. */
+  retries?: number
   /** The first wake has made a commit, or goes on with the journal of a cancelled one. */
   readonly begun?: boolean
   /** How many commits its handlers have made in mid-wake, and where the last one ended. */
@@ -76,7 +95,7 @@ export interface EntityRecord extends StreamFields {
   readonly paused?: boolean
   /** Why it is paused, if the runtime paused it. */
   pausedBy?: Failure
-  /** It has been killed, and stops once its clean-ups end. With `purging` it is erased then. */
+  /** It has been killed, and stops once its mailbox is empty. With `purging` it is erased then. */
   readonly stopping?: boolean
   purging?: boolean
   readonly stopped?: boolean
@@ -89,8 +108,22 @@ export interface EntityRecord extends StreamFields {
   /** The id of the last wake that ended, and of the last one that failed. */
   lastEnded?: string
   lastFailed?: string
-  /** A retention trigger is armed. */
-  retaining?: boolean
+}
+
+/** A stop, kill or cancel that is under way in an entity, and how far it has come. */
+export interface Sweep {
+  /** The URL of the entity at which it began. */
+  root: string
+  /** Ends the current wake of each descendant, but not that of the `caller`, which asked for it. */
+  cancel?: { of: string; caller?: number }
+  /** Stops each descendant, and with `purge` erases it. */
+  kill?: boolean
+  purge?: boolean
+  /** Until the entity's own triggers and wakes are gone: why it stops, and the next to go. */
+  stop?: { reason: string; afterTrigger?: string; wake: number }
+  /** The id of the last child that it has reached, and whether it is still at work in that one. */
+  after: number
+  inChild?: boolean
 }
 
 /** A stream that callers write themselves. Its `entries` say how far each producer has come. */
@@ -116,7 +149,8 @@ export interface GeneralRecord extends StreamFields {
   deadline?: number
 }
 
-export type StreamRecord = EntityRecord | SharedRecord | CatalogRecord | GeneralRecord
+export type StreamRecord =
+  EntityRecord | SharedRecord | CatalogRecord | GeneralRecord | StagedRecord
 
 /** Another entity's wait, which settles when the wake that lists it ends. */
 export interface Waiter {
@@ -201,9 +235,15 @@ export type Trigger = { dueAt?: number; topic?: string } & (
   | { kind: 'cleanup' }
   | { kind: 'expiry' }
   | { kind: 'schedule'; schedule: Schedule; wake?: number }
-  | { kind: 'message'; message: Message }
+  /** A message of format 1 has no `bytes`, and is not counted in `delayed`. */
+  | { kind: 'message'; message: Message; bytes?: number }
   | { kind: 'retention'; offset: number }
+  | { kind: 'staged' }
+  | Chore
 )
+
+/** Work that goes on in slices. Its `dueAt` is a lease: a node takes it up again once that is over. */
+export type Chore = { kind: 'sweep' } | { kind: 'trim'; offset: number }
 
 export interface WaitTrigger {
   kind: 'wait'

@@ -52,6 +52,19 @@ export interface Revised {
   regrouped: number
 }
 
+/** A page ends with the row that takes it past this size. */
+export const PAGE_BYTES = 1024 * 1024
+
+export interface RowPage<Value> {
+  rows: Keyed<Value>[]
+  /** The key to go on after, if there may be more. */
+  next?: string
+}
+
+/** How much of erased streams one transaction deletes, where a row counts as `ROW_BYTES` more. */
+export const ERASED_BYTES = 2 * 1024 * 1024
+export const ROW_BYTES = 1024
+
 /**
  * Reads of what is durable. Every call gives fresh objects. Only `STORE_FAILED` and `STORE_FULL` say
  * that the store itself has failed, and that the same read may work later.
@@ -66,6 +79,15 @@ export interface Reader {
   ): Promise<Tables[Name] | undefined>
   /** All the rows that a stream has in a table, in no particular order. */
   rows<Name extends TableName>(table: Name, stream: number): Promise<Keyed<Tables[Name]>[]>
+  /** Those rows after a key, in an order of the store's own: `limit` of them, or `PAGE_BYTES`. */
+  page<Name extends TableName>(
+    table: Name,
+    stream: number,
+    after: string,
+    limit: number,
+  ): Promise<RowPage<Tables[Name]>>
+  /** A stream's triggers of the kind `wait`, however many others it has. */
+  waits(stream: number): Promise<Keyed<Trigger>[]>
   /** Chunks in order, from the one that holds the event at `offset`, until `bytes` or `to` is reached. */
   chunks(stream: number, offset: number, bytes: number, to?: number): Promise<Chunk[]>
   /** Most recently active first. */
@@ -74,7 +96,7 @@ export interface Reader {
   runnable(): Promise<{ id: number; workspace: string; type: string }[]>
   /** For each type: its runnable entities, their queued wakes, and the longest mailbox. */
   backlog(): Promise<{ type: string; entities: number; wakes: number; deepest: number }[]>
-  /** The triggers that have a time, soonest first. */
+  /** The triggers that have a time, soonest first: `limit` of them, or `PAGE_BYTES`. */
   timers(limit: number): Promise<Keyed<Trigger>[]>
   subscribers(topic: string): Promise<Keyed<Trigger>[]>
   /** The schedules that are still to fire, soonest first. */
@@ -95,12 +117,13 @@ export type RowWrite = {
 
 /** Everything that one transaction changes. */
 export interface Writes {
-  streams: { record: StreamRecord; isNew: boolean; tagsChanged: boolean }[]
+  /** A new record that `wasStaged` takes the place of the staged one with its id. */
+  streams: { record: StreamRecord; isNew: boolean; tagsChanged: boolean; wasStaged?: boolean }[]
   /** A condensed chunk replaces all those up to its end. */
   chunks: (Chunk & { stream: number })[]
   /** A row with no value is deleted. */
   rows: RowWrite[]
-  /** Streams to erase, with all that belongs to them. */
+  /** Streams to erase. No dump has what belonged to them, and `tidy` deletes any that is left. */
   erased: number[]
 }
 
@@ -143,6 +166,8 @@ export interface StoreFormat {
   /** It is 0 where nothing is stored yet. */
   found: number
   latest: number
+  /** It is a SQLite file of format 1's making, which reuses free space but never gives it back. */
+  cannotShrink?: boolean
 }
 
 /** Where everything is kept. It stores and finds; the engine decides. */
@@ -151,6 +176,8 @@ export interface Store extends Reader {
   begin(wanted?: readonly StreamName[]): Promise<Transaction>
   /** Only a store that several nodes can share has this. */
   join?(onHint: (hint: Hint) => void): Membership
+  /** Gives back a little of the space that deleted data takes. Says whether there is more to do. */
+  tidy?(): Promise<boolean>
   /** Whether a read or a write is in flight. */
   readonly busy?: boolean
   /** A consistent snapshot of everything, in pieces. It does not block writes. */

@@ -47,6 +47,44 @@ export const engine = {
     await expect(runtime.spawn('/it/x', { parent: `/it/${limit}` })).rejects.toThrow('spawnDepth')
   },
 
+  async descendants(limit, limits) {
+    // The default would take an hour to reach.
+    if (!limits.descendants) return engine.descendants(900, { descendants: 900 })
+    async function it(ctx) {
+      for (const digit of range(4)) await ctx.spawn('it', `${ctx.entityUrl.slice(4)}${digit}`)
+    }
+    const runtime = startRuntime({ it: { handler: it }, leaf() {} }, { limits })
+    await runtime.spawn('/it/0')
+    await runtime.settle()
+    const { entities } = await runtime.list({ limit: 1000, status: 'idle' })
+    expect(entities.length).toBeGreaterThan(limit - 4)
+
+    // A failed wake spawns none of its four, so a few places may be left.
+    const spawn = (id) => runtime.spawn(`/leaf/${id}`, { parent: '/it/00' })
+    const fill = async (prefix) => {
+      for (const id of range(limit)) await spawn(`${prefix}${id}`)
+    }
+    await expect(fill('a')).rejects.toThrow(/below \/it\/0: .* limits.descendants/)
+    await runtime.kill('/it/01')
+    await spawn('b')
+    await runtime.spawn('/leaf/of-another-root', {
+      parent: (await runtime.spawn('/leaf/root')).url,
+    })
+  },
+
+  async slice(limit) {
+    const sizes = []
+    const store = interceptedStore((writes, commit) => (sizes.push(writes.erased.length), commit()))
+    const runtime = startRuntime({ it() {} }, { store })
+    await runtime.spawn('/it/root')
+    await Promise.all(
+      range(3 * limit).map((id) => runtime.spawn(`/it/${id}`, { parent: '/it/root' })),
+    )
+    await runtime.kill('/it/root', { purge: true })
+    expect((await runtime.list()).entities).toEqual([])
+    expect(Math.max(...sizes)).toBeLessThanOrEqual(limit + 1)
+  },
+
   async forkDepth(limit, limits) {
     const { http } = await startServer({}, { limits })
     const fork = (depth) =>

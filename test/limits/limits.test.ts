@@ -14,6 +14,7 @@ const MiB = 1024 * KiB
 /** These take long to reach at their defaults, so only the slow tier tries them there. */
 const lowered = {
   changesPerWake: 20,
+  descendants: 22,
   fileBytes: MiB,
   forkDepth: 8,
   handlers: 20,

@@ -4,6 +4,7 @@ import { createEntityRegistry } from '../../runtime/authoring/registry.js'
 import { troubleStep } from './faults.js'
 import { defineJob } from './jobs/handler.js'
 import { AWAITED } from './programs.js'
+import { defineTreeTypes } from './trees/types.js'
 
 export const NARROW = 1
 export const TICK_MS = 300
@@ -115,6 +116,7 @@ export function defineEntities(simulation, build) {
     retry: { maxAttempts: 2, backoff: 50 },
   })
   registry.define('scrap', { handler() {} })
+  defineTreeTypes(registry, simulation)
   registry.define('sink', { handler() {} })
   registry.define('job', defineJob(simulation, build))
 

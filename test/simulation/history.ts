@@ -12,6 +12,7 @@ import { Jobs } from './jobs/jobs.js'
 import { Nodes } from './nodes.js'
 import { observeList, observeStream } from './observers.js'
 import { ACTORS, Programs } from './programs.js'
+import { tellOfTrees } from './trees/story.js'
 import { Watch } from './watch.js'
 import { Violation, World } from './world.js'
 
@@ -19,12 +20,16 @@ const LEASE_MS = 1500
 const STORM_MS = 3000
 const PATIENCE_MS = 180_000
 const LOOK_MS = 200
+/** One history in this many is of sliced operations. */
+const SEEDS_PER_TREES = 5
 
 /** `print` is given each line of the trace. */
 export async function runHistory(seed, print?) {
   const world = new World(seed, print)
   const simulation = drawSimulation(world)
-  await world.run(() => tell(simulation))
+  const isOfTrees = seed % SEEDS_PER_TREES === 0
+  simulation.limits.slice = isOfTrees ? world.pick([1, 2, 5]) : simulation.limits.slice
+  await world.run(() => (isOfTrees ? tellOfTrees : tell)(simulation))
 
   const { tables } = simulation.database
   for (const { id, path } of tables.records()) {

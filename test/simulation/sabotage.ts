@@ -11,6 +11,13 @@ export const sabotages = {
     rules: /^G([2357]|12)/,
     seed: 142,
   },
+  'sweep-cursor': {
+    file: 'runtime/engine/operations/lifecycle/sweep.ts',
+    text: 'if (sweep.inChild && !(await sweepChild())) return false',
+    by: 'sweep.inChild = undefined',
+    rules: /^G13/,
+    seed: 5,
+  },
   'wake-fence': {
     file: 'runtime/engine/operations/mailbox/commits.ts',
     text: 'wake?.id !== token.wakeId',

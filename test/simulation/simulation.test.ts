@@ -33,11 +33,17 @@ test('the histories keep every guarantee, and meet every kind of fault', async (
     ...['long plain awaits', 'plain timers beside a request', 'wakes taken up again', 'clean-ups'],
     ...['values replayed', 'deploys', 'rollbacks', 'replays under another build', 'patches met'],
     ...['warnings', 'pauses', 'migrations', 'resumes after accept'],
+    ...['slices of a sweep', 'slices of a fork', 'slices of retention'],
   ]
   const met = (kind) => all.filter(({ tally }) => tally[kind] > 0).length
   expect(kinds.filter((kind) => met(kind) < seeds / 20)).toEqual([])
 
-  const rarer = ['resumes after rollback', 'resumes after cancel', 'migrations under way']
+  const rarer = [
+    'resumes after rollback',
+    'resumes after cancel',
+    'migrations under way',
+    'spawns ahead of a sweep',
+  ]
   expect(rarer.filter((kind) => met(kind) < Math.floor(seeds / 100))).toEqual([])
 }, 600_000)
 

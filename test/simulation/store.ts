@@ -3,7 +3,8 @@ import { StreamBusy } from '../../runtime/store/store.js'
 import { BUSY, storeFailed } from './database.js'
 import { nameOf } from './tables.js'
 
-const READS = 'stream streamAt row rows chunks entities runnable timers subscribers listed revised'
+const READS =
+  'stream streamAt row rows page waits chunks entities runnable timers subscribers listed revised'
 const LOCK_WAIT_MS = 100
 
 export function openStore(simulation, node) {

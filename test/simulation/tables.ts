@@ -51,6 +51,12 @@ export class Tables {
   streamAt = ({ path }) => this.stream(this.ids.get(path))
   row = (table, stream, key) => copy(this.#table(table).get(`${stream} ${key}`))
   rows = (table, id) => this.#where(table, ({ stream }) => stream === id).map(keyed)
+  waits = (id) => this.rows('triggers', id).filter(({ value }) => value.kind === 'wait')
+  page = (table, id, after, limit) => {
+    const later = this.rows(table, id).filter(({ key }) => key > after)
+    const rows = later.sort((a, b) => (a.key < b.key ? -1 : 1)).slice(0, limit)
+    return { rows, next: rows[limit - 1]?.key }
+  }
   subscribers = (topic) => this.#where('triggers', ({ value }) => value.topic === topic).map(keyed)
   runnable = () => this.entities({ status: 'running' })
   entities = (filter) =>
@@ -94,7 +100,8 @@ export class Tables {
     const revision = Math.max(transaction, ...this.#removals.map((each) => each.revision))
     for (const id of erased) this.#erase(id, revision)
 
-    for (const { record, isNew, tagsChanged } of streams) {
+    for (const { record, isNew, tagsChanged, wasStaged } of streams) {
+      if (wasStaged) this.#forget(record.id)
       const old = this.streams.get(record.id)
       if (isNew === this.ids.has(record.path)) throw new Error(`${record.path} was written blind.`)
       const latest = Math.max(revision, old?.revision ?? 0)
@@ -107,7 +114,11 @@ export class Tables {
 
     for (const { stream, ...chunk } of chunks) {
       const log = this.#chunks.get(stream) ?? []
-      if (chunk.from === CONDENSED) throw new Error('Retention is not simulated.')
+      if (chunk.from === CONDENSED) {
+        if (!log.some(({ to }) => to === chunk.to)) throw new Error(`Stream ${stream} is cut.`)
+        this.#chunks.set(stream, [chunk, ...log.filter(({ to }) => to > chunk.to)])
+        continue
+      }
       if (chunk.from !== (log.at(-1)?.to ?? 0)) throw new Error(`Stream ${stream} has forked.`)
       this.#chunks.set(stream, [...log, chunk])
     }
@@ -123,13 +134,17 @@ export class Tables {
   #erase(id, revision) {
     const { value, born } = this.streams.get(id)
     const { path: key, type } = value
-    this.#removals.push({ key, type, place: -id, revision, born, regrouped: revision })
-    this.streams.delete(id)
-    this.ids.delete(key)
+    if (type) this.#removals.push({ key, type, place: -id, revision, born, regrouped: revision })
+    this.#forget(id)
     this.#chunks.delete(id)
     for (const rows of Object.values(this.#tables)) {
       for (const [name, { stream }] of rows) if (stream === id) rows.delete(name)
     }
+  }
+
+  #forget(id) {
+    this.ids.delete(this.streams.get(id).value.path)
+    this.streams.delete(id)
   }
 
   #list(filter, from = 0) {

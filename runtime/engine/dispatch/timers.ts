@@ -1,9 +1,10 @@
 import type { Clock } from '../../../support/clock.js'
 import type { Logger } from '../../../support/logger.js'
-import type { Keyed, Trigger } from '../../store/records.js'
+import type { EntityRecord, Keyed, Trigger } from '../../store/records.js'
 import { isStoreDown, type Reader } from '../../store/store.js'
 import type { Draft } from '../write/draft.js'
-import { enqueueMessage } from '../operations/mailbox/mailbox.js'
+import { enqueueMessage, takeDelayed } from '../operations/mailbox/mailbox.js'
+import { choreLeaseMs, isChore } from '../operations/chores.js'
 import { fireDeadline } from '../operations/lifecycle/cleanups.js'
 import { fireRetention } from '../operations/lifecycle/retention.js'
 import type { OperationDeps } from '../operations/deps.js'
@@ -83,7 +84,7 @@ export class Timers {
   async #fire(timer: Keyed<Trigger>): Promise<void> {
     const { writer, logger } = this.deps
     try {
-      await writer.commit((draft) => fire(draft, timer, this.operations))
+      await writer.commit((draft) => fire(draft, timer, this.operations), { stream: timer.stream })
     } catch (error) {
       if (isStoreDown(error) || this.#stopped) throw error
       const about = { err: error, stream: timer.stream, trigger: timer.key }
@@ -110,12 +111,26 @@ async function fire(
   { stream, key }: Keyed<Trigger>,
   deps: OperationDeps,
 ): Promise<void> {
-  const entity = await draft.stream(stream)
-  const trigger = entity && (await draft.get('triggers', entity, key))
-  if (!entity || !trigger || !isDue(trigger, draft.now)) return
-  if (trigger.kind === 'expiry') for (const hooks of deps.hooks) await hooks.expire?.(draft, entity)
-  if (trigger.kind === 'expiry' || entity.kind !== 'entity') return
+  const record = await draft.stream(stream)
+  const trigger = record && (await draft.get('triggers', record, key))
+  if (!record || !trigger || !isDue(trigger, draft.now)) return
+  if (isChore(trigger)) {
+    const dueAt = draft.now + choreLeaseMs[trigger.kind]
+    return draft.put('triggers', record, key, { ...trigger, dueAt })
+  }
+  if (trigger.kind === 'staged') return draft.erase(record)
+  if (trigger.kind === 'retention') return fireRetention(draft, record, trigger.offset, deps)
+  if (trigger.kind === 'expiry') for (const hooks of deps.hooks) await hooks.expire?.(draft, record)
+  else if (record.kind === 'entity') await fireInEntity(draft, record, key, trigger, deps)
+}
 
+async function fireInEntity(
+  draft: Draft,
+  entity: EntityRecord,
+  key: string,
+  trigger: Trigger,
+  deps: OperationDeps,
+): Promise<void> {
   switch (trigger.kind) {
     case 'wait':
       return fireWait(draft, entity, key, trigger)
@@ -123,11 +138,10 @@ async function fire(
       return fireSubscription(draft, { entity, key, trigger }, deps.limits)
     case 'schedule':
       return fireSchedule(draft, entity, trigger, deps)
-    case 'message':
-      draft.delete('triggers', entity, key)
-      return enqueueMessage(draft, entity, trigger.message.id ?? key, trigger.message)
-    case 'retention':
-      return fireRetention(draft, entity, trigger.offset, deps)
+    case 'message': {
+      const message = takeDelayed(draft, entity, key, trigger)
+      return enqueueMessage(draft, entity, message.id, message)
+    }
     case 'cleanup':
       return fireDeadline(draft, entity, trigger.dueAt ?? draft.now, deps)
     case 'backoff':

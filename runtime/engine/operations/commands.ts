@@ -3,7 +3,7 @@ import type { Duration } from '../../../support/durations.js'
 import type { EntityStatus, Outcome, SpawnOptions } from '../../../protocol/api/entities.js'
 import { entityNotFound, WakelogError } from '../../../protocol/errors.js'
 import { isObject, type JsonObject } from '../../../support/json.js'
-import { parseDuration, toJson, toPayload } from '../../../protocol/values.js'
+import { optionalDuration, parseDuration, toJson, toPayload } from '../../../protocol/values.js'
 import { checkName } from '../../../protocol/limits.js'
 import type { Schedule } from '../../../protocol/api/schedules.js'
 import { entity as entitySource } from '../../../protocol/api/sources.js'
@@ -13,11 +13,16 @@ import { parseTiming } from '../../../protocol/api/timing.js'
 import { timelineChange, timelineTypes } from '../../../protocol/log/timeline.js'
 import { entityName, parseEntityUrl } from '../../../protocol/api/urls.js'
 import type { Address, EntityRecord, Message } from '../../store/records.js'
-import { cancelTree, pauseEntity, resumeEntity, retryWake } from './lifecycle/control.js'
+import type { Reader } from '../../store/store.js'
+import type { Chores } from './chores.js'
+import { pauseEntity, resumeEntity, retryWake } from './lifecycle/control.js'
 import type { Draft } from '../write/draft.js'
 import { applyEffects } from './effects.js'
 import { forkEntity } from './lifecycle/fork.js'
-import { checkSameSpawn, createEntity, killTree, type Spawn } from './lifecycle/lifecycle.js'
+import { checkSameSpawn, createEntity, type Spawn } from './lifecycle/lifecycle.js'
+import { retainShared } from './lifecycle/retention.js'
+import { cancelTree, killTree, type Swept } from './lifecycle/sweep.js'
+import type { Slices } from './lifecycle/trim.js'
 import { deliver } from './mailbox/mailbox.js'
 import { publicOutcome } from '../read/public.js'
 import { checkAnswer, closeRequest } from './triggers/requests.js'
@@ -63,6 +68,8 @@ const ANONYMOUS = 'user'
 export class Commands {
   constructor(
     private readonly writer: Writer,
+    private readonly store: Reader,
+    private readonly chores: Chores,
     private readonly deps: OperationDeps,
   ) {}
 
@@ -181,15 +188,18 @@ export class Commands {
    * Stops an entity and its descendants. With `purge`, erases them too and frees their ids. Gives
    * its status, which is not yet `stopped` if it has clean-ups to run.
    */
-  kill(address: Address, options: { purge?: boolean }): Promise<EntityStatus> {
-    return this.#on(address, async (draft, entity) => {
-      await killTree(draft, entity, options, this.deps)
-      return entity.status
-    })
+  async kill(address: Address, options: { purge?: boolean }): Promise<EntityStatus> {
+    const { entity, isDone } = await this.#sweep(address, (draft, root) =>
+      killTree(draft, root, options, this.deps),
+    )
+    const now = isDone ? entity : await this.store.stream(entity.id)
+    return now?.kind === 'entity' ? now.status : 'stopped'
   }
 
-  cancel(address: Address): Promise<string[]> {
-    return this.#on(address, (draft, entity) => cancelTree(draft, entity, this.deps))
+  /** Gives the URLs of the entities that had a wake to end. */
+  async cancel(address: Address): Promise<string[]> {
+    const swept = await this.#sweep(address, (draft, root) => cancelTree(draft, root, this.deps))
+    return swept.cancelled
   }
 
   pause(address: Address): Promise<void> {
@@ -207,12 +217,16 @@ export class Commands {
   async fork(address: Address, { id, message }: { id: string; message?: string }) {
     const { type } = parseEntityUrl(address.path)
     const { url } = entityName(type, checkName('The id', id, this.deps.limits))
-    return this.#on(address, (draft, entity) => forkEntity(draft, entity, url, message))
+    const slices: Slices = { store: this.store, commit: (slice) => this.chores.slice(slice) }
+    return forkEntity(address, url, message, slices, this.deps.limits)
   }
 
-  async createShared({ workspace }: Workspace, { id }: { id: string }): Promise<void> {
-    checkName('The id', id, this.deps.limits)
-    await this.writer.commit((draft) => ensureShared(draft, workspace, id))
+  async createShared({ workspace }: Workspace, given: { id: string; retain?: Duration }) {
+    const id = checkName('The id', given.id, this.deps.limits)
+    const retainMs = optionalDuration(given.retain, '"retain"')
+    await this.writer.commit(async (draft) =>
+      retainShared(draft, await ensureShared(draft, workspace, id), retainMs, this.deps),
+    )
   }
 
   async answer({ workspace }: Workspace, given: { id: string; answer: object }): Promise<void> {
@@ -252,6 +266,19 @@ export class Commands {
       if (!entity) throw entityNotFound(address.path)
       return act(draft, entity)
     })
+  }
+
+  /** Resolves once all of a sweep is durable. `isDone` says whether its first slice was all. */
+  async #sweep(
+    address: Address,
+    begin: (draft: Draft, root: EntityRecord) => Promise<Swept>,
+  ): Promise<Swept & { entity: EntityRecord }> {
+    const first = await this.#on(address, async (draft, entity) => ({
+      ...(await begin(draft, entity)),
+      entity,
+    }))
+    const later = first.isDone ? [] : await this.chores.run(first.entity.id, 'sweep')
+    return { ...first, cancelled: [...new Set([...first.cancelled, ...later])] }
   }
 
   async #checkSpawn(

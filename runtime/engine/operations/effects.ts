@@ -1,13 +1,15 @@
 /** Applies the effects of a commit: what a handler wrote, sent, spawned and scheduled. */
+import type { Tags } from '../../../protocol/api/entities.js'
 import type { Change } from '../../../protocol/log/events.js'
 import { timelineTypes, type Timeline } from '../../../protocol/log/timeline.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
 import { DEFAULT_MESSAGE_TYPE } from '../../../protocol/log/wakes.js'
 import type { Child } from '../../../protocol/work/commits.js'
 import { publicWakeId, type EntityRecord, type StoredWake } from '../../store/records.js'
-import { cancelTree } from './lifecycle/control.js'
+import { cancelTree } from './lifecycle/sweep.js'
 import type { Draft } from '../write/draft.js'
 import { createEntity } from './lifecycle/lifecycle.js'
+import { retainShared } from './lifecycle/retention.js'
 import { entityExists } from '../../../protocol/errors.js'
 import { dequeue, setOutcome } from './mailbox/mailbox.js'
 import type { OperationDeps } from './deps.js'
@@ -36,7 +38,8 @@ export async function applyEffects(
   for (const effect of effects) {
     switch (effect.kind) {
       case 'change':
-        applyChange(draft, entity, effect.change)
+        draft.append(entity, effect.change)
+        entity.tags = tagsAfter(entity.tags, effect.change)
         break
       case 'send':
         await send(draft, entity, effect, deps, wake && publicWakeId(wake))
@@ -51,7 +54,7 @@ export async function applyEffects(
         await unsubscribe(draft, entity, effect.name)
         break
       case 'mkdb':
-        await ensureShared(draft, workspace, effect.id)
+        retainShared(draft, await ensureShared(draft, workspace, effect.id), effect.retainMs, deps)
         break
       case 'shared':
         await writeShared(draft, entity, effect)
@@ -81,18 +84,12 @@ export async function applyEffects(
   return wake
 }
 
-export function applyChange(
-  draft: Draft,
-  entity: EntityRecord,
-  change: Change,
-  timestamp?: string,
-): void {
-  draft.append(entity, change, timestamp)
-  if (change.type !== timelineTypes.tags) return
-
-  const others = Object.entries(entity.tags).filter(([key]) => key !== change.key)
-  const tag = change.value as Timeline['tags'] | undefined
-  entity.tags = Object.fromEntries(tag ? [...others, [tag.key, tag.value]] : others)
+/** An entity's tags after a change to its stream. They are the same object if it is to no tag. */
+export function tagsAfter(tags: Tags, { type, key, value }: Omit<Change, 'operation'>): Tags {
+  if (type !== timelineTypes.tags) return tags
+  const others = Object.entries(tags).filter(([name]) => name !== key)
+  const tag = value as Timeline['tags'] | undefined
+  return Object.fromEntries(tag ? [...others, [tag.key, tag.value]] : others)
 }
 
 async function spawnChild(

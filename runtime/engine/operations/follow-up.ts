@@ -4,14 +4,21 @@ import { timelineChange, timelineTypes } from '../../../protocol/log/timeline.js
 import type { EntityRecord, StreamRecord } from '../../store/records.js'
 import type { Draft } from '../write/draft.js'
 import type { Touched } from '../write/open-stream.js'
+import { deleteManifest } from './lifecycle/manifests.js'
 import { armRetention } from './lifecycle/retention.js'
 import type { OperationDeps } from './deps.js'
-import { changesOf, subscribersOf, tagSubjects, notifyOfChanges } from './triggers/subscriptions.js'
+import {
+  changesOf,
+  endSubscriptions,
+  subscribersOf,
+  tagSubjects,
+  notifyOfChanges,
+} from './triggers/subscriptions.js'
 
 export async function followUp(draft: Draft, deps: OperationDeps): Promise<void> {
   for (const touched of draft.touched) {
     const { before, record, erased } = touched
-    if (!before) await markIfWatched(draft, record)
+    if (before?.kind !== record.kind) await markIfWatched(draft, record)
     for (const hooks of deps.hooks) {
       const work = hooks.followUp?.(draft, touched, deps)
       if (work) await work
@@ -23,9 +30,8 @@ export async function followUp(draft: Draft, deps: OperationDeps): Promise<void>
 
   // Statuses come last, since the wakes queued above change them.
   for (const { before, record, erased } of draft.touched) {
-    if (record.kind !== 'entity') continue
     if (record.head !== before?.head && !erased) armRetention(draft, record, deps)
-    if (record.parent === undefined) continue
+    if (record.kind !== 'entity' || record.parent === undefined) continue
     const status = before?.kind === 'entity' ? before.status : undefined
     if (erased || status !== record.status)
       await updateChildStatus(draft, record, { erased, isNew: !before }, deps)
@@ -86,11 +92,20 @@ async function updateChildStatus(
   const parent = await draft.entityAt({ workspace: child.workspace, path: child.parent ?? '' })
   if (!parent) return
 
+  const since = parent.head
   const { path: key, type, status } = child
   const row = { key, entity_url: key, entity_type: type, status }
   if (!erased) draft.append(parent, timelineChange('childStatus', row, isNew ? 'insert' : 'update'))
-  else draft.append(parent, { type: timelineTypes.childStatus, key, operation: 'delete' })
+  else await forgetChild(draft, parent, key)
   if (!parent.watched) return
-  const events = draft.tail(parent).events.slice(-1)
+  const events = draft.tail(parent).events.slice(since - parent.head)
   await notifyWatchers(draft, { record: parent, events }, deps)
+}
+
+/** An erased child leaves nothing in its parent's view, so a parent may outlive any number. */
+async function forgetChild(draft: Draft, parent: EntityRecord, url: string): Promise<void> {
+  draft.append(parent, { type: timelineTypes.childStatus, key: url, operation: 'delete' })
+  deleteManifest(draft, parent, `child:${url}`)
+  // A stopped entity has no subscriptions.
+  if (!parent.stopped) await endSubscriptions(draft, parent, url)
 }

@@ -51,21 +51,26 @@ const transitions = {
       paused: ['idle', 'running', 'waiting'],
     },
   },
-  /** It is killed, but has clean-ups to run first, which no pause may hold up. */
+  /** It takes no more work, but may have wakes to cancel or clean-ups to run, which no pause holds up. */
   kill: {
     set: (it) => {
       it.stopping = true
       it.paused = it.pausedBy = undefined
     },
-    from: { running: ['running'], waiting: ['waiting'], paused: ['running', 'waiting'] },
+    from: {
+      idle: ['idle'],
+      running: ['running'],
+      waiting: ['waiting'],
+      paused: ['idle', 'running', 'waiting'],
+    },
   },
   /** The entity ends for good. Its wakes are cancelled first. */
   stop: {
     set: (it) => {
       it.stopped = true
-      it.stopping = it.pausedBy = undefined
+      it.stopping = undefined
     },
-    from: { idle: ['stopped'], paused: ['stopped'] },
+    from: { idle: ['stopped'] },
   },
 } satisfies Record<string, Transition>
 

@@ -10,6 +10,7 @@ import {
   type StoredWake,
   type TableName,
   type Tables,
+  type Trigger,
   type WaitTrigger,
 } from '../../store/records.js'
 
@@ -21,6 +22,7 @@ export interface RowSource {
     key: string,
   ): MaybePromise<Tables[Name] | undefined>
   list<Name extends TableName>(table: Name, owner: EntityRecord): Promise<Keyed<Tables[Name]>[]>
+  waits(owner: EntityRecord): Promise<Keyed<Trigger>[]>
 }
 
 export type ListedWait = WaitTrigger & { key: string }
@@ -85,7 +87,7 @@ export async function readJournal(
 
 /** An entity's waits: the open ones, and then the others in the order in which they settled. */
 export async function listWaits(rows: RowSource, entity: EntityRecord): Promise<ListedWait[]> {
-  const triggers = await rows.list('triggers', entity)
+  const triggers = await rows.waits(entity)
   return triggers
     .flatMap(({ key, value }) => (value.kind === 'wait' ? [{ key, ...value }] : []))
     .sort((a, b) => (a.order ?? 0) - (b.order ?? 0))

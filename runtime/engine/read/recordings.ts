@@ -33,6 +33,7 @@ export class Recordings {
     this.#rows = {
       get: (table, { id }, key) => store.row(table, id, key),
       list: (table, { id }) => store.rows(table, id),
+      waits: ({ id }) => store.waits(id),
     }
   }
 

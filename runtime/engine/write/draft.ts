@@ -7,12 +7,13 @@ import type {
   Chunk,
   EntityRecord,
   Keyed,
+  StagedRecord,
   StreamRecord,
   TableName,
   Tables,
   Trigger,
 } from '../../store/records.js'
-import type { Prefetch, Reader, Transaction, Writes } from '../../store/store.js'
+import type { Prefetch, Reader, RowPage, Transaction, Writes } from '../../store/store.js'
 import { OpenStream, Touched } from './open-stream.js'
 import { TopicIndex } from './topic-index.js'
 
@@ -41,6 +42,8 @@ export class Draft {
   readonly notices: Notice[] = []
   /** The size of the events so far. */
   bytes = 0
+  /** The entities, wakes and rows that sweeps have handled so far. */
+  swept = 0
   /** The span that the running operation is part of. The wakes that it queues follow from it. */
   trace?: string
   /** When the running operation began. A timer counted from the draft's start would be early. */
@@ -51,6 +54,8 @@ export class Draft {
   readonly #streams = new Map<number, OpenStream>()
   readonly #ids = new Map<string, number | undefined>()
   readonly #topics: TopicIndex
+  /** The children that have been created, by their parent's name. Some may have been rolled back. */
+  readonly #children = new Map<string, number[]>()
   #operations = 0
   #undo: (() => void)[] = []
   #earlierNotices = 0
@@ -124,7 +129,7 @@ export class Draft {
     return onlyEntity(this.stream(id))
   }
 
-  async create<Fields extends Address>(
+  async create<Fields extends Address & { parent?: string }>(
     fields: Fields,
   ): Promise<Fields & { id: number; head: number; createdAt: number; lastActiveAt: number }> {
     const id = await this.transaction.newStreamId()
@@ -138,15 +143,29 @@ export class Draft {
       this.#streams.delete(id)
       this.#ids.set(name, before)
     })
+    if (fields.parent !== undefined) {
+      const parent = nameOf({ ...fields, path: fields.parent })
+      const siblings = this.#children.get(parent)
+      if (siblings) siblings.push(id)
+      else this.#children.set(parent, [id])
+    }
     return record
+  }
+
+  /** Makes a staged stream an entity, at an address that the operation has found free. */
+  publish(staged: StagedRecord, entity: EntityRecord): void {
+    const stream = this.#opened(staged)
+    const name = nameOf(entity)
+    const before = this.#ids.get(name)
+    stream.record = entity
+    this.#ids.set(name, entity.id)
+    this.#undo.push(() => this.#ids.set(name, before))
+    this.save(entity)
   }
 
   /** The children of an entity that have been created in this draft. */
   newChildren(parent: EntityRecord): number[] {
-    return [...this.#streams.values()].flatMap(({ record, isNew }) => {
-      const isChild = record.kind === 'entity' && record.parent === parent.path
-      return isChild && isNew && record.workspace === parent.workspace ? record.id : []
-    })
+    return this.#children.get(nameOf(parent))?.filter((id) => this.#streams.has(id)) ?? []
   }
 
   /** The records that any operation has read, as they stand. They are not to be changed. */
@@ -217,13 +236,23 @@ export class Draft {
     table: Name,
     owner: StreamRecord,
   ): Promise<Keyed<Tables[Name]>[]> {
-    const rows = this.#opened(owner).rows(table)
-    for (const { key, value } of await this.transaction.rows(table, owner.id)) {
-      if (!rows.has(key)) rows.set(key, { value, stored: true, changed: false })
-    }
-    return [...rows].flatMap(([key, { value }]) =>
-      value ? [{ stream: owner.id, key, value: value as Tables[Name] }] : [],
-    )
+    return this.#withOwnRows(table, owner, await this.transaction.rows(table, owner.id))
+  }
+
+  /** A page of the stored rows. Every page also has the rows that the draft has read or written. */
+  async page<Name extends TableName>(
+    table: Name,
+    owner: StreamRecord,
+    after: string,
+    limit: number,
+  ): Promise<RowPage<Tables[Name]>> {
+    const { rows, next } = await this.transaction.page(table, owner.id, after, limit)
+    return { rows: this.#withOwnRows(table, owner, rows), next }
+  }
+
+  async waits(owner: StreamRecord): Promise<Keyed<Trigger>[]> {
+    const triggers = this.#withOwnRows('triggers', owner, await this.transaction.waits(owner.id))
+    return triggers.filter(({ value }) => value.kind === 'wait')
   }
 
   /** Writes a row whose key is known to be unused. */
@@ -278,6 +307,20 @@ export class Draft {
     const stream = this.#streams.get(record.id)
     if (stream?.record !== record) throw new Error(`${record.path} was not read in this draft`)
     return stream
+  }
+
+  #withOwnRows<Value extends object>(
+    table: TableName,
+    owner: StreamRecord,
+    stored: Keyed<Value>[],
+  ): Keyed<Value>[] {
+    const rows = this.#opened(owner).rows(table)
+    for (const { key, value } of stored) {
+      if (!rows.has(key)) rows.set(key, { value, stored: true, changed: false })
+    }
+    return [...rows].flatMap(([key, { value }]) =>
+      value ? [{ stream: owner.id, key, value: value as Value }] : [],
+    )
   }
 
   #setRow(

@@ -22,12 +22,14 @@ export class OpenStream {
   /** What the last operation to use this stream has done to it. */
   touch?: Touched
   readonly #storedTags: unknown
+  readonly #wasStaged: boolean
   readonly #tables = new Map<TableName, Map<string, OpenRow>>()
 
   constructor(
     public record: StreamRecord,
     readonly isNew: boolean,
   ) {
+    this.#wasStaged = !isNew && record.kind === 'staged'
     this.from = record.head
     this.changed = isNew
     this.#storedTags = isNew ? undefined : tagsOf(record)
@@ -59,7 +61,9 @@ export class OpenStream {
     const stream = record.id
     if (this.erased) return void (isNew || writes.erased.push(stream))
 
-    if (this.changed) {
+    if (this.#wasStaged && record.kind !== 'staged') {
+      writes.streams.push({ record, isNew: true, tagsChanged: true, wasStaged: true })
+    } else if (this.changed) {
       writes.streams.push({ record, isNew, tagsChanged: tagsOf(record) !== this.#storedTags })
     }
     if (this.condensed) writes.chunks.push({ stream, ...this.condensed })

@@ -7,6 +7,7 @@ import {
   type DbSource,
   type EntitiesSource,
   type EntitySource,
+  type SharedOptions,
   type Source,
   type StreamSource,
 } from '../../../protocol/api/sources.js'
@@ -65,7 +66,11 @@ export interface Coordination {
   ): Promise<StreamHandle<Message>>
   unobserve(source: Source): void
   /** Creates shared state if it is missing. */
-  mkdb<const State extends StateDefinition>(id: string, schema: State): SharedHandle<State>
+  mkdb<const State extends StateDefinition>(
+    id: string,
+    schema: State,
+    options?: SharedOptions,
+  ): SharedHandle<State>
 
   /** Wakes this entity at a time, or again and again. Declaring the same again does not postpone it. */
   schedule(id: string, when: When, payload?: unknown): void
@@ -108,7 +113,7 @@ export function coordination(wake: CurrentWake): Coordination {
       )
     },
 
-    mkdb: (id, schema) => createShared(wake, id, schema),
+    mkdb: (id, schema, options) => createShared(wake, id, schema, options),
 
     schedule(id, when, payload) {
       checkName('The id of a schedule', id, limits)

@@ -1,10 +1,12 @@
-import { sharedPath } from '../../../protocol/api/sources.js'
+import { sharedPath, type SharedOptions } from '../../../protocol/api/sources.js'
 import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
 import { checkName } from '../../../protocol/limits.js'
+import { optionalDuration } from '../../../protocol/values.js'
 import { checkCollections } from '../define/check-definition.js'
 import type { StateDefinition, StateOf } from '../define/definition.js'
 import { writeOf } from '../journal/marks.js'
 import { overlayType } from '../journal/scope.js'
+import { checkOptions } from './arguments.js'
 import type { RowStore } from './collections.js'
 import type { CurrentWake } from './current-wake.js'
 import { createState, isOwnLateWrite } from './state.js'
@@ -30,9 +32,11 @@ export function createShared<State extends StateDefinition>(
   wake: CurrentWake,
   id: string,
   schema: State,
+  options?: SharedOptions,
 ): SharedHandle<State> {
+  checkOptions('mkdb', options ?? {}, ['retain'])
   const handle = sharedHandle(wake, id, schema)
-  wake.journal.add({ kind: 'mkdb', id })
+  wake.journal.add({ kind: 'mkdb', id, retainMs: optionalDuration(options?.retain, '"retain"') })
   wake.external.followInBackground(sharedPath(id))
   return handle
 }

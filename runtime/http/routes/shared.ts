@@ -28,9 +28,14 @@ export function sharedRoutes(commands: Commands, queries: Queries, longPolls: Lo
       id: 'createShared',
       summary: 'Creates shared state if it is missing.',
       scope: 'send',
+      query: {
+        ...ofShared.query,
+        retain: { ...text, description: 'How long its history is kept.' },
+      },
       async handler({ c }) {
-        await commands.createShared({ workspace: c.get('workspace') }, { id: sharedId(c) })
-        return { id: sharedId(c) }
+        const [id, retain] = [sharedId(c), c.req.query('retain')]
+        await commands.createShared({ workspace: c.get('workspace') }, { id, retain })
+        return { id }
       },
     }),
 

@@ -1,5 +1,6 @@
 import { WakelogError } from '../../../protocol/errors.js'
 import type { Database, Query } from './database.js'
+import { erasing } from './erasing.js'
 import { locking, writing } from './functions.js'
 
 const OLDEST_SERVER = 14
@@ -116,8 +117,15 @@ export const migrations: readonly string[] = [
   ${locking}
   ${writing}
   `,
-  // Stored values have new fields and event types, which an older version would misread.
-  '',
+  // Stored values also have new fields and event types, which an older version would misread.
+  `
+  CREATE TABLE $schema.erasures (stream bigint PRIMARY KEY);
+  CREATE INDEX ON $schema.triggers (stream) WHERE kind = 'wait';
+  DROP INDEX IF EXISTS $schema.streams_workspace_parent_idx;
+  CREATE INDEX ON $schema.streams (workspace, parent, id) WHERE parent IS NOT NULL;
+
+  ${erasing}
+  `,
 ]
 
 /** Brings the schema up to date, wholly or not at all. Nodes that start together take turns. */

@@ -1,7 +1,15 @@
 import { hasCode, messageOf, WakelogError } from '../../../protocol/errors.js'
 import type { Hint, Membership } from '../membership.js'
 import { highestId, notEmpty, toPieces } from '../dump.js'
-import type { Store, StoreFormat, StreamName, Transaction, Writes } from '../store.js'
+import {
+  ERASED_BYTES,
+  ROW_BYTES,
+  type Store,
+  type StoreFormat,
+  type StreamName,
+  type Transaction,
+  type Writes,
+} from '../store.js'
 import { Database, TlsFailure, type Connection, type Query } from './database.js'
 import { PostgresMembership } from './membership.js'
 import { checkVersion, migrate, migrations } from './migrations.js'
@@ -12,6 +20,8 @@ import { write } from './writes.js'
 
 const IDS_AT_ONCE = 16
 const ROWS_PER_FETCH = 100
+const ERASURES_AT_ONCE = 100
+const NOT_ERASED = 'stream NOT IN (SELECT stream FROM $schema.erasures)'
 
 export async function openPostgresStore(databaseUrl: string, leaseMs: number): Promise<Store> {
   const database = new Database(databaseUrl)
@@ -78,6 +88,19 @@ export class PostgresStore extends PostgresReader implements Store {
     })
   }
 
+  /** Autovacuum then makes the space free for new rows. */
+  async tidy(): Promise<boolean> {
+    const erased = await this.query(
+      `SELECT $schema.erase_contents(array_agg(stream), ?, ?)
+       FROM (SELECT stream FROM $schema.erasures LIMIT ? FOR UPDATE SKIP LOCKED) AS first
+       HAVING count(*) > 0`,
+      ERASED_BYTES,
+      ROW_BYTES,
+      ERASURES_AT_ONCE,
+    )
+    return erased.length > 0
+  }
+
   async *dump(): AsyncGenerator<Writes> {
     const connection = await this.database.hold()
     const { query } = connection
@@ -89,10 +112,13 @@ export class PostgresStore extends PostgresReader implements Store {
         lastStreamId: last?.id ?? 0,
         streams: () => walk(query, 'record FROM $schema.streams ORDER BY id'),
         chunks: () =>
-          walk(query, `stream, ${CHUNK} FROM $schema.chunks ORDER BY stream, to_offset`),
+          walk(
+            query,
+            `stream, ${CHUNK} FROM $schema.chunks WHERE ${NOT_ERASED} ORDER BY stream, to_offset`,
+          ),
         rows(table) {
           const order = table === 'triggers' || table === 'requests' ? 'ORDER BY place' : ''
-          return walk(query, `${ROW} FROM ${rowsOf(table)} ${order}`)
+          return walk(query, `${ROW} FROM ${rowsOf(table)} AND ${NOT_ERASED} ${order}`)
         },
       })
     } finally {

@@ -1,9 +1,9 @@
 import { WakelogError } from '../../../protocol/errors.js'
 import { parse } from '../columns.js'
-import { parseRow, type StoredRow } from '../dump.js'
+import { parsePage, parseRow, type StoredRow } from '../dump.js'
 import type { Address, Chunk, Keyed, StreamRecord, TableName, Tables, Trigger } from '../records.js'
 import { Searches, type Search } from '../searches.js'
-import type { Reader, Revisions } from '../store.js'
+import { PAGE_BYTES, type Reader, type Revisions, type RowPage } from '../store.js'
 import { BadValue, type Query } from './database.js'
 import { indexable } from './writes.js'
 
@@ -16,6 +16,15 @@ const CHUNKS_PER_READ = 1000
 export function rowsOf(table: TableName): string {
   const hasItsOwn = table === 'triggers' || table === 'requests'
   return hasItsOwn ? `$schema.${table} WHERE true` : `$schema.rows WHERE name = '${table}'`
+}
+
+/** The first rows of a selection, up to a limit and then up to `PAGE_BYTES`. */
+function firstBytes(selection: string, columns: string[]): string {
+  const order = columns.join(', ')
+  return `SELECT ${ROW} FROM (
+    SELECT *, sum(octet_length(value)) OVER (ORDER BY ${order}) - octet_length(value) AS before
+    FROM (SELECT * FROM ${selection} ORDER BY ${order} LIMIT ?) AS first
+  ) AS page WHERE before < ${PAGE_BYTES} ORDER BY page.${columns.join(', page.')}`
 }
 
 /** Reads that take no lock, in a transaction or outside one. */
@@ -55,6 +64,21 @@ export class PostgresReader extends Searches implements Reader {
     return this.#rows(`SELECT ${ROW} FROM ${rowsOf(table)} AND stream = ?`, stream)
   }
 
+  async page<Name extends TableName>(
+    table: Name,
+    stream: number,
+    after: string,
+    limit: number,
+  ): Promise<RowPage<Tables[Name]>> {
+    const sql = firstBytes(`${rowsOf(table)} AND stream = ? AND key > ?`, ['key'])
+    return parsePage(await this.query(sql, stream, indexable(after), limit), limit)
+  }
+
+  waits(stream: number): Promise<Keyed<Trigger>[]> {
+    const sql = `SELECT ${ROW} FROM $schema.triggers WHERE stream = ? AND kind = 'wait' ORDER BY place`
+    return this.#rows(sql, stream)
+  }
+
   /** A value's size is known without reading it, so the chunks past the bound are not unpacked. */
   chunks(
     stream: number,
@@ -84,8 +108,8 @@ export class PostgresReader extends Searches implements Reader {
   }
 
   timers(limit: number): Promise<Keyed<Trigger>[]> {
-    const due = 'due_at IS NOT NULL ORDER BY due_at, place LIMIT ?'
-    return this.#rows(`SELECT ${ROW} FROM $schema.triggers WHERE ${due}`, limit)
+    const sql = firstBytes('$schema.triggers WHERE due_at IS NOT NULL', ['due_at', 'place'])
+    return this.#rows(sql, limit)
   }
 
   subscribers(topic: string): Promise<Keyed<Trigger>[]> {

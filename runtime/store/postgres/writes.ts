@@ -1,7 +1,7 @@
 /** Puts one transaction's writes in the tables. The caller begins and ends the transaction. */
 import { createHash } from 'node:crypto'
 import { encode, requestColumns, streamColumns, tagColumns } from '../columns.js'
-import type { Writes } from '../store.js'
+import { ERASED_BYTES, ROW_BYTES, type Writes } from '../store.js'
 import type { Query } from './database.js'
 
 /** An index entry holds 2,704 bytes, and a character takes up to three. */
@@ -53,10 +53,16 @@ export async function write(query: Query, writes: Writes): Promise<void> {
     }
   }
 
+  // Erasing comes first, since a new stream may take the path.
+  if (writes.erased.length > 0)
+    await query('SELECT $schema.erase(?, ?, ?)', writes.erased, ERASED_BYTES, ROW_BYTES)
+  for (const { record, wasStaged } of writes.streams) {
+    if (wasStaged) await query('DELETE FROM $schema.streams WHERE id = ?', record.id)
+  }
+
   const parts = [streams, tags, writes.chunks, rows, triggers, requests]
   await query(
-    'SELECT $schema.write(?, ?, ?, ?, ?, ?, ?)',
-    writes.erased.length > 0 ? writes.erased : null,
+    'SELECT $schema.write(NULL, ?, ?, ?, ?, ?, ?)',
     ...parts.map((part) => (part.length > 0 ? JSON.stringify(part) : null)),
   )
 }

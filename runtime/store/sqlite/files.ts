@@ -5,6 +5,7 @@ import { join, resolve } from 'node:path'
 import type Driver from 'better-sqlite3'
 import { codeOf, messageOf, WakelogError } from '../../../protocol/errors.js'
 import type { StoreFormat } from '../store.js'
+import { canShrink, makeShrinkable } from './erasing.js'
 import { checkVersion, migrate, migrations } from './migrations.js'
 
 export interface Files {
@@ -14,7 +15,12 @@ export interface Files {
   close(): void
 }
 
-export function openFolder(dataDir: string): Files {
+export interface FolderOptions {
+  /** Rewrites a file that cannot shrink, however long that takes. */
+  rewrite?: boolean
+}
+
+export function openFolder(dataDir: string, { rewrite = false }: FolderOptions = {}): Files {
   const Database = loadDriver()
   const folder = resolve(dataDir)
   const file = join(folder, 'wakelog.db')
@@ -35,6 +41,8 @@ export function openFolder(dataDir: string): Files {
     checkVersion(database, file)
     // A wake changes a few bytes on each of three pages, and the log takes whole pages.
     database.pragma('page_size = 2048')
+    // This takes effect only in a file that has no tables yet.
+    database.pragma('auto_vacuum = INCREMENTAL')
     database.pragma('journal_mode = WAL')
     database.pragma('synchronous = FULL')
     // On macOS a plain fsync stops at the drive's cache.
@@ -43,6 +51,7 @@ export function openFolder(dataDir: string): Files {
     database.pragma('wal_autocheckpoint = 16000')
     database.pragma(`journal_size_limit = ${64 * 1024 * 1024}`)
     migrate(database, file)
+    makeShrinkable(database, rewrite)
     // The driver would block the whole process while it waits. The store waits without doing so.
     database.pragma('busy_timeout = 0')
     const snapshot = () =>
@@ -75,7 +84,8 @@ export function readFormat(dataDir: string): StoreFormat {
   try {
     // A read-only connection would leave the files of the write-ahead log behind.
     database = new Database(file, { fileMustExist: true })
-    return { ...format, found: checkVersion(database, file) }
+    const found = checkVersion(database, file)
+    return { ...format, found, cannotShrink: found > 0 && !canShrink(database) }
   } catch (error) {
     throw explain(error, resolve(dataDir))
   } finally {

@@ -94,8 +94,11 @@ export const migrations: readonly string[] = [
 
   ${['mailbox', 'outcomes', 'journal', 'reports', 'origins', 'snapshots', 'entries'].map(plainTable).join('\n')}
   `,
-  // Stored values have new fields and event types, which an older version would misread.
-  '',
+  // Stored values also have new fields and event types, which an older version would misread.
+  `
+  CREATE TABLE erasures (stream INTEGER PRIMARY KEY) STRICT;
+  CREATE INDEX triggers_of_waits ON triggers (stream) WHERE kind = 'wait';
+  `,
 ]
 
 function plainTable(name: string): string {

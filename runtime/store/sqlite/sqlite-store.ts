@@ -1,20 +1,29 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { codeOf, messageOf, WakelogError } from '../../../protocol/errors.js'
 import { encode, parse } from '../columns.js'
-import { highestId, notEmpty, parseRow, toPieces } from '../dump.js'
+import { highestId, notEmpty, parsePage, parseRow, toPieces, type StoredRow } from '../dump.js'
 import type { Address, Chunk, Keyed, StreamRecord, TableName, Tables, Trigger } from '../records.js'
 import { Searches, type Search } from '../searches.js'
-import type { Revisions, Store, Transaction, Writes } from '../store.js'
-import { openFolder, openMemory, type Files } from './files.js'
+import {
+  PAGE_BYTES,
+  type Revisions,
+  type RowPage,
+  type Store,
+  type Transaction,
+  type Writes,
+} from '../store.js'
+import { eraseContents, Shrinker } from './erasing.js'
+import { openFolder, openMemory, type Files, type FolderOptions } from './files.js'
 import { indexHint, prepareStatements, type Statements } from './statements.js'
 import { write } from './writes.js'
 
 const BUSY_PAUSE_MS = 10
 const BUSY_ATTEMPTS = 3000
+const ERASURES_AT_ONCE = 100
 
 /** Opens the store in a data folder, or with none, in memory. */
-export function openSqliteStore(dataDir?: string): Store {
-  return new SqliteStore(dataDir === undefined ? openMemory() : openFolder(dataDir))
+export function openSqliteStore(dataDir?: string, options?: FolderOptions): Store {
+  return new SqliteStore(dataDir === undefined ? openMemory() : openFolder(dataDir, options))
 }
 
 /**
@@ -24,6 +33,7 @@ export function openSqliteStore(dataDir?: string): Store {
 class SqliteStore extends Searches implements Store, Transaction {
   readonly #sql: Statements
   readonly #writeAtomically: (writes: Writes) => void
+  readonly #shrinker: Shrinker
   #lastStreamId: number
 
   constructor(private readonly files: Files) {
@@ -37,6 +47,7 @@ class SqliteStore extends Searches implements Store, Transaction {
     this.#sql = prepareStatements(files.database)
     const transaction = files.database.transaction((writes: Writes) => write(this.#sql, writes))
     this.#writeAtomically = (writes) => transaction.immediate(writes)
+    this.#shrinker = new Shrinker(files.database)
     this.#lastStreamId = this.#sql.lastStreamId.get() ?? 0
   }
 
@@ -60,6 +71,23 @@ class SqliteStore extends Searches implements Store, Transaction {
     return read(() => this.#sql.tables[table].list.all(stream)).map(parseRow<Tables[Name]>)
   }
 
+  async page<Name extends TableName>(
+    table: Name,
+    stream: number,
+    after: string,
+    limit: number,
+  ): Promise<RowPage<Tables[Name]>> {
+    const { page } = this.#sql.tables[table]
+    return parsePage(
+      read(() => firstBytes(page.iterate(stream, encode(after), limit))),
+      limit,
+    )
+  }
+
+  async waits(stream: number): Promise<Keyed<Trigger>[]> {
+    return read(() => this.#sql.waits.all(stream)).map(parseRow<Trigger>)
+  }
+
   async chunks(stream: number, offset: number, bytes: number, to = Infinity): Promise<Chunk[]> {
     const chunks: Chunk[] = []
     let room = bytes
@@ -78,7 +106,7 @@ class SqliteStore extends Searches implements Store, Transaction {
   }
 
   async timers(limit: number): Promise<Keyed<Trigger>[]> {
-    return read(() => this.#sql.timers.all(limit)).map(parseRow<Trigger>)
+    return read(() => firstBytes(this.#sql.timers.iterate(limit))).map(parseRow<Trigger>)
   }
 
   async subscribers(topic: string): Promise<Keyed<Trigger>[]> {
@@ -119,6 +147,19 @@ class SqliteStore extends Searches implements Store, Transaction {
 
   async rollback(): Promise<void> {
     this.#endReading()
+  }
+
+  async tidy(): Promise<boolean> {
+    const { database } = this.files
+    try {
+      this.#endReading()
+      const streams = this.#sql.erasures.all(ERASURES_AT_ONCE)
+      if (streams.length === 0) return this.#shrinker.shrink()
+      database.transaction(() => eraseContents(this.#sql, streams)).immediate()
+      return true
+    } catch (error) {
+      throw explain(error)
+    }
   }
 
   async close(): Promise<void> {
@@ -163,6 +204,16 @@ class SqliteStore extends Searches implements Store, Transaction {
   #endReading(): void {
     if (this.files.database.inTransaction) this.#sql.endReading.run()
   }
+}
+
+function firstBytes(rows: Iterable<StoredRow>): StoredRow[] {
+  const first: StoredRow[] = []
+  let room = PAGE_BYTES
+  for (const row of rows) {
+    first.push(row)
+    if ((room -= Buffer.byteLength(row.value)) <= 0) break
+  }
+  return first
 }
 
 /** An error of SQLite's own is the store's. Any other, such as a bad parameter, is the caller's. */

@@ -7,6 +7,11 @@ import type { Revisions } from '../store.js'
 type Write = Pick<Statement, 'run'>
 type Read<Row> = Pick<Statement<unknown[], Row>, 'get' | 'all' | 'iterate'>
 
+const NOT_ERASED = 'stream NOT IN (SELECT stream FROM erasures)'
+
+/** The tables whose rows go with a stream's record: they are found without it, or hold secrets. */
+export const erasedAtOnce: readonly TableName[] = ['triggers', 'requests', 'origins']
+
 export type Statements = ReturnType<typeof prepareStatements>
 
 export function prepareStatements(database: Database) {
@@ -18,7 +23,12 @@ export function prepareStatements(database: Database) {
   const table = (name: TableName) => ({
     get: column<string>(`SELECT value FROM ${name} WHERE stream = ? AND key = ?`),
     list: read<StoredRow>(`SELECT stream, key, value FROM ${name} WHERE stream = ?`),
-    all: read<StoredRow>(`SELECT stream, key, value FROM ${name} ORDER BY rowid`),
+    page: read<StoredRow>(
+      `SELECT stream, key, value FROM ${name} WHERE stream = ? AND key > ? ORDER BY key LIMIT ?`,
+    ),
+    all: read<StoredRow>(
+      `SELECT stream, key, value FROM ${name} WHERE ${NOT_ERASED} ORDER BY rowid`,
+    ),
     put: write(
       `INSERT INTO ${name} (stream, key, value) VALUES (?, ?, ?)
        ON CONFLICT DO UPDATE SET value = excluded.value`,
@@ -27,6 +37,14 @@ export function prepareStatements(database: Database) {
     erase: write(`DELETE FROM ${name} WHERE stream = ?`),
   })
   const tables = tableNames.map((name) => [name, table(name)])
+
+  const contents = (name: string, column: string, order = '') => ({
+    sizes: read<{ rowid: number; bytes: number }>(
+      `SELECT rowid AS rowid, octet_length(${column}) AS bytes FROM ${name}
+       WHERE stream = ? ${order} LIMIT ?`,
+    ),
+    remove: write(`DELETE FROM ${name} WHERE rowid = ?`),
+  })
 
   const recordRequests = (where: string) =>
     write(
@@ -76,6 +94,14 @@ export function prepareStatements(database: Database) {
        WHERE id = ?`,
     ),
     eraseStream: write('DELETE FROM streams WHERE id = ?'),
+    contents: [
+      ...tableNames.flatMap((name) => (erasedAtOnce.includes(name) ? [] : contents(name, 'value'))),
+      // The last chunk goes first, so that a read that is under way meets an end, and never a gap.
+      contents('chunks', 'lines', 'ORDER BY to_offset DESC'),
+    ],
+    erasures: column<number>('SELECT stream FROM erasures LIMIT ?'),
+    beginErasure: write('INSERT OR IGNORE INTO erasures VALUES (?)'),
+    endErasure: write('DELETE FROM erasures WHERE stream = ?'),
 
     insertTag: write('INSERT INTO tags (stream, tag) VALUES (?, ?)'),
     eraseTags: write('DELETE FROM tags WHERE stream = ?'),
@@ -86,15 +112,17 @@ export function prepareStatements(database: Database) {
     ),
     allChunks: read<Chunk & { stream: number }>(
       `SELECT stream, from_offset AS "from", to_offset AS "to", lines FROM chunks
-       ORDER BY stream, to_offset`,
+       WHERE ${NOT_ERASED} ORDER BY stream, to_offset`,
     ),
     insertChunk: write(
       'INSERT INTO chunks (stream, from_offset, to_offset, lines) VALUES (?, ?, ?, ?)',
     ),
-    eraseChunks: write('DELETE FROM chunks WHERE stream = ?'),
-
     trimChunks: write('DELETE FROM chunks WHERE stream = ? AND to_offset <= ?'),
 
+    waits: read<StoredRow>(
+      `SELECT stream, key, value FROM triggers INDEXED BY triggers_of_waits
+       WHERE stream = ? AND kind = 'wait'`,
+    ),
     subscribers: read<StoredRow>('SELECT stream, key, value FROM triggers WHERE topic = ?'),
     schedules: read<StoredRow>(
       `SELECT stream, key, value FROM triggers CROSS JOIN streams ON streams.id = stream

@@ -2,7 +2,8 @@
 import { encode, requestColumns, streamColumns, tagColumns } from '../columns.js'
 import { CONDENSED } from '../records.js'
 import { REMOVALS_KEPT, type RowWrite, type Writes } from '../store.js'
-import type { Statements } from './statements.js'
+import { eraseContents } from './erasing.js'
+import { erasedAtOnce, type Statements } from './statements.js'
 
 export function write(sql: Statements, { erased, streams, chunks, rows }: Writes): void {
   sql.advanceRevision.run()
@@ -13,11 +14,13 @@ export function write(sql: Statements, { erased, streams, chunks, rows }: Writes
   for (const id of erased) {
     removals += sql.recordErasedEntity.run(revision, id).changes
     removals += sql.recordErasedRequests.run(revision, id).changes
-    for (const statement of [sql.eraseStream, sql.eraseTags, sql.eraseChunks]) statement.run(id)
-    for (const table of Object.values(sql.tables)) table.erase.run(id)
+    for (const statement of [sql.eraseStream, sql.eraseTags]) statement.run(id)
+    for (const table of erasedAtOnce) sql.tables[table].erase.run(id)
   }
+  eraseContents(sql, erased)
 
-  for (const { record, isNew, tagsChanged } of streams) {
+  for (const { record, isNew, tagsChanged, wasStaged } of streams) {
+    if (wasStaged) sql.eraseStream.run(record.id)
     if (isNew) {
       sql.insertStream.run({ revision, ...streamColumns(record, encode) })
     } else {

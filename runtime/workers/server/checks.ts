@@ -76,7 +76,7 @@ const effects: Record<Effect['kind'], object> = {
     condition: object,
   }),
   unobserve: shape({ name: text }),
-  mkdb: shape({ id: text }),
+  mkdb: shape({ id: text }, { retainMs: count }),
   shared: shape({ id: text, type: text, key: text }, { ...rowFields, base: object }),
   schedule: shape({
     schedule: shape({ id: text, timing: object }, { send: shape({ url: text }, { type: text }) }),
@@ -152,6 +152,7 @@ function checkEffects(given: Effect[], limits: Limits): void {
       effect.schedule.timing = parseTiming(effect.schedule.timing)
     } else if (effect.kind === 'shared' || effect.kind === 'mkdb') {
       checkName('The id of shared state', effect.id, limits)
+      if (effect.kind === 'mkdb') parseDuration(effect.retainMs ?? 0, 'retain')
     }
   }
 }

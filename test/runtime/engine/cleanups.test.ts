@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { defaultLimits } from '../../../protocol/limits.js'
-import { cancelTree } from '../../../runtime/engine/operations/lifecycle/control.js'
+import { cancelTree } from '../../../runtime/engine/operations/lifecycle/sweep.js'
 import { at, startEngine, step } from '../../support/engines.js'
 
 const A = '/job/a'
@@ -140,7 +140,7 @@ test('neither downtime nor a pause uses up their time', async () => {
 test('a second cancel abandons them, and interrupts their handler by its own id', async () => {
   const { engine, id } = await startCleaning()
   const [{ value: wake }] = await engine.table(A, 'mailbox')
-  const [urls, notices] = await engine.writer.commit(async (draft) => [
+  const [{ cancelled: urls }, notices] = await engine.writer.commit(async (draft) => [
     await cancelTree(draft, await draft.entityAt(at(A)), { limits: defaultLimits }),
     draft.notices,
   ])

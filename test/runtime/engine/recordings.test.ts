@@ -75,22 +75,21 @@ test('a page ends when it is large', async () => {
   expect(second.cursor).toBeNull()
 })
 
-test.each(['triggers', 'journal'])(
+test.each(['waits', 'rows'])(
   'a wake that goes on just before its %s are read is still recorded at one moment',
-  async (table) => {
+  async (method) => {
     const store = openTestStore()
     const runtime = startRuntime({ order }, { store })
     await runtime.post('/order/a')
     await runtime.settle()
     const [before] = (await runtime.recordings()).recordings
 
-    const rows = store.rows.bind(store)
-    store.rows = async (name, stream) => {
-      if (name !== table) return rows(name, stream)
-      store.rows = rows
+    const read = store[method].bind(store)
+    store[method] = async (...what) => {
+      store[method] = read
       await runtime.answer((await runtime.requests())[0].id, { result: 1 })
       await runtime.settle()
-      return rows(name, stream)
+      return read(...what)
     }
     const [during] = (await runtime.recordings()).recordings
     const [after] = (await runtime.recordings()).recordings

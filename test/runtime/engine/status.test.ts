@@ -16,7 +16,6 @@ const states = {
   'killed idle': { status: 'idle', pending: 0, stopping: true },
   'killed queued': { status: 'running', pending: 1, stopping: true },
   stopped: { status: 'stopped', pending: 0, stopped: true },
-  'stopped in a pause': { status: 'stopped', pending: 0, stopped: true, paused: true },
 }
 
 /** Each event, with what the mailbox has done just before it. */
@@ -39,7 +38,13 @@ const pausedEnds = { 'end the last': 'paused idle', 'end one of two': 'paused qu
 
 /** Where each event leads. Every other event is refused. */
 const expected = {
-  idle: { enqueue: 'queued', pause: 'paused idle', resume: 'idle', stop: 'stopped' },
+  idle: {
+    enqueue: 'queued',
+    pause: 'paused idle',
+    resume: 'idle',
+    kill: 'killed idle',
+    stop: 'stopped',
+  },
   queued: {
     enqueue: 'queued',
     begin: 'begun',
@@ -71,7 +76,7 @@ const expected = {
     ...pausedEnds,
     pause: 'paused idle',
     resume: 'idle',
-    stop: 'stopped in a pause',
+    kill: 'killed idle',
   },
   'paused queued': {
     enqueue: 'paused queued',
@@ -117,7 +122,12 @@ const expected = {
     resume: 'killed waiting',
     kill: 'killed waiting',
   },
-  'killed idle': { enqueue: 'killed queued', resume: 'killed idle', stop: 'stopped' },
+  'killed idle': {
+    enqueue: 'killed queued',
+    resume: 'killed idle',
+    kill: 'killed idle',
+    stop: 'stopped',
+  },
   'killed queued': {
     enqueue: 'killed queued',
     begin: 'killed',
@@ -126,7 +136,6 @@ const expected = {
     kill: 'killed queued',
   },
   stopped: {},
-  'stopped in a pause': {},
 }
 
 const cases = Object.keys(states).flatMap((state) =>

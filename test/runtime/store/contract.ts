@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { expect, test } from 'vitest'
-import { isStoreDown } from '../../../runtime/store/store.js'
+import { ERASED_BYTES, isStoreDown, PAGE_BYTES } from '../../../runtime/store/store.js'
 
 const nothing = { streams: [], chunks: [], rows: [], erased: [] }
 
@@ -158,6 +158,48 @@ export function storeContract(open) {
       [],
     ])
     expect((await addEntity(store, '/a/1')).id).toBeGreaterThan(id)
+  })
+
+  test('rows are read a page at a time, which ends at a count or a size', async () => {
+    const store = await open()
+    const { id: stream } = await addEntity(store, '/a/1')
+    const keys = ['b', 'a"', '\u{1F600}', '\uFFFF', 'x'.repeat(900), 'x'.repeat(901), 'large', 'm']
+    const valueOf = (key) => ({ text: key === 'large' ? 'é'.repeat(PAGE_BYTES / 2) : '' })
+    const rows = keys.map((key) => ({ table: 'entries', stream, key, value: valueOf(key) }))
+    await write(store, { rows })
+
+    const pages = []
+    for (let after = ''; after !== undefined;) {
+      const page = await store.page('entries', stream, after, 4)
+      pages.push(page.rows.map(({ key }) => key))
+      after = page.next
+    }
+    expect(pages.map(({ length }) => length)).toEqual([3, 4, 1])
+    expect(pages.flat().sort()).toEqual(keys.toSorted())
+  })
+
+  test('a large stream is erased bit by bit, and no dump has what is left of it', async () => {
+    const store = await open()
+    const { id: stream } = await addEntity(store, '/a/1')
+    const { id: other } = await addEntity(store, '/a/2')
+    const lines = 'x'.repeat(ERASED_BYTES / 4)
+    const chunksOf = (stream, length) =>
+      Array.from({ length }, (_, from) => ({ stream, from, to: from + 1, lines }))
+    const rows = ['origins', 'mailbox'].map((table) => ({ table, stream, key: '', value: {} }))
+    await write(store, { chunks: [...chunksOf(stream, 10), ...chunksOf(other, 1)], rows })
+    const left = async (id) => (await store.chunks(id, 0, 100 * ERASED_BYTES)).map(({ to }) => to)
+
+    await write(store, { erased: [stream] })
+    expect(await left(stream)).toEqual([1, 2, 3, 4, 5, 6])
+    expect(await store.rows('origins', stream)).toEqual([])
+    const dumped = []
+    for await (const { chunks, rows } of store.dump()) dumped.push(...chunks, ...rows)
+    expect(dumped.map((each) => each.stream)).toEqual([other])
+
+    expect(await store.tidy()).toBe(true)
+    expect(await left(stream)).toEqual([1, 2])
+    while (await store.tidy());
+    expect([await left(stream), await left(other)]).toEqual([[], [1]])
   })
 
   test('keys of any length are kept apart, and found', async () => {

@@ -1,49 +1,11 @@
-/** Controlling an entity from outside: cancel, pause and retry. */
+/** Controlling an entity from outside: pause, resume and retry. */
 import { quote, WakelogError, type Failure } from '../../../../protocol/errors.js'
 import type { EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import type { OperationDeps } from '../deps.js'
-import { abandonCleanups } from './cleanups.js'
-import { treeOf } from './lifecycle.js'
 import { armDeadline } from '../mailbox/cleanups.js'
 import { enqueue, headWake, setOutcome } from '../mailbox/mailbox.js'
-import { cancelWake } from '../mailbox/wakes.js'
 import { checkLiving, transition } from '../status.js'
-
-/**
- * Ends the current wake of an entity and of each descendant. Gives the URLs of those that had one.
- * A cancel from outside also abandons clean-ups. One that is the effect of `caller` leaves them be.
- */
-export async function cancelTree(
-  draft: Draft,
-  root: EntityRecord,
-  deps: OperationDeps,
-  caller?: EntityRecord,
-): Promise<string[]> {
-  const tree = (await treeOf(draft, root)).filter((entity) => entity !== caller)
-  const quiet = new Set(tree.map(({ id }) => id))
-  const reason = new WakelogError('CANCELLED', `The work of ${root.path} was cancelled.`)
-
-  // The wakes are chosen first: abandoning one can finish a kill, which cancels those below it.
-  const current: [EntityRecord, string][] = []
-  for (const entity of tree) {
-    // In a paused entity, a wake that has not begun is only queued, so a cancel leaves it.
-    const wake = entity.paused && !entity.begun ? undefined : await headWake(draft, entity)
-    if (wake && !(wake.cancelled && caller)) current.push([entity, wake.id])
-  }
-
-  for (const [entity, id] of current) {
-    const wake = await headWake(draft, entity)
-    if (wake?.id !== id) continue
-    if (wake.cancelled) await abandonCleanups(draft, entity, wake, 'it was cancelled again.', deps)
-    else await cancelWake(draft, entity, wake, reason, deps.limits, { quiet })
-    if (entity.pausedBy) {
-      const message = `The wake that paused ${entity.path} was cancelled. Run "agents resume ${entity.path}" to go on.`
-      entity.pausedBy = { code: 'CANCELLED', message }
-    }
-  }
-  return current.map(([{ path }]) => path)
-}
 
 /** A running handler stops before its next step, and resumes from there. */
 export function pauseEntity(draft: Draft, entity: EntityRecord): void {
@@ -119,6 +81,7 @@ export async function retryWake(
   }
   const wake = { ...kept, ...reset, ...ofJournal, earlier: failed.journal }
   const number = enqueue(draft, entity, wake)
+  entity.retries = (entity.retries ?? 0) + 1
   setOutcome(draft, entity, { id: wake.id, status: 'queued', number }, 'update')
   return wake.id
 }

@@ -1,57 +1,155 @@
-/** A new entity that starts as a copy of another's past. */
-import { entityExists, quote, WakelogError } from '../../../../protocol/errors.js'
+/**
+ * A new entity that starts as a copy of another's past. The past does not change, so it is read
+ * outside the writer, and copied in slices to a staged stream, which the last slice makes the entity.
+ * Nobody sees half a fork, and one that is cut off leaves its id free.
+ */
+import { randomUUID } from 'node:crypto'
+import type { Outcome, Tags } from '../../../../protocol/api/entities.js'
+import {
+  entityExists,
+  entityNotFound,
+  hasCode,
+  quote,
+  WakelogError,
+} from '../../../../protocol/errors.js'
+import type { Limits } from '../../../../protocol/limits.js'
 import { rulesOf } from '../../../../protocol/log/collections.js'
+import type { StreamEvent } from '../../../../protocol/log/events.js'
 import { timelineTypes } from '../../../../protocol/log/timeline.js'
-import { ONLY, type EntityRecord } from '../../../store/records.js'
+import { sizeOf } from '../../../../support/json.js'
+import {
+  ONLY,
+  type Address,
+  type EntityRecord,
+  type StagedRecord,
+  type StoredOutcome,
+} from '../../../store/records.js'
+import { PAGE_BYTES, type Reader } from '../../../store/store.js'
+import { readPages } from '../../read/log.js'
+import { queuedAt } from '../../read/past.js'
 import type { Draft } from '../../write/draft.js'
-import { applyChange } from '../effects.js'
-import { createRecord } from './lifecycle.js'
-import { readEvents } from '../../read/log.js'
+import { tagsAfter } from '../effects.js'
+import { entityFields } from './lifecycle.js'
+import type { Slices } from './trim.js'
+
+type Ended = NonNullable<StoredOutcome['ended']>
+
+/** An event to copy. For an outcome, the version that the state was at. */
+type Copy = { event: StreamEvent; version: number }
+
+const KEY = 'staged'
+/** A staged stream that has had no slice for this long is erased. */
+const ABANDONED_MS = 600_000
+/** Copying this many events takes about as long as stopping one entity. */
+const EVENTS_PER_UNIT = 5
 
 /** Copies state and timeline as they stood when a message had been handled: by default, the last. */
 export async function forkEntity(
-  draft: Draft,
-  source: EntityRecord,
+  from: Address,
   path: string,
   messageId: string | undefined,
+  { store, commit }: Slices,
+  limits: Limits,
 ): Promise<EntityRecord> {
-  const address = { workspace: source.workspace, path }
-  if (await draft.streamAt(address)) throw entityExists(path)
+  const address = { workspace: from.workspace, path }
+  const source = await store.streamAt(from)
+  if (source?.kind !== 'entity') throw entityNotFound(from.path)
+  if (await store.streamAt(address)) throw entityExists(path)
+  const ended = await endOf(store, source, messageId)
 
-  const id = messageId ?? source.lastEnded
-  const ended = id === undefined ? undefined : (await draft.get('outcomes', source, id))?.ended
-  if (!ended) {
-    const which = messageId === undefined ? 'no message' : `no message ${quote(messageId)}`
-    const message = `${source.path} has handled ${which} to fork from. Use the key of a handled row of its inbox.`
+  let staged: number | undefined
+  let [slice, bytes]: [Copy[], number] = [[], 0]
+  let tags: Tags = {}
+  let lastEnded: string | undefined
+  try {
+    for await (const copy of copiesOf(store, source, ended)) {
+      const { type, key, value } = copy.event
+      tags = tagsAfter(tags, copy.event)
+      if (type === timelineTypes.outcomes && value) lastEnded = key
+      bytes += sizeOf(value ?? null)
+      if (slice.push(copy) < limits.slice * EVENTS_PER_UNIT && bytes < PAGE_BYTES) continue
+      staged = (await commit((draft) => stage(draft, address, staged, slice))).id
+      ;[slice, bytes] = [[], 0]
+    }
+
+    return await commit(async (draft) => {
+      if (await draft.streamAt(address)) throw entityExists(path)
+      const current = await draft.entity(source.id)
+      if (!current) throw entityNotFound(source.path)
+      const origin = { args: {}, secrets: {}, ...(await draft.get('origins', current, ONLY)) }
+      const copy = await stage(draft, address, staged, slice)
+      const fields = entityFields(address, { ...origin, type: source.type, tags }, ended.version)
+      const fork: EntityRecord = { ...copy, ...fields, worked: true, lastEnded }
+      draft.publish(copy, fork)
+      draft.add('origins', fork, ONLY, origin)
+      draft.delete('triggers', fork, KEY)
+      return fork
+    })
+  } catch (error) {
+    // If this fails too, the stream's trigger erases it.
+    if (staged !== undefined) await commit((draft) => discard(draft, staged)).catch(() => {})
+    if (!hasCode(error, 'STREAM_GONE')) throw error
+    const message = `${source.path} was purged, or lost its past to retention, while it was copied.`
     throw new WakelogError('NOT_FORKABLE', message)
   }
+}
 
-  const origin = await draft.get('origins', source, ONLY)
-  const spawn = { args: {}, secrets: {}, ...origin, type: source.type, tags: {} }
-  const fork = await createRecord(draft, address, spawn, ended.version)
-  fork.worked = true
+async function endOf(store: Reader, source: EntityRecord, given?: string): Promise<Ended> {
+  const id = given ?? source.lastEnded
+  const ended = id === undefined ? undefined : (await store.row('outcomes', source.id, id))?.ended
+  if (ended && ended.offset > (source.trimmedTo ?? 0)) return ended
+  const which = given === undefined ? 'no message' : `no message ${quote(given)}`
+  const message = `${source.path} has handled ${which} to fork from. Use the key of a handled row of its inbox.`
+  throw new WakelogError('NOT_FORKABLE', message)
+}
 
-  const events = await readEvents(draft.stored, source.id, 0, ended.offset, draft.tail(source))
-  const handled = new Set(
-    events.flatMap(({ type, key }) => (type === timelineTypes.outcomes ? key : [])),
-  )
-  const outcomes = await draft.list('outcomes', source)
-  const versions = new Map(outcomes.map(({ key, value }) => [key, value.ended?.version]))
-  for (const { type, key, value, headers } of events) {
-    if (!rulesOf(type).forked || (type === timelineTypes.inbox && !handled.has(key))) continue
-    // A queued retry is not copied, just as no other queued work is.
-    if (type === timelineTypes.outcomes && value?.status === 'queued') continue
-    const isOrigin = type === timelineTypes.entityCreated
-    const row = isOrigin ? { ...value, parent_url: undefined, forked_from: source.path } : value
-    const { operation, collection, timestamp } = headers
-    applyChange(draft, fork, { type, key, value: row, operation, collection }, timestamp)
-    if (type === timelineTypes.outcomes && row) {
-      const { key: _, ...outcome } = row
-      const version = Math.min(versions.get(key) ?? Infinity, ended.version)
-      const end = { offset: fork.head, version }
-      draft.put('outcomes', fork, key, { id: key, status: 'completed', ...outcome, ended: end })
-      fork.lastEnded = key
+async function* copiesOf(store: Reader, source: EntityRecord, ended: Ended): AsyncGenerator<Copy> {
+  const queued = await queuedAt(store, source.id, ended.offset)
+  for await (const page of readPages(store, source.id, 0, ended.offset)) {
+    for (let event of page) {
+      const { type, key, value } = event
+      if (!rulesOf(type).forked || (type === timelineTypes.inbox && queued.keys.has(key))) continue
+      const isOutcome = type === timelineTypes.outcomes
+      // A queued retry is not copied, just as no other queued work is.
+      if (isOutcome && value?.status === 'queued') continue
+      if (type === timelineTypes.entityCreated)
+        event = { ...event, value: { ...value, parent_url: undefined, forked_from: source.path } }
+
+      const mayBeOlder = isOutcome && ended.version > 1
+      const stored = mayBeOlder ? await store.row('outcomes', source.id, key) : undefined
+      yield { event, version: Math.min(stored?.ended?.version ?? Infinity, ended.version) }
     }
   }
-  return fork
+}
+
+/** Appends to the staged stream, which it makes if there is none yet. */
+async function stage(
+  draft: Draft,
+  { workspace }: Address,
+  id: number | undefined,
+  copies: readonly Copy[],
+): Promise<StagedRecord> {
+  const staged = await (id === undefined
+    ? draft.create({ workspace, path: `staged:${randomUUID()}`, kind: 'staged' } as const)
+    : draft.stream(id))
+  if (staged?.kind !== 'staged')
+    throw new WakelogError('NOT_FORKABLE', 'The fork stood still for too long. Try again.')
+
+  for (const { event, version } of copies) {
+    const { type, key, value, headers } = event
+    const { operation, collection, timestamp } = headers
+    draft.append(staged, { type, key, value, operation, collection }, timestamp)
+    if (type !== timelineTypes.outcomes || !value) continue
+    const { key: _, ...outcome } = value as Partial<Outcome> & { key?: string }
+    const ended = { offset: staged.head, version }
+    draft.put('outcomes', staged, key, { id: key, status: 'completed', ...outcome, ended })
+  }
+  draft.put('triggers', staged, KEY, { kind: 'staged', dueAt: draft.now + ABANDONED_MS })
+  return staged
+}
+
+/** A last slice that was reported as failed may have been stored, and the entity then stays. */
+async function discard(draft: Draft, id: number | undefined): Promise<void> {
+  const staged = id === undefined ? undefined : await draft.stream(id)
+  if (staged?.kind === 'staged') draft.erase(staged)
 }

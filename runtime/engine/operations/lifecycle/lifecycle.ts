@@ -1,9 +1,9 @@
-/** The start and the end of an entity. */
+/** The start of an entity. */
 import { randomUUID } from 'node:crypto'
 import type { Tags } from '../../../../protocol/api/entities.js'
-import { entityExists, WakelogError } from '../../../../protocol/errors.js'
+import { entityExists } from '../../../../protocol/errors.js'
 import { sameJson } from '../../../../support/json.js'
-import { overLimit } from '../../../../protocol/limits.js'
+import { overLimit, type Limits } from '../../../../protocol/limits.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
 import {
   ONLY,
@@ -13,12 +13,11 @@ import {
   type Origin,
 } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
-import { armDeadline } from '../mailbox/cleanups.js'
 import { deliver, enqueue, newWake, newWakeId } from '../mailbox/mailbox.js'
 import { putManifest } from './manifests.js'
 import type { OperationDeps } from '../deps.js'
-import { cancelWake } from '../mailbox/wakes.js'
-import { transition } from '../status.js'
+import { isAheadOfSweep } from './sweep.js'
+import { ancestorsOf } from './tree.js'
 
 export interface Spawn extends Origin {
   type: string
@@ -28,14 +27,13 @@ export interface Spawn extends Origin {
   message?: Message
 }
 
-/** Creates an entity's record, with an empty stream and an empty mailbox. */
-export async function createRecord(
-  draft: Draft,
+/** A new entity's record, with an empty mailbox, but for what every stream has. */
+export function entityFields(
   address: Address,
-  { type, args, secrets, inherited, tags, parent }: Spawn,
+  { type, secrets, inherited, tags, parent }: Spawn,
   version: number,
-): Promise<EntityRecord> {
-  const entity: EntityRecord = await draft.create({
+) {
+  return {
     workspace: address.workspace,
     path: address.path,
     kind: 'entity',
@@ -52,9 +50,7 @@ export async function createRecord(
     pending: 0,
     pendingBytes: 0,
     settled: 0,
-  } as const)
-  draft.add('origins', entity, ONLY, { args, secrets, inherited })
-  return entity
+  } as const
 }
 
 /** Creates an entity with its first wake. Gives the id of that wake too. */
@@ -64,11 +60,13 @@ export async function createEntity(
   spawn: Spawn,
   { limits, handlers }: OperationDeps,
 ): Promise<{ entity: EntityRecord; wakeId: string }> {
-  const { type, args, tags, parent, message } = spawn
+  const { type, args, secrets, inherited, tags, parent, message } = spawn
   if (parent && parent.depth >= limits.spawnDepth) {
     throw overLimit(`${address.path} would be too many generations deep`, 'spawnDepth', limits)
   }
-  const entity = await createRecord(draft, address, spawn, handlers.version({ type, ...address }))
+  const fields = entityFields(address, spawn, handlers.version({ type, ...address }))
+  const entity: EntityRecord = await draft.create(fields)
+  draft.add('origins', entity, ONLY, { args, secrets, inherited })
 
   const { timestamp } = draft
   const created = { key: 'created', entity_type: type, timestamp, args, parent_url: parent?.path }
@@ -77,6 +75,7 @@ export async function createEntity(
     draft.append(entity, timelineChange('tags', { key, value }))
   if (parent) {
     parent.hasChildren = true
+    await joinTree(draft, entity, limits)
     // What an erased child of this name has left is not this one's result.
     if (parent.keepsResults) draft.delete('entries', parent, entity.path)
     const child = { kind: 'child', entity_url: entity.path, entity_type: type } as const
@@ -87,6 +86,19 @@ export async function createEntity(
   const wake = newWake(newWakeId(draft), { type: 'entity_created' }, 0)
   enqueue(draft, entity, wake)
   return { entity, wakeId: wake.id }
+}
+
+async function joinTree(draft: Draft, entity: EntityRecord, limits: Limits): Promise<void> {
+  const ancestors = await ancestorsOf(draft, entity)
+  if (isAheadOfSweep(entity, ancestors)) entity.awaitsSweep = true
+
+  const root = ancestors.at(-1) ?? entity
+  root.descendants = (root.descendants ?? 0) + 1
+  if (root.descendants > limits.descendants) {
+    const what = `With ${entity.path}, too many entities would live below ${root.path}`
+    throw overLimit(what, 'descendants', limits)
+  }
+  draft.save(root)
 }
 
 /** A repeated spawn is idempotent. This throws unless it asks for the entity that exists. */
@@ -100,88 +112,4 @@ export async function checkSameSpawn(
   if (!sameJson(origin?.args, args)) throw entityExists(entity.path, 'with other arguments')
   if (parent && parent.path !== entity.parent)
     throw entityExists(entity.path, 'with another parent')
-}
-
-/**
- * Ends an entity for good. Its timeline stays, and whatever was queued is cancelled. If there are
- * clean-ups to run it is left `stopping`, and `endCleanups` comes back to it.
- */
-export async function stopEntity(
-  draft: Draft,
-  entity: EntityRecord,
-  reason: string,
-  { limits }: OperationDeps,
-  quiet: ReadonlySet<number> = new Set([entity.id]),
-): Promise<void> {
-  if (entity.stopped) return
-
-  const cancelled = new WakelogError('CANCELLED', `${entity.path} was stopped.`)
-  for (let number = entity.first; number < entity.next; number++) {
-    const wake = await draft.get('mailbox', entity, number)
-    if (wake && !wake.cancelled)
-      await cancelWake(draft, entity, wake, cancelled, limits, { quiet, number })
-  }
-
-  const hasCleanups = entity.pending > 0
-  for (const { key, value } of await draft.list('triggers', entity)) {
-    if (hasCleanups && (value.kind === 'wait' || value.kind === 'cleanup')) continue
-    draft.delete('triggers', entity, key)
-    const id = value.kind === 'message' ? value.message.id : undefined
-    const error = { code: cancelled.code, message: cancelled.message }
-    if (id !== undefined) draft.put('outcomes', entity, id, { id, status: 'cancelled', error })
-  }
-  entity.retaining = undefined
-
-  if (hasCleanups) {
-    if (entity.paused) armDeadline(draft, entity, limits)
-    return transition(draft, entity, 'kill')
-  }
-  const row = { key: 'stopped', timestamp: draft.timestamp, reason }
-  draft.append(entity, timelineChange('entityStopped', row))
-  transition(draft, entity, 'stop')
-}
-
-export async function killTree(
-  draft: Draft,
-  root: EntityRecord,
-  { purge = false },
-  deps: OperationDeps,
-): Promise<void> {
-  const tree = await treeOf(draft, root)
-  const quiet = new Set(tree.map(({ id }) => id))
-  for (const entity of tree) await stopEntity(draft, entity, 'killed', deps, quiet)
-  if (!purge) return
-
-  const erased = new Set<string | undefined>()
-  for (const entity of tree) {
-    if (entity.stopped) {
-      draft.erase(entity)
-      erased.add(entity.path)
-    } else {
-      entity.purging = true
-      if (erased.has(entity.parent)) orphan(draft, entity)
-    }
-  }
-}
-
-/** For a child that outlives its erased parent. A new entity at the parent's URL is nothing to it. */
-export function orphan(draft: Draft, child: EntityRecord): void {
-  child.formerParent = child.parent
-  child.parent = undefined
-  draft.save(child)
-}
-
-/** An entity and its descendants, parents first. */
-export async function treeOf(draft: Draft, root: EntityRecord): Promise<EntityRecord[]> {
-  const tree = [root]
-  for (const entity of tree) {
-    if (!entity.hasChildren) continue
-    const all = { workspace: entity.workspace, parent: entity.path, limit: Number.MAX_SAFE_INTEGER }
-    const stored = await draft.stored.entities(all)
-    for (const id of [...stored.map((child) => child.id), ...draft.newChildren(entity)]) {
-      const child = await draft.entity(id)
-      if (child?.parent === entity.path) tree.push(child)
-    }
-  }
-  return tree
 }

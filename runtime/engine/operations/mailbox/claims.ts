@@ -29,7 +29,8 @@ export async function claimWake(
   limit: number,
 ): Promise<Claimed | 'full' | undefined> {
   const entity = await draft.entity(stream)
-  const found = entity?.status === 'running' ? await headWake(draft, entity) : undefined
+  const isSwept = entity?.sweep !== undefined || entity?.awaitsSweep
+  const found = entity?.status === 'running' && !isSwept ? await headWake(draft, entity) : undefined
   if (entity && !found) dropLease(draft, entity, leases?.node)
   if (!entity || !found) return undefined
 

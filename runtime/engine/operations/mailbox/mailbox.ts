@@ -5,7 +5,13 @@ import { sizeOf } from '../../../../support/json.js'
 import { overLimit, type Limits } from '../../../../protocol/limits.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
 import type { Cause, WakePayload } from '../../../../protocol/log/wakes.js'
-import type { EntityRecord, Message, StoredOutcome, StoredWake } from '../../../store/records.js'
+import type {
+  EntityRecord,
+  Message,
+  StoredOutcome,
+  StoredWake,
+  Trigger,
+} from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { checkLiving, transition } from '../status.js'
 
@@ -21,8 +27,9 @@ export async function deliver(
   if (message.id !== undefined && (await draft.get('outcomes', entity, id))) return id
 
   checkLiving(entity)
-  const isFull = entity.pending >= limits.mailbox
-  if (isFull || entity.pendingBytes >= limits.mailboxBytes) {
+  const { delayed = 0, delayedBytes = 0 } = entity
+  const isFull = entity.pending + delayed >= limits.mailbox
+  if (isFull || entity.pendingBytes + delayedBytes >= limits.mailboxBytes) {
     const limit = isFull ? 'mailbox' : 'mailboxBytes'
     throw overLimit(`The mailbox of ${entity.path} is full`, limit, limits)
   }
@@ -30,14 +37,35 @@ export async function deliver(
   if (afterMs === 0) {
     enqueueMessage(draft, entity, id, message)
   } else {
+    const bytes = sizeOf(message.payload)
+    entity.delayed = delayed + 1
+    entity.delayedBytes = delayedBytes + bytes
+    draft.save(entity)
     draft.put('outcomes', entity, id, { id, status: 'queued' })
     draft.put('triggers', entity, `message:${id}`, {
       kind: 'message',
       message: { ...message, id },
+      bytes,
       dueAt: draft.now + afterMs,
     })
   }
   return id
+}
+
+/** Removes a message that was accepted for later, and gives it. */
+export function takeDelayed(
+  draft: Draft,
+  entity: EntityRecord,
+  key: string,
+  { message, bytes }: Extract<Trigger, { kind: 'message' }>,
+): Message & { id: string } {
+  draft.delete('triggers', entity, key)
+  if (bytes !== undefined) {
+    entity.delayed = (entity.delayed ?? 0) - 1
+    entity.delayedBytes = (entity.delayedBytes ?? 0) - bytes
+    draft.save(entity)
+  }
+  return { ...message, id: message.id ?? key }
 }
 
 /** Appends an accepted message to the inbox, and queues its wake. */

@@ -8,13 +8,16 @@ import { senderOf } from '../triggers/entity-waits.js'
 import type { Draft } from '../../write/draft.js'
 import { subscribersOf, notifyOfReport } from '../triggers/subscriptions.js'
 
-/** Stores a report for each summary of a wake's `events`, and wakes subscribers not in `quiet`. */
+/** Whether an observer is being cancelled or stopped too, and so must not be woken by a report. */
+export type Quiet = (observer: EntityRecord) => Promise<boolean>
+
+/** Stores a report for each summary of a wake's `events`, and wakes those who observe them. */
 export async function report(
   draft: Draft,
   entity: EntityRecord,
   wake: StoredWake,
   outcome: Omit<Outcome, 'id'>,
-  { events, quiet }: { events: readonly StreamEvent[]; quiet?: ReadonlySet<number> },
+  { events, quiet }: { events: readonly StreamEvent[]; quiet?: Quiet },
 ): Promise<void> {
   const from = senderOf(entity, wake)
   const summaries = summarise(events)
@@ -39,7 +42,8 @@ export async function report(
     draft.add('reports', entity, entity.reports ?? 0, row)
     entity.reports = (entity.reports ?? 0) + 1
     for (const subscriber of subscribers) {
-      if (!quiet?.has(subscriber.entity.id)) notifyOfReport(draft, subscriber, entity, row)
+      if (!quiet || !(await quiet(subscriber.entity)))
+        notifyOfReport(draft, subscriber, entity, row)
     }
   }
 }

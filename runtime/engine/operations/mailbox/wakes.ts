@@ -1,6 +1,6 @@
 /** The life of a wake after it is queued: started, checkpointed, ended. */
 import type { Outcome } from '../../../../protocol/api/entities.js'
-import type { WakelogError } from '../../../../protocol/errors.js'
+import { WakelogError } from '../../../../protocol/errors.js'
 import type { Limits } from '../../../../protocol/limits.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
 import { closeUnfinished } from '../../../../protocol/log/endings.js'
@@ -12,7 +12,7 @@ import { readJournal } from '../../read/claims.js'
 import { readEvents } from '../../read/log.js'
 import { DEADLINE_KEY, queueCleanups, recordSkipped } from './cleanups.js'
 import { dequeue, setOutcome } from './mailbox.js'
-import { report } from './reports.js'
+import { report, type Quiet } from './reports.js'
 import { withUntakenReplies } from '../triggers/results.js'
 import { clearWaits } from '../triggers/waits.js'
 
@@ -42,8 +42,7 @@ export function catchUp(draft: Draft, entity: EntityRecord, wake: StoredWake): S
 interface EndOptions {
   /** Where the stream ended before this commit. */
   since?: number
-  /** Entities that are being cancelled or stopped too, and so must not be woken by the report. */
-  quiet?: ReadonlySet<number>
+  quiet?: Quiet
   /** The wake's number in the mailbox, if it is not the first. */
   number?: number
   keepsJournal?: boolean
@@ -126,4 +125,17 @@ export async function cancelWake(
     const caughtUp = catchUp(draft, entity, { ...wake, start, firstWake })
     queueCleanups(draft, entity, number, caughtUp, limits)
   }
+}
+
+/** Gives up on a clean-up wake. `why` is the end of a sentence. */
+export async function abandonWake(
+  draft: Draft,
+  entity: EntityRecord,
+  wake: StoredWake,
+  why: string,
+): Promise<void> {
+  recordSkipped(draft, entity, wake, why)
+  await endWake(draft, entity, wake, { status: 'cancelled' })
+  const reason = new WakelogError('CANCELLED', `The clean-ups were abandoned, because ${why}`)
+  draft.notices.push({ kind: 'interrupted', stream: entity.id, wakeId: wake.id, reason })
 }

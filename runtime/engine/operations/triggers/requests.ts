@@ -7,6 +7,7 @@ import { timelineChange } from '../../../../protocol/log/timeline.js'
 import type { Wait } from '../../../../protocol/work/commits.js'
 import type { EntityRecord, StoredRequest } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
+import { ancestorsOf } from '../lifecycle/tree.js'
 
 /** Stores a new request for a wait, and gives its id. */
 export async function openRequest(
@@ -16,11 +17,7 @@ export async function openRequest(
   { kind, payload, timeoutMs, argsSchema }: Extract<Wait, { for: 'request' }>,
 ): Promise<string> {
   const { workspace, path: entityUrl } = entity
-  const lineage = [entityUrl]
-  for (let parent = entity.parent; parent !== undefined;) {
-    lineage.push(parent)
-    parent = (await draft.entityAt({ workspace, path: parent }))?.parent
-  }
+  const lineage = [entity, ...(await ancestorsOf(draft, entity))].map(({ path }) => path)
 
   const id = `req-${entity.id}-${entity.head}`
   const expiresAt =

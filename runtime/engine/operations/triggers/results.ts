@@ -6,7 +6,6 @@ import type { Outcome } from '../../../../protocol/api/entities.js'
 import type { Failure } from '../../../../protocol/errors.js'
 import type { Limits } from '../../../../protocol/limits.js'
 import type { Result } from '../../../../protocol/work/commits.js'
-import { sizeOf } from '../../../../support/json.js'
 import type {
   EntityRecord,
   KeptResult,
@@ -55,31 +54,29 @@ async function livingParent(draft: Draft, child: EntityRecord): Promise<EntityRe
 }
 
 /**
- * Drops the reports up to an offset, except those that may yet be collected: all of them while the
+ * The keys of the reports up to an offset, except those that may yet be collected: all of them while the
  * parent lives, and otherwise each sending entity's last if that went wrong. Of these the newest
  * stay, as many as a view holds of a collection, and the parent's last stays in any case.
  */
-export async function expireReports(
-  draft: Draft,
-  entity: EntityRecord,
+export function expiredReports(
+  reports: (Pick<Report, 'from' | 'status' | 'offset'> & { key: string; bytes: number })[],
+  livingParent: string | undefined,
   to: number,
   limits: Limits,
-): Promise<void> {
-  const reports = await listReports(draft, entity)
-  const parent = reports.length > 0 ? await livingParent(draft, entity) : undefined
+): string[] {
   const senders = new Set<string | undefined>()
-  let [rows, bytes] = [limits.recentRows, limits.recentBytes]
+  let [rows, room] = [limits.recentRows, limits.recentBytes]
+  const newestFirst = reports.toSorted((a, b) => Number(b.key) - Number(a.key))
 
-  for (const { key, value } of reports.reverse()) {
-    const { from, status, offset } = value
+  return newestFirst.flatMap(({ key, from, status, offset, bytes }) => {
     const isLast = !senders.has(from)
     senders.add(from)
-    if (offset > to) continue
+    if (offset > to) return []
 
-    const isWanted = parent ?? (isLast && status !== 'completed' && from?.startsWith('/'))
-    const fits = isWanted && --rows >= 0 && (bytes -= sizeOf(value)) >= 0
-    if (!fits && !(parent && isLast && from === parent.path)) draft.delete('reports', entity, key)
-  }
+    const isWanted = livingParent ?? (isLast && status !== 'completed' && from?.startsWith('/'))
+    const fits = isWanted && --rows >= 0 && (room -= bytes) >= 0
+    return fits || (livingParent && isLast && from === livingParent) ? [] : key
+  })
 }
 
 /** Leaves the result of a child that is about to be erased with its parent, under that one's retention. */
@@ -99,12 +96,6 @@ export async function keptResult(
 ): Promise<Result | undefined> {
   const kept = parent.keepsResults ? await draft.get('entries', parent, url) : undefined
   return (kept as KeptResult | undefined)?.result
-}
-
-export async function expireKeptResults(draft: Draft, parent: EntityRecord, to: number) {
-  for (const { key, value } of parent.keepsResults ? await draft.list('entries', parent) : []) {
-    if ((value as KeptResult).offset < to) draft.delete('entries', parent, key)
-  }
 }
 
 /** A failing wake, with the replies that it has had but not journaled. Its retry must not ask again. */

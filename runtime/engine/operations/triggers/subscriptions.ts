@@ -28,6 +28,9 @@ export interface Subscriber {
 
 type Changes = WakePayload['changes']
 
+/** How often an ended subscription is looked at, until its wakes are gone. */
+const RETIRED_MS = 3_600_000
+
 const quietCollections = new Set<string>(
   [...builtIns.values()].flatMap(({ name, wakesObservers }) => (wakesObservers ? [] : name)),
 )
@@ -66,12 +69,13 @@ export async function subscribe(
   const name = sourceName(source)
   const key = subscriptionKey(name, condition.on)
   const found = await draft.get('triggers', entity, key)
-  const before = found?.kind === 'subscription' ? found : undefined
+  const known = found?.kind === 'subscription' ? found : undefined
+  const before = known?.topic === undefined ? undefined : known
   if (sameJson(before?.condition, condition)) return
 
   const tags = source.kind === 'entities' ? source.tags : undefined
   const topic = topicOf(entity.workspace, (tags && tagSubjects(tags)[0]) ?? name)
-  const { wakes = [], held, dueAt } = before ?? {}
+  const { wakes = [], held, dueAt } = known ?? {}
   const subscriber: Subscriber = {
     entity,
     key,
@@ -125,11 +129,35 @@ export async function unsubscribe(
 ): Promise<void> {
   for (const on of ['change', 'runFinished'] as const) {
     const key = subscriptionKey(source, on)
-    if (!(await draft.get('triggers', entity, key))) continue
+    const trigger = await draft.get('triggers', entity, key)
+    if (!trigger) continue
     await withdrawWakes(draft, entity, key, Infinity)
     draft.delete('triggers', entity, key)
-    deleteManifest(draft, entity, key)
+    if (trigger.topic !== undefined) deleteManifest(draft, entity, key)
   }
+}
+
+/** Ends an entity's subscriptions to a child that is erased. What they have heard is still delivered. */
+export async function endSubscriptions(
+  draft: Draft,
+  entity: EntityRecord,
+  source: string,
+): Promise<void> {
+  for (const on of ['change', 'runFinished'] as const) {
+    const key = subscriptionKey(source, on)
+    const trigger = await draft.get('triggers', entity, key)
+    if (trigger?.kind !== 'subscription' || trigger.topic === undefined) continue
+    deleteManifest(draft, entity, key)
+    if (trigger.held) save(draft, { entity, key, trigger }, { topic: undefined })
+    else retire(draft, { entity, key, trigger })
+  }
+}
+
+/** An ended subscription stays, with no topic, while it has wakes that `text()` may withdraw. */
+function retire(draft: Draft, subscriber: Subscriber): void {
+  const { entity, key, trigger } = subscriber
+  if (trigger.wakes.every((number) => number <= entity.first)) draft.delete('triggers', entity, key)
+  else save(draft, subscriber, { topic: undefined, dueAt: draft.now + RETIRED_MS })
 }
 
 /** Removes the wakes, numbered below `before`, that a subscription has queued behind the first. */
@@ -195,8 +223,10 @@ export async function fireSubscription(
   subscriber: Subscriber,
   limits: Limits,
 ): Promise<void> {
-  const { held } = subscriber.trigger
-  if (held) return flushChanges(draft, subscriber, held, limits)
+  const { held, topic } = subscriber.trigger
+  if (held) await flushChanges(draft, subscriber, held, limits)
+  if (topic === undefined) return retire(draft, subscriber)
+  if (held) return
   save(draft, subscriber, { dueAt: undefined })
   queue(draft, subscriber, { timeout: true })
 }

@@ -1,0 +1,46 @@
+import type { Logger } from '../../../support/logger.js'
+import type { Store } from '../../store/store.js'
+
+/** The pause between two rounds leaves most of the disk's time to the writer. */
+const PAUSE_MS = 20
+
+/** Has the store give back the space of what was purged or trimmed, in the background. */
+export class Tidying {
+  #running?: Promise<void>
+  #isDirty = false
+  #stopped = false
+
+  constructor(
+    private readonly store: Pick<Store, 'tidy'>,
+    private readonly logger: Logger,
+  ) {}
+
+  markDirty(): void {
+    if (this.#stopped || !this.store.tidy) return
+    this.#isDirty = true
+    this.#running ??= this.#run()
+  }
+
+  async stop(): Promise<void> {
+    this.#stopped = true
+    await this.#running
+  }
+
+  async #run(): Promise<void> {
+    try {
+      while (this.#isDirty) {
+        await new Promise((resolve) => setTimeout(resolve, PAUSE_MS))
+        if (this.#stopped) return
+        this.#isDirty = false
+        if (await this.store.tidy?.()) this.#isDirty = true
+      }
+    } catch (err) {
+      this.logger.warn(
+        { err },
+        'Space could not be given back. The next purge or start tries again.',
+      )
+    } finally {
+      this.#running = undefined
+    }
+  }
+}

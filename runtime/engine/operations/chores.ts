@@ -1,0 +1,100 @@
+/**
+ * Drives the work that takes more than one commit. Each chore has a trigger, whose time is a lease.
+ * The node that writes the trigger does the work, and if that node goes, the trigger fires and is
+ * written by another. Two nodes that do one chore only waste effort.
+ */
+import type { Logger } from '../../../support/logger.js'
+import { oneAtATime } from '../../../support/one-at-a-time.js'
+import type { Chore, Trigger } from '../../store/records.js'
+import { isStoreDown, type Reader } from '../../store/store.js'
+import { shuttingDown, type Operation, type Writer } from '../write/writer.js'
+import type { OperationDeps } from './deps.js'
+import { TRIM_LEASE_MS } from './lifecycle/retention.js'
+import { continueSweep, SWEEP_LEASE_MS } from './lifecycle/sweep.js'
+import { trim } from './lifecycle/trim.js'
+
+export const choreLeaseMs: Record<Chore['kind'], number> = {
+  sweep: SWEEP_LEASE_MS,
+  trim: TRIM_LEASE_MS,
+}
+
+export function isChore(trigger: Trigger): trigger is Trigger & Chore {
+  return trigger.kind in choreLeaseMs
+}
+
+/** A trim holds its stream's state in memory, so only a few run at once. */
+const TRIMS_AT_ONCE = 4
+
+export class Chores {
+  readonly #running = new Map<string, { done: Promise<string[]>; isDirty: boolean }>()
+  readonly #slices = oneAtATime()
+  readonly #trims = Array.from({ length: TRIMS_AT_ONCE }, oneAtATime)
+  #stopped = false
+
+  constructor(
+    private readonly deps: { store: Reader; writer: Writer; logger: Logger },
+    private readonly operations: OperationDeps,
+  ) {}
+
+  get busy(): boolean {
+    return this.#running.size > 0
+  }
+
+  /** Commits a slice. They take turns, so that other callers never wait behind more than one. */
+  slice<Value>(operation: Operation<Value>): Promise<Value> {
+    return this.#slices(() => this.deps.writer.commit(operation))
+  }
+
+  /** Resolves once the chore is over, with the URLs of the entities whose wakes it has cancelled. */
+  run(stream: number, kind: Chore['kind']): Promise<string[]> {
+    const name = `${kind} ${stream}`
+    const known = this.#running.get(name)
+    if (known) known.isDirty = true
+    if (known) return known.done
+
+    const work = async (): Promise<string[]> => {
+      const cancelled: string[] = []
+      try {
+        // A slice that leaves work writes the trigger, and that marks the chore dirty.
+        do {
+          chore.isDirty = false
+          if (kind === 'sweep') cancelled.push(...(await this.#sweep(stream)))
+          else await this.#trim(stream)
+        } while (chore.isDirty)
+        return cancelled
+      } finally {
+        this.#running.delete(name)
+      }
+    }
+    const chore = { done: Promise.resolve().then(work), isDirty: false }
+    this.#running.set(name, chore)
+    chore.done.catch((err: unknown) => {
+      if (this.#stopped || isStoreDown(err)) return
+      this.deps.logger.error({ err, stream }, `A ${kind} failed. It is tried again later.`)
+    })
+    return chore.done
+  }
+
+  /** What is unfinished goes on after the next start, or on another node. */
+  async stop(): Promise<void> {
+    this.#stopped = true
+    await Promise.allSettled([...this.#running.values()].map(({ done }) => done))
+  }
+
+  async #sweep(stream: number): Promise<string[]> {
+    if (this.#stopped) throw shuttingDown()
+    const { limits } = this.operations
+    return (await this.slice((draft) => continueSweep(draft, stream, limits))).cancelled
+  }
+
+  async #trim(stream: number): Promise<void> {
+    const { store, writer } = this.deps
+    const commit = async <Value>(operation: Operation<Value>) => {
+      if (this.#stopped) throw shuttingDown()
+      return writer.commit(operation)
+    }
+    await this.#trims[stream % TRIMS_AT_ONCE]?.(async () => {
+      if (!this.#stopped) await trim(stream, { store, commit }, this.operations)
+    })
+  }
+}
