@@ -1,4 +1,4 @@
-/** What the engine needs to know of a wake's events when the wake ends. Both are pure functions. */
+/** What the engine needs to know of a wake's events when the wake ends. These are pure functions. */
 import type { Failure } from '../errors.js'
 import { builtIns } from './collections.js'
 import type { Change, Row, StreamEvent } from './events.js'
@@ -10,6 +10,17 @@ const openStatuses = new Set(['started', 'streaming', 'args_complete', 'waiting'
 const closers = [...builtIns.values()]
   .flatMap(({ type, close }) => (close ? { type, ...close } : []))
   .sort((a, b) => a.order - b.order)
+
+const typesReadAtEnd = new Set([
+  ...closers.map(({ type }) => type),
+  timelineTypes.textDeltas,
+  timelineTypes.errors,
+])
+
+/** Whether the functions below look at events of this type. */
+export function isReadAtEnd(type: string): boolean {
+  return typesReadAtEnd.has(type)
+}
 
 /** The changes that close every row that these events leave unfinished. */
 export function closeUnfinished(

@@ -85,6 +85,10 @@ export interface EntityRecord extends StreamFields {
   retries?: number
   /** The first wake has made a commit, or goes on with the journal of a cancelled one. */
   readonly begun?: boolean
+  /** Where that wake's runs have written. A clean-up wake, or one begun in format 1, has none. */
+  spans?: { from: number; to: number; pendingBytes: number }[]
+  /** The number of the last wake that its parent has asked for. */
+  lastFromParent?: number
   /** How many commits its handlers have made in mid-wake, and where the last one ended. */
   commits?: number
   committedAt?: number

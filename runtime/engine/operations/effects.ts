@@ -15,6 +15,7 @@ import { dequeue, setOutcome } from './mailbox/mailbox.js'
 import type { OperationDeps } from './deps.js'
 import { deleteSchedule, putSchedule } from './triggers/schedules.js'
 import { send } from './mailbox/sending.js'
+import { extendSpans } from './mailbox/spans.js'
 import { ensureShared, writeShared, type ResolvedEffect } from './shared.js'
 import { subscribe, unsubscribe } from './triggers/subscriptions.js'
 
@@ -39,6 +40,7 @@ export async function applyEffects(
     switch (effect.kind) {
       case 'change':
         draft.append(entity, effect.change)
+        extendSpans(entity, effect.change.type)
         entity.tags = tagsAfter(entity.tags, effect.change)
         break
       case 'send':

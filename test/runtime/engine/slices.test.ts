@@ -279,6 +279,63 @@ test('a wake reads none of the subscriptions and delayed messages of its entity'
   expect(new Set(listed)).toEqual(new Set(['journal']))
 })
 
+/** A store that adds up the bytes of events and of mail that its transactions read. */
+function measuredStore() {
+  const inner = openTestStore()
+  const read = { bytes: 0 }
+  const measure = (found) => ((read.bytes += JSON.stringify(found ?? null).length), found)
+  const store = withOverrides(inner, {
+    async begin(wanted) {
+      const transaction = await inner.begin(wanted)
+      const chunks = (...what) => transaction.chunks(...what).then(measure)
+      const row = (...what) => transaction.row(...what).then(measure)
+      return withOverrides(transaction, { chunks, row })
+    },
+  })
+  return { store, read }
+}
+
+test("a wake's end reads its own runs, and not the mail that came meanwhile", async () => {
+  const { store, read } = measuredStore()
+  async function child(ctx, payload) {
+    if (payload !== 'work') return waitForEver(ctx)
+    const first = ctx.recordRun()
+    first.attachResponse('before')
+    first.end({ status: 'completed' })
+    await ctx.delay('1h')
+    ctx.recordRun().attachResponse('after')
+    await ctx.delay('1h')
+  }
+  const runtime = startRuntime({ child }, { store })
+  await runtime.post('/child/a', 'work')
+  await runtime.settle()
+  for (const _ of range(10)) await runtime.post('/child/a', 'x'.repeat(100_000))
+  await runtime.advance('1h')
+
+  read.bytes = 0
+  await runtime.pause('/child/a')
+  await runtime.cancel('/child/a')
+  expect(read.bytes).toBeLessThan(300_000)
+  const runs = await runtime.rows('/child/a', 'runs')
+  expect(runs.map(({ status }) => status)).toEqual(['completed', 'cancelled'])
+})
+
+test("a parent that waits for a child reads none of the child's other mail", async () => {
+  const { store, read } = measuredStore()
+  async function parent(ctx) {
+    const child = await ctx.spawn('child', 'c', {}, { initialMessage: 1 })
+    await ctx.delay('1h')
+    await child.text()
+  }
+  const runtime = startRuntime({ parent, child: waitForEver }, { store })
+  await runtime.post('/parent/a')
+  await runtime.settle()
+  for (const _ of range(10)) await runtime.post('/child/c', 'x'.repeat(100_000))
+  read.bytes = 0
+  await runtime.advance('1h')
+  expect([(await runtime.get('/parent/a')).status, read.bytes < 100_000]).toEqual(['waiting', true])
+})
+
 test('delayed messages count against the mailbox until they are handled', async () => {
   const runtime = start({ it() {} }, { mailbox: 3, mailboxBytes: 1000 })
   for (const _ of range(3)) await runtime.post('/it/a', 1, { afterMs: '1h' })

@@ -187,6 +187,7 @@ function begin(
 ): StoredWake {
   if (entity.begun) return withStart(wake, token)
   transition(draft, entity, 'begin')
+  entity.spans = []
   // `begunAt` is an offset. Until a checkpoint stores `start`, retention keeps the events from it.
   const begunAt = wake.start === undefined ? token.start : entity.head
   const withCause = appendCause(draft, entity, wake)

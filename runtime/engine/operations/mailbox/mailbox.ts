@@ -122,12 +122,20 @@ export function newWake(id: string, cause: Cause, causeOffset?: number): StoredW
 /** Adds a wake at the back of the mailbox. Gives its number there. */
 export function enqueue(draft: Draft, entity: EntityRecord, wake: StoredWake): number {
   const number = entity.next++
+  if (entity.parent !== undefined && senderOf(entity, wake) === entity.parent)
+    entity.lastFromParent = number
   entity.pending++
   entity.pendingBytes += wake.bytes
   draft.add('mailbox', entity, number, draft.trace ? { ...wake, trace: draft.trace } : wake)
   draft.put('outcomes', entity, wake.id, { id: wake.id, status: 'queued', number })
   transition(draft, entity, 'enqueue')
   return number
+}
+
+/** Who asked for a wake: the sender of its message, or the parent of a new child. */
+export function senderOf(entity: EntityRecord, { cause }: StoredWake): string | undefined {
+  if (cause.type === 'entity_created') return entity.parent
+  return cause.type === 'message_received' ? cause.from : undefined
 }
 
 /** Puts a wake that goes on with a journal at the front, under a number below the first's. */

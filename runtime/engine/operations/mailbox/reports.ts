@@ -4,7 +4,7 @@ import type { StreamEvent } from '../../../../protocol/log/events.js'
 import { textOf } from '../../../../support/json.js'
 import { summarise, type Summary } from '../../../../protocol/log/endings.js'
 import type { EntityRecord, StoredWake } from '../../../store/records.js'
-import { senderOf } from '../triggers/entity-waits.js'
+import { senderOf } from './mailbox.js'
 import type { Draft } from '../../write/draft.js'
 import { subscribersOf, notifyOfReport } from '../triggers/subscriptions.js'
 

@@ -9,10 +9,10 @@ import type { EntityRecord, StoredOutcome, StoredWake } from '../../../store/rec
 import { releaseWaiters } from '../triggers/entity-waits.js'
 import type { Draft } from '../../write/draft.js'
 import { readJournal } from '../../read/claims.js'
-import { readEvents } from '../../read/log.js'
 import { DEADLINE_KEY, queueCleanups, recordSkipped } from './cleanups.js'
 import { dequeue, setOutcome } from './mailbox.js'
 import { report, type Quiet } from './reports.js'
+import { readSpans } from './spans.js'
 import { withUntakenReplies } from '../triggers/results.js'
 import { clearWaits } from '../triggers/waits.js'
 
@@ -62,7 +62,8 @@ export async function endWake(
   const events =
     start >= tail.from
       ? tail.events.slice(start - tail.from)
-      : await readEvents(draft.stored, entity.id, start, entity.head, tail)
+      : await readSpans(draft, entity, start)
+  if (hasBegun) entity.spans = undefined
 
   const hasFailed = outcome.status === 'failed'
   if (hasBegun) {

@@ -11,7 +11,7 @@ import {
 } from '../../../store/records.js'
 import { listWaits } from '../../read/claims.js'
 import type { Draft } from '../../write/draft.js'
-import { headWake } from '../mailbox/mailbox.js'
+import { headWake, senderOf } from '../mailbox/mailbox.js'
 import { openRequest } from './requests.js'
 import { keepLateReply, keptReply, keptResult, replyOf, reportedTexts } from './results.js'
 import type { OperationDeps } from '../deps.js'
@@ -81,7 +81,8 @@ async function awaitReports(
   const target = await draft.entityAt({ workspace: entity.workspace, path: url })
   if (!target) return (await keptResult(draft, entity, url)) ?? rejection(entityNotFound(url))
 
-  for (let number = target.next - 1; number >= target.first; number--) {
+  const last = entity.path === target.parent ? target.lastFromParent : undefined
+  for (let number = last ?? target.next - 1; number >= target.first; number--) {
     const wake = await draft.get('mailbox', target, number)
     if (!wake || wake.cancelled || senderOf(target, wake) !== entity.path) continue
     const cycle = await findCycle(draft, entity, target)
@@ -100,12 +101,6 @@ async function addWaiter(
   const wake = await draft.get('mailbox', target, number)
   if (wake)
     draft.put('mailbox', target, number, { ...wake, waiters: [...(wake.waiters ?? []), waiter] })
-}
-
-/** Who asked for a wake: the sender of its message, or the parent of a new child. */
-export function senderOf(entity: EntityRecord, { cause }: StoredWake): string | undefined {
-  if (cause.type === 'entity_created') return entity.parent
-  return cause.type === 'message_received' ? cause.from : undefined
 }
 
 /** Detects deadlock. An entity handles nothing while it waits, so a cycle of waits never ends. */
