@@ -11,6 +11,7 @@ export default {
         '{console,templates/react/web}/vite.config.ts',
         'scripts/count-tests.js',
         'bench/{app.config,floor,worker}.js',
+        'bench/neighbours/{app.config,bystander}.js',
         '{examples,templates,test}/**/*.config.ts',
         'examples/cloudflare-worker/worker.ts',
         'test/fixtures/**/*.js',
