@@ -313,6 +313,12 @@ describe('after a deploy', () => {
     expect(await runtime.finish()).toEqual({ x: 1 })
   })
 
+  test('two new sends in the places of two equal old ones neither double those nor are lost', async () => {
+    const old = send('x', nothing)
+    const after = () => inOrder(send('y', nothing), send('z', nothing), approval, old, old)
+    expect(await replayed(() => inOrder(old, old, approval), after)).toEqual({ x: 2, y: 1, z: 1 })
+  })
+
   test('a send that new code has put in the place of an old one does not double that', async () => {
     const old = send('x', nothing)
     const after = () => inOrder(send('y', nothing), approval, old)

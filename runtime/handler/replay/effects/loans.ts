@@ -8,8 +8,8 @@ import { alike, atCall, exact, kind, placed, target } from './pairing.js'
  * So a wrong guess of `rules.ts` neither doubles an effect nor loses one.
  */
 export class Loans {
-  /** Each lent effect, by the key that the debt's own effect would have. */
-  readonly #lent = new Map<string, Made>()
+  /** The lent effects, oldest first, by the key that the debt's own effect would have. */
+  readonly #lent = new Map<string, Made[]>()
   /** The debts that an effect with another target has paid, by their own. */
   readonly #targets = new Map<string, Debt>()
 
@@ -28,18 +28,25 @@ export class Loans {
     if (what !== made.what) this.#targets.set(what, debt)
     const keyOf =
       alike(debt) === alike(made) ? exact : what !== made.what && origin.isOurs ? target : alike
-    this.#lent.set(keyOf(debt) ?? '', made)
+    const key = keyOf(debt) ?? ''
+    const earlier = this.#lent.get(key)
+    if (earlier) earlier.push(made)
+    else this.#lent.set(key, [made])
   }
 
   /** Gives the effect that has paid in this one's place, if one has. */
   reclaim(made: Made): Collected | undefined {
     for (const key of [exact(made), alike(made), target(made)]) {
-      const lent = this.#lent.get(key ?? '')
+      const all = this.#lent.get(key ?? '') ?? []
+      const lent = all[0]
       // A row may well get an earlier value again, and so may whatever has the same target.
       const isSure = key !== made.what && (lent?.what !== made.what || kind(made) === 'send')
       if (!lent || !(made.isPlain || isSure)) continue
-      this.#lent.delete(key ?? '')
-      this.#targets.delete(made.what)
+      all.shift()
+      if (all.length === 0) {
+        this.#lent.delete(key ?? '')
+        this.#targets.delete(made.what)
+      }
       return lent.collected
     }
     return undefined
