@@ -99,8 +99,13 @@ export interface ServerMethods {
   read(input: For<{ offset: number }>): Promise<StreamEvent[]>
   look(input: For<{ path: string; rows: boolean }>): Promise<SnapshotChanges | undefined>
   ask(input: For<{ method: PlainRead; args: unknown[] }>): Promise<unknown>
-  /** For a suspended handler. If it gets its wake, a `run` that `resumes` it comes before the reply. */
-  reclaim(input: For<{ url: string; wakeId: string; checkpoints: number }>): Promise<void>
+  /**
+   * For a suspended handler. If it gets its wake, a `run` that `resumes` it comes before the reply.
+   * Only a thread is believed about the `workspace`. A remote worker has that of its connection.
+   */
+  reclaim(
+    input: For<{ workspace: string; url: string; wakeId: string; checkpoints: number }>,
+  ): Promise<void>
 }
 
 export interface WorkerMethods {

@@ -9,6 +9,9 @@ import type { LocalHandlers } from '../../handler/local-handlers.js'
 import { checkArgs, checkMessage, unknownType } from '../../handler/define/messages.js'
 import { Workers, type WorkersOptions } from './workers.js'
 
+/** Where the code of the server's own types runs: in the main thread, or in handler threads. */
+export type OwnCode = Pick<Handlers, 'load' | 'run' | 'checkArgs' | 'checkMessage'>
+
 /** The types of the server's own code, and those of each workspace's workers, as one set. */
 export class AllHandlers implements Handlers {
   readonly workers: Workers
@@ -16,13 +19,15 @@ export class AllHandlers implements Handlers {
   constructor(
     private readonly local: LocalHandlers,
     options: Omit<WorkersOptions, 'isTaken'>,
+    private readonly code: OwnCode = local,
   ) {
     const isTaken = (ref: TypeRef) => this.#isLocal(ref) && !local.isBuiltin(ref)
     this.workers = new Workers({ ...options, isTaken })
   }
 
-  load(): Promise<void> {
-    return this.workers.load()
+  async load(): Promise<void> {
+    await this.code.load?.()
+    await this.workers.load()
   }
 
   has(ref: TypeRef): boolean {
@@ -61,18 +66,18 @@ export class AllHandlers implements Handlers {
 
   checkArgs(ref: TypeRef, args: JsonObject): Promise<void> {
     if (isRunnerType(ref.type)) return Promise.reject(reserved(ref))
-    if (this.#isLocal(ref)) return this.local.checkArgs(ref, args)
+    if (this.#isLocal(ref)) return this.code.checkArgs(ref, args)
     return this.#check(ref, () => checkArgs(ref.type, this.#spec(ref), args))
   }
 
   checkMessage(ref: TypeRef, type: string | undefined, payload: Json): Promise<string> {
     if (isRunnerType(ref.type)) return Promise.reject(reserved(ref))
-    if (this.#isLocal(ref)) return this.local.checkMessage(ref, type, payload)
+    if (this.#isLocal(ref)) return this.code.checkMessage(ref, type, payload)
     return this.#check(ref, () => checkMessage(ref.type, this.#stored(ref), type, payload))
   }
 
   run(session: EngineSession): Execution {
-    return this.#isLocal(session.claim) ? this.local.run(session) : this.workers.run(session)
+    return this.#isLocal(session.claim) ? this.code.run(session) : this.workers.run(session)
   }
 
   /** The types of a workspace. The tools of runners are not among them. */

@@ -23,7 +23,7 @@ export interface LinkOwner {
   closed(reason: string): void
 }
 
-/** One worker's connection. It is the worker's lease: once it closes, the worker is fenced. */
+/** The connection of a worker or a thread. It is their lease: once it closes, they are fenced. */
 export class Link {
   readonly endpoint: RpcEndpoint<WorkerMethods, ServerMethods>
   readonly wakes = new Map<number, ServedSession>()
@@ -41,6 +41,7 @@ export class Link {
   #count = 0
 
   constructor(
+    /** A thread serves every workspace, and has the empty string here. */
     readonly workspace: string,
     private readonly socket: Socket,
     private readonly owner: LinkOwner,

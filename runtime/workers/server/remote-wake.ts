@@ -2,29 +2,44 @@ import { deferred } from '../../../support/deferred.js'
 import { hasCode, toFailure, WakelogError } from '../../../protocol/errors.js'
 import type { Limits } from '../../../protocol/limits.js'
 import type { Row } from '../../../protocol/log/events.js'
-import type { Logger } from '../../../support/logger.js'
-import type { EngineSession, Execution } from '../../../protocol/work/claims.js'
+import type { Claim, EngineSession, Execution } from '../../../protocol/work/claims.js'
 import type { Ending, Result } from '../../../protocol/work/commits.js'
-import { FIRST_PROTOCOL } from '../../../protocol/work/workers.js'
-import { logFailure } from '../../handler/failure-log.js'
+import { FIRST_PROTOCOL, type ServerMethods } from '../../../protocol/work/workers.js'
+import type { Engine } from '../../engine/engine.js'
 import type { Link } from './link.js'
-import type { Pool } from './pool.js'
 import { ServedSession } from './served-session.js'
-import type { StoredTypes } from './stored-types.js'
 import type { Suspects } from './suspects.js'
 
+/** A wake on a link, with the number that it goes by there. */
+export interface Assignment {
+  link: Link
+  wake: number
+}
+
+/** What remote workers and threads each do in their own way. */
 export interface WakeDeps {
   limits: Limits
-  logger: Logger
-  pool: Pool
-  types: StoredTypes
-  suspects: Suspects
   leaseMs: number
+  suspects: Suspects
+  /** Calls `run` with a link once one has room. It does not if `abandoned` resolves first. */
+  place(
+    claim: Claim,
+    abandoned: Promise<unknown>,
+    run: (link: Link) => Promise<void>,
+  ): Promise<void>
+  /** The next frame starts the handler, or ends its wait. `recall` gives the wake back to the engine. */
+  sending?(assigned: Assignment, recall: () => void): void
+  /** The link has one wake fewer at work. */
+  eased(link: Link): void
+  /** The link has closed while the wake was at work. */
+  lost(claim: Claim, link: Link): void
+  /** With no link, it is the server that has ended the wake. */
+  finished(claim: Claim, ending: Ending, link?: Link): void
 }
 
 /**
- * An execution in a worker. If the worker is lost, it ends with no ending, as an abandoned one does,
- * and the engine claims the wake again.
+ * An execution in a worker or a thread. If that is lost, it ends with no ending, as an abandoned one
+ * does, and the engine claims the wake again.
  */
 export class RemoteWake implements Execution {
   readonly done: Promise<void>
@@ -35,7 +50,7 @@ export class RemoteWake implements Execution {
   /** Resolves when the engine has abandoned the execution, whatever the worker does. */
   readonly #abandoned = deferred<undefined>()
   #isAbandoned = false
-  #assigned?: { link: Link; wake: number }
+  #assigned?: Assignment
   #settledEarly: { key: string; result: Result }[] = []
   #isWorking = false
 
@@ -43,7 +58,7 @@ export class RemoteWake implements Execution {
     private readonly engineSession: EngineSession,
     private readonly deps: WakeDeps,
     /** The worker whose suspended handler is to take the wake, and the number that it had there. */
-    private readonly suspended?: { link: Link; wake: number },
+    private readonly suspended?: Assignment,
   ) {
     this.#session = new ServedSession(engineSession, deps.limits, {
       updaters: (number) => ({ rerun: (rows) => this.#redo(number, rows), leaseMs: deps.leaseMs }),
@@ -60,6 +75,7 @@ export class RemoteWake implements Execution {
   settle(key: string, result: Result): void {
     if (!this.#assigned) return void this.#settledEarly.push({ key, result })
     this.#session.told++
+    if (!this.#isWorking) this.deps.sending?.(this.#assigned, () => this.abandon())
     this.#setWorking(true)
     this.#assigned.link.endpoint.tell('settle', { wake: this.#assigned.wake, key, result })
   }
@@ -87,15 +103,10 @@ export class RemoteWake implements Execution {
     try {
       // A worker caches its view, so the claim and the view must be durable before it gets them.
       await engineSession.durable()
-      // Another node may have a worker at a later version, of which this one has not heard yet.
-      if (claim.version > (deps.types.get(claim)?.spec.version ?? 0)) await deps.types.refresh()
-
       const stuck = deps.suspects.verdict(claim)
       if (stuck) return await engineSession.finish([], stuck).then(() => this.#onFinished(stuck))
       if (this.suspended?.link.isClosed === false) return await this.#runOn(this.suspended.link)
-      await deps.suspects.isolate(claim, this.#abandoned.promise, () =>
-        deps.pool.use(claim, this.#abandoned.promise, (link) => this.#runOn(link)),
-      )
+      await deps.place(claim, this.#abandoned.promise, (link) => this.#runOn(link))
     } catch (error) {
       if (!hasCode(error, 'FENCED')) throw error
     }
@@ -108,6 +119,7 @@ export class RemoteWake implements Execution {
     const resumes = link === this.suspended?.link ? this.suspended.wake : undefined
     const wake = link.add(this.#session)
     this.#assigned = { link, wake }
+    this.deps.sending?.(this.#assigned, () => this.abandon())
     this.#setWorking(true)
     let isLost = false
 
@@ -124,7 +136,7 @@ export class RemoteWake implements Execution {
       link.wakes.delete(wake)
       // Commits that have arrived hold finished work, so they go through even if the worker is gone.
       await this.#session.idle
-      if (isLost && this.#isWorking) this.deps.suspects.blame(claim)
+      if (isLost && this.#isWorking) this.deps.lost(claim, link)
       this.#setWorking(false)
       this.#assigned = undefined
     }
@@ -153,14 +165,27 @@ export class RemoteWake implements Execution {
     if (!this.#assigned || isWorking === this.#isWorking) return
     this.#isWorking = isWorking
     this.#assigned.link.load += isWorking ? 1 : -1
-    if (!isWorking) this.deps.pool.markDirty(this.#assigned.link.workspace)
+    if (!isWorking) this.deps.eased(this.#assigned.link)
   }
 
   #onFinished(ending: Ending): void {
     const { claim } = this.engineSession
     this.#setWorking(false)
     this.deps.suspects.clear(claim)
-    // The stack is in the worker's own log.
-    logFailure(this.deps.logger, claim, ending, { worker: this.#assigned?.link.name })
+    this.deps.finished(claim, ending, this.#assigned?.link)
   }
+}
+
+/** Resolves once a suspended handler has been sent its wake again, or cannot have it. */
+export async function reclaimWake(
+  engine: Pick<Engine, 'reclaim'>,
+  { workspace, url, wakeId, checkpoints }: Parameters<ServerMethods['reclaim']>[0],
+  resume: (session: EngineSession) => RemoteWake,
+): Promise<void> {
+  let execution: RemoteWake | undefined
+  await engine.reclaim(
+    { workspace, path: url },
+    { wakeId, checkpoints, resume: (session) => (execution = resume(session)) },
+  )
+  await execution?.sent
 }

@@ -5,6 +5,7 @@ import type { Limits } from '../../../protocol/limits.js'
 import { oneAtATime } from '../../../support/one-at-a-time.js'
 import { inTrace } from '../../../support/trace-context.js'
 import type {
+  Claim,
   EngineSession,
   RemoteUpdaters,
   StreamSnapshot,
@@ -44,6 +45,10 @@ export class ServedSession {
     private readonly limits: Limits,
     private readonly listener: SessionListener,
   ) {}
+
+  get claim(): Claim {
+    return this.session.claim
+  }
 
   /** Resolves once the calls that have arrived are served. */
   get idle(): Promise<unknown> {

@@ -3,9 +3,13 @@ import { deferred } from '../../../support/deferred.js'
 import type { Claim } from '../../../protocol/work/claims.js'
 import type { Ending } from '../../../protocol/work/commits.js'
 
+type Wake = Pick<Claim, 'uid' | 'wakeId'>
+
 /** After this many losses a wake runs apart from other suspects, so that they do not share its blame. */
 const LOSSES_BEFORE_ISOLATING = 2
 const LOSSES_BEFORE_PARKING = 5
+
+const WORKERS_FAULT = `lost its worker ${LOSSES_BEFORE_PARKING} times in a row at the same place, and is paused. Its handler may kill or block the worker, or outlast its host's limits.`
 
 /**
  * Wakes that have lost their worker and finished nothing since. One that kills or blocks every
@@ -21,8 +25,17 @@ export class Suspects {
   readonly #queues = new Map<string, Promise<unknown>>()
   readonly #running = new Map<string, () => void>()
 
-  blame(claim: Claim): void {
-    this.#losses.set(claim.uid, { wakeId: claim.wakeId, count: this.#countOf(claim) + 1 })
+  /** `fault` completes the sentence that begins with a parked entity's URL. */
+  constructor(private readonly fault = WORKERS_FAULT) {}
+
+  /** A loss counts double if there is evidence against the wake, which is then isolated at once. */
+  blame(claim: Wake, { hasEvidence = false } = {}): void {
+    const count = this.#countOf(claim) + (hasEvidence ? LOSSES_BEFORE_ISOLATING : 1)
+    this.#losses.set(claim.uid, { wakeId: claim.wakeId, count })
+  }
+
+  isIsolated(claim: Claim): boolean {
+    return this.#countOf(claim) >= LOSSES_BEFORE_ISOLATING
   }
 
   /** Clears a wake that has made progress. */
@@ -33,7 +46,7 @@ export class Suspects {
 
   verdict(claim: Claim): Ending | undefined {
     if (this.#countOf(claim) < LOSSES_BEFORE_PARKING) return undefined
-    const message = `${claim.url} lost its worker ${LOSSES_BEFORE_PARKING} times in a row at the same place, and is paused. Its handler may kill or block the worker, or outlast its host's limits. Mend that and resume it, or cancel the wake.`
+    const message = `${claim.url} ${this.fault} Mend that and resume it, or cancel the wake.`
     return { status: 'stuck', error: { code: 'WAKE_PARKED', message } }
   }
 
@@ -42,7 +55,7 @@ export class Suspects {
     abandoned: Promise<unknown>,
     run: () => Promise<void>,
   ): Promise<void> {
-    if (this.#countOf(claim) < LOSSES_BEFORE_ISOLATING) return run()
+    if (!this.isIsolated(claim)) return run()
 
     const { workspace, uid } = claim
     const before = this.#queues.get(workspace)
@@ -59,7 +72,7 @@ export class Suspects {
     }
   }
 
-  #countOf({ uid, wakeId }: Claim): number {
+  #countOf({ uid, wakeId }: Wake): number {
     const losses = this.#losses.get(uid)
     return losses?.wakeId === wakeId ? losses.count : 0
   }

@@ -7,11 +7,12 @@ import type { Hello, ServerMethods, Welcome } from '../../../protocol/work/worke
 import { toChoice } from '../../agent/providers/choose.js'
 import type { ModelOption } from '../../agent/providers/provider.js'
 import type { Engine } from '../../engine/engine.js'
+import { logFailure } from '../../handler/failure-log.js'
 import type { Socket } from '../../http/sockets/sockets.js'
 import { Link } from './link.js'
 import { Pool } from './pool.js'
 import { WebhookCalls } from './webhook-calls.js'
-import { RemoteWake, type WakeDeps } from './remote-wake.js'
+import { reclaimWake, RemoteWake, type WakeDeps } from './remote-wake.js'
 import { StoredTypes } from './stored-types.js'
 import { Suspects } from './suspects.js'
 
@@ -53,7 +54,21 @@ export class Workers {
     this.types = types
     this.#pool = pool
     this.#webhooks = new WebhookCalls({ leaseMs, logger, isConnected, rescan })
-    this.#wakeDeps = { limits, logger, pool, types, leaseMs, suspects: new Suspects() }
+    const suspects = new Suspects()
+    this.#wakeDeps = {
+      limits,
+      leaseMs,
+      suspects,
+      async place(claim, abandoned, run) {
+        // Another node may have a worker at a later version, of which this one has not heard yet.
+        if (claim.version > (types.get(claim)?.spec.version ?? 0)) await types.refresh()
+        await suspects.isolate(claim, abandoned, () => pool.use(claim, abandoned, run))
+      },
+      eased: ({ workspace }) => pool.markDirty(workspace),
+      lost: (claim) => suspects.blame(claim),
+      // The stack is in the worker's own log.
+      finished: (claim, ending, link) => logFailure(logger, claim, ending, { worker: link?.name }),
+    }
   }
 
   /** How many workers take wakes from this node. */
@@ -144,25 +159,16 @@ export class Workers {
   }
 
   async #reclaim(link: Link, input: Parameters<ServerMethods['reclaim']>[0]): Promise<void> {
-    const { wake, url, wakeId, checkpoints } = input
     const { workspace } = link
-    const { url: path, type } = parseEntityUrl(url)
-    // A worker that is leaving, or is outdated, still has the wake made runnable for another.
-    const isServing = () => this.#pool.serving({ workspace, type }).includes(link)
+    const { url, type } = parseEntityUrl(input.url)
     if (!link.versions.has(type)) return
 
-    let sent: Promise<unknown> | undefined
-    const resume = (session: EngineSession) => {
-      const execution = new RemoteWake(
-        session,
-        this.#wakeDeps,
-        isServing() ? { link, wake } : undefined,
-      )
-      sent = execution.sent
-      return execution
-    }
-    await this.options.engine().reclaim({ workspace, path }, { wakeId, checkpoints, resume })
-    await sent
+    await reclaimWake(this.options.engine(), { ...input, workspace, url }, (session) => {
+      // A worker that is leaving, or is outdated, still has the wake made runnable for another.
+      const isServing = this.#pool.serving({ workspace, type }).includes(link)
+      const suspended = isServing ? { link, wake: input.wake } : undefined
+      return new RemoteWake(session, this.#wakeDeps, suspended)
+    })
   }
 
   #reportLoss({ workspace, name: worker, wakes }: Link, reason: string): void {

@@ -21,6 +21,14 @@ export type Dial = (handlers: SocketHandlers) => Promise<ClientSocket>
 
 type Run = (session: Session) => Execution
 
+/** What a thread adds to a connection, since it shares memory with its server. */
+export interface ThreadHooks {
+  /** Called before a handler starts or is resumed. False if the server has recalled the wake. */
+  take(wake: number): boolean
+  /** Runs code that may call the handler's, so that a fault in it is traced to the entity. */
+  within<Value>(claim: Claim, code: () => Value): Value
+}
+
 interface Serving {
   run: Run
   limits: Limits
@@ -29,6 +37,7 @@ interface Serving {
 
 /** A wake that this worker has been given. Its handler starts once its view has come. */
 interface Held {
+  claim: Claim
   started?: { session: RemoteSession; execution: Execution }
   settled: { key: string; result: Result }[]
   isDropped?: boolean
@@ -66,6 +75,8 @@ export class Connection {
   #heardAt = Date.now()
   #isDraining = false
   #isClosed = false
+
+  constructor(private readonly thread?: ThreadHooks) {}
 
   get isIdle(): boolean {
     return this.#running.size === 0
@@ -152,10 +163,13 @@ export class Connection {
     }, leaseMs / BEATS_PER_LEASE)
   }
 
-  /** A worker that was frozen past its lease must not act on the frames buffered meanwhile. */
+  /**
+   * A worker that was frozen past its lease must not act on the frames buffered meanwhile. A thread
+   * that loses its lease is ended, so it need not take a pause of the whole process for that.
+   */
   #holdsLease(): boolean {
     const silentMs = Date.now() - this.#heardAt
-    if (silentMs > this.#leaseMs) this.close(`nothing was heard for ${silentMs} ms`)
+    if (silentMs > this.#leaseMs && !this.thread) this.close(`nothing was heard for ${silentMs} ms`)
     return !this.#isClosed
   }
 
@@ -172,7 +186,7 @@ export class Connection {
   #methods(): WorkerMethods {
     const on = (wake: number, act: (held: Held) => void) => {
       const held = this.#held.get(wake)
-      if (held) act(held)
+      if (held) this.#within(held, () => act(held))
     }
     return {
       run: ({ wake, claim, preload, resumes }) => {
@@ -184,17 +198,29 @@ export class Connection {
         this.#running.add(running)
         return running
       },
-      settle: ({ wake, ...settled }) => on(wake, (held) => settle(held, settled)),
+      settle: ({ wake, ...settled }) =>
+        on(wake, (held) =>
+          !held.started || this.#take(wake) ? settle(held, settled) : abandon(held),
+        ),
       abandon: ({ wake, reason }) =>
         on(wake, (held) => abandon(held, reason && fromFailure(reason))),
       drain: ({ wake, suspend: mayStay }) =>
         on(wake, mayStay && this.#settling === 0 ? suspend : drain),
       redo: ({ wake, number, rows }) => {
-        const session = this.#held.get(wake)?.started?.session
+        const held = this.#held.get(wake)
+        const session = held?.started?.session
         if (!session) throw new WakelogError('FENCED', 'The handler has been let go.')
-        return session.redo(number, rows)
+        return this.#within(held, () => session.redo(number, rows))
       },
     }
+  }
+
+  #take(wake: number): boolean {
+    return this.thread?.take(wake) ?? true
+  }
+
+  #within<Value>({ claim }: Held, code: () => Value): Value {
+    return this.thread ? this.thread.within(claim, code) : code()
   }
 
   async #run(
@@ -205,17 +231,19 @@ export class Connection {
   ): Promise<{ preload: string[] }> {
     if (!this.#serving || this.#isDraining) return { preload: [] }
     const { run, views } = this.#serving
-    const held: Held = { settled: [] }
+    const held: Held = { claim, settled: [] }
     this.#held.set(wake, held)
 
     const reclaiming = this.#reclaiming.get(resumes)
     const starting = this.#loadView(wake, claim, this.#serving).then((view) => {
-      if (held.isDropped) return undefined
+      if (held.isDropped || !this.#take(wake)) return undefined
       const reclaim: Session['reclaim'] = (...args) => this.#reclaim(wake, claim, ...args)
       const session = new RemoteSession(this.#endpoint, wake, claim, view, preload, reclaim)
-      held.started = { session, execution: (reclaiming?.resume ?? run)(session) }
-      for (const settled of held.settled) settle(held, settled)
-      return held.started
+      return this.#within(held, () => {
+        held.started = { session, execution: (reclaiming?.resume ?? run)(session) }
+        for (const settled of held.settled) settle(held, settled)
+        return held.started
+      })
     })
     if (reclaiming) reclaiming.started = starting
 
@@ -234,10 +262,11 @@ export class Connection {
     return view
   }
 
-  async #reclaim(wake: number, { url, wakeId }: Claim, checkpoints: number, resume: Run) {
+  async #reclaim(wake: number, claim: Claim, checkpoints: number, resume: Run) {
+    const { workspace, url, wakeId } = claim
     this.#reclaiming.set(wake, { resume })
     try {
-      await this.#endpoint.call('reclaim', { wake, url, wakeId, checkpoints })
+      await this.#endpoint.call('reclaim', { wake, workspace, url, wakeId, checkpoints })
       await this.#reclaiming.get(wake)?.started
     } finally {
       this.#reclaiming.delete(wake)
