@@ -4,6 +4,7 @@ import { constants, type Stats } from 'node:fs'
 import { access, mkdir, open, readFile, rename, rm, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { codeOf } from '../../../protocol/errors.js'
+import { holdLock } from '../../../support/locks.js'
 import { refusal } from '../calls.js'
 import { decode, encode, firstUnencodable, type Decoded } from '../encodings.js'
 import type { SafePath } from './folder.js'
@@ -84,18 +85,7 @@ async function replaceFile(target: SafePath, bytes: Uint8Array): Promise<void> {
   }
 }
 
-const locks = new Map<string, Promise<unknown>>()
-
 /** Serialises changes to one file, so that two agents in a process lose none of each other's. */
-export async function withLock<Value>(
-  { path }: SafePath,
-  change: () => Promise<Value>,
-): Promise<Value> {
-  const held = (locks.get(path) ?? Promise.resolve()).then(change, change)
-  locks.set(path, held)
-  try {
-    return await held
-  } finally {
-    if (locks.get(path) === held) locks.delete(path)
-  }
+export function withLock<Value>({ path }: SafePath, change: () => Promise<Value>): Promise<Value> {
+  return holdLock(path, change)
 }
