@@ -28,6 +28,8 @@ export const defaultLimits = {
   changesPerWake: 1000,
   /** Handlers running at once. The rest queue. */
   handlers: 1000,
+  /** The heap of each thread that runs handlers. */
+  threadBytes: 1024 * MiB,
   /** Tool calls of one reply running at once. */
   parallelTools: 10,
   /** Characters of a tool's result that a model is shown. */
