@@ -59,6 +59,7 @@ export default {
       // A worker is a composition root of its own, with these two plugins.
       'runtime/features/(runners|tracing)/plugin',
     ),
+    mayImport('runtime/workers/threads/', ...core, 'runtime/workers/'),
     ...['runners', 'streams', 'files', 'monitoring', 'tracing'].map((name) => feature(name)),
     feature('mcp', 'runtime/logger'),
     feature('backup', 'runtime/features/files/'),

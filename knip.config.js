@@ -5,7 +5,7 @@ export default {
     '.': {
       entry: [
         ...Object.values(tsconfig.compilerOptions.paths).flat(),
-        'cli/main.ts',
+        'cli/{main,thread}.ts',
         // No code imports these. A page, a script or a test starts each by its name.
         '{console,examples/chat,templates/react/web}/main.tsx',
         '{console,templates/react/web}/vite.config.ts',

@@ -26,11 +26,16 @@ export async function loadConfigWithBuild(
   if (!file) return { build: 'no-config' }
 
   const loadedAt = Date.now() + 1
-  const config = await loadConfig(file)
+  const config = { ...(await loadConfig(file)), configFile: resolve(file) }
   if (config.build !== undefined) return config
   const source = sourceBuild(file, resolverOf(createLoader()), loadedAt)
   onHashed?.(source)
   return { ...config, build: source.build }
+}
+
+/** The config and all that it may import, as far as that can be told. */
+export function sourceFilesOf(file: string): string[] {
+  return sourceBuild(file, resolverOf(createLoader()), Infinity).files ?? [file]
 }
 
 /** Loads TypeScript or JavaScript with no build step. */

@@ -8,6 +8,8 @@ import { build } from 'esbuild'
 export async function bundle() {
   const { exports, bin } = JSON.parse(readFileSync('package.json', 'utf8'))
   const outputs = [...Object.values(exports).flatMap((each) => each.default ?? []), bin.agents]
+  // A thread that runs handlers starts from a file of its own.
+  outputs.push('dist/cli/thread.js')
   await build({
     entryPoints: outputs.map((path) => path.replace(/^(\.\/)?dist\/(.*)\.js$/, '$2.ts')),
     outbase: '.',
