@@ -39,6 +39,7 @@ export class Metrics implements Monitor {
   constructor(
     private readonly store: Pick<Reader, 'backlog'>,
     private readonly workers: () => { connected: number; lost: number },
+    private readonly threads: () => { open: number; blocked: number; lost: number } | undefined,
   ) {}
 
   transacted(milliseconds: number, failed: boolean): void {
@@ -91,6 +92,7 @@ export class Metrics implements Monitor {
       (backlog ?? []).map((row): Sample => ['', { type: row.type }, row[field]])
     const one = (value: number): Sample[] => [['', {}, value]]
     const { user, system } = process.cpuUsage()
+    const threads = this.threads() ?? { open: 0, blocked: 0, lost: 0 }
     const [types, models] = [this.#types, this.#models]
 
     // prettier-ignore
@@ -108,6 +110,9 @@ export class Metrics implements Monitor {
       ['wakelog_tool_calls_total', 'counter', 'Calls of tools, by how they ended.', pairs(this.#tools, 'tool', 'status', (each) => each)],
       ['wakelog_workers', 'gauge', 'Remote workers that take wakes from this node.', one(this.workers().connected)],
       ['wakelog_workers_lost_total', 'counter', 'Remote workers that died or stalled.', one(this.workers().lost)],
+      ['wakelog_threads', 'gauge', 'Threads that take wakes.', one(threads.open)],
+      ['wakelog_threads_blocked', 'gauge', 'Threads that do not answer now.', one(threads.blocked)],
+      ['wakelog_threads_lost_total', 'counter', 'Threads that died or stalled.', one(threads.lost)],
       ['wakelog_store_up', 'gauge', '1 if the store answered for this page.', one(backlog ? 1 : 0)],
       ['process_cpu_seconds_total', 'counter', 'Processor time.', one((user + system) / 1e6)],
       ['process_resident_memory_bytes', 'gauge', 'Resident memory.', one(process.memoryUsage.rss())],
