@@ -1,5 +1,6 @@
 /** The composition root: it joins the engine, the handlers, the routes and the features. */
 import { AsyncLocalStorage } from 'node:async_hooks'
+import { join } from 'node:path'
 import { createAgentsClient, type AgentsClient, type ClientOptions } from '../client/index.js'
 import type { Clock } from '../support/clock.js'
 import type { Logger } from '../support/logger.js'
@@ -51,9 +52,11 @@ import {
   withPluginTypes,
 } from './plugins/apply.js'
 import type { Plugin } from './plugins/plugin.js'
+import { threadConfigOf } from './thread-config.js'
 import type { Store } from './store/store.js'
 import { AllHandlers } from './workers/server/all-handlers.js'
 import { workerRoute } from './workers/server/routes.js'
+import { Threads } from './workers/threads/server/threads.js'
 
 /** An engine, its handlers and its routes, over one store. */
 export interface Runtime {
@@ -84,7 +87,11 @@ export function assemble(
   const mcpRegistry = new McpRegistry({ config, clock, logger, limits, workingDirectory })
   const fileStore = storage ? new BucketFiles(storage, { store, clock, limits }) : undefined
   const health = new Health(store)
-  const metrics = new Metrics(store, () => handlers.workers)
+  const metrics = new Metrics(
+    store,
+    () => handlers.workers,
+    () => threads?.census,
+  )
 
   const plugins = [
     tracing,
@@ -102,7 +109,21 @@ export function assemble(
   const toolProviders = { mcp: mcpRegistry.toolProvider }
   const local = localHandlers(settings, plugins, { clock, logger, replaysAlways, toolProviders })
   const forWorkers = { limits, leaseMs, model, logger, strictReplay, engine: (): Engine => engine }
-  const handlers: AllHandlers = new AllHandlers(local, forWorkers)
+  const threads: Threads | undefined = settings.threads
+    ? new Threads(local, {
+        ...forWorkers,
+        count: settings.threads,
+        registry: withPluginTypes(settings.registry, plugins),
+        config: threadConfigOf(settings),
+        toolProviders,
+        // Nodes may share a folder, and their ports tell them apart.
+        crashes: {
+          folder: join(settings.dataDir, `threads-${settings.port || 0}`),
+          isWary: crashWatch.wary,
+        },
+      })
+    : undefined
+  const handlers: AllHandlers = new AllHandlers(local, forWorkers, threads)
 
   const engine: Engine = new Engine({
     store,
@@ -150,12 +171,12 @@ export function assemble(
     await engine.stop(graceMs)
     handlers.workers.stop()
     longPolls.close()
-    await mcpRegistry.close()
+    await Promise.all([threads?.stop(), mcpRegistry.close()])
   }
   return { engine, app, routes, mcp: mcpRegistry, stop }
 }
 
-/** The config's and the plugins' types, run in this process. */
+/** The config's and the plugins' types, run in this thread. */
 export function localHandlers(
   { registry, limits, model, build, strictReplay }: Settings,
   plugins: readonly Plugin[],

@@ -29,8 +29,12 @@ export interface AgentsConfig {
   dataDir?: string
   /** A Postgres URL, which makes this a node of a cluster. The default is `DATABASE_URL`; `false` ignores that. */
   databaseUrl?: string | false
-  /** How long a node or a worker may be silent before others take its work. The default is 10,000. */
+  /** How long a node, a worker or a thread may be silent before others take its work. The default is 10,000. */
   leaseMs?: number
+  /** Runs handlers in this many worker threads, so that none can stop the server. The default is 0. */
+  threads?: number
+  /** The module that exports this config, which each thread imports. `agents start` sets it. */
+  configFile?: string | URL
   /** The operator's token, which callers send as `Authorization: Bearer`. */
   token?: string
   /** Your own way to tell who is calling. It is asked about requests that have no token of ours. */
@@ -69,6 +73,8 @@ export function defineConfig<const Config extends AgentsConfig>(config: Config):
   return config
 }
 
+const MOST_THREADS = 256
+
 type Check = [expected: string, holds: (value: unknown) => boolean]
 
 const text: Check = ['a non-empty string', (value) => typeof value === 'string' && value !== '']
@@ -86,6 +92,14 @@ const checks: Record<keyof AgentsConfig, Check> = {
   leaseMs: [
     'a whole number of milliseconds, from 100 to 3,600,000',
     (value) => Number.isInteger(value) && Number(value) >= 100 && Number(value) <= 3_600_000,
+  ],
+  threads: [
+    `a whole number from 0 to ${MOST_THREADS}`,
+    (value) => Number.isInteger(value) && Number(value) >= 0 && Number(value) <= MOST_THREADS,
+  ],
+  configFile: [
+    'a path or a file: URL, such as import.meta.url',
+    (value) => (value instanceof URL ? value.protocol === 'file:' : text[1](value)),
   ],
   token: [
     'ASCII text with no spaces',

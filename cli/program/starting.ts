@@ -39,6 +39,7 @@ export function addStartCommands(program: AgentsCommand): void {
     .example('start agents.config.ts --port 5000 --watch')
     .runs(() => import('../commands/start.js'))
   withServerFlags(start)
+    .option('--threads <number>', 'run handlers in this many threads (default: 0)', count)
     .option('--watch', 'start again when the code or .env changes, keeping all state')
     .option('--detach', 'run in the background, until "agents stop"')
 
@@ -99,4 +100,9 @@ function withServerFlags(described: AgentsCommand): AgentsCommand {
 function port(text: string): number {
   if (/^\d{1,5}$/.test(text) && Number(text) < 65536) return Number(text)
   throw new InvalidArgumentError('Give a whole number from 0 to 65535.')
+}
+
+function count(text: string): number {
+  if (/^\d+$/.test(text)) return Number(text)
+  throw new InvalidArgumentError('Give a whole number, such as 2.')
 }

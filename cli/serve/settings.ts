@@ -8,6 +8,7 @@ export interface ServerFlags {
   data?: string
   databaseUrl?: string
   token?: string
+  threads?: number
 }
 
 /** A flag wins over the config. */
@@ -16,6 +17,7 @@ export function withFlags(config: AgentsConfig, flags: ServerFlags): AgentsConfi
     ...config,
     port: flags.port ?? config.port,
     host: flags.host ?? config.host,
+    threads: flags.threads ?? config.threads,
     mcp: withMcpFiles(config.mcp),
     dataDir: flags.data ?? config.dataDir,
     databaseUrl: flags.databaseUrl ?? config.databaseUrl,
