@@ -10,6 +10,7 @@ import { watchCrashes } from './crash-marker.js'
 import { listen, type Listener } from './http/listener.js'
 import { createLogger } from './logger.js'
 import { openStore, storeOf } from './store/open.js'
+import { refuseThreadsInThread } from './thread-config.js'
 import { checkMcpConfig } from './features/mcp/config/options.js'
 import type { McpRegistry } from './features/mcp/registry.js'
 
@@ -42,6 +43,7 @@ interface Running {
 
 export function createServer(config: AgentsConfig, owner: Owner = {}): AgentsServer {
   refuseBun('The server')
+  refuseThreadsInThread(config)
   const settings = resolveConfig(config)
   settings.registry = withBuiltins(settings.registry, settings)
   checkMcpConfig(settings.mcp ?? {})
