@@ -23,7 +23,7 @@ export interface ThreadDeps extends ServiceDeps {
   notes?: NoteTaking
   limits: Limits
   leaseMs: number
-  reclaim(link: Link, input: Parameters<ServerMethods['reclaim']>[0]): Promise<void>
+  reclaim: (link: Link, input: Parameters<ServerMethods['reclaim']>[0]) => Promise<void>
 }
 
 interface ThreadListener {

@@ -37,8 +37,8 @@ export async function serveInThread(data: ThreadData, load: Load): Promise<void>
   })
 
   let onSessionFrame: (text: string) => void
-  const dial: Dial = async ({ onMessage }) => {
-    onSessionFrame = onMessage
+  const dial: Dial = async (handlers) => {
+    onSessionFrame = (text) => handlers.onMessage(text)
     return { send: send('session'), close() {} }
   }
   readFrames(data, board, ([channel, text]) =>

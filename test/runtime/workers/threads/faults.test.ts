@@ -164,7 +164,7 @@ test(
     await reached('second')
     await Promise.allSettled([before.send('/bad/a', { fault: 'crash', marks }, { spawn: true })])
     await first.ended
-    for (const _ of range(3)) expect((await start().ended).signal).toBe('SIGKILL')
+    for (let deaths = 1; deaths < 4; deaths++) expect((await start().ended).signal).toBe('SIGKILL')
 
     const client = await clientOf(start())
     await expect.poll(() => statusOf(client, '/bad/a')).toBe('paused')
