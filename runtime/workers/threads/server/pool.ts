@@ -174,14 +174,19 @@ export class ThreadPool {
     const { thread } = member
     const running = thread.running()
     if (running) member.blocker = keyOf(running)
-    for (const check of thread.checks) if (check !== running) check.hedge()
+    // Work that is itself the cause would block the next thread too.
+    for (const check of thread.checks)
+      if (check !== running && !thread.mayBeReading(check)) check.hedge()
 
-    // Reading a large view blocks any thread, so each recall of a wake doubles the wait for the next.
+    // On an overloaded machine every thread is slow, so each recall doubles the wait for the next.
     const recallsOf = ({ uid }: Claim) => this.#recalls.get(uid) ?? 0
-    thread.recall(
-      (claim) => claim !== running && thread.quietMs >= BLOCKED_MS * 2 ** recallsOf(claim),
-      (claim) => this.#recalls.set(claim.uid, recallsOf(claim) + 1),
+    const recalled = thread.recall(
+      (claim, offer) =>
+        claim !== running &&
+        !thread.mayBeReading(offer) &&
+        thread.quietMs >= BLOCKED_MS * 2 ** recallsOf(claim),
     )
+    for (const claim of recalled) this.#recalls.set(claim.uid, recallsOf(claim) + 1)
   }
 
   #fill(): void {

@@ -40,7 +40,7 @@ export function checkInThread(pool: ThreadPool, input: SchemaCheck): Promise<str
       isHedged = true
       attempt()
     }
-    const check: OpenCheck = { workspace, type, mark, hedge }
+    const check: OpenCheck = { workspace, type, mark, frame: thread.frames, hedge }
     thread.checks.add(check)
     try {
       verdict.resolve(await thread.services.call('check', { ...input, mark }))

@@ -7,7 +7,7 @@ import {
 import { codeOf, messageOf, WakelogError } from '../../../../protocol/errors.js'
 import type { Limits } from '../../../../protocol/limits.js'
 import type { Claim, TypeRef } from '../../../../protocol/work/claims.js'
-import { RpcEndpoint } from '../../../../protocol/work/rpc-endpoint.js'
+import { FRAME_LENGTH, RpcEndpoint } from '../../../../protocol/work/rpc-endpoint.js'
 import type { ServerMethods } from '../../../../protocol/work/workers.js'
 import { systemClock, waitAtMost } from '../../../../support/clock.js'
 import { deferred } from '../../../../support/deferred.js'
@@ -37,10 +37,19 @@ interface ThreadListener {
 /** A schema check that a thread has yet to answer. */
 export interface OpenCheck extends TypeRef {
   mark: number
+  frame: number
   /** Asks another thread too, once. */
   hedge(): void
 }
 
+interface Offer {
+  frame: number
+  /** Gives the wake back to the engine. */
+  recall(): void
+}
+
+/** A shorter frame is a whole message, which is read in no time. */
+const LARGE_FRAME = FRAME_LENGTH / 2
 /** How long a thread may take to load the config. */
 const LOAD_MS = 60_000
 /** How long the app's listeners for SIGTERM have, and then how long a thread has to end. */
@@ -54,6 +63,8 @@ export class Thread {
   /** Made when the thread first speaks, so that the time to load does not count as silence. */
   link?: Link
   isReady = false
+  /** How many frames it has been sent. */
+  frames = 0
   /** How long it has left a frame unfinished without a sign of life, as of the last `observe`. */
   quietMs = 0
   /** Once it is lost: the wake or the check whose code it was running. */
@@ -66,10 +77,10 @@ export class Thread {
   readonly #closed = new AbortController()
   readonly #exited = deferred()
   readonly #loading: NodeJS.Timeout
-  /** For each wake whose ticket may be open, what gives it back to the engine. */
-  readonly #offers = new Map<number, () => void>()
+  /** The wakes whose tickets may be open. */
+  readonly #offers = new Map<number, Offer>()
   #onSessionFrame?: (text: string) => void
-  #frames = 0
+  #lastLargeFrame = 0
   #progress = 0
 
   constructor(
@@ -109,7 +120,7 @@ export class Thread {
   /** Adds the time that has passed to `quietMs`, or resets that. False if it has nothing to read. */
   observe(passedMs: number): boolean {
     const { progress } = this.board
-    const isBehind = this.isReady && !this.board.hasFinished(this.#frames)
+    const isBehind = this.isReady && !this.board.hasFinished(this.frames)
     this.quietMs = isBehind && progress === this.#progress ? this.quietMs + passedMs : 0
     this.#progress = progress
     return isBehind
@@ -128,23 +139,30 @@ export class Thread {
   /** Until the thread starts or resumes the handler, the wake can be recalled. */
   offer(wake: number, recall: () => void): void {
     this.board.offer(wake)
-    this.#offers.set(wake, recall)
+    this.#offers.set(wake, { frame: this.frames, recall })
     // Wakes that have ended are swept in bulk, which keeps the cost for each one constant.
     if (this.#offers.size <= 2 * (this.link?.wakes.size ?? 0) + 16) return
     for (const each of this.#offers.keys())
       if (!this.link?.wakes.has(each)) this.#offers.delete(each)
   }
 
+  /** Whether it may be busy reading a large message of the work that was given at that frame. */
+  mayBeReading({ frame }: { frame: number }): boolean {
+    return frame < this.#lastLargeFrame && this.board.mark === NOBODY
+  }
+
   /** Gives the engine back those of the chosen wakes that the thread has not taken. */
-  recall(chooses: (claim: Claim) => boolean, onRecalled?: (claim: Claim) => void): void {
-    for (const [wake, recall] of this.#offers) {
+  recall(chooses: (claim: Claim, offer: Offer) => boolean): Claim[] {
+    const recalled: Claim[] = []
+    for (const [wake, offer] of this.#offers) {
       const claim = this.link?.wakes.get(wake)?.claim
-      if (claim && !chooses(claim)) continue
+      if (claim && !chooses(claim, offer)) continue
       this.#offers.delete(wake)
       if (!claim || !this.board.recall(wake)) continue
-      onRecalled?.(claim)
-      recall()
+      recalled.push(claim)
+      offer.recall()
     }
+    return recalled
   }
 
   /** A thread that is inside a native call ends only when that returns, and is not waited for. */
@@ -161,7 +179,8 @@ export class Thread {
 
   #send(channel: Channel, text: string): void {
     if (this.isClosed) return
-    this.#frames++
+    this.frames++
+    if (text.length >= LARGE_FRAME) this.#lastLargeFrame = this.frames
     this.#port.postMessage([channel, text] satisfies Frame)
     this.listener.sent()
   }
