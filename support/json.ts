@@ -46,7 +46,7 @@ export function clone<Value>(value: Value): Value {
   if (typeof value !== 'object' || value === null) return value
   if (Array.isArray(value)) return value.map(clone) as Value
   const copy = {}
-  for (const [key, item] of Object.entries(value)) setOwn(copy, key, clone(item))
+  for (const key of Object.keys(value)) setOwn(copy, key, clone(Reflect.get(value, key)))
   return copy as Value
 }
 
@@ -58,6 +58,34 @@ export function sizeOf(value: unknown): number {
   let size = 2
   if (Array.isArray(value)) for (const item of value) size += sizeOf(item) + 1
   else for (const key in value) size += key.length + 4 + sizeOf(Reflect.get(value, key))
+  return size
+}
+
+/** About what V8 spends on each part of a parsed value, in bytes. A slot is a field or an item. */
+export const HEAP = { object: 56, array: 48, string: 24, slot: 8 }
+
+const TWO_BYTE = /[\u0100-\uffff]/
+
+/** About how much of the heap a JSON value takes. For `[{},{},…]` that is twenty times its text. */
+export function heapSizeOf(value: unknown): number {
+  if (typeof value === 'string') {
+    // A short string is not worth the search.
+    const width = value.length > 64 && TWO_BYTE.test(value) ? 2 : 1
+    return HEAP.string + width * value.length
+  }
+  if (typeof value !== 'object' || value === null) return 0
+
+  if (Array.isArray(value)) {
+    let size = HEAP.array
+    for (const item of value) size += HEAP.slot + heapSizeOf(item)
+    return size
+  }
+  let [size, fields] = [HEAP.object, 0]
+  for (const key in value) {
+    // Small objects share their keys. A large one is a hash table, with keys of its own.
+    if (++fields > 128) size += 4 * HEAP.slot + HEAP.string + key.length
+    size += HEAP.slot + heapSizeOf((value as JsonObject)[key])
+  }
   return size
 }
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { changesOf, withChanges } from '../../protocol/work/snapshots.js'
+import { changesOf, KnownSnapshots, withChanges } from '../../protocol/work/snapshots.js'
 import { defaultLimits } from '../../protocol/limits.js'
 import { View } from '../../protocol/log/view.js'
 
@@ -28,4 +28,23 @@ test('a snapshot that is sent as changes has the same rows, in the same order', 
       }
     }),
   )
+})
+
+test('a connection carries only what has changed, and recovers if an end has forgotten', () => {
+  const view = new View(defaultLimits)
+  const write = (key) => view.apply([{ type: 'a', key: `${key}`, value: { key }, headers: {} }])
+  for (let key = 0; key < 1000; key++) write(key)
+  const [server, worker] = [new KnownSnapshots(defaultLimits), new KnownSnapshots(defaultLimits)]
+  const send = (whole?) => server.toChanges('s', { offset: 0, collections: view.lend() }, whole)
+  const first = worker.fromChanges('s', send())
+
+  write(1000)
+  const changes = send()
+  expect(changes.collections).toEqual([['a', false, [['1000', { key: 1000 }]]]])
+  expect(worker.fromChanges('s', changes).collections.get('a').size).toBe(1001)
+  expect(first.collections.get('a').has('1000')).toBe(false)
+
+  send()
+  expect(worker.fromChanges('s', send())).toBeUndefined()
+  expect(worker.fromChanges('s', send(true)).collections.get('a').size).toBe(1001)
 })

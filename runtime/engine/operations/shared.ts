@@ -5,7 +5,7 @@
 import type { MaybePromise } from '../../../support/deferred.js'
 import { sameJson } from '../../../support/json.js'
 import { sharedPath } from '../../../protocol/api/sources.js'
-import { duplicateKey, rowNotFound, WakelogError } from '../../../protocol/errors.js'
+import { duplicateKey, quote, rowNotFound, WakelogError } from '../../../protocol/errors.js'
 import type { Change, Row } from '../../../protocol/log/events.js'
 import type { View } from '../../../protocol/log/view.js'
 import type { Effect, SharedWrite } from '../../../protocol/work/commits.js'
@@ -14,6 +14,7 @@ import type { Views } from '../read/views.js'
 import type { Draft } from '../write/draft.js'
 import { Conflict } from '../write/writer.js'
 import { currentView } from './current-view.js'
+import { checkGrowth, growthOf } from './state-size.js'
 
 /** An effect that is ready to apply. It is plain data: a shared write has become a change. */
 export type ResolvedEffect =
@@ -96,6 +97,7 @@ async function compare(
   const written = new Map<string, Row | undefined>()
   const resolved: ResolvedEffect[] = []
   const updatedRows: Row[] = []
+  const growth = new Map<string, number>()
   let isStale = false
 
   for (const effect of effects) {
@@ -120,10 +122,17 @@ async function compare(
       isStale ||= base !== current && !sameJson(base, current)
     }
 
+    growth.set(id, (growth.get(id) ?? 0) + growthOf(current, value))
     written.set(name, value as Row | undefined)
     const operation = !value ? 'delete' : current ? 'update' : 'insert'
     const change = { type, key, collection, value, operation } as const
     resolved.push({ kind: 'shared', id, change: (current ?? value) && change })
+  }
+  for (const [id, bytes] of growth) {
+    // An update that is stale is made again, and may then have another size.
+    if (isStale) break
+    const what = `The shared state ${quote(id)}`
+    checkGrowth(what, loaded.get(id)?.stateBytes ?? 0, bytes, views.limits)
   }
   return isStale ? new Conflict(updatedRows, draft.batch) : resolved
 }

@@ -8,7 +8,7 @@ import { hideSecrets, placeholderOf } from '../../../support/secrets.js'
 import type { EntityRecord, ListFilter } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 import { buildClaim, listWaits, type RowSource } from './claims.js'
-import { readEvents } from './log.js'
+import { readSlim } from './log.js'
 import type { Views } from './views.js'
 
 export type RecordingQuery = Pick<ListFilter, 'workspace' | 'prefix' | 'type'> & { after?: number }
@@ -95,8 +95,8 @@ export class Recordings {
     const end = claim.journal.at(-1)?.offset
     if (end === undefined) return MOVED
     const { start = end } = wake
-    const view = await this.views.load(entity.id, start)
-    const events = await readEvents(store, entity.id, start, end)
+    const view = await this.views.load(entity.id, start, undefined, claim)
+    const events = await readSlim({ bytes: view.queueRoom }, store, entity.id, start, end)
     return { claim: withoutSecrets(claim), snapshot: view.snapshot(), events }
   }
 }

@@ -1,4 +1,5 @@
 import { duplicateKey, quote, rowNotFound, WakelogError } from '../../../protocol/errors.js'
+import { wholeRow } from '../../../protocol/log/asides.js'
 import { defaultEventType, type Row } from '../../../protocol/log/events.js'
 import { clone, isObject } from '../../../support/json.js'
 import { toJson } from '../../../protocol/values.js'
@@ -12,6 +13,8 @@ import type { Write } from '../journal/scope.js'
 export interface RowSource {
   get(type: string, key: string): Row | undefined
   rows(type: string): ReadonlyMap<string, Row>
+  /** Called when a payload is read that has been left in the log. */
+  onOmitted?: () => never
 }
 
 export interface RowStore extends RowSource {
@@ -27,7 +30,8 @@ export class Rows implements ReadCollection<Row> {
   ) {}
 
   get(key: string | number): Row | undefined {
-    return clone(this.source.get(this.type, String(key)))
+    const row = this.source.get(this.type, String(key))
+    return row && this.#copy(row)
   }
 
   has(key: string | number): boolean {
@@ -35,11 +39,16 @@ export class Rows implements ReadCollection<Row> {
   }
 
   get toArray(): Row[] {
-    return Array.from(this.source.rows(this.type).values(), clone)
+    return Array.from(this.source.rows(this.type).values(), (row) => this.#copy(row))
   }
 
   get size(): number {
     return this.source.rows(this.type).size
+  }
+
+  #copy(row: Row): Row {
+    const { onOmitted } = this.source
+    return onOmitted ? wholeRow(this.type, clone(row), onOmitted) : clone(row)
   }
 }
 

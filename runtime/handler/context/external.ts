@@ -1,6 +1,8 @@
+import { asideOf, isPayloadsOf, wholeRow } from '../../../protocol/log/asides.js'
 import type { Row } from '../../../protocol/log/events.js'
 import type { StreamSnapshot } from '../../../protocol/work/claims.js'
 import type { RowSource } from './collections.js'
+import { restartWithPayloads } from './payloads.js'
 import type { Journal } from '../journal/journal.js'
 import { Notes } from '../journal/notes.js'
 import type { Scope } from '../journal/scope.js'
@@ -32,6 +34,8 @@ export class ExternalStreams {
   }
 
   async follow(path: string): Promise<void> {
+    // The session has seen to those.
+    if (isPayloadsOf(path)) return
     const isKnown = this.#followed.has(path) && this.#snapshots.has(path)
     this.#followed.add(path)
     await this.journal.lookups.add(isKnown ? Promise.resolve() : this.#load(path))
@@ -104,16 +108,27 @@ export class ExternalStreams {
       get: (type, key) =>
         this.notes.read(JSON.stringify([path, type, key]), () => {
           const row = current(type, key)?.get(key)
-          return { version: row, value: () => row ?? null }
+          return { version: row, value: () => (row ? this.whole(path, type, row) : null) }
         }) ?? undefined,
       rows: (type) =>
         new Map(
           this.notes.read(JSON.stringify([path, type]), () => {
             const rows = current(type)
-            return { version: rows, value: () => [...(rows ?? [])] }
+            return { version: rows, value: () => this.#entries(path, type, rows) }
           }),
         ),
     }
+  }
+
+  /** A row of another stream as it was written. What is read is journaled, so nothing may be lazy. */
+  whole(path: string, type: string, row: Row): Row {
+    if (!asideOf(type, row)) return row
+    const { session, journal } = this
+    return { ...wholeRow(type, row, () => restartWithPayloads({ session, journal }, path)) }
+  }
+
+  #entries(path: string, type: string, rows?: ReadonlyMap<string, Row>): [string, Row][] {
+    return Array.from(rows ?? [], ([key, row]) => [key, this.whole(path, type, row)])
   }
 
   async #refresh(): Promise<void> {

@@ -20,6 +20,7 @@ import { resolveCollection } from '../define/check-definition.js'
 import type { Journal } from '../journal/journal.js'
 import { writeOf } from '../journal/marks.js'
 import type { Scope } from '../journal/scope.js'
+import { restartWithPayloads, type WakeParts } from './payloads.js'
 
 /** The built-in collections, with their recent rows. */
 export type TimelineCollections = { [Name in keyof Timeline]: ReadCollection<Timeline[Name]> }
@@ -42,7 +43,8 @@ export interface EntityDb<State> {
 }
 
 /** Reads and writes go to the scope of whichever step is running when they are made. */
-export function ownRows(journal: Journal): RowStore {
+export function ownRows(wake: WakeParts): RowStore {
+  const { journal } = wake
   function reader(type: string): Scope {
     const { scope } = journal
     if (scope.parent) (scope.typesRead ??= new Set()).add(type)
@@ -51,6 +53,7 @@ export function ownRows(journal: Journal): RowStore {
   return {
     get: (type, key) => reader(type).get(type, key),
     rows: (type) => reader(type).rows(type),
+    onOmitted: () => restartWithPayloads(wake),
     write: (write) => journal.add(write),
     isTaken: (type, key) =>
       journal.scope.get(type, key)
