@@ -55,7 +55,8 @@ export function toJson(
     return object
   }
 
-  const json = copy(value)
+  const isOurs = typeof value === 'object' && value !== null && handedOver.delete(value)
+  const json = isOurs && isExactJson(value, limits.jsonDepth) ? value : copy(value)
   const size = sizeOf(json)
   // The estimate is never eight times too high, and an exact count would take two more copies.
   if (size > 8 * limits[limit]) throw overLimit(`${what} has about ${size} bytes`, limit, limits)
@@ -65,6 +66,27 @@ export function toJson(
     if (bytes > limits[limit]) throw overLimit(`${what} has ${bytes} bytes`, limit, limits)
   }
   return json
+}
+
+const handedOver = new WeakSet<object>()
+
+/** Marks values that nothing else will change, such as a parsed body's, so that `toJson` need not copy them. */
+export function handOver(values: unknown[]): void {
+  for (const value of values) if (typeof value === 'object' && value !== null) handedOver.add(value)
+}
+
+/** Whether a copy would be the same. The parser gives `-0` and `Infinity`, and middleware anything. */
+function isExactJson(value: unknown, depth: number): value is Json {
+  if (typeof value === 'number') return Number.isFinite(value) && !Object.is(value, -0)
+  if (typeof value === 'string' || typeof value === 'boolean' || value === null) return true
+  if (typeof value !== 'object' || depth <= 0) return false
+  if (Array.isArray(value)) {
+    for (const item of value) if (!isExactJson(item, depth - 1)) return false
+    return true
+  }
+  if (Object.getPrototypeOf(value) !== Object.prototype) return false
+  for (const key in value) if (!isExactJson(Reflect.get(value, key), depth - 1)) return false
+  return true
 }
 
 export function toPayload(given: unknown, limits: Limits): Json | undefined {

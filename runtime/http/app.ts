@@ -5,10 +5,14 @@ import type { ContentfulStatusCode } from 'hono/utils/http-status'
 import { clientOnBehalf, type App } from '../../client/on-behalf.js'
 import { quote, WakelogError } from '../../protocol/errors.js'
 import type { Limits } from '../../protocol/limits.js'
+import type { Schema } from '../../protocol/schema.js'
 import type { Logger } from '../../support/logger.js'
 import { currentTrace, inTrace } from '../../support/trace-context.js'
 import type { Guard } from './access/guard.js'
-import { checkEscapes, jsonBody, type RouteContext, type RouteEnv } from './input.js'
+import { bodyBytes, checkEscapes, jsonBody, type RouteContext, type RouteEnv } from './input.js'
+import { LargeBodies } from './large-bodies.js'
+import { Outbox } from './outbox.js'
+import { jsonReply } from './replies.js'
 import type { Route, RouteCall } from './route.js'
 import { consoleRoutes } from './routes/console.js'
 
@@ -20,18 +24,39 @@ export function createApp(
   { guard, limits, logger }: { guard: Guard; limits: Limits; logger: Logger },
 ): HttpApp {
   const app = new Hono<RouteEnv>()
+  const outbox = new Outbox(limits)
+  const largeBodies = new LargeBodies(limits)
+
+  function readBody(c: RouteContext, route: Route) {
+    const length = Number(c.req.header('content-length'))
+    // An entity's route answers once its change is stored, unless its caller asks to wait.
+    const mayWait = () => !route.takesBodyAtOnce || c.req.query('wait') !== undefined
+    return largeBodies.admit(c.get('workspace'), length, () => bodyBytes(c, limits), mayWait)
+  }
 
   async function serve(c: RouteContext, route: Route): Promise<Response> {
     const call = new Call(c, app.fetch)
     // The console's files hold no data, so any origin may have them.
     const isCors = !consoleRoutes.includes(route) && guard.checkOrigin(c)
     if (route.scope !== 'public') await guard.admit(call, route)
-    if (route.body) call.body = await jsonBody(c, route.body, limits)
+    if (route.method === 'GET') c.set('outbox', outbox)
 
-    const reply = await inCallersTrace(c, () => route.handler(call))
+    const given = route.body && (await readBody(c, route))
+    let reply
+    try {
+      if (route.body && given) await call.parseBody(given.bytes, route.body)
+      const replying = inCallersTrace(c, () => route.handler(call))
+      if (route.takesBodyAtOnce) call.body = undefined
+      reply = await replying
+    } finally {
+      given?.free?.()
+    }
+
     if (reply === undefined) return c.body(null, 204)
-    if (!(reply instanceof Response))
-      return c.json(reply, (route.statuses?.[0] ?? 200) as ContentfulStatusCode)
+    if (!(reply instanceof Response)) {
+      const status = (route.statuses?.[0] ?? 200) as ContentfulStatusCode
+      return route.method === 'GET' ? jsonReply(c, reply, status) : c.json(reply, status)
+    }
     // A response that was not made through `c` lacks the headers that were set on it.
     const lacksHeaders = isCors && !reply.headers.has('Access-Control-Allow-Origin')
     return lacksHeaders ? c.newResponse(reply.body, reply) : reply
@@ -60,6 +85,11 @@ class Call implements RouteCall {
     readonly c: RouteContext,
     readonly app: App,
   ) {}
+
+  /** Its caller never has the body in a variable, where it would stay for as long as the route waits. */
+  async parseBody(bytes: Uint8Array, schema: Schema): Promise<void> {
+    this.body = await jsonBody(bytes, schema)
+  }
 
   get request() {
     return this.c.req.raw

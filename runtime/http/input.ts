@@ -8,9 +8,12 @@ import { longestBody, overLimit, type Limits } from '../../protocol/limits.js'
 import { isStandard, validate, type Schema } from '../../protocol/schema.js'
 import { unknownKey } from '../../support/suggest.js'
 import { entityName } from '../../protocol/api/urls.js'
+import { handOver } from '../../protocol/values.js'
 import type { Address } from '../store/records.js'
+import { LARGE_BODY_BYTES } from './large-bodies.js'
+import type { Outbox } from './outbox.js'
 
-/** What the guard in front of the routes has found out. */
+/** What a route is given: mostly what the guard in front of it has found out. */
 export interface RouteEnv {
   Variables: {
     access: Access
@@ -18,6 +21,8 @@ export interface RouteEnv {
     prefix: string | undefined
     /** Throws if the caller has since lost its access. A live read calls it before it sends. */
     confirm: () => Promise<void>
+    /** Only for a GET. */
+    outbox: Outbox
   }
 }
 
@@ -52,11 +57,12 @@ export function allowedKeys(schema: Schema): string[] | undefined {
 }
 
 /** The JSON body. An empty one counts as `{}`. */
-export async function jsonBody(c: RouteContext, schema: Schema, limits: Limits): Promise<unknown> {
-  const text = decodeText(await bodyBytes(c, limits), 'The body')
+export function jsonBody(bytes: Uint8Array, schema: Schema): Promise<unknown> {
+  const text = decodeText(bytes, 'The body')
   const body = text.trim() === '' ? {} : parseJson(text, 'The body')
   if (allowedKeys(schema) && !isObject(body))
     throw invalid(`The body is ${quote(body)}. Send a JSON object.`)
+  if (bytes.length >= LARGE_BODY_BYTES && isObject(body)) handOver(Object.values(body))
   return checkInput(schema, body, 'The body')
 }
 

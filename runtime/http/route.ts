@@ -53,6 +53,8 @@ export interface RouteOptions<Body extends Schema | undefined = Schema | undefin
 export interface Route extends RouteOptions {
   method: 'GET' | 'POST' | 'PUT' | 'DELETE'
   path: string
+  /** @internal The handler reads `body` only as it starts, so that need not stay while it waits. */
+  takesBodyAtOnce?: boolean
 }
 
 const keys = 'scope reach body handler id summary reply statuses query headers takes'.split(' ')

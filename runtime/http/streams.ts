@@ -6,6 +6,8 @@ import type { Queries } from '../engine/read/queries.js'
 import type { StreamRecord } from '../store/records.js'
 import { choiceQuery, type RouteContext } from './input.js'
 import type { LongPolls } from './long-polls.js'
+import { bodyOf, PIECE_BYTES, type Bulk, type Content, type Pieces } from './outbox.js'
+import { eventsOf } from './replies.js'
 import type { RouteOptions } from './route.js'
 import { text } from './schemas.js'
 
@@ -14,7 +16,7 @@ export const QUIET_MS = 20_000
 
 /** What one response, or one event of a live one, carries. */
 export interface FeedPage {
-  body: string | Buffer<ArrayBuffer>
+  body: Bulk
   isEmpty: boolean
   offset: string
   upToDate: boolean
@@ -47,9 +49,15 @@ export async function serveStream(
   let position = queries.position(record, from)
 
   async function next(signal?: AbortSignal): Promise<FeedPage> {
-    const { json, isEmpty, upToDate, stream, offset } = await queries.read(position, signal)
+    const page = await queries.read(position, signal)
+    const { isEmpty, upToDate, stream, offset } = page
     position = { stream, offset }
-    return { body: json, isEmpty, upToDate, offset: formatOffset(stream, offset) }
+    return {
+      body: eventsOf(queries, page),
+      isEmpty,
+      upToDate,
+      offset: formatOffset(stream, offset),
+    }
   }
   return serveFeed(c, { contentType: 'application/json', next }, longPolls)
 }
@@ -89,7 +97,10 @@ export async function serveFeed(
     c.header('ETag', tag)
     if (c.req.header('if-none-match')?.includes(tag)) return c.body(null, 304)
   }
-  return c.body(page.body, 200, { 'Content-Type': feed.contentType })
+  c.header('Content-Type', feed.contentType)
+  if (page.body.size <= PIECE_BYTES) return c.body(page.body.read(), 200)
+  const { pieces, length } = c.get('outbox').send(c.get('workspace'), page.body)
+  return c.body(bodyOf(pieces), 200, { 'Content-Length': String(length) })
 }
 
 export function describeEnd(c: RouteContext, end: Pick<FeedPage, 'offset' | 'closed'>): void {
@@ -109,7 +120,7 @@ async function awaitNext(
   return page
 }
 
-/** It reads a page only when the connection has taken the last, so a slow observer costs nothing. */
+/** It reads a page only when the connection has taken the last, so a slow observer costs little. */
 function eventStream(
   c: RouteContext,
   feed: Feed,
@@ -118,39 +129,60 @@ function eventStream(
   const disconnected = new AbortController()
   const streamCursor = streamCursorOf(c)
   const isBinary = formatOf(feed.contentType) === 'binary'
-  let isFirst = true
+  const encode = isBinary ? base64Event : textEvent
 
-  async function nextPage(): Promise<FeedPage | undefined> {
+  /** No variable of the generator's may hold a page, since it stays suspended for a slow observer. */
+  function toEvents({ body, isEmpty, offset, upToDate, closed }: FeedPage) {
+    const state = closed ? { streamClosed: true } : { streamCursor }
+    const control = { streamNextOffset: offset, ...state, upToDate: upToDate || undefined }
+    const end = event('control', JSON.stringify(control))
+    if (isEmpty || body.size <= PIECE_BYTES)
+      return { last: Buffer.from(isEmpty ? end : encode(body.read()) + end), closed }
+    const { pieces } = c.get('outbox').send(c.get('workspace'), encoded(body, encode))
+    return { pieces, last: Buffer.from(end), closed }
+  }
+
+  async function nextPage(isFirst: boolean): Promise<FeedPage | undefined> {
     if (isFirst) return feed.next()
     const page = await awaitNext(c, feed, disconnected.signal, longPolls)
     return longPolls.closed && page.isEmpty ? undefined : page
   }
 
-  return new ReadableStream(
-    {
-      async pull(controller) {
+  async function* events(): Pieces {
+    for (let isFirst = true; ; isFirst = false) {
+      const next = await nextPage(isFirst)
+        .then((page) => page && toEvents(page))
         // After an error the observer connects again, and is told the cause then.
-        const page = await nextPage().catch(() => undefined)
-        isFirst = false
-        if (disconnected.signal.aborted) return
-        if (!page) return controller.close()
+        .catch(() => undefined)
+      if (!next || disconnected.signal.aborted) return
+      if (next.pieces) yield* next.pieces
+      yield next.last
+      if (next.closed) return
+    }
+  }
 
-        const { body, isEmpty, offset, upToDate, closed } = page
-        const state = closed ? { streamClosed: true } : { streamCursor }
-        const control = { streamNextOffset: offset, ...state, upToDate: upToDate || undefined }
-        const data = isEmpty ? '' : event('data', body.toString(isBinary ? 'base64' : 'utf8'))
-        controller.enqueue(Buffer.from(data + event('control', JSON.stringify(control))))
-        if (closed) controller.close()
-      },
-      cancel: () => disconnected.abort(),
-    },
-    { highWaterMark: 0 },
-  )
+  return bodyOf(events(), () => disconnected.abort())
+}
+
+type Encode = (content: Content) => string
+
+const textEvent: Encode = (content) => event('data', content.toString())
+const base64Event: Encode = (content) => event('data', content.toString('base64'))
+
+function encoded({ key, size, read, reread }: Bulk, encode: Encode): Bulk {
+  return { key: `sse ${key}`, size, read: () => encode(read()), reread: then(reread, encode) }
+}
+
+function then(reread: Bulk['reread'], encode: Encode): Bulk['reread'] {
+  return () => reread().then(encode)
 }
 
 /** A reader drops one space after `data:`, so a line that begins with one gets another. */
 function event(name: string, data: string): string {
-  const lines = data.split(/\r\n|\r|\n/).map((line) => `data:${line.replace(/^ /, '  ')}\n`)
+  const isOneLine = !data.includes('\n') && !data.includes('\r')
+  const lines = (isOneLine ? [data] : data.split(/\r\n|\r|\n/)).map(
+    (line) => `data:${line.startsWith(' ') ? ' ' : ''}${line}\n`,
+  )
   return `event: ${name}\n${lines.join('')}\n`
 }
 

@@ -1,8 +1,7 @@
 /** Reading a stream live. Long polls, server-sent events and WebSockets all use this. */
 import type { Chunk } from '../../store/records.js'
-import type { Reader } from '../../store/store.js'
 import type { Live } from './live.js'
-import { linesFrom, linesToArray, streamGone } from './log.js'
+import { linesToArray } from './log.js'
 
 /** A place in a stream. */
 export interface Position {
@@ -12,22 +11,12 @@ export interface Position {
 
 /** The events of whole transactions, and the position after them. */
 export interface Page extends Position {
+  /** Where the events begin. */
+  from: number
   /** The events, as a JSON array. */
   json: string
   isEmpty: boolean
   upToDate: boolean
-}
-
-/** The events after a position, until `bytes` is passed. */
-export async function readPage(store: Reader, position: Position, bytes: number): Promise<Page> {
-  const { stream, offset } = position
-  const record = await store.stream(stream)
-  if (!record) throw streamGone()
-
-  const chunks = offset < record.head ? await store.chunks(stream, offset, bytes) : []
-  const lines = chunks.map((chunk) => linesFrom(chunk, offset)).join('\n')
-  const end = chunks.at(-1)?.to ?? offset
-  return toPage(stream, lines, end, end >= record.head)
 }
 
 /**
@@ -87,10 +76,16 @@ const pages = new WeakMap<Chunk, Page>()
 
 function pageOf(stream: number, chunk: Chunk): Page {
   let page = pages.get(chunk)
-  if (!page) pages.set(chunk, (page = toPage(stream, chunk.lines, chunk.to, true)))
+  if (!page) pages.set(chunk, (page = toPage(stream, chunk.from, chunk.lines, chunk.to, true)))
   return page
 }
 
-function toPage(stream: number, lines: string, offset: number, upToDate: boolean): Page {
-  return { stream, offset, json: linesToArray(lines), isEmpty: lines === '', upToDate }
+export function toPage(
+  stream: number,
+  from: number,
+  lines: string,
+  offset: number,
+  upToDate: boolean,
+): Page {
+  return { stream, from, offset, json: linesToArray(lines), isEmpty: lines === '', upToDate }
 }

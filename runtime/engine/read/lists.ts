@@ -5,6 +5,7 @@ import type { Limits } from '../../../protocol/limits.js'
 import type { RequestInfo } from '../../../protocol/api/requests.js'
 import type { EntityRecord, ListFilter } from '../../store/records.js'
 import type { Listed, Reader } from '../../store/store.js'
+import { inBatches } from './batches.js'
 import type { Live } from './live.js'
 import { publicRequest } from './public.js'
 
@@ -78,14 +79,17 @@ export class Lists {
     const until = isFirstPass ? since : Math.max(since, (await store.revisions()).latest)
 
     // Later passes also need the rows that have ceased to match.
-    const found = await (isFirstPass
-      ? store.listed(filter, after.place, limit)
-      : store.revised({ ...filter, status: undefined, tags: undefined }, { after, until, limit }))
-    if (since < (await store.revisions()).earliest) return undefined
+    const unfiltered = { ...filter, status: undefined, tags: undefined }
+    const found = inBatches(filter.table, limit, (last = after, count) =>
+      isFirstPass
+        ? store.listed(filter, last.place, count)
+        : store.revised(unfiltered, { after: last, until, limit: count }),
+    )
 
     const changes: ListChange[] = []
     let [room, count] = [limits.observerBytes, 0]
-    for (const { key, value, place, revision, born, regrouped } of found) {
+    let next: ListPosition['after']
+    for await (const { key, value, place, revision, born, regrouped } of found) {
       if (value && matches(value, filter)) {
         const row = 'path' in value ? await this.describe(value) : publicRequest(value)
         changes.push({ operation: born > after.revision ? 'insert' : 'update', key, row })
@@ -94,11 +98,12 @@ export class Lists {
         changes.push({ operation: 'delete', key })
       }
       if (++count < limit && room > 0) continue
-      return {
-        changes,
-        position: { since, after: { revision: isFirstPass ? 0 : revision, place } },
-      }
+      next = { revision: isFirstPass ? 0 : revision, place }
+      break
     }
+    if (since < (await store.revisions()).earliest) return undefined
+    if (next) return { changes, position: { since, after: next } }
+
     const departed = await this.#departed(filter, since, until)
     return { changes: [...changes, ...departed], position: { since: until } }
   }
@@ -112,17 +117,15 @@ export class Lists {
     if (until === since || (status === undefined && Object.keys(tags).length === 0)) return []
 
     const changes: ListChange[] = []
-    const limit = this.limits.pageSize
-    for (let after = { revision: until, place: END }; ;) {
-      const found = await this.store.revised(fixed, { after, until: END, limit })
-      for (const { key, value, regrouped } of found) {
-        const hasLeft = value && !matches(value, filter) && regrouped > since && regrouped <= until
-        if (hasLeft) changes.push({ operation: 'delete', key })
-      }
-      const last = found[limit - 1]
-      if (!last) return changes
-      after = last
+    const start = { revision: until, place: END }
+    const found = inBatches(filter.table, Infinity, (after = start, count) =>
+      this.store.revised(fixed, { after, until: END, limit: count }),
+    )
+    for await (const { key, value, regrouped } of found) {
+      const hasLeft = value && !matches(value, filter) && regrouped > since && regrouped <= until
+      if (hasLeft) changes.push({ operation: 'delete', key })
     }
+    return changes
   }
 }
 

@@ -9,8 +9,8 @@ import {
 import { entityNotFound, quote, WakelogError } from '../../../protocol/errors.js'
 import { collectionOf, foldEvent, type Row } from '../../../protocol/log/events.js'
 import { overLimit, type Limits } from '../../../protocol/limits.js'
-import type { RecentPage } from '../../../protocol/api/live.js'
 import { parseOffset } from '../../../protocol/log/offsets.js'
+import type { View } from '../../../protocol/log/view.js'
 import {
   requestNotFound,
   streamOfRequest,
@@ -20,6 +20,7 @@ import type { RecordingPage } from '../../../protocol/api/recordings.js'
 import type { ScheduleInfo } from '../../../protocol/api/schedules.js'
 import { sharedPath } from '../../../protocol/api/sources.js'
 import { isWithin } from '../../../protocol/api/access.js'
+import { heapSizeOf } from '../../../support/json.js'
 import type { Handlers } from '../../../protocol/work/claims.js'
 import {
   ONLY,
@@ -30,24 +31,41 @@ import {
   type StreamRecord,
 } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
-import { Follower, readPage, type Page, type Position } from './follower.js'
+import { inBatches, Room } from './batches.js'
+import { DurableViews } from './durable-views.js'
+import { Follower, type Page, type Position } from './follower.js'
 import type { Live } from './live.js'
 import { readPages, streamGone } from './log.js'
+import { Pages } from './pages.js'
 import { publicOutcome, publicRequest } from './public.js'
 import { readRecent } from './recent.js'
 import { Recordings, type RecordingQuery } from './recordings.js'
+import { Scans } from './scans.js'
+import type { Part } from './spans.js'
+import { readState, type StateQuery } from './state.js'
+import { Turns } from './turns.js'
 import type { Views } from './views.js'
 
 const DEFAULT_PAGE_SIZE = 100
+/** Fewer than a Postgres store has connections, so that the writer still gets one. */
+const READS_AT_ONCE = 4
+const FIRST_SCHEDULES = 4
 
 export class Queries {
+  readonly #pages: Pages
+  readonly #durable: DurableViews
+  readonly #scans = new Scans()
+
   constructor(
     private readonly store: Reader,
     private readonly live: Live,
-    private readonly views: Pick<Views, 'durable' | 'load'>,
+    private readonly views: Pick<Views, 'load' | 'restore' | 'advance'>,
     private readonly handlers: Pick<Handlers, 'has'>,
     private readonly limits: Limits,
-  ) {}
+  ) {
+    this.#pages = new Pages(store, new Turns(READS_AT_ONCE), limits.observerBytes)
+    this.#durable = new DurableViews(store, views)
+  }
 
   async entity(address: Address): Promise<EntityRecord> {
     const record = await this.store.streamAt(address)
@@ -79,11 +97,18 @@ export class Queries {
 
     const after = cursor === undefined ? undefined : parseCursor(cursor)
     const found = await this.store.entities({ ...filter, workspace, after, limit: limit + 1 })
-    const last = found.length > limit ? found[limit - 1] : undefined
-    return {
-      entities: await Promise.all(found.slice(0, limit).map((record) => this.describe(record))),
-      cursor: last ? `${last.lastActiveAt}-${last.id}` : null,
+    const entities: EntityInfo[] = []
+    const room = new Room(this.limits.recentBytes)
+    while (entities.length < Math.min(limit, found.length) && !room.isFull) {
+      const group = found.slice(entities.length, Math.min(entities.length + READS_AT_ONCE, limit))
+      for (const entity of await Promise.all(group.map((record) => this.describe(record)))) {
+        if (room.isFull) break
+        entities.push(entity)
+        await room.take(heapSizeOf(entity.args))
+      }
     }
+    const last = found.length > entities.length ? found[entities.length - 1] : undefined
+    return { entities, cursor: last ? `${last.lastActiveAt}-${last.id}` : null }
   }
 
   recordings(query: RecordingQuery): Promise<RecordingPage> {
@@ -102,9 +127,19 @@ export class Queries {
   ): Promise<{ requests: RequestInfo[]; cursor: string | null }> {
     const { after = 0, ...filter } = query
     const limit = this.limits.pageSize
-    const found = await this.store.listed({ ...filter, table: 'requests' }, after, limit + 1)
-    const requests = found.slice(0, limit).map(({ value }) => publicRequest(value as StoredRequest))
-    return { requests, cursor: found.length > limit ? String(found[limit - 1]?.place) : null }
+    const found = inBatches('requests', limit + 1, (last, count) =>
+      this.store.listed({ ...filter, table: 'requests' }, last?.place ?? after, count),
+    )
+    const requests: RequestInfo[] = []
+    const room = new Room(this.limits.recentBytes)
+    let cursor: string | null = null
+    for await (const { value, place } of found) {
+      if (requests.length === limit || room.isFull) return { requests, cursor }
+      requests.push(publicRequest(value as StoredRequest))
+      cursor = String(place)
+      await room.take(heapSizeOf(value))
+    }
+    return { requests, cursor: null }
   }
 
   async request(workspace: string, id: string, prefix = ''): Promise<RequestInfo> {
@@ -121,26 +156,28 @@ export class Queries {
     prefix?: string,
   ): Promise<ScheduleInfo[]> {
     const { store, limits } = this
-    // The store cannot filter by prefix, so each pass reads further until the page is full.
-    for (let limit = limits.pageSize; ; limit *= 4) {
+    // The store can neither filter by prefix nor stop at a size, so each pass reads further.
+    for (let limit = Math.min(FIRST_SCHEDULES, limits.pageSize); ; limit *= 4) {
       const rows = await (entity
         ? store.rows('triggers', entity.id)
         : store.schedules(workspace, limit))
       const found: ScheduleInfo[] = []
+      const room = new Room(entity ? Infinity : limits.recentBytes)
       for (const { stream, value } of rows) {
         if (value.kind !== 'schedule' || value.dueAt === undefined) continue
         const owner = entity ?? (await store.stream(stream))
         if (!owner || (!entity && !isWithin(prefix, owner.path))) continue
         const nextAt = new Date(value.dueAt).toISOString()
         found.push({ entityUrl: owner.path, ...value.schedule, nextAt })
+        await room.take(heapSizeOf(value.schedule))
+        if (room.isFull || (!entity && found.length === limits.pageSize)) return found
       }
       if (entity) return found.sort((a, b) => Date.parse(a.nextAt) - Date.parse(b.nextAt))
-      if (found.length >= limits.pageSize || rows.length < limit)
-        return found.slice(0, limits.pageSize)
+      if (rows.length < limit) return found
     }
   }
 
-  /** Every collection of a stream that has had a row, or only the named ones. */
+  /** Every collection of a stream that has had a row, or only the named ones, all in memory. */
   async state(record: StreamRecord, only?: readonly string[]): Promise<Map<string, Row[]>> {
     const collections = new Map<string, Map<string, Row>>()
     for await (const page of readPages(this.store, record.id, 0, record.head)) {
@@ -151,15 +188,22 @@ export class Queries {
     return new Map([...collections].map(([name, rows]) => [name, [...rows.values()]]))
   }
 
-  /** The present state with the last wakes of the timeline, or the wakes before an offset. */
-  async recent(given: StreamRecord, wakes: number, before?: string): Promise<RecentPage> {
+  /** The same as the text of a JSON object, of any size. */
+  stateText(record: StreamRecord, query: StateQuery = {}): Promise<Part[]> {
+    return this.#scans.run(record, query, () => readState(this.store, record, query))
+  }
+
+  /** As text: the present state with the last wakes of the timeline, or the wakes before an offset. */
+  async recentText(given: StreamRecord, wakes: number, before?: string): Promise<Part[]> {
     const query = { wakes, bytes: this.limits.recentBytes }
     if (before !== undefined) {
       const { offset } = this.position(given, before)
-      return readRecent(this.store, given, { ...query, before: offset })
+      const page = { ...query, before: offset }
+      return this.#scans.run(given, page, () => readRecent(this.store, given, page))
     }
-    const { record, view } = await this.views.durable(given.id)
-    return readRecent(this.store, record, { ...query, before: record.head, view })
+    const read = (record: StreamRecord, view: View) =>
+      readRecent(this.store, record, { ...query, before: record.head, view })
+    return this.#scans.run(given, wakes, () => this.#durable.use(given.id, read))
   }
 
   /** A message's outcome. With a signal, it long-polls for a final one until the signal fires. */
@@ -207,13 +251,18 @@ export class Queries {
 
   /** The events after a position. With a signal, it long-polls for some until the signal fires. */
   async read(position: Position, signal?: AbortSignal): Promise<Page> {
-    if (!signal) return readPage(this.store, position, this.limits.observerBytes)
+    if (!signal) return this.#pages.read(position)
     const follower = this.follow(position.stream, signal)
     try {
       return await follower.next(position.offset)
     } finally {
       follower.close()
     }
+  }
+
+  /** A page that has been read before, for a reader that is still being sent it. */
+  reread({ stream, from, offset }: Pick<Page, 'stream' | 'from' | 'offset'>): Promise<Page> {
+    return this.#pages.read({ stream, offset: from }, offset)
   }
 
   /** Starts to follow a stream. The caller must close the follower. */

@@ -1,17 +1,24 @@
 /** A stream read from its end: what it is now, and its timeline a page at a time, backwards. */
 import { isFinal, type OutcomeStatus } from '../../../protocol/api/entities.js'
-import { rulesOf } from '../../../protocol/log/collections.js'
-import { collectionOf, type Row, type StreamEvent } from '../../../protocol/log/events.js'
-import { sizeOf } from '../../../support/json.js'
 import type { RecentPage, RecentRow } from '../../../protocol/api/live.js'
+import { asideOf, isOmitted, unpacked } from '../../../protocol/log/asides.js'
+import { rulesOf } from '../../../protocol/log/collections.js'
+import { collectionOf, type Row } from '../../../protocol/log/events.js'
 import { formatOffset } from '../../../protocol/log/offsets.js'
 import { timelineTypes } from '../../../protocol/log/timeline.js'
 import type { View } from '../../../protocol/log/view.js'
+import { sizeOf } from '../../../support/json.js'
 import type { StreamRecord } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
-import { readEvents } from './log.js'
+import { readPayloads } from './payloads.js'
+import { lengthOf, runsOf, Spans, type Located, type Part } from './spans.js'
+import { constant } from './state.js'
 
 const EVENTS_PER_READ = 256
+/** The rows of a block, which is measured in one turn of the event loop. */
+const ROWS_PER_TURN = 4096
+/** An outcome's row begins with its key and its status. */
+const OUTCOME_HEAD = /^\{"key":"(?:[^"\\]|\\.)*","status":"(\w+)"/
 
 export interface RecentQuery {
   /** Where the page ends. */
@@ -19,67 +26,162 @@ export interface RecentQuery {
   wakes: number
   /** The page ends early once it holds this much, even within a wake. */
   bytes: number
-  /** For the first page, the stream as of `before`. */
+  /** For the first page, the stream as of `before`. It must not change until this has resolved. */
   view?: View
 }
 
+type Found = Located & { endsWake?: boolean }
+
+type PagedRow = Omit<RecentRow, 'value'> & Pick<Located, 'span'>
+
+/** Some rows of one collection of a view. */
+interface Current {
+  type: string
+  collection: string
+  place?: number
+  keys: string[]
+  rows: Row[]
+}
+
+/** Gives the text of a `RecentPage`. */
 export async function readRecent(
   store: Reader,
   record: StreamRecord,
   query: RecentQuery,
-): Promise<RecentPage> {
+): Promise<Part[]> {
   const floor = record.kind === 'entity' ? (record.trimmedTo ?? 0) : query.before
-  const events = await readBack(store, record.id, floor, query)
+  const spans = new Spans(store, record.id)
+  const events = await readBack(spans, floor, query)
   const from = query.before - events.length
 
-  const rows = new Map<string, RecentRow>()
+  const page = new Map<string, PagedRow>()
   for (const [index, event] of events.entries()) {
     if (!rulesOf(event.type).paged) continue
-    const { key, value } = event
+    const { key, span } = event
     const name = `${event.type} ${key}`
-    const place = rows.get(name)?.place ?? from + index
-    rows.set(name, { collection: collectionOf(event), key, value, place })
+    const place = page.get(name)?.place ?? from + index
+    page.set(name, { collection: collectionOf(event), key, place, span })
   }
 
-  return {
-    rows: [...(query.view ? currentRows(query.view, rows, from) : []), ...rows.values()],
+  const { view } = query
+  const runs = view ? await viewParts(store, record.id, view, currentRows(view, page, from)) : []
+  runs.push(...pagedParts(spans, [...page.values()]))
+
+  const rest: Omit<RecentPage, 'rows'> = {
     offset: formatOffset(record.id, query.before),
     before: from > floor ? formatOffset(record.id, from) : null,
   }
+  return [
+    constant('{"rows":['),
+    ...runs.flatMap((run, index) => (index === 0 ? run : [constant(','), run])),
+    constant(`],${JSON.stringify(rest).slice(1)}`),
+  ]
 }
 
 /** Reads backwards until it has the last `wakes` wakes, each with its inbox or `wakes` row. */
 async function readBack(
-  store: Reader,
-  stream: number,
+  spans: Spans,
   floor: number,
   { before, wakes, bytes }: RecentQuery,
-): Promise<StreamEvent[]> {
-  const found: StreamEvent[] = []
+): Promise<Found[]> {
+  const found: Found[] = []
   const missingCause = new Set<string>()
   let [ended, size] = [0, 0]
 
   for (let end = before; end > floor; end -= EVENTS_PER_READ) {
-    const events = await readEvents(store, stream, Math.max(floor, end - EVENTS_PER_READ), end)
+    if (end < before) await new Promise(setImmediate)
+    const events = await locateAll(spans, Math.max(floor, end - EVENTS_PER_READ), end)
     for (const event of events.reverse()) {
-      const { type, key, value } = event
-      const isOutcome = type === timelineTypes.outcomes
-      const isEnd = isOutcome && isFinal(value?.status as OutcomeStatus)
-      if (size >= bytes || (isEnd && ended++ >= wakes && missingCause.size === 0)) {
+      const { type, key, span, endsWake } = event
+      if (size >= bytes || (endsWake && ended++ >= wakes && missingCause.size === 0)) {
         return found.reverse()
       }
 
-      if (isOutcome) missingCause.add(key)
+      if (type === timelineTypes.outcomes) missingCause.add(key)
       if (type === timelineTypes.inbox || type === timelineTypes.wakes) missingCause.delete(key)
-      size += value ? sizeOf(value) : 0
+      size += lengthOf(span)
       found.push(event)
     }
   }
   return found.reverse()
 }
 
+async function locateAll(spans: Spans, from: number, to: number): Promise<Found[]> {
+  const found: Found[] = []
+  for await (const { events, lines } of spans.scan(from, to)) {
+    for (const event of events) {
+      const { type, span } = event
+      const isOutcome = type === timelineTypes.outcomes && span
+      const endsWake = isOutcome && isFinal(statusOf(lines.slice(span.start, span.end)))
+      found.push(endsWake ? { ...event, endsWake } : event)
+    }
+  }
+  return found
+}
+
+function statusOf(json: string): OutcomeStatus {
+  return (OUTCOME_HEAD.exec(json)?.[1] ?? (JSON.parse(json) as Row).status) as OutcomeStatus
+}
+
+function pagedParts(spans: Spans, rows: PagedRow[]): Part[] {
+  return runsOf(rows, ({ span }) => lengthOf(span)).map((range) => async () => {
+    const run = rows.slice(...range)
+    const texts = (await spans.texts(run.flatMap(({ span }) => span ?? []))).values()
+    return run.map(({ span, ...row }) => rowText(row, span && texts.next().value)).join(',')
+  })
+}
+
+/** The last reply's blocks of rows from each view. */
+const lastBlocks = new WeakMap<View, { current: Current; parts: Part[] }[]>()
+
+/** A block that has not changed is shared with earlier replies, whose readers may be slow. */
+async function viewParts(
+  store: Reader,
+  stream: number,
+  view: View,
+  blocks: Iterable<Current>,
+): Promise<Part[]> {
+  const earlier = lastBlocks.get(view) ?? []
+  const made: typeof earlier = []
+  for (const current of blocks) {
+    const same = earlier.find((each) => isSameBlock(each.current, current))
+    made.push(same ?? { current, parts: currentParts(store, stream, current) })
+    if (current.rows.length === ROWS_PER_TURN) await new Promise(setImmediate)
+  }
+  lastBlocks.set(view, made)
+  return made.flatMap(({ parts }) => parts)
+}
+
+function isSameBlock(a: Current, b: Current): boolean {
+  if (a.collection !== b.collection || a.place !== b.place) return false
+  return a.rows.length === b.rows.length && a.rows.every((row, at) => row === b.rows[at])
+}
+
+function currentParts(store: Reader, stream: number, current: Current): Part[] {
+  const { type, collection, place, keys, rows } = current
+  const runs = runsOf(rows, (row) => asideOf(type, row)?.size ?? sizeOf(row))
+  return runs.map(([from, to]) => async () => {
+    const run = rows.slice(from, to)
+    const filled = new Map<Row, Row>()
+    const omitted = run.filter((row) => isOmitted(type, row))
+    for await (const [row, payload] of readPayloads(store, stream, omitted))
+      filled.set(row, { ...row, payload, aside: undefined })
+
+    const toText = (row: Row, index: number) => {
+      const value = JSON.stringify(filled.get(row) ?? unpacked(type, row))
+      return rowText({ collection, key: keys[from + index] ?? '', place }, value)
+    }
+    return run.map(toText).join(',')
+  })
+}
+
+function rowText(row: Omit<RecentRow, 'value'>, value: string | undefined): string {
+  const text = JSON.stringify(row)
+  return value === undefined ? text : `${text.slice(0, -1)},"value":${value}}`
+}
+
 /** What the first page adds: every row that is not paged, and the pinned ones from before it. */
-function* currentRows(view: View, page: Map<string, RecentRow>, from: number): Iterable<RecentRow> {
+function* currentRows(view: View, page: Map<string, PagedRow>, from: number): Iterable<Current> {
   const outcomes = view.timeline('outcomes')
   const isShown = (wakeId: string) =>
     page.has(`${timelineTypes.outcomes} ${wakeId}`) ||
@@ -91,13 +193,17 @@ function* currentRows(view: View, page: Map<string, RecentRow>, from: number): I
   }
 
   for (const type of view.types()) {
-    const collection = view.nameOf(type)
     const { paged, pinnedBy } = rulesOf(type)
-    for (const [key, value] of view.rows(type)) {
-      if (!paged) yield { collection, key, value }
-      else if (!page.has(`${type} ${key}`) && pinnedBy && isPinned[pinnedBy](value, key)) {
-        yield { collection, key, value, place: from - 1 }
-      }
+    const about = { type, collection: view.nameOf(type), place: paged ? from - 1 : undefined }
+    let current: Current = { ...about, keys: [], rows: [] }
+    for (const [key, row] of view.rows(type)) {
+      if (paged && (page.has(`${type} ${key}`) || !pinnedBy || !isPinned[pinnedBy](row, key)))
+        continue
+      current.keys.push(key)
+      if (current.rows.push(row) < ROWS_PER_TURN) continue
+      yield current
+      current = { ...about, keys: [], rows: [] }
     }
+    yield current
   }
 }

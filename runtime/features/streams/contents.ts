@@ -1,11 +1,6 @@
 /** Between the bytes on the wire and the text that is stored. */
 import { isUtf8 } from 'node:buffer'
-import {
-  formatOf,
-  jsonMessages,
-  type Appends,
-  type Content,
-} from '../../../protocol/log/appends.js'
+import { formatOf, jsonMessages, type Content } from '../../../protocol/log/appends.js'
 
 /** Undefined for an empty body, and for an empty JSON list. */
 export function toContent(body: Uint8Array, contentType: string): Content | undefined {
@@ -32,9 +27,15 @@ export function beginningOf(
   return count <= bytes.length ? toContent(bytes.subarray(0, count), contentType) : undefined
 }
 
-export function toBody({ contents, contentType }: Appends): Buffer<ArrayBuffer> {
+export function toBody(contents: Content[], contentType: string): Buffer<ArrayBuffer> {
   if (formatOf(contentType) !== 'json') return Buffer.concat(contents.map(bytesOf))
   return Buffer.from(`[${contents.map(bytesOf).join(',')}]`)
+}
+
+/** About how long an append is. */
+export function lengthOf(content: Content): number {
+  if ('json' in content) return content.json.reduce((sum, { length }) => sum + length + 1, 0)
+  return 'text' in content ? content.text.length : content.base64.length
 }
 
 function bytesOf(content: Content): Buffer {

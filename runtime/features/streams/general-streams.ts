@@ -6,6 +6,7 @@ import {
   type Content,
 } from '../../../protocol/log/appends.js'
 import type { StreamEvent } from '../../../protocol/log/events.js'
+import type { Page } from '../../engine/read/follower.js'
 import type { Address, GeneralRecord } from '../../store/records.js'
 import type { PluginServer } from '../../plugins/plugin.js'
 import { append, type Append, type Appended } from './appending.js'
@@ -24,6 +25,15 @@ interface SegmentPage {
 
 /** Reads the next page. With a signal, it long-polls until there is data or the signal fires. */
 export type ReadNext = (signal?: AbortSignal) => Promise<Appends>
+
+/** Readers that are at the same place share a page, and so its parse. */
+const parsed = new WeakMap<Page, StreamEvent[]>()
+
+function eventsOf(page: Page): StreamEvent[] {
+  const events = parsed.get(page) ?? (JSON.parse(page.json) as StreamEvent[])
+  parsed.set(page, events)
+  return events
+}
 
 export class GeneralStreams {
   constructor(private readonly parts: Parts) {}
@@ -73,6 +83,17 @@ export class GeneralStreams {
     }
   }
 
+  /** The contents of a page that has been read before, for a reader that is still being sent it. */
+  async reread(record: GeneralRecord, first: number, count: number): Promise<Content[]> {
+    const contents: Content[] = []
+    while (contents.length < count) {
+      const piece = await this.#readSegment(record, first + contents.length)
+      if (piece.contents.length === 0) throw streamDeleted(record)
+      for (const content of piece.contents) contents.push(content)
+    }
+    return contents.slice(0, count)
+  }
+
   /** One read for a handler, to which a stream that is missing is one with nothing in it yet. */
   async readOnce(workspace: string, path: string, offset: string): Promise<Appends> {
     const { store, clock } = this.parts
@@ -91,7 +112,7 @@ export class GeneralStreams {
   ): Promise<SegmentPage> {
     const { stream, start, end } = segmentAt(record, index)
     const page = await this.parts.queries.read({ stream, offset: index - start }, signal)
-    const events = (JSON.parse(page.json) as StreamEvent[]).slice(0, end - index)
+    const events = eventsOf(page).slice(0, end - index)
 
     const endings = events.filter(({ type }) => type === 'end').map(({ key }) => key)
     if (endings.includes('deleted')) throw streamDeleted(record)

@@ -1,18 +1,12 @@
 /** General Durable Streams, which callers create and write themselves. */
 import { WakelogError } from '../../../protocol/errors.js'
 import type { Append, Appended } from './appending.js'
-import { toBody } from './contents.js'
+import { feedOf } from './feed.js'
 import { offsetAt } from './positions.js'
 import type { GeneralRecord } from '../../store/records.js'
 import type { RouteContext } from '../../http/input.js'
 import { forkedPath, readAppend, readCreation, streamAddress, streamPath } from './input.js'
-import {
-  describeEnd,
-  offsetQuery,
-  serveFeed,
-  streamRead,
-  type FeedPage,
-} from '../../http/streams.js'
+import { describeEnd, offsetQuery, serveFeed, streamRead } from '../../http/streams.js'
 import { makeInert } from '../../http/uploads.js'
 import { defineRoute, type Route } from '../../http/route.js'
 import { definePlugin, type PluginServer } from '../../plugins/plugin.js'
@@ -77,12 +71,7 @@ function routes(server: PluginServer): Route[] {
           const message = 'A live read needs an "offset". Use -1 for the start, or "now".'
           throw new WakelogError('INVALID_OFFSET', message)
         }
-        const read = streams.reader(record, offset ?? '-1')
-        async function next(signal?: AbortSignal): Promise<FeedPage> {
-          const appends = await read(signal)
-          return { ...appends, body: toBody(appends), isEmpty: appends.contents.length === 0 }
-        }
-        return serveFeed(c, { contentType: record.contentType, next }, longPolls)
+        return serveFeed(c, feedOf(streams, record, offset ?? '-1'), longPolls)
       },
     }),
 

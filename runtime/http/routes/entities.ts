@@ -10,6 +10,7 @@ import { anyPrefix, checkReach, checkSender } from '../access/prefix.js'
 import { defineEntityRoute } from '../entity-route.js'
 import { choiceQuery, entityAddress, numberQuery } from '../input.js'
 import type { LongPolls } from '../long-polls.js'
+import { partsReply } from '../replies.js'
 import { defineRoute, type Route } from '../route.js'
 import {
   count,
@@ -133,9 +134,8 @@ export const entityRoutes = (
       const only = c.req.query('collections')?.split(',')
       const declared = (await types.describe(entity).catch(() => undefined))?.state ?? {}
 
-      const names = only ?? [...Object.keys(declared), ...Object.keys(timelineTypes)]
-      const empty = names.map((name): [string, unknown[]] => [name, []])
-      return Object.fromEntries([...empty, ...(await queries.state(entity, only))])
+      const always = only ?? [...Object.keys(declared), ...Object.keys(timelineTypes)]
+      return partsReply(c, await queries.stateText(entity, { only, always }))
     },
   }),
 
@@ -147,7 +147,7 @@ export const entityRoutes = (
     async handler({ c }) {
       const entity = await queries.entity(entityAddress(c))
       const wakes = numberQuery(c, 'wakes', 1) ?? RECENT_WAKES
-      return queries.recent(entity, wakes, c.req.query('before'))
+      return partsReply(c, await queries.recentText(entity, wakes, c.req.query('before')))
     },
   }),
 

@@ -11,14 +11,19 @@ import {
   type ResponseFrame,
 } from '../../../protocol/api/live.js'
 import { formatOffset, parseOffset } from '../../../protocol/log/offsets.js'
-import type { Position } from '../../engine/read/follower.js'
+import type { Page, Position } from '../../engine/read/follower.js'
 import type { Queries } from '../../engine/read/queries.js'
 import type { LongPolls } from '../long-polls.js'
+import { PIECE_BYTES, type Outbox } from '../outbox.js'
+import { eventsOf } from '../replies.js'
 import { defineRoute, type Route } from '../route.js'
-import { SendBuffer } from '../sockets/send-buffer.js'
-import { acceptSocket, type Socket } from '../sockets/sockets.js'
+import { SendBuffer, type LongMessage } from '../sockets/send-buffer.js'
+import { acceptSocket, type WebSocketEnd } from '../sockets/sockets.js'
 
 const FRAME_BYTES = 64 * 1024
+
+/** A socket's reads may be of many workspaces, so all sockets take their turns as one. */
+const SOCKETS = '/v1/live'
 
 /** A frame sets no other header, since a proxy in front may vouch for the rest. */
 const SETTABLE = /^(authorization|wakelog-[a-z-]+)$/i
@@ -37,7 +42,8 @@ export const liveRoute = (queries: Queries, longPolls: LongPolls, limits: Limits
     statuses: [101],
     handler: ({ c, request, app }) =>
       acceptSocket(c, { frameBytes: FRAME_BYTES }, (socket) => {
-        new LiveConnection(socket, request, app, queries, longPolls, limits).start()
+        const outbox = c.get('outbox')
+        new LiveConnection(socket, request, app, queries, longPolls, limits, outbox).start()
       }),
   })
 
@@ -53,14 +59,15 @@ class LiveConnection {
   readonly #buffer: SendBuffer
 
   constructor(
-    private readonly socket: Socket,
+    private readonly socket: WebSocketEnd,
     private readonly upgrade: Request,
     private readonly app: App,
     private readonly queries: Queries,
     private readonly longPolls: LongPolls,
     private readonly limits: Limits,
+    private readonly outbox: Outbox,
   ) {
-    this.#buffer = new SendBuffer(socket, limits.observerBytes)
+    this.#buffer = new SendBuffer(socket, limits.observerBytes, outbox.unsent)
   }
 
   start(): void {
@@ -112,11 +119,19 @@ class LiveConnection {
   async #serve(frame: ReadFrame, read: Read): Promise<void> {
     const { signal } = read.ending
     const work = frame.op === 'get' ? this.#get(frame, signal) : this.#follow(frame, read)
-    const last = await work.catch((error: unknown) => refusalFrame(frame.id, error))
+    const last = await work
+      .catch((error: unknown) => refusalFrame(frame.id, error))
+      .then((response) => response && this.#toMessage(response))
     await this.#buffer.room()
-    if (signal.aborted) return
-    this.#buffer.send(JSON.stringify(last))
+    if (signal.aborted || !last) return
+    this.#buffer.send(last)
     this.#end(frame.id)
+  }
+
+  #toMessage(response: ResponseFrame): string | LongMessage {
+    const text = JSON.stringify(response)
+    if (text.length <= PIECE_BYTES) return text
+    return { start: '', ...this.outbox.hold(SOCKETS, text), end: '' }
   }
 
   /** If the socket is full when the response comes, that is dropped and requested again later. */
@@ -178,13 +193,13 @@ class LiveConnection {
           continue
         }
         if (this.#buffer.isFull) await this.#buffer.room()
-        const page = await (isFirst ? queries.read(start) : follower.next(offset))
-        if (this.#buffer.isFull || (page.isEmpty && !isFirst)) continue
-
-        offset = page.offset
-        this.#buffer.send(
-          `{"id":${id},"offset":"${formatOffset(stream, offset)}","upToDate":${page.upToDate},"events":${page.json}}`,
+        // The page is in no variable here, which would hold it for as long as the socket is full.
+        const sentTo = await (isFirst ? queries.read(start) : follower.next(offset)).then((page) =>
+          this.#buffer.isFull || (page.isEmpty && !isFirst) ? undefined : this.#sendPage(id, page),
         )
+        if (sentTo === undefined) continue
+
+        offset = sentTo
         read.credit--
         isFirst = false
       }
@@ -192,6 +207,18 @@ class LiveConnection {
       follower.close()
     }
     return { stream, offset }
+  }
+
+  /** Gives the offset after the page. */
+  #sendPage(id: number, page: Page): number {
+    const { stream, offset, upToDate, json } = page
+    const start = `{"id":${id},"offset":"${formatOffset(stream, offset)}","upToDate":${upToDate},"events":`
+    this.#buffer.send(
+      json.length <= PIECE_BYTES
+        ? `${start}${json}}`
+        : { start, ...this.outbox.send(SOCKETS, eventsOf(this.queries, page)), end: '}' },
+    )
+    return offset
   }
 
   #url({ op, path }: ReadFrame): URL {

@@ -8,6 +8,7 @@ import type { ListChange, ListPosition, Lists } from '../../engine/read/lists.js
 import { anyPrefix } from '../access/prefix.js'
 import type { RouteContext } from '../input.js'
 import type { LongPolls } from '../long-polls.js'
+import { jsonReply } from '../replies.js'
 import { defineRoute, type Route } from '../route.js'
 import { text } from '../schemas.js'
 import { parseShape, type Shape } from '../shape-query.js'
@@ -121,7 +122,7 @@ function respond(c: RouteContext, { table, columns }: Shape, { handle, page }: A
     c.header('electric-up-to-date', '')
     messages.push({ headers: { control: 'up-to-date' } })
   }
-  return c.json(messages)
+  return jsonReply(c, messages)
 }
 
 /** Electric's offsets are two numbers. Between pages, the second has the third as its fraction. */

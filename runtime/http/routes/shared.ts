@@ -3,6 +3,7 @@ import type { Commands } from '../../engine/operations/commands.js'
 import type { Queries } from '../../engine/read/queries.js'
 import { param, type RouteContext } from '../input.js'
 import type { LongPolls } from '../long-polls.js'
+import { partsReply } from '../replies.js'
 import { defineRoute, type Route } from '../route.js'
 import { text } from '../schemas.js'
 import { serveStream, streamRead } from '../streams.js'
@@ -38,14 +39,14 @@ export function sharedRoutes(commands: Commands, queries: Queries, longPolls: Lo
       ...ofShared,
       id: 'getSharedState',
       summary: 'Its collections.',
-      handler: async ({ c }) => Object.fromEntries(await queries.state(await find(c))),
+      handler: async ({ c }) => partsReply(c, await queries.stateText(await find(c))),
     }),
 
     defineRoute('GET /v1/shared/:id/recent', {
       ...ofShared,
       id: 'getSharedRecent',
       summary: 'Its rows, and where to read on from.',
-      handler: async ({ c }) => queries.recent(await find(c), 0),
+      handler: async ({ c }) => partsReply(c, await queries.recentText(await find(c), 0)),
     }),
 
     defineRoute('GET /v1/shared/:id/stream', {

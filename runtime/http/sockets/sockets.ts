@@ -11,6 +11,11 @@ export interface Socket {
   close(reason?: string): void
 }
 
+export interface WebSocketEnd extends Socket {
+  /** Sends a part of a text message, as UTF-8. Resolves when it has left this process, or never will. */
+  sendFragment(text: string | Buffer, isLast: boolean): Promise<void>
+}
+
 export interface SocketOptions {
   /** A larger frame closes the connection. */
   frameBytes: number
@@ -18,14 +23,14 @@ export interface SocketOptions {
 
 /** What the listener gives the routes along with a request to upgrade. */
 export interface SocketBindings {
-  accept?: (onOpen: (socket: Socket) => void, options: SocketOptions) => void
+  accept?: (onOpen: (socket: WebSocketEnd) => void, options: SocketOptions) => void
 }
 
 /** Accepts the request as a WebSocket. The route returns what this gives. */
 export function acceptSocket(
   c: Context,
   options: SocketOptions,
-  onOpen: (socket: Socket) => void,
+  onOpen: (socket: WebSocketEnd) => void,
 ): Response {
   const accept = (c.env as SocketBindings | undefined)?.accept
   if (!accept) {

@@ -3,7 +3,7 @@ import { STATUS_CODES, type IncomingMessage, type Server } from 'node:http'
 import type { Duplex } from 'node:stream'
 import type { WebSocket } from 'ws'
 import { HEARTBEAT_MS, SOCKET_PROTOCOL, TOKEN_PROTOCOL } from '../../../protocol/api/live.js'
-import type { Socket, SocketBindings, SocketOptions } from './sockets.js'
+import type { SocketBindings, SocketOptions, WebSocketEnd } from './sockets.js'
 
 export type Fetch = (request: Request, bindings?: object) => Response | Promise<Response>
 
@@ -31,7 +31,7 @@ async function upgrade(
   connection: Duplex,
   head: Buffer,
 ): Promise<void> {
-  let accepted: [onOpen: (socket: Socket) => void, options: SocketOptions] | undefined
+  let accepted: [onOpen: (socket: WebSocketEnd) => void, options: SocketOptions] | undefined
   const bindings: SocketBindings = { accept: (...given) => (accepted = given) }
   const response = await fetch(toRequest(request), bindings)
   if (!accepted) return refuse(connection, response)
@@ -87,7 +87,7 @@ function decline(server: Server, request: IncomingMessage, connection: Duplex, h
   server.emit('connection', connection)
 }
 
-function wrap(socket: WebSocket): Socket {
+function wrap(socket: WebSocket): WebSocketEnd {
   const closed = new AbortController()
   let isAlive = true
   const heartbeat = setInterval(() => {
@@ -105,6 +105,8 @@ function wrap(socket: WebSocket): Socket {
 
   return {
     send: (text, onSent) => socket.send(text, onSent),
+    sendFragment: (text, fin) =>
+      new Promise((done) => socket.send(text, { binary: false, fin }, () => done())),
     onMessage: (listener) => socket.on('message', (data: Buffer) => listener(data.toString())),
     closed: closed.signal,
     close(reason) {

@@ -52,12 +52,12 @@ test('a socket that is not read holds a bounded amount in the server, whatever i
 
   socket.pause()
   for (const id of range(60)) send({ op: 'follow', id, path: STREAM })
-  await expect.poll(() => most).toBeGreaterThan(50_000)
+  await expect.poll(() => most).toBeGreaterThan(10_000)
   for (const number of range(20)) await server.ask('/counter/a', number)
   socket.resume()
 
   await expect.poll(() => frames.length).toBe(60 * PAGES_AHEAD)
-  expect(most).toBeLessThan(350_000)
+  expect(most).toBeLessThan(200_000)
 })
 
 test('a send buffer lets those who wait go when its socket closes', async () => {
