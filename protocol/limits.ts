@@ -10,6 +10,8 @@ export const defaultLimits = {
   messageBytes: 4 * MiB,
   /** A state row, a reply or a step's result. */
   valueBytes: 16 * MiB,
+  /** The rows of one entity's own collections, or of one shared state. */
+  stateBytes: 1024 * MiB,
   /** Nesting of arrays and objects. */
   jsonDepth: 100,
   /** Characters in an id, an idempotency key, a message type, a sender, or a tag's key or value. */

@@ -13,7 +13,7 @@ import { root } from '../support/folders.js'
 const bare = (cell) => spansIn(cell)[0]
 
 test('the table of limits has every limit at its default', () => {
-  const units = { KiB: 2 ** 10, MiB: 2 ** 20 }
+  const units = { KiB: 2 ** 10, MiB: 2 ** 20, GiB: 2 ** 30 }
   const documented = tableIn('docs/configuration.md', '`limits.`').map(([name, size]) => {
     const [number, unit] = size.split(' ')
     return [bare(name), Number(number.replaceAll(',', '')) * (units[unit] ?? 1)]

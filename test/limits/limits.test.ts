@@ -3,10 +3,11 @@ import { defaultLimits } from '../../protocol/limits.js'
 import { agents } from './agents.js'
 import { engine } from './engine.js'
 import { large } from './large.js'
+import { state } from './state.js'
 import { sized } from '../support/sizes.js'
 
 /** Each is given its limit and the `limits` of a config, and tries the product at it and far past it. */
-const cases = { ...engine, ...agents, ...large }
+const cases = { ...engine, ...agents, ...large, ...state }
 
 const KiB = 1024
 const MiB = 1024 * KiB

@@ -47,11 +47,11 @@ export class LocalSession extends SessionReads implements EngineSession {
     claimed: Claimed,
     view: View,
     speculation: Speculation,
-    readonly preload: Set<string>,
+    preload: Set<string>,
     private readonly deps: SessionDeps,
     private readonly onCommitted: (parked: boolean) => Promise<void>,
   ) {
-    super(claimed, view, speculation, deps.reads)
+    super(claimed, view, speculation, preload, deps.reads)
   }
 
   commit(commit: Commit, remote?: RemoteUpdaters): Promise<number> {
@@ -114,6 +114,7 @@ export class LocalSession extends SessionReads implements EngineSession {
 
   /** Checks messages, and starts a subscription where its source was read, so it misses no change. */
   #prepare(given: Effect[]): MaybePromise<Effect[]> {
+    this.checkStateSize(given)
     const effects = given.map((each) =>
       each.kind === 'observe'
         ? { ...each, since: this.firstRead.get(sourceName(each.source)) }
