@@ -66,6 +66,8 @@ export interface EntityRecord extends StreamFields {
   pendingBytes: number
   /** The first wake has made a commit, or goes on with the journal of a cancelled one. */
   readonly begun?: boolean
+  /** Ranges of offsets, since that wake began, that hold only messages. Its ending skips them. */
+  messageRuns?: [from: number, to: number][]
   /** How many commits its handlers have made in mid-wake, and where the last one ended. */
   commits?: number
   committedAt?: number

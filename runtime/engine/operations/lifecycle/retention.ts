@@ -3,11 +3,12 @@ import type { Limits } from '../../../../protocol/limits.js'
 import { rulesOf } from '../../../../protocol/log/collections.js'
 import type { StreamEvent } from '../../../../protocol/log/events.js'
 import { timelineTypes } from '../../../../protocol/log/timeline.js'
-import { CONDENSED, ONLY, type EntityRecord } from '../../../store/records.js'
+import { CONDENSED, type EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { orphan, treeOf } from './lifecycle.js'
 import { readPages } from '../../read/log.js'
 import type { OperationDeps } from '../deps.js'
+import { deleteSnapshot } from '../snapshots.js'
 import { expireKeptResults, expireReports, leaveResult } from '../triggers/results.js'
 
 const KEY = 'retention'
@@ -86,7 +87,7 @@ async function condense(
 
   const lines = [...rows.values()].map((event) => JSON.stringify(event)).join('\n')
   draft.condense(entity, { from: CONDENSED, to, lines })
-  draft.delete('snapshots', entity, ONLY)
+  await deleteSnapshot(draft, entity)
   entity.trimmedTo = to
 
   for (const { key, value } of await draft.list('outcomes', entity)) {

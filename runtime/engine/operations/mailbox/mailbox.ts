@@ -6,6 +6,7 @@ import { overLimit, type Limits } from '../../../../protocol/limits.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
 import type { Cause, WakePayload } from '../../../../protocol/log/wakes.js'
 import type { EntityRecord, Message, StoredOutcome, StoredWake } from '../../../store/records.js'
+import { noteMessage } from '../../read/wake-events.js'
 import type { Draft } from '../../write/draft.js'
 import { checkLiving, transition } from '../status.js'
 
@@ -51,6 +52,7 @@ export function enqueueMessage(
   const wake = newWake(id, { type: 'message_received', from, messageType, payload }, entity.head)
   const { timestamp } = draft
   const row = { key: id, from, payload, timestamp, message_type: messageType, mode }
+  noteMessage(entity, wake.bytes)
   draft.append(entity, timelineChange('inbox', row))
   enqueue(draft, entity, wake)
 }

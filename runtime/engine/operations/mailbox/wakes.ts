@@ -9,7 +9,7 @@ import type { EntityRecord, StoredOutcome, StoredWake } from '../../../store/rec
 import { releaseWaiters } from '../triggers/entity-waits.js'
 import type { Draft } from '../../write/draft.js'
 import { readJournal } from '../../read/claims.js'
-import { readEvents } from '../../read/log.js'
+import { readWakeEvents } from '../../read/wake-events.js'
 import { DEADLINE_KEY, queueCleanups, recordSkipped } from './cleanups.js'
 import { dequeue, setOutcome } from './mailbox.js'
 import { report } from './reports.js'
@@ -63,7 +63,8 @@ export async function endWake(
   const events =
     start >= tail.from
       ? tail.events.slice(start - tail.from)
-      : await readEvents(draft.stored, entity.id, start, entity.head, tail)
+      : await readWakeEvents(draft.stored, entity, start, tail)
+  if (hasBegun && entity.messageRuns) entity.messageRuns = undefined
 
   const hasFailed = outcome.status === 'failed'
   if (hasBegun) {

@@ -16,7 +16,7 @@ import type {
   Trigger,
 } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
-import { readEvents } from '../../read/log.js'
+import { readWithoutPayloads } from '../../read/log.js'
 import { updateQueuedWake, dequeue, enqueueWake, headWake } from '../mailbox/mailbox.js'
 import { deleteManifest, putManifest } from '../lifecycle/manifests.js'
 
@@ -106,7 +106,7 @@ export async function subscribe(
 function eventsSince(draft: Draft, target: StreamRecord, since: number): Promise<StreamEvent[]> {
   const end = draft.touched.find(({ record }) => record === target)?.before?.head ?? 0
   const from = Math.max(since, target.trimmedTo ?? 0)
-  return readEvents(draft.stored, target.id, from, end, draft.tail(target))
+  return readWithoutPayloads(draft.stored, target.id, from, end, draft.tail(target))
 }
 
 export function changesOf(events: StreamEvent[]): Changes {
