@@ -20,6 +20,7 @@ import { Commands } from './operations/commands.js'
 import type { OperationDeps } from './operations/deps.js'
 import { followUp } from './operations/follow-up.js'
 import { recordCrash } from './operations/lifecycle/crashes.js'
+import { saveSnapshot } from './operations/snapshots.js'
 import { Lists } from './read/lists.js'
 import { Live } from './read/live.js'
 import { Queries } from './read/queries.js'
@@ -64,8 +65,8 @@ export class Engine {
   constructor(private readonly options: EngineOptions) {
     const { store, handlers, limits, clock, logger, crashWatch, monitor, hooks } = options
     const live = this.#live
-    const views = (this.#views = new Views(store, limits))
-    const writer = (this.writer = new Writer(store, clock, {
+    const views = (this.#views = new Views(store, limits, (due) => saveSnapshot(writer, due)))
+    const writer: Writer = (this.writer = new Writer(store, clock, {
       followUp: (draft) => followUp(draft, operations),
       detach: (work) => crashWatch.detach(work),
       durable: (writes, notices) => this.#onDurable(writes, notices),

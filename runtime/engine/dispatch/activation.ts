@@ -157,7 +157,7 @@ export class Activation {
 
   async #execute(claimed: Claimed, speculation: Speculation): Promise<void> {
     const { handlers, crashWatch, session: deps } = this.deps
-    const view = await speculation.loadView(claimed)
+    const view = await speculation.loadView(claimed, this.#preload)
     if (speculation.failed || this.stopping.aborted) return
 
     const onCommitted = async (parked: boolean) => {

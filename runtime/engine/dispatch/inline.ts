@@ -14,7 +14,7 @@ import assert from 'node:assert'
 import { sleep, type Clock } from '../../../support/clock.js'
 import type { Logger } from '../../../support/logger.js'
 import type { View } from '../../../protocol/log/view.js'
-import { ONLY, type EntityRecord } from '../../store/records.js'
+import type { EntityRecord } from '../../store/records.js'
 import { isStoreDown } from '../../store/store.js'
 import { pauseForFault } from '../operations/lifecycle/control.js'
 import type { Claimed } from '../operations/mailbox/claims.js'
@@ -105,11 +105,11 @@ export class Speculation {
   }
 
   /** The batch stays open for the view, so that the handler can still end in it. */
-  loadView({ token, tail }: Claimed): Promise<View> {
+  loadView({ token, tail, claim }: Claimed, preload: ReadonlySet<string>): Promise<View> {
     const { writer, views } = this.deps
     this.#wakeId = token.wakeId
     return writer
-      .holdFor(views.take(token.stream, token.start, tail))
+      .holdFor(views.takeFor(claim, preload, token.stream, token.start, tail))
       .catch((error: unknown) => this.#noteFault(error))
   }
 
@@ -167,7 +167,7 @@ export class Speculation {
       return
     }
     if (this.endingFailed) return
-    if (views.needsSnapshot(view)) this.#saveSnapshot(view)
+    views.saveIfDue(this.entity.stream, view, () => this.endingFailed)
     views.keep(this.entity.stream, view)
   }
 
@@ -228,16 +228,5 @@ export class Speculation {
 
   #fence(): void {
     if (this.closed || this.failed) throw fenced()
-  }
-
-  #saveSnapshot(view: View): void {
-    const snapshot = view.snapshot()
-    view.unsaved = 0
-    const saving = this.deps.writer.apply(async (draft) => {
-      const stream = !this.endingFailed && (await draft.stream(this.entity.stream))
-      if (stream) draft.put('snapshots', stream, ONLY, snapshot)
-    })
-    // A snapshot is a cache, so losing one loses nothing.
-    saving.catch(() => {})
   }
 }

@@ -36,6 +36,8 @@ export async function claimWake(
   const lease = leases ? await takeLease(draft, entity, leases, limit) : 'taken'
   if (lease !== 'taken') return lease === 'full' ? lease : undefined
   const wake = found.earlier ? restoreJournal(draft, entity, found) : found
+  // Its payload is parsed, measured and copied in this batch, so a large one closes that sooner.
+  draft.bytes += 3 * wake.bytes
 
   const waits = wake.hasWaits ? await listWaits(draft, entity) : []
   const claim = await buildClaim(draft, entity, wake, waits, draft.now)
