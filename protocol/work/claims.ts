@@ -71,6 +71,8 @@ export interface StreamSnapshot {
   offset: number
   collections: ReadonlyMap<string, ReadonlyMap<string, Row>>
   entity?: { status: EntityStatus; parent?: string }
+  /** About what its rows take of the heap. */
+  heapBytes?: number
 }
 
 /** An entity that a tag query has found. */
@@ -120,6 +122,10 @@ export interface Reclaim {
 export interface EngineSession extends Session {
   /** Resolves once all that the claim and the view rest on is durable. */
   durable(): Promise<void>
+  /** The events that bring a view from an offset to this session's, if they are all still there. */
+  eventsSince(offset: number): Promise<StreamEvent[] | undefined>
+  /** From now on it omits no payload, from its view or from what it reads. */
+  sendWholeRows(): Promise<void>
   commit(commit: Commit, remote?: RemoteUpdaters): Promise<number>
   finish(effects: Effect[], ending: Ending, remote?: RemoteUpdaters): Promise<void>
 }

@@ -6,6 +6,7 @@ import type { Limits } from '../limits.js'
 import type { Snapshot } from '../log/view.js'
 import type { Claim, StreamSnapshot, Session } from './claims.js'
 import type { Commit, Effect, Ending, Result } from './commits.js'
+import type { RowsPart } from './long-replies.js'
 import type { Rebased } from './updaters.js'
 
 export const WORKERS_ROUTE = '/v1/workers'
@@ -61,9 +62,13 @@ export interface WebhookBody {
   data: { entityType: string }
 }
 
-/** A snapshot, as what has changed since the wake's last one of that stream. `null` deletes a row. */
+/** A snapshot, as what has changed since an earlier one of that stream. `null` deletes a row. */
 export interface SnapshotChanges extends Omit<StreamSnapshot, 'collections'> {
   collections: [type: string, whole: boolean, rows: [key: string, row: Row | null][]][]
+  /** Its number on the connection, and that of the one that it builds on. */
+  serial?: number
+  after?: number
+  rest?: number
 }
 
 /** The methods of a session that cross the wire as they are. */
@@ -91,13 +96,17 @@ export interface ServerMethods {
   leave(input: null): void
   /** The stream as of the wake's start: the events after `since`, if those are all there. */
   view(input: For<{ since?: number }>): Promise<{ events: StreamEvent[] } | { snapshot: Snapshot }>
+  /** The next rows of a snapshot whose reply had a `rest`. */
+  rest(input: For<{ rest: number }>): RowsPart
   /** `heard` counts the waits that the handler knows to be settled. A checkpoint brings its events. */
   commit(
     input: Committing<{ commit: Commit; heard: number }>,
   ): Promise<{ offset: number; events?: StreamEvent[] }>
   finish(input: Committing<{ effects: Effect[]; ending: Ending }>): Promise<void>
   read(input: For<{ offset: number }>): Promise<StreamEvent[]>
-  look(input: For<{ path: string; rows: boolean }>): Promise<SnapshotChanges | undefined>
+  look(
+    input: For<{ path: string; rows: boolean; whole?: boolean }>,
+  ): Promise<SnapshotChanges | undefined>
   ask(input: For<{ method: PlainRead; args: unknown[] }>): Promise<unknown>
   /** For a suspended handler. If it gets its wake, a `run` that `resumes` it comes before the reply. */
   reclaim(input: For<{ url: string; wakeId: string; checkpoints: number }>): Promise<void>

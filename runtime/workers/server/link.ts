@@ -1,5 +1,6 @@
 import { messageOf, WakelogError } from '../../../protocol/errors.js'
 import { RpcEndpoint } from '../../../protocol/work/rpc-endpoint.js'
+import { KnownSnapshots } from '../../../protocol/work/snapshots.js'
 import {
   BEATS_PER_LEASE,
   longestMessage,
@@ -27,6 +28,7 @@ export interface LinkOwner {
 export class Link {
   readonly endpoint: RpcEndpoint<WorkerMethods, ServerMethods>
   readonly wakes = new Map<number, ServedSession>()
+  readonly snapshots: KnownSnapshots
   name = 'unknown'
   protocol = 0
   /** The version of each type that it runs. */
@@ -45,6 +47,7 @@ export class Link {
     private readonly socket: Socket,
     private readonly owner: LinkOwner,
   ) {
+    this.snapshots = new KnownSnapshots(owner.limits)
     this.endpoint = new RpcEndpoint((text) => socket.send(text), this.#methods())
     // Heartbeats are counted, not timed, so that a pause of this process costs no worker its lease.
     this.#beating = setInterval(() => {
@@ -102,11 +105,12 @@ export class Link {
       },
       serve: ({ capacity }) => take(capacity),
       leave: () => take(0),
-      view: (input) => wakeOf(input).view(input),
+      view: (input) => wakeOf(input).view(input, this),
       commit: (input) => wakeOf(input).commit(input),
       finish: (input) => wakeOf(input).finish(input),
       read: (input) => wakeOf(input).read(input),
-      look: (input) => wakeOf(input).look(input),
+      look: (input) => wakeOf(input).look(input, this),
+      rest: (input) => wakeOf(input).remainders.next(input.rest),
       ask: (input) => wakeOf(input).ask(input),
       reclaim: (input) => this.owner.reclaim(input),
     }

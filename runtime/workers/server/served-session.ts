@@ -1,16 +1,17 @@
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import type { StreamEvent } from '../../../protocol/log/events.js'
-import { changesOf } from '../../../protocol/work/snapshots.js'
+import { Remainders } from '../../../protocol/work/long-replies.js'
+import {
+  changesWithWholeRows,
+  KnownSnapshots,
+  withWholeRows,
+} from '../../../protocol/work/snapshots.js'
 import type { Limits } from '../../../protocol/limits.js'
 import { oneAtATime } from '../../../support/one-at-a-time.js'
 import { inTrace } from '../../../support/trace-context.js'
-import type {
-  EngineSession,
-  RemoteUpdaters,
-  StreamSnapshot,
-} from '../../../protocol/work/claims.js'
+import type { EngineSession, RemoteUpdaters } from '../../../protocol/work/claims.js'
 import type { Ending } from '../../../protocol/work/commits.js'
-import { plainReads, type ServerMethods } from '../../../protocol/work/workers.js'
+import { FIRST_PROTOCOL, plainReads, type ServerMethods } from '../../../protocol/work/workers.js'
 import { checkCommit, checkEnding } from './checks.js'
 
 type Input<Name extends keyof ServerMethods> = Parameters<ServerMethods[Name]>[0]
@@ -24,6 +25,9 @@ export interface SessionListener {
   finished(ending: Ending): void
 }
 
+/** The worker's connection. */
+type Peer = { protocol: number; snapshots: KnownSnapshots }
+
 type Read = (...args: unknown[]) => Promise<unknown>
 
 /** Past this many events, a snapshot of the view is sent instead. */
@@ -36,8 +40,9 @@ const MOST_EVENTS = 1000
 export class ServedSession {
   /** How many settled waits the worker has been told of. */
   told = 0
+  readonly remainders = new Remainders()
   readonly #inOrder = oneAtATime()
-  readonly #snapshots = new Map<string, StreamSnapshot | undefined>()
+  #snapshots?: KnownSnapshots
 
   constructor(
     private readonly session: EngineSession,
@@ -50,16 +55,19 @@ export class ServedSession {
     return this.#inOrder(() => {})
   }
 
-  view({ since = -Infinity }: Input<'view'>): Output<'view'> {
+  view({ since = -Infinity }: Input<'view'>, { protocol }: Peer): Output<'view'> {
     const { session } = this
     return this.#inOrder(async () => {
+      if (protocol === FIRST_PROTOCOL) await session.sendWholeRows()
       const behind = session.view.offset - since
       if (Number.isInteger(behind) && behind >= 0 && behind <= MOST_EVENTS) {
-        const { events } = await session.history(session.view.offset, behind)
         // Retention may have dropped some.
-        if (events.length === behind) return { events }
+        const events = await session.eventsSince(since)
+        if (events) return { events }
       }
-      return { snapshot: session.view.snapshot() }
+      const snapshot = session.view.snapshot()
+      if (protocol === FIRST_PROTOCOL) return { snapshot: withWholeRows(snapshot) }
+      return { snapshot: this.remainders.begin(snapshot) }
     })
   }
 
@@ -92,12 +100,15 @@ export class ServedSession {
     return this.#inOrder(() => this.#advance(offset))
   }
 
-  look({ path, rows }: Input<'look'>): Output<'look'> {
+  look({ path, rows, whole }: Input<'look'>, { protocol, snapshots }: Peer): Output<'look'> {
     return this.#inOrder(async () => {
       const snapshot = await this.session.look(String(path), { rows })
-      const before = rows ? this.#snapshots.get(path) : undefined
-      if (rows) this.#snapshots.set(path, snapshot)
-      return snapshot && changesOf(snapshot, before)
+      if (!snapshot || !rows) return snapshot && { ...snapshot, collections: [] }
+      if (protocol !== FIRST_PROTOCOL)
+        return this.remainders.begin(snapshots.toChanges(path, snapshot, whole))
+      // Such a worker remembers a snapshot only for its wake.
+      this.#snapshots ??= new KnownSnapshots(this.limits)
+      return changesWithWholeRows(this.#snapshots.toChanges(path, snapshot))
     })
   }
 

@@ -1,10 +1,13 @@
-import { LRUCache } from 'lru-cache'
 import type { ClientSocket, SocketHandlers } from '../../../client/socket.js'
 import { deferred } from '../../../support/deferred.js'
 import { fromFailure, WakelogError } from '../../../protocol/errors.js'
 import type { Limits } from '../../../protocol/limits.js'
 import { RpcEndpoint } from '../../../protocol/work/rpc-endpoint.js'
+import { payloadsOf } from '../../../protocol/log/asides.js'
 import { View } from '../../../protocol/log/view.js'
+import { ViewCache } from '../../../protocol/log/view-cache.js'
+import { complete } from '../../../protocol/work/long-replies.js'
+import { KnownSnapshots } from '../../../protocol/work/snapshots.js'
 import type { Claim, Execution, Session } from '../../../protocol/work/claims.js'
 import type { Result } from '../../../protocol/work/commits.js'
 import {
@@ -24,7 +27,8 @@ type Run = (session: Session) => Execution
 interface Serving {
   run: Run
   limits: Limits
-  views: LRUCache<string, View>
+  views: ViewCache<string>
+  snapshots: KnownSnapshots
 }
 
 /** A wake that this worker has been given. Its handler starts once its view has come. */
@@ -92,13 +96,9 @@ export class Connection {
   }
 
   serve(run: Run, limits: Limits, capacity: number): void {
-    const views = new LRUCache<string, View>({
-      maxSize: limits.cacheBytes,
-      sizeCalculation: (view) => 2048 + 2 * view.bytes,
-      ttl: VIEW_LIFE_MS,
-      ttlResolution: 0,
-    })
-    this.#serving = { run, limits, views }
+    const bytes = limits.cacheBytes
+    const views = new ViewCache<string>({ bytes, spareBytes: 2 * bytes, ttl: VIEW_LIFE_MS })
+    this.#serving = { run, limits, views, snapshots: new KnownSnapshots(limits) }
     this.#endpoint.longest = longestMessage(limits)
     this.#endpoint.tell('serve', { capacity })
   }
@@ -204,15 +204,23 @@ export class Connection {
     resumes = 0,
   ): Promise<{ preload: string[] }> {
     if (!this.#serving || this.#isDraining) return { preload: [] }
-    const { run, views } = this.#serving
+    const { run, views, snapshots } = this.#serving
     const held: Held = { settled: [] }
     this.#held.set(wake, held)
 
     const reclaiming = this.#reclaiming.get(resumes)
-    const starting = this.#loadView(wake, claim, this.#serving).then((view) => {
+    const starting = this.#loadView(wake, claim, preload, this.#serving).then((view) => {
       if (held.isDropped) return undefined
       const reclaim: Session['reclaim'] = (...args) => this.#reclaim(wake, claim, ...args)
-      const session = new RemoteSession(this.#endpoint, wake, claim, view, preload, reclaim)
+      const session = new RemoteSession(
+        this.#endpoint,
+        wake,
+        claim,
+        view,
+        preload,
+        reclaim,
+        snapshots,
+      )
       held.started = { session, execution: (reclaiming?.resume ?? run)(session) }
       for (const settled of held.settled) settle(held, settled)
       return held.started
@@ -225,13 +233,24 @@ export class Connection {
     return { preload: started ? [...preload] : [] }
   }
 
-  async #loadView(wake: number, { uid }: Claim, { views, limits }: Serving): Promise<View> {
-    const kept = views.get(uid)
-    views.delete(uid)
+  async #loadView(
+    wake: number,
+    claim: Claim,
+    preload: Set<string>,
+    serving: Serving,
+  ): Promise<View> {
+    const { views, limits } = serving
+    const kept = views.take(claim.uid)
     const sent = await this.#endpoint.call('view', { wake, since: kept?.offset })
-    const view = 'snapshot' in sent ? new View(limits, sent.snapshot) : (kept ?? new View(limits))
-    if ('events' in sent) view.apply(sent.events)
-    return view
+    const fetch = (rest: number) => this.#endpoint.call('rest', { wake, rest })
+    if ('snapshot' in sent) return new View(limits, await complete(sent.snapshot, fetch))
+
+    const view = kept ?? new View(limits)
+    view.apply(sent.events)
+    if (claim.cause.type === 'message_received') view.fill(claim.wakeId, claim.cause.payload)
+    // Only the server can read a payload that is omitted, and its snapshot has all that are needed.
+    const lacking = view.omitted(preload.has(payloadsOf(claim.url)) ? 'all' : 'handled')
+    return lacking.length > 0 ? this.#loadView(wake, claim, preload, serving) : view
   }
 
   async #reclaim(wake: number, { url, wakeId }: Claim, checkpoints: number, resume: Run) {

@@ -1,5 +1,5 @@
 import type { Row, StreamEvent } from '../../../protocol/log/events.js'
-import { withChanges } from '../../../protocol/work/snapshots.js'
+import type { KnownSnapshots } from '../../../protocol/work/snapshots.js'
 import type { RpcEndpoint } from '../../../protocol/work/rpc-endpoint.js'
 import { currentTrace } from '../../../support/trace-context.js'
 import type { View } from '../../../protocol/log/view.js'
@@ -24,8 +24,6 @@ export class RemoteSession implements Session {
   readonly #open = new Map<number, Effect[]>()
   /** The events that came with the last checkpoint's reply, which saves `read` a round trip. */
   #sentAlong?: { offset: number; events?: StreamEvent[] }
-  readonly #snapshots = new Map<string, StreamSnapshot | undefined>()
-  #lastLook: Promise<unknown> = Promise.resolve()
 
   constructor(
     private readonly endpoint: RpcEndpoint<ServerMethods, WorkerMethods>,
@@ -34,6 +32,7 @@ export class RemoteSession implements Session {
     readonly view: View,
     readonly preload: Set<string>,
     readonly reclaim: Session['reclaim'],
+    private readonly snapshots: KnownSnapshots,
   ) {}
 
   async commit(commit: Commit): Promise<number> {
@@ -58,16 +57,15 @@ export class RemoteSession implements Session {
     return events || this.endpoint.call('read', { wake: this.wake, offset })
   }
 
-  look(path: string, { rows = true } = {}): Promise<StreamSnapshot | undefined> {
-    const asked = this.endpoint.call('look', { wake: this.wake, path, rows })
-    // Each reply builds on the one before it.
-    const snapshot = Promise.all([asked, this.#lastLook]).then(([changes]) => {
-      const made = changes && withChanges(rows ? this.#snapshots.get(path) : undefined, changes)
-      if (rows) this.#snapshots.set(path, made)
-      return made
-    })
-    this.#lastLook = snapshot.catch(() => {})
-    return snapshot
+  async look(path: string, { rows = true } = {}): Promise<StreamSnapshot | undefined> {
+    for (let whole = false; ; whole = true) {
+      const changes = await this.endpoint.call('look', { wake: this.wake, path, rows, whole })
+      if (!changes || !rows) return changes && { ...changes, collections: new Map() }
+      const snapshot = await this.snapshots.receive(path, changes, (rest) =>
+        this.endpoint.call('rest', { wake: this.wake, rest }),
+      )
+      if (snapshot) return snapshot
+    }
   }
 
   redo(number: number, rows: Row[]): Rebased[] {

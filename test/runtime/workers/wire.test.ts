@@ -197,6 +197,21 @@ test('a worker of the first protocol is served, but is given no wake that was ca
     .toMatchObject([{ error_code: 'CLEANUP_SKIPPED', message: expect.stringMatching(/older/) }])
 })
 
+test('a worker of the first protocol gets every payload, in its view and in what it looks at', async () => {
+  const server = await startServer({}, { limits: { shutdownMs: 0, recentBytes: 50_000 } })
+  const { endpoint, given } = await startByHand(server, { protocol: 1 })
+  const payloads = [Array(5000).fill({}), 'a'.repeat(40_000), 'b'.repeat(40_000)]
+  await server.spawn('/it/a', { initialMessage: payloads[0] })
+  const { wake } = await given
+  for (const payload of payloads.slice(1)) await server.post('/it/a', payload)
+
+  const inbox = (collections) => collections.find(([type]) => type === 'message_received')
+  const { snapshot } = await endpoint.call('view', { wake })
+  expect(inbox(snapshot.collections)[1][0][1].payload).toEqual(payloads[0])
+  const { collections } = await endpoint.call('look', { wake, path: '/it/a', rows: true })
+  expect(inbox(collections)[2].map(([, row]) => row.payload)).toEqual(payloads)
+})
+
 test('a worker of another release is told so, and one that talks nonsense is dropped', async () => {
   const server = await startServer({})
   await expect(startByHand(server, { protocol: 0 })).rejects.toThrow(/same release/)
