@@ -65,6 +65,8 @@ class DryRun {
   /** Gives how the handler ended, if it did. */
   async run(): Promise<Return | undefined> {
     const { journal, host } = this.invocation
+    // A handler that asks to be called again with more in memory needs the server for that.
+    void journal.halted.then(() => this.invocation.session.preload.size > 0 && this.stop())
     // A migration, or the checks before a handler is called, have no replay to time them.
     const timer = setTimeout(() => journal.replay ?? this.stop(), host.limits.replayMs)
     const end = await Promise.race([this.invocation.call(), this.#stopped.promise])
@@ -119,6 +121,7 @@ export async function judge(
   const dryRun: DryRun = new DryRun(definition, host, recording, options)
   const end = await dryRun.run()
   const { invocation } = dryRun
+  hasRead ||= invocation.session.preload.size > 0
   const thrown = end && 'thrown' in end && !hasRead ? messageOf(end.thrown) : undefined
 
   if (invocation.isMigrating) {

@@ -66,7 +66,7 @@ export class HandlerExecution implements Execution {
     const { claim, view } = this.invocation.session
     // A loop that is replayed after each of its waits would cost the square of its length.
     const isWorthKeeping = checkpoints.hasStirred || claim.journal.length >= LONG_JOURNAL
-    if (!isWorthKeeping || !this.residents.keep(checkpoints, view.bytes)) checkpoints.suspend()
+    if (!isWorthKeeping || !this.residents.keep(checkpoints, view.heapBytes)) checkpoints.suspend()
   }
 
   /**

@@ -1,8 +1,7 @@
 import { LRUCache } from 'lru-cache'
 
-/** To estimate a waiting handler's memory: its fixed bytes, and those for each byte of its view. */
+/** About what a waiting handler takes of the heap, without its view. */
 const HANDLER_BYTES = 512 * 1024
-const HEAP_PER_BYTE = 2
 
 interface Resident {
   suspend(): void
@@ -24,9 +23,7 @@ export class Residents {
   /** False if there is no room for it at all. */
   keep(resident: Resident, viewBytes: number): boolean {
     this.#kept.delete(resident)
-    return this.#kept
-      .set(resident, true, { size: HANDLER_BYTES + HEAP_PER_BYTE * viewBytes })
-      .has(resident)
+    return this.#kept.set(resident, true, { size: HANDLER_BYTES + viewBytes }).has(resident)
   }
 
   forget(resident: Resident): void {

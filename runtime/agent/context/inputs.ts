@@ -4,6 +4,7 @@ import type { InputPart } from '../../../protocol/log/models.js'
 import type { View } from '../../../protocol/log/view.js'
 import type { WakePayload } from '../../../protocol/log/wakes.js'
 import { clone, isObject, recordOf, textOf } from '../../../support/json.js'
+import { payloadOf } from '../../handler/context/payloads.js'
 import { otherChildren } from '../../handler/context/wake.js'
 import { addMessage, record, type AgentParts, type Run } from '../run.js'
 import { conversation } from './conversation.js'
@@ -24,7 +25,7 @@ const MAX_LISTED = 50
  * the last run, in the order in which they were taken up, then this wake, then the handler's input.
  */
 export function newInputs(
-  { claim, view }: AgentParts['session'],
+  { session: { claim, view }, wake: current }: AgentParts,
   runId: string,
   given: unknown,
 ): Input[] {
@@ -37,7 +38,7 @@ export function newInputs(
     if (status !== 'completed') continue
     const message = view.timeline('inbox').get(key)
     const wake = view.timeline('wakes').get(key)
-    if (message) found.set(key, toParts(message.payload))
+    if (message) found.set(key, toParts(payloadOf(current, key)))
     else if (wake?.finished_child) found.set(key, toParts(describeWake(wake, view)))
   }
   const { cause, wakeId } = claim
@@ -85,11 +86,11 @@ function addInput(run: Run, { key, content }: Input, extraFields = {}): void {
 }
 
 /** The steering messages that had arrived by the last checkpoint, and that no run has taken. */
-export function waitingSteers({ session: { claim, view }, inputs }: Run): Input[] {
+export function waitingSteers({ session: { claim, view }, inputs, wake }: Run): Input[] {
   return [...view.timeline('inbox').values()]
     .filter(({ key, mode }) => mode === 'steer' && key !== claim.wakeId)
     .filter(({ key }) => !view.timeline('outcomes').has(key) && !inputs.includes(key))
-    .map(({ key, payload }) => ({ key, content: toParts(payload) }))
+    .map(({ key }) => ({ key, content: toParts(payloadOf(wake, key)) }))
 }
 
 export function takeSteers(run: Run): void {

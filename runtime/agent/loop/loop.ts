@@ -42,7 +42,7 @@ export async function runLoop(
   input: unknown,
 ): Promise<RunResult | undefined> {
   const { claim, view } = parts.session
-  const inputs = newInputs(parts.session, id, input)
+  const inputs = newInputs(parts, id, input)
   const earlier = [...view.timeline('runs').values()].at(-1)
   const last = conversation(view).at(-1)?.message
   const isUnanswered = last && last.role !== 'assistant' && earlier?.finish_reason !== 'terminate'

@@ -55,7 +55,7 @@ const addGetters = sharedGetters('args', 'tags', 'events', 'signal', 'db')
 export function createContext(wake: CurrentWake, definition: Definition, args: object) {
   const { session, journal, limits } = wake
   const { claim } = session
-  const rows = ownRows(journal)
+  const rows = ownRows(wake)
   const state = createState(definition.state ?? {}, rows, limits)
   let copiedArgs: object | undefined
   let db: EntityDb<StateDefinition> | undefined
@@ -131,7 +131,7 @@ export function createContext(wake: CurrentWake, definition: Definition, args: o
   return addGetters(Object.assign(own, coordination(wake)), {
     args: () => (copiedArgs ??= clone(args)),
     tags: readTags,
-    events: () => causeEvents(session),
+    events: () => causeEvents(wake),
     signal: () => journal.signal,
     db: () => (db ??= createDb(state, rows)),
   })

@@ -54,7 +54,12 @@ export function createHandle(url: string, wake: CurrentWake): EntityHandle {
     const types = [...(external.snapshot(url)?.collections ?? [])]
     types.sort(([a], [b]) => rank(a) - rank(b))
     return types.flatMap(([type, rows]) =>
-      [...rows].map(([key, value]) => ({ type, key, value, headers: { operation: 'insert' } })),
+      [...rows].map(([key, row]) => ({
+        type,
+        key,
+        value: external.whole(url, type, row),
+        headers: { operation: 'insert' },
+      })),
     )
   }
 

@@ -5,6 +5,7 @@ import type { View } from '../../../protocol/log/view.js'
 import type { WakePayload } from '../../../protocol/log/wakes.js'
 import type { Session } from '../../../protocol/work/claims.js'
 import type { Wake, WakeCauseEvent } from '../define/definition.js'
+import { ownRow, type WakeParts } from './payloads.js'
 
 type Claimed = Pick<Session, 'claim' | 'view'>
 
@@ -41,9 +42,10 @@ export function otherChildren(view: View, url: string): NonNullable<WakePayload[
     .map(({ key, entity_type, status }) => ({ url: key, type: entity_type, status }))
 }
 
-export function causeEvents({ claim: { cause, wakeId }, view }: Claimed): WakeCauseEvent[] {
+export function causeEvents(wake: WakeParts): WakeCauseEvent[] {
+  const { cause, wakeId } = wake.session.claim
   const key = cause.type === 'entity_created' ? 'created' : wakeId
   const type = cause.type === 'wake' ? timelineTypes.wakes : cause.type
-  const value = cause.type === 'wake' ? { key, ...cause.payload } : view.rows(type).get(key)
+  const value = cause.type === 'wake' ? { key, ...cause.payload } : ownRow(wake, type, key)
   return [{ type, key, value: clone(value), headers: { operation: 'insert' } }]
 }

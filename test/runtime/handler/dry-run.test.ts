@@ -81,3 +81,21 @@ test.each([
   expect(groups).toMatchObject([{ outcome, reason: reason && expect.stringMatching(reason) }])
   expect([await runtime.log('/job/a'), charges]).toEqual([log, charged])
 })
+
+test('a handler that reads payloads which are left in the log needs the server', async () => {
+  const first = (ctx) => ctx.step('early', () => {})
+  const runtime = await startJob(order({ first }), { limits: { recentBytes: 1000 } })
+  await runtime.approve()
+  await runtime.pause('/job/a')
+  for (const payload of [null, 'x'.repeat(2000)]) await runtime.post('/job/a', payload)
+  await runtime.resume('/job/a')
+  await runtime.settle()
+
+  async function readsQueue(ctx) {
+    await Promise.all([first(ctx), (async () => ctx.db.collections.inbox.toArray.at(-1).payload)()])
+  }
+  const config = { registry: registryOf({ job: order({ first: readsQueue }) }), builtins: false }
+  expect((await checkWakes(config, runtime)).groups).toMatchObject([
+    { outcome: 'may pause', reason: expect.stringMatching(/needs the server/) },
+  ])
+})
