@@ -56,7 +56,14 @@ export class RunReader {
     const parent = tags[NOTIFIER_TAG]
     if (!parent?.startsWith('/run-notifier/')) return undefined
 
-    const { entities } = await queries.list(workspace, { parent, limit: limits.pageSize })
+    const query = { parent, limit: limits.pageSize }
+    let { entities, cursor } = await queries.list(workspace, query)
+    // A page of large deliveries ends early.
+    while (cursor !== null && entities.length < limits.pageSize) {
+      const page = await queries.list(workspace, { ...query, cursor })
+      entities = [...entities, ...page.entities]
+      cursor = page.cursor
+    }
     const { id: runId } = parseEntityUrl(path)
     const deliveries = entities
       // The tag may name another run's notifier, since whoever spawns a run sets its tags.

@@ -5,6 +5,7 @@ import { quote, WakelogError } from '../../../protocol/errors.js'
 import type { IncomingWebhook, RawDelivery } from './config.js'
 import { DEFAULT_WORKSPACE, parseEntityUrl } from '../../../protocol/api/urls.js'
 import { bodyBytes, param, type RouteContext } from '../../http/input.js'
+import { checkJsonBody } from '../../http/large-bodies.js'
 import { defineRoute } from '../../http/route.js'
 import { definePlugin, type Plugin, type PluginServer } from '../../plugins/plugin.js'
 import { schemeOf } from './signatures.js'
@@ -41,6 +42,7 @@ async function receive(
   const scheme = schemeOf(webhook)
   if (scheme.isProbe?.(raw)) return c.body(null)
   await scheme.verify(raw, [secret].flat(), clock.now())
+  checkJsonBody(raw.body, limits)
   const delivery = { ...raw, payload: payloadOf(raw) }
   const handshake = scheme.handshake?.(delivery)
   if (handshake) return c.json(handshake)

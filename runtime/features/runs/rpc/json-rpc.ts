@@ -7,6 +7,7 @@ import { recordOf } from '../../../../support/json.js'
 import type { Limits } from '../../../../protocol/limits.js'
 import { anyPrefix } from '../../../http/access/prefix.js'
 import { bodyBytes } from '../../../http/input.js'
+import { checkJsonBody } from '../../../http/large-bodies.js'
 import { defineRoute, type Route, type RouteCall } from '../../../http/route.js'
 import { QUIET_MS } from '../../../http/streams.js'
 import { callMethod, type Caller } from './methods.js'
@@ -32,6 +33,7 @@ export const rpcRoute = (limits: Limits): Route =>
 
 async function serve({ c, client }: RouteCall, limits: Limits): Promise<Response> {
   const bytes = await bodyBytes(c, limits)
+  checkJsonBody(bytes, limits)
   let body: unknown
   try {
     body = parseJson(decodeText(bytes, 'The body'), 'The body')
