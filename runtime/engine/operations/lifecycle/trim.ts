@@ -6,7 +6,6 @@
 import { hasCode } from '../../../../protocol/errors.js'
 import { sizeOf } from '../../../../support/json.js'
 import {
-  ONLY,
   type EntityRecord,
   type KeptResult,
   type StoredWake,
@@ -20,6 +19,7 @@ import type { Draft } from '../../write/draft.js'
 import type { Operation } from '../../write/writer.js'
 import type { OperationDeps } from '../deps.js'
 import { headWake } from '../mailbox/mailbox.js'
+import { deleteSnapshot } from '../snapshots.js'
 import { expiredReports } from '../triggers/results.js'
 import { condense } from './condense.js'
 import {
@@ -91,7 +91,7 @@ class Trim {
         if (current.trimmedTo !== trimmedTo || (await this.#isNeeded(draft, current, end)))
           throw new Overtaken()
         draft.condense(current, step)
-        draft.delete('snapshots', current, ONLY)
+        await deleteSnapshot(draft, current)
         current.trimmedTo = step.to
         draft.save(current)
       })

@@ -12,7 +12,7 @@ import { readJournal } from '../../read/claims.js'
 import { DEADLINE_KEY, queueCleanups, recordSkipped } from './cleanups.js'
 import { dequeue, setOutcome } from './mailbox.js'
 import { report, type Quiet } from './reports.js'
-import { readSpans } from './spans.js'
+import { readRunRanges } from './run-ranges.js'
 import { withUntakenReplies } from '../triggers/results.js'
 import { clearWaits } from '../triggers/waits.js'
 
@@ -62,8 +62,8 @@ export async function endWake(
   const events =
     start >= tail.from
       ? tail.events.slice(start - tail.from)
-      : await readSpans(draft, entity, start)
-  if (hasBegun) entity.spans = undefined
+      : await readRunRanges(draft, entity, start)
+  if (hasBegun) entity.runRanges = undefined
 
   const hasFailed = outcome.status === 'failed'
   if (hasBegun) {

@@ -8,29 +8,29 @@ import type { EntityRecord } from '../../../store/records.js'
 import { readPages } from '../../read/log.js'
 import type { Draft } from '../../write/draft.js'
 
-/** A span goes on over a gap that has less than this many events, and this much mail. */
+/** A range goes on over a gap that has less than this many events, and this much mail. */
 const GAP_EVENTS = 1000
 const GAP_BYTES = 256 * 1024
 
 /** Called after a handler's change has been appended. */
-export function extendSpans(entity: EntityRecord, type: string): void {
-  const { spans, head: to, pendingBytes } = entity
-  if (!spans || !isReadAtEnd(type)) return
-  const last = spans.at(-1)
-  entity.spans =
+export function extendRunRanges(entity: EntityRecord, type: string): void {
+  const { runRanges: ranges, head: to, pendingBytes } = entity
+  if (!ranges || !isReadAtEnd(type)) return
+  const last = ranges.at(-1)
+  entity.runRanges =
     last && to - last.to < GAP_EVENTS && pendingBytes - last.pendingBytes < GAP_BYTES
-      ? spans.with(-1, { from: last.from, to, pendingBytes })
-      : [...spans, { from: to - 1, to, pendingBytes }]
+      ? ranges.with(-1, { from: last.from, to, pendingBytes })
+      : [...ranges, { from: to - 1, to, pendingBytes }]
 }
 
-/** The events that a wake's end needs. One that has no spans has them all after `start`. */
-export async function readSpans(
+/** The events that a wake's end needs. One that has no ranges has them all after `start`. */
+export async function readRunRanges(
   draft: Draft,
   entity: EntityRecord,
   start: number,
 ): Promise<StreamEvent[]> {
   const events: StreamEvent[] = []
-  for (const { from, to } of entity.spans ?? [{ from: start, to: entity.head }]) {
+  for (const { from, to } of entity.runRanges ?? [{ from: start, to: entity.head }]) {
     for await (const page of readPages(draft.stored, entity.id, from, to, draft.tail(entity))) {
       for (const event of page) if (isReadAtEnd(event.type)) events.push(event)
     }
