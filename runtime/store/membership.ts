@@ -15,6 +15,7 @@ export interface Hint {
 /** An entity that no other living node is running. */
 export interface Unowned extends TypeRef {
   id: number
+  priority?: number | null
   owner: string | null
   /** Its owner's lease has expired, as opposed to the owner having left cleanly. */
   expired: boolean

@@ -64,6 +64,12 @@ export interface EntityRecord extends StreamFields {
   next: number
   pending: number
   pendingBytes: number
+  /** The highest priority in the mailbox, unless that is 0. */
+  priority?: number
+  /** How that will fall as the mailbox empties: each level, and the last wake that it holds for. */
+  priorities?: (readonly [level: number, last: number])[]
+  /** The priority that it was spawned with, which its wakes have unless they bring their own. */
+  spawnPriority?: number
   /** The first wake has made a commit, or goes on with the journal of a cancelled one. */
   readonly begun?: boolean
   /** How many commits its handlers have made in mid-wake, and where the last one ended. */
@@ -132,6 +138,7 @@ export interface Message {
   messageType: string
   payload: Json
   mode?: 'steer'
+  priority?: number
 }
 
 /** A wake in a mailbox. */
@@ -173,10 +180,20 @@ export interface StoredWake {
   replies?: Record<string, Result>
   /** How often the process has died while running its code. */
   crashes?: number
+  suspicion?: Suspicion
   /** The keys of the clean-ups that a cancel would have to run. */
   cleanups?: string[]
   /** Only in a clean-up wake: the cancelled wake, and what that left. */
   cancelled?: { id: string; checkpoints: number; cleanups: string[] }
+}
+
+/** What is held against a wake, since it last made progress, for the leases that were lost with it. */
+export interface Suspicion {
+  losses?: number
+  /** How many trials it has begun, and in how many of them its node was lost. */
+  trials?: number
+  convictions?: number
+  onTrial?: boolean
 }
 
 /** The id by which a handler and the timeline know a wake. A clean-up wake's own only fences it. */

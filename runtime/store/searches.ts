@@ -12,6 +12,8 @@ export interface Dialect {
   /** A table's name as a statement needs it. */
   table(name: string): string
   indexable: Indexable
+  /** An expression for the `priority` in a stream's record. */
+  priority: string
   /** What follows `streams` to make a search start from its narrowest condition. */
   indexHint(filter: Pick<ListFilter, 'parent' | 'tags'>): string
   all<Row>(search: Search): Promise<Row[]>
@@ -39,7 +41,8 @@ export class Searches {
 
   runnable(): ReturnType<Reader['runnable']> {
     const streams = this.dialect.table('streams')
-    return this.dialect.all([`SELECT id, workspace, type FROM ${streams} WHERE status = 'running'`])
+    const columns = `id, workspace, type, ${this.dialect.priority} AS priority`
+    return this.dialect.all([`SELECT ${columns} FROM ${streams} WHERE status = 'running'`])
   }
 
   listed(filter: ListFilter, after: number, limit: number): Promise<Revised[]> {

@@ -19,6 +19,14 @@ export interface EntityFilter extends Omit<ListFilter, 'table' | 'entity'> {
   limit: number
 }
 
+/** An entity that has work to do. Its record fits this shape. */
+export interface Runnable {
+  id: number
+  workspace: string
+  type: string
+  priority?: number | null
+}
+
 /** Every transaction has a revision, and stamps the entities and requests that it writes with it. */
 export interface Revisions {
   /** Differs between stores, and between a store and its restored copy. */
@@ -71,7 +79,7 @@ export interface Reader {
   /** Most recently active first. */
   entities(filter: EntityFilter): Promise<EntityRecord[]>
   /** The entities that have work to do, in every workspace. */
-  runnable(): Promise<{ id: number; workspace: string; type: string }[]>
+  runnable(): Promise<Runnable[]>
   /** For each type: its runnable entities, their queued wakes, and the longest mailbox. */
   backlog(): Promise<{ type: string; entities: number; wakes: number; deepest: number }[]>
   /** The triggers that have a time, soonest first. */

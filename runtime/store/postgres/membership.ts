@@ -6,7 +6,7 @@ import type { Hint, Membership, Unowned } from '../membership.js'
 import type { StreamRecord } from '../records.js'
 import { REMOVALS_KEPT } from '../store.js'
 import type { Database } from './database.js'
-import { indexable } from './writes.js'
+import { indexable, PRIORITY } from './writes.js'
 
 const LISTEN_AGAIN_MS = 500
 /** A notification holds 8,000 bytes. */
@@ -64,11 +64,12 @@ export class PostgresMembership implements Membership {
 
   unowned(): Promise<Unowned[]> {
     return this.database.query(
-      `SELECT streams.id, workspace, type, owner, nodes.id IS NOT NULL AS expired
+      `SELECT streams.id, workspace, type, owner, nodes.id IS NOT NULL AS expired,
+         ${PRIORITY} AS priority
        FROM $schema.streams LEFT JOIN $schema.nodes ON nodes.id = owner
        WHERE status = 'running' AND owner IS DISTINCT FROM ?
          AND (expires_at IS NULL OR expires_at < clock_timestamp())
-       UNION ALL SELECT id, workspace, type, owner, false FROM $schema.streams WHERE owner = ?`,
+       UNION ALL SELECT id, workspace, type, owner, false, NULL FROM $schema.streams WHERE owner = ?`,
       this.node,
       this.node,
     )

@@ -5,7 +5,7 @@ import type { Address, Chunk, Keyed, StreamRecord, TableName, Tables, Trigger } 
 import { Searches, type Search } from '../searches.js'
 import type { Reader, Revisions } from '../store.js'
 import { BadValue, type Query } from './database.js'
-import { indexable } from './writes.js'
+import { indexable, PRIORITY } from './writes.js'
 
 export const ROW = 'stream, coalesce(long_key, key) AS key, value'
 export const CHUNK = 'from_offset AS "from", to_offset AS "to", lines'
@@ -28,6 +28,7 @@ export class PostgresReader extends Searches implements Reader {
       table: (name) => `$schema.${name}`,
       indexable,
       indexHint: () => '',
+      priority: PRIORITY,
       all: (search) => query(...search),
     })
     this.query = query

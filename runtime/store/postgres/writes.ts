@@ -15,6 +15,9 @@ export function indexable(text: string): string {
   return `${encoded.slice(0, INDEXED_LENGTH).toWellFormed()}\t${hash}`
 }
 
+/** Postgres refuses JSON that holds a NUL. No tag can match this, as a tag's value is a string. */
+export const PRIORITY = `substring(record FROM '"priority":([-0-9]+)')::integer`
+
 /** The whole of a text that `indexable` shortens. */
 function ifLong(text: string): string | undefined {
   const encoded = encode(text)

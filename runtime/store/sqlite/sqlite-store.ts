@@ -31,6 +31,7 @@ class SqliteStore extends Searches implements Store, Transaction {
       table: (name) => name,
       indexable: encode,
       indexHint,
+      priority: `record ->> 'priority'`,
       all: async <Row>([sql, ...parameters]: Search) =>
         read(() => files.database.prepare<unknown[], Row>(sql).all(...parameters)),
     })

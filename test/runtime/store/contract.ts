@@ -116,6 +116,7 @@ export function storeContract(open) {
       lastActiveAt: 5,
       status: 'running',
       pending: 3,
+      priority: -7,
     })
     const list = (filter) => store.entities({ workspace: 'default', limit: 9, ...filter })
 
@@ -125,7 +126,9 @@ export function storeContract(open) {
     expect(await list({ status: 'running' })).toEqual([last])
     expect(await list({ parent: '/a/old' })).toEqual([twin])
     expect(await list({ tags: { x: '1', y: '2' } })).toEqual([old])
-    expect(await store.runnable()).toEqual([{ id: last.id, workspace: last.workspace, type: 'a' }])
+    expect(await store.runnable()).toEqual([
+      { id: last.id, workspace: last.workspace, type: 'a', priority: -7 },
+    ])
     expect(await store.backlog()).toEqual([{ type: 'a', entities: 1, wakes: 3, deepest: 3 }])
   })
 
