@@ -1,6 +1,7 @@
 /** Text and JSON from the command line, a file or standard input. */
 import { readFile } from 'node:fs/promises'
 import { buffer } from 'node:stream/consumers'
+import { checkPriority } from '../protocol/api/queue.js'
 import { decodeText, parseJson } from '../protocol/decode.js'
 import { hasCode, messageOf, WakelogError } from '../protocol/errors.js'
 import { mistake } from './mistake.js'
@@ -21,6 +22,11 @@ export async function readJson(argument: string | undefined, what: string): Prom
     const message = `${messageOf(error)} To read it from a file, write @ before the file's name.`
     throw new WakelogError('INVALID_JSON', message)
   }
+}
+
+export function readPriority(argument: string | undefined): number | undefined {
+  const isNumber = argument !== undefined && /^[+-]?\d+$/.test(argument)
+  return checkPriority(isNumber ? Number(argument) : argument, '--priority')
 }
 
 async function parseFile(text: string, what: string): Promise<unknown> {

@@ -11,6 +11,7 @@ export function addEntityCommands(program: AgentsCommand): void {
     .option('--args <json>', 'its arguments: JSON, @file, or - for standard input')
     .option('--message <text>', 'its first message')
     .option('--tag <key=value>', 'a tag; may be repeated', collect)
+    .option('--priority <number>', 'the priority of its wakes: higher goes first')
     .option('--json', 'print the entity as JSON')
 
   program
@@ -22,6 +23,7 @@ export function addEntityCommands(program: AgentsCommand): void {
     .option('--wait', 'print the answer, and exit with 1 if it failed')
     .option('--after <duration>', 'deliver it later, such as 2h')
     .option('--steer', 'join the run that is in progress')
+    .option('--priority <number>', 'higher goes first among entities that wait to run')
     .option('--spawn', 'create the entity if it is missing')
     .option('--key <key>', 'an idempotency key: sending it again changes nothing')
 

@@ -60,6 +60,8 @@ export interface SpawnOptions<Args = unknown, Payload = unknown> {
   parent?: string
   /** When it wakes that parent. */
   wake?: WakeCondition
+  /** The priority of all its wakes, but for messages that have their own. Higher goes first. */
+  priority?: number
 }
 
 /** How far a message has come. */

@@ -83,6 +83,7 @@ export interface Child {
   secrets?: Record<string, string>
   message?: { payload: Json; type?: string }
   inherited?: JsonObject
+  priority?: number
 }
 
 export interface SharedWrite extends Omit<Change, 'operation'> {
@@ -99,7 +100,7 @@ export interface SharedWrite extends Omit<Change, 'operation'> {
 /** Something that a handler did, to take effect with its next commit. */
 export type Effect =
   | { kind: 'change'; change: Change }
-  | { kind: 'send'; url: string; payload: Json; type?: string; afterMs?: number }
+  | { kind: 'send'; url: string; payload: Json; type?: string; afterMs?: number; priority?: number }
   | { kind: 'spawn'; child: Child }
   /** The engine adds `since`: where the source ended when the handler first read it. */
   | {
@@ -123,7 +124,7 @@ export type Effect =
 export type Wait =
   | { for: 'time'; milliseconds: number }
   /** Sends a message, and settles with the reply. */
-  | { for: 'reply'; url: string; payload: Json; type?: string }
+  | { for: 'reply'; url: string; payload: Json; type?: string; priority?: number }
   /** Settles, with the texts of its runs, once an entity has handled what this one has sent it. */
   | { for: 'runs'; url: string }
   /** Settles with the answer as it was posted. Edited `args` in it must fit `argsSchema`. */

@@ -5,6 +5,7 @@ import { entityNotFound, WakelogError } from '../../../protocol/errors.js'
 import { isObject, type JsonObject } from '../../../support/json.js'
 import { parseDuration, toJson, toPayload } from '../../../protocol/values.js'
 import { checkName } from '../../../protocol/limits.js'
+import { checkPriority } from '../../../protocol/api/queue.js'
 import type { Schedule } from '../../../protocol/api/schedules.js'
 import { entity as entitySource } from '../../../protocol/api/sources.js'
 import { parseCondition } from '../../../protocol/api/conditions.js'
@@ -36,6 +37,7 @@ export interface SendInput {
   idempotencyKey?: string
   afterMs?: Duration
   mode?: 'queue' | 'steer'
+  priority?: number
   /** Creates the entity if it is missing. */
   spawn?: boolean
   /** The caller will wait for the outcome, so a short handler may share the message's fsync. */
@@ -270,7 +272,7 @@ export class Commands {
       throw new WakelogError('INVALID_VALUE', message)
     }
     await handlers.checkArgs({ workspace, type }, args)
-    return { type, args, tags, secrets }
+    return { type, args, tags, secrets, priority: checkPriority(options.priority) }
   }
 
   async #checkMessage({ workspace, path }: Address, input: SendInput): Promise<Message> {
@@ -283,7 +285,8 @@ export class Commands {
     const payload = toPayload(input.payload, limits) ?? null
     const target = { workspace, type: parseEntityUrl(path).type }
     const messageType = await handlers.checkMessage(target, type, payload)
-    return { id, from, messageType, payload, mode: input.mode === 'steer' ? 'steer' : undefined }
+    const mode = input.mode === 'steer' ? 'steer' : undefined
+    return { id, from, messageType, payload, mode, priority: checkPriority(input.priority) }
   }
 }
 

@@ -113,7 +113,7 @@ async function spawnChild(
     payload: given.payload,
     messageType: given.type ?? DEFAULT_MESSAGE_TYPE,
   }
-  const spawn = { type, args, tags, secrets, inherited, parent, message }
+  const spawn = { type, args, tags, secrets, inherited, parent, message, priority: child.priority }
   await createEntity(draft, address, spawn, deps)
 }
 

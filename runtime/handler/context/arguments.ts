@@ -1,4 +1,5 @@
 /** Checks of what a handler passes to the methods of `ctx`. */
+import { checkPriority } from '../../../protocol/api/queue.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
 import { WakelogError } from '../../../protocol/errors.js'
 import { checkName, type Limits } from '../../../protocol/limits.js'
@@ -12,6 +13,8 @@ export interface SendOptions {
   type?: string
   /** Delivers it later. */
   afterMs?: Duration
+  /** Higher goes first among entities that wait for a slot or a permit. The default is 0. */
+  priority?: number
 }
 
 export function checkOptions(method: string, options: object, known: string[]): void {
@@ -25,7 +28,8 @@ export function toMessage(url: string, given: unknown, type: string | undefined,
 }
 
 export function toSend(url: string, given: unknown, options: SendOptions, limits: Limits): Effect {
-  checkOptions('send', options, ['type', 'afterMs'])
+  checkOptions('send', options, ['type', 'afterMs', 'priority'])
   const afterMs = optionalDuration(options.afterMs, '"afterMs"')
-  return { kind: 'send', afterMs, ...toMessage(url, given, options.type, limits) }
+  const priority = checkPriority(options.priority)
+  return { kind: 'send', afterMs, priority, ...toMessage(url, given, options.type, limits) }
 }

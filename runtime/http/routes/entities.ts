@@ -58,6 +58,7 @@ const spawnBody = fields({
   secrets: texts,
   parent: text,
   wake: {},
+  priority: whole,
 })
 
 export const entityRoutes = (

@@ -5,6 +5,7 @@ import { parseDuration, toJson } from '../../../protocol/values.js'
 import { checkName, type Limits } from '../../../protocol/limits.js'
 import { validate } from '../../../protocol/schema.js'
 import { parseCondition } from '../../../protocol/api/conditions.js'
+import { HIGHEST_PRIORITY } from '../../../protocol/api/queue.js'
 import { checkTags } from '../../../protocol/api/tags.js'
 import { timelineTypes } from '../../../protocol/log/timeline.js'
 import { parseTiming } from '../../../protocol/api/timing.js'
@@ -15,6 +16,7 @@ import { FIRST_PROTOCOL, WORKER_PROTOCOL, type Hello } from '../../../protocol/w
 const text = { type: 'string' }
 const object = { type: 'object' }
 const count = { type: 'integer', minimum: 0, maximum: Number.MAX_SAFE_INTEGER }
+const priority = { type: 'integer', minimum: -HIGHEST_PRIORITY, maximum: HIGHEST_PRIORITY }
 const positive = { ...count, minimum: 1 }
 const list = (items: object) => ({ type: 'array', items })
 const mapOf = (values: object) => ({ type: 'object', additionalProperties: values })
@@ -64,11 +66,16 @@ const rowFields = { value: object, collection: text }
 
 const effects: Record<Effect['kind'], object> = {
   change: shape({ change: shape({ type: text, key: text, operation }, rowFields) }),
-  send: shape({ url: text, payload: {} }, { type: text, afterMs: count }),
+  send: shape({ url: text, payload: {} }, { type: text, afterMs: count, priority }),
   spawn: shape({
     child: shape(
       { url: text, args: object, tags: mapOf(text) },
-      { message: shape({ payload: {} }, { type: text }), inherited: object, secrets: mapOf(text) },
+      {
+        message: shape({ payload: {} }, { type: text }),
+        inherited: object,
+        secrets: mapOf(text),
+        priority,
+      },
     ),
   }),
   observe: shape({
@@ -90,7 +97,7 @@ const effects: Record<Effect['kind'], object> = {
 
 const waits: Record<Wait['for'], object> = {
   time: shape({ milliseconds: count }),
-  reply: shape({ url: text, payload: {} }, { type: text }),
+  reply: shape({ url: text, payload: {} }, { type: text, priority }),
   runs: shape({ url: text }),
   request: shape({ kind: text, payload: {} }, { timeoutMs: count, argsSchema: object }),
 }

@@ -4,6 +4,7 @@ import type { EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import type { OperationDeps } from '../deps.js'
 import { abandonCleanups } from './cleanups.js'
+import { forgetDeaths } from './crash-ledger.js'
 import { treeOf } from './lifecycle.js'
 import { armDeadline } from '../mailbox/cleanups.js'
 import { enqueue, headWake, setOutcome } from '../mailbox/mailbox.js'
@@ -81,6 +82,7 @@ export async function resumeEntity(
     draft.put('mailbox', entity, entity.first, { ...wake, accepted })
   }
   if (wake?.cancelled && entity.paused) armDeadline(draft, entity, limits)
+  if (entity.pausedBy?.code === 'WAKE_PARKED') await forgetDeaths(draft, entity)
   transition(draft, entity, 'resume')
 }
 
@@ -117,7 +119,13 @@ export async function retryWake(
     replies,
     journalVersion,
   }
-  const wake = { ...kept, ...reset, ...ofJournal, earlier: failed.journal }
+  const wake = {
+    ...kept,
+    ...reset,
+    ...ofJournal,
+    earlier: failed.journal,
+    priority: failed.wake.priority,
+  }
   const number = enqueue(draft, entity, wake)
   setOutcome(draft, entity, { id: wake.id, status: 'queued', number }, 'update')
   return wake.id

@@ -26,6 +26,7 @@ export interface Spawn extends Origin {
   parent?: EntityRecord
   /** The message of its first wake. With none, the first wake is `entity_created`. */
   message?: Message
+  priority?: number
 }
 
 /** Creates an entity's record, with an empty stream and an empty mailbox. */
@@ -69,6 +70,7 @@ export async function createEntity(
     throw overLimit(`${address.path} would be too many generations deep`, 'spawnDepth', limits)
   }
   const entity = await createRecord(draft, address, spawn, handlers.version({ type, ...address }))
+  if (spawn.priority) entity.spawnPriority = spawn.priority
 
   const { timestamp } = draft
   const created = { key: 'created', entity_type: type, timestamp, args, parent_url: parent?.path }

@@ -8,6 +8,7 @@ import type { Cause, WakePayload } from '../../../../protocol/log/wakes.js'
 import type { EntityRecord, Message, StoredOutcome, StoredWake } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { checkLiving, transition } from '../status.js'
+import { lowerPriority, raisePriority } from './priority.js'
 
 /** Accepts a message for now or for later, and gives its id. Idempotent: a known id is a no-op. */
 export async function deliver(
@@ -49,6 +50,7 @@ export function enqueueMessage(
 ): void {
   const { from, messageType, payload, mode } = message
   const wake = newWake(id, { type: 'message_received', from, messageType, payload }, entity.head)
+  if (message.priority !== undefined) wake.priority = message.priority
   const { timestamp } = draft
   const row = { key: id, from, payload, timestamp, message_type: messageType, mode }
   draft.append(entity, timelineChange('inbox', row))
@@ -94,6 +96,8 @@ export function newWake(id: string, cause: Cause, causeOffset?: number): StoredW
 /** Adds a wake at the back of the mailbox. Gives its number there. */
 export function enqueue(draft: Draft, entity: EntityRecord, wake: StoredWake): number {
   const number = entity.next++
+  if (entity.spawnPriority) wake = { ...wake, priority: wake.priority ?? entity.spawnPriority }
+  raisePriority(entity, number, wake.priority)
   entity.pending++
   entity.pendingBytes += wake.bytes
   draft.add('mailbox', entity, number, draft.trace ? { ...wake, trace: draft.trace } : wake)
@@ -135,6 +139,7 @@ export async function dequeue(
 
   entity.first = entity.pending === 0 ? entity.next : number + 1
   while (entity.pending > 0 && !(await headWake(draft, entity))) entity.first++
+  lowerPriority(entity)
   transition(draft, entity, 'end')
 }
 

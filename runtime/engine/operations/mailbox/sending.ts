@@ -15,6 +15,7 @@ export interface OutgoingMessage {
   type?: string
   id?: string
   afterMs?: number
+  priority?: number
   /** Set if the target's schema, which is checked before the operation, has refused it. */
   refusal?: Failure
 }
@@ -30,7 +31,7 @@ const refusalCodes = [
 export async function trySend(
   draft: Draft,
   sender: EntityRecord,
-  { url, type, payload, id, afterMs, refusal }: OutgoingMessage,
+  { url, type, payload, id, afterMs, priority, refusal }: OutgoingMessage,
   deps: OperationDeps,
 ): Promise<Failure | undefined> {
   try {
@@ -38,7 +39,8 @@ export async function trySend(
     if (!target) throw entityNotFound(url)
     checkLiving(target)
     if (refusal) throw fromFailure(refusal)
-    const message = { id, from: sender.path, messageType: type ?? DEFAULT_MESSAGE_TYPE, payload }
+    const messageType = type ?? DEFAULT_MESSAGE_TYPE
+    const message = { id, from: sender.path, messageType, payload, priority }
     await deliver(draft, target, message, deps.limits, afterMs)
     if (!afterMs) deps.dispatchInline(target)
     return undefined
