@@ -1,5 +1,6 @@
 /** The client's methods for stepping in: control, requests, schedules, tags and subscriptions. */
 import type { EntityInfo } from '../protocol/api/entities.js'
+import type { Queued } from '../protocol/api/queue.js'
 import type { RecordingPage } from '../protocol/api/recordings.js'
 import type { Answer, RequestInfo, RequestStatus } from '../protocol/api/requests.js'
 import type { Schedule, ScheduleInfo, When } from '../protocol/api/schedules.js'
@@ -18,6 +19,8 @@ export interface Controls {
   retry(url: string, options?: { id?: string }): Promise<{ id: string }>
   /** Copies an entity as it stood after a message, by default the last, to a new id. */
   fork(url: string, options?: { id?: string; message?: string }): Promise<EntityInfo>
+  /** How many of the workspace's entities have work and wait to run, by type and reason. */
+  queue(): Promise<Queued[]>
   /** @internal One page of the wakes that are under way, for a dry run. */
   recordings(query?: { cursor?: string; type?: string }): Promise<RecordingPage>
 
@@ -55,6 +58,7 @@ export function createControls(transport: Transport): Controls {
     fork: (url, body = {}) => call('POST', url, ['fork'], { body, once: true }),
     pause: (url) => call('POST', url, ['pause']),
     resume: (url, options) => call('POST', url, ['resume'], { body: { accept: options?.accept } }),
+    queue: async () => (await transport.json<{ queued: Queued[] }>('/v1/queue')).queued,
     recordings: (query) => transport.json('/v1/recordings', { query }),
 
     async requests(query = {}) {

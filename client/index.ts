@@ -31,6 +31,7 @@ export { collectionOf, type Row, type StreamEvent } from '../protocol/log/events
 export type { Attachment, StorageOptions } from '../protocol/api/files.js'
 export type { Json, JsonObject } from '../support/json.js'
 export type { Usage } from '../protocol/log/models.js'
+export type { Queued, QueueReason } from '../protocol/api/queue.js'
 export type { Answer, RequestInfo, RequestStatus } from '../protocol/api/requests.js'
 export type { ScheduleInfo, When } from '../protocol/api/schedules.js'
 export {

@@ -20,6 +20,8 @@ export interface SendOptions<Type extends string = string> {
   afterMs?: Duration
   /** With `steer`, it joins a run that is in progress. */
   mode?: 'queue' | 'steer'
+  /** Higher goes first among entities that wait for a slot or a permit. The default is 0. */
+  priority?: number
   signal?: AbortSignal
 }
 
@@ -37,9 +39,19 @@ export function postMessage<Reply>(
   transport: Transport,
   url: string,
   payload: unknown,
-  { idempotencyKey = randomKey(), type, from, spawn, afterMs, mode, signal }: SendOptions,
+  options: SendOptions,
   wait?: number,
 ): Promise<Reply> {
+  const {
+    idempotencyKey = randomKey(),
+    type,
+    from,
+    spawn,
+    afterMs,
+    mode,
+    priority,
+    signal,
+  } = options
   // The key is sent in a header, which would drop or change any other character.
   if (!/^[!-~]([ -~]*[!-~])?$/.test(idempotencyKey) || /^\.\.?$/.test(idempotencyKey)) {
     const message = `The idempotency key ${quote(idempotencyKey)} cannot be sent. Use printable ASCII, with no space at either end.`
@@ -49,7 +61,7 @@ export function postMessage<Reply>(
     method: 'POST',
     query: { wait },
     headers: { 'Idempotency-Key': idempotencyKey },
-    body: { payload, type, from, spawn, afterMs, mode },
+    body: { payload, type, from, spawn, afterMs, mode, priority },
     signal,
     // A caller's short timeout also bounds how long an unreachable server is retried.
     retryMs: wait !== undefined && wait < POLL_MS ? wait : undefined,

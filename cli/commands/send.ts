@@ -2,7 +2,7 @@ import { optionalDuration } from '../../protocol/values.js'
 import { WakelogError } from '../../protocol/errors.js'
 import { textOf } from '../../support/json.js'
 import { connect, type GlobalOptions } from '../connect.js'
-import { readJson, readStandardInput } from '../input.js'
+import { readJson, readPriority, readStandardInput } from '../input.js'
 import { watchPauses } from '../paused.js'
 import { withProgress } from '../progress.js'
 import { plain, print, say } from '../terminal.js'
@@ -15,6 +15,7 @@ interface Options extends GlobalOptions {
   key?: string
   after?: string
   steer?: boolean
+  priority?: string
 }
 
 export async function run(url: string, words: string[], options: Options): Promise<void> {
@@ -22,7 +23,8 @@ export async function run(url: string, words: string[], options: Options): Promi
   const payload = await readPayload(words.join(' '), options)
   const afterMs = optionalDuration(options.after, '--after')
   const mode = options.steer ? 'steer' : undefined
-  const sending = { type, spawn, idempotencyKey, afterMs, mode } as const
+  const priority = readPriority(options.priority)
+  const sending = { type, spawn, idempotencyKey, afterMs, mode, priority } as const
   const { id } = await connect(options).send(url, payload, sending)
   if (options.wait) await printOutcome(url, id, options)
   else print(id)

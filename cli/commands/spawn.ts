@@ -2,7 +2,7 @@ import { WakelogError } from '../../protocol/errors.js'
 import { isObject } from '../../support/json.js'
 import { parseTags } from '../../protocol/api/tags.js'
 import { connect, type GlobalOptions } from '../connect.js'
-import { readJson } from '../input.js'
+import { readJson, readPriority } from '../input.js'
 import { mistake } from '../mistake.js'
 import { plain, print, printJson } from '../terminal.js'
 
@@ -11,6 +11,7 @@ interface Options extends GlobalOptions {
   message?: string
   tag?: string[]
   json?: boolean
+  priority?: string
 }
 
 export async function run(url: string, options: Options): Promise<void> {
@@ -19,6 +20,7 @@ export async function run(url: string, options: Options): Promise<void> {
 
   const { created, ...entity } = await connect(options).spawn<string>(url, {
     args,
+    priority: readPriority(options.priority),
     tags: parseTags(options.tag ?? []),
     initialMessage: options.message === undefined ? undefined : { text: options.message },
   })

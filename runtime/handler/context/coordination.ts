@@ -1,5 +1,6 @@
 /** The members of `ctx` by which entities work together. */
 import { parseCondition, type WakeCondition } from '../../../protocol/api/conditions.js'
+import { checkPriority } from '../../../protocol/api/queue.js'
 import type { When } from '../../../protocol/api/schedules.js'
 import {
   sourceName,
@@ -43,7 +44,11 @@ export interface Coordination {
   /** Sends a message with the next commit. If the target refuses it, this entity gets an error row. */
   send(url: string, payload?: unknown, options?: SendOptions): void
   /** Sends a message and waits durably for the reply. It rejects if the handler there fails. */
-  ask<Reply = Untyped>(url: string, payload?: unknown, options?: { type?: string }): Promise<Reply>
+  ask<Reply = Untyped>(
+    url: string,
+    payload?: unknown,
+    options?: { type?: string; priority?: number },
+  ): Promise<Reply>
   /** Waits durably for an answer from outside: its `result`, or `{ approved, reason }`. */
   request<Answer = Untyped>(
     kind: string,
@@ -80,9 +85,10 @@ export function coordination(wake: CurrentWake): Coordination {
     send: (url, payload, options = {}) => journal.add(toSend(url, payload, options, limits)),
 
     ask(url, payload, options = {}) {
-      checkOptions('ask', options, ['type'])
+      checkOptions('ask', options, ['type', 'priority'])
       const message = toMessage(url, payload, options.type, limits)
-      return journal.usersWait('ask', { for: 'reply', ...message }) as never
+      const priority = checkPriority(options.priority)
+      return journal.usersWait('ask', { for: 'reply', ...message, priority }) as never
     },
 
     async request(kind, given, options = {}) {

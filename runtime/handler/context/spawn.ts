@@ -1,5 +1,6 @@
 import { parseCondition, type WakeCondition } from '../../../protocol/api/conditions.js'
 import type { Tags } from '../../../protocol/api/entities.js'
+import { checkPriority } from '../../../protocol/api/queue.js'
 import { entity } from '../../../protocol/api/sources.js'
 import { checkTags } from '../../../protocol/api/tags.js'
 import { entityName } from '../../../protocol/api/urls.js'
@@ -26,9 +27,19 @@ export interface ChildOptions {
   secrets?: Record<string, string>
   /** With `false`, the handle on an existing child does not load its `db`. */
   observe?: boolean
+  /** The priority of all its wakes, but for messages that have their own. Higher goes first. */
+  priority?: number
 }
 
-const optionNames = ['initialMessage', 'initialMessageType', 'wake', 'tags', 'observe', 'secrets']
+const optionNames = [
+  'initialMessage',
+  'initialMessageType',
+  'wake',
+  'tags',
+  'observe',
+  'secrets',
+  'priority',
+]
 
 /** `ctx.spawn`, for one execution. */
 export class Spawner {
@@ -65,6 +76,7 @@ export class Spawner {
       secrets: options.secrets && { ...options.secrets },
       message: first,
       inherited: inheritance ? inheritance() : session.claim.inherited,
+      priority: checkPriority(options.priority),
     }
 
     const { external } = this.wake

@@ -7,7 +7,7 @@ import { defineEntityRoute } from '../entity-route.js'
 import { entityAddress, numberQuery, param, type RouteContext } from '../input.js'
 import type { LongPolls } from '../long-polls.js'
 import type { Route } from '../route.js'
-import { duration, failure, fields, flag, named, shape, text, wait } from '../schemas.js'
+import { duration, failure, fields, flag, named, shape, text, wait, whole } from '../schemas.js'
 
 const messageBody = fields({
   payload: {},
@@ -16,6 +16,7 @@ const messageBody = fields({
   spawn: flag,
   afterMs: duration,
   mode: { enum: ['queue', 'steer'] },
+  priority: whole,
 })
 
 const status = { enum: ['queued', 'running', 'waiting', 'completed', 'failed', 'cancelled'] }
