@@ -88,7 +88,7 @@ export function assemble(
 
   const plugins = [
     tracing,
-    monitoring(health, metrics),
+    monitoring(health, metrics, { queued: () => engine.queued(), isOpen: token === undefined }),
     runs,
     runners(settings.runnerTools, { followUp: followUpRunners }),
     generalStreams,

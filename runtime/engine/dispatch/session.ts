@@ -49,7 +49,7 @@ export class LocalSession extends SessionReads implements EngineSession {
     speculation: Speculation,
     readonly preload: Set<string>,
     private readonly deps: SessionDeps,
-    private readonly onCommitted: (parked: boolean) => Promise<void>,
+    private readonly onCommitted: (parked: boolean, commit: Commit) => Promise<void>,
   ) {
     super(claimed, view, speculation, deps.reads)
   }
@@ -74,7 +74,7 @@ export class LocalSession extends SessionReads implements EngineSession {
       this.tail = tail
       this.#commits++
       if (!speculation.closed)
-        await this.onCommitted(commit.parked === true && settled === this.settled)
+        await this.onCommitted(commit.parked === true && settled === this.settled, commit)
       return offset
     })
     this.#previous = result.catch(() => {})

@@ -111,6 +111,7 @@ export const samplesFor = ({ request, failed, token, file }) => ({
   ),
   'GET /v1/recordings': shows(admin, ['/v1/recordings'], ['/v1/recordings?type=box']),
 
+  'GET /v1/queue': does(read, ['/v1/queue']),
   'GET /v1/schedules': shows(read, ['/v1/schedules']),
   'GET /v1/entities/:type/:id/schedules': shows(read, [`${E}/schedules`]),
   'PUT /v1/entities/:type/:id/schedules/:name': does(
