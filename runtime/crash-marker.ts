@@ -1,109 +1,77 @@
-import { AsyncLocalStorage, createHook } from 'node:async_hooks'
-import {
-  closeSync,
-  existsSync,
-  mkdirSync,
-  openSync,
-  readFileSync,
-  rmSync,
-  writeSync,
-} from 'node:fs'
-import { join } from 'node:path'
-import { messageOf } from '../protocol/errors.js'
+import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs'
+import { readFileSync, rmSync, writeSync } from 'node:fs'
+import { dirname } from 'node:path'
 import { tryParseJson } from '../support/json.js'
-import type { Logger } from '../support/logger.js'
-import { noCrashWatch, type CrashWatch, type Suspect } from './engine/dispatch/crash-watch.js'
+import type { Suspect } from './engine/operations/lifecycle/crashes.js'
 
-/** Wakes that start this soon after an unclean start are watched, for as long as they run. */
-const WARY_MS = 30_000
+/** The first line of the file: whom a death at this moment would blame, or acquit. */
+type Mark = Suspect | { acquitted: Suspect }
 
-const NOBODY = '\n'
+/** What changes seldom has a line of its own, at a fixed place behind the first. */
+interface Life {
+  startedAt: number
+  isAfterCrash: boolean
+  crowd?: Suspect[]
+}
 
-/** A node of a cluster may have no folder to write in. It then runs without. */
-export function watchCrashes(
-  dataDir: string,
-  name: string,
-  logger: Logger,
-): CrashWatch & { close(): void } {
-  try {
-    mkdirSync(dataDir, { recursive: true, mode: 0o700 })
-    return new CrashMarker(join(dataDir, name))
-  } catch (error) {
-    logger.warn({}, `A wake that kills the process will not be caught: ${messageOf(error)}`)
-    return { ...noCrashWatch, close() {} }
-  }
+const LIFE_AT = 8192
+
+/** What the marker of a process that died has to say. */
+export interface LastWords extends Partial<Life> {
+  culprit?: Suspect
+  acquitted?: Suspect
 }
 
 /**
- * A file that exists while the server runs, so one that is found at the start means a crash. After
- * a crash it names the wake whose code is on the stack at each moment. So a wake that kills the
- * process is blamed, and one that merely awaits something when the process dies is not.
+ * A file that exists while the server runs, so one that is found at the start means a crash. Nothing
+ * is synced: the system keeps what a dying process has written.
  */
-class CrashMarker implements CrashWatch {
-  readonly culprit?: Suspect
+export class CrashMarker {
+  /** There are none after a clean stop. */
+  readonly lastWords?: LastWords
   readonly #file: number
-  readonly #waryUntil: number
-  readonly #running = new AsyncLocalStorage<string>()
-  readonly #outer: string[] = []
-  #marked = NOBODY
-
-  readonly #hook = createHook({
-    before: () => this.#enter(this.#running.getStore() ?? NOBODY),
-    after: () => this.#leave(),
-  })
+  readonly #life: Life
+  #marked = ''
 
   constructor(private readonly path: string) {
-    const crashed = existsSync(path)
-    const marks = crashed ? readFileSync(path, 'utf8') : ''
-    this.culprit = tryParseJson(marks.slice(0, marks.indexOf('\n'))) as Suspect | undefined
-    this.#waryUntil = crashed ? performance.now() + WARY_MS : 0
+    mkdirSync(dirname(path), { recursive: true, mode: 0o700 })
+    this.lastWords = existsSync(path) ? parse(readFileSync(path)) : undefined
     this.#file = openSync(path, 'w')
+    this.#life = { startedAt: Date.now(), isAfterCrash: this.lastWords !== undefined }
+    this.setCrowd([])
   }
 
-  get wary(): boolean {
-    return this.#waryUntil > 0 && performance.now() < this.#waryUntil
+  /** Takes what `encodeMark` gives, or '' for nobody. */
+  mark(line: string): void {
+    if (line !== this.#marked) this.#write((this.#marked = line), 0)
   }
 
-  watch<Value>(suspect: Suspect, start: () => Value): Value {
-    if (!this.wary) return start()
-    const mark = `${JSON.stringify(suspect)}\n`
-    this.#hook.enable()
-    this.#enter(mark)
-    try {
-      return this.#running.run(mark, start)
-    } finally {
-      this.#leave()
-    }
-  }
-
-  detach<Value>(work: () => Value): Value {
-    return this.#running.getStore() === undefined ? work() : this.#running.run(NOBODY, work)
+  setCrowd(crowd: Suspect[]): void {
+    this.#write(JSON.stringify({ ...this.#life, crowd }), LIFE_AT)
   }
 
   close(): void {
-    this.#hook.disable()
-    this.#running.disable()
     closeSync(this.#file)
     rmSync(this.path, { force: true })
   }
 
-  #enter(mark: string): void {
-    this.#outer.push(this.#marked)
-    this.#mark(mark)
-  }
-
-  #leave(): void {
-    this.#mark(this.#outer.pop() ?? NOBODY)
-  }
-
-  /** No fsync: the system keeps what a dying process has written. */
-  #mark(mark: string): void {
-    if (mark === this.#marked) return
-    this.#marked = mark
+  #write(line: string, position: number): void {
     try {
-      writeSync(this.#file, mark, 0)
+      writeSync(this.#file, `${line}\n`, position)
     } catch {
       // A full disk must not stop the handler. It only goes unwatched.
     }
   }
+}
+
+export function encodeMark(mark: Mark): string {
+  return JSON.stringify(mark)
+}
+
+function parse(bytes: Buffer): LastWords {
+  const lineAt = (start: number) =>
+    tryParseJson(bytes.toString('utf8', start, Math.max(start, bytes.indexOf('\n', start))))
+  const mark = lineAt(0) as Mark | undefined
+  const life = lineAt(LIFE_AT) as Life | undefined
+  return { ...life, ...(mark && 'acquitted' in mark ? mark : { culprit: mark }) }
 }

@@ -1,3 +1,4 @@
+import { join } from 'node:path'
 import { withBuiltins } from './builtins.js'
 import { refuseBun } from './network/bun.js'
 import { systemClock } from '../support/clock.js'
@@ -6,10 +7,11 @@ import { oneAtATime } from '../support/one-at-a-time.js'
 import { isLoopback } from '../protocol/api/urls.js'
 import { assemble, localClient, type Runtime } from './assemble.js'
 import { resolveConfig, type AgentsConfig, type Settings } from './config.js'
-import { watchCrashes } from './crash-marker.js'
+import { HandlerWatch } from './handler-watch.js'
 import { listen, type Listener } from './http/listener.js'
 import { createLogger } from './logger.js'
 import { openStore, storeOf } from './store/open.js'
+import { catchStrayErrors } from './stray-errors.js'
 import { checkMcpConfig } from './features/mcp/config/options.js'
 import type { McpRegistry } from './features/mcp/registry.js'
 
@@ -103,9 +105,9 @@ async function run(settings: Settings, owner: Owner): Promise<Running> {
   const store = await openStore({ ...settings, databaseUrl })
   // Nodes may share a folder. A port tells them apart, and is the same after a restart.
   const marker = databaseUrl ? `running-${port || `process-${process.pid}`}` : 'running'
-  const crashWatch = watchCrashes(dataDir, marker, logger)
+  const crashWatch = new HandlerWatch(join(dataDir, marker), logger)
 
-  const onRejection = (err: unknown) => logger.error({ err }, 'A promise was rejected unheard.')
+  const stopCatching = catchStrayErrors({ blame: () => crashWatch.blame(), logger, ownsProcess })
   let runtime: Runtime | undefined
   let listener: Listener | undefined
 
@@ -114,13 +116,11 @@ async function run(settings: Settings, owner: Owner): Promise<Running> {
     await listener?.close()
     crashWatch.close()
     await store.close()
-    process.off('unhandledRejection', onRejection)
+    stopCatching()
   }
 
   try {
     runtime = assemble(settings, { store, clock: systemClock, logger, crashWatch })
-    // One handler's forgotten await must not end every other entity's work.
-    process.on('unhandledRejection', onRejection)
     if (port !== false) listener = await listen(runtime.app.fetch, { host, port, ownsProcess })
     await runtime.mcp.start({ url: listener?.url, dataDir })
     await runtime.engine.start()

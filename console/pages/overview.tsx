@@ -1,15 +1,19 @@
 import { Blocks, Plus } from 'lucide-react'
-import { useEntities, useEntityTypes, useRequests } from 'wakelog/react'
+import { useAgentsClient, useEntities, useEntityTypes, useRequests } from 'wakelog/react'
 import { count } from '../format.js'
 import { Empty, Loading } from '../parts/empty.js'
 import { EntitiesTable } from '../parts/entities-table.js'
 import { Figures, Group, Page } from '../parts/page.js'
+import { useFetched } from '../parts/use-fetched.js'
 import { PausedTypes } from './paused-types.js'
+import { QueuedTypes } from './queued-types.js'
 
 export function Overview({ onSpawn }: { onSpawn: (type: string) => void }) {
   const { entities, status } = useEntities()
   const { types, status: typesStatus } = useEntityTypes()
   const { requests } = useRequests()
+  const client = useAgentsClient()
+  const { value: queued = [], error } = useFetched(() => client.queue(), { everyMs: 2000 })
   if (status === 'loading' || typesStatus === 'loading') return <Loading />
 
   const byStatus = Map.groupBy(entities, (entity) => entity.status)
@@ -34,6 +38,7 @@ export function Overview({ onSpawn }: { onSpawn: (type: string) => void }) {
       {!isNew && (
         <>
           <Figures figures={figures} />
+          {!error && <QueuedTypes queued={queued} />}
           <PausedTypes paused={byStatus.get('paused') ?? []} />
           <Group title="Recently active">
             <EntitiesTable entities={entities} />

@@ -3,7 +3,8 @@ import type { WakelogError } from '../../protocol/errors.js'
 import type { FileStore } from '../../protocol/api/files.js'
 import type { Limits } from '../../protocol/limits.js'
 import type { Logger } from '../../support/logger.js'
-import type { Handlers, Reclaim } from '../../protocol/work/claims.js'
+import type { Queued } from '../../protocol/api/queue.js'
+import type { Handlers, Reclaim, TypeRef } from '../../protocol/work/claims.js'
 import { CONDENSED, type Address, type EntityRecord } from '../store/records.js'
 import type { Store, Writes } from '../store/store.js'
 import { ClusterWatcher } from './cluster/watcher.js'
@@ -14,12 +15,12 @@ import type { Monitor } from './dispatch/monitor.js'
 import { Scheduler } from './dispatch/scheduler.js'
 import type { ReadDeps } from './dispatch/session-reads.js'
 import { SharedCommits } from './dispatch/shared-commits.js'
-import { Slots } from './dispatch/slots.js'
 import { Timers } from './dispatch/timers.js'
 import { Commands } from './operations/commands.js'
 import type { OperationDeps } from './operations/deps.js'
 import { followUp } from './operations/follow-up.js'
-import { recordCrash } from './operations/lifecycle/crashes.js'
+import { LEDGER, parksType, type Death } from './operations/lifecycle/crash-ledger.js'
+import { acquit, recordCrash, recordCrowding } from './operations/lifecycle/crashes.js'
 import { Lists } from './read/lists.js'
 import { Live } from './read/live.js'
 import { Queries } from './read/queries.js'
@@ -41,6 +42,8 @@ export interface EngineOptions {
   readStream: ReadDeps['readStream']
 }
 
+const INLINE = { inline: true }
+
 /** Wires the engine up: commands go to the writer, and what it makes durable starts the rest. */
 export class Engine {
   readonly commands: Commands
@@ -51,14 +54,15 @@ export class Engine {
   readonly #operations: OperationDeps
   readonly #views: Views
   readonly #inline: InlineDispatch
-  readonly #slots: Slots
   readonly #scheduler: Scheduler
   readonly #timers: Timers
   readonly #live = new Live()
   /** Only in a cluster. */
   readonly #cluster?: ClusterWatcher
+  readonly #parkedTypes = new Set<string>()
   #failures = 0
   #cancelRecovery?: () => void
+  #hasStarted = false
   #stopped = false
 
   constructor(private readonly options: EngineOptions) {
@@ -72,7 +76,7 @@ export class Engine {
       transacted: (milliseconds, failed) => monitor?.transacted(milliseconds, failed),
       failed: (error) => this.#onFailed(error),
     }))
-    const activate = (entity: EntityRecord) => this.#scheduler.activate(entity)
+    const activate = (entity: EntityRecord) => this.#scheduler.activate(entity, INLINE)
     const inline = (this.#inline = new InlineDispatch({
       writer,
       views,
@@ -87,14 +91,15 @@ export class Engine {
     const { files, readStream } = options
     const reads = { store, views, handlers, logger, files, readStream }
 
-    this.#slots = new Slots(limits.handlers, handlers)
     const scheduler = (this.#scheduler = new Scheduler({
       handlers,
       inline,
       clock,
       logger,
       crashWatch,
-      slots: this.#slots,
+      operations,
+      parkedTypes: this.#parkedTypes,
+      slots: limits.handlers,
       lingerMs: limits.lingerMs,
       session: {
         reads,
@@ -123,24 +128,39 @@ export class Engine {
   }
 
   async start(): Promise<void> {
-    const { crashWatch, logger } = this.options
-    const { culprit } = crashWatch
+    this.#scheduler.hold(true)
     await this.options.handlers.load?.()
-    if (culprit) {
-      await this.writer.commit(async (draft) => {
-        const entity = await draft.entity(culprit.stream)
-        if (entity && (await recordCrash(draft, entity, culprit.wakeId, this.#operations))) {
-          logger.error({ entity: entity.path }, 'A wake kept killing the process, and is parked.')
-        }
-      })
-    }
+    await this.#accountForDeath()
+    this.#hasStarted = true
     await this.#cluster?.start()
     await this.#recover()
   }
 
+  /** What waits to run on this node, and why. A type may have several rows with one reason. */
+  queued(): (TypeRef & Queued)[] {
+    return this.#scheduler.queued()
+  }
+
+  /** Stores what the crash marker says of the last process, before any handler can do it again. */
+  async #accountForDeath(): Promise<void> {
+    const { crashWatch, logger } = this.options
+    const { culprit, acquitted, crowd = [] } = crashWatch
+    await Promise.all(
+      crowd.map((each) => this.writer.commit((draft) => recordCrowding(draft, each))),
+    )
+    if (acquitted) await this.writer.commit((draft) => acquit(draft, acquitted))
+    const parked =
+      culprit &&
+      (await this.writer.commit((draft) => recordCrash(draft, culprit, this.#operations)))
+    if (parked) logger.error({ entity: parked }, 'A wake kept killing the process, and is parked.')
+
+    const ledger = await this.catalog.shelf<{ deaths: Death[] }>(LEDGER).list()
+    for (const [key, { deaths }] of ledger) if (parksType(deaths)) this.#parkedTypes.add(key)
+  }
+
   /** Looks for work again, because this node can now run a type that it could not. */
   takeUp(): void {
-    this.#slots.admit()
+    this.#scheduler.admit()
     if (!this.#stopped) this.#recover(true).catch(() => this.#recoverSoon())
   }
 
@@ -154,6 +174,7 @@ export class Engine {
   async #recover(eager = false): Promise<void> {
     if (this.#cluster) await this.#cluster.findWork({ eager })
     else for (const entity of await this.options.store.runnable()) this.#scheduler.activate(entity)
+    if (this.#hasStarted) this.#scheduler.hold(false)
     this.#timers.expect(this.options.clock.now())
   }
 
@@ -167,15 +188,23 @@ export class Engine {
   }
 
   #onDurable(writes: Writes, notices: Notice[]): void {
-    if (writes.streams.length > 0) this.#failures = 0
+    if (writes.streams.length > 0 && this.#hasStarted) {
+      this.#failures = 0
+      this.#scheduler.hold(false)
+    }
     this.#live.publish(writes)
     for (const notice of notices) this.#scheduler.notify(notice)
-    for (const id of writes.erased) this.#views.forget(id)
+    for (const id of writes.erased) {
+      this.#views.forget(id)
+      this.#scheduler.forget(id)
+    }
     for (const { stream, from } of writes.chunks) if (from === CONDENSED) this.#views.forget(stream)
 
     this.#cluster?.announce(writes)
-    for (const { record } of this.#cluster ? [] : writes.streams) {
-      if (record.kind === 'entity' && record.status === 'running') this.#scheduler.activate(record)
+    for (const { record } of writes.streams) {
+      if (record.kind !== 'entity') continue
+      if (record.status !== 'running') this.#scheduler.forget(record.id)
+      else if (!this.#cluster) this.#scheduler.activate(record)
     }
     for (const { table, value } of writes.rows) {
       if (table === 'triggers' && value?.dueAt !== undefined) this.#timers.expect(value.dueAt)
@@ -185,6 +214,7 @@ export class Engine {
   #onFailed(error: WakelogError): void {
     this.options.logger.error({ code: error.code }, error.message)
     this.#inline.onBatchFailed()
+    this.#scheduler.hold(true)
     this.#live.markDirty()
     this.#recoverSoon()
   }

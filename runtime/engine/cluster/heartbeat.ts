@@ -14,6 +14,8 @@ export class Heartbeat {
   nodes: string[]
   #renewedAt = -Infinity
   #steadyFrom = Infinity
+  /** When a node last dropped out of the list without a word. */
+  lostNodeAt = -Infinity
   #beating?: Promise<void>
   readonly #renewals = new Set<Promise<unknown>>()
 
@@ -41,11 +43,14 @@ export class Heartbeat {
     await Promise.allSettled([this.#beating, ...this.#renewals])
   }
 
-  async renew(): Promise<void> {
+  /** With `isAnnounced`, a node has said that it is coming or going. */
+  async renew({ isAnnounced = false } = {}): Promise<void> {
     const renewal = this.membership.renew()
     this.#renewals.add(renewal)
-    this.nodes = await renewal.finally(() => this.#renewals.delete(renewal))
+    const nodes = await renewal.finally(() => this.#renewals.delete(renewal))
     const now = performance.now()
+    if (!isAnnounced && this.nodes.some((node) => !nodes.includes(node))) this.lostNodeAt = now
+    this.nodes = nodes
     if (now - this.#renewedAt > this.membership.leaseMs / 2) this.#steadyFrom = now + SETTLING_MS
     this.#renewedAt = now
   }

@@ -25,6 +25,8 @@ const POLL_MS = 250
 /** A poll that is slow, as with a long backlog, takes no more than this share of the time. */
 const POLL_SHARE = 0.2
 const LONGEST_POLL_MS = 1000
+/** For this many leases after a node is lost, every claim is stored before its handler starts. */
+const WARY_LEASES = 3
 
 /** Polling alone is correct. A hint from another node, which may be lost, only cuts the delay. */
 export class ClusterWatcher implements Leases {
@@ -33,9 +35,13 @@ export class ClusterWatcher implements Leases {
   readonly #heartbeat: Heartbeat
   readonly #stopping = new AbortController()
   #polling?: Promise<void>
-  #lapsed = new Set<string>()
+  /** The owners that have gone, and for each whether its lease ran out. */
+  #lapsed = new Map<string, boolean>()
+  readonly #startedAt = systemClock.now()
   /** The unowned entities of the last poll. Those still unowned at the next are taken by any node. */
   #unowned = new Set<number>()
+  /** How many tickets the ready queue had issued at the last poll. */
+  #issued = 0
   /** The record of each observed stream, as JSON, when it was last read. */
   readonly #seen = new Map<number, string>()
   #revision = 0
@@ -58,6 +64,16 @@ export class ClusterWatcher implements Leases {
 
   hasLapsed(node: string): boolean {
     return this.#lapsed.has(node)
+  }
+
+  hasExpired(node: string): boolean {
+    return this.#lapsed.get(node) === true
+  }
+
+  /** A node that has just started cannot know who was lost before, so it distrusts all older work. */
+  distrusts({ lastActiveAt }: EntityRecord): boolean {
+    const sinceLoss = performance.now() - this.#heartbeat.lostNodeAt
+    return sinceLoss < WARY_LEASES * this.#membership.leaseMs || lastActiveAt < this.#startedAt
   }
 
   holders(type: TypeRef): Promise<number[]> {
@@ -98,32 +114,41 @@ export class ClusterWatcher implements Leases {
 
   /** Starts the work that no live node owns. Unless `eager`, an entity's home node gets one poll's lead. */
   async findWork({ eager }: { eager: boolean }): Promise<void> {
+    const { scheduler, writer } = this.deps
+    const issued = this.#issued
+    this.#issued = scheduler.queue.issued
     const found = await this.#membership.unowned()
     const isFree = ({ owner, expired }: Unowned) =>
       owner === null || !expired || this.#heartbeat.isSteady
     const free = found.filter((each) => each.owner !== this.node && isFree(each))
-    this.#noteLapsed(new Set(free.flatMap(({ owner }) => owner ?? [])))
+    this.#noteLapsed(free)
 
     const unowned = new Set<number>()
     for (const each of free) {
-      if (eager || this.#isHome(each.id) || this.#unowned.has(each.id))
-        this.deps.scheduler.activate(each)
+      if (eager || this.#isHome(each.id) || this.#unowned.has(each.id)) scheduler.activate(each)
       unowned.add(each.id)
     }
     this.#unowned = unowned
 
-    const { scheduler, writer } = this.deps
-    for (const each of found) {
-      if (each.owner !== this.node || scheduler.has(each.id) || scheduler.activate(each)) continue
-      await writer.commit(async (draft) => {
-        const entity = await draft.entity(each.id)
-        if (entity && !scheduler.has(each.id)) dropLease(draft, entity, this.node)
+    // Another node has taken the rest of what is in line here. Newer tickets may not be stored yet.
+    scheduler.forgetAllBut(unowned, issued)
+
+    // An entity that this node owns and is not running would keep every other node from it.
+    const idle = found.filter(({ id, owner }) => owner === this.node && !scheduler.isActive(id))
+    const release = ({ id }: Unowned) =>
+      writer.commit(async (draft) => {
+        const entity = await draft.entity(id)
+        if (!entity || scheduler.isActive(id)) return
+        dropLease(draft, entity, this.node)
+        if (entity.status === 'running') scheduler.activate(entity)
       })
-    }
+    await Promise.all(idle.map(release))
   }
 
-  #noteLapsed(lapsed: Set<string>): void {
-    for (const node of lapsed) {
+  #noteLapsed(free: Unowned[]): void {
+    const lapsed = new Map<string, boolean>()
+    for (const { owner, expired } of free) if (owner !== null) lapsed.set(owner, expired)
+    for (const node of lapsed.keys()) {
       if (!this.#lapsed.has(node))
         this.deps.logger.info({ node }, 'Taking over from a node that has gone.')
     }
@@ -163,12 +188,12 @@ export class ClusterWatcher implements Leases {
     const { scheduler, live } = this.deps
     if (this.#stopping.signal.aborted) return
     if (kind === 'nodes') {
-      await this.#heartbeat.renew()
+      await this.#heartbeat.renew({ isAnnounced: true })
       return this.findWork({ eager: false })
     }
     if (kind === 'changed') {
       live.markListsDirty()
-      return this.#refresh(streams.filter((id) => scheduler.has(id) || live.has(id)))
+      return this.#refresh(streams.filter((id) => scheduler.isActive(id) || live.has(id)))
     }
 
     const ids = streams.filter((id) => kind === 'offered' || this.#isHome(id))

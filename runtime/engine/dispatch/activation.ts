@@ -1,46 +1,69 @@
 import { sleep, systemClock, type Clock } from '../../../support/clock.js'
+import { deferred, type Deferred } from '../../../support/deferred.js'
 import type { Logger } from '../../../support/logger.js'
-import type { Execution, Handlers, Reclaim, TypeRef } from '../../../protocol/work/claims.js'
-import type { StreamRecord } from '../../store/records.js'
-import { claimWake, unparkFor, type Claimed } from '../operations/mailbox/claims.js'
-import type { Leases } from '../operations/mailbox/leases.js'
-import type { Notice } from '../write/draft.js'
+import type { Execution, Handlers, Reclaim } from '../../../protocol/work/claims.js'
+import type { Commit } from '../../../protocol/work/commits.js'
+import type { EntityRecord, StreamRecord } from '../../store/records.js'
+import { claimWake, unparkFor } from '../operations/mailbox/claims.js'
+import type { Claimant, Claimed, ClaimDeps, Refusal } from '../operations/mailbox/claims.js'
+import type { Draft, Notice } from '../write/draft.js'
 import { storeBackoffMs } from './backoff.js'
-import type { CrashWatch } from './crash-watch.js'
+import type { CrashWatch, Watch } from './crash-watch.js'
 import type { InlineDispatch, Speculation } from './inline.js'
+import type { TimeSlices } from './pacing.js'
+import { Probation } from './probation.js'
+import type { ReadyQueue, Ticket } from './ready-queue.js'
 import { LocalSession, type SessionDeps } from './session.js'
-import type { Slots } from './slots.js'
+import type { Trials } from './trials.js'
 
-export interface ActivationDeps {
-  handlers: Pick<Handlers, 'has' | 'want' | 'concurrency' | 'run'>
+export interface ActivationDeps extends ClaimDeps {
+  handlers: Pick<Handlers, 'has' | 'concurrency' | 'run'>
   inline: InlineDispatch
-  slots: Slots
   clock: Clock
   logger: Logger
-  crashWatch: Pick<CrashWatch, 'watch'>
+  crashWatch: Pick<CrashWatch, 'watch' | 'detach' | 'blamesTakeovers'>
   lingerMs: number
-  /** The cluster's leases. A single node has none. */
-  leases: () => Leases | undefined
   session: SessionDeps
   /** Scans the store for work, after a backoff that spares a failing store. */
   recoverSoon(): void
 }
 
+/** What an activation needs of the scheduler. */
+export interface Dispatcher {
+  readonly queue: ReadyQueue
+  readonly trials: Trials
+  readonly slices: TimeSlices
+  /** Fires when the engine begins to shut down. */
+  readonly stopping: AbortSignal
+  /** Hands out the slots that have come free. */
+  dispatchSoon(): void
+  /** The first claim of a paced start has been applied, or never will be. */
+  onClaimed(enteredAt: number): void
+  /** With a refusal, the entity still has work, and goes back in line. */
+  onEnded(activation: Activation, refusal?: Refusal): void
+}
+
 /** How soon to claim again when a type is at its concurrency limit across the cluster. */
-const FULL_PAUSE_MS = 50
+export const FULL_PAUSE_MS = 50
 
 /**
- * Works through one entity's mailbox, a wake at a time, and ends when there is nothing to do. An
- * entity has at most one, which is why its handler never overlaps itself.
+ * Works through one entity's mailbox, a wake at a time, and ends when there is nothing to do or it is
+ * another's turn. An entity has at most one, which is why its handler never overlaps itself.
  */
-export class Activation {
+export class Activation implements Claimant {
+  done?: Promise<void>
   /** The mailbox may hold work that this activation has not seen. */
   #dirty = true
-  #hasSlot = false
+  /** The last execution ended its wake, so the next wake must take its turn for the slot. */
+  #hasHadTurn = false
+  /** Set while it waits in memory for a slot. */
+  #slot?: Deferred<void>
+  /** When it entered the window of starts, until its first claim is applied. */
+  #enteredAt?: number
   /** The latest claim's speculation. The next claim checks whether its ending was stored. */
   #speculation?: Speculation
   readonly #preload = new Set<string>()
-  #current?: { session: LocalSession; execution: Execution }
+  #current?: { session: LocalSession; execution: Execution; watch: Watch }
   /** Notices that came when the handler could not take them. */
   #notices: Notice[] = []
   /** Set while the handler waits in memory. It cancels the timer that would drop it. */
@@ -49,10 +72,8 @@ export class Activation {
   #reclaim?: Reclaim & { answer(): void }
 
   constructor(
-    private readonly stream: number,
-    private readonly type: TypeRef,
-    /** Fires when the engine begins to shut down. */
-    private readonly stopping: AbortSignal,
+    readonly ticket: Ticket,
+    private readonly dispatcher: Dispatcher,
     private readonly deps: ActivationDeps,
   ) {}
 
@@ -61,33 +82,18 @@ export class Activation {
     return !this.#stopLingering
   }
 
-  /** `onEnd` is called in the same tick as the last check for work, so no wake-up is lost. */
-  async run(onEnd: () => void): Promise<void> {
-    const { stopping } = this
-    const { clock, logger, handlers } = this.deps
-    let failures = 0
-    while (this.#dirty && !stopping.aborted) {
-      // A worker may have gone since the last wake.
-      if (!handlers.has(this.type)) {
-        handlers.want?.(this.type)
-        break
-      }
-      try {
-        await this.#runWake()
-        failures = 0
-      } catch (error) {
-        if (stopping.aborted) break
-        logger.error({ err: error, stream: this.stream }, 'A wake could not be run. Trying again.')
-        this.#dirty = true
-        await sleep(clock, storeBackoffMs(++failures), stopping)
-      }
-    }
-    onEnd()
-    this.#reclaim?.answer()
+  get stream(): number {
+    return this.ticket.stream
+  }
+
+  start(enteredAt?: number): void {
+    this.#enteredAt = enteredAt
+    this.done = this.#run()
   }
 
   reclaim(request: Reclaim): Promise<void> {
     this.#reclaim?.answer()
+    this.#dirty = true
     return new Promise((resolve) => {
       const answer = () => {
         this.#reclaim = undefined
@@ -112,82 +118,157 @@ export class Activation {
   }
 
   drain(): void {
-    this.#current?.execution.drain()
+    if (this.#current) this.#current.execution.drain()
+    else this.#leaveQueue()
   }
 
   abandon(reason?: Error): void {
-    this.#current?.session.speculation.close()
-    this.#current?.execution.abandon(reason)
+    const current = this.#current
+    current?.session.speculation.close()
+    // The handler's listeners on its signal run now.
+    current?.watch.run(() => current.execution.abandon(reason))
+    this.#leaveQueue()
   }
 
-  async #runWake(): Promise<void> {
-    const { slots, inline, handlers, leases } = this.deps
-    const limit = handlers.concurrency(this.type)
-    await slots.acquire(this.type)
-    this.#hasSlot = true
-    const previous = this.#speculation
-    const speculation = (this.#speculation = inline.speculate(this.stream))
-    try {
-      if (this.stopping.aborted) return
-      const claimed = await speculation.claim(async (draft) => {
-        // The claim sees everything that has happened up to here.
-        this.#dirty = false
-        this.#notices = []
-        // The last transaction failed. Recovery may already have passed this entity, so scan again.
-        if (previous?.endingFailed) return void this.deps.recoverSoon()
-        if (this.#reclaim) await unparkFor(draft, this.stream, this.#reclaim)
-        return claimWake(draft, this.stream, leases(), limit)
-      })
-      // No recovery looks for a wake that is stored as waiting, so a failure here is tried again.
-      if (this.#reclaim) await speculation.awaitClaim()
-      if (claimed === 'full') {
+  /** The scheduler has given it the slot that it was waiting for. */
+  onSlot(): void {
+    this.#leaveQueue()
+    this.#passNotices()
+  }
+
+  secureSlot({ priority = 0 }: EntityRecord): boolean {
+    const { ticket } = this
+    const { queue } = this.dispatcher
+    queue.setPriority(ticket, priority)
+    if (this.#hasHadTurn && !this.#reclaim) {
+      queue.renew(ticket)
+      queue.release(ticket)
+    }
+    this.#hasHadTurn = false
+    return ticket.hasSlot || queue.tryTake(ticket)
+  }
+
+  secureTrial(): boolean {
+    return this.dispatcher.trials.begin(this.stream)
+  }
+
+  async #run(): Promise<void> {
+    const { stopping } = this.dispatcher
+    const { clock, logger, handlers } = this.deps
+    let failures = 0
+    let refusal: Refusal | undefined
+    while (this.#dirty && !refusal && !stopping.aborted) {
+      try {
+        // A worker may have gone since the last wake.
+        refusal = handlers.has(this.ticket.lane.type) ? await this.#runWake() : 'no slot'
+        failures = 0
+      } catch (error) {
+        if (stopping.aborted) break
+        logger.error({ err: error, stream: this.stream }, 'A wake could not be run. Trying again.')
         this.#dirty = true
-        await sleep(systemClock, FULL_PAUSE_MS, this.stopping)
-      } else if (claimed) {
-        await this.#execute(claimed, speculation)
+        this.#releaseSlot()
+        await sleep(clock, storeBackoffMs(++failures), stopping)
       }
+    }
+    this.#leaveWindow()
+    // This is the same tick as the last check for work, so no wake-up is lost.
+    this.dispatcher.onEnded(this, refusal)
+    this.#reclaim?.answer()
+  }
+
+  async #runWake(): Promise<Refusal | undefined> {
+    const previous = this.#speculation
+    const speculation = (this.#speculation = this.deps.inline.speculate(this.stream))
+    const loading = this.deps.crashWatch.watch(this.stream)
+    try {
+      const claimed = await speculation.claim((draft) =>
+        loading.run(() => this.#claim(draft, previous)),
+      )
+      this.#leaveWindow()
+      // No recovery looks for a wake that is stored as waiting, so a failure here is tried again.
+      if (this.#reclaim || (typeof claimed === 'object' && claimed.mustBeDurable))
+        await speculation.awaitClaim()
+      if (typeof claimed === 'object') await this.#execute(claimed, speculation, loading)
+      else if (!claimed || !this.#reclaim || claimed === 'suspect') return claimed
+      else await this.#waitInMemory(claimed)
+      return undefined
     } finally {
       speculation.close()
+      loading.end()
       this.#current = undefined
       this.#stopLingering?.()
       this.#stopLingering = undefined
-      this.#releaseSlot()
+      this.#leaveWindow()
+      this.#leaveQueue()
+      this.dispatcher.trials.end(this.stream)
     }
   }
 
-  async #execute(claimed: Claimed, speculation: Speculation): Promise<void> {
-    const { handlers, crashWatch, session: deps } = this.deps
-    const view = await speculation.loadView(claimed)
-    if (speculation.failed || this.stopping.aborted) return
+  /** A suspended handler would lose its plain work if its entity went back in line as a ticket. */
+  async #waitInMemory(refusal: Refusal): Promise<void> {
+    const { stopping } = this.dispatcher
+    this.#dirty = true
+    this.#releaseSlot()
+    if (refusal === 'full') await sleep(systemClock, FULL_PAUSE_MS, stopping)
+    else if (!stopping.aborted) await this.#awaitSlot()
+  }
 
-    const onCommitted = async (parked: boolean) => {
-      if (parked && this.#notices.length === 0) this.#linger()
-      else if (this.#stopLingering) await this.#resume()
+  async #claim(draft: Draft, previous?: Speculation): Promise<Claimed | Refusal | undefined> {
+    // The claim sees everything that has happened up to here.
+    this.#dirty = false
+    this.#notices = []
+    // The last transaction failed. Recovery may already have passed this entity, so scan again.
+    if (previous?.endingFailed) return void this.deps.recoverSoon()
+    if (this.#reclaim) await unparkFor(draft, this.stream, this.#reclaim)
+    return claimWake(draft, this, this.deps)
+  }
+
+  async #execute(claimed: Claimed, speculation: Speculation, loading: Watch): Promise<void> {
+    const { handlers, crashWatch, session: deps } = this.deps
+    const { stopping, trials } = this.dispatcher
+    const view = await loading.run(() => speculation.loadView(claimed))
+    loading.end()
+    if (speculation.failed || stopping.aborted) return
+
+    const { claim, suspicion } = claimed
+    const probation = suspicion && new Probation(claimed.token, suspicion, deps.writer, trials)
+    const onCommitted = (parked: boolean, commit: Commit) => {
+      probation?.onCommitted(commit)
+      return this.#onCommitted(parked)
     }
     const session = new LocalSession(claimed, view, speculation, this.#preload, deps, onCommitted)
-    const { stream, wakeId } = claimed.token
     const startedAt = performance.now()
-    const { claim } = claimed
     const reclaim = this.#reclaim
     const resumes = reclaim?.wakeId === claim.wakeId && reclaim.checkpoints === claim.journal.length
-    const execution = crashWatch.watch({ stream, wakeId }, () =>
-      resumes ? reclaim.resume(session) : handlers.run(session),
-    )
-    reclaim?.answer()
-    this.#current = { session, execution }
-    speculation.track(this)
-    this.#passNotices()
+    const watch = crashWatch.watch(this.stream, claim, probation?.kind)
+    try {
+      const execution = watch.run(() => (resumes ? reclaim.resume(session) : handlers.run(session)))
+      reclaim?.answer()
+      this.#current = { session, execution, watch }
+      speculation.track(this)
+      this.#passNotices()
+      await execution.done
+    } finally {
+      watch.end()
+      probation?.end()
+    }
 
-    await execution.done
     deps.monitor?.handled(claim, performance.now() - startedAt, session.ended?.ending)
+    this.#hasHadTurn = session.ended !== undefined
     // After a failed batch, it is recovery that starts the entity again.
     if (!speculation.failed) this.#dirty ||= session.ended?.more ?? true
     else if (session.mayBeParked) this.#replay(claim.wakeId)
   }
 
+  /** The handler goes on once this resolves. It may then begin a step, for which it needs a slot. */
+  async #onCommitted(parked: boolean): Promise<void> {
+    if (parked && this.#notices.length === 0) return this.#linger()
+    if (!this.ticket.hasSlot) await this.#resume()
+    await this.dispatcher.slices.turn(this.ticket.lane.type.workspace)
+  }
+
   /** Recovery passes over a wake that is stored as waiting, though its plain work was cut off. */
   #replay(wakeId: string): void {
-    this.#dirty = true
     void this.reclaim({ wakeId, resume: (session) => this.deps.handlers.run(session) })
   }
 
@@ -195,26 +276,49 @@ export class Activation {
   #linger(): void {
     const { clock, lingerMs, handlers, leases } = this.deps
     // Only a claim enforces a type's limit across the cluster, so it must be claimed again.
-    if (leases() && handlers.concurrency(this.type) < Infinity) return this.drain()
+    if (leases() && handlers.concurrency(this.ticket.lane.type) < Infinity) return this.drain()
     this.#releaseSlot()
     this.#stopLingering?.()
     this.#stopLingering = clock.at(clock.now() + lingerMs, () => this.#current?.execution.suspend())
   }
 
-  async #resume(): Promise<void> {
-    const current = this.#current
+  #resume(): Promise<void> | undefined {
     this.#stopLingering?.()
     this.#stopLingering = undefined
+    return this.#awaitSlot()
+  }
 
-    await this.deps.slots.acquire(this.type)
-    if (this.#current !== current || this.#hasSlot) return this.deps.slots.release(this.type)
-    this.#hasSlot = true
-    this.#passNotices()
+  /** Resolves once it has a slot, or has been let go. All who ask meanwhile wait for the same one. */
+  #awaitSlot(): Promise<void> | undefined {
+    if (this.ticket.hasSlot) return undefined
+    if (!this.#slot) {
+      this.#slot = deferred()
+      this.dispatcher.queue.add(this.ticket)
+      this.dispatcher.dispatchSoon()
+    }
+    return this.#slot.promise
+  }
+
+  #leaveQueue(): void {
+    if (!this.#slot) return
+    this.dispatcher.queue.remove(this.ticket)
+    this.#slot.resolve()
+    this.#slot = undefined
+  }
+
+  #leaveWindow(): void {
+    if (this.#enteredAt !== undefined) this.dispatcher.onClaimed(this.#enteredAt)
+    this.#enteredAt = undefined
+  }
+
+  #releaseSlot(): void {
+    this.dispatcher.queue.release(this.ticket)
+    this.dispatcher.dispatchSoon()
   }
 
   #passNotices(): void {
     if (!this.#current || this.#notices.length === 0) return
-    const { session, execution } = this.#current
+    const { session, execution, watch } = this.#current
 
     this.#notices = this.#notices.filter((notice) => {
       if (notice.kind === 'interrupted') {
@@ -222,18 +326,13 @@ export class Activation {
       } else if (notice.kind === 'paused') {
         execution.drain()
       } else if (notice.count > session.settled) {
-        if (!this.#hasSlot) return true
+        if (!this.ticket.hasSlot) return true
         // A gap means that a write reported as failed has settled a wait. A new claim will see it.
         if (notice.count === session.settled + 1) session.settled++
         else execution.drain()
-        execution.settle(notice.key, notice.result)
+        watch.run(() => execution.settle(notice.key, notice.result))
       }
       return false
     })
-  }
-
-  #releaseSlot(): void {
-    if (this.#hasSlot) this.deps.slots.release(this.type)
-    this.#hasSlot = false
   }
 }

@@ -1,76 +1,45 @@
-import type { Handlers, TypeRef } from '../../../protocol/work/claims.js'
+/** The limit on handlers at once, and how workspaces share it. */
 
-/** A counting semaphore, first come first served. */
-class Semaphore {
-  #inside = 0
-  /** A set keeps its order, and gives up its first member in constant time. */
-  readonly #queue = new Set<() => void>()
-
-  /** The size may change, as it does when a worker is deployed anew. */
-  constructor(private readonly size: () => number) {}
-
-  tryEnter(): boolean {
-    return this.#inside < this.size() && this.#queue.size === 0 && ++this.#inside > 0
-  }
-
-  async wait(): Promise<void> {
-    await new Promise<void>((resolve) => this.#queue.add(resolve))
-  }
-
-  leave(): void {
-    this.#inside--
-    this.admit()
-  }
-
-  admit(): void {
-    for (const next of this.#queue) {
-      if (this.#inside >= this.size()) break
-      this.#inside++
-      this.#queue.delete(next)
-      next()
-    }
-  }
+/** What `Slots` counts for one workspace. */
+export interface Holder {
+  running: number
 }
 
-/** The limits on handlers running at once, in all and for each type. */
+/**
+ * A lone workspace may take every slot. A step cannot be preempted, so a workspace that then finds
+ * them all taken borrows from a reserve of as many again, up to an equal share. Those that are over
+ * their share start nothing until the total is back under the limit.
+ */
 export class Slots {
-  readonly #all: Semaphore
-  readonly #byType = new Map<string, Semaphore>()
+  #running = 0
+  /** The workspaces that hold a slot. */
+  #holders = 0
 
-  constructor(
-    size: number,
-    private readonly handlers: Pick<Handlers, 'concurrency' | 'room'>,
-  ) {
-    this.#all = new Semaphore(() => size)
+  constructor(private readonly size: number) {}
+
+  get isFull(): boolean {
+    return this.#running >= this.size
   }
 
-  /** The type's slot is taken first, so that a type at its limit holds up no other. */
-  async acquire(type: TypeRef): Promise<void> {
-    const semaphore = this.#ofType(type)
-    if (!semaphore.tryEnter()) await semaphore.wait()
-    if (!this.#all.tryEnter()) await this.#all.wait()
+  /** The reserve is used up too. */
+  get isExhausted(): boolean {
+    return this.#running >= 2 * this.size
   }
 
-  release(type: TypeRef): void {
-    this.#all.leave()
-    this.#ofType(type).leave()
+  isOpenTo({ running }: Holder): boolean {
+    if (!this.isFull) return true
+    // Nobody borrows more than it leaves, so the reserve outlasts several workspaces that hang.
+    const reserve = 2 * this.size - this.#running
+    return running < reserve && (running === 0 || running < Math.floor(this.size / this.#holders))
   }
 
-  /** Lets waiters in, after a type's limit may have risen. */
-  admit(): void {
-    for (const semaphore of this.#byType.values()) semaphore.admit()
+  take(holder: Holder): void {
+    this.#running++
+    if (holder.running++ === 0) this.#holders++
   }
 
-  #ofType(type: TypeRef): Semaphore {
-    const name = `${type.type} ${type.workspace}`
-    let semaphore = this.#byType.get(name)
-    if (!semaphore) {
-      const { handlers } = this
-      semaphore = new Semaphore(() =>
-        Math.min(handlers.concurrency(type), handlers.room?.(type) ?? Infinity),
-      )
-      this.#byType.set(name, semaphore)
-    }
-    return semaphore
+  release(holder: Holder): void {
+    this.#running--
+    if (--holder.running === 0) this.#holders--
   }
 }

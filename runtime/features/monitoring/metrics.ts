@@ -7,7 +7,9 @@ import type { Monitor } from '../../engine/dispatch/monitor.js'
 import type { Reader } from '../../store/store.js'
 import { probe } from './health.js'
 import { Family, Histogram, OTHER, render, type Metric, type Sample } from './instruments.js'
+import { merged, type QueueRow, type QueueSource } from './queue.js'
 
+const MOST_QUEUES = 500
 const WAKE_SECONDS = [0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 30, 120, 600]
 const COMMIT_SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5]
 
@@ -85,8 +87,11 @@ export class Metrics implements Monitor {
   }
 
   /** A store that does not answer leaves the mailboxes out, since the rest matters most then. */
-  async text(): Promise<string> {
-    const backlog = await probe(this.store.backlog())
+  async text(queued: QueueSource): Promise<string> {
+    const [backlog, rows] = await Promise.all([
+      probe(this.store.backlog()),
+      probe(Promise.resolve(queued())),
+    ])
     const byType = (field: 'entities' | 'wakes' | 'deepest') =>
       (backlog ?? []).map((row): Sample => ['', { type: row.type }, row[field]])
     const one = (value: number): Sample[] => [['', {}, value]]
@@ -98,6 +103,7 @@ export class Metrics implements Monitor {
       ['wakelog_mailbox_depth', 'gauge', 'Wakes in the mailboxes of entities that have work to do.', byType('wakes')],
       ['wakelog_mailbox_deepest', 'gauge', 'Wakes in the fullest of those mailboxes.', byType('deepest')],
       ['wakelog_runnable_entities', 'gauge', 'Entities that have work to do.', byType('entities')],
+      ['wakelog_queued_entities', 'gauge', 'Entities that have work and wait to run, by what they wait for.', queueSamples(rows ?? [])],
       ['wakelog_wakes_total', 'counter', 'Calls of handlers, by how they ended.', pairs(types, 'type', 'status', (each) => each.endings)],
       ['wakelog_wake_duration_seconds', 'histogram', 'How long a call of a handler took.', [...types].flatMap(([type, { time }]) => time.samples({ type }))],
       ['wakelog_wake_failures_total', 'counter', 'Attempts at wakes that failed, by error code.', pairs(types, 'type', 'code', (each) => each.failures)],
@@ -114,6 +120,14 @@ export class Metrics implements Monitor {
     ]
     return render(table.map(([name, type, help, samples]) => ({ name, type, help, samples })))
   }
+}
+
+/** The longest queues have labels of their own. */
+function queueSamples(rows: QueueRow[]): Sample[] {
+  const labelled = merged(rows).map((row, rank) =>
+    rank < MOST_QUEUES ? row : { ...row, workspace: OTHER, type: OTHER },
+  )
+  return merged(labelled).map(({ entities, ...labels }) => ['', labels, entities])
 }
 
 function pairs<Member>(

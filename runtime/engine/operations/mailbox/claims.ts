@@ -1,9 +1,14 @@
 /** Handing a wake to a handler. */
 import type { Claim, Reclaim } from '../../../../protocol/work/claims.js'
-import { publicWakeId, type EntityRecord, type StoredWake } from '../../../store/records.js'
+import type { Logger } from '../../../../support/logger.js'
+import { publicWakeId } from '../../../store/records.js'
+import type { EntityRecord, StoredWake, Suspicion } from '../../../store/records.js'
 import { buildClaim, listWaits } from '../../read/claims.js'
 import type { Draft } from '../../write/draft.js'
 import type { Tail } from '../../../../protocol/log/events.js'
+import type { OperationDeps } from '../deps.js'
+import { ledgerKey } from '../lifecycle/crash-ledger.js'
+import { beginTrial, needsTrial, parkIfTypeIs, recordTakeover } from '../lifecycle/crashes.js'
 import { dropLease, takeLease, type Leases, type FencingToken } from './leases.js'
 import { headWake } from './mailbox.js'
 import { setParked } from '../triggers/waits.js'
@@ -16,26 +21,79 @@ export interface Claimed {
   /** The entity's commits and settled waits so far. */
   commits: number
   settled: number
+  /** Set if a process has died while it had the wake. */
+  suspicion?: Suspicion
+  /** The handler must not start before the claim is durable, or a death would leave no trace. */
+  mustBeDurable: boolean
+}
+
+/**
+ * Why an entity that has work must go back in line: it is another's turn for the slot, its type is
+ * at its `concurrency` across the cluster, or another suspect is on trial.
+ */
+export type Refusal = 'no slot' | 'full' | 'suspect'
+
+/** Who claims. It is asked for each thing only once the wake is known to need it. */
+export interface Claimant {
+  readonly stream: number
+  secureSlot(entity: EntityRecord): boolean
+  secureTrial(): boolean
+}
+
+export interface ClaimDeps {
+  operations: OperationDeps
+  /** The cluster's leases. A single node has none. */
+  leases: () => Leases | undefined
+  crashWatch: { readonly blamesTakeovers: boolean }
+  /** The keys in the crash ledger of the types that were parked when this node started. */
+  parkedTypes: ReadonlySet<string>
+  logger: Logger
 }
 
 /**
  * Claims the first wake of an entity that has work to do. On a single node this usually writes
- * nothing. In a cluster it takes the lease, or gives `full` if `limit` entities of the type run.
+ * nothing. In a cluster it takes the lease.
  */
 export async function claimWake(
   draft: Draft,
-  stream: number,
-  leases: Leases | undefined,
-  limit: number,
-): Promise<Claimed | 'full' | undefined> {
+  claimant: Claimant,
+  deps: ClaimDeps,
+): Promise<Claimed | Refusal | undefined> {
+  const { stream } = claimant
+  const { operations, parkedTypes } = deps
+  const leases = deps.leases()
   const entity = await draft.entity(stream)
-  const found = entity?.status === 'running' ? await headWake(draft, entity) : undefined
-  if (entity && !found) dropLease(draft, entity, leases?.node)
-  if (!entity || !found) return undefined
+  if (!entity) return undefined
+  let found = entity.status === 'running' ? await headWake(draft, entity) : undefined
+  if (!found) return giveUp(draft, entity, leases, undefined)
 
-  const lease = leases ? await takeLease(draft, entity, leases, limit) : 'taken'
-  if (lease !== 'taken') return lease === 'full' ? lease : undefined
+  if (leases) {
+    const { owner } = entity
+    const lease = await takeLease(draft, entity, leases, operations.handlers.concurrency(entity))
+    if (lease !== 'taken') return lease === 'full' ? lease : undefined
+    if (owner !== undefined && owner !== leases.node && leases.hasExpired(owner)) {
+      found = await recordTakeover(
+        draft,
+        entity,
+        found,
+        deps.crashWatch.blamesTakeovers,
+        operations,
+      )
+      if (!found)
+        deps.logger.error({ entity: entity.path }, 'A wake kept costing nodes, and is parked.')
+      if (!found) return giveUp(draft, entity, leases, undefined)
+    }
+  }
+  if (parkedTypes.size > 0 && parkedTypes.has(ledgerKey(entity)) && !entity.stopping) {
+    if (await parkIfTypeIs(draft, entity)) return giveUp(draft, entity, leases, undefined)
+  }
+  if (!claimant.secureSlot(entity)) return giveUp(draft, entity, leases, 'no slot')
+  if (needsTrial(found)) {
+    if (!claimant.secureTrial()) return giveUp(draft, entity, leases, 'suspect')
+    found = beginTrial(draft, entity, found)
+  }
   const wake = found.earlier ? restoreJournal(draft, entity, found) : found
+  const suspicion = wake.suspicion ?? (wake.crashes ? {} : undefined)
 
   const waits = wake.hasWaits ? await listWaits(draft, entity) : []
   const claim = await buildClaim(draft, entity, wake, waits, draft.now)
@@ -53,7 +111,20 @@ export async function claimWake(
     tail: draft.tail(entity),
     commits: entity.commits ?? 0,
     settled: entity.settled,
+    suspicion,
+    mustBeDurable: suspicion !== undefined || leases?.distrusts(entity) === true,
   }
+}
+
+/** An entity that is not run has no owner. So it counts against no limit, and any node may take it. */
+function giveUp<Why>(
+  draft: Draft,
+  entity: EntityRecord,
+  leases: Leases | undefined,
+  why: Why,
+): Why {
+  dropLease(draft, entity, leases?.node)
+  return why
 }
 
 /** Makes a waiting wake runnable, if it is still where a suspended handler left it. */

@@ -15,6 +15,10 @@ export interface Leases {
   /** This node's lease is stored. Until then it must own nothing, as it would seem dead. */
   readonly hasJoined: boolean
   hasLapsed(node: string): boolean
+  /** Its lease has lapsed because it died or froze, and not because it stopped. */
+  hasExpired(node: string): boolean
+  /** Whether the entity may have stopped a node before that could store its claim. */
+  distrusts(entity: EntityRecord): boolean
   /** The entities of a type that are running on some node. */
   holders(type: TypeRef): Promise<number[]>
 }
