@@ -96,6 +96,8 @@ export async function listedWindow(
   if (known) return known.tokens
 
   const { calcPrice } = await import('@pydantic/genai-prices')
+  // Calls that began together have all waited for the import, and the first of them has searched.
+  if (listed.has(key)) return listed.get(key)?.tokens
   const places = [{ providerApiUrl: baseUrl }, { providerId: provider }, {}]
   const tokens = places
     .map((place) => calcPrice({}, model, place)?.model.context_window)
