@@ -1,17 +1,21 @@
 /** Keeps a burst of work from filling the writer's queue or the event loop. */
 
-/** A claim that waits longer than this for the writer shows that its queue is too long. */
-const TARGET_MS = 20
+/** A round that takes longer than this shows that the writer's queue is too long. */
+const TARGET_MS = 8
 const NARROWEST = 4
-const WIDEST = 128
+const WIDEST = 64
 
 /**
- * Bounds the starts whose claims are in the writer's queue, as a congestion window does. Each claim
- * that is applied lets another in, within the same batch, so a narrow window leaves no batch short.
+ * Bounds the starts whose claims are in the writer's queue, as a congestion window does. A round
+ * lasts until claims are applied and their handlers have run for a tick. The next begins within the
+ * same batch, so a narrow window leaves no batch short.
  */
 export class StartWindow {
   #size = 16
   #open = 0
+  /** The claims of this round, and when the first of them entered. */
+  #claimed = 0
+  #since = 0
 
   get hasRoom(): boolean {
     return this.#open < this.#size
@@ -23,12 +27,17 @@ export class StartWindow {
     return performance.now()
   }
 
-  leave(enteredAt: number): void {
-    const wasFull = !this.hasRoom
+  /** Only a claim that others were queued behind says anything about the right size. */
+  leave(enteredAt: number, hasQueue: boolean): void {
     this.#open--
-    if (performance.now() - enteredAt > TARGET_MS)
-      this.#size = Math.max(NARROWEST, this.#size - 0.5)
-    else if (wasFull) this.#size = Math.min(WIDEST, this.#size + 0.25)
+    if (hasQueue && this.#claimed++ === 0) this.#since = enteredAt
+  }
+
+  endRound(): void {
+    if (this.#claimed === 0) return
+    const change = performance.now() - this.#since > TARGET_MS ? -1 / 2 : 1 / 8
+    this.#size = Math.max(NARROWEST, Math.min(this.#size + change * this.#claimed, WIDEST))
+    this.#claimed = 0
   }
 }
 

@@ -155,11 +155,12 @@ export class Scheduler implements Dispatcher {
   dispatchSoon(): void {
     if (this.#isDispatchDue || !this.queue.hasTurns) return
     this.#isDispatchDue = true
-    this.deps.crashWatch.detach(() => void Promise.resolve().then(() => this.#dispatch()))
+    // In a promise callback, each claim would start the next before any handler had got its tick.
+    this.deps.crashWatch.detach(() => process.nextTick(() => this.#dispatch()))
   }
 
   onClaimed(enteredAt: number): void {
-    this.#window.leave(enteredAt)
+    this.#window.leave(enteredAt, this.queue.hasTurns)
     this.dispatchSoon()
   }
 
@@ -199,6 +200,7 @@ export class Scheduler implements Dispatcher {
 
   #dispatch(): void {
     this.#isDispatchDue = false
+    this.#window.endRound()
     for (let ticket; !this.#isHeld && (ticket = this.queue.next());) {
       const activation = this.#activations.get(ticket.stream)
       if (!activation && !this.#window.hasRoom) return
