@@ -50,7 +50,7 @@ export interface EntityDefinition<
   actions?(collections: StateOf<State>): Actions
   /** For a handler that throws. The default is one attempt. */
   retry?: RetryPolicy
-  /** How many entities of the type run at once. */
+  /** How many entities of the type run at once in each workspace. */
   concurrency?: number
   /** The version of the state's shape. The default is 1. */
   version?: number

@@ -26,6 +26,7 @@ test('what a running server refuses is one line, and stores nothing', async () =
     [['spawn', 'chat'], /"chat" is not an entity URL\. Write \/type\/id/],
     [['spawn', '/chat/a', '--args', '{name: 1}'], /--args is not valid JSON/],
     [['spawn', '/chat/a', '--args', '[]'], /must be a JSON object/],
+    [['send', '/chat/a', 'Hi', '--priority', 'high'], /--priority is "high". Give a whole number/],
     [['spawn', '/chat/a', '--tag', 'red'], /Write key=value/],
     [['spawn', `/chat/${'x'.repeat(257)}`], /limits\.idLength/],
     [['send', '/chat/nobody', 'hi'], /No entity \/chat\/nobody\. Add --spawn to create it/],

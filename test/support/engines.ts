@@ -66,6 +66,8 @@ export async function startEngine({ store = openTestStore(), limits = {} } = {})
     get writer() {
       return engine.writer
     },
+    queued: () => engine.queued(),
+    isRunning: (url) => waiting.has(url),
     post: async (url, payload?) =>
       (await engine.commands.send(at(url), { payload, spawn: true })).id,
     /** The next execution of an entity. */
