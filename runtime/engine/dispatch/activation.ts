@@ -43,6 +43,8 @@ export interface Dispatcher {
   onEnded(activation: Activation, refusal?: Refusal): void
 }
 
+const NOT_STARTED = Promise.resolve()
+
 /** How soon to claim again when a type is at its concurrency limit across the cluster. */
 export const FULL_PAUSE_MS = 50
 
@@ -51,7 +53,7 @@ export const FULL_PAUSE_MS = 50
  * another's turn. An entity has at most one, which is why its handler never overlaps itself.
  */
 export class Activation implements Claimant {
-  done?: Promise<void>
+  done = NOT_STARTED
   /** The mailbox may hold work that this activation has not seen. */
   #dirty = true
   /** The last execution ended its wake, so the next wake must take its turn for the slot. */

@@ -107,13 +107,17 @@ export class ReadyQueue {
   /** The ticket that is to get a slot now, if any can. */
   next(): Ticket | undefined {
     if (this.#turns.size === 0 || this.#slots.isExhausted) return undefined
+    // A workspace that has its share gets only what no other wants, or that other would borrow.
+    let spare: Ticket | undefined
     for (const tenant of this.#turns) {
-      if (!this.#slots.isOpenTo(tenant)) continue
+      const isOwed = this.#slots.isUnderShare(tenant)
+      if (!this.#slots.isOpenTo(tenant) || (spare && !isOwed)) continue
       const first = this.#firstOf(tenant)
-      if (first) return first
-      this.#turns.delete(tenant)
+      if (first && isOwed) return first
+      if (first) spare = first
+      else this.#turns.delete(tenant)
     }
-    return undefined
+    return spare
   }
 
   /** Gives a ticket its slot. Its workspace has then had its turn. */

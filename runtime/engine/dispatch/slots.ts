@@ -26,11 +26,15 @@ export class Slots {
     return this.#running >= 2 * this.size
   }
 
-  isOpenTo({ running }: Holder): boolean {
+  isUnderShare({ running }: Holder): boolean {
+    return running === 0 || running < Math.floor(this.size / this.#holders)
+  }
+
+  isOpenTo(holder: Holder): boolean {
     if (!this.isFull) return true
     // Nobody borrows more than it leaves, so the reserve outlasts several workspaces that hang.
     const reserve = 2 * this.size - this.#running
-    return running < reserve && (running === 0 || running < Math.floor(this.size / this.#holders))
+    return holder.running < reserve && this.isUnderShare(holder)
   }
 
   take(holder: Holder): void {
