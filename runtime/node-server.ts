@@ -7,7 +7,7 @@ import { oneAtATime } from '../support/one-at-a-time.js'
 import { isLoopback } from '../protocol/api/urls.js'
 import { assemble, localClient, type Runtime } from './assemble.js'
 import { resolveConfig, type AgentsConfig, type Settings } from './config.js'
-import { HandlerWatch } from './handler-watch.js'
+import { WakeWatch } from './wake-watch.js'
 import { listen, type Listener } from './http/listener.js'
 import { createLogger } from './logger.js'
 import { openStore, storeOf } from './store/open.js'
@@ -105,7 +105,7 @@ async function run(settings: Settings, owner: Owner): Promise<Running> {
   const store = await openStore({ ...settings, databaseUrl })
   // Nodes may share a folder. A port tells them apart, and is the same after a restart.
   const marker = databaseUrl ? `running-${port || `process-${process.pid}`}` : 'running'
-  const crashWatch = new HandlerWatch(join(dataDir, marker), logger)
+  const crashWatch = new WakeWatch(join(dataDir, marker), logger)
 
   const stopCatching = catchStrayErrors({ blame: () => crashWatch.blame(), logger, ownsProcess })
   let runtime: Runtime | undefined

@@ -2,7 +2,7 @@
 import { messageOf } from '../protocol/errors.js'
 import type { Logger } from '../support/logger.js'
 import { hideSecrets } from '../support/secrets.js'
-import type { WakeLabel } from './handler-watch.js'
+import type { WakeLabel } from './wake-watch.js'
 
 /** An interval that throws would fill the disk, and a log that cannot be written would feed itself. */
 const LINES_A_SECOND = 20

@@ -115,7 +115,7 @@ export class Engine {
     const timers = (this.#timers = new Timers({ store, writer, clock, logger }, operations))
     const join = store.join?.bind(store)
     this.#cluster =
-      join && new ClusterWatcher(join, { store, writer, scheduler, timers, live, logger })
+      join && new ClusterWatcher(join, { store, writer, scheduler, timers, live, clock, logger })
     this.commands = new Commands(writer, operations)
     this.queries = new Queries(store, live, views, handlers, limits)
     this.catalog = new Catalog(store, writer)

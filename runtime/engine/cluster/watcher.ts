@@ -1,5 +1,5 @@
 /** This node's part in a cluster: finding work, and learning what other nodes have written. */
-import { sleep, systemClock } from '../../../support/clock.js'
+import { sleep, systemClock, type Clock } from '../../../support/clock.js'
 import type { Logger } from '../../../support/logger.js'
 import type { TypeRef } from '../../../protocol/work/claims.js'
 import type { Hint, Membership, Unowned } from '../../store/membership.js'
@@ -18,6 +18,7 @@ interface WatcherDeps {
   scheduler: Scheduler
   timers: Timers
   live: Live
+  clock: Clock
   logger: Logger
 }
 
@@ -37,7 +38,7 @@ export class ClusterWatcher implements Leases {
   #polling?: Promise<void>
   /** The owners that have gone, and for each whether its lease ran out. */
   #lapsed = new Map<string, boolean>()
-  readonly #startedAt = systemClock.now()
+  readonly #startedAt: number
   /** The unowned entities of the last poll. Those still unowned at the next are taken by any node. */
   #unowned = new Set<number>()
   /** How many tickets the ready queue had issued at the last poll. */
@@ -55,6 +56,7 @@ export class ClusterWatcher implements Leases {
     // If acting on a hint fails, the next poll does the same work.
     this.#membership = join((hint) => void this.#onHint(hint).catch(() => {}))
     this.node = this.#membership.node
+    this.#startedAt = deps.clock.now()
     this.#heartbeat = new Heartbeat(this.#membership, deps.logger, this.#stopping.signal)
   }
 

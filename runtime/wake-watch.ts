@@ -33,7 +33,7 @@ class Watched implements Watch, Witnessed {
   #mark?: string
 
   constructor(
-    private readonly owner: HandlerWatch,
+    private readonly owner: WakeWatch,
     readonly stream: number,
     readonly wake: WakeLabel | undefined,
     readonly isWitnessed: boolean,
@@ -61,7 +61,7 @@ class Watched implements Watch, Witnessed {
   }
 }
 
-export class HandlerWatch implements CrashWatch {
+export class WakeWatch implements CrashWatch {
   readonly culprit?: Suspect
   readonly acquitted?: Suspect
   readonly crowd?: Suspect[]
