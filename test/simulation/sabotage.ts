@@ -16,7 +16,7 @@ export const sabotages = {
     text: 'wake?.id !== token.wakeId',
     by: '!wake',
     rules: /^G([2345]|12)/,
-    seed: 37,
+    seed: 3,
   },
   'repeated-message': {
     file: 'runtime/engine/operations/mailbox/mailbox.ts',
