@@ -1,5 +1,5 @@
 /** Knows which handler the running code belongs to, for stray exceptions and for the crash marker. */
-import { AsyncLocalStorage, createHook } from 'node:async_hooks'
+import { AsyncLocalStorage } from 'node:async_hooks'
 import { messageOf } from '../protocol/errors.js'
 import type { Claim } from '../protocol/work/claims.js'
 import type { Logger } from '../support/logger.js'
@@ -7,28 +7,17 @@ import { CrashMarker, encodeMark } from './crash-marker.js'
 import { CrashWitness, type Witnessed } from './crash-witness.js'
 import { unwatched, type CrashWatch, type Watch } from './engine/dispatch/crash-watch.js'
 import type { Suspect } from './engine/operations/lifecycle/crashes.js'
+import { PlainTypes, type Sample } from './plain-types.js'
 
 /** For this long after an unclean start, each message is stored before it is handled. */
 const WARY_MS = 30_000
 const LONGEST_WITNESS_MS = 3_600_000
-
-/**
- * On Node 20 and 22 an async context slows every promise of the process, by a fifth of what a short
- * message costs. So it is switched off once this many wakes in a row have begun no timer and no I/O,
- * and could thus leave no code behind. Any type that has not shown as much switches it on again.
- */
-const PLAIN_WAKES = 256
-/** Every execution has one timer of the runtime's own. */
-const OWN_RESOURCES = 1
-const instantResources = new Set(['PROMISE', 'TickObject', 'Microtask'])
 
 /** What a log line may say of a wake. The claim itself is too large for a timer to hold on to. */
 export type WakeLabel = Pick<Claim, 'workspace' | 'type' | 'url' | 'wakeId' | 'secrets'>
 
 class Watched implements Watch, Witnessed {
   grown = 0
-  /** The timers, sockets and requests that have been begun in its context. */
-  resources = 0
   isOver = false
   #mark?: string
 
@@ -37,6 +26,7 @@ class Watched implements Watch, Witnessed {
     readonly stream: number,
     readonly wake: WakeLabel | undefined,
     readonly isWitnessed: boolean,
+    readonly sample?: Sample,
   ) {}
 
   get suspect(): Suspect {
@@ -69,18 +59,13 @@ export class WakeWatch implements CrashWatch {
   readonly #marker?: CrashMarker
   readonly #witness?: CrashWitness
   readonly #context = new AsyncLocalStorage<Watched | undefined>()
-  readonly #resourceHook = createHook({ init: (_id, type) => this.#onResource(type) })
+  readonly #plainTypes = new PlainTypes(() => this.#context.getStore()?.sample)
   readonly #onExit = () => this.#markExit()
   readonly #waryUntil: number = 0
   /** Until then every wake is witnessed, and later only suspects are. It is 0 once it has passed. */
   #witnessUntil = 0
   #isWitnessing = false
   #isOn = false
-  /** How many wakes in a row have been plain: in all, and of each type. */
-  #plain = 0
-  readonly #plainOfType = new Map<string, number>()
-  /** The executions under way that are not plain. */
-  #busy = 0
   #staysOn = false
   #isClosed = false
 
@@ -116,11 +101,21 @@ export class WakeWatch implements CrashWatch {
 
   watch(stream: number, claim?: Claim, suspicion?: 'suspect' | 'on trial'): Watch {
     const witness = suspicion || this.#witnessesAll() ? this.#witness : undefined
-    if (!witness && (!claim || this.#isPlain(claim.type))) return unwatched
+    if (!witness && !claim) return unwatched
+    const sample = claim && this.#plainTypes.begin(claim.type)
+    if (!witness && this.#plainTypes.areAlone && !this.#staysOn && !this.#isWitnessing) {
+      if (this.#isOn) this.#switchOff()
+      return unwatched
+    }
 
-    if (!this.#isOn) this.#resourceHook.enable()
     this.#isOn = true
-    const watched = new Watched(this, stream, claim && labelOf(claim), witness !== undefined)
+    const watched = new Watched(
+      this,
+      stream,
+      claim && labelOf(claim),
+      witness !== undefined,
+      sample,
+    )
     witness?.follow(watched, { isOnTrial: suspicion === 'on trial' })
     this.#isWitnessing ||= watched.isWitnessed
     return watched
@@ -143,6 +138,7 @@ export class WakeWatch implements CrashWatch {
     this.#isClosed = true
     process.off('exit', this.#onExit)
     this.#witness?.stop()
+    this.#plainTypes.stop()
     this.#switchOff()
     this.#marker?.close()
   }
@@ -159,28 +155,7 @@ export class WakeWatch implements CrashWatch {
 
   onEnded(watched: Watched): void {
     if (watched.isWitnessed) this.#witness?.release(watched)
-    if (!watched.wake) return
-    if (watched.resources > OWN_RESOURCES) return void this.#busy--
-    const { type } = watched.wake
-    this.#plain++
-    this.#plainOfType.set(type, (this.#plainOfType.get(type) ?? 0) + 1)
-  }
-
-  #onResource(kind: string): void {
-    const watched = instantResources.has(kind) ? undefined : this.#context.getStore()
-    if (!watched?.wake || ++watched.resources <= OWN_RESOURCES) return
-    this.#plain = 0
-    this.#plainOfType.delete(watched.wake.type)
-    if (watched.resources === OWN_RESOURCES + 1 && !watched.isOver) this.#busy++
-  }
-
-  /** Says whether a wake may go unwatched, and if so switches the context off. */
-  #isPlain(type: string): boolean {
-    if (this.#staysOn || this.#isWitnessing || this.#busy > 0) return false
-    if ((this.#plainOfType.get(type) ?? 0) < PLAIN_WAKES) this.#plain = 0
-    if (this.#plain < PLAIN_WAKES) return false
-    if (this.#isOn) this.#switchOff()
-    return true
+    if (watched.sample) this.#plainTypes.end(watched.sample)
   }
 
   /** Says whether the time after a crash still lasts. Once it is over, an idle witness is stopped. */
@@ -196,7 +171,6 @@ export class WakeWatch implements CrashWatch {
 
   #switchOff(): void {
     this.#isOn = false
-    this.#resourceHook.disable()
     this.#context.disable()
   }
 

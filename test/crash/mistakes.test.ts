@@ -25,7 +25,10 @@ test('a stray exception is logged against its entity, and the server goes on', a
 test("a host program outlives a handler's exception, and dies of its own as it would alone", async () => {
   const host = launch(process.execPath, [fixture('host.js'), scratchFolder()])
   const { code, stdout, stderr } = await host.ended
-  expect([code, stdout]).toEqual([1, "logged /timer/a: The handler's\n"])
+  expect([code, stdout]).toEqual([
+    1,
+    "context true\ncontext false\nlogged /timer/a: The handler's\n",
+  ])
   expect(stderr).toContain("Error: The host's")
 })
 

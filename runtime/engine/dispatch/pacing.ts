@@ -42,10 +42,12 @@ export class StartWindow {
 }
 
 const SLICE_MS = 10
+/** Handlers that go on together share their ticks, which makes a short step a tenth cheaper. */
+const GROUP = 8
 
 /**
  * One transaction may let a thousand handlers go on, each to a step that takes some CPU to begin.
- * They go one at a time and in turn by workspace, and the event loop gets a turn after each slice.
+ * They go a few at a time and in turn by workspace, and the event loop gets a turn after each slice.
  */
 export class TimeSlices {
   readonly #waiting = new Map<string, (() => void)[]>()
@@ -65,7 +67,7 @@ export class TimeSlices {
     let since = performance.now()
     for (const [workspace, line] of this.#waiting) {
       this.#waiting.delete(workspace)
-      line.shift()?.()
+      for (const resolve of line.splice(0, GROUP)) resolve()
       if (line.length > 0) this.#waiting.set(workspace, line)
       // This is called from a promise callback, so it resolves once all such callbacks have run.
       await new Promise((done) => process.nextTick(done))

@@ -73,17 +73,17 @@ test('steps that one transaction lets go begin in slices, with the event loop be
   let [arrived, begun, mostInOneTurn] = [0, 0, 0]
   const server = await startServer({
     async it(ctx) {
-      await ctx.step('gather', () => (++arrived === 40 && all.open(), all.pass()))
+      await ctx.step('gather', () => (++arrived === 80 && all.open(), all.pass()))
       await ctx.step('compute', () => {
         const before = begun++
         setImmediate(() => (mostInOneTurn = Math.max(mostInOneTurn, begun - before)))
-        for (const until = performance.now() + 3; performance.now() < until;);
+        for (const until = performance.now() + 2; performance.now() < until;);
       })
     },
   })
-  await Promise.all(range(40).map((id) => server.call(`/it/${id}`)))
+  await Promise.all(range(80).map((id) => server.call(`/it/${id}`)))
   expect(mostInOneTurn).toBeGreaterThan(0)
-  expect(mostInOneTurn).toBeLessThan(20)
+  expect(mostInOneTurn).toBeLessThan(40)
 })
 
 test('higher priorities go first, and do so after a restart', async () => {
