@@ -2,7 +2,7 @@
 
 /** A round that takes longer than this shows that the writer's queue is too long. */
 const TARGET_MS = 8
-const NARROWEST = 4
+const NARROWEST = 2
 const WIDEST = 64
 
 /**
