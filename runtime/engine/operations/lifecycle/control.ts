@@ -3,6 +3,7 @@ import { quote, WakelogError, type Failure } from '../../../../protocol/errors.j
 import type { EntityRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import type { OperationDeps } from '../deps.js'
+import { forgetDeaths } from './crash-ledger.js'
 import { armDeadline } from '../mailbox/cleanups.js'
 import { enqueue, headWake, setOutcome } from '../mailbox/mailbox.js'
 import { checkLiving, transition } from '../status.js'
@@ -43,6 +44,7 @@ export async function resumeEntity(
     draft.put('mailbox', entity, entity.first, { ...wake, accepted })
   }
   if (wake?.cancelled && entity.paused) armDeadline(draft, entity, limits)
+  if (entity.pausedBy?.code === 'WAKE_PARKED') await forgetDeaths(draft, entity)
   transition(draft, entity, 'resume')
 }
 
@@ -79,7 +81,13 @@ export async function retryWake(
     replies,
     journalVersion,
   }
-  const wake = { ...kept, ...reset, ...ofJournal, earlier: failed.journal }
+  const wake = {
+    ...kept,
+    ...reset,
+    ...ofJournal,
+    earlier: failed.journal,
+    priority: failed.wake.priority,
+  }
   const number = enqueue(draft, entity, wake)
   entity.retries = (entity.retries ?? 0) + 1
   setOutcome(draft, entity, { id: wake.id, status: 'queued', number }, 'update')

@@ -25,6 +25,7 @@ export interface Spawn extends Origin {
   parent?: EntityRecord
   /** The message of its first wake. With none, the first wake is `entity_created`. */
   message?: Message
+  priority?: number
 }
 
 /** A new entity's record, with an empty mailbox, but for what every stream has. */
@@ -67,6 +68,7 @@ export async function createEntity(
   const fields = entityFields(address, spawn, handlers.version({ type, ...address }))
   const entity: EntityRecord = await draft.create(fields)
   draft.add('origins', entity, ONLY, { args, secrets, inherited })
+  if (spawn.priority) entity.spawnPriority = spawn.priority
 
   const { timestamp } = draft
   const created = { key: 'created', entity_type: type, timestamp, args, parent_url: parent?.path }

@@ -14,6 +14,7 @@ import type {
 } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { checkLiving, transition } from '../status.js'
+import { lowerPriority, raisePriority } from './priority.js'
 
 /** Accepts a message for now or for later, and gives its id. Idempotent: a known id is a no-op. */
 export async function deliver(
@@ -77,6 +78,7 @@ export function enqueueMessage(
 ): void {
   const { from, messageType, payload, mode } = message
   const wake = newWake(id, { type: 'message_received', from, messageType, payload }, entity.head)
+  if (message.priority !== undefined) wake.priority = message.priority
   const { timestamp } = draft
   const row = { key: id, from, payload, timestamp, message_type: messageType, mode }
   draft.append(entity, timelineChange('inbox', row))
@@ -124,6 +126,8 @@ export function enqueue(draft: Draft, entity: EntityRecord, wake: StoredWake): n
   const number = entity.next++
   if (entity.parent !== undefined && senderOf(entity, wake) === entity.parent)
     entity.lastFromParent = number
+  if (entity.spawnPriority) wake = { ...wake, priority: wake.priority ?? entity.spawnPriority }
+  raisePriority(entity, number, wake.priority)
   entity.pending++
   entity.pendingBytes += wake.bytes
   draft.add('mailbox', entity, number, draft.trace ? { ...wake, trace: draft.trace } : wake)
@@ -171,6 +175,7 @@ export async function dequeue(
 
   entity.first = entity.pending === 0 ? entity.next : number + 1
   while (entity.pending > 0 && !(await headWake(draft, entity))) entity.first++
+  lowerPriority(entity)
   transition(draft, entity, 'end')
 }
 
