@@ -9,6 +9,7 @@ import type { Summary } from '../../protocol/log/endings.js'
 import type { Snapshot } from '../../protocol/log/view.js'
 import type { Cause, WakePayload } from '../../protocol/log/wakes.js'
 import type { Checkpoint, Result } from '../../protocol/work/commits.js'
+import type { LimitState, LimitTrigger, Permit } from './limit-records.js'
 
 /** How callers name a stream. An entity's path is its URL. */
 export interface Address {
@@ -73,6 +74,8 @@ export interface EntityRecord extends StreamFields {
   readonly parked?: boolean
   /** How many of its waits have ever settled. A handler that has heard of fewer must not park. */
   settled: number
+  /** How many of its waits are queued for a permit. */
+  queuedPermits?: number
   readonly paused?: boolean
   /** Why it is paused, if the runtime paused it. */
   pausedBy?: Failure
@@ -116,7 +119,9 @@ export interface GeneralRecord extends StreamFields {
   deadline?: number
 }
 
-export type StreamRecord = EntityRecord | SharedRecord | CatalogRecord | GeneralRecord
+export interface LimitRecord extends StreamFields, LimitState {}
+
+export type StreamRecord = EntityRecord | SharedRecord | CatalogRecord | GeneralRecord | LimitRecord
 
 /** Another entity's wait, which settles when the wake that lists it ends. */
 export interface Waiter {
@@ -197,6 +202,7 @@ export interface StoredOutcome extends Outcome {
 export type Trigger = { dueAt?: number; topic?: string } & (
   | WaitTrigger
   | Subscription
+  | LimitTrigger
   | { kind: 'backoff' }
   | { kind: 'cleanup' }
   | { kind: 'expiry' }
@@ -207,7 +213,8 @@ export type Trigger = { dueAt?: number; topic?: string } & (
 
 export interface WaitTrigger {
   kind: 'wait'
-  for: 'time' | 'reply' | 'runs' | 'request'
+  for: 'time' | 'reply' | 'runs' | 'request' | 'permit'
+  permit?: Permit
   /** The entity, or the key of the request, that it waits for. */
   target?: string
   result?: Result

@@ -7,6 +7,7 @@ import { enqueueMessage } from '../operations/mailbox/mailbox.js'
 import { fireDeadline } from '../operations/lifecycle/cleanups.js'
 import { fireRetention } from '../operations/lifecycle/retention.js'
 import type { OperationDeps } from '../operations/deps.js'
+import { fireLimit } from '../operations/permits/granting.js'
 import { fireSchedule } from '../operations/triggers/schedules.js'
 import { fireSubscription } from '../operations/triggers/subscriptions.js'
 import { endBackoff, fireWait } from '../operations/triggers/waits.js'
@@ -113,6 +114,7 @@ async function fire(
   const entity = await draft.stream(stream)
   const trigger = entity && (await draft.get('triggers', entity, key))
   if (!entity || !trigger || !isDue(trigger, draft.now)) return
+  if (entity.kind === 'limit') return fireLimit(draft, entity)
   if (trigger.kind === 'expiry') for (const hooks of deps.hooks) await hooks.expire?.(draft, entity)
   if (trigger.kind === 'expiry' || entity.kind !== 'entity') return
 
