@@ -13,6 +13,7 @@ export type {
 } from './features/webhooks/config.js'
 export type { Limits } from '../protocol/limits.js'
 export type { Logger } from '../support/logger.js'
+export type { LimitOptions } from '../protocol/work/permits.js'
 export type { RetryPolicy } from '../support/retry.js'
 export { describeSchema, validate, type Infer, type Schema } from '../protocol/schema.js'
 export type { FinishedChild, WakePayload } from '../protocol/log/wakes.js'

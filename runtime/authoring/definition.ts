@@ -7,6 +7,7 @@ import type {
   StateOf,
   Untyped,
   Wake,
+  WakeLimit,
 } from '../handler/define/definition.js'
 import type { HandlerContext } from './context.js'
 
@@ -52,6 +53,8 @@ export interface EntityDefinition<
   retry?: RetryPolicy
   /** How many entities of the type run at once. */
   concurrency?: number
+  /** Bounds its wakes by a key, such as the tenant in its tags, together with all else of that key. */
+  limit?: WakeLimit<ArgsOf<NoInfer<Creation>>>
   /** The version of the state's shape. The default is 1. */
   version?: number
   /** Brings the state of an entity at an older version forward, once, before its next wake. */

@@ -72,7 +72,7 @@ async function run(
     return toToolResult(await tool.execute?.(toolCallId, params, signal, () => {}, about))
   }
   const timeout = Math.min(timeoutMs, parseDuration(tool.timeout ?? timeoutMs, 'The timeout'))
-  return ctx.step(toolName, execute, { timeout, retry: tool.retry })
+  return ctx.step(toolName, execute, { timeout, retry: tool.retry, limit: tool.limit })
 }
 
 /** Whatever a gate gives that is neither "allow" nor "ask" denies. */

@@ -1,6 +1,7 @@
 import type { Tags } from '../../../protocol/api/entities.js'
 import { checkTags } from '../../../protocol/api/tags.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
+import type { Row } from '../../../protocol/log/events.js'
 import { timelineTypes } from '../../../protocol/log/timeline.js'
 import { parseDuration } from '../../../protocol/values.js'
 import type { Duration } from '../../../support/durations.js'
@@ -49,6 +50,10 @@ export function sharedGetters<Name extends string>(...names: Name[]) {
   }
 }
 
+export function tagsIn(rows: ReadonlyMap<string, Row>): Tags {
+  return Object.fromEntries([...rows].map(([key, row]) => [key, String(row.value)]))
+}
+
 const addGetters = sharedGetters('args', 'tags', 'events', 'signal', 'db')
 
 /** Builds the core of `ctx`. Its methods are closures, so that a handler may destructure it. */
@@ -61,10 +66,7 @@ export function createContext(wake: CurrentWake, definition: Definition, args: o
   let db: EntityDb<StateDefinition> | undefined
   let recordRun: (() => RecordedRun) | undefined
 
-  function readTags(): Tags {
-    const entries = [...rows.rows(timelineTypes.tags)]
-    return Object.fromEntries(entries.map(([key, row]) => [key, String(row.value)]))
-  }
+  const readTags = () => tagsIn(rows.rows(timelineTypes.tags))
 
   const own = {
     entityUrl: claim.url,
@@ -103,7 +105,7 @@ export function createContext(wake: CurrentWake, definition: Definition, args: o
     stop: (reason = 'stopped') => journal.add({ kind: 'stop', reason: String(reason) }),
 
     step(name: string, code: (step: StepContext) => unknown, options: StepOptions = {}) {
-      checkOptions('step', options, ['retry', 'timeout'])
+      checkOptions('step', options, ['retry', 'timeout', 'limit'])
       // The journal holds JSON, which is what `Stored` describes.
       return runStep(journal, name, code, options) as never
     },

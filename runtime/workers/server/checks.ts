@@ -11,6 +11,7 @@ import { parseTiming } from '../../../protocol/api/timing.js'
 import { parseEntityUrl, TYPE_NAME } from '../../../protocol/api/urls.js'
 import type { Commit, Effect, Ending, Wait } from '../../../protocol/work/commits.js'
 import { FIRST_PROTOCOL, WORKER_PROTOCOL, type Hello } from '../../../protocol/work/workers.js'
+import { checkPermitChanges } from './permit-checks.js'
 
 const text = { type: 'string' }
 const object = { type: 'object' }
@@ -116,6 +117,7 @@ const endings: Record<Ending['status'], object> = {
 export function checkCommit(given: Commit, limits: Limits): void {
   validate(commit, given, "The worker's commit")
   checkEffects(given.effects, limits)
+  if (given.permits !== undefined) checkPermitChanges(given.permits)
   for (const { wait } of given.waits ?? []) {
     checkOneOf(waits, 'for', wait)
     if (wait.for === 'time') parseDuration(wait.milliseconds, 'The delay')
