@@ -16,6 +16,7 @@ export type { CollectionsAt, CollectionsOf, LiveTimeline } from './typed.js'
 export type { Access, Auth, Grant, Scope, TokenInfo, TokenOptions } from '../protocol/api/access.js'
 export type { Duration } from '../support/durations.js'
 export type {
+  AwaitedLimit,
   EntityInfo,
   EntityPage,
   EntityQuery,

@@ -1,5 +1,6 @@
 import { timelineTypes } from '../../protocol/log/timeline.js'
 import { connect, type GlobalOptions } from '../connect.js'
+import { nameOfLimit } from '../limited.js'
 import { explain } from '../paused.js'
 import { brief, oneLine, paint, print, printJson } from '../terminal.js'
 
@@ -10,9 +11,10 @@ export async function run(url: string, options: GlobalOptions & { json?: boolean
   const [entity, state] = await Promise.all([client.get(url), client.state(url)])
   if (options.json) return printJson({ ...entity, state })
 
-  const { pausedBy, ...fields } = entity
+  const { pausedBy, limitedBy, ...fields } = entity
   const pause = entity.status === 'paused' && { pausedBy: pausedBy?.code, next: explain(entity) }
-  for (const [field, value] of Object.entries({ ...fields, ...pause })) {
+  const waits = limitedBy?.map((each) => `${nameOfLimit(each)} since ${each.since}`).join(', ')
+  for (const [field, value] of Object.entries({ ...fields, ...pause, limitedBy: waits })) {
     const text = typeof value === 'string' ? value : JSON.stringify(value ?? {})
     if (text !== '{}') print(`${paint.dim(field.padEnd(13))}${oneLine(text)}`)
   }

@@ -1,6 +1,7 @@
 import type { EntityInfo, EntityStatus } from '../../protocol/api/entities.js'
 import { parseTags } from '../../protocol/api/tags.js'
 import { connect, type GlobalOptions } from '../connect.js'
+import { explainLimits } from '../limited.js'
 import { shellWord } from '../paused.js'
 import { counted, printJson, printTable, say } from '../terminal.js'
 
@@ -35,6 +36,7 @@ export async function run(options: Options): Promise<void> {
   printTable(['ENTITY', 'STATUS', 'QUEUED', 'ACTIVE', 'TAGS'], entities.map(toRow))
   if (cursor) say(`These are the ${entities.length} most recently active. Add --all for the rest.`)
   explainPauses(entities)
+  explainLimits(entities)
 }
 
 /** One line for each type and cause. */

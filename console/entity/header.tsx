@@ -12,7 +12,7 @@ import { ForkButton } from './fork-button.js'
 export function Header({ entity }: { entity: EntityInfo }) {
   const client = useAgentsClient()
   const [isKilling, setKilling] = useState(false)
-  const { url, parent, status, queued, tags, pausedBy } = entity
+  const { url, parent, status, queued, tags, pausedBy, limitedBy } = entity
 
   return (
     <header className="entity-header">
@@ -27,6 +27,11 @@ export function Header({ entity }: { entity: EntityInfo }) {
       <Status status={status} />
       <span className="meta">
         {queued > 0 && <span>{queued} queued</span>}
+        {limitedBy?.map(({ key, shared, since }) => (
+          <span key={`${shared} ${key}`} title={`Since ${new Date(since).toLocaleString()}`}>
+            waits for the {shared && 'shared '}limit <code>{key}</code>
+          </span>
+        ))}
         <Tags tags={tags} />
       </span>
 

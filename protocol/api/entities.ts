@@ -25,8 +25,18 @@ export interface EntityInfo {
   lastFailed?: string
   /** Why it is paused, and what to do, if the runtime paused it. */
   pausedBy?: Failure
+  /** The limits whose permits it is waiting for. */
+  limitedBy?: AwaitedLimit[]
   createdAt: string
   lastActiveAt: string
+}
+
+/** A key of a `limit` that an entity is queued for. */
+export interface AwaitedLimit {
+  key: string
+  shared: boolean
+  /** When it began to wait. */
+  since: string
 }
 
 /** Which entities to list. Every given field must match. */

@@ -13,6 +13,7 @@ export const shapeTables = {
     queued: 'int4',
     lastFailed: 'text',
     pausedBy: 'jsonb',
+    limitedBy: 'jsonb',
     createdAt: 'timestamptz',
     lastActiveAt: 'timestamptz',
   },

@@ -33,6 +33,7 @@ import type { Reader } from '../../store/store.js'
 import { Follower, readPage, type Page, type Position } from './follower.js'
 import type { Live } from './live.js'
 import { readPages, streamGone } from './log.js'
+import { awaitedLimits, contendedLimits } from './permits.js'
 import { publicOutcome, publicRequest } from './public.js'
 import { readRecent } from './recent.js'
 import { Recordings, type RecordingQuery } from './recordings.js'
@@ -68,6 +69,7 @@ export class Queries {
       queued: record.pending - (record.begun ? 1 : 0),
       lastFailed: record.lastFailed,
       pausedBy: record.pausedBy,
+      limitedBy: record.queuedPermits ? await awaitedLimits(this.store, record) : undefined,
       createdAt: new Date(record.createdAt).toISOString(),
       lastActiveAt: new Date(record.lastActiveAt).toISOString(),
     }
@@ -84,6 +86,10 @@ export class Queries {
       entities: await Promise.all(found.slice(0, limit).map((record) => this.describe(record))),
       cursor: last ? `${last.lastActiveAt}-${last.id}` : null,
     }
+  }
+
+  contendedLimits(): ReturnType<typeof contendedLimits> {
+    return contendedLimits(this.store)
   }
 
   recordings(query: RecordingQuery): Promise<RecordingPage> {

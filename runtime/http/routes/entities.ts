@@ -30,6 +30,7 @@ import type { TypeDirectory } from './types.js'
 
 const status = { enum: entityStatuses }
 const tag = { ...listOf(text), description: 'Each is key=value.' }
+const awaitedLimit = shape({ key: text, shared: flag, since: text })
 
 export const entityReply = named(
   'Entity',
@@ -45,7 +46,7 @@ export const entityReply = named(
       createdAt: text,
       lastActiveAt: text,
     },
-    { lastFailed: text, pausedBy: failure, created: flag },
+    { lastFailed: text, pausedBy: failure, limitedBy: listOf(awaitedLimit), created: flag },
   ),
 )
 
