@@ -6,6 +6,7 @@ import type { Source } from '../api/sources.js'
 import type { Condition } from '../api/conditions.js'
 import type { Failure } from '../errors.js'
 import type { Change, Row } from '../log/events.js'
+import type { PermitChange } from './permits.js'
 
 /** A thrown value, kept so that a replay throws the same. */
 export interface RecordedError {
@@ -150,6 +151,7 @@ export interface Commit {
   waits?: { key: string; wait: Wait }[]
   /** Waits whose results are in this commit's checkpoint. */
   taken?: string[]
+  permits?: PermitChange[]
   /** The keys of all the clean-ups that a cancel would now have to run, if those have changed. */
   cleanups?: string[]
   /** True when the handler can do nothing more until a wait settles. */

@@ -2,6 +2,7 @@
 import { messageOf, quote, WakelogError } from '../../protocol/errors.js'
 import { isLanguageModel } from '../../protocol/language-model.js'
 import { parseDuration } from '../../protocol/values.js'
+import { parseLimit } from '../../protocol/work/permits.js'
 import { isObject } from '../../support/json.js'
 import { unknownKey } from '../../support/suggest.js'
 import type { AgentConfig, TurnSettings } from './config.js'
@@ -34,13 +35,17 @@ const whole = (least: number) =>
 const oneOf = (...values: unknown[]) =>
   is((value) => values.includes(value), `one of ${values.map(quote).join(', ')}`)
 
-const duration: Check = (value, path) => {
-  try {
-    parseDuration(value, path)
-  } catch (error) {
-    refuse(messageOf(error))
+const parsedBy =
+  (parse: (value: unknown, path: string) => unknown): Check =>
+  (value, path) => {
+    try {
+      parse(value, path)
+    } catch (error) {
+      refuse(messageOf(error))
+    }
   }
-}
+
+const duration = parsedBy(parseDuration)
 
 const listOf =
   (item: Check): Check =>
@@ -174,6 +179,7 @@ const options: Record<keyof AgentConfig, Check> = {
     ),
     retryOn: code,
   }),
+  limit: parsedBy(parseLimit),
   fallback: oneOrMany(checkModelOption),
 }
 

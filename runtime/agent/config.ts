@@ -2,6 +2,7 @@
 import type { Failure } from '../../protocol/errors.js'
 import type { InputPart, ModelMessage, Usage } from '../../protocol/log/models.js'
 import type { Schema } from '../../protocol/schema.js'
+import type { LimitOptions } from '../../protocol/work/permits.js'
 import type { Duration } from '../../support/durations.js'
 import type { Json } from '../../support/json.js'
 import type { RetryPolicy } from '../../support/retry.js'
@@ -83,6 +84,8 @@ export interface AgentConfig extends ModelChoice {
   compaction?: CompactionOptions | false
   /** Shows the model a preview of each long tool result, and lets it fetch the rest. */
   offload?: OffloadOptions | boolean
+  /** Each request to a model waits for a permit of this limit. */
+  limit?: LimitOptions
   /** How a failed model call is tried again. */
   retry?: ModelRetry | false
   /** Models to go on with, in order, when one keeps failing. A name is of the same provider. */

@@ -3,6 +3,7 @@ import type { ModelMessage } from '../../protocol/log/models.js'
 import type { Timeline } from '../../protocol/log/timeline.js'
 import type { Session } from '../../protocol/work/claims.js'
 import type { Wait } from '../../protocol/work/commits.js'
+import type { Limit } from '../../protocol/work/permits.js'
 import type { JsonObject } from '../../support/json.js'
 import type { CurrentWake } from '../handler/context/current-wake.js'
 import { record } from '../handler/context/state.js'
@@ -29,6 +30,8 @@ export interface Run extends AgentParts {
   /** How many runs the entity had before this one. */
   number: number
   config: AgentConfig
+  /** The limit on its requests to models. */
+  limit?: Limit
   context?: ContextConfig
   tools: readonly AgentTool[]
   /** The agent's model, then its fallbacks. */

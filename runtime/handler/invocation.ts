@@ -1,10 +1,11 @@
-import { WakelogError } from '../../protocol/errors.js'
-import { timelineChange } from '../../protocol/log/timeline.js'
+import { quote, WakelogError } from '../../protocol/errors.js'
+import { timelineChange, timelineTypes } from '../../protocol/log/timeline.js'
 import { toJson } from '../../protocol/values.js'
 import type { Checkpoint, Effect } from '../../protocol/work/commits.js'
-import type { Json } from '../../support/json.js'
+import { parseLimit } from '../../protocol/work/permits.js'
+import { clone, type Json } from '../../support/json.js'
 import { Cancellation } from './cancellation.js'
-import { createContext, type ContextHost } from './context/context.js'
+import { createContext, tagsIn, type ContextHost } from './context/context.js'
 import { CurrentWake } from './context/current-wake.js'
 import { toWake } from './context/wake.js'
 import type { Definition } from './define/definition.js'
@@ -71,6 +72,14 @@ export class Invocation {
     const { session, journal, wake, host } = this
     const { claim } = session
     const cancellation = claim.cancelled && new Cancellation(wake, host, claim.cancelled)
+    if (this.definition.limit || journal.checkpoints.permits) {
+      try {
+        await this.#takePermit()
+      } catch (thrown) {
+        return { thrown }
+      }
+      if (journal.committer.closed) return { reply: undefined }
+    }
     let plan: VersionPlan
     try {
       plan =
@@ -99,11 +108,31 @@ export class Invocation {
     return end
   }
 
+  /** Halts the execution if the wake has to wait. Clean-ups and migrations need no permit. */
+  async #takePermit(): Promise<void> {
+    const { definition, session, journal } = this
+    const { claim, view } = session
+    if (claim.cancelled) return
+    if (claim.journal.length === 0 && planVersion(definition, claim).migrates) return
+
+    const args = clone(await parseArgs(definition, this.#storedArgs))
+    const entity = { args, tags: tagsIn(view.rows(timelineTypes.tags)) }
+    const given =
+      typeof definition.limit === 'function' ? definition.limit(entity) : definition.limit
+    const what = `The limit of the type ${quote(claim.type)}`
+    const limit = given === undefined ? undefined : parseLimit(given, what)
+    if (!this.options.dry) await journal.checkpoints.needPermits().enterWake(limit)
+  }
+
+  get #storedArgs(): object {
+    return this.session.view.timeline('entityCreated').get('created')?.args ?? {}
+  }
+
   async #run(): Promise<Return> {
     const { definition, session, journal, wake, host } = this
     let end: Return
     try {
-      const stored = session.view.timeline('entityCreated').get('created')?.args ?? {}
+      const stored = this.#storedArgs
       const args = definition.creationSchema ? await parseArgs(definition, stored) : stored
       for (const path of session.preload) await wake.external.follow(path)
       const ctx = createContext(wake, definition, args)

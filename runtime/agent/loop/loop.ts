@@ -2,6 +2,7 @@
 import { fromFailure, toFailure, WakelogError } from '../../../protocol/errors.js'
 import { addUsage } from '../../../protocol/log/usage.js'
 import { parseDuration } from '../../../protocol/values.js'
+import { parseLimit } from '../../../protocol/work/permits.js'
 import type { RunResult, ToolCallSummary } from '../config.js'
 import { conversation, userMessage } from '../context/conversation.js'
 import { addHistory, addInputs, newInputs, takeSteers, waitingSteers } from '../context/inputs.js'
@@ -54,6 +55,7 @@ export async function runLoop(
     id,
     number: earlier ? earlier.run_number + 1 : 0,
     config,
+    limit: config.limit && parseLimit(config.limit, 'limit'),
     context,
     tools: [...ownTools(config.tools), ...(config.offload ? [fetchDataTool(parts)] : [])],
     models: [],

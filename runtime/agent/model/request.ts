@@ -47,7 +47,9 @@ export async function requestReply(
       else onEvent(event)
     }
     const label = { kind: 'model', name: model.model, provider: model.provider } as const
-    const ending = await run.journal.around(label, () => streamReply(run, model, fields, listener))
+    const ending = await run.journal.request(run.limit, (onReceived) =>
+      run.journal.around(label, () => streamReply(run, model, fields, listener, onReceived)),
+    )
     usage = usage ? addUsage(usage, ending.usage) : ending.usage
     return { ending, events }
   }
@@ -88,6 +90,7 @@ async function streamReply(
   model: ChosenModel,
   fields: RequestFields,
   onEvent: Listener,
+  onReceived?: () => void,
 ): Promise<Ending> {
   const { streamFn, turnTimeout, stallTimeout = '5m' } = run.config
   const stall = limit('stallTimeout', stallTimeout, 'The model sent nothing for')
@@ -106,6 +109,7 @@ async function streamReply(
     for await (const event of streamFn ? streamFn(whole, next) : next(whole)) {
       watch.signal.throwIfAborted()
       watch.touch()
+      onReceived?.()
       if (event.type === 'finish') ending = event
       else if (event.type === 'warning') warn(run, digest(event), event.message)
       else if (event.type !== 'progress') onEvent(event)

@@ -2,6 +2,7 @@
 import { hasCode, toFailure } from '../../../protocol/errors.js'
 import { addUsage } from '../../../protocol/log/usage.js'
 import { backoffMs } from '../../../protocol/values.js'
+import { millisecondsUntil } from '../../handler/permits/overload.js'
 import { remainingModels, type ChosenModel } from '../providers/choose.js'
 import { faultOf, spentOn } from '../providers/errors.js'
 import { record, step, type Run } from '../run.js'
@@ -45,7 +46,7 @@ export async function withRetries<Value>(
     const left = remainingModels(models, run.abandoned)
     const [model, fallback] = left as [ChosenModel, ...ChosenModel[]]
     try {
-      const options = { announce: true, keepEffects: true }
+      const options = { announce: true, keepEffects: true, limit: run.limit, makesRequests: true }
       const { value, spentMs } = await step(run, name, () => attempt(model, number), options)
       run.remainingMs -= spentMs
       return value
@@ -83,10 +84,8 @@ function backoffFor(run: Run, error: Error, attempt: number): number | undefined
   const failure = { ...toFailure(error, 'ERR_API'), status, retryable, attempt }
   if (!(retryOn?.(failure) ?? retryable)) return undefined
 
-  const asked = /^[\d.]+$/.test(retryAfter)
-    ? Number(retryAfter) * 1000
-    : Date.parse(retryAfter) - run.host.clock.now()
-  if (asked >= 0) return Math.ceil(Math.min(asked, MAX_BACKOFF_MS))
+  const asked = millisecondsUntil(retryAfter, run.host.clock.now())
+  if (asked !== undefined) return Math.min(asked, MAX_BACKOFF_MS)
 
   // Jitter keeps entities that failed together from retrying together.
   const jitter = backoff === undefined ? 1 - Math.random() / 4 : 1

@@ -3,6 +3,7 @@ import type { Usage } from '../../../protocol/log/models.js'
 import { addUsage } from '../../../protocol/log/usage.js'
 import { isObject, recordOf, tryParseJson } from '../../../support/json.js'
 import { hideSecrets } from '../../../support/secrets.js'
+import { retryAfterIn } from '../../handler/permits/overload.js'
 import type { Connection } from './provider.js'
 
 /** What is known of a failed model call. These are plain fields, so the journal keeps them. */
@@ -126,7 +127,7 @@ export function explainModelError(error: unknown, connection?: Connection): Wake
     httpStatus: status,
     retryable: passes && !kinds.includes('insufficient_quota'),
     retryAfter:
-      retryAfter(fields.headers ?? fields.responseHeaders ?? response.headers) ??
+      retryAfterIn(fields.headers ?? fields.responseHeaders ?? response.headers) ??
       // Google has it in the body.
       /retryDelay\W+([\d.]+)s/.exec(details)?.[1],
     tooLong,
@@ -179,13 +180,6 @@ function isNetwork(error: unknown, depth = 0): boolean {
     ) ||
     isNetwork(error.cause, depth + 1)
   )
-}
-
-function retryAfter(headers: unknown): string | undefined {
-  const entries = headers instanceof Headers ? [...headers] : Object.entries(recordOf(headers))
-  const byName = new Map(entries.map(([name, value]) => [name.toLowerCase(), String(value)]))
-  const milliseconds = Number.parseFloat(byName.get('retry-after-ms') ?? '')
-  return milliseconds >= 0 ? String(milliseconds / 1000) : byName.get('retry-after')
 }
 
 /**

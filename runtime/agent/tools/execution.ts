@@ -15,7 +15,13 @@ import { addMessage, record, step, type Run } from '../run.js'
 import { readValue } from './arguments.js'
 import { errorResult, toToolResult, type ToolResult } from './result.js'
 import { isWithinLimits, maxTextLength, toField } from './storable.js'
-import { isToolSource, type AgentTool, type CallContext, type CallingAgent } from './tool.js'
+import {
+  isToolSource,
+  limitOf,
+  type AgentTool,
+  type CallContext,
+  type CallingAgent,
+} from './tool.js'
 
 /** A call that has no result yet. */
 export interface OpenCall {
@@ -85,6 +91,7 @@ export async function executeTool(run: Run, open: OpenCall): Promise<CallOutcome
     } catch (error) {
       // As with a handler, a throw rolls back the tool's effects on the entity.
       run.journal.scope.drop()
+      run.journal.checkpoints.permits?.noteError(run.journal.scope.key, error)
       const { retry } = tool
       if (retry && number < retry.maxAttempts && elapsedMs < remainingMs) {
         return { pauseMs: backoffMs(retry, number), spentMs: elapsedMs }
@@ -96,7 +103,7 @@ export async function executeTool(run: Run, open: OpenCall): Promise<CallOutcome
 
   record(run, 'toolCalls', { ...row, status: 'executing' }, 'update')
   for (let number = 1; ; number++) {
-    const options = { announce: true, atMostOnce: !tool?.retrySafe }
+    const options = { announce: true, atMostOnce: !tool?.retrySafe, limit: tool && limitOf(tool) }
     const name = `tool:${call.name}:${call.id}`
     const ended = await step(run, name, (info) => attempt(number, info), options)
     if (!('pauseMs' in ended)) return ended

@@ -3,6 +3,7 @@ import type { ModelMessage } from '../../../protocol/log/models.js'
 import type { Timeline } from '../../../protocol/log/timeline.js'
 import type { Infer, Schema } from '../../../protocol/schema.js'
 import { checkRetryPolicy, parseDuration } from '../../../protocol/values.js'
+import { parseLimit, type Limit, type LimitOptions } from '../../../protocol/work/permits.js'
 import type { Duration } from '../../../support/durations.js'
 import { isObject, type Json, type JsonObject } from '../../../support/json.js'
 import type { RetryPolicy } from '../../../support/retry.js'
@@ -49,6 +50,8 @@ export interface AgentTool<Params = Untyped> {
   retrySafe?: boolean
   /** For a `retrySafe` tool: how often it is tried when it throws or times out. */
   retry?: RetryPolicy
+  /** Each attempt waits for a permit of this limit. */
+  limit?: LimitOptions
   /** It may run at the same time as other such calls of the same reply. */
   concurrencySafe?: boolean
   /** If a call fails or is denied, those that come after it in the same reply do not run. */
@@ -128,8 +131,14 @@ function toSpec(tool: AgentTool): ToolSpec {
   if (retry && !tool.retrySafe) throw badTool(name, 'has a retry, so it must be marked retrySafe')
   if (retry) checkRetryPolicy(retry, `The retry of the tool "${name}"`)
   if (timeout !== undefined) parseDuration(timeout, `The timeout of the tool "${name}"`)
+  if (limitOf(tool) && !tool.execute)
+    throw badTool(name, 'has a limit and no execute. Put the limit on the code that does its work')
   if (typeof description !== 'string') throw badTool(name, 'needs a string as its description')
   return { name, description: description.toWellFormed(), parameters: toParameters(name, schema) }
+}
+
+export function limitOf({ name, limit }: AgentTool): Limit | undefined {
+  return limit === undefined ? undefined : parseLimit(limit, `The limit of the tool "${name}"`)
 }
 
 function toParameters(name: string, schema: Schema | undefined): JsonObject {

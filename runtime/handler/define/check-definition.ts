@@ -1,6 +1,7 @@
 import { checkRetryPolicy, parseDuration } from '../../../protocol/values.js'
 import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
 import { isObject } from '../../../support/json.js'
+import { parseLimit } from '../../../protocol/work/permits.js'
 import { isRunnerType, RUNNER_PREFIX } from '../../../protocol/work/runners.js'
 import { unknownKey } from '../../../support/suggest.js'
 import { timelineTypes, type TimelineName } from '../../../protocol/log/timeline.js'
@@ -24,6 +25,7 @@ const fields = [
   'actions',
   'retry',
   'concurrency',
+  'limit',
   'version',
   'migrate',
   'retain',
@@ -65,6 +67,8 @@ function check(name: string, definition: Definition): void {
   }
 
   if (retry) checkRetryPolicy(retry, 'retry')
+  if (definition.limit !== undefined && typeof definition.limit !== 'function')
+    parseLimit(definition.limit, 'its limit')
   if (definition.retain !== undefined) parseDuration(definition.retain, 'retain')
   for (const [field, value] of Object.entries({ concurrency, version: definition.version })) {
     if (value === undefined || (Number.isInteger(value) && value >= 1)) continue

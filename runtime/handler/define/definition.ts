@@ -3,6 +3,8 @@ import type { Row, StreamEvent } from '../../../protocol/log/events.js'
 import type { RetryPolicy } from '../../../support/retry.js'
 import type { Infer, InferInput, Schema } from '../../../protocol/schema.js'
 import type { WakePayload } from '../../../protocol/log/wakes.js'
+import type { Tags } from '../../../protocol/api/entities.js'
+import type { LimitOptions } from '../../../protocol/work/permits.js'
 
 /** A value that no schema describes. It is `any`, so that code without schemas needs no casts. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
@@ -101,6 +103,10 @@ export const previousFields = [
 ] as const
 type PreviousField = (typeof previousFields)[number]
 
+/** The limit of a type's wakes, or a function that gives each entity's. It may give none. */
+export type WakeLimit<Args = Untyped> =
+  LimitOptions | ((entity: { args: Args; tags: Tags }) => LimitOptions | undefined)
+
 /** What this folder needs of an `EntityDefinition`, whose `ctx` also has the agent's members. */
 export interface Definition {
   description?: string
@@ -110,6 +116,7 @@ export interface Definition {
   outputSchemas?: Schemas
   retry?: RetryPolicy
   concurrency?: number
+  limit?: WakeLimit
   version?: number
   retain?: Duration
   strictReplay?: boolean

@@ -1,6 +1,7 @@
 /** The tree of one execution: the handler makes calls, and the code of each step may make more. */
 import type { Json } from '../../../support/json.js'
 import type { Entry } from '../../../protocol/work/commits.js'
+import type { Limit } from '../../../protocol/work/permits.js'
 import type { CallKind } from './keys.js'
 import type { Scope } from './scope.js'
 import type { Tick } from './ticks.js'
@@ -54,22 +55,28 @@ export class Caller {
   get parked(): boolean {
     let waits = false
     for (const call of this.calls) {
-      if (call.parked) waits = true
-      else if (call.kind === 'step' || call.state === 'due') return false
+      if (call.parked || (call.isQueued && this.scope.ended)) waits = true
+      else if (call.isUnparkedStep || call.state === 'due') return false
     }
     return waits
   }
 
   /** Whether it has an open step that is not parked. */
   get hasUnparkedStep(): boolean {
-    for (const call of this.calls) if (call.kind === 'step' && !call.parked) return true
+    for (const call of this.calls) if (call.isUnparkedStep) return true
+    return false
+  }
+
+  /** Whether a step somewhere inside it has yet to get its permit. */
+  get hasQueuedStep(): boolean {
+    for (const call of this.calls) if (call.isQueued || call.inner?.hasQueuedStep) return true
     return false
   }
 }
 
 /**
  * - `recorded`: it goes on when the replay reaches its entry in the journal.
- * - `held`: it starts once the replay is over, or not at all if the execution is being drained.
+ * - `held`: it starts once the replay is over and it has its permits, or not at all if the execution is being drained.
  * - `due`: its beginning or its result waits for the next checkpoint.
  * - `active`: a step whose code runs, or a wait that the engine knows of.
  */
@@ -87,6 +94,9 @@ export interface Work {
   atMostOnce?: boolean
   /** All of its work is in the calls that it makes, so it may be let go between two of them. */
   resumable?: boolean
+  limit?: Limit
+  /** Its limit counts the requests that it makes with `Journal.request`. */
+  makesRequests?: boolean
 }
 
 /** A step or a wait that has been called and has not ended. */
@@ -101,6 +111,8 @@ export class Call {
   /** Set once the journal has an entry of it. */
   isJournaled = false
   hasToldInput = false
+  /** It is held, and can do nothing until the engine offers a permit. */
+  isQueued = false
   /** A step's own code, once that has been entered. */
   inner?: Caller
   /** Runs once the checkpoint that holds the call's beginning is committed or replayed. */
@@ -135,11 +147,15 @@ export class Call {
     this.promise = promise
   }
 
-  /** Whether it is an awaited wait, or a step that can do nothing until a wait settles. */
+  /** Whether it is an awaited wait or queued step, or a step that can do nothing until a wait settles. */
   get parked(): boolean {
-    if (this.state !== 'active') return false
+    if (this.state !== 'active') return this.isQueued && this.#awaited
     if (this.kind === 'wait') return this.#awaited
     return this.inner !== undefined && !this.inner.scope.ended && this.inner.parked
+  }
+
+  get isUnparkedStep(): boolean {
+    return this.kind === 'step' && !this.isQueued && !this.parked
   }
 
   /** Whether letting the handler go now would lose work of this call's. */

@@ -1,6 +1,8 @@
 import type { Session } from '../../../protocol/work/claims.js'
 import type { Result, Wait } from '../../../protocol/work/commits.js'
+import { isPermitKey } from '../../../protocol/work/permits.js'
 import type { Host } from '../host.js'
+import { Permits } from '../permits/permits.js'
 import type { Replay } from '../replay/replay.js'
 import type { Call, Caller } from './call.js'
 import type { Committer } from './committer.js'
@@ -21,6 +23,8 @@ export const LONG_JOURNAL = 100
 export class Checkpoints {
   /** There is none if the wake has no journal. */
   replay?: Replay
+  /** There are none until the wake meets a limit. */
+  permits?: Permits
   /** How many the journal has. */
   count: number
   /** Plain code has collected an effect while the handler was parked. A replay may not wait for it. */
@@ -45,16 +49,38 @@ export class Checkpoints {
     private readonly onSuspended: () => void,
   ) {
     this.count = session.claim.journal.length
+    if (session.claim.waits.some(({ key }) => isPermitKey(key))) this.needPermits()
   }
 
-  /** Starts a held call, unless a replay or a drain keeps it back. */
+  needPermits(): Permits {
+    const { session, host, calls, committer } = this
+    return (this.permits ??= new Permits({
+      claim: session.claim,
+      clock: host.clock,
+      calls,
+      committer,
+      markDirty: () => this.markDirty(),
+    }))
+  }
+
+  /** Starts a held call, unless a replay, a drain or a limit keeps it back. */
   tryStart(call: Call): boolean {
     // A drain starts no step, except inside one that must run to its end.
     const isDrained = this.#draining && call.kind === 'step' && call.caller.canBeLetGo
-    if (isDrained || this.replay?.mayStart(call) === false) return false
+    const mayStart = !isDrained && this.replay?.mayStart(call) !== false && this.#hasPermits(call)
+    if (call.kind === 'step') call.isQueued = !mayStart && this.permits?.isQueued(call) === true
+    if (!mayStart) return false
     this.calls.held.delete(call)
     call.work.start(call)
     return true
+  }
+
+  #hasPermits(call: Call): boolean {
+    const { limit, atMostOnce } = call.work
+    if (call.kind === 'wait' || !(limit ?? this.permits)) return true
+    // A step that was cut off and must not run twice only records that.
+    const isCutOff = atMostOnce && this.replay?.recorded.calls.get(call.key)?.begun
+    return this.needPermits().mayStart(call, isCutOff ? undefined : limit)
   }
 
   /** Puts a call's beginning or result in the next checkpoint. */
@@ -82,7 +108,8 @@ export class Checkpoints {
   }
 
   settle(key: string, result: Result): void {
-    this.#settled.set(key, result)
+    if (isPermitKey(key)) this.permits?.settle(key, result)
+    else this.#settled.set(key, result)
     this.committer.parked = false
     this.markDirty()
   }
@@ -137,29 +164,35 @@ export class Checkpoints {
     const hasStarted = [...calls.held].filter((call) => this.tryStart(call)).length > 0
     if (turn !== 'held' && this.#takeSettled()) return this.#commitDue(turn === 'outOfTurn')
     if (hasStarted || calls.finishClosing()) return true
+    const syncing = this.permits?.sync(replay?.isOver === false)
+    if (syncing) return syncing.then(() => true)
 
     const { root } = calls
-    const parked = root.parked && !root.scope.ended && !replay?.isWaiting
+    const parked = root.parked && (!root.scope.ended || root.hasQueuedStep) && !replay?.isWaiting
     // No claim looks for a wake that is stored as waiting, so one with a held step must not be.
     const isStale = parked ? !committer.parked : committer.parked && calls.held.size > 0
     if (isStale || committer.hasNews) {
       await committer.commit({ effects: [], parked })
       return true
     }
-    this.#letGoIfAsked(parked)
+    const halting = this.#letGoIfAsked(parked)
+    if (halting) await halting
     return false
   }
 
-  #letGoIfAsked(parked: boolean): void {
+  #letGoIfAsked(parked: boolean): Promise<void> | void {
     const { root, held } = this.calls
     const isAsked = this.#draining || this.#suspending
     this.#suspending = false
     if (!isAsked || [...root.calls].some((call) => call.busy)) return
+    const halt = () => this.committer.halt({})
+    // Only a checkpoint fixes the view that a suspended handler would go on with.
+    if (parked && this.count === 0) return halt()
     if (parked) {
       this.#draining = false
       this.onSuspended()
     } else if (this.#draining && held.size > 0) {
-      this.committer.halt({})
+      return this.permits ? this.permits.freeAll().then(halt) : halt()
     }
   }
 
@@ -179,11 +212,14 @@ export class Checkpoints {
         outOfTurn: outOfTurn || undefined,
       },
     )
+    if (this.permits) commit.permits = this.permits.takeChanges()
     const offset = await committer.commit(commit)
     this.count++
     this.hasStirred = false
 
-    if (host.replaysAlways && this.#isReplayDue() && this.#canLetGoAfter(due)) committer.halt({})
+    // A drain lets the handler go by itself, once that has freed its permits.
+    const replays = host.replaysAlways && !(this.#draining && this.permits)
+    if (replays && this.#isReplayDue() && this.#canLetGoAfter(due)) committer.halt({})
     // In the middle of a replay the view stays in the past, until the last checkpoint catches it up.
     if (outOfTurn) await replay?.past.extend(offset)
     const events = outOfTurn ? [] : await session.read(offset)
@@ -219,7 +255,7 @@ export class Checkpoints {
   #takeSettled(): boolean {
     for (const [key, result] of this.#settled) {
       const call = this.calls.get(key)
-      if (call?.state !== 'active') continue
+      if (call?.state !== 'active' || this.permits?.mayDeliver(call) === false) continue
       this.#settled.delete(key)
       call.state = 'due'
       this.#due.push({ call, entry: { key, result } })

@@ -3,6 +3,7 @@ import { overLimit } from '../../../protocol/limits.js'
 import type { Change } from '../../../protocol/log/events.js'
 import type { Session } from '../../../protocol/work/claims.js'
 import type { Wait } from '../../../protocol/work/commits.js'
+import type { Limit } from '../../../protocol/work/permits.js'
 import { PausableClock, type Clock } from '../../../support/clock.js'
 import type { MaybePromise } from '../../../support/deferred.js'
 import type { Host } from '../host.js'
@@ -164,6 +165,14 @@ export class Journal {
     )
   }
 
+  /** Inside a step: makes one request to a service, which counts against the limit. */
+  request<Value>(
+    limit: Limit | undefined,
+    code: (onReceived?: () => void) => MaybePromise<Value>,
+  ): MaybePromise<Value> {
+    return limit ? this.checkpoints.needPermits().request(this.#caller(), limit, code) : code()
+  }
+
   /** An id that is the same on every replay of this wake, and unlike any other. */
   stableId(key: string): string {
     const { uid, wakeId } = this.session.claim
@@ -189,8 +198,10 @@ export class Journal {
 
   /** While it is suspended, no timer of ours may keep the handler in memory. */
   setSuspended(isSuspended: boolean): void {
+    if (isSuspended) this.checkpoints.permits?.stopRenewing()
     if (isSuspended) return this.#clock?.pause()
     this.#clock?.resume()
+    this.checkpoints.permits?.askAgain()
     this.committer.parked = false
     this.checkpoints.markDirty()
   }
@@ -207,6 +218,7 @@ export class Journal {
   close(): void {
     this.committer.closed = true
     this.replay?.close()
+    this.checkpoints.permits?.stopRenewing()
   }
 
   #open(kind: CallKind, name: string, traits: Traits, work: Work): Promise<Value> {

@@ -87,9 +87,14 @@ export class OpenCalls extends Map<string, Call> {
     return [...new Set([...caller.failures, ...blamed])]
   }
 
-  /** Ends the closing callers that have only waits left, and drops those. True if there were any. */
+  /**
+   * Ends the closing callers that have only waits left, and drops those. True if there were any.
+   * A step that is queued for a permit still runs, unless its caller has thrown.
+   */
   finishClosing(): boolean {
-    const ready = [...this.closing].filter(([caller]) => !caller.hasUnparkedStep)
+    const ready = [...this.closing].filter(
+      ([caller]) => !caller.hasUnparkedStep && (caller.scope.rolledBack || !caller.hasQueuedStep),
+    )
     for (const [caller, onClosed] of ready) {
       this.closing.delete(caller)
       this.#removeCallsOf(caller)

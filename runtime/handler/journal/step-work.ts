@@ -1,5 +1,6 @@
 import { toJson } from '../../../protocol/values.js'
 import type { Entry } from '../../../protocol/work/commits.js'
+import type { Limit } from '../../../protocol/work/permits.js'
 import type { Host } from '../host.js'
 import type { AsyncSnapshot } from '../middleware.js'
 import { Caller, type Call, type Traits, type Work } from './call.js'
@@ -25,7 +26,9 @@ export interface StepInput extends StepContext {
 }
 
 export interface JournalStepOptions
-  extends Pick<Work, 'atMostOnce' | 'resumable'>, Pick<Traits, 'source' | 'input'> {
+  extends
+    Pick<Work, 'atMostOnce' | 'resumable' | 'limit' | 'makesRequests'>,
+    Pick<Traits, 'source' | 'input'> {
   /** Its beginning is committed before its code runs. */
   announce?: boolean
   /** Its effects are committed even if it throws. */
@@ -50,6 +53,8 @@ interface Surroundings {
 export class StepWork implements Work {
   readonly atMostOnce?: boolean
   readonly resumable?: boolean
+  readonly limit?: Limit
+  readonly makesRequests?: boolean
   /** The code starts later, from elsewhere, and middleware wants the async context of the call. */
   readonly #inContext?: AsyncSnapshot
 
@@ -60,6 +65,8 @@ export class StepWork implements Work {
   ) {
     this.atMostOnce = options.atMostOnce
     this.resumable = options.resumable
+    this.limit = options.limit
+    this.makesRequests = options.makesRequests
     this.#inContext = journal.committer.middleware?.snapshot()
   }
 
@@ -101,11 +108,14 @@ export class StepWork implements Work {
     const signal = inner.signal ?? journal.signal
     const interrupted = !reentered && replay?.recorded.calls.get(key)?.begun === true
     const input = { idempotencyKey: journal.stableId(key), signal, interrupted }
+    if (reentered && this.limit) checkpoints.needPermits().reenterStep(call, this.limit)
+    else checkpoints.permits?.enterStep(call)
     let entry: Entry
     try {
       const given: unknown = await host.scopes.run(inner, () => this.code.call(undefined, input))
       entry = { key, result: { value: toJson(given, "The step's result", host.limits) } }
     } catch (error) {
+      checkpoints.permits?.noteError(key, error)
       const blame = journal.calls.blame(error, inner)
       entry = { key, result: { error: recordError(error) }, blame }
     }
@@ -113,6 +123,7 @@ export class StepWork implements Work {
     if (reentered && options.source && !entry.blame) replay?.endStep(key)
     await checkpoints.close(inner, entry.blame !== undefined && !options.keepEffects)
     journal.endCleanups(scope)
+    checkpoints.permits?.endStep(call)
     checkpoints.queue({ call, entry })
   }
 }

@@ -3,6 +3,7 @@ import type { Duration } from '../../../support/durations.js'
 import type { RetryPolicy } from '../../../support/retry.js'
 import { backoffMs, checkRetryPolicy, optionalDuration } from '../../../protocol/values.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
+import { parseLimit, type LimitOptions } from '../../../protocol/work/permits.js'
 import type { Value } from './call.js'
 import type { Journal } from './journal.js'
 import type { StepContext } from './step-work.js'
@@ -13,6 +14,8 @@ export interface StepOptions {
   retry?: RetryPolicy
   /** An attempt that takes longer fails with `TIMEOUT`, and its signal fires. */
   timeout?: Duration
+  /** Each attempt waits for a permit of this limit. */
+  limit?: LimitOptions
 }
 
 type Code = (step: StepContext) => unknown
@@ -22,7 +25,7 @@ export function runStep(
   journal: Journal,
   name: string,
   given: Code,
-  { retry, timeout }: StepOptions,
+  { retry, timeout, limit: options }: StepOptions,
 ): Promise<Value> {
   if (typeof name !== 'string' || typeof given !== 'function') {
     const message = `A step takes a name and a function, and was given ${quote(name)}. Write ctx.step("charge", () => ...).`
@@ -33,13 +36,15 @@ export function runStep(
   const code: Code = ({ idempotencyKey, signal }) =>
     journal.around({ kind: 'step', name }, () => timed({ idempotencyKey, signal }))
   const source = hashSource(given)
-  if (!retry) return journal.step(name, code, { source })
+  const limit =
+    options === undefined ? undefined : parseLimit(options, `The limit of the step ${quote(name)}`)
+  if (!retry) return journal.step(name, code, { source, limit })
 
   checkRetryPolicy(retry, `The retry of the step ${quote(name)}`)
   const attempts = async (step: StepContext): Promise<Value> => {
     for (let failures = 1; ; failures++) {
       try {
-        return await journal.step('attempt', () => code(step))
+        return await journal.step('attempt', () => code(step), { limit })
       } catch (error) {
         if (failures >= retry.maxAttempts) throw error
         await journal.wait('backoff', { for: 'time', milliseconds: backoffMs(retry, failures) })

@@ -4,6 +4,7 @@ import type { Json } from '../../../support/json.js'
 import type { Traits } from '../journal/call.js'
 import { ancestorKeys, isWaitKey } from '../journal/keys.js'
 import { payloadFields } from '../journal/traits.js'
+import { queuedSteps } from '../permits/inherited.js'
 
 export interface RecordedCheckpoint {
   checkpoint: Checkpoint
@@ -98,6 +99,11 @@ export class JournalIndex {
         outer.last = Math.max(outer.last, past.last)
         outer.waiting ||= isWaitKey(key) && past.begun && !this.#endedInside(key, ancestor)
       }
+    }
+    // A wait for a permit has no entry, but the steps around it were let go as at any other wait.
+    for (const key of queuedSteps(waits).flatMap(ancestorKeys)) {
+      const outer = this.calls.get(key)
+      if (outer) outer.hasChildren = outer.waiting = true
     }
     for (const { checkpoint } of this.checkpoints) {
       for (const [key, input] of Object.entries(checkpoint.inputs ?? {})) {

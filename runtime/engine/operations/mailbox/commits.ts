@@ -13,6 +13,8 @@ import { endCleanups } from '../lifecycle/cleanups.js'
 import { stopEntity } from '../lifecycle/lifecycle.js'
 import { headWake, setOutcome } from './mailbox.js'
 import type { OperationDeps } from '../deps.js'
+import { changePermit } from '../permits/granting.js'
+import { lapsePermits } from '../permits/releasing.js'
 import { transition } from '../status.js'
 import { recordError } from './sending.js'
 import { BACKOFF_KEY, setParked, takeWait } from '../triggers/waits.js'
@@ -51,7 +53,8 @@ export async function applyCommit(
 
   for (const key of commit.taken ?? []) await takeWait(draft, entity, key)
   for (const wait of commit.waits ?? []) await beginWait(draft, entity, wake, wait, deps)
-  if (commit.waits?.length) wake = { ...wake, hasWaits: true }
+  for (const change of commit.permits ?? []) await changePermit(draft, entity, wake, change)
+  if (commit.waits?.length || (commit.permits && !wake.hasWaits)) wake = { ...wake, hasWaits: true }
   if (commit.cleanups) wake = { ...wake, cleanups: commit.cleanups }
 
   await setParked(draft, entity, commit.parked === true && commit.settled === entity.settled)
@@ -64,6 +67,8 @@ export async function applyCommit(
     wake = addCheckpoint(draft, entity, { ...wake, start, firstWake }, commit.checkpoint)
     entity.worked = true
   }
+  // A wake that waits for a permit with no journal will start afresh, at a time of its own.
+  if (entity.parked && wake.checkpoints === 0) wake = { ...wake, startedAt: undefined }
 
   // The mailbox row holds the whole message, so a commit that has not changed it skips the write.
   if (wake !== found) draft.put('mailbox', entity, entity.first, wake)
@@ -142,6 +147,7 @@ async function actOn(
       break
     }
     case 'retrying':
+      if (wake.hasWaits) await lapsePermits(draft, entity)
       wake = { ...wake, failures: wake.failures + 1, backingOff: true, hasWaits: true }
       // With no journal there is nothing to replay, so the next attempt has a time of its own.
       if (wake.checkpoints === 0) wake.startedAt = undefined
@@ -153,6 +159,7 @@ async function actOn(
       await setParked(draft, entity, true)
       break
     case 'stuck':
+      if (wake.hasWaits) await lapsePermits(draft, entity)
       draft.put('mailbox', entity, entity.first, wake)
       entity.pausedBy = ending.error
       transition(draft, entity, 'pause')

@@ -5,6 +5,7 @@ import type { EntityRecord, WaitTrigger } from '../../../store/records.js'
 import { listWaits } from '../../read/claims.js'
 import type { Draft } from '../../write/draft.js'
 import { headWake, setOutcome } from '../mailbox/mailbox.js'
+import { expirePermit, giveBack } from '../permits/releasing.js'
 import { transition } from '../status.js'
 import { closeRequest } from './requests.js'
 import { subscriptionKey, withdrawWakes } from './subscriptions.js'
@@ -15,31 +16,33 @@ export function rejection({ code, message }: Failure): Result {
   return { error: { name: 'WakelogError', message, fields: { code } } }
 }
 
-/** Gives a wait its result, unless it has one or is gone. */
+/** Gives a wait its result, unless it has one or is gone. Only a permit's wait is due after that. */
 export async function settleWait(
   draft: Draft,
   entity: EntityRecord,
   key: string,
   result: Result,
+  dueAt?: number,
 ): Promise<void> {
   const trigger = await draft.get('triggers', entity, key)
   if (trigger?.kind !== 'wait' || trigger.result) return
 
   const order = ++entity.settled
-  const settled = { ...trigger, dueAt: undefined, result, order, mailboxEnd: entity.next }
+  const settled = { ...trigger, dueAt, result, order, mailboxEnd: entity.next }
   draft.put('triggers', entity, key, settled)
   draft.notices.push({ kind: 'settled', stream: entity.id, key, result, count: order })
   draft.save(entity)
   if (!(await headWake(draft, entity))?.backingOff) await setParked(draft, entity, false)
 }
 
-/** Handles a wait that is due: a delay ends, or a request expires. */
+/** Handles a wait that is due: a delay ends, or a request or a permit expires. */
 export async function fireWait(
   draft: Draft,
   entity: EntityRecord,
   key: string,
-  { target }: WaitTrigger,
+  { target, permit }: WaitTrigger,
 ): Promise<void> {
+  if (permit) return expirePermit(draft, entity, key)
   if (target === undefined) return settleWait(draft, entity, key, {})
   await closeRequest(draft, entity, target, 'expired')
   const message = `The request ${target} expired with no answer.`
@@ -85,6 +88,7 @@ export async function clearWaits(draft: Draft, entity: EntityRecord): Promise<vo
   draft.delete('triggers', entity, BACKOFF_KEY)
   for (const wait of await listWaits(draft, entity)) {
     draft.delete('triggers', entity, wait.key)
+    if (wait.permit) await giveBack(draft, entity, wait.permit)
     if (wait.for === 'request') await closeRequest(draft, entity, wait.target ?? '', 'cancelled')
   }
 }
