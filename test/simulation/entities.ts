@@ -20,16 +20,24 @@ function mark(ctx, key, value = null) {
 const codeOf = (error) => ({ error: error.code })
 
 export function defineEntities(simulation, build) {
-  const { world, watch } = simulation
-  const step = (ctx, { name, ms }) =>
-    ctx.step(name, async ({ idempotencyKey }) => {
+  const { world, watch, permits } = simulation
+  /** `name` is an act's, which begins with that of its message. */
+  const limited = (ctx, name, limit, work) =>
+    permits.during(ctx, name.replace(/\.\d+$/, ''), limit, work)
+
+  function step(ctx, { name, ms }) {
+    const limit = permits.limitOf(name)
+    async function work(idempotencyKey) {
       const result = watch.stepStarts(ctx.entityUrl, name, idempotencyKey)
       troubleStep(simulation, ctx.entityUrl, ms)
       // A second run is slow, so that the first may come back while it is still going.
       if (!result.endsWith('#1')) await world.sleep(500)
       else if (ms > 0) await world.sleep(ms)
       return result
-    })
+    }
+    const code = ({ idempotencyKey }) => limited(ctx, name, limit, () => work(idempotencyKey))
+    return ctx.step(name, code, { limit })
+  }
 
   const spawn = (ctx, { name, program }) =>
     ctx.spawn('child', name, {}, { initialMessage: program, wake: 'runFinished' })
@@ -55,11 +63,12 @@ export function defineEntities(simulation, build) {
     },
 
     async agent(ctx, act) {
-      const tools = [tool(act)]
+      const tools = [tool(ctx, act)]
       const config = { systemPrompt: 'Pay.', model: 'simulated', provider: model(ctx, act), tools }
+      const limit = permits.limitOf(act.name, 'model')
       // Without a window, the list of them is loaded, which takes real time.
       const profile = { contextWindow: 128_000 }
-      return (await ctx.useAgent({ ...config, profile }).run(act.name)).status
+      return (await ctx.useAgent({ ...config, profile, limit }).run(act.name)).status
     },
 
     throw() {
@@ -67,13 +76,14 @@ export function defineEntities(simulation, build) {
     },
   }
 
-  const tool = ({ ms }) => ({
+  const tool = (ctx, { name, ms }) => ({
     name: 'pay',
     description: 'Must not happen twice.',
     parameters: { type: 'object' },
+    limit: permits.limitOf(name),
     async execute(id) {
       watch.toolStarts(id)
-      await world.sleep(ms)
+      await limited(ctx, name, permits.limitOf(name), () => world.sleep(ms))
       return 'Paid.'
     },
   })
@@ -83,7 +93,7 @@ export function defineEntities(simulation, build) {
       const isFirst = messages.at(-1).role === 'user'
       watch.modelIsShown(ctx.entityUrl, `${name} ${isFirst ? 'calls' : 'answers'}`, messages)
       yield { type: 'text', text: 'One ' }
-      await world.sleep(ms % 100)
+      await limited(ctx, name, permits.limitOf(name, 'model'), () => world.sleep(ms % 100))
       yield { type: 'text', text: 'moment.' }
       const id = `call_${name.replaceAll('.', '_')}`
       if (isFirst) yield { type: 'tool_call', id, name: 'pay', arguments: '{}' }
@@ -107,8 +117,8 @@ export function defineEntities(simulation, build) {
   }
 
   const registry = createEntityRegistry()
-  registry.define('actor', actor)
-  registry.define('child', actor)
+  registry.define('actor', { ...actor, limit: permits.wakeLimit })
+  registry.define('child', { ...actor, limit: permits.wakeLimit })
   registry.define('narrow', {
     ...actor,
     concurrency: NARROW,

@@ -11,6 +11,7 @@ import { Deploys } from './jobs/deploys.js'
 import { Jobs } from './jobs/jobs.js'
 import { Nodes } from './nodes.js'
 import { observeList, observeStream } from './observers.js'
+import { Permits } from './permits.js'
 import { ACTORS, Programs } from './programs.js'
 import { Watch } from './watch.js'
 import { Violation, World } from './world.js'
@@ -24,6 +25,7 @@ const LOOK_MS = 200
 export async function runHistory(seed, print?) {
   const world = new World(seed, print)
   const simulation = drawSimulation(world)
+  simulation.permits = new Permits(simulation, seed % 4 === 0)
   await world.run(() => tell(simulation))
 
   const { tables } = simulation.database
@@ -150,6 +152,7 @@ async function tell(simulation) {
     if (stuck) return `${stuck.path} is still ${stuck.status}.`
     return unfinished() ?? (unanswered && `The sender of ${unanswered} has had no outcome.`)
   })
+  await until('G13', () => simulation.permits.leftOver())
   await until('G8', () => observers.map((differs) => differs()).find(Boolean))
 
   try {

@@ -165,6 +165,27 @@ export const sabotages = {
     rules: /^G12: The clean-ups/,
     seed: 18,
   },
+  'leaked-permit': {
+    file: 'runtime/engine/operations/triggers/waits.ts',
+    text: 'if (wait.permit)',
+    by: 'if (false)',
+    rules: /^G13: .* counts/,
+    seed: 4,
+  },
+  'crowded-limit': {
+    file: 'runtime/engine/operations/permits/limiter.ts',
+    text: 'active >= concurrency',
+    by: 'active > concurrency',
+    rules: /^G13: .* (at once|beside)/,
+    seed: 4,
+  },
+  'hasty-rate': {
+    file: 'runtime/engine/operations/permits/limiter.ts',
+    text: '(rate.count - reserved)',
+    by: 'rate.count',
+    rules: /^G13: .* in a span/,
+    seed: 4,
+  },
   'abandoned-timer': {
     file: 'runtime/engine/dispatch/activation.ts',
     text: 'if (this.#reclaim) await unparkFor',

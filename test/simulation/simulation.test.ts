@@ -33,6 +33,7 @@ test('the histories keep every guarantee, and meet every kind of fault', async (
     ...['long plain awaits', 'plain timers beside a request', 'wakes taken up again', 'clean-ups'],
     ...['values replayed', 'deploys', 'rollbacks', 'replays under another build', 'patches met'],
     ...['warnings', 'pauses', 'migrations', 'resumes after accept'],
+    ...['limited starts', 'commits with waiters'],
   ]
   const met = (kind) => all.filter(({ tally }) => tally[kind] > 0).length
   expect(kinds.filter((kind) => met(kind) < seeds / 20)).toEqual([])

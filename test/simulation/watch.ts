@@ -59,6 +59,7 @@ export class Watch {
     world.note(node.name, `commits ${changes.join(', ')}`)
     for (const { record } of streams) this.#checkOwner(record, streams)
     jobs.commits(node, { streams, rows })
+    this.simulation.permits.commits()
 
     for (const { table, stream, value } of rows) {
       // A cancel, through any node, adds an empty checkpoint.

@@ -13,7 +13,7 @@ const STAMPS = {
 const stamp = ({ stamps }) => STAMPS[stamps]?.() ?? 0
 
 export function defineJob(simulation, build) {
-  const { world, deploys, jobs } = simulation
+  const { world, deploys, jobs, permits } = simulation
 
   /** Its length differs in each execution, and may pass what a replay waits before it gives up. */
   function plainAwait() {
@@ -25,14 +25,18 @@ export function defineJob(simulation, build) {
   }
 
   function step(ctx, act, run) {
-    const code = async ({ idempotencyKey }) => {
+    const limit = permits.limitOf(act.id, build)
+    const work = async (idempotencyKey) => {
       const result = run.stepStarts(act, idempotencyKey)
       if (world.chance(0.3)) troubleStep(simulation, ctx.entityUrl, act.ms)
       if (act.ms > 0) await world.sleep(act.ms)
       if (act.writes) ctx.state.rows.upsert({ key: result.split('#')[0] })
       return result
     }
-    return ctx.step(act.name, (act.isWrapped ? sharedSource : ownSource)(act.id, code))
+    const { name } = jobs.byUrl.get(ctx.entityUrl)
+    const code = ({ idempotencyKey }) =>
+      permits.during(ctx, name, limit, () => work(idempotencyKey))
+    return ctx.step(act.name, (act.isWrapped ? sharedSource : ownSource)(act.id, code), { limit })
   }
 
   /** Those that give no promise are not awaited, so that nothing comes between them. */
