@@ -3,6 +3,7 @@
 import { expect } from 'vitest'
 import { browserTest, openPage, press, textsOf } from '../support/browser.js'
 import { startDiverged, startTroubled } from '../support/diverged.js'
+import { startLimited } from '../support/limited.js'
 
 const statusOf = (server, url) => async () => (await server.get(url)).status
 
@@ -71,3 +72,15 @@ browserTest("a replay's warning, and the faults of clean-ups, show in their wake
     .poll(textsOf(page, '.response'))
     .toEqual(patterns.map((each) => expect.stringMatching(each)))
 })
+
+browserTest(
+  'an entity that waits for a permit names the limit, for as long as it waits',
+  async () => {
+    const server = await startLimited()
+    const page = await openPage(`${server.url}/#/job/b`)
+    const shown = textsOf(page, '.entity-header .meta')
+    await expect.poll(shown).toEqual(['waits for the shared limit search'])
+    await server.cancel('/job/b')
+    await expect.poll(shown).toEqual([''])
+  },
+)

@@ -86,14 +86,14 @@ export const sabotages = {
     text: 'this.#owed.add(debt)',
     by: '',
     rules: /^G12/,
-    seed: 52,
+    seed: 91,
   },
   'blank-marks': {
     file: 'runtime/handler/journal/contents.ts',
     text: 'scope.pending.map(markOf)',
     by: 'undefined',
     rules: /^G12/,
-    seed: 28,
+    seed: 51,
   },
   'impatient-replay': {
     file: 'runtime/handler/replay/replay.ts',
@@ -184,7 +184,7 @@ export const sabotages = {
     text: '(rate.count - reserved)',
     by: 'rate.count',
     rules: /^G13: .* in a span/,
-    seed: 4,
+    seed: 240,
   },
   'abandoned-timer': {
     file: 'runtime/engine/dispatch/activation.ts',

@@ -164,7 +164,7 @@ export class Checkpoints {
     const hasStarted = [...calls.held].filter((call) => this.tryStart(call)).length > 0
     if (turn !== 'held' && this.#takeSettled()) return this.#commitDue(turn === 'outOfTurn')
     if (hasStarted || calls.finishClosing()) return true
-    const syncing = this.permits?.sync(replay?.isOver === false)
+    const syncing = this.permits?.sync(replay !== undefined && (!replay.isOver || replay.isDry))
     if (syncing) return syncing.then(() => true)
 
     const { root } = calls

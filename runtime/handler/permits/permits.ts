@@ -25,6 +25,8 @@ import { answerIn, queuedSteps } from './inherited.js'
 import { overloadOf } from './overload.js'
 
 const RENEWAL_MS = PERMIT_LEASE_MS / 3
+/** A wake with thousands of steps side by side asks for them in commits of about this many. */
+const ASKED_AT_ONCE = 64
 
 interface Deps {
   claim: Pick<Claim, 'waits' | 'journal'>
@@ -178,7 +180,8 @@ export class Permits {
       const { state, isWanted, caller } = holder
       holder.isWanted = false
       if (state === 'held' && !isWanted && caller?.parked) this.#free(holder)
-      else if (isWanted && state !== 'held') this.#changes.push(this.#ask(holder))
+      else if (isWanted && state !== 'held' && this.#changes.length < ASKED_AT_ONCE)
+        this.#changes.push(this.#ask(holder))
     }
     return this.#changes.length > 0 ? this.#commit([]) : undefined
   }

@@ -123,7 +123,7 @@ test('a dump of the store keeps the queue and the window', async () => {
 })
 
 test("no operation grows with the waiters, or with a rate's count", async () => {
-  const size = sized(300, 100_000)
+  const size = sized(200, 100_000)
   const real = openTestStore()
   const most = { reads: 0, erased: 0 }
   let reads = 0

@@ -81,3 +81,18 @@ test.each([
   expect(groups).toMatchObject([{ outcome, reason: reason && expect.stringMatching(reason) }])
   expect([await runtime.log('/job/a'), charges]).toEqual([log, charged])
 })
+
+test('a check takes no permit, and finds a limit that would fail the wake', async () => {
+  const runtime = await startJob(order())
+  const log = await runtime.log('/job/a')
+  const verdictWith = async (limit) => {
+    const config = { registry: registryOf({ job: order({ limit }) }), builtins: false }
+    return (await checkWakes(config, runtime)).groups
+  }
+
+  expect(await verdictWith({ key: 'k', rate: '1/1d' })).toMatchObject([{ outcome: 'continues' }])
+  expect(await verdictWith(({ tags }) => ({ key: tags.tenant, concurrency: 1 }))).toMatchObject([
+    { outcome: 'may fail', reason: expect.stringContaining('has the key undefined') },
+  ])
+  expect(await runtime.log('/job/a')).toEqual(log)
+})

@@ -9,10 +9,10 @@ import '../../handler/deploys.test.js'
 import '../../handler/determinism.test.js'
 import '../../handler/faults.test.js'
 import '../../handler/journal.test.js'
-import '../../handler/limits.test.js'
 import '../../handler/plain-work.test.js'
 import '../../handler/state.test.js'
 import '../../handler/timing.test.js'
+import '../../permits/handlers.test.js'
 
 vi.mock('../../../../runtime/assemble.js', async (load) =>
   (await import('../../../support/remote-assembly.js')).withRemoteHandlers(await load()),
