@@ -116,7 +116,7 @@ async function fire(
   if (!entity || !trigger || !isDue(trigger, draft.now)) return
   if (entity.kind === 'limit') return fireLimit(draft, entity)
   if (trigger.kind === 'expiry') for (const hooks of deps.hooks) await hooks.expire?.(draft, entity)
-  if (trigger.kind === 'expiry' || entity.kind !== 'entity') return
+  if (trigger.kind === 'expiry' || trigger.kind === 'limit' || entity.kind !== 'entity') return
 
   switch (trigger.kind) {
     case 'wait':
