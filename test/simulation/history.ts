@@ -11,6 +11,7 @@ import { Deploys } from './jobs/deploys.js'
 import { Jobs } from './jobs/jobs.js'
 import { Nodes } from './nodes.js'
 import { observeList, observeStream } from './observers.js'
+import { Permits } from './permits.js'
 import { ACTORS, Programs } from './programs.js'
 import { tellOfTrees } from './trees/story.js'
 import { Watch } from './watch.js'
@@ -27,6 +28,7 @@ const SEEDS_PER_TREES = 5
 export async function runHistory(seed, print?) {
   const world = new World(seed, print)
   const simulation = drawSimulation(world)
+  simulation.permits = new Permits(simulation, seed % 4 === 0)
   const isOfTrees = seed % SEEDS_PER_TREES === 0
   simulation.limits.slice = isOfTrees ? world.pick([1, 2, 5]) : simulation.limits.slice
   await world.run(() => (isOfTrees ? tellOfTrees : tell)(simulation))
@@ -155,6 +157,7 @@ async function tell(simulation) {
     if (stuck) return `${stuck.path} is still ${stuck.status}.`
     return unfinished() ?? (unanswered && `The sender of ${unanswered} has had no outcome.`)
   })
+  await until('G13', () => simulation.permits.leftOver())
   await until('G8', () => observers.map((differs) => differs()).find(Boolean))
 
   try {

@@ -34,6 +34,7 @@ test('the histories keep every guarantee, and meet every kind of fault', async (
     ...['values replayed', 'deploys', 'rollbacks', 'replays under another build', 'patches met'],
     ...['warnings', 'pauses', 'migrations', 'resumes after accept'],
     ...['slices of a sweep', 'slices of a fork', 'slices of retention'],
+    ...['limited starts', 'commits with waiters'],
   ]
   const met = (kind) => all.filter(({ tally }) => tally[kind] > 0).length
   expect(kinds.filter((kind) => met(kind) < seeds / 20)).toEqual([])

@@ -8,6 +8,7 @@ import { choreLeaseMs, isChore } from '../operations/chores.js'
 import { fireDeadline } from '../operations/lifecycle/cleanups.js'
 import { fireRetention } from '../operations/lifecycle/retention.js'
 import type { OperationDeps } from '../operations/deps.js'
+import { fireLimit } from '../operations/permits/granting.js'
 import { fireSchedule } from '../operations/triggers/schedules.js'
 import { fireSubscription } from '../operations/triggers/subscriptions.js'
 import { endBackoff, fireWait } from '../operations/triggers/waits.js'
@@ -114,6 +115,7 @@ async function fire(
   const record = await draft.stream(stream)
   const trigger = record && (await draft.get('triggers', record, key))
   if (!record || !trigger || !isDue(trigger, draft.now)) return
+  if (record.kind === 'limit') return fireLimit(draft, record)
   if (isChore(trigger)) {
     const dueAt = draft.now + choreLeaseMs[trigger.kind]
     return draft.put('triggers', record, key, { ...trigger, dueAt })

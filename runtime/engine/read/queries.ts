@@ -37,6 +37,7 @@ import { Follower, type Page, type Position } from './follower.js'
 import type { Live } from './live.js'
 import { readPages, streamGone } from './log.js'
 import { Pages } from './pages.js'
+import { awaitedLimits, contendedLimits } from './permits.js'
 import { publicOutcome, publicRequest } from './public.js'
 import { readRecent } from './recent.js'
 import { Recordings, type RecordingQuery } from './recordings.js'
@@ -86,6 +87,7 @@ export class Queries {
       queued: record.pending - (record.begun ? 1 : 0),
       lastFailed: record.lastFailed,
       pausedBy: record.pausedBy,
+      limitedBy: record.queuedPermits ? await awaitedLimits(this.store, record) : undefined,
       createdAt: new Date(record.createdAt).toISOString(),
       lastActiveAt: new Date(record.lastActiveAt).toISOString(),
     }
@@ -109,6 +111,10 @@ export class Queries {
     }
     const last = found.length > entities.length ? found[entities.length - 1] : undefined
     return { entities, cursor: last ? `${last.lastActiveAt}-${last.id}` : null }
+  }
+
+  contendedLimits(): ReturnType<typeof contendedLimits> {
+    return contendedLimits(this.store)
   }
 
   recordings(query: RecordingQuery): Promise<RecordingPage> {

@@ -12,6 +12,7 @@ import '../../handler/journal.test.js'
 import '../../handler/plain-work.test.js'
 import '../../handler/state.test.js'
 import '../../handler/timing.test.js'
+import '../../permits/handlers.test.js'
 
 vi.mock('../../../../runtime/assemble.js', async (load) =>
   (await import('../../../support/remote-assembly.js')).withRemoteHandlers(await load()),
