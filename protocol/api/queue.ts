@@ -1,19 +1,24 @@
 import { quote, WakelogError } from '../errors.js'
 
-export const queueReasons = ['slot', 'concurrency', 'worker', 'suspect'] as const
+export const queueReasons = ['slot', 'concurrency', 'worker', 'suspect', 'limit'] as const
 
 /**
  * What an entity that has work is waiting for: a `slot` under `limits.handlers`, room under its
- * type's `concurrency`, a `worker` that has room, or its turn to run alone as a `suspect` of a crash.
+ * type's `concurrency`, a `worker` that has room, its turn to run alone as a `suspect` of a crash, or
+ * a permit of a `limit`.
  */
 export type QueueReason = (typeof queueReasons)[number]
 
-/** How many entities of one type wait to run, for one reason. */
+/** How many entities of one type wait to run, for one reason. Those of a limit go by its key. */
 export interface Queued {
-  type: string
+  type?: string
+  key?: string
   reason: QueueReason
   entities: number
 }
+
+/** The workspace of a shared key is the empty string. */
+export type QueueRow = Queued & { workspace: string }
 
 /** A priority fits in 32 bits, so that any store can sort by it. */
 export const HIGHEST_PRIORITY = 2 ** 31 - 1

@@ -3,8 +3,8 @@ import type { WakelogError } from '../../protocol/errors.js'
 import type { FileStore } from '../../protocol/api/files.js'
 import type { Limits } from '../../protocol/limits.js'
 import type { Logger } from '../../support/logger.js'
-import type { Queued } from '../../protocol/api/queue.js'
-import type { Handlers, Reclaim, TypeRef } from '../../protocol/work/claims.js'
+import type { QueueRow } from '../../protocol/api/queue.js'
+import type { Handlers, Reclaim } from '../../protocol/work/claims.js'
 import { CONDENSED, type Address, type EntityRecord } from '../store/records.js'
 import type { Store, Writes } from '../store/store.js'
 import { ClusterWatcher } from './cluster/watcher.js'
@@ -26,6 +26,7 @@ import { acquit, recordCrash, recordCrowding } from './operations/lifecycle/cras
 import { saveSnapshot } from './operations/snapshots.js'
 import { Lists } from './read/lists.js'
 import { Live } from './read/live.js'
+import { permitQueues } from './read/permits.js'
 import { Queries } from './read/queries.js'
 import { Views } from './read/views.js'
 import { Catalog } from './write/catalog.js'
@@ -144,9 +145,9 @@ export class Engine {
     this.#tidying.markDirty()
   }
 
-  /** What waits to run on this node, and why. A type may have several rows with one reason. */
-  queued(): (TypeRef & Queued)[] {
-    return this.#scheduler.queued()
+  /** What waits to run on this node, or for a permit on any. A type may have several rows. */
+  async queued(): Promise<QueueRow[]> {
+    return [...(await permitQueues(this.options.store)), ...this.#scheduler.queued()]
   }
 
   /** Stores what the crash marker says of the last process, before any handler can do it again. */

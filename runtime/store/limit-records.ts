@@ -1,4 +1,5 @@
 /** What the store keeps of limits and their permits. engine/operations/permits has the rules. */
+import type { QueueRow } from '../../protocol/api/queue.js'
 import type { Rate } from '../../protocol/work/permits.js'
 
 /** The record of one key of a `limit`. It has no events. Its `entries` are its queues and starts. */
@@ -21,22 +22,13 @@ export interface LimitState {
   overloads?: number
 }
 
-/** A limit's one trigger. While it has waiters, it is on the topic `CONTENDED`, with its figures. */
+/** A limit's one trigger. While it has waiters, it is on the topic `CONTENDED`, with their number. */
 export interface LimitTrigger {
   kind: 'limit'
-  load?: LimitLoad
+  queue?: QueueRow
 }
 
 export const CONTENDED = 'contended limits'
-
-export interface LimitLoad {
-  key: string
-  /** Absent for a shared key. */
-  workspace?: string
-  waiting: number
-  active: number
-  blockedUntil?: number
-}
 
 /** What a permit takes from its limit: a place in the concurrency, a start in the rate, or both. */
 export interface Needs {

@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events'
 import { systemClock, waitAtMost } from '../../../support/clock.js'
-import type { Queued } from '../../../protocol/api/queue.js'
-import type { Handlers, Reclaim, TypeRef } from '../../../protocol/work/claims.js'
+import type { QueueRow } from '../../../protocol/api/queue.js'
+import type { Handlers, Reclaim } from '../../../protocol/work/claims.js'
 import type { StreamRecord } from '../../store/records.js'
 import type { Runnable } from '../../store/store.js'
 import type { Notice } from '../write/draft.js'
@@ -123,7 +123,7 @@ export class Scheduler implements Dispatcher {
   }
 
   /** What waits to run on this node, and why. A type may have several rows with one reason. */
-  queued(): (TypeRef & Queued)[] {
+  queued(): QueueRow[] {
     const suspects = [...this.trials.waiting.values()].map(({ lane }) => {
       return { ...lane.type, reason: 'suspect', entities: 1 } as const
     })

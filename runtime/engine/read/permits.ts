@@ -1,18 +1,17 @@
 /** Who waits for a permit. */
 import type { AwaitedLimit } from '../../../protocol/api/entities.js'
-import { CONTENDED, type LimitLoad } from '../../store/limit-records.js'
+import type { QueueRow } from '../../../protocol/api/queue.js'
+import { CONTENDED } from '../../store/limit-records.js'
 import type { EntityRecord } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 
 /** An entity's info names no more keys than this. */
 const MOST_SHOWN = 10
 
-/** The keys that have waiters, with the longest queue first. It reads one row for each. */
-export async function contendedLimits(store: Pick<Reader, 'subscribers'>): Promise<LimitLoad[]> {
+/** The keys that have waiters. It reads one row for each. */
+export async function permitQueues(store: Pick<Reader, 'subscribers'>): Promise<QueueRow[]> {
   const triggers = await store.subscribers(CONTENDED)
-  return triggers
-    .flatMap(({ value }) => (value.kind === 'limit' && value.load) || [])
-    .sort((a, b) => b.waiting - a.waiting)
+  return triggers.flatMap(({ value }) => (value.kind === 'limit' && value.queue) || [])
 }
 
 /** The keys that an entity is queued for, with the longest wait first. */

@@ -37,7 +37,7 @@ import { Follower, type Page, type Position } from './follower.js'
 import type { Live } from './live.js'
 import { readPages, streamGone } from './log.js'
 import { Pages } from './pages.js'
-import { awaitedLimits, contendedLimits } from './permits.js'
+import { awaitedLimits } from './permits.js'
 import { publicOutcome, publicRequest } from './public.js'
 import { readRecent } from './recent.js'
 import { Recordings, type RecordingQuery } from './recordings.js'
@@ -111,10 +111,6 @@ export class Queries {
     }
     const last = found.length > entities.length ? found[entities.length - 1] : undefined
     return { entities, cursor: last ? `${last.lastActiveAt}-${last.id}` : null }
-  }
-
-  contendedLimits(): ReturnType<typeof contendedLimits> {
-    return contendedLimits(this.store)
   }
 
   recordings(query: RecordingQuery): Promise<RecordingPage> {

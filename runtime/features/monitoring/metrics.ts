@@ -5,9 +5,10 @@ import type { Claim } from '../../../protocol/work/claims.js'
 import type { Effect, Ending } from '../../../protocol/work/commits.js'
 import type { Monitor } from '../../engine/dispatch/monitor.js'
 import type { Reader } from '../../store/store.js'
+import type { QueueRow } from '../../../protocol/api/queue.js'
 import { probe } from './health.js'
 import { Family, Histogram, OTHER, render, type Metric, type Sample } from './instruments.js'
-import { merged, type QueueRow, type QueueSource } from './queue.js'
+import { merged, type QueueSource } from './queue.js'
 
 const MOST_QUEUES = 500
 const WAKE_SECONDS = [0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 30, 120, 600]
@@ -89,10 +90,7 @@ export class Metrics implements Monitor {
 
   /** A store that does not answer leaves the mailboxes out, since the rest matters most then. */
   async text(queued: QueueSource): Promise<string> {
-    const [backlog, rows] = await Promise.all([
-      probe(this.store.backlog()),
-      probe(Promise.resolve(queued())),
-    ])
+    const [backlog, rows] = await Promise.all([probe(this.store.backlog()), probe(queued())])
     const byType = (field: 'entities' | 'wakes' | 'deepest') =>
       (backlog ?? []).map((row): Sample => ['', { type: row.type }, row[field]])
     const one = (value: number): Sample[] => [['', {}, value]]
@@ -129,9 +127,10 @@ export class Metrics implements Monitor {
 
 /** The longest queues have labels of their own. */
 function queueSamples(rows: QueueRow[]): Sample[] {
-  const labelled = merged(rows).map((row, rank) =>
-    rank < MOST_QUEUES ? row : { ...row, workspace: OTHER, type: OTHER },
-  )
+  const labelled = merged(rows).map((row, rank) => {
+    const { reason, entities } = row
+    return rank < MOST_QUEUES ? row : { workspace: OTHER, type: OTHER, reason, entities }
+  })
   return merged(labelled).map(({ entities, ...labels }) => ['', labels, entities])
 }
 

@@ -1,15 +1,15 @@
 import { hasScope, type Access } from '../../../protocol/api/access.js'
-import { queueReasons } from '../../../protocol/api/queue.js'
+import { queueReasons, type QueueRow } from '../../../protocol/api/queue.js'
 import { defineRoute, type RouteCall } from '../../http/route.js'
 import { listOf, named, shape, text, whole } from '../../http/schemas.js'
 import { definePlugin, type Plugin } from '../../plugins/plugin.js'
 import { probe, type Health } from './health.js'
 import type { Metrics } from './metrics.js'
-import { byReason, merged, type QueueRow, type QueueSource } from './queue.js'
+import { byReason, merged, type QueueSource } from './queue.js'
 
 const queuedRow = named(
   'Queued',
-  shape({ type: text, reason: { enum: queueReasons }, entities: whole }),
+  shape({ reason: { enum: queueReasons }, entities: whole }, { type: text, key: text }),
 )
 
 /** `isOpen` says that the server has no token, so that every caller is its operator. */
@@ -49,7 +49,9 @@ export function monitoring(
       scope: 'read',
       reply: shape({ queued: listOf(queuedRow) }),
       async handler({ access }) {
-        const own = (await queued()).filter(({ workspace }) => workspace === access?.workspace)
+        const own = (await queued()).filter(({ workspace }) =>
+          workspace === '' ? access?.operator : workspace === access?.workspace,
+        )
         return { queued: merged(own).map(({ workspace, ...row }) => row) }
       },
     }),

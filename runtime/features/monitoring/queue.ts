@@ -1,18 +1,15 @@
 /** What waits to run, summed for each of those who may ask. */
-import { queueReasons, type Queued, type QueueReason } from '../../../protocol/api/queue.js'
-import type { TypeRef } from '../../../protocol/work/claims.js'
-import type { MaybePromise } from '../../../support/deferred.js'
-
-export type QueueRow = TypeRef & Queued
+import { queueReasons } from '../../../protocol/api/queue.js'
+import type { Queued, QueueReason, QueueRow } from '../../../protocol/api/queue.js'
 
 /** Gives the rows of every workspace. Several may be for the same type and reason. */
-export type QueueSource = () => MaybePromise<QueueRow[]>
+export type QueueSource = () => Promise<QueueRow[]>
 
-/** One row for each workspace, type and reason, the longest first. */
+/** One row for each workspace, reason, and type or key, the longest first. */
 export function merged(rows: readonly QueueRow[]): QueueRow[] {
   const sums = new Map<string, QueueRow>()
   for (const row of rows) {
-    const key = `${row.reason} ${row.type} ${row.workspace}`
+    const key = `${row.reason} ${row.workspace} ${row.type ?? row.key}`
     sums.set(key, { ...row, entities: row.entities + (sums.get(key)?.entities ?? 0) })
   }
   return [...sums.values()].sort((a, b) => b.entities - a.entities)

@@ -1,9 +1,9 @@
 import { expect, onTestFinished, test } from 'vitest'
 import { Limiter } from '../../../runtime/engine/operations/permits/limiter.js'
 import { changePermit } from '../../../runtime/engine/operations/permits/granting.js'
-import { createRecord } from '../../../runtime/engine/operations/lifecycle/lifecycle.js'
+import { entityFields } from '../../../runtime/engine/operations/lifecycle/lifecycle.js'
 import { clearWaits } from '../../../runtime/engine/operations/triggers/waits.js'
-import { contendedLimits } from '../../../runtime/engine/read/permits.js'
+import { permitQueues } from '../../../runtime/engine/read/permits.js'
 import { startEngine } from '../../support/engines.js'
 import { range } from '../../support/runtimes.js'
 import { sized } from '../../support/sizes.js'
@@ -31,7 +31,7 @@ async function startDesk(limit, store = openTestStore()) {
     ask: (name, { workspace = 'default', priority = 0 } = {}) =>
       commit(async (draft) => {
         const spawn = { type: 't', args: {}, secrets: {}, tags: {} }
-        const entity = await createRecord(draft, { workspace, path: `/t/${name}` }, spawn, 1)
+        const entity = await draft.create(entityFields({ workspace, path: `/t/${name}` }, spawn, 1))
         ids.set(name, entity.id)
         await change(draft, entity, { do: 'ask', limit, number: 1 }, priority)
       }),
@@ -74,10 +74,12 @@ test('workspaces take turns at a shared key, and no priority takes the turn of a
   await desk.ask('b1', { workspace: 'b' })
   await desk.ask('b2', { workspace: 'b', priority: 1 })
   await desk.ask('c1', { workspace: 'c' })
-  expect(await contendedLimits(desk.engine.store)).toEqual([{ key: 'k', waiting: 6, active: 1 }])
+  expect(await permitQueues(desk.engine.store)).toEqual([
+    { workspace: '', key: 'k', reason: 'limit', entities: 6 },
+  ])
 
   expect(await desk.drain()).toEqual(['a1', 'a2', 'b2', 'c1', 'a3', 'b1', 'a4'])
-  expect(await contendedLimits(desk.engine.store)).toEqual([])
+  expect(await permitQueues(desk.engine.store)).toEqual([])
 })
 
 test("a key that is not shared is each workspace's own", async () => {
@@ -88,8 +90,8 @@ test("a key that is not shared is each workspace's own", async () => {
     'queued',
     'held',
   ])
-  expect(await contendedLimits(desk.engine.store)).toEqual([
-    { key: 'k', workspace: 'a', waiting: 1, active: 1 },
+  expect(await permitQueues(desk.engine.store)).toEqual([
+    { workspace: 'a', key: 'k', reason: 'limit', entities: 1 },
   ])
 })
 

@@ -121,6 +121,30 @@ test("a spawn's priority holds for the entity's later wakes, unless a message ha
   expect(await order(4)).toEqual(['first', 'second', 'plain', 'third'])
 })
 
+test("a cancelled wake's clean-ups keep its priority", async () => {
+  const ran = []
+  const held = gate()
+  const server = await startServer(
+    {
+      hold: () => held.pass(),
+      job: () => void ran.push('job'),
+      async booking(ctx) {
+        ctx.onCancel(() => ctx.step('undo', () => void ran.push('undo')))
+        await ctx.request('approval', {})
+      },
+    },
+    { limits: { handlers: 1, lingerMs: 0 } },
+  )
+  await server.post('/booking/a', null, { priority: 2 })
+  await expect.poll(async () => (await server.get('/booking/a')).status).toBe('waiting')
+  await server.post('/hold/a')
+  await held.reached
+  await server.post('/job/a', null, { priority: 1 })
+  await server.cancel('/booking/a')
+  held.open()
+  await expect.poll(() => ran).toEqual(['undo', 'job'])
+})
+
 test('a handler gives priorities to its sends, asks and spawns', async () => {
   const ran = []
   const server = await startServer(

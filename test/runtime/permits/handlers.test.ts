@@ -77,6 +77,21 @@ describe('concurrency', () => {
     expect(await runtime.outcome('/job/d', last)).toMatchObject({ result: 'done' })
   })
 
+  test('the priority of a message or a spawn decides which waiter is next', async () => {
+    const shop = workshop()
+    const runtime = startRuntime({
+      job: (ctx, name) => ctx.step('work', () => shop.work(name), { limit: ONE }),
+    })
+    await runtime.post('/job/holder', 'holder')
+    await shop.has('holder')
+    await queue(runtime, '/job/free')
+    await runtime.post('/job/urgent', 'urgent', { priority: 1 })
+    await runtime.spawn('/job/paying', { priority: 2, initialMessage: 'paying' })
+    await until(async () => expect(await runtime.queue()).toMatchObject([{ entities: 3 }]))
+    for (const name of ['holder', 'free', 'urgent', 'paying']) shop.end(name)
+    await shop.has('holder', 'paying', 'urgent', 'free')
+  })
+
   test.each([true, false])(
     'the parallel steps of one wake each run once (replay: %s)',
     async (replay) => {

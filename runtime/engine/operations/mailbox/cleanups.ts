@@ -25,10 +25,10 @@ export function queueCleanups(
   limits: Limits,
 ): void {
   const { id, cause, causeOffset, trace, bytes, start, firstWake, startedAt } = cancelled
-  const { checkpoints, failures, journalVersion, accepted, cleanups = [] } = cancelled
+  const { checkpoints, failures, journalVersion, accepted, priority, cleanups = [] } = cancelled
   enqueueFirst(draft, entity, number - 1, {
     ...{ cause, causeOffset, trace, bytes, start, firstWake, startedAt },
-    ...{ checkpoints, failures, journalVersion, accepted },
+    ...{ checkpoints, failures, journalVersion, accepted, priority },
     id: newWakeId(draft),
     begunAt: entity.head,
     cancelled: { id, checkpoints, cleanups },

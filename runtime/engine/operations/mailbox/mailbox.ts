@@ -14,7 +14,7 @@ import type {
 } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 import { checkLiving, transition } from '../status.js'
-import { lowerPriority, raisePriority } from './priority.js'
+import { leadWithPriority, lowerPriority, raisePriority } from './priority.js'
 
 /** Accepts a message for now or for later, and gives its id. Idempotent: a known id is a no-op. */
 export async function deliver(
@@ -150,6 +150,7 @@ export function enqueueFirst(
   wake: StoredWake,
 ): void {
   entity.first = number
+  leadWithPriority(entity, wake.priority)
   entity.pending++
   entity.pendingBytes += wake.bytes
   draft.put('mailbox', entity, number, wake)

@@ -17,14 +17,17 @@ export function raisePriority(entity: EntityRecord, number: number, priority = 0
   setLevels(entity, [...higher, [level, number]])
 }
 
+/** Called as a wake is put at the front of the mailbox, before it is counted. */
+export function leadWithPriority(entity: EntityRecord, priority = 0): void {
+  const rest = entity.priorities ?? (entity.pending > 0 ? [[0, entity.next - 1] as const] : [])
+  if (priority > (rest[0]?.[0] ?? -Infinity)) setLevels(entity, [[priority, entity.first], ...rest])
+}
+
 /** Called once the first wake has left the mailbox. */
 export function lowerPriority(entity: EntityRecord): void {
   const { priorities, first } = entity
-  if (priorities)
-    setLevels(
-      entity,
-      priorities.filter(([, last]) => last >= first),
-    )
+  const left = priorities?.filter(([, last]) => last >= first)
+  if (left) setLevels(entity, left)
 }
 
 function setLevels(entity: EntityRecord, levels: NonNullable<EntityRecord['priorities']>): void {

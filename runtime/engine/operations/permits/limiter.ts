@@ -138,10 +138,10 @@ export class Limiter {
 
   arm(time: number): void {
     const { draft, record } = this
-    const { key, workspace, waiting, active, blockedUntil } = record
-    const load = { key, workspace: workspace || undefined, waiting, active, blockedUntil }
+    const { key, workspace, waiting } = record
+    const queue = { workspace, key, reason: 'limit', entities: waiting } as const
     const dueAt = time < Infinity ? Math.ceil(time) : undefined
-    const contended = waiting > 0 && { topic: CONTENDED, load }
+    const contended = waiting > 0 && { topic: CONTENDED, queue }
     draft.put('triggers', record, ONLY, { kind: 'limit', dueAt, ...contended })
     draft.save(record)
   }

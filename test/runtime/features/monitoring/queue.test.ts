@@ -44,3 +44,23 @@ test('work for a type whose worker is away shows as that, until one comes', asyn
   expect((await server.outcome('/remote/a', id)).result).toBe('here')
   expect(await health()).toEqual({ status: 'ok' })
 })
+
+test('waiters for a permit are counted by key, and only the operator sees a shared one', async () => {
+  const job = (ctx, { payload }) =>
+    ctx.step('call', () => {}, { limit: { key: payload, rate: '1/1d', shared: payload === 'all' } })
+  const server = await startServer({ job: onMessage(job) }, { token: 'a-token' })
+  const { token } = await server.createToken({ workspace: 'acme', scopes: ['read', 'send'] })
+  const acme = createAgentsClient({ baseUrl: server.url, token })
+  for (const [id, key] of ['own', 'own', 'own', 'all', 'all'].entries())
+    await acme.send(`/job/${id}`, key, { spawn: true })
+
+  await expect.poll(() => acme.queue()).toEqual([{ key: 'own', reason: 'limit', entities: 2 }])
+  await expect.poll(() => server.queue()).toEqual([{ key: 'all', reason: 'limit', entities: 1 }])
+  expect(await (await server.fetch('/health')).json()).toEqual({
+    status: 'ok',
+    queued: { limit: 3 },
+  })
+  expect(await (await server.fetch('/metrics')).text()).toContain(
+    'wakelog_queued_entities{workspace="acme",key="own",reason="limit"} 2\n',
+  )
+})

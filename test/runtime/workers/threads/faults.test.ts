@@ -46,6 +46,20 @@ test.each([
   },
 )
 
+test('a limit holds across threads, and the permit of a wake that is parked is freed', async () => {
+  const server = await startThreads({ threads: 2 })
+  const { marks, until } = server
+  await server.post('/limited/holder', { fault: 'block', marks, until })
+  await server.reached('/limited/holder')
+  await server.post('/limited/bad', { fault: 'exit' })
+  const last = await server.post('/limited/last', { marks }, { priority: -1 })
+  await expect.poll(() => server.queue()).toEqual([{ key: 'one', reason: 'limit', entities: 2 }])
+
+  server.release()
+  expect(await server.outcome('/limited/last', last)).toMatchObject({ status: 'completed' })
+  await expect.poll(() => statusOf(server, '/limited/bad')).toBe('paused')
+})
+
 test('wakes that a blocked thread has not begun move to another, and run once', async () => {
   const server = await startThreads()
   const { marks, until } = server
