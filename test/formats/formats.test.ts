@@ -41,7 +41,8 @@ describe.each(formats)('format %i', (format) => {
     for (const dataDir of [old, fresh]) {
       await (await openStore({ dataDir })).close()
       const database = openFile(dataDir)
-      schemas.push(sqliteSchema(database))
+      // A file that has been rewritten lists its indexes last.
+      schemas.push(new Set(sqliteSchema(database)))
       database.close()
     }
     expect(schemas[0]).toEqual(schemas[1])

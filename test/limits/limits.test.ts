@@ -4,10 +4,11 @@ import { agents } from './agents.js'
 import { engine } from './engine.js'
 import { large } from './large.js'
 import { state } from './state.js'
+import { threads } from './threads.js'
 import { sized } from '../support/sizes.js'
 
 /** Each is given its limit and the `limits` of a config, and tries the product at it and far past it. */
-const cases = { ...engine, ...agents, ...large, ...state }
+const cases = { ...engine, ...agents, ...large, ...state, ...threads }
 
 const KiB = 1024
 const MiB = 1024 * KiB
@@ -28,6 +29,7 @@ const lowered = {
   recentBytes: 3 * MiB,
   recentRows: 10,
   replayMs: 400,
+  threadBytes: 96 * MiB,
   valueBytes: 256 * KiB,
 }
 

@@ -23,12 +23,13 @@ const PATIENCE_MS = 180_000
 const LOOK_MS = 200
 /** One history in this many is of sliced operations. */
 const SEEDS_PER_TREES = 5
+const SEEDS_PER_LIMITS = 4
 
 /** `print` is given each line of the trace. */
 export async function runHistory(seed, print?) {
   const world = new World(seed, print)
   const simulation = drawSimulation(world)
-  simulation.permits = new Permits(simulation, seed % 4 === 0)
+  simulation.permits = new Permits(simulation, seed % SEEDS_PER_LIMITS === 0)
   const isOfTrees = seed % SEEDS_PER_TREES === 0
   simulation.limits.slice = isOfTrees ? world.pick([1, 2, 5]) : simulation.limits.slice
   await world.run(() => (isOfTrees ? tellOfTrees : tell)(simulation))

@@ -127,7 +127,9 @@ test('a node that stops gives up its lease after a renewal that a hint has set o
     unowned: async () => [],
     tell: async () => {},
   }
-  const peers = new ClusterWatcher((onHint) => ((membership.hear = onHint), membership), {})
+  const peers = new ClusterWatcher((onHint) => ((membership.hear = onHint), membership), {
+    clock: systemClock,
+  })
   membership.hear({ kind: 'nodes', streams: [] })
   setImmediate(slow.open)
   await peers.stop()

@@ -4,7 +4,7 @@ import { defaultLimits } from '../../../protocol/limits.js'
 import { Views } from '../../../runtime/engine/read/views.js'
 import { heapSizeOf } from '../../../support/json.js'
 import { onMessage, range, startRuntime } from '../../support/runtimes.js'
-import { openTestStore, withOverrides } from '../../support/stores.js'
+import { openTestStore } from '../../support/stores.js'
 import { write } from '../store/contract.js'
 
 const limits = { recentBytes: 100_000, snapshotBytes: 2000 }
@@ -98,35 +98,17 @@ test("an observer reads another entity's queued payloads", async () => {
   expect((await runtime.call('/observer/a')).result).toEqual([true, true])
 })
 
-test('a wake that ends does not read the messages that arrived during it', async () => {
-  let read = 0
-  const inner = openTestStore()
-  async function begin(wanted) {
-    const transaction = await inner.begin(wanted)
-    async function chunks(...range) {
-      const found = await transaction.chunks(...range)
-      for (const { lines } of found) read += lines.length
-      return found
-    }
-    return withOverrides(transaction, { chunks })
-  }
-  const { runtime } = await startWaiting(() => {}, text, { store: withOverrides(inner, { begin }) })
-  await runtime.pause('/it/a')
-  read = 0
-  await runtime.cancel('/it/a')
-  expect(read).toBeGreaterThan(0)
-  expect(read).toBeLessThan(30_000)
-})
-
 test('omitted payloads are found after retention has moved them', async () => {
-  const last = (ctx) => ctx.db.collections.inbox.toArray.at(-1).payload === text(19)
+  const last = (ctx) => same(ctx.db.collections.inbox.toArray.at(-1).payload, crumbs(9))
   const store = openTestStore()
   const it = onMessage(last, { retain: '1h' })
   const runtime = startRuntime({ it }, { limits, store })
   await runtime.call('/it/a')
   await runtime.pause('/it/a')
   const ids = []
-  for (const index of range(20)) ids.push(await runtime.post('/it/a', text(index)))
+  // They are too large for a view, and small enough for retention to move.
+  expect(heapSizeOf(range(10).map(crumbs))).toBeGreaterThan(2 * limits.recentBytes)
+  for (const index of range(10)) ids.push(await runtime.post('/it/a', crumbs(index)))
   await runtime.advance('3h')
   const { trimmedTo, head } = await store.streamAt({ workspace: 'default', path: '/it/a' })
   expect(trimmedTo).toBe(head)

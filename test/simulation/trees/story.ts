@@ -30,6 +30,7 @@ export async function tellOfTrees(simulation) {
     story.auditCounts()
     await story.within(Promise.all(ROOTS.map((id) => story.sweep('purge', id))))
     await story.atRest()
+    await story.until(() => simulation.permits.leftOver())
     story.audit()
   } catch (error) {
     if (!(error instanceof Violation)) throw error
@@ -59,8 +60,8 @@ class Story {
       if (table === 'triggers' && ['sweep', 'staged'].includes(value?.kind))
         world.count(`slices of a ${value.kind === 'sweep' ? 'sweep' : 'fork'}`)
       if (table !== 'mailbox' || !value?.cleanups?.length) continue
-      const { record } = streams.find(({ record }) => record.id === stream)
-      this.#owing.add(idOf(record.path))
+      const records = [...streams.map(({ record }) => record), ...this.#tables.records()]
+      this.#owing.add(idOf(records.find(({ id }) => id === stream).path))
     }
     if (chunks.some(({ from }) => from < 0)) world.count('slices of retention')
     if (streams.some(({ record }) => record.awaitsSweep)) world.count('spawns ahead of a sweep')
@@ -160,12 +161,12 @@ class Story {
   async within(work) {
     let isOver = false
     const done = work.finally(() => (isOver = true))
-    await Promise.race([done, this.#until(() => !isOver && 'A caller has had no answer.')])
+    await Promise.race([done, this.until(() => !isOver && 'A caller has had no answer.')])
     await done
   }
 
   atRest() {
-    return this.#until(() => {
+    return this.until(() => {
       const isWriting = ({ path, pending }) => this.#lines.has(path) && pending > 0
       if (this.#tables.records().some(isWriting)) return 'A diary has lines to write.'
       const busy = this.#tables
@@ -181,7 +182,7 @@ class Story {
     })
   }
 
-  async #until(obstacle) {
+  async until(obstacle) {
     const { world } = this.simulation
     for (const end = world.now + PATIENCE_MS; obstacle() && !world.violation;) {
       world.ensure(world.now < end, 'progress', obstacle)

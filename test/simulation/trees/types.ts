@@ -3,9 +3,10 @@
 export const RETAIN_MS = 300
 export const idOf = (url) => url.split('/')[2]
 
-export function defineTreeTypes(registry, { world }) {
+export function defineTreeTypes(registry, { world, permits }) {
   /** It grows its children a few at a time, and then waits for ever. A child's id extends its own. */
   registry.define('limb', {
+    limit: permits.wakeLimit,
     async handler(ctx, { type, payload }) {
       if (type !== 'message_received' || !payload.fans) return
       const [fan = 0, ...fans] = payload.fans
@@ -16,7 +17,8 @@ export function defineTreeTypes(registry, { world }) {
         const options = { initialMessage: { ...payload, fans }, wake: 'runFinished' }
         const child = await ctx.spawn('limb', `${id}${digit}`, {}, options)
         for (const afterMs of [0, 0, '1h', '1h'].slice(digit)) child.send({}, { afterMs })
-        await ctx.step('pause', () => world.sleep(world.between(0, payload.paceMs)))
+        const pause = () => world.sleep(world.between(0, payload.paceMs))
+        await ctx.step('pause', pause, { limit: permits.limitOf(id, digit) })
       }
       await ctx.delay('1d')
     },

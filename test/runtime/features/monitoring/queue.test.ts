@@ -46,7 +46,7 @@ test('work for a type whose worker is away shows as that, until one comes', asyn
 })
 
 test('waiters for a permit are counted by key, and only the operator sees a shared one', async () => {
-  const job = (ctx, { payload }) =>
+  const job = (ctx, payload) =>
     ctx.step('call', () => {}, { limit: { key: payload, rate: '1/1d', shared: payload === 'all' } })
   const server = await startServer({ job: onMessage(job) }, { token: 'a-token' })
   const { token } = await server.createToken({ workspace: 'acme', scopes: ['read', 'send'] })
