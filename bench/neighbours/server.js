@@ -20,7 +20,7 @@ export async function withServer(databaseUrl, { limits = {}, threads }, work) {
       ...(databaseUrl ? ['--database-url', `${databaseUrl}?schema=bench_${schemas++}`] : []),
       ...(threads ? ['--threads', `${threads}`] : []),
     ],
-    env: { NODE_OPTIONS: '--max-old-space-size=256', LIMITS: JSON.stringify(limits) },
+    env: { NODE_OPTIONS: `--max-old-space-size=256 ${process.env.NODE_OPTIONS ?? ''}`, LIMITS: JSON.stringify(limits) },
   }
   const watched = []
   let running

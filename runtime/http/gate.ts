@@ -1,7 +1,9 @@
+import { nextTurn } from '../../support/event-loop.js'
+import { RoundRobin } from '../../support/round-robin.js'
+
 /** Lets callers in while their bytes fit, one in each turn of the event loop. Workspaces take turns. */
 export class Gate {
-  /** Those who wait, by workspace. The workspace that was served last is last. */
-  readonly #waiting = new Map<string, { bytes: number; go: () => void }[]>()
+  readonly #waiting = new RoundRobin<{ bytes: number; go: () => void }>()
   #used = 0
   #isResting = false
 
@@ -10,9 +12,7 @@ export class Gate {
   /** Gives the function that frees the room. It may be called more than once. */
   async enter(workspace: string, bytes: number): Promise<() => void> {
     await new Promise<void>((go) => {
-      const queue = this.#waiting.get(workspace) ?? []
-      queue.push({ bytes, go })
-      this.#waiting.set(workspace, queue)
+      this.#waiting.add(workspace, { bytes, go })
       this.#next()
     })
     return () => {
@@ -24,18 +24,15 @@ export class Gate {
 
   /** With nobody inside, the first fits whatever its size. */
   #next(): void {
-    const [[workspace, queue] = ['', []]] = this.#waiting
-    const [first] = queue
+    const { first } = this.#waiting
     if (!first || this.#isResting) return
     if (this.#used > 0 && this.#used + first.bytes > this.most) return
 
-    queue.shift()
-    this.#waiting.delete(workspace)
-    if (queue.length > 0) this.#waiting.set(workspace, queue)
+    this.#waiting.take()
     this.#used += first.bytes
     this.#isResting = true
     first.go()
-    setImmediate(() => {
+    void nextTurn().then(() => {
       this.#isResting = false
       this.#next()
     })

@@ -4,6 +4,7 @@ import type { AddressInfo } from 'node:net'
 import { getRequestListener } from '@hono/node-server'
 import { codeOf, messageOf, WakelogError } from '../../protocol/errors.js'
 import { serverUrl } from '../../protocol/api/urls.js'
+import { noteConnection } from '../../support/event-loop.js'
 import { serveUpgrades, type Fetch } from './sockets/upgrades.js'
 
 /** How long the last responses have to reach their callers at shutdown. */
@@ -24,6 +25,7 @@ export async function listen(
     void handle(request, response)
   })
 
+  server.on('connection', noteConnection)
   const endSockets = serveUpgrades(server, fetch)
 
   await new Promise<void>((resolve, reject) => {

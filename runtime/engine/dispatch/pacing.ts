@@ -1,4 +1,6 @@
 /** Keeps a burst of work from filling the writer's queue or the event loop. */
+import { nextTurn } from '../../../support/event-loop.js'
+import { RoundRobin } from '../../../support/round-robin.js'
 
 /** A round that takes longer than this shows that the writer's queue is too long. */
 const TARGET_MS = 8
@@ -50,14 +52,12 @@ const GROUP = 8
  * They go a few at a time and in turn by workspace, and the event loop gets a turn after each slice.
  */
 export class TimeSlices {
-  readonly #waiting = new Map<string, (() => void)[]>()
+  readonly #waiting = new RoundRobin<() => void>()
   #isRunning = false
 
   turn(workspace: string): Promise<void> {
     return new Promise((resolve) => {
-      const line = this.#waiting.get(workspace)
-      if (line) line.push(resolve)
-      else this.#waiting.set(workspace, [resolve])
+      this.#waiting.add(workspace, resolve)
       if (!this.#isRunning) void this.#run()
     })
   }
@@ -65,14 +65,12 @@ export class TimeSlices {
   async #run(): Promise<void> {
     this.#isRunning = true
     let since = performance.now()
-    for (const [workspace, line] of this.#waiting) {
-      this.#waiting.delete(workspace)
-      for (const resolve of line.splice(0, GROUP)) resolve()
-      if (line.length > 0) this.#waiting.set(workspace, line)
+    while (!this.#waiting.isEmpty) {
+      for (const resolve of this.#waiting.take(GROUP)) resolve()
       // This is called from a promise callback, so it resolves once all such callbacks have run.
       await new Promise((done) => process.nextTick(done))
-      if (this.#waiting.size === 0 || performance.now() - since < SLICE_MS) continue
-      await new Promise(setImmediate)
+      if (this.#waiting.isEmpty || performance.now() - since < SLICE_MS) continue
+      await nextTurn()
       since = performance.now()
     }
     this.#isRunning = false

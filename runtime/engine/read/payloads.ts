@@ -2,6 +2,7 @@
 import { asideOf } from '../../../protocol/log/asides.js'
 import type { Row, StreamEvent, Tail } from '../../../protocol/log/events.js'
 import { timelineTypes } from '../../../protocol/log/timeline.js'
+import { nextTurn } from '../../../support/event-loop.js'
 import type { Chunk } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 import { streamGone } from './log.js'
@@ -24,7 +25,7 @@ export async function* readPayloads(
       yield [row, tail.events[offset - tail.from]?.value?.payload]
       continue
     }
-    if (sinceYield >= YIELD_BYTES) await new Promise(setImmediate)
+    if (sinceYield >= YIELD_BYTES) await nextTurn()
     sinceYield = sinceYield >= YIELD_BYTES ? size : sinceYield + size
 
     if (!chunk || offset < chunk.from || offset >= chunk.to)

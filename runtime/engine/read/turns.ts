@@ -2,13 +2,14 @@
  * Spreads bulk work over turns of the event loop, so that many large reads at once hold up nobody
  * else, and have few of their pages in memory at a time. Workspaces take turns.
  */
+import { nextTurn } from '../../../support/event-loop.js'
+import { RoundRobin } from '../../../support/round-robin.js'
 
 /** How many bytes are handled between two turns of the event loop, at the least. */
 const BYTES_PER_TURN = 512 * 1024
 
 export class Turns {
-  /** Those who wait, by workspace. The workspace that was served last is last. */
-  readonly #waiting = new Map<string, (() => void)[]>()
+  readonly #waiting = new RoundRobin<() => void>()
   #running = 0
   #spent = 0
   #isResting = false
@@ -21,8 +22,8 @@ export class Turns {
     work: () => Value | Promise<Value>,
     sizeOf: (value: Value) => number,
   ): Promise<Value> {
-    if (this.#hasRoom && this.#waiting.size === 0) this.#running++
-    else await new Promise<void>((go) => this.#enqueue(workspace, go))
+    if (this.#hasRoom && this.#waiting.isEmpty) this.#running++
+    else await new Promise<void>((go) => this.#waiting.add(workspace, go))
     try {
       const value = await work()
       this.#spent += sizeOf(value)
@@ -37,27 +38,18 @@ export class Turns {
     return this.#running < this.atOnce && !this.#isResting
   }
 
-  #enqueue(workspace: string, go: () => void): void {
-    const queue = this.#waiting.get(workspace)
-    if (queue) queue.push(go)
-    else this.#waiting.set(workspace, [go])
-  }
-
   #next(): void {
     if (this.#spent >= BYTES_PER_TURN && !this.#isResting) {
       this.#isResting = true
-      setImmediate(() => {
+      void nextTurn().then(() => {
         this.#isResting = false
         this.#spent = 0
         this.#next()
       })
     }
-    for (const [workspace, queue] of this.#waiting) {
-      if (!this.#hasRoom) return
+    while (this.#hasRoom && !this.#waiting.isEmpty) {
       this.#running++
-      queue.shift()?.()
-      this.#waiting.delete(workspace)
-      if (queue.length > 0) this.#waiting.set(workspace, queue)
+      for (const go of this.#waiting.take()) go()
     }
   }
 }

@@ -3,6 +3,7 @@ import { deferred } from '../../../support/deferred.js'
 import { messageOf, WakelogError } from '../../../protocol/errors.js'
 import type { Row } from '../../../protocol/log/events.js'
 import { currentTrace, inTrace } from '../../../support/trace-context.js'
+import { nextTurn } from '../../../support/event-loop.js'
 import {
   StreamBusy,
   type Prefetch,
@@ -142,7 +143,7 @@ export class Writer {
   async #flush(): Promise<void> {
     do {
       // Requests that have already arrived join the batch.
-      await new Promise(setImmediate)
+      await nextTurn()
       await this.#transact()
     } while (this.#queue.length > 0)
     this.#flushing = undefined
