@@ -1,19 +1,41 @@
-/**
- * Long work gives the event loop a turn now and then. Node accepts one connection in each turn, so
- * with turns of 10 ms a caller behind 300 new connections would wait three seconds. While
- * connections keep coming, that work therefore stands back, and the turns are short.
- */
+/** How long work shares the event loop with other callers. */
+import { performance } from 'node:perf_hooks'
 
-/** How long it stands back at a time. */
+/** How long work waits, at a time, for connections to be accepted. */
 const ACCEPTING_MS = 10
+/** After the loop has been busy for this long, bulk work rests for a third of that, up to a bound. */
+const BUSY_MS = 15
+const LONGEST_REST_MS = 20
 
 let accepting: Promise<void> | undefined
 let hasAccepted = false
+let resting: Promise<void> | undefined
+/** The loop's active time, in all, at the end of the last rest. */
+let restedAt = 0
+let isRested = false
 
-/** Resolves once I/O has had its turn. */
+/**
+ * Resolves once I/O has had its turn. Node accepts one connection in each turn, so with turns of
+ * 10 ms a caller behind 300 new connections would wait three seconds. While connections keep coming,
+ * this therefore lets more turns pass, and they are short.
+ */
 export async function nextTurn(): Promise<void> {
   await new Promise(setImmediate)
   if (accepting) await accepting
+}
+
+/**
+ * For bulk work, between two of its pieces. A short request takes several turns, and one turn would
+ * leave it a piece to wait for in each. A rest, which all bulk work takes together, lets it finish.
+ */
+export async function standBack(): Promise<void> {
+  for (;;) {
+    await nextTurn()
+    const busyMs = activeMs() - restedAt
+    // One piece is done after each rest, however busy the loop is with other work.
+    if (!resting && (isRested || busyMs < BUSY_MS)) return void (isRested = false)
+    await (resting ??= rest(Math.min(busyMs / 3, LONGEST_REST_MS)))
+  }
 }
 
 /** A server calls this for each connection that it accepts. */
@@ -31,4 +53,15 @@ async function acceptMore(): Promise<void> {
     await new Promise(setImmediate)
   } while (hasAccepted && performance.now() < until)
   accepting = undefined
+}
+
+async function rest(milliseconds: number): Promise<void> {
+  await new Promise((resolve) => setTimeout(resolve, milliseconds))
+  restedAt = activeMs()
+  resting = undefined
+  isRested = true
+}
+
+function activeMs(): number {
+  return performance.eventLoopUtilization().active
 }

@@ -60,6 +60,7 @@ export async function withServer(databaseUrl, { limits = {}, threads }, work) {
   try {
     const figures = await work(server)
     if (watched.length === 0) return figures
+    if (process.env.PHASES) console.log(watched.map((t) => [0.5,0.9,0.99,1].map((s) => rounded(percentile(t, s))).join(' ')), watched.map((t) => t.map((x,i)=>x>90?`${i*20}:${x|0}`:'').filter(Boolean).slice(0,40).join(' ')))
     const worst = (share) => rounded(Math.max(...watched.map((times) => percentile(times, share))))
     return { 'p99 ms': worst(0.99), 'longest ms': worst(1), ...figures }
   } finally {

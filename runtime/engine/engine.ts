@@ -6,7 +6,7 @@ import type { Logger } from '../../support/logger.js'
 import type { QueueRow } from '../../protocol/api/queue.js'
 import type { Handlers, Reclaim } from '../../protocol/work/claims.js'
 import { CONDENSED, type Address, type EntityRecord } from '../store/records.js'
-import type { Store, Writes } from '../store/store.js'
+import { isBulk, type Store, type Writes } from '../store/store.js'
 import { ClusterWatcher } from './cluster/watcher.js'
 import { storeBackoffMs } from './dispatch/backoff.js'
 import type { CrashWatch } from './dispatch/crash-watch.js'
@@ -209,6 +209,7 @@ export class Engine {
       this.#scheduler.forget(id)
     }
     for (const { stream, from } of writes.chunks) if (from === CONDENSED) this.#onDropped(stream)
+    if (isBulk(writes)) this.#tidying.markDirty()
 
     this.#cluster?.announce(writes)
     for (const { record } of writes.streams) {

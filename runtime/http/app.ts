@@ -6,6 +6,7 @@ import { clientOnBehalf, type App } from '../../client/on-behalf.js'
 import { quote, WakelogError } from '../../protocol/errors.js'
 import type { Limits } from '../../protocol/limits.js'
 import type { Schema } from '../../protocol/schema.js'
+import { standBack } from '../../support/event-loop.js'
 import type { Logger } from '../../support/logger.js'
 import { currentTrace, inTrace } from '../../support/trace-context.js'
 import type { Guard } from './access/guard.js'
@@ -45,6 +46,7 @@ export function createApp(
     let reply
     try {
       if (route.body && given) await call.parseBody(given.bytes, route.body)
+      if (given?.free) await standBack()
       const replying = inCallersTrace(c, () => route.handler(call))
       if (route.takesBodyAtOnce) call.body = undefined
       reply = await replying

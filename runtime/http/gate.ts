@@ -1,4 +1,4 @@
-import { nextTurn } from '../../support/event-loop.js'
+import { standBack } from '../../support/event-loop.js'
 import { RoundRobin } from '../../support/round-robin.js'
 
 /** Lets callers in while their bytes fit, one in each turn of the event loop. Workspaces take turns. */
@@ -32,7 +32,7 @@ export class Gate {
     this.#used += first.bytes
     this.#isResting = true
     first.go()
-    void nextTurn().then(() => {
+    void standBack().then(() => {
       this.#isResting = false
       this.#next()
     })

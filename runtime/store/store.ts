@@ -194,3 +194,8 @@ export interface Store extends Reader {
   load(pieces: AsyncIterable<Writes>): Promise<void>
   close(): Promise<void>
 }
+
+/** Whether a transaction is large enough to leave the store something to `tidy`. */
+export function isBulk({ chunks }: Writes): boolean {
+  return chunks.some(({ lines }) => lines.length >= PAGE_BYTES / 4)
+}

@@ -1,5 +1,6 @@
 import { sleep, systemClock, type Clock } from '../../../support/clock.js'
 import { deferred, type Deferred } from '../../../support/deferred.js'
+import { standBack } from '../../../support/event-loop.js'
 import type { Logger } from '../../../support/logger.js'
 import type { Execution, Handlers, Reclaim } from '../../../protocol/work/claims.js'
 import type { Commit } from '../../../protocol/work/commits.js'
@@ -42,6 +43,9 @@ export interface Dispatcher {
   /** With a refusal, the entity still has work, and goes back in line. */
   onEnded(activation: Activation, refusal?: Refusal): void
 }
+
+/** A wake with a larger payload is bulk work, so other callers get time before and after it. */
+const LARGE_WAKE_BYTES = 64 * 1024
 
 const NOT_STARTED = Promise.resolve()
 
@@ -228,6 +232,8 @@ export class Activation implements Claimant {
   async #execute(claimed: Claimed, speculation: Speculation, loading: Watch): Promise<void> {
     const { handlers, crashWatch, session: deps } = this.deps
     const { stopping, trials } = this.dispatcher
+    const isLarge = claimed.bytes >= LARGE_WAKE_BYTES
+    if (isLarge) await standBack()
     const view = await loading.run(() => speculation.loadView(claimed, this.#preload))
     loading.end()
     if (speculation.failed || stopping.aborted) return
@@ -260,6 +266,7 @@ export class Activation implements Claimant {
     // After a failed batch, it is recovery that starts the entity again.
     if (!speculation.failed) this.#dirty ||= session.ended?.more ?? true
     else if (session.mayBeParked) this.#replay(claim.wakeId)
+    if (isLarge && this.#dirty) await standBack()
   }
 
   /** The handler goes on once this resolves. It may then begin a step, for which it needs a slot. */

@@ -1,6 +1,6 @@
 import type { Logger } from '../../../support/logger.js'
 import { clone, heapSizeOf } from '../../../support/json.js'
-import { nextTurn } from '../../../support/event-loop.js'
+import { standBack } from '../../../support/event-loop.js'
 import type { Tags } from '../../../protocol/api/entities.js'
 import type { FileStore } from '../../../protocol/api/files.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
@@ -157,7 +157,7 @@ export class SessionReads {
       const last = found[pageSize - 1]
       if (!last) return members
       after = last.place
-      await nextTurn()
+      await standBack()
     }
   }
 

@@ -1,10 +1,11 @@
+import { standBack } from '../../../support/event-loop.js'
 import type { Logger } from '../../../support/logger.js'
 import type { Store } from '../../store/store.js'
 
 /** The pause between two rounds leaves most of the disk's time to the writer. */
 const PAUSE_MS = 20
 
-/** Has the store give back the space of what was purged or trimmed, in the background. */
+/** Has the store do its background work, such as giving back the space of what was purged. */
 export class Tidying {
   #running?: Promise<void>
   #isDirty = false
@@ -30,6 +31,7 @@ export class Tidying {
     try {
       while (this.#isDirty) {
         await new Promise((resolve) => setTimeout(resolve, PAUSE_MS))
+        await standBack()
         if (this.#stopped) return
         this.#isDirty = false
         if (await this.store.tidy?.()) this.#isDirty = true

@@ -3,6 +3,7 @@
  * The node that writes the trigger does the work, and if that node goes, the trigger fires and is
  * written by another. Two nodes that do one chore only waste effort.
  */
+import { standBack } from '../../../support/event-loop.js'
 import type { Logger } from '../../../support/logger.js'
 import { oneAtATime } from '../../../support/one-at-a-time.js'
 import type { Chore, Trigger } from '../../store/records.js'
@@ -42,7 +43,7 @@ export class Chores {
 
   /** Commits a slice. They take turns, so that other callers never wait behind more than one. */
   slice<Value>(operation: Operation<Value>): Promise<Value> {
-    return this.#slices(() => this.deps.writer.commit(operation))
+    return this.#slices(() => standBack().then(() => this.deps.writer.commit(operation)))
   }
 
   /** Resolves once the chore is over, with the URLs of the entities whose wakes it has cancelled. */

@@ -1,5 +1,5 @@
 /** Listings whose rows may be large. They are read a few at a time, so that a page can end early. */
-import { nextTurn } from '../../../support/event-loop.js'
+import { standBack } from '../../../support/event-loop.js'
 import type { Revised } from '../../store/store.js'
 
 /** A request's payload may take `limits.messageBytes`, and the store parses all that it reads. */
@@ -41,6 +41,6 @@ export class Room {
     this.#sinceYield += bytes
     if (this.#sinceYield < YIELD_BYTES) return
     this.#sinceYield = 0
-    await nextTurn()
+    await standBack()
   }
 }

@@ -4,7 +4,7 @@ import { slim } from '../../../protocol/log/asides.js'
 import type { StreamEvent, Tail } from '../../../protocol/log/events.js'
 import { timelineTypes } from '../../../protocol/log/timeline.js'
 import { heapSizeOf } from '../../../support/json.js'
-import { nextTurn } from '../../../support/event-loop.js'
+import { standBack } from '../../../support/event-loop.js'
 import { CONDENSED, type Chunk } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 
@@ -63,7 +63,7 @@ export async function* readSlices(
       const [first, last] = rangeOf(chunk, offset, to)
       for (let start = first, end; start < last; start = end + 1) {
         if (sinceYield >= SLICE_BYTES) {
-          await nextTurn()
+          await standBack()
           sinceYield = 0
         }
         end = start + SLICE_BYTES < last ? chunk.lines.indexOf('\n', start + SLICE_BYTES) : -1

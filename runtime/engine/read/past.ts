@@ -1,7 +1,7 @@
 /** Long reads for work that goes on outside the writer. Each yields to the event loop as it goes. */
 import { timelineTypes } from '../../../protocol/log/timeline.js'
 import { sizeOf } from '../../../support/json.js'
-import { nextTurn } from '../../../support/event-loop.js'
+import { standBack } from '../../../support/event-loop.js'
 import type { Keyed, TableName, Tables } from '../../store/records.js'
 import type { Reader, RowPage } from '../../store/store.js'
 import { readPages } from './log.js'
@@ -33,6 +33,6 @@ export async function* rowsOf<Name extends TableName>(
     yield* rows
     if (next === undefined) return
     after = next
-    await nextTurn()
+    await standBack()
   }
 }

@@ -2,7 +2,7 @@
 import { asideOf } from '../../../protocol/log/asides.js'
 import type { Row, StreamEvent, Tail } from '../../../protocol/log/events.js'
 import { timelineTypes } from '../../../protocol/log/timeline.js'
-import { nextTurn } from '../../../support/event-loop.js'
+import { standBack } from '../../../support/event-loop.js'
 import type { Chunk } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 import { streamGone } from './log.js'
@@ -25,7 +25,7 @@ export async function* readPayloads(
       yield [row, tail.events[offset - tail.from]?.value?.payload]
       continue
     }
-    if (sinceYield >= YIELD_BYTES) await nextTurn()
+    if (sinceYield >= YIELD_BYTES) await standBack()
     sinceYield = sinceYield >= YIELD_BYTES ? size : sinceYield + size
 
     if (!chunk || offset < chunk.from || offset >= chunk.to)

@@ -8,7 +8,7 @@ import { formatOffset } from '../../../protocol/log/offsets.js'
 import { timelineTypes } from '../../../protocol/log/timeline.js'
 import type { View } from '../../../protocol/log/view.js'
 import { sizeOf } from '../../../support/json.js'
-import { nextTurn } from '../../../support/event-loop.js'
+import { standBack } from '../../../support/event-loop.js'
 import type { StreamRecord } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 import { readPayloads } from './payloads.js'
@@ -90,7 +90,7 @@ async function readBack(
   let [ended, size] = [0, 0]
 
   for (let end = before; end > floor; end -= EVENTS_PER_READ) {
-    if (end < before) await nextTurn()
+    if (end < before) await standBack()
     const events = await locateAll(spans, Math.max(floor, end - EVENTS_PER_READ), end)
     for (const event of events.reverse()) {
       const { type, key, span, endsWake } = event
@@ -147,7 +147,7 @@ async function viewParts(
   for (const current of blocks) {
     const same = earlier.find((each) => isSameBlock(each.current, current))
     made.push(same ?? { current, parts: currentParts(store, stream, current) })
-    if (current.rows.length === ROWS_PER_TURN) await nextTurn()
+    if (current.rows.length === ROWS_PER_TURN) await standBack()
   }
   lastBlocks.set(view, made)
   return made.flatMap(({ parts }) => parts)

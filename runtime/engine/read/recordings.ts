@@ -5,7 +5,7 @@ import type { Claim, Recording } from '../../../protocol/work/claims.js'
 import type { RecordingPage } from '../../../protocol/api/recordings.js'
 import { sizeOf } from '../../../support/json.js'
 import { hideSecrets, placeholderOf } from '../../../support/secrets.js'
-import { nextTurn } from '../../../support/event-loop.js'
+import { standBack } from '../../../support/event-loop.js'
 import type { EntityRecord, ListFilter } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 import { buildClaim, listWaits, type RowSource } from './claims.js'
@@ -57,7 +57,7 @@ export class Recordings {
         recordings.push(recording)
         room -= sizeOf(recording)
       }
-      await nextTurn()
+      await standBack()
     }
     const cursor = done < listed.length ? String(listed[done - 1]?.place) : null
     return { recordings, cursor, total }

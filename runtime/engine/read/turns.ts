@@ -2,7 +2,7 @@
  * Spreads bulk work over turns of the event loop, so that many large reads at once hold up nobody
  * else, and have few of their pages in memory at a time. Workspaces take turns.
  */
-import { nextTurn } from '../../../support/event-loop.js'
+import { standBack } from '../../../support/event-loop.js'
 import { RoundRobin } from '../../../support/round-robin.js'
 
 /** How many bytes are handled between two turns of the event loop, at the least. */
@@ -41,7 +41,7 @@ export class Turns {
   #next(): void {
     if (this.#spent >= BYTES_PER_TURN && !this.#isResting) {
       this.#isResting = true
-      void nextTurn().then(() => {
+      void standBack().then(() => {
         this.#isResting = false
         this.#spent = 0
         this.#next()

@@ -6,7 +6,7 @@ import type { StreamEvent, Tail } from '../../../protocol/log/events.js'
 import { View, type Snapshot } from '../../../protocol/log/view.js'
 import { ViewCache } from '../../../protocol/log/view-cache.js'
 import type { Claim } from '../../../protocol/work/claims.js'
-import { nextTurn } from '../../../support/event-loop.js'
+import { standBack } from '../../../support/event-loop.js'
 import { ONLY } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 import { readPages } from './log.js'
@@ -159,7 +159,7 @@ export class Views {
       const part = await this.store.row('snapshots', stream, key)
       if (!part) return false
       view.restore(part)
-      await nextTurn()
+      await standBack()
     }
     return true
   }

@@ -2,7 +2,7 @@
 import { createHash, randomBytes } from 'node:crypto'
 import { LRUCache } from 'lru-cache'
 import type { Clock } from '../../../support/clock.js'
-import { nextTurn } from '../../../support/event-loop.js'
+import { standBack } from '../../../support/event-loop.js'
 import { messageOf, WakelogError } from '../../../protocol/errors.js'
 import {
   FILE_NAME,
@@ -75,7 +75,7 @@ export class BucketFiles implements FileStore {
       for (const [name] of JSON.stringify(piece).matchAll(new RegExp(FILE_NAME, 'g')))
         // A copy, since a match would keep its whole piece in memory.
         used.add(Buffer.from(name).toString())
-      await nextTurn()
+      await standBack()
     }
 
     const counts = { deleted: 0, kept: 0 }

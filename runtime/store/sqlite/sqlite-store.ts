@@ -5,6 +5,7 @@ import { highestId, notEmpty, parsePage, parseRow, toPieces, type StoredRow } fr
 import type { Address, Chunk, Keyed, StreamRecord, TableName, Tables, Trigger } from '../records.js'
 import { Searches, type Search } from '../searches.js'
 import {
+  isBulk,
   PAGE_BYTES,
   type Revisions,
   type RowPage,
@@ -35,6 +36,7 @@ class SqliteStore extends Searches implements Store, Transaction {
   readonly #writeAtomically: (writes: Writes) => void
   readonly #shrinker: Shrinker
   #lastStreamId: number
+  #hasBulkInLog = false
 
   constructor(private readonly files: Files) {
     super({
@@ -134,6 +136,7 @@ class SqliteStore extends Searches implements Store, Transaction {
 
   async commit(writes: Writes): Promise<void> {
     this.#endReading()
+    this.#hasBulkInLog ||= isBulk(writes)
     for (let attempt = 1; ; attempt++) {
       try {
         return this.#writeAtomically(writes)
@@ -154,6 +157,7 @@ class SqliteStore extends Searches implements Store, Transaction {
     const { database } = this.files
     try {
       this.#endReading()
+      if (this.#hasBulkInLog) return this.#checkpoint()
       const streams = this.#sql.erasures.all(ERASURES_AT_ONCE)
       if (streams.length === 0) return this.#shrinker.shrink()
       database.transaction(() => eraseContents(this.#sql, streams)).immediate()
@@ -200,6 +204,13 @@ class SqliteStore extends Searches implements Store, Transaction {
       if (database.inTransaction) database.exec('ROLLBACK')
       throw codeOf(error)?.startsWith('SQLITE') ? explain(error) : error
     }
+  }
+
+  /** Large writes would fill the log with pages that all differ, and its own checkpoint be long. */
+  #checkpoint(): true {
+    this.#hasBulkInLog = false
+    this.files.database.pragma('wal_checkpoint(PASSIVE)')
+    return true
   }
 
   #endReading(): void {

@@ -2,7 +2,7 @@
 import type { Limits } from '../../../../protocol/limits.js'
 import { rulesOf } from '../../../../protocol/log/collections.js'
 import type { StreamEvent } from '../../../../protocol/log/events.js'
-import { nextTurn } from '../../../../support/event-loop.js'
+import { standBack } from '../../../../support/event-loop.js'
 import { CONDENSED, type Chunk, type StreamRecord } from '../../../store/records.js'
 import { PAGE_BYTES, type Reader } from '../../../store/store.js'
 import { readPages, streamGone } from '../../read/log.js'
@@ -65,7 +65,7 @@ async function endOfStep(
     const chunks = await store.chunks(stream, offset, Math.min(room, PAGE_BYTES), end)
     if (chunks.length === 0) throw streamGone()
     for (const { to, lines } of chunks) [offset, room] = [to, room - lines.length]
-    await nextTurn()
+    await standBack()
   }
   return offset
 }

@@ -1,5 +1,5 @@
 /** Walking a tree of entities: upwards in whole, and downwards a page at a time. */
-import { nextTurn } from '../../../../support/event-loop.js'
+import { standBack } from '../../../../support/event-loop.js'
 import type { EntityRecord } from '../../../store/records.js'
 import type { Reader } from '../../../store/store.js'
 import type { Draft } from '../../write/draft.js'
@@ -48,7 +48,7 @@ export async function* descendantsOf(
 ): AsyncGenerator<EntityRecord> {
   for (let after = entity.hasChildren ? 0 : undefined; after !== undefined;) {
     const page = await listSpawned(store, entity, after, pageSize)
-    await nextTurn()
+    await standBack()
     for (const child of page) {
       if (child.parent !== entity.path) continue
       yield child

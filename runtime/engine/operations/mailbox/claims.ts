@@ -21,6 +21,8 @@ export interface Claimed {
   /** The entity's commits and settled waits so far. */
   commits: number
   settled: number
+  /** The size of the wake's payload. */
+  bytes: number
   /** Set if a process has died while it had the wake. */
   suspicion?: Suspicion
   /** The handler must not start before the claim is durable, or a death would leave no trace. */
@@ -114,6 +116,7 @@ export async function claimWake(
     tail: draft.tail(entity),
     commits: entity.commits ?? 0,
     settled: entity.settled,
+    bytes: wake.bytes,
     suspicion,
     mustBeDurable: suspicion !== undefined || leases?.distrusts(entity) === true,
   }

@@ -175,7 +175,9 @@ export async function dequeue(
   if (number !== entity.first) return draft.save(entity)
 
   entity.first = entity.pending === 0 ? entity.next : number + 1
-  while (entity.pending > 0 && !(await headWake(draft, entity))) entity.first++
+  // Only a mailbox with gaps is searched, since the next wake may be large.
+  while (entity.first + entity.pending < entity.next && !(await headWake(draft, entity)))
+    entity.first++
   lowerPriority(entity)
   transition(draft, entity, 'end')
 }
