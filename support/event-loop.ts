@@ -6,13 +6,15 @@ const ACCEPTING_MS = 10
 /** After the loop has been busy for this long, bulk work rests for a third of that, up to a bound. */
 const BUSY_MS = 15
 const LONGEST_REST_MS = 20
+/** A pause in bulk work that is this long counts as a rest. */
+const QUIET_MS = 250
 
 let accepting: Promise<void> | undefined
 let hasAccepted = false
 let resting: Promise<void> | undefined
-/** The loop's active time, in all, at the end of the last rest. */
-let restedAt = 0
-let isRested = false
+/** The loop's active time in all, when bulk work went on after its last rest. */
+let stretchFrom: number | undefined
+let lastPieceAt = -Infinity
 
 /**
  * Resolves once I/O has had its turn. Node accepts one connection in each turn, so with turns of
@@ -31,10 +33,8 @@ export async function nextTurn(): Promise<void> {
 export async function standBack(): Promise<void> {
   for (;;) {
     await nextTurn()
-    const busyMs = activeMs() - restedAt
-    // One piece is done after each rest, however busy the loop is with other work.
-    if (!resting && (isRested || busyMs < BUSY_MS)) return void (isRested = false)
-    await (resting ??= rest(Math.min(busyMs / 3, LONGEST_REST_MS)))
+    if (!resting && mayGoOn()) return
+    await resting
   }
 }
 
@@ -55,13 +55,17 @@ async function acceptMore(): Promise<void> {
   accepting = undefined
 }
 
-async function rest(milliseconds: number): Promise<void> {
-  await new Promise((resolve) => setTimeout(resolve, milliseconds))
-  restedAt = activeMs()
-  resting = undefined
-  isRested = true
+/** If not, it begins a rest. The first piece after one always may, however busy the loop is. */
+function mayGoOn(): boolean {
+  const [now, { active }] = [performance.now(), performance.eventLoopUtilization()]
+  if (stretchFrom === undefined || now - lastPieceAt > QUIET_MS) stretchFrom = active
+  lastPieceAt = now
+  const busyMs = active - stretchFrom
+  if (busyMs >= BUSY_MS) resting = rest(Math.min(busyMs / 3, LONGEST_REST_MS))
+  return !resting
 }
 
-function activeMs(): number {
-  return performance.eventLoopUtilization().active
+async function rest(milliseconds: number): Promise<void> {
+  await new Promise((resolve) => setTimeout(resolve, milliseconds))
+  resting = stretchFrom = undefined
 }

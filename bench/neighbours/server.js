@@ -7,7 +7,7 @@ import { percentile, rounded } from '../support/load.js'
 import { end, newFolder, startWakelog } from '../support/processes.js'
 
 /** A short load is watched for this long, so that its p99 has 100 calls behind it. */
-const SHORTEST_MS = 2000
+const SHORTEST_MS = +(process.env.SH ?? 2000)
 
 let schemas = 0
 
