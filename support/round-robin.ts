@@ -7,6 +7,10 @@ export class RoundRobin<Item> {
     return this.#groups.size === 0
   }
 
+  get groups(): number {
+    return this.#groups.size
+  }
+
   get first(): Item | undefined {
     const [items] = this.#groups.values()
     return items?.[0]

@@ -39,7 +39,7 @@ export interface Dispatcher {
   /** Hands out the slots that have come free. */
   dispatchSoon(): void
   /** The first claim of a paced start has been applied, or never will be. */
-  onClaimed(enteredAt: number): void
+  onClaimed(ticket: Ticket, enteredAt: number): void
   /** With a refusal, the entity still has work, and goes back in line. */
   onEnded(activation: Activation, refusal?: Refusal): void
 }
@@ -184,7 +184,8 @@ export class Activation implements Claimant {
 
   async #runWake(): Promise<Refusal | undefined> {
     const previous = this.#speculation
-    const speculation = (this.#speculation = this.deps.inline.speculate(this.stream))
+    const { workspace } = this.ticket.lane.type
+    const speculation = (this.#speculation = this.deps.inline.speculate(this.stream, workspace))
     const loading = this.deps.crashWatch.watch(this.stream)
     try {
       const claimed = await speculation.claim((draft) =>
@@ -316,7 +317,7 @@ export class Activation implements Claimant {
   }
 
   #leaveWindow(): void {
-    if (this.#enteredAt !== undefined) this.dispatcher.onClaimed(this.#enteredAt)
+    if (this.#enteredAt !== undefined) this.dispatcher.onClaimed(this.ticket, this.#enteredAt)
     this.#enteredAt = undefined
   }
 

@@ -47,8 +47,8 @@ export class InlineDispatch {
     if (!this.deps.crashWatch.wary) this.deps.activate(entity)
   }
 
-  speculate(stream: number): Speculation {
-    return new Speculation({ stream }, this.deps, this.#running)
+  speculate(stream: number, workspace: string): Speculation {
+    return new Speculation({ stream, workspace }, this.deps, this.#running)
   }
 
   /** Drops all that was built on the failed batch. Recovery takes the work up from the store. */
@@ -72,7 +72,7 @@ export class Speculation {
   #fault?: unknown
 
   constructor(
-    private readonly entity: { stream: number },
+    private readonly entity: { stream: number; workspace: string },
     private readonly deps: InlineDeps,
     private readonly running: Running,
   ) {}

@@ -7,6 +7,11 @@ const TARGET_MS = 8
 const NARROWEST = 2
 const WIDEST = 64
 
+/** What the window counts for one workspace. */
+interface Starter {
+  starting: number
+}
+
 /**
  * Bounds the starts whose claims are in the writer's queue, as a congestion window does. A round
  * lasts until claims are applied and their handlers have run for a tick. The next begins within the
@@ -19,18 +24,21 @@ export class StartWindow {
   #claimed = 0
   #since = 0
 
-  get hasRoom(): boolean {
-    return this.#open < this.#size
+  /** A workspace's claims wait behind its other operations, so the burst of one must not fill it. */
+  admits({ starting }: Starter): boolean {
+    return this.#open < this.#size || starting < NARROWEST
   }
 
   /** Gives the time, for `leave`. */
-  enter(): number {
+  enter(starter: Starter): number {
+    starter.starting++
     this.#open++
     return performance.now()
   }
 
   /** Only a claim that others were queued behind says anything about the right size. */
-  leave(enteredAt: number, hasQueue: boolean): void {
+  leave(starter: Starter, enteredAt: number, hasQueue: boolean): void {
+    starter.starting--
     this.#open--
     if (hasQueue && this.#claimed++ === 0) this.#since = enteredAt
   }

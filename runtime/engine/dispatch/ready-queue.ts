@@ -36,6 +36,7 @@ class Tenant {
   /** The lanes that are not empty. */
   readonly waiting = new Set<Lane>()
   running = 0
+  starting = 0
 }
 
 function precedes(a: Ticket, b: Ticket): boolean {
@@ -104,8 +105,8 @@ export class ReadyQueue {
     if (isQueued) waiting.add(ticket)
   }
 
-  /** The ticket that is to get a slot now, if any can. */
-  next(): Ticket | undefined {
+  /** The ticket that is to get a slot now, if any can. One that `isHeld` lets other workspaces pass. */
+  next(isHeld?: (ticket: Ticket) => boolean): Ticket | undefined {
     if (this.#turns.size === 0 || this.#slots.isExhausted) return undefined
     // A workspace that has its share gets only what no other wants, or that other would borrow.
     let spare: Ticket | undefined
@@ -113,6 +114,7 @@ export class ReadyQueue {
       const isOwed = this.#slots.isUnderShare(tenant)
       if (!this.#slots.isOpenTo(tenant) || (spare && !isOwed)) continue
       const first = this.#firstOf(tenant)
+      if (first && isHeld?.(first)) continue
       if (first && isOwed) return first
       if (first) spare = first
       else this.#turns.delete(tenant)

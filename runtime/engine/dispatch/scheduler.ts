@@ -64,8 +64,7 @@ export class Scheduler implements Dispatcher {
 
     const ticket = known ?? this.queue.issue(id, entity, priority)
     if (!known) {
-      // A workspace that runs nothing does not wait behind the burst of another.
-      const hasRoom = this.#window.hasRoom || ticket.lane.tenant.running === 0
+      const hasRoom = this.#window.admits(ticket.lane.tenant)
       if (inline && hasRoom && !this.#isHeld && this.queue.tryTake(ticket)) {
         this.#start(ticket)
         return true
@@ -159,8 +158,8 @@ export class Scheduler implements Dispatcher {
     this.deps.crashWatch.detach(() => process.nextTick(() => this.#dispatch()))
   }
 
-  onClaimed(enteredAt: number): void {
-    this.#window.leave(enteredAt, this.queue.hasTurns)
+  onClaimed({ lane }: Ticket, enteredAt: number): void {
+    this.#window.leave(lane.tenant, enteredAt, this.queue.hasTurns)
     this.dispatchSoon()
   }
 
@@ -201,9 +200,10 @@ export class Scheduler implements Dispatcher {
   #dispatch(): void {
     this.#isDispatchDue = false
     this.#window.endRound()
-    for (let ticket; !this.#isHeld && (ticket = this.queue.next());) {
+    const lacksRoom = ({ stream, lane }: Ticket) =>
+      !this.#window.admits(lane.tenant) && !this.isActive(stream)
+    for (let ticket; !this.#isHeld && (ticket = this.queue.next(lacksRoom));) {
       const activation = this.#activations.get(ticket.stream)
-      if (!activation && !this.#window.hasRoom) return
       this.queue.take(ticket)
       this.#queued.delete(ticket.stream)
       if (activation) activation.onSlot()
@@ -212,7 +212,7 @@ export class Scheduler implements Dispatcher {
   }
 
   #start(ticket: Ticket): void {
-    this.#createActivation(ticket).start(this.#window.enter())
+    this.#createActivation(ticket).start(this.#window.enter(ticket.lane.tenant))
   }
 
   #createActivation(ticket: Ticket): Activation {

@@ -85,7 +85,8 @@ export class Timers {
   async #fire(timer: Keyed<Trigger>): Promise<void> {
     const { writer, logger } = this.deps
     try {
-      await writer.commit((draft) => fire(draft, timer, this.operations), { stream: timer.stream })
+      const about = { workspace: '', stream: timer.stream }
+      await writer.commit((draft) => fire(draft, timer, this.operations), about)
     } catch (error) {
       if (isStoreDown(error) || this.#stopped) throw error
       const about = { err: error, stream: timer.stream, trigger: timer.key }

@@ -33,7 +33,7 @@ import { ensureShared, type ResolvedEffect } from './shared.js'
 import { checkLiving } from './status.js'
 import { subscribe } from './triggers/subscriptions.js'
 import { settleWait } from './triggers/waits.js'
-import type { Writer } from '../write/writer.js'
+import type { Operation, Writer } from '../write/writer.js'
 
 export interface SendInput {
   payload?: unknown
@@ -94,7 +94,7 @@ export class Commands {
         '"wake" says when to wake the parent. Give a "parent" too.',
       )
 
-    return this.writer.commit(async (draft) => {
+    return this.#commit(address, async (draft) => {
       const parent =
         parentUrl === undefined ? undefined : await living(draft, { ...address, path: parentUrl })
       const existing = await draft.entityAt(address)
@@ -118,7 +118,7 @@ export class Commands {
     // Schemas cannot run in the writer, so check now. The error is thrown only if it must spawn.
     const refusal = input.spawn ? await handlers.checkArgs(type, {}).catch(asError) : undefined
 
-    const reads = { stream: address, outcome: message.id }
+    const about = { workspace: address.workspace, stream: address, outcome: message.id }
     const { stream, id, draft } = await this.writer.commit(async (draft) => {
       let entity = await draft.entityAt(address)
       let id: string | undefined
@@ -137,7 +137,7 @@ export class Commands {
       id ??= await deliver(draft, entity, message, limits, afterMs)
       if (input.awaited) this.deps.dispatchInline(entity)
       return { stream: entity.id, id, draft }
-    }, reads)
+    }, about)
     const outcome = draft.known('outcomes', stream, id)
     return { stream, id, outcome: outcome && publicOutcome(outcome) }
   }
@@ -226,8 +226,10 @@ export class Commands {
   async createShared({ workspace }: Workspace, given: { id: string; retain?: Duration }) {
     const id = checkName('The id', given.id, this.deps.limits)
     const retainMs = optionalDuration(given.retain, '"retain"')
-    await this.writer.commit(async (draft) =>
-      retainShared(draft, await ensureShared(draft, workspace, id), retainMs, this.deps),
+    await this.writer.commit(
+      async (draft) =>
+        retainShared(draft, await ensureShared(draft, workspace, id), retainMs, this.deps),
+      { workspace },
     )
   }
 
@@ -235,16 +237,23 @@ export class Commands {
     const { id } = given
     const { limits } = this.deps
     const answer = toJson(given.answer, 'The answer', limits, 'messageBytes') as JsonObject
-    await this.writer.commit(async (draft) => {
-      const entity = await draft.entity(streamOfRequest(id))
-      const request = entity?.workspace === workspace && (await draft.get('requests', entity, id))
-      if (!entity || !request) throw requestNotFound(id)
+    await this.writer.commit(
+      async (draft) => {
+        const entity = await draft.entity(streamOfRequest(id))
+        const request = entity?.workspace === workspace && (await draft.get('requests', entity, id))
+        if (!entity || !request) throw requestNotFound(id)
 
-      checkAnswer(request, answer, draft.now)
-      if (request.status !== 'open') return
-      await closeRequest(draft, entity, id, 'answered', answer)
-      await settleWait(draft, entity, request.waitKey, { value: answer })
-    })
+        checkAnswer(request, answer, draft.now)
+        if (request.status !== 'open') return
+        await closeRequest(draft, entity, id, 'answered', answer)
+        await settleWait(draft, entity, request.waitKey, { value: answer })
+      },
+      { workspace },
+    )
+  }
+
+  #commit<Value>(address: Address, operation: Operation<Value>): Promise<Value> {
+    return this.writer.commit(operation, { workspace: address.workspace, stream: address })
   }
 
   /** Applies an effect that the entity's own handler could have had, if `decide` gives one. */
@@ -252,7 +261,7 @@ export class Commands {
     address: Address,
     decide: (entity: EntityRecord) => ResolvedEffect | undefined,
   ): Promise<void> {
-    return this.writer.commit(async (draft) => {
+    return this.#commit(address, async (draft) => {
       const entity = await living(draft, address)
       const effect = decide(entity)
       if (effect) await applyEffects(draft, entity, [effect], this.deps)
@@ -263,7 +272,7 @@ export class Commands {
     address: Address,
     act: (draft: Draft, entity: EntityRecord) => Promise<Value>,
   ): Promise<Value> {
-    return this.writer.commit(async (draft) => {
+    return this.#commit(address, async (draft) => {
       const entity = await draft.entityAt(address)
       if (!entity) throw entityNotFound(address.path)
       return act(draft, entity)

@@ -12,6 +12,7 @@ import {
   type Transaction,
   type Writes,
 } from '../../store/store.js'
+import { Backlog } from './backlog.js'
 import { Draft, type Batch, type Notice } from './draft.js'
 
 /**
@@ -42,10 +43,18 @@ export interface WriterListener {
   failed(error: WakelogError): void
 }
 
+/**
+ * Whose operation it is, and what it will read first. A workspace's operations run in their order.
+ * One that names none runs ahead of the backlog, so its caller must not have many at a time.
+ */
+export interface About extends Partial<Prefetch> {
+  workspace?: string
+}
+
 /** An operation, from when it is submitted until its promise settles. */
 interface Queued {
   operation: Operation<unknown>
-  reads?: Prefetch
+  about?: About
   trace?: string
   /** Whether its value is held back until the batch is on disk. */
   awaitsDisk: boolean
@@ -66,14 +75,17 @@ const BATCH_MS = 10
 /**
  * A message takes three operations: its own, a claim and an ending. Those of the messages that were
  * queued at the start get more than `BATCH_MS`, since one that misses the batch is written twice.
+ * They do not while the writer is shared, when a long batch would be another workspace's wait.
  */
 const OPERATIONS_EACH = 3
 const FIRST_ROUND_MS = 50
 /** The operations whose first reads are made together. */
 const PREFETCHED = 128
 
-/** The one write path. It runs operations in order, and those that are waiting share one fsync. */
+/** The one write path. It runs operations one at a time, and those that are waiting share one fsync. */
 export class Writer {
+  readonly #backlog = new Backlog<Queued>()
+  /** The operations whose order is settled. Those before `#next` have run in the open batch. */
   #queue: Queued[] = []
   #next = 0
   /** The streams that deferred operations need. The next transaction begins by locking them. */
@@ -92,16 +104,16 @@ export class Writer {
   ) {}
 
   /** Settles once the operation is durable. So does an error, as it may rest on earlier writes. */
-  commit<Value>(operation: Operation<Value>, reads?: Prefetch, isRetry = false): Promise<Value> {
-    return this.#submit(operation, reads, isRetry, true)
+  commit<Value>(operation: Operation<Value>, about?: About, isRetry = false): Promise<Value> {
+    return this.#submit(operation, about, isRetry, true)
   }
 
   /**
    * Resolves as soon as the operation has run, so the value is an uncommitted read. An error waits
    * for the disk. Only dispatch/inline.ts uses this, and it has the rules that make that safe.
    */
-  apply<Value>(operation: Operation<Value>, reads?: Prefetch, isRetry = false): Promise<Value> {
-    return this.#submit(operation, reads, isRetry, false)
+  apply<Value>(operation: Operation<Value>, about?: About, isRetry = false): Promise<Value> {
+    return this.#submit(operation, about, isRetry, false)
   }
 
   /** Keeps the batch open, briefly, for a read of the store that the next operation waits on. */
@@ -127,17 +139,27 @@ export class Writer {
 
   #submit<Value>(
     operation: Operation<Value>,
-    reads: Prefetch | undefined,
+    about: About | undefined,
     isRetry: boolean,
     awaitsDisk: boolean,
   ): Promise<Value> {
     return new Promise((resolve, reject) => {
       if (this.#closed) throw shuttingDown()
-      const queued = { operation, reads, trace: currentTrace(), awaitsDisk, resolve, reject }
+      const queued = { operation, about, trace: currentTrace(), awaitsDisk, resolve, reject }
       if (isRetry && this.#awaitsRetry) this.#queue.splice(this.#next, 0, queued)
-      else this.#queue.push(queued)
+      else if (about?.workspace === undefined) this.#queue.push(queued)
+      else this.#backlog.add(about.workspace, queued)
       this.#flushing ??= this.listener.detach(() => inTrace(undefined, () => this.#flush()))
     })
+  }
+
+  get #waiting(): number {
+    return this.#queue.length - this.#next + this.#backlog.size
+  }
+
+  #peek(): Queued | undefined {
+    if (this.#next === this.#queue.length) this.#queue.push(...this.#backlog.take())
+    return this.#queue[this.#next]
   }
 
   async #flush(): Promise<void> {
@@ -145,7 +167,7 @@ export class Writer {
       // Requests that have already arrived join the batch.
       await nextTurn()
       await this.#transact()
-    } while (this.#queue.length > 0)
+    } while (this.#waiting > 0)
     this.#flushing = undefined
   }
 
@@ -156,7 +178,7 @@ export class Writer {
       transaction = await this.store.begin(this.#wanted.splice(0))
     } catch (error) {
       const failure = asStoreError(error)
-      for (const { reject } of this.#queue.splice(0)) reject(failure)
+      while (this.#peek()) for (const { reject } of this.#queue.splice(0)) reject(failure)
       return this.listener.failed(failure)
     }
 
@@ -183,7 +205,8 @@ export class Writer {
     const blocked: Queued[] = []
     let prefetchedTo = 0
     const openedAt = draft.now
-    const firstRound = OPERATIONS_EACH * this.#queue.length
+    const firstRound = this.#backlog.isShared ? 0 : OPERATIONS_EACH * this.#waiting
+    this.#backlog.onTransaction()
     // The clock is read only for every 16th operation.
     const hasRoom = () =>
       this.#next < BATCH_OPERATIONS &&
@@ -192,11 +215,11 @@ export class Writer {
         this.#next === blocked.length ||
         this.clock.now() - openedAt < (this.#next < firstRound ? FIRST_ROUND_MS : BATCH_MS))
 
-    for (let queued; (queued = this.#queue[this.#next]) && hasRoom();) {
+    for (let queued; hasRoom() && (queued = this.#peek());) {
       if (draft.prefetches && this.#next >= prefetchedTo) {
         prefetchedTo = Math.min(this.#next + PREFETCHED, this.#queue.length)
         const ahead = this.#queue.slice(this.#next, prefetchedTo)
-        await draft.prefetch(ahead.flatMap((each) => each.reads ?? []))
+        await draft.prefetch(ahead.map(({ about }) => about).filter(isPrefetch))
       }
       this.#next++
 
@@ -218,7 +241,7 @@ export class Writer {
       }
       if (this.#awaitsRetry) await nextTick()
       this.#awaitsRetry = false
-      if (this.#next === this.#queue.length) await this.#waitForInlineWork()
+      if (this.#waiting === 0) await this.#waitForInlineWork()
     }
     this.#queue = blocked.concat(this.#queue.slice(this.#next))
     this.#next = 0
@@ -229,7 +252,7 @@ export class Writer {
   async #waitForInlineWork(): Promise<void> {
     for (let isLate = false; ;) {
       await nextTick()
-      if (this.#holds === 0 || isLate || this.#next < this.#queue.length) return
+      if (this.#holds === 0 || isLate || this.#waiting > 0) return
 
       const { promise, resolve } = deferred<boolean>()
       const timer = setTimeout(resolve, BATCH_MS, true)
@@ -248,6 +271,10 @@ function nextTick(): Promise<void> {
 export function shuttingDown(): WakelogError {
   const message = 'The server is shutting down. Try again once it is back.'
   return new WakelogError('SHUTTING_DOWN', message)
+}
+
+function isPrefetch(about: About | undefined): about is Prefetch {
+  return about?.stream !== undefined
 }
 
 function isEmpty({ streams, rows, erased }: Writes): boolean {

@@ -40,16 +40,17 @@ export class GeneralStreams {
 
   create(address: Address, creation: Creation): ReturnType<typeof createStream> {
     const { writer, limits } = this.parts
-    return writer.commit((draft) => createStream(draft, address, creation, limits))
+    return writer.commit((draft) => createStream(draft, address, creation, limits), address)
   }
 
   append(address: Address, given: Append): Promise<Appended> {
-    return this.parts.writer.commit((draft) => append(draft, address, given))
+    return this.parts.writer.commit((draft) => append(draft, address, given), address)
   }
 
   delete(address: Address): Promise<void> {
-    return this.parts.writer.commit(async (draft) =>
-      remove(draft, liveStream(await draft.streamAt(address), address, draft.now)),
+    return this.parts.writer.commit(
+      async (draft) => remove(draft, liveStream(await draft.streamAt(address), address, draft.now)),
+      address,
     )
   }
 
@@ -132,6 +133,6 @@ export class GeneralStreams {
       const current = liveStream(await draft.stream(record.id), record, draft.now)
       renew(draft, current)
       return { ...current }
-    })
+    }, record)
   }
 }

@@ -14,7 +14,8 @@ export interface Connection {
   release(hasFailed?: boolean): void
 }
 
-const CONNECTIONS = 10
+/** For each pool. A node has one transaction at a time, so it needs only one connection for those. */
+const CONNECTIONS = 9
 const CONNECT_MS = 5000
 /** Without a timeout, a query on a silently dropped connection would hang for many minutes. */
 const QUERY_MS = 120_000
@@ -36,6 +37,8 @@ export class Database {
   readonly #config: pg.ClientConfig
   readonly #connector: Connector
   readonly #pool: pg.Pool
+  /** Transactions have a pool of their own, so that the writer never queues behind reads. */
+  readonly #transactions: pg.Pool
 
   constructor(databaseUrl: string) {
     const url = parseUrl(databaseUrl)
@@ -62,16 +65,15 @@ export class Database {
     } catch (error) {
       throw error instanceof URIError ? unusableUrl() : error
     }
-    this.#pool = new pg.Pool({ ...this.#config, Client: this.#connector.Client, max: CONNECTIONS })
-    // The next user of a broken connection gets the error. Unhandled, it would end the process.
-    this.#pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}))
+    this.#pool = this.#newPool()
+    this.#transactions = this.#newPool()
   }
 
   /** A statement of its own, on any connection. */
   readonly query: Query = (...search) => this.#run(this.#pool, search)
 
   async hold(): Promise<Connection> {
-    const client = await this.#track(() => this.#pool.connect())
+    const client = await this.#track(() => this.#transactions.connect())
     let isHeld = true
     return {
       query: (...search) => this.#run(client, search),
@@ -102,7 +104,14 @@ export class Database {
   }
 
   async close(): Promise<void> {
-    if (!this.#pool.ending) await this.#pool.end()
+    const open = [this.#pool, this.#transactions].filter(({ ending }) => !ending)
+    await Promise.all(open.map((pool) => pool.end()))
+  }
+
+  #newPool(): pg.Pool {
+    const pool = new pg.Pool({ ...this.#config, Client: this.#connector.Client, max: CONNECTIONS })
+    // The next user of a broken connection gets the error. Unhandled, it would end the process.
+    return pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}))
   }
 
   /** No statement is prepared by name, and no setting outlasts a transaction: PgBouncer keeps neither. */

@@ -72,7 +72,7 @@ class PostgresTransaction extends PostgresReader implements Transaction {
     super(connection.query)
   }
 
-  /** For an entity named by id, this also reads the first two wakes, for its claims and commits. */
+  /** For an entity named by id, this also reads the first two wakes if they are small. */
   async prefetch(reads: readonly Prefetch[]): Promise<void> {
     const unlocked = reads
       .map(({ stream }) => stream)
@@ -89,7 +89,8 @@ class PostgresTransaction extends PostgresReader implements Transaction {
         if (!this.#prefetched.has(name)) wanted.set(name, [table, record.id, indexable(key)])
       }
       if (outcome !== undefined) want('outcomes', outcome)
-      const wakes = typeof stream === 'number' ? Math.min(record.pending, 2) : 0
+      const areSmall = record.pendingBytes < record.pending * SMALL_BYTES
+      const wakes = typeof stream === 'number' && areSmall ? Math.min(record.pending, 2) : 0
       for (let index = 0; index < wakes; index++) want('mailbox', String(record.first + index))
     }
     if (wanted.size === 0) return
