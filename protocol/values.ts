@@ -85,7 +85,7 @@ function isExactJson(value: unknown, depth: number): value is Json {
     return true
   }
   if (Object.getPrototypeOf(value) !== Object.prototype) return false
-  for (const key in value) if (!isExactJson(Reflect.get(value, key), depth - 1)) return false
+  for (const key in value) if (!isExactJson((value as JsonObject)[key], depth - 1)) return false
   return true
 }
 

@@ -46,7 +46,7 @@ export function clone<Value>(value: Value): Value {
   if (typeof value !== 'object' || value === null) return value
   if (Array.isArray(value)) return value.map(clone) as Value
   const copy = {}
-  for (const key of Object.keys(value)) setOwn(copy, key, clone(Reflect.get(value, key)))
+  for (const key of Object.keys(value)) setOwn(copy, key, clone((value as JsonObject)[key]))
   return copy as Value
 }
 
@@ -57,7 +57,7 @@ export function sizeOf(value: unknown): number {
 
   let size = 2
   if (Array.isArray(value)) for (const item of value) size += sizeOf(item) + 1
-  else for (const key in value) size += key.length + 4 + sizeOf(Reflect.get(value, key))
+  else for (const key in value) size += key.length + 4 + sizeOf((value as JsonObject)[key])
   return size
 }
 

@@ -7,7 +7,7 @@ import { percentile, rounded } from '../support/load.js'
 import { end, newFolder, startWakelog } from '../support/processes.js'
 
 /** A short load is watched for this long, so that its p99 has 100 calls behind it. */
-const SHORTEST_MS = +(process.env.SH ?? 2000)
+const SHORTEST_MS = 2000
 
 let schemas = 0
 
@@ -20,7 +20,10 @@ export async function withServer(databaseUrl, { limits = {}, threads }, work) {
       ...(databaseUrl ? ['--database-url', `${databaseUrl}?schema=bench_${schemas++}`] : []),
       ...(threads ? ['--threads', `${threads}`] : []),
     ],
-    env: { NODE_OPTIONS: `--max-old-space-size=256 ${process.env.NODE_OPTIONS ?? ''}`, LIMITS: JSON.stringify(limits) },
+    env: {
+      NODE_OPTIONS: `--max-old-space-size=256 ${process.env.NODE_OPTIONS ?? ''}`,
+      LIMITS: JSON.stringify(limits),
+    },
   }
   const watched = []
   let running
@@ -60,7 +63,6 @@ export async function withServer(databaseUrl, { limits = {}, threads }, work) {
   try {
     const figures = await work(server)
     if (watched.length === 0) return figures
-    if (process.env.PHASES) console.log(watched.map((t) => [0.5,0.9,0.99,1].map((s) => rounded(percentile(t, s))).join(' ')), watched.map((t) => t.map((x,i)=>x>90?`${i*20}:${x|0}`:'').filter(Boolean).slice(0,40).join(' ')))
     const worst = (share) => rounded(Math.max(...watched.map((times) => percentile(times, share))))
     return { 'p99 ms': worst(0.99), 'longest ms': worst(1), ...figures }
   } finally {

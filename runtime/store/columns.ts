@@ -1,9 +1,12 @@
 /** How values become the columns that both stores search by. */
 import type { StoredRequest, StreamRecord } from './records.js'
 
+/** Printable ASCII, but for a quote and a backslash. */
+const PLAIN = /^[ !#-[\]-~]*$/
+
 /** Keys are stored with JSON's escapes, since SQL text cannot hold every JavaScript string. */
 export function encode(key: string): string {
-  return JSON.stringify(key).slice(1, -1)
+  return PLAIN.test(key) ? key : JSON.stringify(key).slice(1, -1)
 }
 
 export function decode(key: string): string {
