@@ -6,15 +6,15 @@ const ACCEPTING_MS = 10
 /** After the loop has been busy for this long, bulk work rests for a third of that, up to a bound. */
 const BUSY_MS = 15
 const LONGEST_REST_MS = 20
-/** A pause in bulk work that is this long counts as a rest. */
-const QUIET_MS = 250
+/** If the loop has been idle for this long between two pieces, that was rest enough. */
+const IDLE_MS = 100
 
 let accepting: Promise<void> | undefined
 let hasAccepted = false
 let resting: Promise<void> | undefined
 /** The loop's active time in all, when bulk work went on after its last rest. */
 let stretchFrom: number | undefined
-let lastPieceAt = -Infinity
+let idleAtLastPiece = 0
 
 /**
  * Resolves once I/O has had its turn. Node accepts one connection in each turn, so with turns of
@@ -57,9 +57,9 @@ async function acceptMore(): Promise<void> {
 
 /** If not, it begins a rest. The first piece after one always may, however busy the loop is. */
 function mayGoOn(): boolean {
-  const [now, { active }] = [performance.now(), performance.eventLoopUtilization()]
-  if (stretchFrom === undefined || now - lastPieceAt > QUIET_MS) stretchFrom = active
-  lastPieceAt = now
+  const { active, idle } = performance.eventLoopUtilization()
+  if (stretchFrom === undefined || idle - idleAtLastPiece > IDLE_MS) stretchFrom = active
+  idleAtLastPiece = idle
   const busyMs = active - stretchFrom
   if (busyMs >= BUSY_MS) resting = rest(Math.min(busyMs / 3, LONGEST_REST_MS))
   return !resting

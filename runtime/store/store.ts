@@ -184,7 +184,7 @@ export interface Store extends Reader {
   begin(wanted?: readonly StreamName[]): Promise<Transaction>
   /** Only a store that several nodes can share has this. */
   join?(onHint: (hint: Hint) => void): Membership
-  /** Gives back a little of the space that deleted data takes. Says whether there is more to do. */
+  /** Does a little background work, such as giving back deleted data's space. Says whether there is more to do. */
   tidy?(): Promise<boolean>
   /** Whether a read or a write is in flight. */
   readonly busy?: boolean

@@ -139,7 +139,7 @@ export class World {
       [globalThis, 'clearTimeout', (event) => event && (event.isCancelled = true)],
       [Date, 'now', () => this.now],
       [performance, 'now', () => this.now - START],
-      [performance, 'eventLoopUtilization', () => ({ active: 0 })],
+      [performance, 'eventLoopUtilization', () => ({ active: 0, idle: 0 })],
       [Math, 'random', () => this.random()],
       [crypto, 'randomUUID', randomUUID],
       [globalThis.crypto, 'randomUUID', randomUUID],

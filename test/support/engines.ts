@@ -53,7 +53,7 @@ export async function startEngine({ store = openTestStore(), limits = {} } = {})
   onTestFinished(() => engine.stop(0).then(() => store.close()))
 
   /** Resolves once all that is queued is durable. */
-  const flush = () => engine.writer.commit(async () => {})
+  const flush = () => engine.writer.commit(async () => {}, { workspace: 'default' })
   const record = (url) => flush().then(() => engine.queries.entity(at(url)))
   return {
     clock,

@@ -30,6 +30,15 @@ test('the disk comes back after a purge, while the server runs', async () => {
   expect(await server.rows('/it/other', 'inbox')).toMatchObject([{ payload: 'stays' }])
 })
 
+test('large writes leave the log in the background, long before it is full', async () => {
+  const server = await startServer({ it() {} })
+  const size = () => statSync(join(server.dataDir, 'wakelog.db')).size
+  for (const count of [1, 2, 3, 4]) {
+    await server.call('/it/a', 'x'.repeat(MB))
+    await expect.poll(size).toBeGreaterThan(count * MB)
+  }
+})
+
 test('the disk comes back after retention, also in a file of format 1', async () => {
   const dataDir = scratchFolder()
   const old = new Database(join(dataDir, 'wakelog.db'))

@@ -1,0 +1,45 @@
+import { expect, test } from 'vitest'
+import { at, startEngine } from '../../support/engines.js'
+import { range } from '../../support/runtimes.js'
+
+async function startWriter() {
+  const { writer } = await startEngine()
+  const ran = []
+  const submit = (name, workspace?) => writer.commit(async () => ran.push(name), { workspace })
+  return { ran, submit }
+}
+
+test('workspaces take turns at the writer, and each keeps its own order', async () => {
+  const { ran, submit } = await startWriter()
+  const burst = range(1000).map((number) => submit(number, 'noisy'))
+  await Promise.all([...burst, submit('first', 'quiet'), submit('second', 'quiet')])
+  expect(ran.indexOf('second')).toBeLessThan(20)
+  expect(ran.filter((name) => typeof name === 'number')).toEqual(range(1000))
+  expect(ran.filter((name) => typeof name === 'string')).toEqual(['first', 'second'])
+})
+
+test('an operation of no workspace runs before all that are submitted after it', async () => {
+  const { ran, submit } = await startWriter()
+  await Promise.all([submit('engine'), submit('a', 'a'), submit('b', 'b')])
+  expect(ran).toEqual(['engine', 'a', 'b'])
+})
+
+test("a wake is claimed without waiting for another workspace's backlog", async () => {
+  const engine = await startEngine()
+  const quiet = { workspace: 'quiet', path: '/quiet/a' }
+  const input = { spawn: true, awaited: true }
+  await engine.commands.send({ ...quiet, path: '/quiet/first' }, input)
+
+  // Its starts fill the window, and their claims wait behind the rest of its operations.
+  const sends = range(100).map((id) => engine.commands.send(at(`/noisy/${id}`), input))
+  await new Promise((resolve) => process.nextTick(resolve))
+  let [ranBefore, sent] = [0, undefined]
+  async function count() {
+    sent ??= engine.commands.send(quiet, input)
+    if (!engine.isRunning(quiet.path)) ranBefore++
+  }
+  const rest = range(2000).map(() => engine.writer.commit(count, { workspace: 'default' }))
+  await Promise.all([...sends, ...rest])
+  await sent
+  expect(ranBefore).toBeLessThan(1000)
+})
