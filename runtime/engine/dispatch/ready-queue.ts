@@ -133,12 +133,12 @@ export class ReadyQueue {
   }
 
   /** Gives a ticket a slot without queueing it, if there is one and nobody has a better right. */
-  tryTake(ticket: Ticket): boolean {
+  tryTake(ticket: Ticket, isHeld?: (ticket: Ticket) => boolean): boolean {
     const { lane } = ticket
     if (!this.#slots.isOpenTo(lane.tenant) || this.#limitOf(lane)) return false
     // A workspace that runs nothing has waited longest of all for its turn.
     const isOwed = lane.tenant.running === 0 && !this.#slots.isFull
-    const rival = isOwed ? this.#firstOf(lane.tenant) : this.next()
+    const rival = isOwed ? this.#firstOf(lane.tenant) : this.next(isHeld)
     if (rival && (rival.lane.tenant !== lane.tenant || precedes(rival, ticket))) return false
     this.take(ticket)
     return true

@@ -31,6 +31,9 @@ export class Scheduler implements Dispatcher {
   readonly #queued = new Map<number, Ticket>()
   readonly #stopping = new AbortController()
   readonly stopping = this.#stopping.signal
+  /** Such a ticket waits for the window, and so is nobody's rival for a slot. */
+  readonly #lacksRoom = ({ stream, lane }: Ticket) =>
+    !this.#window.admits(lane.tenant) && !this.isActive(stream)
   #isDispatchDue = false
   /** The store has just failed, so a start would fail too. */
   #isHeld = false
@@ -64,8 +67,8 @@ export class Scheduler implements Dispatcher {
 
     const ticket = known ?? this.queue.issue(id, entity, priority)
     if (!known) {
-      const hasRoom = this.#window.admits(ticket.lane.tenant)
-      if (inline && hasRoom && !this.#isHeld && this.queue.tryTake(ticket)) {
+      const mayStart = inline && !this.#isHeld && this.#window.admits(ticket.lane.tenant)
+      if (mayStart && this.queue.tryTake(ticket, this.#lacksRoom)) {
         this.#start(ticket)
         return true
       }
@@ -200,9 +203,7 @@ export class Scheduler implements Dispatcher {
   #dispatch(): void {
     this.#isDispatchDue = false
     this.#window.endRound()
-    const lacksRoom = ({ stream, lane }: Ticket) =>
-      !this.#window.admits(lane.tenant) && !this.isActive(stream)
-    for (let ticket; !this.#isHeld && (ticket = this.queue.next(lacksRoom));) {
+    for (let ticket; !this.#isHeld && (ticket = this.queue.next(this.#lacksRoom));) {
       const activation = this.#activations.get(ticket.stream)
       this.queue.take(ticket)
       this.#queued.delete(ticket.stream)
