@@ -12,7 +12,7 @@ import { fireLimit } from '../operations/permits/granting.js'
 import { fireSchedule } from '../operations/triggers/schedules.js'
 import { fireSubscription } from '../operations/triggers/subscriptions.js'
 import { endBackoff, fireWait } from '../operations/triggers/waits.js'
-import type { Writer } from '../write/writer.js'
+import { BACKGROUND, type Writer } from '../write/writer.js'
 import { storeBackoffMs } from './backoff.js'
 
 const FIRED_AT_ONCE = 256
@@ -85,7 +85,7 @@ export class Timers {
   async #fire(timer: Keyed<Trigger>): Promise<void> {
     const { writer, logger } = this.deps
     try {
-      const about = { workspace: '', stream: timer.stream }
+      const about = { ...BACKGROUND, stream: timer.stream }
       await writer.commit((draft) => fire(draft, timer, this.operations), about)
     } catch (error) {
       if (isStoreDown(error) || this.#stopped) throw error

@@ -11,7 +11,7 @@ import { sizeOf } from '../../../support/json.js'
 import { ONLY, type StreamRecord } from '../../store/records.js'
 import type { DueSnapshot } from '../read/views.js'
 import type { Draft } from '../write/draft.js'
-import type { Writer } from '../write/writer.js'
+import { BACKGROUND, type Writer } from '../write/writer.js'
 
 const PART_BYTES = 256 * 1024
 const DELETED_AT_ONCE = 8
@@ -28,7 +28,7 @@ export async function saveSnapshot(
       const record = isVoid() ? undefined : await draft.stream(stream)
       if (!record || (trimmedTo ??= record.trimmedTo ?? 0) !== (record.trimmedTo ?? 0)) return
       return work(draft, record)
-    })
+    }, BACKGROUND)
 
   const isLarge = bytes > PART_BYTES
   const parts: string[] = []

@@ -19,7 +19,7 @@ export class Backlog<Item> {
     return this.#sharedFor > 0
   }
 
-  /** The engine's own bursts go under the empty name, which is no workspace's. */
+  /** The empty name is the engine's own. It does not make the writer shared. */
   add(workspace: string, item: Item): void {
     this.size++
     this.#waiting.add(workspace, item)

@@ -51,6 +51,9 @@ export interface About extends Partial<Prefetch> {
   workspace?: string
 }
 
+/** The engine's own operations that come in bursts take their turns as a workspace would. */
+export const BACKGROUND: About = { workspace: '' }
+
 /** An operation, from when it is submitted until its promise settles. */
 interface Queued {
   operation: Operation<unknown>

@@ -5,7 +5,7 @@ import type { Statements } from './statements.js'
 
 const INCREMENTAL = 2
 /** Less free space than this, or than this share of the file, is soon used again. */
-const SPARE_BYTES = 1024 * 1024
+const SPARE_BYTES = 256 * 1024
 const SPARE_SHARE = 0.1
 const PAGES_AT_ONCE = 64
 const SHRINKING_MS = 10
