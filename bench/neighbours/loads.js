@@ -27,7 +27,7 @@ const queued = (count, json, ending) => (withServer) =>
     await server.client.send('/waiter/a', 'wait', spawn)
     const payload = json()
     await server.watch(async () => {
-      for (const _ of range(count)) assert.equal(await post(server, '/waiter/a', payload), 202)
+      for (let n = 0; n < count; n++) assert.equal(await post(server, '/waiter/a', payload), 202)
     })
     await server.restart()
     return { seconds: await server.watch(() => ending(server)) }
@@ -77,7 +77,7 @@ export const noneRunning = (server) =>
 
 const withMegabytes = (count) => async (server) => {
   const payload = JSON.stringify('x'.repeat(MB))
-  for (const _ of range(count))
+  for (let n = 0; n < count; n++)
     assert.equal(await post(server, '/sink/a', payload, '?wait=9999'), 200)
 }
 
@@ -144,7 +144,7 @@ export const loads = {
 
   fork: load(({ client }) => client.fork('/historian/a', { id: 'b' }), {
     async prepare({ client }) {
-      for (const _ of range(100)) await client.ask('/historian/a', { events: 1000 }, spawn)
+      for (let n = 0; n < 100; n++) await client.ask('/historian/a', { events: 1000 }, spawn)
     },
   }),
 
@@ -197,7 +197,7 @@ export const loads = {
     },
     {
       async prepare({ client }) {
-        for (const _ of range(200)) await fillTable(client, '/table/writer', 1000, 'board')
+        for (let n = 0; n < 200; n++) await fillTable(client, '/table/writer', 1000, 'board')
       },
     },
   ),

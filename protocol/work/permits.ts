@@ -79,6 +79,8 @@ export function parseLimit(given: unknown, what: string): Limit {
     throw new WakelogError('INVALID_VALUE', `${what} ${fault}`)
   }
 
+  if (given instanceof Promise)
+    refuse('is a promise. A function that gives a limit must not be async.')
   if (!isObject(given)) refuse(`is ${quote(given)}. Write { key: "search", concurrency: 5 }.`)
   const unknown = unknownKey(given, ['key', 'concurrency', 'rate', 'shared'])
   if (unknown) refuse(`has an ${unknown}`)

@@ -120,7 +120,7 @@ export class Invocation {
     const given =
       typeof definition.limit === 'function' ? definition.limit(entity) : definition.limit
     const what = `The limit of the type ${quote(claim.type)}`
-    const limit = given === undefined ? undefined : parseLimit(given, what)
+    const limit = given === undefined || given === null ? undefined : parseLimit(given, what)
     if (!this.options.dry) await journal.checkpoints.needPermits().enterWake(limit)
   }
 

@@ -14,6 +14,8 @@ export interface LimitState {
   /** The permits, offered or held, whose start has not been recorded yet. */
   reserved: number
   waiting: number
+  /** The workspace that had the last offer. */
+  lastServed?: string
   /** The recorded starts are those numbered from `firstStart` up to `nextStart`. */
   firstStart: number
   nextStart: number

@@ -71,7 +71,7 @@ export interface EntityRecord extends StreamFields {
   hasChildren?: boolean
   /** In an entity with no parent: those below it that still take work. Format 1 counted none. */
   descendants?: number
-  /** While it has either, no wake of it is claimed. `awaitsSweep`: it was spawned ahead of one. */
+  /** While it has either, no wake of it is claimed. `awaitsSweep`: one is on its way to it. */
   sweep?: Sweep
   awaitsSweep?: boolean
   /** The mailbox is the wakes numbered from `first` up to `next`, some of which may be gone. */

@@ -8,6 +8,7 @@ const patiently = { timeout: 120_000 }
 
 test.each([
   ['a step', 'freeze', 5],
+  ['a step that waits for a permit before each try, and', 'freeze-limited', 5],
   // The first node freezes before it has stored its claim, so that time is not counted.
   ['a handler, before its first commit,', 'freeze-at-once', 7],
 ])(

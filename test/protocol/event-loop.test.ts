@@ -26,7 +26,7 @@ test('a caller behind many new connections does not wait a long turn for each', 
 test('between two long pieces of bulk work, whoever they are of, the loop has time to spare', async () => {
   const seen = []
   async function work() {
-    for (const _ of range(3)) {
+    for (let n = 0; n < 3; n++) {
       await standBack()
       seen.push('piece')
       compute(30)

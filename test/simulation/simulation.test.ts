@@ -21,7 +21,7 @@ async function histories(...args) {
 }
 
 test('the histories keep every guarantee, and meet every kind of fault', async () => {
-  const seeds = sized(40, 200)
+  const seeds = sized(60, 250)
   const all = await histories('--seeds', seeds)
   expect(all).toHaveLength(seeds)
   expect(all.filter(({ fault }) => fault)).toEqual([])

@@ -243,7 +243,8 @@ export class Activation implements Claimant {
     const probation = suspicion && new Probation(claimed.token, suspicion, deps.writer, trials)
     const onCommitted = (parked: boolean, commit: Commit) => {
       probation?.onCommitted(commit)
-      return this.#onCommitted(parked)
+      // A trial ends with its execution, and what follows the wait needs a trial of its own.
+      return this.#onCommitted(parked, probation?.isOnTrial ? 0 : this.deps.lingerMs)
     }
     const session = new LocalSession(claimed, view, speculation, this.#preload, deps, onCommitted)
     const startedAt = performance.now()
@@ -271,8 +272,8 @@ export class Activation implements Claimant {
   }
 
   /** The handler goes on once this resolves. It may then begin a step, for which it needs a slot. */
-  async #onCommitted(parked: boolean): Promise<void> {
-    if (parked && this.#notices.length === 0) return this.#linger()
+  async #onCommitted(parked: boolean, lingerMs: number): Promise<void> {
+    if (parked && this.#notices.length === 0) return this.#linger(lingerMs)
     if (!this.ticket.hasSlot) await this.#resume()
     await this.dispatcher.slices.turn(this.ticket.lane.type.workspace)
   }
@@ -283,8 +284,8 @@ export class Activation implements Claimant {
   }
 
   /** A waiting handler gives up its slot at once, and its memory a little later. */
-  #linger(): void {
-    const { clock, lingerMs, handlers, leases } = this.deps
+  #linger(lingerMs: number): void {
+    const { clock, handlers, leases } = this.deps
     // Only a claim enforces a type's limit across the cluster, so it must be claimed again.
     if (leases() && handlers.concurrency(this.ticket.lane.type) < Infinity) return this.drain()
     this.#releaseSlot()

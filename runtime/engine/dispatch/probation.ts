@@ -25,8 +25,13 @@ export class Probation {
     this.#cancelTimer = systemClock.at(endsAt, () => this.end())
   }
 
-  onCommitted({ parked, checkpoint }: Commit): void {
-    if (this.#isCleared || !(parked || checkpoint?.entries.some(({ result }) => result))) return
+  get isOnTrial(): boolean {
+    return this.#cancelTimer !== undefined
+  }
+
+  /** Only a result is progress. A wake may wait for a permit before each try at the same step. */
+  onCommitted({ checkpoint }: Commit): void {
+    if (this.#isCleared || !checkpoint?.entries.some(({ result }) => result)) return
     this.#isCleared = true
     this.#write(clearSuspicion)
     this.end()

@@ -149,5 +149,7 @@ async function fireInEntity(
       return fireDeadline(draft, entity, trigger.dueAt ?? draft.now, deps)
     case 'backoff':
       return endBackoff(draft, entity)
+    default:
+      throw new Error(`A trigger of the kind ${trigger.kind} cannot fire in ${entity.path}.`)
   }
 }

@@ -8,7 +8,7 @@ import type { Logger } from '../../../support/logger.js'
 import { oneAtATime } from '../../../support/one-at-a-time.js'
 import type { Chore, Trigger } from '../../store/records.js'
 import { isStoreDown, type Reader } from '../../store/store.js'
-import { shuttingDown, type Operation, type Writer } from '../write/writer.js'
+import { BACKGROUND, shuttingDown, type Operation, type Writer } from '../write/writer.js'
 import type { OperationDeps } from './deps.js'
 import { TRIM_LEASE_MS } from './lifecycle/retention.js'
 import { continueSweep, SWEEP_LEASE_MS } from './lifecycle/sweep.js'
@@ -43,7 +43,9 @@ export class Chores {
 
   /** Commits a slice. They take turns, so that other callers never wait behind more than one. */
   slice<Value>(operation: Operation<Value>): Promise<Value> {
-    return this.#slices(() => standBack().then(() => this.deps.writer.commit(operation)))
+    return this.#slices(() =>
+      standBack().then(() => this.deps.writer.commit(operation, BACKGROUND)),
+    )
   }
 
   /** Resolves once the chore is over, with the URLs of the entities whose wakes it has cancelled. */
@@ -92,7 +94,7 @@ export class Chores {
     const { store, writer } = this.deps
     const commit = async <Value>(operation: Operation<Value>) => {
       if (this.#stopped) throw shuttingDown()
-      return writer.commit(operation)
+      return writer.commit(operation, BACKGROUND)
     }
     await this.#trims[stream % TRIMS_AT_ONCE]?.(async () => {
       if (!this.#stopped) await trim(stream, { store, commit }, this.operations)

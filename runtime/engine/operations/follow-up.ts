@@ -7,6 +7,7 @@ import type { Touched } from '../write/open-stream.js'
 import { deleteManifest } from './lifecycle/manifests.js'
 import { armRetention } from './lifecycle/retention.js'
 import type { OperationDeps } from './deps.js'
+import { hurryPermits } from './permits/granting.js'
 import {
   changesOf,
   endSubscriptions,
@@ -23,6 +24,8 @@ export async function followUp(draft: Draft, deps: OperationDeps): Promise<void>
       const work = hooks.followUp?.(draft, touched, deps)
       if (work) await work
     }
+    if (record.kind === 'entity' && record.queuedPermits && priorityOf(record) > priorityOf(before))
+      await hurryPermits(draft, record)
     if (record.watched && !erased) await notifyWatchers(draft, touched, deps)
     if (memberTags(before) !== memberTags(erased ? undefined : record))
       await notifyTagQueries(draft, touched, deps)
@@ -36,6 +39,10 @@ export async function followUp(draft: Draft, deps: OperationDeps): Promise<void>
     if (erased || status !== record.status)
       await updateChildStatus(draft, record, { erased, isNew: !before }, deps)
   }
+}
+
+function priorityOf(record: StreamRecord | undefined): number {
+  return (record?.kind === 'entity' && record.priority) || 0
 }
 
 /** Marks a new stream as watched if an entity subscribed to it before it existed. */

@@ -64,7 +64,8 @@ export class RemoteWake implements Execution {
       updaters: (number) => ({ rerun: (rows) => this.#redo(number, rows), leaseMs: deps.leaseMs }),
       committed: (parked, hasResults) => {
         this.#setWorking(!parked)
-        if (hasResults || parked) deps.suspects.clear(engineSession.claim)
+        if (hasResults) deps.suspects.clear(engineSession.claim)
+        else if (parked) deps.suspects.letNextGo(engineSession.claim)
       },
       finished: (ending) => this.#onFinished(ending),
     })

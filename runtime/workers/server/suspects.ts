@@ -39,8 +39,13 @@ export class Suspects {
   }
 
   /** Clears a wake that has made progress. */
-  clear({ uid }: Claim): void {
-    this.#losses.delete(uid)
+  clear(claim: Claim): void {
+    this.#losses.delete(claim.uid)
+    this.letNextGo(claim)
+  }
+
+  /** For one that only waits. That is no progress, as it may wait for a permit before each try. */
+  letNextGo({ uid }: Claim): void {
     this.#running.get(uid)?.()
   }
 

@@ -16,8 +16,8 @@ async function startDesk(limit, store = openTestStore()) {
   const engine = await startEngine({ store })
   const ids = new Map()
   const commit = (operation) => engine.writer.commit(operation)
-  const change = async (draft, entity, fields, priority?) =>
-    changePermit(draft, entity, { priority }, { key: KEY, ...fields })
+  const change = async (draft, entity, fields) =>
+    changePermit(draft, entity, {}, { key: KEY, ...fields })
   const stateOf = async (name) => (await store.row('triggers', ids.get(name), KEY))?.permit.state
   const served = async () => {
     const isOver = async () => !((await store.timers(1))[0]?.value.dueAt <= engine.clock.now())
@@ -33,7 +33,8 @@ async function startDesk(limit, store = openTestStore()) {
         const spawn = { type: 't', args: {}, secrets: {}, tags: {} }
         const entity = await draft.create(entityFields({ workspace, path: `/t/${name}` }, spawn, 1))
         ids.set(name, entity.id)
-        await change(draft, entity, { do: 'ask', limit, number: 1 }, priority)
+        entity.priority = priority
+        await change(draft, entity, { do: 'ask', limit, number: 1 })
       }),
     start: (name) =>
       commit(async (draft) => change(draft, await draft.entity(ids.get(name)), { do: 'start' })),

@@ -240,7 +240,7 @@ test('a kill takes a long mailbox, and many delayed messages, in slices', async 
 
 test('a slice takes one large message at a time', async () => {
   const runtime = start({ it: waitForEver })
-  for (const _ of range(5)) await runtime.post('/it/a', 'x'.repeat(100_000))
+  for (let n = 0; n < 5; n++) await runtime.post('/it/a', 'x'.repeat(100_000))
   await runtime.settle()
   runtime.commits.length = 0
   await runtime.kill('/it/a')
@@ -256,7 +256,7 @@ test('an entity that stops itself cancels a long mailbox, and leaves its childre
     },
     idle() {},
   })
-  for (const _ of range(20)) await runtime.post('/it/a')
+  for (let n = 0; n < 20; n++) await runtime.post('/it/a')
   await runtime.advance('1s')
   const statuses = (await runtime.rows('/it/a', 'outcomes')).map(({ status }) => status)
   expect(statuses).toEqual(['completed', ...range(19).map(() => 'cancelled')])
@@ -309,7 +309,7 @@ test("a wake's end reads its own runs, and not the mail that came meanwhile", as
   const runtime = startRuntime({ child }, { store })
   await runtime.post('/child/a', 'work')
   await runtime.settle()
-  for (const _ of range(10)) await runtime.post('/child/a', 'x'.repeat(100_000))
+  for (let n = 0; n < 10; n++) await runtime.post('/child/a', 'x'.repeat(100_000))
   await runtime.advance('1h')
 
   read.bytes = 0
@@ -330,7 +330,7 @@ test("a parent that waits for a child reads none of the child's other mail", asy
   const runtime = startRuntime({ parent, child: waitForEver }, { store })
   await runtime.post('/parent/a')
   await runtime.settle()
-  for (const _ of range(10)) await runtime.post('/child/c', 'x'.repeat(100_000))
+  for (let n = 0; n < 10; n++) await runtime.post('/child/c', 'x'.repeat(100_000))
   read.bytes = 0
   await runtime.advance('1h')
   expect([(await runtime.get('/parent/a')).status, read.bytes < 100_000]).toEqual(['waiting', true])
@@ -338,7 +338,7 @@ test("a parent that waits for a child reads none of the child's other mail", asy
 
 test('delayed messages count against the mailbox until they are handled', async () => {
   const runtime = start({ it() {} }, { mailbox: 3, mailboxBytes: 1000 })
-  for (const _ of range(3)) await runtime.post('/it/a', 1, { afterMs: '1h' })
+  for (let n = 0; n < 3; n++) await runtime.post('/it/a', 1, { afterMs: '1h' })
   await runtime.post('/it/b', 'x'.repeat(1000), { afterMs: '1h' })
   await runtime.settle()
   for (const options of [{ afterMs: 1 }, {}]) {
@@ -386,7 +386,7 @@ test('a report that an erased child has left wakes its parent only if it is not 
 
 async function withHistory(rest = {}) {
   const runtime = start({ it: onMessage((ctx) => count(ctx), rest) })
-  for (const _ of range(30)) await runtime.call('/it/a', 'x'.repeat(5000))
+  for (let n = 0; n < 30; n++) await runtime.call('/it/a', 'x'.repeat(5000))
   runtime.commits.length = 0
   return runtime
 }

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest'
 import { at, startEngine } from '../../support/engines.js'
 import { range } from '../../support/runtimes.js'
+import { interceptedStore } from '../../support/stores.js'
 
 async function startWriter() {
   const { writer } = await startEngine()
@@ -22,6 +23,25 @@ test('an operation of no workspace runs before all that are submitted after it',
   const { ran, submit } = await startWriter()
   await Promise.all([submit('engine'), submit('a', 'a'), submit('b', 'b')])
   expect(ran).toEqual(['engine', 'a', 'b'])
+})
+
+test("another workspace's message gets in between the slices of forks", async () => {
+  let transactions = 0
+  const engine = await startEngine({ store: interceptedStore((_, go) => (transactions++, go())) })
+  for (let n = 0; n < 4; n++) {
+    await engine.post('/it/a', 'x'.repeat(1_100_000))
+    await (await engine.take('/it/a')).finish({ status: 'completed' })
+  }
+  let [isForking, most] = [true, 0]
+  const forks = range(6).map((id) => engine.commands.fork(at('/it/a'), { id: `${id}` }))
+  const forked = Promise.all(forks).finally(() => (isForking = false))
+  while (isForking) {
+    const before = transactions
+    await engine.commands.send({ workspace: 'other', path: '/it/b' }, { spawn: true })
+    most = Math.max(most, transactions - before)
+  }
+  await forked
+  expect(most).toBeLessThanOrEqual(3)
 })
 
 test("a wake is claimed without waiting for another workspace's backlog", async () => {

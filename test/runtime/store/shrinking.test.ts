@@ -13,7 +13,7 @@ const sizeOf = (folder) =>
   readdirSync(folder).reduce((sum, name) => sum + statSync(join(folder, name)).size, 0)
 
 async function fill(server, url) {
-  for (const _ of range(8)) await server.call(url, randomBytes(MB / 2).toString('hex'))
+  for (let n = 0; n < 8; n++) await server.call(url, randomBytes(MB / 2).toString('hex'))
   await server.call('/it/other', 'stays')
 }
 

@@ -80,6 +80,7 @@ export async function forkEntity(
       const copy = await stage(draft, address, staged, slice)
       const fields = entityFields(address, { ...origin, type: source.type, tags }, ended.version)
       const fork: EntityRecord = { ...copy, ...fields, worked: true, lastEnded }
+      if (source.spawnPriority) fork.spawnPriority = source.spawnPriority
       draft.publish(copy, fork)
       draft.add('origins', fork, ONLY, origin)
       draft.delete('triggers', fork, KEY)

@@ -80,7 +80,7 @@ export async function continueSweep(draft: Draft, stream: number, limits: Limits
   return new Slice(draft, limits).run(entity)
 }
 
-/** Whether a sweep of one of these, the ancestors of a new entity, has yet to come to it. */
+/** Whether a sweep of one of these, an entity's ancestors, has yet to come to it. */
 export function isAheadOfSweep(entity: EntityRecord, ancestors: readonly EntityRecord[]): boolean {
   return ancestors.some(({ sweep }, index) => {
     const below = ancestors[index - 1] ?? entity

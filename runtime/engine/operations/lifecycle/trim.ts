@@ -34,7 +34,7 @@ import { descendantsOf, orphan } from './tree.js'
 /** What long work has in place of a draft. */
 export interface Slices {
   store: Reader
-  commit<Value>(operation: Operation<Value>): Promise<Value>
+  commit: <Value>(operation: Operation<Value>) => Promise<Value>
 }
 
 /** Thrown in a slice that finds the stream changed in a way that makes the rest of the trim wrong. */

@@ -1,11 +1,15 @@
 /** Giving permits: at once to a handler that asks, or as an offer to the waiter whose turn it is. */
+import { HIGHEST_PRIORITY } from '../../../../protocol/api/queue.js'
 import type { PermitChange, PermitRequest } from '../../../../protocol/work/permits.js'
 import type { Needs, Permit, Rank } from '../../../store/limit-records.js'
 import type { EntityRecord, LimitRecord, StoredWake } from '../../../store/records.js'
+import { listWaits } from '../../read/claims.js'
 import type { Draft } from '../../write/draft.js'
+import { isAheadOfSweep } from '../lifecycle/sweep.js'
+import { ancestorsOf } from '../lifecycle/tree.js'
 import { settleWait } from '../triggers/waits.js'
 import { allNeeds, Limiter } from './limiter.js'
-import type { QueuedWaiter } from './queue.js'
+import { isHigher, type Head, type Queue } from './queue.js'
 import { countQueued, giveBack, leaseEnd } from './releasing.js'
 
 /** How many waiters one operation serves, and how many rows that are of no more use it deletes. */
@@ -17,6 +21,9 @@ const SLICE = 32
  */
 const OFFER_MS = 5000
 const LONGEST_OFFER_MS = 600_000
+
+/** Clean-ups have a deadline, so they go before all else in their workspace. */
+const CLEANUP_PRIORITY = HIGHEST_PRIORITY + 1
 
 export async function changePermit(
   draft: Draft,
@@ -52,7 +59,7 @@ export async function changePermit(
 async function ask(
   draft: Draft,
   entity: EntityRecord,
-  { priority = 0 }: StoredWake,
+  wake: StoredWake,
   { key, limit, number, resumes, borrows }: PermitRequest & { key: string },
   found: Permit | undefined,
 ): Promise<void> {
@@ -76,6 +83,7 @@ async function ask(
     limiter.take(needs)
     await settle(draft, entity, key, { ...permit, state: 'held' }, leaseEnd(draft), number)
   } else {
+    const priority = wake.cancelled ? CLEANUP_PRIORITY : (entity.priority ?? 0)
     const rank: Rank = [priority, before || resumes ? 1 : 0]
     const waiter = { stream: entity.id, key }
     const ticket = await limiter.queue(needs).join(entity.workspace, rank, waiter)
@@ -85,6 +93,20 @@ async function ask(
     draft.put('triggers', entity, key, { kind: 'wait', for: 'permit', permit: queued })
   }
   await limiter.save()
+}
+
+/** Moves an entity's waiters up to its priority, which a message behind its wake has raised. */
+export async function hurryPermits(draft: Draft, entity: EntityRecord): Promise<void> {
+  const { workspace, id: stream, priority = 0 } = entity
+  for (const { key, permit, ...trigger } of await listWaits(draft, entity)) {
+    if (!permit?.ticket || permit.ticket.rank[0] >= priority) continue
+    const limiter = await Limiter.open(draft, workspace, permit)
+    const queue = limiter.queue(permit.needs)
+    await queue.leave(workspace, permit.ticket)
+    const ticket = await queue.join(workspace, [priority, permit.ticket.rank[1]], { stream, key })
+    draft.put('triggers', entity, key, { ...trigger, permit: { ...permit, ticket } })
+    await limiter.save()
+  }
 }
 
 function covers(had: Needs, wanted: Needs): boolean {
@@ -100,22 +122,10 @@ function isEntitled({ state, needs }: Permit, wanted: Needs): boolean {
 /** Handles a limit's trigger: makes the offers that it can, or erases it if it is idle. */
 export async function fireLimit(draft: Draft, record: LimitRecord): Promise<void> {
   const limiter = new Limiter(draft, record)
-  let room = SLICE
-  let nextAt = Infinity
-
-  for (const needs of allNeeds) {
-    const queue = limiter.queue(needs)
-    for (let next; (next = await queue.peek());) {
-      if (room-- === 0) return limiter.arm(draft.now)
-      if (next === 'again') continue
-      const readyAt = await limiter.readyAt(needs)
-      if (readyAt > draft.now) {
-        nextAt = Math.min(nextAt, readyAt)
-        break
-      }
-      await offer(draft, limiter, next)
-      await queue.endTurn()
-    }
+  let nextAt: number | undefined
+  for (let room = SLICE; nextAt === undefined; room--) {
+    if (room === 0) return limiter.arm(draft.now)
+    nextAt = await serveNext(draft, limiter)
   }
 
   const idleAt = await limiter.idleAt()
@@ -124,8 +134,36 @@ export async function fireLimit(draft: Draft, record: LimitRecord): Promise<void
   else draft.erase(record)
 }
 
-/** A paused entity has nothing set aside. It is only told to ask again, once it is resumed. */
-async function offer(draft: Draft, limiter: Limiter, { stream, key }: QueuedWaiter): Promise<void> {
+/** Makes one offer, or clears a little away. If there is nothing to do, it gives when there may be. */
+async function serveNext(draft: Draft, limiter: Limiter): Promise<number | undefined> {
+  const { record } = limiter
+  const goesBefore = (one: Head, other: Head) =>
+    one.workspace === other.workspace
+      ? isHigher(one.rank, other.rank)
+      : other.workspace === record.lastServed
+
+  const ready = new Map<Queue, Head>()
+  let nextAt = Infinity
+  for (const needs of allNeeds) {
+    const queue = limiter.queue(needs)
+    const head = await queue.peek()
+    if (head === 'again') return undefined
+    const readyAt = head ? await limiter.readyAt(needs) : Infinity
+    if (!head || readyAt > draft.now) nextAt = Math.min(nextAt, readyAt)
+    else ready.set(queue, head)
+  }
+  if (ready.size === 0) return nextAt
+
+  const first = [...ready.values()].reduce((best, head) => (goesBefore(head, best) ? head : best))
+  await offer(draft, limiter, first)
+  record.lastServed = first.workspace
+  for (const [queue, { workspace }] of ready)
+    if (workspace === first.workspace) await queue.endTurn()
+  return undefined
+}
+
+/** An entity that may not run now has nothing set aside. It is only told to ask again, once it may. */
+async function offer(draft: Draft, limiter: Limiter, { stream, key }: Head): Promise<void> {
   const entity = await draft.entity(stream)
   const trigger = entity && (await draft.get('triggers', entity, key))
   const permit = trigger?.kind === 'wait' ? trigger.permit : undefined
@@ -134,7 +172,13 @@ async function offer(draft: Draft, limiter: Limiter, { stream, key }: QueuedWait
   await limiter.giveBack(entity.workspace, permit)
   countQueued(draft, entity, -1)
   const left = { ...permit, ticket: undefined }
-  if (entity.paused) return settle(draft, entity, key, { ...left, state: 'lapsed' })
+  // A sweep frees permits as it goes, which must not start the work that it has yet to end.
+  if (isAheadOfSweep(entity, await ancestorsOf(draft, entity))) {
+    entity.awaitsSweep = true
+    draft.notices.push({ kind: 'paused', stream })
+  }
+  if (entity.paused || entity.awaitsSweep)
+    return settle(draft, entity, key, { ...left, state: 'lapsed' })
 
   limiter.take(permit.needs)
   const milliseconds = Math.min(OFFER_MS * 2 ** (permit.missed ?? 0), LONGEST_OFFER_MS)

@@ -22,8 +22,8 @@ const LONGEST_GUESSED_BLOCK_MS = 60_000
 const LONGEST_BLOCK_MS = 3_600_000
 
 /**
- * Each kind of need has its own queue, and they are served in this order. Otherwise work that holds
- * a place could wait for a start behind a waiter that needs that very place.
+ * Each kind of need has its own queue, and among equals they are served in this order. With one
+ * queue, work that holds a place could wait for a start behind a waiter that needs that place.
  */
 export const allNeeds: readonly Needs[] = [
   { place: false, start: false },

@@ -13,9 +13,15 @@ import type { LimitRecord } from '../../../store/records.js'
 import type { Draft } from '../../write/draft.js'
 
 /** The entity, and the key of its wait. */
-export interface QueuedWaiter {
+interface QueuedWaiter {
   stream: number
   key: string
+}
+
+/** The waiter whose turn it is in a queue. */
+export interface Head extends QueuedWaiter {
+  workspace: string
+  rank: Rank
 }
 
 /** The items numbered from `first` up to `next`. */
@@ -60,7 +66,7 @@ export class Queue {
   }
 
   /** Gives whose turn it is, or `again` once it has cleared something away. */
-  async peek(): Promise<QueuedWaiter | 'again' | undefined> {
+  async peek(): Promise<Head | 'again' | undefined> {
     const turns = await this.#get(['turns'])
     if (!turns) return undefined
     const { workspace } = await this.#need(['turn', turns.first])
@@ -72,7 +78,7 @@ export class Queue {
     }
     const waiter = await this.#get(['waiter', workspace, rank, list.first])
     if (!waiter) this.#set(['waiters', workspace, rank], { ...list, first: list.first + 1 })
-    return waiter ?? 'again'
+    return waiter ? { ...waiter, workspace, rank } : 'again'
   }
 
   /** Sends the workspace whose turn it was to the back. */
@@ -149,6 +155,6 @@ export class Queue {
   }
 }
 
-function isHigher(one: Rank, other: Rank): boolean {
+export function isHigher(one: Rank, other: Rank): boolean {
   return one[0] === other[0] ? one[1] > other[1] : one[0] > other[0]
 }

@@ -60,6 +60,13 @@ test('a limit holds across threads, and the permit of a wake that is parked is f
   await expect.poll(() => statusOf(server, '/limited/bad')).toBe('paused')
 })
 
+test('a step that ends its thread is parked though it waits for a permit before each try', async () => {
+  const server = await startThreads()
+  await server.post('/limited/a', { fault: 'exit', rate: '1/1s', marks: server.marks })
+  await expect.poll(() => statusOf(server, '/limited/a')).toBe('paused')
+  expect(server.marked()).toHaveLength(3)
+})
+
 test('wakes that a blocked thread has not begun move to another, and run once', async () => {
   const server = await startThreads()
   const { marks, until } = server
@@ -88,9 +95,12 @@ test('a workspace whose handlers block cannot take the last thread', async () =>
   const server = await startThreads()
   const { marks, until } = server
   const urls = range(5).map((index) => `/bad/${index}`)
-  const ids = await Promise.all(
-    urls.map((url) => server.post(url, { fault: 'block', marks, until })),
-  )
+  const ids = []
+  for (const url of urls) {
+    ids.push(await server.post(url, { fault: 'block', marks, until }))
+    // One that the first thread had begun before it blocked would stay there.
+    await server.reached('block')
+  }
 
   await expect.poll(server.marked).toHaveLength(2)
   expect(await server.other.ask('/counter/a', {}, { spawn: true })).toMatchObject({
