@@ -116,6 +116,7 @@ export class Engine {
         reclaim: (entity, request) => this.#scheduler.reclaim(entity, request),
       },
       leases: () => this.#cluster,
+      isSweeping: () => this.#chores.isSweeping,
       recoverSoon: () => this.#recoverSoon(),
     }))
     const timers = (this.#timers = new Timers({ store, writer, clock, logger }, operations))

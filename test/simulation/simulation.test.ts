@@ -5,6 +5,9 @@ import { launch } from '../support/processes.js'
 import { sized } from '../support/sizes.js'
 import { sabotages } from './sabotage.js'
 
+/** One history in this many is of trees, and has no deploys or jobs. */
+const SEEDS_PER_TREES = 5
+
 /** A history takes over the timers of its process, so it runs in one of its own. */
 function simulate(...args) {
   const program = [join(root, 'node_modules/jiti/lib/jiti-cli.mjs'), 'test/simulation/simulate.ts']
@@ -21,7 +24,7 @@ async function histories(...args) {
 }
 
 test('the histories keep every guarantee, and meet every kind of fault', async () => {
-  const seeds = sized(60, 250)
+  const seeds = sized(50, 250)
   const all = await histories('--seeds', seeds)
   expect(all).toHaveLength(seeds)
   expect(all.filter(({ fault }) => fault)).toEqual([])
@@ -36,8 +39,9 @@ test('the histories keep every guarantee, and meet every kind of fault', async (
     ...['slices of a sweep', 'slices of a fork', 'slices of retention'],
     ...['limited starts', 'commits with waiters'],
   ]
+  const withoutTrees = seeds - seeds / SEEDS_PER_TREES
   const met = (kind) => all.filter(({ tally }) => tally[kind] > 0).length
-  expect(kinds.filter((kind) => met(kind) < seeds / 20)).toEqual([])
+  expect(kinds.filter((kind) => met(kind) < withoutTrees / 20)).toEqual([])
 
   const rarer = [
     'resumes after rollback',

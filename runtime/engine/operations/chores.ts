@@ -30,6 +30,7 @@ export class Chores {
   readonly #running = new Map<string, { done: Promise<string[]>; isDirty: boolean }>()
   readonly #slices = oneAtATime()
   readonly #trims = Array.from({ length: TRIMS_AT_ONCE }, oneAtATime)
+  #sweeps = 0
   #stopped = false
 
   constructor(
@@ -39,6 +40,10 @@ export class Chores {
 
   get busy(): boolean {
     return this.#running.size > 0
+  }
+
+  get isSweeping(): boolean {
+    return this.#sweeps > 0
   }
 
   /** Commits a slice. They take turns, so that other callers never wait behind more than one. */
@@ -67,10 +72,12 @@ export class Chores {
         return cancelled
       } finally {
         this.#running.delete(name)
+        if (kind === 'sweep') this.#sweeps--
       }
     }
     const chore = { done: Promise.resolve().then(work), isDirty: false }
     this.#running.set(name, chore)
+    if (kind === 'sweep') this.#sweeps++
     chore.done.catch((err: unknown) => {
       if (this.#stopped || isStoreDown(err)) return
       this.deps.logger.error({ err, stream }, `A ${kind} failed. It is tried again later.`)

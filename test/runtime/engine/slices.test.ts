@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { db, entity } from 'wakelog'
-import { count, gate, onMessage, range, startRuntime } from '../../support/runtimes.js'
+import { count, gate, never, onMessage, range, startRuntime } from '../../support/runtimes.js'
 import { sized } from '../../support/sizes.js'
 import { interceptedStore, openTestStore, withOverrides } from '../../support/stores.js'
 
@@ -155,6 +155,21 @@ test('a tree does not grow while it is being purged', async () => {
 
   await runtime.advance('2s')
   expect([await runtime.urls(), started]).toEqual([[], []])
+})
+
+test('descendants that are queued for a slot do not start while a kill is on its way', async () => {
+  let started = 0
+  async function root(ctx) {
+    for (const id of range(40)) await ctx.spawn('job', `${id}`, {}, { initialMessage: id })
+  }
+  const job = (ctx) => ctx.step('work', () => (started++, never()))
+  const runtime = start({ root, job }, { handlers: 1 })
+  await runtime.call('/root/a')
+  await expect.poll(() => started).toBe(1)
+
+  await runtime.kill('/root/a')
+  expect(started).toBe(1)
+  expect(await runtime.urls({ status: 'stopped' })).toHaveLength(41)
 })
 
 test("a cancel does not reach the work that its root's next message hands out", async () => {

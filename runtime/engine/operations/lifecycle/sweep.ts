@@ -7,7 +7,8 @@
  *    cursor among its children. So anyone can advance it, and two that meet become one.
  * 2. No wake of such an entity is claimed. Its next wake, or its clean-ups, could give work to
  *    children that the sweep has yet to reach.
- * 3. What is spawned ahead of a sweep does not start, so a tree cannot outgrow its sweep.
+ * 3. What is spawned ahead of a sweep does not start, so a tree cannot outgrow its sweep. The node
+ *    that drives it starts nothing else that is ahead of it either.
  * 4. An unfinished sweep has a trigger, in its own entity or in an ancestor that is sweeping.
  * 5. An entity is erased after its descendants, so its URL is not free before theirs are.
  */

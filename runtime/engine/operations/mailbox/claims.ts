@@ -9,6 +9,8 @@ import type { Tail } from '../../../../protocol/log/events.js'
 import type { OperationDeps } from '../deps.js'
 import { ledgerKey } from '../lifecycle/crash-ledger.js'
 import { beginTrial, needsTrial, parkIfTypeIs, recordTakeover } from '../lifecycle/crashes.js'
+import { isAheadOfSweep } from '../lifecycle/sweep.js'
+import { ancestorsOf } from '../lifecycle/tree.js'
 import { dropLease, takeLease, type Leases, type FencingToken } from './leases.js'
 import { headWake } from './mailbox.js'
 import { setParked } from '../triggers/waits.js'
@@ -46,6 +48,8 @@ export interface ClaimDeps {
   operations: OperationDeps
   /** The cluster's leases. A single node has none. */
   leases: () => Leases | undefined
+  /** Whether this node is driving a sweep. Only then does a claim read its entity's ancestors. */
+  isSweeping: () => boolean
   crashWatch: { readonly blamesTakeovers: boolean }
   /** The keys in the crash ledger of the types that were parked when this node started. */
   parkedTypes: ReadonlySet<string>
@@ -66,7 +70,10 @@ export async function claimWake(
   const leases = deps.leases()
   const entity = await draft.entity(stream)
   if (!entity) return undefined
-  const isSwept = entity.sweep !== undefined || entity.awaitsSweep
+  const isSwept =
+    entity.sweep !== undefined ||
+    entity.awaitsSweep ||
+    (deps.isSweeping() && isAheadOfSweep(entity, await ancestorsOf(draft, entity)))
   let found = entity.status === 'running' && !isSwept ? await headWake(draft, entity) : undefined
   if (!found) return giveUp(draft, entity, leases, undefined)
 
