@@ -78,7 +78,7 @@ export default {
       name: 'runs-anywhere',
       severity: 'error',
       from: {
-        path: '^(index\\.ts|support/(?!processes)|protocol|client|react|runtime/(handler|agent|plugins|workers/worker|config|authoring|features/(runners|tracing|[a-z]+/wire)))',
+        path: '^(index\\.ts|support/(?!processes|event-loop)|protocol|client|react|runtime/(handler|agent|plugins|workers/worker|config|authoring|features/(runners|tracing|[a-z]+/wire)))',
       },
       to: { dependencyTypes: ['core'], pathNot: '^react$' },
     },

@@ -6,7 +6,7 @@ import { expect, test } from 'vitest'
 import { readFormat } from '../../../runtime/store/sqlite/files.js'
 import { migrate, migrations } from '../../../runtime/store/sqlite/migrations.js'
 import { scratchFolder } from '../../support/folders.js'
-import { onMessage, range, registryOf, startServer } from '../../support/runtimes.js'
+import { onMessage, registryOf, startServer } from '../../support/runtimes.js'
 
 const MB = 1_000_000
 const sizeOf = (folder) =>

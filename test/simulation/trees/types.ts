@@ -1,6 +1,6 @@
 /** The entity types of a history of sliced operations. */
 
-export const RETAIN_MS = 300
+const RETAIN_MS = 300
 export const idOf = (url) => url.split('/')[2]
 
 export function defineTreeTypes(registry, { world, permits }) {
