@@ -19,6 +19,7 @@ test('a counter is spawned, sent to, listed, inspected, observed and killed', as
     code: 0,
     stdout: 'Spawned /counter/a\n',
   })
+  await expect.poll(async () => (await run('ps')).stdout).toContain('idle')
   expect(await run('send', '/counter/a', 'and', 'two', '--wait')).toMatchObject({
     code: 0,
     stdout: '2\n',

@@ -38,7 +38,7 @@ test('every link leads to a file, and to a heading if it names one', () => {
 test.each(['docs/architecture.md', 'CONTRIBUTING.md'])(
   'every source file in %s is there',
   (page) => {
-    const files = ['protocol', 'runtime', 'client', 'test'].flatMap((folder) =>
+    const files = ['support', 'protocol', 'runtime', 'client', 'test'].flatMap((folder) =>
       readdirSync(join(root, folder), { recursive: true }).map((path) =>
         `/${folder}/${path}`.replaceAll('\\', '/'),
       ),

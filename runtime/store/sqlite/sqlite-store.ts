@@ -157,7 +157,7 @@ class SqliteStore extends Searches implements Store, Transaction {
     const { database } = this.files
     try {
       this.#endReading()
-      if (this.#hasBulkInLog) return this.#checkpoint()
+      if (this.#hasBulkInLog) this.#checkpoint()
       const streams = this.#sql.erasures.all(ERASURES_AT_ONCE)
       if (streams.length === 0) return this.#shrinker.shrink()
       database.transaction(() => eraseContents(this.#sql, streams)).immediate()
@@ -207,10 +207,9 @@ class SqliteStore extends Searches implements Store, Transaction {
   }
 
   /** Large writes would fill the log with pages that all differ, and its own checkpoint be long. */
-  #checkpoint(): true {
+  #checkpoint(): void {
     this.#hasBulkInLog = false
     this.files.database.pragma('wal_checkpoint(PASSIVE)')
-    return true
   }
 
   #endReading(): void {

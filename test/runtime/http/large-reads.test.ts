@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest'
 import { entities } from 'wakelog'
 import { defaultLimits } from '../../../protocol/limits.js'
+import { standBack } from '../../../support/event-loop.js'
 import { Gate } from '../../../runtime/http/gate.js'
 import { checkJsonBody, LargeBodies } from '../../../runtime/http/large-bodies.js'
 import { heapSizeOf } from '../../../support/json.js'
@@ -134,13 +135,14 @@ test('large bodies wait for room, and those behind them are not even read', asyn
       () => false,
     )
   const all = range(10).map(() => admit().then((each) => admitted.push(each)))
-  const settle = async () => {
-    for (let turn = 0; turn < 20; turn++) await new Promise(setImmediate)
-    return [admitted.length, read]
+  async function settlesAt(counts) {
+    await expect.poll(() => [admitted.length, read], { interval: 5 }).toEqual(counts)
+    for (let turn = 0; turn < 20; turn++) await standBack()
+    expect([admitted.length, read]).toEqual(counts)
   }
-  expect(await settle()).toEqual([2, 6])
+  await settlesAt([2, 6])
   admitted[0].free()
-  expect(await settle()).toEqual([3, 7])
+  await settlesAt([3, 7])
   for (const index of range(10)) await all[index].then(() => admitted[index].free())
 })
 
