@@ -38,6 +38,23 @@ export async function standBack(): Promise<void> {
   }
 }
 
+/** Has bulk work stand back each time that it has handled so many bytes. */
+export class Pace {
+  #bytes = 0
+
+  constructor(private readonly pieceBytes: number) {}
+
+  add(bytes: number): void {
+    this.#bytes += bytes
+  }
+
+  async standBackIfDue(): Promise<void> {
+    if (this.#bytes < this.pieceBytes) return
+    this.#bytes = 0
+    await standBack()
+  }
+}
+
 /** A server calls this for each connection that it accepts. */
 export function noteConnection(): void {
   hasAccepted = true

@@ -14,6 +14,7 @@ import { observeList, observeStream } from './observers.js'
 import { Permits } from './permits.js'
 import { ACTORS, Programs } from './programs.js'
 import { tellOfTrees } from './trees/story.js'
+import { SEEDS_PER_TREES } from './trees/types.js'
 import { Watch } from './watch.js'
 import { Violation, World } from './world.js'
 
@@ -21,8 +22,6 @@ const LEASE_MS = 1500
 const STORM_MS = 3000
 const PATIENCE_MS = 180_000
 const LOOK_MS = 200
-/** One history in this many is of sliced operations. */
-const SEEDS_PER_TREES = 5
 const SEEDS_PER_LIMITS = 4
 
 /** `print` is given each line of the trace. */

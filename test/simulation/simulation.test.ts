@@ -4,9 +4,7 @@ import { root } from '../support/folders.js'
 import { launch } from '../support/processes.js'
 import { sized } from '../support/sizes.js'
 import { sabotages } from './sabotage.js'
-
-/** One history in this many is of trees, and has no deploys or jobs. */
-const SEEDS_PER_TREES = 5
+import { SEEDS_PER_TREES } from './trees/types.js'
 
 /** A history takes over the timers of its process, so it runs in one of its own. */
 function simulate(...args) {

@@ -1,5 +1,5 @@
 /** Listings whose rows may be large. They are read a few at a time, so that a page can end early. */
-import { standBack } from '../../../support/event-loop.js'
+import { Pace } from '../../../support/event-loop.js'
 import type { Revised } from '../../store/store.js'
 
 /** A request's payload may take `limits.messageBytes`, and the store parses all that it reads. */
@@ -28,7 +28,7 @@ export async function* inBatches(
 
 /** How much of a page is left. It lets the event loop turn as it is used up. */
 export class Room {
-  #sinceYield = 0
+  readonly #pace = new Pace(YIELD_BYTES)
 
   constructor(private bytes: number) {}
 
@@ -36,11 +36,9 @@ export class Room {
     return this.bytes <= 0
   }
 
-  async take(bytes: number): Promise<void> {
+  take(bytes: number): Promise<void> {
     this.bytes -= bytes
-    this.#sinceYield += bytes
-    if (this.#sinceYield < YIELD_BYTES) return
-    this.#sinceYield = 0
-    await standBack()
+    this.#pace.add(bytes)
+    return this.#pace.standBackIfDue()
   }
 }

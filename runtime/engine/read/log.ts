@@ -4,11 +4,10 @@ import { slim } from '../../../protocol/log/asides.js'
 import type { StreamEvent, Tail } from '../../../protocol/log/events.js'
 import { timelineTypes } from '../../../protocol/log/timeline.js'
 import { heapSizeOf } from '../../../support/json.js'
-import { standBack } from '../../../support/event-loop.js'
+import { Pace } from '../../../support/event-loop.js'
 import { CONDENSED, type Chunk } from '../../store/records.js'
-import type { Reader } from '../../store/store.js'
+import { PAGE_BYTES, type Reader } from '../../store/store.js'
 
-const PAGE_BYTES = 1024 * 1024
 /** How much is parsed in one turn of the event loop, unless a single event is larger. */
 const SLICE_BYTES = 128 * 1024
 const INBOX = timelineTypes.inbox
@@ -53,7 +52,7 @@ export async function* readSlices(
   from: number,
   to: number,
 ): AsyncGenerator<Slice> {
-  let sinceYield = 0
+  const pace = new Pace(SLICE_BYTES)
   for (let offset = from; offset < to;) {
     const chunks = await store.chunks(stream, offset, PAGE_BYTES, to)
     if (chunks.length === 0) throw streamGone()
@@ -62,13 +61,10 @@ export async function* readSlices(
       if (offset >= to) break
       const [first, last] = rangeOf(chunk, offset, to)
       for (let start = first, end; start < last; start = end + 1) {
-        if (sinceYield >= SLICE_BYTES) {
-          await standBack()
-          sinceYield = 0
-        }
+        await pace.standBackIfDue()
         end = start + SLICE_BYTES < last ? chunk.lines.indexOf('\n', start + SLICE_BYTES) : -1
         if (end === -1 || end > last) end = last
-        sinceYield += end - start
+        pace.add(end - start)
         yield { chunk, start, end }
       }
       offset = Math.min(chunk.to, to)

@@ -2,7 +2,7 @@
 import { asideOf } from '../../../protocol/log/asides.js'
 import type { Row, StreamEvent, Tail } from '../../../protocol/log/events.js'
 import { timelineTypes } from '../../../protocol/log/timeline.js'
-import { standBack } from '../../../support/event-loop.js'
+import { Pace } from '../../../support/event-loop.js'
 import type { Chunk } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 import { streamGone } from './log.js'
@@ -18,15 +18,15 @@ export async function* readPayloads(
   tail?: Tail,
 ): AsyncGenerator<[row: Row, payload: unknown]> {
   let chunk: Chunk | undefined
-  let sinceYield = 0
+  const pace = new Pace(YIELD_BYTES)
   for (const row of rows) {
     const { offset = 0, size = 0 } = asideOf(INBOX, row) ?? {}
     if (tail && offset >= tail.from) {
       yield [row, tail.events[offset - tail.from]?.value?.payload]
       continue
     }
-    if (sinceYield >= YIELD_BYTES) await standBack()
-    sinceYield = sinceYield >= YIELD_BYTES ? size : sinceYield + size
+    await pace.standBackIfDue()
+    pace.add(size)
 
     if (!chunk || offset < chunk.from || offset >= chunk.to)
       chunk = (await store.chunks(stream, offset, 1))[0]

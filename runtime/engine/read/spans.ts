@@ -3,7 +3,7 @@
  * JSON is, and that text is fetched when its part of the reply is about to be sent.
  */
 import type { StreamEvent } from '../../../protocol/log/events.js'
-import { standBack } from '../../../support/event-loop.js'
+import { Pace } from '../../../support/event-loop.js'
 import { CONDENSED, type Chunk } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 import { readSlices, streamGone } from './log.js'
@@ -68,18 +68,16 @@ export class Spans {
 
     const texts = new Array<string>(spans.length)
     const wanted = spans.map((span, place) => ({ ...span, place })).sort((a, b) => a.to - b.to)
-    for (let next = 0, read = 0, first; (first = wanted[next]);) {
+    const pace = new Pace(PART_BYTES)
+    for (let next = 0, first; (first = wanted[next]);) {
       // Short rows may lie in long chunks.
-      if (read >= PART_BYTES) {
-        await standBack()
-        read = 0
-      }
+      await pace.standBackIfDue()
       let last = first.to
       for (let at = next + 1, near; (near = wanted[at]) && near.to - last <= NEAR; at++)
         last = near.to
       const before = next
       for (const chunk of await this.store.chunks(this.stream, first.to - 1, PART_BYTES, last)) {
-        read += chunk.lines.length
+        pace.add(chunk.lines.length)
         // Retention has moved the rows since the scan.
         if (chunk.from === CONDENSED && !this.#condensed.has(chunk.to)) throw streamGone()
         for (let span; (span = wanted[next]) && span.to === chunk.to; next++)

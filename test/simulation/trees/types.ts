@@ -1,5 +1,8 @@
 /** The entity types of a history of sliced operations. */
 
+/** One history in this many is of sliced operations, and has no deploys or jobs. */
+export const SEEDS_PER_TREES = 5
+
 const RETAIN_MS = 300
 export const idOf = (url) => url.split('/')[2]
 

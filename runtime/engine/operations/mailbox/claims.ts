@@ -82,16 +82,12 @@ export async function claimWake(
     const lease = await takeLease(draft, entity, leases, operations.handlers.concurrency(entity))
     if (lease !== 'taken') return lease === 'full' ? lease : undefined
     if (owner !== undefined && owner !== leases.node && leases.hasExpired(owner)) {
-      found = await recordTakeover(
-        draft,
-        entity,
-        found,
-        deps.crashWatch.blamesTakeovers,
-        operations,
-      )
-      if (!found)
-        deps.logger.error({ entity: entity.path }, 'A wake kept costing nodes, and is parked.')
-      if (!found) return giveUp(draft, entity, leases, undefined)
+      const { blamesTakeovers } = deps.crashWatch
+      found = await recordTakeover(draft, entity, found, blamesTakeovers, operations)
+    }
+    if (!found) {
+      deps.logger.error({ entity: entity.path }, 'A wake kept costing nodes, and is parked.')
+      return giveUp(draft, entity, leases, undefined)
     }
   }
   if (parkedTypes.size > 0 && parkedTypes.has(ledgerKey(entity)) && !entity.stopping) {
