@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
+import { AxeBuilder } from '@axe-core/playwright'
 import { chromium } from 'playwright-core'
 import { afterAll, expect, onTestFinished, test } from 'vitest'
 
@@ -61,3 +62,37 @@ export async function openPage(url, options = {}) {
 export const textsOf = (page, selector) => () => page.locator(selector).allInnerTexts()
 
 export const press = (within, name) => within.getByRole('button', { name, exact: true }).click()
+
+/**
+ * Fails unless axe passes the page as it stands, in both colour schemes, and it fits a phone with no
+ * sideways scroll. With `SCREENSHOTS` set to a folder, it also saves the four views there.
+ */
+export async function expectAccessible(page, name) {
+  const { SCREENSHOTS } = process.env
+  const wide = page.viewportSize()
+  const views = [
+    ['light', wide],
+    ['dark', { width: 320, height: 640 }],
+    ...(SCREENSHOTS
+      ? [
+          ['light', { width: 320, height: 640 }],
+          ['dark', wide],
+        ]
+      : []),
+  ]
+  const faults = []
+  for (const [colorScheme, size] of views) {
+    const view = `${name}-${colorScheme}-${size.width}`
+    await page.emulateMedia({ colorScheme })
+    await page.setViewportSize(size)
+    const { violations } = await new AxeBuilder({ page }).setLegacyMode().analyze()
+    for (const { id, nodes } of violations)
+      faults.push(...nodes.map(({ html, failureSummary }) => ({ view, id, html, failureSummary })))
+    const overflows = await page.evaluate('document.documentElement.scrollWidth > innerWidth')
+    if (overflows) faults.push({ view, id: 'overflow' })
+    if (SCREENSHOTS) await page.screenshot({ path: join(SCREENSHOTS, `${view}.png`) })
+  }
+  await page.emulateMedia({ colorScheme: null })
+  await page.setViewportSize(wide)
+  expect(faults).toEqual([])
+}
