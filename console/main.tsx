@@ -1,10 +1,12 @@
 import { StrictMode } from 'react'
 import { createRoot } from 'react-dom/client'
+import { guardClicks } from './parts/click-guard.js'
 import { App } from './shell/app.js'
 import { Session } from './shell/session.js'
 import { restoreTheme } from './shell/theme.js'
 
 restoreTheme()
+guardClicks()
 
 createRoot(document.getElementById('root') ?? document.body).render(
   <StrictMode>

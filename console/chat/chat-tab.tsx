@@ -14,6 +14,9 @@ export function ChatTab({ entity }: TabProps) {
   const chat = useChat(url)
   const requests = useRequestsBelow(url)
   const type = useEntityTypes().types.find(({ name }) => name === entity.type)
+  const current = chat.sections
+    .filter((each) => each.kind === 'agent_response')
+    .find(({ done }) => !done)
   const scroller = useRef<HTMLDivElement>(null)
 
   const send: Chat['send'] = (payload, options) => {
@@ -62,6 +65,7 @@ export function ChatTab({ entity }: TabProps) {
       ) : (
         <Composer
           entity={entity}
+          wakeId={current?.wakeId}
           schemas={type?.inboxSchemas ?? {}}
           state={chat.state}
           send={send}

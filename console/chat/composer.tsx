@@ -11,11 +11,13 @@ import { useShortcuts } from '../shell/shortcuts.js'
 
 interface Props extends Pick<Chat, 'state' | 'send' | 'cancel'> {
   entity: EntityInfo
+  /** The wake that Stop is for. */
+  wakeId?: string
   /** By message type. */
   schemas: Record<string, JsonObject>
 }
 
-export function Composer({ entity, schemas, state, send, cancel }: Props) {
+export function Composer({ entity, wakeId, schemas, state, send, cancel }: Props) {
   const [chosen, choose] = useState<string>()
   const [isJson, setJson] = useState(false)
   const box = useRef<HTMLDivElement>(null)
@@ -48,7 +50,7 @@ export function Composer({ entity, schemas, state, send, cancel }: Props) {
       )}
       <span className="meta">{entity.status === 'paused' && 'Paused: messages will queue.'}</span>
       {isBusy && (
-        <Button icon={Square} onClick={cancel}>
+        <Button key={wakeId} icon={Square} onClick={cancel}>
           Stop
         </Button>
       )}
@@ -58,6 +60,7 @@ export function Composer({ entity, schemas, state, send, cancel }: Props) {
   const fields = fieldsOf(isJson ? undefined : schema, 'Payload')
   async function submit(data: FormData, form: HTMLFormElement): Promise<void> {
     const payload = readFields(fields, data)
+    if (payload === undefined) throw new Error('Write a payload. For none, write null.')
     // A failure shows on the message itself.
     void send(payload, { type, json: true })
     form.reset()

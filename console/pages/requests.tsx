@@ -4,12 +4,12 @@ import { useRequests } from 'wakelog/react'
 import { RequestCard } from '../forms/request-card.js'
 import { AnswersTable } from '../parts/answers-table.js'
 import { Button } from '../parts/button.js'
-import { Empty, Loading, Problem } from '../parts/empty.js'
+import { Empty, Known } from '../parts/empty.js'
 import { Group, Page } from '../parts/page.js'
 import { usePaging } from '../parts/paging.js'
 
 export function Requests() {
-  const { requests, status, error } = useRequests()
+  const { requests, ...list } = useRequests()
   const [shown, more] = usePaging(
     requests.toSorted((a, b) => a.createdAt.localeCompare(b.createdAt)),
     50,
@@ -21,17 +21,17 @@ export function Requests() {
         <RequestCard key={request.id} request={request} />
       ))}
       {more}
-      {error && <Problem>{error.message}</Problem>}
-      {status === 'loading' && <Loading />}
-      {status === 'live' && requests.length === 0 && (
-        <Empty
-          icon={Hand}
-          title="Nothing waits for you"
-          code="defineTool({ name: 'deploy', needsApproval: true, … })"
-        >
-          A call of a tool that needs approval shows here, and so does <code>ctx.request()</code>.
-        </Empty>
-      )}
+      <Known from={list}>
+        {requests.length === 0 && (
+          <Empty
+            icon={Hand}
+            title="Nothing waits for you"
+            code="defineTool({ name: 'deploy', needsApproval: true, … })"
+          >
+            A call of a tool that needs approval shows here, and so does <code>ctx.request()</code>.
+          </Empty>
+        )}
+      </Known>
       <Answered />
     </Page>
   )
@@ -40,7 +40,7 @@ export function Requests() {
 /** There may be far more of these than of open ones, so they are loaded only on request. */
 function Answered() {
   const [isWanted, setWanted] = useState(false)
-  const { requests, status, error } = useRequests(isWanted ? { status: 'answered' } : null)
+  const { requests, ...list } = useRequests(isWanted ? { status: 'answered' } : null)
   if (!isWanted) {
     return (
       <div className="more">
@@ -51,10 +51,9 @@ function Answered() {
     )
   }
   return (
-    <Group title="Answered requests" note={status === 'live' && requests.length}>
+    <Group title="Answered requests" note={list.status === 'live' && requests.length}>
       {requests.length > 0 && <AnswersTable requests={requests} />}
-      {error && <Problem>{error.message}</Problem>}
-      {status === 'loading' && <Loading />}
+      <Known from={list} />
     </Group>
   )
 }

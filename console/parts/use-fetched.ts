@@ -1,14 +1,19 @@
 import { useEffect, useEffectEvent, useState } from 'react'
+import { useConnection } from 'wakelog/react'
+import { isOutage } from './errors.js'
+
+const RETRY_MS = 1000
 
 interface Fetched<Value> {
   value?: Value
+  status: 'loading' | 'live' | 'reconnecting' | 'failed'
   error?: Error
   refresh: () => void
 }
 
 /**
  * Fetches data that the server has no live list of, and again when `version` changes and every
- * `everyMs`. The last value stays meanwhile.
+ * `everyMs`, and when a server that was away is back. The last value stays meanwhile.
  */
 export function useFetched<Value>(
   read: () => Promise<Value>,
@@ -28,7 +33,8 @@ export function useFetched<Value>(
       )
       if (!isCurrent) return
       setFetched((before) => ({ ...before, ...result }))
-      if (everyMs !== undefined) timer = setTimeout(() => void load(), everyMs)
+      const pause = isOutage(result.error) ? RETRY_MS : everyMs
+      if (pause !== undefined) timer = setTimeout(() => void load(), pause)
     }
 
     void load()
@@ -38,5 +44,8 @@ export function useFetched<Value>(
     }
   }, [version, everyMs, refreshes])
 
-  return { ...fetched, refresh: () => setRefreshes((count) => count + 1) }
+  const isAway = useConnection() === 'reconnecting' || isOutage(fetched.error)
+  const settled = fetched.error ? 'failed' : 'value' in fetched ? 'live' : 'loading'
+  const refresh = () => setRefreshes((count) => count + 1)
+  return { ...fetched, status: isAway ? 'reconnecting' : settled, refresh }
 }
