@@ -50,6 +50,8 @@ export const defaultLimits = {
   inlineLength: 65_536,
   /** An uploaded file. */
   fileBytes: 32 * MiB,
+  /** The files of one subject that are kept in the store, and not in a bucket. */
+  subjectFileBytes: 1024 * MiB,
   /** Entities kept in memory between wakes. */
   cacheBytes: 64 * MiB,
   /** Rows of each timeline collection that a handler sees. */

@@ -8,7 +8,7 @@ import type { Settings } from './config.js'
 import { noCrashWatch, type CrashWatch } from './engine/dispatch/crash-watch.js'
 import { Engine } from './engine/engine.js'
 import { backup } from './features/backup/plugin.js'
-import { BucketFiles } from './features/files/bucket-files.js'
+import { Files } from './features/files/files.js'
 import { files } from './features/files/plugin.js'
 import { mcp } from './features/mcp/plugin.js'
 import { McpRegistry } from './features/mcp/registry.js'
@@ -103,7 +103,7 @@ export function assemble(
     workingDirectory,
     subjects: () => ({ store, writer: engine.writer }),
   })
-  const fileStore = storage ? new BucketFiles(storage, { store, clock, limits }) : undefined
+  const fileStore: Files = new Files(storage, { store, writer: () => engine.writer, clock, limits })
   const health = new Health(store)
   const metrics = new Metrics(
     store,

@@ -44,7 +44,7 @@ const behaviour = [
   /^test\/runtime\/agent\/(loop|tools|approvals|interruptions|trees)\.test/,
   /^test\/client\/(client|live)\.test/,
   /^test\/runtime\/features\/(streams|webhooks)\//,
-  /^test\/runtime\/features\/runs\/runs\.test/,
+  /^test\/runtime\/features\/(runs\/runs|files\/in-store)\.test/,
 ]
 const stale = behaviour.find((pattern) => !files.some(({ path }) => pattern.test(path)))
 if (stale) throw new Error(`No test file matches ${stale}. Mend the list in test/tiers.ts.`)

@@ -1,6 +1,5 @@
-/** Files: attachments and long tool results that are kept in object storage, and not in a stream. */
+/** Files: attachments and long tool results that are kept apart from their entity's stream. */
 import { quote, WakelogError } from '../errors.js'
-import type { SubjectRef } from './identity.js'
 import { parseEntityUrl } from './urls.js'
 
 /** An S3-compatible bucket. What is left out comes from the usual `AWS_*` variables. */
@@ -23,8 +22,8 @@ export interface Attachment {
   name?: string
 }
 
-export interface StoredFile {
-  bytes: Uint8Array<ArrayBuffer>
+export interface FileContent {
+  pieces: AsyncIterable<Uint8Array> | Iterable<Uint8Array>
   mimeType: string
 }
 
@@ -44,13 +43,12 @@ export interface SaveOptions {
 
 /** A server's files, which are immutable. */
 export interface FileStore {
+  /** With none, files are kept in the store. */
+  readonly hasBucket: boolean
   /** Gives the file's reference. */
-  save(place: FilePlace, file: StoredFile, options: SaveOptions): Promise<string>
+  save(place: FilePlace, content: FileContent, options: SaveOptions): Promise<string>
   /** An owned entity gets only its owner's files, and those with no owner that were stored for it. */
-  read(reader: FilePlace, reference: string): Promise<StoredFile | undefined>
-  erase(owner: SubjectRef): Promise<void>
-  /** Deletes the files, over a day old, that nothing in the store refers to. */
-  prune(): Promise<{ deleted: number; kept: number }>
+  read(reader: FilePlace, reference: string): Promise<Uint8Array | undefined>
 }
 
 /** Random digits, and for a file that has an owner, a hash of who that is. */

@@ -86,28 +86,38 @@ export async function checkInput(schema: Schema, value: unknown, what: string): 
   }
 }
 
-export async function bodyBytes(
-  c: RouteContext,
-  limits: Limits,
-  limit: 'messageBytes' | 'fileBytes' = 'messageBytes',
-): Promise<Uint8Array> {
-  const most = limit === 'fileBytes' ? limits.fileBytes : longestBody(limits)
-  const tooLarge = () => overLimit('The body is too large', limit, limits)
-
-  const declared = c.req.header('content-length')
-  if (declared !== undefined && c.req.header('transfer-encoding') === undefined) {
-    if (Number(declared) > most) throw tooLarge()
+export async function bodyBytes(c: RouteContext, limits: Limits): Promise<Uint8Array> {
+  const length = declaredLength(c)
+  if (length !== undefined && length <= longestBody(limits))
     return new Uint8Array(await c.req.arrayBuffer())
-  }
 
   const pieces: Uint8Array[] = []
+  for await (const piece of bodyPieces(c, limits, 'messageBytes')) pieces.push(piece)
+  return Buffer.concat(pieces)
+}
+
+/** The body as it arrives. It throws as soon as that is known to be over the limit. */
+export async function* bodyPieces(
+  c: RouteContext,
+  limits: Limits,
+  limit: 'messageBytes' | 'fileBytes',
+): AsyncGenerator<Uint8Array> {
+  const most = limit === 'fileBytes' ? limits.fileBytes : longestBody(limits)
+  const tooLarge = () => overLimit('The body is too large', limit, limits)
+  if ((declaredLength(c) ?? 0) > most) throw tooLarge()
+
   let size = 0
   for await (const piece of c.req.raw.body?.values({ preventCancel: true }) ?? []) {
     size += piece.length
     if (size > most) throw tooLarge()
-    pieces.push(piece)
+    yield piece
   }
-  return Buffer.concat(pieces)
+}
+
+function declaredLength(c: RouteContext): number | undefined {
+  const declared = c.req.header('content-length')
+  if (declared === undefined || c.req.header('transfer-encoding') !== undefined) return undefined
+  return Number(declared)
 }
 
 export function numberQuery(c: RouteContext, name: string, least = 0): number | undefined {

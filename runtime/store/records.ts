@@ -66,6 +66,23 @@ export interface SubjectRecord extends StreamFields {
   erasing?: boolean
 }
 
+/** An uploaded file on a server with no bucket. Its events are its parts. */
+export interface FileRecord extends StreamFields {
+  kind: 'file'
+  mimeType: string
+  size: number
+  /** What it counts for in its owner's quota. */
+  charged: number
+  /** Its last part has been stored. */
+  isWhole?: boolean
+}
+
+/** What one subject's files take of the store. It has no events, and goes with the last file. */
+interface QuotaRecord extends StreamFields {
+  kind: 'quota'
+  bytes: number
+}
+
 export interface EntityRecord extends StreamFields {
   kind: 'entity'
   type: string
@@ -188,6 +205,8 @@ export type StreamRecord =
   | StagedRecord
   | LimitRecord
   | SubjectRecord
+  | FileRecord
+  | QuotaRecord
 
 /** Another entity's wait, which settles when the wake that lists it ends. */
 export interface Waiter {

@@ -8,7 +8,6 @@ import WebSocket from 'ws'
 import { root } from '../support/folders.js'
 import { startProcess } from '../support/processes.js'
 import { range } from '../support/runtimes.js'
-import { startS3 } from '../support/s3.js'
 
 const MiB = 1024 * 1024
 const HEAP_MIB = 192
@@ -110,16 +109,21 @@ export const large = {
     await expect(server.send(url, 'one more')).rejects.toThrow('limits.mailboxBytes')
   }),
 
-  fileBytes: onServer(
-    async (limit, { upload, download, post }) => {
-      const { file } = await upload('/measure/a', new Uint8Array(limit))
-      expect((await download(file)).size).toBe(limit)
-      for (const pieces of [[Buffer.alloc(limit + 1)], gibibyte()]) {
-        expect(await post('measure/a/files', pieces)).toContain('limits.fileBytes')
-      }
-    },
-    { prepare: async () => ({ ...(await startS3()).env, LIMITS_STORAGE: 's3://acme/app' }) },
-  ),
+  fileBytes: onServer(async (limit, { upload, download, post }) => {
+    const { file } = await upload('/measure/a', new Uint8Array(limit))
+    expect((await download(file)).size).toBe(limit)
+    for (const pieces of [[Buffer.alloc(limit + 1)], gibibyte()]) {
+      expect(await post('measure/a/files', pieces)).toContain('limits.fileBytes')
+    }
+  }),
+
+  subjectFileBytes: onServer(async (limit, { spawn, upload }) => {
+    await spawn('/measure/a', { owner: { subject: 'ann' } })
+    const bytes = new Uint8Array(Math.min(limit / 4, 16 * MiB))
+    for (let used = 0; used < limit; used += bytes.length) await upload('/measure/a', bytes)
+    await expect(upload('/measure/a', bytes)).rejects.toThrow('limits.subjectFileBytes')
+    await upload('/measure/unowned', bytes)
+  }),
 
   cacheBytes: onServer(async (limit, { call }) => {
     for (const id of range((4 * limit) / (2 * MiB))) await call(`/hoard/${id}`, 2 * MiB)

@@ -27,6 +27,5 @@ for (const [name, handle] of Object.entries(handlers)) {
 export default defineConfig({
   registry,
   builtins: false,
-  storage: process.env.LIMITS_STORAGE,
   limits: JSON.parse(process.env.LIMITS),
 })

@@ -29,6 +29,7 @@ const lowered = {
   recentBytes: 3 * MiB,
   recentRows: 10,
   replayMs: 400,
+  subjectFileBytes: MiB,
   threadBytes: 96 * MiB,
   valueBytes: 256 * KiB,
 }

@@ -166,16 +166,17 @@ export class SessionReads {
     return this.#fromStore(() => this.reads.readStream(this.claim.workspace, path, offset))
   }
 
-  /** The text is finished work, so if the file store fails, it stays in the stream instead. */
+  /** The text is finished work, so with no bucket, or one that fails, it stays in the stream. */
   async saveText(text: string): Promise<string | undefined> {
     const { files, logger, store } = this.reads
+    if (!files?.hasBucket) return undefined
     const { url } = this.claim
     const confirm = async () => {
       if (!(await store.stream(this.claimed.token.stream))) throw entityNotFound(url)
     }
     try {
-      const file = { bytes: new TextEncoder().encode(text), mimeType: 'text/plain; charset=utf-8' }
-      return await files?.save(this.#place, file, { kind: 'result', confirm })
+      const file = { pieces: [Buffer.from(text)], mimeType: 'text/plain; charset=utf-8' }
+      return await files.save(this.#place, file, { kind: 'result', confirm })
     } catch (error) {
       logger.warn({ entity: url }, `A long result stays in the stream. ${messageOf(error)}`)
       return undefined
@@ -184,8 +185,8 @@ export class SessionReads {
 
   /** Gives text, which a worker's connection can carry too. */
   async readFile(reference: string, encoding: 'utf8' | 'base64'): Promise<string | undefined> {
-    const file = await this.reads.files?.read(this.#place, reference)
-    return file && Buffer.from(file.bytes).toString(encoding)
+    const bytes = await this.#fromStore(async () => this.reads.files?.read(this.#place, reference))
+    return bytes && Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString(encoding)
   }
 
   async checkChild({ url, args, message }: Child): Promise<string | undefined> {

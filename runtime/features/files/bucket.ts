@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { WakelogError } from '../../../protocol/errors.js'
 import { boundedFetch, reasonOf } from '../../network/fetch.js'
 import type { Location } from './location.js'
+import { inParts } from './place.js'
 
 /** R2 wants all parts but the last of one size, and S3 takes 10,000 of them. */
 const PART_BYTES = 16 * 1024 * 1024
@@ -58,7 +59,7 @@ export class Bucket {
     let uploadId: string | undefined
     const parts: string[] = []
     try {
-      for await (const { body, isLast } of inParts(source)) {
+      for await (const { body, isLast } of inParts(source, PART_BYTES)) {
         if (isLast && uploadId === undefined) return await this.put(key, { body, contentType })
         uploadId ??= await this.#begin(key, contentType)
         const partNumber = String(parts.length + 1)
@@ -155,24 +156,6 @@ export class Bucket {
       `s3://${bucket} at ${new URL(baseUrl).origin} ${fault}.`,
     )
   }
-}
-
-async function* inParts(
-  source: AsyncIterable<Uint8Array>,
-): AsyncGenerator<{ body: Bytes; isLast: boolean }> {
-  let held: Uint8Array[] = []
-  let size = 0
-  for await (const piece of source) {
-    held.push(piece)
-    size += piece.length
-    while (size > PART_BYTES) {
-      const all = Buffer.concat(held)
-      yield { body: all.subarray(0, PART_BYTES), isLast: false }
-      held = [all.subarray(PART_BYTES)]
-      size -= PART_BYTES
-    }
-  }
-  yield { body: Buffer.concat(held), isLast: true }
 }
 
 const entities: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" }

@@ -1,23 +1,18 @@
-import { parseFileReference, type FileStore } from '../../../protocol/api/files.js'
+import { parseFileReference, type FileContent } from '../../../protocol/api/files.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import type { Limits } from '../../../protocol/limits.js'
 import { DEFAULT_CONTENT_TYPE } from '../../../protocol/log/appends.js'
 import { checkNotErasing } from '../../engine/operations/subjects/records.js'
 import { reached } from '../../engine/read/reach.js'
 import { defineEntityRoute } from '../../http/entity-route.js'
-import { bodyBytes, entityAddress, param } from '../../http/input.js'
+import { bodyPieces, entityAddress, param } from '../../http/input.js'
 import { defineRoute } from '../../http/route.js'
 import { contentTypeOf, makeInert } from '../../http/uploads.js'
 import { definePlugin, type Plugin, type PluginServer } from '../../plugins/plugin.js'
+import type { Files } from './files.js'
+import { remove } from './in-store.js'
 
-export function files(store: FileStore | undefined, limits: Limits): Plugin {
-  function storage(): FileStore {
-    if (store) return store
-    const message =
-      'This server keeps no files. Set "storage" in its config, such as "s3://bucket/folder".'
-    throw new WakelogError('NO_STORAGE', message)
-  }
-
+export function files(store: Files, limits: Limits): Plugin {
   const routes = ({ store: records, queries, writer }: PluginServer) => [
     defineEntityRoute('POST /files', {
       id: 'upload',
@@ -31,8 +26,7 @@ export function files(store: FileStore | undefined, limits: Limits): Plugin {
         const found = await records.streamAt(target)
         const { subject } = found ? reached(target, found) : c.get('caller')
         const mimeType = contentTypeOf(c, limits) ?? DEFAULT_CONTENT_TYPE
-        const bytes = new Uint8Array(await bodyBytes(c, limits, 'fileBytes'))
-        if (bytes.length === 0) throw new WakelogError('INVALID_VALUE', 'The file is empty.')
+        const pieces = notEmpty(bodyPieces(c, limits, 'fileBytes'))
         const place = { workspace: target.workspace, url: target.path, subject }
         async function confirm(): Promise<void> {
           await writer.commit((draft) => checkNotErasing(draft, place), {
@@ -41,7 +35,7 @@ export function files(store: FileStore | undefined, limits: Limits): Plugin {
           await c.get('confirm')({ now: true })
           if (found) reached(target, await records.stream(found.id))
         }
-        return { file: await storage().save(place, { bytes, mimeType }, { confirm }), mimeType }
+        return { file: await store.save(place, { pieces, mimeType }, { confirm }), mimeType }
       },
     }),
 
@@ -62,23 +56,47 @@ export function files(store: FileStore | undefined, limits: Limits): Plugin {
         const isHidden = subject !== undefined && kind === 'result'
         const file = isHidden
           ? undefined
-          : await storage().read({ workspace, url: path, subject }, reference)
+          : await store.open({ workspace, url: path, subject }, reference)
         if (!file) throw new WakelogError('FILE_NOT_FOUND', `${path} has no file ${quote(name)}.`)
         makeInert(c)
         c.header('Cache-Control', 'no-store')
-        return c.body(file.bytes, 200, { 'Content-Type': file.mimeType })
+        const headers = { 'Content-Type': file.mimeType, 'Content-Length': String(file.size) }
+        return c.body(toBody(file), 200, headers)
       },
     }),
 
     defineRoute('POST /v1/files/prune', {
       id: 'pruneFiles',
       summary: 'Deletes the files that nothing refers to.',
-      handler: () => storage().prune(),
+      handler: () => store.prune(),
     }),
   ]
   return definePlugin({
     name: 'files',
     routes,
-    hooks: store && { erase: (owner) => store.erase(owner) },
+    hooks: { erase: (owner) => store.erase(owner), expire: remove },
+  })
+}
+
+async function* notEmpty(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  let size = 0
+  for await (const piece of pieces) {
+    size += piece.length
+    yield piece
+  }
+  if (size === 0) throw new WakelogError('INVALID_VALUE', 'The file is empty.')
+}
+
+/** It reads no further ahead than the caller has, so a slow one holds little memory. */
+function toBody({ pieces }: FileContent): ReadableStream<Uint8Array> {
+  const source = (async function* () {
+    yield* pieces
+  })()
+  return new ReadableStream({
+    async pull(controller) {
+      const next = await source.next()
+      if (next.done) controller.close()
+      else controller.enqueue(next.value)
+    },
   })
 }

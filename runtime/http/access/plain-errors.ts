@@ -29,7 +29,6 @@ const messages: Partial<Record<ErrorCode, string>> = {
   STREAM_GONE: 'This part of the history is gone. Read it from its start.',
   LIMIT_EXCEEDED: 'This is too large, or there is too much of it.',
   MAILBOX_FULL: 'Too many messages are waiting. Try again later.',
-  NO_STORAGE: 'Files cannot be attached here.',
 }
 
 export function plainError(error: WakelogError): WakelogError {

@@ -165,13 +165,11 @@ test('pruning deletes only the old files that nothing refers to', async () => {
   expect(await s3.keys()).toContain('app/files/notes.txt')
 })
 
-test('an upload is refused past its limit or with no storage, and HTML stays inert', async () => {
+test('an upload is refused past its limit, and HTML stays inert', async () => {
   const { storage } = await startS3()
   const server = await startServer({}, { storage, limits: { fileBytes: 10 } })
   await expect(server.upload('/a/b', new Uint8Array(11))).rejects.toThrow('limits.fileBytes')
   const { file } = await server.upload('/a/b', new Blob(['<b>'], { type: 'text/html' }))
   const { headers } = await fetch(`${server.url}/v1/entities/a/b/files/${file.split('/').at(-1)}`)
   expect(headers.get('content-security-policy')).toContain('sandbox')
-
-  await expect(startRuntime({}).upload('/a/b', new Uint8Array(1))).rejects.toThrow('Set "storage"')
 })
