@@ -1,5 +1,5 @@
 /** The client's methods for stepping in: control, requests, schedules, tags and subscriptions. */
-import type { EntityInfo } from '../protocol/api/entities.js'
+import type { EntityInfo, Outcome } from '../protocol/api/entities.js'
 import type { Queued } from '../protocol/api/queue.js'
 import type { RecordingPage } from '../protocol/api/recordings.js'
 import type { Answer, RequestInfo, RequestStatus } from '../protocol/api/requests.js'
@@ -9,8 +9,15 @@ import { entityRoute } from '../protocol/api/urls.js'
 import type { Call, Transport } from './transport.js'
 
 export interface Controls {
-  /** Ends the current wake of an entity and of its descendants. Queued messages remain. */
-  cancel(url: string): Promise<{ cancelled: string[] }>
+  /**
+   * Ends the current wake of an entity and of its descendants. Queued messages remain. With an `id`,
+   * it does so only if that wake is the current one, and withdraws the steering messages that wait for it.
+   */
+  cancel(url: string, options?: { id?: string }): Promise<{ cancelled: string[] }>
+  /** Takes back a message that has not begun. Its outcome is then `cancelled`. */
+  withdraw(url: string, id: string): Promise<Outcome>
+  /** Takes the conversation back to before a message. State and outside effects are not undone. */
+  rewind(url: string, options: { to: string }): Promise<EntityInfo>
   /** Messages queue, and a handler at work stops before its next step. */
   pause(url: string): Promise<EntityInfo>
   /** With `accept`, the current wake goes on even though its replay differs from its journal. */
@@ -39,6 +46,8 @@ export interface Controls {
   ): Promise<void>
   unschedule(url: string, id: string): Promise<void>
 
+  /** Sets the tag `title`, which lists show. An empty title removes it. */
+  setTitle(url: string, title: string): Promise<EntityInfo>
   setTag(url: string, key: string, value: string): Promise<EntityInfo>
   removeTag(url: string, key: string): Promise<EntityInfo>
   /** Has one entity woken by another. */
@@ -53,9 +62,11 @@ export function createControls(transport: Transport): Controls {
 
   return {
     // Not idempotent: a repeat would cancel the next wake, retry again, or find the id taken.
-    cancel: (url) => call('POST', url, ['cancel'], { once: true }),
+    cancel: (url, { id } = {}) => call('POST', url, ['cancel'], { query: { id }, once: !id }),
     retry: (url, body = {}) => call('POST', url, ['retry'], { body, once: true }),
     fork: (url, body = {}) => call('POST', url, ['fork'], { body, once: true }),
+    withdraw: (url, id) => call('DELETE', url, ['messages', id]),
+    rewind: (url, body) => call('POST', url, ['rewind'], { body }),
     pause: (url) => call('POST', url, ['pause']),
     resume: (url, options) => call('POST', url, ['resume'], { body: { accept: options?.accept } }),
     queue: async () => (await transport.json<{ queued: Queued[] }>('/v1/queue')).queued,
@@ -84,6 +95,7 @@ export function createControls(transport: Transport): Controls {
     schedule: async (url, id, body) => void (await call('PUT', url, ['schedules', id], { body })),
     unschedule: async (url, id) => void (await call('DELETE', url, ['schedules', id])),
 
+    setTitle: (url, title) => call('PUT', url, ['title'], { body: { title } }),
     setTag: (url, key, value) => call('PUT', url, ['tags', key], { body: { value } }),
     removeTag: (url, key) => call('DELETE', url, ['tags', key]),
     subscribe: async (url, source, condition) =>

@@ -22,6 +22,8 @@ export interface SendOptions<Type extends string = string> {
   mode?: 'queue' | 'steer'
   /** Higher goes first among entities that wait for a slot or a permit. The default is 0. */
   priority?: number
+  /** The id of a message. The conversation is rewound to before it, in the commit that stores this one. */
+  replaces?: string
   signal?: AbortSignal
 }
 
@@ -50,6 +52,7 @@ export function postMessage<Reply>(
     afterMs,
     mode,
     priority,
+    replaces,
     signal,
   } = options
   // The key is sent in a header, which would drop or change any other character.
@@ -61,7 +64,7 @@ export function postMessage<Reply>(
     method: 'POST',
     query: { wait },
     headers: { 'Idempotency-Key': idempotencyKey },
-    body: { payload, type, from, spawn, afterMs, mode, priority },
+    body: { payload, type, from, spawn, afterMs, mode, priority, replaces },
     signal,
     // A caller's short timeout also bounds how long an unreachable server is retried.
     retryMs: wait !== undefined && wait < POLL_MS ? wait : undefined,

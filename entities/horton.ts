@@ -63,7 +63,7 @@ export function createHorton({
       const { text } = await runAssistant(ctx, options, own, { systemPrompt, tools })
 
       const title = ctx.tags.title === undefined && wake.type !== 'wake' && titleOf(wake.payload)
-      if (title) ctx.setTag('title', title)
+      if (title) ctx.setTitle(title)
       return text
     },
   }

@@ -30,6 +30,8 @@ export const statuses = {
   REQUEST_CLOSED: 409,
   NOT_RETRYABLE: 409,
   NOT_FORKABLE: 409,
+  NOT_REWINDABLE: 409,
+  NOT_WITHDRAWABLE: 409,
   WAIT_CYCLE: 409,
   SHARED_STATE_BUSY: 409,
   STREAM_CONFLICT: 409,
@@ -168,6 +170,11 @@ function json(value: unknown): string {
 export function entityStopped(url: string): WakelogError {
   const message = `${url} is stopped and takes no messages. Use another id, or free this one with "agents kill --purge".`
   return new WakelogError('ENTITY_STOPPED', message)
+}
+
+export function messageNotFound(id: string): WakelogError {
+  const message = `The entity has no message ${quote(id)}. Use the id that sending it gave.`
+  return new WakelogError('MESSAGE_NOT_FOUND', message)
 }
 
 export function entityNotFound(url: string): WakelogError {

@@ -29,7 +29,8 @@ export function entriesOf(timeline: LiveTimeline): Entry[] {
 
   const { inbox, wakes, outcomes } = timeline
   const ids = new Set([inbox, wakes, outcomes].flatMap(({ toArray }) => toArray.map(keyOf)))
-  const openings = [...ids].map((wakeId): Entry => {
+  const kept = [...ids].filter((wakeId) => !outcomes.get(wakeId)?.withdrawn)
+  const openings = kept.map((wakeId): Entry => {
     // A short wake commits its work first and its outcome last.
     const place = Math.min(
       outcomes.placeOf(wakeId) ?? QUEUED + (inbox.placeOf(wakeId) ?? 0),
@@ -37,7 +38,19 @@ export function entriesOf(timeline: LiveTimeline): Entry[] {
     )
     return { wakeId, place, opens: true, cause: causeOf(timeline, wakeId) }
   })
-  return [...openings, ...work].sort((a, b) => a.place - b.place)
+  const entries = [...openings, ...work].sort((a, b) => a.place - b.place)
+  return withoutRewound(timeline, entries)
+}
+
+/** A message that is not loaded is older than all that is, so its rewind takes all before it. */
+function withoutRewound({ rewinds }: LiveTimeline, entries: Entry[]): Entry[] {
+  return rewinds.toArray.reduceRight((kept, { key, to, through }) => {
+    // An app's own collection may have this name.
+    if (through === undefined) return kept
+    const from = entries.find(({ wakeId }) => wakeId === to)?.place ?? -Infinity
+    const until = rewinds.placeOf(key) ?? 0
+    return kept.filter(({ place }) => place < from || place > until)
+  }, entries)
 }
 
 const keyOf = ({ key }: { key: string }) => key

@@ -30,6 +30,7 @@ const structural = [
   'inbox',
   'wakes',
   'outcomes',
+  'rewinds',
   'runs',
   'steps',
   'texts',

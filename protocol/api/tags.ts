@@ -5,6 +5,16 @@ import { checkName, overLimit, type Limits } from '../limits.js'
 /** The one tag that end users see. */
 export const TITLE = 'title'
 
+/** A title is one line, with no space at either end. */
+export function toTitle(text: unknown): string {
+  if (typeof text === 'string')
+    return text
+      .replace(/[\s\p{Cc}]+/gu, ' ')
+      .trim()
+      .toWellFormed()
+  throw new WakelogError('INVALID_VALUE', `The title is ${quote(text)}. Give a string.`)
+}
+
 export function checkTags(tags: Tags, limits: Limits): void {
   const entries = Object.entries(tags)
   if (entries.length > limits.tags) throw overLimit(`${entries.length} tags`, 'tags', limits)

@@ -62,6 +62,7 @@ const endWithWake = ({ status }: Interruption) => ({
 const failToolCall = ({ status }: Interruption) => ({
   status: 'failed',
   error: `Interrupted: the run was ${status}.`,
+  stopped: status === 'cancelled' || undefined,
 })
 
 const interrupt = () => ({ status: 'interrupted' })
@@ -78,7 +79,8 @@ export const collections = {
     retained: 'queued',
     public: ['from', 'payload', 'timestamp', 'message_type', 'mode'],
   },
-  outcomes: { type: 'outcome', ...perWake, ...quiet, public: ['status', 'text'] },
+  outcomes: { type: 'outcome', ...perWake, ...quiet, public: ['status', 'text', 'withdrawn'] },
+  rewinds: { type: 'wakelog:rewind', ...history, public: ['to', 'through', 'timestamp'] },
   runs: {
     type: 'run',
     ...history,
@@ -100,7 +102,7 @@ export const collections = {
   toolCalls: {
     type: 'tool_call',
     ...history,
-    public: ['run_id', 'tool_call_id', 'tool_name', 'status'],
+    public: ['run_id', 'tool_call_id', 'tool_name', 'status', 'denied', 'stopped'],
     close: { order: 3, fields: failToolCall },
   },
   modelMessages: { type: 'model_message', ...state, ...quiet, paged: true },

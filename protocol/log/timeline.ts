@@ -34,7 +34,11 @@ interface TimelineFields {
     error?: Failure
     /** The entity's owner asked for the wake, so `result` is in the public view. */
     forOwner?: true
+    /** The message was taken back before it was handled, and is no part of the conversation. */
+    withdrawn?: true
   }
+  /** The conversation went back to before the message `to`. The wakes from it `through` this one left it. */
+  rewinds: { to: string; through: string; timestamp: string }
   runs: {
     status: RunStatus
     finish_reason?: string
@@ -76,6 +80,12 @@ interface TimelineFields {
     /** What the tool last reported while it was executing. */
     progress?: Json
     error?: string
+    /** It has `failed` because a rule or a person would not let it run. */
+    denied?: true
+    /** It has `failed` because its run was cancelled. */
+    stopped?: true
+    /** Who approved it: a subject, a token's id, or `operator`. */
+    approved_by?: string
     duration_ms?: number
   }
   /** The conversation as a model is shown it. */

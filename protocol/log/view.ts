@@ -103,7 +103,9 @@ export class View {
     this.offset++
 
     const outcome = type === OUTCOMES ? this.timeline('outcomes').get(key) : undefined
-    if (outcome && isFinal(outcome.status)) this.#trim()
+    // A message may be withdrawn in the middle of another's wake, so it takes no other row with it.
+    if (outcome?.withdrawn) for (const each of recentWakeTypes) this.#set(each, key, undefined)
+    else if (outcome && isFinal(outcome.status)) this.#trim()
   }
 
   /** The inbox rows whose payloads are omitted: all, or those that have an outcome. */

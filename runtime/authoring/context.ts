@@ -72,6 +72,8 @@ export interface HandlerContext<
 
   setTag(key: string, value: string): void
   removeTag(key: string): void
+  /** Sets the tag `title`, which lists show. It is made one line, and cut if it is too long. */
+  setTitle(text: string): void
   /** Says that the wake needs nothing more. Returning does the same. */
   sleep(): void
   /** Ends the entity for good when this wake ends. */

@@ -115,6 +115,10 @@ export interface EntityRecord extends StreamFields {
   /** The messages that it has accepted for later, and their size. */
   delayed?: number
   delayedBytes?: number
+  /** The mailbox numbers of the latest steering messages, some of which may be gone. */
+  steers?: number[]
+  /** Where the stream ended after the last rewind. */
+  rewoundAt?: number
   /** How often a failed wake has been queued again. */
   retries?: number
   /** The highest priority in the mailbox, unless that is 0. */
@@ -289,6 +293,7 @@ export function publicWakeId({ id, cancelled }: StoredWake): string {
 
 export interface StoredOutcome extends Outcome {
   forOwner?: true
+  withdrawn?: true
   /** The wake's number in its mailbox. A delayed message has none yet. */
   number?: number
   /** Where the stream ended, and the version that the state was at, once the wake had ended. */

@@ -2,6 +2,8 @@
 import { isFileReference } from '../../../protocol/api/files.js'
 import { isSubject, OPERATOR } from '../../../protocol/api/identity.js'
 import type { InputPart } from '../../../protocol/log/models.js'
+import { rewoundWakes } from '../../../protocol/log/rewinds.js'
+import type { Timeline } from '../../../protocol/log/timeline.js'
 import type { View } from '../../../protocol/log/view.js'
 import { principalBehind, type WakePayload } from '../../../protocol/log/wakes.js'
 import { clone, isObject, recordOf, textOf } from '../../../support/json.js'
@@ -21,6 +23,12 @@ export interface Input {
 
 const MAX_LISTED = 50
 
+/** The recent runs that have not been rewound. */
+export function runsOfConversation(view: View): Timeline['runs'][] {
+  const rewound = rewoundWakes(view)
+  return [...view.timeline('runs').values()].filter(({ wake_id }) => !rewound.has(wake_id))
+}
+
 /**
  * What a run adds to the conversation as it starts: the messages and finished children handled since
  * the last run, in the order in which they were taken up, then this wake, then the handler's input.
@@ -30,8 +38,9 @@ export function newInputs(
   runId: string,
   given: unknown,
 ): Input[] {
-  const runs = [...view.timeline('runs').values()]
-  const outcomes = [...view.timeline('outcomes').values()]
+  const rewound = rewoundWakes(view)
+  const runs = runsOfConversation(view)
+  const outcomes = [...view.timeline('outcomes').values()].filter(({ key }) => !rewound.has(key))
   const since = outcomes.findIndex(({ key }) => key === runs.at(-1)?.wake_id) + 1
 
   const found = new Map<string, InputPart[]>()

@@ -5,7 +5,14 @@ import { parseDuration } from '../../../protocol/values.js'
 import { parseLimit } from '../../../protocol/work/permits.js'
 import type { RunResult, ToolCallSummary } from '../config.js'
 import { conversation, userMessage } from '../context/conversation.js'
-import { addHistory, addInputs, newInputs, takeSteers, waitingSteers } from '../context/inputs.js'
+import {
+  addHistory,
+  addInputs,
+  newInputs,
+  runsOfConversation,
+  takeSteers,
+  waitingSteers,
+} from '../context/inputs.js'
 import { fetchDataTool } from '../context/offload.js'
 import { repeatCounter, type RepeatCounter } from '../context/repeats.js'
 import { fairShare, shorten } from '../context/text.js'
@@ -44,7 +51,7 @@ export async function runLoop(
 ): Promise<RunResult | undefined> {
   const { claim, view } = parts.session
   const inputs = newInputs(parts, id, input)
-  const earlier = [...view.timeline('runs').values()].at(-1)
+  const earlier = runsOfConversation(view).at(-1)
   const last = conversation(view).at(-1)?.message
   const isUnanswered = last && last.role !== 'assistant' && earlier?.finish_reason !== 'terminate'
   if (inputs.length === 0 && !isUnanswered) return undefined
@@ -53,7 +60,7 @@ export async function runLoop(
   const run: Run = {
     ...parts,
     id,
-    number: earlier ? earlier.run_number + 1 : 0,
+    number: ([...view.timeline('runs').values()].at(-1)?.run_number ?? -1) + 1,
     config,
     limit: config.limit && parseLimit(config.limit, 'limit'),
     context,

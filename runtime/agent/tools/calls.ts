@@ -84,7 +84,10 @@ async function resolveCall(run: Run, open: OpenCall, stoppedBy?: string): Promis
       : deny(`The call did not run, because a call of ${stoppedBy} before it failed.`),
   )
   if (verdict.action === 'ask') verdict = await askForApproval(run, open, verdict)
-  if (verdict.action === 'deny') return answerWith(errorResult(verdict.reason))
+  if (verdict.action === 'deny') {
+    if (verdict.isRefusal) open.row = { ...open.row, denied: true }
+    return answerWith(errorResult(verdict.reason))
+  }
 
   const { id, name } = call
   await callHooks(run, 'preToolCall', { id, name, args: open.row.args }, id)
@@ -93,19 +96,24 @@ async function resolveCall(run: Run, open: OpenCall, stoppedBy?: string): Promis
 
   const answer = await requestAnswer(run, open, 'tool', tool?.timeout)
   if (!answer) return answerWith(errorResult('Nobody answered this call in time.'))
-  if (answer.approved === false) return answerWith(errorResult(denial(answer.reason)))
+  if (answer.approved === false) {
+    open.row = { ...open.row, denied: true }
+    return answerWith(errorResult(refuse(answer.reason).reason))
+  }
   return step(run, `result:${call.id}`, async () =>
     recordResult(run, open, await readAnswer(run, open, answer.result)),
   )
 }
 
-type Verdict = (
-  | { action: 'deny'; reason: string }
-  | { action: 'allow' | 'ask'; reason?: string; outside: boolean }
-) & {
-  /** The arguments that the gates saw, if they had to be converted to fit the schema. */
-  converted?: Json
-}
+type Verdict =
+  /** A refusal is a rule's or a person's. Any other call that is denied had a fault. */
+  (
+    | { action: 'deny'; reason: string; isRefusal?: true }
+    | { action: 'allow' | 'ask'; reason?: string; outside: boolean }
+  ) & {
+    /** The arguments that the gates saw, if they had to be converted to fit the schema. */
+    converted?: Json
+  }
 
 const deny = (reason: string): Verdict => ({ action: 'deny', reason })
 
@@ -146,24 +154,25 @@ async function checkCall(
     }
 
     const { action, reason } = await decide(run, tool, params, contextOf(run, call))
-    if (action === 'deny') return { ...deny(denial(reason)), converted }
+    if (action === 'deny') return { ...refuse(reason), converted }
     return { action, reason, outside: !tool.execute, converted }
   } catch (error) {
     return deny(messageOf(error))
   }
 }
 
-function denial(reason: Json | undefined): string {
+function refuse(reason: Json | undefined): Verdict & { reason: string } {
   const why = typeof reason === 'string' && reason ? ` The reason: ${reason}` : ''
-  return `The call was denied, and did not run.${why}`
+  return { action: 'deny', reason: `The call was denied, and did not run.${why}`, isRefusal: true }
 }
 
 async function askForApproval(run: Run, open: OpenCall, verdict: Verdict): Promise<Verdict> {
   const { approvalTimeout } = run.config
   const answer = await requestAnswer(run, open, 'approval', approvalTimeout, verdict.reason)
   if (!answer) return deny('Nobody approved the call in time, so it did not run.')
-  if (answer.approved !== true) return deny(denial(answer.reason))
-  if (typeof answer.answeredBy === 'string') open.approvedBy = answer.answeredBy
+  if (answer.approved !== true) return refuse(answer.reason)
+  if (typeof answer.answeredBy === 'string')
+    open.row = { ...open.row, approved_by: answer.answeredBy }
   if (answer.args === undefined) return verdict
 
   // Edited arguments count as approved, but must still pass the schema and the deny rules.

@@ -32,7 +32,6 @@ export interface OpenCall {
   row: Omit<Timeline['toolCalls'], 'status'>
   /** A person changed the arguments. */
   edited?: boolean
-  approvedBy?: string
 }
 
 export interface CallOutcome {
@@ -73,7 +72,7 @@ export async function executeTool(run: Run, open: OpenCall): Promise<CallOutcome
         const running = run.wake.external.repeatingWrongGuesses(() =>
           tool.execute?.(call.id, params, watch.signal, progress.report, {
             ...onBehalf(run),
-            approvedBy: open.approvedBy,
+            approvedBy: row.approved_by,
             idempotencyKey: run.journal.stableId(call.key),
             agent: callingAgent(run),
             messages: contextOf(run, call).messages,

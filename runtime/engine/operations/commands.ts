@@ -13,16 +13,18 @@ import { checkTags } from '../../../protocol/api/tags.js'
 import { parseTiming } from '../../../protocol/api/timing.js'
 import { timelineChange, timelineTypes } from '../../../protocol/log/timeline.js'
 import { entityName, parseEntityUrl } from '../../../protocol/api/urls.js'
-import type { EntityRecord, StoredOutcome, Target } from '../../store/records.js'
+import type { EntityRecord, Message, StoredOutcome, Target } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 import type { Chores } from './chores.js'
 import { pauseEntity, resumeEntity, retryWake } from './lifecycle/control.js'
+import { rewind, type Rewind } from './conversation/rewind.js'
+import { cancelCurrent, withdrawMessage } from './conversation/withdraw.js'
 import type { Draft } from '../write/draft.js'
 import { applyEffects } from './effects.js'
 import { forkEntity } from './lifecycle/fork.js'
 import { checkSameSpawn, createEntity } from './lifecycle/lifecycle.js'
 import { retainShared } from './lifecycle/retention.js'
-import { cancelTree, END_USER, killTree, type Swept } from './lifecycle/sweep.js'
+import { killTree, type Swept } from './lifecycle/sweep.js'
 import type { Slices } from './lifecycle/trim.js'
 import { deliver } from './mailbox/mailbox.js'
 import { reached } from '../read/reach.js'
@@ -49,6 +51,8 @@ export interface SendInput extends MessageInput {
   afterMs?: Duration
   /** Creates the entity if it is missing. */
   spawn?: boolean
+  /** Rewinds to before that message first, in the same commit. */
+  replaces?: string
   /** The caller will wait for the outcome, so a short handler may share the message's fsync. */
   awaited?: boolean
 }
@@ -131,6 +135,11 @@ export class Commands {
     const { limits, handlers } = this.deps
     const { message, spawn } = await checkSend(address, input, this.store, this.deps)
     const afterMs = parseDuration(input.afterMs ?? 0, '"afterMs"')
+    if (input.replaces !== undefined) {
+      if (afterMs > 0)
+        throw new WakelogError('INVALID_REQUEST', 'Give "replaces" or "afterMs", not both.')
+      return this.#replace(address, input.replaces, message)
+    }
 
     const about = { workspace: address.workspace, stream: address, outcome: message.id }
     const { stream, id, draft } = await this.writer.commit(async (draft) => {
@@ -213,12 +222,19 @@ export class Commands {
   }
 
   /** Gives the URLs of the entities that had a wake to end. */
-  async cancel(address: Target): Promise<string[]> {
-    const by = address.caller?.isEndUser ? END_USER : undefined
+  async cancel(address: Target, { id }: { id?: string } = {}): Promise<string[]> {
     const swept = await this.#sweep(address, (draft, root) =>
-      cancelTree(draft, root, this.deps, by),
+      cancelCurrent(draft, root, { id, caller: address.caller }, this.deps),
     )
     return swept.cancelled
+  }
+
+  withdraw(address: Target, { id }: { id: string }): Promise<void> {
+    return this.#on(address, (draft, entity) => withdrawMessage(draft, entity, id, address.caller))
+  }
+
+  async rewind(address: Target, { to }: { to: string }): Promise<void> {
+    await this.#rewind(address, { to })
   }
 
   pause(address: Target): Promise<void> {
@@ -290,6 +306,32 @@ export class Commands {
       await this.chores.run(stream, 'erasure')
       return (await this.store.stream(stream)) === undefined
     }
+  }
+
+  async #replace(address: Target, to: string, message: Message): Promise<Sent> {
+    let { id = '' } = message
+    const { id: stream } = await this.#rewind(address, {
+      to,
+      replacement: {
+        id: message.id,
+        deliver: async (draft, entity) => {
+          id = await deliver(draft, entity, message, this.deps.limits)
+        },
+      },
+    })
+    return { stream, id }
+  }
+
+  async #rewind(address: Target, order: Rewind): Promise<EntityRecord> {
+    const commit = <Value>(operation: Operation<Value>) => this.#commit(address, operation)
+    const { entity, isDone } = await rewind(
+      address,
+      order,
+      { store: this.store, commit },
+      this.deps,
+    )
+    if (!isDone) await this.chores.run(entity.id, 'sweep')
+    return entity
   }
 
   #commit<Value>(address: Target, operation: Operation<Value>): Promise<Value> {

@@ -30,7 +30,7 @@ type Deps = Pick<OperationDeps, 'handlers' | 'limits'>
 
 const endUsersOptions = {
   spawn: ['initialMessage', 'initialMessageType'],
-  send: ['payload', 'type', 'idempotencyKey', 'mode', 'afterMs', 'spawn', 'awaited'],
+  send: ['payload', 'type', 'idempotencyKey', 'mode', 'afterMs', 'spawn', 'replaces', 'awaited'],
 }
 
 export async function checkSpawn(target: Target, given: SpawnInput, deps: Deps): Promise<Spawn> {

@@ -5,7 +5,7 @@ import {
   type EntityPage,
   type EntityQuery,
 } from '../../../protocol/api/entities.js'
-import { quote, WakelogError } from '../../../protocol/errors.js'
+import { messageNotFound, quote, WakelogError } from '../../../protocol/errors.js'
 import { collectionOf, foldEvent, type Row } from '../../../protocol/log/events.js'
 import { overLimit, type Limits } from '../../../protocol/limits.js'
 import { parseOffset } from '../../../protocol/log/offsets.js'
@@ -251,8 +251,7 @@ export class Queries {
       if (outcome) return outcome
       if (!(await this.store.stream(stream)))
         throw new WakelogError('STREAM_GONE', 'The entity was purged, with its messages.')
-      const message = `The entity has no message ${quote(id)}. Use the id that sending it gave.`
-      throw new WakelogError('MESSAGE_NOT_FOUND', message)
+      throw messageNotFound(id)
     }
     if (!signal) return read()
 

@@ -5,7 +5,7 @@ import { asideOf, isOmitted, unpacked } from '../../../protocol/log/asides.js'
 import { rulesOf } from '../../../protocol/log/collections.js'
 import { collectionOf, type Row } from '../../../protocol/log/events.js'
 import { formatOffset } from '../../../protocol/log/offsets.js'
-import { timelineTypes } from '../../../protocol/log/timeline.js'
+import { timelineTypes, type Timeline } from '../../../protocol/log/timeline.js'
 import type { View } from '../../../protocol/log/view.js'
 import { sizeOf } from '../../../support/json.js'
 import { standBack } from '../../../support/event-loop.js'
@@ -32,7 +32,7 @@ export interface RecentQuery {
   view?: View
 }
 
-type Found = Located & { endsWake?: boolean }
+type Found = Located & { endsWake?: boolean; rewindsTo?: string }
 
 type PagedRow = Omit<RecentRow, 'value'> & Pick<Located, 'type' | 'span'>
 
@@ -88,7 +88,10 @@ export async function readRecent(
   ]
 }
 
-/** Reads backwards until it has the last `wakes` wakes, each with its inbox or `wakes` row. */
+/**
+ * Reads backwards until it has the last `wakes` wakes, each with its inbox or `wakes` row. Those
+ * that were rewound come too, but do not count.
+ */
 async function readBack(
   spans: Spans,
   floor: number,
@@ -96,19 +99,23 @@ async function readBack(
 ): Promise<Found[]> {
   const found: Found[] = []
   const missingCause = new Set<string>()
+  const rewoundTo = new Set<string>()
   let [ended, size] = [0, 0]
 
   for (let end = before; end > floor; end -= EVENTS_PER_READ) {
     if (end < before) await standBack()
     const events = await locateAll(spans, Math.max(floor, end - EVENTS_PER_READ), end)
     for (const event of events.reverse()) {
-      const { type, key, span, endsWake } = event
-      if (size >= bytes || (endsWake && ended++ >= wakes && missingCause.size === 0)) {
+      const { type, key, span, endsWake, rewindsTo } = event
+      const counts = endsWake && rewoundTo.size === 0
+      if (size >= bytes || (counts && ended++ >= wakes && missingCause.size === 0)) {
         return found.reverse()
       }
 
       if (type === timelineTypes.outcomes) missingCause.add(key)
       if (type === timelineTypes.inbox || type === timelineTypes.wakes) missingCause.delete(key)
+      if (rewindsTo !== undefined) rewoundTo.add(rewindsTo)
+      if (type === timelineTypes.inbox) rewoundTo.delete(key)
       size += lengthOf(span)
       found.push(event)
     }
@@ -121,9 +128,12 @@ async function locateAll(spans: Spans, from: number, to: number): Promise<Found[
   for await (const { events, lines } of spans.scan(from, to)) {
     for (const event of events) {
       const { type, span } = event
-      const isOutcome = type === timelineTypes.outcomes && span
-      const endsWake = isOutcome && isFinal(statusOf(lines.slice(span.start, span.end)))
-      found.push(endsWake ? { ...event, endsWake } : event)
+      const row = () => lines.slice(span?.start, span?.end)
+      if (span && type === timelineTypes.outcomes && isFinal(statusOf(row())))
+        found.push({ ...event, endsWake: true })
+      else if (span && type === timelineTypes.rewinds)
+        found.push({ ...event, rewindsTo: (JSON.parse(row()) as Timeline['rewinds']).to })
+      else found.push(event)
     }
   }
   return found

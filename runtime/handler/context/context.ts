@@ -1,5 +1,5 @@
 import type { Tags } from '../../../protocol/api/entities.js'
-import { checkTags } from '../../../protocol/api/tags.js'
+import { checkTags, TITLE, toTitle } from '../../../protocol/api/tags.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import type { Row } from '../../../protocol/log/events.js'
 import { timelineTypes } from '../../../protocol/log/timeline.js'
@@ -100,6 +100,14 @@ export function createContext(wake: CurrentWake, definition: Definition, args: o
     },
 
     removeTag: (key: string) => rows.write({ kind: 'write', type: timelineTypes.tags, key }),
+
+    setTitle(text: string): void {
+      // It is often a message's own text, whose length must not fail the wake.
+      const title = toTitle(text)
+      const start = title.slice(0, limits.idLength - 1).replace(/\p{Cs}$/u, '')
+      if (title === '') own.removeTag(TITLE)
+      else own.setTag(TITLE, title.length > limits.idLength ? `${start}…` : title)
+    },
 
     sleep() {},
 

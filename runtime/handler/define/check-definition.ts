@@ -137,7 +137,7 @@ export function checkCollections(state: StateDefinition): void {
 }
 
 /** Built-in collections that came after the first release. An app's state may hide them. */
-const freeNames: string[] = ['runtimeWarnings'] satisfies TimelineName[]
+const freeNames: string[] = ['runtimeWarnings', 'rewinds'] satisfies TimelineName[]
 
 function checkReservedNames(state: StateDefinition): void {
   const isTaken = (name: string) => Object.hasOwn(timelineTypes, name) && !freeNames.includes(name)

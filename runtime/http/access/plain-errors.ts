@@ -26,6 +26,8 @@ const messages: Partial<Record<ErrorCode, string>> = {
   ENTITY_STOPPED: 'This has ended, and takes no more messages.',
   REQUEST_CLOSED: 'This request is no longer open.',
   NOT_FORKABLE: 'This cannot be copied from that message.',
+  NOT_REWINDABLE: 'The conversation cannot go back to that message now.',
+  NOT_WITHDRAWABLE: 'This message has been taken up already.',
   STREAM_GONE: 'This part of the history is gone. Read it from its start.',
   LIMIT_EXCEEDED: 'This is too large, or there is too much of it.',
   MAILBOX_FULL: 'Too many messages are waiting. Try again later.',

@@ -1,6 +1,7 @@
-/** Controlling entities from outside: cancel, pause, retry, fork, tags, subscriptions and dry runs. */
+/** Controlling entities from outside: cancel, pause, retry, rewind, fork, tags, subscriptions and dry runs. */
 import { randomUUID } from 'node:crypto'
 import { entity } from '../../../protocol/api/sources.js'
+import { TITLE, toTitle } from '../../../protocol/api/tags.js'
 import type { TypeRef } from '../../../protocol/work/claims.js'
 import type { Commands } from '../../engine/operations/commands.js'
 import type { Queries } from '../../engine/read/queries.js'
@@ -20,7 +21,7 @@ export function controlRoutes(
 ): Route[] {
   async function entityAfter(c: RouteContext, command: Promise<void>): Promise<object> {
     await command
-    return queries.describe(await queries.entity(entityAddress(c)))
+    return queries.describe(await queries.entity(entityAddress(c)), c.get('endUser'))
   }
 
   return [
@@ -28,9 +29,10 @@ export function controlRoutes(
       id: 'cancel',
       summary: 'Ends the current wake, and those of descendants.',
       scope: ['send', 'chat'],
+      query: { id: text },
       async handler({ c }) {
         const address = entityAddress(c)
-        const urls = await commands.cancel(address)
+        const urls = await commands.cancel(address, { id: c.req.query('id') })
         // An end user does not see descendants.
         return { cancelled: c.get('endUser') ? urls.filter((url) => url === address.path) : urls }
       },
@@ -60,6 +62,15 @@ export function controlRoutes(
       handler: async ({ c, body }) => ({ id: await commands.retry(entityAddress(c), body) }),
     }),
 
+    defineEntityRoute('POST /rewind', {
+      ...ofEntity,
+      id: 'rewind',
+      summary: 'Takes the conversation back to before a message.',
+      scope: ['send', 'chat'],
+      body: { ...fields({ to: text }), required: ['to'] },
+      handler: ({ c, body }) => entityAfter(c, commands.rewind(entityAddress(c), body)),
+    }),
+
     defineEntityRoute('POST /fork', {
       ...ofEntity,
       id: 'fork',
@@ -74,6 +85,22 @@ export function controlRoutes(
         checkReach(c, `/${param(c, 'type')}/${id}`)
         const fork = await commands.fork(entityAddress(c), { id, message })
         return queries.describe(fork, c.get('endUser'))
+      },
+    }),
+
+    defineEntityRoute('PUT /title', {
+      ...ofEntity,
+      id: 'setTitle',
+      summary: 'Sets the title. An empty one removes it.',
+      scope: ['send', 'chat'],
+      body: { ...fields({ title: text }), required: ['title'] },
+      handler({ c, body }) {
+        const [address, value] = [entityAddress(c), toTitle(body.title)]
+        const tag = { key: TITLE, value }
+        return entityAfter(
+          c,
+          value ? commands.setTag(address, tag) : commands.removeTag(address, tag),
+        )
       },
     }),
 

@@ -1,4 +1,4 @@
-/** Sending a message, and waiting for its outcome. */
+/** Sending a message, waiting for its outcome, and taking it back. */
 import { isFinal } from '../../../protocol/api/entities.js'
 import type { Commands, Sent } from '../../engine/operations/commands.js'
 import { outcomeInfo } from '../../engine/read/info.js'
@@ -18,6 +18,7 @@ const messageBody = fields({
   afterMs: duration,
   mode: { enum: ['queue', 'steer'] },
   priority: whole,
+  replaces: text,
 })
 
 const status = { enum: ['queued', 'running', 'waiting', 'completed', 'failed', 'cancelled'] }
@@ -71,6 +72,18 @@ export function messageRoutes(commands: Commands, queries: Queries, longPolls: L
         longPolls.checkOpen()
         const entity = await queries.entity(entityAddress(c))
         return answer(c, { stream: entity.id, id: param(c, 'message') }, numberQuery(c, 'wait'))
+      },
+    }),
+
+    defineEntityRoute('DELETE /messages/:message', {
+      id: 'withdraw',
+      summary: 'Takes back a message that has not begun.',
+      scope: ['send', 'chat'],
+      reply: ofOutcome.reply,
+      async handler({ c }) {
+        const [address, id] = [entityAddress(c), param(c, 'message')]
+        await commands.withdraw(address, { id })
+        return answer(c, { stream: (await queries.entity(address)).id, id })
       },
     }),
   ]

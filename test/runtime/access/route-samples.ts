@@ -87,6 +87,12 @@ export const samplesFor = ({ request, failed, token, file }) => ({
     [`${ANN}/messages`, { payload: 'x', from: 'box/bob' }],
   ),
   'GET /v1/entities/:type/:id/messages/:message': shows([...read, 'send'], [`${E}/messages/first`]),
+  'DELETE /v1/entities/:type/:id/messages/:message': {
+    ...does(send, [`${E}/messages/first`]),
+    status: 409,
+  },
+  'POST /v1/entities/:type/:id/rewind': does(send, [`${E}/rewind`, { to: 'first' }]),
+  'PUT /v1/entities/:type/:id/title': does(send, [`${E}/title`, { title: 'Mine' }]),
   'POST /v1/entities/:type/:id/files': does(send, [`${E}/files`, 'more', TEXT]),
   'GET /v1/entities/:type/:id/files/:name': shows(read, [`/v1/entities/box/bob/files/${file}`]),
   'POST /v1/entities/:type/:id/cancel': does(send, [`${E}/cancel`]),

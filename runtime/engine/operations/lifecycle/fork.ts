@@ -70,7 +70,7 @@ export async function forkEntity(
     for await (const copy of copiesOf(store, source, ended)) {
       const { type, key, value } = copy.event
       tags = tagsAfter(tags, copy.event)
-      if (type === timelineTypes.outcomes && value) lastEnded = key
+      if (type === timelineTypes.outcomes && value && !value.withdrawn) lastEnded = key
       bytes += sizeOf(value ?? null)
       if (slice.push(copy) < limits.slice * EVENTS_PER_UNIT && bytes < PAGE_BYTES) continue
       staged = (await commit((draft) => stage(draft, address, staged, slice))).id
@@ -87,6 +87,7 @@ export async function forkEntity(
       const about = { type: source.type, tags, subject }
       const fields = entityFields(address, about, origin, ended.version)
       const fork: EntityRecord = { ...copy, ...fields, worked: true, lastEnded }
+      if (source.rewoundAt === ended.offset) fork.rewoundAt = fork.head
       if (source.spawnPriority) fork.spawnPriority = source.spawnPriority
       draft.publish(copy, fork)
       draft.add('origins', fork, ONLY, origin)
@@ -104,8 +105,11 @@ export async function forkEntity(
 
 async function endOf(store: Reader, source: EntityRecord, given?: string): Promise<Ended> {
   const id = given ?? source.lastEnded
-  const ended = id === undefined ? undefined : (await store.row('outcomes', source.id, id))?.ended
-  if (ended && ended.offset > (source.trimmedTo ?? 0)) return ended
+  const outcome = id === undefined ? undefined : await store.row('outcomes', source.id, id)
+  const ended = outcome?.withdrawn ? undefined : outcome?.ended
+  // By default it copies the conversation as it stands, so without what has been rewound since.
+  const offset = Math.max(ended?.offset ?? 0, (given === undefined && source.rewoundAt) || 0)
+  if (ended && offset > (source.trimmedTo ?? 0)) return { ...ended, offset }
   const which = given === undefined ? 'no message' : `no message ${quote(given)}`
   const message = `${source.path} has handled ${which} to fork from. Use the key of a handled row of its inbox.`
   throw new WakelogError('NOT_FORKABLE', message)

@@ -16,6 +16,9 @@ import type { Draft } from '../../write/draft.js'
 import { checkLiving, transition } from '../status.js'
 import { leadWithPriority, lowerPriority, raisePriority } from './priority.js'
 
+/** How many steering messages an entity's record lists. */
+const MOST_STEERS = 100
+
 /** Accepts a message for now or for later, and gives its id. Idempotent: a known id is a no-op. */
 export async function deliver(
   draft: Draft,
@@ -84,7 +87,11 @@ export function enqueueMessage(
   const { timestamp } = draft
   const row = { key: id, from, sentBy, payload, timestamp, message_type: messageType, mode }
   draft.append(entity, timelineChange('inbox', row))
-  enqueue(draft, entity, wake)
+  const number = enqueue(draft, entity, wake)
+  if (mode === 'steer' && number > entity.first) {
+    const waiting = entity.steers?.filter((each) => each > entity.first) ?? []
+    entity.steers = [...waiting.slice(1 - MOST_STEERS), number]
+  }
 }
 
 /** Queues a wake for a schedule or a subscription. Gives its number in the mailbox. */
@@ -192,8 +199,8 @@ export function setOutcome(
   outcome: StoredOutcome,
   operation: 'insert' | 'update',
 ): void {
-  const { id, status, result, text, error, forOwner } = outcome
+  const { id, status, result, text, error, forOwner, withdrawn } = outcome
   draft.put('outcomes', entity, id, outcome)
-  const row = { key: id, status, result, text, error, forOwner }
+  const row = { key: id, status, result, text, error, forOwner, withdrawn }
   draft.append(entity, timelineChange('outcomes', row, operation))
 }

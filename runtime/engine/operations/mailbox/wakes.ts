@@ -54,7 +54,7 @@ export async function endWake(
   draft: Draft,
   entity: EntityRecord,
   wake: StoredWake,
-  outcome: Omit<Outcome, 'id'>,
+  outcome: Omit<Outcome, 'id'> & Pick<StoredOutcome, 'withdrawn'>,
   { since = entity.head, quiet, number = entity.first, keepsJournal }: EndOptions = {},
 ): Promise<void> {
   const hasBegun = entity.begun && number === entity.first
@@ -87,7 +87,7 @@ export async function endWake(
   for (const id of joined) setOutcome(draft, entity, { id, ...outcome, forOwner, ended }, 'update')
   const operation = wake.begunAt === undefined ? 'insert' : 'update'
   setOutcome(draft, entity, { id: wake.id, ...outcome, forOwner, ended, failed }, operation)
-  entity.lastEnded = wake.id
+  if (!outcome.withdrawn) entity.lastEnded = wake.id
   if (hasFailed) entity.lastFailed = wake.id
   await dequeue(draft, entity, number, wake)
 

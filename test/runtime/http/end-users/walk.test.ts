@@ -23,11 +23,15 @@ const words = {
   id: 'copy',
   result: 'here',
   reason: 'because',
+  title: 'Mine',
 }
 
 function forged(schema) {
   const byType = { boolean: true, integer: 7, array: ['FORGED'], object: { FORGED: 'FORGED' } }
-  const fields = schema.required?.map((name) => [name, forged(schema.properties[name])])
+  const fields = schema.required?.map((name) => [
+    name,
+    words[name] ?? forged(schema.properties[name]),
+  ])
   return fields ? Object.fromEntries(fields) : (schema.enum?.[0] ?? byType[schema.type] ?? 'FORGED')
 }
 
@@ -374,12 +378,13 @@ test('what is public is just this, so making more so takes a change here', () =>
   )
   expect(shown).toEqual([
     'inbox: from payload timestamp message_type mode',
-    'outcomes: status text',
+    'outcomes: status text withdrawn',
+    'rewinds: to through timestamp',
     'runs: status wake_id run_number',
     'texts: run_id step_id status text',
     'textDeltas: text_id run_id delta',
     'reasoning: run_id step_id status text',
-    'toolCalls: run_id tool_call_id tool_name status',
+    'toolCalls: run_id tool_call_id tool_name status denied stopped',
     'entityCreated: entity_type timestamp',
     'entityStopped: timestamp',
     'tags: value',

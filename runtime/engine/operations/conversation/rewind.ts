@@ -1,0 +1,156 @@
+/**
+ * Taking a conversation back to before a message. The log only grows: a `rewinds` row says which
+ * wakes readers are to leave out, and the model's messages are put back as they were. The past is read
+ * outside the writer, and one commit then reads what has been added since, and makes the change.
+ */
+import { messageNotFound, quote, WakelogError } from '../../../../protocol/errors.js'
+import { timelineChange, timelineTypes, type Timeline } from '../../../../protocol/log/timeline.js'
+import type { EntityRecord, Target } from '../../../store/records.js'
+import type { Reader } from '../../../store/store.js'
+import { reached } from '../../read/reach.js'
+import type { Draft } from '../../write/draft.js'
+import type { Operation } from '../../write/writer.js'
+import type { OperationDeps } from '../deps.js'
+import { cancelTree, END_USER, type Swept } from '../lifecycle/sweep.js'
+import { headWake } from '../mailbox/mailbox.js'
+import { checkLiving } from '../status.js'
+import { closeRequest } from '../triggers/requests.js'
+import { Trail } from './trail.js'
+import { withdrawIfQueued } from './withdraw.js'
+
+interface Parts {
+  store: Reader
+  commit: <Value>(operation: Operation<Value>) => Promise<Value>
+}
+
+export interface Rewind {
+  to: string
+  /** The message that takes its place, in the same commit. If its id is known, nothing is done. */
+  replacement?: { id?: string; deliver: (draft: Draft, entity: EntityRecord) => Promise<void> }
+}
+
+/** The model's messages as they were at an offset. */
+interface Past {
+  offset: number
+  rows: Timeline['modelMessages'][]
+}
+
+const NOTHING: Swept = { cancelled: [], isDone: true }
+
+/** If the sweep that it gives is not done, the caller must drive the rest. */
+export async function rewind(
+  target: Target,
+  order: Rewind,
+  { store, commit }: Parts,
+  deps: OperationDeps,
+): Promise<Swept & { entity: EntityRecord }> {
+  const found = reached(target, await store.streamAt(target))
+  const { id: newId } = order.replacement ?? {}
+  if (newId !== undefined && (await store.row('outcomes', found.id, newId)))
+    return { ...NOTHING, entity: found }
+
+  const trail = await Trail.of(store, found, order.to)
+  const { isEndUser, subject } = target.caller ?? {}
+  if (!trail || (isEndUser && trail.sender.sentBy !== subject)) throw messageNotFound(order.to)
+
+  const onEntity = <Value>(act: (draft: Draft, entity: EntityRecord) => Promise<Value>) =>
+    commit(async (draft) => act(draft, reached(target, await draft.entity(found.id))))
+
+  // Each has a commit of its own, as a mailbox may be large. The last goes first, so none moves up.
+  const queued = [...trail.sameSender].filter((id) => id !== order.to && !trail.wakes.has(id))
+  for (const id of trail.isRewound ? [] : queued.reverse()) {
+    await onEntity(async (draft, entity) => {
+      if (trail.wakes.size > 0) await currentToCancel(draft, entity, trail)
+      await withdrawIfQueued(draft, entity, id)
+    })
+  }
+
+  for (let past: Past | undefined; ;) {
+    if (trail.isRewritten && past?.offset !== trail.start) {
+      const view = await deps.views.load(found.id, trail.start)
+      past = { offset: trail.start, rows: [...view.timeline('modelMessages').values()] }
+    }
+    const done = await onEntity(async (draft, entity) => {
+      const swept = await applyRewind(draft, entity, order, trail.copy(), past, deps)
+      return swept && { ...swept, entity }
+    })
+    if (done) return done
+    await trail.advance(store, reached(target, await store.stream(found.id)).head)
+  }
+}
+
+/** Gives nothing, and changes nothing, if it needs a `past` that it was not given. */
+async function applyRewind(
+  draft: Draft,
+  entity: EntityRecord,
+  { to, replacement }: Rewind,
+  trail: Trail,
+  past: Past | undefined,
+  deps: OperationDeps,
+): Promise<Swept | undefined> {
+  const newId = replacement?.id
+  if (newId !== undefined && (await draft.get('outcomes', entity, newId))) return NOTHING
+  checkLiving(entity)
+  const catchUp = () => trail.advance(draft.stored, entity.head, draft.tail(entity))
+  await catchUp()
+
+  if (trail.isRewound || (await draft.get('outcomes', entity, to))?.withdrawn) {
+    if (!replacement) return NOTHING
+    const message = `The message ${quote(to)} is no longer in the conversation, so nothing can replace it. Send it as a new one.`
+    throw new WakelogError('NOT_REWINDABLE', message)
+  }
+  if (trail.isRewritten && trail.wakes.size > 0 && past?.offset !== trail.start) return undefined
+
+  let swept = NOTHING
+  if (trail.wakes.size > 0 || !(await withdrawIfQueued(draft, entity, to))) {
+    if (await currentToCancel(draft, entity, trail))
+      swept = await cancelTree(draft, entity, deps, END_USER)
+    await catchUp()
+    await goBack(draft, entity, trail, past, deps)
+  }
+  await replacement?.deliver(draft, entity)
+  return swept
+}
+
+/** Whether the sender's own message is being handled. Any other work is not theirs to throw away. */
+async function currentToCancel(draft: Draft, entity: EntityRecord, trail: Trail): Promise<boolean> {
+  const wake = await headWake(draft, entity)
+  if (!wake || wake.cancelled || (entity.paused && !entity.begun)) return false
+  if (trail.sameSender.has(wake.id) || wake.joined?.includes(trail.id)) return true
+  const message = `${entity.path} is busy with other work, which a rewind would end. Try again when it is done, or cancel it.`
+  throw new WakelogError('NOT_REWINDABLE', message)
+}
+
+async function goBack(
+  draft: Draft,
+  entity: EntityRecord,
+  trail: Trail,
+  past: Past | undefined,
+  { views }: OperationDeps,
+): Promise<void> {
+  const remove = (key: string) =>
+    draft.append(entity, { type: timelineTypes.modelMessages, key, operation: 'delete' })
+  if (trail.isRewritten && past) {
+    // Rows keep the order of their inserts, so one that is missing cannot be put back alone.
+    const now = await views.load(entity.id, entity.head, draft.tail(entity))
+    for (const key of now.timeline('modelMessages').keys()) remove(key)
+    for (const row of past.rows) draft.append(entity, timelineChange('modelMessages', row))
+  } else {
+    for (const key of trail.added) remove(key)
+  }
+
+  for (const id of trail.requests) await closeRequest(draft, entity, id, 'cancelled')
+  for (const id of trail.failed) {
+    // A retry would go on with a run whose messages are gone.
+    const outcome = await draft.get('outcomes', entity, id)
+    if (outcome) draft.put('outcomes', entity, id, { ...outcome, failed: undefined })
+    if (entity.lastFailed === id) entity.lastFailed = undefined
+  }
+
+  const { id: to } = trail
+  const through = [...trail.wakes].at(-1) ?? to
+  const row = { key: `rewind-${entity.id}-${entity.head}`, to, through, timestamp: draft.timestamp }
+  draft.append(entity, timelineChange('rewinds', row))
+  entity.rewoundAt = entity.head
+  draft.save(entity)
+}

@@ -1,0 +1,111 @@
+/** Taking back a message that has not been taken up, and stopping one that has. */
+import { isFinal } from '../../../../protocol/api/entities.js'
+import type { Identity } from '../../../../protocol/api/identity.js'
+import { messageNotFound, quote, WakelogError } from '../../../../protocol/errors.js'
+import { principalBehind } from '../../../../protocol/log/wakes.js'
+import type { EntityRecord, Message, StoredWake } from '../../../store/records.js'
+import type { Draft } from '../../write/draft.js'
+import type { OperationDeps } from '../deps.js'
+import { cancelTree, END_USER, type Swept } from '../lifecycle/sweep.js'
+import { headWake, takeDelayed } from '../mailbox/mailbox.js'
+import { endWake } from '../mailbox/wakes.js'
+
+const WITHDRAWN = {
+  status: 'cancelled',
+  error: { code: 'CANCELLED', message: 'The message was withdrawn.' },
+  withdrawn: true,
+} as const
+
+/** Withdraws a message that is queued or delayed. A repeat changes nothing. */
+export async function withdrawMessage(
+  draft: Draft,
+  entity: EntityRecord,
+  id: string,
+  caller: Identity | undefined,
+): Promise<void> {
+  const outcome = await draft.get('outcomes', entity, id)
+  if (!outcome) throw messageNotFound(id)
+  if (outcome.withdrawn) return
+  const { status, number } = outcome
+  if (status !== 'queued') throw hasBegun(id, isFinal(status) ? 'has been handled' : 'has begun')
+
+  if (number === undefined) {
+    const key = `message:${id}`
+    const trigger = await draft.get('triggers', entity, key)
+    if (trigger?.kind !== 'message' || !mayWithdraw(caller, trigger.message.principal))
+      throw messageNotFound(id)
+    takeDelayed(draft, entity, key, trigger)
+    return draft.put('outcomes', entity, id, { id, ...WITHDRAWN })
+  }
+
+  const wake = await draft.get('mailbox', entity, number)
+  if (!wake || !isCallers(wake, caller)) throw messageNotFound(id)
+  if (mayHaveBeenRead(entity, wake, number)) throw hasBegun(id, 'has begun')
+  await withdrawWake(draft, entity, wake, number)
+}
+
+/** The same for a message that may have begun, or be gone. Says whether it is withdrawn. */
+export async function withdrawIfQueued(
+  draft: Draft,
+  entity: EntityRecord,
+  id: string,
+): Promise<boolean> {
+  const { status, number, withdrawn = false } = (await draft.get('outcomes', entity, id)) ?? {}
+  if (status !== 'queued' || number === undefined) return withdrawn
+  const wake = await draft.get('mailbox', entity, number)
+  if (!wake || mayHaveBeenRead(entity, wake, number)) return false
+  await withdrawWake(draft, entity, wake, number)
+  return true
+}
+
+/**
+ * Cancels the current wake, and those of descendants. With an `id`, it does so only if that is the
+ * current wake, so a repeat is harmless, and the steering messages that wait to join it end with it.
+ */
+export async function cancelCurrent(
+  draft: Draft,
+  entity: EntityRecord,
+  { id, caller }: { id?: string; caller?: Identity },
+  deps: OperationDeps,
+): Promise<Swept> {
+  if (id === undefined)
+    return cancelTree(draft, entity, deps, caller?.isEndUser ? END_USER : undefined)
+
+  const current = await headWake(draft, entity)
+  if (current?.id !== id && !current?.joined?.includes(id)) return { cancelled: [], isDone: true }
+  for (const number of entity.steers ?? []) {
+    const steer = number > entity.first && (await draft.get('mailbox', entity, number))
+    if (steer && isCallers(steer, caller)) await withdrawWake(draft, entity, steer, number)
+  }
+  return cancelTree(draft, entity, deps, END_USER)
+}
+
+function withdrawWake(
+  draft: Draft,
+  entity: EntityRecord,
+  wake: StoredWake,
+  number: number,
+): Promise<void> {
+  return endWake(draft, entity, wake, WITHDRAWN, { number })
+}
+
+/** A claim is not stored, and nor is a run's reading of a steering message until its next commit. */
+function mayHaveBeenRead(entity: EntityRecord, wake: StoredWake, number: number): boolean {
+  if (wake.earlier) return true
+  const isAtRest = entity.paused === true && !entity.begun
+  if (number === entity.first) return !isAtRest
+  return entity.steers?.includes(number) === true && !isAtRest && !entity.parked
+}
+
+function isCallers({ cause }: StoredWake, caller: Identity | undefined): boolean {
+  return cause.type === 'message_received' && mayWithdraw(caller, principalBehind(cause))
+}
+
+function mayWithdraw(caller: Identity | undefined, sender: Message['principal']): boolean {
+  return !caller?.isEndUser || sender?.subject === caller.subject
+}
+
+function hasBegun(id: string, state: string): WakelogError {
+  const message = `The message ${quote(id)} ${state}, so it cannot be withdrawn. Cancel it, or rewind to it.`
+  return new WakelogError('NOT_WITHDRAWABLE', message)
+}
