@@ -15,7 +15,7 @@ export interface ImagePart {
   mimeType: string
 }
 
-/** A PDF, as base64. */
+/** A PDF or a text file, as base64. */
 export interface DocumentPart {
   type: 'document'
   data: string

@@ -7,9 +7,10 @@ import type { ChosenModel } from '../providers/choose.js'
 import type { ModelRequest } from '../providers/provider.js'
 import type { Run } from '../run.js'
 import { CLEARED, conversation, LEFT_OUT, type MessageRow } from './conversation.js'
+import { cutFiles, isTextFile } from './files.js'
 import { asNote, latestReply, rewrite, tokensOfRows, withText, type Shortened } from './rewrite.js'
 import { askForSummary, type Summary } from './summary.js'
-import { fairShare, plainText, shorten, tokensOfPrompt, type Prompt } from './text.js'
+import { fairShare, plainText, shorten, tokensOf, tokensOfPrompt, type Prompt } from './text.js'
 
 /** The model call that does not fit. */
 interface Overflow extends Pick<ModelRequest, 'tools'> {
@@ -71,9 +72,10 @@ export async function compact(
   const { overflows } = overflow
   async function attempt(model: ChosenModel) {
     const adapter = await Adapter.open(run, model)
-    if (overflows > 0 && cutLatestResults(run, adapter.window / adapter.tokenRatio))
-      return { changed: true }
+    const window = adapter.window / adapter.tokenRatio
+    if (overflows > 0 && cutLatestResults(run, window)) return { changed: true }
     const old = oldRows(run, adapter, overflow)
+    if (overflows > 0 && cutKeptFiles(run, old.length, window)) return { changed: true }
     if (old.length === 0) return { changed: false }
     const shortened = await shortenRows(run, adapter, old)
     const { usage } = shortened
@@ -104,6 +106,25 @@ function cutLatestResults(run: Run, contextWindow: number): boolean {
     return text.length > longest ? withText(row, shorten(text, longest)) : row
   })
   return replace(run, latest, { strategy: 'clear', rows })
+}
+
+/** The same for the text files in the rows from `first` on, which no other compaction shortens. */
+function cutKeptFiles(run: Run, first: number, contextWindow: number): boolean {
+  const all = conversation(run.session.view)
+  const kept = all
+    .slice(first)
+    .filter(({ message }) => message.role === 'user' && message.content.some(isTextFile))
+  const files = kept.flatMap(({ message }) => [...message.content].filter(isTextFile))
+  const tokens = tokensOf([{ role: 'user', content: files }])
+  if (tokens * 2 <= tokensOfRows(all)) return false
+
+  const share = Math.min(1, contextWindow / tokens) / 2
+  const rows = kept.map((row) => {
+    const { message } = row
+    if (message.role !== 'user') return row
+    return { ...row, message: { ...message, content: cutFiles(message.content, share) } }
+  })
+  return replace(run, kept, { strategy: 'clear', rows })
 }
 
 async function shortenRows(run: Run, adapter: Adapter, old: MessageRow[]): Promise<Shortened> {

@@ -72,11 +72,31 @@ const interrupted: TextPart = {
 /** The media types that every provider accepts. */
 export const mediaTypes = { image: /^image\/(png|jpeg|gif|webp)$/, document: /^application\/pdf$/ }
 
+export function isMedia({ type, mimeType }: ImagePart | DocumentPart): boolean {
+  return mediaTypes[type].test(mimeType)
+}
+
+/** How a file of each of those types begins, in base64. */
+const beginnings = {
+  'image/png': /^iVBORw0KGg/,
+  'image/jpeg': /^\/9j\//,
+  'image/gif': /^R0lGOD[dl]h/,
+  'image/webp': /^UklGR.{6}XRUJQ/,
+  'application/pdf': /^JVBERi[0-3]/,
+}
+
+/** What a file is by its first bytes, if that is one of those types. */
+export function sniffMedia(base64: string) {
+  const [mimeType] = Object.entries(beginnings).find(([, start]) => start.test(base64)) ?? []
+  if (mimeType === undefined) return undefined
+  return { type: mediaTypes.image.test(mimeType) ? 'image' : 'document', mimeType } as const
+}
+
 function repairInput<Part extends InputPart>(parts: Part[]): (Part | TextPart)[] {
   const repaired = parts.flatMap((part): (Part | TextPart)[] => {
     if (part.type === 'text') return repairText(part)
     const leftOut = (why: string) => repairText(leftOutFile(part, why))
-    if (!mediaTypes[part.type].test(part.mimeType)) return leftOut('models cannot read that type')
+    if (!isMedia(part)) return leftOut('models cannot read that type')
     if (part.data === '' || /[^A-Za-z0-9+/=]/.test(part.data)) return leftOut('it is not base64')
     return [part]
   })

@@ -141,7 +141,7 @@ function readParts(list: unknown): InputPart[] | undefined {
     const data = given.replace(/^data:[^,]*;base64,|\s/g, '')
     const mimeType = label.toLowerCase().replace(/^image\/jpg$/, 'image/jpeg')
     const source = data === '' && isFileReference(file) ? { data, file } : { data }
-    if (mimeType.startsWith('image/')) return [{ type: 'image', ...source, mimeType }]
+    if (/^image\/(?!svg)/.test(mimeType)) return [{ type: 'image', ...source, mimeType }]
     const named = typeof name === 'string' && { name: name.toWellFormed() }
     return [{ type: 'document', ...source, mimeType, ...named }]
   })

@@ -1,24 +1,19 @@
 /** What a model call is shown: the system prompt, the context and the conversation. */
-import { hasCode, messageOf } from '../../../protocol/errors.js'
-import type { InputPart } from '../../../protocol/log/models.js'
 import { describeOutput } from '../loop/output.js'
 import type { DesiredRequest } from '../model/adapt/features.js'
-import { modelError } from '../providers/errors.js'
 import type { Run } from '../run.js'
-import {
-  conversation,
-  leftOutFile,
-  userMessage,
-  type MessageRow,
-  type PromptMessage,
-} from './conversation.js'
+import { conversation, userMessage, type MessageRow, type PromptMessage } from './conversation.js'
 import { showEntries } from './entries.js'
+import { withFiles } from './files.js'
 import { lostNotes, showNotes, withNotes } from './notes.js'
 import { noteRepeats } from './repeats.js'
 import { readSources } from './sources.js'
 
 /** Orders the prompt from least to most often changed, so that a provider's prefix cache stays valid. */
-export async function assemblePrompt(run: Run): Promise<Omit<DesiredRequest, 'tools'>> {
+export async function assemblePrompt(
+  run: Run,
+  window: number,
+): Promise<Omit<DesiredRequest, 'tools'>> {
   const { view } = run.session
   const rows = conversation(view)
   const firstOwn = rows.findIndex((row) => row.run_id === run.id)
@@ -46,33 +41,12 @@ export async function assemblePrompt(run: Run): Promise<Omit<DesiredRequest, 'to
   // These notes were on rows that a compaction or a source has left out.
   const missing = showNotes(lostNotes(messages ? own : rows, own, notes))
   const rest = [...missing, ...asUser(join(...texts.volatile)), ...show(own)]
+  const load = (message: PromptMessage) => withFiles(run, message, window)
   return {
     systemPrompt: join(...systemBlocks),
     systemBlocks,
-    messages: noteRepeats(view, await withFiles(run.session, [...stable, ...rest])),
+    messages: noteRepeats(view, await Promise.all([...stable, ...rest].map(load))),
     stableMessages: stable.length,
     output: output.schema,
   }
-}
-
-/** Loads the data of each attachment that is stored as a reference to an uploaded file. */
-function withFiles(session: Run['session'], messages: PromptMessage[]): Promise<PromptMessage[]> {
-  async function load(part: InputPart): Promise<InputPart> {
-    if (part.type === 'text' || part.file === undefined) return part
-    const data = await session.readFile(part.file, 'base64').catch((error: unknown) => {
-      if (hasCode(error, 'INVALID_URL', 'INVALID_VALUE')) return undefined
-      if (!hasCode(error, 'STORAGE_FAILED')) throw error
-      throw modelError('STORAGE_FAILED', messageOf(error), { retryable: true })
-    })
-    if (typeof data === 'string') return { ...part, data, file: undefined }
-    return leftOutFile(part, 'it is not in the storage')
-  }
-
-  return Promise.all(
-    messages.map(async (message) =>
-      message.role === 'user' && message.content.some((part) => 'file' in part)
-        ? { ...message, content: await Promise.all(message.content.map(load)) }
-        : message,
-    ),
-  )
 }

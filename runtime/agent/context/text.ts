@@ -23,7 +23,9 @@ export function tokensOf(messages: readonly ModelMessage[]): number {
 
 function tokensOfPart(part: ModelMessage['content'][number]): number {
   if (part.type === 'image') return IMAGE_TOKENS
-  if (part.type === 'document') return IMAGE_TOKENS * Math.ceil(part.data.length / BASE64_PER_PAGE)
+  // An uploaded one has no data until a model is called.
+  if (part.type === 'document')
+    return IMAGE_TOKENS * Math.ceil((part.data.length || 1) / BASE64_PER_PAGE)
   return 4 + tokensIn(part.type === 'tool_call' ? part.name + part.arguments : part.text)
 }
 

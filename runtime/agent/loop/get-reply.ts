@@ -2,6 +2,7 @@
 import { addUsage } from '../../../protocol/log/usage.js'
 import { compact, MAX_OVERFLOWS, needsCompaction } from '../context/compaction.js'
 import { conversation } from '../context/conversation.js'
+import { readNewFiles } from '../context/files.js'
 import { assemblePrompt } from '../context/prompt.js'
 import { Adapter } from '../model/adapt/adapter.js'
 import { filesIn } from '../model/adapt/omissions.js'
@@ -25,15 +26,16 @@ export async function getReply(run: Run, plan: TurnPlan): Promise<Reply> {
   const compacts = run.config.compaction !== false
   const isRepeated = (error: unknown) => wasRepeatedByFormat1(run, error)
 
-  for (let overflows = 0, mayCompact = compacts; ; mayCompact = false) {
+  for (let overflows = 0, mayCompact = compacts; ;) {
     if (run.remainingMs <= 0) throw runLimit(run.remainingMs).error()
     await checkBudget(run)
 
-    let reply: Reply | 'full'
+    let reply: Reply | 'full' | 'read'
     try {
       const call = (model: ChosenModel) => callModel(run, model, plan, mayCompact)
       reply = await withRetries(run, 'model', models, call, isRepeated)
     } catch (error) {
+      mayCompact = false
       if (isRepeated(error)) continue
       if (!compacts || !faultOf(error).tooLong) throw error
       do {
@@ -42,6 +44,8 @@ export async function getReply(run: Run, plan: TurnPlan): Promise<Reply> {
       continue
     }
 
+    if (reply === 'read') continue
+    mayCompact = false
     if (reply === 'full') {
       await compact(run, models, { tools, overflows: 0 })
       continue
@@ -52,17 +56,21 @@ export async function getReply(run: Run, plan: TurnPlan): Promise<Reply> {
   }
 }
 
-/** Runs inside a step. Returns `full`, and calls no model, if compaction must come first. */
+/**
+ * Runs inside a step. It calls no model if it has `read` new files, whose text the next step sees,
+ * or if the window is `full`, and compaction must come first.
+ */
 async function callModel(
   run: Run,
   model: ChosenModel,
   { turn, tools, toolChoice }: TurnPlan,
   mayCompact: boolean,
-): Promise<Reply | 'full'> {
+): Promise<Reply | 'full' | 'read'> {
   const { temperature, thinking, providerOptions, maxTokens: limit = model.maxTokens } = run.config
   const adapter = await Adapter.open(run, model)
+  if (await readNewFiles(run, adapter.window)) return 'read'
   const desired = {
-    ...(await assemblePrompt(run)),
+    ...(await assemblePrompt(run, adapter.window)),
     tools,
     toolChoice,
     maxTokens: limit && limit * (run.isLimitRaised ? RAISE_FACTOR : 1),
