@@ -1,5 +1,6 @@
 /** The client's request-and-response methods. Live reads are in `live/`. */
 import type {
+  EntityCount,
   EntityInfo,
   EntityPage,
   EntityQuery,
@@ -57,6 +58,8 @@ export interface Calls<Registry = unknown>
   state(url: string, collections?: string[]): Promise<Record<string, Row[]>>
   /** One page of entities, most recently active first. */
   list(query?: EntityQuery): Promise<EntityPage>
+  /** How many entities each type has, and how many of them are running, waiting or paused. */
+  counts(): Promise<EntityCount[]>
   /** Stops an entity for good. With `purge`, erases it too and frees its id. */
   kill(url: string, options?: { purge?: boolean }): Promise<void>
 
@@ -95,9 +98,10 @@ export function createCalls<Registry>(transport: Transport, from?: string): Call
       transport.json(`${entityRoute(url)}/state`, {
         query: { collections: collections?.join(',') },
       }),
-    list({ tags = {}, ...query } = {}) {
+    counts: async () => (await transport.json<{ counts: EntityCount[] }>('/v1/counts')).counts,
+    list({ tags = {}, roots, ...query } = {}) {
       const tag = Object.entries(tags).map(([key, value]) => `${key}=${value}`)
-      return transport.json('/v1/entities', { query: { ...query, tag } })
+      return transport.json('/v1/entities', { query: { ...query, tag, roots: roots?.toString() } })
     },
     async kill(url, { purge = false } = {}) {
       const query = { purge: String(purge) }

@@ -1,9 +1,11 @@
 /** The client's methods for stepping in: control, requests, schedules, tags and subscriptions. */
 import type { EntityInfo, Outcome } from '../protocol/api/entities.js'
+import type { FailurePage, FailureQuery } from '../protocol/api/failures.js'
 import type { Queued } from '../protocol/api/queue.js'
 import type { RecordingPage } from '../protocol/api/recordings.js'
 import type { Answer, RequestInfo, RequestStatus } from '../protocol/api/requests.js'
-import type { Schedule, ScheduleInfo, When } from '../protocol/api/schedules.js'
+import type { Schedule, ScheduleInfo, SchedulePage, When } from '../protocol/api/schedules.js'
+import type { WakeSteps } from '../protocol/api/steps.js'
 import type { WakeCondition } from '../protocol/api/conditions.js'
 import { entityRoute } from '../protocol/api/urls.js'
 import type { Call, Transport } from './transport.js'
@@ -24,6 +26,12 @@ export interface Controls {
   resume(url: string, options?: { accept?: boolean }): Promise<EntityInfo>
   /** Queues a failed wake again, by default the last. Only what failed in it runs again. */
   retry(url: string, options?: { id?: string }): Promise<{ id: string }>
+  /** One page of the failed wakes that have been neither retried nor dismissed, newest first. */
+  failures(query?: FailureQuery): Promise<FailurePage>
+  /** Takes a failed wake off that list. It can still be retried. */
+  dismiss(url: string, id: string): Promise<void>
+  /** The times of the `ctx.step`s that a wake has ended. */
+  steps(url: string, id: string): Promise<WakeSteps>
   /** Copies an entity as it stood after a message, by default the last, to a new id. */
   fork(url: string, options?: { id?: string; message?: string }): Promise<EntityInfo>
   /** How many of the workspace's entities have work and wait to run, by type and reason. */
@@ -38,6 +46,8 @@ export interface Controls {
 
   /** The schedules of one entity or of all, soonest first. */
   schedules(url?: string): Promise<ScheduleInfo[]>
+  /** One page of all entities' schedules. */
+  schedulePage(query?: { cursor?: string; limit?: number }): Promise<SchedulePage>
   /** With `send` it sends the payload as a message. Otherwise it wakes the entity. */
   schedule(
     url: string,
@@ -60,6 +70,22 @@ export function createControls(transport: Transport): Controls {
     return transport.json<Value>(route, { method, ...rest })
   }
 
+  async function allPages<Name extends string, Row>(
+    path: string,
+    name: Name,
+    query?: Call['query'],
+  ) {
+    type Page = Record<Name, Row[]> & { cursor?: string | null }
+    const all: Row[] = []
+    let cursor: string | undefined
+    do {
+      const page = await transport.json<Page>(path, { query: { ...query, cursor } })
+      all.push(...page[name])
+      cursor = page.cursor ?? undefined
+    } while (cursor)
+    return all
+  }
+
   return {
     // Not idempotent: a repeat would cancel the next wake, retry again, or find the id taken.
     cancel: (url, { id } = {}) => call('POST', url, ['cancel'], { query: { id }, once: !id }),
@@ -67,31 +93,21 @@ export function createControls(transport: Transport): Controls {
     fork: (url, body = {}) => call('POST', url, ['fork'], { body, once: true }),
     withdraw: (url, id) => call('DELETE', url, ['messages', id]),
     rewind: (url, body) => call('POST', url, ['rewind'], { body }),
+    failures: (query) => transport.json('/v1/failures', { query: { ...query } }),
+    dismiss: async (url, id) => void (await call('DELETE', url, ['failures', id])),
+    steps: (url, id) => call('GET', url, ['messages', id, 'steps']),
     pause: (url) => call('POST', url, ['pause']),
     resume: (url, options) => call('POST', url, ['resume'], { body: { accept: options?.accept } }),
     queue: async () => (await transport.json<{ queued: Queued[] }>('/v1/queue')).queued,
     recordings: (query) => transport.json('/v1/recordings', { query }),
 
-    async requests(query = {}) {
-      const all: RequestInfo[] = []
-      let cursor: string | undefined
-      do {
-        const page = await transport.json<{ requests: RequestInfo[]; cursor: string | null }>(
-          '/v1/requests',
-          { query: { ...query, cursor } },
-        )
-        all.push(...page.requests)
-        cursor = page.cursor ?? undefined
-      } while (cursor)
-      return all
-    },
+    requests: (query = {}) => allPages('/v1/requests', 'requests', query),
     answer: (id, body) =>
       transport.json(`/v1/requests/${encodeURIComponent(id)}`, { method: 'POST', body }),
 
-    async schedules(url) {
-      const path = `${url === undefined ? '/v1' : entityRoute(url)}/schedules`
-      return (await transport.json<{ schedules: ScheduleInfo[] }>(path)).schedules
-    },
+    schedules: async (url) =>
+      allPages(`${url === undefined ? '/v1' : entityRoute(url)}/schedules`, 'schedules'),
+    schedulePage: (query) => transport.json('/v1/schedules', { query }),
     schedule: async (url, id, body) => void (await call('PUT', url, ['schedules', id], { body })),
     unschedule: async (url, id) => void (await call('DELETE', url, ['schedules', id])),
 

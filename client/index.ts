@@ -18,6 +18,7 @@ export type { Claims, Principal } from '../protocol/api/identity.js'
 export type { Duration } from '../support/durations.js'
 export type {
   AwaitedLimit,
+  EntityCount,
   EntityInfo,
   EntityPage,
   EntityQuery,
@@ -35,7 +36,9 @@ export type { Json, JsonObject } from '../support/json.js'
 export type { Usage } from '../protocol/log/models.js'
 export type { Queued, QueueReason } from '../protocol/api/queue.js'
 export type { Answer, RequestInfo, RequestStatus } from '../protocol/api/requests.js'
-export type { ScheduleInfo, When } from '../protocol/api/schedules.js'
+export type { FailureInfo, FailurePage, FailureQuery } from '../protocol/api/failures.js'
+export type { ScheduleInfo, SchedulePage, When } from '../protocol/api/schedules.js'
+export type { StepTiming, WakeSteps } from '../protocol/api/steps.js'
 export {
   cron,
   db,

@@ -36,6 +36,7 @@ import type { Route } from './http/route.js'
 import { consoleRoutes } from './http/routes/console.js'
 import { controlRoutes } from './http/routes/control.js'
 import { entityRoutes } from './http/routes/entities.js'
+import { failureRoutes } from './http/routes/failures.js'
 import { liveRoute } from './http/routes/live.js'
 import { messageRoutes } from './http/routes/messages.js'
 import { openApiRoute } from './http/routes/openapi.js'
@@ -179,6 +180,7 @@ export function assemble(
     ...messageRoutes(commands, queries, longPolls),
     ...entityRoutes(commands, queries, handlers, longPolls),
     ...controlRoutes(commands, queries, handlers),
+    ...failureRoutes(commands, queries),
     ...scheduleRoutes(commands, queries),
     ...requestRoutes(commands, queries),
     ...sharedRoutes(commands, queries, longPolls),

@@ -20,6 +20,10 @@ export interface EntityInfo {
   tags: Tags
   /** The URL of the entity that spawned it. */
   parent: string | null
+  /** It has spawned some, which may have been erased since. A live list leaves this out. */
+  hasChildren?: boolean
+  /** Retention has folded this many of its first events. A live list leaves this out. */
+  trimmedTo?: number
   /** The subject that spawned it, or its root. */
   owner?: string
   /** Wakes that have not been taken up yet. */
@@ -50,6 +54,12 @@ export interface EntityQuery {
   /** A subject. */
   owner?: string
   tags?: Tags
+  /** Only those with no parent that the caller can reach. */
+  roots?: boolean
+  /** Words, each of which must be in the URL, the status or a tag, written as `key=value`. */
+  search?: string
+  /** Whose latest comes first. The default is `activity`. */
+  order?: 'activity' | 'creation'
   /** From the page before. */
   cursor?: string
   limit?: number
@@ -59,6 +69,15 @@ export interface EntityQuery {
 export interface EntityPage {
   entities: EntityInfo[]
   cursor: string | null
+}
+
+/** How many entities a type has, and how many of them are neither idle nor stopped. */
+export interface EntityCount {
+  type: string
+  entities: number
+  running: number
+  waiting: number
+  paused: number
 }
 
 /** How an entity starts. */

@@ -25,3 +25,9 @@ export interface ScheduleInfo extends Schedule {
   entityUrl: string
   nextAt: string
 }
+
+/** One page of schedules, soonest first. `cursor` is null on the last. */
+export interface SchedulePage {
+  schedules: ScheduleInfo[]
+  cursor: string | null
+}

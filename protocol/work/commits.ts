@@ -8,6 +8,9 @@ import type { Failure } from '../errors.js'
 import type { Change, Row } from '../log/events.js'
 import type { PermitChange } from './permits.js'
 
+export const LONGEST_STACK = 4000
+export const LONGEST_STEP_NAME = 100
+
 /** A thrown value, kept so that a replay throws the same. */
 export interface RecordedError {
   name: string
@@ -139,11 +142,14 @@ interface Fault {
 
 export type Ending =
   | { status: 'completed'; result?: Json; text?: string }
-  | (Fault & { status: 'failed'; text?: string; rerun: string[] })
+  | (Fault & { status: 'failed'; text?: string; stack?: string; rerun: string[] })
   /** The wake stays first in its mailbox, and is taken up again after the pause. */
   | (Fault & { status: 'retrying'; rerun: string[]; afterMs: number })
   /** The wake stays first in its mailbox, and the entity is paused. */
   | (Fault & { status: 'stuck' })
+
+/** A `ctx.step` that has ended. It is for people to read, and no replay depends on it. */
+export type StepTime = [name: string, start: number, milliseconds: number, failed?: true]
 
 export interface Commit {
   effects: Effect[]
@@ -153,6 +159,7 @@ export interface Commit {
   /** Waits whose results are in this commit's checkpoint. */
   taken?: string[]
   permits?: PermitChange[]
+  steps?: StepTime[]
   /** The keys of all the clean-ups that a cancel would now have to run, if those have changed. */
   cleanups?: string[]
   /** True when the handler can do nothing more until a wait settles. */

@@ -4,7 +4,7 @@ import type { Execution, Session } from '../../protocol/work/claims.js'
 import type { Effect, Ending, Result } from '../../protocol/work/commits.js'
 import { deferred } from '../../support/deferred.js'
 import type { Json } from '../../support/json.js'
-import { logFailure } from './failure-log.js'
+import { logFailure, shownStack } from './failure-log.js'
 import type { Invocation, Return } from './invocation.js'
 import { LONG_JOURNAL } from './journal/checkpoints.js'
 import type { Halt } from './journal/committer.js'
@@ -159,9 +159,9 @@ export class HandlerExecution implements Execution {
     const goesOn = ending.status === 'retrying' || ending.status === 'stuck'
     const cleanups = goesOn ? this.#journal.committer.cleanups?.()?.takeUnsaved() : undefined
     if (cleanups) await this.session.commit({ effects: [], cleanups })
-    await this.session.finish(effects, ending)
+    const stack = thrown ? shownStack(thrown, claim.secrets) : undefined
+    await this.session.finish(effects, ending.status === 'failed' ? { ...ending, stack } : ending)
     this.#ending = ending
-    const stack = thrown instanceof Error ? thrown.stack : undefined
     logFailure(this.invocation.host.logger, claim, ending, { stack })
   }
 

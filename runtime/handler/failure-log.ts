@@ -2,8 +2,9 @@
 import type { Logger } from '../../support/logger.js'
 import { messageOf } from '../../protocol/errors.js'
 import type { Claim } from '../../protocol/work/claims.js'
-import type { Ending } from '../../protocol/work/commits.js'
+import { LONGEST_STACK, type Ending } from '../../protocol/work/commits.js'
 import { hideSecrets } from '../../support/secrets.js'
+import { stackOf } from './journal/errors.js'
 
 const LONGEST_TEXT = 4000
 /** An interval that throws would fill the disk, and a log that cannot be written would feed itself. */
@@ -25,6 +26,10 @@ export function ownerOf({ workspace, url, wakeId, secrets }: Labelled): CodeOwne
 }
 
 type Labelled = Pick<Claim, 'workspace' | 'url' | 'wakeId' | 'secrets'>
+
+export function shownStack(thrown: unknown, secrets: Claim['secrets']): string | undefined {
+  return hideSecrets(stackOf(thrown), secrets)?.slice(0, LONGEST_STACK).toWellFormed()
+}
 
 /** One line for a wake that has not completed. */
 export function logFailure(

@@ -1,5 +1,6 @@
 /** What the store keeps besides events. All of it is written in the transaction of those events. */
 import type { EntityStatus, Outcome, Tags } from '../../protocol/api/entities.js'
+import type { FailureInfo } from '../../protocol/api/failures.js'
 import type { Claims, Identity, Principal } from '../../protocol/api/identity.js'
 import type { Failure } from '../../protocol/errors.js'
 import type { Json, JsonObject } from '../../support/json.js'
@@ -9,7 +10,7 @@ import type { Condition } from '../../protocol/api/conditions.js'
 import type { Summary } from '../../protocol/log/endings.js'
 import type { Snapshot } from '../../protocol/log/view.js'
 import type { Cause, WakePayload } from '../../protocol/log/wakes.js'
-import type { Checkpoint, Result } from '../../protocol/work/commits.js'
+import type { Checkpoint, Result, StepTime } from '../../protocol/work/commits.js'
 import type { Sealed } from './keyring.js'
 import type { LimitState, LimitTrigger, Permit } from './limit-records.js'
 
@@ -158,6 +159,8 @@ export interface EntityRecord extends StreamFields {
   /** The id of the last wake that ended, and of the last one that failed. */
   lastEnded?: string
   lastFailed?: string
+  /** Where the stream ended after the last wake that completed with a run's text. */
+  answeredAt?: number
 }
 
 /** A stop, kill or cancel that is under way in an entity, and how far it has come. */
@@ -253,6 +256,9 @@ export interface StoredWake {
   /** How many checkpoints it had when an operator accepted that a replay of them differs. */
   accepted?: number
   failures: number
+  /** How often it has been queued again after it had ended as failed. */
+  retries?: number
+  steps?: StepTimes
   /** Its handler has asked to stop the entity, for this reason, once the wake ends. */
   stop?: string
   /** It has had waits, which its end must clear. */
@@ -300,6 +306,26 @@ export interface StoredOutcome extends Outcome {
   ended?: { offset: number; version: number }
   /** What a retry of a failed wake starts from. */
   failed?: { wake: StoredWake; journal: Checkpoint[] }
+  steps?: StepTimes
+}
+
+/** The longest of the `ctx.step`s that a wake has ended, and how many it has ended in all. */
+export interface StepTimes {
+  kept: StepTime[]
+  count: number
+}
+
+/** A failed wake that is listed, under the key of its outcome. For one of format 1 it is empty. */
+export interface StoredFailure {
+  at?: number
+  stack?: string
+  summary?: FailureSummary
+}
+
+/** `start` and `end` are the offsets between which the wake ran. */
+export type FailureSummary = Pick<FailureInfo, 'error' | 'cause' | 'step' | 'retries'> & {
+  start?: number
+  end: number
 }
 
 /** Deferred work of a stream's, which fires at `dueAt` or when something changes in its `topic`. */
@@ -382,6 +408,7 @@ export interface Origin {
 export interface Tables {
   mailbox: StoredWake
   outcomes: StoredOutcome
+  failures: StoredFailure
   journal: Checkpoint
   triggers: Trigger
   reports: Report
@@ -395,6 +422,7 @@ export interface Tables {
 export const tableNames = [
   'mailbox',
   'outcomes',
+  'failures',
   'journal',
   'triggers',
   'reports',

@@ -1,9 +1,26 @@
 /** The reads whose SQL is the same in both stores. Most are put together from a filter. */
 import type { SubjectRef } from '../../protocol/api/identity.js'
 import { decode, encode, lineageColumn, parse, tagColumns, type Indexable } from './columns.js'
+import { parseRow } from './dump.js'
 import { sealedFields } from './keyring.js'
-import type { EntityRecord, ListFilter, StreamRecord, TableName } from './records.js'
-import type { EntityFilter, Listed, Reader, Revised, RevisionRange } from './store.js'
+import type {
+  EntityRecord,
+  ListFilter,
+  StoredFailure,
+  StreamRecord,
+  TableName,
+  Trigger,
+} from './records.js'
+import type {
+  EntityFilter,
+  Listed,
+  OwnerFilter,
+  Reader,
+  Revised,
+  RevisionRange,
+  Timed,
+  TimedRange,
+} from './store.js'
 
 type Page = [orderBy: string, limit: number]
 
@@ -18,8 +35,11 @@ export interface Dialect {
   indexable: Indexable
   /** An expression for the `priority` in a stream's record. */
   priority: string
+  /** Expressions for a trigger's or a failure's number in the order of creation, and for its key. */
+  place: string
+  wholeKey: string
   /** What follows a list's table to make a search start from its narrowest condition. */
-  indexHint(filter: Pick<ListFilter, 'table' | 'subject' | 'parent' | 'tags'>): string
+  indexHint(filter: Pick<ListFilter, 'table'> & Partial<EntityFilter>): string
   all<Row>(search: Search): Promise<Row[]>
 }
 
@@ -31,16 +51,49 @@ type List = { source: string; place: string }
 export class Searches {
   constructor(private readonly dialect: Dialect) {}
 
-  async entities({ after, limit, ...filter }: EntityFilter): Promise<EntityRecord[]> {
+  async entities({ after, limit, ...given }: EntityFilter): Promise<EntityRecord[]> {
     const { dialect } = this
-    const conditions = this.#conditions({ ...filter, table: 'entities' })
-    if (after) conditions.push(['(last_active_at, id) < (?, ?)', after.lastActiveAt, after.id])
+    const filter = { ...given, table: 'entities' } as const
+    const { roots, prefix, paths } = filter
+    const isByAge = filter.order === 'creation'
+    const conditions = this.#conditions(filter)
+    if (paths) conditions.push(oneOf('path', paths.map(dialect.indexable)))
+    if (roots && prefix) {
+      const [isWithin, ...parameters] = startsWith('parent', encode(prefix))
+      conditions.push([`(parent IS NULL OR NOT ${isWithin})`, ...parameters])
+    } else if (roots) conditions.push(['parent IS NULL'])
+    if (after && isByAge) conditions.push(['id < ?', after.id])
+    else if (after) conditions.push(['(last_active_at, id) < (?, ?)', after.lastActiveAt, after.id])
     const rows = await this.#select<{ record: string }>(
-      `record FROM ${dialect.table('streams')} ${dialect.indexHint({ ...filter, table: 'entities' })}`,
+      `record FROM ${dialect.table('streams')} ${dialect.indexHint(filter)}`,
       conditions,
-      ['last_active_at DESC, id DESC', limit],
+      [isByAge ? 'id DESC' : 'last_active_at DESC, id DESC', limit],
     )
     return rows.map(({ record }) => JSON.parse(record) as EntityRecord)
+  }
+
+  /** Each of the two counts reads one index, and no record. */
+  async census(filter: OwnerFilter): ReturnType<Reader['census']> {
+    const countBy = (columns: string, active: boolean) => {
+      const counted = { ...filter, table: 'entities', active } as const
+      const [where, ...parameters] = allOf(this.#conditions(counted))
+      return this.dialect.all<{ type: string; status?: string; count: number }>([
+        `SELECT ${columns}, count(*) AS count FROM ${this.dialect.table('streams')}
+         WHERE ${where} GROUP BY ${columns}`,
+        ...parameters,
+      ])
+    }
+    return [...(await countBy('type', false)), ...(await countBy('type, status', true))]
+  }
+
+  schedules(filter: OwnerFilter, range: TimedRange): Promise<Timed<Trigger>[]> {
+    const isDue: Search = [`kind = 'schedule' AND due_at IS NOT NULL`]
+    return this.#timed('triggers', ['due_at', 'ASC'], isDue, filter, range)
+  }
+
+  failures(filter: OwnerFilter, range: TimedRange): Promise<Timed<StoredFailure>[]> {
+    const isOwn: Search = ['workspace = ?', this.dialect.indexable(filter.workspace)]
+    return this.#timed('failures', ['failed_at', 'DESC'], isOwn, filter, range)
   }
 
   async owned({ workspace, subject }: SubjectRef, after: number, limit: number) {
@@ -130,6 +183,28 @@ export class Searches {
       .slice(0, limit)
   }
 
+  async #timed<Value>(
+    table: TableName,
+    [time, direction]: [column: string, 'ASC' | 'DESC'],
+    condition: Search,
+    filter: OwnerFilter,
+    { after, limit }: TimedRange,
+  ): Promise<Timed<Value>[]> {
+    const { dialect } = this
+    const { place, wholeKey } = dialect
+    const [ofOwner, ...parameters] = allOf(this.#conditions({ ...filter, table: 'entities' }))
+    const owner = `SELECT 1 FROM ${dialect.table('streams')} WHERE id = stream AND ${ofOwner}`
+    const conditions: Search[] = [condition, [`EXISTS (${owner})`, ...parameters]]
+    const beyond = direction === 'ASC' ? '>' : '<'
+    if (after) conditions.push([`(${time}, ${place}) ${beyond} (?, ?)`, after.time, after.place])
+    const rows = await this.#select<Timed<string>>(
+      `stream, ${wholeKey} AS key, value, ${time} AS time, ${place} AS place FROM ${dialect.table(table)}`,
+      conditions,
+      [`${time} ${direction}, ${place} ${direction}`, limit],
+    )
+    return rows.map((row) => ({ ...row, ...parseRow<Value>(row) }))
+  }
+
   #list({ table }: ListFilter, hint: string): List {
     const { dialect } = this
     return table === 'entities'
@@ -170,10 +245,7 @@ export class Searches {
 
     if (table === 'entities') conditions.push(['type IS NOT NULL'])
     if (type !== undefined) conditions.push(['type = ?', encode(type)])
-    if (types) {
-      const list = types.map(() => '?').join() || 'NULL'
-      conditions.push([`type IN (${list})`, ...types.map(encode)])
-    }
+    if (types) conditions.push(oneOf('type', types.map(encode)))
     if (subject !== undefined) conditions.push(['subject = ?', indexable(subject)])
     if (status !== undefined) conditions.push(['status = ?', status])
     if (filter.active) conditions.push([`status IN ('running', 'waiting', 'paused')`])
@@ -184,7 +256,7 @@ export class Searches {
     if (prefix !== undefined) {
       const [column, start] =
         table === 'entities' ? ['path', encode(prefix)] : ['lineage', `\n${encode(prefix)}`]
-      conditions.push([`substr(${column}, 1, ?) = ?`, [...start].length, start])
+      conditions.push(startsWith(column, start))
     }
     for (const tag of tagColumns(tags, indexable)) {
       conditions.push([`id IN (SELECT stream FROM ${dialect.table('tags')} WHERE tag = ?)`, tag])
@@ -193,12 +265,24 @@ export class Searches {
   }
 
   #select<Row>(what: string, conditions: Search[], [order, limit]: Page): Promise<Row[]> {
-    const where = conditions.map(([sql]) => sql).join(' AND ')
-    const parameters = conditions.flatMap(([, ...each]) => each)
+    const [where, ...parameters] = allOf(conditions)
     return this.dialect.all([
       `SELECT ${what} WHERE ${where} ORDER BY ${order} LIMIT ?`,
       ...parameters,
       limit,
     ])
   }
+}
+
+function allOf(conditions: Search[]): Search {
+  const parameters = conditions.flatMap(([, ...each]) => each)
+  return [conditions.map(([sql]) => sql).join(' AND '), ...parameters]
+}
+
+function oneOf(column: string, values: string[]): Search {
+  return [`${column} IN (${values.map(() => '?').join() || 'NULL'})`, ...values]
+}
+
+function startsWith(column: string, start: string): Search {
+  return [`substr(${column}, 1, ?) = ?`, [...start].length, start]
 }

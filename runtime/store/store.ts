@@ -8,6 +8,7 @@ import type {
   EntityRecord,
   Keyed,
   ListFilter,
+  StoredFailure,
   StoredRequest,
   StreamRecord,
   TableName,
@@ -16,8 +17,23 @@ import type {
 } from './records.js'
 
 export interface EntityFilter extends Omit<ListFilter, 'table' | 'entity'> {
+  /** Only those with no parent, or with one outside the prefix. */
+  roots?: boolean
+  paths?: readonly string[]
+  order?: 'activity' | 'creation'
   /** Only those listed after this one. */
   after?: { lastActiveAt: number; id: number }
+  limit: number
+}
+
+/** The entities whose rows are listed or counted. */
+export type OwnerFilter = Pick<ListFilter, 'workspace' | 'prefix' | 'type'>
+
+/** A row of a list that is in the order of time. `place` orders those that have the same time. */
+export type Timed<Value> = Keyed<Value> & { time: number; place: number }
+
+export interface TimedRange {
+  after?: { time: number; place: number }
   limit: number
 }
 
@@ -100,8 +116,10 @@ export interface Reader {
   waits(stream: number): Promise<Keyed<Trigger>[]>
   /** Chunks in order, from the one that holds the event at `offset`, until `bytes` or `to` is reached. */
   chunks(stream: number, offset: number, bytes: number, to?: number): Promise<Chunk[]>
-  /** Most recently active first. */
+  /** Most recently active first, or newest first. */
   entities(filter: EntityFilter): Promise<EntityRecord[]>
+  /** How many entities each type has: in all, with no status, and in each status that is active. */
+  census(filter: OwnerFilter): Promise<{ type: string; status?: string; count: number }[]>
   /** The streams of any kind that a subject owns, in the order of their ids. */
   owned(owner: SubjectRef, after: number, limit: number): Promise<StreamRecord[]>
   /** In order, the streams that have secrets in a table. It may give some that have none. */
@@ -116,7 +134,9 @@ export interface Reader {
   timerWorkspaces(from: string, limit: number): Promise<{ workspace: string; soonest: number }[]>
   subscribers(topic: string): Promise<Keyed<Trigger>[]>
   /** The schedules that are still to fire, soonest first. */
-  schedules(workspace: string, limit: number): Promise<Keyed<Trigger>[]>
+  schedules(filter: OwnerFilter, range: TimedRange): Promise<Timed<Trigger>[]>
+  /** Newest first. */
+  failures(filter: OwnerFilter, range: TimedRange): Promise<Timed<StoredFailure>[]>
 
   revisions(): Promise<Revisions>
   /** The rows of a list after a `place`, oldest first. */

@@ -92,6 +92,9 @@ describe.each(formats)('format %i', (format) => {
     expect(now).toMatchObject(seen)
     expect(Object.keys(now.entities).sort()).toEqual(Object.keys(seen.entities).sort())
     expect(done).toEqual([])
+    expect((await runtime.failures()).failures).toMatchObject([
+      { entityUrl: '/faulty/a', id: 'first', retryable: true },
+    ])
 
     const red = await runtime.observe(entities({ tags: { team: 'red' } }))
     onTestFinished(() => red.close())

@@ -2,7 +2,12 @@
 import type { Duration } from '../../../support/durations.js'
 import type { EntityStatus } from '../../../protocol/api/entities.js'
 import { parseSubject, reaches } from '../../../protocol/api/identity.js'
-import { entityExists, entityNotFound, WakelogError } from '../../../protocol/errors.js'
+import {
+  entityExists,
+  entityNotFound,
+  messageNotFound,
+  WakelogError,
+} from '../../../protocol/errors.js'
 import { type JsonObject } from '../../../support/json.js'
 import { optionalDuration, parseDuration, toJson, toPayload } from '../../../protocol/values.js'
 import { checkName } from '../../../protocol/limits.js'
@@ -247,6 +252,14 @@ export class Commands {
 
   retry(address: Target, { id }: { id?: string }): Promise<string> {
     return this.#on(address, (draft, entity) => retryWake(draft, entity, id))
+  }
+
+  /** Idempotent. The wake can still be retried. */
+  dismiss(address: Target, { id }: { id: string }): Promise<void> {
+    return this.#on(address, async (draft, entity) => {
+      if (!(await draft.get('outcomes', entity, id))) throw messageNotFound(id)
+      draft.delete('failures', entity, id)
+    })
   }
 
   async fork(address: Target, { id, message }: { id: string; message?: string }) {

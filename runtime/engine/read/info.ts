@@ -1,7 +1,8 @@
 /** Stored rows as callers see them, without the engine's own fields. */
 import type { Outcome } from '../../../protocol/api/entities.js'
 import type { RequestInfo } from '../../../protocol/api/requests.js'
-import type { StoredOutcome, StoredRequest } from '../../store/records.js'
+import type { WakeSteps } from '../../../protocol/api/steps.js'
+import type { StepTimes, StoredOutcome, StoredRequest } from '../../store/records.js'
 
 export function outcomeInfo({ id, status, result, text, error }: StoredOutcome): Outcome {
   return { id, status, result, text, error }
@@ -10,4 +11,14 @@ export function outcomeInfo({ id, status, result, text, error }: StoredOutcome):
 export function requestInfo(stored: StoredRequest): RequestInfo {
   const { workspace, subject, lineage, waitKey, argsSchema, ...request } = stored
   return request
+}
+
+export function stepsInfo({ kept, count }: StepTimes = { kept: [], count: 0 }): WakeSteps {
+  const steps = kept.map(([name, start, durationMs, failed]) => ({
+    name,
+    status: failed ? ('failed' as const) : ('completed' as const),
+    startedAt: new Date(start).toISOString(),
+    durationMs,
+  }))
+  return { steps, omitted: count - kept.length }
 }

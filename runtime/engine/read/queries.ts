@@ -1,6 +1,7 @@
 /** Everything that only reads. It sees what is durable and nothing else. */
 import {
   isFinal,
+  type EntityCount,
   type EntityInfo,
   type EntityPage,
   type EntityQuery,
@@ -16,9 +17,10 @@ import {
   type RequestInfo,
 } from '../../../protocol/api/requests.js'
 import type { RecordingPage } from '../../../protocol/api/recordings.js'
-import type { ScheduleInfo } from '../../../protocol/api/schedules.js'
+import type { ScheduleInfo, SchedulePage } from '../../../protocol/api/schedules.js'
 import { sharedPath } from '../../../protocol/api/sources.js'
-import { isWithin } from '../../../protocol/api/access.js'
+import type { FailurePage } from '../../../protocol/api/failures.js'
+import type { WakeSteps } from '../../../protocol/api/steps.js'
 import { heapSizeOf } from '../../../support/json.js'
 import type { Handlers } from '../../../protocol/work/claims.js'
 import type { Keyring } from '../../store/keyring.js'
@@ -31,10 +33,13 @@ import {
   type StreamRecord,
   type Target,
 } from '../../store/records.js'
-import type { Reader } from '../../store/store.js'
+import type { OwnerFilter, Reader } from '../../store/store.js'
 import { inBatches, Room } from './batches.js'
 import { DurableViews } from './durable-views.js'
+import { searchEntities, type Found } from './entity-search.js'
+import { listFailures } from './failures.js'
 import { Follower, type Page, type Position } from './follower.js'
+import { stepsInfo } from './info.js'
 import type { Live } from './live.js'
 import { readPages, streamGone } from './log.js'
 import { Pages } from './pages.js'
@@ -45,15 +50,16 @@ import { reached } from './reach.js'
 import { readRecent } from './recent.js'
 import { Recordings, type RecordingQuery } from './recordings.js'
 import { Scans } from './scans.js'
+import { listSchedules, schedulesOf } from './schedules.js'
 import type { Part } from './spans.js'
 import { readState, type StateQuery } from './state.js'
+import { parseCursor } from './timed-pages.js'
 import { Turns } from './turns.js'
 import type { Views } from './views.js'
 
 const DEFAULT_PAGE_SIZE = 100
 /** Fewer than a Postgres store has connections, so that short reads still get one. */
 const READS_AT_ONCE = 4
-const FIRST_SCHEDULES = 4
 
 export class Queries {
   readonly #pages: Pages
@@ -86,6 +92,8 @@ export class Queries {
       args: origin?.args ?? {},
       tags: record.tags,
       parent: record.parent ?? record.formerParent ?? null,
+      hasChildren: record.hasChildren,
+      trimmedTo: record.trimmedTo,
       owner: record.subject,
       queued: record.pending - (record.begun ? 1 : 0),
       lastFailed: record.lastFailed,
@@ -97,38 +105,66 @@ export class Queries {
     return endUser ? endUser.entity(info) : info
   }
 
+  /** `types` are the workspace's, for a search. */
   async list(
     workspace: string,
-    query: EntityQuery & { prefix?: string },
+    query: EntityQuery & { prefix?: string; types?: string[] },
     endUser?: EndUser,
   ): Promise<EntityPage> {
-    const {
-      cursor,
-      owner,
-      limit = Math.min(DEFAULT_PAGE_SIZE, this.limits.pageSize),
-      ...rest
-    } = query
-    if (limit > this.limits.pageSize) throw overLimit(`A page of ${limit}`, 'pageSize', this.limits)
+    const { store, limits } = this
+    const { cursor, owner, search, types = [], ...rest } = query
+    const { limit = Math.min(DEFAULT_PAGE_SIZE, limits.pageSize) } = query
+    if (limit > limits.pageSize) throw overLimit(`A page of ${limit}`, 'pageSize', limits)
 
-    const after = cursor === undefined ? undefined : parseCursor(cursor)
-    const filter = { ...rest, table: 'entities', workspace, subject: owner } as const
-    const found = await this.store.entities({
-      ...(endUser?.narrow(filter) ?? filter),
-      after,
-      limit: limit + 1,
-    })
+    const from = cursor === undefined ? undefined : parseCursor(cursor)
+    const after = from && { lastActiveAt: Math.trunc(from.time), id: from.place }
+    const given = { ...rest, table: 'entities', workspace, subject: owner } as const
+    const filter = { ...(endUser?.narrow(given) ?? given), after, limit: limit + 1 }
+    const tagsOf = ({ tags }: EntityRecord) => endUser?.tags(tags) ?? tags
+    const { named, records, reached }: Found = search
+      ? await searchEntities(store, filter, { text: search, types, tagsOf })
+      : { named: [], records: await store.entities(filter) }
+
     const entities: EntityInfo[] = []
-    const room = new Room(this.limits.recentBytes)
-    while (entities.length < Math.min(limit, found.length) && !room.isFull) {
-      const group = found.slice(entities.length, Math.min(entities.length + READS_AT_ONCE, limit))
+    const room = new Room(limits.recentBytes)
+    while (entities.length < Math.min(limit, records.length) && !room.isFull) {
+      const group = records.slice(entities.length, Math.min(entities.length + READS_AT_ONCE, limit))
       for (const entity of await Promise.all(group.map((each) => this.describe(each, endUser)))) {
         if (room.isFull) break
         entities.push(entity)
         await room.take(heapSizeOf(entity.args))
       }
     }
-    const last = found.length > entities.length ? found[entities.length - 1] : undefined
+    const last = records.length > entities.length ? records[entities.length - 1] : reached
+    entities.unshift(...(await Promise.all(named.map((each) => this.describe(each, endUser)))))
     return { entities, cursor: last ? `${last.lastActiveAt}-${last.id}` : null }
+  }
+
+  /** An entity that has work, and no worker to do it, counts as waiting, as `describe` has it. */
+  async counts(filter: OwnerFilter): Promise<EntityCount[]> {
+    const counts = new Map<string, EntityCount>()
+    for (const { type, status, count } of await this.store.census(filter)) {
+      const row = counts.get(type) ?? { type, entities: 0, running: 0, waiting: 0, paused: 0 }
+      counts.set(type, row)
+      if (status === undefined) row.entities = count
+      else if (status === 'paused') row.paused = count
+      else if (status === 'running' && this.handlers.has({ ...filter, type })) row.running = count
+      else row.waiting += count
+    }
+    return [...counts.values()].sort((a, b) => (a.type < b.type ? -1 : 1))
+  }
+
+  failures(query: Parameters<typeof listFailures>[2]): Promise<FailurePage> {
+    return listFailures(this.store, this.limits, query)
+  }
+
+  /** The times of a wake's steps. They are in its row of the mailbox until it ends. */
+  async steps(stream: number, id: string): Promise<WakeSteps> {
+    const { number } = await this.outcome(stream, id)
+    const wake =
+      number === undefined ? undefined : await this.store.row('mailbox', stream, String(number))
+    const { steps } = wake?.id === id ? wake : await this.outcome(stream, id)
+    return stepsInfo(steps)
   }
 
   recordings(query: RecordingQuery): Promise<RecordingPage> {
@@ -179,32 +215,12 @@ export class Queries {
     return request
   }
 
-  /** The schedules of an entity, or the soonest page of a workspace's. */
-  async schedules(
-    workspace: string,
-    entity?: EntityRecord,
-    prefix?: string,
-  ): Promise<ScheduleInfo[]> {
-    const { store, limits } = this
-    // The store can neither filter by prefix nor stop at a size, so each pass reads further.
-    for (let limit = Math.min(FIRST_SCHEDULES, limits.pageSize); ; limit *= 4) {
-      const rows = await (entity
-        ? store.rows('triggers', entity.id)
-        : store.schedules(workspace, limit))
-      const found: ScheduleInfo[] = []
-      const room = new Room(entity ? Infinity : limits.recentBytes)
-      for (const { stream, value } of rows) {
-        if (value.kind !== 'schedule' || value.dueAt === undefined) continue
-        const owner = entity ?? (await store.stream(stream))
-        if (!owner || (!entity && !isWithin(prefix, owner.path))) continue
-        const nextAt = new Date(value.dueAt).toISOString()
-        found.push({ entityUrl: owner.path, ...value.schedule, nextAt })
-        await room.take(heapSizeOf(value.schedule))
-        if (room.isFull || (!entity && found.length === limits.pageSize)) return found
-      }
-      if (entity) return found.sort((a, b) => Date.parse(a.nextAt) - Date.parse(b.nextAt))
-      if (rows.length < limit) return found
-    }
+  schedules(query: Parameters<typeof listSchedules>[2]): Promise<SchedulePage> {
+    return listSchedules(this.store, this.limits, query)
+  }
+
+  schedulesOf(entity: EntityRecord): Promise<ScheduleInfo[]> {
+    return schedulesOf(this.store, entity)
   }
 
   /** Every collection of a stream that has had a row, or only the named ones, all in memory. */
@@ -314,11 +330,4 @@ export class Queries {
     const reading = this.#pages.read(position, end)
     return shown ? reading.then((page) => shown.page(page)) : reading
   }
-}
-
-function parseCursor(cursor: string): { lastActiveAt: number; id: number } {
-  const match = /^(\d{1,15})-(\d{1,15})$/.exec(cursor)
-  if (match) return { lastActiveAt: Number(match[1]), id: Number(match[2]) }
-  const message = `${quote(cursor)} is not a cursor. Use the one from the page before.`
-  throw new WakelogError('INVALID_REQUEST', message)
 }

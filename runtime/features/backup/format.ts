@@ -22,6 +22,8 @@ const LINE = /^\{"sha256":"([0-9a-f]{64})","data":(.*)\}$/s
 
 export type Bytes = AsyncIterable<Uint8Array>
 
+type Header = { format: number; createdAt: string }
+
 /** What a backup holds. */
 export interface Summary {
   createdAt: string
@@ -50,13 +52,15 @@ export async function* readBackup(
 ): AsyncGenerator<Writes> {
   const refuse = (fault: string) => new WakelogError('BACKUP_UNREADABLE', `${name} ${fault}.`)
   let hash: string | undefined
+  let header: Header | undefined
   let ended = false
 
   try {
     for await (const line of linesOf(unzipped(bytes))) {
       if (hash === undefined) {
         if (!line.startsWith(MARK)) break
-        summary.createdAt = readHeader(line, name, refuse)
+        header = readHeader(line, name, refuse)
+        summary.createdAt = header.createdAt
         hash = line
         continue
       }
@@ -72,7 +76,7 @@ export async function* readBackup(
         if (record.kind === 'entity') summary.entities++
         summary.events += record.head
       }
-      yield piece
+      yield header?.format === 1 ? withFailures(piece) : piece
     }
   } catch (error) {
     const code = codeOf(error)
@@ -84,7 +88,15 @@ export async function* readBackup(
   if (!ended) throw refuse('is cut off')
 }
 
-function readHeader(line: string, name: string, refuse: (fault: string) => Error): string {
+/** Format 1 had no list of failures. The stores' migrations fill it in the same way. */
+function withFailures(piece: Writes): Writes {
+  const failures = piece.rows
+    .filter((row) => row.table === 'outcomes' && row.value?.failed)
+    .map(({ stream, key }) => ({ table: 'failures', stream, key, value: {} }) as const)
+  return { ...piece, rows: [...piece.rows, ...failures] }
+}
+
+function readHeader(line: string, name: string, refuse: (fault: string) => Error): Header {
   const header = tryParseJson(line)
   if (!header) throw refuse('is damaged or cut off: its first line cannot be read')
   const { format, createdAt } = recordOf(header)
@@ -92,7 +104,7 @@ function readHeader(line: string, name: string, refuse: (fault: string) => Error
     const message = `${name} was made by a newer Wakelog (format ${Number(format)}; this one reads up to ${FORMAT}). Upgrade Wakelog.`
     throw new WakelogError('DATA_TOO_NEW', message)
   }
-  return String(createdAt)
+  return { format: Number(format), createdAt: String(createdAt) }
 }
 
 function chain(before: string, data: string): string {

@@ -2,8 +2,9 @@ import { existsSync, mkdirSync, readFileSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { decodeText, parseJson } from '../../../protocol/decode.js'
 import { WakelogError } from '../../../protocol/errors.js'
+import { isObject } from '../../../support/json.js'
 
-/** Which servers an operator has disabled or enabled. The disabled ones are saved, given a file. */
+/** Which servers an operator has disabled or enabled. Given a file, the choices are saved. */
 export class DisabledServers {
   readonly #disabled = new Map<string, boolean>()
   #path?: string
@@ -11,10 +12,13 @@ export class DisabledServers {
   open(path: string): void {
     this.#path = path
     if (!existsSync(path)) return
-    const names = parseJson(decodeText(readFileSync(path), path), path)
-    if (!Array.isArray(names))
-      throw new WakelogError('INVALID_CONFIG', `${path} holds no list of names. Delete it.`)
-    for (const name of names) this.#disabled.set(String(name), true)
+    const saved = parseJson(decodeText(readFileSync(path), path), path)
+    // Format 1 has a list of the disabled servers' names.
+    const choices = Array.isArray(saved)
+      ? saved.map((name) => [String(name), true] as const)
+      : isObject(saved) && Object.entries(saved)
+    if (!choices) throw new WakelogError('INVALID_CONFIG', `${path} holds no servers. Delete it.`)
+    for (const [name, isDisabled] of choices) this.#disabled.set(name, isDisabled !== false)
   }
 
   /** Undefined if the operator has not chosen, in which case the config decides. */
@@ -28,7 +32,6 @@ export class DisabledServers {
     if (!this.#path) return
     const { default: write } = await import('write-file-atomic')
     mkdirSync(dirname(this.#path), { recursive: true })
-    const names = [...this.#disabled].flatMap(([each, isOff]) => (isOff ? [each] : []))
-    await write(this.#path, JSON.stringify(names))
+    await write(this.#path, JSON.stringify(Object.fromEntries(this.#disabled)))
   }
 }

@@ -1,5 +1,5 @@
 /** What goes into a checkpoint. */
-import type { Checkpoint, Commit, Entry, Wait } from '../../../protocol/work/commits.js'
+import type { Checkpoint, Commit, Entry, StepTime, Wait } from '../../../protocol/work/commits.js'
 import type { Call } from './call.js'
 import { ancestorKeys } from './keys.js'
 import { markOf } from './marks.js'
@@ -11,6 +11,7 @@ export interface DueEntry {
   call: Call
   entry: Entry
   wait?: Wait
+  time?: StepTime
 }
 
 /** For each scope, how many of all the effects that it has collected lie before some point. */
@@ -69,6 +70,7 @@ export function buildCheckpoint(
     waits: due.flatMap(({ call, wait }) => (wait ? { key: call.key, wait } : [])),
     taken: due.flatMap(({ call, entry }) => (call.kind === 'wait' && entry.result ? call.key : [])),
   }
+  if (due.some(({ time }) => time)) commit.steps = due.flatMap(({ time }) => (time ? [time] : []))
   return { commit, committed: new Map(scopes.map((scope) => [scope, scope.collected])) }
 }
 

@@ -1,6 +1,19 @@
 import { isErrorCode, messageOf, WakelogError } from '../../../protocol/errors.js'
 import type { RecordedError } from '../../../protocol/work/commits.js'
 
+const MOST_CAUSES = 4
+
+/** An error's stack, and after it the messages of the errors that have caused it. */
+export function stackOf(error: unknown): string | undefined {
+  if (!(error instanceof Error) || typeof error.stack !== 'string') return undefined
+  const lines = [error.stack]
+  for (let { cause } = error; cause !== undefined && lines.length <= MOST_CAUSES;) {
+    lines.push(`Caused by: ${messageOf(cause)}`)
+    cause = cause instanceof Error ? cause.cause : undefined
+  }
+  return lines.join('\n')
+}
+
 /** Keeps what code usually branches on: the name, the message and fields with plain values. */
 export function recordError(error: unknown): RecordedError {
   const fields = Object.entries(typeof error === 'object' ? (error ?? {}) : {}).filter(
@@ -12,7 +25,7 @@ export function recordError(error: unknown): RecordedError {
     message: messageOf(error),
     fields: {
       ...Object.fromEntries(fields),
-      stack: error instanceof Error ? error.stack : undefined,
+      stack: stackOf(error),
     },
   }
 }

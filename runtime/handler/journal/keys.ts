@@ -35,6 +35,11 @@ export function seriesOf(key: string): string {
   return key.slice(0, key.lastIndexOf('#'))
 }
 
+/** The name that a call was made with. */
+export function nameOf(key: string): string {
+  return decodeURIComponent(lastPart(seriesOf(key))).replace(/^\w+:/, '')
+}
+
 /** A call as people would name it: the step `charge`. */
 export function describeCall(key: string): string {
   const [kind, ...name] = decodeURIComponent(lastPart(seriesOf(key))).split(':')

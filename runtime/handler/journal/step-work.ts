@@ -1,5 +1,5 @@
 import { toJson } from '../../../protocol/values.js'
-import type { Entry } from '../../../protocol/work/commits.js'
+import { LONGEST_STEP_NAME, type Entry, type StepTime } from '../../../protocol/work/commits.js'
 import type { Limit } from '../../../protocol/work/permits.js'
 import type { Host } from '../host.js'
 import type { AsyncSnapshot } from '../middleware.js'
@@ -7,6 +7,7 @@ import { Caller, type Call, type Traits, type Work } from './call.js'
 import type { Checkpoints } from './checkpoints.js'
 import type { Committer } from './committer.js'
 import { recordError } from './errors.js'
+import { nameOf } from './keys.js'
 import type { Lookups } from './lookups.js'
 import type { OpenCalls } from './open-calls.js'
 import { Scope, type Committed } from './scope.js'
@@ -37,7 +38,7 @@ export interface JournalStepOptions
 
 /** What a step needs of its journal. */
 interface Surroundings {
-  host: Pick<Host, 'scopes' | 'limits'>
+  host: Pick<Host, 'scopes' | 'limits' | 'clock'>
   session: { view: Committed }
   calls: OpenCalls
   ticks: Ticks
@@ -110,6 +111,8 @@ export class StepWork implements Work {
     const input = { idempotencyKey: journal.stableId(key), signal, interrupted }
     if (reentered && this.limit) checkpoints.needPermits().reenterStep(call, this.limit)
     else checkpoints.permits?.enterStep(call)
+    // A step that is entered again began at about the time to which the replay has come.
+    const start = reentered ? journal.calls.time : host.clock.now()
     let entry: Entry
     try {
       const given: unknown = await host.scopes.run(inner, () => this.code.call(undefined, input))
@@ -124,8 +127,15 @@ export class StepWork implements Work {
     await checkpoints.close(inner, entry.blame !== undefined && !options.keepEffects)
     journal.endCleanups(scope)
     checkpoints.permits?.endStep(call)
-    checkpoints.queue({ call, entry })
+    const time = options.source ? timeOf(entry, start, host.clock.now()) : undefined
+    checkpoints.queue({ call, entry, time })
   }
+}
+
+function timeOf({ key, blame }: Entry, start: number, end: number): StepTime {
+  const name = nameOf(key).slice(0, LONGEST_STEP_NAME).toWellFormed()
+  const milliseconds = Math.max(0, end - start)
+  return blame ? [name, start, milliseconds, true] : [name, start, milliseconds]
 }
 
 function hasSharedInsert(scope: Scope): boolean {

@@ -29,9 +29,17 @@ import {
   whole,
 } from '../schemas.js'
 import { serveStream, streamRead } from '../streams.js'
-import type { TypeDirectory } from './types.js'
+import { listTypes, type TypeDirectory } from './types.js'
 
 const status = { enum: entityStatuses }
+const orders = ['activity', 'creation'] as const
+const entityCount = shape({
+  type: text,
+  entities: whole,
+  running: whole,
+  waiting: whole,
+  paused: whole,
+})
 const tag = { ...listOf(text), description: 'Each is key=value.' }
 const awaitedLimit = shape({ key: text, shared: flag, since: text })
 
@@ -50,6 +58,8 @@ export const entityReply = named(
       lastActiveAt: text,
     },
     {
+      hasChildren: flag,
+      trimmedTo: whole,
       owner: text,
       lastFailed: text,
       pausedBy: failure,
@@ -83,10 +93,22 @@ export const entityRoutes = (
     summary: 'Entities, most recently active first.',
     scope: ['read', 'chat'],
     reach: anyPrefix,
-    query: { type: text, status, parent: text, owner: text, tag, limit: count, cursor: text },
+    query: {
+      type: text,
+      status,
+      parent: text,
+      owner: text,
+      tag,
+      roots: flag,
+      search: text,
+      order: { enum: orders },
+      limit: count,
+      cursor: text,
+    },
     reply: named('EntityPage', shape({ entities: listOf(entityReply), cursor: textOrNull })),
-    handler({ c }) {
+    async handler({ c }) {
       const { type, parent, owner, cursor } = c.req.query()
+      const search = c.req.query('search')?.trim()
       return queries.list(
         c.get('workspace'),
         {
@@ -96,12 +118,27 @@ export const entityRoutes = (
           parent: parent ? parseEntityUrl(parent).url : undefined,
           owner: owner || undefined,
           tags: parseTags(c.req.queries('tag')?.filter(Boolean) ?? []),
+          roots: choiceQuery(c, 'roots', ['true', 'false']) === 'true',
+          search,
+          types: search ? (await listTypes(c, types)).map(({ name }) => name) : undefined,
+          order: choiceQuery(c, 'order', orders),
           cursor: cursor || undefined,
           limit: numberQuery(c, 'limit', 1),
         },
         c.get('endUser'),
       )
     },
+  }),
+
+  defineRoute('GET /v1/counts', {
+    id: 'countEntities',
+    summary: 'How many entities each type has, and how many are running, waiting or paused.',
+    scope: 'read',
+    reach: anyPrefix,
+    reply: shape({ counts: listOf(entityCount) }),
+    handler: async ({ c }) => ({
+      counts: await queries.counts({ workspace: c.get('workspace'), prefix: c.get('prefix') }),
+    }),
   }),
 
   defineEntityRoute('PUT', {

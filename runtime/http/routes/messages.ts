@@ -8,7 +8,18 @@ import { defineEntityRoute } from '../entity-route.js'
 import { entityAddress, numberQuery, param, type RouteContext } from '../input.js'
 import type { LongPolls } from '../long-polls.js'
 import type { Route } from '../route.js'
-import { duration, failure, fields, flag, named, shape, text, wait, whole } from '../schemas.js'
+import {
+  duration,
+  failure,
+  fields,
+  flag,
+  listOf,
+  named,
+  shape,
+  text,
+  wait,
+  whole,
+} from '../schemas.js'
 
 const messageBody = fields({
   payload: {},
@@ -22,6 +33,13 @@ const messageBody = fields({
 })
 
 const status = { enum: ['queued', 'running', 'waiting', 'completed', 'failed', 'cancelled'] }
+
+const step = shape({
+  name: text,
+  status: { enum: ['completed', 'failed'] },
+  startedAt: text,
+  durationMs: { type: 'number' },
+})
 
 const ofOutcome = {
   query: { wait },
@@ -85,6 +103,15 @@ export function messageRoutes(commands: Commands, queries: Queries, longPolls: L
         await commands.withdraw(address, { id })
         return answer(c, { stream: (await queries.entity(address)).id, id })
       },
+    }),
+
+    defineEntityRoute('GET /messages/:message/steps', {
+      id: 'listSteps',
+      summary: "The times of the steps that a message's wake has ended.",
+      scope: 'read',
+      reply: shape({ steps: listOf(step), omitted: whole }),
+      handler: async ({ c }) =>
+        queries.steps((await queries.entity(entityAddress(c))).id, param(c, 'message')),
     }),
   ]
 }

@@ -2,27 +2,32 @@ import type { Commands } from '../../engine/operations/commands.js'
 import type { Queries } from '../../engine/read/queries.js'
 import { anyPrefix, checkReach } from '../access/prefix.js'
 import { defineEntityRoute } from '../entity-route.js'
-import { entityAddress, param, type RouteContext } from '../input.js'
+import { entityAddress, numberQuery, param, type RouteContext } from '../input.js'
 import { defineRoute, type Route } from '../route.js'
-import { fields, text } from '../schemas.js'
+import { count, fields, text } from '../schemas.js'
 
 const send = { ...fields({ url: text, type: text }), required: ['url'] } as const
 
 export function scheduleRoutes(commands: Commands, queries: Queries): Route[] {
   async function list(c: RouteContext): Promise<object> {
     const entity = await queries.entity(entityAddress(c))
-    return { schedules: await queries.schedules(entity.workspace, entity) }
+    return { schedules: await queries.schedulesOf(entity) }
   }
 
   return [
     defineRoute('GET /v1/schedules', {
       id: 'listAllSchedules',
-      summary: 'The soonest schedules.',
+      summary: 'Schedules, soonest first.',
       scope: 'read',
       reach: anyPrefix,
-      handler: async ({ c }) => ({
-        schedules: await queries.schedules(c.get('workspace'), undefined, c.get('prefix')),
-      }),
+      query: { limit: count, cursor: text },
+      handler: ({ c }) =>
+        queries.schedules({
+          workspace: c.get('workspace'),
+          prefix: c.get('prefix'),
+          cursor: c.req.query('cursor') || undefined,
+          limit: numberQuery(c, 'limit', 1),
+        }),
     }),
 
     defineEntityRoute('GET /schedules', {

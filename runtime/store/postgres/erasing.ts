@@ -9,6 +9,8 @@ export const erasing = `
   BEGIN
     FOREACH erased IN ARRAY ids LOOP
       FOR item IN SELECT name, key, octet_length(value) AS bytes FROM $schema.rows
+        WHERE stream = erased
+        UNION ALL SELECT 'failures', key, octet_length(value) FROM $schema.failures
         WHERE stream = erased LIMIT greatest(room / row_bytes + 1, 0)
       LOOP
         EXIT WHEN room <= 0;
@@ -58,6 +60,8 @@ export const erasing = `
   BEGIN
     IF of_table = 'triggers' THEN
       DELETE FROM $schema.triggers WHERE stream = of_stream AND key = at_key;
+    ELSIF of_table = 'failures' THEN
+      DELETE FROM $schema.failures WHERE stream = of_stream AND key = at_key;
     ELSIF of_table = 'requests' THEN
       WITH gone AS (DELETE FROM $schema.requests WHERE stream = of_stream AND key = at_key RETURNING *)
       INSERT INTO $schema.removals (list, place, revision, born, workspace, key, lineage, subject)

@@ -141,6 +141,21 @@ export const migrations: readonly string[] = [
   CREATE INDEX ON $schema.streams (workspace, subject, type) WHERE subject IS NOT NULL;
   CREATE INDEX ON $schema.requests (workspace, subject, status) WHERE subject IS NOT NULL;
 
+  CREATE TABLE $schema.failures (
+    place bigint GENERATED ALWAYS AS IDENTITY,
+    stream bigint,
+    key text COLLATE "C",
+    long_key text,
+    value text NOT NULL,
+    failed_at double precision NOT NULL,
+    workspace text COLLATE "C",
+    PRIMARY KEY (stream, key)
+  );
+  CREATE INDEX ON $schema.failures (workspace, failed_at, place);
+  INSERT INTO $schema.failures (stream, key, long_key, value, failed_at, workspace)
+  SELECT stream, key, long_key, '{}', 0, workspace FROM $schema.rows JOIN $schema.streams ON id = stream
+  WHERE name = 'outcomes' AND value LIKE '%"failed":{"wake":%';
+
   -- The default compression is several times slower. A server may have been built without this one.
   DO $$ BEGIN
     ALTER TABLE $schema.chunks ALTER lines SET COMPRESSION lz4;

@@ -20,7 +20,7 @@ import { adoptIfMoved } from './moved.js'
 import { CHUNK, PostgresReader, ROW, rowsOf } from './reader.js'
 import { RecordReads } from './record-reads.js'
 import { beginTransaction } from './transaction.js'
-import { indexable, write } from './writes.js'
+import { indexable, placeOf, write } from './writes.js'
 
 const IDS_AT_ONCE = 16
 const ROWS_PER_FETCH = 100
@@ -145,7 +145,7 @@ export class PostgresStore extends PostgresReader implements Store {
             `stream, ${CHUNK} FROM $schema.chunks WHERE ${NOT_ERASED} ORDER BY stream, to_offset`,
           ),
         rows(table) {
-          const order = table === 'triggers' || table === 'requests' ? 'ORDER BY place' : ''
+          const order = placeOf(table)[0] === table ? 'ORDER BY place' : ''
           return walk(query, `${ROW} FROM ${rowsOf(table)} AND ${NOT_ERASED} ${order}`)
         },
       })

@@ -7,7 +7,8 @@ import { PAGE_BYTES, type Reader, type Revisions, type RowPage, type StreamName 
 import { BadValue, type Query } from './database.js'
 import { indexable, placeOf, PRIORITY } from './writes.js'
 
-export const ROW = 'stream, coalesce(long_key, key) AS key, value'
+const WHOLE_KEY = 'coalesce(long_key, key)'
+export const ROW = `stream, ${WHOLE_KEY} AS key, value`
 export const CHUNK = 'from_offset AS "from", to_offset AS "to", lines'
 
 const CHUNKS_PER_READ = 1000
@@ -38,6 +39,8 @@ export abstract class PostgresReader extends Searches implements Reader {
       indexable,
       indexHint: () => '',
       priority: PRIORITY,
+      place: 'place',
+      wholeKey: WHOLE_KEY,
       all: (search) => query(...search),
     })
     this.query = query
@@ -119,15 +122,6 @@ export abstract class PostgresReader extends Searches implements Reader {
   subscribers(topic: string): Promise<Keyed<Trigger>[]> {
     const sql = `SELECT ${ROW} FROM $schema.triggers WHERE topic = ? ORDER BY place`
     return this.#rows(sql, indexable(topic))
-  }
-
-  schedules(workspace: string, limit: number): Promise<Keyed<Trigger>[]> {
-    return this.#rows(
-      `SELECT ${ROW} FROM $schema.triggers JOIN $schema.streams ON id = stream
-       WHERE kind = 'schedule' AND due_at IS NOT NULL AND streams.workspace = ? ORDER BY due_at LIMIT ?`,
-      indexable(workspace),
-      limit,
-    )
   }
 
   /** Transactions commit out of order, so the latest is the one before the oldest that is open. */

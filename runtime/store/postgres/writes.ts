@@ -20,6 +20,11 @@ const SET_SUBJECTS = {
     WHERE row.stream = given.stream AND row.key = given.key AND row.subject IS NULL`,
 }
 
+const PUT_FAILURES = `INSERT INTO $schema.failures (stream, key, long_key, value, failed_at, workspace)
+  SELECT *, (SELECT workspace FROM $schema.streams WHERE id = stream) FROM json_to_recordset(?)
+    AS given (stream bigint, key text, long_key text, value text, failed_at double precision)
+  ON CONFLICT (stream, key) DO UPDATE SET value = excluded.value, failed_at = excluded.failed_at`
+
 /** Long text is indexed by its start and its hash, with a tab between, which no encoded text has. */
 export function indexable(text: string): string {
   const encoded = encode(text)
@@ -33,7 +38,7 @@ export const PRIORITY = `substring(record FROM '"priority":([-0-9]+)')::integer`
 
 /** Where the rows of one of our tables are, and which they are there. Most share one in Postgres. */
 export function placeOf(table: TableName): [name: string, condition: string] {
-  const hasItsOwn = table === 'triggers' || table === 'requests'
+  const hasItsOwn = table === 'triggers' || table === 'requests' || table === 'failures'
   return hasItsOwn ? [table, 'true'] : ['rows', `name = '${table}'`]
 }
 
@@ -79,6 +84,7 @@ export async function write(query: Query, writes: Writes): Promise<void> {
   const rows: object[] = []
   const triggers: object[] = []
   const requests: object[] = []
+  const failures: object[] = []
   for (const { table, stream, key, value } of writes.rows) {
     const [name, isOfTable] = placeOf(table)
     const update = `${name} SET value = ? WHERE ${isOfTable} AND stream = ? AND key = ?`
@@ -92,6 +98,8 @@ export async function write(query: Query, writes: Writes): Promise<void> {
       const { subject, ...columns } = requestColumns(value, indexable)
       requests.push({ ...row, ...columns })
       if (subject !== null) owned.requests.push({ stream, key: indexed, subject })
+    } else if (table === 'failures' && value) {
+      failures.push({ ...row, failed_at: value.at ?? 0 })
     } else {
       rows.push({ ...row, name: table })
     }
@@ -109,6 +117,7 @@ export async function write(query: Query, writes: Writes): Promise<void> {
     'SELECT $schema.write(NULL, ?, ?, ?, ?, ?, ?)',
     ...parts.map((part) => (part.length > 0 ? JSON.stringify(part) : null)),
   )
+  if (failures.length > 0) await query(PUT_FAILURES, JSON.stringify(failures))
   for (const update of updates) await query(...update)
 
   // `write` is older than the column `subject`.

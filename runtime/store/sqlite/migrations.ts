@@ -107,6 +107,23 @@ export const migrations: readonly string[] = [
   CREATE INDEX streams_by_subject ON streams (workspace, subject, type) WHERE subject IS NOT NULL;
   CREATE INDEX requests_by_subject ON requests (workspace, subject, status) WHERE subject IS NOT NULL;
   ALTER TABLE store ADD COLUMN unwiped INTEGER NOT NULL DEFAULT 0;
+
+  CREATE INDEX streams_by_age ON streams (workspace) WHERE type IS NOT NULL;
+  CREATE INDEX streams_of_roots ON streams (workspace) WHERE type IS NOT NULL AND parent IS NULL;
+  CREATE INDEX streams_active ON streams (workspace, type, status)
+    WHERE status IN ('running', 'waiting', 'paused');
+
+  CREATE TABLE failures (
+    stream INTEGER NOT NULL,
+    key TEXT NOT NULL,
+    value TEXT NOT NULL,
+    failed_at INTEGER NOT NULL,
+    workspace TEXT,
+    PRIMARY KEY (stream, key)
+  ) STRICT;
+  CREATE INDEX failures_by_time ON failures (workspace, failed_at);
+  INSERT INTO failures SELECT stream, key, '{}', 0, workspace
+    FROM outcomes JOIN streams ON id = stream WHERE value LIKE '%"failed":{"wake":%';
   `,
 ]
 

@@ -47,6 +47,8 @@ class SqliteStore extends Searches implements Store, Transaction {
       indexable: encode,
       indexHint,
       priority: `record ->> 'priority'`,
+      place: 'rowid',
+      wholeKey: 'key',
       all: async <Row>([sql, ...parameters]: Search) =>
         read(() => files.database.prepare<unknown[], Row>(sql).all(...parameters)),
     })
@@ -120,10 +122,6 @@ class SqliteStore extends Searches implements Store, Transaction {
 
   async subscribers(topic: string): Promise<Keyed<Trigger>[]> {
     return read(() => this.#sql.subscribers.all(topic)).map(parseRow<Trigger>)
-  }
-
-  async schedules(workspace: string, limit: number): Promise<Keyed<Trigger>[]> {
-    return read(() => this.#sql.schedules.all(encode(workspace), limit)).map(parseRow<Trigger>)
   }
 
   async revisions(): Promise<Revisions> {

@@ -131,9 +131,9 @@ export function prepareStatements(database: Database) {
        WHERE stream = ? AND kind = 'wait'`,
     ),
     subscribers: read<StoredRow>('SELECT stream, key, value FROM triggers WHERE topic = ?'),
-    schedules: read<StoredRow>(
-      `SELECT stream, key, value FROM triggers CROSS JOIN streams ON streams.id = stream
-       WHERE kind = 'schedule' AND due_at IS NOT NULL AND streams.workspace = ? ORDER BY due_at LIMIT ?`,
+    putFailure: write(
+      `INSERT OR REPLACE INTO failures (stream, key, value, failed_at, workspace)
+       VALUES (?, ?, ?, ?, (SELECT workspace FROM streams WHERE id = ?))`,
     ),
     putRequest: write(
       `INSERT INTO requests (stream, key, value, workspace, status, lineage, subject, revision, born)
@@ -159,7 +159,9 @@ export function prepareStatements(database: Database) {
 }
 
 /** An index hint. With no statistics, SQLite would scan every entity to find a few. */
-export const indexHint: Dialect['indexHint'] = ({ table, subject, parent, tags = {} }) => {
+export const indexHint: Dialect['indexHint'] = (filter) => {
+  const { table, paths, subject, parent, tags = {} } = filter
+  if (paths) return 'INDEXED BY streams_by_path'
   if (subject !== undefined)
     return `INDEXED BY ${table === 'entities' ? 'streams' : 'requests'}_by_subject`
   if (parent !== undefined) return 'INDEXED BY streams_by_parent'

@@ -60,6 +60,8 @@ function writeRow(sql: Statements, row: RowWrite, revision: number): number {
 
   const value = JSON.stringify(row.value)
   if (row.table === 'triggers') sql.putTrigger.run(stream, key, value, stream)
+  else if (row.table === 'failures')
+    sql.putFailure.run(stream, key, value, row.value.at ?? 0, stream)
   else if (row.table !== 'requests') sql.tables[row.table].put.run(stream, key, value)
   else sql.putRequest.run({ stream, key, value, revision, ...requestColumns(row.value, encode) })
   return 0

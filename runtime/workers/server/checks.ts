@@ -10,7 +10,14 @@ import { checkTags } from '../../../protocol/api/tags.js'
 import { timelineTypes } from '../../../protocol/log/timeline.js'
 import { parseTiming } from '../../../protocol/api/timing.js'
 import { parseEntityUrl, TYPE_NAME } from '../../../protocol/api/urls.js'
-import type { Commit, Effect, Ending, Wait } from '../../../protocol/work/commits.js'
+import {
+  LONGEST_STACK,
+  LONGEST_STEP_NAME,
+  type Commit,
+  type Effect,
+  type Ending,
+  type Wait,
+} from '../../../protocol/work/commits.js'
 import { FIRST_PROTOCOL, WORKER_PROTOCOL, type Hello } from '../../../protocol/work/workers.js'
 import { checkPermitChanges } from './permit-checks.js'
 
@@ -133,13 +140,24 @@ const commit = shape(
     waits: list(shape({ key: { ...text, pattern: '^/' }, wait: object })),
     taken: list({ ...text, pattern: '^/' }),
     cleanups: list(text),
+    steps: list({ type: 'array' }),
   },
+)
+
+const time = { type: 'number', minimum: 0, maximum: 8.64e15 }
+/** The items of a `StepTime`. */
+const stepTime = shape(
+  { 0: { ...text, maxLength: LONGEST_STEP_NAME }, 1: time, 2: time },
+  { 3: { const: true }, 4: false },
 )
 
 const error = shape({ code: text, message: text })
 const endings: Record<Ending['status'], object> = {
   completed: shape({}, { text }),
-  failed: shape({ error, rerun: list(text) }, { text }),
+  failed: shape(
+    { error, rerun: list(text) },
+    { text, stack: { ...text, maxLength: LONGEST_STACK } },
+  ),
   retrying: shape({ error, rerun: list(text), afterMs: count }),
   stuck: shape({ error }),
 }
@@ -154,6 +172,7 @@ export function checkCommit(given: Commit, limits: Limits): void {
     if (wait.for === 'request') parseDuration(wait.timeoutMs ?? 0, '"timeout"')
     if ('payload' in wait) checkDepth(wait.payload, limits)
   }
+  for (const step of given.steps ?? []) validate(stepTime, { ...step }, "The worker's step")
   checkDepth(given.checkpoint, limits)
 }
 

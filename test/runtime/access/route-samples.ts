@@ -65,7 +65,10 @@ export const samplesFor = ({ request, failed, token, file }) => ({
     ['/v1/entities'],
     ['/v1/entities?type=box&limit=3'],
     ['/v1/entities?tag=owner=bob'],
+    ['/v1/entities?search=bob'],
+    ['/v1/entities?roots=true&order=creation'],
   ),
+  'GET /v1/counts': common(read, ['/v1/counts']),
   'GET /v1/entities/:type/:id': shows(read, [E]),
   'GET /v1/entities/:type/:id/state': shows(read, [`${E}/state`]),
   'GET /v1/entities/:type/:id/recent': shows(read, [`${E}/recent`]),
@@ -87,6 +90,7 @@ export const samplesFor = ({ request, failed, token, file }) => ({
     [`${ANN}/messages`, { payload: 'x', from: 'box/bob' }],
   ),
   'GET /v1/entities/:type/:id/messages/:message': shows([...read, 'send'], [`${E}/messages/first`]),
+  'GET /v1/entities/:type/:id/messages/:message/steps': does(read, [`${E}/messages/first/steps`]),
   'DELETE /v1/entities/:type/:id/messages/:message': {
     ...does(send, [`${E}/messages/first`]),
     status: 409,
@@ -104,6 +108,8 @@ export const samplesFor = ({ request, failed, token, file }) => ({
     [`${E}/resume`, { accept: true }],
   ),
   'POST /v1/entities/:type/:id/retry': does(admin, [`${E}/retry`, { id: failed }]),
+  'GET /v1/failures': shows(read, ['/v1/failures'], ['/v1/failures?type=box']),
+  'DELETE /v1/entities/:type/:id/failures/:message': does(admin, [`${E}/failures/${failed}`]),
   'POST /v1/entities/:type/:id/fork': does(
     admin,
     [`${E}/fork`, { id: 'ann-4', message: 'first' }],

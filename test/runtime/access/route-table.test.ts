@@ -16,7 +16,7 @@ const SECRET = 'for-bob-alone'
 const s3 = await startS3(afterAll)
 
 function box(ctx, payload) {
-  if (payload === 'fail') throw new Error('It failed.')
+  if (payload === 'fail') throw new Error(`It failed ${SECRET}.`)
   if (payload === 'wait') return ctx.request('input', SECRET)
   if (payload !== SECRET) return
   ctx.state.rows.upsert({ key: SECRET })

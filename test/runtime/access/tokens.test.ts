@@ -133,7 +133,7 @@ test('a token with a prefix does all within it, and pages through its own alone'
   const first = await ann.list()
   const second = await ann.list({ cursor: first.cursor })
   expect([urls([...first.entities, ...second.entities]), second.cursor]).toEqual([own, null])
-  expect(urls(await ann.schedules())).toEqual(own.slice(0, 2))
+  expect(urls(await ann.schedules())).toEqual(own)
   const [{ id }] = await ann.requests()
   expect(await ann.answer(id, { result: 1 })).toMatchObject({ status: 'answered' })
 })

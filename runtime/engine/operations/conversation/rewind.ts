@@ -144,6 +144,7 @@ async function goBack(
     // A retry would go on with a run whose messages are gone.
     const outcome = await draft.get('outcomes', entity, id)
     if (outcome) draft.put('outcomes', entity, id, { ...outcome, failed: undefined })
+    draft.delete('failures', entity, id)
     if (entity.lastFailed === id) entity.lastFailed = undefined
   }
 

@@ -1,6 +1,7 @@
 /** Controlling an entity from outside: pause, resume and retry. */
 import { quote, WakelogError, type Failure } from '../../../../protocol/errors.js'
 import type { EntityRecord } from '../../../store/records.js'
+import { hasItsStart } from '../../read/failures.js'
 import type { Draft } from '../../write/draft.js'
 import type { OperationDeps } from '../deps.js'
 import { forgetDeaths } from './crash-ledger.js'
@@ -58,7 +59,7 @@ export async function retryWake(
   const id = given ?? entity.lastFailed
   const outcome = id === undefined ? undefined : await draft.get('outcomes', entity, id)
   const failed = outcome?.failed
-  if (!failed || (failed.wake.start ?? Infinity) < (entity.trimmedTo ?? 0)) {
+  if (!failed || !hasItsStart(entity, failed.wake.start)) {
     const which = given === undefined ? 'no failed wake' : `no failed wake ${quote(given)}`
     const message = `${entity.path} has ${which} to retry. "agents inspect" shows its errors.`
     throw new WakelogError('NOT_RETRYABLE', message)
@@ -87,7 +88,10 @@ export async function retryWake(
     ...ofJournal,
     earlier: failed.journal,
     priority: failed.wake.priority,
+    steps: failed.wake.steps,
+    retries: (failed.wake.retries ?? 0) + 1,
   }
+  draft.delete('failures', entity, wake.id)
   const number = enqueue(draft, entity, wake)
   entity.retries = (entity.retries ?? 0) + 1
   setOutcome(draft, entity, { id: wake.id, status: 'queued', number }, 'update')

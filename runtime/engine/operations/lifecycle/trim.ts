@@ -118,7 +118,11 @@ class Trim {
   }
 
   async #dropRows(entity: EntityRecord, end: number): Promise<void> {
-    await this.#deleteWhere('outcomes', ({ ended }) => ended !== undefined && ended.offset <= end)
+    await this.#deleteWhere(
+      'outcomes',
+      ({ ended }) => ended !== undefined && ended.offset <= end,
+      (draft, current, { id, failed }) => failed && draft.delete('failures', current, id),
+    )
     await this.#deleteWhere(
       'requests',
       ({ id, status }) => status !== 'open' && Number(id.split('-').at(-1)) < end,
@@ -168,13 +172,16 @@ class Trim {
   async #deleteWhere<Name extends TableName>(
     table: Name,
     isExpired: (row: Tables[Name]) => boolean,
+    onDelete?: (draft: Draft, current: StreamRecord, row: Tables[Name]) => void,
   ): Promise<void> {
     for (let next: string | undefined = ''; next !== undefined;) {
       const after: string = next
       next = await this.#commit(async (draft, current) => {
         const page = await draft.page(table, current, after, this.deps.limits.slice)
-        for (const { key, value } of page.rows)
-          if (isExpired(value)) draft.delete(table, current, key)
+        for (const { key, value } of page.rows.filter((row) => isExpired(row.value))) {
+          draft.delete(table, current, key)
+          onDelete?.(draft, current, value)
+        }
         return page.next
       })
     }

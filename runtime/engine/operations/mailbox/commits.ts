@@ -17,6 +17,7 @@ import { changePermit } from '../permits/granting.js'
 import { lapsePermits } from '../permits/releasing.js'
 import { transition } from '../status.js'
 import { recordError } from './sending.js'
+import { withStepTimes } from './step-times.js'
 import { BACKOFF_KEY, setParked, takeWait } from '../triggers/waits.js'
 import { addCheckpoint, appendCause, endWake } from './wakes.js'
 
@@ -55,6 +56,7 @@ export async function applyCommit(
   for (const wait of commit.waits ?? []) await beginWait(draft, entity, wake, wait, deps)
   for (const change of commit.permits ?? []) await changePermit(draft, entity, wake, change)
   if (commit.waits?.length || (commit.permits && !wake.hasWaits)) wake = { ...wake, hasWaits: true }
+  if (commit.steps) wake = { ...wake, steps: withStepTimes(wake.steps, commit.steps) }
   if (commit.cleanups) wake = { ...wake, cleanups: commit.cleanups }
 
   await setParked(draft, entity, commit.parked === true && commit.settled === entity.settled)
@@ -142,8 +144,8 @@ async function actOn(
       await endWake(draft, entity, wake, ending, { since })
       break
     case 'failed': {
-      const { status, error, text } = ending
-      await endWake(draft, entity, wake, { status, error, text }, { since })
+      const { status, error, text, stack } = ending
+      await endWake(draft, entity, wake, { status, error, text }, { since, stack })
       break
     }
     case 'retrying':

@@ -10,6 +10,7 @@ import type { EntityRecord, StoredOutcome, StoredWake } from '../../../store/rec
 import { releaseWaiters } from '../triggers/entity-waits.js'
 import type { Draft } from '../../write/draft.js'
 import { readJournal } from '../../read/claims.js'
+import { summaryOf } from '../../read/failures.js'
 import { DEADLINE_KEY, queueCleanups, recordSkipped } from './cleanups.js'
 import { dequeue, setOutcome } from './mailbox.js'
 import { report, type Quiet } from './reports.js'
@@ -47,6 +48,8 @@ interface EndOptions {
   /** The wake's number in the mailbox, if it is not the first. */
   number?: number
   keepsJournal?: boolean
+  /** Of the error that it has failed with. */
+  stack?: string
 }
 
 /** Ends a wake: closes its rows and waits, stores its outcome, and tells those who wait. */
@@ -55,7 +58,7 @@ export async function endWake(
   entity: EntityRecord,
   wake: StoredWake,
   outcome: Omit<Outcome, 'id'> & Pick<StoredOutcome, 'withdrawn'>,
-  { since = entity.head, quiet, number = entity.first, keepsJournal }: EndOptions = {},
+  { since = entity.head, quiet, number = entity.first, keepsJournal, stack }: EndOptions = {},
 ): Promise<void> {
   const hasBegun = entity.begun && number === entity.first
   const tail = draft.tail(entity)
@@ -86,7 +89,11 @@ export async function endWake(
   const forOwner = isForOwner(entity, wake) || undefined
   for (const id of joined) setOutcome(draft, entity, { id, ...outcome, forOwner, ended }, 'update')
   const operation = wake.begunAt === undefined ? 'insert' : 'update'
-  setOutcome(draft, entity, { id: wake.id, ...outcome, forOwner, ended, failed }, operation)
+  const stored = { id: wake.id, ...outcome, forOwner, ended, failed, steps: wake.steps }
+  setOutcome(draft, entity, stored, operation)
+  if (failed)
+    draft.put('failures', entity, wake.id, { at: draft.now, stack, summary: summaryOf(stored) })
+  if (outcome.status === 'completed' && outcome.text !== undefined) entity.answeredAt = ended.offset
   if (!outcome.withdrawn) entity.lastEnded = wake.id
   if (hasFailed) entity.lastFailed = wake.id
   await dequeue(draft, entity, number, wake)

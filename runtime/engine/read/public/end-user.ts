@@ -1,4 +1,4 @@
-import type { EntityInfo, Outcome, TypeInfo } from '../../../../protocol/api/entities.js'
+import type { EntityInfo, Outcome, Tags, TypeInfo } from '../../../../protocol/api/entities.js'
 import { isForEndUser, type RequestInfo } from '../../../../protocol/api/requests.js'
 import { TITLE } from '../../../../protocol/api/tags.js'
 import type { SubjectRef } from '../../../../protocol/api/identity.js'
@@ -42,10 +42,10 @@ export class EndUser {
   }
 
   /** Narrows a list. A filter by what is hidden is refused, since its matches would give that away. */
-  narrow<Filter extends ListFilter>(filter: Filter): Filter {
+  narrow<Filter extends ListFilter & { roots?: boolean }>(filter: Filter): Filter {
     const { table, parent, subject = this.ref.subject, tags = {} } = filter
     const hidden =
-      (parent !== undefined && 'parent') ||
+      ((parent !== undefined || filter.roots) && 'parent') ||
       (subject !== this.ref.subject && 'another owner') ||
       (Object.keys(tags).some((key) => key !== TITLE) && 'tags')
     if (hidden) throw new WakelogError('FORBIDDEN', `The scope chat cannot list by ${hidden}.`)
@@ -54,9 +54,12 @@ export class EndUser {
 
   entity(info: EntityInfo): EntityInfo {
     const { url, type, status, owner, queued, createdAt, lastActiveAt } = info
-    const title = Object.entries(info.tags).filter(([key]) => key === TITLE)
-    const hidden = { args: {}, tags: Object.fromEntries(title), parent: null }
+    const hidden = { args: {}, tags: this.tags(info.tags), parent: null }
     return { url, type, status, ...hidden, owner, queued, createdAt, lastActiveAt }
+  }
+
+  tags(all: Tags): Tags {
+    return Object.fromEntries(Object.entries(all).filter(([key]) => key === TITLE))
   }
 
   outcome(type: string, stored: StoredOutcome): Outcome {

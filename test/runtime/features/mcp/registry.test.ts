@@ -253,6 +253,20 @@ test('over HTTP, servers are shown and controlled with the token alone, and off 
   await expect.poll(async () => (await server.mcpServers()).servers[0].status).toBe('ready')
 })
 
+test('a server that the config disables stays enabled across a restart, and format 1 is read', async () => {
+  const { url } = await startMock({ search: () => '' })
+  const dataDir = scratchFolder()
+  writeFileSync(join(dataDir, 'mcp-disabled.json'), '["old"]')
+  const servers = { docs: { url, disabled: true }, old: { url } }
+  const server = await startServer({}, { dataDir, mcp: { servers } })
+  const statuses = async () => (await server.mcpServers()).servers.map(({ status }) => status)
+  expect(await statuses()).toEqual(['disabled', 'disabled'])
+
+  await server.controlMcpServer('docs', 'enable')
+  await server.restart()
+  await expect.poll(statuses).toEqual(['ready', 'disabled'])
+})
+
 test('of all tokens, only an admin of the default workspace manages servers', async () => {
   const server = await startServer(
     {},
