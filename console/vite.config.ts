@@ -14,6 +14,8 @@ export default defineConfig({
     // The Content-Security-Policy allows no data: address.
     assetsInlineLimit: 0,
     license: { fileName: 'LICENSES.md' },
+    // A browser never tries again to load a part that it missed while the server was away.
+    rolldownOptions: { output: { codeSplitting: false } },
     chunkSizeWarningLimit: 1000,
   },
 })

@@ -61,10 +61,12 @@ const skill = parameters(
   'description',
 )
 
+// A form leaves out what is `readOnly`, which only the runtime has reason to set.
 const common = {
   origin: {
     ...parameters({ tags: { type: 'object' }, args: { type: 'object' } }, 'tags', 'args'),
     description: "What the config's configure() goes by. Spawners set it for their workers.",
+    readOnly: true,
   },
   model: { ...text('A model of the same provider, in place of the configured one.'), minLength: 1 },
   skills: { type: 'array', items: skill, description: 'In place of the configured skills.' },

@@ -85,7 +85,7 @@ function workerSchema(options: AssistantOptions): ArgsSchema<WorkerArgs> {
       mcp: texts('The MCP servers whose tools it has. The default is all.'),
       output: { type: 'object', description: 'The JSON Schema of its answer.' },
       history: { type: 'array', items: { type: 'object' }, description: 'Earlier messages.' },
-      modelOf: text('The configured subagent whose AI SDK model it has.'),
+      modelOf: { ...text('The configured subagent whose AI SDK model it has.'), readOnly: true },
     },
     'systemPrompt',
   )

@@ -1,28 +1,34 @@
 import { MessagesSquare } from 'lucide-react'
-import { useMemo, useRef } from 'react'
-import type { RequestInfo } from 'wakelog/client'
-import { useChat, useEntities, useEntityTypes, useRequests, type Chat } from 'wakelog/react'
-import { RequestCard } from '../forms/request-card.js'
+import { useRef } from 'react'
+import { useChat, useEntityTypes, useRequests } from 'wakelog/react'
 import { Button } from '../parts/button.js'
-import { Empty, Loading, Problem } from '../parts/empty.js'
+import { Empty, Known } from '../parts/empty.js'
+import { RequestList } from '../requests/request-list.js'
 import type { TabProps } from '../route.js'
+import { useActions } from './actions.js'
 import { Composer } from './composer.js'
+import { useContent } from './content.js'
 import { SectionRow } from './sections.js'
+import type { TextBox } from './text-form.js'
 
 export function ChatTab({ entity }: TabProps) {
   const { url, status } = entity
   const chat = useChat(url)
-  const requests = useRequestsBelow(url)
-  const type = useEntityTypes().types.find(({ name }) => name === entity.type)
-  const current = chat.sections
-    .filter((each) => each.kind === 'agent_response')
-    .find(({ done }) => !done)
+  const { sections } = chat
+  const { requests } = useRequests({ entity: url })
+  const { types, status: typesStatus } = useEntityTypes()
+  const type = types.find(({ name }) => name === entity.type)
   const scroller = useRef<HTMLDivElement>(null)
+  const textBox = useRef<TextBox>(null)
+  const actions = useActions(url, chat, textBox)
 
-  const send: Chat['send'] = (payload, options) => {
-    scroller.current?.scrollTo({ top: 0 })
-    return chat.send(payload, options)
-  }
+  const messages = sections.filter((section) => section.kind === 'user_message')
+  const responses = sections.filter((section) => section.kind === 'agent_response')
+  const queued = messages.filter((message) => message.status === 'queued')
+  const wakeId = responses.find(({ done }) => !done)?.wakeId
+  const steers = queued.filter(({ mode }) => mode === 'steer')
+  const last = sections.at(-1)
+  const lastId = last?.kind === 'agent_response' ? last.wakeId : undefined
 
   return (
     <>
@@ -34,57 +40,54 @@ export function ChatTab({ entity }: TabProps) {
               <Button onClick={chat.loadOlder}>Show earlier messages</Button>
             </div>
           )}
-          {chat.sections.map((section) => (
+          {sections.map((section) => (
             <SectionRow
               key={section.key}
-              url={url}
               section={section}
-              isPaused={status === 'paused'}
-              send={chat.send}
-              discard={chat.discard}
+              status={status === 'paused' || status === 'stopped' ? status : undefined}
+              isLast={section === last}
+              asked={section === last ? messages.find(({ key }) => key === lastId) : undefined}
+              actions={actions}
             />
           ))}
-          {requests.map((request) => (
-            <RequestCard key={request.id} request={request} />
-          ))}
+          <RequestList name={url} open={requests} />
 
-          {chat.error && <Problem>{chat.error.message}</Problem>}
-          {chat.status === 'loading' && <Loading />}
-          {chat.status === 'live' && chat.sections.length === 0 && status !== 'stopped' && (
-            <Empty icon={MessagesSquare} title="No messages yet">
-              {type?.description} Write to it below, or run <code>agents chat</code> in a terminal.
-            </Empty>
+          {(sections.length === 0 || chat.error) && (
+            <Known from={chat}>
+              {status !== 'stopped' && (
+                <Empty icon={MessagesSquare} title="No messages yet">
+                  {type?.description} Write to it below, or run <code>agents chat</code> in a
+                  terminal.
+                </Empty>
+              )}
+            </Known>
           )}
         </div>
       </div>
 
-      {status === 'stopped' ? (
-        <p className="composer closed">
-          This entity has stopped. Fork it to go on from its timeline.
-        </p>
-      ) : (
+      {status === 'stopped' && <Stopped url={url} />}
+      {/* The kind of form depends on the type. */}
+      {status !== 'stopped' && typesStatus !== 'loading' && (
         <Composer
           entity={entity}
-          wakeId={current?.wakeId}
           schemas={type?.inboxSchemas ?? {}}
-          state={chat.state}
-          send={send}
-          cancel={chat.cancel}
+          chat={chat}
+          wakeId={wakeId}
+          textBox={textBox}
+          onSend={() => scroller.current?.scrollTo({ top: 0 })}
+          onStop={() => actions.stop(wakeId, steers)}
         />
       )}
     </>
   )
 }
 
-/** The open requests of an entity and its descendants, from lists that are observed anyway. */
-function useRequestsBelow(root: string): RequestInfo[] {
-  const { requests } = useRequests()
-  const { entities } = useEntities()
-  return useMemo(() => {
-    if (requests.length === 0) return []
-    const parents = new Map(entities.map(({ url, parent }) => [url, parent]))
-    const isBelow = (url?: string | null): boolean =>
-      url === root || (!!url && isBelow(parents.get(url)))
-    return requests.filter(({ entityUrl }) => isBelow(entityUrl))
-  }, [root, requests, entities])
+function Stopped({ url }: { url: string }) {
+  const { text } = useContent(url).content
+  return (
+    <div className="composer closed">
+      <p>This entity has stopped. Fork it to go on from its timeline.</p>
+      {text && <textarea aria-label="Your unsent message" value={text} readOnly />}
+    </div>
+  )
 }

@@ -1,33 +1,42 @@
 /** Where a message is written: as text, in a form made from its schema, or as JSON. */
-import { ArrowUp, Braces, Navigation, Square } from 'lucide-react'
-import { useRef, useState, type KeyboardEvent, type ReactNode } from 'react'
+import { ArrowUp, Braces, Square } from 'lucide-react'
+import { useRef, type Ref } from 'react'
 import type { EntityInfo, JsonObject } from 'wakelog/client'
-import type { Chat } from 'wakelog/react'
-import { fieldsOf, readFields, takesText } from '../forms/fields.js'
+import { useAgentsClient, type Chat } from 'wakelog/react'
+import { useDraft } from '../forms/drafts.js'
+import { fieldError } from '../forms/field.js'
+import { fieldsOf, takesText } from '../forms/fields.js'
 import { Form } from '../forms/form.js'
 import { SchemaFields } from '../forms/schema-fields.js'
+import { blame, readFields } from '../forms/values.js'
 import { Button, IconButton } from '../parts/button.js'
+import { focusHome } from '../parts/focus.js'
 import { useShortcuts } from '../shell/shortcuts.js'
+import { TextForm, type TextBox } from './text-form.js'
 
-interface Props extends Pick<Chat, 'state' | 'send' | 'cancel'> {
+export function Composer(props: {
   entity: EntityInfo
-  /** The wake that Stop is for. */
-  wakeId?: string
   /** By message type. */
   schemas: Record<string, JsonObject>
-}
-
-export function Composer({ entity, wakeId, schemas, state, send, cancel }: Props) {
-  const [chosen, choose] = useState<string>()
-  const [isJson, setJson] = useState(false)
+  chat: Chat
+  /** The wake that Stop is for. */
+  wakeId?: string
+  textBox: Ref<TextBox>
+  onSend: () => void
+  onStop: () => Promise<unknown>
+}) {
+  const { entity, schemas, chat, onSend } = props
+  const { url, status } = entity
+  const client = useAgentsClient()
+  const [chosen, choose] = useDraft<string>(`${url} type`)
+  const [isJson = false, setJson] = useDraft<boolean>(`${url} as JSON`)
   const box = useRef<HTMLDivElement>(null)
   useShortcuts({ m: () => box.current?.querySelector<HTMLElement>('textarea, input')?.focus() })
 
   const types = Object.keys(schemas)
-  const type = chosen ?? types[0]
+  const type = types.find((name) => name === chosen) ?? types[0]
   const schema = type === undefined ? undefined : schemas[type]
-  const isWorking = state === 'working' || state === 'waiting'
-  const isBusy = isWorking || entity.status === 'running'
+  const isWorking = chat.state === 'working' || chat.state === 'waiting'
 
   const tools = (
     <>
@@ -48,29 +57,33 @@ export function Composer({ entity, wakeId, schemas, state, send, cancel }: Props
           ))}
         </select>
       )}
-      <span className="meta">{entity.status === 'paused' && 'Paused: messages will queue.'}</span>
-      {isBusy && (
-        <Button key={wakeId} icon={Square} onClick={cancel}>
+      <span className="meta">{status === 'paused' && 'Paused: messages will queue.'}</span>
+      {(isWorking || status === 'running') && (
+        <Button key={props.wakeId} icon={Square} onClick={() => (focusHome(), props.onStop())}>
           Stop
         </Button>
       )}
     </>
   )
 
-  const fields = fieldsOf(isJson ? undefined : schema, 'Payload')
-  async function submit(data: FormData, form: HTMLFormElement): Promise<void> {
+  const fields = fieldsOf(isJson ? undefined : schema, 'Payload', isJson ? 'JSON' : type)
+  /** It waits for the server, and not in the outbox, so that a refusal finds the fields still filled. */
+  async function submit(data: FormData): Promise<void> {
+    focusHome()
     const payload = readFields(fields, data)
-    if (payload === undefined) throw new Error('Write a payload. For none, write null.')
-    // A failure shows on the message itself.
-    void send(payload, { type, json: true })
-    form.reset()
+    if (payload === undefined)
+      throw fieldError(fields[0]?.name ?? '', 'Payload', 'It is empty. For none, write null.')
+    onSend()
+    await client.send(url, payload, { type }).catch((error: unknown) => {
+      throw blame(fields, error)
+    })
   }
 
   return (
-    <div ref={box} className="composer">
+    <div ref={box} className="composer" data-home>
       {isJson || !takesText(schema) ? (
         <Form
-          key={type}
+          draft={`${url} ${isJson ? 'JSON' : `form ${type}`}`}
           onSubmit={submit}
           actions={
             <>
@@ -87,77 +100,19 @@ export function Composer({ entity, wakeId, schemas, state, send, cancel }: Props
         </Form>
       ) : (
         <TextForm
-          url={entity.url}
+          ref={props.textBox}
+          url={url}
           isWorking={isWorking}
-          onSend={(text, mode) => void send({ text }, { type, mode })}
+          attach={(file) => client.upload(url, file)}
+          onSend={(payload, mode) => {
+            onSend()
+            // A failure shows on the message itself.
+            void chat.send(payload, { type, mode })
+          }}
         >
           {tools}
         </TextForm>
       )}
     </div>
   )
-}
-
-function TextForm(props: {
-  url: string
-  isWorking: boolean
-  onSend: (text: string, mode?: 'steer') => void
-  children: ReactNode
-}) {
-  const [text, setText] = useDraft(props.url)
-  const isEmpty = text.trim() === ''
-
-  function send(mode?: 'steer'): void {
-    if (isEmpty) return
-    props.onSend(text.trim(), mode)
-    setText('')
-  }
-
-  function onKeyDown(event: KeyboardEvent): void {
-    if (event.key !== 'Enter' || event.shiftKey || event.nativeEvent.isComposing) return
-    event.preventDefault()
-    send(props.isWorking && (event.ctrlKey || event.metaKey) ? 'steer' : undefined)
-  }
-
-  return (
-    <div className="form">
-      <textarea
-        className="bare"
-        aria-label="Message"
-        placeholder={props.isWorking ? 'Queue a message, or steer the run' : `Message ${props.url}`}
-        rows={1}
-        value={text}
-        onChange={(event) => setText(event.target.value)}
-        onKeyDown={onKeyDown}
-      />
-      <footer>
-        {props.children}
-        {props.isWorking && (
-          <Button
-            icon={Navigation}
-            title="Join the run in progress (Ctrl-Enter)"
-            disabled={isEmpty}
-            onClick={() => send('steer')}
-          >
-            Steer
-          </Button>
-        )}
-        <Button look="primary" icon={ArrowUp} disabled={isEmpty} onClick={() => send()}>
-          {props.isWorking ? 'Queue' : 'Send'}
-        </Button>
-      </footer>
-    </div>
-  )
-}
-
-/** What has been typed outlasts a change of tab, and a reload. */
-function useDraft(url: string): [string, (text: string) => void] {
-  const key = `wakelog.draft.${url}`
-  const [text, setText] = useState(() => sessionStorage.getItem(key) ?? '')
-  function save(next: string): void {
-    setText(next)
-    if (next) sessionStorage.setItem(key, next)
-    else sessionStorage.removeItem(key)
-  }
-  return [text, save]
 }

@@ -58,13 +58,13 @@ function ToolCall({ call }: { call: ToolCallItem }) {
   const parts = { Progress: progress, [isError ? 'Error' : 'Result']: result, Details: details }
   return (
     <Disclosure className="card tool-call" summary={summary}>
-      <h4>Arguments</h4>
+      <h2>Arguments</h2>
       <Fields value={args} />
       {Object.entries(parts).map(
         ([title, value]) =>
           value !== undefined && (
             <section key={title}>
-              <h4>{title}</h4>
+              <h2>{title}</h2>
               <Value value={value} />
             </section>
           ),

@@ -3,96 +3,54 @@ import {
   Bell,
   ChartNoAxesGantt,
   CornerDownRight,
+  RefreshCw,
   RotateCw,
   TriangleAlert,
 } from 'lucide-react'
 import { memo } from 'react'
 import type { MessageSection, ResponseSection, Section, WakeSection } from 'wakelog/client'
-import { useAgentsClient, type Chat } from 'wakelog/react'
+import { useAgentsClient } from 'wakelog/react'
 import { ForkButton } from '../entity/fork-button.js'
 import { count, tokens } from '../format.js'
 import { Button, IconButton } from '../parts/button.js'
-import { Caller } from '../parts/caller.js'
 import { Disclosure } from '../parts/disclosure.js'
 import { EntityLink } from '../parts/entity-name.js'
-import { Fields, isObject, Json } from '../parts/json.js'
+import { Fields, Json } from '../parts/json.js'
 import { Markdown } from '../parts/markdown.js'
 import { Status } from '../parts/status.js'
 import { Time } from '../parts/time.js'
 import { entityLink, go } from '../route.js'
+import type { Actions } from './actions.js'
 import { Item } from './items.js'
+import { Message } from './message.js'
 
-type Actions = Pick<Chat, 'send' | 'discard'>
+interface RowProps {
+  /** The entity's, if that keeps it from working. */
+  status?: 'paused' | 'stopped'
+  isLast: boolean
+  /** For the last response, the message that it answers. */
+  asked?: MessageSection
+  actions: Actions
+}
 
 /** A section keeps its identity until it changes, so a streamed token renders only one row again. */
-export const SectionRow = memo(function SectionRow(
-  props: Actions & { url: string; section: Section; isPaused: boolean },
-) {
-  const { url, section, isPaused, ...actions } = props
+export const SectionRow = memo(function SectionRow(props: RowProps & { section: Section }) {
+  const { section, ...rest } = props
   switch (section.kind) {
     case 'user_message':
-      return <Message message={section} {...actions} />
+      return <Message message={section} isOpen={rest.status !== 'stopped'} actions={rest.actions} />
     case 'agent_response':
-      return <Response url={url} response={section} isPaused={isPaused} />
+      return <Response response={section} {...rest} />
     case 'wake':
       return <Wake wake={section} />
   }
 })
 
-const messageNotes: Partial<Record<MessageSection['status'], string>> = {
-  pending: 'Sending…',
-  queued: 'Queued',
-}
-
-function Message({ message, send, discard }: Actions & { message: MessageSection }) {
-  const { key, from, sentBy, text, payload, type, mode, status, timestamp, error } = message
-  const isText = typeof payload === 'string' || (isObject(payload) && payload.text === text)
-  const again = {
-    type: type === 'message' ? undefined : type,
-    mode,
-    idempotencyKey: key,
-    json: true,
-  }
-
-  return (
-    <article className="message" data-status={status}>
-      <div className="bubble">{isText ? text : <Fields value={payload} />}</div>
-      <footer className="meta">
-        {type !== 'message' && <span className="tag">{type}</span>}
-        {mode === 'steer' && <span className="tag">steer</span>}
-        <Sender from={from} sentBy={sentBy} />
-        {messageNotes[status] ? <span>{messageNotes[status]}</span> : <Time at={timestamp} />}
-      </footer>
-      {status === 'unsent' && (
-        <div className="problem" role="alert">
-          <span>Not sent. {error}</span>
-          <Button onClick={() => void send(payload, again)}>Send again</Button>
-          <Button look="plain" onClick={() => discard(key)}>
-            Discard
-          </Button>
-        </div>
-      )}
-    </article>
-  )
-}
-
-/** A caller may claim any `from`, even an entity's. The default, `user`, says nothing. */
-function Sender({ from, sentBy }: Pick<MessageSection, 'from' | 'sentBy'>) {
-  if (sentBy === undefined) return <EntityLink url={from} />
-  return (
-    <>
-      <Caller role="sent by" name={sentBy} />
-      {from !== 'user' && from !== sentBy && (
-        <span className="claimed" title="What the caller claims. It is not verified.">
-          as <EntityLink url={from} />
-        </span>
-      )}
-    </>
-  )
-}
-
-function Response(props: { url: string; response: ResponseSection; isPaused: boolean }) {
-  const { url, response, isPaused } = props
+function Response(props: RowProps & { response: ResponseSection }) {
+  const { response, isLast, asked, actions } = props
+  const { url } = actions
+  // A later message has had this one's input before it, so a retry would answer that twice.
+  const mayRepeat = isLast && response.done && props.status !== 'stopped'
   const client = useAgentsClient()
   const { wakeId, items, status, done, error, warnings, result, usage } = response
 
@@ -112,18 +70,27 @@ function Response(props: { url: string; response: ResponseSection; isPaused: boo
       {error && (
         <div className="problem">
           <span>{error}</span>
-          <Button icon={RotateCw} onClick={() => client.retry(url, { id: wakeId })}>
-            Retry
-          </Button>
+          {mayRepeat && (
+            <Button icon={RotateCw} onClick={() => client.retry(url, { id: wakeId })}>
+              Retry
+            </Button>
+          )}
         </div>
       )}
 
       <footer className="meta">
         {status !== 'completed' && status !== 'failed' && (
-          <Status status={isPaused && !done ? 'paused' : status} />
+          <Status status={props.status === 'paused' && !done ? 'paused' : status} />
         )}
         {tokens(usage) && <span title="Tokens">{tokens(usage)}</span>}
         <span className="on-hover">
+          {mayRepeat && asked && (
+            <IconButton
+              icon={RefreshCw}
+              label="Regenerate"
+              onClick={() => actions.edit(asked, asked.payload)}
+            />
+          )}
           <IconButton
             icon={ChartNoAxesGantt}
             label="Show the trace"

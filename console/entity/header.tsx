@@ -1,7 +1,9 @@
-import { Pause, Play, Power } from 'lucide-react'
+import { Pause, Pencil, Play, Power } from 'lucide-react'
 import { useState } from 'react'
 import type { EntityInfo } from 'wakelog/client'
 import { useAgentsClient } from 'wakelog/react'
+import { Field } from '../forms/field.js'
+import { textIn } from '../forms/fields.js'
 import { FormDialog } from '../forms/form.js'
 import { Button, IconButton } from '../parts/button.js'
 import { Caller } from '../parts/caller.js'
@@ -12,8 +14,10 @@ import { ForkButton } from './fork-button.js'
 
 export function Header({ entity }: { entity: EntityInfo }) {
   const client = useAgentsClient()
-  const [isKilling, setKilling] = useState(false)
-  const { url, parent, status, queued, owner, tags, pausedBy, limitedBy } = entity
+  const [dialog, setDialog] = useState<'kill' | 'rename'>()
+  const close = () => setDialog(undefined)
+  const { url, parent, status, queued, owner, pausedBy, limitedBy } = entity
+  const { title, ...tags } = entity.tags
 
   return (
     <header className="entity-header">
@@ -23,10 +27,17 @@ export function Header({ entity }: { entity: EntityInfo }) {
         </span>
       )}
       <h1>
-        <EntityName url={url} />
+        {title ? (
+          <bdi className="clip" title={title}>
+            {title}
+          </bdi>
+        ) : (
+          <EntityName url={url} />
+        )}
       </h1>
       <Status status={status} />
       <span className="meta">
+        {title && <EntityName url={url} />}
         {owner !== undefined && <Caller role="owned by" name={owner} />}
         {queued > 0 && <span>{queued} queued</span>}
         {limitedBy?.map(({ key, shared, since }) => (
@@ -45,10 +56,30 @@ export function Header({ entity }: { entity: EntityInfo }) {
       {status !== 'paused' && status !== 'stopped' && (
         <IconButton icon={Pause} label="Pause" onClick={() => client.pause(url)} />
       )}
+      {status !== 'stopped' && (
+        <IconButton icon={Pencil} label="Rename" onClick={() => setDialog('rename')} />
+      )}
       <ForkButton url={url} />
-      <IconButton icon={Power} label="Kill" onClick={() => setKilling(true)} />
-      {isKilling && <KillDialog entity={entity} onClose={() => setKilling(false)} />}
+      <IconButton icon={Power} label="Kill" onClick={() => setDialog('kill')} />
+      {dialog === 'kill' && <KillDialog entity={entity} onClose={close} />}
+      {dialog === 'rename' && <RenameDialog entity={entity} onClose={close} />}
     </header>
+  )
+}
+
+function RenameDialog({ entity, onClose }: { entity: EntityInfo; onClose: () => void }) {
+  const client = useAgentsClient()
+  const { url, tags } = entity
+  const rename = (data: FormData) => client.setTitle(url, textIn(data, 'title')).then(onClose)
+
+  return (
+    <FormDialog title={`Rename ${url}`} action="Rename" onSubmit={rename} onClose={onClose}>
+      <Field name="title" label="Title" hint="Lists show it. The entity's URL stays as it is.">
+        {(control) => (
+          <input {...control} defaultValue={tags.title} autoComplete="off" data-first />
+        )}
+      </Field>
+    </FormDialog>
   )
 }
 

@@ -1,48 +1,39 @@
 import { brief } from '../format.js'
-import type { Field } from './fields.js'
+import { Field, type ControlProps } from './field.js'
+import type { SchemaField } from './fields.js'
 
-export function SchemaFields({ fields }: { fields: Field[] }) {
-  return fields.map((field) => (
-    <label key={field.name} className="field">
-      <span>
-        {field.label} {!field.required && <small>optional</small>}
-      </span>
-      <Control field={field} />
-      {field.description && <small>{field.description}</small>}
-    </label>
-  ))
+export function SchemaFields({ fields }: { fields: SchemaField[] }) {
+  return fields.map((field) => {
+    const { name, label, required, hint } = field
+    return (
+      <Field key={name} name={name} label={label} isOptional={!required} hint={hint}>
+        {(control) => <Control field={field} control={control} />}
+      </Field>
+    )
+  })
 }
 
-function Control({ field: { name, kind, choices, required, initial } }: { field: Field }) {
-  const common = { name, required }
-  const text = initial === undefined ? '' : brief(initial, Infinity)
-  const step = kind === 'integer' ? 1 : 'any'
+function Control({ field, control }: { field: SchemaField; control: ControlProps }) {
+  const { kind, choices, required, initial } = field
+  const defaultValue =
+    kind === 'text' && typeof initial === 'string' ? initial : JSON.stringify(initial)
+  const common = { ...control, required, defaultValue }
 
   switch (kind) {
     case 'text':
-      return <textarea {...common} rows={1} defaultValue={text} />
+    case 'list':
+      return <textarea {...common} rows={1} />
     case 'number':
     case 'integer':
-      return <input {...common} type="number" step={step} defaultValue={text} />
+      return <input {...common} type="number" step={kind === 'integer' ? 1 : 'any'} />
     case 'json':
-      return (
-        <textarea
-          {...common}
-          className="code"
-          placeholder="JSON"
-          spellCheck={false}
-          defaultValue={JSON.stringify(initial)}
-        />
-      )
+      return <textarea {...common} className="code" placeholder="JSON" spellCheck={false} />
     case 'choice':
       return (
-        <select
-          {...common}
-          defaultValue={choices.includes(initial) ? choices.indexOf(initial) : ''}
-        >
+        <select {...common}>
           <option value="">{required ? 'Choose…' : 'Not set'}</option>
           {choices.map((choice, index) => (
-            <option key={index} value={index}>
+            <option key={index} value={JSON.stringify(choice)}>
               {brief(choice)}
             </option>
           ))}

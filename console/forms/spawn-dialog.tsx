@@ -1,31 +1,43 @@
 import { useState } from 'react'
 import type { Tags } from 'wakelog/client'
 import { useAgentsClient, useEntityTypes } from 'wakelog/react'
+import { Known } from '../parts/empty.js'
+import { hasCode } from '../parts/errors.js'
 import { entityLink, go } from '../route.js'
-import { fieldsOf, readFields, takesText, textIn } from './fields.js'
+import { useDraft } from './drafts.js'
+import { Field, fieldError } from './field.js'
+import { fieldsOf, takesText, textIn } from './fields.js'
 import { FormDialog } from './form.js'
 import { SchemaFields } from './schema-fields.js'
+import { blame, readFields } from './values.js'
 
 export function SpawnDialog(props: { type?: string; onClose: () => void }) {
   const client = useAgentsClient()
-  const { types } = useEntityTypes()
-  const [chosen, choose] = useState(props.type)
+  const { types, ...list } = useEntityTypes()
+  const [lastChosen, remember] = useDraft<string>('spawned type')
+  const [chosen, choose] = useState(props.type ?? lastChosen)
   const [suggestedId] = useState(() => Math.random().toString(36).slice(2, 8))
 
   const type = types.find(({ name }) => name === chosen) ?? types[0]
-  const fields = fieldsOf(type?.creationSchema, 'Arguments')
+  const fields = type ? fieldsOf(type.creationSchema, 'Arguments', type.name) : []
   const schemas = Object.values(type?.inboxSchemas ?? {})
   const takesMessage = schemas.length <= 1 && takesText(schemas[0])
 
   async function spawn(data: FormData): Promise<void> {
     const text = textIn(data, 'message').trim()
-    const url = `/${textIn(data, 'type')}/${textIn(data, 'id').trim() || suggestedId}`
-    const { created } = await client.spawn(url, {
+    const url = `/${type?.name}/${textIn(data, 'id').trim() || suggestedId}`
+    const options = {
       args: readFields(fields, data) as object | undefined,
       tags: parseTags(textIn(data, 'tags')),
       initialMessage: text ? { text } : undefined,
+    }
+    const taken = fieldError('id', 'Id', `${url} exists already. Choose another id.`)
+    const { created } = await client.spawn(url, options).catch((error: unknown) => {
+      if (hasCode(error, 'ENTITY_EXISTS', 'ENTITY_STOPPED')) throw taken
+      if (hasCode(error, 'INVALID_URL')) throw fieldError('id', 'Id', error.message)
+      throw blame([...fields, firstMessage], error)
     })
-    if (!created) throw new Error(`${url} exists already. Choose another id.`)
+    if (!created) throw taken
     go(entityLink(url))
     props.onClose()
   }
@@ -36,42 +48,39 @@ export function SpawnDialog(props: { type?: string; onClose: () => void }) {
         <label className="field">
           <span>Type</span>
           <select
-            name="type"
             required
             data-first
             value={type?.name}
-            onChange={(event) => choose(event.target.value)}
+            onChange={({ target }) => (choose(target.value), remember(target.value))}
           >
             {types.map(({ name }) => (
               <option key={name}>{name}</option>
             ))}
           </select>
         </label>
-        <label className="field">
-          <span>Id</span>
-          <input name="id" placeholder={suggestedId} autoComplete="off" spellCheck={false} />
-        </label>
+        <Field name="id" label="Id">
+          {(control) => (
+            <input {...control} placeholder={suggestedId} autoComplete="off" spellCheck={false} />
+          )}
+        </Field>
       </div>
+      <Known from={list} />
       {type?.description && <p className="quiet">{type.description}</p>}
 
-      <SchemaFields key={type?.name} fields={fields} />
+      <SchemaFields fields={fields} />
       {takesMessage && (
-        <label className="field">
-          <span>
-            First message <small>optional</small>
-          </span>
-          <textarea name="message" rows={2} />
-        </label>
+        <Field name={firstMessage.name} label="First message" isOptional>
+          {(control) => <textarea {...control} rows={2} />}
+        </Field>
       )}
-      <label className="field">
-        <span>
-          Tags <small>optional</small>
-        </span>
-        <input name="tags" placeholder="team=red, env=staging" autoComplete="off" />
-      </label>
+      <Field name="tags" label="Tags" isOptional>
+        {(control) => <input {...control} placeholder="team=red, env=staging" autoComplete="off" />}
+      </Field>
     </FormDialog>
   )
 }
+
+const firstMessage = { name: 'message', path: ['text'] }
 
 function parseTags(text: string): Tags {
   const pairs = text.split(',').filter((pair) => pair.trim() !== '')
@@ -79,7 +88,7 @@ function parseTags(text: string): Tags {
     pairs.map((pair) => {
       const [key = '', ...value] = pair.split('=')
       if (value.length === 0)
-        throw new Error(`The tag "${pair.trim()}" has no value. Write key=value.`)
+        throw fieldError('tags', 'Tags', `"${pair.trim()}" has no value. Write key=value.`)
       return [key.trim(), value.join('=').trim()]
     }),
   )

@@ -1,25 +1,20 @@
 import { Hand } from 'lucide-react'
 import { useState } from 'react'
 import { useRequests } from 'wakelog/react'
-import { RequestCard } from '../forms/request-card.js'
 import { AnswersTable } from '../parts/answers-table.js'
 import { Button } from '../parts/button.js'
 import { Empty, Known } from '../parts/empty.js'
 import { Group, Page } from '../parts/page.js'
 import { usePaging } from '../parts/paging.js'
+import { byAge, RequestList } from '../requests/request-list.js'
 
 export function Requests() {
   const { requests, ...list } = useRequests()
-  const [shown, more] = usePaging(
-    requests.toSorted((a, b) => a.createdAt.localeCompare(b.createdAt)),
-    50,
-  )
+  const [shown, more] = usePaging(requests.toSorted(byAge), 50)
 
   return (
     <Page title="Requests" lead="Approvals and questions that wait for an answer, oldest first.">
-      {shown.map((request) => (
-        <RequestCard key={request.id} request={request} />
-      ))}
+      <RequestList name="all" open={requests} shown={shown} />
       {more}
       <Known from={list}>
         {requests.length === 0 && (

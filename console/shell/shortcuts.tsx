@@ -1,5 +1,6 @@
 import { useEffect, useEffectEvent } from 'react'
 import { Dialog } from '../parts/dialog.js'
+import { focusPage, isTyping } from '../parts/focus.js'
 import { DescriptionList, type Term } from '../parts/page.js'
 
 /** Single keys, which work while nothing is being typed and no dialog is open. */
@@ -7,14 +8,14 @@ export function useShortcuts(actions: Record<string, () => void>): void {
   const onKeyDown = useEffectEvent((event: KeyboardEvent) => {
     const { key, target, ctrlKey, metaKey, altKey } = event
     if (ctrlKey || metaKey || altKey || document.querySelector('dialog[open]')) return
-    if (
-      target instanceof HTMLElement &&
-      target.matches('input:not([type=range]), textarea, select')
-    ) {
+    if (target instanceof HTMLElement && isTyping(target)) {
       if (key === 'Escape') target.blur()
     } else if (Object.hasOwn(actions, key)) {
+      const { hash } = location
       event.preventDefault()
       actions[key]?.()
+      // What has the focus may be about to go, and the next key should be a shortcut too.
+      if (location.hash !== hash) focusPage()
     }
   })
 
@@ -32,7 +33,7 @@ const shortcuts = [
   [['1', '2', '3', '4', '5'], "An entity's tabs"],
   [['m'], 'Write a message'],
   [['Ctrl', 'Enter'], 'Steer the run with the message'],
-  [['Esc'], 'Leave a field or a dialog'],
+  [['Esc'], 'Leave a field or a dialog, so that these keys work'],
   [['t'], 'Switch the theme'],
   [['?'], 'This list'],
 ] as const

@@ -1,33 +1,35 @@
-import { Keyboard, LogOut, Plus, SunMoon } from 'lucide-react'
-import { use } from 'react'
-import { useAgentsClient, useRequests } from 'wakelog/react'
+import { ArrowLeftRight, Keyboard, LogOut, Plus, SunMoon } from 'lucide-react'
+import { useRequests } from 'wakelog/react'
 import { pages } from '../pages/index.js'
 import { Button, IconButton } from '../parts/button.js'
-import { useFetched } from '../parts/use-fetched.js'
 import { pageLink, type Route } from '../route.js'
 import { Logo } from './logo.js'
-import { SessionContext } from './session-context.js'
+import { mayRead, useSession } from './session-context.js'
 import { switchTheme } from './theme.js'
 import { Tree } from './tree.js'
 
-export function Sidebar(props: { route: Route; onSpawn: () => void; onHelp: () => void }) {
-  const { route } = props
+export type DialogName = 'spawn' | 'shortcuts' | 'workspace'
+
+export function Sidebar({ route, onOpen }: { route: Route; onOpen: (name: DialogName) => void }) {
   const { requests } = useRequests()
-  const client = useAgentsClient()
-  const { workspace = 'default' } = useFetched(() => client.access(), {}).value ?? {}
-  const { hasToken, signOut } = use(SessionContext)
+  const { access, hasToken, signOut } = useSession()
+  const { workspace, operator } = access
+  const isReader = mayRead(access)
+  const offered = pages.filter(({ name }) => isReader || name === 'requests')
 
   return (
     <aside className="sidebar">
       <header>
         <Logo />
-        <Button icon={Plus} title="Spawn an entity (n)" onClick={() => props.onSpawn()}>
-          Spawn
-        </Button>
+        {isReader && (
+          <Button icon={Plus} title="Spawn an entity (n)" onClick={() => onOpen('spawn')}>
+            Spawn
+          </Button>
+        )}
       </header>
 
       <nav aria-label="Pages">
-        {pages.map(({ name, title, icon: Icon }) => (
+        {offered.map(({ name, title, icon: Icon }) => (
           <a
             key={name}
             className="side-row"
@@ -42,13 +44,24 @@ export function Sidebar(props: { route: Route; onSpawn: () => void; onHelp: () =
         ))}
       </nav>
 
-      <Tree route={route} />
+      {isReader && <Tree route={route} />}
 
       <footer>
-        <span className="clip quiet">
-          {workspace === 'default' ? location.host : `Workspace ${workspace}`}
+        <span className="clip quiet" title={`Workspace ${workspace} of ${location.host}`}>
+          {workspace === 'default' ? location.host : workspace}
         </span>
-        <IconButton icon={Keyboard} label="Keyboard shortcuts" onClick={props.onHelp} />
+        {operator && (
+          <IconButton
+            icon={ArrowLeftRight}
+            label="Change the workspace"
+            onClick={() => onOpen('workspace')}
+          />
+        )}
+        <IconButton
+          icon={Keyboard}
+          label="Keyboard shortcuts"
+          onClick={() => onOpen('shortcuts')}
+        />
         <IconButton icon={SunMoon} label="Switch the theme" onClick={switchTheme} />
         {hasToken && <IconButton icon={LogOut} label="Sign out" onClick={signOut} />}
       </footer>

@@ -55,6 +55,8 @@ export interface Route extends RouteOptions {
   path: string
   /** @internal The handler reads `body` only as it starts, so that need not stay while it waits. */
   takesBodyAtOnce?: boolean
+  /** @internal Those of its scopes that count for this request, where not all do. */
+  scopesFor?: (c: RouteContext) => readonly Scope[]
   /** @internal Its path names an entity, whose type must be public for an end user. */
   isOfEntity?: true
 }

@@ -20,8 +20,12 @@ const filtersOf: Record<ShapeTable, string[]> = {
   requests: ['status', 'entity'],
 }
 
+export function tableNameOf(query: URLSearchParams): string {
+  return query.get('table')?.replace(/^public\./, '') ?? ''
+}
+
 export function parseShape(query: URLSearchParams): Shape {
-  const name = query.get('table')?.replace(/^public\./, '') ?? ''
+  const name = tableNameOf(query)
   if (!Object.hasOwn(shapeTables, name)) {
     throw invalid(`"table" is ${quote(name)}. Use one of: ${Object.keys(shapeTables).join(', ')}.`)
   }

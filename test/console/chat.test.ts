@@ -79,7 +79,7 @@ browserTest('a run is steered, and then stopped', async () => {
   await page.getByRole('button', { name: 'Steer' }).waitFor()
   await slow.reached
   await type('Left!', 'Control+Enter')
-  await page.getByText('Queued', { exact: true }).waitFor()
+  await page.getByText('Joins the run at its next turn').waitFor()
 
   slow.open()
   await expect.poll(answers).toEqual(['Going left'])

@@ -217,7 +217,7 @@ async function connect(
   )?.trim()
   if (keyVariable && !apiKey) {
     throw configError(
-      `There is no API key for ${provider}. Set ${keyVariable} where the handler runs, or give useAgent a getApiKey.`,
+      `There is no API key for ${provider}. Set ${keyVariable} to your key in the file .env, in the folder where the server or its worker is started, and start that again.`,
     )
   }
   // "localhost:11434" parses too, with "localhost" for its scheme.

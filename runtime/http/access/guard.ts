@@ -98,14 +98,15 @@ export function createGuard(
 }
 
 /** Throws unless a caller who is not the operator may call the route. Says whether only `chat` lets it. */
-function enforce(call: RouteCall, { scope = 'operator', reach }: Route, access: Access): boolean {
+function enforce(call: RouteCall, route: Route, access: Access): boolean {
+  const { scope = 'operator', reach, scopesFor } = route
   if (scope === 'public') return false
   const { method, path } = call.c.req
   const needs = (what: string) =>
     new WakelogError('FORBIDDEN', `${method} ${quote(path)} needs ${what}.`)
   if (scope === 'operator') throw needs("the operator's token")
 
-  const needed = [scope].flat()
+  const needed = scopesFor?.(call.c) ?? [scope].flat()
   const held = needed.filter((each) => hasScope(access, each))
   if (held.length === 0) {
     // `chat` is no remedy for staff, whose message stays about their own scopes.

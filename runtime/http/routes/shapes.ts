@@ -1,6 +1,7 @@
 /** `/v1/shape`: live lists in Electric's protocol. The handle and the offset hold all the state. */
 import { createHash } from 'node:crypto'
 import { sleep, systemClock } from '../../../support/clock.js'
+import type { Scope } from '../../../protocol/api/access.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
 import { HEARTBEAT_MS } from '../../../protocol/api/live.js'
 import { toCell } from '../../../protocol/api/shapes.js'
@@ -11,7 +12,7 @@ import type { LongPolls } from '../long-polls.js'
 import { jsonReply } from '../replies.js'
 import { defineRoute, type Route } from '../route.js'
 import { text } from '../schemas.js'
-import { parseShape, type Shape } from '../shape-query.js'
+import { parseShape, tableNameOf, type Shape } from '../shape-query.js'
 import { nextCursor } from '../streams.js'
 import { listTypes, type TypeDirectory } from './types.js'
 
@@ -88,15 +89,22 @@ export function shapeRoute(lists: Lists, directory: TypeDirectory, longPolls: Lo
   }
 
   const table = { enum: ['entities', 'requests', 'entity_types'] }
-  return defineRoute('GET /v1/shape', {
+  const route = defineRoute('GET /v1/shape', {
     id: 'readShape',
     summary: "A live list, in Electric's protocol.",
-    scope: ['read', 'chat'],
+    scope: ['read', 'approve', 'chat'],
     reach: anyPrefix,
     query: { table, offset: text, handle: text, live: text, where: text, columns: text },
     reply: 'application/json',
     handler: ({ c }) => serve(c),
   })
+  return { ...route, scopesFor }
+}
+
+/** Whoever answers requests may watch them, and nothing else. The table is read as it is served. */
+function scopesFor(c: RouteContext): Scope[] {
+  const table = tableNameOf(new URL(c.req.url).searchParams)
+  return table === 'requests' ? ['read', 'approve', 'chat'] : ['read', 'chat']
 }
 
 function respond(c: RouteContext, { table, columns }: Shape, { handle, page }: Answer): Response {

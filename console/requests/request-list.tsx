@@ -1,0 +1,29 @@
+import type { RequestInfo } from 'wakelog/client'
+import { useDraft } from '../forms/drafts.js'
+import type { Mode } from './answer-form.js'
+import { RequestCard } from './request-card.js'
+
+type Forms = Record<string, { request: RequestInfo; mode: Mode } | undefined>
+
+export const byAge = (a: RequestInfo, b: RequestInfo) =>
+  a.createdAt.localeCompare(b.createdAt) || a.id.localeCompare(b.id, 'en', { numeric: true })
+
+/** Oldest first. A card whose form is open stays when its request closes, with what was typed. */
+export function RequestList(props: { name: string; open: RequestInfo[]; shown?: RequestInfo[] }) {
+  const { name, open, shown = open } = props
+  const [forms = {}, setForms] = useDraft<Forms>(`forms of ${name}`)
+  const held = Object.values(forms).flatMap((form) => (form ? [form.request] : []))
+  const cards = new Map([...held, ...shown].map((request) => [request.id, request]))
+
+  return [...cards.values()]
+    .sort(byAge)
+    .map((request) => (
+      <RequestCard
+        key={request.id}
+        request={request}
+        isOpen={open.some(({ id }) => id === request.id)}
+        mode={forms[request.id]?.mode}
+        setMode={(mode) => setForms((all) => ({ ...all, [request.id]: mode && { request, mode } }))}
+      />
+    ))
+}
