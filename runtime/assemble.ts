@@ -22,6 +22,7 @@ import { GeneralStreams } from './features/streams/general-streams.js'
 import { generalStreams } from './features/streams/plugin.js'
 import { subjects } from './features/subjects/plugin.js'
 import { tracing } from './features/tracing/plugin.js'
+import { requestListener } from './features/webhooks/on-request/listener.js'
 import { webhooks } from './features/webhooks/plugin.js'
 import type { AgentHost } from './agent/host.js'
 import { withAgents } from './agent/members.js'
@@ -163,6 +164,7 @@ export function assemble(
     keyring,
     files: fileStore,
     monitor: metrics,
+    requestListener: requestListener(settings),
     hooks: plugins.flatMap(({ hooks }) => hooks ?? []),
     readStream: (...read) => new GeneralStreams(server).readOnce(...read),
   })

@@ -11,6 +11,7 @@ export type {
   RawDelivery,
   WebhookTarget,
 } from './features/webhooks/config.js'
+export type { OnRequest, RequestWebhook } from './features/webhooks/on-request/config.js'
 export type { Limits } from '../protocol/limits.js'
 export type { Logger } from '../support/logger.js'
 export type { LimitOptions } from '../protocol/work/permits.js'

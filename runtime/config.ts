@@ -4,6 +4,8 @@ import type { BuiltinsConfig } from './builtins.js'
 import { messageOf, quote, WakelogError } from '../protocol/errors.js'
 import type { StorageOptions } from '../protocol/api/files.js'
 import { checkIncomingWebhooks, type IncomingWebhook } from './features/webhooks/config.js'
+import { checkOnRequest, type OnRequest } from './features/webhooks/on-request/config.js'
+import type { Duration } from '../support/durations.js'
 import { isObject, isStringList } from '../support/json.js'
 import { resolveLimits, type Limits } from '../protocol/limits.js'
 import type { Logger } from '../support/logger.js'
@@ -57,6 +59,10 @@ export interface AgentsConfig {
   workingDirectory?: string
   /** The senders that may post to `/v1/webhooks/{name}`, by name. */
   webhooks?: Record<string, IncomingWebhook>
+  /** Called at least once when any entity opens a request, to tell a person. It may be a webhook. */
+  onRequest?: OnRequest
+  /** How often `onRequest` is called again while a request stays open. The default is never. */
+  remindEvery?: Duration
   /** More routes, types and middleware, each from `definePlugin`. */
   plugins?: readonly Plugin[]
   /** A name for this code, such as its commit. `agents start` defaults to a hash of the source files. */
@@ -129,6 +135,11 @@ const checks: Record<keyof AgentsConfig, Check> = {
   runnerTools: ['a list of tools', Array.isArray],
   mcp: ['an object', isObject],
   webhooks: ['an object', isObject],
+  onRequest: [
+    'a function, or { url, secret }',
+    (value) => typeof value === 'function' || isObject(value),
+  ],
+  remindEvery: ['a duration, such as "1h"', (value) => ['string', 'number'].includes(typeof value)],
   plugins: ['a list of what definePlugin() returns', Array.isArray],
   build: text,
   strictReplay: ['true or false', (value) => typeof value === 'boolean'],
@@ -158,13 +169,16 @@ export function resolveConfig(config: AgentsConfig): Settings {
   for (const [key, [expected, holds]] of Object.entries(checks)) {
     const value: unknown = Reflect.get(config, key)
     if (value === undefined || holds(value)) continue
-    const shown = ['token', 'databaseUrl', 'secretKeys'].includes(key) ? 'not usable' : quote(value)
+    const shown = ['token', 'databaseUrl', 'secretKeys', 'onRequest'].includes(key)
+      ? 'not usable'
+      : quote(value)
     throw new WakelogError('INVALID_CONFIG', `The config's "${key}" is ${shown}. Give ${expected}.`)
   }
 
   checkModelProfile(config.model)
   config.plugins?.forEach(definePlugin)
   checkIncomingWebhooks(config.webhooks)
+  checkOnRequest(config)
   const { registry = defaultRegistry, port = DEFAULT_PORT, host = '127.0.0.1' } = config
   const { dataDir = '.agents' } = config
   // With `auth` the server is never open, and its own calls still need a token.

@@ -41,7 +41,7 @@ export const sharesProcess = ({ is }) => !['isolated', 'package', 'slow'].some(i
 /** The behaviour tests, which run a second time on Postgres. */
 const behaviour = [
   /^test\/runtime\/(engine|handler|http)\//,
-  /^test\/runtime\/agent\/(loop|tools|approvals|interruptions|trees)\.test/,
+  /^test\/runtime\/agent\/(loop|tools|(background-)?approvals|interruptions|trees)\.test/,
   /^test\/client\/(client|live)\.test/,
   /^test\/runtime\/features\/(streams|webhooks)\//,
   /^test\/runtime\/features\/(runs\/runs|files\/in-store)\.test/,

@@ -35,6 +35,15 @@ export interface RequestInfo {
   expiresAt?: string
 }
 
+/** What `onRequest` is given. */
+export interface RequestNotice extends RequestInfo {
+  workspace: string
+  /** The subject who owns the entity. */
+  owner?: string
+  /** 0 at first, and then the number of the reminder. With `id`, it tells a repeat from a new call. */
+  reminder: number
+}
+
 export const APPROVAL = 'approval'
 /** The kind of a call of a tool that has no `execute`. */
 const CLIENT_TOOL = 'tool'

@@ -13,8 +13,8 @@ interface Interruption {
 }
 
 export interface CollectionRules {
-  /** Which rows outlive retention: all, the last one, those with no outcome yet, or none. */
-  retained: 'all' | 'last' | 'queued' | 'none'
+  /** Which rows outlive retention: all, the last one, those with no outcome yet, the open ones, or none. */
+  retained: 'all' | 'last' | 'queued' | 'open' | 'none'
   /** Whether a fork gets the rows. */
   forked: boolean
   /** Which rows a view keeps: all, the recent ones, or those of the recent wakes. */
@@ -102,7 +102,7 @@ export const collections = {
   toolCalls: {
     type: 'tool_call',
     ...history,
-    public: ['run_id', 'tool_call_id', 'tool_name', 'status', 'denied', 'stopped'],
+    public: ['run_id', 'tool_call_id', 'tool_name', 'status', 'background', 'denied', 'stopped'],
     close: { order: 3, fields: failToolCall },
   },
   modelMessages: { type: 'model_message', ...state, ...quiet, paged: true },
@@ -121,6 +121,7 @@ export const collections = {
   requests: {
     type: 'request',
     ...history,
+    retained: 'open',
     pinnedBy: 'status',
     public: ['kind', 'payload', 'status', 'answer', 'expires_at'],
   },

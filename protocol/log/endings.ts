@@ -3,7 +3,7 @@ import type { Failure } from '../errors.js'
 import { builtIns } from './collections.js'
 import type { Change, Row, StreamEvent } from './events.js'
 import { timelineTypes, type Timeline, type TimelineName } from './timeline.js'
-import type { FinishedChild } from './wakes.js'
+import type { FinishedChild, WaitingRow } from './wakes.js'
 
 const openStatuses = new Set(['started', 'streaming', 'args_complete', 'waiting', 'executing'])
 
@@ -33,7 +33,7 @@ export function closeUnfinished(
 
   return closers.flatMap(({ type, fields }) =>
     [...latestRows(ofType(type))]
-      .filter(([, row]) => openStatuses.has(String(row?.status)))
+      .filter(([, row]) => openStatuses.has(String(row?.status)) && !isInBackground(row))
       .map(([key, row]) => ({
         type,
         key,
@@ -41,6 +41,20 @@ export function closeUnfinished(
         value: { ...row, ...fields(wake, key) },
       })),
   )
+}
+
+/** Whether a row waits for a request that outlives its wake. */
+export function isInBackground(row: Row | undefined): boolean {
+  return row?.background === true && row.status === 'waiting'
+}
+
+/** The change that closes such a row, when nothing will come of its request. */
+export function closeWaiting(
+  { type, key, value }: WaitingRow,
+  status: 'failed' | 'cancelled',
+): Change {
+  const fields = builtIns.get(type)?.close?.fields({ status, written: () => [] }, key)
+  return { type, key, operation: 'update', value: { ...value, background: undefined, ...fields } }
 }
 
 /** A piece of work that has ended, as parents and observers are told of it. */

@@ -80,6 +80,8 @@ interface TimelineFields {
     /** What the tool last reported while it was executing. */
     progress?: Json
     error?: string
+    /** It is `waiting` for an approval that its run does not wait for. */
+    background?: true
     /** It has `failed` because a rule or a person would not let it run. */
     denied?: true
     /** It has `failed` because its run was cancelled. */

@@ -1,5 +1,6 @@
 import type { Principal } from '../api/identity.js'
 import type { EntityStatus } from '../api/entities.js'
+import type { RequestInfo } from '../api/requests.js'
 import type { Operation } from './events.js'
 import type { Json } from '../../support/json.js'
 
@@ -21,6 +22,13 @@ export interface FinishedChild {
   error?: string
 }
 
+/** The row of the timeline that waits for a request, beyond the wake that wrote it. */
+export interface WaitingRow {
+  type: string
+  key: string
+  value: object
+}
+
 /** Why an entity was woken, when it was not by a message. */
 export interface WakePayload {
   timestamp: string
@@ -31,6 +39,10 @@ export interface WakePayload {
   finished_child?: FinishedChild
   other_children?: { url: string; type: string; status: EntityStatus }[]
   schedule?: { id: string; payload?: Json; scheduledAt: string; missed: number }
+  /** A background approval has been answered, or has expired. */
+  request?: Pick<RequestInfo, 'id' | 'kind' | 'status' | 'answer' | 'answeredBy'> & {
+    row: WaitingRow
+  }
 }
 
 /** What a wake is about. */
@@ -43,9 +55,10 @@ export type Cause =
       payload: Json
       principal?: Principal
     }
-  | { type: 'wake'; payload: WakePayload }
+  /** The answer to a request acts for whoever the wake that opened it acted for. */
+  | { type: 'wake'; payload: WakePayload; principal?: Principal }
 
 /** Who sent the message or asked for the spawn, if that was a caller with a subject or claims. */
 export function principalBehind(cause: Cause): Principal | undefined {
-  return cause.type === 'wake' ? undefined : cause.principal
+  return cause.principal
 }

@@ -6,6 +6,7 @@ import type { Source } from '../api/sources.js'
 import type { Condition } from '../api/conditions.js'
 import type { Failure } from '../errors.js'
 import type { Change, Row } from '../log/events.js'
+import type { WaitingRow } from '../log/wakes.js'
 import type { PermitChange } from './permits.js'
 
 export const LONGEST_STACK = 4000
@@ -121,6 +122,8 @@ export type Effect =
   | { kind: 'cancel'; url: string }
   /** Takes a steering message into this wake. */
   | { kind: 'steer'; id: string }
+  /** Opens a request that no handler waits for. Its answer, or its expiry, is a wake. */
+  | { kind: 'request'; request: NewRequest; row: WaitingRow }
   | { kind: 'migrated'; version: number }
   | { kind: 'stop'; reason: string }
 
@@ -131,8 +134,16 @@ export type Wait =
   | { for: 'reply'; url: string; payload: Json; type?: string; priority?: number }
   /** Settles, with the texts of its runs, once an entity has handled what this one has sent it. */
   | { for: 'runs'; url: string }
-  /** Settles with the answer as it was posted. Edited `args` in it must fit `argsSchema`. */
-  | { for: 'request'; kind: string; payload: Json; timeoutMs?: number; argsSchema?: JsonObject }
+  /** Settles with the answer as it was posted. */
+  | ({ for: 'request' } & NewRequest)
+
+export interface NewRequest {
+  kind: string
+  payload: Json
+  timeoutMs?: number
+  /** Edited `args` in the answer must fit it. */
+  argsSchema?: JsonObject
+}
 
 interface Fault {
   error: Failure

@@ -147,6 +147,7 @@ const options: Record<keyof AgentConfig, Check> = {
   budget: objectOr(whole(1), { tokens: whole(1), scope: oneOf('run', 'tree') }, 'tokens'),
   output: is((value) => isObject(value) || typeof value === 'function', 'a schema'),
   approval: when((value) => typeof value === 'function', code, listOf(text)),
+  approvalMode: oneOf('blocking', 'background'),
   approvalTimeout: duration,
   permissions: objectOr(oneOf('open', 'locked'), { mode, rules: listOf(rule) }),
   hooks: shape({

@@ -76,6 +76,11 @@ export interface AgentConfig extends ModelChoice {
   output?: Schema
   /** The calls that a person must approve: names of tools, with `*` for any text, or a function. */
   approval?: readonly string[] | ((call: GatedCall) => boolean | Promise<boolean>)
+  /**
+   * With `background`, the model is told that a call awaits approval, and the conversation goes on.
+   * The answer is a wake, whose run makes the call. The default is `blocking`: the run waits.
+   */
+  approvalMode?: 'blocking' | 'background'
   /** How long an approval stays open. The default is for ever. */
   approvalTimeout?: Duration
   permissions?: Permissions | 'open' | 'locked'
@@ -207,6 +212,8 @@ export interface ToolCallSummary {
   isError: boolean
   /** Its result asked for the run to end. */
   terminate?: true
+  /** It has not run, and waits for a background approval. */
+  awaitsApproval?: true
 }
 
 /** How a run ended. */

@@ -16,6 +16,7 @@ import {
 } from './context/sources.js'
 import type { AgentHost } from './host.js'
 import { AgentSlot } from './slot.js'
+import { answeredCall, notRun } from './tools/background.js'
 import { scheduleTools } from './tools/schedule-tools.js'
 import type { AgentTool } from './tools/tool.js'
 
@@ -65,6 +66,9 @@ export function withAgents(host: ToolHost): ContextHost {
       getContext: (id) => listEntries(slot().parts).find((entry) => entry.id === id),
       listContext: () => listEntries(slot().parts),
     }
+
+    const answered = answeredCall(wake.session.claim.cause)
+    if (answered) wake.needsRun = notRun(answered)
 
     let hostTools: readonly AgentTool[] = []
     const ctx = addGetters(Object.assign(core, members), {

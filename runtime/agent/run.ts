@@ -4,7 +4,7 @@ import { hasCode } from '../../protocol/errors.js'
 import type { ModelMessage } from '../../protocol/log/models.js'
 import type { Timeline } from '../../protocol/log/timeline.js'
 import type { Session } from '../../protocol/work/claims.js'
-import type { Wait } from '../../protocol/work/commits.js'
+import type { NewRequest } from '../../protocol/work/commits.js'
 import type { Limit } from '../../protocol/work/permits.js'
 import { clone, type JsonObject } from '../../support/json.js'
 import type { CurrentWake } from '../handler/context/current-wake.js'
@@ -77,7 +77,7 @@ export function addMessage(
 export async function awaitAnswer(
   { journal }: Run,
   name: string,
-  request: Omit<Extract<Wait, { for: 'request' }>, 'for'>,
+  request: NewRequest,
 ): Promise<JsonObject | undefined> {
   try {
     return (await journal.wait(name, { for: 'request', ...request })) as JsonObject

@@ -47,6 +47,7 @@ export interface EngineOptions {
   files?: FileStore
   monitor?: Monitor
   hooks: OperationDeps['hooks']
+  requestListener?: OperationDeps['requestListener']
   readStream: ReadDeps['readStream']
 }
 
@@ -77,7 +78,7 @@ export class Engine {
 
   constructor(private readonly options: EngineOptions) {
     const { store, handlers, limits, clock, logger, crashWatch, monitor, hooks } = options
-    const { keyring = new Keyring() } = options
+    const { keyring = new Keyring(), requestListener } = options
     const live = this.#live
     const views = (this.#views = new Views(store, limits, (due) => saveSnapshot(writer, due)))
     const writer: Writer = (this.writer = new Writer(store, clock, {
@@ -97,7 +98,15 @@ export class Engine {
       activate,
     }))
     const dispatchInline = (entity: EntityRecord) => inline.start(entity)
-    const operations: OperationDeps = { limits, handlers, views, keyring, hooks, dispatchInline }
+    const operations: OperationDeps = {
+      limits,
+      handlers,
+      views,
+      keyring,
+      hooks,
+      requestListener,
+      dispatchInline,
+    }
     this.#operations = operations
     const { files, readStream } = options
     const reads = { store, views, handlers, logger, files, readStream }
@@ -128,7 +137,7 @@ export class Engine {
     const join = store.join?.bind(store)
     this.#cluster =
       join && new ClusterWatcher(join, { store, writer, scheduler, timers, live, clock, logger })
-    this.#chores = new Chores({ store, writer, logger }, operations)
+    this.#chores = new Chores({ store, writer, clock, logger }, operations)
     this.#tidying = new Tidying(store, logger)
     this.commands = new Commands(writer, store, this.#chores, operations)
     this.queries = new Queries(store, live, views, handlers, limits, keyring)
@@ -231,10 +240,10 @@ export class Engine {
       if (record.status !== 'running') this.#scheduler.forget(record.id)
       else if (!this.#cluster) this.#scheduler.activate(record)
     }
-    for (const { table, stream, value } of writes.rows) {
+    for (const { table, stream, key, value } of writes.rows) {
       if (table !== 'triggers' || value?.dueAt === undefined) continue
       this.#timers.expect(value.dueAt)
-      if (isChore(value)) void this.#chores.run(stream, value.kind)
+      if (isChore(value)) void this.#chores.run(stream, value.kind, key)
     }
   }
 

@@ -9,7 +9,7 @@ import type { Schedule } from '../../protocol/api/schedules.js'
 import type { Condition } from '../../protocol/api/conditions.js'
 import type { Summary } from '../../protocol/log/endings.js'
 import type { Snapshot } from '../../protocol/log/view.js'
-import type { Cause, WakePayload } from '../../protocol/log/wakes.js'
+import type { Cause, WaitingRow, WakePayload } from '../../protocol/log/wakes.js'
 import type { Checkpoint, Result, StepTime } from '../../protocol/work/commits.js'
 import type { Sealed } from './keyring.js'
 import type { LimitState, LimitTrigger, Permit } from './limit-records.js'
@@ -263,6 +263,8 @@ export interface StoredWake {
   stop?: string
   /** It has had waits, which its end must clear. */
   hasWaits?: boolean
+  /** A row that waits for this wake. Its end closes the row, unless its handler has written to it. */
+  row?: WaitingRow
   /** It is waiting out the backoff between two attempts. */
   backingOff?: boolean
   waiters?: Waiter[]
@@ -341,11 +343,26 @@ export type Trigger = { dueAt?: number; topic?: string } & (
   | { kind: 'message'; message: Message; bytes?: number }
   | { kind: 'retention'; offset: number }
   | { kind: 'staged' }
+  /** A request that no wake waits for. It is due when that expires. */
+  | { kind: 'request'; id: string }
+  | ({ kind: 'reminder' } & Reminder)
   | Chore
 )
 
 /** Work that goes on in slices. Its `dueAt` is a lease: a node takes it up again once that is over. */
-export type Chore = { kind: 'sweep' } | { kind: 'trim'; offset: number } | { kind: 'erasure' }
+export type Chore =
+  | { kind: 'sweep' }
+  | { kind: 'trim'; offset: number }
+  | { kind: 'erasure' }
+  | ({ kind: 'notify' } & Reminder)
+
+/** How far the app has been told of an open request. */
+export interface Reminder {
+  request: string
+  sent: number
+  /** Of the call that comes next. */
+  failures: number
+}
 
 export interface WaitTrigger {
   kind: 'wait'
@@ -391,8 +408,13 @@ export interface StoredRequest extends RequestInfo {
   subject?: string
   /** The entity and its ancestors, under each of which it is listed. */
   lineage: string[]
+  /** The key of its trigger. */
   waitKey: string
   argsSchema?: JsonObject
+  /** Set if no wake waits for it. */
+  background?: { row: WaitingRow; principal?: Principal }
+  /** It has had a `Reminder`. */
+  notifies?: true
 }
 
 /** What an entity was given at spawn. It is kept out of the record, which every wake rewrites. */

@@ -14,7 +14,16 @@ type Registry = NonNullable<AgentsConfig['registry']>
 /** How a test runtime differs from the default. */
 export interface TestRuntimeOptions extends Pick<
   AgentsConfig,
-  'limits' | 'model' | 'logger' | 'mcp' | 'webhooks' | 'plugins' | 'token' | 'strictReplay'
+  | 'limits'
+  | 'model'
+  | 'logger'
+  | 'mcp'
+  | 'webhooks'
+  | 'onRequest'
+  | 'remindEvery'
+  | 'plugins'
+  | 'token'
+  | 'strictReplay'
 > {
   /** Where the clock starts. The default is the real time. */
   now?: number | string | Date

@@ -10,6 +10,7 @@ import { clone, isObject, recordOf, textOf } from '../../../support/json.js'
 import { payloadOf } from '../../handler/context/payloads.js'
 import { otherChildren } from '../../handler/context/wake.js'
 import { addMessage, record, type AgentParts, type Run } from '../run.js'
+import { callOf } from '../tools/background.js'
 import { conversation } from './conversation.js'
 import { newNotes } from './notes.js'
 import { toMessage } from './sources.js'
@@ -152,7 +153,14 @@ function describeWake(wake: WakePayload, view: View): string {
   const { source, changes, finished_child: child, schedule } = wake
   const lines: string[] = []
 
-  if (child) {
+  const answered = callOf(wake)
+  if (answered) {
+    const { tool_name: name, args } = answered.row
+    const news = answered.answer ? 'has been answered' : 'has expired'
+    lines.push(
+      `[The request to approve your call of ${name} with ${JSON.stringify(args)} ${news}.]`,
+    )
+  } else if (child) {
     lines.push(`[The run of your child ${child.url} has ended as ${child.run_status}.]`)
     if (child.response) lines.push(`Its response:\n${child.response}`)
     if (child.error) lines.push(`Its error: ${child.error}`)

@@ -20,7 +20,8 @@ import { toolChoiceAsText } from '../model/adapt/features.js'
 import type { Reply } from '../model/reply.js'
 import { faultOf } from '../providers/errors.js'
 import { addMessage, record, type AgentParts, type Run } from '../run.js'
-import { callTools } from '../tools/calls.js'
+import { answeredCall } from '../tools/background.js'
+import { callAnswered, callTools } from '../tools/calls.js'
 import { resolveSources } from '../tools/provided-calls.js'
 import { maxTextLength } from '../tools/storable.js'
 import { ownTools, toSpecs } from '../tools/tool.js'
@@ -84,7 +85,10 @@ export async function runLoop(
     await callHooks(run, 'preRun', {})
     await resolveSources(run)
     const { testResponses } = config
-    finish_reason = await (testResponses ? respondForTest(run, testResponses) : runTurns(run))
+    const answered = run.inputs.includes(claim.wakeId) && answeredCall(claim.cause)
+    if (answered) result.toolCalls.push(await callAnswered(run, answered))
+    if (result.toolCalls[0]?.terminate) finish_reason = 'terminate'
+    else finish_reason = await (testResponses ? respondForTest(run, testResponses) : runTurns(run))
   } catch (error) {
     cause = error
     result.status = 'failed'

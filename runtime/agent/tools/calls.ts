@@ -1,7 +1,7 @@
 /** Takes each tool call of a reply through its gates to exactly one result. */
 import { messageOf, quote } from '../../../protocol/errors.js'
 import { addUsage } from '../../../protocol/log/usage.js'
-import type { Json } from '../../../support/json.js'
+import type { Json, JsonObject } from '../../../support/json.js'
 import { didYouMean } from '../../../support/suggest.js'
 import type { ToolCallSummary } from '../config.js'
 import { FETCH_DATA } from '../context/offload.js'
@@ -9,6 +9,7 @@ import { callHooks } from '../loop/hooks.js'
 import { callRow, type ToolCall } from '../model/reply.js'
 import { step, type Run } from '../run.js'
 import { acceptArguments, readArguments } from './arguments.js'
+import { askInBackground, isAwaited, type AnsweredCall } from './background.js'
 import {
   contextOf,
   executeTool,
@@ -44,7 +45,11 @@ export async function callTools(
     const lanes = group.slice(0, width).map(async () => {
       const lane = { ...run, tools }
       for (let open; (open = queue.shift());) {
-        summaries[all.indexOf(open)] = await callTool(lane, open, stoppedBy)
+        summaries[all.indexOf(open)] = await conclude(
+          lane,
+          open,
+          await resolveCall(lane, open, stoppedBy),
+        )
       }
       return lane.remainingMs
     })
@@ -62,28 +67,49 @@ function openCall(run: Run, tools: AgentTool[], call: ToolCall): OpenCall {
   return { call, tool, row: callRow(run, call) }
 }
 
-/** `stoppedBy` names an earlier call of the reply whose failure keeps this one from running. */
-async function callTool(run: Run, open: OpenCall, stoppedBy?: string): Promise<ToolCallSummary> {
+/** Makes or refuses a call whose background approval has been answered. It passes the gates again. */
+export async function callAnswered(
+  run: Run,
+  { row, answer }: AnsweredCall,
+): Promise<ToolCallSummary> {
+  const { key, tool_call_id: id, tool_name: name, args } = row
+  const call: ToolCall = { type: 'tool_call', key, id, name, arguments: JSON.stringify(args) }
+  const open = { ...openCall(run, [...run.tools], call), row, isLate: true }
+  return conclude(run, open, await actOn(run, open, await readApproval(run, open, answer)))
+}
+
+async function conclude(run: Run, open: OpenCall, outcome: CallOutcome): Promise<ToolCallSummary> {
   const { id, name } = open.call
-  const { spentMs, usage, ...ending } = await resolveCall(run, open, stoppedBy)
+  const { spentMs, usage, ...ending } = outcome
   run.remainingMs -= spentMs
   if (usage) run.result.usage = addUsage(run.result.usage, usage)
   const summary = { id, name, args: open.row.args, ...ending }
-  await callHooks(run, 'postToolCall', summary, id)
+  if (!ending.awaitsApproval) await callHooks(run, 'postToolCall', summary, id)
   return summary
 }
 
+/** `stoppedBy` names an earlier call of the reply whose failure keeps this one from running. */
 async function resolveCall(run: Run, open: OpenCall, stoppedBy?: string): Promise<CallOutcome> {
-  const { call, tool } = open
-  const answerWith = (result: ToolResult) =>
-    step(run, `result:${call.id}`, () => recordResult(run, open, result))
-
-  let verdict = await passGates(run, open, () =>
+  const { call } = open
+  const verdict = await passGates(run, open, () =>
     stoppedBy === undefined
       ? checkCall(run, open, readArguments(call.arguments, run.host.limits))
       : deny(`The call did not run, because a call of ${stoppedBy} before it failed.`),
   )
-  if (verdict.action === 'ask') verdict = await askForApproval(run, open, verdict)
+  if (verdict.action !== 'ask') return actOn(run, open, verdict)
+  const { reason, inBackground } = verdict
+  if (inBackground) return step(run, `result:${call.id}`, () => askInBackground(run, open, reason))
+
+  const answer = await requestAnswer(run, open, 'approval', run.config.approvalTimeout, reason)
+  return actOn(run, open, await readApproval(run, open, answer, verdict))
+}
+
+/** A verdict that still says `ask` has been approved. */
+async function actOn(run: Run, open: OpenCall, verdict: Verdict): Promise<CallOutcome> {
+  const { call, tool } = open
+  const answerWith = (result: ToolResult) =>
+    step(run, `result:${call.id}`, () => recordResult(run, open, result))
+
   if (verdict.action === 'deny') {
     if (verdict.isRefusal) open.row = { ...open.row, denied: true }
     return answerWith(errorResult(verdict.reason))
@@ -109,7 +135,7 @@ type Verdict =
   /** A refusal is a rule's or a person's. Any other call that is denied had a fault. */
   (
     | { action: 'deny'; reason: string; isRefusal?: true }
-    | { action: 'allow' | 'ask'; reason?: string; outside: boolean }
+    | { action: 'allow' | 'ask'; reason?: string; outside: boolean; inBackground?: true }
   ) & {
     /** The arguments that the gates saw, if they had to be converted to fit the schema. */
     converted?: Json
@@ -130,7 +156,7 @@ async function passGates(
 
 async function checkCall(
   run: Run,
-  { call, tool }: OpenCall,
+  { call, tool, isLate, edited }: OpenCall,
   args: Json | undefined,
 ): Promise<Verdict> {
   if (!tool) {
@@ -155,7 +181,12 @@ async function checkCall(
 
     const { action, reason } = await decide(run, tool, params, contextOf(run, call))
     if (action === 'deny') return { ...refuse(reason), converted }
-    return { action, reason, outside: !tool.execute, converted }
+    const verdict = { action, reason, outside: !tool.execute, converted }
+    // The mode is journaled with the verdict, so a deploy that changes it leaves an open request alone.
+    if (action !== 'ask' || isLate || edited || run.config.approvalMode !== 'background')
+      return verdict
+    if (!isAwaited(run, call.name, converted ?? args)) return { ...verdict, inBackground: true }
+    return deny('The same call awaits approval already, so this one was not made.')
   } catch (error) {
     return deny(messageOf(error))
   }
@@ -166,18 +197,21 @@ function refuse(reason: Json | undefined): Verdict & { reason: string } {
   return { action: 'deny', reason: `The call was denied, and did not run.${why}`, isRefusal: true }
 }
 
-async function askForApproval(run: Run, open: OpenCall, verdict: Verdict): Promise<Verdict> {
-  const { approvalTimeout } = run.config
-  const answer = await requestAnswer(run, open, 'approval', approvalTimeout, verdict.reason)
+/** `asked` is the verdict that led to the request, if that is this run's. */
+async function readApproval(
+  run: Run,
+  open: OpenCall,
+  answer: JsonObject | undefined,
+  asked?: Verdict,
+): Promise<Verdict> {
   if (!answer) return deny('Nobody approved the call in time, so it did not run.')
   if (answer.approved !== true) return refuse(answer.reason)
-  if (typeof answer.answeredBy === 'string')
-    open.row = { ...open.row, approved_by: answer.answeredBy }
-  if (answer.args === undefined) return verdict
+  const { answeredBy, args = open.row.args } = answer
+  if (typeof answeredBy === 'string') open.row = { ...open.row, approved_by: answeredBy }
+  if (answer.args === undefined && asked) return asked
 
   // Edited arguments count as approved, but must still pass the schema and the deny rules.
-  const { args } = answer
   open.row = { ...open.row, args }
-  open.edited = true
+  open.edited = answer.args !== undefined
   return passGates(run, open, () => checkCall(run, open, args))
 }

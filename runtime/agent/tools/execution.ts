@@ -1,5 +1,6 @@
 /** Running a tool, as a step, and recording its result. */
 import { messageOf, WakelogError } from '../../../protocol/errors.js'
+import type { ModelMessage } from '../../../protocol/log/models.js'
 import { timelineChange, type Timeline } from '../../../protocol/log/timeline.js'
 import { backoffMs, parseDuration } from '../../../protocol/values.js'
 import { clone, type Json } from '../../../support/json.js'
@@ -32,6 +33,8 @@ export interface OpenCall {
   row: Omit<Timeline['toolCalls'], 'status'>
   /** A person changed the arguments. */
   edited?: boolean
+  /** An earlier run made it, and the model has had a result that said that it awaits approval. */
+  isLate?: boolean
 }
 
 export interface CallOutcome {
@@ -40,6 +43,7 @@ export interface CallOutcome {
   spentMs: number
   usage?: ToolResult['usage']
   terminate?: true
+  awaitsApproval?: true
 }
 
 const PROGRESS_MS = 100
@@ -168,7 +172,7 @@ function reportProgress({ host, journal, session }: Run, { row }: OpenCall) {
 /** Records a call's one result in the timeline and the conversation. Call it in a step. */
 export async function recordResult(
   run: Run,
-  { call, row, edited }: OpenCall,
+  { call, row, edited, isLate }: OpenCall,
   returned: ToolResult,
   spentMs = 0,
 ): Promise<CallOutcome> {
@@ -176,9 +180,10 @@ export async function recordResult(
   const { secrets } = run.session.claim
   const { content: given, details, isError = false } = hideSecrets(returned, secrets)
   const whole = plainText(given.filter(({ type }) => type === 'text'))
+  const key = isLate ? `${call.key}-result` : call.key
   const preview =
     offload && !isError && call.name !== FETCH_DATA
-      ? await previewOf(offload === true ? {} : offload, call.key, call.name, whole)
+      ? await previewOf(offload === true ? {} : offload, key, call.name, whole)
       : undefined
 
   const note = edited ? `[A person changed the arguments to ${JSON.stringify(row.args)}.]\n` : ''
@@ -193,10 +198,14 @@ export async function recordResult(
   const fields = { result, details: details as Json, duration_ms: spentMs }
   record(run, 'toolCalls', { ...row, ...ending, ...fields }, 'update')
   const offloaded = preview === undefined ? undefined : await offloadText(run, whole)
-  const message = { role: 'tool', toolCallId: call.id, content, isError } as const
+  const heading = `[The ${isError ? 'error' : 'result'} of that call:]`
+  // Providers take one result for a call, straight after it.
+  const message: ModelMessage = isLate
+    ? { role: 'user', content: [{ type: 'text', text: heading }, ...content] }
+    : { role: 'tool', toolCallId: call.id, content, isError }
   const isAllText = preview === undefined && images.length === 0
   const hash = isAllText ? undefined : digest([whole, images.map(digestOfFile)])
-  addMessage(run, call.key, message, { offloaded, digest: hash })
+  addMessage(run, key, message, { offloaded, digest: hash })
   const { usage, terminate } = returned
   const outcome = { result, isError, spentMs, usage, ...(terminate && { terminate }) }
   if (isWithinLimits(outcome, run.host.limits)) return outcome

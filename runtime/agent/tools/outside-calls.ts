@@ -1,5 +1,6 @@
 /** Tool calls that wait for an answer from outside: from a person, a client or a runner. */
 import { optionalDuration, parseDuration } from '../../../protocol/values.js'
+import type { NewRequest } from '../../../protocol/work/commits.js'
 import { RUNNER, type RunnerCall } from '../../../protocol/work/runners.js'
 import type { Duration } from '../../../support/durations.js'
 import type { JsonObject } from '../../../support/json.js'
@@ -15,18 +16,27 @@ const RUNNER_PICKUP_MS = 60_000
 /** Asks for an approval, or for a client-side tool's result. Returns undefined if that expires. */
 export function requestAnswer(
   run: Run,
-  { call, tool, row }: OpenCall,
+  open: OpenCall,
   kind: 'approval' | 'tool',
   timeout: Duration | undefined,
   reason?: string,
 ): Promise<JsonObject | undefined> {
-  record(run, 'toolCalls', { ...row, status: 'waiting' }, 'update')
-  return awaitAnswer(run, `${kind}:${call.id}`, {
+  record(run, 'toolCalls', { ...open.row, status: 'waiting' }, 'update')
+  return awaitAnswer(run, `${kind}:${open.call.id}`, requestFor(open, kind, timeout, reason))
+}
+
+export function requestFor(
+  { call, tool, row }: OpenCall,
+  kind: 'approval' | 'tool',
+  timeout: Duration | undefined,
+  reason?: string,
+): NewRequest {
+  return {
     kind,
     payload: { toolName: call.name, args: row.args, ...(reason !== undefined && { reason }) },
     timeoutMs: optionalDuration(timeout, 'The timeout'),
     argsSchema: tool && kind === 'approval' ? schemaForEdits(tool.parameters) : undefined,
-  })
+  }
 }
 
 /** The result of a client-side tool, from the answer to its request. */

@@ -10,6 +10,8 @@ import { fireDeadline } from '../operations/lifecycle/cleanups.js'
 import { fireRetention } from '../operations/lifecycle/retention.js'
 import type { OperationDeps } from '../operations/deps.js'
 import { fireLimit } from '../operations/permits/granting.js'
+import { beginNotifying } from '../operations/triggers/reminders.js'
+import { closeRequest } from '../operations/triggers/requests.js'
 import { fireSchedule } from '../operations/triggers/schedules.js'
 import { fireSubscription } from '../operations/triggers/subscriptions.js'
 import { endBackoff, fireWait } from '../operations/triggers/waits.js'
@@ -178,6 +180,10 @@ async function fireInEntity(
       const message = takeDelayed(draft, entity, key, trigger)
       return enqueueMessage(draft, entity, message.id, message)
     }
+    case 'request':
+      return closeRequest(draft, entity, trigger.id, 'expired')
+    case 'reminder':
+      return beginNotifying(draft, entity, trigger)
     case 'cleanup':
       return fireDeadline(draft, entity, trigger.dueAt ?? draft.now, deps)
     case 'backoff':

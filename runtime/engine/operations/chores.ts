@@ -4,11 +4,13 @@
  * written by another. Two nodes that do one chore only waste effort.
  */
 import { standBack } from '../../../support/event-loop.js'
+import type { Clock } from '../../../support/clock.js'
 import type { Logger } from '../../../support/logger.js'
 import { oneAtATime } from '../../../support/one-at-a-time.js'
 import type { Chore, Trigger } from '../../store/records.js'
 import { isStoreDown, type Store } from '../../store/store.js'
 import { BACKGROUND, shuttingDown, type Operation, type Writer } from '../write/writer.js'
+import { notify, NOTIFY_LEASE_MS } from './triggers/reminders.js'
 import type { OperationDeps } from './deps.js'
 import { TRIM_LEASE_MS } from './lifecycle/retention.js'
 import { continueSweep, SWEEP_LEASE_MS } from './lifecycle/sweep.js'
@@ -19,6 +21,7 @@ export const choreLeaseMs: Record<Chore['kind'], number> = {
   sweep: SWEEP_LEASE_MS,
   trim: TRIM_LEASE_MS,
   erasure: ERASURE_LEASE_MS,
+  notify: NOTIFY_LEASE_MS,
 }
 
 export function isChore(trigger: Trigger): trigger is Trigger & Chore {
@@ -27,16 +30,19 @@ export function isChore(trigger: Trigger): trigger is Trigger & Chore {
 
 /** A trim holds its stream's state in memory, so only a few run at once. */
 const TRIMS_AT_ONCE = 4
+/** A burst of requests must not become as large a burst of calls of `onRequest`. */
+const NOTICES_AT_ONCE = 16
 
 export class Chores {
   readonly #running = new Map<string, { done: Promise<string[]>; isDirty: boolean }>()
   readonly #slices = oneAtATime()
   readonly #trims = Array.from({ length: TRIMS_AT_ONCE }, oneAtATime)
+  readonly #notices = Array.from({ length: NOTICES_AT_ONCE }, oneAtATime)
   #sweeps = 0
   readonly #stopping = new AbortController()
 
   constructor(
-    private readonly deps: { store: Store; writer: Writer; logger: Logger },
+    private readonly deps: { store: Store; writer: Writer; clock: Clock; logger: Logger },
     private readonly operations: OperationDeps,
   ) {}
 
@@ -60,8 +66,8 @@ export class Chores {
   }
 
   /** Resolves once the chore is over, with the URLs of the entities whose wakes it has cancelled. */
-  run(stream: number, kind: Chore['kind']): Promise<string[]> {
-    const name = `${kind} ${stream}`
+  run(stream: number, kind: Chore['kind'], key = ''): Promise<string[]> {
+    const name = `${kind === 'notify' ? key : kind} ${stream}`
     const known = this.#running.get(name)
     if (known) known.isDirty = true
     if (known) return known.done
@@ -73,6 +79,7 @@ export class Chores {
         do {
           chore.isDirty = false
           if (kind === 'sweep') cancelled.push(...(await this.#sweep(stream)))
+          else if (kind === 'notify') await this.#notify(stream, key)
           else await (kind === 'trim' ? this.#trim(stream) : this.#erase(stream))
         } while (chore.isDirty)
         return cancelled
@@ -116,6 +123,15 @@ export class Chores {
     }
     const sweep = (root: number) => this.run(root, 'sweep')
     return erase(stream, { store: this.deps.store, commit, sweep, signal }, this.operations)
+  }
+
+  async #notify(stream: number, key: string): Promise<void> {
+    const { writer, ...parts } = this.deps
+    const commit = (operation: Operation<void>) => writer.commit(operation, BACKGROUND)
+    const { requestListener: listener } = this.operations
+    await this.#notices[stream % NOTICES_AT_ONCE]?.(() =>
+      notify(stream, key, { ...parts, commit, listener, stopping: this.#stopping.signal }),
+    )
   }
 
   async #trim(stream: number): Promise<void> {

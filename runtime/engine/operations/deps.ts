@@ -1,4 +1,5 @@
 import type { SubjectRef } from '../../../protocol/api/identity.js'
+import type { RequestNotice } from '../../../protocol/api/requests.js'
 import type { Limits } from '../../../protocol/limits.js'
 import type { Handlers } from '../../../protocol/work/claims.js'
 import type { Keyring } from '../../store/keyring.js'
@@ -7,6 +8,14 @@ import type { Views } from '../read/views.js'
 import type { Draft } from '../write/draft.js'
 import type { Touched } from '../write/open-stream.js'
 
+/** The app's `onRequest`. */
+export interface RequestListener {
+  /** Whether it is told of requests of this kind. */
+  wants(kind: string): boolean
+  call(request: RequestNotice, signal: AbortSignal): unknown
+  remindMs?: number
+}
+
 /** What operations need besides their draft. */
 export interface OperationDeps {
   limits: Limits
@@ -14,6 +23,7 @@ export interface OperationDeps {
   views: Views
   keyring: Keyring
   hooks: readonly OperationHooks[]
+  requestListener?: RequestListener
   /** Starts an entity's handler while the batch is still open. */
   dispatchInline(entity: EntityRecord): void
 }

@@ -3,7 +3,7 @@ import type { Tags } from '../../../protocol/api/entities.js'
 import type { Change } from '../../../protocol/log/events.js'
 import { timelineTypes, type Timeline } from '../../../protocol/log/timeline.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
-import { DEFAULT_MESSAGE_TYPE } from '../../../protocol/log/wakes.js'
+import { DEFAULT_MESSAGE_TYPE, principalBehind } from '../../../protocol/log/wakes.js'
 import type { Child } from '../../../protocol/work/commits.js'
 import { publicWakeId, type EntityRecord, type StoredWake } from '../../store/records.js'
 import { cancelTree } from './lifecycle/sweep.js'
@@ -13,6 +13,7 @@ import { retainShared } from './lifecycle/retention.js'
 import { entityExists } from '../../../protocol/errors.js'
 import { dequeue, setOutcome } from './mailbox/mailbox.js'
 import type { OperationDeps } from './deps.js'
+import { openInBackground } from './triggers/requests.js'
 import { deleteSchedule, putSchedule } from './triggers/schedules.js'
 import { send } from './mailbox/sending.js'
 import { extendRunRanges } from './mailbox/run-ranges.js'
@@ -78,6 +79,11 @@ export async function applyEffects(
       case 'steer':
         wake &&= await joinSteering(draft, entity, effect.id, wake)
         break
+      case 'request': {
+        const principal = wake && principalBehind(wake.cause)
+        await openInBackground(draft, entity, effect.request, { row: effect.row, principal }, deps)
+        break
+      }
       case 'migrated':
         entity.version = effect.version
         break

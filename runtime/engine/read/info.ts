@@ -9,7 +9,8 @@ export function outcomeInfo({ id, status, result, text, error }: StoredOutcome):
 }
 
 export function requestInfo(stored: StoredRequest): RequestInfo {
-  const { workspace, subject, lineage, waitKey, argsSchema, ...request } = stored
+  const { workspace, subject, lineage, waitKey, argsSchema, background, notifies, ...request } =
+    stored
   return request
 }
 

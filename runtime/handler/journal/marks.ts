@@ -40,7 +40,7 @@ export function kindOf(what: string): string {
 
 /** The agent's own rows may differ between releases, and are nothing that a user could mend. */
 export function isInternal(what: string): boolean {
-  return ['change', 'steer'].includes(kindOf(what))
+  return ['change', 'steer', 'request'].includes(kindOf(what))
 }
 
 /** A row that a replay writes under another key, such as a random one, has the same digest. */
@@ -73,6 +73,8 @@ function describe(effect: Pending): [what: string, value?: unknown] {
       return [`schedule ${effect.schedule.id}`, effect.schedule]
     case 'cancel':
       return [`cancel ${effect.url}`]
+    case 'request':
+      return [`request ${effect.row.key}`]
     case 'mkdb':
     case 'unschedule':
     case 'steer':

@@ -95,6 +95,8 @@ export function checkHello(given: Hello, limits: Limits): void {
 const operation = { enum: ['insert', 'update', 'delete'] }
 const rowFields = { value: object, collection: text }
 
+const request = shape({ kind: text, payload: {} }, { timeoutMs: count, argsSchema: object })
+
 const effects: Record<Effect['kind'], object> = {
   change: shape({ change: shape({ type: text, key: text, operation }, rowFields) }),
   send: shape({ url: text, payload: {} }, { type: text, afterMs: count, priority }),
@@ -122,6 +124,10 @@ const effects: Record<Effect['kind'], object> = {
   unschedule: shape({ id: text }),
   cancel: shape({ url: text }),
   steer: shape({ id: text }),
+  request: shape({
+    request,
+    row: shape({ type: { const: timelineTypes.toolCalls }, key: text, value: object }),
+  }),
   migrated: shape({ version: positive }),
   stop: shape({ reason: text }),
 }
@@ -130,7 +136,7 @@ const waits: Record<Wait['for'], object> = {
   time: shape({ milliseconds: count }),
   reply: shape({ url: text, payload: {} }, { type: text, priority }),
   runs: shape({ url: text }),
-  request: shape({ kind: text, payload: {} }, { timeoutMs: count, argsSchema: object }),
+  request,
 }
 
 const commit = shape(
@@ -194,6 +200,8 @@ function checkEffects(given: Effect[], limits: Limits): void {
       checkTags({ [key]: String(Reflect.get(value, 'value')) }, limits)
     } else if (effect.kind === 'send') {
       parseDuration(effect.afterMs ?? 0, '"afterMs"')
+    } else if (effect.kind === 'request') {
+      parseDuration(effect.request.timeoutMs ?? 0, 'approvalTimeout')
     } else if (effect.kind === 'spawn') {
       effect.child.url = parseEntityUrl(effect.child.url).url
       checkTags(effect.child.tags, limits)

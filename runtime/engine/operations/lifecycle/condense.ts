@@ -48,7 +48,7 @@ function fold(rows: Map<string, string>, event: StreamEvent, queued: ReadonlySet
   const { retained } = rulesOf(type)
   if (retained === 'none' || (retained === 'queued' && !queued.has(key))) return
   const slot = JSON.stringify([type, retained === 'last' ? '' : key])
-  if (!value) rows.delete(slot)
+  if (!value || (retained === 'open' && value.status !== 'open')) rows.delete(slot)
   else rows.set(slot, JSON.stringify({ ...event, headers: { ...headers, operation: 'insert' } }))
 }
 

@@ -14,6 +14,7 @@ import {
 } from '../../../../protocol/errors.js'
 import type { Limits } from '../../../../protocol/limits.js'
 import { rulesOf } from '../../../../protocol/log/collections.js'
+import { closeWaiting, isInBackground } from '../../../../protocol/log/endings.js'
 import type { StreamEvent } from '../../../../protocol/log/events.js'
 import { timelineTypes } from '../../../../protocol/log/timeline.js'
 import { sizeOf } from '../../../../support/json.js'
@@ -117,6 +118,7 @@ async function endOf(store: Reader, source: EntityRecord, given?: string): Promi
 
 async function* copiesOf(store: Reader, source: EntityRecord, ended: Ended): AsyncGenerator<Copy> {
   const queued = await queuedAt(store, source.id, ended.offset)
+  const closings = new Map<string, StreamEvent>()
   for await (const page of readPages(store, source.id, 0, ended.offset)) {
     for (let event of page) {
       const { type, key, value } = event
@@ -127,11 +129,26 @@ async function* copiesOf(store: Reader, source: EntityRecord, ended: Ended): Asy
       if (type === timelineTypes.entityCreated)
         event = { ...event, value: { ...value, parent_url: undefined, forked_from: source.path } }
 
+      const closing = closingOf(event)
+      if (closing) closings.set(`${type} ${key}`, closing)
+      else if (closings.size > 0) closings.delete(`${type} ${key}`)
+
       const mayBeOlder = isOutcome && ended.version > 1
       const stored = mayBeOlder ? await store.row('outcomes', source.id, key) : undefined
       yield { event, version: Math.min(stored?.ended?.version ?? Infinity, ended.version) }
     }
   }
+  for (const event of closings.values()) yield { event, version: ended.version }
+}
+
+/** A background request stays its source's. In the copy it is cancelled, with the row that waits for it. */
+function closingOf(event: StreamEvent): StreamEvent | undefined {
+  const { type, key, value = {} } = event
+  const headers = { ...event.headers, operation: 'update' } as const
+  if (type === timelineTypes.requests && value.status === 'open')
+    return { type, key, headers, value: { ...value, status: 'cancelled' } }
+  if (!rulesOf(type).close || !isInBackground(value)) return undefined
+  return { type, key, headers, value: { ...closeWaiting({ type, key, value }, 'cancelled').value } }
 }
 
 /** Appends to the staged stream, which it makes if there is none yet. */

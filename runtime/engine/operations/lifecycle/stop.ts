@@ -9,6 +9,7 @@ import { headWake, takeDelayed } from '../mailbox/mailbox.js'
 import type { Quiet } from '../mailbox/reports.js'
 import { cancelWake } from '../mailbox/wakes.js'
 import { transition } from '../status.js'
+import { closeRequest } from '../triggers/requests.js'
 import { disarmRetention } from './retention.js'
 import { ancestorsOf } from './tree.js'
 
@@ -54,7 +55,7 @@ export async function continueStop(
     const cleansUp = await hasCleanups(draft, entity)
     const { rows, next } = await draft.page('triggers', entity, stop.afterTrigger, limits.slice)
     for (const { key, value } of rows) {
-      if (!outlivesStop(value, cleansUp)) cancelTrigger(draft, entity, key, value)
+      if (!outlivesStop(value, cleansUp)) await cancelTrigger(draft, entity, key, value)
     }
     if (next !== undefined) return { ...stop, afterTrigger: next }
   }
@@ -76,8 +77,14 @@ function outlivesStop({ kind }: Trigger, cleansUp: boolean): boolean {
   return kind === 'sweep' || kind === 'retention' || kind === 'trim'
 }
 
-function cancelTrigger(draft: Draft, entity: EntityRecord, key: string, trigger: Trigger): void {
+async function cancelTrigger(
+  draft: Draft,
+  entity: EntityRecord,
+  key: string,
+  trigger: Trigger,
+): Promise<void> {
   draft.swept++
+  if (trigger.kind === 'request') return closeRequest(draft, entity, trigger.id, 'cancelled')
   if (trigger.kind !== 'message') return draft.delete('triggers', entity, key)
   const { id } = takeDelayed(draft, entity, key, trigger)
   const { code, message } = stopped(entity)

@@ -100,8 +100,15 @@ export function enqueueWake(
   entity: EntityRecord,
   fields: Partial<WakePayload> & { source: string },
 ): number {
-  const payload = { timestamp: draft.timestamp, timeout: false, changes: [], ...fields }
+  const payload = wakePayload(draft, fields)
   return enqueue(draft, entity, newWake(newWakeId(draft), { type: 'wake', payload }))
+}
+
+export function wakePayload(
+  { timestamp }: Draft,
+  fields: Partial<WakePayload> & { source: string },
+): WakePayload {
+  return { timestamp, timeout: false, changes: [], ...fields }
 }
 
 /** Changes a queued wake's payload, unless a handler may have seen it. Says whether it did. */

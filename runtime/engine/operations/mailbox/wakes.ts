@@ -4,7 +4,7 @@ import { principalBehind } from '../../../../protocol/log/wakes.js'
 import { WakelogError } from '../../../../protocol/errors.js'
 import type { Limits } from '../../../../protocol/limits.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
-import { closeUnfinished } from '../../../../protocol/log/endings.js'
+import { closeUnfinished, closeWaiting } from '../../../../protocol/log/endings.js'
 import type { Checkpoint } from '../../../../protocol/work/commits.js'
 import type { EntityRecord, StoredOutcome, StoredWake } from '../../../store/records.js'
 import { releaseWaiters } from '../triggers/entity-waits.js'
@@ -70,10 +70,11 @@ export async function endWake(
   if (hasBegun) entity.runRanges = undefined
 
   const hasFailed = outcome.status === 'failed'
-  if (hasBegun) {
-    for (const change of closeUnfinished(events, hasFailed ? 'failed' : 'cancelled'))
-      draft.append(entity, change)
-  }
+  const why = hasFailed ? 'failed' : 'cancelled'
+  if (hasBegun) for (const change of closeUnfinished(events, why)) draft.append(entity, change)
+  const { row } = wake
+  if (row && !events.some(({ type, key }) => type === row.type && key === row.key))
+    draft.append(entity, closeWaiting(row, why))
   const failed = hasFailed && !wake.cancelled ? await forRetry(draft, entity, wake) : undefined
   if (wake.hasWaits) await clearWaits(draft, entity)
   if (!keepsJournal) {

@@ -31,7 +31,7 @@ export async function beginWait(
   }
   if (wait.for === 'time') return arm(undefined, wait.milliseconds)
   if (wait.for === 'request')
-    return arm(await openRequest(draft, entity, key, wait), wait.timeoutMs)
+    return arm(await openRequest(draft, entity, key, wait, deps), wait.timeoutMs)
 
   arm(wait.url)
   const waiter = { stream: entity.id, wakeId: wake.id, key }

@@ -24,6 +24,7 @@ const words = {
   result: 'here',
   reason: 'because',
   title: 'Mine',
+  to: 'queued',
 }
 
 function forged(schema) {
@@ -76,12 +77,19 @@ async function stock({ operator, ann, bob }) {
   await bob.ask('/chat/bob', { text: 'hi' }, { spawn: true })
   await operator.spawn('/chat/nobody', { args: { note: 'HIDDEN-args' } })
   await operator.fetch('/v1/stream/board', { method: 'PUT', body: 'HIDDEN-shared' })
+  await ann.send('/chat/ann', { text: 'hi' }, { idempotencyKey: 'queued' })
   const { file } = await ann.upload('/chat/ann', new Blob(['OF-ANN']))
 
   const entities = [{ url: '/chat/new', names: ['x'] }]
   for (const { url } of (await operator.list()).entities) {
     const { outcomes } = await operator.state(url, ['outcomes'])
-    const names = ['plan', 'daily', file.split('/').at(-1), ...outcomes.map(({ key }) => key)]
+    const names = [
+      'plan',
+      'daily',
+      'queued',
+      file.split('/').at(-1),
+      ...outcomes.map(({ key }) => key),
+    ]
     entities.push({ url, names })
   }
   const requests = (await operator.requests()).map(({ id }) => id)
@@ -384,7 +392,7 @@ test('what is public is just this, so making more so takes a change here', () =>
     'texts: run_id step_id status text',
     'textDeltas: text_id run_id delta',
     'reasoning: run_id step_id status text',
-    'toolCalls: run_id tool_call_id tool_name status denied stopped',
+    'toolCalls: run_id tool_call_id tool_name status background denied stopped',
     'entityCreated: entity_type timestamp',
     'entityStopped: timestamp',
     'tags: value',
