@@ -33,7 +33,13 @@ export function ChatTab({ entity }: TabProps) {
   return (
     <>
       {/* It scrolls from the bottom, so it follows a growing answer with no script. */}
-      <div ref={scroller} className="scroll from-bottom">
+      <div
+        ref={scroller}
+        className="scroll from-bottom"
+        role="region"
+        aria-label="Conversation"
+        tabIndex={0}
+      >
         <div className="conversation" role="log" aria-busy={chat.state === 'working'}>
           {chat.hasOlder && (
             <div className="more">
