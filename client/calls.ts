@@ -8,20 +8,19 @@ import type {
   SpawnOptions,
   TypeInfo,
 } from '../protocol/api/entities.js'
-import type { SharedOptions } from '../protocol/api/sources.js'
 import type { Row } from '../protocol/log/events.js'
 import { entityRoute } from '../protocol/api/urls.js'
 import { createControls, type Controls } from './controls.js'
 import { createMcpControls, type McpControls } from './mcp.js'
 import { awaitOutcome, postMessage, type SendOptions, type WaitOptions } from './messages.js'
+import { createSharedMethods, type SharedMethods } from './shared.js'
 import { createStorageMethods, type StorageMethods } from './storage.js'
-import type { Route } from './live/stream.js'
 import { createTokenMethods, type TokenMethods } from './tokens.js'
 import type { Transport } from './transport.js'
 import type { ArgsAt, MessageTypeAt, PayloadAt, ReplyAt } from './typed.js'
 
 export interface Calls<Registry = unknown>
-  extends Controls, McpControls, TokenMethods, StorageMethods {
+  extends Controls, McpControls, TokenMethods, SharedMethods, StorageMethods {
   readonly baseUrl: string
   /** The sender of its messages. */
   readonly identity?: string
@@ -63,10 +62,6 @@ export interface Calls<Registry = unknown>
   /** Stops an entity for good. With `purge`, erases it too and frees its id. */
   kill(url: string, options?: { purge?: boolean }): Promise<void>
 
-  /** Creates shared state if it is missing. */
-  mkdb(id: string, options?: SharedOptions): Promise<void>
-  sharedState(id: string): Promise<Record<string, Row[]>>
-
   types(): Promise<TypeInfo[]>
   type(name: string): Promise<TypeInfo>
   deleteType(name: string): Promise<void>
@@ -81,6 +76,7 @@ export function createCalls<Registry>(transport: Transport, from?: string): Call
     ...createControls(transport),
     ...createMcpControls(transport),
     ...createTokenMethods(transport),
+    ...createSharedMethods(transport),
     ...createStorageMethods(transport),
 
     spawn: async (url, spawn) =>
@@ -109,26 +105,10 @@ export function createCalls<Registry>(transport: Transport, from?: string): Call
       await transport.json(entityRoute(url), { method: 'DELETE', query, once: purge })
     },
 
-    async mkdb(id, options) {
-      const { path, query } = sharedRoute(id, '')
-      await transport.json(path, { method: 'PUT', query: { ...query, retain: options?.retain } })
-    },
-    sharedState(id) {
-      const { path, query } = sharedRoute(id, '/state')
-      return transport.json(path, { query })
-    },
-
     types: async () => (await transport.json<{ types: TypeInfo[] }>('/v1/types')).types,
     type: (name) => transport.json(typeRoute(name)),
     async deleteType(name) {
       await transport.json(typeRoute(name), { method: 'DELETE' })
     },
   }
-}
-
-/** An id of only dots, or with a lone surrogate, cannot be in a path, so it goes in the query. */
-export function sharedRoute(id: string, rest: string): Route {
-  const fitsInPath = !/^\.{0,2}$|\p{Cs}/u.test(id)
-  if (fitsInPath) return { path: `/v1/shared/${encodeURIComponent(id)}${rest}` }
-  return { path: `/v1/shared/-${rest}`, query: { id: JSON.stringify(id) } }
 }

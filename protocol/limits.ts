@@ -12,6 +12,8 @@ export const defaultLimits = {
   valueBytes: 16 * MiB,
   /** The rows of one entity's own collections, or of one shared state. */
   stateBytes: 1024 * MiB,
+  /** Inserts, upserts and deletes in one request that writes shared state. */
+  sharedWrites: 1000,
   /** Nesting of arrays and objects. */
   jsonDepth: 100,
   /** Characters in an id, an idempotency key, a message type, a sender, or a tag's key or value. */

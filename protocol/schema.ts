@@ -1,8 +1,11 @@
 import { Validator, type OutputUnit } from '@cfworker/json-schema'
-import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec'
+import type { StandardSchemaV1 } from '@standard-schema/spec'
 import { messageOf, WakelogError } from './errors.js'
 import type { FromJsonSchema } from './json-schema-type.js'
+import { at, checkStandard, isStandard, mismatch } from './standard-schema.js'
 import type { JsonObject } from '../support/json.js'
+
+export { isStandard }
 
 /** A TypeBox schema, plain JSON Schema, or any Standard Schema such as zod's. */
 export type Schema = object
@@ -20,12 +23,6 @@ export type Infer<Given, Otherwise = unknown> = Given extends StandardSchemaV1
 export type InferInput<Given, Otherwise = unknown> = Given extends StandardSchemaV1
   ? StandardSchemaV1.InferInput<Given>
   : Infer<Given, Otherwise>
-
-export function isStandard(
-  schema: Schema,
-): schema is StandardSchemaV1 & Partial<StandardJSONSchemaV1> {
-  return '~standard' in schema
-}
 
 /**
  * Gives the value as the schema reads it, or throws an error that names each fault. The result is a
@@ -45,25 +42,12 @@ export function validate(schema: Schema, value: unknown, what: string): unknown 
 }
 
 function check(schema: Schema, value: unknown, what: string): unknown {
-  if (isStandard(schema)) {
-    const result = schema['~standard'].validate(value)
-    if (result instanceof Promise) return result.then((settled) => accepted(settled, what))
-    return accepted(result, what)
-  }
+  if (isStandard(schema)) return checkStandard(schema, value, what)
 
   if (value === undefined) throw mismatch(what, ['there is no value'])
   const { valid, errors } = validatorOf(schema).validate(value)
   if (!valid) throw mismatch(what, describeFaults(errors))
   return value
-}
-
-function accepted(result: StandardSchemaV1.Result<unknown>, what: string): unknown {
-  if (!result.issues) return result.value
-  const faults = result.issues.map(({ path = [], message }) => {
-    const keys = path.map((segment) => String(typeof segment === 'object' ? segment.key : segment))
-    return at(keys.join('.'), message)
-  })
-  throw mismatch(what, faults)
 }
 
 const validators = new WeakMap<Schema, Validator>()
@@ -94,16 +78,6 @@ function describeFaults(errors: OutputUnit[]): string[] {
       .replace(/^Instance does not match/, 'expected')
     return at(path, plain)
   })
-}
-
-function at(path: string, fault: string): string {
-  return (path ? `${path}: ${fault}` : fault).replace(/\s+/g, ' ').replace(/\.$/, '').slice(0, 200)
-}
-
-function mismatch(what: string, faults: string[]): WakelogError {
-  const shown = [...new Set(faults)].slice(0, 5).join('; ')
-  const message = `${what} does not fit its schema: ${shown}${shown.endsWith('?') ? '' : '.'}`
-  return new WakelogError('SCHEMA_VALIDATION_FAILED', message)
 }
 
 /** A schema as JSON Schema, or nothing if its library cannot say. */

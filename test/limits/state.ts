@@ -1,7 +1,7 @@
-/** The limit on the size of state. */
+/** The limits on state. */
 import { expect } from 'vitest'
 import { db } from 'wakelog'
-import { startServer } from '../support/runtimes.js'
+import { range, startServer } from '../support/runtimes.js'
 
 /** Gives each row a text of a length, or with none deletes it. */
 function write(rows, lengths) {
@@ -20,6 +20,15 @@ const types = {
 }
 
 export const state = {
+  async sharedWrites(limit, limits) {
+    const server = await startServer({}, { limits })
+    const insert = (key) => ({ collection: 'rows', operation: 'insert', value: { key } })
+    const insertAll = (count) => server.writeShared(db('s'), range(count).map(insert))
+    await expect(insertAll(limit + 1)).rejects.toThrow('limits.sharedWrites')
+    await insertAll(limit)
+    expect((await server.sharedState('s')).rows).toHaveLength(limit)
+  },
+
   /** A gibibyte takes too long to write, so every tier tries a lower limit. */
   async stateBytes() {
     const server = await startServer(types, { limits: { stateBytes: 10_000 } })

@@ -1,7 +1,14 @@
 // The compiler checks this file. Each @ts-expect-error is an assertion too.
 import { Type } from '@sinclair/typebox'
 import { expectTypeOf } from 'vitest'
-import { createAgentsClient, createEntityRegistry, type Json, defineTool, entity } from 'wakelog'
+import {
+  createAgentsClient,
+  createEntityRegistry,
+  type Json,
+  db,
+  defineTool,
+  entity,
+} from 'wakelog'
 import { z } from 'zod'
 
 const registry = createEntityRegistry()
@@ -69,6 +76,18 @@ expectTypeOf(
 ).toEqualTypeOf<number | undefined>()
 
 await createAgentsClient().send('/anything/a', { at: 'all' }, { type: 'whatever' })
+
+const board = db('board', { scores: { schema: z.object({ key: z.string(), points: z.number() }) } })
+const score = { collection: 'scores', operation: 'upsert' } as const
+await client.writeShared(board, [
+  { ...score, value: { key: 'a', points: 1 } },
+  { collection: 'scores', operation: 'delete', key: 'b' },
+])
+// @ts-expect-error points is a number
+await client.writeShared(board, [{ ...score, value: { key: 'a', points: '1' } }])
+// @ts-expect-error it has no such collection
+await client.writeShared(board, [{ collection: 'other', operation: 'delete', key: 'b' }])
+await client.writeShared(db('any'), [{ collection: 'other', operation: 'insert', value: {} }])
 
 export { registry }
 

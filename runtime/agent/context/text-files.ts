@@ -10,9 +10,9 @@ export interface TextFile {
   isCut?: boolean
 }
 
-/** Text has a form feed or an escape at times, and hardly any other control character. */
+/** Text may have form feeds and escapes, but few other control characters. Some exports leave a NUL. */
 // eslint-disable-next-line no-control-regex
-const CONTROL = /[\x01-\x08\x0e-\x1a\x1c-\x1f]/g
+const CONTROL = /[\x00-\x08\x0e-\x1a\x1c-\x1f]/g
 const SAMPLE_LENGTH = 8192
 const MOST_CONTROLS = 0.02
 
@@ -34,7 +34,8 @@ export function decodeFile(
   const isWide = stated?.startsWith('utf-16')
   for (const encoding of [marked ?? (isWide ? stated : 'utf-8'), stated, 'windows-1252']) {
     const text = encoding && decode(bytes, encoding, isCut)
-    if (text !== undefined) return isText(text) ? text.replace(/\r\n?/g, '\n') : undefined
+    if (text !== undefined)
+      return isText(text) ? text.replace(/\r\n?/g, '\n').replaceAll('\0', '') : undefined
   }
   return undefined
 }
@@ -53,7 +54,7 @@ function decode(bytes: Uint8Array, encoding: string, isCut: boolean): string | u
 function isText(text: string): boolean {
   const sample = text.slice(0, SAMPLE_LENGTH)
   const controls = sample.match(CONTROL)?.length ?? 0
-  return !sample.includes('\0') && controls <= Math.max(1, sample.length * MOST_CONTROLS)
+  return controls <= Math.max(1, sample.length * MOST_CONTROLS)
 }
 
 /** The tag is one that the text does not hold, so the text is unchanged and cannot close it. */

@@ -4,22 +4,19 @@
  * and the commit is retried. Local updaters answer within a tick, so their retry keeps its place and
  * wins. A worker's take a round trip, so its commits queue for a contested row.
  */
-import { sleep, type Clock } from '../../../support/clock.js'
+import type { Clock } from '../../../support/clock.js'
 import { deferred } from '../../../support/deferred.js'
 import { sameJson } from '../../../support/json.js'
-import { hasCode } from '../../../protocol/errors.js'
 import type { Claim, RemoteUpdaters } from '../../../protocol/work/claims.js'
 import type { Effect, SharedWrite } from '../../../protocol/work/commits.js'
 import { isUpdate, rerunUpdaters } from '../../../protocol/work/updaters.js'
-import { reserveShared } from '../operations/shared.js'
+import { reserveShared, whileReserved } from '../operations/shared.js'
 import { Conflict } from '../write/writer.js'
 import type { Speculation } from './inline.js'
 
 /** A commit that has met this many conflicts reserves the shared state, so it cannot starve. */
 const CONFLICTS_BEFORE_RESERVING = 3
 const SHORTEST_RESERVATION_MS = 250
-/** How often a writer tries again during another's reservation. It is less than the gap after one. */
-const POLL_MS = 20
 
 export class SharedCommits {
   /** For each contested row, the last of this node's commits to queue for it. */
@@ -42,14 +39,7 @@ export class SharedCommits {
 
     try {
       for (let conflicts = 0; ;) {
-        let result
-        try {
-          result = await attempt(conflicts > 0)
-        } catch (error) {
-          if (!hasCode(error, 'SHARED_STATE_BUSY')) throw error
-          await sleep(this.clock, POLL_MS)
-          continue
-        }
+        const result = await whileReserved(this.clock, () => attempt(conflicts > 0))
         if (!(result instanceof Conflict)) return result
         conflicts++
 

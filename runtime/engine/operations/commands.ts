@@ -1,4 +1,5 @@
 /** What callers outside ask the engine to change. Input is checked before anything is stored. */
+import { systemClock } from '../../../support/clock.js'
 import type { Duration } from '../../../support/durations.js'
 import type { EntityStatus } from '../../../protocol/api/entities.js'
 import { parseSubject, reaches } from '../../../protocol/api/identity.js'
@@ -46,7 +47,8 @@ import { checkNotErasing } from './subjects/records.js'
 import { checkAnswer } from './triggers/requests.js'
 import { requestNotFound, streamOfRequest } from '../../../protocol/api/requests.js'
 import type { OperationDeps } from './deps.js'
-import { ensureShared, type ResolvedEffect } from './shared.js'
+import { ensureShared, whileReserved, type ResolvedEffect } from './shared.js'
+import { checkRows, writeRows, type RowsInput } from './shared-rows.js'
 import { checkLiving } from './status.js'
 import { subscribe } from './triggers/subscriptions.js'
 import { answerRequest } from './triggers/waits.js'
@@ -280,6 +282,13 @@ export class Commands {
         retainShared(draft, await ensureShared(draft, workspace, id), retainMs, this.deps),
       { workspace },
     )
+  }
+
+  /** Says whether the writes are new, by their idempotency key. */
+  async writeShared({ workspace }: Workspace, given: RowsInput): Promise<boolean> {
+    const rows = checkRows(given, this.deps.limits)
+    const write = (draft: Draft) => writeRows(draft, workspace, rows, this.deps)
+    return whileReserved(systemClock, () => this.writer.commit(write, { workspace }))
   }
 
   async answer(

@@ -2,10 +2,17 @@
  * Shared state: a stream that many entities write. dispatch/shared-commits.ts has the protocol.
  * Reservations are stored in its record, as `turns`, so every node honours them, and they expire.
  */
+import { sleep, type Clock } from '../../../support/clock.js'
 import type { MaybePromise } from '../../../support/deferred.js'
 import { sameJson } from '../../../support/json.js'
 import { sharedPath } from '../../../protocol/api/sources.js'
-import { duplicateKey, quote, rowNotFound, WakelogError } from '../../../protocol/errors.js'
+import {
+  duplicateKey,
+  hasCode,
+  quote,
+  rowNotFound,
+  WakelogError,
+} from '../../../protocol/errors.js'
 import type { Change, Row } from '../../../protocol/log/events.js'
 import type { View } from '../../../protocol/log/view.js'
 import type { Effect, SharedWrite } from '../../../protocol/work/commits.js'
@@ -24,6 +31,8 @@ type Author = Pick<EntityRecord, 'workspace' | 'uid' | 'subject'>
 
 /** The time between two reservations, in which the writers that have waited get through. */
 const GAP_MS = 100
+/** How often a writer tries again during another's reservation. It is less than the gap after one. */
+const POLL_MS = 20
 
 /** With a `subject`, it is personal state, and must be that subject's. */
 export async function ensureShared(
@@ -91,6 +100,21 @@ export async function reserveShared(
     draft.save(record)
   }
   return until
+}
+
+/** Makes an attempt again for as long as it meets another writer's reservation. */
+export async function whileReserved<Value>(
+  clock: Clock,
+  attempt: () => Promise<Value>,
+): Promise<Value> {
+  for (;;) {
+    try {
+      return await attempt()
+    } catch (error) {
+      if (!hasCode(error, 'SHARED_STATE_BUSY')) throw error
+      await sleep(clock, POLL_MS)
+    }
+  }
 }
 
 function checkNotReserved({ now }: Draft, { turns = [], path }: SharedRecord, uid: string): void {

@@ -1,3 +1,4 @@
+import type { RowWrite, SharedWritten } from '../../../protocol/api/shared.js'
 import { parseJson } from '../../../protocol/decode.js'
 import type { Commands } from '../../engine/operations/commands.js'
 import type { Queries } from '../../engine/read/queries.js'
@@ -5,7 +6,7 @@ import { param, type RouteContext } from '../input.js'
 import type { LongPolls } from '../long-polls.js'
 import { partsReply } from '../replies.js'
 import { defineRoute, type Route } from '../route.js'
-import { text } from '../schemas.js'
+import { fields, flag, listOf, object, shape, text } from '../schemas.js'
 import { serveStream, streamRead } from '../streams.js'
 
 /** An id that no path can hold, such as "..", comes as a JSON string in `?id=`. */
@@ -18,6 +19,28 @@ const ofShared = {
   scope: 'read',
   reach: ({ c }: { c: RouteContext }) => [sharedId(c)],
   query: { id: { ...text, description: 'An id that no path can hold, as a JSON string.' } },
+} as const
+
+const write = {
+  ...fields({
+    collection: text,
+    operation: { enum: ['insert', 'upsert', 'delete'] },
+    key: { type: ['string', 'number'] },
+    value: object,
+    type: text,
+  }),
+  required: ['collection', 'operation'],
+  additionalProperties: false,
+} as const
+
+const rowsBody = {
+  ...fields({
+    writes: listOf(write),
+    schemas: { ...object, additionalProperties: object },
+    idempotencyKey: text,
+    owner: text,
+  }),
+  required: ['writes'],
 } as const
 
 export function sharedRoutes(commands: Commands, queries: Queries, longPolls: LongPolls): Route[] {
@@ -37,6 +60,30 @@ export function sharedRoutes(commands: Commands, queries: Queries, longPolls: Lo
         const [id, retain] = [sharedId(c), c.req.query('retain')]
         await commands.createShared({ workspace: c.get('workspace') }, { id, retain })
         return { id }
+      },
+    }),
+
+    defineRoute('POST /v1/shared/:id/rows', {
+      ...ofShared,
+      id: 'writeShared',
+      summary: 'Inserts, upserts and deletes rows, in one commit.',
+      // Handlers trust these rows, and only the caller says what schema they must fit.
+      scope: 'admin',
+      body: rowsBody,
+      headers: ['Idempotency-Key'],
+      reply: shape({ id: text, applied: flag }),
+      async handler({ c, body }): Promise<SharedWritten> {
+        const id = sharedId(c)
+        const { idempotencyKey = c.req.header('idempotency-key'), owner } = body
+        const input = {
+          id,
+          writes: body.writes as RowWrite[],
+          schemas: body.schemas as Record<string, object>,
+          idempotencyKey,
+          owner,
+        }
+        const target = { workspace: c.get('workspace'), caller: c.get('caller') }
+        return { id, applied: await commands.writeShared(target, input) }
       },
     }),
 

@@ -158,6 +158,10 @@ export const samplesFor = ({ request, failed, token, file }) => ({
   'POST /v1/webhooks/:name': { ...common('public', ['/v1/webhooks/a']), status: 404 },
 
   'PUT /v1/shared/:id': does(send, ['/v1/shared/box%2Fbob-2']),
+  'POST /v1/shared/:id/rows': does(admin, [
+    '/v1/shared/box%2Fbob/rows',
+    { writes: [{ collection: 'rows', operation: 'upsert', value: { key: 'new' } }] },
+  ]),
   'GET /v1/shared/:id/state': shows(
     read,
     ['/v1/shared/box%2Fbob/state'],

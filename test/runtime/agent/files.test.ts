@@ -61,6 +61,7 @@ describe('a file as people save it reads like a clean one', () => {
     ['a byte-order mark', `\ufeff${CSV}`],
     ['CRLF', CRLF],
     ['CR', CSV.replaceAll('\n', '\r')],
+    ['a NUL after a value', CSV.replace('Tea', 'Tea\0')],
     ['UTF-16', utf16(CRLF)],
     ['big-endian UTF-16', utf16(CSV).swap16()],
     ['UTF-16 that only its type names', utf16(CSV).subarray(2), 'text/csv; charset=utf-16le'],

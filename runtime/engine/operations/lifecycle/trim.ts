@@ -98,6 +98,8 @@ class Trim {
       trimmedTo = step.to
     }
     if (record.kind === 'entity') await this.#dropRows(record, end)
+    // Those of shared state are the idempotency keys of writes from outside.
+    else await this.#deleteWhere('entries', (key) => (key as { offset: number }).offset < end)
   }
 
   /** A wake in progress needs the events from its start, and so does a retried one behind it. */
