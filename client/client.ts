@@ -31,6 +31,8 @@ export interface AgentsClient<Registry = unknown> extends Calls<Registry> {
   readonly connection: Connection
   /** One-off tasks, for workflows. */
   readonly runs: Runs
+  /** @internal For the hooks' outbox, which must know who is calling. */
+  readonly transport: Transport
 
   /** Resolves once it has caught up, and stays up to date until it is closed. */
   observe<Url extends string>(
@@ -70,6 +72,7 @@ export function createAgentsClient<Registry = unknown>(
   const client: AgentsClient<Registry> = {
     ...createCalls<Registry>(transport, options.identity),
     connection: reads,
+    transport,
     runs: createRuns(transport),
 
     async observe(source: Observable, opening: ObserveOptions = {}) {
@@ -94,7 +97,7 @@ async function observe(
 ): Promise<Observation<never>> {
   switch (source?.kind) {
     case 'entity':
-      return observeStream(reads, { path: entityRoute(source.url) }, options)
+      return observeStream(reads, { path: entityRoute(source.url), isEntity: true }, options)
     case 'db':
       return observeStream(reads, sharedRoute(source.id, ''), options)
     case 'entities':

@@ -13,7 +13,7 @@ export type { EventBatch, ReadOptions } from './live/stream.js'
 export { foldEvents, readTimeline } from './timeline/read.js'
 export type * from './timeline/types.js'
 export type { ClientOptions } from './transport.js'
-export type { CollectionsAt, CollectionsOf, LiveTimeline } from './typed.js'
+export type { CollectionsAt, CollectionsOf, LiveTimeline, ToolCallAt } from './typed.js'
 
 export type { Access, Auth, Grant, Scope, TokenInfo, TokenOptions } from '../protocol/api/access.js'
 export type { Claims, Principal } from '../protocol/api/identity.js'
@@ -57,6 +57,7 @@ export {
 } from '../protocol/api/sources.js'
 export type { WakeCondition } from '../protocol/api/conditions.js'
 export type {
+  PendingRetry,
   TextStatus,
   Timeline,
   TimelineName,

@@ -25,6 +25,8 @@ export interface SendOptions<Type extends string = string> {
   /** The id of a message. The conversation is rewound to before it, in the commit that stores this one. */
   replaces?: string
   signal?: AbortSignal
+  /** @internal Makes one attempt, as the caller that these headers name. */
+  credentials?: Record<string, string>
 }
 
 /** How long to wait for an outcome. */
@@ -66,6 +68,8 @@ export function postMessage<Reply>(
     headers: { 'Idempotency-Key': idempotencyKey },
     body: { payload, type, from, spawn, afterMs, mode, priority, replaces },
     signal,
+    credentials: options.credentials,
+    once: options.credentials !== undefined,
     // A caller's short timeout also bounds how long an unreachable server is retried.
     retryMs: wait !== undefined && wait < POLL_MS ? wait : undefined,
   })

@@ -16,10 +16,17 @@ export interface ClientOptions {
   workspace?: string
   /** The sender of this client's messages. */
   identity?: string
-  /** How long to keep trying a server that is away. The default is 30 seconds. */
+  /** How long to keep trying a server that is away: by default 30 seconds, and in `useChat` for ever. */
   retryMs?: number
   /** In place of the global `fetch`. Live reads then go through it too, with no WebSocket. */
   fetch?: (url: string, init: RequestInit) => Promise<Response>
+  /** How `useChat` keeps the messages that the server does not have yet. */
+  outbox?: {
+    /** With `false` they are kept in memory alone, and not in `localStorage`. */
+    persist?: boolean
+    /** Who is signed in, where the token does not say: with a cookie, for instance. */
+    user?: string
+  }
 }
 
 export interface Call {
@@ -34,6 +41,8 @@ export interface Call {
   once?: boolean
   /** Lowers the client's `retryMs` for this call. */
   retryMs?: number
+  /** What `credentials()` gave earlier. The call is made as that caller, and is not refreshed. */
+  credentials?: Record<string, string>
 }
 
 const DEFAULT_RETRY_MS = 30_000
@@ -49,7 +58,7 @@ export class Transport {
   /** False with a custom `fetch`, which may reach a server that no WebSocket can. */
   readonly allowsSockets: boolean
 
-  constructor(private readonly options: ClientOptions) {
+  constructor(readonly options: ClientOptions) {
     const { baseUrl = `http://127.0.0.1:${DEFAULT_PORT}` } = options
     if (!/^(https?:\/\/[^/]|\/|$)/i.test(baseUrl)) {
       const message = `${quote(baseUrl)} is not a server's address. Write it like http://localhost:${DEFAULT_PORT}.`
@@ -58,6 +67,12 @@ export class Transport {
     this.retryMs = options.retryMs ?? DEFAULT_RETRY_MS
     this.allowsSockets = !options.fetch
     this.baseUrl = baseUrl.replace(/\/+$/, '')
+  }
+
+  /** The server's whole address, where `baseUrl` may be relative to the page. */
+  get address(): string {
+    const page = /^http/i.test(this.baseUrl) ? '' : globalThis.location?.origin
+    return (page ?? '') + this.baseUrl
   }
 
   json<Value>(path: string, call: Call = {}): Promise<Value> {
@@ -119,25 +134,27 @@ export class Transport {
   /** Like `open`, with one retry after a 401. That is always safe, since the call did nothing. */
   openWithRefresh(path: string, call: Call): Promise<Response> {
     return this.open(path, call).catch((error: unknown) => {
-      if (!this.mayRefresh(error)) throw error
+      if (call.credentials || !this.mayRefresh(error)) throw error
       return this.open(path, call)
     })
   }
 
   /** One attempt, whatever its status. */
   async send(path: string, call: Call): Promise<Response> {
-    return this.fetch(path + queryString(call.query), {
+    const init = {
       method: call.method,
       headers: { ...call.headers, ...(call.body && { 'Content-Type': 'application/json' }) },
       signal: call.signal,
       body: call.blob ?? JSON.stringify(call.body && toJson(call.body, 'The request', unlimited)),
-    })
+    }
+    return this.fetch(path + queryString(call.query), init, call.credentials)
   }
 
   /** Adds the server's address and the credentials to a request. */
   async fetch(
     path: string,
     init: Omit<RequestInit, 'headers'> & Pick<Call, 'headers'>,
+    credentials?: Call['credentials'],
   ): Promise<Response> {
     // Anything else could carry the credentials to another host.
     if (!/^\/(?![/\\\s])/.test(path)) {
@@ -149,8 +166,8 @@ export class Transport {
     const { fetch: send = fetch } = this.options
     // Not a `Headers`, which would have Node load its whole `fetch` for a caller that has its own.
     const headers: Record<string, string> = {}
-    for (const [name, value] of Object.entries({ ...(await this.credentials()), ...init.headers }))
-      headers[name.toLowerCase()] = value
+    const given = { ...(credentials ?? (await this.credentials())), ...init.headers }
+    for (const [name, value] of Object.entries(given)) headers[name.toLowerCase()] = value
 
     return send(this.baseUrl + path, { ...init, headers }).catch((error: unknown) =>
       this.#unreachable(error, init),
@@ -167,13 +184,19 @@ export class Transport {
   #unreachable(cause: unknown, { signal }: Pick<RequestInit, 'signal'>): never {
     signal?.throwIfAborted()
     const code = cause instanceof Error ? codeOf(cause.cause) : undefined
-    const message = `No server answers at ${this.baseUrl}${code ? ` (${code})` : ''}. Start one with "agents start", or check the address.`
+    // Whoever reads a page has no terminal, and a project starts its server in a way of its own.
+    const remedy = globalThis.location
+      ? 'It may be down, or this device may be offline.'
+      : 'Start one with "agents start", or check the address.'
+    const message = `No server answers at ${this.address}${code ? ` (${code})` : ''}. ${remedy}`
     throw new WakelogError('SERVER_UNREACHABLE', message, { cause })
   }
 
   #notWakelog({ status }: Response): never {
-    const message = `${this.baseUrl} answered with status ${status}, and not as a Wakelog server does. Check the address.`
-    const isGateway = status === 502 || status === 503 || status === 504
+    // The proxies of some development servers answer 500 when what is behind them is away.
+    const isGateway = status === 500 || status === 502 || status === 503 || status === 504
+    const remedy = isGateway ? 'The server behind it may be down.' : 'Check the address.'
+    const message = `${this.address} answered with status ${status}, and not as a Wakelog server does. ${remedy}`
     throw new WakelogError(isGateway ? 'SERVER_UNREACHABLE' : 'INVALID_URL', message)
   }
 }

@@ -2,6 +2,7 @@
 import type { Infer, InferInput } from '../protocol/schema.js'
 import type { Timeline } from '../protocol/log/timeline.js'
 import type { LiveCollection } from './live/collection.js'
+import type { ToolCallItem } from './timeline/types.js'
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- so that untyped code needs no casts
 type Untyped = any
@@ -38,6 +39,22 @@ export type PayloadAt<Registry, Url, Type> = Type extends keyof InboxAt<Registry
 
 export type ReplyAt<Registry, Url> =
   NameIn<Url> extends keyof TypesOf<Registry> ? Field<Registry, Url, 'reply'> : Untyped
+
+type CallOf<Tool> = Tool extends unknown
+  ? {
+      [Key in keyof Tool]-?: Key extends `~args:${infer Name}`
+        ? Omit<ToolCallItem, 'toolName' | 'args'> & { toolName: Name; args: NonNullable<Tool[Key]> }
+        : never
+    }[keyof Tool]
+  : never
+
+type DeclaredCalls<Registry, Url> =
+  Field<Registry, Url, 'tools'> extends readonly (infer Tool)[] ? CallOf<Tool> : never
+
+/** A tool call of the entity at a URL. With `toolTypes` in its definition, the name narrows `args`. */
+export type ToolCallAt<Registry, Url> = [DeclaredCalls<Registry, Url>] extends [never]
+  ? ToolCallItem
+  : DeclaredCalls<Registry, Url>
 
 /** The live collections of a state definition. */
 export type CollectionsOf<State> = {

@@ -3,11 +3,13 @@ import {
   createElement,
   useCallback,
   useContext,
+  useEffect,
   useSyncExternalStore,
   type ReactElement,
   type ReactNode,
 } from 'react'
 import { WakelogError, type AgentsClient } from '../client/index.js'
+import { outboxOf } from './outbox/outbox.js'
 
 export const ClientContext = createContext<AgentsClient | undefined>(undefined)
 
@@ -17,6 +19,8 @@ export function AgentsProvider<Registry>(props: {
   children?: ReactNode
 }): ReactElement {
   const value = props.client as AgentsClient
+  // Messages that an earlier load of the page left are sent, whether or not their chat is open.
+  useEffect(() => outboxOf(value).subscribe(() => {}), [value])
   return createElement(ClientContext.Provider, { value }, props.children)
 }
 

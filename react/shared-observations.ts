@@ -1,6 +1,7 @@
 /** One observation for each source, however many components watch it. */
 import type { AgentsClient, EntitySource, Observation, ObserveOptions } from '../client/index.js'
 import { isTransient, backOff } from '../client/transport.js'
+import { hasCode } from '../protocol/errors.js'
 
 /** An observation as a component sees it. */
 export interface Observed<View> {
@@ -9,12 +10,15 @@ export interface Observed<View> {
   status: 'loading' | Observation<unknown>['status']
   /** Why it has failed. */
   error?: Error
+  /** The server has said that there is no such entity. */
+  isMissing?: boolean
 }
 
 /** The arguments of `client.observe`, as JSON. Equal ones share an observation. */
 export type ObservationKey = string
 
 export const loading: Observed<never> = { view: null, status: 'loading' }
+const missing: Observed<never> = { ...loading, isMissing: true }
 
 const byClient = new WeakMap<AgentsClient, Map<ObservationKey, SharedObservation>>()
 
@@ -44,31 +48,53 @@ export function watch(client: AgentsClient, key: ObservationKey, listener: () =>
   }
 }
 
+/** Has the observations that found no entity at a URL look again, since a message may have made it. */
+export function lookAgain(client: AgentsClient, url: string): void {
+  for (const shared of byClient.get(client)?.values() ?? []) {
+    if (shared.source.url === url && shared.current.isMissing) shared.open()
+  }
+}
+
 class SharedObservation {
   current: Observed<Observation<unknown>> = loading
   readonly listeners = new Set<() => void>()
-  readonly #closing = new AbortController()
+  /** Any kind of source will do here. The type only picks an overload. */
+  readonly source: EntitySource
+  readonly #options: ObserveOptions
+  #closing?: AbortController
 
-  constructor(client: AgentsClient, key: ObservationKey) {
-    this.#open(client, key).catch((error: Error) =>
-      this.#set({ view: null, status: 'failed', error }),
-    )
+  constructor(
+    private readonly client: AgentsClient,
+    key: ObservationKey,
+  ) {
+    ;[this.source, this.#options] = JSON.parse(key) as [EntitySource, ObserveOptions]
+    this.open()
+  }
+
+  /** Opens the observation afresh. */
+  open(): void {
+    this.close()
+    const { signal } = (this.#closing = new AbortController())
+    this.#connect(signal).catch((error: Error) => {
+      const isMissing = hasCode(error, 'ENTITY_NOT_FOUND')
+      if (!signal.aborted) this.#set({ view: null, status: 'failed', error, isMissing })
+    })
   }
 
   close(): void {
-    this.#closing.abort()
+    this.#closing?.abort()
     this.current.view?.close()
   }
 
-  /** Opens the observation, and retries for as long as the server is unreachable. */
-  async #open(client: AgentsClient, key: ObservationKey): Promise<void> {
-    // Any kind of source will do here. The type only picks an overload.
-    const [source, options] = JSON.parse(key) as [EntitySource, ObserveOptions]
-    const { signal } = this.#closing
-
+  /** Retries for as long as the server is unreachable. */
+  async #connect(signal: AbortSignal): Promise<void> {
+    const onMissing = () => {
+      if (this.current !== missing && !signal.aborted) this.#set(missing)
+    }
     for (let failures = 0; ; failures++) {
       try {
-        return this.#follow(await client.observe(source, { ...options, signal }))
+        const view = await this.client.observe(this.source, { ...this.#options, signal, onMissing })
+        return signal.aborted ? view.close() : this.#follow(view)
       } catch (error) {
         if (!isTransient(error)) throw error
         await backOff(failures, signal)
@@ -77,10 +103,16 @@ class SharedObservation {
   }
 
   #follow(view: Observation<unknown>): void {
-    if (this.#closing.signal.aborted) return view.close()
     const update = () => {
       const { status, error } = view
-      if (status !== this.current.status) this.#set({ view, status, error })
+      const isMissing = hasCode(error, 'ENTITY_NOT_FOUND')
+      // What the server has now does not go on from what was shown, so none of that is kept.
+      if (hasCode(error, 'STREAM_GONE', 'INVALID_OFFSET') || (isMissing && this.#options.wait)) {
+        this.#set(loading)
+        this.open()
+      } else if (status !== this.current.status || view !== this.current.view) {
+        this.#set({ view, status, error, isMissing })
+      }
     }
     view.subscribe(update)
     update()

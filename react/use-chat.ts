@@ -2,41 +2,33 @@ import { useCallback, useContext, useEffect, useMemo, useSyncExternalStore } fro
 import {
   entity,
   readTimeline,
-  WakelogError,
   type AgentsClient,
-  type Answer,
+  type ChatState,
   type ChatTimeline,
   type EntityObservation,
   type LiveTimeline,
   type MessageSection,
-  type RequestInfo,
-  type SendOptions,
+  type Section,
+  type ChatTimelineOptions,
+  type ToolCallAt,
+  type ToolCallItem,
 } from '../client/index.js'
-import { findOutbox, openOutbox } from './outbox.js'
+import { bindActions, type ChatActions } from './chat-actions.js'
+import { outboxOf } from './outbox/outbox.js'
 import { ClientContext } from './provider.js'
 import { useEntity, type EntityOptions, type Observed } from './use-observation.js'
 
 type View = EntityObservation<LiveTimeline>
 
-/** What can be done in a conversation. Each function keeps its identity. */
-interface ChatActions {
-  /**
-   * Shows the message at once, and sends it. A string goes as `{ text }`, unless `json` is set. One
-   * that cannot be sent stays as `unsent`: send it again with its key as `idempotencyKey`.
-   */
-  send: (payload: unknown, options?: SendOptions & { json?: boolean }) => Promise<{ id: string }>
-  /** Takes an unsent message out of `sections`. */
-  discard: (key: string) => void
-  /** Ends the current wake of the entity and of its descendants. */
-  cancel: () => Promise<{ cancelled: string[] }>
-  answer: (requestId: string, answer: Answer) => Promise<RequestInfo>
-  /** Adds the page before the oldest section, if `hasOlder`. */
-  loadOlder: () => Promise<void>
-}
+/** How to open a conversation, and what to show of it. */
+export interface ChatOptions extends EntityOptions, ChatTimelineOptions {}
 
 /** A conversation with an entity. */
-export interface Chat extends ChatTimeline, ChatActions, Omit<Observed<never>, 'view'> {
+export interface Chat<Call = ToolCallItem>
+  extends ChatTimeline<Call>, ChatActions, Omit<Observed<never>, 'view'> {
   hasOlder: boolean
+  /** Adds the page before the oldest section, if `hasOlder`. */
+  loadOlder: () => Promise<void>
 }
 
 const empty: ChatTimeline = {
@@ -51,8 +43,17 @@ const empty: ChatTimeline = {
 const noMessages: MessageSection[] = []
 const noop = () => {}
 
-/** The conversation of an observed entity or, under `AgentsProvider`, of the entity at a URL. */
-export function useChat(target: string | View | null | undefined, options?: EntityOptions): Chat {
+/**
+ * The conversation of an observed entity or, under `AgentsProvider`, of the entity at a URL.
+ * `useChat<typeof registry, '/chat/a'>` types its tool calls from the definition's `toolTypes`.
+ */
+export function useChat<Registry = unknown, Url extends string = string>(
+  target: Url | View | null | undefined,
+  options?: ChatOptions,
+): Chat<ToolCallAt<Registry, Url>>
+/** The conversation, with tool calls of any name. */
+export function useChat(target: string | View | null | undefined, options?: ChatOptions): Chat
+export function useChat(target: string | View | null | undefined, options?: ChatOptions): unknown {
   const provided = useContext(ClientContext)
   const isUrl = typeof target === 'string'
   const observed = useEntity(isUrl ? target : null, options)
@@ -60,28 +61,30 @@ export function useChat(target: string | View | null | undefined, options?: Enti
   const client = isUrl ? provided : view?.client
   const url = isUrl ? target && entity(target).url : view?.url
 
-  const timeline = useFromView(view, () => (view ? readTimeline(view) : empty), empty)
+  const timeline = useFromView(view, () => (view ? readTimeline(view, options) : empty), empty)
   const hasOlder = useFromView(view, () => view?.hasOlder ?? false, false)
   const status = useFromView(view, () => view?.status ?? observed.status, 'loading')
 
   const outgoing = useOutgoing(client, url, timeline)
   const sections = useMemo(
-    () => (outgoing.length > 0 ? [...timeline.sections, ...outgoing] : timeline.sections),
+    () => outgoing.reduce(withOutgoing, timeline.sections),
     [timeline.sections, outgoing],
   )
-  const isAtRest = timeline.state === 'idle' || timeline.state === 'error'
-  const isSending = isAtRest && outgoing.some((message) => message.status === 'pending')
+  const { actions, show } = useMemo(() => bindActions(client, url), [client, url])
+  useEffect(() => show(sections), [show, sections])
 
+  const { isMissing } = observed
   return {
     ...timeline,
-    ...useMemo(() => actionsFor(client, url), [client, url]),
+    ...actions,
     loadOlder: useCallback(async () => view?.loadOlder(), [view]),
     sections,
-    state: status === 'failed' ? 'error' : isSending ? 'pending' : timeline.state,
+    state: status === 'failed' ? 'error' : stateWith(outgoing, isMissing ? 'idle' : timeline.state),
     hasOlder,
     status,
+    isMissing,
     error: view?.error ?? observed.error,
-  }
+  } satisfies Chat
 }
 
 function useFromView<Value>(view: View | null, read: () => Value, onServer: NoInfer<Value>): Value {
@@ -89,7 +92,7 @@ function useFromView<Value>(view: View | null, read: () => Value, onServer: NoIn
   return useSyncExternalStore(subscribe, read, () => onServer)
 }
 
-/** The messages that have been sent from this page, and that the timeline lacks. */
+/** The messages of the outbox that the timeline lacks. */
 function useOutgoing(
   client: AgentsClient | undefined,
   url: string | undefined,
@@ -97,10 +100,10 @@ function useOutgoing(
 ): MessageSection[] {
   const messages = useSyncExternalStore(
     useCallback(
-      (listener) => (client && url ? openOutbox(client, url).subscribe(listener) : noop),
+      (listener) => (client && url ? outboxOf(client).subscribe(listener, url) : noop),
       [client, url],
     ),
-    () => (client && url && findOutbox(client, url)?.messages) || noMessages,
+    () => (client && url && outboxOf(client).sections[url]) || noMessages,
     () => noMessages,
   )
 
@@ -110,31 +113,21 @@ function useOutgoing(
   )
   useEffect(() => {
     for (const message of messages) {
-      if (client && url && !outgoing.includes(message)) findOutbox(client, url)?.remove(message.key)
+      if (client && url && !outgoing.includes(message))
+        outboxOf(client).remove(url, message.key, true)
     }
   }, [client, url, messages, outgoing])
   return outgoing
 }
 
-function actionsFor(
-  client: AgentsClient | undefined,
-  url: string | undefined,
-): Omit<ChatActions, 'loadOlder'> {
-  if (!client || !url) {
-    const message = 'useChat has no entity yet. Give it a URL or an observed entity first.'
-    const refuse = () => Promise.reject(new WakelogError('INVALID_VALUE', message))
-    return { send: refuse, cancel: refuse, answer: refuse, discard: noop }
-  }
+/** An edit that is on its way hides what it replaces. If it is refused, that comes back. */
+function withOutgoing(sections: Section[], message: MessageSection): Section[] {
+  const replaced = message.status === 'pending' ? message.replaces : undefined
+  const end = replaced === undefined ? -1 : sections.findIndex(({ key }) => key === replaced)
+  return [...(end < 0 ? sections : sections.slice(0, end)), message]
+}
 
-  return {
-    send(given, { json, ...options } = {}) {
-      const payload = typeof given === 'string' && !json ? { text: given } : given
-      // A message for later enters the timeline when it is due.
-      if (options.afterMs) return client.send(url, payload, options)
-      return openOutbox(client, url).send(payload, options)
-    },
-    discard: (key) => findOutbox(client, url)?.remove(key),
-    cancel: () => client.cancel(url),
-    answer: (id, answer) => client.answer(id, answer),
-  }
+function stateWith(outgoing: MessageSection[], state: ChatState): ChatState {
+  const isAtRest = state === 'idle' || state === 'error'
+  return isAtRest && outgoing.some(({ status }) => status === 'pending') ? 'pending' : state
 }

@@ -5,23 +5,25 @@ import { currentOf, loading, watch, type Observed } from './shared-observations.
 
 export type { Observed }
 
-/** How much of a timeline to open with. */
+/** How to open an entity. */
 export interface EntityOptions {
   /** A number of wakes. The default is 50, and `Infinity` reads everything. */
   recent?: number
+  /** Stays `loading`, with `isMissing`, until the entity exists. Otherwise a missing one is `failed`. */
+  wait?: boolean
 }
 
 /** Observes any source while the component is mounted. Server-side rendering opens nothing. */
 export function useObservation<View>(
   source: object | null | undefined,
-  { recent }: EntityOptions = {},
+  { recent, wait }: EntityOptions = {},
 ): Observed<View> {
   const provided = useContext(ClientContext)
   const client = source ? required(provided) : undefined
   // A schema only gives types, and JSON has no Infinity.
   const key = JSON.stringify([
     { ...source, schema: undefined },
-    { recent: recent === Infinity ? Number.MAX_SAFE_INTEGER : recent },
+    { recent: recent === Infinity ? Number.MAX_SAFE_INTEGER : recent, wait: wait || undefined },
   ])
 
   return useSyncExternalStore(

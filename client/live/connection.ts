@@ -4,7 +4,7 @@ import { Listeners, type Unsubscribe } from './collection.js'
 import { SharedSocket } from './shared-socket.js'
 import { isTransient, backOff, type Transport } from '../transport.js'
 
-/** How a client's live reads are doing. It is `idle` while there are none. */
+/** How a client's live reads are doing. It is `idle` with none, and `reconnecting` after a failure. */
 export interface Connection {
   readonly status: 'idle' | 'connecting' | 'connected' | 'reconnecting'
   /** Calls the listener when the status changes. */
@@ -43,15 +43,18 @@ export class LiveReads implements Connection {
   readonly subscribe: Connection['subscribe'] = (listener) => this.#listeners.add(listener)
 
   /** A read that has never connected gives up after `retryMs`. One that has retries for ever. */
-  monitor({ signal, onConnection }: WatchOptions, hasConnected = false): ReadMonitor {
+  monitor({ signal, onConnection }: WatchOptions): ReadMonitor {
     const release = this.sharedSocket.hold()
     let status: Status = 'idle'
+    let hasConnected = false
     let [failures, deadline, hasRefreshed, isOver] = [0, Infinity, false, false]
 
     const setStatus = (next: Status) => {
       const before = status
       if (next === before || isOver) return
       this.#count(before, (status = next))
+      // A read that has never connected has no connection to lose.
+      if (!hasConnected) return
       if (next === 'reconnecting') onConnection?.(false)
       if (next === 'connected' && before === 'reconnecting') onConnection?.(true)
     }
@@ -67,8 +70,8 @@ export class LiveReads implements Connection {
 
     return {
       succeeded: () => {
-        ;[failures, hasRefreshed, hasConnected] = [0, false, true]
         setStatus('connected')
+        ;[failures, hasRefreshed, hasConnected] = [0, false, true]
       },
       failed: async (error) => {
         signal?.throwIfAborted()
@@ -78,7 +81,7 @@ export class LiveReads implements Connection {
         const mayBeTransient =
           isTransient(error) || (hasConnected && !(error instanceof WakelogError))
         if (!mayBeTransient || (!hasConnected && Date.now() >= deadline)) throw error
-        if (hasConnected) setStatus('reconnecting')
+        setStatus('reconnecting')
         await backOff(failures++, signal)
       },
       end,

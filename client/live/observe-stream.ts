@@ -1,11 +1,15 @@
 /** Observing an entity or shared state: its recent end first, then each event after that. */
-import { quote, WakelogError } from '../../protocol/errors.js'
+import type { EntityInfo } from '../../protocol/api/entities.js'
+import { hasCode, quote, WakelogError } from '../../protocol/errors.js'
 import { collectionOf } from '../../protocol/log/events.js'
 import { RECENT_WAKES, type RecentPage } from '../../protocol/api/live.js'
 import { parseOffset } from '../../protocol/log/offsets.js'
+import { sleep, systemClock } from '../../support/clock.js'
 import type { LiveReads } from './connection.js'
 import { Feed, type Observation } from './observation.js'
 import { readStream, type Route } from './stream.js'
+
+const LONGEST_LOOK_MS = 5000
 
 /** How an observation opens. */
 export interface ObserveOptions {
@@ -13,24 +17,30 @@ export interface ObserveOptions {
   recent?: number
   /** Gives up on opening it. Once it is open, call `close()`. */
   signal?: AbortSignal
+  /** Waits for an entity that does not exist yet, and looks for it at least every five seconds. */
+  wait?: boolean
+  /** @internal Called each time that `wait` finds no entity. */
+  onMissing?: () => void
 }
 
 export async function observeStream<Collections>(
   reads: LiveReads,
-  { path, query }: Route,
-  { recent = RECENT_WAKES, signal: opening }: ObserveOptions,
+  { path, query, isEntity }: Route & { isEntity?: boolean },
+  { recent = RECENT_WAKES, signal: opening, wait, onMissing }: ObserveOptions,
 ): Promise<Observation<Collections>> {
   if (recent !== Infinity && !(Number.isInteger(recent) && recent > 0)) {
     const message = `"recent" is ${quote(recent)}. Give a number of wakes, or Infinity for all.`
     throw new WakelogError('INVALID_VALUE', message)
   }
   const feed = new Feed<Collections>()
-  const { observation, signal, onConnection } = feed
+  const { observation, signal } = feed
+  const monitor = reads.monitor(feed)
+  let createdAt: string | undefined
   let before: string | undefined
   let loading: Promise<unknown> | undefined
 
-  async function loadPage(): Promise<string> {
-    const call = { query: { ...query, wakes: recent, before }, signal }
+  async function loadPage(once = false): Promise<string> {
+    const call = { query: { ...query, wakes: recent, before }, signal, once }
     const page = await reads.transport.json<RecentPage>(`${path}/recent`, call)
     for (const { collection, key, value, place } of page.rows) {
       feed.collection(collection).setOlder(key, value, place)
@@ -49,13 +59,40 @@ export async function observeStream<Collections>(
     })
   }
 
+  /** An offset names its stream by a number, which a new database gives out again. */
+  async function checkSameEntity(): Promise<void> {
+    if (!isEntity) return
+    const found = await reads.transport.json<EntityInfo>(path, { signal, once: true })
+    if ((createdAt ??= found.createdAt) === found.createdAt) return
+    const message = `${found.url} was deleted and made again. Observe it afresh.`
+    throw new WakelogError('STREAM_GONE', message)
+  }
+
+  async function open(): Promise<void> {
+    for (let looks = 0; ;) {
+      try {
+        createdAt = undefined
+        await checkSameEntity()
+        if (recent >= Number.MAX_SAFE_INTEGER) return
+        observation.offset = await loadPage(true)
+        return monitor.succeeded()
+      } catch (error) {
+        if (wait && hasCode(error, 'ENTITY_NOT_FOUND')) {
+          monitor.succeeded()
+          onMissing?.()
+          await sleep(systemClock, Math.min(50 * 1.5 ** looks++, LONGEST_LOOK_MS), signal)
+        } else await monitor.failed(error)
+      }
+    }
+  }
+
   async function follow(): Promise<void> {
-    const isPaged = recent < Number.MAX_SAFE_INTEGER
-    if (isPaged) observation.offset = await loadPage()
+    await open()
 
     const route = { path: `${path}/stream`, query }
-    const options = { offset: observation.offset, signal, onConnection }
-    for await (const { events, offset, upToDate } of readStream(reads, route, options, isPaged)) {
+    const options = { offset: observation.offset, signal }
+    const opened = { monitor, beforeResuming: checkSameEntity }
+    for await (const { events, offset, upToDate } of readStream(reads, route, options, opened)) {
       if (signal.aborted) return
       for (const event of events) {
         const place = Number(parseOffset(event.headers.offset).offset) - 1

@@ -1,6 +1,6 @@
 /** The one WebSocket that all of a client's reads share. It is open only while there are some. */
 import { deferred } from '../../support/deferred.js'
-import { WakelogError } from '../../protocol/errors.js'
+import { hasCode, WakelogError } from '../../protocol/errors.js'
 import {
   HEARTBEAT_MS,
   PAGES_AHEAD,
@@ -100,10 +100,14 @@ export class SharedSocket {
     } catch (error) {
       if (this.#hasOpened) throw error
     }
-    const checkHealth = () => this.transport.json('/health', { once: true })
-    await checkHealth()
+    // A proxy may pass on nothing but /v1. A refusal is an answer too, and the read will report it.
+    const checkHttp = () =>
+      this.transport.json('/v1/access', { once: true }).catch((error: unknown) => {
+        if (!hasCode(error, 'UNAUTHORIZED', 'FORBIDDEN')) throw error
+      })
+    await checkHttp()
     return this.#open().catch(async () => {
-      await checkHealth()
+      await checkHttp()
       this.#isUsable = false
       return undefined
     })

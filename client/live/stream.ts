@@ -1,7 +1,7 @@
 /** Reading a stream across reconnects: on the shared socket, or else by server-sent events. */
 import { EventSourceParserStream } from 'eventsource-parser/stream'
 import type { StreamEvent } from '../../protocol/log/events.js'
-import type { LiveReads, WatchOptions } from './connection.js'
+import type { LiveReads, ReadMonitor, WatchOptions } from './connection.js'
 import { connectionLost, IDLE_TIMEOUT_MS, toResponse } from './shared-socket.js'
 import { queryString, type Transport } from '../transport.js'
 
@@ -24,18 +24,26 @@ export interface ReadOptions extends WatchOptions {
 
 export type Route = { path: string; query?: Record<string, string> }
 
+/** A read that an observation has begun. */
+interface Opened {
+  monitor: ReadMonitor
+  /** Throws if the read must not go on from its offset. */
+  beforeResuming(): Promise<void>
+}
+
 /** Gives each event once and in order. Once it has connected, it reconnects for as long as it takes. */
 export async function* readStream(
   reads: LiveReads,
   { path, query }: Route,
   { offset = '-1', follow = true, ...options }: ReadOptions,
-  hasConnected = false,
+  opened?: Opened,
 ): AsyncGenerator<EventBatch> {
   const { signal } = options
-  const monitor = reads.monitor(options, hasConnected)
+  const monitor = opened?.monitor ?? reads.monitor(options)
   try {
-    while (!signal?.aborted) {
+    for (let isFirst = true; !signal?.aborted; isFirst = false) {
       try {
+        if (!isFirst) await opened?.beforeResuming()
         for await (const batch of connect(reads, { path, query: { ...query, offset } }, signal)) {
           offset = batch.offset
           monitor.succeeded()

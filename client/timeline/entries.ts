@@ -1,8 +1,8 @@
 /** The rows of several collections, as one list in the order of the conversation. */
-import { textOf } from '../../support/json.js'
 import type { Usage } from '../../protocol/log/models.js'
-import type { Timeline } from '../../protocol/log/timeline.js'
+import type { PendingRetry, Timeline } from '../../protocol/log/timeline.js'
 import type { LiveTimeline } from '../typed.js'
+import { contentOf } from './content.js'
 import type { MessageSection, ResponseItem, ToolCallItem, WakeSection } from './types.js'
 
 /** Something that happened in a wake. With no more fields, it only shows that the wake was at work. */
@@ -15,6 +15,7 @@ export interface Entry {
   item?: ResponseItem
   usage?: Usage
   warning?: string
+  retry?: PendingRetry
 }
 
 /** Added to the place of a message that is still queued, so that it sorts after everything else. */
@@ -64,8 +65,19 @@ function causeOf(timeline: LiveTimeline, key: string): Entry['cause'] {
   const { from, sentBy, payload, timestamp, message_type: type, mode } = message
   const unhandled = timeline.entityStopped.size > 0 ? 'cancelled' : 'queued'
   const status = timeline.outcomes.get(key)?.status ?? unhandled
-  const text = textOf(payload)
-  return { kind: 'user_message', key, from, sentBy, text, timestamp, payload, type, mode, status }
+  const content = contentOf(payload)
+  return {
+    kind: 'user_message',
+    key,
+    from,
+    sentBy,
+    ...content,
+    timestamp,
+    payload,
+    type,
+    mode,
+    status,
+  }
 }
 
 type WorkName =
@@ -94,12 +106,17 @@ function workOf(timeline: LiveTimeline): Entry[] {
   }
 
   const streamed = streamedTexts(timeline)
-  add('runs', () => ({}))
+  const howEnded = stopsOf(timeline)
+  add('runs', ({ status, retry }) => ({ retry: status === 'started' ? retry : undefined }))
   add('steps', ({ usage }) => ({ usage }))
-  add('texts', ({ key, status, text = streamed.get(key) ?? '' }) => ({
-    item: { kind: 'text', key, text, status },
-  }))
-  add('reasoning', ({ key, status, text }) => ({ item: { kind: 'reasoning', key, text, status } }))
+  add('texts', (row) => {
+    const { key, status, text = streamed.get(key) ?? '' } = row
+    return { item: { kind: 'text', key, text, status, ...howEnded(row) } }
+  })
+  add('reasoning', (row) => {
+    const { key, status, text } = row
+    return { item: { kind: 'reasoning', key, text, status, ...howEnded(row) } }
+  })
   add('toolCalls', (row) => ({ item: toolCallItem(row) }))
   add('errors', ({ message }) => ({ warning: message }))
   add('runtimeWarnings', ({ key, message, wake_id }) => {
@@ -115,6 +132,23 @@ function workOf(timeline: LiveTimeline): Entry[] {
   return entries
 }
 
+/** Tells the last attempt of a cancelled run from those that a crash or an error cut off before it. */
+function stopsOf({ runs, texts, reasoning, toolCalls }: LiveTimeline) {
+  const lastOf = new Map<string, { place: number; step?: string }>()
+  for (const collection of [texts, reasoning, toolCalls]) {
+    for (const row of collection.toArray) {
+      if (runs.get(row.run_id)?.status !== 'cancelled') continue
+      const place = collection.placeOf(row.key) ?? 0
+      const step = 'tool_name' in row ? row.key : row.step_id
+      if (place >= (lastOf.get(row.run_id)?.place ?? 0)) lastOf.set(row.run_id, { place, step })
+    }
+  }
+  return ({ run_id, step_id, status }: Timeline['texts']) => {
+    const last = lastOf.get(run_id)
+    return status === 'interrupted' && last && last.step === step_id ? { isStopped: true } : {}
+  }
+}
+
 /** The texts that are only in their deltas so far. */
 function streamedTexts({ texts, textDeltas }: LiveTimeline): Map<string, string> {
   const unfinished = texts.toArray.filter(({ text }) => text === undefined)
@@ -127,7 +161,8 @@ function streamedTexts({ texts, textDeltas }: LiveTimeline): Map<string, string>
 }
 
 function toolCallItem(row: Timeline['toolCalls']): ToolCallItem {
-  const { key, args, status, details, progress } = row
+  // The public view leaves out the arguments of most tools.
+  const { key, args = {}, status, details, progress } = row
   return {
     kind: 'tool_call',
     key,
@@ -137,6 +172,9 @@ function toolCallItem(row: Timeline['toolCalls']): ToolCallItem {
     status,
     result: row.result ?? row.error,
     isError: status === 'failed',
+    isDenied: row.denied,
+    isStopped: row.stopped,
+    approvedBy: row.approved_by,
     details,
     progress,
     durationMs: row.duration_ms,

@@ -1,10 +1,11 @@
 /** Timeline helpers. They need no React. */
+import { TITLE } from '../../protocol/api/tags.js'
 import { foldEvent, type Row, type StreamEvent } from '../../protocol/log/events.js'
 import type { Timeline } from '../../protocol/log/timeline.js'
 import type { LiveTimeline } from '../typed.js'
 import { reuse } from './reuse.js'
 import { sectionsOf, stateOf } from './sections.js'
-import type { ChatTimeline, Section } from './types.js'
+import type { ChatTimeline, Section, ChatTimelineOptions } from './types.js'
 
 /** The collections that some events leave: rows by key, by the collection's name. */
 export function foldEvents(events: Iterable<StreamEvent>): Map<string, Map<string, Row>> {
@@ -13,14 +14,21 @@ export function foldEvents(events: Iterable<StreamEvent>): Map<string, Map<strin
   return collections
 }
 
-const readers = new WeakMap<LiveTimeline, () => ChatTimeline>()
+type Readers = WeakMap<LiveTimeline, () => ChatTimeline>
+
+const [readersOfAll, readersOfKept]: [Readers, Readers] = [new WeakMap(), new WeakMap()]
 
 /**
  * An observed entity's timeline as it stands. It is the same object until something changes, and
  * so is each of its sections and items.
  */
-export function readTimeline({ collections }: { collections: LiveTimeline }): ChatTimeline {
-  const read = readers.get(collections) ?? createReader(collections)
+export function readTimeline(
+  { collections }: { collections: LiveTimeline },
+  options?: ChatTimelineOptions,
+): ChatTimeline {
+  const hideInterrupted = options?.hideInterrupted === true
+  const readers = hideInterrupted ? readersOfKept : readersOfAll
+  const read = readers.get(collections) ?? createReader(collections, hideInterrupted)
   readers.set(collections, read)
   return read()
 }
@@ -43,10 +51,11 @@ const structural = [
   'manifests',
   'childStatus',
   'entityStopped',
+  'tags',
 ] as const
 
 /** Streamed text is most of the traffic, so it is added to its item and nothing is built again. */
-function createReader(collections: LiveTimeline): () => ChatTimeline {
+function createReader(collections: LiveTimeline, hideInterrupted: boolean): () => ChatTimeline {
   const { textDeltas } = collections
   let timeline: ChatTimeline | undefined
   let builtFrom: unknown[] = []
@@ -62,7 +71,7 @@ function createReader(collections: LiveTimeline): () => ChatTimeline {
   return () => {
     const sources = structural.map((name) => collections[name].toArray)
     if (!timeline || sources.some((rows, index) => rows !== builtFrom[index])) {
-      timeline = build(collections, timeline)
+      timeline = build(collections, sectionsOf(collections, hideInterrupted), timeline)
       builtFrom = sources
       seen = placeOf(textDeltas.toArray.at(-1)?.key)
     } else if (fresh.length > 0) {
@@ -75,9 +84,12 @@ function createReader(collections: LiveTimeline): () => ChatTimeline {
   }
 }
 
-function build(collections: LiveTimeline, before: ChatTimeline | undefined): ChatTimeline {
-  const { runs, inbox, wakes, manifests, childStatus, requests } = collections
-  const sections = sectionsOf(collections)
+function build(
+  collections: LiveTimeline,
+  sections: Section[],
+  before: ChatTimeline | undefined,
+): ChatTimeline {
+  const { runs, inbox, wakes, manifests, childStatus, requests, tags } = collections
   const entities = manifests.toArray.flatMap(({ kind, entity_url: url, entity_type: type }) =>
     kind === 'child' && typeof url === 'string' && typeof type === 'string'
       ? { url, type, status: childStatus.get(url)?.status }
@@ -87,6 +99,7 @@ function build(collections: LiveTimeline, before: ChatTimeline | undefined): Cha
   const withIds = open.map((row) => ({ ...row, id: row.key }))
   return {
     ...reuse(before, { sections, entities, requests: withIds }),
+    title: tags.get(TITLE)?.value,
     state: stateOf(sections),
     runs: runs.toArray,
     inbox: inbox.toArray,

@@ -6,8 +6,8 @@ import type { LiveTimeline } from '../typed.js'
 import { entriesOf, type Entry } from './entries.js'
 import type { ChatState, ResponseSection, Section } from './types.js'
 
-export function sectionsOf(timeline: LiveTimeline): Section[] {
-  const entries = entriesOf(timeline)
+export function sectionsOf(timeline: LiveTimeline, hideInterrupted: boolean): Section[] {
+  const entries = entriesOf(timeline).filter((entry) => !(hideInterrupted && isCutOff(entry)))
   const lastEntries = new Map(entries.map((entry) => [entry.wakeId, entry]))
   const isOpenAt = (wakeId: string, place: number) =>
     !isFinal(timeline.outcomes.get(wakeId)?.status ?? 'completed') ||
@@ -38,7 +38,15 @@ export function sectionsOf(timeline: LiveTimeline): Section[] {
   }
 
   for (const [wakeId, response] of responses) conclude(response, timeline.outcomes.get(wakeId))
+  for (const { wakeId, retry } of entries) {
+    const response = retry && responses.get(wakeId)
+    if (response) response.retry = retry
+  }
   return sections
+}
+
+function isCutOff({ item }: Entry): boolean {
+  return item?.status === 'interrupted' && !item.isStopped
 }
 
 function newResponse(wakeId: string, before?: ResponseSection): ResponseSection {

@@ -87,7 +87,7 @@ export const collections = {
     // The next run takes its number from the last.
     retained: 'last',
     pinnedBy: 'wake_id',
-    public: ['status', 'wake_id', 'run_number'],
+    public: ['status', 'wake_id', 'run_number', 'retry'],
     close: { order: 5, fields: endWithWake },
   },
   steps: { type: 'step', ...history, close: { order: 4, fields: endWithWake } },

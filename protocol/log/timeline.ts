@@ -15,6 +15,15 @@ export type TextStatus = 'streaming' | 'completed' | 'interrupted'
 export type ToolCallStatus =
   'started' | 'args_complete' | 'waiting' | 'executing' | 'completed' | 'failed'
 
+/** Why a model call is to be made again, and when. It names no model and quotes no service. */
+export interface PendingRetry {
+  reason: 'rate_limited' | 'overloaded' | 'failed'
+  /** An ISO time. */
+  at: string
+  /** The number of the attempt that failed, from 1. */
+  attempt: number
+}
+
 interface TimelineFields {
   inbox: {
     /** The entity that sent it, or else what its caller claims. */
@@ -48,6 +57,8 @@ interface TimelineFields {
     inputs?: string[]
     /** The tools that the model called, and that no runner was there for. */
     capabilities_missing?: string[]
+    /** Set while a failed model call waits to be made again. */
+    retry?: PendingRetry
     usage?: Usage
   }
   steps: {

@@ -38,6 +38,7 @@ export interface EntityDefinition<
   Inbox = Untyped,
   Actions = Untyped,
   Reply = unknown,
+  Tools = Untyped,
 > {
   /** Shown by `agents types`. */
   description?: string
@@ -48,6 +49,8 @@ export interface EntityDefinition<
   inboxSchemas?: Inbox
   /** What replies must fit, by message type. */
   outputSchemas?: Schemas
+  /** The tools that its agent is given, so that a client's tool calls are typed. It gives it none. */
+  toolTypes?: Tools
   /** Named operations on the state, offered as `ctx.actions`. */
   actions?(collections: StateOf<State>): Actions
   /** For a handler that throws. The default is one attempt. */

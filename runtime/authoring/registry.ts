@@ -1,5 +1,6 @@
 import { quote, WakelogError } from '../../protocol/errors.js'
 import type { Schema } from '../../protocol/schema.js'
+import type { AgentTool, ToolSource } from '../agent/tools/tool.js'
 import { checkDefinition } from '../handler/define/check-definition.js'
 import type { Schemas, StateDefinition } from '../handler/define/definition.js'
 import type { AnyDefinition, EntityDefinition } from './definition.js'
@@ -23,11 +24,16 @@ export interface EntityRegistry<Types = Nothing> {
     const Inbox extends Schemas = Nothing,
     Actions = undefined,
     Reply = unknown,
+    Tools extends readonly (AgentTool | ToolSource)[] = never[],
   >(
     name: Name,
-    definition: EntityDefinition<State, Creation, Inbox, Actions, Reply>,
+    definition: EntityDefinition<State, Creation, Inbox, Actions, Reply, Tools>,
   ): EntityRegistry<
-    Types & Record<Name, { state: State; creation: Creation; inbox: Inbox; reply: Awaited<Reply> }>
+    Types &
+      Record<
+        Name,
+        { state: State; creation: Creation; inbox: Inbox; reply: Awaited<Reply>; tools: Tools }
+      >
   >
   get(name: string): RegisteredType | undefined
   list(): RegisteredType[]

@@ -1,10 +1,13 @@
 import { JSDOM } from 'jsdom'
-import { expect, onTestFinished, vi } from 'vitest'
+import { afterEach, expect, onTestFinished, vi } from 'vitest'
 
 // The server and the client keep Node's other globals. The page is hidden, like a background tab.
-const { window } = new JSDOM()
+const { window } = new JSDOM('', { url: 'http://localhost' })
 Object.assign(globalThis, { window, document: window.document })
 globalThis.navigator ??= window.navigator
+
+const { localStorage } = window
+afterEach(() => localStorage.clear())
 
 const { createRoot } = await import('react-dom/client')
 

@@ -1,10 +1,9 @@
 // @module-tag isolated
-import { memo, StrictMode } from 'react'
+import { memo } from 'react'
 import { renderToString } from 'react-dom/server'
 import { expect, test, vi } from 'vitest'
 import { createAgentsClient, db, entity } from 'wakelog/client'
 import {
-  AgentsProvider,
   useChat,
   useCollection,
   useConnection,
@@ -18,32 +17,10 @@ import { startModelServer } from '../support/model-server/index.js'
 import { newDatabase } from '../support/postgres.js'
 import { fixture, startProcess } from '../support/processes.js'
 import { startProxy } from '../support/proxy.js'
-import { count, gate, never, onMessage, range, startServer } from '../support/runtimes.js'
+import { gate, never, onMessage, range, startServer } from '../support/runtimes.js'
 import { sized } from '../support/sizes.js'
 import { mount } from './dom.js'
-
-const counter = (ctx) => count(ctx)
-
-const textOf = (section) =>
-  section.kind === 'user_message'
-    ? `${section.text} (${section.status})`
-    : section.items.map(({ text }) => text).join('') || String(section.result)
-
-const under = (client, children) => (
-  <StrictMode>
-    <AgentsProvider client={client}>{children}</AgentsProvider>
-  </StrictMode>
-)
-
-/** Keeps what a hook gives in each render. */
-function probe(useHook) {
-  const seen = []
-  function Probe(props) {
-    seen.push(useHook(props))
-    return null
-  }
-  return { Probe, seen, last: () => seen.at(-1), said: () => seen.at(-1)?.sections.map(textOf) }
-}
+import { counter, probe, textOf, under } from './probe.js'
 
 test('a message sent with no connection shows throughout, pending and then confirmed, and is stored once', async () => {
   const server = await startServer({ counter })

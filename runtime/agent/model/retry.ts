@@ -1,5 +1,6 @@
 /** Retries a failed model call after a durable backoff, and then moves on to the fallback models. */
 import { hasCode, toFailure } from '../../../protocol/errors.js'
+import { timelineChange, type PendingRetry } from '../../../protocol/log/timeline.js'
 import { addUsage } from '../../../protocol/log/usage.js'
 import { backoffMs } from '../../../protocol/values.js'
 import { millisecondsUntil } from '../../handler/permits/overload.js'
@@ -32,11 +33,20 @@ export async function withRetries<Value>(
 
   async function attempt(model: ChosenModel, number: number) {
     const startedAt = clock.now()
+    const shown = run.session.view.timeline('runs').get(run.id)
+    const row = shown && { ...shown, retry: undefined }
+    if (row && shown.retry) run.journal.emit([timelineChange('runs', row, 'update')])
     try {
       return { value: await code(model), spentMs: clock.now() - startedAt }
     } catch (error) {
       if (!(error instanceof Error)) throw error
       const pauseMs = backoffFor(run, error, number)
+      // The row is written inside the step, so a replay of an older journal meets no new effect.
+      if (row && pauseMs !== undefined) {
+        const at = new Date(clock.now() + pauseMs).toISOString()
+        const retry = { reason: reasonFor(error), at, attempt: number }
+        record(run, 'runs', { ...row, retry }, 'update')
+      }
       const info: AttemptInfo = { spentMs: clock.now() - startedAt, pauseMs }
       throw Object.assign(error, info)
     }
@@ -72,6 +82,12 @@ export async function withRetries<Value>(
       number = 0
     }
   }
+}
+
+function reasonFor(error: Error): PendingRetry['reason'] {
+  const { httpStatus } = faultOf(error)
+  if (httpStatus === 429) return 'rate_limited'
+  return httpStatus === 503 || httpStatus === 529 ? 'overloaded' : 'failed'
 }
 
 function backoffFor(run: Run, error: Error, attempt: number): number | undefined {

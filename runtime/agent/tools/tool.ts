@@ -1,7 +1,7 @@
 import { messageOf, quote, WakelogError } from '../../../protocol/errors.js'
 import type { ModelMessage } from '../../../protocol/log/models.js'
 import type { Timeline } from '../../../protocol/log/timeline.js'
-import type { Infer, Schema } from '../../../protocol/schema.js'
+import type { Infer, InferInput, Schema } from '../../../protocol/schema.js'
 import { checkRetryPolicy, parseDuration } from '../../../protocol/values.js'
 import { parseLimit, type Limit, type LimitOptions } from '../../../protocol/work/permits.js'
 import type { Duration } from '../../../support/durations.js'
@@ -103,10 +103,21 @@ export function ownTools(tools: readonly (AgentTool | ToolSource)[] = []): Agent
   return tools.filter((tool): tool is AgentTool => !isToolSource(tool))
 }
 
+/**
+ * A tool whose type has its name and its arguments, for a definition's `toolTypes`. They are in a
+ * key that only the compiler sees, and that is optional, so that any tool can stand for any other.
+ */
+type TypedTool<Name extends string, Args> = string extends Name
+  ? AgentTool
+  : AgentTool & { readonly [Key in `~args:${Name}`]?: Args }
+
 /** Makes a tool whose parameters are typed from its schema. */
-export function defineTool<const Parameters extends Schema>(
-  tool: Omit<AgentTool<Infer<NoInfer<Parameters>>>, 'parameters'> & { parameters: Parameters },
-): AgentTool
+export function defineTool<const Parameters extends Schema, const Name extends string = string>(
+  tool: Omit<AgentTool<Infer<NoInfer<Parameters>>>, 'name' | 'parameters'> & {
+    name: Name
+    parameters: Parameters
+  },
+): TypedTool<Name, InferInput<Parameters>>
 export function defineTool(tool: AgentTool): AgentTool {
   toSpec(tool)
   return tool

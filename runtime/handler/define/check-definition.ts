@@ -23,6 +23,7 @@ const fields = [
   'creationSchema',
   'inboxSchemas',
   'outputSchemas',
+  'toolTypes',
   'actions',
   'retry',
   'concurrency',

@@ -119,6 +119,7 @@ export interface Definition extends RuledDefinition {
   creationSchema?: Schema
   inboxSchemas?: Schemas
   outputSchemas?: Schemas
+  toolTypes?: unknown
   retry?: RetryPolicy
   concurrency?: number
   limit?: WakeLimit
