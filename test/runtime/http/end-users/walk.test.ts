@@ -388,7 +388,7 @@ test('what is public is just this, so making more so takes a change here', () =>
     'inbox: from payload timestamp message_type mode',
     'outcomes: status text withdrawn',
     'rewinds: to through timestamp',
-    'runs: status wake_id run_number',
+    'runs: status wake_id run_number retry',
     'texts: run_id step_id status text',
     'textDeltas: text_id run_id delta',
     'reasoning: run_id step_id status text',
