@@ -23,6 +23,7 @@ export interface TestRuntimeOptions extends Pick<
   | 'remindEvery'
   | 'plugins'
   | 'token'
+  | 'auth'
   | 'strictReplay'
 > {
   /** Where the clock starts. The default is the real time. */
