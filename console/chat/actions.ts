@@ -1,21 +1,21 @@
 /** What can be done to the messages of a conversation. */
-import { useMemo, type RefObject } from 'react'
+import { useMemo } from 'react'
 import type { MessageSection } from 'wakelog/client'
 import { useAgentsClient, type Chat } from 'wakelog/react'
-import { contentOf } from './content.js'
-import type { TextBox } from './text-form.js'
+import { append, contentOf, useContentStore } from './content.js'
 
 export type Actions = ReturnType<typeof useActions>
 
 /** The result keeps its identity. A message that is taken back returns to the text box. */
-export function useActions(url: string, chat: Chat, textBox: RefObject<TextBox | null>) {
+export function useActions(url: string, chat: Chat) {
   const client = useAgentsClient()
+  const draft = useContentStore(url)
   const { send, discard } = chat
 
   return useMemo(() => {
     function restore(message: MessageSection): void {
       const content = contentOf(message)
-      if (content) textBox.current?.restore(content)
+      if (content) append(draft, content)
     }
     return {
       url,
@@ -45,5 +45,5 @@ export function useActions(url: string, chat: Chat, textBox: RefObject<TextBox |
         }
       },
     }
-  }, [client, url, send, discard, textBox])
+  }, [client, url, send, discard, draft])
 }

@@ -9,18 +9,16 @@ import { useActions } from './actions.js'
 import { Composer } from './composer.js'
 import { useContent } from './content.js'
 import { SectionRow } from './sections.js'
-import type { TextBox } from './text-form.js'
 
 export function ChatTab({ entity }: TabProps) {
   const { url, status } = entity
   const chat = useChat(url)
   const { sections } = chat
-  const { requests } = useRequests({ entity: url })
+  const requests = useRequests({ entity: url })
   const { types, status: typesStatus } = useEntityTypes()
   const type = types.find(({ name }) => name === entity.type)
   const scroller = useRef<HTMLDivElement>(null)
-  const textBox = useRef<TextBox>(null)
-  const actions = useActions(url, chat, textBox)
+  const actions = useActions(url, chat)
 
   const messages = sections.filter((section) => section.kind === 'user_message')
   const responses = sections.filter((section) => section.kind === 'agent_response')
@@ -56,7 +54,7 @@ export function ChatTab({ entity }: TabProps) {
               actions={actions}
             />
           ))}
-          <RequestList name={url} open={requests} />
+          <RequestList name={url} list={requests} />
 
           {(sections.length === 0 || chat.error) && (
             <Known from={chat}>
@@ -79,7 +77,6 @@ export function ChatTab({ entity }: TabProps) {
           schemas={type?.inboxSchemas ?? {}}
           chat={chat}
           wakeId={wakeId}
-          textBox={textBox}
           onSend={() => scroller.current?.scrollTo({ top: 0 })}
           onStop={() => actions.stop(wakeId, steers)}
         />
@@ -89,7 +86,7 @@ export function ChatTab({ entity }: TabProps) {
 }
 
 function Stopped({ url }: { url: string }) {
-  const { text } = useContent(url).content
+  const [{ text = '' } = {}] = useContent(url)
   return (
     <div className="composer closed">
       <p>This entity has stopped. Fork it to go on from its timeline.</p>

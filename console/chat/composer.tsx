@@ -1,6 +1,6 @@
 /** Where a message is written: as text, in a form made from its schema, or as JSON. */
 import { ArrowUp, Braces, Square } from 'lucide-react'
-import { useRef, type Ref } from 'react'
+import { useRef } from 'react'
 import type { EntityInfo, JsonObject } from 'wakelog/client'
 import { useAgentsClient, type Chat } from 'wakelog/react'
 import { useDraft } from '../forms/drafts.js'
@@ -12,7 +12,7 @@ import { blame, readFields } from '../forms/values.js'
 import { Button, IconButton } from '../parts/button.js'
 import { focusHome } from '../parts/focus.js'
 import { useShortcuts } from '../shell/shortcuts.js'
-import { TextForm, type TextBox } from './text-form.js'
+import { TextForm } from './text-form.js'
 
 export function Composer(props: {
   entity: EntityInfo
@@ -21,7 +21,6 @@ export function Composer(props: {
   chat: Chat
   /** The wake that Stop is for. */
   wakeId?: string
-  textBox: Ref<TextBox>
   onSend: () => void
   onStop: () => Promise<unknown>
 }) {
@@ -100,7 +99,6 @@ export function Composer(props: {
         </Form>
       ) : (
         <TextForm
-          ref={props.textBox}
           url={url}
           isWorking={isWorking}
           attach={(file) => client.upload(url, file)}

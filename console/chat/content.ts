@@ -1,5 +1,5 @@
 import type { Attachment, MessageSection } from 'wakelog/client'
-import { useDraft } from '../forms/drafts.js'
+import { useDraft, useDraftStore, type Draft } from '../forms/drafts.js'
 import { isObject } from '../parts/json.js'
 
 /** A message as a person writes it. */
@@ -21,10 +21,17 @@ function isUpload(value: unknown): value is Attachment {
   return [value.file, value.mimeType, value.name ?? ''].every((each) => typeof each === 'string')
 }
 
+const nameOf = (url: string) => `${url} text`
+
 /** What is being written to an entity. */
-export function useContent(url: string) {
-  const [content = { text: '' }, setContent] = useDraft<Content>(`${url} text`)
-  const change = (update: (before: Content) => Partial<Content>) =>
-    setContent((before = { text: '' }) => ({ ...before, ...update(before) }))
-  return { content, change, clear: () => setContent(undefined) }
+export const useContent = (url: string) => useDraft<Content>(nameOf(url))
+
+export const useContentStore = (url: string) => useDraftStore<Content>(nameOf(url))
+
+export function append(draft: Draft<Content>, more: Content): void {
+  const { text = '', attachments = [] } = draft.read() ?? {}
+  draft.write({
+    text: [text, more.text].filter(Boolean).join('\n\n'),
+    attachments: [...attachments, ...(more.attachments ?? [])],
+  })
 }

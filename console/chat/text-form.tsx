@@ -1,46 +1,32 @@
 /** A message of text and files. */
 import { ArrowUp, Navigation, Paperclip, X } from 'lucide-react'
-import { useImperativeHandle, useRef, useState } from 'react'
-import type { KeyboardEvent, ReactNode, Ref, SyntheticEvent } from 'react'
+import { useRef, useState } from 'react'
+import type { KeyboardEvent, ReactNode, SyntheticEvent } from 'react'
 import type { Attachment } from 'wakelog/client'
 import { messageOf } from '../format.js'
 import { Button, IconButton } from '../parts/button.js'
 import { Problem } from '../parts/empty.js'
 import { focusHome } from '../parts/focus.js'
-import { useContent, type Content } from './content.js'
-
-export interface TextBox {
-  /** Adds a message that was taken back to what is being written. */
-  restore(content: Content): void
-}
+import { append, useContent, useContentStore, type Content } from './content.js'
 
 export function TextForm(props: {
-  ref: Ref<TextBox>
   url: string
   isWorking: boolean
   attach: (file: File) => Promise<Attachment>
   onSend: (content: Content, mode?: 'steer') => void
   children: ReactNode
 }) {
-  const { content, change, clear } = useContent(props.url)
-  const { text, attachments = [] } = content
+  const [{ text = '', attachments = [] } = {}, setContent] = useContent(props.url)
+  const draft = useContentStore(props.url)
   const [uploading, setUploading] = useState<File[]>([])
   const [problem, setProblem] = useState<string>()
   const picker = useRef<HTMLInputElement>(null)
   const isReady = uploading.length === 0 && (text.trim() !== '' || attachments.length > 0)
 
-  function add(more: Content): void {
-    change((before) => ({
-      text: [before.text, more.text].filter(Boolean).join('\n\n'),
-      attachments: [...(before.attachments ?? []), ...(more.attachments ?? [])],
-    }))
-  }
-  useImperativeHandle(props.ref, () => ({ restore: add }))
-
   async function upload(file: File): Promise<void> {
     setUploading((all) => [...all, file])
     try {
-      add({ text: '', attachments: [await props.attach(file)] })
+      append(draft, { text: '', attachments: [await props.attach(file)] })
     } catch (error) {
       setProblem(`${file.name} is not attached. ${messageOf(error)}`)
     }
@@ -58,7 +44,7 @@ export function TextForm(props: {
   function send(mode?: 'steer'): void {
     if (!isReady) return
     props.onSend({ text: text.trim(), ...(attachments.length > 0 && { attachments }) }, mode)
-    clear()
+    setContent(undefined)
     setProblem(undefined)
     focusHome()
   }
@@ -85,17 +71,17 @@ export function TextForm(props: {
         placeholder={props.isWorking ? 'Queue a message, or steer the run' : `Message ${props.url}`}
         rows={1}
         value={text}
-        onChange={({ target }) => change(() => ({ text: target.value }))}
+        onChange={({ target }) => setContent({ text: target.value, attachments })}
         onKeyDown={onKeyDown}
       />
       <div className="attachments">
-        {attachments.map((each) => (
+        {attachments.map((each, index) => (
           <span key={each.file} className="attachment">
             <span className="clip">{each.name}</span>
             <IconButton
               icon={X}
               label={`Remove ${each.name}`}
-              onClick={() => change(() => ({ attachments: attachments.filter((a) => a !== each) }))}
+              onClick={() => setContent({ text, attachments: attachments.toSpliced(index, 1) })}
             />
           </span>
         ))}

@@ -3,7 +3,7 @@ import { messageOf } from '../format.js'
 import { Button } from '../parts/button.js'
 import { Dialog } from '../parts/dialog.js'
 import { Problem } from '../parts/empty.js'
-import { useStoredDraft } from './drafts.js'
+import { useDraftStore } from './drafts.js'
 import { FaultsContext, FieldError, type Faults } from './field.js'
 
 interface Props {
@@ -25,7 +25,7 @@ const restored = new WeakSet<Control>()
 export function Form({ onSubmit, draft: name, actions, children }: Props) {
   const [state, setState] = useState<{ isBusy?: boolean; problem?: string; faults?: Faults }>({})
   const element = useRef<HTMLFormElement>(null)
-  const draft = useStoredDraft<Record<string, string>>(name)
+  const draft = useDraftStore<Record<string, string>>(name)
   const edits = useRef(0)
 
   // Fields come and go with what is chosen, so each render may bring new ones.

@@ -9,12 +9,13 @@ import { usePaging } from '../parts/paging.js'
 import { byAge, RequestList } from '../requests/request-list.js'
 
 export function Requests() {
-  const { requests, ...list } = useRequests()
+  const list = useRequests()
+  const { requests } = list
   const [shown, more] = usePaging(requests.toSorted(byAge), 50)
 
   return (
     <Page title="Requests" lead="Approvals and questions that wait for an answer, oldest first.">
-      <RequestList name="all" open={requests} shown={shown} />
+      <RequestList name="all" list={list} shown={shown} />
       {more}
       <Known from={list}>
         {requests.length === 0 && (

@@ -1,5 +1,6 @@
 import type { RequestInfo } from 'wakelog/client'
-import { useDraft } from '../forms/drafts.js'
+import type { useRequests } from 'wakelog/react'
+import { useDraft, useDraftStore } from '../forms/drafts.js'
 import type { Mode } from './answer-form.js'
 import { RequestCard } from './request-card.js'
 
@@ -9,9 +10,22 @@ export const byAge = (a: RequestInfo, b: RequestInfo) =>
   a.createdAt.localeCompare(b.createdAt) || a.id.localeCompare(b.id, 'en', { numeric: true })
 
 /** Oldest first. A card whose form is open stays when its request closes, with what was typed. */
-export function RequestList(props: { name: string; open: RequestInfo[]; shown?: RequestInfo[] }) {
-  const { name, open, shown = open } = props
-  const [forms = {}, setForms] = useDraft<Forms>(`forms of ${name}`)
+export function RequestList(props: {
+  name: string
+  list: ReturnType<typeof useRequests>
+  /** Where only some of them are to be shown. */
+  shown?: RequestInfo[]
+}) {
+  const {
+    name,
+    list: { requests: open, status },
+    shown = open,
+  } = props
+  const [forms = {}] = useDraft<Forms>(`forms of ${name}`)
+  // An answer may end long after the render in which it began.
+  const { read, write } = useDraftStore<Forms>(`forms of ${name}`)
+  if (status === 'loading') return null
+
   const held = Object.values(forms).flatMap((form) => (form ? [form.request] : []))
   const cards = new Map([...held, ...shown].map((request) => [request.id, request]))
 
@@ -23,7 +37,7 @@ export function RequestList(props: { name: string; open: RequestInfo[]; shown?: 
         request={request}
         isOpen={open.some(({ id }) => id === request.id)}
         mode={forms[request.id]?.mode}
-        setMode={(mode) => setForms((all) => ({ ...all, [request.id]: mode && { request, mode } }))}
+        setMode={(mode) => write({ ...read(), [request.id]: mode && { request, mode } })}
       />
     ))
 }

@@ -2,20 +2,10 @@
 // @module-tag isolated
 import { Type } from '@sinclair/typebox'
 import { expect } from 'vitest'
-import { calling, resultsOf, startAgent, tool } from '../support/agents.js'
+import { calling, resultsOf, tool } from '../support/agents.js'
 import { browserTest, openPage, press, textsOf } from '../support/browser.js'
 import { gate, range, startServer } from '../support/runtimes.js'
-
-async function openChat(script, config = {}) {
-  const agent = await startAgent('messages', script, config, { start: startServer })
-  await agent.runtime.spawn('/agent/a')
-  const page = await openPage(`${agent.runtime.url}/#/agent/a`)
-  async function type(text, key = 'Enter') {
-    await page.getByLabel('Message', { exact: true }).fill(text)
-    await page.keyboard.press(key)
-  }
-  return { ...agent, page, type, answers: textsOf(page, '.response .markdown') }
-}
+import { openChat } from './chats.js'
 
 browserTest(
   'an answer streams as Markdown, and a reload in the middle of it loses nothing',

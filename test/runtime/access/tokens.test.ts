@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { createAgentsClient, db, entities, stream } from 'wakelog'
+import { requests } from 'wakelog/client'
 import { createAgentsServer } from 'wakelog/server'
 import { assemble, localClient } from '../../../runtime/assemble.js'
 import { resolveConfig } from '../../../runtime/config.js'
@@ -231,4 +232,16 @@ test.each([
   ['https://app.example.com', 'a list such as'],
 ])('the allowed origins %j are refused at the start', (allowedOrigins, cause) => {
   expect(() => createAgentsServer({ allowedOrigins })).toThrow(cause)
+})
+
+test('the scope approve watches the requests, and no other list', async () => {
+  const { operator, holder } = await guarded({ asker: (ctx) => ctx.request('approval', {}) })
+  const approver = await holder({ scopes: ['approve'] })
+  const watched = await approver.observe(requests())
+  onTestFinished(() => watched.close())
+  await operator.send('/asker/a', {}, { spawn: true })
+  await expect.poll(() => watched.collections.requests.toArray).toHaveLength(1)
+
+  for (const query of ['entities', 'entity_types', 'entities&table=requests'])
+    expect((await approver.fetch(`/v1/shape?offset=-1&table=${query}`)).status).toBe(403)
 })
