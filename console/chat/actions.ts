@@ -2,7 +2,7 @@
 import { useMemo } from 'react'
 import type { MessageSection } from 'wakelog/client'
 import { useAgentsClient, type Chat } from 'wakelog/react'
-import { append, contentOf, useContentStore } from './content.js'
+import { append, isWritten, useContentStore } from './content.js'
 
 export type Actions = ReturnType<typeof useActions>
 
@@ -10,40 +10,29 @@ export type Actions = ReturnType<typeof useActions>
 export function useActions(url: string, chat: Chat) {
   const client = useAgentsClient()
   const draft = useContentStore(url)
-  const { send, discard } = chat
+  const { resend, discard, edit, withdraw, cancel } = chat
 
   return useMemo(() => {
     function restore(message: MessageSection): void {
-      const content = contentOf(message)
-      if (content) append(draft, content)
+      if (isWritten(message)) append(draft, message)
     }
     return {
       url,
       discard,
       // A failure to send shows on the message itself.
-      resend: ({ key, payload, type, mode }: MessageSection) =>
-        void send(payload, {
-          type: type === 'message' ? undefined : type,
-          mode,
-          json: true,
-          idempotencyKey: key,
-        }),
-      edit({ key, type, status }: MessageSection, payload: unknown): void {
-        if (status === 'unsent') discard(key)
-        void send(payload, { type, json: true, replaces: status === 'unsent' ? undefined : key })
-      },
-      withdraw: (message: MessageSection) =>
-        client.withdraw(url, message.key).then(() => restore(message)),
+      resend: (key: string) => void resend(key),
+      edit: (key: string, payload: unknown) => void edit(key, payload, { json: true }),
+      withdraw: (message: MessageSection) => withdraw(message.key).then(() => restore(message)),
       rewind: (message: MessageSection) =>
         client.rewind(url, { to: message.key }).then(() => restore(message)),
-      /** The steering messages that wait for the wake end with it. */
-      async stop(id: string | undefined, steers: MessageSection[]): Promise<void> {
-        await client.cancel(url, { id })
+      /** The steering messages that wait for the wake end with it, unless it has just read them. */
+      async stop(steers: MessageSection[]): Promise<void> {
+        await cancel()
         for (const steer of steers) {
           const { status } = await client.outcome(url, steer.key, { timeout: 0 })
           if (status === 'cancelled') restore(steer)
         }
       },
     }
-  }, [client, url, send, discard, draft])
+  }, [client, url, draft, resend, discard, edit, withdraw, cancel])
 }

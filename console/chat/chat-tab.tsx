@@ -12,7 +12,7 @@ import { SectionRow } from './sections.js'
 
 export function ChatTab({ entity }: TabProps) {
   const { url, status } = entity
-  const chat = useChat(url)
+  const chat = useChat(url, { hideInterrupted: true })
   const { sections } = chat
   const requests = useRequests({ entity: url })
   const { types, status: typesStatus } = useEntityTypes()
@@ -23,7 +23,7 @@ export function ChatTab({ entity }: TabProps) {
   const messages = sections.filter((section) => section.kind === 'user_message')
   const responses = sections.filter((section) => section.kind === 'agent_response')
   const queued = messages.filter((message) => message.status === 'queued')
-  const wakeId = responses.find(({ done }) => !done)?.wakeId
+  const wakeId = responses.findLast(({ done }) => !done)?.wakeId
   const steers = queued.filter(({ mode }) => mode === 'steer')
   const last = sections.at(-1)
   const lastId = last?.kind === 'agent_response' ? last.wakeId : undefined
@@ -78,7 +78,7 @@ export function ChatTab({ entity }: TabProps) {
           chat={chat}
           wakeId={wakeId}
           onSend={() => scroller.current?.scrollTo({ top: 0 })}
-          onStop={() => actions.stop(wakeId, steers)}
+          onStop={() => actions.stop(steers)}
         />
       )}
     </>

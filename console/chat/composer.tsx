@@ -101,7 +101,7 @@ export function Composer(props: {
         <TextForm
           url={url}
           isWorking={isWorking}
-          attach={(file) => client.upload(url, file)}
+          attach={chat.attach}
           onSend={(payload, mode) => {
             onSend()
             // A failure shows on the message itself.

@@ -1,24 +1,13 @@
-import type { Attachment, MessageSection } from 'wakelog/client'
+import type { MessageSection } from 'wakelog/client'
 import { useDraft, useDraftStore, type Draft } from '../forms/drafts.js'
 import { isObject } from '../parts/json.js'
 
 /** A message as a person writes it. */
-export interface Content {
-  text: string
-  attachments?: Attachment[]
-}
+export type Content = Pick<MessageSection, 'text' | 'attachments'>
 
-/** Nothing for a payload that is data, and is shown as such. */
-export function contentOf({ payload }: MessageSection): Content | undefined {
-  if (typeof payload === 'string') return { text: payload }
-  if (!isObject(payload) || typeof payload.text !== 'string') return undefined
-  const listed: unknown[] = Array.isArray(payload.attachments) ? payload.attachments : []
-  return { text: payload.text, attachments: listed.filter(isUpload) }
-}
-
-function isUpload(value: unknown): value is Attachment {
-  if (!isObject(value)) return false
-  return [value.file, value.mimeType, value.name ?? ''].every((each) => typeof each === 'string')
+/** Any other payload is data, and is shown as such. */
+export function isWritten({ payload, text, attachments }: MessageSection): boolean {
+  return attachments !== undefined || text === (isObject(payload) ? payload.text : payload)
 }
 
 const nameOf = (url: string) => `${url} text`

@@ -2,6 +2,7 @@ import { Brain, ChevronRight, Wrench } from 'lucide-react'
 import { memo } from 'react'
 import type { ResponseItem, ToolCallItem } from 'wakelog/client'
 import { brief, duration } from '../format.js'
+import { Caller } from '../parts/caller.js'
 import { Disclosure } from '../parts/disclosure.js'
 import { Fields, isObject, Value } from '../parts/json.js'
 import { Markdown } from '../parts/markdown.js'
@@ -14,7 +15,7 @@ export const Item = memo(function Item({ item, isLast }: { item: ResponseItem; i
   return (
     <div className="text" data-status={item.status}>
       <Markdown text={item.text} />
-      {item.status === 'interrupted' && <span className="tag">interrupted</span>}
+      {item.isStopped && <span className="tag">stopped</span>}
     </div>
   )
 })
@@ -36,10 +37,16 @@ function Reasoning({ text, isThinking }: { text: string; isThinking: boolean }) 
   )
 }
 
+function stageOf({ status, isDenied, isStopped }: ToolCallItem): string {
+  if (isDenied) return 'denied'
+  if (isStopped) return 'stopped'
+  return status === 'args_complete' ? 'next' : status
+}
+
 function ToolCall({ call }: { call: ToolCallItem }) {
-  const { toolName, args, status, result, isError, details, progress, durationMs } = call
+  const { toolName, args, status, result, details, progress, durationMs, approvedBy } = call
   const values = isObject(args) ? Object.values(args) : [args]
-  const stage = status === 'args_complete' ? 'next' : status
+  const stage = stageOf(call)
   const note = status === 'completed' ? duration(durationMs ?? 0) : stage
   const summary = (
     <>
@@ -49,13 +56,18 @@ function ToolCall({ call }: { call: ToolCallItem }) {
         {brief(progress ?? values.map((value) => brief(value)).join(', '))}
       </span>
       <span className="meta">
-        {note} <StatusDot status={status} />
+        {approvedBy !== undefined && <Caller role="approved by" name={approvedBy} />}
+        {note} <StatusDot status={stage} />
       </span>
       <ChevronRight className="chevron" />
     </>
   )
 
-  const parts = { Progress: progress, [isError ? 'Error' : 'Result']: result, Details: details }
+  const parts = {
+    Progress: progress,
+    [stage === 'failed' ? 'Error' : 'Result']: result,
+    Details: details,
+  }
   return (
     <Disclosure className="card tool-call" summary={summary}>
       <h2>Arguments</h2>

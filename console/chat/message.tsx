@@ -1,7 +1,7 @@
 /** A message, and the ways to change it or take it back. */
 import { History, Paperclip, Pencil, Undo2 } from 'lucide-react'
 import { useState } from 'react'
-import type { Attachment, MessageSection } from 'wakelog/client'
+import type { MessageAttachment, MessageSection } from 'wakelog/client'
 import { useAgentsClient } from 'wakelog/react'
 import { useDraft } from '../forms/drafts.js'
 import { Field } from '../forms/field.js'
@@ -14,31 +14,31 @@ import { EntityLink } from '../parts/entity-name.js'
 import { Fields, isObject } from '../parts/json.js'
 import { Time } from '../parts/time.js'
 import type { Actions } from './actions.js'
-import { contentOf } from './content.js'
+import { isWritten } from './content.js'
 
 const NOT_UNDONE = 'State and outside effects, such as what tools have done, are not undone.'
 
 export function Message(props: { message: MessageSection; isOpen: boolean; actions: Actions }) {
   const { message, isOpen, actions } = props
-  const { key, from, sentBy, payload, type, mode, status, timestamp, error } = message
+  const { key, from, sentBy, text, attachments, payload, type, mode, status, timestamp, error } =
+    message
   const [isEditing, setEditing] = useDraft<boolean>(`${actions.url} editing ${key}`)
   const [isRewinding, setRewinding] = useState(false)
-  const content = contentOf(message)
   const note = noteOn(message)
 
   if (isEditing) return <Editor {...props} onClose={() => setEditing(undefined)} />
   return (
     <article className="message" data-status={status}>
-      {content?.text !== '' && (
-        <div className="bubble">{content ? content.text : <Fields value={payload} />}</div>
+      {(text !== '' || !attachments) && (
+        <div className="bubble">{isWritten(message) ? text : <Fields value={payload} />}</div>
       )}
       <div className="attachments">
-        {content?.attachments?.map((each, index) => (
+        {attachments?.map((each, index) => (
           <Download key={index} attachment={each} />
         ))}
       </div>
       <footer className="meta">
-        {isOpen && status === 'queued' && (
+        {isOpen && note && (
           <IconButton icon={Undo2} label="Withdraw" onClick={() => actions.withdraw(message)} />
         )}
         {isOpen && !note && status !== 'unsent' && (
@@ -59,7 +59,7 @@ export function Message(props: { message: MessageSection; isOpen: boolean; actio
       {status === 'unsent' && (
         <div className="problem" role="alert">
           <span>Not sent. {error}</span>
-          <Button onClick={() => actions.resend(message)}>Send again</Button>
+          <Button onClick={() => actions.resend(key)}>Send again</Button>
           <Button onClick={() => setEditing(true)}>Edit</Button>
           <Button look="plain" onClick={() => actions.discard(key)}>
             Discard
@@ -83,8 +83,8 @@ export function Message(props: { message: MessageSection; isOpen: boolean; actio
   )
 }
 
-function noteOn({ status, mode }: MessageSection): string | undefined {
-  if (status === 'pending') return 'Sending…'
+function noteOn({ status, mode, isVolatile }: MessageSection): string | undefined {
+  if (status === 'pending') return isVolatile ? 'Sending… Keep this tab open.' : 'Sending…'
   if (status === 'queued') return mode === 'steer' ? 'Joins the run at its next turn' : 'Queued'
   return undefined
 }
@@ -94,13 +94,13 @@ function Editor(props: { message: MessageSection; actions: Actions; onClose: () 
   const { key, payload, status } = message
   // Only a text that is a field of its own can be put back where it came from.
   const text = isObject(payload) ? payload.text : payload
-  const isText = typeof text === 'string' && contentOf(message) !== undefined
+  const isText = typeof text === 'string'
   const field = { name: 'edited', label: isText ? 'New text' : 'New payload' }
 
   async function submit(data: FormData): Promise<void> {
     const typed = textIn(data, field.name)
     const asText = isObject(payload) ? { ...payload, text: typed } : typed
-    actions.edit(message, isText ? asText : parseJson(field, typed))
+    actions.edit(key, isText ? asText : parseJson(field, typed))
     onClose()
   }
 
@@ -124,7 +124,7 @@ function Editor(props: { message: MessageSection; actions: Actions; onClose: () 
               {...control}
               className={isText ? undefined : 'code'}
               defaultValue={isText ? text : JSON.stringify(payload, undefined, 2)}
-              required
+              required={!message.attachments}
               autoFocus
               onFocus={({ target }) => (target.selectionStart = target.value.length)}
             />
@@ -136,11 +136,15 @@ function Editor(props: { message: MessageSection; actions: Actions; onClose: () 
 }
 
 /** A file is saved and never opened, since a page among them would run with the console's token. */
-function Download({ attachment: { file, name, mimeType } }: { attachment: Attachment }) {
+function Download({ attachment }: { attachment: MessageAttachment }) {
+  const { file, data = '', name, mimeType } = attachment
   const client = useAgentsClient()
 
   async function save(): Promise<void> {
-    const blob = new Blob([await client.download(file)], { type: 'application/octet-stream' })
+    const bytes = file
+      ? await client.download(file)
+      : Uint8Array.from(atob(data), (each) => each.charCodeAt(0))
+    const blob = new Blob([bytes], { type: 'application/octet-stream' })
     const href = URL.createObjectURL(blob)
     Object.assign(document.createElement('a'), { href, download: name ?? 'file' }).click()
     URL.revokeObjectURL(href)

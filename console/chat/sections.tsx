@@ -3,8 +3,10 @@ import {
   Bell,
   ChartNoAxesGantt,
   CornerDownRight,
+  Hourglass,
   RefreshCw,
   RotateCw,
+  ShieldQuestion,
   TriangleAlert,
 } from 'lucide-react'
 import { memo } from 'react'
@@ -46,13 +48,19 @@ export const SectionRow = memo(function SectionRow(props: RowProps & { section: 
   }
 })
 
+const retryReasons = {
+  rate_limited: "The model's rate limit has been reached.",
+  overloaded: 'The model is overloaded.',
+  failed: 'A call of the model has failed.',
+}
+
 function Response(props: RowProps & { response: ResponseSection }) {
   const { response, isLast, asked, actions } = props
   const { url } = actions
   // A later message has had this one's input before it, so a retry would answer that twice.
   const mayRepeat = isLast && response.done && props.status !== 'stopped'
   const client = useAgentsClient()
-  const { wakeId, items, status, done, error, warnings, result, usage } = response
+  const { wakeId, items, status, done, error, retry, warnings, result, usage } = response
 
   return (
     <article className="response" data-status={status}>
@@ -67,6 +75,14 @@ function Response(props: RowProps & { response: ResponseSection }) {
           <TriangleAlert /> {warning}
         </p>
       ))}
+      {retry && (
+        <p className="warning retry" role="status">
+          <Hourglass />
+          <span>
+            {retryReasons[retry.reason]} It is tried again <Time at={retry.at} />.
+          </span>
+        </p>
+      )}
       {error && (
         <div className="problem">
           <span>{error}</span>
@@ -88,7 +104,7 @@ function Response(props: RowProps & { response: ResponseSection }) {
             <IconButton
               icon={RefreshCw}
               label="Regenerate"
-              onClick={() => actions.edit(asked, asked.payload)}
+              onClick={() => actions.edit(asked.key, asked.payload)}
             />
           )}
           <IconButton
@@ -104,25 +120,34 @@ function Response(props: RowProps & { response: ResponseSection }) {
 }
 
 function Wake({ wake: { payload, timestamp } }: { wake: WakeSection }) {
-  const { source, schedule, finished_child: child, changes, timeout } = payload
-  const Icon = child ? CornerDownRight : schedule ? AlarmClock : Bell
-  const what = child
-    ? child.run_status
-    : schedule
-      ? `is due${schedule.missed > 0 ? `, ${schedule.missed} missed` : ''}`
-      : timeout
-        ? 'did not change in time'
-        : `has ${count(changes.length, 'change')}`
-
+  const { Icon, subject, what, details } = describe(payload)
   const summary = (
     <>
-      <Icon /> <EntityLink url={child?.url ?? schedule?.id ?? source} /> {what} ·{' '}
-      <Time at={timestamp} />
+      <Icon /> <EntityLink url={subject} /> {what} · <Time at={timestamp} />
     </>
   )
   return (
     <Disclosure className="wake" summary={summary}>
-      <Fields value={child ?? schedule ?? { changes }} />
+      <Fields value={details} />
     </Disclosure>
   )
+}
+
+function describe(payload: WakeSection['payload']) {
+  const { source, schedule, finished_child: child, request, changes, timeout } = payload
+  if (child)
+    return { Icon: CornerDownRight, subject: child.url, what: child.run_status, details: child }
+  if (schedule) {
+    const what = `is due${schedule.missed > 0 ? `, ${schedule.missed} missed` : ''}`
+    return { Icon: AlarmClock, subject: schedule.id, what, details: schedule }
+  }
+  if (request) {
+    const { row, ...details } = request
+    const subject = 'tool_name' in row.value ? String(row.value.tool_name) : request.kind
+    const verdict = request.answer?.approved ? 'is approved' : 'is denied'
+    const what = request.status === 'answered' ? verdict : 'was not answered in time'
+    return { Icon: ShieldQuestion, subject, what, details }
+  }
+  const what = timeout ? 'did not change in time' : `has ${count(changes.length, 'change')}`
+  return { Icon: Bell, subject: source, what, details: { changes } }
 }

@@ -76,11 +76,11 @@ export function TextForm(props: {
       />
       <div className="attachments">
         {attachments.map((each, index) => (
-          <span key={each.file} className="attachment">
-            <span className="clip">{each.name}</span>
+          <span key={each.file ?? index} className="attachment">
+            <span className="clip">{each.name ?? each.mimeType}</span>
             <IconButton
               icon={X}
-              label={`Remove ${each.name}`}
+              label={`Remove ${each.name ?? each.mimeType}`}
               onClick={() => setContent({ text, attachments: attachments.toSpliced(index, 1) })}
             />
           </span>

@@ -1,7 +1,7 @@
 /** The console's client, and the sign-in that it needs on a server with a token. */
 import { useEffect, useMemo, useState, type ReactNode } from 'react'
 import { createAgentsClient, WakelogError, type Access, type AgentsClient } from 'wakelog/client'
-import { AgentsProvider } from 'wakelog/react'
+import { AgentsProvider, clearOutbox } from 'wakelog/react'
 import { messageOf } from '../format.js'
 import { DraftOwner } from '../forms/drafts.js'
 import { hasCode } from '../parts/errors.js'
@@ -35,21 +35,21 @@ export function Session({ children }: { children: ReactNode }) {
     }
   }, [state])
 
-  useEffect(
-    () =>
-      stored.onSignOut(() =>
-        setState({ stage: 'refused', reason: 'You have signed out in another tab.' }),
-      ),
-    [],
-  )
+  useEffect(() => {
+    return stored.onSignOut(() => {
+      if (state.stage === 'admitted') clearOutbox(state.client)
+      setState({ stage: 'refused', reason: 'You have signed out in another tab.' })
+    })
+  }, [state])
 
   const session = useMemo((): SessionInfo | undefined => {
     if (state.stage !== 'admitted') return undefined
-    const { access, token } = state
+    const { access, token, client } = state
     return {
       access,
       hasToken: token !== undefined,
       signOut() {
+        clearOutbox(client)
         stored.signOutEverywhere()
         setState({ stage: 'asking' })
       },

@@ -91,7 +91,7 @@ browserTest('it says when the server is gone, and goes on when it is back', asyn
   await page.getByText('Sending…').waitFor()
 
   await runtime.start()
-  await expect.poll(answers).toEqual(['Cut', 'Whole.', 'Next.'])
+  await expect.poll(answers).toEqual(['Whole.', 'Next.'])
   await page.getByText('The connection is lost').waitFor({ state: 'detached' })
   expect(await textsOf(page, '.bubble')()).toEqual(['One.', 'Two.'])
   expect(await rows('inbox')).toHaveLength(2)
