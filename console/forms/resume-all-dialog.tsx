@@ -2,6 +2,7 @@ import { useEffect, useRef, useState } from 'react'
 import type { EntityInfo } from 'wakelog/client'
 import { useAgentsClient, useEntities } from 'wakelog/react'
 import { count, messageOf } from '../format.js'
+import { Known } from '../parts/empty.js'
 import { FormDialog } from './form.js'
 
 /** A browser has six connections to a server, and the live lists need some. */
@@ -15,10 +16,10 @@ export const hasDiverged = ({ pausedBy }: EntityInfo) => pausedBy?.code === 'REP
 /** Resumes the entities of a type that were paused when it opened. Closing it stops that. */
 export function ResumeAllDialog({ type, onClose }: { type: string; onClose: () => void }) {
   const client = useAgentsClient()
-  const { entities } = useEntities()
-  const [left, setLeft] = useState(() =>
-    entities.filter((entity) => entity.type === type && entity.status === 'paused'),
-  )
+  const { entities, ...list } = useEntities({ type, status: 'paused' })
+  const [chosen, setLeft] = useState<EntityInfo[]>()
+  if (!chosen && list.status === 'live') setLeft(entities)
+  const left = chosen ?? []
   const [done, setDone] = useState<number>()
   const isOpen = useRef(true)
   useEffect(() => {
@@ -27,6 +28,7 @@ export function ResumeAllDialog({ type, onClose }: { type: string; onClose: () =
   }, [])
 
   async function resumeAll(data: FormData): Promise<void> {
+    if (!chosen) throw new Error('It is not known yet which entities are paused.')
     const queue = [...left]
     const failures = new Map<EntityInfo, unknown>()
     async function work(): Promise<void> {
@@ -58,7 +60,8 @@ export function ResumeAllDialog({ type, onClose }: { type: string; onClose: () =
       onSubmit={resumeAll}
       onClose={onClose}
     >
-      <p className="quiet" role="status">
+      {!chosen && <Known from={list} />}
+      <p className="quiet" role="status" hidden={!chosen}>
         {done === undefined
           ? `This resumes ${count(left.length, 'paused entity', 'paused entities')}. One whose fault is still there pauses again.`
           : `Resuming, ${done} of ${left.length}.`}

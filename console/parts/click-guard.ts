@@ -107,14 +107,15 @@ function dropSecondClicks(): void {
   addEventListener('click', check, true)
 }
 
-/** Enter or Space that is held or hit twice presses one control once, wherever the focus then goes. */
+/** Enter or Space that is held or hit twice acts once, wherever the focus then goes. */
 function dropSecondKeys(): void {
   let last: KeyboardEvent | undefined
   function check(event: KeyboardEvent): void {
-    const { key, target, repeat, timeStamp } = event
+    const { key, target, repeat, timeStamp, ctrlKey, metaKey } = event
     const isAgain = last?.key === key && (repeat || timeStamp - last.timeStamp < SETTLE_MS)
-    const isTyping = target === last?.target && target instanceof Element && !target.matches(ACTS)
-    if (isAgain && !isTyping) drop(event)
+    const acts =
+      ctrlKey || metaKey || (target instanceof Element && target.matches('button, input'))
+    if (isAgain && (acts || target !== last?.target)) drop(event)
     else last = key === 'Enter' || key === ' ' ? event : undefined
   }
   addEventListener('keydown', check, true)

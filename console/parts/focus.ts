@@ -32,8 +32,9 @@ export function keepFocus(): void {
   }
 
   addEventListener('focusin', () => follow(document.activeElement))
-  // Safari gives no focus to a button that is clicked.
   addEventListener('pointerdown', ({ target }) => {
+    document.querySelector<HTMLElement>('[data-parked]')?.blur()
+    // Safari gives no focus to a button that is clicked.
     if (target instanceof Element) follow(target.closest(`${CONTROLS}, a`))
   })
   new MutationObserver(mend).observe(document.body, {

@@ -1,6 +1,6 @@
 import { Compass, Lock, Menu } from 'lucide-react'
 import { useEffect, useState } from 'react'
-import { useConnection, useRequests } from 'wakelog/react'
+import { useConnection, useEntityTypes, useRequests } from 'wakelog/react'
 import { EntityPage } from '../entity/entity-page.js'
 import { count } from '../format.js'
 import { SpawnDialog } from '../forms/spawn-dialog.js'
@@ -44,6 +44,9 @@ export function App() {
   // Every token that is let in may observe the requests, so their list shows when it is refused.
   const { requests, error } = useRequests()
   useEffect(() => void (hasCode(error, 'UNAUTHORIZED') && expire(error)), [error, expire])
+
+  // This keeps the schemas at hand, so that a form can open while the server is away.
+  useEntityTypes()
 
   const place = route.kind === 'entity' ? route.url : route.name
   const waiting = requests.length

@@ -38,6 +38,8 @@ export function Session({ children }: { children: ReactNode }) {
   useEffect(() => {
     return stored.onSignOut(() => {
       if (state.stage === 'admitted') clearOutbox(state.client)
+      // A tab that was let in with no token has none to give.
+      if (state.stage === 'admitted' && state.token === undefined) return
       setState({ stage: 'refused', reason: 'You have signed out in another tab.' })
     })
   }, [state])

@@ -6,7 +6,8 @@ import { Logo } from './logo.js'
 
 /** The first sentence of a refusal says why. The rest is advice for a program's author. */
 export function reasonOf({ message }: Error): string {
-  return message.replace(/(?<=\.) .*/s, '')
+  const [first = ''] = message.split(/(?<=\.) /)
+  return first.replace(/\d{4}-[\d-]+T[\d:.]+Z/, (time) => new Date(time).toLocaleString())
 }
 
 export function Waiting({ reason }: { reason: string }) {

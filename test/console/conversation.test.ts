@@ -40,6 +40,7 @@ browserTest('a message is edited, answered again and gone back on, under a new t
   await press(page, 'Rename')
   await page.keyboard.type('<b>Trip</b>\n')
   await expect.poll(textsOf(page, 'h1')).toEqual(['<b>Trip</b>'])
+  await expectAccessible(page, 'chat-title')
 })
 
 browserTest('a call says who approved it, or that it was denied or stopped', async () => {
@@ -54,6 +55,12 @@ browserTest('a call says who approved it, or that it was denied or stopped', asy
   await box.fill('A draft')
   await page.getByText('Queued', { exact: true }).waitFor()
   await expectAccessible(page, 'chat')
+  await page.setViewportSize({ width: 320, height: 640 })
+  const boxes = await page
+    .locator('.composer button')
+    .evaluateAll((all) => all.map((each) => each.getBoundingClientRect().toJSON()))
+  expect(boxes).toHaveLength(5)
+  expect(boxes.filter(({ x, y, right }) => x < 0 || right > 320 || y !== boxes[0].y)).toEqual([])
   await press(page, 'Withdraw')
   await expect.poll(() => box.inputValue()).toBe('A draft\n\nLater')
 
@@ -67,6 +74,7 @@ browserTest('a call says who approved it, or that it was denied or stopped', asy
   await press(page, 'Stop')
   await expect.poll(notes).toEqual([expect.any(String), 'denied', 'stopped'])
   await expect.poll(() => box.inputValue()).toBe('Left!')
+  await expectAccessible(page, 'chat-calls')
   await expect.poll(textsOf(page, '.bubble')).toEqual(['Pay twice.'])
   expect(model.requests).toHaveLength(3)
   slow.open()
@@ -121,6 +129,8 @@ browserTest('a file is attached, outlasts a reload, reaches the model and is sav
   await page.getByLabel('Remove zoë.csv').waitFor()
   await press(page, 'Remove other.csv')
   await page.reload()
+  await page.getByLabel('Remove zoë.csv').waitFor()
+  await expectAccessible(page, 'chat-file')
   await type('How many?')
   await expect.poll(answers).toEqual(['Two rows.'])
   expect(JSON.stringify(model.requests[0].body)).toContain('1,2')
@@ -164,6 +174,10 @@ browserTest(
     await type('Two.')
     await box.fill('Three')
     await page.getByText('Sending…').waitFor()
+    for (const name of ['Events', 'Chat'])
+      await page.getByRole('link', { name, exact: true }).click()
+    expect(await box.inputValue()).toBe('Three')
+    await expectAccessible(page, 'chat-away')
     await page.getByRole('link', { name: 'Requests' }).click()
     await page.getByText('The server is out of reach').first().waitFor()
     expect(await page.getByText('Nothing waits for you').count()).toBe(0)

@@ -58,7 +58,7 @@ browserTest('an expired token says so, and its draft waits for the same person o
     expiresAt = new Date(0).toISOString()
     // A live read is checked again when it reconnects.
     await server.restart()
-    await page.getByText('You have been signed out. The token expired at 1970').waitFor()
+    await page.getByText(/You have been signed out. The token expired at .*19(69|70)/).waitFor()
     expiresAt = undefined
   }
   await signIn(page, 'ann-1')

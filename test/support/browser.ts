@@ -88,7 +88,9 @@ export async function expectAccessible(page, name) {
     const { violations } = await new AxeBuilder({ page }).setLegacyMode().analyze()
     for (const { id, nodes } of violations)
       faults.push(...nodes.map(({ html, failureSummary }) => ({ view, id, html, failureSummary })))
-    const overflows = await page.evaluate('document.documentElement.scrollWidth > innerWidth')
+    const overflows = await page
+      .locator('html, main, dialog')
+      .evaluateAll((all) => all.some((each) => each.scrollWidth > each.clientWidth))
     if (overflows) faults.push({ view, id: 'overflow' })
     if (SCREENSHOTS) await page.screenshot({ path: join(SCREENSHOTS, `${view}.png`) })
   }
