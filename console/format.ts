@@ -34,9 +34,18 @@ export function relative(time: number, now: number): string {
   return time > now ? `in ${amount}` : `${amount} ago`
 }
 
-export function clock(timestamp: string): string {
-  const time = new Date(timestamp)
-  return `${time.toTimeString().slice(0, 8)}.${String(time.getMilliseconds()).padStart(3, '0')}`
+const days = new Intl.DateTimeFormat('en', { month: 'short', day: 'numeric' })
+
+/** `Jan 2, 16:20:34`. Another year than this is named. */
+export function dateTime(at: string | number): string {
+  const time = new Date(at)
+  const year = time.getFullYear() === new Date().getFullYear() ? '' : ` ${time.getFullYear()}`
+  return `${days.format(time)}${year}, ${time.toTimeString().slice(0, 8)}`
+}
+
+/** `Jan 2, 16:20:34.120` */
+export function instant(at: string | number): string {
+  return `${dateTime(at)}.${String(new Date(at).getMilliseconds()).padStart(3, '0')}`
 }
 
 export function count(amount: number, noun: string, plural = `${noun}s`): string {

@@ -1,7 +1,8 @@
-import { useCollection, useEntities, useEntityTypes, useRequests } from 'wakelog/react'
+import { useCollection, useEntityTypes, useRequests } from 'wakelog/react'
 import { brief } from '../format.js'
-import { SchedulesTable, useSchedules } from '../pages/schedules.js'
+import { SchedulesOf } from '../pages/schedules.js'
 import { AnswersTable } from '../parts/answers-table.js'
+import { Known } from '../parts/empty.js'
 import { EntitiesTable } from '../parts/entities-table.js'
 import { EntityLink, Tags } from '../parts/entity-name.js'
 import { Fields } from '../parts/json.js'
@@ -12,10 +13,8 @@ import type { TabProps } from '../route.js'
 export function DetailsTab({ entity }: TabProps) {
   const { url, args, tags, parent, owner } = entity
   const type = useEntityTypes().types.find(({ name }) => name === entity.type)
-  const children = useEntities().entities.filter((each) => each.parent === url)
   const sources = useCollection(url, 'manifests').filter(({ kind }) => kind === 'source')
-  const { value: schedules = [], refresh } = useSchedules(url)
-  const { requests: answered } = useRequests({ entity: url, status: 'answered' })
+  const { requests: answered, ...answers } = useRequests({ entity: url, status: 'answered' })
 
   const facts = {
     URL: <code>{url}</code>,
@@ -23,8 +22,8 @@ export function DetailsTab({ entity }: TabProps) {
     Owner: owner,
     Parent: parent && <EntityLink url={parent} tab="details" />,
     Tags: Object.keys(tags).length > 0 && <Tags tags={tags} />,
-    Spawned: <Time at={entity.createdAt} />,
-    'Last active': <Time at={entity.lastActiveAt} />,
+    Spawned: <Time at={entity.createdAt} withDistance />,
+    'Last active': <Time at={entity.lastActiveAt} withDistance />,
   }
 
   return (
@@ -39,16 +38,8 @@ export function DetailsTab({ entity }: TabProps) {
             <Fields value={args} />
           </Group>
         )}
-        {children.length > 0 && (
-          <Group title="Children" note={children.length}>
-            <EntitiesTable entities={children} />
-          </Group>
-        )}
-        {schedules.length > 0 && (
-          <Group title="Schedules" note={schedules.length}>
-            <SchedulesTable schedules={schedules} onChange={refresh} />
-          </Group>
-        )}
+        {entity.hasChildren && <EntitiesTable title="Children" parent={url} />}
+        <SchedulesOf url={url} />
         {answered.length > 0 && (
           <Group title="Answered requests" note={answered.length}>
             <AnswersTable requests={answered} />
@@ -70,6 +61,7 @@ export function DetailsTab({ entity }: TabProps) {
             </Table>
           </Group>
         )}
+        <Known from={answers} />
       </div>
     </div>
   )

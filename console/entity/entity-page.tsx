@@ -1,8 +1,11 @@
 import { SearchX } from 'lucide-react'
-import { useAgentsClient, useEntities, useEntity } from 'wakelog/react'
+import { memo, useMemo } from 'react'
+import type { EntityInfo } from 'wakelog/client'
+import { useAgentsClient, useEntity } from 'wakelog/react'
 import { ChatTab } from '../chat/chat-tab.js'
 import { Boundary } from '../parts/boundary.js'
-import { Empty, Loading } from '../parts/empty.js'
+import { Empty, Known } from '../parts/empty.js'
+import { hasCode } from '../parts/errors.js'
 import { useFetched } from '../parts/use-fetched.js'
 import { entityLink, go, tabs, type Tab, type TabProps } from '../route.js'
 import { useShortcuts } from '../shell/shortcuts.js'
@@ -13,6 +16,8 @@ import { Header } from './header.js'
 import { PauseNotice } from './pause-notice.js'
 import { StateTab } from './state-tab.js'
 
+const EVERY_MS = 500
+
 const contents = {
   chat: ChatTab,
   trace: TraceTab,
@@ -22,13 +27,22 @@ const contents = {
 }
 
 export function EntityPage(props: { url: string; tab: Tab; query: URLSearchParams }) {
-  const entity = useEntities().entities.find(({ url }) => url === props.url)
-  if (!entity) return <Missing url={props.url} />
+  const client = useAgentsClient()
+  const { value, ...fetched } = useFetched(() => client.get(props.url), { everyMs: EVERY_MS })
+  const entity = useUnchanged(value)
+  if (hasCode(fetched.error, 'ENTITY_NOT_FOUND')) {
+    return (
+      <Empty icon={SearchX} title="There is no such entity">
+        {fetched.error.message} This page will show it as soon as it exists.
+      </Empty>
+    )
+  }
+  if (!entity) return <Known from={fetched} />
   // After a purge, the same URL may be another entity.
   return <Found key={entity.createdAt} {...props} entity={entity} />
 }
 
-function Found({ entity, tab, query }: TabProps & { tab: Tab }) {
+const Found = memo(function Found({ entity, tab, query }: TabProps & { tab: Tab }) {
   // This keeps the observation open while the tabs change.
   useEntity(entity.url)
   const show = (name: Tab) => () => go(entityLink(entity.url, name))
@@ -51,16 +65,10 @@ function Found({ entity, tab, query }: TabProps & { tab: Tab }) {
       </Boundary>
     </>
   )
-}
+})
 
-/** An entity that has just been spawned may not be in the list yet, so the server is asked. */
-function Missing({ url }: { url: string }) {
-  const client = useAgentsClient()
-  const { error } = useFetched(() => client.get(url), {})
-  if (!error) return <Loading />
-  return (
-    <Empty icon={SearchX} title="There is no such entity">
-      {error.message} This page will show it as soon as it exists.
-    </Empty>
-  )
+/** The same object for as long as it is equal, so that a read that finds no change draws nothing. */
+function useUnchanged(entity: EntityInfo | undefined): EntityInfo | null {
+  const json = JSON.stringify(entity ?? null)
+  return useMemo(() => JSON.parse(json) as EntityInfo | null, [json])
 }

@@ -1,16 +1,16 @@
 import { History, Search } from 'lucide-react'
 import { memo, useMemo, useState } from 'react'
 import { collectionOf, type StreamEvent } from 'wakelog/client'
-import { brief, clock, count, inReadingOrder } from '../format.js'
+import { brief, count, inReadingOrder, instant } from '../format.js'
 import { Disclosure } from '../parts/disclosure.js'
-import { Loading, Problem } from '../parts/empty.js'
+import { Known } from '../parts/empty.js'
 import { Json } from '../parts/json.js'
 import { usePaging } from '../parts/paging.js'
 import { entityLink, go, type TabProps } from '../route.js'
 import { numberOf, useEvents } from './use-events.js'
 
-export function EventsTab({ entity: { url }, query }: TabProps) {
-  const { events, error } = useEvents(url)
+export function EventsTab({ entity: { url, trimmedTo = 0 }, query }: TabProps) {
+  const { events, ...log } = useEvents(url)
   const [search, setSearch] = useState('')
   const type = query.get('type') ?? ''
 
@@ -24,8 +24,7 @@ export function EventsTab({ entity: { url }, query }: TabProps) {
   }, [events, type, search])
   const [shown, more] = usePaging(found)
 
-  if (error) return <Problem>{error.message}</Problem>
-  if (!events) return <Loading />
+  if (!events) return <Known from={log} />
   return (
     <>
       <div className="toolbar">
@@ -47,28 +46,44 @@ export function EventsTab({ entity: { url }, query }: TabProps) {
           }
         >
           <option value="">All types</option>
-          {types.map((name) => (
+          {[...new Set([...types, type].filter(Boolean))].map((name) => (
             <option key={name}>{name}</option>
           ))}
         </select>
         <span className="meta">{count(found.length, 'event')}, newest first</span>
       </div>
+      {trimmedTo > 0 && (
+        <p className="remark">
+          Of the events up to {trimmedTo}, retention has kept only the last of each row that stays.
+        </p>
+      )}
       <div className="scroll">
         {shown.map((event) => (
-          <EventRow key={event.headers.offset} url={url} event={event} />
+          <EventRow
+            key={event.headers.offset}
+            url={url}
+            event={event}
+            hasState={numberOf(event) >= trimmedTo}
+          />
         ))}
         {more}
+        <Known from={log} />
       </div>
     </>
   )
 }
 
-const EventRow = memo(function EventRow({ url, event }: { url: string; event: StreamEvent }) {
+const EventRow = memo(function EventRow(props: {
+  url: string
+  event: StreamEvent
+  hasState: boolean
+}) {
+  const { url, event, hasState } = props
   const { operation, timestamp } = event.headers
   const summary = (
     <>
       <span className="number">{numberOf(event)}</span>
-      <time dateTime={timestamp}>{clock(timestamp)}</time>
+      <time dateTime={timestamp}>{instant(timestamp)}</time>
       <span className="operation" data-operation={operation}>
         {operation}
       </span>
@@ -80,12 +95,14 @@ const EventRow = memo(function EventRow({ url, event }: { url: string; event: St
   return (
     <Disclosure className="event" summary={summary}>
       <Json value={event} />
-      <a
-        className="button"
-        href={entityLink(url, 'state', { at: numberOf(event), collection: collectionOf(event) })}
-      >
-        <History /> The state after this event
-      </a>
+      {hasState && (
+        <a
+          className="button"
+          href={entityLink(url, 'state', { at: numberOf(event), collection: collectionOf(event) })}
+        >
+          <History /> The state after this event
+        </a>
+      )}
     </Disclosure>
   )
 })

@@ -4,7 +4,8 @@ import { useState } from 'react'
 import type { EntityInfo } from 'wakelog/client'
 import { useAgentsClient, useEntities } from 'wakelog/react'
 import { FormDialog } from '../forms/form.js'
-import { ACCEPT_WARNING, hasDiverged, ResumeAllDialog } from '../forms/resume-all-dialog.js'
+import { ACCEPT_WARNING, hasDiverged } from '../forms/resume-all-dialog.js'
+import { ResumeAll } from '../pages/paused-types.js'
 import { Button } from '../parts/button.js'
 
 export function PauseNotice({ entity }: { entity: EntityInfo }) {
@@ -12,9 +13,7 @@ export function PauseNotice({ entity }: { entity: EntityInfo }) {
   const client = useAgentsClient()
   const [dialog, setDialog] = useState<'accept' | 'cancel' | 'all'>()
   const close = () => setDialog(undefined)
-  const alike = useEntities().entities.filter(
-    (each) => each.type === type && each.status === 'paused',
-  )
+  const { entities: alike } = useEntities(pausedBy ? { type, status: 'paused' } : null)
 
   // Resuming all of them resumes this one too, and that dialog must outlast its pause.
   return (
@@ -72,7 +71,7 @@ export function PauseNotice({ entity }: { entity: EntityInfo }) {
           </p>
         </FormDialog>
       )}
-      {dialog === 'all' && <ResumeAllDialog type={type} onClose={close} />}
+      {dialog === 'all' && <ResumeAll type={type} onClose={close} />}
     </>
   )
 }

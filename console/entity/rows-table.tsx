@@ -6,14 +6,12 @@ import { Json } from '../parts/json.js'
 import { Table } from '../parts/page.js'
 import { usePaging } from '../parts/paging.js'
 
-const MOST_COLUMNS = 12
-
 /** A collection, with a column for each field. A row opens to show all of itself. */
 export function RowsTable({ rows, changed }: { rows: Map<string, Row>; changed?: Row }) {
   const [shown, more] = usePaging([...rows])
   const [openKey, open] = useState<string>()
   const names = new Set(shown.flatMap(([, row]) => Object.keys(row)))
-  const columns = inReadingOrder(names).slice(0, MOST_COLUMNS)
+  const [columns, moreColumns] = usePaging(inReadingOrder(names), 50, 'more columns')
 
   return (
     <div className="rows">
@@ -38,6 +36,7 @@ export function RowsTable({ rows, changed }: { rows: Map<string, Row>; changed?:
           </tr>
         ))}
       </Table>
+      {moreColumns}
       {more}
       {openKey !== undefined && (
         <Dialog title={`Row ${brief(openKey, 40)}`} onClose={() => open(undefined)}>

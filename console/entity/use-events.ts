@@ -1,6 +1,9 @@
 import { useEffect, useState } from 'react'
 import type { StreamEvent } from 'wakelog/client'
-import { useAgentsClient } from 'wakelog/react'
+import { useAgentsClient, useConnection } from 'wakelog/react'
+import { hasCode, isOutage } from '../parts/errors.js'
+
+const RETRY_MS = 1000
 
 interface Log {
   /** Missing until the read has caught up. */
@@ -8,25 +11,40 @@ interface Log {
   error?: Error
 }
 
-/** All of an entity's events, and those that follow. */
-export function useEvents(url: string): Log {
+/** All of an entity's events, and those that follow. It is a source for `Known`. */
+export function useEvents(url: string) {
   const client = useAgentsClient()
   const [log, setLog] = useState<Log>({})
 
   useEffect(() => {
     const reading = new AbortController()
+    let timer: ReturnType<typeof setTimeout> | undefined
     async function follow(): Promise<void> {
       const events: StreamEvent[] = []
-      for await (const batch of client.events(url, { signal: reading.signal })) {
-        for (const event of batch.events) events.push(event)
-        if (batch.upToDate) setLog({ events: [...events] })
+      try {
+        for await (const batch of client.events(url, { signal: reading.signal })) {
+          for (const event of batch.events) events.push(event)
+          if (batch.upToDate) setLog({ events: [...events] })
+        }
+      } catch (error) {
+        if (reading.signal.aborted) return
+        // Retention has overtaken the read, or the server was away from its start.
+        if (hasCode(error, 'STREAM_GONE') || isOutage(error))
+          timer = setTimeout(() => void follow(), RETRY_MS)
+        else setLog({ error: error as Error })
       }
     }
 
-    follow().catch((error: Error) => reading.signal.aborted || setLog({ error }))
-    return () => reading.abort()
+    void follow()
+    return () => {
+      reading.abort()
+      clearTimeout(timer)
+    }
   }, [client, url])
-  return log
+
+  const isAway = useConnection() === 'reconnecting'
+  const status = log.error ? 'failed' : isAway ? 'reconnecting' : log.events ? 'live' : 'loading'
+  return { ...log, status } as const
 }
 
 /** An event's position in its stream, from 1. */

@@ -1,106 +1,103 @@
-import { CircleCheck, RotateCw } from 'lucide-react'
-import type { AgentsClient, EntityInfo, Timeline } from 'wakelog/client'
-import { useAgentsClient, useEntities } from 'wakelog/react'
-import { describeCause } from '../format.js'
+import { CircleCheck } from 'lucide-react'
+import { useState } from 'react'
+import type { FailureInfo } from 'wakelog/client'
+import { useAgentsClient } from 'wakelog/react'
+import { count } from '../format.js'
+import { FormDialog } from '../forms/form.js'
 import { Button } from '../parts/button.js'
-import { Empty, Loading, Problem } from '../parts/empty.js'
-import { EntityLink } from '../parts/entity-name.js'
+import { Empty, Known } from '../parts/empty.js'
 import { Page } from '../parts/page.js'
-import { usePaging } from '../parts/paging.js'
-import { Time } from '../parts/time.js'
-import { useFetched } from '../parts/use-fetched.js'
-import { entityLink } from '../route.js'
+import { usePages } from '../parts/paging.js'
+import { FailureCard, type Action } from './failure-card.js'
 
-interface Failure {
-  url: string
-  outcome: Timeline['outcomes']
-  /** What the wake was about, and when. A spawn has neither. */
-  cause?: string
-  timestamp?: string
+/** A failure that has been acted on here. Its card stays, in the place of its first `failedAt`. */
+interface Handled {
+  failure: FailureInfo
+  action: Action
+  place: string
 }
+
+const keyOf = ({ entityUrl, id }: FailureInfo) => `${entityUrl}/${id}`
 
 export function Failures() {
   const client = useAgentsClient()
-  const { entities, status } = useEntities()
-  const [failed, moreEntities] = usePaging(
-    entities
-      .filter((entity) => entity.lastFailed && entity.status !== 'stopped')
-      .sort((a, b) => b.lastActiveAt.localeCompare(a.lastActiveAt)),
-    25,
+  const { rows, more, refresh, ...list } = usePages(
+    (page) => client.failures(page).then(({ failures, cursor }) => ({ rows: failures, cursor })),
+    { keyOf, pageSize: 50, everyMs: 1000 },
   )
-  const { value, error, refresh } = useFetched(
-    async () => (status === 'loading' ? undefined : failuresOfAll(client, failed)),
-    { version: `${status === 'loading'} ${failed.length}`, everyMs: 1000 },
-  )
-  const [shown, more] = usePaging(value ?? [], 50)
+  const [handled, setHandled] = useState<ReadonlyMap<string, Handled>>(new Map())
+  const [dismissing, setDismissing] = useState<FailureInfo[]>()
 
+  async function act(failure: FailureInfo, action: Action): Promise<void> {
+    const { entityUrl, id, failedAt = '' } = failure
+    await (action === 'retry' ? client.retry(entityUrl, { id }) : client.dismiss(entityUrl, id))
+    setHandled((before) => {
+      const { place = failedAt } = before.get(keyOf(failure)) ?? {}
+      return new Map(before).set(keyOf(failure), { failure, action, place })
+    })
+  }
+
+  async function dismissAll(failures: FailureInfo[]): Promise<void> {
+    for (const { entityUrl, id } of failures) await client.dismiss(entityUrl, id)
+    setDismissing(undefined)
+    refresh()
+  }
+
+  const cards = cardsOf(rows, handled)
+  const open = cards.filter(({ action }) => !action).map(({ failure }) => failure)
   return (
     <Page
       title="Failures"
-      lead="Wakes that failed. A retry keeps finished work, and runs only what failed."
+      lead="Wakes that failed, newest first. A retry keeps finished work, and runs only what failed."
     >
-      {error ? <Problem>{error.message}</Problem> : !value && <Loading />}
-      {shown.map(({ url, outcome, cause, timestamp }) => (
-        <article key={`${url} ${outcome.key}`} className="card failure">
-          <header>
-            <EntityLink url={url} />
-            <span className="clip quiet">{cause}</span>
-            <span className="meta">{timestamp && <Time at={timestamp} />}</span>
-          </header>
-          <p className="problem">{outcome.error?.message}</p>
-          <footer>
-            <Button
-              icon={RotateCw}
-              onClick={() => client.retry(url, { id: outcome.key }).then(refresh)}
-            >
-              Retry
-            </Button>
-            <a
-              className="button"
-              data-look="plain"
-              href={entityLink(url, 'trace', { wake: outcome.key })}
-            >
-              Show the trace
-            </a>
-            <code className="meta">{outcome.error?.code}</code>
-          </footer>
-        </article>
+      {cards.map(({ failure, action }) => (
+        <FailureCard
+          key={keyOf(failure)}
+          failure={failure}
+          done={action}
+          act={(next) => act(failure, next)}
+        />
       ))}
-      {more || moreEntities}
-      {value?.length === 0 && (
-        <Empty icon={CircleCheck} title="Nothing has failed">
-          When a handler throws or a run fails, its wake shows here, and the next message is
-          handled.
-        </Empty>
+      {more}
+      {open.length > 1 && (
+        <div className="more">
+          <Button look="plain" onClick={() => setDismissing(open)}>
+            Dismiss all that are shown
+          </Button>
+        </div>
+      )}
+      <Known from={list}>
+        {cards.length === 0 && (
+          <Empty icon={CircleCheck} title="No failure is open">
+            When a handler throws or a run fails, its wake shows here until it is retried or
+            dismissed, and the next message is handled.
+          </Empty>
+        )}
+      </Known>
+      {dismissing && (
+        <FormDialog
+          title={`Dismiss ${count(dismissing.length, 'failure')}`}
+          action="Dismiss"
+          look="danger"
+          onSubmit={() => dismissAll(dismissing)}
+          onClose={() => setDismissing(undefined)}
+        >
+          <p className="quiet">They leave this list, and stay in their entities' timelines.</p>
+        </FormDialog>
       )}
     </Page>
   )
 }
 
-type Rows = { [Name in keyof Timeline]?: Timeline[Name][] }
-
-/** An entity's row is a new object whenever it changes, so only then is it read again. */
-const known = new WeakMap<EntityInfo, Failure[]>()
-
-async function failuresOfAll(client: AgentsClient, entities: EntityInfo[]): Promise<Failure[]> {
-  const all: Failure[][] = []
-  for (const entity of entities) {
-    const failures = known.get(entity) ?? (await failuresOf(client, entity.url))
-    known.set(entity, failures)
-    all.push(failures)
+/** A handled failure is open again once the list has a later try of it. */
+function cardsOf(listed: FailureInfo[], handled: ReadonlyMap<string, Handled>) {
+  const cards = new Map<string, Omit<Handled, 'action'> & { action?: Action }>(handled)
+  for (const failure of listed) {
+    const known = handled.get(keyOf(failure))
+    if (known && known.failure.retries >= failure.retries) continue
+    cards.set(keyOf(failure), { failure, place: known?.place ?? failure.failedAt ?? '' })
   }
-  return all.flat().sort((a, b) => (b.timestamp ?? '').localeCompare(a.timestamp ?? ''))
-}
-
-async function failuresOf(client: AgentsClient, url: string): Promise<Failure[]> {
-  const state = await client.state(url, ['outcomes', 'inbox', 'wakes'])
-  const { outcomes = [], inbox = [], wakes = [] } = state as Rows
-  const causes = new Map([...inbox, ...wakes].map((row) => [row.key, row]))
-
-  return outcomes
-    .filter(({ status }) => status === 'failed')
-    .map((outcome) => {
-      const row = causes.get(outcome.key)
-      return { url, outcome, cause: row && describeCause(row), timestamp: row?.timestamp }
-    })
+  return [...cards.values()].sort(
+    (a, b) => b.place.localeCompare(a.place) || keyOf(b.failure).localeCompare(keyOf(a.failure)),
+  )
 }

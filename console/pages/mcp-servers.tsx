@@ -4,7 +4,7 @@ import { useAgentsClient } from 'wakelog/react'
 import { brief, count } from '../format.js'
 import { Button } from '../parts/button.js'
 import { Disclosure } from '../parts/disclosure.js'
-import { Empty, Loading, Problem } from '../parts/empty.js'
+import { Empty, Known, Problem } from '../parts/empty.js'
 import { Link } from '../parts/markdown.js'
 import { Page } from '../parts/page.js'
 import { Status } from '../parts/status.js'
@@ -14,11 +14,10 @@ const example = '{ "servers": [{ "name": "docs", "url": "https://…/mcp" }] }'
 
 export function McpServers() {
   const client = useAgentsClient()
-  const { value, error, refresh } = useFetched(() => client.mcpServers(), { everyMs: 2000 })
+  const { value, refresh, ...list } = useFetched(() => client.mcpServers(), { everyMs: 2000 })
 
   return (
     <Page title="MCP servers" lead="Where agents get tools from, and how each connection is doing.">
-      {error ? <Problem>{error.message}</Problem> : !value && <Loading />}
       {value?.problems.map((problem) => (
         <Problem key={problem}>{problem}</Problem>
       ))}
@@ -29,11 +28,13 @@ export function McpServers() {
           control={(action) => client.controlMcpServer(server.name, action).finally(refresh)}
         />
       ))}
-      {value?.servers.length === 0 && (
-        <Empty icon={Plug} title="No MCP servers" code={example}>
-          Name one in <code>mcp.json</code>, and it shows here with its tools.
-        </Empty>
-      )}
+      <Known from={list}>
+        {value?.servers.length === 0 && value.problems.length === 0 && (
+          <Empty icon={Plug} title="No MCP servers" code={example}>
+            Name one in <code>mcp.json</code>, and it shows here with its tools.
+          </Empty>
+        )}
+      </Known>
     </Page>
   )
 }

@@ -1,52 +1,56 @@
 import { Blocks, Plus } from 'lucide-react'
-import { useAgentsClient, useEntities, useEntityTypes, useRequests } from 'wakelog/react'
+import type { EntityCount } from 'wakelog/client'
+import { useAgentsClient, useEntityTypes, useRequests } from 'wakelog/react'
 import { count } from '../format.js'
-import { Empty, Loading } from '../parts/empty.js'
+import { Empty, Known } from '../parts/empty.js'
 import { EntitiesTable } from '../parts/entities-table.js'
 import { Figures, Group, Page } from '../parts/page.js'
 import { useFetched } from '../parts/use-fetched.js'
 import { PausedTypes } from './paused-types.js'
 import { QueuedTypes } from './queued-types.js'
 
-export function Overview({ onSpawn }: { onSpawn: (type: string) => void }) {
-  const { entities, status } = useEntities()
-  const { types, status: typesStatus } = useEntityTypes()
-  const { requests } = useRequests()
-  const client = useAgentsClient()
-  const { value: queued = [], error } = useFetched(() => client.queue(), { everyMs: 2000 })
-  if (status === 'loading' || typesStatus === 'loading') return <Loading />
+const LEAD = 'What this server is doing, as it happens.'
 
-  const byStatus = Map.groupBy(entities, (entity) => entity.status)
-  const byType = Map.groupBy(entities, (entity) => entity.type)
-  const figures = {
-    Entities: entities.length,
-    Running: byStatus.get('running')?.length ?? 0,
-    Waiting: byStatus.get('waiting')?.length ?? 0,
-    'Open requests': requests.length,
+export function Overview({ onSpawn }: { onSpawn: (type: string) => void }) {
+  const client = useAgentsClient()
+  const { types, ...typeList } = useEntityTypes()
+  const { requests, ...requestList } = useRequests()
+  const { value: counts, ...census } = useFetched(() => client.counts(), { everyMs: 1000 })
+  const { value: queued = [], error } = useFetched(() => client.queue(), { everyMs: 2000 })
+  if (!counts) {
+    return (
+      <Page title="Overview" lead={LEAD}>
+        <Known from={census} />
+      </Page>
+    )
   }
-  const isNew = entities.length === 0
+
+  const total = (field: Exclude<keyof EntityCount, 'type'>, type?: string) =>
+    counts.reduce((sum, row) => sum + ((type ?? row.type) === row.type ? row[field] : 0), 0)
+  const figures = {
+    Entities: total('entities'),
+    Running: total('running'),
+    Waiting: total('waiting'),
+    'Open requests': requestList.status === 'live' ? requests.length : '–',
+  }
+  const isNew = counts.length === 0 && census.status === 'live'
 
   return (
     <Page
       title={isNew ? 'Welcome' : 'Overview'}
-      lead={
-        isNew
-          ? 'There are no entities yet. Choose a type to spawn the first.'
-          : 'What this server is doing, as it happens.'
-      }
+      lead={isNew ? 'There are no entities yet. Choose a type to spawn the first.' : LEAD}
     >
-      {!isNew && (
+      <Known from={census} />
+      {counts.length > 0 && (
         <>
           <Figures figures={figures} />
           {!error && <QueuedTypes queued={queued} />}
-          <PausedTypes paused={byStatus.get('paused') ?? []} />
-          <Group title="Recently active">
-            <EntitiesTable entities={entities} />
-          </Group>
+          <PausedTypes hasAny={total('paused') > 0} />
+          <EntitiesTable title="Recently active" />
         </>
       )}
 
-      <Group title="Types" note={types.length}>
+      <Group title="Types" note={types.length || undefined}>
         <div className="types">
           {types.map(({ name, description }) => (
             <button
@@ -58,18 +62,21 @@ export function Overview({ onSpawn }: { onSpawn: (type: string) => void }) {
               <strong className="clip">{name}</strong>
               <Plus />
               <span className="quiet">{description}</span>
-              <small>{count(byType.get(name)?.length ?? 0, 'entity', 'entities')}</small>
+              <small>{count(total('entities', name), 'entity', 'entities')}</small>
             </button>
           ))}
         </div>
         {types.length === 0 && (
-          <Empty
-            icon={Blocks}
-            title="No types are defined"
-            code="registry.define('chat', { handler(ctx, wake) {} })"
-          >
-            Define one in <code>agents.config.ts</code>, and start the server again.
-          </Empty>
+          <Known from={typeList}>
+            {' '}
+            <Empty
+              icon={Blocks}
+              title="No types are defined"
+              code="registry.define('chat', { handler(ctx, wake) {} })"
+            >
+              Define one in <code>agents.config.ts</code>, and start the server again.
+            </Empty>
+          </Known>
         )}
       </Group>
     </Page>

@@ -1,6 +1,6 @@
 import { ListRestart } from 'lucide-react'
 import { useState } from 'react'
-import type { EntityInfo } from 'wakelog/client'
+import { useEntities } from 'wakelog/react'
 import { count } from '../format.js'
 import { ResumeAllDialog } from '../forms/resume-all-dialog.js'
 import { Button } from '../parts/button.js'
@@ -8,7 +8,8 @@ import { EntityLink } from '../parts/entity-name.js'
 import { Group, Table } from '../parts/page.js'
 
 /** The overview's paused entities, a row for each type. */
-export function PausedTypes({ paused }: { paused: EntityInfo[] }) {
+export function PausedTypes({ hasAny }: { hasAny: boolean }) {
+  const { entities: paused } = useEntities(hasAny ? { status: 'paused' } : null)
   const [resuming, setResuming] = useState<string>()
   const byType = [...Map.groupBy(paused, ({ type }) => type)]
 
@@ -16,7 +17,7 @@ export function PausedTypes({ paused }: { paused: EntityInfo[] }) {
     <>
       {paused.length > 0 && (
         <Group title="Paused" note={paused.length}>
-          <Table columns={['Entities', 'Paused by', '']}>
+          <Table columns={['Entities', 'Paused by', 'Action']}>
             {byType.map(([type, entities]) => {
               const shown = entities.find(({ pausedBy }) => pausedBy) ?? entities[0]
               const causes = new Set(entities.map(({ pausedBy }) => pausedBy?.code ?? 'a caller'))
@@ -40,7 +41,12 @@ export function PausedTypes({ paused }: { paused: EntityInfo[] }) {
           </Table>
         </Group>
       )}
-      {resuming && <ResumeAllDialog type={resuming} onClose={() => setResuming(undefined)} />}
+      {resuming && <ResumeAll type={resuming} onClose={() => setResuming(undefined)} />}
     </>
   )
+}
+
+/** The dialog takes its entities from the live list as it opens, so that must have loaded. */
+export function ResumeAll(props: { type: string; onClose: () => void }) {
+  return useEntities().status !== 'loading' && <ResumeAllDialog {...props} />
 }

@@ -5,44 +5,60 @@ import { useAgentsClient } from 'wakelog/react'
 import { brief, duration } from '../format.js'
 import { FormDialog } from '../forms/form.js'
 import { IconButton } from '../parts/button.js'
-import { Empty, Loading, Problem } from '../parts/empty.js'
+import { Empty, Known } from '../parts/empty.js'
 import { EntityLink } from '../parts/entity-name.js'
-import { Page, Table } from '../parts/page.js'
-import { usePaging } from '../parts/paging.js'
+import { Group, Page, Table } from '../parts/page.js'
+import { usePages, usePaging } from '../parts/paging.js'
 import { Time } from '../parts/time.js'
 import { useFetched } from '../parts/use-fetched.js'
 
+const EVERY_MS = 3000
+
+const keyOf = ({ entityUrl, id }: ScheduleInfo) => `${entityUrl}/${id}`
+
 export function Schedules() {
-  const { value: schedules, error, refresh } = useSchedules()
+  const client = useAgentsClient()
+  const { rows, more, refresh, ...list } = usePages(
+    (page) =>
+      client.schedulePage(page).then(({ schedules, cursor }) => ({ rows: schedules, cursor })),
+    { keyOf, pageSize: 200, everyMs: EVERY_MS },
+  )
 
   return (
     <Page title="Schedules" lead="Timers and cron schedules, soonest first.">
-      {error ? <Problem>{error.message}</Problem> : !schedules && <Loading />}
-      {schedules && schedules.length > 0 && (
-        <SchedulesTable schedules={schedules} onChange={refresh} />
-      )}
-      {schedules?.length === 0 && (
-        <Empty
-          icon={CalendarClock}
-          title="Nothing is scheduled"
-          code="ctx.schedule('digest', { cron: '0 9 * * *' })"
-        >
-          An entity can have itself woken later, once or again and again.
-        </Empty>
-      )}
+      {rows.length > 0 && <SchedulesTable schedules={rows} onChange={refresh} />}
+      {more}
+      <Known from={list}>
+        {rows.length === 0 && (
+          <Empty
+            icon={CalendarClock}
+            title="Nothing is scheduled"
+            code="ctx.schedule('digest', { cron: '0 9 * * *' })"
+          >
+            An entity can have itself woken later, once or again and again.
+          </Empty>
+        )}
+      </Known>
     </Page>
   )
 }
 
-/** Those of one entity, or of all. */
-export function useSchedules(url?: string) {
+/** Those of one entity, if it has any. */
+export function SchedulesOf({ url }: { url: string }) {
   const client = useAgentsClient()
-  return useFetched(() => client.schedules(url), { everyMs: 3000 })
+  const { value = [], refresh } = useFetched(() => client.schedules(url), { everyMs: EVERY_MS })
+  const [shown, more] = usePaging(value)
+  if (value.length === 0) return null
+  return (
+    <Group title="Schedules" note={value.length}>
+      <SchedulesTable schedules={shown} onChange={refresh} />
+      {more}
+    </Group>
+  )
 }
 
-export function SchedulesTable(props: { schedules: ScheduleInfo[]; onChange: () => void }) {
+function SchedulesTable(props: { schedules: ScheduleInfo[]; onChange: () => void }) {
   const client = useAgentsClient()
-  const [shown, more] = usePaging(props.schedules)
   const [deleting, setDeleting] = useState<ScheduleInfo>()
 
   async function remove({ entityUrl, id }: ScheduleInfo): Promise<void> {
@@ -53,11 +69,11 @@ export function SchedulesTable(props: { schedules: ScheduleInfo[]; onChange: () 
 
   return (
     <>
-      <Table columns={['Next', 'Schedule', 'Entity', 'When', 'Payload', '']}>
-        {shown.map((schedule) => (
-          <tr key={`${schedule.entityUrl} ${schedule.id}`}>
+      <Table columns={['Next', 'Schedule', 'Entity', 'When', 'Payload', 'Delete']}>
+        {props.schedules.map((schedule) => (
+          <tr key={keyOf(schedule)}>
             <td>
-              <Time at={schedule.nextAt} />
+              <Time at={schedule.nextAt} withDistance />
             </td>
             <td className="clip">{schedule.id}</td>
             <td>
@@ -84,7 +100,6 @@ export function SchedulesTable(props: { schedules: ScheduleInfo[]; onChange: () 
           </tr>
         ))}
       </Table>
-      {more}
       {deleting && (
         <FormDialog
           title={`Delete the schedule ${deleting.id}`}

@@ -1,8 +1,9 @@
 import type { RequestInfo } from 'wakelog/client'
 import { brief } from '../format.js'
 import { Caller } from './caller.js'
+import { Disclosure } from './disclosure.js'
 import { EntityLink } from './entity-name.js'
-import { isObject } from './json.js'
+import { isObject, Value } from './json.js'
 import { Table } from './page.js'
 import { usePaging } from './paging.js'
 import { Time } from './time.js'
@@ -50,10 +51,13 @@ function AnswerRow({ request }: { request: RequestInfo }) {
   )
 }
 
+/** A value that is cut short opens to show all of itself. */
 function Detail({ value }: { value: unknown }) {
+  const short = brief(value, 40)
+  if (short === brief(value, Infinity)) return <span className="quiet">{short}</span>
   return (
-    <span className="quiet" title={brief(value, 2000)}>
-      {brief(value, 40)}
-    </span>
+    <Disclosure className="detail quiet" summary={short}>
+      <Value value={value} />
+    </Disclosure>
   )
 }

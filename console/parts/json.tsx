@@ -9,13 +9,23 @@ const token = /("(?:[^"\\]|\\.)*")(:)?|\btrue\b|\bfalse\b|\bnull\b|-?\d[\d.e+-]*
 
 export function Json({ value }: { value: unknown }) {
   const text = visible(JSON.stringify(value, undefined, 2) ?? '')
-  return <pre className="data">{text.length > LONGEST_COLOURED ? text : colour(text)}</pre>
+  return <Data text={text}>{text.length > LONGEST_COLOURED ? text : colour(text)}</Data>
 }
 
 /** A text as it reads, and anything else as JSON. */
 export function Value({ value }: { value: unknown }) {
   if (typeof value !== 'string' || value === '') return <Json value={value} />
-  return <pre className="data">{visible(value)}</pre>
+  return <Data text={value}>{visible(value)}</Data>
+}
+
+/** A text that is long enough to scroll takes the focus, so that the keyboard can scroll it. */
+function Data({ text, children }: { text: string; children: ReactNode }) {
+  const mayScroll = text.length > 200 || text.split('\n').length > 12
+  return (
+    <pre className="data" tabIndex={mayScroll ? 0 : undefined}>
+      {children}
+    </pre>
+  )
 }
 
 /** An object as a list of its fields, so that a long text among them keeps its lines. */

@@ -1,5 +1,5 @@
 import { useEffect, useState } from 'react'
-import { relative } from '../format.js'
+import { dateTime, relative } from '../format.js'
 
 /** The time, brought up to date at this interval. With none, it stands still. */
 export function useNow(intervalMs: number | undefined): number {
@@ -12,15 +12,16 @@ export function useNow(intervalMs: number | undefined): number {
   return now
 }
 
-export function Time({ at }: { at: string }) {
-  return <Ticking key={at} at={at} />
-}
-
-function Ticking({ at }: { at: string }) {
-  const now = useNow(5000)
+/** A date and a time of day, in the browser's zone. */
+export function Time({ at, withDistance }: { at: string; withDistance?: boolean }) {
   return (
-    <time dateTime={at} title={new Date(at).toLocaleString()}>
-      {relative(Date.parse(at), now)}
+    <time dateTime={at}>
+      {dateTime(at)}
+      {withDistance && <Distance key={at} at={at} />}
     </time>
   )
+}
+
+function Distance({ at }: { at: string }) {
+  return <span className="quiet"> · {relative(Date.parse(at), useNow(5000))}</span>
 }

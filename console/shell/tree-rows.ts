@@ -1,59 +1,84 @@
-/** Which entities the tree shows, and in which order. */
-import type { EntityInfo } from 'wakelog/client'
+/** Which entities the tree shows. It reads a page of each branch that is open, and no more. */
+import type { AgentsClient, EntityInfo, EntityQuery } from 'wakelog/client'
+import { entityPages } from '../parts/entities-table.js'
+import { hasCode } from '../parts/errors.js'
+import { readPages } from '../parts/paging.js'
+
+const PAGE_SIZE = 50
+
+/** The name of the top branch, which holds the roots or what a search has found. */
+export const TOP = ''
 
 export interface TreeRow {
-  entity: EntityInfo
+  /** With none, the row leads to more of its branch. */
+  entity?: EntityInfo
+  /** The URL of the row that it is under, or `TOP`. */
+  branch: string
   depth: number
-  children: number
-  isOpen: boolean
-  /** The search has found it, and not only a descendant of it. */
-  isMatch: boolean
+  /** It is undefined for a row with nothing under it. */
+  isOpen?: boolean
 }
 
-interface Choices {
+export interface Choices {
   search: string
   selected?: string
-  /** The branches that somebody has opened or closed. */
-  toggled: ReadonlyMap<string, boolean>
+  /** The branches that somebody has opened or closed, and how many pages of each are shown. */
+  toggled: Record<string, boolean>
+  pages: Record<string, number>
 }
 
-/** Roots come newest first, so that rows keep their places while entities work. */
-export function treeRows(
-  entities: EntityInfo[],
-  { search, selected, toggled }: Choices,
-): TreeRow[] {
-  const byUrl = new Map(entities.map((entity) => [entity.url, entity]))
-  function withAncestors(urls: string[]): Set<string> {
-    const found = new Set(urls)
-    for (const url of found) found.add(byUrl.get(url)?.parent ?? url)
-    return found
+/** The newest come first, so that rows keep their places while entities work. */
+export async function readTree(client: AgentsClient, choices: Choices): Promise<TreeRow[]> {
+  const { search, selected, toggled, pages } = choices
+  const lineage = search ? [] : await lineageOf(client, selected)
+
+  async function read(branch: string, depth: number, query: EntityQuery): Promise<TreeRow[]> {
+    const { rows, hasMore } = await readPages(
+      entityPages(client, { ...query, order: 'creation' }),
+      {
+        pages: pages[branch] ?? 1,
+        pageSize: PAGE_SIZE,
+      },
+    )
+    // The way to the selected entity is shown, on whichever page it is.
+    const step = (lineage[depth - 1]?.url ?? TOP) === branch ? lineage[depth] : undefined
+    if (step && !rows.some(({ url }) => url === step.url)) rows.unshift(step)
+
+    const parts = rows.map(async (entity): Promise<TreeRow[]> => {
+      const { url, hasChildren } = entity
+      if (search || !hasChildren) return [{ entity, branch, depth }]
+      const isOpen = toggled[url] ?? lineage[depth]?.url === url
+      const below = isOpen ? await read(url, depth + 1, { parent: url }) : []
+      return [{ entity, branch, depth, isOpen }, ...below]
+    })
+    return [...(await Promise.all(parts)).flat(), ...(hasMore ? [{ branch, depth }] : [])]
   }
+  return read(TOP, 0, search ? { search } : { roots: true })
+}
 
-  const words = search.toLowerCase().split(/\s+/).filter(Boolean)
-  const shown = withAncestors(entities.filter((each) => matches(each, words)).map(({ url }) => url))
-  const lineage = withAncestors(selected === undefined ? [] : [selected])
-  const byParent = Map.groupBy(
-    entities.filter(({ url }) => shown.has(url)).sort(byAge),
-    ({ parent }) => (parent !== null && byUrl.has(parent) ? parent : null),
-  )
+/** The entity that a search leaves no doubt about: the one that it names, or else its only match. */
+export async function soleMatch(client: AgentsClient, search: string): Promise<string | undefined> {
+  const { rows, hasMore } = await readPages(entityPages(client, { search }), {
+    pages: 1,
+    pageSize: 2,
+  })
+  const urls = rows.map(({ url }) => url)
+  const named = urls.filter((url) => [url, url.slice(1), url.split('/')[2]].includes(search))
+  if (named.length === 1) return named[0]
+  return urls.length === 1 && !hasMore ? urls[0] : undefined
+}
 
-  function branch(entity: EntityInfo, depth: number): TreeRow[] {
-    const children = byParent.get(entity.url) ?? []
-    const isOpen = words.length > 0 || (toggled.get(entity.url) ?? lineage.has(entity.url))
-    const isMatch = matches(entity, words)
-    const below = isOpen ? children.flatMap((child) => branch(child, depth + 1)) : []
-    return [{ entity, depth, children: children.length, isOpen, isMatch }, ...below]
+/** An entity and its ancestors, from the furthest that is within reach. */
+async function lineageOf(client: AgentsClient, url?: string | null): Promise<EntityInfo[]> {
+  const lineage: EntityInfo[] = []
+  try {
+    // A parent that has been erased leaves its URL to any other entity, even a descendant.
+    while (url && !lineage.some((each) => each.url === url)) {
+      lineage.unshift(await client.get(url))
+      url = lineage[0]?.parent
+    }
+  } catch (error) {
+    if (!hasCode(error, 'ENTITY_NOT_FOUND', 'FORBIDDEN', 'INVALID_URL')) throw error
   }
-  return (byParent.get(null) ?? []).toReversed().flatMap((root) => branch(root, 0))
-}
-
-/** Each word must be in the URL, the status or a tag, written as `key=value`. */
-function matches({ url, status, tags }: EntityInfo, words: string[]): boolean {
-  if (words.length === 0) return true
-  const text = [url, status, ...Object.entries(tags).map((tag) => tag.join('='))].join(' ')
-  return words.every((word) => text.toLowerCase().includes(word))
-}
-
-function byAge(a: EntityInfo, b: EntityInfo): number {
-  return a.createdAt + a.url < b.createdAt + b.url ? -1 : 1
+  return lineage
 }

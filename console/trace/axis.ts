@@ -22,7 +22,9 @@ const SHORTEST_FOLD_MS = 5000
 const FOLD_SHARE = 0.12
 
 export function axisOf(spans: Span[], now: number): Axis {
-  const edges = spans.flatMap(({ start, end = now }) => [start, Math.max(start, end)])
+  const edges = [...spans, ...spans.flatMap(({ waits = [] }) => waits)].flatMap(
+    ({ start, end = now }) => [start, Math.max(start, end)],
+  )
   const times = [...new Set(edges)].sort((a, b) => a - b)
   const [first = 0] = times
   const length = (times.at(-1) ?? first) - first
@@ -50,11 +52,9 @@ export function axisOf(spans: Span[], now: number): Axis {
   }
 }
 
-/** Whether a stretch is idle: no model call runs, and a tool runs only while a request is open. */
+/** Whether every wake was only waiting. Plain code and a step that has yet to end have no span. */
 function isWait(stretch: Stretch, spans: Span[]): boolean {
-  const during = spans.filter(
-    ({ start, end = Infinity }) => start < stretch.end && end > stretch.start,
-  )
-  const kinds = new Set(during.map(({ kind }) => kind))
-  return !kinds.has('model') && (kinds.has('request') || !kinds.has('tool'))
+  const overlaps = ({ start, end = Infinity }: Pick<Span, 'start' | 'end'>) =>
+    start < stretch.end && end > stretch.start
+  return spans.every((span) => !span.waits || !overlaps(span) || span.waits.some(overlaps))
 }

@@ -1,6 +1,7 @@
 /** An entity's events as spans of time: its wakes, and the calls in each. */
 import {
   collectionOf,
+  type StepTiming,
   type StreamEvent,
   type Timeline,
   type TimelineName,
@@ -10,7 +11,7 @@ import { describeCause } from '../format.js'
 
 export interface Span {
   key: string
-  kind: 'wake' | 'model' | 'tool' | 'request'
+  kind: 'wake' | 'model' | 'tool' | 'request' | 'step'
   label: string
   status: string
   start: number
@@ -19,6 +20,8 @@ export interface Span {
   usage?: Usage
   /** Its row in the timeline. */
   row: object
+  /** Of a wake: the times in which it did nothing but wait. The last may have no end yet. */
+  waits?: { start: number; end?: number }[]
 }
 
 export interface WakeSpan extends Span {
@@ -27,6 +30,7 @@ export interface WakeSpan extends Span {
   /** When its message or wake arrived. */
   arrived: number
   calls: Span[]
+  waits: NonNullable<Span['waits']>
 }
 
 type TimelineEvent = { [Name in TimelineName]: { name: Name; row: Timeline[Name] } }[TimelineName]
@@ -69,9 +73,19 @@ export function wakesOf(events: StreamEvent[]): WakeSpan[] {
     const { label = 'Spawned', from, arrived = idleSince } = causes.get(key) ?? {}
     const start = Math.max(arrived, idleSince)
     const origin = { label, from, arrived }
-    const fresh: WakeSpan = { key, kind: 'wake', ...origin, start, status: '', row, calls: [] }
+    const fresh: WakeSpan = {
+      key,
+      kind: 'wake',
+      ...origin,
+      start,
+      status: '',
+      row,
+      calls: [],
+      waits: [],
+    }
     const wake = Object.assign(wakes.get(key) ?? fresh, { status: row.status, row })
     wake.calls.push(...unclaimed)
+    noteWaits(wake, time)
     wake.end = endings.has(row.status) ? time : undefined
     wakes.set(key, wake)
 
@@ -80,6 +94,29 @@ export function wakesOf(events: StreamEvent[]): WakeSpan[] {
     if (!current) idleSince = time
   }
   return [...wakes.values()]
+}
+
+export function stepSpan(step: StepTiming, index: number): Span {
+  const { name: label, status, startedAt, durationMs } = step
+  const start = Date.parse(startedAt)
+  return {
+    key: `step ${index}`,
+    kind: 'step',
+    label,
+    status,
+    start,
+    end: start + durationMs,
+    row: step,
+  }
+}
+
+/** A wake that had ended has been retried, and the time between is a wait too. */
+function noteWaits({ waits, status, end }: WakeSpan, time: number): void {
+  if (end !== undefined) waits.push({ start: end })
+  const last = waits.at(-1)
+  const isOpen = last !== undefined && last.end === undefined
+  if (status === 'waiting' && !isOpen) waits.push({ start: time })
+  else if (isOpen && status !== 'waiting' && status !== 'queued') last.end = time
 }
 
 function causeIn({ name, row }: TimelineEvent): Pick<WakeSpan, 'label' | 'from'> | undefined {

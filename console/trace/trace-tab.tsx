@@ -1,9 +1,10 @@
 import { ChartNoAxesGantt } from 'lucide-react'
 import { useMemo, useState } from 'react'
-import { useAgentsClient, useEntities } from 'wakelog/react'
+import type { EntityInfo } from 'wakelog/client'
+import { useAgentsClient } from 'wakelog/react'
 import { useEvents } from '../entity/use-events.js'
-import { count } from '../format.js'
-import { Empty, Loading, Problem } from '../parts/empty.js'
+import { count, dateTime } from '../format.js'
+import { Empty, Known } from '../parts/empty.js'
 import { useFetched } from '../parts/use-fetched.js'
 import { entityLink, go, type TabProps } from '../route.js'
 import { wakesOf, type WakeSpan } from './spans.js'
@@ -13,18 +14,30 @@ import { Waterfall } from './waterfall.js'
 const MOST_LISTED = 200
 const REFRESH_MS = 500
 
-export function TraceTab({ entity: { url }, query }: TabProps) {
-  const { events, error } = useEvents(url)
+export function TraceTab({ entity, query }: TabProps) {
+  const { url, trimmedTo } = entity
+  const { events, ...log } = useEvents(url)
   const wakes = useMemo(() => wakesOf(events ?? []), [events])
-  const wake = wakes.find(({ key }) => key === query.get('wake')) ?? wakes.at(-1)
+  const asked = query.get('wake')
+  const wake = asked === null ? wakes.at(-1) : wakes.find(({ key }) => key === asked)
 
-  if (error) return <Problem>{error.message}</Problem>
-  if (!events) return <Loading />
   if (!wake) {
     return (
-      <Empty icon={ChartNoAxesGantt} title="Nothing has run yet">
-        Each wake shows here with its model calls, tools and children, on one axis of time.
-      </Empty>
+      <Known from={log}>
+        {asked === null && !trimmedTo ? (
+          <Empty icon={ChartNoAxesGantt} title="Nothing has run yet">
+            Each wake shows here with its model calls, tools, steps and children, on one axis of
+            time.
+          </Empty>
+        ) : (
+          <Empty icon={ChartNoAxesGantt} title="There is no trace of this wake">
+            {trimmedTo
+              ? 'Retention has dropped the older wakes.'
+              : 'It has not begun, or is a message that steered another wake.'}{' '}
+            {wakes.length > 0 && <a href={entityLink(url, 'trace')}>Show the latest.</a>}
+          </Empty>
+        )}
+      </Known>
     )
   }
 
@@ -40,26 +53,28 @@ export function TraceTab({ entity: { url }, query }: TabProps) {
         >
           {listed.reverse().map(({ key, start, label }) => (
             <option key={key} value={key}>
-              {new Date(start).toTimeString().slice(0, 8)} · {label}
+              {dateTime(start)} · {label}
             </option>
           ))}
         </select>
-        <span className="meta">{count(wakes.length, 'wake')}</span>
+        <span className="meta">
+          {listed.length < wakes.length && `The last ${MOST_LISTED} of `}
+          {count(wakes.length, 'wake')}
+        </span>
       </div>
-      <WakeTrace key={wake.key} url={url} wake={wake} />
+      <WakeTrace key={wake.key} entity={entity} wake={wake} />
     </>
   )
 }
 
-function WakeTrace({ url, wake }: { url: string; wake: WakeSpan }) {
+function WakeTrace({ entity, wake }: { entity: EntityInfo; wake: WakeSpan }) {
   const client = useAgentsClient()
-  const { entities } = useEntities()
   const [reader] = useState(() => new TraceReader(client))
-  // The reader asks the server only about children that have changed, or are running.
-  const { value, error } = useFetched(() => reader.read(url, wake, entities), {
-    everyMs: REFRESH_MS,
-  })
-
-  if (!value) return error ? <Problem>{error.message}</Problem> : <Loading />
-  return <Waterfall trace={value} />
+  const { value, ...fetched } = useFetched(() => reader.read(entity, wake), { everyMs: REFRESH_MS })
+  return (
+    <>
+      <Known from={fetched} />
+      {value && <Waterfall trace={value} />}
+    </>
+  )
 }

@@ -1,76 +1,144 @@
 /** One wake and the work that it gave to its descendants, as the rows of a waterfall. */
-import type { AgentsClient, EntityInfo, StreamEvent } from 'wakelog/client'
-import { wakesOf, type Span, type WakeSpan } from './spans.js'
+import type { AgentsClient, EntityInfo, StreamEvent, WakeSteps } from 'wakelog/client'
+import { hasCode } from '../parts/errors.js'
+import { stepSpan, wakesOf, type Span, type WakeSpan } from './spans.js'
 
 export interface TraceRow {
   url: string
+  /** The id of the wake that the span is, or is part of. */
+  wake: string
   depth: number
   span: Span
 }
 
 export interface Trace {
   rows: TraceRow[]
-  /** How many children were not read. */
-  omitted: number
+  omitted: { children: number; steps: number }
+  /** Some of its work is still under way. */
+  isOpen: boolean
 }
 
-const MOST_CHILDREN = 50
+interface Log {
+  events: StreamEvent[]
+  wakes: WakeSpan[]
+  offset: string
+  lastActiveAt?: string
+}
 
-/** Reads descendants' streams, each from where the last read of it ended. */
+const MOST_CHILDREN = 200
+/** A browser has six connections to a server. */
+const AT_ONCE = 4
+
+/** Asks the server only for what may have changed: each stream from where its last read ended. */
 export class TraceReader {
-  readonly #logs = new Map<
-    string,
-    { events: StreamEvent[]; wakes: WakeSpan[]; offset: string; version?: EntityInfo }
-  >()
+  readonly #logs = new Map<string, Log>()
+  readonly #endedSteps = new Map<string, WakeSteps>()
+  #last?: { wake: WakeSpan; trace: Trace }
 
   constructor(private readonly client: AgentsClient) {}
 
-  async read(root: string, wake: WakeSpan, entities: EntityInfo[]): Promise<Trace> {
-    const byParent = Map.groupBy(entities, ({ parent }) => parent)
-    const trace: Trace = { rows: [], omitted: 0 }
-    const read = new Set<string>()
+  async read(root: EntityInfo, wake: WakeSpan): Promise<Trace> {
+    if (this.#last?.wake === wake && !this.#last.trace.isOpen) return this.#last.trace
+    const trace: Trace = { rows: [], omitted: { children: 0, steps: 0 }, isOpen: false }
+    let room = MOST_CHILDREN
 
-    const branch = async (url: string, parent: WakeSpan, depth: number): Promise<TraceRow[]> => {
-      const isDuring = (time: number) => time >= parent.start && time <= (parent.end ?? Infinity)
-      const parts = parent.calls.map((span) => [{ url, depth: depth + 1, span }])
+    const branch = async (
+      entity: EntityInfo,
+      own: WakeSpan,
+      depth: number,
+    ): Promise<TraceRow[]> => {
+      const { url } = entity
+      const [{ steps, omitted }, children] = await Promise.all([
+        this.#steps(url, own),
+        this.#children(entity, own),
+      ])
+      const read = children.slice(0, room)
+      room -= read.length
+      trace.omitted.children += children.length - read.length
+      trace.omitted.steps += omitted
+      trace.isOpen ||= own.end === undefined || read.some(({ queued }) => queued > 0)
 
-      for (const child of (byParent.get(url) ?? []).filter((each) => mayOverlap(each, parent))) {
-        if (read.size >= MOST_CHILDREN && !read.has(child.url)) {
-          trace.omitted++
-          continue
-        }
-        read.add(child.url)
-        for (const each of await this.#wakes(child)) {
-          const isGiven = (each.from ?? url) === url && isDuring(each.arrived)
-          if (isGiven) parts.push(await branch(child.url, each, depth + 1))
+      const calls = [...own.calls, ...steps.map(stepSpan)]
+      const parts = calls.map((span) => [{ url, wake: own.key, depth: depth + 1, span }])
+      const isGiven = ({ from = url, arrived }: WakeSpan) =>
+        from === url && arrived >= own.start && arrived <= (own.end ?? Infinity)
+      const work = async () => {
+        for (let child; (child = read.shift());) {
+          for (const each of (await this.#wakes(child)).filter(isGiven))
+            parts.push(await branch(child, each, depth + 1))
         }
       }
-      parts.sort(([a], [b]) => (a?.span.start ?? 0) - (b?.span.start ?? 0))
-      return [{ url, depth, span: parent }, ...parts.flat()]
+      await Promise.all(Array.from({ length: AT_ONCE }, work))
+      parts.sort(([a], [b]) => (a && b ? byStart(a, b) : 0))
+      return [{ url, wake: own.key, depth, span: own }, ...parts.flat()]
     }
 
-    trace.rows = await branch(root, wake, 0)
+    // The root's record may be older than its events.
+    trace.rows = await branch({ ...root, hasChildren: true }, wake, 0)
+    this.#last = { wake, trace }
     return trace
   }
 
-  async #wakes(child: EntityInfo): Promise<WakeSpan[]> {
-    const log = this.#logs.get(child.url) ?? { events: [], wakes: [], offset: '-1' }
-    if (log.version === child && child.status !== 'running') return log.wakes
+  /** Those that may have worked during a wake, the slowest first. */
+  async #children({ url, hasChildren }: EntityInfo, wake: Span): Promise<EntityInfo[]> {
+    const { start, end = Infinity } = wake
+    const found = new Map<string, EntityInfo>()
+    for (let cursor: string | undefined | null = hasChildren ? undefined : null; cursor !== null;) {
+      const page = await this.client.list({ parent: url, cursor })
+      const recent = page.entities.filter(({ lastActiveAt }) => Date.parse(lastActiveAt) >= start)
+      for (const child of recent)
+        if (Date.parse(child.createdAt) <= end) found.set(child.url, child)
+      cursor = recent.length < page.entities.length ? null : page.cursor
+    }
+
+    const now = Date.now()
+    const lengthOf = ({ status, createdAt, lastActiveAt }: EntityInfo) =>
+      (status === 'idle' || status === 'stopped' ? Date.parse(lastActiveAt) : now) -
+      Math.max(start, Date.parse(createdAt))
+    return [...found.values()].sort((a, b) => lengthOf(b) - lengthOf(a))
+  }
+
+  async #wakes({ url, status, lastActiveAt }: EntityInfo): Promise<WakeSpan[]> {
+    const log = this.#logs.get(url) ?? { events: [], wakes: [], offset: '-1' }
+    if (log.lastActiveAt === lastActiveAt && status !== 'running') return log.wakes
 
     let { events, offset } = log
-    for await (const batch of this.client.events(child.url, { offset, follow: false })) {
-      events = events.concat(batch.events)
-      offset = batch.offset
+    try {
+      for await (const batch of this.client.events(url, { offset, follow: false })) {
+        events = events.concat(batch.events)
+        offset = batch.offset
+      }
+    } catch (error) {
+      if (!isGone(error)) throw error
     }
     const wakes = wakesOf(events)
-    this.#logs.set(child.url, { events, wakes, offset, version: child })
+    this.#logs.set(url, { events, wakes, offset, lastActiveAt })
     return wakes
+  }
+
+  async #steps(url: string, { key, end }: WakeSpan): Promise<WakeSteps> {
+    const name = `${url} ${key} ${end}`
+    const steps =
+      this.#endedSteps.get(name) ??
+      (await this.client.steps(url, key).catch((error: unknown) => {
+        if (isGone(error)) return { steps: [], omitted: 0 }
+        throw error
+      }))
+    if (end !== undefined) this.#endedSteps.set(name, steps)
+    return steps
   }
 }
 
-function mayOverlap(
-  { createdAt, lastActiveAt }: EntityInfo,
-  { start, end = Infinity }: Span,
-): boolean {
-  return Date.parse(createdAt) <= end && Date.parse(lastActiveAt) >= start
+/** A purge or retention has taken it since it was listed. */
+const isGone = (error: unknown) =>
+  hasCode(error, 'ENTITY_NOT_FOUND', 'MESSAGE_NOT_FOUND', 'STREAM_GONE')
+
+/** An entity's own calls keep their order. Children that start together go by name. */
+function byStart(a: TraceRow, b: TraceRow): number {
+  const isChild = ({ span }: TraceRow) => Number(span.kind === 'wake')
+  return (
+    a.span.start - b.span.start ||
+    isChild(a) - isChild(b) ||
+    a.url.localeCompare(b.url, 'en', { numeric: true })
+  )
 }

@@ -5,7 +5,7 @@ import { mcp } from 'wakelog'
 import { startProtected } from '../runtime/features/mcp/oauth-server.js'
 import { modernStdioServer, resultsIn, startMock } from '../runtime/features/mcp/support.js'
 import { agentType, calling } from '../support/agents.js'
-import { browserTest, openPage, press, textsOf } from '../support/browser.js'
+import { browserTest, expectAccessible, openPage, press, textsOf } from '../support/browser.js'
 import { scratchFolder } from '../support/folders.js'
 import { startModelServer } from '../support/model-server/index.js'
 import { startServer } from '../support/runtimes.js'
@@ -34,6 +34,8 @@ browserTest(
     await expect
       .poll(textsOf(card('docs'), 'dt, dd'))
       .toEqual(['mcp__docs__search', 'Finds <b>pages</b>.'])
+    await reaches('crm', 'authenticating')
+    await expectAccessible(page, 'mcp')
     await press(card('docs'), 'Disable')
     await reaches('docs', 'disabled')
     await press(card('docs'), 'Enable')
@@ -62,4 +64,15 @@ browserTest("an MCP server's question is shown among the requests, and answered"
   await card.getByRole('textbox').fill('3A')
   await press(card, 'Send the answer')
   expect(resultsIn(await server.outcome('/agent/a', id))[0]).toContain('{"seat":"3A"}')
+})
+
+browserTest('a server that the config disables stays enabled across a restart', async () => {
+  const { url } = await startMock({ search: () => '' })
+  const server = await startServer({}, { mcp: { servers: { docs: { url, disabled: true } } } })
+  const page = await openPage(`${server.url}/#/mcp`)
+  await press(page, 'Enable')
+  await expect.poll(textsOf(page, '.server .status')).toEqual(['ready'])
+  await server.restart()
+  await page.reload()
+  await expect.poll(textsOf(page, '.server .status')).toEqual(['ready'])
 })

@@ -104,7 +104,7 @@ browserTest('requests are answered, failed wakes retried and schedules deleted',
   await expect.poll(failures).toEqual(['Broken 1.'])
   await page.reload()
   await press(page, 'Retry')
-  await page.getByText('Nothing has failed').waitFor()
+  await page.locator('.failure .status', { hasText: 'completed' }).waitFor()
 
   await server.schedule('/flaky/a', 'nightly', { every: '1d' })
   await page.getByRole('link', { name: 'Schedules' }).click()
