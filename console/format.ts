@@ -70,7 +70,7 @@ export function brief(value: unknown, length = 200): string {
 export function describeCause(row: Timeline['inbox'] | Timeline['wakes']): string {
   if ('source' in row) return `Woken by ${row.schedule?.id ?? row.source}`
   const { text = row.payload } = Object(row.payload) as { text?: unknown }
-  return brief(text, 80)
+  return text === null ? 'A message with no payload' : brief(text, 80)
 }
 
 /** A row's field names: its key, then what it says, then the ids that it refers to. */

@@ -3,7 +3,6 @@ import { useState } from 'react'
 import type { FailureInfo } from 'wakelog/client'
 import { useAgentsClient } from 'wakelog/react'
 import { count } from '../format.js'
-import { FormDialog } from '../forms/form.js'
 import { Button } from '../parts/button.js'
 import { Disclosure } from '../parts/disclosure.js'
 import { EntityLink } from '../parts/entity-name.js'
@@ -22,12 +21,8 @@ interface Props {
   act: (action: Action) => Promise<void>
 }
 
-const ANSWERED =
-  'The agent has replied to a later message since, and may have answered this one with it.'
-
 export function FailureCard({ failure, done, act }: Props) {
   const { entityUrl, id, error, failedAt, step, stack, retries, retryable, answeredSince } = failure
-  const [isConfirming, setConfirming] = useState(false)
 
   return (
     <article className="card failure" aria-label={`Failure of ${entityUrl}`}>
@@ -43,7 +38,11 @@ export function FailureCard({ failure, done, act }: Props) {
         </p>
       )}
       {stack && <Origin stack={stack} />}
-      {answeredSince && <p className="quiet">{ANSWERED}</p>}
+      {answeredSince && (
+        <p className="quiet">
+          The agent has replied since, with this message in view, so a retry would answer it twice.
+        </p>
+      )}
       {!retryable && (
         <p className="quiet">
           It cannot be retried: its entity has stopped, or retention has dropped its start.
@@ -51,11 +50,8 @@ export function FailureCard({ failure, done, act }: Props) {
       )}
 
       <footer>
-        {!done && retryable && (
-          <Button
-            icon={RotateCw}
-            onClick={() => (answeredSince ? setConfirming(true) : act('retry'))}
-          >
+        {!done && retryable && !answeredSince && (
+          <Button icon={RotateCw} onClick={() => act('retry')}>
             Retry
           </Button>
         )}
@@ -70,20 +66,6 @@ export function FailureCard({ failure, done, act }: Props) {
         </span>
         <code className="meta">{error.code}</code>
       </footer>
-
-      {isConfirming && (
-        <FormDialog
-          title="Answer it a second time?"
-          action="Retry all the same"
-          look="danger"
-          onSubmit={() => act('retry').then(() => setConfirming(false))}
-          onClose={() => setConfirming(false)}
-        >
-          <p className="quiet">
-            {ANSWERED} A retry has it reply again, and it may call tools again.
-          </p>
-        </FormDialog>
-      )}
     </article>
   )
 }

@@ -16,7 +16,7 @@ export interface FailureInfo {
   retries: number
   /** False once its entity has stopped, or retention has dropped its start. */
   retryable: boolean
-  /** An agent's run has completed since, whose reply may have answered this message too. */
+  /** Its run failed, and a later one has replied with its message in view. A retry would answer twice. */
   answeredSince: boolean
   /** A failure that format 1 stored has no time. */
   failedAt?: string

@@ -321,6 +321,8 @@ export interface StepTimes {
 export interface StoredFailure {
   at?: number
   stack?: string
+  /** Its last run failed, so a later one goes on from the same conversation. */
+  inRun?: true
   summary?: FailureSummary
 }
 

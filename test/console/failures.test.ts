@@ -77,10 +77,10 @@ browserTest(
 )
 
 browserTest(
-  'a steered wake is listed once, a fork not at all, and one that was answered asks first',
+  'a steered wake is listed once, a fork not at all, and one that was answered has no retry',
   async () => {
     const replying = gate()
-    const script = [{ text: [replying.pass, 'Red.'] }, { status: 401 }, 'Blue.', 'Blue again.']
+    const script = [{ text: [replying.pass, 'Red.'] }, { status: 401 }, 'Blue.']
     const model = await startModelServer(script)
     const server = await startServer({ agent: agentType(model.config()) })
     const id = await server.post('/agent/a', { text: 'A colour?' })
@@ -89,14 +89,12 @@ browserTest(
     replying.open()
     expect((await server.outcome('/agent/a', id)).status).toBe('failed')
     await server.fork('/agent/a', { id: 'b' })
-    await server.call('/agent/a', { text: 'Well?' })
 
     const page = await openPage(`${server.url}/#/failures`)
     await expect.poll(textsOf(page, '.failure header .quiet.clip')).toEqual(['A colour?'])
-    await press(page, 'Retry')
-    await page.getByRole('dialog', { name: 'Answer it a second time?' }).waitFor()
-    expect((await server.peek('/agent/a', id)).status).toBe('failed')
-    await press(page, 'Retry all the same')
-    await expect.poll(async () => (await server.peek('/agent/a', id)).status).toBe('completed')
+    await expect.poll(textsOf(page, '.failure button')).toEqual(['Retry', 'Dismiss'])
+    await server.call('/agent/a', { text: 'Well?' })
+    await page.getByText('a retry would answer it twice').waitFor()
+    expect(await textsOf(page, '.failure button')()).toEqual(['Dismiss'])
   },
 )

@@ -61,7 +61,7 @@ async function describeFailure(
     ...shown,
     stack: value.stack,
     retryable: !entity.stopped && !entity.stopping && hasItsStart(entity, start),
-    answeredSince: (entity.answeredAt ?? 0) > end,
+    answeredSince: value.inRun === true && (entity.answeredAt ?? 0) > end,
     failedAt: value.at === undefined ? undefined : new Date(value.at).toISOString(),
   }
 }

@@ -90,12 +90,24 @@ test('a fork inherits no failure, and retention takes one with its outcome', asy
   expect(await listed(runtime)).toEqual([])
 })
 
-test('a failure says when its agent has replied since', async () => {
+test('a failed run says when its agent has replied since, and a failure before any run does not', async () => {
   const model = await startModelServer([{ status: 401 }, 'Both.', { status: 401 }])
-  const runtime = startRuntime({ agent: agentType(model.config()) })
-  for (const text of 'abc') await runtime.call('/agent/a', { text })
+  const { handler } = agentType(model.config())
+  const runtime = startRuntime({
+    agent: (ctx, { text }) => (text === 'early' ? broken(ctx, text) : handler(ctx)),
+  })
+  for (const text of ['early', 'a', 'b', 'c']) await runtime.call('/agent/a', { text })
   expect(await listed(runtime)).toMatchObject([
     { cause: { text: 'c' }, answeredSince: false },
     { cause: { text: 'a' }, answeredSince: true },
+    { cause: { text: 'early' }, answeredSince: false },
   ])
+})
+
+test('a rewind takes the failures that it goes back past off the list', async () => {
+  const runtime = startRuntime({ it: broken })
+  await runtime.call('/it/a', 1)
+  const { id } = await runtime.call('/it/a', 2)
+  await runtime.rewind('/it/a', { to: id })
+  expect(await messages(runtime)).toEqual(['Broken 1.'])
 })

@@ -4,7 +4,7 @@ import { principalBehind } from '../../../../protocol/log/wakes.js'
 import { WakelogError } from '../../../../protocol/errors.js'
 import type { Limits } from '../../../../protocol/limits.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
-import { closeUnfinished, closeWaiting } from '../../../../protocol/log/endings.js'
+import { closeUnfinished, closeWaiting, summarise } from '../../../../protocol/log/endings.js'
 import type { Checkpoint } from '../../../../protocol/work/commits.js'
 import type { EntityRecord, StoredOutcome, StoredWake } from '../../../store/records.js'
 import { releaseWaiters } from '../triggers/entity-waits.js'
@@ -92,8 +92,15 @@ export async function endWake(
   const operation = wake.begunAt === undefined ? 'insert' : 'update'
   const stored = { id: wake.id, ...outcome, forOwner, ended, failed, steps: wake.steps }
   setOutcome(draft, entity, stored, operation)
-  if (failed)
-    draft.put('failures', entity, wake.id, { at: draft.now, stack, summary: summaryOf(stored) })
+  if (failed) {
+    const inRun = summarise(events).at(-1)?.status === 'failed' || undefined
+    draft.put('failures', entity, wake.id, {
+      at: draft.now,
+      stack,
+      inRun,
+      summary: summaryOf(stored),
+    })
+  }
   if (outcome.status === 'completed' && outcome.text !== undefined) entity.answeredAt = ended.offset
   if (!outcome.withdrawn) entity.lastEnded = wake.id
   if (hasFailed) entity.lastFailed = wake.id
