@@ -20,7 +20,7 @@ export function EventsTab({ entity: { url, trimmedTo = 0 }, query }: TabProps) {
     return (events ?? [])
       .filter((event) => !type || event.type === type)
       .filter((event) => !words || JSON.stringify(event).toLowerCase().includes(words))
-      .reverse()
+      .sort((a, b) => numberOf(b) - numberOf(a))
   }, [events, type, search])
   const [shown, more] = usePaging(found)
 

@@ -63,6 +63,8 @@ browserTest('no tab shows a past that retention has dropped, and each says so', 
   await page.getByRole('link', { name: 'Events' }).click()
   await page.getByText('retention has kept only the last').waitFor()
   expect((await textsOf(page, '.event time')()).at(-1)).toBe('Mar 4 2021, 12:00:00.000')
+  const numbers = (await textsOf(page, '.event .number')()).map(Number)
+  expect(numbers).toEqual(numbers.toSorted((a, b) => b - a))
   await page.locator('.event summary').last().click()
   await page.locator('.event .data').waitFor()
   expect(await page.getByText('The state after this event').count()).toBe(0)
