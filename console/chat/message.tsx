@@ -158,7 +158,7 @@ function Download({ attachment }: { attachment: MessageAttachment }) {
 
 /** A caller may claim any `from`, even an entity's. The default, `user`, says nothing. */
 function Sender({ from, sentBy }: Pick<MessageSection, 'from' | 'sentBy'>) {
-  if (sentBy === undefined) return <EntityLink url={from} />
+  if (sentBy === undefined) return from !== 'user' && <EntityLink url={from} />
   return (
     <>
       <Caller role="sent by" name={sentBy} />

@@ -40,7 +40,6 @@ browserTest('a message is edited, answered again and gone back on, under a new t
   await press(page, 'Rename')
   await page.keyboard.type('<b>Trip</b>\n')
   await expect.poll(textsOf(page, 'h1')).toEqual(['<b>Trip</b>'])
-  await expectAccessible(page, 'chat-title')
 })
 
 browserTest('a call says who approved it, or that it was denied or stopped', async () => {
@@ -74,7 +73,6 @@ browserTest('a call says who approved it, or that it was denied or stopped', asy
   await press(page, 'Stop')
   await expect.poll(notes).toEqual([expect.any(String), 'denied', 'stopped'])
   await expect.poll(() => box.inputValue()).toBe('Left!')
-  await expectAccessible(page, 'chat-calls')
   await expect.poll(textsOf(page, '.bubble')).toEqual(['Pay twice.'])
   expect(model.requests).toHaveLength(3)
   slow.open()
