@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest'
 import { createAgentsClient } from 'wakelog'
+import { searchEntities } from '../../../runtime/engine/read/entity-search.js'
 import { count, onMessage, range, startRuntime } from '../../support/runtimes.js'
 
 const token = 'operator'
@@ -108,4 +109,20 @@ test("a wake's steps have their times while it waits, and the longest once it ha
   await runtime.advance('1h')
   const { steps, omitted } = await runtime.steps('/it/a', id)
   expect([steps.slice(0, 2), steps.at(-1).name, omitted]).toEqual([first, 'quick 119', 22])
+})
+
+test('a search that has read 20,000 entities gives its place, and goes on from there', async () => {
+  const all = range(25_000).map((id) => ({ id, path: `/it/${id}`, status: 'idle' }))
+  const entities = async ({ paths, after = { id: -1 }, limit }) =>
+    paths ? [] : all.slice(after.id + 1, after.id + 1 + limit)
+  const search = (after?) =>
+    searchEntities(
+      { entities },
+      { after, limit: 9 },
+      { text: '24999', types: [], tagsOf: () => ({}) },
+    )
+
+  const { records, reached } = await search()
+  expect([records, reached]).toEqual([[], all[19_999]])
+  expect(await search(reached)).toEqual({ named: [], records: [all.at(-1)], reached: undefined })
 })
