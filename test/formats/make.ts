@@ -13,6 +13,9 @@ import { startPostgres } from '../support/postgres-server.js'
 import { createApp, look, NOW, ODD, OWNER, postNews } from './app.js'
 import { dumpPostgres, dumpSqlite, SCHEMA } from './dumps.js'
 
+// A failure is stored with its stack, which would name this machine's files.
+Error.stackTraceLimit = 0
+
 const folder = fileURLToPath(new URL(`stored/${FORMAT}`, import.meta.url))
 if (existsSync(folder) && !process.argv.includes('--replace')) {
   console.error(`Format ${FORMAT} has its fixtures. If it was never released, add "-- --replace".`)
