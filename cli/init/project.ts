@@ -60,12 +60,15 @@ function packageJson(name: string, tarball: string, react: boolean): object {
     scripts: {
       dev: 'agents start --watch',
       start: 'agents start',
-      ...(react && { web: 'vite web' }),
+      ...(react && { web: 'vite web', 'build:web': 'vite build web' }),
       test: 'vitest run',
       check: 'tsc',
     },
     dependencies: {
-      ...versions(['@sinclair/typebox', ...forPage('react', 'react-dom')]),
+      ...versions([
+        '@sinclair/typebox',
+        ...forPage('lucide-react', 'react', 'react-dom', 'react-markdown', 'remark-gfm'),
+      ]),
       wakelog: `file:${tarball}`,
     },
     devDependencies: versions([

@@ -20,7 +20,7 @@ async function init(program, ...flags) {
   await run(parent, program, 'init', 'my-app', ...flags)
   const app = join(parent, 'my-app')
   lendDriver(app)
-  expect(await run(app, 'npm', 'test')).toMatch(/2 passed/)
+  expect(await run(app, 'npm', 'test')).toMatch(/3 passed/)
   await run(app, 'npm', 'run', 'check')
   return app
 }
@@ -46,7 +46,7 @@ browserTest(
     expect(await run(app, 'npx', '--no', 'agents', ...words)).toBe('1\n')
 
     const page = await openPage(await serve(app, 'web', { AGENTS_URL: url }))
-    await page.getByLabel('Message').fill('What is 6 times 7?')
+    await page.getByLabel('Message', { exact: true }).fill('What is 6 times 7?')
     await press(page, 'Send')
     await expect
       .poll(textsOf(page, '.agent_response'))

@@ -23,3 +23,13 @@ test('the chat answers with the help of its tool', async () => {
   const { text } = await start().ask('/chat/a', 'What is 6 times 7?', { spawn: true })
   expect(text).toBe('That makes 42.')
 })
+
+test('an email waits for approval', async () => {
+  const runtime = start()
+  const { id } = await runtime.send('/chat/a', 'Email sam@example.com hello', { spawn: true })
+  await runtime.settle()
+
+  for (const request of await runtime.requests())
+    await runtime.answer(request.id, { approved: false })
+  expect((await runtime.outcome('/chat/a', id)).text).toBe('That was not done.')
+})
