@@ -93,11 +93,13 @@ browserTest('the conversation goes on beside a call that awaits approval', async
 })
 
 browserTest('a wait for the model has its reason and its time', async () => {
-  const { page, type } = await openChat([{ status: 429, headers: { 'retry-after': '120' } }])
+  const { page, type, rows } = await openChat([{ status: 429, headers: { 'retry-after': '120' } }])
   await type('Hello.')
   await expect
     .poll(textsOf(page, '.retry'))
-    .toEqual([expect.stringMatching(/rate limit.* tried again (in 2m|at .*\d)/s)])
+    .toEqual([expect.stringMatching(/rate limit.* tried again on .*\d:\d\d/s)])
+  const [{ retry }] = await rows('runs')
+  expect(await page.locator('.retry time').getAttribute('datetime')).toBe(retry.at)
 })
 
 browserTest('a missing key says what to do, and only the last failure has a Retry', async () => {
