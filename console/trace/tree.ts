@@ -22,7 +22,8 @@ interface Log {
   events: StreamEvent[]
   wakes: WakeSpan[]
   offset: string
-  lastActiveAt?: string
+  /** How its entity stood when it was read. */
+  version?: string
 }
 
 const MOST_CHILDREN = 200
@@ -32,7 +33,7 @@ const AT_ONCE = 4
 /** Asks the server only for what may have changed: each stream from where its last read ended. */
 export class TraceReader {
   readonly #logs = new Map<string, Log>()
-  readonly #endedSteps = new Map<string, WakeSteps>()
+  readonly #knownSteps = new Map<string, WakeSteps>()
   #last?: { wake: WakeSpan; trace: Trace }
 
   constructor(private readonly client: AgentsClient) {}
@@ -100,7 +101,8 @@ export class TraceReader {
 
   async #wakes({ url, status, lastActiveAt }: EntityInfo): Promise<WakeSpan[]> {
     const log = this.#logs.get(url) ?? { events: [], wakes: [], offset: '-1' }
-    if (log.lastActiveAt === lastActiveAt && status !== 'running') return log.wakes
+    const version = `${status} ${lastActiveAt}`
+    if (log.version === version && status !== 'running') return log.wakes
 
     let { events, offset } = log
     try {
@@ -112,19 +114,19 @@ export class TraceReader {
       if (!isGone(error)) throw error
     }
     const wakes = wakesOf(events)
-    this.#logs.set(url, { events, wakes, offset, lastActiveAt })
+    this.#logs.set(url, { events, wakes, offset, version })
     return wakes
   }
 
-  async #steps(url: string, { key, end }: WakeSpan): Promise<WakeSteps> {
-    const name = `${url} ${key} ${end}`
+  async #steps(url: string, { key, status, waits }: WakeSpan): Promise<WakeSteps> {
+    const name = `${url} ${key} ${status} ${waits.length}`
     const steps =
-      this.#endedSteps.get(name) ??
+      this.#knownSteps.get(name) ??
       (await this.client.steps(url, key).catch((error: unknown) => {
         if (isGone(error)) return { steps: [], omitted: 0 }
         throw error
       }))
-    if (end !== undefined) this.#endedSteps.set(name, steps)
+    if (status !== 'running') this.#knownSteps.set(name, steps)
     return steps
   }
 }

@@ -28,7 +28,8 @@ test('a failure is listed until it is retried or dismissed, and again if its ret
 
   isBroken = false
   await runtime.retry('/it/a', { id: ids[0] })
-  for (const _ of range(2)) await runtime.dismiss('/it/a', ids[1])
+  await runtime.dismiss('/it/a', ids[1])
+  await runtime.dismiss('/it/a', ids[1])
   expect(await messages(runtime)).toEqual(['Broken 3.'])
   await expect(runtime.dismiss('/it/a', 'no')).rejects.toMatchObject({ code: 'MESSAGE_NOT_FOUND' })
   await runtime.retry('/it/a', { id: ids[1] })
