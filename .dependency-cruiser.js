@@ -60,7 +60,7 @@ export default {
       'runtime/features/(runners|tracing)/plugin',
     ),
     mayImport('runtime/workers/threads/', ...core, 'runtime/workers/'),
-    ...['runners', 'streams', 'files', 'monitoring', 'tracing', 'subjects'].map((name) =>
+    ...['chat', 'runners', 'streams', 'files', 'monitoring', 'tracing', 'subjects'].map((name) =>
       feature(name),
     ),
     feature('mcp', 'runtime/logger'),

@@ -7,6 +7,7 @@ import type { Logger } from '../support/logger.js'
 import type { Settings } from './config.js'
 import { noCrashWatch, type CrashWatch } from './engine/dispatch/crash-watch.js'
 import { Engine } from './engine/engine.js'
+import { chat } from './features/chat/plugin.js'
 import { backup } from './features/backup/plugin.js'
 import { Files } from './features/files/files.js'
 import { files } from './features/files/plugin.js'
@@ -117,6 +118,7 @@ export function assemble(
     tracing,
     monitoring(health, metrics, { queued: () => engine.queued(), isOpen: token === undefined }),
     runs,
+    chat,
     runners(settings.runnerTools, { followUp: followUpRunners }),
     generalStreams,
     webhooks(settings.webhooks),

@@ -46,7 +46,7 @@ export interface RequestNotice extends RequestInfo {
 
 export const APPROVAL = 'approval'
 /** The kind of a call of a tool that has no `execute`. */
-const CLIENT_TOOL = 'tool'
+export const CLIENT_TOOL = 'tool'
 /** The kind of a request whose payload has a `url` at which the entity's owner must sign in. */
 export const SIGN_IN = 'sign_in'
 

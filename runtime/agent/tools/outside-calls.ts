@@ -33,7 +33,12 @@ export function requestFor(
 ): NewRequest {
   return {
     kind,
-    payload: { toolName: call.name, args: row.args, ...(reason !== undefined && { reason }) },
+    payload: {
+      toolName: call.name,
+      toolCallId: call.id,
+      args: row.args,
+      ...(reason !== undefined && { reason }),
+    },
     timeoutMs: optionalDuration(timeout, 'The timeout'),
     argsSchema: tool && kind === 'approval' ? schemaForEdits(tool.parameters) : undefined,
   }

@@ -46,6 +46,14 @@ export const samplesFor = ({ request, failed, token, file }) => ({
     ['/v1/shape?table=requests&offset=-1'],
   ),
 
+  // A repeated post only reads. What a new one changes takes the scope of that change.
+  'POST /v1/chat/:type': does(read, [
+    '/v1/chat/box',
+    { id: 'bob', messages: [{ id: 'first', role: 'user', parts: [{ type: 'text', text: 'x' }] }] },
+  ]),
+  'GET /v1/chat/:type/:id': shows(read, ['/v1/chat/box/bob']),
+  'GET /v1/chat/:type/:id/stream': does(read, ['/v1/chat/box/bob/stream']),
+
   'POST /mcp': shows(any, [
     '/mcp',
     { jsonrpc: '2.0', id: 1, method: 'tools/call', params: { name: 'list_entities' } },

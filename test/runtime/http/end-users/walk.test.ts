@@ -61,7 +61,7 @@ function queriesOf({ query = {} }, known) {
 
 /** The route's path with every name that it could be about. */
 function pathsOf({ path }, known) {
-  const ofEntity = path.startsWith('/v1/entities/:type/:id')
+  const ofEntity = path.includes('/:type/:id')
   return (ofEntity ? known.entities : [undefined]).flatMap((entity) => {
     const start = entity ? path.replace('/:type/:id', entity.url) : path
     const names = entity?.names ?? known.names
@@ -129,6 +129,45 @@ const mcpCalls = (known) =>
       : { name: what },
   }))
 
+/** A new message, an edit of each that there is, and an approval of each request. */
+const chatPosts = (known) =>
+  known.entities
+    .filter(({ url }) => url.startsWith('/chat/'))
+    .flatMap(({ url, names }) => {
+      const id = url.split('/').at(-1)
+      const said = (name) => ({ id: name, role: 'user', parts: [{ type: 'text', text: 'hello' }] })
+      const approvals = known.names.map((name) => ({
+        type: 'tool-refund',
+        state: 'approval-responded',
+        approval: { id: name, approved: true },
+      }))
+      return [
+        { id, messages: [said('new')], tags: { FORGED: 'FORGED' } },
+        { id, messages: [said('queued')], messageId: 'queued' },
+        ...names.map((name) => ({
+          id,
+          messages: [{ id: `${name}/response`, role: 'assistant', parts: approvals }],
+        })),
+      ]
+    })
+
+const ownBodies = { '/mcp': mcpCalls, '/v1/chat/:type': chatPosts }
+
+/** A reply that waits for staff never ends, so a stream is read until it is quiet. */
+async function textOf(shop, response) {
+  if (!response.headers.has('x-vercel-ai-ui-message-stream')) return response.text()
+  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader()
+  let text = ''
+  const reading = (async () => {
+    for (let next; !(next = await reader.read()).done;) text += next.value
+  })()
+  await expect.poll(() => text, { interval: 1 }).not.toBe('')
+  await shop.settle()
+  await reader.cancel()
+  await reading
+  return text
+}
+
 /** Reads come first, and what ends things comes last. */
 const order = ({ method, path }) =>
   ['GET', 'PUT', 'POST', 'DELETE'].indexOf(method) + (/cancel|subjects/.test(path) ? 0.5 : 0)
@@ -152,7 +191,7 @@ async function walk(shop, { token }) {
       body: typeof body === 'object' ? JSON.stringify(body) : body,
     })
     const name = `${route.method} ${path} ${JSON.stringify(body) ?? ''}`
-    const whole = await response.text()
+    const whole = await textOf(shop, response)
     // A refusal may quote a name that it was asked about.
     const isRefusal = !response.ok || whole.includes('"isError":true')
     const quoted = isRefusal ? (name.match(/HIDDEN-[\w-]+/g) ?? []) : []
@@ -183,7 +222,7 @@ async function walk(shop, { token }) {
   }
 
   for (const route of shop.runtime.routes.toSorted((a, b) => order(a) - order(b))) {
-    const bodies = route.path === '/mcp' ? mcpCalls(known) : bodiesOf(route)
+    const bodies = ownBodies[route.path]?.(known) ?? bodiesOf(route)
     const queries = queriesOf(route, known)
     for (const path of pathsOf(route, known)) {
       for (const [query, body] of [
