@@ -79,7 +79,7 @@ function Response(props: RowProps & { response: ResponseSection }) {
         <p className="warning retry" role="status">
           <Hourglass />
           <span>
-            {retryReasons[retry.reason]} It is tried again on <Time at={retry.at} />.
+            {retryReasons[retry.reason]} It is tried again on <Time at={retry.at} withDistance />.
           </span>
         </p>
       )}

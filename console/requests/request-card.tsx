@@ -63,7 +63,7 @@ export function RequestCard(props: {
           <Time at={createdAt} />
           {expiresAt && (
             <span>
-              expires <Time at={expiresAt} />
+              expires <Time at={expiresAt} withDistance />
             </span>
           )}
         </span>

@@ -104,8 +104,8 @@ browserTest('a wait for the model has its reason and its time', async () => {
 
 browserTest('a missing key says what to do, and only the last failure has a Retry', async () => {
   const model = await startModelServer(['Both.'])
-  let key
-  const agent = agentType({ ...model.config(), getApiKey: () => key })
+  const env = { key: undefined }
+  const agent = agentType({ ...model.config(), getApiKey: () => env.key })
   const server = await startServer({ agent })
   await server.spawn('/agent/a')
   const { page, type, answers } = chatOn(await openPage(`${server.url}/#/agent/a`))
@@ -114,7 +114,7 @@ browserTest('a missing key says what to do, and only the last failure has a Retr
   await page.getByText('Set ANTHROPIC_API_KEY to your key in the file .env').waitFor()
   expect(await retries()).toBe(1)
 
-  key = model.env.ANTHROPIC_API_KEY
+  env.key = model.env.ANTHROPIC_API_KEY
   await type('Two.')
   await expect.poll(answers).toEqual(['Both.'])
   expect(await retries()).toBe(0)
