@@ -323,6 +323,8 @@ export interface StoredFailure {
   stack?: string
   /** Its last run failed, so a later one goes on from the same conversation. */
   inRun?: true
+  /** Its message has left the conversation, so it cannot be retried. */
+  isRewound?: true
   summary?: FailureSummary
 }
 

@@ -2,13 +2,8 @@
 import { systemClock } from '../../../support/clock.js'
 import type { Duration } from '../../../support/durations.js'
 import type { EntityStatus } from '../../../protocol/api/entities.js'
-import { parseSubject, reaches } from '../../../protocol/api/identity.js'
-import {
-  entityExists,
-  entityNotFound,
-  messageNotFound,
-  WakelogError,
-} from '../../../protocol/errors.js'
+import { parseSubject } from '../../../protocol/api/identity.js'
+import { entityNotFound, messageNotFound, WakelogError } from '../../../protocol/errors.js'
 import { type JsonObject } from '../../../support/json.js'
 import { optionalDuration, parseDuration, toJson, toPayload } from '../../../protocol/values.js'
 import { checkName } from '../../../protocol/limits.js'
@@ -19,7 +14,7 @@ import { checkTags } from '../../../protocol/api/tags.js'
 import { parseTiming } from '../../../protocol/api/timing.js'
 import { timelineChange, timelineTypes } from '../../../protocol/log/timeline.js'
 import { entityName, parseEntityUrl } from '../../../protocol/api/urls.js'
-import type { EntityRecord, Message, StoredOutcome, Target } from '../../store/records.js'
+import type { EntityRecord, StoredOutcome, Target } from '../../store/records.js'
 import type { Reader } from '../../store/store.js'
 import type { Chores } from './chores.js'
 import { pauseEntity, resumeEntity, retryWake } from './lifecycle/control.js'
@@ -28,19 +23,14 @@ import { cancelCurrent, withdrawMessage } from './conversation/withdraw.js'
 import type { Draft } from '../write/draft.js'
 import { applyEffects } from './effects.js'
 import { forkEntity } from './lifecycle/fork.js'
-import { checkSameSpawn, createEntity } from './lifecycle/lifecycle.js'
+import { createEntity } from './lifecycle/lifecycle.js'
+import { spawning } from './lifecycle/spawning.js'
 import { retainShared } from './lifecycle/retention.js'
 import { killTree, type Swept } from './lifecycle/sweep.js'
 import type { Slices } from './lifecycle/trim.js'
 import { deliver } from './mailbox/mailbox.js'
 import { reached } from '../read/reach.js'
-import {
-  checkMessage,
-  checkSend,
-  checkSpawn,
-  type MessageInput,
-  type SpawnInput,
-} from './inputs.js'
+import { checkMessage, checkSend, type MessageInput, type SpawnInput } from './inputs.js'
 import { beginErasure } from './subjects/erasure.js'
 import { checkMayAnswer, checkMayErase, publicSpawn } from './subjects/permissions.js'
 import { checkNotErasing } from './subjects/records.js'
@@ -49,8 +39,7 @@ import { requestNotFound, streamOfRequest } from '../../../protocol/api/requests
 import type { OperationDeps } from './deps.js'
 import { ensureShared, whileReserved, type ResolvedEffect } from './shared.js'
 import { checkRows, writeRows, type RowsInput } from './shared-rows.js'
-import { checkLiving } from './status.js'
-import { subscribe } from './triggers/subscriptions.js'
+import { living } from './status.js'
 import { answerRequest } from './triggers/waits.js'
 import type { Operation, Writer } from '../write/writer.js'
 
@@ -92,50 +81,7 @@ export class Commands {
     address: Target,
     options: SpawnInput,
   ): Promise<{ entity: EntityRecord; created: boolean }> {
-    const spawn = await checkSpawn(address, options, this.deps)
-    const parentUrl = options.parent === undefined ? undefined : parseEntityUrl(options.parent).url
-    const { initialMessage: payload, initialMessageType: type, from } = options
-    if (payload !== undefined) {
-      spawn.message = await checkMessage(
-        address,
-        { payload, type, from: parentUrl ?? from },
-        this.deps,
-      )
-    }
-
-    const source = entitySource(address.path)
-    const condition = options.wake === undefined ? undefined : parseCondition(options.wake, source)
-    if (condition && !parentUrl)
-      throw new WakelogError(
-        'INVALID_REQUEST',
-        '"wake" says when to wake the parent. Give a "parent" too.',
-      )
-
-    return this.#commit(address, async (draft) => {
-      const parent =
-        parentUrl === undefined ? undefined : await living(draft, { ...address, path: parentUrl })
-      const existing = await draft.entityAt(address)
-      if (existing) {
-        const isAnothers = options.owner && existing.subject !== options.owner.subject
-        if (isAnothers || !reaches(address.caller, existing.subject))
-          throw entityExists(address.path, 'with another owner')
-        // An end user gives no arguments, so what the type gives may have changed meanwhile.
-        const args = address.caller?.isEndUser ? undefined : spawn.args
-        await checkSameSpawn(draft, existing, { args, parent })
-        return { entity: existing, created: false }
-      }
-      if (
-        options.owner &&
-        parent?.subject !== undefined &&
-        parent.subject !== options.owner.subject
-      )
-        throw new WakelogError('INVALID_REQUEST', `A child of ${parent.path} has that one's owner.`)
-      await checkNotErasing(draft, { ...address, subject: spawn.owner?.subject })
-      const { entity } = await createEntity(draft, address, { ...spawn, parent }, this.deps)
-      if (parent && condition)
-        await subscribe(draft, parent, { kind: 'observe', source, condition }, this.deps.limits)
-      return { entity, created: true }
-    })
+    return this.#commit(address, await spawning(address, options, this.deps))
   }
 
   async send(address: Target, input: SendInput): Promise<Sent> {
@@ -145,7 +91,7 @@ export class Commands {
     if (input.replaces !== undefined) {
       if (afterMs > 0)
         throw new WakelogError('INVALID_REQUEST', 'Give "replaces" or "afterMs", not both.')
-      return this.#replace(address, input.replaces, message)
+      return this.#rewind(address, { to: input.replaces, replacement: message })
     }
 
     const about = { workspace: address.workspace, stream: address, outcome: message.id }
@@ -330,30 +276,10 @@ export class Commands {
     }
   }
 
-  async #replace(address: Target, to: string, message: Message): Promise<Sent> {
-    let { id = '' } = message
-    const { id: stream } = await this.#rewind(address, {
-      to,
-      replacement: {
-        id: message.id,
-        deliver: async (draft, entity) => {
-          id = await deliver(draft, entity, message, this.deps.limits)
-        },
-      },
-    })
-    return { stream, id }
-  }
-
-  async #rewind(address: Target, order: Rewind): Promise<EntityRecord> {
+  #rewind(address: Target, order: Rewind): Promise<Sent> {
+    const { store, chores } = this
     const commit = <Value>(operation: Operation<Value>) => this.#commit(address, operation)
-    const { entity, isDone } = await rewind(
-      address,
-      order,
-      { store: this.store, commit },
-      this.deps,
-    )
-    if (!isDone) await this.chores.run(entity.id, 'sweep')
-    return entity
+    return rewind(address, order, { store, commit, chores }, this.deps)
   }
 
   #commit<Value>(address: Target, operation: Operation<Value>): Promise<Value> {
@@ -393,10 +319,4 @@ export class Commands {
     const later = first.isDone ? [] : await this.chores.run(first.entity.id, 'sweep')
     return { ...first, cancelled: [...new Set([...first.cancelled, ...later])] }
   }
-}
-
-async function living(draft: Draft, address: Target): Promise<EntityRecord> {
-  const entity = reached(address, await draft.entityAt(address))
-  checkLiving(entity)
-  return entity
 }

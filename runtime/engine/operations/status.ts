@@ -5,7 +5,8 @@
 import type { EntityStatus } from '../../../protocol/api/entities.js'
 import { entityStopped, WakelogError } from '../../../protocol/errors.js'
 import type { Writable } from '../../../support/writable.js'
-import type { EntityRecord } from '../../store/records.js'
+import type { EntityRecord, Target } from '../../store/records.js'
+import { reached } from '../read/reach.js'
 import type { Draft } from '../write/draft.js'
 
 type Flags = Writable<
@@ -93,6 +94,13 @@ export function transition(draft: Draft, entity: EntityRecord, event: StatusEven
 /** Throws if the entity has stopped or been killed, and so takes no more work. */
 export function checkLiving({ stopped, stopping, path }: EntityRecord): void {
   if (stopped || stopping) throw entityStopped(path)
+}
+
+/** The entity that a caller names, if it still takes work. */
+export async function living(draft: Draft, address: Target): Promise<EntityRecord> {
+  const entity = reached(address, await draft.entityAt(address))
+  checkLiving(entity)
+  return entity
 }
 
 function statusOf({ stopped, paused, parked, pending }: EntityRecord): EntityStatus {

@@ -60,7 +60,8 @@ async function describeFailure(
     id: key,
     ...shown,
     stack: value.stack,
-    retryable: !entity.stopped && !entity.stopping && hasItsStart(entity, start),
+    retryable:
+      !value.isRewound && !entity.stopped && !entity.stopping && hasItsStart(entity, start),
     answeredSince: value.inRun === true && (entity.answeredAt ?? 0) > end,
     failedAt: value.at === undefined ? undefined : new Date(value.at).toISOString(),
   }

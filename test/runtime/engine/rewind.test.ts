@@ -162,12 +162,26 @@ describe('a rewind', () => {
     expect(status).toBe('failed')
     await runtime.rewind(URL, { to: id })
     expect(await refusalOf(runtime.retry(URL, { id }))).toBe('NOT_RETRYABLE')
+    expect((await runtime.failures()).failures).toMatchObject([{ id, retryable: false }])
 
     await runtime.fork(URL, { id: 'b' })
     await runtime.fork('/agent/b', { id: 'c' })
     await runtime.ask('/agent/c', { text: 'two' })
     expect(textsOf(model.requests.at(-1))).toEqual(['one', 'Re: one', 'two'])
     expect(await shown(runtime, '/agent/c')).toEqual(['one', 'Re: one', 'two', 'Re: two'])
+  })
+
+  test("leaves another sender's failed wake to be retried", async () => {
+    let isDown = true
+    const runtime = startRuntime({
+      agent: (_, text) => (text === 'pay' && isDown ? Promise.reject(new Error('Down')) : text),
+    })
+    const { id: to } = await runtime.call(URL, 'one')
+    const { id } = await runtime.call(URL, 'pay', { from: 'billing' })
+    await runtime.rewind(URL, { to })
+    isDown = false
+    await runtime.retry(URL, { id })
+    expect(await runtime.outcome(URL, id)).toMatchObject({ status: 'completed' })
   })
 
   test('of many messages does not leave the first page empty', async () => {

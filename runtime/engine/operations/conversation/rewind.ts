@@ -5,14 +5,16 @@
  */
 import { messageNotFound, quote, WakelogError } from '../../../../protocol/errors.js'
 import { timelineChange, timelineTypes, type Timeline } from '../../../../protocol/log/timeline.js'
-import type { EntityRecord, Target } from '../../../store/records.js'
+import type { EntityRecord, Message, Target } from '../../../store/records.js'
 import type { Reader } from '../../../store/store.js'
+import { summaryOf } from '../../read/failures.js'
 import { reached } from '../../read/reach.js'
 import type { Draft } from '../../write/draft.js'
 import type { Operation } from '../../write/writer.js'
+import type { Chores } from '../chores.js'
 import type { OperationDeps } from '../deps.js'
-import { cancelTree, END_USER, type Swept } from '../lifecycle/sweep.js'
-import { headWake } from '../mailbox/mailbox.js'
+import { cancelTree, END_USER } from '../lifecycle/sweep.js'
+import { deliver, headWake } from '../mailbox/mailbox.js'
 import { checkLiving } from '../status.js'
 import { closeRequest } from '../triggers/requests.js'
 import { Trail } from './trail.js'
@@ -20,13 +22,14 @@ import { withdrawIfQueued } from './withdraw.js'
 
 interface Parts {
   store: Reader
+  chores: Pick<Chores, 'run'>
   commit: <Value>(operation: Operation<Value>) => Promise<Value>
 }
 
 export interface Rewind {
   to: string
   /** The message that takes its place, in the same commit. If its id is known, nothing is done. */
-  replacement?: { id?: string; deliver: (draft: Draft, entity: EntityRecord) => Promise<void> }
+  replacement?: Message
 }
 
 /** The model's messages as they were at an offset. */
@@ -35,19 +38,17 @@ interface Past {
   rows: Timeline['modelMessages'][]
 }
 
-const NOTHING: Swept = { cancelled: [], isDone: true }
-
-/** If the sweep that it gives is not done, the caller must drive the rest. */
+/** Gives the id of the replacement, or else of the message that it went back to. */
 export async function rewind(
   target: Target,
   order: Rewind,
-  { store, commit }: Parts,
+  { store, commit, chores }: Parts,
   deps: OperationDeps,
-): Promise<Swept & { entity: EntityRecord }> {
+): Promise<{ stream: number; id: string }> {
   const found = reached(target, await store.streamAt(target))
   const { id: newId } = order.replacement ?? {}
   if (newId !== undefined && (await store.row('outcomes', found.id, newId)))
-    return { ...NOTHING, entity: found }
+    return { stream: found.id, id: newId }
 
   const trail = await Trail.of(store, found, order.to)
   const { isEndUser, subject } = target.caller ?? {}
@@ -70,11 +71,11 @@ export async function rewind(
       const view = await deps.views.load(found.id, trail.start)
       past = { offset: trail.start, rows: [...view.timeline('modelMessages').values()] }
     }
-    const done = await onEntity(async (draft, entity) => {
-      const swept = await applyRewind(draft, entity, order, trail.copy(), past, deps)
-      return swept && { ...swept, entity }
-    })
-    if (done) return done
+    const done = await onEntity((draft, entity) =>
+      applyRewind(draft, entity, order, trail.copy(), past, deps),
+    )
+    if (done && !done.isSwept) await chores.run(found.id, 'sweep')
+    if (done) return { stream: found.id, id: done.id }
     await trail.advance(store, reached(target, await store.stream(found.id)).head)
   }
 }
@@ -87,29 +88,29 @@ async function applyRewind(
   trail: Trail,
   past: Past | undefined,
   deps: OperationDeps,
-): Promise<Swept | undefined> {
+): Promise<{ id: string; isSwept: boolean } | undefined> {
   const newId = replacement?.id
-  if (newId !== undefined && (await draft.get('outcomes', entity, newId))) return NOTHING
+  if (newId !== undefined && (await draft.get('outcomes', entity, newId)))
+    return { id: newId, isSwept: true }
   checkLiving(entity)
   const catchUp = () => trail.advance(draft.stored, entity.head, draft.tail(entity))
   await catchUp()
 
   if (trail.isRewound || (await draft.get('outcomes', entity, to))?.withdrawn) {
-    if (!replacement) return NOTHING
+    if (!replacement) return { id: to, isSwept: true }
     const message = `The message ${quote(to)} is no longer in the conversation, so nothing can replace it. Send it as a new one.`
     throw new WakelogError('NOT_REWINDABLE', message)
   }
   if (trail.isRewritten && trail.wakes.size > 0 && past?.offset !== trail.start) return undefined
 
-  let swept = NOTHING
+  let isSwept = true
   if (trail.wakes.size > 0 || !(await withdrawIfQueued(draft, entity, to))) {
     if (await currentToCancel(draft, entity, trail))
-      swept = await cancelTree(draft, entity, deps, END_USER)
+      isSwept = (await cancelTree(draft, entity, deps, END_USER)).isDone
     await catchUp()
     await goBack(draft, entity, trail, past, deps)
   }
-  await replacement?.deliver(draft, entity)
-  return swept
+  return { id: replacement ? await deliver(draft, entity, replacement, deps.limits) : to, isSwept }
 }
 
 /** Whether the sender's own message is being handled. Any other work is not theirs to throw away. */
@@ -140,13 +141,7 @@ async function goBack(
   }
 
   for (const id of trail.requests) await closeRequest(draft, entity, id, 'cancelled')
-  for (const id of trail.failed) {
-    // A retry would go on with a run whose messages are gone.
-    const outcome = await draft.get('outcomes', entity, id)
-    if (outcome) draft.put('outcomes', entity, id, { ...outcome, failed: undefined })
-    draft.delete('failures', entity, id)
-    if (entity.lastFailed === id) entity.lastFailed = undefined
-  }
+  for (const id of trail.failed) await forbidRetry(draft, entity, id)
 
   const { id: to } = trail
   const through = [...trail.wakes].at(-1) ?? to
@@ -154,4 +149,15 @@ async function goBack(
   draft.append(entity, timelineChange('rewinds', row))
   entity.rewoundAt = entity.head
   draft.save(entity)
+}
+
+/** A retry would go on with a run whose messages are gone. The failure stays listed for staff. */
+async function forbidRetry(draft: Draft, entity: EntityRecord, id: string): Promise<void> {
+  const outcome = await draft.get('outcomes', entity, id)
+  if (!outcome?.failed) return
+  const failure = await draft.get('failures', entity, id)
+  const summary = failure?.summary ?? summaryOf(outcome)
+  if (failure) draft.put('failures', entity, id, { ...failure, summary, isRewound: true })
+  draft.put('outcomes', entity, id, { ...outcome, failed: undefined })
+  if (entity.lastFailed === id) entity.lastFailed = undefined
 }

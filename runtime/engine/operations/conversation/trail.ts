@@ -16,7 +16,7 @@ export class Trail {
   start: number
   /** The wakes that have been taken up from the message on, in order. */
   readonly wakes = new Set<string>()
-  /** Those of them that have failed. */
+  /** Those of them that are the same sender's, and have failed. */
   readonly failed = new Set<string>()
   /** The message, and the later ones of its sender. */
   readonly sameSender = new Set<string>()
@@ -112,7 +112,7 @@ export class Trail {
       if (!isFinal(status)) this.#restart(offset)
     }
     if (isNew) this.wakes.add(key)
-    if (status === 'failed' && this.wakes.has(key)) this.failed.add(key)
+    if (status === 'failed' && this.sameSender.has(key)) this.failed.add(key)
   }
 
   /** All that has been read so far was the work of earlier wakes. */
