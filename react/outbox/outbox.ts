@@ -86,7 +86,7 @@ class Outbox {
 
     void this.#caller
       .identify()
-      .catch(() => ({ author: this.#caller.author ?? { claim: '' }, credentials: undefined }))
+      .catch(() => ({ author: this.#caller.author, credentials: undefined }))
       .then(({ author, credentials }) => {
         held.credentials = credentials
         this.#update(held, { author: held.entry.author ?? author })
@@ -154,10 +154,10 @@ class Outbox {
       ({ entry: { url, status, sentAt }, isStored }) =>
         isStored === false && url === entry.url && status === 'pending' && sentAt < entry.sentAt,
     )
-    if (entry.status === 'delivered' || wouldOvertake) {
+    if (entry.status === 'delivered' || !entry.author || wouldOvertake) {
       this.#storage.remove(entry)
       held.isStored = false
-    } else if (entry.author) held.isStored = this.#storage.write(entry)
+    } else held.isStored = this.#storage.write(entry)
     this.#changed()
   }
 
@@ -229,7 +229,7 @@ class Outbox {
     const written = held.entry.author
     const isUnsure = written && !written.grant && written.claim !== author.claim
     const verdict = isUnsure && !isFresh && (await caller.whoHad(held.credentials))
-    this.#update(held, { author: isFresh ? author : written && { ...written, ...verdict } })
+    this.#update(held, { author: isFresh || !written ? author : { ...written, ...verdict } })
     if (!isBy(held, author)) {
       settle(held, signedOut())
       return backOff(0)

@@ -177,10 +177,27 @@ test.each([
   const sends = await sendInVain(tab, 'one', 'two')
 
   token = await tokenOf(subject)
+  // An attempt that has read the earlier token would rightly deliver the message as its author.
+  await expect.poll(tab.said).toEqual([])
+  await tab.hasRetried()
   comeBack()
   expect((await Promise.allSettled(sends)).map(({ status }) => status)).toEqual(statuses)
   expect(await inbox()).toEqual(expected)
   await expect.poll(() => tab.said().length).toBe(2 * expected.length)
+})
+
+test('a message waits for a token function that cannot reach its own server', async () => {
+  const { openTab, inbox, tokenOf } = await start({ token: 'sesame' })
+  let token = () => Promise.reject(new Error('No server for sign-ins.'))
+  const tab = openTab({ token: () => token() })
+  await expect.poll(tab.last).toBeDefined()
+  const [sent] = await sendInVain(tab, 'one')
+  expect(tab.last().sections).toMatchObject([{ status: 'pending', isVolatile: true }])
+
+  const anns = await tokenOf('ann')
+  token = async () => anns
+  await sent
+  expect(await inbox()).toEqual(['ann: one'])
 })
 
 test('with a cookie, a message is shown and sent only once the server has said whose that is', async () => {

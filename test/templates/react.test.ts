@@ -28,7 +28,7 @@ async function openChat(url) {
 
 browserTest('on the stand-in: tools, approvals, files, edit, regenerate and the list', async () => {
   const { server, url } = await startApp()
-  const page = await openChat(url)
+  const page = await openChat(`${url}#no/such%id`)
   await sees(page, 'No conversations yet.')
   await expectAccessible(page, 'new')
 
@@ -87,7 +87,13 @@ browserTest('on the stand-in: tools, approvals, files, edit, regenerate and the 
 browserTest(
   'a killed server is said to be away, loses no message, and leaves one reply',
   async () => {
-    const model = await startModelServer([{ text: ['Cut off', never] }, 'Whole.', 'Two.', 'Three.'])
+    const model = await startModelServer([
+      { text: ['Cut off', never] },
+      'Whole.',
+      'Two.',
+      'Three.',
+      'Afresh.',
+    ])
     const { server, url } = await startApp(model.env)
     const page = await openChat(url)
     await say(page, 'one')
@@ -105,6 +111,7 @@ browserTest(
     await other.goto(page.url())
     await expect.poll(textsOf(other, '[data-status=pending] .bubble')).toEqual(['two', 'three'])
     expect(await other.locator('body').innerText()).not.toMatch(/No conversations|What can I do/)
+    await sees(other, 'Loading the conversation')
 
     await server.start()
     for (const tab of [page, other]) {
@@ -119,6 +126,8 @@ browserTest(
     await server.start()
     await sees(page, 'What can I do for you?')
     await sees(page, 'No conversations yet.')
+    await say(page, 'four')
+    await expect.poll(said(page)).toEqual(['four', 'Afresh.'])
   },
 )
 
@@ -126,12 +135,13 @@ browserTest('a long conversation opens at its end and pages back, with no WebSoc
   const { server, url } = await startApp()
   const client = createAgentsClient({ baseUrl: server.url })
   for (const number of range(53))
-    await client.ask('/chat/long', { text: `${number} x 1` }, { spawn: true })
+    await client.ask('/chat/très long', { text: `${number} x 1` }, { spawn: true })
   const page = await openChat(url)
   await page.addInitScript(`
     const Real = WebSocket
     WebSocket = function (address, protocols) { return new Real(address + '/blocked', protocols) }`)
-  await page.goto(`${url}?again#long`)
+  await page.goto(`${url}?again`)
+  await page.getByRole('link', { name: '0 x 1' }).click()
   const isInView = (text) => () =>
     page.getByText(text, { exact: true }).evaluate((node) => {
       const { top, bottom } = node.getBoundingClientRect()
@@ -152,7 +162,7 @@ browserTest('a long conversation opens at its end and pages back, with no WebSoc
       node.dispatchEvent(new KeyboardEvent('keydown', { key: 'Enter', bubbles: true }))
   })
   await expect.poll(isInView('That makes 99.')).toBe(true)
-  expect((await client.state('/chat/long')).inbox).toHaveLength(54)
+  expect((await client.state('/chat/très long')).inbox).toHaveLength(54)
 })
 
 browserTest('a model that refuses or is limited says so, and no click goes astray', async () => {
@@ -232,6 +242,12 @@ browserTest('with a token the page asks for one, and leaves nothing to the next 
   await press(page, 'Approve')
   await sees(page, 'nothing was really sent')
 
+  const [chat] = (await client.list()).entities
+  await client.ask(chat.url, { text: 'Can I help?' }, { from: 'Staff' })
+  await expect.poll(textsOf(page, '.theirs')).toEqual([expect.stringMatching(/Staff\s+Can I help/)])
+  expect(await button(page, 'Edit').count()).toBe(1)
+  await expectAccessible(page, 'signed-in')
+
   await box(page).fill('A secret draft')
   await client.revokeToken(first)
   await page.reload()
@@ -252,6 +268,5 @@ browserTest('with a token the page asks for one, and leaves nothing to the next 
   await server.start()
   await signIn(await tokenOf('bob'))
   await sees(page, 'No conversations yet.')
-  const [chat] = (await client.list()).entities
-  expect((await client.state(chat.url)).inbox).toHaveLength(1)
+  expect((await client.state(chat.url)).inbox).toHaveLength(2)
 })

@@ -1,6 +1,7 @@
 /** The list of conversations, beside the one whose id is in the address. */
 import { Menu, SquarePen } from 'lucide-react'
 import { useEffect, useRef, useState, useSyncExternalStore } from 'react'
+import { entity } from 'wakelog/client'
 import { useChat, useEntities } from 'wakelog/react'
 import { Conversation } from './conversation/conversation.js'
 import { recall, remember } from './conversation/memory.js'
@@ -14,7 +15,7 @@ export function App() {
   const [isListOpen, setListOpen] = useState(false)
   const menu = useRef<HTMLButtonElement>(null)
 
-  const url = /^[\w.~%-]*\w[\w.~%-]*$/.test(id) && `/${TYPE}/${id}`
+  const url = urlOf(id)
   const isSignedOut = isRefused(error)
   useEffect(() => {
     if (!url && !isSignedOut) location.replace(`#${newId()}`)
@@ -118,7 +119,16 @@ function Title({ url }: { url: string }) {
   )
 }
 
-const idOf = (url: string) => url.slice(`/${TYPE}/`.length)
+function urlOf(id: string): string | undefined {
+  try {
+    return entity(`/${TYPE}/${decodeURIComponent(id)}`).url
+  } catch {
+    // The address has no id, or one that no entity can have.
+    return undefined
+  }
+}
+
+const idOf = (url: string) => encodeURIComponent(url.slice(`/${TYPE}/`.length))
 
 /** It stays the same until that conversation exists, so that what was typed there is found again. */
 function newId(): string {

@@ -3,7 +3,7 @@ import { useRef, useState, type ReactNode } from 'react'
 import { useChat, useConnection } from 'wakelog/react'
 import { Approval } from './approval.js'
 import { Composer } from './composer.js'
-import { Message } from './message.js'
+import { isOwn, Message } from './message.js'
 import { Response, type DescribeTool } from './response.js'
 import { useSteadyControls } from './steady.js'
 
@@ -39,11 +39,13 @@ export function Conversation({ url, children, describeTool }: Props) {
 
   const isBusy = state === 'working' || state === 'waiting' || state === 'queued'
   const isKnown = status === 'live' || chat.isMissing
-  const mayRegenerate = !isBusy && sections.at(-2)?.kind === 'user_message'
+  const asked = sections.at(-2)
+  const mayRegenerate = !isBusy && asked?.kind === 'user_message' && isOwn(asked)
   return (
     <div ref={root} className="conversation">
       <div ref={scroller} className="scroller" role="log" aria-label="Transcript" tabIndex={0}>
         <div className="sections" aria-busy={state === 'working'}>
+          {status === 'loading' && !isKnown && <p className="welcome">Loading the conversation…</p>}
           {chat.hasOlder && (
             <button className="older" onClick={() => report(chat.loadOlder())}>
               Show earlier messages
@@ -69,9 +71,7 @@ export function Conversation({ url, children, describeTool }: Props) {
               )
             ),
           )}
-          {sections.length === 0 && status !== 'failed' && (
-            <div className="welcome">{isKnown ? children : <p>Loading the conversation…</p>}</div>
-          )}
+          {isKnown && sections.length === 0 && <div className="welcome">{children}</div>}
         </div>
       </div>
 

@@ -54,9 +54,11 @@ export const Message = memo(function Message({ message, edit, resend, withdraw }
     )
   }
 
-  const note = noteOn(message)
+  const own = isOwn(message)
+  const note = own && noteOn(message)
   return (
-    <div className="user_message" data-status={status}>
+    <div className={own ? 'user_message' : 'user_message theirs'} data-status={status}>
+      {!own && <p className="note">{message.from}</p>}
       <div className="files">
         {attachments.map((attachment, index) => (
           <button key={index} onClick={() => report(download(attachment))}>
@@ -79,7 +81,7 @@ export const Message = memo(function Message({ message, edit, resend, withdraw }
         {(note || status === 'unsent') && (
           <button onClick={() => report(withdraw(key))}>Withdraw</button>
         )}
-        {status !== 'pending' && (
+        {own && status !== 'pending' && (
           <button className="icon" aria-label="Edit" onClick={() => remember(draftKey, text)}>
             <Pencil />
           </button>
@@ -88,6 +90,11 @@ export const Message = memo(function Message({ message, edit, resend, withdraw }
     </div>
   )
 })
+
+/** The server tells a user who sent a message only if they did. Others are from staff. */
+export function isOwn({ sentBy, status }: MessageSection): boolean {
+  return sentBy !== undefined || status === 'pending' || status === 'unsent'
+}
 
 function noteOn({ status, error }: MessageSection): string | undefined {
   if (status === 'pending') return error ? 'Not sent yet' : 'Sending…'
