@@ -1,7 +1,7 @@
 /** Renders a conversation as append-only text, since a terminal cannot redraw earlier lines. */
 import type { ResponseItem, ResponseSection, Section } from '../../client/index.js'
 import { textOf } from '../../support/json.js'
-import { senderOf } from '../callers.js'
+import { senderOf, verdictOf } from '../callers.js'
 import { brief, oneLine, paint, plain } from '../terminal.js'
 
 const WIDTH = 160
@@ -48,8 +48,9 @@ export class Transcript {
         return this.once(section.key, () => `${head} ${indent(section.text)}`)
       }
       case 'wake': {
-        const { source, schedule, finished_child: child } = section.payload
-        const why = child ? `${child.url} has ${child.run_status}` : (schedule?.id ?? source)
+        const { source, schedule, request, finished_child: child } = section.payload
+        const other = request ? `a request was ${verdictOf(request)}` : (schedule?.id ?? source)
+        const why = child ? `${child.url} has ${child.run_status}` : other
         return this.once(section.key, () => paint.dim(`· Woken: ${oneLine(why)}`))
       }
       case 'agent_response': {

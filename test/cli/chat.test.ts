@@ -3,10 +3,10 @@ import { once } from 'node:events'
 import { Type } from '@sinclair/typebox'
 import { expect, onTestFinished, test } from 'vitest'
 import { createAgentsClient } from 'wakelog'
-import { agentType, calling, resultsOf, startAgent, tool } from '../support/agents.js'
+import { agentType, calling, resultsOf, startAgent, textsOf, tool } from '../support/agents.js'
 import { startModelServer } from '../support/model-server/index.js'
 import { agents, command } from '../support/processes.js'
-import { count, gate, onMessage, startServer } from '../support/runtimes.js'
+import { count, gate, onMessage, range, startServer } from '../support/runtimes.js'
 
 const onServer = { start: startServer }
 
@@ -138,4 +138,77 @@ test('it says who has answered its question from elsewhere', async () => {
   const lead = createAgentsClient({ baseUrl: server.url, token })
   await lead.answer((await server.requests())[0].id, { approved: true })
   await chat.shows('· The request was approved by lead.')
+})
+
+test('it edits, regenerates and rewinds, past what it has shown, and sets the title', async () => {
+  const script = (request, index) => `${index}: ${textsOf(request).length}`
+  const { runtime, model, say } = await startAgent('messages', script, {}, onServer)
+  for (const number of range(7)) await say(`Old ${number}`)
+  const attachments = [{ data: btoa('a,b'), mimeType: 'text/csv' }]
+  await runtime.call('/agent/a', { text: 'Porto', attachments })
+
+  const lines = ['/edit Lisbon', '/regenerate', '/rewind 7', 'Next', '/title', '/title Trip']
+  const { code, stdout } = await pipe(runtime, '/agent/a', lines)
+  expect(code).toBe(0)
+  const [edit, again, next] = model.requests.slice(8).map((request) => textsOf(request).join())
+  expect([edit, again]).toEqual(Array(2).fill(expect.stringMatching(/6: \d+,Lisbon[^]*\na,b\n/)))
+  expect(next).toBe('Old 0,0: 1,Next')
+  expect(stdout).toMatch(
+    /· Back to before: Porto\nuser › Lisbon\n {2}8: \d+\n· Back to before: Lisbon\nuser › Lisbon\n {2}9: \d+\n· Back to before: an earlier message\nuser › Next\n {2}10: 3\n· It has no title.\n· Title: Trip\n$/,
+  )
+  expect((await runtime.get('/agent/a')).tags).toEqual({ title: 'Trip' })
+
+  const mistakes = ['/rewind 3', '/rewind all', '/edit', '/withdraw', '/approve', '/help']
+  const refused = await pipe(runtime, '/agent/a', mistakes)
+  expect(refused.code).toBe(1)
+  expect(refused.stdout).toMatch(
+    /^user › Old 0\n.*\nuser › Next\n.*\n✗ .*only 2.\n✗ .*like \/rewind 2.\n✗ Give the new text.*\n✗ No message is queued.*\n✗ No such approval.*\n[^]*\/regenerate/,
+  )
+})
+
+test('it withdraws a message that is queued', async () => {
+  const server = await startServer({ refund: (ctx) => ctx.request('approval').then(() => 'Paid.') })
+  const { code, stdout } = await pipe(server, '/refund/a', ['First', 'Second', '/withdraw', 'y'])
+  expect(code).toBe(0)
+  expect(stdout).toMatch(/· Withdrawn: Second\n {2}Paid.\n$/)
+  expect(await server.requests()).toEqual([])
+})
+
+test('it takes messages while background approvals are open, and only a command answers one', async () => {
+  const paid = []
+  const pay = tool('pay', (_, { cents }) => (paid.push(cents), 'Paid.'), {
+    parameters: Type.Object({ cents: Type.Integer() }),
+    needsApproval: true,
+  })
+  const script = ({ last }) => {
+    const cents = Number(/^Pay (\d+)/.exec(last.text)?.[1])
+    return cents ? { calls: [{ name: 'pay', args: { cents } }] } : 'Anything else?'
+  }
+  const config = { tools: [pay], approvalMode: 'background' }
+  const { runtime, rows, say } = await startAgent('messages', script, config, onServer)
+
+  const lines = [
+    'Pay 1',
+    'yes',
+    '/approve',
+    'Pay 2',
+    'Pay 3',
+    'no',
+    '/approve',
+    '/deny #3 too much',
+  ]
+  const { stdout } = await pipe(runtime, '/agent/a', lines)
+  expect(paid).toEqual([1])
+  expect((await rows('inbox')).map(({ payload }) => payload.text)).toEqual(
+    lines.filter((line) => !line.startsWith('/')),
+  )
+  expect(stdout).not.toContain('Queued.')
+  expect(stdout).toContain('● pay {"cents":1}\n  ↳ Paid.\n')
+  expect(stdout).toContain('✗ Say which: /approve #2 or /approve #3.')
+  expect(stdout).toMatch(/· Woken: a request was denied\n[^]* {2}Anything else\?\n$/)
+
+  // The one that is left is by now older than the wakes that are shown.
+  for (const number of range(6)) await say(`Later ${number}`)
+  expect((await pipe(runtime, '/agent/a', ['y', '/approve {"cents": 20}'])).code).toBe(0)
+  expect(paid).toEqual([1, 20])
 })
