@@ -13,7 +13,7 @@ export interface SocketHandlers {
   onClose(reason: string): void
 }
 
-const OPENING_MS = 10_000
+export const OPENING_MS = 10_000
 
 /** Opens a WebSocket to an `http:` or `https:` address, in Node, a browser or a Worker. */
 export async function openSocket(

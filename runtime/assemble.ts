@@ -39,7 +39,7 @@ import { consoleRoutes } from './http/routes/console.js'
 import { controlRoutes } from './http/routes/control.js'
 import { entityRoutes } from './http/routes/entities.js'
 import { failureRoutes } from './http/routes/failures.js'
-import { liveRoute } from './http/routes/live.js'
+import { liveRoutes } from './http/routes/live.js'
 import { messageRoutes } from './http/routes/messages.js'
 import { openApiRoute } from './http/routes/openapi.js'
 import { requestRoutes } from './http/routes/requests.js'
@@ -191,7 +191,7 @@ export function assemble(
     ...typeRoutes(handlers),
     ...tokenRoutes(tokens, limits),
     shapeRoute(lists, handlers, longPolls),
-    liveRoute(queries, longPolls, limits),
+    ...liveRoutes(queries, longPolls, limits),
     workerRoute(handlers.workers),
     openApiRoute(() => routes),
     ...consoleRoutes,

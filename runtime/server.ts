@@ -10,6 +10,7 @@ import { createServer, type AgentsServer } from './node-server.js'
 
 export type { AgentsConfig, AgentsServer, JwtAuthOptions, JwtPayload }
 export { outboundFetch }
+export { mountAgentsServer, type MountConfig, type MountedServer } from './mount.js'
 export { openRuns, type LocalRuns } from './local-runs.js'
 
 /** Does what `agents start` does, in your own process. */

@@ -10,8 +10,9 @@ import {
   type ResponseFrame,
   type ServerFrame,
 } from '../../protocol/api/live.js'
-import { openSocket, type ClientSocket } from '../socket.js'
+import { openSocket, type ClientSocket, type SocketHandlers } from '../socket.js'
 import type { Transport } from '../transport.js'
+import { openTunnel } from './tunnel.js'
 
 /** The server sends a frame at each heartbeat, so a longer silence means a dead connection. */
 export const IDLE_TIMEOUT_MS = 2 * HEARTBEAT_MS + 5000
@@ -19,12 +20,17 @@ export const IDLE_TIMEOUT_MS = 2 * HEARTBEAT_MS + 5000
 /** Back-pressure: more pages are requested after half the window, so the server seldom waits. */
 const PAGES_ASKED = PAGES_AHEAD / 2
 
+/** After this many posts to the wrong node, a load balancer is taken to be spreading them. */
+const MOST_STRAY_POSTS = 3
+
 type Frame = PageFrame | ResponseFrame
 
 export class SharedSocket {
   #socket?: Promise<ClientSocket | undefined>
   #hasOpened = false
   #isUsable: boolean
+  #usesTunnel = false
+  #strayPosts = 0
   #references = 0
   #lastId = 0
   readonly #readers = new Map<number, (frame?: Frame) => void>()
@@ -108,6 +114,11 @@ export class SharedSocket {
     await checkHttp()
     return this.#open().catch(async () => {
       await checkHttp()
+      // Only a browser limits its connections, so elsewhere each read has a request of its own.
+      this.#usesTunnel = 'location' in globalThis
+      const tunnel =
+        this.#usesTunnel && (await this.#open().catch(() => checkHttp().then(() => {})))
+      if (tunnel) return tunnel
       this.#isUsable = false
       return undefined
     })
@@ -120,7 +131,7 @@ export class SharedSocket {
       idleTimer = setTimeout(() => socket.close(), IDLE_TIMEOUT_MS)
     }
 
-    const socket = await openSocket(`${this.transport.baseUrl}/v1/live`, {
+    const handlers: SocketHandlers = {
       onMessage: (text) => {
         resetIdleTimer()
         const frame = JSON.parse(text) as ServerFrame
@@ -131,7 +142,11 @@ export class SharedSocket {
         this.#socket = undefined
         for (const reader of this.#readers.values()) reader()
       },
-    })
+    }
+    const onAstray = () => void (this.#isUsable = ++this.#strayPosts < MOST_STRAY_POSTS)
+    const socket = await (this.#usesTunnel
+      ? openTunnel(this.transport, { ...handlers, onAstray })
+      : openSocket(`${this.transport.baseUrl}/v1/live`, handlers))
     resetIdleTimer()
     this.#hasOpened = true
     return socket

@@ -11,7 +11,8 @@ import { reasonOf, SignIn, Waiting } from './sign-in.js'
 
 const RETRY_MS = 1000
 
-const baseUrl = new URL('.', location.href).href
+/** The script is one folder below the server's root, whatever path that is mounted at. */
+const baseUrl = new URL(/* @vite-ignore */ '..', import.meta.url).href
 
 interface Admitted extends stored.Credentials {
   stage: 'admitted'

@@ -38,6 +38,9 @@ export type ServerFrame = PageFrame | ResponseFrame | { id?: undefined }
 /** The pages of one stream that the server sends ahead of what has been asked for with `more`. */
 export const PAGES_AHEAD = 16
 
+/** The most frames in one post to a tunnel. */
+export const FRAMES_POSTED = 20
+
 /** Short enough for proxies that close quiet connections after 30 seconds. */
 export const HEARTBEAT_MS = 20_000
 

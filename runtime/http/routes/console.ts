@@ -1,8 +1,8 @@
 /** The console's built files. They hold no data, so they need no token. */
 import { readFile } from 'node:fs/promises'
-import { createRequire } from 'node:module'
-import { dirname, extname, join } from 'node:path'
+import { extname, join } from 'node:path'
 import { codeOf, quote, WakelogError } from '../../../protocol/errors.js'
+import { packageFolder } from '../../../support/package-folder.js'
 import type { RouteContext } from '../input.js'
 import { defineRoute } from '../route.js'
 
@@ -59,11 +59,10 @@ async function serve(c: RouteContext, path: string, caching: string): Promise<Re
 }
 
 async function read(path: string): Promise<Buffer | undefined> {
-  const root = dirname(createRequire(import.meta.url).resolve('wakelog/package.json'))
   try {
-    return await readFile(join(root, 'dist/console', path))
+    return await readFile(join(packageFolder('wakelog'), 'dist/console', path))
   } catch (error) {
-    if (codeOf(error) === 'ENOENT') return undefined
+    if (['ENOENT', 'MODULE_NOT_FOUND'].includes(codeOf(error) ?? '')) return undefined
     throw error
   }
 }

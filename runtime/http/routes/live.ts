@@ -4,6 +4,7 @@ import type { App } from '../../../client/on-behalf.js'
 import { messageOf, WakelogError } from '../../../protocol/errors.js'
 import { overLimit, type Limits } from '../../../protocol/limits.js'
 import {
+  FRAMES_POSTED,
   HEARTBEAT_MS,
   PAGES_AHEAD,
   parseClientFrame,
@@ -15,12 +16,15 @@ import type { Page, Position } from '../../engine/read/follower.js'
 import type { PublicView } from '../../engine/read/public/view.js'
 import type { Queries } from '../../engine/read/queries.js'
 import { plainError } from '../access/plain-errors.js'
+import { bodyBytes, jsonBody, param } from '../input.js'
 import type { LongPolls } from '../long-polls.js'
 import { PIECE_BYTES, type Outbox } from '../outbox.js'
 import { eventsOf } from '../replies.js'
 import { defineRoute, type Route } from '../route.js'
+import { fields, listOf, text } from '../schemas.js'
 import { SendBuffer, type LongMessage } from '../sockets/send-buffer.js'
 import { acceptSocket, type WebSocketEnd } from '../sockets/sockets.js'
+import { Tunnels } from '../sockets/tunnels.js'
 import { admitted } from '../streams.js'
 
 const FRAME_BYTES = 64 * 1024
@@ -37,18 +41,47 @@ const readable = {
   get: /^\/v1\/shape$/,
 }
 
-export const liveRoute = (queries: Queries, longPolls: LongPolls, limits: Limits): Route =>
-  defineRoute('GET /v1/live', {
-    id: 'connectLive',
-    summary: 'A WebSocket for any number of reads.',
-    scope: 'public',
-    statuses: [101],
-    handler: ({ c, request, app }) =>
-      acceptSocket(c, { frameBytes: FRAME_BYTES }, (socket) => {
+const postedBody = {
+  ...fields({ frames: { ...listOf(text), maxItems: FRAMES_POSTED } }),
+  required: ['frames'],
+}
+
+export function liveRoutes(queries: Queries, longPolls: LongPolls, limits: Limits): Route[] {
+  const tunnels = new Tunnels(longPolls)
+  return [
+    defineRoute('GET /v1/live', {
+      id: 'connectLive',
+      summary: 'A WebSocket for any number of reads.',
+      scope: 'public',
+      query: { live: { enum: ['sse'], description: 'Opens a tunnel in place of a WebSocket.' } },
+      statuses: [101, 200],
+      handler({ c, request, app }) {
         const outbox = c.get('outbox')
-        new LiveConnection(socket, request, app, queries, longPolls, limits, outbox).start()
-      }),
-  })
+        const serve = (socket: WebSocketEnd) =>
+          new LiveConnection(socket, request, app, queries, longPolls, limits, outbox).start()
+        if (c.req.query('live') === 'sse' && c.req.method === 'GET') return tunnels.open(c, serve)
+        return acceptSocket(c, { frameBytes: FRAME_BYTES }, serve)
+      },
+    }),
+
+    defineRoute('POST /v1/live/:tunnel', {
+      id: 'postLiveFrames',
+      summary: "A client's frames for a tunnel.",
+      scope: 'public',
+      takes: 'application/json',
+      async handler({ c }) {
+        // Anybody may call this, so the body is read only for a tunnel that is open.
+        const deliver = tunnels.receiver(param(c, 'tunnel'))
+        const body = await jsonBody(
+          await bodyBytes(c, { ...limits, messageBytes: FRAME_BYTES }),
+          postedBody,
+        )
+        for (const frame of (body as { frames: string[] }).frames) deliver(frame)
+        return {}
+      },
+    }),
+  ]
+}
 
 interface Read {
   ending: AbortController

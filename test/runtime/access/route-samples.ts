@@ -40,6 +40,7 @@ export const samplesFor = ({ request, failed, token, file }) => ({
   'GET /v1/workers': { ...does(['worker'], ['/v1/workers']), status: 426 },
 
   'GET /v1/live': { ...common('public', ['/v1/live']), status: 426 },
+  'POST /v1/live/:tunnel': { ...common('public', ['/v1/live/none', { frames: [] }]), status: 404 },
   'GET /v1/shape': shows(
     read,
     ['/v1/shape?table=entities&offset=-1'],
