@@ -32,6 +32,7 @@ export interface MountedServer<Registry = unknown> {
 interface Made {
   server: AgentsServer
   token: string
+  onStart: AgentsConfig['onStart']
 }
 
 /** What the evaluations share. */
@@ -64,19 +65,14 @@ export function mountAgentsServer<const Config extends MountConfig>(
     })
   }
 
-  async function asOperator(url: string, init: RequestInit): Promise<Response> {
-    const { server, token } = await running(mount)
-    const request = new Request(url, init)
-    request.headers.set('Authorization', `Bearer ${token}`)
-    return server.fetch(request)
-  }
-
   return {
     fetch: (request) =>
       answer(() =>
         fetchBelow(base, request, async (below) => (await running(mount)).server.fetch(below)),
       ),
-    client: createAgentsClient({ fetch: (url, init) => answer(() => asOperator(url, init)) }),
+    client: createAgentsClient({
+      fetch: (url, init) => answer(async () => asOperator(await running(mount))(url, init)),
+    }),
     async start() {
       mount.isStopped = false
       await running(mount)
@@ -97,10 +93,11 @@ function join(base: string, make: Mount['make']): Mount {
   return mount
 }
 
-function make(config: AgentsConfig): Made {
+function make({ onStart, ...config }: AgentsConfig): Made {
   // The app listens where it likes, and `next dev` does so on every address.
   const { token = config.auth && crypto.randomUUID() } = config
-  if (token !== undefined) return { server: createServer({ port: false, ...config, token }), token }
+  if (token !== undefined)
+    return { server: createServer({ port: false, ...config, token }), token, onStart }
   const message =
     'A mounted server needs a "token" or an "auth", or anyone who reaches the app could drive your agents.'
   throw new WakelogError('INVALID_CONFIG', message)
@@ -109,7 +106,8 @@ function make(config: AgentsConfig): Made {
 async function running(mount: Mount): Promise<Made> {
   // During a stop the server still answers, for the steps that it waits for.
   if (mount.running?.madeBy === mount.make) return mount.running
-  return mount.inTurn(async () => {
+  let isNew = false
+  const current = await mount.inTurn(async () => {
     if (mount.isStopped) throw shuttingDown()
     const { make: madeBy } = mount
     if (mount.running?.madeBy === madeBy) return mount.running
@@ -117,8 +115,26 @@ async function running(mount: Mount): Promise<Made> {
     const made = madeBy()
     await end(mount)
     await made.server.start()
+    isNew = true
     return (mount.running = { ...made, madeBy })
   })
+  // `onStart` runs outside `inTurn`, since it may use the mount's own client.
+  try {
+    if (isNew)
+      await current.onStart?.(createAgentsClient({ fetch: asOperator(current), retryMs: 0 }))
+  } catch (error) {
+    await mount.inTurn(async () => mount.running === current && end(mount))
+    throw error
+  }
+  return current
+}
+
+function asOperator({ server, token }: Made) {
+  return (url: string, init: RequestInit): Promise<Response> => {
+    const request = new Request(url, init)
+    request.headers.set('Authorization', `Bearer ${token}`)
+    return server.fetch(request)
+  }
 }
 
 async function end(mount: Mount): Promise<void> {

@@ -94,6 +94,17 @@ test('after an edit the one server goes on with the new code, whichever evaluati
   expect(await ask(evaluate(counter(100)))).toBe(131)
 })
 
+test('onStart may use the client of its own mount, and one that fails is tried again', async () => {
+  let failures = 1
+  async function onStart() {
+    await ask(mounted)
+    if (failures-- > 0) throw new Error('Not yet.')
+  }
+  const mounted = appModule()({ counter: (ctx) => count(ctx) }, { onStart })
+  await expect(mounted.start()).rejects.toThrow('Not yet.')
+  expect(await ask(mounted)).toBe(3)
+})
+
 test('in production a later evaluation restarts nothing, and a stop is not undone by a request', async () => {
   vi.stubEnv('NODE_ENV', 'production')
   const evaluate = appModule()
