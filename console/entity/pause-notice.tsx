@@ -4,8 +4,7 @@ import { useState } from 'react'
 import type { EntityInfo } from 'wakelog/client'
 import { useAgentsClient, useEntities } from 'wakelog/react'
 import { FormDialog } from '../forms/form.js'
-import { ACCEPT_WARNING, hasDiverged } from '../forms/resume-all-dialog.js'
-import { ResumeAll } from '../pages/paused-types.js'
+import { ACCEPT_WARNING, hasDiverged, ResumeAllDialog } from '../forms/resume-all-dialog.js'
 import { Button } from '../parts/button.js'
 
 export function PauseNotice({ entity }: { entity: EntityInfo }) {
@@ -71,7 +70,7 @@ export function PauseNotice({ entity }: { entity: EntityInfo }) {
           </p>
         </FormDialog>
       )}
-      {dialog === 'all' && <ResumeAll type={type} onClose={close} />}
+      {dialog === 'all' && <ResumeAllDialog type={type} onClose={close} />}
     </>
   )
 }

@@ -41,12 +41,7 @@ export function PausedTypes({ hasAny }: { hasAny: boolean }) {
           </Table>
         </Group>
       )}
-      {resuming && <ResumeAll type={resuming} onClose={() => setResuming(undefined)} />}
+      {resuming && <ResumeAllDialog type={resuming} onClose={() => setResuming(undefined)} />}
     </>
   )
-}
-
-/** The dialog takes its entities from the live list as it opens, so that must have loaded. */
-export function ResumeAll(props: { type: string; onClose: () => void }) {
-  return useEntities().status !== 'loading' && <ResumeAllDialog {...props} />
 }
