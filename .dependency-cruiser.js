@@ -75,6 +75,7 @@ export default {
       'client/index',
       'react/index',
       'runtime/server',
+      'templates/react/web/conversation/',
     ),
     {
       name: 'runs-anywhere',

@@ -7,7 +7,7 @@ export default {
         ...Object.values(tsconfig.compilerOptions.paths).flat(),
         'cli/{main,thread}.ts',
         // No code imports these. A page, a script or a test starts each by its name.
-        '{console,examples/chat,templates/react/web}/main.tsx',
+        '{console,examples/support/web,templates/react/web}/main.tsx',
         '{console,templates/react/web}/vite.config.ts',
         'scripts/count-tests.js',
         'bench/{app.config,floor,worker}.js',

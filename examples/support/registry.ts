@@ -1,4 +1,5 @@
 import { createEntityRegistry } from 'wakelog'
+import { z } from 'zod'
 import { mayApprove, STAFF_ABOVE } from './rules.js'
 import type { Payments } from './stand-ins/payments.js'
 import { refundArgs, toolsFor } from './tools.js'
@@ -10,6 +11,7 @@ A refund over $${STAFF_ABOVE} waits for staff. Never say that one is paid before
 export const createRegistry = (payments: Payments) =>
   createEntityRegistry().define('support', {
     description: "One customer's conversation with the shop.",
+    inboxSchemas: { message: z.object({ text: z.string().max(4000).default('') }) },
 
     // A customer may start one, and sees only their own. They can answer none of its approvals.
     public: { tools: ['refund'] },

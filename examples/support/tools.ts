@@ -10,6 +10,8 @@ export const refundArgs = z.object({
   reason: z.string().max(300).describe("In the customer's words"),
 })
 
+export type RefundArgs = z.infer<typeof refundArgs>
+
 const books = { refunds: { schema: z.object({ key: z.string(), dollars: z.number() }) } }
 
 /** The model's tools. They reach the orders of `customer`, and take no argument that names another. */
@@ -61,7 +63,7 @@ export async function toolsFor(
           if (isCancelled) refunds.delete(order)
           return isCancelled
         })
-      ctx.onCancel(callOff)
+      const withdraw = ctx.onCancel(callOff)
 
       try {
         await ctx.step('pay', () => payments.pay({ key, order, dollars }), {
@@ -70,6 +72,8 @@ export async function toolsFor(
         })
       } catch (error) {
         if (await callOff()) throw error
+      } finally {
+        withdraw()
       }
       return `Paid $${dollars} back for order ${order}.`
     },

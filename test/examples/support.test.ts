@@ -7,12 +7,13 @@ import { standInModel } from '../../examples/support/stand-ins/model.js'
 import { openPayments } from '../../examples/support/stand-ins/payments.js'
 import { auth } from '../../examples/support/stand-ins/sign-in.js'
 import { scratchFolder } from '../support/folders.js'
+import { KEY, startModelServer } from '../support/model-server/index.js'
 
-async function openShop() {
+async function openShop(model = { provider: standInModel(0) }) {
   const clear = vi.fn(async () => {})
   const payments = openPayments(join(scratchFolder(), 'ledger.json'), clear)
   const runtime = createTestRuntime(createRegistry(payments), {
-    model: { provider: standInModel(0) },
+    model,
     token: 'the-operator-of-this-test',
     strictReplay: true,
     auth,
@@ -254,4 +255,21 @@ test('the provider is given one payment at a time, over all customers', async ()
   finish()
   await runtime.settle()
   expect(ledger()).toEqual(['1001 $12 paid', '2001 $18 paid'])
+})
+
+test.each([
+  ['ANTHROPIC', ''],
+  ['OPENAI', '/v1'],
+])('with %s_API_KEY set, that service holds the conversation', async (service, path) => {
+  const args = { order: '1002', dollars: 240, reason: 'Broken' }
+  const model = await startModelServer([{ calls: [{ name: 'refund', args }] }, 'Asked.', 'Paid.'])
+  onTestFinished(() => void vi.unstubAllEnvs())
+  vi.stubEnv(`${service}_API_KEY`, KEY)
+  vi.stubEnv(`${service}_BASE_URL`, model.url + path)
+  const file = `../../examples/support/agents.config.ts?${service}`
+  const { say, answer, told, ledger } = await openShop((await import(file)).default.model)
+
+  expect(await say('The grinder arrived broken')).toBe('Asked.')
+  await answer({ approved: true })
+  expect([await told(), ledger()]).toEqual(['Paid.', ['1002 $240 paid']])
 })

@@ -10,6 +10,7 @@ export const pages = [
   'README.md',
   'CONTRIBUTING.md',
   'examples/cloudflare-worker/README.md',
+  'examples/support/README.md',
   ...manual,
 ]
 
