@@ -17,7 +17,9 @@ export const createRegistry = (payments: Payments) =>
     public: { tools: ['refund'] },
 
     mayAnswer({ principal, request, answer }) {
-      const { dollars } = refundArgs.parse(answer.args ?? request.payload.args)
+      // Staff may edit the arguments, and then theirs are the ones that count.
+      const { args } = request.payload as { args: unknown }
+      const { dollars } = refundArgs.parse(answer.args ?? args)
       return !answer.approved || mayApprove(principal.claims.role, dollars)
     },
 

@@ -17,7 +17,8 @@ export const standInModel = (msPerWord = 60): StreamingProvider => ({
     const reply = replyTo(messages)
     if (typeof reply !== 'string') {
       yield { type: 'tool_call', id: '', name: reply.name, arguments: JSON.stringify(reply.args) }
-      return yield { type: 'finish', reason: 'tool_calls' }
+      yield { type: 'finish', reason: 'tool_calls' }
+      return
     }
     for (const text of reply.split(/(?<= )/)) {
       yield { type: 'text', text }
@@ -32,7 +33,7 @@ function replyTo(messages: ModelMessage[]): Reply {
   const said = textOf(messages.findLast(({ role }) => role === 'user'))
 
   if (messages.at(-1)?.role === 'tool')
-    return last.startsWith('[') ? withOrders(said, JSON.parse(last)) : report(last)
+    return last.startsWith('[') ? withOrders(said, JSON.parse(last) as Order[]) : report(last)
   // The result of a call that waited for approval comes as a message.
   const [, late] = said.split(/\[The \w+ of that call:\]\s*/)
   if (late) return `Our staff have answered. ${report(late)}`

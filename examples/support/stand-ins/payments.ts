@@ -17,7 +17,8 @@ export type Payments = ReturnType<typeof openPayments>
 
 /** By default a payment is slow, to leave you time to kill the server in the middle of it. */
 export function openPayments(file: string, clear: () => Promise<void> = () => sleep(5000)) {
-  const ledger = (): Payment[] => (existsSync(file) ? JSON.parse(readFileSync(file, 'utf8')) : [])
+  const ledger = () =>
+    existsSync(file) ? (JSON.parse(readFileSync(file, 'utf8')) as Payment[]) : []
   const find = (key: string) => ledger().find((each) => each.key === key)
 
   function save(payment: Payment): void {
