@@ -4,7 +4,7 @@
 export const STAFF_ABOVE = 50
 
 /** One of more than this takes a manager. */
-export const MANAGER_ABOVE = 500
+const MANAGER_ABOVE = 500
 
 export const needsStaff = (dollars: number): boolean => dollars > STAFF_ABOVE
 
