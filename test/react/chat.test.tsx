@@ -191,3 +191,17 @@ test('a tool call says whether it was denied or stopped, and who approved it', a
     { status: 'failed', isDenied: undefined, isStopped: true, approvedBy: 'operator' },
   ])
 })
+
+test('a call that awaits approval in the background leaves the chat idle, and ends in its place', async () => {
+  const tools = [tool('pay', () => 'Paid.', { needsApproval: true })]
+  const script = [calling('pay'), 'I have asked.', 'It is paid.']
+  const { say, last, said, server } = await startChat(script, { tools, approvalMode: 'background' })
+  await say('go')
+  await expect.poll(said).toEqual(['go (completed)', 'I have asked.'])
+  const call = () => last().sections[1].items[0]
+  expect([last().state, call().status]).toEqual(['idle', 'waiting'])
+
+  await server.answer((await server.requests())[0].id, { approved: true })
+  await expect.poll(said).toEqual(['go (completed)', 'I have asked.', 'It is paid.'])
+  expect(call().status).toBe('completed')
+})
