@@ -26,8 +26,9 @@ export interface ObserveOptions {
 export async function observeStream<Collections>(
   reads: LiveReads,
   { path, query, isEntity }: Route & { isEntity?: boolean },
-  { recent = RECENT_WAKES, signal: opening, wait, onMissing }: ObserveOptions,
+  given: ObserveOptions,
 ): Promise<Observation<Collections>> {
+  const { recent = RECENT_WAKES, signal: opening, wait, onMissing } = given
   if (recent !== Infinity && !(Number.isInteger(recent) && recent > 0)) {
     const message = `"recent" is ${quote(recent)}. Give a number of wakes, or Infinity for all.`
     throw new WakelogError('INVALID_VALUE', message)
