@@ -48,6 +48,14 @@ export function isInBackground(row: Row | undefined): boolean {
   return row?.background === true && row.status === 'waiting'
 }
 
+export function closes({ type, key, value }: Change, row: WaitingRow): boolean {
+  return (
+    type === row.type &&
+    key === row.key &&
+    !openStatuses.has(String((value as Row | undefined)?.status))
+  )
+}
+
 /** The change that closes such a row, when nothing will come of its request. */
 export function closeWaiting(
   { type, key, value }: WaitingRow,

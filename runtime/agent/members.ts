@@ -16,7 +16,7 @@ import {
 } from './context/sources.js'
 import type { AgentHost } from './host.js'
 import { AgentSlot } from './slot.js'
-import { answeredCall, notRun } from './tools/background.js'
+import { checkActedOn } from './tools/background.js'
 import { scheduleTools } from './tools/schedule-tools.js'
 import type { AgentTool } from './tools/tool.js'
 
@@ -67,8 +67,7 @@ export function withAgents(host: ToolHost): ContextHost {
       listContext: () => listEntries(slot().parts),
     }
 
-    const answered = answeredCall(wake.session.claim.cause)
-    if (answered) wake.needsRun = notRun(answered)
+    if (wake.session.claim.cause.type === 'wake') wake.checkEnd = () => checkActedOn(wake.session)
 
     let hostTools: readonly AgentTool[] = []
     const ctx = addGetters(Object.assign(core, members), {

@@ -153,7 +153,7 @@ export class Invocation {
 
     this.journal.ticks.release()
     const reply = toJson(await definition.handler(ctx, wake), 'The reply', host.limits)
-    if (this.wake.needsRun && !this.wake.lastRun) throw this.wake.needsRun
+    this.wake.checkEnd?.()
     if (definition.outputSchemas) await checkReply(definition, wake, reply)
     this.wake.endOpenRuns?.()
     return reply

@@ -263,7 +263,7 @@ export interface StoredWake {
   stop?: string
   /** It has had waits, which its end must clear. */
   hasWaits?: boolean
-  /** A row that waits for this wake. Its end closes the row, unless its handler has written to it. */
+  /** A row that waits for this wake, until its handler closes it. If not, the wake's end does. */
   row?: WaitingRow
   /** It is waiting out the backoff between two attempts. */
   backingOff?: boolean

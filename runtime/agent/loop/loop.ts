@@ -20,7 +20,7 @@ import { toolChoiceAsText } from '../model/adapt/features.js'
 import type { Reply } from '../model/reply.js'
 import { faultOf } from '../providers/errors.js'
 import { addMessage, record, type AgentParts, type Run } from '../run.js'
-import { answeredCall } from '../tools/background.js'
+import { callToMake, recallAnswers } from '../tools/background.js'
 import { callAnswered, callTools } from '../tools/calls.js'
 import { resolveSources } from '../tools/provided-calls.js'
 import { maxTextLength } from '../tools/storable.js'
@@ -55,7 +55,8 @@ export async function runLoop(
   const earlier = runsOfConversation(view).at(-1)
   const last = conversation(view).at(-1)?.message
   const isUnanswered = last && last.role !== 'assistant' && earlier?.finish_reason !== 'terminate'
-  if (inputs.length === 0 && !isUnanswered) return undefined
+  const answered = callToMake(parts.session)
+  if (inputs.length === 0 && !isUnanswered && !answered) return undefined
 
   const result = emptyResult()
   const run: Run = {
@@ -76,6 +77,7 @@ export async function runLoop(
   const row = { key: id, wake_id: claim.wakeId, run_number: run.number }
   record(run, 'runs', { ...row, status: 'started', inputs: inputs.map(({ key }) => key) })
   addHistory(run)
+  recallAnswers(run)
   addInputs(run, inputs, earlier?.status === 'cancelled')
 
   let finish_reason = 'error'
@@ -85,8 +87,7 @@ export async function runLoop(
     await callHooks(run, 'preRun', {})
     await resolveSources(run)
     const { testResponses } = config
-    const answered = run.inputs.includes(claim.wakeId) && answeredCall(claim.cause)
-    if (answered) result.toolCalls.push(await callAnswered(run, answered))
+    if (answered) result.toolCalls.push(...(await callAnswered(run, answered)))
     if (result.toolCalls[0]?.terminate) finish_reason = 'terminate'
     else finish_reason = await (testResponses ? respondForTest(run, testResponses) : runTurns(run))
   } catch (error) {

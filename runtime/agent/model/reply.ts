@@ -91,6 +91,8 @@ function recordReply(run: Run, key: string, parts: ReplyPart[], reason: FinishRe
   const calls: ToolCall[] = []
   const isUsed = (id: string) =>
     hasCall(calls, id) ||
+    // A page still shows the calls that compaction has taken from the conversation.
+    [...run.session.view.timeline('toolCalls').values()].some((row) => row.tool_call_id === id) ||
     conversation(run.session.view).some(({ message }) => hasCall(message.content, id))
 
   const content = parts.flatMap((part, index): ReplyPart[] => {

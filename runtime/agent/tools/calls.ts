@@ -1,7 +1,7 @@
 /** Takes each tool call of a reply through its gates to exactly one result. */
 import { messageOf, quote } from '../../../protocol/errors.js'
 import { addUsage } from '../../../protocol/log/usage.js'
-import type { Json, JsonObject } from '../../../support/json.js'
+import { sameJson, type Json, type JsonObject } from '../../../support/json.js'
 import { didYouMean } from '../../../support/suggest.js'
 import type { ToolCallSummary } from '../config.js'
 import { FETCH_DATA } from '../context/offload.js'
@@ -32,8 +32,12 @@ export async function callTools(
   const groups: OpenCall[][] = []
   for (const open of all) {
     const group = groups.at(-1)
-    if (open.tool?.concurrencySafe && group?.[0]?.tool?.concurrencySafe) group.push(open)
-    else groups.push([open])
+    if (open.tool?.concurrencySafe && group?.[0]?.tool?.concurrencySafe) {
+      open.isTwin = group.some(
+        ({ tool, row }) => tool === open.tool && sameJson(row.args, open.row.args),
+      )
+      group.push(open)
+    } else groups.push([open])
   }
 
   const width = Math.min(run.host.limits.parallelTools, run.config.parallelTools ?? Infinity)
@@ -67,15 +71,20 @@ function openCall(run: Run, tools: AgentTool[], call: ToolCall): OpenCall {
   return { call, tool, row: callRow(run, call) }
 }
 
-/** Makes or refuses a call whose background approval has been answered. It passes the gates again. */
+/**
+ * Makes or refuses a call whose background approval has been answered. It passes the gates again. If
+ * this agent lacks the tool, it leaves an approved call to a later run of the handler.
+ */
 export async function callAnswered(
   run: Run,
   { row, answer }: AnsweredCall,
-): Promise<ToolCallSummary> {
+): Promise<ToolCallSummary[]> {
   const { key, tool_call_id: id, tool_name: name, args } = row
   const call: ToolCall = { type: 'tool_call', key, id, name, arguments: JSON.stringify(args) }
   const open = { ...openCall(run, [...run.tools], call), row, isLate: true }
-  return conclude(run, open, await actOn(run, open, await readApproval(run, open, answer)))
+  if (answer?.approved === true && !open.tool) return []
+  const verdict = await readApproval(run, open, answer)
+  return [await conclude(run, open, await actOn(run, open, verdict))]
 }
 
 async function conclude(run: Run, open: OpenCall, outcome: CallOutcome): Promise<ToolCallSummary> {
@@ -156,7 +165,7 @@ async function passGates(
 
 async function checkCall(
   run: Run,
-  { call, tool, isLate, edited }: OpenCall,
+  { call, tool, isLate, isTwin, edited }: OpenCall,
   args: Json | undefined,
 ): Promise<Verdict> {
   if (!tool) {
@@ -185,7 +194,8 @@ async function checkCall(
     // The mode is journaled with the verdict, so a deploy that changes it leaves an open request alone.
     if (action !== 'ask' || isLate || edited || run.config.approvalMode !== 'background')
       return verdict
-    if (!isAwaited(run, call.name, converted ?? args)) return { ...verdict, inBackground: true }
+    if (!isTwin && !isAwaited(run, call.name, converted ?? args))
+      return { ...verdict, inBackground: true }
     return deny('The same call awaits approval already, so this one was not made.')
   } catch (error) {
     return deny(messageOf(error))

@@ -35,6 +35,8 @@ export interface OpenCall {
   edited?: boolean
   /** An earlier run made it, and the model has had a result that said that it awaits approval. */
   isLate?: boolean
+  /** An earlier call that runs beside it has the same name and arguments. */
+  isTwin?: boolean
 }
 
 export interface CallOutcome {
@@ -45,6 +47,9 @@ export interface CallOutcome {
   terminate?: true
   awaitsApproval?: true
 }
+
+/** The key in the conversation of the result that follows a background approval. */
+export const lateKey = (key: string): string => `${key}-result`
 
 const PROGRESS_MS = 100
 
@@ -180,7 +185,7 @@ export async function recordResult(
   const { secrets } = run.session.claim
   const { content: given, details, isError = false } = hideSecrets(returned, secrets)
   const whole = plainText(given.filter(({ type }) => type === 'text'))
-  const key = isLate ? `${call.key}-result` : call.key
+  const key = isLate ? lateKey(call.key) : call.key
   const preview =
     offload && !isError && call.name !== FETCH_DATA
       ? await previewOf(offload === true ? {} : offload, key, call.name, whole)

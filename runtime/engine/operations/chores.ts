@@ -6,7 +6,8 @@
 import { standBack } from '../../../support/event-loop.js'
 import type { Clock } from '../../../support/clock.js'
 import type { Logger } from '../../../support/logger.js'
-import { oneAtATime } from '../../../support/one-at-a-time.js'
+import { holdLock } from '../../../support/locks.js'
+import { atMost, oneAtATime } from '../../../support/one-at-a-time.js'
 import type { Chore, Trigger } from '../../store/records.js'
 import { isStoreDown, type Store } from '../../store/store.js'
 import { BACKGROUND, shuttingDown, type Operation, type Writer } from '../write/writer.js'
@@ -33,11 +34,15 @@ const TRIMS_AT_ONCE = 4
 /** A burst of requests must not become as large a burst of calls of `onRequest`. */
 const NOTICES_AT_ONCE = 16
 
+let servers = 0
+
 export class Chores {
   readonly #running = new Map<string, { done: Promise<string[]>; isDirty: boolean }>()
   readonly #slices = oneAtATime()
   readonly #trims = Array.from({ length: TRIMS_AT_ONCE }, oneAtATime)
-  readonly #notices = Array.from({ length: NOTICES_AT_ONCE }, oneAtATime)
+  readonly #notices = atMost(NOTICES_AT_ONCE)
+  /** Locks are the process's, which may have several servers. */
+  readonly #lockName = `notices ${++servers}`
   #sweeps = 0
   readonly #stopping = new AbortController()
 
@@ -129,9 +134,10 @@ export class Chores {
     const { writer, ...parts } = this.deps
     const commit = (operation: Operation<void>) => writer.commit(operation, BACKGROUND)
     const { requestListener: listener } = this.operations
-    await this.#notices[stream % NOTICES_AT_ONCE]?.(() =>
-      notify(stream, key, { ...parts, commit, listener, stopping: this.#stopping.signal }),
-    )
+    const call = () =>
+      notify(stream, key, { ...parts, commit, listener, stopping: this.#stopping.signal })
+    // An entity's calls take turns, so one with many requests has one place among all.
+    await holdLock(`${this.#lockName} ${stream}`, () => this.#notices(call))
   }
 
   async #trim(stream: number): Promise<void> {

@@ -1,5 +1,6 @@
 /** Applies the effects of a commit: what a handler wrote, sent, spawned and scheduled. */
 import type { Tags } from '../../../protocol/api/entities.js'
+import { closes } from '../../../protocol/log/endings.js'
 import type { Change } from '../../../protocol/log/events.js'
 import { timelineTypes, type Timeline } from '../../../protocol/log/timeline.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
@@ -43,6 +44,7 @@ export async function applyEffects(
         draft.append(entity, effect.change)
         extendRunRanges(entity, effect.change.type)
         entity.tags = tagsAfter(entity.tags, effect.change)
+        if (wake?.row && closes(effect.change, wake.row)) wake = { ...wake, row: undefined }
         break
       case 'send':
         await send(draft, entity, effect, deps, wake && publicWakeId(wake))

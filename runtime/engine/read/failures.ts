@@ -46,6 +46,15 @@ export function hasItsStart({ trimmedTo = 0 }: EntityRecord, start = Infinity): 
   return start >= trimmedTo
 }
 
+/** Whether a later run has replied, with the failed one's message in view. `end` is where that ended. */
+export function isAnsweredSince(
+  { answeredAt = 0 }: EntityRecord,
+  failure: StoredFailure | undefined,
+  end = Infinity,
+): boolean {
+  return failure?.inRun === true && answeredAt > end
+}
+
 async function describeFailure(
   store: Reader,
   { stream, key, value }: Timed<StoredFailure>,
@@ -62,7 +71,7 @@ async function describeFailure(
     stack: value.stack,
     retryable:
       !value.isRewound && !entity.stopped && !entity.stopping && hasItsStart(entity, start),
-    answeredSince: value.inRun === true && (entity.answeredAt ?? 0) > end,
+    answeredSince: isAnsweredSince(entity, value, end),
     failedAt: value.at === undefined ? undefined : new Date(value.at).toISOString(),
   }
 }

@@ -82,18 +82,17 @@ export class Chats {
       stored: async (id) => {
         if (before) await this.#loadWake(before, id)
         const said = before?.sections.filter((each) => each.kind === 'user_message') ?? []
-        const found = said.find(({ key }) => key === id)
-        return found && { ...found, isLast: found === said.at(-1) }
+        return said.find(({ key }) => key === id)
       },
     }
     const wakeId = await submit(chat, last, post)
     before = undefined
 
     const conversation = await this.#open(c, target)
-    if (!conversation) throw messageNotFound(wakeId)
-    await this.#loadWake(conversation, wakeId)
+    if (conversation) await this.#loadWake(conversation, wakeId)
+    if (!conversation?.collections.inbox.has(wakeId)) throw messageNotFound(wakeId)
     // Who writes on has left the question unanswered, and their message would queue behind it for ever.
-    const displace = (id: string) => client.cancel(url, { id })
+    const displace = async (id: string) => (await client.cancel(url, { id })).cancelled.length > 0
     return this.#stream(c, { conversation, wakeId, displace })
   }
 

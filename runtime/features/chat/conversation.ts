@@ -52,9 +52,9 @@ export class Conversation {
     return this.#before !== null
   }
 
-  /** Adds pages of that many wakes until it has enough, or has all, or holds more than `mostBytes`. */
+  /** Adds pages, each of twice as many wakes as the last, until it has enough, or has all, or holds more than `mostBytes`. */
   async loadUntil(isEnough: () => boolean, wakes: number, mostBytes: number): Promise<void> {
-    while (this.#before !== null && this.bytes < mostBytes && !isEnough()) {
+    for (; this.#before !== null && this.bytes < mostBytes && !isEnough(); wakes *= 2) {
       let text = ''
       for (const part of await this.queries.recentText(this.entity, wakes, this.#before, this.view))
         text += await part()

@@ -6,7 +6,7 @@ import type { AgentsClient } from '../../../client/client.js'
 import type { MessageSection } from '../../../client/timeline/types.js'
 import { isFinal } from '../../../protocol/api/entities.js'
 import { APPROVAL, CLIENT_TOOL, type Answer } from '../../../protocol/api/requests.js'
-import { hasCode } from '../../../protocol/errors.js'
+import { hasCode, quote, WakelogError } from '../../../protocol/errors.js'
 import { invalid } from '../../http/input.js'
 import type { StoredOutcome } from '../../store/records.js'
 import { areSame, readFilePart, store } from './attachments.js'
@@ -24,7 +24,7 @@ export interface Chat {
   url: string
   outcome(id: string): Promise<StoredOutcome | undefined>
   /** A message of the conversation, if it is within reach. */
-  stored(id: string): Promise<(MessageSection & { isLast: boolean }) | undefined>
+  stored(id: string): Promise<MessageSection | undefined>
 }
 
 /** The SDK keeps a message's id when it edits it, and ours are for one wake. So `a` becomes `a~1`. */
@@ -45,18 +45,22 @@ export async function submit(chat: Chat, message: UiMessage, post: Post): Promis
   const isRegenerate = post.trigger === 'regenerate-message'
   if (outcome && !isRegenerate && post.messageId !== message.id) return id
   const before = outcome && (await chat.stored(id))
+  if (outcome && !before) {
+    const why = 'is no longer in the conversation, or is too far back to be edited or regenerated'
+    throw new WakelogError('NOT_REWINDABLE', `The message ${quote(id)} ${why}.`)
+  }
   const replacing = outcome && { idempotencyKey: nextVersion(id), replaces: id, type: before?.type }
 
-  if (outcome && isRegenerate) {
+  if (outcome && before && isRegenerate) {
     // Pages call regenerate() after a lost connection too, and a reply under way must not be made twice.
     const isOutdated = post.messageId?.endsWith('/response') && !post.messageId.startsWith(`${id}/`)
     if (!isFinal(outcome.status) || isOutdated) return id
-    if (before) return (await client.send(url, before.payload, replacing)).id
+    return (await client.send(url, before.payload, replacing)).id
   }
 
   const { text, files } = contentOf(message)
   // An edit that changes nothing has been posted before, or is a page's retry with sendMessage().
-  if (before?.isLast && text === before.text && areSame(files, before.attachments)) return id
+  if (text === before?.text && areSame(files, before.attachments)) return id
 
   const attachments = []
   for (const file of files) attachments.push(await store(client, url, file))

@@ -4,7 +4,7 @@ import { APPROVAL, CLIENT_TOOL } from '../../../protocol/api/requests.js'
 import type { Timeline } from '../../../protocol/log/timeline.js'
 import { RUNNER } from '../../../protocol/work/runners.js'
 import { isObject, recordOf, tryParseJson } from '../../../support/json.js'
-import type { ReplyPart, ToolPart } from './ui-messages.js'
+import { isToolPart, type ReplyPart, type ToolPart } from './ui-messages.js'
 
 type Request = Timeline['requests']
 
@@ -43,8 +43,12 @@ export function partsOf(source: Source, wakeId: string): Keyed[] {
         return [{ key, step, part: { type: item.kind, text: item.text, state } }]
       }
       // Calls run in turn. The SDK would wait for a later one before it sent the answer to an earlier.
-      return item.status === 'args_complete' ? [] : [{ key, step, part: toolPart(item, source) }]
+      return item.status === 'args_complete'
+        ? []
+        : [{ key, step, part: toolPart(item, ofWake(source, wakeId)) }]
     })
+
+  parts.unshift(...callsMadeLate(source, wakeId, parts))
 
   const { result } = responses.at(-1) ?? {}
   const reply =
@@ -58,6 +62,24 @@ export function partsOf(source: Source, wakeId: string): Keyed[] {
       part: { type: 'data-request', id, data: { id, kind, payload, status } },
     }))
   return [...parts, ...questions, ...reply]
+}
+
+const ofWake = (source: Source, wakeId: string): Source => ({
+  ...source,
+  requests: source.requests.filter((each) => each.wakeId === wakeId),
+})
+
+/** After a background approval, a client-side call is asked of the page in a later reply than its own. */
+function callsMadeLate(source: Source, wakeId: string, parts: Keyed[]): Keyed[] {
+  const own = ofWake(source, wakeId)
+  return own.requests.flatMap(({ key, kind, payload, status }): Keyed[] => {
+    const { toolCallId, toolName } = recordOf(payload)
+    if (kind !== CLIENT_TOOL || typeof toolCallId !== 'string') return []
+    if (parts.some(({ part }) => isToolPart(part) && part.toolCallId === toolCallId)) return []
+    const state = status === 'open' ? 'waiting' : status === 'answered' ? 'completed' : 'failed'
+    const call = { toolCallId, toolName: String(toolName), args: {}, status: state } as const
+    return [{ key, step: key, part: toolPart(call, own) }]
+  })
 }
 
 /** The reply of a handler that ran no agent. */
@@ -82,7 +104,9 @@ export function requestOf(
   })
 }
 
-function toolPart(call: ToolCallItem, source: Source): ToolPart {
+type Call = Omit<ToolCallItem, 'kind' | 'key' | 'isError'>
+
+function toolPart(call: Call, source: Source): ToolPart {
   const approval = requestOf(source, APPROVAL, call)
   const asked = requestOf(source, CLIENT_TOOL, call)
   const { approved, reason } = recordOf(approval?.answer) as { approved?: boolean; reason?: string }

@@ -20,8 +20,8 @@ export interface Reply {
   posted?: UiMessage
   /** Later wakes that belong to the same message. It gives nothing while one is still to come. */
   sequels?: (source: Source) => string[] | undefined
-  /** Ends an earlier wake that waits for the page, and so holds this one up. */
-  displace?: (wakeId: string) => Promise<unknown>
+  /** Ends an earlier wake that waits for the page, and so holds this one up. Says whether it could. */
+  displace?: (wakeId: string) => Promise<boolean>
   /** Text that is streaming now was cut off with the last process, unless it grows. */
   mayBeCutOff?: boolean
 }
@@ -55,8 +55,14 @@ export function streamReply(c: RouteContext, reply: Reply, longPolls: LongPolls)
       const isOver = sequels !== undefined && isFinal(statusOf(conversation, last))
       const waiting = wakeAwaitingPage(source)
       const isHeldUp = waiting !== undefined && !wakes.includes(waiting)
-      if (isOver || (waiting !== undefined && !(isHeldUp && reply.displace))) {
-        const ending = isOver ? endingOf(responsesTo(source.sections, last).at(-1)) : PAUSED
+      if (!isOver && isHeldUp && reply.displace) {
+        const isDisplaced = await reply.displace(waiting)
+        await conversation.advance()
+        if (isDisplaced || wakeAwaitingPage(read()) !== waiting) continue
+      }
+      if (isOver || waiting !== undefined) {
+        const paused = isHeldUp && reply.displace ? HELD_UP : PAUSED
+        const ending = isOver ? endingOf(responsesTo(source.sections, last).at(-1)) : paused
         yield Buffer.from(`${toEvents([...chunks, ending])}data: [DONE]\n\n`)
         return
       }
@@ -64,7 +70,6 @@ export function streamReply(c: RouteContext, reply: Reply, longPolls: LongPolls)
       // A comment keeps proxies from closing a quiet connection.
       yield Buffer.from(toEvents(chunks) || ':\n\n')
       chunks = []
-      if (isHeldUp) await reply.displace?.(waiting)
       const quietMs = Math.min(QUIET_MS, c.get('expiresInMs')())
       await longPolls.during(quietMs, disconnected.signal, (signal) => conversation.advance(signal))
       longPolls.checkOpen()
@@ -90,6 +95,11 @@ async function* brokenOnError(c: RouteContext, pieces: Pieces): Pieces {
   }
 }
 
+const HELD_UP = {
+  type: 'error',
+  errorText:
+    'The message is stored, and waits for an earlier call that the page must answer. Reload it.',
+}
 const PAUSED = { type: 'finish', finishReason: 'tool-calls' }
 
 function endingOf(response: ResponseSection | undefined): Chunk {

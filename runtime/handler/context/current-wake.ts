@@ -8,8 +8,8 @@ import { ExternalStreams } from './external.js'
 export class CurrentWake {
   /** How its last run ended. The wake's ending carries the text, and a failure fails the wake. */
   lastRun?: { text?: string; failure?: Error }
-  /** What the wake fails with if its handler returns and has made no run. */
-  needsRun?: Error
+  /** Throws if the handler has returned with something left that it had to do. */
+  checkEnd?: () => void
   /** Gives what a child inherits if it is spawned now. The default is what this entity inherited. */
   inheritance?: () => JsonObject | undefined
   /** Ends the runs that the handler has begun with `ctx.recordRun`, and left open. */

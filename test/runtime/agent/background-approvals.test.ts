@@ -1,8 +1,8 @@
 import { Type } from '@sinclair/typebox'
 import { describe, expect, test } from 'vitest'
-import { startAgent, textsOf, tool } from '../../support/agents.js'
+import { calling, startAgent, textsOf, tool } from '../../support/agents.js'
 import { formats, startModelServer } from '../../support/model-server/index.js'
-import { gate, registryOf, startRuntime } from '../../support/runtimes.js'
+import { gate, range, registryOf, startRuntime } from '../../support/runtimes.js'
 import { refusalOf, SPAWN, startApp } from '../http/end-users/support.js'
 
 const URL = '/agent/a'
@@ -111,7 +111,7 @@ test('a handler that ignores the answer fails, and a retry with mended code pays
   await runtime.call(URL, { text: 'Refund' })
   await runtime.answer((await runtime.requests())[0].id, { approved: true })
   await runtime.settle()
-  expect((await runtime.rows(URL, 'errors'))[0].message).toMatch(/without running its agent/)
+  expect((await runtime.rows(URL, 'errors'))[0].message).toMatch(/without running an agent/)
   expect(await runtime.rows(URL, 'toolCalls')).toMatchObject([{ status: 'failed' }])
 
   await runtime.restart({ registry: registryOf({ agent: { handler: run } }) })
@@ -193,4 +193,63 @@ test('the tool acts for the customer who asked, who cannot approve it', async ()
   await expect.poll(() => paid).toEqual([{ dollars: 60, for: 'ann', approvedBy: 'sam' }])
   await expect.poll(async () => (await ann.state('/chat/a')).toolCalls[0].status).toBe('completed')
   expect(JSON.stringify(await ann.state('/chat/a'))).not.toMatch(/sam|dollars/)
+})
+
+test('the same call opens one request, be it made twice at once or long after', async () => {
+  const call = { name: 'refund', args: { dollars: 60 } }
+  const replies = { Refund: { calls: [call, call] }, Look: calling(...range(5).map(() => 'look')) }
+  const tools = [refundTool([], { concurrencySafe: true }), tool('look', () => 1)]
+  const { runtime, say } = await startAgent(
+    'messages',
+    ({ last }) => replies[last.text] ?? 'Ok.',
+    { tools, approvalMode: 'background' },
+    { limits: { recentRows: 3 } },
+  )
+  for (const text of ['Refund', 'Look', 'Refund']) await say(text)
+  expect(await runtime.requests()).toHaveLength(1)
+})
+
+test('of two agents in one handler, the one that has the tool makes the call', async () => {
+  const paid = []
+  const [triage, model] = [await startModelServer(() => 'Billing'), await startModelServer(script)]
+  const config = { ...model.config(), tools: [refundTool(paid)], approvalMode: 'background' }
+  async function handler(ctx, { type }) {
+    await ctx.useAgent(triage.config()).run()
+    await ctx.useAgent(config).run(type === 'wake' ? undefined : 'Refund')
+    await ctx.useAgent(config).run('Anything else?')
+  }
+  const runtime = startRuntime({ agent: { handler } })
+  await runtime.call(URL, { text: 'Hello' })
+  await runtime.answer((await runtime.requests())[0].id, { approved: true })
+  await runtime.settle()
+  expect([paid.length, await runtime.rows(URL, 'errors')]).toEqual([1, undefined])
+})
+
+test('the model is told of an answer again if a later edit has taken that from it', async () => {
+  const { runtime, say, answer, heard } = await refunding()
+  const { id } = await say('Any nwes?')
+  await answer({ approved: false, reason: 'fraud' })
+  await runtime.ask(URL, { text: 'Any news?' }, { replaces: id })
+  await say('Why?')
+  expect(heard().match(/no longer awaits approval[^]*?denied.*fraud/g)).toHaveLength(1)
+})
+
+test("a customer's Stop ends the reply to an approved call, and not the call", async () => {
+  const [paying, talking] = [gate(), gate()]
+  const model = await startModelServer((request) =>
+    request.last.text.includes('Paid') ? { text: ['…', talking.pass] } : script(request),
+  )
+  const tools = [tool('refund', () => paying.pass().then(() => 'Paid'), { needsApproval: true })]
+  const handler = (ctx) =>
+    ctx.useAgent({ ...model.config(), tools, approvalMode: 'background' }).run()
+  const app = await startApp({ chat: { public: true, handler } })
+  const ann = await app.signIn('ann')
+  await ann.ask('/chat/a', { text: 'Refund' }, SPAWN)
+  await app.answer((await app.requests())[0].id, { approved: true })
+  await paying.reached
+  expect(await ann.cancel('/chat/a')).toEqual({ cancelled: [] })
+  paying.open()
+  await talking.reached
+  expect(await ann.cancel('/chat/a')).toEqual({ cancelled: ['/chat/a'] })
+  expect(await app.rows('/chat/a', 'toolCalls')).toMatchObject([{ status: 'completed' }])
 })

@@ -184,6 +184,46 @@ describe('a rewind', () => {
     expect(await runtime.outcome(URL, id)).toMatchObject({ status: 'completed' })
   })
 
+  test('to a queued message, repeated or refused, withdraws nothing more', async () => {
+    const runtime = startRuntime({ agent: (ctx, text) => ctx.delay('1h').then(() => text) })
+    await runtime.post(URL, 'one')
+    const to = await runtime.post(URL, 'tow')
+    await runtime.settle()
+    await runtime.send(URL, 'two', { replaces: to })
+    await runtime.rewind(URL, { to })
+    expect(await refusalOf(runtime.send(URL, 'too', { replaces: to }))).toBe('NOT_REWINDABLE')
+    expect((await shown(runtime)).filter(Boolean)).toEqual(['one', 'two'])
+  })
+
+  test('withdraws a long queue in slices, with its steering messages and retries', async () => {
+    const [working, handled] = [gate(), []]
+    function agent(_, text) {
+      handled.push(text)
+      if (text === 'bad') throw new Error('No')
+      return text === 'slow' ? working.pass() : undefined
+    }
+    const runtime = startRuntime({ agent }, { limits: { slice: 2 } })
+    const { id } = await runtime.call(URL, 'bad')
+    await runtime.post(URL, 'slow')
+    await working.reached
+    await runtime.retry(URL, { id })
+    for (const n of range(5)) await runtime.post(URL, n, { mode: n % 2 ? 'steer' : 'queue' })
+    await runtime.ask(URL, 'good', { replaces: id })
+    expect(handled).toEqual(['bad', 'slow', 'good'])
+    expect(await shown(runtime)).toEqual(['good'])
+  })
+
+  test("in a paused entity withdraws the sender's first message, and waits for another's", async () => {
+    const runtime = startRuntime({ agent: () => undefined })
+    const [first, second] = [await runtime.call(URL, 'one'), await runtime.call(URL, 'two')]
+    await runtime.pause(URL)
+    await runtime.post(URL, 'three')
+    await runtime.rewind(URL, { to: second.id })
+    await runtime.post(URL, 'pay', { from: 'billing' })
+    expect(await refusalOf(runtime.rewind(URL, { to: first.id }))).toBe('NOT_REWINDABLE')
+    expect(await shown(runtime)).toEqual(['one', 'pay'])
+  })
+
   test('of many messages does not leave the first page empty', async () => {
     const runtime = startRuntime({ agent: () => undefined })
     const ids = []
@@ -231,6 +271,19 @@ describe('withdrawing', () => {
     step.open()
   })
 
+  test('is refused for a steering message that a run has read, and holds for a permit', async () => {
+    const working = gate()
+    const script = (request) => (request.last.text === 'go' ? calling('work') : echo(request))
+    const config = { tools: [tool('work', working.pass)], limit: { key: 'model', rate: '1/1m' } }
+    const { runtime, post } = await startAgent('messages', script, config)
+    await post('go')
+    await working.reached
+    const steer = await post('left', { mode: 'steer' })
+    working.open()
+    await runtime.settle()
+    expect(await refusalOf(runtime.withdraw(URL, steer))).toBe('NOT_WITHDRAWABLE')
+  })
+
   test('works on the first message of a paused entity', async () => {
     const runtime = waits()
     await runtime.spawn(URL)
@@ -258,6 +311,13 @@ test('a cancel that names its wake ends no other, and takes waiting steers along
     { status: 'completed' },
   ])
   expect(await runtime.rows(URL, 'toolCalls')).toMatchObject([{ status: 'failed', stopped: true }])
+})
+
+test('a failed run that a later reply has answered is not retried', async () => {
+  const { runtime, say } = await startAgent('messages', [{ status: 401 }, 'Both.'])
+  const { id } = await say('one')
+  await say('two')
+  await expect(runtime.retry(URL, { id })).rejects.toThrow(/answer it twice/)
 })
 
 test('a title is one line, and a handler may give it any text', async () => {

@@ -18,7 +18,7 @@ import { deliver, headWake } from '../mailbox/mailbox.js'
 import { checkLiving } from '../status.js'
 import { closeRequest } from '../triggers/requests.js'
 import { Trail } from './trail.js'
-import { withdrawIfQueued } from './withdraw.js'
+import { isWithdrawable, queuedWake, withdrawWake } from './withdraw.js'
 
 interface Parts {
   store: Reader
@@ -54,33 +54,22 @@ export async function rewind(
   const { isEndUser, subject } = target.caller ?? {}
   if (!trail || (isEndUser && trail.sender.sentBy !== subject)) throw messageNotFound(order.to)
 
-  const onEntity = <Value>(act: (draft: Draft, entity: EntityRecord) => Promise<Value>) =>
-    commit(async (draft) => act(draft, reached(target, await draft.entity(found.id))))
-
-  // Each has a commit of its own, as a mailbox may be large. The last goes first, so none moves up.
-  const queued = [...trail.sameSender].filter((id) => id !== order.to && !trail.wakes.has(id))
-  for (const id of trail.isRewound ? [] : queued.reverse()) {
-    await onEntity(async (draft, entity) => {
-      if (trail.wakes.size > 0) await currentToCancel(draft, entity, trail)
-      await withdrawIfQueued(draft, entity, id)
-    })
-  }
-
   for (let past: Past | undefined; ;) {
     if (trail.isRewritten && past?.offset !== trail.start) {
       const view = await deps.views.load(found.id, trail.start)
       past = { offset: trail.start, rows: [...view.timeline('modelMessages').values()] }
     }
-    const done = await onEntity((draft, entity) =>
-      applyRewind(draft, entity, order, trail.copy(), past, deps),
-    )
+    const done = await commit(async (draft) => {
+      const entity = reached(target, await draft.entity(found.id))
+      return applyRewind(draft, entity, order, trail.copy(), past, deps)
+    })
     if (done && !done.isSwept) await chores.run(found.id, 'sweep')
     if (done) return { stream: found.id, id: done.id }
     await trail.advance(store, reached(target, await store.stream(found.id)).head)
   }
 }
 
-/** Gives nothing, and changes nothing, if it needs a `past` that it was not given. */
+/** Gives nothing if it must be called again: it needs a `past`, or has more messages to withdraw. */
 async function applyRewind(
   draft: Draft,
   entity: EntityRecord,
@@ -103,10 +92,13 @@ async function applyRewind(
   }
   if (trail.isRewritten && trail.wakes.size > 0 && past?.offset !== trail.start) return undefined
 
-  let isSwept = true
-  if (trail.wakes.size > 0 || !(await withdrawIfQueued(draft, entity, to))) {
-    if (await currentToCancel(draft, entity, trail))
-      isSwept = (await cancelTree(draft, entity, deps, END_USER)).isDone
+  // A message that is only queued is withdrawn, and the reply in progress has nothing to do with it.
+  const isQueued = trail.wakes.size === 0 && (await isWithdrawable(draft, entity, to))
+  const cancels = !isQueued && (await isSendersTurn(draft, entity, trail))
+  if (!(await withdrawQueued(draft, entity, trail, isQueued, deps))) return undefined
+
+  const isSwept = !cancels || (await cancelTree(draft, entity, deps, END_USER)).isDone
+  if (!isQueued) {
     await catchUp()
     await goBack(draft, entity, trail, past, deps)
   }
@@ -114,12 +106,35 @@ async function applyRewind(
 }
 
 /** Whether the sender's own message is being handled. Any other work is not theirs to throw away. */
-async function currentToCancel(draft: Draft, entity: EntityRecord, trail: Trail): Promise<boolean> {
+async function isSendersTurn(draft: Draft, entity: EntityRecord, trail: Trail): Promise<boolean> {
   const wake = await headWake(draft, entity)
-  if (!wake || wake.cancelled || (entity.paused && !entity.begun)) return false
+  if (!wake || wake.cancelled) return false
   if (trail.sameSender.has(wake.id) || wake.joined?.includes(trail.id)) return true
   const message = `${entity.path} is busy with other work, which a rewind would end. Try again when it is done, or cancel it.`
   throw new WakelogError('NOT_REWINDABLE', message)
+}
+
+/**
+ * Withdraws the sender's queued messages, and says whether that was all: a mailbox may be large, so
+ * it takes a slice. The last goes first, so that none moves up and begins.
+ */
+async function withdrawQueued(
+  draft: Draft,
+  entity: EntityRecord,
+  { queued }: Trail,
+  currentGoesOn: boolean,
+  { limits }: OperationDeps,
+): Promise<boolean> {
+  let [count, bytes] = [0, 0]
+  for (const id of [...queued].reverse()) {
+    if (count >= limits.slice || bytes >= limits.recentBytes) return false
+    const found = await queuedWake(draft, entity, id)
+    if (!found || (found.number === entity.first && !entity.paused)) continue
+    if (currentGoesOn && !(await isWithdrawable(draft, entity, id))) continue
+    ;[count, bytes] = [count + 1, bytes + found.wake.bytes]
+    await withdrawWake(draft, entity, found)
+  }
+  return true
 }
 
 async function goBack(

@@ -20,6 +20,8 @@ export class Trail {
   readonly failed = new Set<string>()
   /** The message, and the later ones of its sender. */
   readonly sameSender = new Set<string>()
+  /** Those of them that are in the mailbox, and have not begun or are to be retried. */
+  readonly queued = new Set<string>()
   /** The requests that have been opened since `start`, and are still open. */
   readonly requests = new Set<string>()
   /** The keys of the model's messages that have been added since `start`. */
@@ -80,8 +82,9 @@ export class Trail {
   #fold({ type, key, value, headers: { operation } }: StreamEvent, offset: number): void {
     switch (type) {
       case timelineTypes.inbox:
-        if (value?.from === this.sender.from && value.sentBy === this.sender.sentBy)
-          this.sameSender.add(key)
+        if (value?.from !== this.sender.from || value.sentBy !== this.sender.sentBy) break
+        this.sameSender.add(key)
+        this.queued.add(key)
         break
       case timelineTypes.outcomes:
         this.#foldOutcome(value as Timeline['outcomes'], operation === 'insert', offset)
@@ -105,6 +108,8 @@ export class Trail {
 
   #foldOutcome(outcome: Timeline['outcomes'], isNew: boolean, offset: number): void {
     const { key, status, withdrawn } = outcome
+    if (status === 'queued' && this.sameSender.has(key)) this.queued.add(key)
+    else this.queued.delete(key)
     if (withdrawn) return
     if (this.wakes.size === 0) {
       if (key !== this.id) return this.#restart(offset + 1)

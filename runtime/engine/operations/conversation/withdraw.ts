@@ -38,24 +38,35 @@ export async function withdrawMessage(
     return draft.put('outcomes', entity, id, { id, ...WITHDRAWN })
   }
 
-  const wake = await draft.get('mailbox', entity, number)
-  if (!wake || !isCallers(wake, caller)) throw messageNotFound(id)
-  if (mayHaveBeenRead(entity, wake, number)) throw hasBegun(id, 'has begun')
-  await withdrawWake(draft, entity, wake, number)
+  const found = await queuedWake(draft, entity, id)
+  if (!found || !isCallers(found.wake, caller)) throw messageNotFound(id)
+  if (mayHaveBeenRead(entity, found)) throw hasBegun(id, 'has begun')
+  await withdrawWake(draft, entity, found)
 }
 
-/** The same for a message that may have begun, or be gone. Says whether it is withdrawn. */
-export async function withdrawIfQueued(
+interface Queued {
+  wake: StoredWake
+  number: number
+}
+
+export async function queuedWake(
+  draft: Draft,
+  entity: EntityRecord,
+  id: string,
+): Promise<Queued | undefined> {
+  const { status, number } = (await draft.get('outcomes', entity, id)) ?? {}
+  if (status !== 'queued' || number === undefined) return undefined
+  const wake = await draft.get('mailbox', entity, number)
+  return wake && { wake, number }
+}
+
+export async function isWithdrawable(
   draft: Draft,
   entity: EntityRecord,
   id: string,
 ): Promise<boolean> {
-  const { status, number, withdrawn = false } = (await draft.get('outcomes', entity, id)) ?? {}
-  if (status !== 'queued' || number === undefined) return withdrawn
-  const wake = await draft.get('mailbox', entity, number)
-  if (!wake || mayHaveBeenRead(entity, wake, number)) return false
-  await withdrawWake(draft, entity, wake, number)
-  return true
+  const found = await queuedWake(draft, entity, id)
+  return found !== undefined && !mayHaveBeenRead(entity, found)
 }
 
 /**
@@ -68,33 +79,41 @@ export async function cancelCurrent(
   { id, caller }: { id?: string; caller?: Identity },
   deps: OperationDeps,
 ): Promise<Swept> {
-  if (id === undefined)
+  const current = await headWake(draft, entity)
+  const isAnother = id !== undefined && current?.id !== id && !current?.joined?.includes(id)
+  // What staff have approved is not a customer's to stop, and a second click on Stop would.
+  if (isAnother || (caller?.isEndUser && current?.row)) return { cancelled: [], isDone: true }
+  if (id === undefined || !current)
     return cancelTree(draft, entity, deps, caller?.isEndUser ? END_USER : undefined)
 
-  const current = await headWake(draft, entity)
-  if (current?.id !== id && !current?.joined?.includes(id)) return { cancelled: [], isDone: true }
   for (const number of entity.steers ?? []) {
-    const steer = number > entity.first && (await draft.get('mailbox', entity, number))
-    if (steer && isCallers(steer, caller)) await withdrawWake(draft, entity, steer, number)
+    const wake = number > entity.first && (await draft.get('mailbox', entity, number))
+    const subject = wake ? principalBehind(wake.cause)?.subject : undefined
+    const mayJoin = subject === undefined || subject === principalBehind(current.cause)?.subject
+    if (wake && mayJoin && isCallers(wake, caller))
+      await withdrawWake(draft, entity, { wake, number })
   }
   return cancelTree(draft, entity, deps, END_USER)
 }
 
-function withdrawWake(
+export async function withdrawWake(
   draft: Draft,
   entity: EntityRecord,
-  wake: StoredWake,
-  number: number,
+  { wake, number }: Queued,
 ): Promise<void> {
-  return endWake(draft, entity, wake, WITHDRAWN, { number })
+  await endWake(draft, entity, wake, WITHDRAWN, { number })
+  // The first wake of a paused entity may have been claimed before the pause.
+  const reason = new WakelogError('CANCELLED', WITHDRAWN.error.message)
+  draft.notices.push({ kind: 'interrupted', stream: entity.id, wakeId: wake.id, reason })
 }
 
-/** A claim is not stored, and nor is a run's reading of a steering message until its next commit. */
-function mayHaveBeenRead(entity: EntityRecord, wake: StoredWake, number: number): boolean {
+/** A claim is not stored, and nor is a run's reading of a steering message until its next step. */
+function mayHaveBeenRead(entity: EntityRecord, { wake, number }: Queued): boolean {
   if (wake.earlier) return true
   const isAtRest = entity.paused === true && !entity.begun
   if (number === entity.first) return !isAtRest
-  return entity.steers?.includes(number) === true && !isAtRest && !entity.parked
+  const isWaiting = entity.parked === true && !entity.queuedPermits
+  return entity.steers?.includes(number) === true && !isAtRest && !isWaiting
 }
 
 function isCallers({ cause }: StoredWake, caller: Identity | undefined): boolean {

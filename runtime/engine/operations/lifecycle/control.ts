@@ -1,7 +1,7 @@
 /** Controlling an entity from outside: pause, resume and retry. */
 import { quote, WakelogError, type Failure } from '../../../../protocol/errors.js'
 import type { EntityRecord } from '../../../store/records.js'
-import { hasItsStart } from '../../read/failures.js'
+import { hasItsStart, isAnsweredSince } from '../../read/failures.js'
 import type { Draft } from '../../write/draft.js'
 import type { OperationDeps } from '../deps.js'
 import { forgetDeaths } from './crash-ledger.js'
@@ -62,6 +62,17 @@ export async function retryWake(
   if (!failed || !hasItsStart(entity, failed.wake.start)) {
     const which = given === undefined ? 'no failed wake' : `no failed wake ${quote(given)}`
     const message = `${entity.path} has ${which} to retry. "agents inspect" shows its errors.`
+    throw new WakelogError('NOT_RETRYABLE', message)
+  }
+
+  if (
+    isAnsweredSince(
+      entity,
+      await draft.get('failures', entity, failed.wake.id),
+      outcome.ended?.offset,
+    )
+  ) {
+    const message = `The agent of ${entity.path} has replied since, with ${quote(failed.wake.id)} in view, so a retry would answer it twice. Send it again if it needs more.`
     throw new WakelogError('NOT_RETRYABLE', message)
   }
 

@@ -224,11 +224,22 @@ describe('whatever the version', () => {
     expect(model.requests).toHaveLength(1)
   })
 
-  test('an edit of an earlier message rewinds even if its text is the same', async () => {
-    const chat = (await startChat(sdk, echo)).open()
-    for (const text of ['one', 'two']) await chat.sendMessage({ text })
-    await chat.sendMessage({ text: 'one', messageId: chat.messages[0].id })
-    await chat.settlesOn([['one'], ['Re: one']])
+  test('such a try rewinds nothing, though another tab has written since', async () => {
+    const { app, open, history, model } = await startChat(sdk, echo)
+    const chat = open()
+    await chat.sendMessage({ text: 'one' })
+    await app.ask(URL, { text: 'two' })
+    chat.messages = chat.messages.slice(0, 1)
+    await chat.sendMessage()
+    expect([(await history()).messages.length, model.requests.length]).toEqual([4, 2])
+  })
+
+  test('a repeated post of a message that is too far back to read is refused, and does not hang', async () => {
+    const limits = { recentBytes: 20_000 }
+    const { open, post, posts } = await startChat(sdk, () => 'word '.repeat(1500), { limits })
+    const chat = open()
+    for (const n of range(6)) await chat.sendMessage({ text: `m${n}` })
+    expect((await post(posts[0])).status).toBe(404)
   })
 
   test('a token that may only read cannot send', async () => {

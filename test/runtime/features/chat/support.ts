@@ -22,10 +22,17 @@ export const brief = ({ parts }) =>
   })
 
 /** An agent behind a real server, and the SDK's own `Chat`, which `useChat` wraps, in front of it. */
-export async function startChat(sdk, script, { agent = {}, type = {}, as = undefined } = {}) {
+export async function startChat(
+  sdk,
+  script,
+  { agent = {}, type = {}, as = undefined, limits = {} } = {},
+) {
   const model = await startModelServer(script)
   const handler = (ctx) => ctx.useAgent({ ...model.config(), ...agent }).run()
-  const app = await startApp({ chat: { handler, ...type } }, { limits: { shutdownMs: 0 } })
+  const app = await startApp(
+    { chat: { handler, ...type } },
+    { limits: { shutdownMs: 0, ...limits } },
+  )
   const { token } = await app.createToken(as ?? { scopes: ['read', 'send', 'approve'] })
   const [api, headers] = [`${app.url}/v1/chat/chat`, { authorization: `Bearer ${token}` }]
   const posts = []

@@ -208,3 +208,40 @@ test("a handler's own question is a data part, and the reply goes on once it is 
     { text: 'Large' },
   ])
 })
+
+test('a client-side call that staff approve in the background is asked of the page when it resumes', async () => {
+  const agent = {
+    tools: [tool('locate', undefined, { needsApproval: true })],
+    approvalMode: 'background',
+  }
+  const { app, open, reload, model } = await startChat(versions[1][1], going('locate'), {
+    agent,
+    type: { public: true },
+    as: customer,
+  })
+  const first = open()
+  await first.sendMessage({ text: 'Go' })
+  await app.answer((await app.requests())[0].id, { approved: true })
+  await expect.poll(async () => (await app.get(URL)).status).toBe('waiting')
+
+  const chat = await reload({
+    onToolCall: ({ toolCall: { toolCallId } }) =>
+      void chat.addToolOutput({ tool: 'locate', toolCallId, output: 'Porto' }),
+  })
+  await chat.resumeStream()
+  await expect.poll(() => chat.shown().at(-1)).toEqual(['tool-locate: output-available', 'Done.'])
+  expect(model.requests.at(-1).last.text).toMatch(/Porto/)
+})
+
+test("a call's id is not used again once compaction has dropped the first", async () => {
+  const compaction = { contextWindow: 1500, keepLast: 2, summarize: () => 'All of it.' }
+  const script = ({ last }) =>
+    last.text.endsWith('Go') ? { calls: [{ name: 'look', id: 'call_0' }] } : 'Done.'
+  const { app } = await startChat(versions[1][1], script, {
+    agent: { tools: [tool('look', () => 1)], compaction },
+  })
+  for (const text of ['Go', ...Array(4).fill('word '.repeat(400)), 'Go'])
+    await app.call(URL, { text })
+  const ids = (await app.rows(URL, 'toolCalls')).map((row) => row.tool_call_id)
+  expect(new Set(ids).size).toBe(2)
+})

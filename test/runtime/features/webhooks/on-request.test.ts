@@ -4,7 +4,7 @@ import { text } from 'node:stream/consumers'
 import { Webhook } from 'standardwebhooks'
 import { expect, onTestFinished, test } from 'vitest'
 import { createAgentsServer } from 'wakelog/server'
-import { gate, never, startRuntime } from '../../../support/runtimes.js'
+import { gate, never, range, startRuntime } from '../../../support/runtimes.js'
 
 const URL = '/order/a'
 const types = { order: (ctx) => ctx.request('review', { dollars: 60 }) }
@@ -99,4 +99,17 @@ test.each([
   [{ onRequest: { uri: 'http://127.0.0.1:1' } }, /url/],
 ])('the config %j is refused by name', (config, message) => {
   expect(() => createAgentsServer(config)).toThrow(message)
+})
+
+test('calls that hang for one entity hold up no other', async () => {
+  const told = new Set()
+  const onRequest = ({ entityUrl }) => (
+    told.add(entityUrl),
+    entityUrl === URL ? never() : undefined
+  )
+  const order = (ctx, count) => Promise.all(range(count).map((n) => ctx.request('review', { n })))
+  const runtime = startRuntime({ order }, { onRequest })
+  await runtime.post(URL, 20)
+  for (const n of range(32)) await runtime.post(`/order/${n}`, 1)
+  await expect.poll(() => told.size).toBe(33)
 })
