@@ -24,6 +24,8 @@ export type Answer = { approved: boolean; reason?: string; args?: JsonObject } |
 export interface RequestInfo {
   id: string
   entityUrl: string
+  /** The subject who owns the entity. */
+  owner?: string
   /** `approval` for a tool call that waits for consent. */
   kind: string
   payload: Json
@@ -38,8 +40,6 @@ export interface RequestInfo {
 /** What `onRequest` is given. */
 export interface RequestNotice extends RequestInfo {
   workspace: string
-  /** The subject who owns the entity. */
-  owner?: string
   /** 0 at first, and then the number of the reminder. With `id`, it tells a repeat from a new call. */
   reminder: number
 }

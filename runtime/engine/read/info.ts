@@ -11,7 +11,7 @@ export function outcomeInfo({ id, status, result, text, error }: StoredOutcome):
 export function requestInfo(stored: StoredRequest): RequestInfo {
   const { workspace, subject, lineage, waitKey, argsSchema, background, notifies, ...request } =
     stored
-  return request
+  return subject === undefined ? request : { ...request, owner: subject }
 }
 
 export function stepsInfo({ kept, count }: StepTimes = { kept: [], count: 0 }): WakeSteps {

@@ -77,7 +77,8 @@ function callsMadeLate(source: Source, wakeId: string, parts: Keyed[]): Keyed[] 
     if (kind !== CLIENT_TOOL || typeof toolCallId !== 'string') return []
     if (parts.some(({ part }) => isToolPart(part) && part.toolCallId === toolCallId)) return []
     const state = status === 'open' ? 'waiting' : status === 'answered' ? 'completed' : 'failed'
-    const call = { toolCallId, toolName: String(toolName), args: {}, status: state } as const
+    // The SDK gives an output to the first part with its id, which would be the earlier reply's.
+    const call = { toolCallId: key, toolName: String(toolName), args: {}, status: state } as const
     return [{ key, step: key, part: toolPart(call, own) }]
   })
 }
@@ -99,7 +100,8 @@ export function requestOf(
   return requests.findLast((request) => {
     const payload = recordOf(request.payload)
     if (request.kind !== kind) return false
-    if (payload.toolCallId !== undefined) return payload.toolCallId === toolCallId
+    if (payload.toolCallId !== undefined)
+      return [payload.toolCallId, request.key].includes(toolCallId)
     return request.status === 'open' && payload.toolName === toolName
   })
 }

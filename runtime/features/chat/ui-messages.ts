@@ -32,7 +32,7 @@ export interface ToolPart {
   approval?: { id: string; approved?: boolean; reason?: string }
 }
 
-export interface DataPart {
+interface DataPart {
   type: 'data-request' | 'data-result'
   id: string
   data: unknown

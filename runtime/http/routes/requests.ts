@@ -14,7 +14,7 @@ const reply = named(
   'Request',
   shape(
     { id: text, entityUrl: text, kind: text, payload: {}, status, createdAt: text },
-    { answer: object, answeredBy: text, expiresAt: text },
+    { owner: text, answer: object, answeredBy: text, expiresAt: text },
   ),
 )
 

@@ -186,7 +186,8 @@ test('the tool acts for the customer who asked, who cannot approve it', async ()
   })
   const [ann, sam] = [await app.signIn('ann'), await app.signIn('sam', { scopes: ['approve'] })]
   await ann.ask('/chat/a', { text: 'Refund' }, SPAWN)
-  const [{ id }] = await sam.requests()
+  const [{ id, owner }] = await sam.requests()
+  expect(owner).toBe('ann')
   expect(await refusalOf(ann.answer(id, { approved: true }))).toBe('FORBIDDEN')
 
   await sam.answer(id, { approved: true })
@@ -222,7 +223,7 @@ test('of two agents in one handler, the one that has the tool makes the call', a
   await runtime.call(URL, { text: 'Hello' })
   await runtime.answer((await runtime.requests())[0].id, { approved: true })
   await runtime.settle()
-  expect([paid.length, await runtime.rows(URL, 'errors')]).toEqual([1, undefined])
+  expect([paid.length, await runtime.rows(URL, 'errors')]).toEqual([1, []])
 })
 
 test('the model is told of an answer again if a later edit has taken that from it', async () => {

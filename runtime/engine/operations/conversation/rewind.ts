@@ -15,6 +15,7 @@ import type { Chores } from '../chores.js'
 import type { OperationDeps } from '../deps.js'
 import { cancelTree, END_USER } from '../lifecycle/sweep.js'
 import { deliver, headWake } from '../mailbox/mailbox.js'
+import { cancelWake } from '../mailbox/wakes.js'
 import { checkLiving } from '../status.js'
 import { closeRequest } from '../triggers/requests.js'
 import { Trail } from './trail.js'
@@ -132,10 +133,14 @@ async function withdrawQueued(
     if (!found || (found.number === entity.first && !entity.paused)) continue
     if (currentGoesOn && !(await isWithdrawable(draft, entity, id))) continue
     ;[count, bytes] = [count + 1, bytes + found.wake.bytes]
-    await withdrawWake(draft, entity, found)
+    // A retry's message has been handled before, so it leaves with the rest of the conversation.
+    if (found.wake.earlier) await cancelWake(draft, entity, found.wake, rewound(), limits, found)
+    else await withdrawWake(draft, entity, found)
   }
   return true
 }
+
+const rewound = () => new WakelogError('CANCELLED', 'The conversation was rewound.')
 
 async function goBack(
   draft: Draft,

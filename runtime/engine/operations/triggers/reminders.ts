@@ -54,13 +54,9 @@ export async function notify(stream: number, key: string, parts: Parts): Promise
   let { sent, failures } = chore
   let pauseMs = listener?.remindMs
   if (listener && stored?.status === 'open') {
-    const { workspace, subject: owner } = stored
+    const { workspace } = stored
     try {
-      await callInTime(
-        listener,
-        { ...requestInfo(stored), workspace, owner, reminder: sent },
-        parts,
-      )
+      await callInTime(listener, { ...requestInfo(stored), workspace, reminder: sent }, parts)
       ;[sent, failures] = [sent + 1, 0]
     } catch (err) {
       stopping.throwIfAborted()
