@@ -2,7 +2,7 @@
 import { readFile } from 'node:fs/promises'
 import { extname, join } from 'node:path'
 import { codeOf, quote, WakelogError } from '../../../protocol/errors.js'
-import { packageFolder } from '../../../support/package-folder.js'
+import { packageFolder } from '../package-folder.js'
 import type { RouteContext } from '../input.js'
 import { defineRoute } from '../route.js'
 

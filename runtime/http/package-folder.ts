@@ -8,7 +8,7 @@ import { dirname, join } from 'node:path'
 export function packageFolder(name: string): string {
   // A bundler would turn a plain `require.resolve` into the id of a module of its own.
   const find = (from: string) => {
-    const require = Reflect.apply(createRequire, undefined, [from]) as NodeJS.Require
+    const require: NodeJS.Require = Reflect.apply(createRequire, undefined, [from])
     return dirname(require.resolve(`${name}/package.json`))
   }
   try {
