@@ -40,7 +40,7 @@ const blocks = pages
     codeIn(page).map((code, index) => ({ name: `${basename(page)}-${index + 1}`, code })),
   )
   // The exporter is no dependency of ours, and a file of a project needs its neighbours.
-  .filter(({ code }) => !/from '(@opentelemetry\/exporter|\.)/.test(code))
+  .filter(({ code }) => !/(from |import\()'(@opentelemetry\/exporter|\.)/.test(code))
 
 const isWhole = ({ code }) => code.includes('createEntityRegistry()')
 
