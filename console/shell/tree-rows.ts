@@ -7,7 +7,7 @@ import { readPages } from '../parts/paging.js'
 const PAGE_SIZE = 50
 
 /** The name of the top branch, which holds the roots or what a search has found. */
-export const TOP = ''
+const TOP = ''
 
 export interface TreeRow {
   /** With none, the row leads to more of its branch. */
