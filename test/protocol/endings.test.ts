@@ -22,17 +22,23 @@ const events = [
 ]
 
 test.each([
-  ['failed', 'error'],
-  ['cancelled', 'cancelled'],
-])('a wake that is %s closes its unfinished rows, the inner ones first', (status, reason) => {
-  expect(closeUnfinished(events, status).map(({ type, value }) => [type, value])).toEqual([
-    ['reasoning', { key: 'thought', status: 'interrupted' }],
-    ['text', { key: 'half', run_id: 'open', status: 'interrupted', text: 'Hello' }],
-    ['tool_call', { key: 'call', status: 'failed', error: `Interrupted: the run was ${status}.` }],
-    ['step', { key: 'step', status, finish_reason: reason }],
-    ['run', { key: 'open', status, finish_reason: reason }],
-  ])
-})
+  ['failed', 'error', undefined],
+  ['cancelled', 'cancelled', true],
+])(
+  'a wake that is %s closes its unfinished rows, the inner ones first',
+  (status, reason, stopped) => {
+    expect(closeUnfinished(events, status).map(({ type, value }) => [type, value])).toEqual([
+      ['reasoning', { key: 'thought', status: 'interrupted' }],
+      ['text', { key: 'half', run_id: 'open', status: 'interrupted', text: 'Hello' }],
+      [
+        'tool_call',
+        { key: 'call', status: 'failed', error: `Interrupted: the run was ${status}.`, stopped },
+      ],
+      ['step', { key: 'step', status, finish_reason: reason }],
+      ['run', { key: 'open', status, finish_reason: reason }],
+    ])
+  },
+)
 
 test('each run of a wake has a summary, with its completed texts or its error', () => {
   expect(summarise(events)).toEqual([

@@ -105,10 +105,13 @@ test('a failed run says when its agent has replied since, and a failure before a
   ])
 })
 
-test('a rewind takes the failures that it goes back past off the list', async () => {
+test('a failure that has been rewound stays listed, with no retry', async () => {
   const runtime = startRuntime({ it: broken })
   await runtime.call('/it/a', 1)
   const { id } = await runtime.call('/it/a', 2)
   await runtime.rewind('/it/a', { to: id })
-  expect(await messages(runtime)).toEqual(['Broken 1.'])
+  expect((await runtime.failures()).failures).toMatchObject([
+    { error: { message: 'Broken 2.' }, retryable: false },
+    { error: { message: 'Broken 1.' }, retryable: true },
+  ])
 })

@@ -47,7 +47,8 @@ test('a route takes just the fields that its description has', async () => {
       const answer = await server.http(method, path.replace(/\{\w+\}/g, 'a'), body)
       return answer.body.error?.message.match(/The body has an unknown \w+ "(\w+)"/)?.[1]
     }
-    const fields = requestBody?.content['application/json']?.schema?.properties
+    const schema = requestBody?.content['application/json']?.schema
+    const fields = schema?.additionalProperties === true ? undefined : schema?.properties
     expect([path, await refuses('novelty')]).toEqual([path, fields && 'novelty'])
     for (const field of Object.keys(fields ?? {})) checked.push(await refuses(field))
   }

@@ -48,7 +48,7 @@ const whole = { id: 7, pin: 1234 }
 
 test('by default it has the texts, and the name and the status of each call', async () => {
   const { items, outcome } = await converse(true)
-  const call = (name, status) => [name, status, undefined, undefined]
+  const call = (name, status) => [name, status, {}, undefined]
   expect(items).toEqual([
     call('weather', 'completed'),
     call('order', 'completed'),
@@ -69,7 +69,7 @@ test('a type can show reasoning and named tools, but never the error of one', as
   expect(items).toEqual([
     'Hm.',
     ['weather', 'completed', whole, 'Rain'],
-    ['order', 'completed', undefined, undefined],
+    ['order', 'completed', {}, undefined],
     ['broken', 'failed', whole, undefined],
     'Done.',
   ])
@@ -84,7 +84,7 @@ test('a function trims a call, and one that throws shows nothing of it', async (
   expect(items.slice(0, 3)).toEqual([
     ['weather', 'completed', whole, 'Rain'],
     ['order', 'completed', { id: 7 }, '{"total":5}'],
-    ['broken', 'failed', undefined, undefined],
+    ['broken', 'failed', {}, undefined],
   ])
   expect(app.logger.lines.map(({ message }) => message).join()).toContain(
     'public.tools of the type "chat" failed',
@@ -208,7 +208,10 @@ test("live lists have only one's own, and a page of requests is not cut short by
 })
 
 test('an end user is told plainly why a call is refused, with no command to run', async () => {
-  const app = await startApp({ chat: publicType(() => {}) }, { limits: { messageBytes: 1000 } })
+  const app = await startApp(
+    { chat: publicType(() => {}) },
+    { limits: { messageBytes: 1000, fileBytes: 1000 } },
+  )
   const [ann, bob] = await Promise.all([app.signIn('ann'), app.signIn('bob')])
   await ann.spawn('/chat/a')
   await ann.kill('/chat/a')
@@ -218,7 +221,7 @@ test('an end user is told plainly why a call is refused, with no command to run'
     bob.spawn('/chat/a'),
     ann.send('/chat/a', 1),
     ann.send('/chat/a', 'x'.repeat(2000)),
-    ann.upload('/chat/a', new Blob(['a'])),
+    ann.upload('/chat/a', new Blob(['a'.repeat(2000)])),
   ]
   expect(await Promise.all(calls.map((call) => call.catch(({ message }) => message)))).toEqual([
     'This was not found.',
@@ -226,7 +229,7 @@ test('an end user is told plainly why a call is refused, with no command to run'
     'This id is taken. Use another.',
     'This has ended, and takes no more messages.',
     'This is too large, or there is too much of it.',
-    'Files cannot be attached here.',
+    'This is too large, or there is too much of it.',
   ])
 })
 
