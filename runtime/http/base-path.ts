@@ -3,6 +3,9 @@ import { quote, WakelogError } from '../../protocol/errors.js'
 
 type Fetch = (request: Request) => Promise<Response>
 
+/** What a proxy or a mount has taken off the front of the path, for replies that name a path. */
+export const PREFIX_HEADER = 'x-forwarded-prefix'
+
 /** Gives the path with no last slash. */
 export function parseBasePath(given: unknown): string {
   if (typeof given === 'string' && /^(\/(?!\.+(\/|$))[\w.~-]+)*\/?$/.test(given))
@@ -23,7 +26,9 @@ export async function fetchBelow(base: string, request: Request, fetch: Fetch): 
   // A framework's request may be a proxy, which `new Request(url, request)` refuses.
   const { method, headers, body, signal } = request
   const init = { method, headers, body, signal, duplex: 'half' as const }
-  const response = await fetch(new Request(url, init))
+  const below = new Request(url, init)
+  below.headers.set(PREFIX_HEADER, (headers.get(PREFIX_HEADER) ?? '') + base)
+  const response = await fetch(below)
 
   const location = response.headers.get('location')
   if (location?.startsWith(`${origin}/`))

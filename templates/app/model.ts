@@ -10,7 +10,7 @@ export function chooseModel(): ModelChoice {
 const HELP = `I am a **stand-in**, with no language model behind me. You can try:
 
 - What is 6 times 7?
-- Email \`sam@example.com\` that I am late
+- Email \`team@example.com\` that I am late
 
 For a real model, put a key in \`.env\`.`
 

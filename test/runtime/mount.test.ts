@@ -166,3 +166,15 @@ test('where its posts reach another node, each observation gets a request of its
   await expect.poll(lengths).toEqual(Array(30).fill(1))
   await expect.poll(() => app.open).toBe(31)
 })
+
+test("a chat's history names its files below the base path", async () => {
+  const evaluate = appModule()
+  const { client, fetch: handle } = evaluate({ chat: () => undefined })
+  const { url } = await startApp(handle)
+  const file = await client.upload('/chat/a', new Blob(['a,b'], { type: 'text/csv' }))
+  await client.ask('/chat/a', { attachments: [file] }, { spawn: true })
+
+  const get = (path) => fetch(url + path, { headers: { authorization: 'Bearer sesame' } })
+  const { messages } = await (await get(`${evaluate.basePath}/v1/chat/chat/a`)).json()
+  expect(await (await get(messages[0].parts[0].url)).text()).toBe('a,b')
+})

@@ -53,7 +53,7 @@ browserTest('on the stand-in: tools, approvals, files, edit, regenerate and the 
   expect(readFileSync(await download.path(), 'utf8')).toBe('a,b')
 
   await button(page, 'Regenerate').dblclick()
-  await say(page, 'Email sam@example.com that I am late')
+  await say(page, 'Email team@example.com that I am late')
   await button(page, 'Approve').waitFor()
   await say(page, 'Never mind this')
   await sees(page, 'Queued')
@@ -238,7 +238,7 @@ browserTest('with a token the page asks for one, and leaves nothing to the next 
 
   const first = await tokenOf('ann')
   await signIn(first)
-  await say(page, 'Email sam@example.com a secret')
+  await say(page, 'Email team@example.com a secret')
   await press(page, 'Approve')
   await sees(page, 'nothing was really sent')
 

@@ -57,6 +57,7 @@ export async function store(
 /** Gives file parts, to be asked for newest first. A page's `<img>` cannot send a token, so images are inline while there is room. */
 export function filePartMaker(
   client: AgentsClient,
+  prefix: string,
 ): (attachment: MessageAttachment) => Promise<FilePart> {
   let room = INLINE_BYTES
 
@@ -65,11 +66,11 @@ export function filePartMaker(
       return data.startsWith('data:') ? data : `data:${mimeType};base64,${data}`
     const { entityUrl, name } = parseFileReference(file)
     const path = `${entityRoute(entityUrl)}/files/${name}`
-    if (room <= 0 || !mimeType.startsWith('image/')) return path
+    if (room <= 0 || !mimeType.startsWith('image/')) return prefix + path
 
     const response = await client.fetch(path)
     const size = Number(response.headers.get('content-length') ?? Infinity)
-    if (!response.ok || size > room) return (await response.body?.cancel(), path)
+    if (!response.ok || size > room) return (await response.body?.cancel(), prefix + path)
     room -= size
     return `data:${mimeType};base64,${Buffer.from(await response.arrayBuffer()).toString('base64')}`
   }

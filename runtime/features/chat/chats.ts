@@ -3,10 +3,12 @@ import { hasScope } from '../../../protocol/api/access.js'
 import { entityName } from '../../../protocol/api/urls.js'
 import { hasCode, messageNotFound, WakelogError } from '../../../protocol/errors.js'
 import { checkReach } from '../../http/access/prefix.js'
+import { PREFIX_HEADER } from '../../http/base-path.js'
 import { entityAddress, invalid, numberQuery, param, type RouteContext } from '../../http/input.js'
 import type { RouteCall } from '../../http/route.js'
 import type { PluginServer } from '../../plugins/plugin.js'
 import type { Target } from '../../store/records.js'
+import { filePartMaker } from './attachments.js'
 import { Conversation } from './conversation.js'
 import { Deliveries } from './deliveries.js'
 import { lastWake, messagesOf } from './history.js'
@@ -44,7 +46,8 @@ export class Chats {
     if (last)
       this.#deliveries[last.isOver ? 'deliver' : 'owe'](callerOf(c), conversation.entity, last.id)
     const source = sourceOf(conversation, mayAnswer(c))
-    const messages = await messagesOf(source, client, last?.isOver ? undefined : last?.id)
+    const toFilePart = filePartMaker(client, c.req.header(PREFIX_HEADER) ?? '')
+    const messages = await messagesOf(source, toFilePart, last?.isOver ? undefined : last?.id)
     return { messages, hasOlder: conversation.hasOlder }
   }
 

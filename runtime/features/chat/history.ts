@@ -1,8 +1,11 @@
 /** A conversation as a list of `UIMessage`s. */
-import type { AgentsClient } from '../../../client/client.js'
-import type { MessageSection, ResponseSection, Section } from '../../../client/timeline/types.js'
+import type {
+  MessageAttachment,
+  MessageSection,
+  ResponseSection,
+  Section,
+} from '../../../client/timeline/types.js'
 import { isFinal } from '../../../protocol/api/entities.js'
-import { filePartMaker } from './attachments.js'
 import { partsOf, replyId, type Source } from './replies.js'
 import type { FilePart, UiMessage } from './ui-messages.js'
 
@@ -23,10 +26,9 @@ export function lastWake(sections: Section[]): { id: string; isOver: boolean } |
 /** All messages but the reply of the wake `without`. */
 export async function messagesOf(
   source: Source,
-  client: AgentsClient,
+  toFilePart: (attachment: MessageAttachment) => Promise<FilePart>,
   without: string | undefined,
 ): Promise<UiMessage[]> {
-  const toFilePart = filePartMaker(client)
   const messages: UiMessage[] = []
   const shown = new Set([without])
   for (const section of source.sections.toReversed()) {

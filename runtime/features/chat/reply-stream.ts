@@ -28,7 +28,7 @@ export interface Reply {
 
 const headers = {
   'Content-Type': 'text/event-stream',
-  'Cache-Control': 'no-cache, no-store',
+  'Cache-Control': 'no-store, no-transform',
   'X-Accel-Buffering': 'no',
   'X-Vercel-AI-UI-Message-Stream': 'v1',
 }

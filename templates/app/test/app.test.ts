@@ -26,7 +26,7 @@ test('the chat answers with the help of its tool', async () => {
 
 test('an email waits for approval', async () => {
   const runtime = start()
-  const { id } = await runtime.send('/chat/a', 'Email sam@example.com hello', { spawn: true })
+  const { id } = await runtime.send('/chat/a', 'Email team@example.com hello', { spawn: true })
   await runtime.settle()
 
   for (const request of await runtime.requests())

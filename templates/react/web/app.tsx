@@ -75,7 +75,7 @@ export function App() {
         {url && (
           <Conversation key={url} url={url}>
             <h2>What can I do for you?</h2>
-            <p>Try “What is 6 times 7?” or “Email sam@example.com that I am late”.</p>
+            <p>Try “What is 6 times 7?” or “Email team@example.com that I am late”.</p>
           </Conversation>
         )}
       </main>
