@@ -10,9 +10,10 @@ import {
 } from '../../client/index.js'
 import { isFinal } from '../../protocol/api/entities.js'
 import { parseJson } from '../../protocol/decode.js'
-import { recordOf, sameJson } from '../../support/json.js'
+import { recordOf } from '../../support/json.js'
 import { APPROVAL } from '../../protocol/api/requests.js'
 import { WakelogError } from '../../protocol/errors.js'
+import { isInBackground } from '../../protocol/log/endings.js'
 import { verdictOf } from '../callers.js'
 import { oneLine, paint } from '../terminal.js'
 import { indent } from './transcript.js'
@@ -42,7 +43,7 @@ export class Questions {
   /** The lines to show, now that these requests are open. */
   update(requests: readonly RequestInfo[]): string[] {
     const lines: string[] = []
-    this.#open = requests.filter(({ id }) => !this.#answered.has(id))
+    this.#open = requests.filter((request) => !this.#isClosed(request))
     const blocking = []
     for (const request of this.#open) {
       const isBackground = this.#numbered.includes(request.id) || this.#isBackground(request)
@@ -107,6 +108,12 @@ export class Questions {
     throw new WakelogError('INVALID_VALUE', message)
   }
 
+  /** The list and the view arrive apart, so the list may still have a request that has ended. */
+  #isClosed({ id, entityUrl }: RequestInfo): boolean {
+    const row = entityUrl === this.url ? this.view.collections.requests.get(id) : undefined
+    return this.#answered.has(id) || (row !== undefined && row.status !== 'open')
+  }
+
   /** Undefined while the view has yet to get the request, which the list may have first. */
   #isBackground({ id, entityUrl, kind, payload }: RequestInfo): boolean | undefined {
     const { requests, toolCalls, outcomes, inbox, wakes } = this.view.collections
@@ -117,14 +124,8 @@ export class Questions {
       !isFinal(status) &&
       (inbox.placeOf(key) ?? wakes.placeOf(key) ?? -1) <= (requests.placeOf(id) ?? -1)
     if (!outcomes.toArray.some(mayWait)) return true
-    const { toolName, args } = recordOf(payload)
-    return toolCalls.toArray.some(
-      (row) =>
-        row.background &&
-        row.status === 'waiting' &&
-        row.tool_name === toolName &&
-        sameJson(row.args, args),
-    )
+    const { toolCallId } = recordOf(payload)
+    return toolCalls.toArray.some((row) => isInBackground(row) && row.tool_call_id === toolCallId)
   }
 
   #show(request: RequestInfo, number?: number): string {

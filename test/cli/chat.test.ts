@@ -2,7 +2,8 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { Type } from '@sinclair/typebox'
 import { expect, onTestFinished, test } from 'vitest'
-import { createAgentsClient } from 'wakelog'
+import { createAgentsClient, entity } from 'wakelog'
+import { Questions } from '../../cli/chat/questions.js'
 import { agentType, calling, resultsOf, startAgent, textsOf, tool } from '../support/agents.js'
 import { startModelServer } from '../support/model-server/index.js'
 import { agents, command } from '../support/processes.js'
@@ -172,6 +173,23 @@ test('it withdraws a message that is queued', async () => {
   expect(code).toBe(0)
   expect(stdout).toMatch(/· Withdrawn: Second\n {2}Paid.\n$/)
   expect(await server.requests()).toEqual([])
+})
+
+test('a request that has ended is not asked again from a list that is behind', async () => {
+  const server = await startServer({ refund: (ctx) => ctx.request('approval').then(() => 'Paid.') })
+  const client = createAgentsClient({ baseUrl: server.url })
+  await server.spawn('/refund/a', { initialMessage: 'Pay.' })
+  await expect.poll(() => server.requests()).toHaveLength(1)
+  const behind = await server.requests()
+  const view = await client.observe(entity('/refund/a'))
+  onTestFinished(() => view.close())
+  const questions = new Questions('/refund/a', view)
+  expect(questions.update(behind)).toHaveLength(1)
+
+  await server.answer(behind[0].id, { approved: true })
+  await expect.poll(() => view.collections.outcomes.toArray.at(-1).status).toBe('completed')
+  expect(questions.update(behind)).toEqual([])
+  expect(questions.asked).toBeUndefined()
 })
 
 test('it takes messages while background approvals are open, and only a command answers one', async () => {
