@@ -45,7 +45,8 @@ export function FailureCard({ failure, done, act }: Props) {
       )}
       {!retryable && (
         <p className="quiet">
-          It cannot be retried: its entity has stopped, or retention has dropped its start.
+          It cannot be retried: its entity has stopped, a rewind has taken it back, or retention has
+          dropped its start.
         </p>
       )}
 

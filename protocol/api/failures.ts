@@ -14,7 +14,7 @@ export interface FailureInfo {
   stack?: string
   /** How often it has been retried by hand, and failed again. */
   retries: number
-  /** False once its entity has stopped, or retention has dropped its start. */
+  /** False once its entity has stopped, a rewind has taken it back, or retention has dropped it. */
   retryable: boolean
   /** Its run failed, and a later one has replied with its message in view. A retry would answer twice. */
   answeredSince: boolean
