@@ -11,7 +11,7 @@ const mayImport = (from, ...allowed) => ({
 })
 
 const basics = ['support', 'protocol']
-const storeInterface = 'runtime/store/(store|records|limit-records|membership|keyring)\\.ts'
+const storeInterface = 'runtime/store/((store|membership|keyring)\\.ts|records/)'
 const engine = (...folders) => [...basics, storeInterface, `runtime/engine/(${folders.join('|')})/`]
 /** A feature's wire types, which its clients share. */
 const wire = 'runtime/features/[a-z]+/wire'

@@ -11,7 +11,7 @@ import { unknownKey } from '../../support/suggest.js'
 import { entityName } from '../../protocol/api/urls.js'
 import { handOver } from '../../protocol/values.js'
 import type { EndUser } from '../engine/read/public/end-user.js'
-import type { Target } from '../store/records.js'
+import type { Target } from '../store/records/streams.js'
 import { LARGE_BODY_BYTES } from './large-bodies.js'
 import type { Outbox } from './outbox.js'
 

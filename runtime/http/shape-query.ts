@@ -5,7 +5,7 @@ import { requestStatuses } from '../../protocol/api/requests.js'
 import { columnsOf, shapeTables, type Column, type ShapeTable } from '../../protocol/api/shapes.js'
 import { parseTags } from '../../protocol/api/tags.js'
 import { parseEntityUrl } from '../../protocol/api/urls.js'
-import type { ListFilter } from '../store/records.js'
+import type { ListFilter } from '../store/store.js'
 import { invalid } from './input.js'
 
 export interface Shape {

@@ -1,5 +1,6 @@
 /** How values become the columns that both stores search by. */
-import type { StoredRequest, StreamRecord } from './records.js'
+import type { StreamRecord } from './records/streams.js'
+import type { StoredRequest } from './records/tables.js'
 
 /** Printable ASCII, but for a quote and a backslash. */
 const PLAIN = /^[ !#-[\]-~]*$/

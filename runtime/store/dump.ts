@@ -1,7 +1,8 @@
 /** A dump: a store's whole content as a series of writes, for backups and copies. */
 import { WakelogError } from '../../protocol/errors.js'
 import { decode } from './columns.js'
-import { tableNames, type Chunk, type Keyed, type StreamRecord, type TableName } from './records.js'
+import type { Chunk, StreamRecord } from './records/streams.js'
+import { tableNames, type Keyed, type TableName } from './records/tables.js'
 import { PAGE_BYTES, type RowPage, type RowWrite, type Writes } from './store.js'
 
 const PIECE_BYTES = 1024 * 1024

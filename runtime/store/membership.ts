@@ -1,6 +1,6 @@
 /** Cluster membership: what a store that several nodes share offers each of them. */
 import type { TypeRef } from '../../protocol/work/claims.js'
-import type { StreamRecord } from './records.js'
+import type { StreamRecord } from './records/streams.js'
 
 /** A best-effort notification for the other nodes. Polling makes up for one that is lost. */
 export interface Hint {

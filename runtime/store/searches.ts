@@ -3,14 +3,10 @@ import type { SubjectRef } from '../../protocol/api/identity.js'
 import { decode, encode, lineageColumn, parse, tagColumns, type Indexable } from './columns.js'
 import { parseRow } from './dump.js'
 import { sealedFields } from './keyring.js'
-import type {
-  EntityRecord,
-  ListFilter,
-  StoredFailure,
-  StreamRecord,
-  TableName,
-  Trigger,
-} from './records.js'
+import type { EntityRecord, StreamRecord } from './records/streams.js'
+import type { TableName } from './records/tables.js'
+import type { Trigger } from './records/triggers.js'
+import type { StoredFailure } from './records/wakes.js'
 import type {
   EntityFilter,
   Listed,
@@ -20,6 +16,7 @@ import type {
   RevisionRange,
   Timed,
   TimedRange,
+  ListFilter,
 } from './store.js'
 
 type Page = [orderBy: string, limit: number]

@@ -1,20 +1,32 @@
+import type { Tags } from '../../protocol/api/entities.js'
 import type { SubjectRef } from '../../protocol/api/identity.js'
 import { hasCode } from '../../protocol/errors.js'
 import type { sealedTables } from './keyring.js'
 import type { Hint, Membership } from './membership.js'
-import type {
-  Address,
-  Chunk,
-  EntityRecord,
-  Keyed,
-  ListFilter,
-  StoredFailure,
-  StoredRequest,
-  StreamRecord,
-  TableName,
-  Tables,
-  Trigger,
-} from './records.js'
+import type { Address, Chunk, EntityRecord, StreamRecord } from './records/streams.js'
+import type { Keyed, StoredRequest, TableName, Tables } from './records/tables.js'
+import type { Trigger } from './records/triggers.js'
+import type { StoredFailure } from './records/wakes.js'
+
+/** Which rows a live list has. Of these fields, only a row's status and tags can change. */
+export interface ListFilter {
+  table: 'entities' | 'requests'
+  workspace: string
+  /** How the URL of the entity begins. */
+  prefix?: string
+  type?: string
+  /** Only the entities of these types. */
+  types?: readonly string[]
+  /** Who owns the entity. */
+  subject?: string
+  parent?: string
+  /** An entity's own requests, and those of its descendants. */
+  entity?: string
+  status?: string
+  /** Only the entities that are running, waiting or paused. */
+  active?: boolean
+  tags?: Tags
+}
 
 export interface EntityFilter extends Omit<ListFilter, 'table' | 'entity'> {
   /** Only those with no parent, or with one outside the prefix. */

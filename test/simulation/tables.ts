@@ -1,5 +1,5 @@
 /** What the simulated database has committed. Reads give fresh objects, as a real store's do. */
-import { CONDENSED } from '../../runtime/store/records.js'
+import { CONDENSED } from '../../runtime/store/records/streams.js'
 
 export const nameOf = (wanted) => (typeof wanted === 'number' ? wanted : wanted.path)
 

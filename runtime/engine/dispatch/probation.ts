@@ -1,6 +1,6 @@
 import { systemClock } from '../../../support/clock.js'
 import type { Commit } from '../../../protocol/work/commits.js'
-import type { Suspicion } from '../../store/records.js'
+import type { Suspicion } from '../../store/records/wakes.js'
 import { clearSuspicion, endTrial } from '../operations/lifecycle/crashes.js'
 import type { FencingToken } from '../operations/mailbox/leases.js'
 import type { Writer } from '../write/writer.js'

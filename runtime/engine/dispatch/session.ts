@@ -8,7 +8,7 @@ import type {
   TypeRef,
 } from '../../../protocol/work/claims.js'
 import type { Commit, Effect, Ending } from '../../../protocol/work/commits.js'
-import type { StreamRecord } from '../../store/records.js'
+import type { StreamRecord } from '../../store/records/streams.js'
 import type { OperationDeps } from '../operations/deps.js'
 import type { Claimed } from '../operations/mailbox/claims.js'
 import { applyCommit, applyEnding } from '../operations/mailbox/commits.js'

@@ -1,5 +1,5 @@
 import type { View } from '../../../protocol/log/view.js'
-import type { StreamRecord } from '../../store/records.js'
+import type { StreamRecord } from '../../store/records/streams.js'
 import type { Views } from '../read/views.js'
 import type { Draft } from '../write/draft.js'
 

@@ -1,7 +1,7 @@
 /** Runs after each operation, in its draft: notifies subscribers and parents of what it changed. */
 import type { Tags } from '../../../protocol/api/entities.js'
 import { timelineChange, timelineTypes } from '../../../protocol/log/timeline.js'
-import type { EntityRecord, StreamRecord } from '../../store/records.js'
+import type { EntityRecord, StreamRecord } from '../../store/records/streams.js'
 import type { Draft } from '../write/draft.js'
 import type { Touched } from '../write/open-stream.js'
 import { deleteManifest } from './lifecycle/manifests.js'

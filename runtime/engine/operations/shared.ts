@@ -16,7 +16,7 @@ import {
 import type { Change, Row } from '../../../protocol/log/events.js'
 import type { View } from '../../../protocol/log/view.js'
 import type { Effect, SharedWrite } from '../../../protocol/work/commits.js'
-import type { EntityRecord, SharedRecord } from '../../store/records.js'
+import type { EntityRecord, SharedRecord } from '../../store/records/streams.js'
 import type { Views } from '../read/views.js'
 import type { Draft } from '../write/draft.js'
 import { Conflict } from '../write/writer.js'

@@ -5,7 +5,7 @@
 import type { EntityStatus } from '../../../protocol/api/entities.js'
 import { entityStopped, WakelogError } from '../../../protocol/errors.js'
 import type { Writable } from '../../../support/writable.js'
-import type { EntityRecord, Target } from '../../store/records.js'
+import type { EntityRecord, Target } from '../../store/records/streams.js'
 import { reached } from '../read/reach.js'
 import type { Draft } from '../write/draft.js'
 

@@ -3,17 +3,10 @@ import type { Claim } from '../../../protocol/work/claims.js'
 import type { Checkpoint } from '../../../protocol/work/commits.js'
 import type { MaybePromise } from '../../../support/deferred.js'
 import type { Keyring } from '../../store/keyring.js'
-import {
-  ONLY,
-  publicWakeId,
-  type EntityRecord,
-  type Keyed,
-  type StoredWake,
-  type TableName,
-  type Tables,
-  type Trigger,
-  type WaitTrigger,
-} from '../../store/records.js'
+import type { EntityRecord } from '../../store/records/streams.js'
+import { ONLY, type Keyed, type TableName, type Tables } from '../../store/records/tables.js'
+import type { Trigger, WaitTrigger } from '../../store/records/triggers.js'
+import { publicWakeId, type StoredWake } from '../../store/records/wakes.js'
 
 /** Where an entity's rows are read. A draft fits this shape. */
 export interface RowSource {

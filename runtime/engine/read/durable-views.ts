@@ -1,6 +1,6 @@
 import type { View } from '../../../protocol/log/view.js'
 import { oneAtATime } from '../../../support/one-at-a-time.js'
-import type { StreamRecord } from '../../store/records.js'
+import type { StreamRecord } from '../../store/records/streams.js'
 import type { Reader } from '../../store/store.js'
 import { streamGone } from './log.js'
 import type { Views } from './views.js'

@@ -1,7 +1,7 @@
 /** Finding the entities of a page of `GET /v1/entities`. */
 import type { EntityInfo } from '../../../protocol/api/entities.js'
 import { standBack } from '../../../support/event-loop.js'
-import type { EntityRecord } from '../../store/records.js'
+import type { EntityRecord } from '../../store/records/streams.js'
 import type { EntityFilter, Reader } from '../../store/store.js'
 
 /** No index finds a part of a text. So a search reads in turns, and its page ends after this many. */

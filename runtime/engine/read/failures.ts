@@ -3,12 +3,8 @@ import type { FailureInfo, FailurePage, FailureQuery } from '../../../protocol/a
 import type { Limits } from '../../../protocol/limits.js'
 import type { Cause } from '../../../protocol/log/wakes.js'
 import { isObject } from '../../../support/json.js'
-import type {
-  EntityRecord,
-  FailureSummary,
-  StoredFailure,
-  StoredOutcome,
-} from '../../store/records.js'
+import type { EntityRecord } from '../../store/records/streams.js'
+import type { FailureSummary, StoredFailure, StoredOutcome } from '../../store/records/wakes.js'
 import type { Reader, Timed } from '../../store/store.js'
 import { readTimedPage } from './timed-pages.js'
 

@@ -1,5 +1,5 @@
 /** Reading a stream live. Long polls, server-sent events and WebSockets all use this. */
-import type { Chunk } from '../../store/records.js'
+import type { Chunk } from '../../store/records/streams.js'
 import type { Live } from './live.js'
 import { linesToArray } from './log.js'
 

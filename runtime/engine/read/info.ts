@@ -2,7 +2,8 @@
 import type { Outcome } from '../../../protocol/api/entities.js'
 import type { RequestInfo } from '../../../protocol/api/requests.js'
 import type { WakeSteps } from '../../../protocol/api/steps.js'
-import type { StepTimes, StoredOutcome, StoredRequest } from '../../store/records.js'
+import type { StoredRequest } from '../../store/records/tables.js'
+import type { StepTimes, StoredOutcome } from '../../store/records/wakes.js'
 
 export function outcomeInfo({ id, status, result, text, error }: StoredOutcome): Outcome {
   return { id, status, result, text, error }

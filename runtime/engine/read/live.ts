@@ -1,6 +1,7 @@
 import { deferred } from '../../../support/deferred.js'
 import { isFinal } from '../../../protocol/api/entities.js'
-import type { Chunk, StoredOutcome } from '../../store/records.js'
+import type { Chunk } from '../../store/records/streams.js'
+import type { StoredOutcome } from '../../store/records/wakes.js'
 import type { Writes } from '../../store/store.js'
 
 /** A call with no value says only that the store should be read again. */

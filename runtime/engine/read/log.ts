@@ -5,7 +5,7 @@ import type { StreamEvent, Tail } from '../../../protocol/log/events.js'
 import { timelineTypes } from '../../../protocol/log/timeline.js'
 import { heapSizeOf } from '../../../support/json.js'
 import { Pace } from '../../../support/event-loop.js'
-import { CONDENSED, type Chunk } from '../../store/records.js'
+import { CONDENSED, type Chunk } from '../../store/records/streams.js'
 import { PAGE_BYTES, type Reader } from '../../store/store.js'
 
 /** How much is parsed in one turn of the event loop, unless a single event is larger. */

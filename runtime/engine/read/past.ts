@@ -2,7 +2,7 @@
 import { timelineTypes } from '../../../protocol/log/timeline.js'
 import { sizeOf } from '../../../support/json.js'
 import { standBack } from '../../../support/event-loop.js'
-import type { Keyed, TableName, Tables } from '../../store/records.js'
+import type { Keyed, TableName, Tables } from '../../store/records/tables.js'
 import type { Reader, RowPage } from '../../store/store.js'
 import { readPages } from './log.js'
 

@@ -3,7 +3,7 @@ import { asideOf } from '../../../protocol/log/asides.js'
 import type { Row, StreamEvent, Tail } from '../../../protocol/log/events.js'
 import { timelineTypes } from '../../../protocol/log/timeline.js'
 import { Pace } from '../../../support/event-loop.js'
-import type { Chunk } from '../../store/records.js'
+import type { Chunk } from '../../store/records/streams.js'
 import type { Reader } from '../../store/store.js'
 import { streamGone } from './log.js'
 

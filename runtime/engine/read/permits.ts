@@ -1,8 +1,8 @@
 /** Who waits for a permit. */
 import type { AwaitedLimit } from '../../../protocol/api/entities.js'
 import type { QueueRow } from '../../../protocol/api/queue.js'
-import { CONTENDED } from '../../store/limit-records.js'
-import type { EntityRecord } from '../../store/records.js'
+import { CONTENDED } from '../../store/records/limits.js'
+import type { EntityRecord } from '../../store/records/streams.js'
 import type { Reader } from '../../store/store.js'
 
 /** An entity's info names no more keys than this. */

@@ -24,16 +24,10 @@ import type { WakeSteps } from '../../../protocol/api/steps.js'
 import { heapSizeOf } from '../../../support/json.js'
 import type { Handlers } from '../../../protocol/work/claims.js'
 import type { Keyring } from '../../store/keyring.js'
-import {
-  ONLY,
-  type EntityRecord,
-  type ListFilter,
-  type StoredOutcome,
-  type StoredRequest,
-  type StreamRecord,
-  type Target,
-} from '../../store/records.js'
-import type { OwnerFilter, Reader } from '../../store/store.js'
+import type { EntityRecord, StreamRecord, Target } from '../../store/records/streams.js'
+import { ONLY, type StoredRequest } from '../../store/records/tables.js'
+import type { StoredOutcome } from '../../store/records/wakes.js'
+import type { OwnerFilter, Reader, ListFilter } from '../../store/store.js'
 import { inBatches, Room } from './batches.js'
 import { DurableViews } from './durable-views.js'
 import { searchEntities, type Found } from './entity-search.js'

@@ -1,4 +1,4 @@
-import type { StreamRecord } from '../../store/records.js'
+import type { StreamRecord } from '../../store/records/streams.js'
 import type { Part } from './spans.js'
 import { Turns } from './turns.js'
 

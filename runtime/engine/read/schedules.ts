@@ -1,7 +1,8 @@
 /** The schedules that are still to fire, soonest first. */
 import type { ScheduleInfo, SchedulePage } from '../../../protocol/api/schedules.js'
 import type { Limits } from '../../../protocol/limits.js'
-import type { EntityRecord, StreamRecord, Trigger } from '../../store/records.js'
+import type { EntityRecord, StreamRecord } from '../../store/records/streams.js'
+import type { Trigger } from '../../store/records/triggers.js'
 import type { Reader } from '../../store/store.js'
 import { readTimedPage } from './timed-pages.js'
 

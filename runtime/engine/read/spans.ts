@@ -4,7 +4,7 @@
  */
 import { collectionOf, type Row, type StreamEvent } from '../../../protocol/log/events.js'
 import { Pace } from '../../../support/event-loop.js'
-import { CONDENSED, type Chunk } from '../../store/records.js'
+import { CONDENSED, type Chunk } from '../../store/records/streams.js'
 import type { Reader } from '../../store/store.js'
 import { readSlices, streamGone } from './log.js'
 import type { PublicView } from './public/view.js'

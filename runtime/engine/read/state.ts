@@ -1,6 +1,6 @@
 /** Every row that a stream has, with its whole timeline, as the text of a JSON object. */
 import { collectionOf } from '../../../protocol/log/events.js'
-import type { StreamRecord } from '../../store/records.js'
+import type { StreamRecord } from '../../store/records/streams.js'
 import type { Reader } from '../../store/store.js'
 import type { PublicView } from './public/view.js'
 import { lengthOf, runsOf, Spans, type Part, type Span } from './spans.js'

@@ -1,6 +1,7 @@
 /** Durable named maps, for what belongs to the server itself and to no entity. */
 import type { JsonObject } from '../../../support/json.js'
-import type { Address, Keyed } from '../../store/records.js'
+import type { Address } from '../../store/records/streams.js'
+import type { Keyed } from '../../store/records/tables.js'
 import type { Reader } from '../../store/store.js'
 import type { Writer } from './writer.js'
 

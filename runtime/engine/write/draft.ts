@@ -6,13 +6,11 @@ import type {
   Address,
   Chunk,
   EntityRecord,
-  Keyed,
   StagedRecord,
   StreamRecord,
-  TableName,
-  Tables,
-  Trigger,
-} from '../../store/records.js'
+} from '../../store/records/streams.js'
+import type { Keyed, TableName, Tables } from '../../store/records/tables.js'
+import type { Trigger } from '../../store/records/triggers.js'
 import type { Prefetch, Reader, RowPage, Transaction, Writes } from '../../store/store.js'
 import { OpenStream, Touched } from './open-stream.js'
 import { TopicIndex } from './topic-index.js'

@@ -1,6 +1,7 @@
 import type { Change, Row, StreamEvent } from '../../../protocol/log/events.js'
 import { formatOffset } from '../../../protocol/log/offsets.js'
-import type { Chunk, StreamRecord, TableName } from '../../store/records.js'
+import type { Chunk, StreamRecord } from '../../store/records/streams.js'
+import type { TableName } from '../../store/records/tables.js'
 import type { RowWrite, Writes } from '../../store/store.js'
 
 /** A row that a draft has read or written. With no value, there is no such row. */

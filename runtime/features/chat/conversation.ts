@@ -10,7 +10,7 @@ import type { TimelineName } from '../../../protocol/log/timeline.js'
 import { sizeOf } from '../../../support/json.js'
 import type { PublicView } from '../../engine/read/public/view.js'
 import type { Queries } from '../../engine/read/queries.js'
-import type { EntityRecord } from '../../store/records.js'
+import type { EntityRecord } from '../../store/records/streams.js'
 
 const needed = new Set<string>([
   'inbox',

@@ -5,7 +5,7 @@
  */
 import { LRUCache } from 'lru-cache'
 import type { Clock } from '../../../support/clock.js'
-import type { EntityRecord } from '../../store/records.js'
+import type { EntityRecord } from '../../store/records/streams.js'
 
 /** A page asks to resume within this time of loading its history. */
 const WINDOW_MS = 60_000

@@ -10,7 +10,7 @@ import { checkNotErasing } from '../../engine/operations/subjects/records.js'
 import { readEvents } from '../../engine/read/log.js'
 import type { Draft } from '../../engine/write/draft.js'
 import type { Writer } from '../../engine/write/writer.js'
-import type { Address, FileRecord, StreamRecord } from '../../store/records.js'
+import type { Address, FileRecord, StreamRecord } from '../../store/records/streams.js'
 import type { Reader } from '../../store/store.js'
 import { hashOf, inParts, ownerHash, type FileId, type ListedFile, type Place } from './place.js'
 

@@ -4,7 +4,7 @@ import { hasCode, quote, WakelogError } from '../../../protocol/errors.js'
 import { partSecrets, runEvents, type RunOptions } from './wire/options.js'
 import { NOTIFIER_TAG } from './wire/response.js'
 import { webhookSecrets } from '../webhooks/secrets.js'
-import type { Target, EntityRecord } from '../../store/records.js'
+import type { Target, EntityRecord } from '../../store/records/streams.js'
 import type { Commands } from '../../engine/operations/commands.js'
 
 /**

@@ -10,7 +10,7 @@ import {
 } from './wire/response.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
 import type { Position } from '../../engine/read/follower.js'
-import type { EntityRecord } from '../../store/records.js'
+import type { EntityRecord } from '../../store/records/streams.js'
 import type { PluginServer } from '../../plugins/plugin.js'
 
 type Reading = Pick<PluginServer, 'queries' | 'clock' | 'longPolls' | 'limits'>

@@ -1,7 +1,7 @@
 /** Adding to a general stream, and closing it. A numbered append is stored once. */
 import { mediaType, type Content } from '../../../protocol/log/appends.js'
 import { quote, WakelogError } from '../../../protocol/errors.js'
-import type { Address, GeneralRecord } from '../../store/records.js'
+import type { Address, GeneralRecord } from '../../store/records/streams.js'
 import type { Draft } from '../../engine/write/draft.js'
 import { liveStream, markEnd, nameOf, renew } from './lifetime.js'
 import { offsetAt } from './positions.js'

@@ -2,7 +2,7 @@
 import { DEFAULT_CONTENT_TYPE, mediaType, type Content } from '../../../protocol/log/appends.js'
 import { hasCode, quote, WakelogError } from '../../../protocol/errors.js'
 import { overLimit, type Limits } from '../../../protocol/limits.js'
-import type { Address, GeneralRecord } from '../../store/records.js'
+import type { Address, GeneralRecord } from '../../store/records/streams.js'
 import type { Draft } from '../../engine/write/draft.js'
 import { readEvents } from '../../engine/read/log.js'
 import { add, checkContentType, close } from './appending.js'

@@ -1,7 +1,7 @@
 /** A general stream as the routes that read streams need it. */
 import type { Bulk } from '../../http/outbox.js'
 import type { Feed } from '../../http/streams.js'
-import type { GeneralRecord } from '../../store/records.js'
+import type { GeneralRecord } from '../../store/records/streams.js'
 import { lengthOf, toBody } from './contents.js'
 import type { GeneralStreams } from './general-streams.js'
 import { indexOfOffset } from './positions.js'

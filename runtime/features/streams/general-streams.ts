@@ -7,7 +7,7 @@ import {
 } from '../../../protocol/log/appends.js'
 import type { StreamEvent } from '../../../protocol/log/events.js'
 import type { Page } from '../../engine/read/follower.js'
-import type { Address, GeneralRecord } from '../../store/records.js'
+import type { Address, GeneralRecord } from '../../store/records/streams.js'
 import type { PluginServer } from '../../plugins/plugin.js'
 import { append, type Append, type Appended } from './appending.js'
 import { createStream, type Creation } from './creating.js'

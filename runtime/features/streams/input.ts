@@ -5,7 +5,7 @@ import { checkName, overLimit, type Limits } from '../../../protocol/limits.js'
 import type { Append } from './appending.js'
 import { toContent } from './contents.js'
 import type { Creation } from './creating.js'
-import type { Address } from '../../store/records.js'
+import type { Address } from '../../store/records/streams.js'
 import { bodyBytes, invalid, param, type RouteContext } from '../../http/input.js'
 import { contentTypeOf } from '../../http/uploads.js'
 

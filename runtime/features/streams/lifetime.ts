@@ -1,6 +1,6 @@
 /** How a general stream ends: by deletion or by expiry. Its data stays while a fork needs it. */
 import { quote, WakelogError } from '../../../protocol/errors.js'
-import type { Address, GeneralRecord, StreamRecord } from '../../store/records.js'
+import type { Address, GeneralRecord, StreamRecord } from '../../store/records/streams.js'
 import type { Draft } from '../../engine/write/draft.js'
 
 const TRIGGER = 'expiry'

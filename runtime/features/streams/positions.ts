@@ -3,7 +3,7 @@
  * A fork copies nothing: what it inherits is read from the streams that hold it.
  */
 import { quote, WakelogError } from '../../../protocol/errors.js'
-import type { GeneralRecord } from '../../store/records.js'
+import type { GeneralRecord } from '../../store/records/streams.js'
 
 /** The appends from `start` up to `end` are the first events of `stream`. */
 export interface Segment {

@@ -1,5 +1,6 @@
 import { parse } from '../columns.js'
-import type { StreamRecord, TableName, Tables } from '../records.js'
+import type { StreamRecord } from '../records/streams.js'
+import type { TableName, Tables } from '../records/tables.js'
 import {
   StreamBusy,
   type Prefetch,

@@ -1,7 +1,7 @@
 /** Puts one transaction's writes in the tables. The caller begins and ends the transaction. */
 import { createHash } from 'node:crypto'
 import { encode, requestColumns, streamColumns, tagColumns } from '../columns.js'
-import type { TableName } from '../records.js'
+import type { TableName } from '../records/tables.js'
 import type { Search } from '../searches.js'
 import { ERASED_BYTES, ROW_BYTES, type Writes } from '../store.js'
 import type { Query } from './database.js'

@@ -3,7 +3,9 @@ import type { SubjectRef } from '../../../protocol/api/identity.js'
 import { codeOf, messageOf, WakelogError } from '../../../protocol/errors.js'
 import { encode, parse } from '../columns.js'
 import { highestId, notEmpty, parsePage, parseRow, toPieces, type StoredRow } from '../dump.js'
-import type { Address, Chunk, Keyed, StreamRecord, TableName, Tables, Trigger } from '../records.js'
+import type { Address, Chunk, StreamRecord } from '../records/streams.js'
+import type { Keyed, TableName, Tables } from '../records/tables.js'
+import type { Trigger } from '../records/triggers.js'
 import { Searches, type Search } from '../searches.js'
 import {
   isBulk,

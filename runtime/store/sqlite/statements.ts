@@ -1,7 +1,8 @@
 /** Every SQL statement that runs after the migrations, but for the searches. */
 import type { Database, Statement } from 'better-sqlite3'
 import type { StoredRow } from '../dump.js'
-import { tableNames, type Chunk, type TableName } from '../records.js'
+import type { Chunk } from '../records/streams.js'
+import { tableNames, type TableName } from '../records/tables.js'
 import type { Dialect } from '../searches.js'
 import type { Revisions } from '../store.js'
 

@@ -1,6 +1,6 @@
 /** Puts one transaction's writes in the tables. The caller begins and ends the transaction. */
 import { encode, requestColumns, streamColumns, tagColumns } from '../columns.js'
-import { CONDENSED } from '../records.js'
+import { CONDENSED } from '../records/streams.js'
 import { REMOVALS_KEPT, type RowWrite, type Writes } from '../store.js'
 import { eraseContents } from './erasing.js'
 import { erasedAtOnce, type Statements } from './statements.js'

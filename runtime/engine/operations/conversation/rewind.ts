@@ -5,7 +5,8 @@
  */
 import { messageNotFound, quote, WakelogError } from '../../../../protocol/errors.js'
 import { timelineChange, timelineTypes, type Timeline } from '../../../../protocol/log/timeline.js'
-import type { EntityRecord, Message, Target } from '../../../store/records.js'
+import type { EntityRecord, Target } from '../../../store/records/streams.js'
+import type { Message } from '../../../store/records/wakes.js'
 import type { Reader } from '../../../store/store.js'
 import { summaryOf } from '../../read/failures.js'
 import { reached } from '../../read/reach.js'

@@ -3,7 +3,7 @@ import { isFinal } from '../../../../protocol/api/entities.js'
 import type { StreamEvent, Tail } from '../../../../protocol/log/events.js'
 import { timelineTypes, type Timeline } from '../../../../protocol/log/timeline.js'
 import { standBack } from '../../../../support/event-loop.js'
-import type { EntityRecord } from '../../../store/records.js'
+import type { EntityRecord } from '../../../store/records/streams.js'
 import type { Reader } from '../../../store/store.js'
 import { readPages } from '../../read/log.js'
 

@@ -1,5 +1,6 @@
 /** The ways in which a clean-up wake ends. mailbox/cleanups.ts has how one begins. */
-import type { EntityRecord, StoredWake } from '../../../store/records.js'
+import type { EntityRecord } from '../../../store/records/streams.js'
+import type { StoredWake } from '../../../store/records/wakes.js'
 import type { Draft } from '../../write/draft.js'
 import type { OperationDeps } from '../deps.js'
 import { armDeadline, DEADLINE_KEY } from '../mailbox/cleanups.js'

@@ -3,7 +3,7 @@ import type { Limits } from '../../../../protocol/limits.js'
 import { rulesOf } from '../../../../protocol/log/collections.js'
 import type { StreamEvent } from '../../../../protocol/log/events.js'
 import { standBack } from '../../../../support/event-loop.js'
-import { CONDENSED, type Chunk, type StreamRecord } from '../../../store/records.js'
+import { CONDENSED, type Chunk, type StreamRecord } from '../../../store/records/streams.js'
 import { PAGE_BYTES, type Reader } from '../../../store/store.js'
 import { readPages, streamGone } from '../../read/log.js'
 

@@ -1,6 +1,6 @@
 /** Controlling an entity from outside: pause, resume and retry. */
 import { quote, WakelogError, type Failure } from '../../../../protocol/errors.js'
-import type { EntityRecord } from '../../../store/records.js'
+import type { EntityRecord } from '../../../store/records/streams.js'
 import { hasItsStart, isAnsweredSince } from '../../read/failures.js'
 import type { Draft } from '../../write/draft.js'
 import type { OperationDeps } from '../deps.js'

@@ -4,8 +4,9 @@
  * the node had, and is held against one if it was on trial, that is, the only suspect to be starting.
  */
 import type { TypeRef } from '../../../../protocol/work/claims.js'
-import { publicWakeId } from '../../../store/records.js'
-import type { EntityRecord, StoredWake, Suspicion } from '../../../store/records.js'
+import { publicWakeId } from '../../../store/records/wakes.js'
+import type { EntityRecord } from '../../../store/records/streams.js'
+import type { StoredWake, Suspicion } from '../../../store/records/wakes.js'
 import type { Draft } from '../../write/draft.js'
 import type { OperationDeps } from '../deps.js'
 import { headWake } from '../mailbox/mailbox.js'

@@ -18,13 +18,9 @@ import { closeWaiting, isInBackground } from '../../../../protocol/log/endings.j
 import type { StreamEvent } from '../../../../protocol/log/events.js'
 import { timelineTypes } from '../../../../protocol/log/timeline.js'
 import { sizeOf } from '../../../../support/json.js'
-import {
-  ONLY,
-  type EntityRecord,
-  type StagedRecord,
-  type StoredOutcome,
-  type Target,
-} from '../../../store/records.js'
+import type { EntityRecord, StagedRecord, Target } from '../../../store/records/streams.js'
+import { ONLY } from '../../../store/records/tables.js'
+import type { StoredOutcome } from '../../../store/records/wakes.js'
 import { PAGE_BYTES, type Reader } from '../../../store/store.js'
 import { readPages } from '../../read/log.js'
 import { queuedAt } from '../../read/past.js'

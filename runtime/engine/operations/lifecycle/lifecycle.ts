@@ -6,13 +6,9 @@ import { entityExists } from '../../../../protocol/errors.js'
 import { sameJson } from '../../../../support/json.js'
 import { overLimit, type Limits } from '../../../../protocol/limits.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
-import {
-  ONLY,
-  type Address,
-  type EntityRecord,
-  type Message,
-  type Origin,
-} from '../../../store/records.js'
+import type { Address, EntityRecord } from '../../../store/records/streams.js'
+import { ONLY, type Origin } from '../../../store/records/tables.js'
+import type { Message } from '../../../store/records/wakes.js'
 import type { Draft } from '../../write/draft.js'
 import { deliver, enqueue, newWake, newWakeId } from '../mailbox/mailbox.js'
 import { putManifest } from './manifests.js'

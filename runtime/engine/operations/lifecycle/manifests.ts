@@ -1,7 +1,7 @@
 /** The rows in which an entity's stream shows what it has spawned, observes and has scheduled. */
 import type { JsonObject } from '../../../../support/json.js'
 import { timelineChange, timelineTypes } from '../../../../protocol/log/timeline.js'
-import type { EntityRecord } from '../../../store/records.js'
+import type { EntityRecord } from '../../../store/records/streams.js'
 import type { Draft } from '../../write/draft.js'
 
 export function putManifest(

@@ -1,5 +1,5 @@
 /** When a stream's old events, or an entity that stopped long ago, are to go. trim.ts drops them. */
-import type { EntityRecord, SharedRecord, StreamRecord } from '../../../store/records.js'
+import type { EntityRecord, SharedRecord, StreamRecord } from '../../../store/records/streams.js'
 import type { Draft } from '../../write/draft.js'
 import type { OperationDeps } from '../deps.js'
 import { leaveResult } from '../triggers/results.js'

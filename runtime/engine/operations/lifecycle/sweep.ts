@@ -14,7 +14,7 @@
  */
 import { WakelogError } from '../../../../protocol/errors.js'
 import type { Limits } from '../../../../protocol/limits.js'
-import type { EntityRecord, Sweep } from '../../../store/records.js'
+import type { EntityRecord, Sweep } from '../../../store/records/streams.js'
 import type { Draft } from '../../write/draft.js'
 import { headWake } from '../mailbox/mailbox.js'
 import type { Quiet } from '../mailbox/reports.js'

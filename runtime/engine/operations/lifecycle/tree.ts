@@ -1,6 +1,6 @@
 /** Walking a tree of entities: upwards in whole, and downwards a page at a time. */
 import { standBack } from '../../../../support/event-loop.js'
-import type { EntityRecord } from '../../../store/records.js'
+import type { EntityRecord } from '../../../store/records/streams.js'
 import type { Reader } from '../../../store/store.js'
 import type { Draft } from '../../write/draft.js'
 

@@ -5,14 +5,9 @@
  */
 import { hasCode } from '../../../../protocol/errors.js'
 import { sizeOf } from '../../../../support/json.js'
-import {
-  type EntityRecord,
-  type KeptResult,
-  type StoredWake,
-  type StreamRecord,
-  type TableName,
-  type Tables,
-} from '../../../store/records.js'
+import type { EntityRecord, StreamRecord } from '../../../store/records/streams.js'
+import type { KeptResult, TableName, Tables } from '../../../store/records/tables.js'
+import type { StoredWake } from '../../../store/records/wakes.js'
 import type { Reader } from '../../../store/store.js'
 import { queuedAt, rowsOf } from '../../read/past.js'
 import type { Draft } from '../../write/draft.js'

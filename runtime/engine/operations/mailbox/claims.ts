@@ -1,8 +1,9 @@
 /** Handing a wake to a handler. */
 import type { Claim, Reclaim } from '../../../../protocol/work/claims.js'
 import type { Logger } from '../../../../support/logger.js'
-import { publicWakeId } from '../../../store/records.js'
-import type { EntityRecord, StoredWake, Suspicion } from '../../../store/records.js'
+import { publicWakeId } from '../../../store/records/wakes.js'
+import type { EntityRecord } from '../../../store/records/streams.js'
+import type { StoredWake, Suspicion } from '../../../store/records/wakes.js'
 import { buildClaim, listWaits } from '../../read/claims.js'
 import type { Draft } from '../../write/draft.js'
 import type { Tail } from '../../../../protocol/log/events.js'

@@ -9,7 +9,8 @@
  * 3. It has no outcome, report or waiter. The cancelled wake has had those.
  */
 import type { Limits } from '../../../../protocol/limits.js'
-import { publicWakeId, type EntityRecord, type StoredWake } from '../../../store/records.js'
+import type { EntityRecord } from '../../../store/records/streams.js'
+import { publicWakeId, type StoredWake } from '../../../store/records/wakes.js'
 import type { Draft } from '../../write/draft.js'
 import { enqueueFirst, newWakeId } from './mailbox.js'
 import { recordError } from './sending.js'

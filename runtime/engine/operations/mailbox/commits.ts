@@ -1,7 +1,8 @@
 /** Applies a handler's commits: its checkpoints, and its ending. */
 import { WakelogError } from '../../../../protocol/errors.js'
 import type { Commit, Effect, Ending } from '../../../../protocol/work/commits.js'
-import { publicWakeId, type EntityRecord, type StoredWake } from '../../../store/records.js'
+import type { EntityRecord } from '../../../store/records/streams.js'
+import { publicWakeId, type StoredWake } from '../../../store/records/wakes.js'
 import { beginWait } from '../triggers/entity-waits.js'
 import type { Draft } from '../../write/draft.js'
 import type { Tail } from '../../../../protocol/log/events.js'

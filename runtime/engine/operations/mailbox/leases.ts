@@ -4,7 +4,7 @@
  */
 import { WakelogError, fromFailure } from '../../../../protocol/errors.js'
 import type { TypeRef } from '../../../../protocol/work/claims.js'
-import type { EntityRecord, StreamRecord } from '../../../store/records.js'
+import type { EntityRecord, StreamRecord } from '../../../store/records/streams.js'
 import type { Draft } from '../../write/draft.js'
 import { headWake } from './mailbox.js'
 import { listWaits } from '../../read/claims.js'

@@ -5,13 +5,9 @@ import { sizeOf } from '../../../../support/json.js'
 import { overLimit, type Limits } from '../../../../protocol/limits.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
 import type { Cause, WakePayload } from '../../../../protocol/log/wakes.js'
-import type {
-  EntityRecord,
-  Message,
-  StoredOutcome,
-  StoredWake,
-  Trigger,
-} from '../../../store/records.js'
+import type { EntityRecord } from '../../../store/records/streams.js'
+import type { Trigger } from '../../../store/records/triggers.js'
+import type { Message, StoredOutcome, StoredWake } from '../../../store/records/wakes.js'
 import type { Draft } from '../../write/draft.js'
 import { checkLiving, transition } from '../status.js'
 import { leadWithPriority, lowerPriority, raisePriority } from './priority.js'

@@ -2,7 +2,7 @@
  * An entity's priority is the highest in its mailbox. A mailbox is never reordered, so an urgent
  * message lends its priority to the wakes ahead of it.
  */
-import type { EntityRecord } from '../../../store/records.js'
+import type { EntityRecord } from '../../../store/records/streams.js'
 
 /** Past this many falling priorities in one mailbox, a lower one counts as the one before it. */
 const MOST_LEVELS = 8

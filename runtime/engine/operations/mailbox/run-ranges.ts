@@ -4,7 +4,7 @@
  */
 import { isReadAtEnd } from '../../../../protocol/log/endings.js'
 import type { StreamEvent } from '../../../../protocol/log/events.js'
-import type { EntityRecord } from '../../../store/records.js'
+import type { EntityRecord } from '../../../store/records/streams.js'
 import { readPages } from '../../read/log.js'
 import type { Draft } from '../../write/draft.js'
 

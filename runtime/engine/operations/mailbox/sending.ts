@@ -3,7 +3,7 @@ import { entityNotFound, fromFailure, hasCode, type Failure } from '../../../../
 import type { Json } from '../../../../support/json.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
 import { DEFAULT_MESSAGE_TYPE } from '../../../../protocol/log/wakes.js'
-import type { EntityRecord } from '../../../store/records.js'
+import type { EntityRecord } from '../../../store/records/streams.js'
 import type { Draft } from '../../write/draft.js'
 import { deliver } from './mailbox.js'
 import type { OperationDeps } from '../deps.js'

@@ -1,6 +1,6 @@
 /** The times of a wake's steps. They are kept in its row, so a step costs no further write. */
 import type { StepTime } from '../../../../protocol/work/commits.js'
-import type { StepTimes } from '../../../store/records.js'
+import type { StepTimes } from '../../../store/records/wakes.js'
 
 /** Each checkpoint writes the row again, so the list must stay short. */
 const MOST_KEPT = 100

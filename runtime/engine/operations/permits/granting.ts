@@ -1,8 +1,9 @@
 /** Giving permits: at once to a handler that asks, or as an offer to the waiter whose turn it is. */
 import { HIGHEST_PRIORITY } from '../../../../protocol/api/queue.js'
 import type { PermitChange, PermitRequest } from '../../../../protocol/work/permits.js'
-import type { Needs, Permit, Rank } from '../../../store/limit-records.js'
-import type { EntityRecord, LimitRecord, StoredWake } from '../../../store/records.js'
+import type { Needs, Permit, Rank } from '../../../store/records/limits.js'
+import type { EntityRecord, LimitRecord } from '../../../store/records/streams.js'
+import type { StoredWake } from '../../../store/records/wakes.js'
 import { listWaits } from '../../read/claims.js'
 import type { Draft } from '../../write/draft.js'
 import { isAheadOfSweep } from '../lifecycle/sweep.js'

@@ -9,8 +9,9 @@
  *    freeing a permit touches no other entity.
  */
 import type { Limit, Overload } from '../../../../protocol/work/permits.js'
-import { CONTENDED, type Needs, type Permit } from '../../../store/limit-records.js'
-import { ONLY, type Address, type LimitRecord } from '../../../store/records.js'
+import { CONTENDED, type Needs, type Permit } from '../../../store/records/limits.js'
+import type { Address, LimitRecord } from '../../../store/records/streams.js'
+import { ONLY } from '../../../store/records/tables.js'
 import type { Draft } from '../../write/draft.js'
 import { Queue } from './queue.js'
 

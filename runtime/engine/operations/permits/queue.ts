@@ -8,8 +8,8 @@
  *
  * Leaving only deletes the waiter's row. `peek` clears away what that leaves, a piece at a time.
  */
-import type { Rank, Ticket } from '../../../store/limit-records.js'
-import type { LimitRecord } from '../../../store/records.js'
+import type { Rank, Ticket } from '../../../store/records/limits.js'
+import type { LimitRecord } from '../../../store/records/streams.js'
 import type { Draft } from '../../write/draft.js'
 
 /** The entity, and the key of its wait. */

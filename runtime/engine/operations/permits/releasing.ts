@@ -1,7 +1,7 @@
 /** The ways in which an entity stops holding a permit, or waiting for one. */
 import { PERMIT_LEASE_MS, type Overload } from '../../../../protocol/work/permits.js'
-import type { Permit } from '../../../store/limit-records.js'
-import type { EntityRecord } from '../../../store/records.js'
+import type { Permit } from '../../../store/records/limits.js'
+import type { EntityRecord } from '../../../store/records/streams.js'
 import { listWaits } from '../../read/claims.js'
 import type { Draft } from '../../write/draft.js'
 import { Limiter } from './limiter.js'

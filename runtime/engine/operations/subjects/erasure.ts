@@ -4,7 +4,7 @@
  */
 import type { SubjectRef } from '../../../../protocol/api/identity.js'
 import type { Limits } from '../../../../protocol/limits.js'
-import type { StreamRecord } from '../../../store/records.js'
+import type { StreamRecord } from '../../../store/records/streams.js'
 import type { Reader, Store } from '../../../store/store.js'
 import type { Draft } from '../../write/draft.js'
 import type { Operation } from '../../write/writer.js'

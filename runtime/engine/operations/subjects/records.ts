@@ -1,12 +1,8 @@
 /** A subject has a record only while it has secrets, such as sign-ins, or is being erased. */
 import type { Principal, SubjectRef } from '../../../../protocol/api/identity.js'
 import { quote, WakelogError } from '../../../../protocol/errors.js'
-import {
-  ONLY,
-  type Address,
-  type EntityRecord,
-  type SubjectRecord,
-} from '../../../store/records.js'
+import type { Address, EntityRecord, SubjectRecord } from '../../../store/records/streams.js'
+import { ONLY } from '../../../store/records/tables.js'
 import type { Draft } from '../../write/draft.js'
 
 export function subjectAddress({ workspace, subject }: SubjectRef): Address {

@@ -3,12 +3,8 @@ import { v5 as uuid } from 'uuid'
 import { isFinal, type Outcome } from '../../../../protocol/api/entities.js'
 import { entityNotFound } from '../../../../protocol/errors.js'
 import type { Result, Wait } from '../../../../protocol/work/commits.js'
-import {
-  publicWakeId,
-  type EntityRecord,
-  type StoredWake,
-  type Waiter,
-} from '../../../store/records.js'
+import type { EntityRecord } from '../../../store/records/streams.js'
+import { publicWakeId, type StoredWake, type Waiter } from '../../../store/records/wakes.js'
 import { listWaits } from '../../read/claims.js'
 import type { Draft } from '../../write/draft.js'
 import { headWake, senderOf } from '../mailbox/mailbox.js'

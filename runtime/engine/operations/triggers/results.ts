@@ -6,14 +6,9 @@ import type { Outcome } from '../../../../protocol/api/entities.js'
 import type { Failure } from '../../../../protocol/errors.js'
 import type { Limits } from '../../../../protocol/limits.js'
 import type { Result } from '../../../../protocol/work/commits.js'
-import type {
-  EntityRecord,
-  KeptResult,
-  Keyed,
-  Report,
-  StoredWake,
-  Waiter,
-} from '../../../store/records.js'
+import type { EntityRecord } from '../../../store/records/streams.js'
+import type { KeptResult, Keyed, Report } from '../../../store/records/tables.js'
+import type { StoredWake, Waiter } from '../../../store/records/wakes.js'
 import { listWaits } from '../../read/claims.js'
 import type { Draft } from '../../write/draft.js'
 import { rejection } from './waits.js'

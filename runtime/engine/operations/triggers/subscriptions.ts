@@ -8,13 +8,9 @@ import { sourceName } from '../../../../protocol/api/sources.js'
 import type { Condition } from '../../../../protocol/api/conditions.js'
 import type { WakePayload } from '../../../../protocol/log/wakes.js'
 import type { Effect } from '../../../../protocol/work/commits.js'
-import type {
-  EntityRecord,
-  Report,
-  StreamRecord,
-  Subscription,
-  Trigger,
-} from '../../../store/records.js'
+import type { EntityRecord, StreamRecord } from '../../../store/records/streams.js'
+import type { Report } from '../../../store/records/tables.js'
+import type { Subscription, Trigger } from '../../../store/records/triggers.js'
 import type { Draft } from '../../write/draft.js'
 import { readWithoutPayloads } from '../../read/log.js'
 import { updateQueuedWake, dequeue, enqueueWake, headWake } from '../mailbox/mailbox.js'

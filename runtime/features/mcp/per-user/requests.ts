@@ -12,7 +12,7 @@ import { answerRequest } from '../../../engine/operations/triggers/waits.js'
 import type { Draft } from '../../../engine/write/draft.js'
 import type { Touched } from '../../../engine/write/open-stream.js'
 import type { Keyring } from '../../../store/keyring.js'
-import type { StoredRequest } from '../../../store/records.js'
+import type { StoredRequest } from '../../../store/records/tables.js'
 import { editAccount, parseState, type Account, type PendingFlow } from './accounts.js'
 
 /** The answer to a request whose link no longer works. Its run looks again at what it needs. */

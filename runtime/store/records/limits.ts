@@ -1,6 +1,6 @@
 /** What the store keeps of limits and their permits. engine/operations/permits has the rules. */
-import type { QueueRow } from '../../protocol/api/queue.js'
-import type { Rate } from '../../protocol/work/permits.js'
+import type { QueueRow } from '../../../protocol/api/queue.js'
+import type { Rate } from '../../../protocol/work/permits.js'
 
 /** The record of one key of a `limit`. It has no events. Its `entries` are its queues and starts. */
 export interface LimitState {
