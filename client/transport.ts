@@ -2,6 +2,7 @@ import { parseWorkspace, WORKSPACE_HEADER } from '../protocol/api/access.js'
 import { sleep, systemClock } from '../support/clock.js'
 import { codeOf, fromFailure, hasCode, quote, WakelogError } from '../protocol/errors.js'
 import { isObject, recordOf, tryParseJson } from '../support/json.js'
+import { doubled, jittered } from '../support/retry.js'
 import { toJson } from '../protocol/values.js'
 import { defaultLimits } from '../protocol/limits.js'
 import { DEFAULT_PORT } from '../protocol/api/urls.js'
@@ -207,8 +208,7 @@ export function isTransient(error: unknown): boolean {
 }
 
 export async function backOff(failures: number, signal?: AbortSignal): Promise<void> {
-  const longest = Math.min(25 * 2 ** failures, LONGEST_PAUSE_MS)
-  await sleep(systemClock, longest * (0.5 + Math.random() / 2), signal)
+  await sleep(systemClock, jittered(doubled(25, failures, LONGEST_PAUSE_MS)), signal)
   signal?.throwIfAborted()
 }
 

@@ -8,6 +8,7 @@ import {
   type Section,
   type SendOptions,
 } from '../client/index.js'
+import { isFromPerson } from '../client/timeline/sections.js'
 import { outboxOf } from './outbox/outbox.js'
 
 type Sent = Promise<{ id: string }>
@@ -90,8 +91,7 @@ function actionsFor(client: AgentsClient, url: string, shown: () => Section[]): 
     },
     discard: (key) => outbox.remove(url, key),
     regenerate() {
-      // What an entity sent, such as a child's report, is not the user's to say again.
-      const last = messages().findLast(({ from }) => !from.startsWith('/'))
+      const last = messages().findLast(isFromPerson)
       if (!last) return refuse('There is no message to answer again.')
       if (regenerating) return regenerating
       const sent = (regenerating = edit(last.key, last.payload, { json: true }))

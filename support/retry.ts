@@ -12,7 +12,17 @@ export interface RetryPolicy {
 }
 
 export function backoffAfter({ backoff = 'exponential' }: RetryPolicy, failures: number): Duration {
-  if (backoff === 'exponential') return Math.min(1000 * 2 ** (failures - 1), 300_000)
+  if (backoff === 'exponential') return doubled(1000, failures - 1, 300_000)
   if (backoff === 'linear') return 1000 * failures
   return typeof backoff === 'function' ? backoff(failures) : backoff
+}
+
+/** Exponential backoff: a pause that has been doubled this many times, up to a ceiling. */
+export function doubled(firstMs: number, times: number, longestMs: number): number {
+  return Math.min(firstMs * 2 ** times, longestMs)
+}
+
+/** Between half of a pause and all of it, so that those who failed together do not retry together. */
+export function jittered(milliseconds: number): number {
+  return milliseconds * (0.5 + Math.random() / 2)
 }

@@ -1,13 +1,11 @@
 /** The slash commands that change what has been said: rewind, edit, regenerate and withdraw. */
 import { entity, readTimeline, type AgentsClient, type MessageSection } from '../../client/index.js'
+import { isFromPerson } from '../../client/timeline/sections.js'
 import { quote, WakelogError } from '../../protocol/errors.js'
 import type { ChatView } from './questions.js'
 
-/** The messages of people, oldest first. What an entity has sent is nobody's to take back. */
 function messagesIn(view: ChatView): MessageSection[] {
-  return readTimeline(view).sections.flatMap((section) =>
-    section.kind === 'user_message' && !section.from.startsWith('/') ? section : [],
-  )
+  return readTimeline(view).sections.filter(isFromPerson)
 }
 
 /** The message that is this many from the end, where 1 is the last. */

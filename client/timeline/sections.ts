@@ -4,7 +4,7 @@ import type { Timeline } from '../../protocol/log/timeline.js'
 import { addUsage } from '../../protocol/log/usage.js'
 import type { LiveTimeline } from '../typed.js'
 import { entriesOf, type Entry } from './entries.js'
-import type { ChatState, ResponseSection, Section } from './types.js'
+import type { ChatState, MessageSection, ResponseSection, Section } from './types.js'
 
 export function sectionsOf(timeline: LiveTimeline, hideInterrupted: boolean): Section[] {
   const entries = entriesOf(timeline).filter((entry) => !(hideInterrupted && isCutOff(entry)))
@@ -49,8 +49,18 @@ function isCutOff({ item }: Entry): boolean {
   return item?.status === 'interrupted' && !item.isStopped
 }
 
+/** The key of a wake's response, or of its first part if a steering message divides it. */
+export function responseKey(wakeId: string): string {
+  return `${wakeId}/response`
+}
+
+/** What an entity has sent, such as a child's report, is nobody's to take back or to say again. */
+export function isFromPerson(section: Section): section is MessageSection {
+  return section.kind === 'user_message' && !section.from.startsWith('/')
+}
+
 function newResponse(wakeId: string, before?: ResponseSection): ResponseSection {
-  const key = before ? `${before.key}+` : `${wakeId}/response`
+  const key = before ? `${before.key}+` : responseKey(wakeId)
   const status = 'completed'
   return { kind: 'agent_response', key, wakeId, items: [], warnings: [], status, done: true }
 }

@@ -57,8 +57,3 @@ export type Cause =
     }
   /** The answer to a request acts for whoever the wake that opened it acted for. */
   | { type: 'wake'; payload: WakePayload; principal?: Principal }
-
-/** Who sent the message or asked for the spawn, if that was a caller with a subject or claims. */
-export function principalBehind(cause: Cause): Principal | undefined {
-  return cause.principal
-}

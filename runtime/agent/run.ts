@@ -1,5 +1,4 @@
 import type { OnBehalf } from './tools/permissions.js'
-import { principalBehind } from '../../protocol/log/wakes.js'
 import { hasCode } from '../../protocol/errors.js'
 import type { ModelMessage } from '../../protocol/log/models.js'
 import type { Timeline } from '../../protocol/log/timeline.js'
@@ -89,7 +88,7 @@ export async function awaitAnswer(
 
 export function onBehalf({ session: { claim } }: Run): OnBehalf {
   const { owner, cause } = claim
-  const principal = principalBehind(cause)
+  const { principal } = cause
   return clone({ ...(owner && { owner }), ...(principal && { principal }) })
 }
 

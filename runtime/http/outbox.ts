@@ -143,7 +143,10 @@ export class Outbox {
 }
 
 /** A body that asks for a piece only when its connection has taken the last. */
-export function bodyOf(pieces: Pieces, onCancel?: () => void): ReadableStream<Uint8Array> {
+export function bodyOf(
+  pieces: AsyncGenerator<Uint8Array, void>,
+  onCancel?: () => void,
+): ReadableStream<Uint8Array> {
   let isCancelled = false
   return new ReadableStream(
     {

@@ -5,7 +5,7 @@ import type { InputPart } from '../../../protocol/log/models.js'
 import { rewoundWakes } from '../../../protocol/log/rewinds.js'
 import type { Timeline } from '../../../protocol/log/timeline.js'
 import type { View } from '../../../protocol/log/view.js'
-import { principalBehind, type WakePayload } from '../../../protocol/log/wakes.js'
+import type { WakePayload } from '../../../protocol/log/wakes.js'
 import { clone, isObject, recordOf, textOf } from '../../../support/json.js'
 import { payloadOf } from '../../handler/context/payloads.js'
 import { otherChildren } from '../../handler/context/wake.js'
@@ -99,7 +99,7 @@ function addInput(run: Run, { key, content }: Input, extraFields = {}): void {
 /** The steering messages that had arrived by the last checkpoint, and that no run has taken. */
 export function waitingSteers({ session: { claim, view }, inputs, wake }: Run): Input[] {
   // A run's gates and tools trust the wake's principal, so another's message waits for its own wake.
-  const principal = principalBehind(claim.cause)
+  const { principal } = claim.cause
   const mayJoin = (sentBy: string | undefined) =>
     principal
       ? sentBy === principal.subject || sentBy === OPERATOR

@@ -4,7 +4,7 @@ import { closes } from '../../../protocol/log/endings.js'
 import type { Change } from '../../../protocol/log/events.js'
 import { timelineTypes, type Timeline } from '../../../protocol/log/timeline.js'
 import { parseEntityUrl } from '../../../protocol/api/urls.js'
-import { DEFAULT_MESSAGE_TYPE, principalBehind } from '../../../protocol/log/wakes.js'
+import { DEFAULT_MESSAGE_TYPE } from '../../../protocol/log/wakes.js'
 import type { Child } from '../../../protocol/work/commits.js'
 import type { EntityRecord } from '../../store/records/streams.js'
 import { publicWakeId, type StoredWake } from '../../store/records/wakes.js'
@@ -83,7 +83,7 @@ export async function applyEffects(
         wake &&= await joinSteering(draft, entity, effect.id, wake)
         break
       case 'request': {
-        const principal = wake && principalBehind(wake.cause)
+        const principal = wake?.cause.principal
         await openInBackground(draft, entity, effect.request, { row: effect.row, principal }, deps)
         break
       }

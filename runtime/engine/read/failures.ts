@@ -6,9 +6,8 @@ import { isObject } from '../../../support/json.js'
 import type { EntityRecord } from '../../store/records/streams.js'
 import type { FailureSummary, StoredFailure, StoredOutcome } from '../../store/records/wakes.js'
 import type { Reader, Timed } from '../../store/store.js'
-import { readTimedPage } from './timed-pages.js'
+import { defaultPageSize, readTimedPage } from './timed-pages.js'
 
-const DEFAULT_PAGE_SIZE = 100
 const LONGEST_TEXT = 200
 
 export async function listFailures(
@@ -16,7 +15,7 @@ export async function listFailures(
   limits: Limits,
   query: FailureQuery & { workspace: string; prefix?: string },
 ): Promise<FailurePage> {
-  const { cursor, limit = Math.min(DEFAULT_PAGE_SIZE, limits.pageSize), ...filter } = query
+  const { cursor, limit = defaultPageSize(limits), ...filter } = query
   const page = await readTimedPage(
     { cursor, limit },
     limits,

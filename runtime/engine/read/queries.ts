@@ -47,11 +47,10 @@ import { Scans } from './scans.js'
 import { listSchedules, schedulesOf } from './schedules.js'
 import type { Part } from './spans.js'
 import { readState, type StateQuery } from './state.js'
-import { parseCursor } from './timed-pages.js'
+import { defaultPageSize, parseCursor } from './timed-pages.js'
 import { Turns } from './turns.js'
 import type { Views } from './views.js'
 
-const DEFAULT_PAGE_SIZE = 100
 /** Fewer than a Postgres store has connections, so that short reads still get one. */
 const READS_AT_ONCE = 4
 
@@ -107,7 +106,7 @@ export class Queries {
   ): Promise<EntityPage> {
     const { store, limits } = this
     const { cursor, owner, search, types = [], ...rest } = query
-    const { limit = Math.min(DEFAULT_PAGE_SIZE, limits.pageSize) } = query
+    const { limit = defaultPageSize(limits) } = query
     if (limit > limits.pageSize) throw overLimit(`A page of ${limit}`, 'pageSize', limits)
 
     const from = cursor === undefined ? undefined : parseCursor(cursor)

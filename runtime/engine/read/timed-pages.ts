@@ -8,6 +8,10 @@ import { Room } from './batches.js'
 /** A row may be as large as a message, and the store parses all that it reads. */
 const AT_ONCE = 16
 
+export function defaultPageSize({ pageSize }: Limits): number {
+  return Math.min(100, pageSize)
+}
+
 /** `show` gives a row as callers see it, or nothing for one that has gone meanwhile. */
 export async function readTimedPage<Value, Info>(
   { cursor, limit }: { cursor?: string; limit: number },

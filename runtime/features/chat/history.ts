@@ -6,7 +6,8 @@ import type {
   Section,
 } from '../../../client/timeline/types.js'
 import { isFinal } from '../../../protocol/api/entities.js'
-import { partsOf, replyId, type Source } from './replies.js'
+import { responseKey } from '../../../client/timeline/sections.js'
+import { partsOf, type Source } from './replies.js'
 import type { FilePart, UiMessage } from './ui-messages.js'
 
 /** The wake whose reply ends the conversation, be that over, in progress or still to begin. */
@@ -57,7 +58,7 @@ function assistantMessage(source: Source, { wakeId, status, error }: ResponseSec
     current = step
     parts.push(part)
   }
-  const message = { id: replyId(wakeId), role: 'assistant', parts } as const
+  const message = { id: responseKey(wakeId), role: 'assistant', parts } as const
   if (status !== 'failed') return message
   // The SDK refuses a message with no parts, and a page must be able to show that this one failed.
   return {

@@ -22,8 +22,6 @@ export interface Keyed {
   part: ReplyPart
 }
 
-export const replyId = (wakeId: string): string => `${wakeId}/response`
-
 /** A steering message divides a wake's response in two. The last has its outcome. */
 export function responsesTo(sections: Section[], wakeId: string): ResponseSection[] {
   return sections
@@ -33,6 +31,7 @@ export function responsesTo(sections: Section[], wakeId: string): ResponseSectio
 
 export function partsOf(source: Source, wakeId: string): Keyed[] {
   const responses = responsesTo(source.sections, wakeId)
+  const own = { ...source, requests: source.requests.filter((each) => each.wakeId === wakeId) }
   const parts = responses
     .flatMap(({ items }) => items)
     .flatMap((item): Keyed[] => {
@@ -43,20 +42,16 @@ export function partsOf(source: Source, wakeId: string): Keyed[] {
         return [{ key, step, part: { type: item.kind, text: item.text, state } }]
       }
       // Calls run in turn. The SDK would wait for a later one before it sent the answer to an earlier.
-      return item.status === 'args_complete'
-        ? []
-        : [{ key, step, part: toolPart(item, ofWake(source, wakeId)) }]
+      return item.status === 'args_complete' ? [] : [{ key, step, part: toolPart(item, own) }]
     })
 
-  parts.unshift(...callsMadeLate(source, wakeId, parts))
+  parts.unshift(...callsMadeLate(own, parts))
 
   const { result } = responses.at(-1) ?? {}
   const reply =
     parts.length === 0 && result !== undefined && result !== null ? [resultPart(result)] : []
-  const questions = source.requests
-    .filter(
-      (each) => each.wakeId === wakeId && ![APPROVAL, CLIENT_TOOL, RUNNER].includes(each.kind),
-    )
+  const questions = own.requests
+    .filter(({ kind }) => ![APPROVAL, CLIENT_TOOL, RUNNER].includes(kind))
     .map(({ key: id, kind, payload, status }): Keyed => ({
       key: id,
       part: { type: 'data-request', id, data: { id, kind, payload, status } },
@@ -64,14 +59,8 @@ export function partsOf(source: Source, wakeId: string): Keyed[] {
   return [...parts, ...questions, ...reply]
 }
 
-const ofWake = (source: Source, wakeId: string): Source => ({
-  ...source,
-  requests: source.requests.filter((each) => each.wakeId === wakeId),
-})
-
 /** After a background approval, a client-side call is asked of the page in a later reply than its own. */
-function callsMadeLate(source: Source, wakeId: string, parts: Keyed[]): Keyed[] {
-  const own = ofWake(source, wakeId)
+function callsMadeLate(own: Source, parts: Keyed[]): Keyed[] {
   return own.requests.flatMap(({ key, kind, payload, status }): Keyed[] => {
     const { toolCallId, toolName } = recordOf(payload)
     if (kind !== CLIENT_TOOL || typeof toolCallId !== 'string') return []

@@ -2,13 +2,14 @@
 import type { ResponseSection } from '../../../client/timeline/types.js'
 import { isFinal } from '../../../protocol/api/entities.js'
 import { WakelogError } from '../../../protocol/errors.js'
+import { responseKey } from '../../../client/timeline/sections.js'
 import type { RouteContext } from '../../http/input.js'
 import type { LongPolls } from '../../http/long-polls.js'
 import { bodyOf, type Pieces } from '../../http/outbox.js'
 import { QUIET_MS } from '../../http/streams.js'
 import { Chunker } from './chunks.js'
 import type { Conversation } from './conversation.js'
-import { awaitsPage, partsOf, replyId, responsesTo, type Keyed, type Source } from './replies.js'
+import { awaitsPage, partsOf, responsesTo, type Keyed, type Source } from './replies.js'
 import { sourceOf } from './source.js'
 import { isTextPart, type Chunk, type UiMessage } from './ui-messages.js'
 
@@ -43,7 +44,7 @@ export function streamReply(c: RouteContext, reply: Reply, longPolls: LongPolls)
 
   /** It reads on only when the connection has taken the last piece, so a slow page costs little. */
   async function* events(): Pieces {
-    let chunks: Chunk[] = [{ type: 'start', messageId: posted?.id ?? replyId(wakeId) }]
+    let chunks: Chunk[] = [{ type: 'start', messageId: posted?.id ?? responseKey(wakeId) }]
     while (!disconnected.signal.aborted) {
       const source = read()
       const sequels = reply.sequels ? reply.sequels(source) : []

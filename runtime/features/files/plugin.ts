@@ -6,6 +6,7 @@ import { checkNotErasing } from '../../engine/operations/subjects/records.js'
 import { reached } from '../../engine/read/reach.js'
 import { defineEntityRoute } from '../../http/entity-route.js'
 import { bodyPieces, entityAddress, param } from '../../http/input.js'
+import { bodyOf } from '../../http/outbox.js'
 import { defineRoute } from '../../http/route.js'
 import { contentTypeOf, makeInert } from '../../http/uploads.js'
 import { definePlugin, type Plugin, type PluginServer } from '../../plugins/plugin.js'
@@ -61,7 +62,7 @@ export function files(store: Files, limits: Limits): Plugin {
         makeInert(c)
         c.header('Cache-Control', 'no-store')
         const headers = { 'Content-Type': file.mimeType, 'Content-Length': String(file.size) }
-        return c.body(toBody(file), 200, headers)
+        return c.body(bodyOf(piecesOf(file)), 200, headers)
       },
     }),
 
@@ -87,16 +88,6 @@ async function* notEmpty(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<Uint
   if (size === 0) throw new WakelogError('INVALID_VALUE', 'The file is empty.')
 }
 
-/** It reads no further ahead than the caller has, so a slow one holds little memory. */
-function toBody({ pieces }: FileContent): ReadableStream<Uint8Array> {
-  const source = (async function* () {
-    yield* pieces
-  })()
-  return new ReadableStream({
-    async pull(controller) {
-      const next = await source.next()
-      if (next.done) controller.close()
-      else controller.enqueue(next.value)
-    },
-  })
+async function* piecesOf({ pieces }: FileContent): AsyncGenerator<Uint8Array, void> {
+  yield* pieces
 }

@@ -5,6 +5,7 @@
  */
 import { randomUUID } from 'node:crypto'
 import type { Logger } from '../../../support/logger.js'
+import { doubled } from '../../../support/retry.js'
 import type { TypeRef } from '../../../protocol/work/claims.js'
 import type { WebhookBody, Webhook } from '../../../protocol/work/workers.js'
 import { outboundFetch, reasonOf } from '../../network/fetch.js'
@@ -97,7 +98,7 @@ export class WebhookCalls {
     }
 
     call.state = 'backoff'
-    const pauseMs = Math.min(FIRST_PAUSE_MS * 2 ** failures, LONGEST_PAUSE_MS)
+    const pauseMs = doubled(FIRST_PAUSE_MS, failures, LONGEST_PAUSE_MS)
     call.timer = setTimeout(() => {
       this.release(ref)
       this.deps.rescan(ref)

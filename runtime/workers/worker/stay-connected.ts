@@ -1,6 +1,7 @@
 import { isTransient } from '../../../client/transport.js'
 import { sleep, systemClock } from '../../../support/clock.js'
 import { deferred } from '../../../support/deferred.js'
+import { doubled, jittered } from '../../../support/retry.js'
 import { toFailure } from '../../../protocol/errors.js'
 import type { Worker } from './worker.js'
 
@@ -36,8 +37,7 @@ export function stayConnected(worker: Worker, signal: AbortSignal): Promise<void
           logger.warn({ code, error: message }, 'The worker cannot connect, and keeps trying.')
         lastFault = code
       }
-      const longest = Math.min(50 * 2 ** failures, LONGEST_PAUSE_MS)
-      await sleep(systemClock, longest * (0.5 + Math.random() / 2), signal)
+      await sleep(systemClock, jittered(doubled(50, failures, LONGEST_PAUSE_MS)), signal)
     }
   }
 

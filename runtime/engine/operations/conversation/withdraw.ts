@@ -2,7 +2,6 @@
 import { isFinal } from '../../../../protocol/api/entities.js'
 import type { Identity } from '../../../../protocol/api/identity.js'
 import { messageNotFound, quote, WakelogError } from '../../../../protocol/errors.js'
-import { principalBehind } from '../../../../protocol/log/wakes.js'
 import type { EntityRecord } from '../../../store/records/streams.js'
 import type { Message, StoredWake } from '../../../store/records/wakes.js'
 import type { Draft } from '../../write/draft.js'
@@ -89,10 +88,10 @@ export async function cancelCurrent(
 
   for (const number of entity.steers ?? []) {
     const wake = number > entity.first && (await draft.get('mailbox', entity, number))
-    const subject = wake ? principalBehind(wake.cause)?.subject : undefined
-    const mayJoin = subject === undefined || subject === principalBehind(current.cause)?.subject
-    if (wake && mayJoin && isCallers(wake, caller))
-      await withdrawWake(draft, entity, { wake, number })
+    if (!wake) continue
+    const subject = wake.cause.principal?.subject
+    const mayJoin = subject === undefined || subject === current.cause.principal?.subject
+    if (mayJoin && isCallers(wake, caller)) await withdrawWake(draft, entity, { wake, number })
   }
   return cancelTree(draft, entity, deps, END_USER)
 }
@@ -118,7 +117,7 @@ function mayHaveBeenRead(entity: EntityRecord, { wake, number }: Queued): boolea
 }
 
 function isCallers({ cause }: StoredWake, caller: Identity | undefined): boolean {
-  return cause.type === 'message_received' && mayWithdraw(caller, principalBehind(cause))
+  return cause.type === 'message_received' && mayWithdraw(caller, cause.principal)
 }
 
 function mayWithdraw(caller: Identity | undefined, sender: Message['principal']): boolean {

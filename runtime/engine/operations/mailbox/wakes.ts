@@ -1,6 +1,5 @@
 /** The life of a wake after it is queued: started, checkpointed, ended. */
 import type { Outcome } from '../../../../protocol/api/entities.js'
-import { principalBehind } from '../../../../protocol/log/wakes.js'
 import { WakelogError } from '../../../../protocol/errors.js'
 import type { Limits } from '../../../../protocol/limits.js'
 import { timelineChange } from '../../../../protocol/log/timeline.js'
@@ -112,7 +111,7 @@ export async function endWake(
 }
 
 function isForOwner({ subject }: EntityRecord, { cause }: StoredWake): boolean {
-  return subject !== undefined && principalBehind(cause)?.subject === subject
+  return subject !== undefined && cause.principal?.subject === subject
 }
 
 async function forRetry(

@@ -5,6 +5,7 @@
 import type { RequestNotice } from '../../../../protocol/api/requests.js'
 import type { Clock } from '../../../../support/clock.js'
 import type { Logger } from '../../../../support/logger.js'
+import { doubled } from '../../../../support/retry.js'
 import { untilAborted } from '../../../../support/until-aborted.js'
 import type { EntityRecord } from '../../../store/records/streams.js'
 import type { Reminder } from '../../../store/records/triggers.js'
@@ -61,7 +62,7 @@ export async function notify(stream: number, key: string, parts: Parts): Promise
       ;[sent, failures] = [sent + 1, 0]
     } catch (err) {
       stopping.throwIfAborted()
-      pauseMs = Math.min(FIRST_PAUSE_MS * 2 ** failures++, LONGEST_PAUSE_MS)
+      pauseMs = doubled(FIRST_PAUSE_MS, failures++, LONGEST_PAUSE_MS)
       const about = { err, request: stored.id, entity: stored.entityUrl }
       logger.error(about, `onRequest failed. It is called again in ${pauseMs / 1000} s.`)
     }
