@@ -1,5 +1,5 @@
 import { JSDOM } from 'jsdom'
-import { afterEach, expect, onTestFinished, vi } from 'vitest'
+import { beforeEach, expect, onTestFinished, vi } from 'vitest'
 
 // The server and the client keep Node's other globals. The page is hidden, like a background tab.
 const { window } = new JSDOM('', { url: 'http://localhost' })
@@ -7,7 +7,8 @@ Object.assign(globalThis, { window, document: window.document })
 globalThis.navigator ??= window.navigator
 
 const { localStorage } = window
-afterEach(() => localStorage.clear())
+// `afterEach` would run while the test's pages are still open, and may write.
+beforeEach(() => localStorage.clear())
 
 const { createRoot } = await import('react-dom/client')
 

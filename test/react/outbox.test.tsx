@@ -21,10 +21,11 @@ async function start(config = {}) {
     const tab = { isClosed: false, calls: 0, headers: {} }
     const client = createAgentsClient({
       baseUrl: proxy.url,
-      fetch(url, init) {
+      async fetch(url, init) {
         if (tab.isClosed) return new Promise(() => {})
         tab.calls++
-        return fetch(url, { ...init, headers: { ...init.headers, ...tab.headers } })
+        const reply = await fetch(url, { ...init, headers: { ...init.headers, ...tab.headers } })
+        return tab.isClosed ? new Promise(() => {}) : reply
       },
       ...options,
     })
