@@ -128,6 +128,7 @@ test('a dump of the store keeps the queue and the window', async () => {
   await expect.poll(async () => (await copy.row('triggers', id, KEY)).permit.state).toBe('offered')
 })
 
+// At full size on Postgres this takes five minutes alone, and over twice that beside other files.
 test("no operation grows with the waiters, or with a rate's count", async () => {
   const size = sized(200, 100_000)
   const real = openTestStore()
@@ -168,4 +169,4 @@ test("no operation grows with the waiters, or with a rate's count", async () => 
   expect(await store.streamAt({ workspace: 'default', path: 'limit:k' })).toBeUndefined()
   expect(most.reads).toBeLessThan(140)
   expect(most.erased).toBeLessThan(32)
-}, 600_000)
+}, 1_200_000)
