@@ -52,7 +52,7 @@ browserTest(
     expect(new URL(shop.url).hostname).toBe('127.0.0.1')
     const door = await openPage(shop.url)
     await shown(door, 'This sign-in is a stand-in')
-    await expectAccessible(door, 'sign-in')
+    await expectAccessible(door, 'shop-sign-in')
 
     const customer = await shop.signIn('customer-1')
     await shown(customer, 'How can we help?')
@@ -69,7 +69,7 @@ browserTest(
     expect((await replies(customer)()).at(-1)).not.toMatch(/show it\.$/)
     await say(customer, 'Thanks')
     await shown(customer, 'Not sent yet')
-    await expectAccessible(customer, 'chat-away')
+    await expectAccessible(customer, 'shop-away')
 
     await shop.start()
     await shown(customer, 'You are welcome.')

@@ -234,7 +234,7 @@ browserTest('with a token the page asks for one, and leaves nothing to the next 
   }
   await signIn('wrong')
   await sees(page, 'That token is not accepted.')
-  await expectAccessible(page, 'sign-in')
+  await expectAccessible(page, 'token')
 
   const first = await tokenOf('ann')
   await signIn(first)
